@@ -1,0 +1,73 @@
+"""The cheap facts about a sample on which the trust rules rest. Each is computed on demand."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._numerics.clustering import clustering
+from .._numerics.linalg import Array, column_squares, standardize
+from .._numerics.recursion import companion
+
+if TYPE_CHECKING:
+    from .._residuals import Residuals
+
+# Below this bound on their size, the roots need not be found one by one.
+SMALL_ROOT = 0.75
+
+
+class Evidence:
+    def __init__(self, record: "Residuals", values: Array, observed: Array | None, nlags: int) -> None:
+        self._values, self._observed, self._coefs = values, observed, record._facts.coefs
+        self.n, self.p = values.shape
+        self.nlags = nlags
+        self.model_df = record.model_df
+        self.order = max(record._facts.order, -(-record.model_df // self.p**2))
+
+    @cached_property
+    def _standardized(self) -> Array:
+        return standardize(self._values, self._observed)
+
+    @cached_property
+    def _clustering(self) -> tuple[float, float]:
+        return clustering(self._standardized)
+
+    @property
+    def common(self) -> float:
+        """Z-score for volatility clustering that the series share."""
+        return self._clustering[0]
+
+    @property
+    def own(self) -> float:
+        """Z-score for each series' own volatility clustering."""
+        return self._clustering[1]
+
+    @cached_property
+    def kurtosis(self) -> float:
+        """The series' average excess kurtosis."""
+        rows = self.n if self._observed is None else self._observed.sum(0)
+        return float(np.mean(column_squares(self._standardized**2) / rows) - 3)
+
+    @cached_property
+    def _roots(self) -> Array:
+        if self._coefs is None or not self._coefs.size:
+            return np.zeros(1)
+        sd = self._values.std(0)
+        matrix = companion(self._coefs * np.resize(sd, len(self._coefs))[:, None] / sd)
+        if len(matrix) > 16:
+            with np.errstate(all="ignore"):
+                bound = np.linalg.norm(np.linalg.matrix_power(matrix, 32)) ** (1 / 32)
+            if bound < SMALL_ROOT and self.nlags >= self.order + 8:
+                return np.array([bound])
+        return np.linalg.eigvals(matrix)
+
+    @property
+    def root(self) -> float:
+        """The largest modulus among the fitted autoregression's roots; 0 if there is none."""
+        return float(np.abs(self._roots).max())
+
+    @property
+    def leak(self) -> float:
+        """About how many of the model's degrees of freedom lie beyond the lags tested."""
+        power = 2 * max(self.nlags - self.order + 1, 1)
+        return float(self.p * np.sum(np.minimum(np.abs(self._roots), 1) ** power))

@@ -1,0 +1,95 @@
+"""The multiplier bootstrap of the largest correlation, one tile of products at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._memory import fitting, require
+from .._numerics.kernels import Multipliers
+from .._numerics.linalg import Array
+from .._parallel import Runner
+
+TILE = 512
+TILE_NUMBERS = 2**22
+TASK_OPERATIONS = 4e9
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """The largest multiplier-weighted sum among the product series in a range."""
+
+    series: Array
+    """(p, n) standardized, float32."""
+    observed: Array | None
+    multipliers: Array
+    """(draws, n - nlags), centred, which is the same as centring the products."""
+    studentize: bool
+    tile: int
+
+    def __call__(self, task: tuple[int, int, int]) -> Array:
+        lag, first, stop = task
+        draws, m = self.multipliers.shape
+        products = np.empty((self.tile, m), np.float32)
+        sums = np.empty((self.tile, draws), np.float32)
+        largest = np.zeros(draws, np.float32)
+        for start in range(first, stop, self.tile):
+            size = min(self.tile, stop - start)
+            tile = self._fill(products[:size], self.series, lag, start)
+            if self.studentize:
+                tile /= np.maximum(tile.std(1, keepdims=True), 1e-6)
+            elif self.observed is not None:
+                pairs = self._fill(np.empty_like(tile), self.observed, lag, start)
+                tile /= np.sqrt(np.maximum(pairs.mean(1, keepdims=True), 1 / m))
+            out = np.matmul(tile, self.multipliers.T, out=sums[:size])
+            np.maximum(largest, out.max(0), out=largest)
+            np.maximum(largest, -out.min(0), out=largest)
+        return largest
+
+    @staticmethod
+    def _fill(tile: Array, x: Array, lag: int, start: int) -> Array:
+        """Row r becomes x[i, t + lag] * x[j, t], where start + r = i * p + j."""
+        (size, m), p, row = tile.shape, len(x), 0
+        while row < size:
+            i, j = divmod(start + row, p)
+            count = min(p - j, size - row)
+            np.multiply(x[i, lag : lag + m], x[j : j + count, :m], out=tile[row : row + count])
+            row += count
+        return tile
+
+
+@dataclass(frozen=True)
+class MultiplierBootstrap:
+    x: Array
+    """(n, p) standardized, zero in the gaps."""
+    observed: Array | None
+    multipliers: Multipliers
+    studentize: bool
+
+    def draw(self, start: int, stop: int, runner: Runner, share: float) -> Array:
+        """The largest absolute entry of G over lags 1 to k, shape (draws, nlags)."""
+        (n, p), m = self.x.shape, self.multipliers.n
+        require(64 * m, "The multiplier bootstrap", "Use a portmanteau test")
+        series = np.ascontiguousarray(self.x.T, dtype=np.float32)
+        observed = None if self.observed is None else self.observed.T.astype(np.float32)
+        largest = np.zeros((stop - start, n - m))
+        block = fitting(4 * m, min(stop - start, 4096), share=0.25)
+        tile_bytes = 4 * (2 * m + block)
+        tile = fitting(tile_bytes, min(TILE, p * p, max(64, TILE_NUMBERS // m)), share=0.125)
+        span = tile * max(1, int(TASK_OPERATIONS // (2 * block * m * tile)))
+        tasks = [
+            (lag, first, min(first + span, p * p))
+            for lag in range(1, n - m + 1)
+            for first in range(0, p * p, span)
+        ]
+        # Threads cost more than they save on a job of a few milliseconds.
+        small = 2 * block * m * p * p * (n - m) < TASK_OPERATIONS / 4
+        threads = 1 if small else fitting(tile_bytes * tile, len(tasks), share=0.5)
+        for first in range(start, stop, block):
+            eta = self.multipliers.draw(first, min(first + block, stop))
+            eta -= eta.mean(1, keepdims=True)
+            job = Tiles(series, observed, eta, self.studentize, tile)
+            rows = largest[first - start : first - start + block]
+            results = runner.map(job, tasks, share * len(eta) / (stop - start), threads)
+            for result, (lag, _, _) in zip(results, tasks, strict=True):
+                np.maximum(rows[:, lag - 1], result, out=rows[:, lag - 1])
+        return np.maximum.accumulate(largest, axis=1) / np.sqrt(m)

@@ -1,0 +1,59 @@
+"""Argument checks whose messages name the argument, the rule and the value."""
+
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._exceptions import OptionError
+
+
+def check_int(name: str, value: Any, minimum: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise OptionError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    return int(value)
+
+
+def check_between(name: str, value: Any, low: float, high: float = np.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+        rule = f"above {low:g}" if high == np.inf else f"strictly between {low:g} and {high:g}"
+        raise OptionError(f"{name} must be a number {rule}; got {value!r}.")
+    return float(value)
+
+
+def check_bool(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return value
+    lowered = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(str(value).lower(), lowered, n=1)
+    hint = f" Did you mean {lowered[near[0]]!r}?" if near else ""
+    listed = ", ".join(map(repr, choices))
+    raise OptionError(f"Unknown {name} {value!r}.{hint} Choose from {listed}.")
+
+
+def check_rng(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise OptionError(
+            f"rng must be None, a non-negative integer or a numpy Generator; got {rng!r}."
+        ) from error
+
+
+def listing(items: Iterable[Any], most: int = 5) -> str:
+    """The first few items, for a message."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

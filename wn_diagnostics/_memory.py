@@ -1,0 +1,67 @@
+"""The one memory budget that sizes tiles and batches."""
+
+from ._checks import check_between
+from ._exceptions import ResourceLimitError
+
+_budget = 2**30
+
+
+def get_memory_budget() -> int:
+    """Return the bytes of working memory that a test may use.
+
+    Examples
+    --------
+    >>> wn.get_memory_budget() == 2**30
+    True
+    """
+    return _budget
+
+
+def set_memory_budget(nbytes: float) -> int:
+    """Set the bytes of working memory that a test may use.
+
+    Tiles and batches shrink to fit, and work that cannot be split so far raises
+    `ResourceLimitError` before it starts. The data and a few standardized copies of
+    them come on top. P-values do not depend on the budget.
+
+    Parameters
+    ----------
+    nbytes : float
+        The new budget, above 100 kB. The initial one is 1 GiB.
+
+    Returns
+    -------
+    int
+        The previous budget.
+
+    Examples
+    --------
+    >>> previous = wn.set_memory_budget(200e6)
+    >>> wn.set_memory_budget(previous)
+    200000000
+    """
+    global _budget
+    previous, _budget = _budget, int(check_between("nbytes", nbytes, 1e5))
+    return previous
+
+
+def format_bytes(nbytes: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if nbytes >= size:
+            return f"{nbytes / size:,.1f} {unit}"
+    return f"{nbytes / 1e3:.0f} kB"
+
+
+def require(nbytes: float, what: str, alternative: str) -> None:
+    """Refuse work that needs more than the budget."""
+    if nbytes > _budget:
+        raise ResourceLimitError(
+            f"{what} needs {format_bytes(nbytes)} of memory and the budget is "
+            f"{format_bytes(_budget)}. {alternative}, or raise the budget with "
+            "set_memory_budget()."
+        )
+
+
+def fitting(item_bytes: float, wanted: int, share: float = 1.0) -> int:
+    """How many of `wanted` items fit in a share of the budget; at least one."""
+    return max(1, min(wanted, int(_budget * share // max(item_bytes, 1))))

@@ -1,0 +1,1 @@
+"""One file per family of tests: its statistics and its test classes."""

@@ -1,0 +1,247 @@
+"""Tests for ARCH effects that apply to any residuals."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .._checks import check_between, check_bool
+from .._numerics.lagged import autocorrelations, ljung_box
+from .._numerics.linalg import (
+    Array,
+    Sample,
+    centre,
+    orthonormalize,
+    row_squares,
+    side_by_side,
+    standardize,
+    sum_squares,
+    tr,
+)
+from .base import NO_ARCH, Statistic, WhitenessTest
+from .portmanteau import Portmanteau, hosking
+
+
+def _quadratic_forms(sample: Sample) -> Array:
+    return row_squares(orthonormalize(centre(sample.values)))
+
+
+def _varying(x: Array) -> Array:
+    """x, or NaN where a column varies by rounding alone."""
+    return np.where(np.ptp(x, axis=-2, keepdims=True) > 1e-9 * np.abs(x).max(-2, keepdims=True), x, np.nan)
+
+
+def ling_li(sample: Sample, nlags: int, trim: float) -> Array:
+    forms = _quadratic_forms(sample)
+    if trim:
+        kept = int((forms.shape[-2] - 1) * (1 - trim) + 1e-9) + 1
+        rows = np.sort(np.argsort(forms, -2, kind="stable")[..., :kept, :], -2)
+        forms = np.take_along_axis(forms, rows, -2)
+    return ljung_box(_varying(forms), nlags)[..., 0]
+
+
+def ling_li_rank(sample: Sample, nlags: int) -> Array:
+    n, k = float(sample.values.shape[-2]), np.arange(1, nlags + 1)
+    r = autocorrelations(rankdata(_varying(_quadratic_forms(sample)), axis=-2), nlags)[..., 0]
+    mean = -(n - k) / (n * (n - 1))
+    top = 5 * n**4 - (5 * k + 9) * n**3 + 9 * (k - 2) * n**2 + 2 * k * (5 * k + 8) * n + 16 * k**2
+    return np.cumsum((r - mean) ** 2 * 5 * (n - 1) ** 2 * n**2 * (n + 1) / top, -1)
+
+
+def mcleod_li(sample: Sample, nlags: int) -> Array:
+    squares = _varying(standardize(sample.values, sample.observed) ** 2)
+    return hosking(replace(sample, values=squares), nlags)
+
+
+def _explained(products: Array, nlags: int) -> Array:
+    """(n - k) times the system R-squared of the products on k lags, for each k."""
+    n, cumulative = products.shape[-2], []
+    for k in range(1, nlags + 1):
+        lags = side_by_side(*(products[..., k - j : n - j, :] for j in range(1, k + 1)))
+        fit = tr(orthonormalize(centre(lags))) @ orthonormalize(centre(products[..., k:, :]))
+        cumulative.append((n - k) * sum_squares(fit))
+    return np.stack(cumulative, -1)
+
+
+def arch_lm(sample: Sample, nlags: int, per_series: bool) -> Array:
+    if per_series:
+        return tr(_explained(tr(_varying(standardize(sample.values) ** 2))[..., None], nlags))
+    z = orthonormalize(centre(sample.values))
+    i, j = np.triu_indices(z.shape[-1])
+    return _explained(_varying(z[..., i] * z[..., j]), nlags)
+
+
+class LingLiTest(WhitenessTest):
+    r"""Ling-Li test of the null hypothesis of no ARCH effects.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`.
+    trim : float, default 0
+        Drop this share of the rows with the largest quadratic forms; 0.05 is Tsay's Q4.
+
+    Notes
+    -----
+    The Ljung-Box statistic of :math:`u_t' C_0^{-1} u_t`, compared with a chi-square on
+    :math:`K` degrees of freedom.
+
+    References
+    ----------
+    Ling and Li (1997), Journal of Time Series Analysis 18, 447-464.
+
+    Examples
+    --------
+    >>> round(wn.LingLiTest(var_fit, nlags=5).run().statistic, 3)
+    18.874
+    """
+
+    method = "ling_li"
+    _title = "Ling-Li ARCH test"
+    _null = NO_ARCH
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, trim: float = 0.0, **common: Any
+    ) -> None:
+        self._trim = check_between("trim", trim, 0, 0.5) if trim else 0.0
+        self._title += f" ({self._trim:.0%} trimmed)" if trim else ""
+        super().__init__(data, nlags, **common)
+
+    def _statistic(self) -> Statistic:
+        return partial(ling_li, nlags=self._nlags, trim=self._trim)
+
+    def _rows_needed(self, nlags: int) -> int:
+        return int(np.ceil(super()._rows_needed(nlags) / (1 - self._trim)))
+
+
+class LingLiRankTest(WhitenessTest):
+    r"""Rank version of the Ling-Li test of the null hypothesis of no ARCH effects.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`.
+
+    Notes
+    -----
+    .. math:: Q = \sum_{k=1}^K (r_k - m_k)^2 / v_k \sim \chi^2(K),
+
+    where :math:`r_k` is the autocorrelation of the ranks of :math:`u_t' C_0^{-1} u_t`, and
+    :math:`m_k` and :math:`v_k` are its exact mean and variance.
+
+    References
+    ----------
+    Dufour and Roy (1986), Communications in Statistics - Theory and Methods 15, 2953-2972.
+
+    Examples
+    --------
+    >>> round(wn.LingLiRankTest(var_fit, nlags=5).run().statistic, 3)
+    49.78
+    """
+
+    method = "ling_li_rank"
+    _title = "Ling-Li rank ARCH test"
+    _null = NO_ARCH
+
+    def _statistic(self) -> Statistic:
+        return partial(ling_li_rank, nlags=self._nlags)
+
+
+class McLeodLiTest(Portmanteau):
+    r"""McLeod-Li test of the null hypothesis of no ARCH effects.
+
+    For the test of serial correlation by the same authors, see `LiMcLeodTest`.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`.
+
+    Notes
+    -----
+    Hosking's statistic of the squared centred series, compared with a chi-square on
+    :math:`p^2 K` degrees of freedom.
+
+    References
+    ----------
+    McLeod and Li (1983), Journal of Time Series Analysis 4, 269-273.
+
+    Examples
+    --------
+    >>> round(wn.McLeodLiTest(var_fit, nlags=5).run().statistic, 3)
+    51.469
+    """
+
+    method = "mcleod_li"
+    _title = "McLeod-Li ARCH test"
+    _null = NO_ARCH
+    _single_precision = False
+    _function = mcleod_li
+
+    def _df(self, lags: Array) -> Array:
+        return self._cells(lags)
+
+
+class ArchLMTest(WhitenessTest):
+    r"""Lagrange multiplier test of the null hypothesis of no ARCH effects.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`. `nlags` defaults to 5.
+    per_series : bool, default False
+        Run Engle's test on each series and combine them by Holm's method.
+
+    Notes
+    -----
+    The :math:`v = p (p + 1) / 2` distinct entries of :math:`u_t u_t'` are regressed on a
+    constant with and without :math:`K` lags, which gives covariances :math:`W_1` and
+    :math:`W_0`:
+
+    .. math:: LM = (n - K) \{v - \mathrm{tr}(W_1 W_0^{-1})\} \sim \chi^2(K v^2).
+
+    References
+    ----------
+    Engle (1982), Econometrica 50, 987-1007.
+
+    Examples
+    --------
+    >>> round(wn.ArchLMTest(var_fit, nlags=2).run().pvalue, 4)
+    0.0072
+    """
+
+    method = "arch_lm"
+    _title = "ARCH-LM test"
+    _null = NO_ARCH
+    _usual_lags = 5
+    _alternative = "Use fewer lags, per_series=True, or 'ling_li_rank' or 'norm_rank'"
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, per_series: bool = False, **common: Any
+    ) -> None:
+        self._per_series = check_bool("per_series", per_series)
+        self._needs_inverse = not per_series
+        self._title += " of each series" * self._per_series
+        super().__init__(data, nlags, **common)
+
+    @property
+    def _products(self) -> int:
+        return 1 if self._per_series else self._p * (self._p + 1) // 2
+
+    def _statistic(self) -> Statistic:
+        return partial(arch_lm, nlags=self._nlags, per_series=self._per_series)
+
+    def _df(self, lags: Array) -> Array:
+        return lags[:, None] if self._per_series else lags * self._products**2
+
+    def _rows_needed(self, nlags: int) -> int:
+        return (self._products + 1) * (nlags + 1) + 1
+
+    def _workspace(self) -> float:
+        columns = self._products * (self._nlags + 1)
+        return 24.0 * columns * (self._n + columns) * (self._p if self._per_series else 1)
+
+    def _trust_key(self) -> str:
+        return "arch_lm_series" if self._per_series else "arch_lm"

@@ -1,0 +1,135 @@
+"""Tests with limits for many series: the largest rank correlation and the Frobenius norm."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .._calibration.reference import ExtremeValue, Normal, Reference
+from .._numerics.lagged import cross
+from .._numerics.linalg import Array, Sample, centre, column_basis, sum_squares, tr
+from .base import Statistic, WhitenessTest
+
+
+def rank_max(sample: Sample, nlags: int, components: int) -> Array:
+    n = sample.values.shape[-2]
+    scores = np.linalg.svd(centre(sample.values), full_matrices=False)[0][..., :components]
+    ranks = rankdata(scores, axis=-2) - (n + 1) / 2
+    largest = []
+    for k in range(1, nlags + 1):
+        r = cross(ranks, ranks, k) / (n * (n * n - 1) / 12)
+        r += np.eye(components) * (n - k) / (n * (n - 1))
+        largest.append(np.sqrt(5 * n * n / (5 * (n - k) - 4)) * np.abs(r).max((-2, -1)))
+    return np.maximum.accumulate(np.stack(largest, -1), -1)
+
+
+def frobenius(sample: Sample, nlags: int) -> Array:
+    x = centre(sample.values)
+    n, p = x.shape[-2:]
+    x /= np.sqrt(sum_squares(x) / (n * p))[..., None, None]
+    lags = np.arange(nlags + 1)
+    if p > n:
+        gram = x @ tr(x)
+        energy = [(gram * np.roll(gram, (k, k), (-2, -1))).sum((-2, -1)) for k in lags]
+    else:
+        energy = [sum_squares(tr(np.roll(x, k, -2)) @ x) for k in lags]
+    # The scaling above makes s1 = 1. Centring leaves n - 1 independent rows, not n.
+    terms = np.stack(energy, -1) / n**2
+    s2, c = terms[..., :1] / p, p / (n - 1)
+    excess = np.cumsum(terms[..., 1:], -1) - lags[1:] * p * c
+    return excess / (np.sqrt(2 * lags[1:]) * c * (s2 - c))
+
+
+class RankMaxTest(WhitenessTest):
+    r"""Tsay's rank test of the null hypothesis of no serial correlation.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`.
+
+    Notes
+    -----
+    With :math:`R_k` the lag-:math:`k` Spearman correlations of the principal components of
+    the covariance matrix, corrected for their mean,
+
+    .. math:: T = \max_k \sqrt{5 n^2 / \{5 (n - k) - 4\}} \max_{i,j} |R_{k,ij}|,
+
+    compared with the extreme value limit for :math:`p^2 K` normals. The components depend
+    on the series' units, and there are at most :math:`n - 1` of them.
+
+    References
+    ----------
+    Tsay (2020), Journal of Econometrics 216, 106-117.
+
+    Examples
+    --------
+    >>> wn.RankMaxTest(macro, nlags=5).run().conclusion
+    'reject'
+    """
+
+    method = "rank_max"
+    _title = "Maximum rank correlation test"
+    _needs_inverse = False
+
+    @cached_property
+    def _components(self) -> int:
+        return int(column_basis(centre(self._values), 1e-9).shape[1])
+
+    def _statistic(self) -> Statistic:
+        return partial(rank_max, nlags=self._nlags, components=self._components)
+
+    def _reference(self, lags: Array) -> Reference:
+        return ExtremeValue(self._components**2 * lags)
+
+    def _workspace(self) -> float:
+        return 64.0 * min(self._n, self._p) ** 2
+
+
+class FrobeniusTest(WhitenessTest):
+    r"""Frobenius norm test of the null hypothesis of no serial correlation.
+
+    It is for many series, of similar units, with many weak correlations.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`.
+
+    Notes
+    -----
+    With :math:`G` the sum of squared entries of the circular autocovariances at lags 1 to
+    :math:`K`, :math:`s_1 = \mathrm{tr}(C_0) / p` and :math:`s_2 = \mathrm{tr}(C_0^2) / p`,
+
+    .. math:: Z = \frac{G - K p c s_1^2}{\sqrt{2K}\, c\, (s_2 - c s_1^2)} \sim N(0, 1).
+
+    The paper has :math:`c = p / n` for data of known mean. The data are centred here, so
+    :math:`c = p / (n - 1)`; otherwise :math:`Z` would have a mean of about
+    :math:`c \sqrt{K / 2}`.
+
+    References
+    ----------
+    Li, Lam, Yao and Yao (2019), Annals of Statistics 47, 3382-3412.
+
+    Examples
+    --------
+    >>> wn.FrobeniusTest(noise, nlags=3).run().conclusion
+    'fail to reject'
+    """
+
+    method = "frobenius"
+    _title = "Frobenius norm test"
+    _needs_inverse = False
+
+    def _statistic(self) -> Statistic:
+        return partial(frobenius, nlags=self._nlags)
+
+    def _reference(self, lags: Array) -> Reference:
+        return Normal()
+
+    def _rows_needed(self, nlags: int) -> int:
+        # Circular lags k and n - k are the same lag.
+        return 2 * nlags + 2
+
+    def _workspace(self) -> float:
+        return 32.0 * min(self._n, self._p) ** 2

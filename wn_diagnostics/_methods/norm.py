@@ -1,0 +1,218 @@
+"""Tests of the autocorrelations of each row's norm."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .._calibration.outcome import Outcome
+from .._calibration.reference import Gamma, Reference
+from .._checks import check_between, check_bool, check_choice
+from .._exceptions import DataError
+from .._numerics.lagged import autocorrelations
+from .._numerics.linalg import Array, Sample
+from .base import INDEPENDENCE, Statistic, WhitenessTest
+
+CHUNK_NUMBERS = 2**18
+MAX_PLOTTED = 20_000
+
+
+def _log1p(x: Array) -> Array:
+    return np.log1p(np.abs(x))
+
+
+def _power(x: Array, exponent: float) -> Array:
+    return np.abs(x) ** exponent
+
+
+def row_norms(
+    sample: Sample, standardize: bool, transform: Callable[[Array], Array] | None, order: float
+) -> Array:
+    """The norm of each row, shape (..., n), taken in chunks so that the data are not copied."""
+    x, observed = sample.values, sample.observed
+    n, p = x.shape[-2:]
+    step = max(1, CHUNK_NUMBERS // p)
+    chunks = [slice(start, start + step) for start in range(0, n, step)]
+    sd: Array | None = None
+    if standardize and observed is not None:
+        sd = np.std(x, -2, keepdims=True, where=observed)
+    elif standardize:
+        mean = x.mean(-2, keepdims=True)
+        sd = np.sqrt(sum(((x[..., c, :] - mean) ** 2).sum(-2, keepdims=True) for c in chunks) / (n - 1))
+    norms = np.empty(x.shape[:-1])
+    for chunk in chunks:
+        block = x[..., chunk, :] if sd is None else x[..., chunk, :] / sd
+        if transform is not None:
+            shape, block = block.shape, np.asarray(transform(block.copy()), dtype=float)
+            if block.shape != shape or (x.ndim == 2 and not np.isfinite(block).all()):
+                raise DataError("transform must map an array to finite values of the same shape.")
+        norms[..., chunk] = np.linalg.norm(block, order, axis=-1) / p ** (1 / order)
+    return norms
+
+
+def _correlations(norms: Array, observed: Array | None, nlags: int, rank: bool) -> Array:
+    # A row with a gap has no norm that compares with the others.
+    complete = None if observed is None else observed.all(1, keepdims=True)
+    if rank:
+        norms = rankdata(norms if complete is None else np.where(complete[:, 0], norms, -1), axis=-1)
+    return autocorrelations(norms[..., None], nlags, complete)[..., 0]
+
+
+def _portmanteau(r: Array, n: int, weighted: bool) -> Array:
+    if not weighted:
+        return n * np.cumsum(r**2, -1)
+    lags = np.arange(1, r.shape[-1] + 1)
+    # Summing the running sums gives lag l the weight k - l + 1.
+    return n * (n + 2.0) * np.cumsum(np.cumsum(r**2 / (n - lags), -1), -1) / lags
+
+
+def norm_statistic(
+    sample: Sample, norms: Callable[[Sample], Array], nlags: int, rank: bool, weighted: bool
+) -> Array:
+    r = _correlations(norms(sample), sample.observed, nlags, rank)
+    return _portmanteau(r, sample.values.shape[-2], weighted)
+
+
+class NormTest(WhitenessTest):
+    r"""Norm test of the null hypothesis that the rows are independent.
+
+    It detects serial correlation and ARCH alike, for any number of series.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`. With gaps, only complete rows have a norm.
+    weighted : bool, default False
+        Weight the lags down linearly.
+    standardize : bool, default False
+        Divide each series by its standard deviation first. Without it the result depends
+        on the series' units.
+    transform : "log1p", float or callable, optional
+        Apply log(1 + abs(x)), a power of abs(x), or an elementwise function first.
+    ord : float, default 1
+        The order of the norm; ``numpy.inf`` for the largest entry.
+
+    Notes
+    -----
+    With :math:`r_k` the autocorrelation of the mean absolute value of each uncentred row,
+
+    .. math:: T = n \sum_{k=1}^K r_k^2, \quad
+              W = n (n + 2) \sum_{k=1}^K \frac{K - k + 1}{K} \frac{r_k^2}{n - k}.
+
+    :math:`T` is compared with a chi-square on :math:`K` degrees of freedom, and :math:`W`
+    with the gamma distribution that has its mean and variance.
+
+    References
+    ----------
+    Ling, Tsay and Yang (2019), Journal of Business and Economic Statistics,
+    doi:10.1080/07350015.2019.1647844.
+
+    Examples
+    --------
+    >>> round(wn.NormTest(var_fit, nlags=5).run().statistic, 3)
+    25.922
+    """
+
+    method = "norm"
+    _title = "Norm test"
+    _null = INDEPENDENCE
+    _allows_gaps = True
+    _needs_inverse = False
+    _rank: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        data: Any,
+        nlags: int | None = None,
+        *,
+        weighted: bool = False,
+        standardize: bool = False,
+        transform: str | float | Callable[[Array], Array] | None = None,
+        ord: float = 1,
+        **common: Any,
+    ) -> None:
+        self._weighted = check_bool("weighted", weighted)
+        function: Callable[[Array], Array] | None
+        if isinstance(transform, str):
+            check_choice("transform", transform, ("log1p",))
+            function = _log1p
+        elif transform is None or callable(transform):
+            function = transform
+        else:
+            function = partial(_power, exponent=check_between("transform", transform, 0))
+        self._norms = partial(
+            row_norms,
+            standardize=check_bool("standardize", standardize),
+            transform=function,
+            order=ord if ord == np.inf else check_between("ord", ord, 0),
+        )
+        variants = ["weighted"] * self._weighted + ["standardized"] * bool(standardize)
+        self._title += f" ({', '.join(variants)})" if variants else ""
+        super().__init__(data, nlags, **common)
+
+    def _check(self) -> None:
+        super()._check()
+        if self._observed is not None and self._observed.all(1).sum() < self._n / 4:
+            raise DataError(
+                f"Only {self._observed.all(1).sum()} of {self._n} rows are complete, and a row "
+                "with a gap has no norm. Drop the series with most gaps, or use 'adaptive'."
+            )
+        self._series = self._norms(self._sample)
+        if np.ptp(self._series) <= 1e-12 * self._series.max():
+            raise self._degenerate()
+
+    def _statistic(self) -> Statistic:
+        return partial(
+            norm_statistic,
+            norms=self._norms,
+            nlags=self._nlags,
+            rank=self._rank,
+            weighted=self._weighted,
+        )
+
+    def _reference(self, lags: Array) -> Reference:
+        if not self._weighted:
+            return super()._reference(lags)
+        scale = 2 * (2 * lags + 1) / (3 * lags)
+        return Gamma((lags + 1) / 2 / scale, scale)
+
+    def _finish(self, outcome: Outcome) -> None:
+        norms = self._series
+        r = _correlations(norms, self._observed, self._nlags, self._rank)
+        if self._observed is not None:
+            norms = np.where(self._observed.all(1), norms, np.nan)
+        step = -(-self._n // MAX_PLOTTED)
+        outcome.arrays.update(norms=norms[::step].copy(), step=step, autocorrelations=r)
+
+
+class NormRankTest(NormTest):
+    r"""Norm-rank test of the null hypothesis that the rows are independent.
+
+    It needs no moments, so it suits heavy tails, and works for any number of series.
+
+    Parameters
+    ----------
+    data, nlags, weighted, standardize, transform, ord, **common
+        See `NormTest`.
+
+    Notes
+    -----
+    The statistics of `NormTest`, :math:`n \sum r_k^2` or its weighted form, on the ranks
+    of the norms. Ties get their average rank.
+
+    References
+    ----------
+    Ling, Tsay and Yang (2019), Journal of Business and Economic Statistics,
+    doi:10.1080/07350015.2019.1647844.
+
+    Examples
+    --------
+    >>> round(wn.NormRankTest(var_fit, nlags=5, weighted=True).run().statistic, 3)
+    18.291
+    """
+
+    method = "norm_rank"
+    _title = "Norm-rank test"
+    _rank = True

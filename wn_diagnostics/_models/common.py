@@ -1,0 +1,109 @@
+"""What the statsmodels adapters share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import counted
+from .._exceptions import DataError, SplicedDataWarning
+from .._numerics.linalg import Array
+
+OTHER_DATA = (
+    "The parameters were estimated on other data, so no degrees of freedom were subtracted. "
+    "Pass model_df if most of these rows were in the estimation sample."
+)
+NO_COUNT = (
+    "This model has no count of AR and MA coefficients, so model_df = 0 was assumed, "
+    "which makes portmanteau tests conservative."
+)
+NOT_CONVERGED = "The fit did not converge; correlation may come from its estimates, not its form."
+
+
+def require_data(*arrays: Any) -> None:
+    if any(array is None for array in arrays):
+        raise DataError(
+            "The fit has no data, because remove_data() was called on it or it was saved with "
+            "remove_data=True. Fit the model again, or test it before removing the data."
+        )
+
+
+def labels(model: Any, n: int) -> dict[str, Any]:
+    """Names of the series, and labels of the last n rows of the model's sample."""
+    data = model.data
+    index = data.row_labels
+    if index is None:
+        total = len(data.orig_endog) + len(_dropped(model))
+        index = pd.RangeIndex(total)
+        index = index.delete(_dropped(model)) if len(_dropped(model)) else index
+    names = model.endog_names
+    return {
+        "names": names if isinstance(names, list) else [names],
+        "index": index[len(index) - n :],
+    }
+
+
+def _dropped(model: Any) -> Array:
+    rows = getattr(model.data, "missing_row_idx", None)
+    return np.asarray([] if rows is None else rows, dtype=int)
+
+
+def splice_warnings(model: Any) -> tuple[Warning, ...]:
+    dropped = _dropped(model)
+    kept = np.setdiff1d(np.arange(len(model.endog) + len(dropped)), dropped) if len(dropped) else []
+    inside = int(kept[-1] - kept[0] + 1 - len(kept)) if len(kept) else 0
+    if not inside:
+        return ()
+    message = (
+        f"The fit removed {counted(inside, 'row')} from inside the sample (missing='drop') and "
+        "spliced the rest, so lags across the gaps are wrong. Fit a state-space model that "
+        'keeps the gaps and pass missing="pairwise".'
+    )
+    return (SplicedDataWarning(message),)
+
+
+def startup_notes(rows: int) -> list[str]:
+    return [f"Dropped {counted(rows, 'start-up row')}."] if rows else []
+
+
+def convergence_notes(results: Any) -> list[str]:
+    report = getattr(results, "mle_retvals", None)
+    return [NOT_CONVERGED] if isinstance(report, dict) and not report.get("converged", True) else []
+
+
+def perturbations(
+    evaluate: Callable[[Array], Any], params: Array, free: Array, values: Callable[[Any], Array]
+) -> tuple[Array, list[tuple[float, Any]]]:
+    """Forward differences of values(evaluate(params)), shape (n, p, d), with each step's output.
+
+    A parameter may be in any units, so its step is sized to move the values by about one
+    part in a million. Parameters without effect are left out.
+    """
+    base = values(evaluate(params))
+    spread = np.nanstd(base, axis=0)
+    columns, outputs = [], []
+    for j in free:
+        step, best = 1e-6 * (abs(params[j]) or 1.0), None
+        for _ in range(5):
+            moved = params.copy()
+            moved[j] += step
+            try:
+                with np.errstate(all="ignore"):
+                    output = evaluate(moved)
+                change = np.where(np.isnan(base), 0, values(output) - base)
+                effect = np.sqrt(np.mean((change / spread) ** 2, 0)).max()
+            except np.linalg.LinAlgError:
+                effect = np.nan
+            if not np.isfinite(effect):
+                step = -step / 10
+                continue
+            if 1e-11 < effect < 1e-3:
+                best = step, output, change / step
+            if 1e-8 < effect < 1e-5:
+                break
+            step *= min(1e-6 / max(effect, 1e-300), 1e5)
+        if best is not None:
+            outputs.append(best[:2])
+            columns.append(best[2])
+    return np.stack(columns, -1) if columns else np.zeros((*base.shape, 0)), outputs

@@ -1,0 +1,90 @@
+"""CLIME, a sparse estimate of a precision matrix, by linear programming."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._parallel import Runner
+from .linalg import Array, centre
+
+# Columns whose programs share one solver, and so one task.
+COLUMNS_PER_TASK = 16
+
+
+def covariance(x: Array) -> Array:
+    x = centre(x)
+    return x.T @ x / len(x)
+
+
+@dataclass(frozen=True)
+class _Programs:
+    """Solves min |b|_1 subject to |S b - e_j| <= lambda, for columns j and every lambda."""
+
+    cov: Array
+    lambdas: Array
+
+    def __call__(self, columns: range) -> Array:
+        import highspy
+
+        p = len(self.cov)
+        matrix = sparse.csc_array(np.hstack([self.cov, -self.cov]))
+        solver = highspy.Highs()
+        solver.setOptionValue("output_flag", False)
+        solver.setOptionValue("presolve", "off")
+        empty = np.zeros(0, np.int32)
+        solver.addRows(p, np.zeros(p), np.zeros(p), 0, empty, empty, np.zeros(0))
+        costs, lower, upper = np.ones(2 * p), np.zeros(2 * p), np.full(2 * p, highspy.kHighsInf)
+        solver.addCols(
+            2 * p, costs, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
+        out = np.full((len(self.lambdas), p, len(columns)), np.nan)
+        for at, j in enumerate(columns):
+            solver.clearSolver()
+            # From the sparsest solution down, each basis starts the next dual simplex.
+            for step in np.argsort(-self.lambdas):
+                lam = float(self.lambdas[step])
+                for i in range(p):
+                    solver.changeRowBounds(i, (i == j) - lam, (i == j) + lam)
+                solver.run()
+                if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                    break
+                solution = np.array(solver.getSolution().col_value)
+                out[step, :, at] = solution[:p] - solution[p:]
+        return out
+
+
+def clime_path(cov: Array, lambdas: Array, runner: Runner, share: float = 1.0) -> Array:
+    """Estimates of shape (lambdas, p, p); NaN where the constraints cannot be met."""
+    p = len(cov)
+    unit = float(np.mean(np.diag(cov)))
+    tasks = [range(j, min(j + COLUMNS_PER_TASK, p)) for j in range(0, p, COLUMNS_PER_TASK)]
+    path = np.concatenate(list(runner.map(_Programs(cov / unit, lambdas), tasks, share)), -1) / unit
+    mirrored = path.swapaxes(1, 2)
+    # Each pair keeps its smaller entry; the upper one when they are equal in size.
+    smaller = np.triu(np.where(np.abs(path) <= np.abs(mirrored), path, mirrored))
+    symmetric = smaller + np.triu(smaller, 1).swapaxes(1, 2)
+    return np.where(np.isnan(path).any((1, 2), keepdims=True), np.nan, symmetric)
+
+
+def regularized(x: Array) -> Array:
+    """The covariance, with Cai, Liu and Luo's ridge when there are too few rows to invert it."""
+    (n, p), cov = x.shape, covariance(x)
+    return cov + np.diag(np.diag(cov)) * np.sqrt(np.log(p) / n) if p >= n - 1 else cov
+
+
+def cross_validate(x: Array, lambdas: Array, folds: int, runner: Runner, share: float) -> Array:
+    """The Gaussian loss of each lambda on held-out blocks of consecutive rows."""
+    losses = np.zeros(len(lambdas))
+    for held in np.array_split(np.arange(len(x)), folds):
+        test = covariance(x[held])
+        path = clime_path(regularized(np.delete(x, held, 0)), lambdas, runner, share / folds)
+        for i, precision in enumerate(path):
+            values = np.linalg.eigvalsh(np.nan_to_num(precision))
+            losses[i] += np.sum(test * precision) - np.log(values).sum() if values[0] > 0 else np.inf
+    return losses / folds
+
+
+def default_lambdas(n: int, p: int) -> Sequence[float]:
+    return list(np.geomspace(0.01 if 2 * p < n else 0.1, 0.8, 12 if 2 * p < n else 8))

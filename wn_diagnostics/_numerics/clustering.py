@@ -1,0 +1,28 @@
+"""Cheap measures of whether the variance moves over time."""
+
+import numpy as np
+
+from .linalg import Array, sum_squares, tr
+
+WINDOW = 10
+
+
+def _persistence(size: Array) -> float:
+    """Correlation of each row with the sum of the WINDOW before it, as a z-score."""
+    n = len(size)
+    window = min(WINDOW, max(1, n // 6))
+    size = size - size.mean(0)
+    running = np.cumsum(size, axis=0)
+    past = running[:-1].copy()
+    past[window:] -= running[: -window - 1]
+    # Summing over series row by row lets the spread reflect their dependence.
+    products = np.einsum("ij,ij->i", size[1:], past) + window * sum_squares(size) / n**2
+    return float(products.sum() / max(np.sqrt(products @ products), 1e-300))
+
+
+def clustering(x: Array) -> tuple[float, float]:
+    """Z-scores for volatility that standardized series share, and for each one's own."""
+    size = np.abs(x)
+    # Clipping keeps a few outliers from deciding the answer.
+    np.minimum(size, 3 * size.mean(0), out=size)
+    return _persistence(tr(size).mean(0)[:, None]), _persistence(size)

@@ -1,0 +1,79 @@
+"""Lagged cross-products and what is built directly from them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .linalg import Array, centre, orthonormalize, standardize, sum_squares, tr, whitener
+
+BLOCK_CELLS = 2**18
+
+
+def cross(lead: Array, lagged: Array, lag: int) -> Array:
+    """Entry (i, j) is the sum over t of lead[t + lag, i] * lagged[t, j]."""
+    return tr(lead[..., lag:, :]) @ lagged[..., : lagged.shape[-2] - lag, :]
+
+
+def row_blocks(p: int) -> Iterator[slice]:
+    """Split the rows of a p by p matrix so that it is never held whole."""
+    step = max(1, BLOCK_CELLS // p)
+    return (slice(start, min(start + step, p)) for start in range(0, p, step))
+
+
+def pair_counts(observed: Array, lag: int, rows: slice | Array = slice(None)) -> Array:
+    mask = observed.astype(float)
+    return cross(mask[:, rows], mask, lag)
+
+
+def gap_weights(observed: Array, lag: int, rows: slice | Array = slice(None)) -> Array:
+    """Factors that give each sum over the available pairs the variance of a complete one."""
+    return np.sqrt((len(observed) - lag) / np.maximum(pair_counts(observed, lag, rows), 1))
+
+
+def lagged_energy(z: Array, lags: Sequence[int]) -> Array:
+    """The squared Frobenius norm of the cross-products at each lag, shape (..., lags)."""
+    n, p = z.shape[-2:]
+    if n * (p + 16 * len(lags)) < 2 * p * p * len(lags):
+        gram = z @ tr(z)
+        terms = [
+            np.einsum("...ij,...ij->...", gram[..., k:, k:], gram[..., :-k, :-k]) for k in lags
+        ]
+    else:
+        terms = [sum_squares(cross(z, z, k)) for k in lags]
+    return np.stack(terms, -1).astype(float)
+
+
+def portmanteau_terms(x: Array, nlags: int, observed: Array | None = None) -> Array:
+    """tr(C_k' C_0^-1 C_k C_0^-1) for k = 1 to nlags."""
+    lags = range(1, nlags + 1)
+    x = centre(x, observed)
+    if observed is None:
+        return lagged_energy(orthonormalize(x), lags)
+    # Whitening the series would smear the gaps, so the matrices are whitened.
+    share = np.sqrt(observed.mean(0))
+    w = whitener(tr(x) @ x) * share[:, None]
+    terms = [sum_squares(tr(w) @ (cross(x, x, k) * gap_weights(observed, k)) @ w) for k in lags]
+    return np.stack(terms, -1)
+
+
+def autocorrelations(x: Array, nlags: int, observed: Array | None = None) -> Array:
+    """Each series' own autocorrelations, shape (..., nlags, p).
+
+    With gaps each is scaled to the variance it would have in a complete sample.
+    """
+    n = x.shape[-2]
+    x = standardize(x, observed)
+    terms = []
+    for k in range(1, nlags + 1):
+        term = np.einsum("...ij,...ij->...j", x[..., k:, :], x[..., :-k, :]) / n
+        if observed is not None:
+            term = term * np.sqrt((n - k) / np.maximum((observed[k:] & observed[:-k]).sum(0), 1))
+        terms.append(term)
+    return np.stack(terms, -2).astype(float)
+
+
+def ljung_box(x: Array, nlags: int, observed: Array | None = None) -> Array:
+    """Each series' Ljung-Box statistic over lags 1 to k, shape (..., nlags, p)."""
+    n = x.shape[-2]
+    weights = n * (n + 2.0) / (n - np.arange(1, nlags + 1))[:, None]
+    return np.cumsum(weights * autocorrelations(x, nlags, observed) ** 2, -2)

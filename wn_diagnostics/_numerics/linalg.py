@@ -1,0 +1,127 @@
+"""Centring, whitening and projection over stacks of samples, shape (..., n, p)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What a statistic sees: the observed residuals, or a stack of resampled ones."""
+
+    values: Array
+    """(..., n, p), with any finite number in the gaps."""
+    observed: Array | None = None
+    """(n, p) mask, when there are gaps."""
+    basis: Array | None = None
+    """(..., n, d) orthonormal basis of the regressors that all equations share."""
+    derivatives: Array | None = None
+    """(..., n, p, d) derivatives of the residuals, when the equations differ."""
+    variance_gradient: Array | None = None
+    """(..., p, n, d) derivatives of each series' log variance, padded with zero columns."""
+
+
+def tr(x: Array) -> Array:
+    return x.swapaxes(-1, -2)
+
+
+def sum_squares(x: Array) -> Array:
+    return np.einsum("...ij,...ij->...", x, x)
+
+
+def column_squares(x: Array) -> Array:
+    return np.einsum("...ij,...ij->...j", x, x)[..., None, :]
+
+
+def row_squares(x: Array) -> Array:
+    return np.einsum("...ij,...ij->...i", x, x)[..., None]
+
+
+def centre(x: Array, observed: Array | None = None) -> Array:
+    """A centred copy with zeros in the gaps."""
+    # Time runs along the fastest axis, where numpy's loops are long whatever p is.
+    x = tr(np.array(tr(x), order="C"))
+    if observed is None:
+        x -= x.mean(-2, keepdims=True)
+        return x
+    x *= observed
+    x -= x.sum(-2, keepdims=True) / observed.sum(0)
+    x *= observed
+    return x
+
+
+def standardize(x: Array, observed: Array | None = None) -> Array:
+    """Centred columns with a mean square of one over their observed rows."""
+    x = centre(x, observed)
+    x /= np.sqrt(column_squares(x) / (x.shape[-2] if observed is None else observed.sum(0)))
+    return x
+
+
+def whitener(gram: Array) -> Array:
+    """The triangular W with W' gram W = I, from the Cholesky factor of the scaled matrix."""
+    scale = np.sqrt(np.einsum("...ii->...i", gram))[..., None]
+    factor = np.linalg.cholesky(gram / scale / tr(scale))
+    # numpy has no stacked triangular solve; solving for the small factor once is far
+    # quicker than a general solve against every row of the data.
+    identity = np.broadcast_to(np.eye(gram.shape[-1], dtype=gram.dtype), gram.shape)
+    return tr(np.linalg.solve(factor, identity)) / scale
+
+
+def transform(x: Array, matrix: Array) -> Array:
+    """x @ matrix, with time along the fastest axis."""
+    return tr(tr(matrix) @ tr(x))
+
+
+def orthonormalize(x: Array) -> Array:
+    """The Q of x = QR for columns of full rank; leading columns span leading columns."""
+    if x.shape[-1] == 0:
+        return x
+    matrix = whitener(tr(x) @ x)
+    q = transform(x, matrix)
+    # Cholesky QR loses the square of the condition number; a second pass restores it.
+    growth = np.abs(matrix * tr(np.sqrt(column_squares(x)))).max()
+    if growth**2 * np.finfo(x.dtype).eps > (1e-4 if x.dtype == np.float32 else 1e-12):
+        q = transform(q, whitener(tr(q) @ q))
+    return q
+
+
+def column_basis(x: Array, tolerance: float = 1e-11) -> Array:
+    """An orthonormal basis for columns of any rank; lost directions are zero columns."""
+    if x.shape[-1] == 0:
+        return x
+    norms = np.sqrt(column_squares(x))
+    left, singular, _ = np.linalg.svd(x / np.where(norms > 0, norms, 1), full_matrices=False)
+    keep = singular > tolerance * singular[..., :1]
+    return left[:, keep] if x.ndim == 2 else left * keep[..., None, :]
+
+
+def partial_out(x: Array, basis: Array) -> Array:
+    return x - transform(basis, tr(basis) @ x)
+
+
+def inverse_root(matrix: Array) -> Array:
+    """The symmetric inverse square root of a positive definite matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    if (values <= 1e-14 * values[..., -1:]).any():
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return (vectors / np.sqrt(values)[..., None, :]) @ tr(vectors)
+
+
+def lag_matrix(x: Array, nlags: int) -> Array:
+    """Lags 1 to nlags side by side, with zeros before the start."""
+    n, p = x.shape[-2:]
+    lags = tr(np.zeros((*x.shape[:-2], p * nlags, n), x.dtype))
+    for k in range(1, nlags + 1):
+        lags[..., k:, (k - 1) * p : k * p] = x[..., :-k, :]
+    return lags
+
+
+def side_by_side(*blocks: Array) -> Array:
+    """Join columns, repeating unstacked blocks for every sample in the stack."""
+    stack = np.broadcast_shapes(*(block.shape[:-2] for block in blocks))
+    spread = [tr(np.broadcast_to(block, stack + block.shape[-2:])) for block in blocks]
+    return tr(np.concatenate(spread, -2))

@@ -1,0 +1,55 @@
+"""Running a vector autoregression forward for a stack of innovation series."""
+
+import numpy as np
+
+from .linalg import Array
+
+
+def companion(coefs: Array) -> Array:
+    """The companion matrix of y_t = [y_(t-1), ..., y_(t-q)] @ coefs."""
+    size, p = coefs.shape
+    return np.vstack([coefs.T, np.eye(size - p, size)])
+
+
+def spectral_radius(coefs: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(companion(coefs))).max()) if len(coefs) else 0.0
+
+
+def damped(coefs: Array, factor: float) -> Array:
+    """The coefficients whose roots are `factor` times those of `coefs`."""
+    p = coefs.shape[1]
+    return coefs * factor ** (1 + np.arange(len(coefs)) // p)[:, None]
+
+
+class Recursion:
+    """y_t = [y_(t-1), ..., y_(t-q)] @ coefs + input_t, several rows per matrix product."""
+
+    def __init__(self, coefs: Array) -> None:
+        size, p = coefs.shape
+        self._steps = max(1, 64 // p)
+        oldest_first = coefs.reshape(-1, p, p)[::-1].reshape(size, p)
+        # Each row is the path that follows from one unit of the past or of an input.
+        paths = np.eye(size + self._steps * p)
+        for start in range(0, self._steps * p, p):
+            paths[:, size + start : size + start + p] += (
+                paths[:, start : size + start] @ oldest_first
+            )
+        # Denormal numbers would slow single precision down many times.
+        paths[np.abs(paths) < 1e-20] = 0
+        self._from_past, self._from_input = paths[:size, size:], paths[size:, size:]
+
+    def __call__(self, start: Array, inputs: Array) -> Array:
+        """The q rows of `start` followed by the n generated ones, for inputs (draws, n, p)."""
+        draws, n, p = inputs.shape
+        size, width = self._from_past.shape
+        blocks = -(-n // self._steps)
+        flat = np.zeros((draws, blocks * width), inputs.dtype)
+        flat[:, : n * p] = inputs.reshape(draws, -1)
+        if self._steps > 1:
+            flat = flat.reshape(-1, width) @ self._from_input.astype(inputs.dtype)
+        y = np.empty((draws, size + blocks * width), inputs.dtype)
+        y[:, :size], y[:, size:] = start.ravel(), flat.reshape(draws, -1)
+        from_past = self._from_past.astype(inputs.dtype)
+        for at in range(0, blocks * width, width):
+            y[:, size + at : size + at + width] += y[:, at : size + at] @ from_past
+        return y[:, : size + n * p].reshape(draws, -1, p)

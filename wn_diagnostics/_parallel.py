@@ -1,0 +1,118 @@
+"""Running one job over many items, with workers and a progress bar."""
+
+import pickle
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import cache
+from numbers import Integral
+from typing import Any
+
+from ._checks import check_bool
+from ._exceptions import OptionError
+
+PROGRESS_DELAY = 2.0
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _call(job: Callable[[Any], Any], item: Any) -> Any:
+    return job(item)
+
+
+def _call_remote(job: Callable[[Any], Any], item: Any) -> Any:
+    # A Dask worker runs one task per core. The limit is not restored because
+    # tasks in other threads of the worker would race to restore it.
+    _blas().limit(limits=1)
+    return job(item)
+
+
+class Runner:
+    """Spreads items over joblib's workers and reports progress. Use it in a with block."""
+
+    def __init__(self, n_jobs: int | None, progress: bool, label: str) -> None:
+        if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+            raise OptionError(
+                f"n_jobs must be None, a positive integer or -1 for all cores; got {n_jobs!r}."
+            )
+        self.n_jobs = n_jobs
+        self.progress = check_bool("progress", progress)
+        self._label = label
+        self._started = time.monotonic()
+        self._bar: Any = None
+        self._done = 0.0
+
+    def __enter__(self) -> "Runner":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def map(
+        self,
+        job: Callable[[Any], Any],
+        items: Sequence[Any],
+        share: float = 1.0,
+        max_threads: int | None = None,
+        prefer: str = "threads",
+    ) -> Iterator[Any]:
+        """Yield job(item) in order. The items are `share` of all the work on the bar."""
+        for result in self._results(job, items, max_threads, prefer):
+            self._advance(share / len(items))
+            yield result
+
+    def _results(
+        self, job: Callable[[Any], Any], items: Sequence[Any], max_threads: int | None, prefer: str
+    ) -> Iterator[Any]:
+        if len(items) == 1 or self.n_jobs == 1:
+            yield from map(job, items)
+            return
+
+        import joblib
+
+        backend, configured = joblib.parallel.get_active_backend(prefer=prefer)
+        client = getattr(backend, "client", None)
+        threads = max((library["num_threads"] for library in _blas().info()), default=1)
+        n_jobs = self.n_jobs or configured
+        call, options = _call, {}
+        with ExitStack() as stack:
+            if client is not None:
+                import cloudpickle
+
+                # As the result of a task, the job reaches each worker once. Unlike
+                # scattered data, it can be rebuilt when a worker is lost.
+                job = client.submit(pickle.loads, cloudpickle.dumps(job), pure=False)
+                call, n_jobs = _call_remote, n_jobs or -1
+            elif getattr(backend, "uses_threads", False):
+                # Small matrix products gain more from a thread each than from sharing BLAS's.
+                n_jobs = backend.effective_n_jobs(n_jobs) if n_jobs else threads
+                n_jobs = min(n_jobs, len(items), max_threads or n_jobs)
+                stack.enter_context(_blas().limit(limits=max(1, threads // n_jobs)))
+                options = {"batch_size": 1}
+            parallel = joblib.Parallel(n_jobs, prefer=prefer, return_as="generator", **options)
+            yield from parallel(joblib.delayed(call)(job, item) for item in items)
+
+    def _advance(self, share: float) -> None:
+        self._done = min(1.0, self._done + share)
+        if self._bar is not None:
+            self._bar.update(self._done - self._bar.n)
+        elif self.progress and time.monotonic() - self._started >= PROGRESS_DELAY:
+            with warnings.catch_warnings():
+                # In a notebook without widgets tqdm warns, then draws a text bar.
+                warnings.simplefilter("ignore")
+                from tqdm.auto import tqdm
+
+            self._bar = tqdm(
+                desc=self._label,
+                total=1.0,
+                initial=self._done,
+                leave=False,
+                bar_format="{l_bar}{bar}| {remaining} left",
+            )

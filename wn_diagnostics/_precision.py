@@ -1,0 +1,103 @@
+"""The public CLIME estimator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._checks import check_between, check_int
+from ._exceptions import DataError, OptionError
+from ._memory import require
+from ._numerics.clime import clime_path, cross_validate, default_lambdas, regularized
+from ._numerics.linalg import Array
+from ._parallel import Runner
+from ._prepare import check_rows, get_residuals
+
+
+@dataclass(frozen=True, eq=False)
+class ClimeEstimate:
+    """What `clime` returns.
+
+    Attributes
+    ----------
+    precision : ndarray
+        The (p, p) estimate.
+    lam : float
+        The lambda that it uses.
+    losses : dict
+        The cross-validated loss of each candidate; empty if there was only one.
+    """
+
+    precision: Array
+    lam: float
+    losses: dict[float, float]
+
+
+def clime(
+    data: Any,
+    lam: float | Sequence[float] | None = None,
+    *,
+    folds: int = 5,
+    cv_rank: int = 1,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> ClimeEstimate:
+    r"""Estimate a sparse precision matrix by constrained L1 minimization.
+
+    Parameters
+    ----------
+    data : fitted model or table
+        As for `WhitenessTest`. The columns are centred and keep their units.
+    lam : float or sequence of float, optional
+        The bound, between 0 and 1, or candidates for cross-validation. The default is a
+        logarithmic grid from 0.01 (0.1 when p is at least n / 2) to 0.8.
+    folds : int, default 5
+        Blocks of consecutive rows that are held out in turn.
+    cv_rank : int, default 1
+        Take the candidate with the smallest loss (1), the second smallest (2), and so on.
+    n_jobs, progress
+        See `WhitenessTest.run`.
+
+    Returns
+    -------
+    ClimeEstimate
+
+    Notes
+    -----
+    Column :math:`j` minimizes :math:`\|b\|_1` subject to
+    :math:`\|S b - e_j\|_\infty \le \lambda`, and each symmetric pair keeps its smaller
+    entry. When :math:`p \ge n - 1` the diagonal of the covariance :math:`S` is inflated by
+    the share :math:`\sqrt{\log(p) / n}`, so that a solution exists.
+
+    References
+    ----------
+    Cai, Liu and Luo (2011), Journal of the American Statistical Association 106, 594-607.
+
+    Examples
+    --------
+    >>> wn.clime(macro, 0.2).precision[0].round(3).tolist()
+    [6.56, -2.469, 0.0]
+    """
+    record = get_residuals(data)
+    x, (n, p) = record.values, record.values.shape
+    given = default_lambdas(n, p) if lam is None else np.ravel(lam).tolist()
+    lambdas = np.array([check_between("CLIME's lambda", each, 0, 1) for each in given])
+    folds, cv_rank = check_int("folds", folds, 2), check_int("cv_rank", cv_rank)
+    if cv_rank > len(lambdas):
+        raise OptionError(f"cv_rank is {cv_rank}, but there are {len(lambdas)} values of lambda.")
+    require(48.0 * p * p * (len(lambdas) + 4), "CLIME", "Use fewer series or values of lambda")
+    losses: dict[float, float] = {}
+    with Runner(n_jobs, progress, "clime") as runner:
+        if len(lambdas) > 1:
+            check_rows(record, 2 * folds, f"Cross-validation with {folds} folds")
+            loss = cross_validate(x, lambdas, folds, runner, 0.95)
+            losses = dict(zip(lambdas.tolist(), loss.tolist(), strict=True))
+            lambdas = lambdas[np.lexsort((-lambdas, loss))][cv_rank - 1 : cv_rank]
+        precision = clime_path(regularized(x), lambdas, runner, 0.05 if losses else 1.0)[0]
+    if np.isnan(precision).any():
+        raise DataError(
+            f"CLIME has no solution at lambda = {lambdas[0]:g}, because the covariance matrix "
+            "is singular. Use a larger lambda, or remove collinear columns."
+        )
+    return ClimeEstimate(precision + 0.0, float(lambdas[0]), losses)

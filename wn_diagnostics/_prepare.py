@@ -1,0 +1,214 @@
+"""From what the user passed to checked residuals."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._checks import check_choice, check_int, counted, listing
+from ._exceptions import (
+    DataError,
+    InsufficientDataError,
+    MissingDataError,
+    OptionError,
+    SingularCovarianceError,
+)
+from ._models import read
+from ._models.tables import check_order, label_text, read_table
+from ._numerics.linalg import Array, inverse_root, tr
+from ._residuals import ModelFacts, Residuals, take_rows
+
+MIN_ROWS = 5
+ANY_DIMENSION = "'adaptive', 'max_correlation' and 'norm_rank'"
+
+
+def get_residuals(
+    data: Any,
+    *,
+    model_df: int | None = None,
+    missing: str = "raise",
+    exog: Any = None,
+    conditional_cov: Any = None,
+) -> Residuals:
+    """Return the residuals that a test would use, checked and without start-up rows.
+
+    Parameters
+    ----------
+    data : fitted model, list or dict of univariate fits, or table
+        A table has time in rows.
+    model_df, missing, exog, conditional_cov
+        See `WhitenessTest`.
+
+    Returns
+    -------
+    Residuals
+
+    Examples
+    --------
+    >>> record = wn.get_residuals(var_fit)
+    >>> record.values.shape, record.model_df
+    ((200, 3), 18)
+    """
+    check_choice("missing", missing, ("raise", "pairwise"))
+    record = read(data)
+    check_order(record.index)
+    repeated = pd.Index(record.names).duplicated()
+    if repeated.any():
+        name = record.names[int(repeated.argmax())]
+        raise DataError(f"The column name {name!r} is a duplicate. Give each series its own name.")
+    if model_df is not None:
+        record = replace(
+            record,
+            model_df=check_int("model_df", model_df, 0),
+            _facts=replace(record._facts, series_df=None),
+        )
+    if exog is not None:
+        record = _with_exog(record, exog)
+    if conditional_cov is not None:
+        record = _standardized(record, conditional_cov)
+    if not np.isfinite(record.values.sum()):
+        record = _without_missing_ends(record, missing)
+    _check_values(record)
+    return record
+
+
+def _with_exog(record: Residuals, exog: Any) -> Residuals:
+    if record._facts.label != "data" or record.regressors is not None:
+        raise OptionError("exog is for plain data; a fitted model supplies its own regressors.")
+    values, n = read_table(exog, allow_dates=True)[0], len(record.values)
+    if len(values) != n:
+        raise DataError(f"exog has {len(values)} rows and the data have {n}. Align them first.")
+    return replace(record, regressors=np.column_stack([np.ones(n), values]))
+
+
+def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
+    if record._facts.variance_gradient is not None:
+        raise OptionError(
+            "The residuals of an arch fit are already standardized. Pass conditional_cov "
+            "with the plain residuals as a table."
+        )
+    n, p = record.values.shape
+    cov = np.asarray(conditional_cov, dtype=float)
+    cov = cov.reshape(n, 1, 1) if p == 1 and cov.size == n else cov
+    if cov.shape != (n, p, p):
+        raise DataError(f"conditional_cov must have shape {(n, p, p)}; got {cov.shape}.")
+    known = np.isfinite(cov).all((1, 2))
+    cov = np.where(known[:, None, None], cov, np.eye(p))
+    variances = np.einsum("tii->ti", cov)[..., None]
+    sd = np.sqrt(np.where(variances > 0, variances, 1))
+    correlation = cov / sd / tr(sd)
+    bad = np.abs(correlation - tr(correlation)).max((1, 2)) > 1e-6
+    bad |= np.linalg.eigvalsh(correlation)[:, 0] <= 1e-12
+    if bad.any():
+        rows = listing(map(label_text, record.index[bad]))
+        raise DataError(
+            f"conditional_cov is not symmetric positive definite in rows {rows}. "
+            "Pass one covariance matrix per row."
+        )
+    root = inverse_root(correlation) / tr(sd)
+    root[~known] = np.nan
+    shared = record.regressors is not None and record.regressors.ndim == 2
+    regressors: Any = record.regressors if shared else np.ones((n, 1))
+    return replace(
+        record,
+        values=(root @ record.values[..., None])[..., 0],
+        regressors=None,
+        refit=None,
+        notes=(*record.notes, "The residuals were standardized by conditional_cov."),
+        _facts=ModelFacts(
+            label=record._facts.label,
+            fitted=record._facts.fitted,
+            warnings=record._facts.warnings,
+            regressors=lambda: np.einsum("tij,td->tijd", root, regressors).reshape(n, p, -1),
+        ),
+    )
+
+
+def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
+    infinite = np.isinf(record.values)
+    if infinite.any():
+        row, column = np.argwhere(infinite)[0]
+        raise DataError(
+            f"Column {record.names[column]!r} has an infinite value (inf) in row "
+            f"{label_text(record.index[row])}. Correct it, or set it to NaN and use "
+            'missing="pairwise".'
+        )
+    absent = np.isnan(record.values)
+    if absent.all(0).any():
+        name = record.names[int(absent.all(0).argmax())]
+        raise MissingDataError(f"Column {name!r} is all NaN (missing). Remove it.")
+    usable = np.flatnonzero(~(absent.any(1) if missing == "raise" else absent.all(1)))
+    first, stop = (usable[0], usable[-1] + 1) if len(usable) else (0, len(absent))
+    if first or stop < len(absent):
+        record = take_rows(
+            record,
+            slice(first, stop),
+            f"Dropped {first} leading and {len(absent) - stop} trailing rows with missing values.",
+        )
+    gaps = absent[first:stop]
+    if not gaps.any():
+        return record
+    if missing == "raise":
+        columns = listing(repr(record.names[j]) for j in np.flatnonzero(gaps.any(0)))
+        raise MissingDataError(
+            f"Values are missing (NaN) inside the sample, in column {columns}, rows "
+            f"{listing(map(label_text, record.index[gaps.any(1)]))}. Removing the rows would "
+            'distort the lags; pass missing="pairwise" to use the available pairs.'
+        )
+    note = f"Each product uses the available pairs: {counted(int(gaps.sum()), 'value')} missing."
+    return replace(record, notes=(*record.notes, note))
+
+
+def _check_values(record: Residuals) -> None:
+    values = record.values
+    check_rows(record, MIN_ROWS, "A test")
+    high, low = np.fmax.reduce(values), np.fmin.reduce(values)
+    size = np.maximum(np.abs(high), np.abs(low))
+    constant = ~(high - low > 1e-14 * size)
+    if constant.any():
+        names = listing(repr(record.names[j]) for j in np.flatnonzero(constant))
+        raise SingularCovarianceError(
+            f"Column {names} is constant, so it has no autocorrelation. Remove it."
+        )
+    extreme = (size > 1e60) | (size < 1e-60)
+    if extreme.any():
+        j = int(extreme.argmax())
+        raise DataError(
+            f"Column {record.names[j]!r} has values of order {size[j]:.0e}, whose powers "
+            "floating point cannot hold. Rescale it."
+        )
+    if record.regressors is not None and not np.isfinite(record.regressors).all():
+        raise DataError("The regressors (exog) contain NaN or inf. Fill or remove those rows.")
+
+
+def check_rows(record: Residuals, needed: int, what: str, advice: str = "") -> None:
+    n, p = record.values.shape
+    if n >= needed:
+        return
+    if p >= n > 0:
+        advice += f" The shape is {n} rows by {p} series; if the series are in rows, transpose."
+    raise InsufficientDataError(
+        f"Too few rows. {what} needs at least {needed} rows and the sample has "
+        f"{counted(n, 'usable row')}. {advice.strip() or 'Use a longer sample.'}"
+    )
+
+
+def independent_shares(x: Array) -> Array:
+    """The share of each centred column's variance that earlier columns do not explain."""
+    gram = x.T @ x
+    scale = np.sqrt(np.diag(gram))
+    try:
+        return np.diag(np.linalg.cholesky(gram / scale / scale[:, None])) ** 2
+    except np.linalg.LinAlgError:
+        return np.diag(np.linalg.qr(x / scale, mode="r")) ** 2
+
+
+def check_independent(record: Residuals, shares: Array) -> None:
+    dependent = shares < 1e-12
+    if dependent.any():
+        raise SingularCovarianceError(
+            f"The covariance matrix is singular: column {record.names[int(dependent.argmax())]!r} "
+            "duplicates or is a linear combination of (collinear with) earlier columns. "
+            f"Remove it, or use a method that needs no inverse: {ANY_DIMENSION}."
+        )

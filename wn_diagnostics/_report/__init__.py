@@ -1,0 +1,1 @@
+"""What users read: tables, plots and the diagnostic report."""

@@ -1,0 +1,237 @@
+"""The one result type."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ._calibration.outcome import Outcome, Table
+from ._checks import check_choice
+from ._numerics.linalg import Array
+from ._report.summary import Block, Summary, format_df, format_number, format_pvalue
+from ._stored import Stored
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TestResult(Stored):
+    """The outcome of any test. It is frozen and picklable, and holds no fitted model.
+
+    Attributes
+    ----------
+    statistic, pvalue, crit_value, signif : float
+        The null is rejected when ``pvalue <= signif``.
+    df : number, pair of numbers or None
+        Degrees of freedom of a chi-square or F calibration.
+    method, title, null_hypothesis, calibration, distribution : str
+        What was tested and how. `calibration` is the one used, never "resample".
+    nlags, nobs, model_df : int
+        Lags tested, rows used and coefficients counted.
+    model : str
+        Where the residuals came from.
+    names : tuple of str
+        The series.
+    sample : tuple of str
+        Labels of the first and last row used.
+    notes : tuple of str
+        Rows dropped, assumptions made and any warning.
+
+    Examples
+    --------
+    >>> result = var_fit.test_whiteness(method="hosking", nlags=12)
+    >>> round(result.statistic, 3), result.df, round(result.pvalue, 4)
+    (112.018, 90, 0.0579)
+    """
+
+    __test__ = False
+
+    statistic: float
+    pvalue: float
+    crit_value: float
+    signif: float
+    df: float | tuple[float, float] | None
+    method: str
+    title: str
+    null_hypothesis: str
+    calibration: str
+    distribution: str
+    nlags: int
+    nobs: int
+    model_df: int
+    model: str
+    names: tuple[str, ...]
+    sample: tuple[str, str]
+    notes: tuple[str, ...]
+    _draws: Array | None = field(default=None)
+    _tables: dict[str, Table] = field(default_factory=dict)
+    _details: dict[str, Any] = field(default_factory=dict)
+    _arrays: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def test_statistic(self) -> float:
+        """statsmodels' name for `statistic`."""
+        return self.statistic
+
+    @property
+    def conclusion(self) -> str:
+        """Either "reject" or "fail to reject"."""
+        return "reject" if self.pvalue <= self.signif else "fail to reject"
+
+    @property
+    def n_resamples(self) -> int | None:
+        """The number of draws behind the p-value, or None if it is not resampled."""
+        return None if self._draws is None else len(self._draws)
+
+    @property
+    def pvalue_se(self) -> float | None:
+        """The Monte Carlo standard error of a resampled p-value."""
+        if self._draws is None:
+            return None
+        return float(np.sqrt(self.pvalue * (1 - self.pvalue) / len(self._draws)))
+
+    @property
+    def null_distribution(self) -> Array | None:
+        """The statistic in each draw, or None if the p-value is not resampled."""
+        return None if self._draws is None else self._draws.copy()
+
+    @property
+    def by_lag(self) -> pd.DataFrame:
+        """Statistic, df and p-value of the test over lags 1 to k, for each k that has one."""
+        return pd.DataFrame(self._tables["by_lag"]).set_index("lag")
+
+    @property
+    def by_series(self) -> pd.DataFrame | None:
+        """For tests of each series alone: their statistics and family-wise p-values."""
+        if "by_series" not in self._tables:
+            return None
+        return pd.DataFrame(self._tables["by_series"], index=pd.Index(self.names, name="series"))
+
+    @property
+    def pairs(self) -> pd.DataFrame | None:
+        """For `max_correlation` and `adaptive`: the 100 strongest lagged correlations.
+
+        Each row is the correlation of `series` with `lagged_series` `lag` rows earlier,
+        and a p-value adjusted for the search over all pairs and lags.
+        """
+        return pd.DataFrame(self._tables["pairs"]) if "pairs" in self._tables else None
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """Figures particular to the method, such as the bandwidth; each test lists its own."""
+        return {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in self._details.items()}
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the result as one row, to be concatenated with others."""
+        columns = "method statistic df pvalue crit_value signif conclusion calibration nlags nobs"
+        return pd.DataFrame([{name: getattr(self, name) for name in columns.split()}])
+
+    def summary(self) -> Summary:
+        """Return the result as a table that prints as text, HTML, LaTeX or CSV."""
+        row = {
+            "Statistic": format_number(self.statistic),
+            "Critical value": format_number(self.crit_value),
+            "p-value": format_pvalue(self.pvalue),
+            "df": format_df(self.df),
+        }
+        how = f"{self.calibration} ({self.distribution})"
+        if self.pvalue_se is not None:
+            del row["df"]
+            row["Monte Carlo s.e."] = f"{self.pvalue_se:.4f}"
+            how = f"{self.calibration}, {self.n_resamples} draws"
+        for part in ("sparse", "dense"):
+            if f"{part}_pvalue" in self._details:
+                row[f"{part.title()} part p"] = format_pvalue(self._details[f"{part}_pvalue"])
+        series = self.names[0] if len(self.names) == 1 else f"{len(self.names)} series"
+        lines = [
+            f"H0: {self.null_hypothesis}.",
+            f"Sample: {self.model}; {series}, {self.nobs} rows, {self.sample[0]} to {self.sample[1]}.",
+            f"Calibration: {how}.",
+            f"Conclusion: {self.conclusion} H0 at the {100 * self.signif:g}% level.",
+        ]
+        blocks = [Block(lines, list(row), [list(row.values())])]
+        pairs, by_series = self.pairs, self.by_series
+        if pairs is not None:
+            rows = [
+                [i, j, str(lag), f"{r:.3f}", format_pvalue(pvalue)]
+                for i, j, lag, r, pvalue in pairs.head(3).itertuples(index=False)
+            ]
+            header = ["Series", "Lagged series", "Lag", "Correlation", "Adjusted p"]
+            blocks.append(Block(["Strongest pairs"], header, rows, text_columns=2))
+        if by_series is not None and len(by_series) > 1:
+            worst = by_series.sort_values(["adjusted_pvalue", "statistic"], ascending=[True, False])
+            rows = [
+                [str(name), format_number(each.statistic), format_pvalue(each.adjusted_pvalue)]
+                for name, each in worst.head(10).iterrows()
+            ]
+            header = ["Series", "Statistic", "Adjusted p"]
+            blocks.append(Block(["Series with the smallest p-values"], header, rows, text_columns=1))
+        return Summary(self.title, blocks, self.notes)
+
+    def plot(self, kind: str = "pvalues", ax: "Axes | None" = None) -> "Figure":
+        """Draw the result. Needs matplotlib.
+
+        Parameters
+        ----------
+        kind : {"pvalues", "null", "correlations", "correlogram", "norm"}
+            The p-value by lag; the null distribution with the observed value; for
+            `adaptive` and `max_correlation`, a heat map or a grid of the cross-correlations
+            with simultaneous bands; for the norm tests, the norm and its autocorrelations.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw one of the first three kinds, which have a single panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ._report import plots
+
+        return plots.KINDS[check_choice("kind", kind, plots.KINDS)](self, ax)
+
+    def __str__(self) -> str:
+        return self.summary().as_text()
+
+    def __repr__(self) -> str:
+        return (
+            f"<TestResult {self.method}: statistic={format_number(self.statistic)}, "
+            f"pvalue={format_pvalue(self.pvalue)}, {self.conclusion}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _plain(number: Any) -> float:
+    return int(number) if float(number).is_integer() else float(number)
+
+
+def build_result(outcome: Outcome, lags: Array, **fields: Any) -> TestResult:
+    has_one = ~np.isnan(outcome.pvalues) & ~np.isnan(outcome.statistics)
+    degrees = outcome.degrees
+    by_lag = {
+        "lag": lags,
+        "statistic": outcome.statistics,
+        "df": degrees[0] if degrees else np.full(len(lags), np.nan),
+        "pvalue": outcome.pvalues,
+    }
+    df: Any = tuple(_plain(each[-1]) for each in degrees)
+    if len(degrees) == 2:
+        by_lag["df_denominator"] = degrees[1]
+    else:
+        df = df[0] if df else None
+    return TestResult(
+        statistic=float(outcome.statistics[-1]),
+        pvalue=float(outcome.pvalues[-1]),
+        crit_value=outcome.crit_value,
+        df=df,
+        distribution=outcome.distribution,
+        nlags=len(lags),
+        _draws=outcome.draws,
+        _tables={"by_lag": {k: v[has_one] for k, v in by_lag.items()}, **outcome.tables},
+        _details=outcome.details,
+        _arrays=outcome.arrays,
+        **fields,
+    )
