@@ -6,6 +6,8 @@ The public interface is the names below and the `simulation` module.
 
 from . import simulation
 from ._api import test_whiteness
+from ._diagnosis.battery import compare, diagnose
+from ._diagnosis.report import Comparison, Report, Section
 from ._exceptions import (
     CalibrationWarning,
     DataError,
@@ -53,6 +55,7 @@ __all__ = [
     "BoxPierceTest",
     "CalibrationWarning",
     "ClimeEstimate",
+    "Comparison",
     "DataError",
     "DegreesOfFreedomError",
     "FitWarning",
@@ -74,8 +77,10 @@ __all__ = [
     "OptionError",
     "OrderSelection",
     "RankMaxTest",
+    "Report",
     "Residuals",
     "ResourceLimitError",
+    "Section",
     "SignBiasTest",
     "SingularCovarianceError",
     "SplicedDataWarning",
@@ -87,6 +92,8 @@ __all__ = [
     "UnsupportedInputError",
     "WhitenessTest",
     "clime",
+    "compare",
+    "diagnose",
     "get_memory_budget",
     "get_residuals",
     "install",
@@ -99,7 +106,7 @@ __all__ = [
 ]
 
 # Pickles name a class by its module, so they must not see the private layout.
-for _stored in (TestResult, Summary, OrderSelection, ClimeEstimate):
+for _stored in (TestResult, Summary, Report, Section, Comparison, OrderSelection, ClimeEstimate):
     _stored.__module__ = __name__
 
 install()

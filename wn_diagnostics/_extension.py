@@ -41,7 +41,9 @@ def _method(native: Callable[..., Any] | None) -> Callable[..., Any]:
         named = dict(zip(("nlags", "signif"), args, strict=False))
         if len(args) > len(named):
             raise TypeError("Only nlags and signif can be positional; name the other arguments.")
-        return _api.test_whiteness(self, "adaptive" if method is None else method, **named, **options)
+        return _api.test_whiteness(
+            self, "adaptive" if method is None else method, **named, **options
+        )
 
     test_whiteness.__doc__ = _DOC + (_NATIVE_DOC + (inspect.getdoc(native) or "") if native else "")
     test_whiteness._native = native  # type: ignore[attr-defined]

@@ -13,10 +13,11 @@ from ._numerics.clime import clime_path, cross_validate, default_lambdas, regula
 from ._numerics.linalg import Array
 from ._parallel import Runner
 from ._prepare import check_rows, get_residuals
+from ._stored import Stored
 
 
 @dataclass(frozen=True, eq=False)
-class ClimeEstimate:
+class ClimeEstimate(Stored):
     """What `clime` returns.
 
     Attributes

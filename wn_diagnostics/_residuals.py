@@ -30,6 +30,8 @@ class ModelFacts:
     """Free AR and MA coefficients by lag."""
     series_df: Sequence[int] | None = None
     """Free AR and MA coefficients of each series in a panel."""
+    lag_advice: Callable[[int], str] | None = None
+    """How to reach a longer lag, for a model that has an order to raise."""
     period: int | None = None
     distribution: str = "Normal"
     coefs: Array | None = None

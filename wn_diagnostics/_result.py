@@ -9,7 +9,15 @@ import pandas as pd
 from ._calibration.outcome import Outcome, Table
 from ._checks import check_choice
 from ._numerics.linalg import Array
-from ._report.summary import Block, Summary, format_df, format_number, format_pvalue
+from ._report.summary import (
+    Block,
+    Printable,
+    Summary,
+    format_df,
+    format_number,
+    format_pvalue,
+    sample_line,
+)
 from ._stored import Stored
 
 if TYPE_CHECKING:
@@ -18,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TestResult(Stored):
+class TestResult(Stored, Printable):
     """The outcome of any test. It is frozen and picklable, and holds no fitted model.
 
     Attributes
@@ -145,10 +153,9 @@ class TestResult(Stored):
         for part in ("sparse", "dense"):
             if f"{part}_pvalue" in self._details:
                 row[f"{part.title()} part p"] = format_pvalue(self._details[f"{part}_pvalue"])
-        series = self.names[0] if len(self.names) == 1 else f"{len(self.names)} series"
         lines = [
             f"H0: {self.null_hypothesis}.",
-            f"Sample: {self.model}; {series}, {self.nobs} rows, {self.sample[0]} to {self.sample[1]}.",
+            sample_line(self),
             f"Calibration: {how}.",
             f"Conclusion: {self.conclusion} H0 at the {100 * self.signif:g}% level.",
         ]
@@ -168,7 +175,9 @@ class TestResult(Stored):
                 for name, each in worst.head(10).iterrows()
             ]
             header = ["Series", "Statistic", "Adjusted p"]
-            blocks.append(Block(["Series with the smallest p-values"], header, rows, text_columns=1))
+            blocks.append(
+                Block(["Series with the smallest p-values"], header, rows, text_columns=1)
+            )
         return Summary(self.title, blocks, self.notes)
 
     def plot(self, kind: str = "pvalues", ax: "Axes | None" = None) -> "Figure":
@@ -191,17 +200,11 @@ class TestResult(Stored):
 
         return plots.KINDS[check_choice("kind", kind, plots.KINDS)](self, ax)
 
-    def __str__(self) -> str:
-        return self.summary().as_text()
-
     def __repr__(self) -> str:
         return (
             f"<TestResult {self.method}: statistic={format_number(self.statistic)}, "
             f"pvalue={format_pvalue(self.pvalue)}, {self.conclusion}>"
         )
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
 
 def _plain(number: Any) -> float:

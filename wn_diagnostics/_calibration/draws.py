@@ -47,4 +47,6 @@ def until_settled(
         if len(draws) == n_draws:
             return draws
         expected = int(1.1 * len(draws) * enough / max(len(hits), 1))
-        draws = np.concatenate([draws, draw(len(draws), min(max(expected, len(draws) + enough), n_draws))])
+        draws = np.concatenate(
+            [draws, draw(len(draws), min(max(expected, len(draws) + enough), n_draws))]
+        )

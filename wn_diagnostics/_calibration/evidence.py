@@ -17,7 +17,9 @@ SMALL_ROOT = 0.75
 
 
 class Evidence:
-    def __init__(self, record: "Residuals", values: Array, observed: Array | None, nlags: int) -> None:
+    def __init__(
+        self, record: "Residuals", values: Array, observed: Array | None, nlags: int
+    ) -> None:
         self._values, self._observed, self._coefs = values, observed, record._facts.coefs
         self.n, self.p = values.shape
         self.nlags = nlags

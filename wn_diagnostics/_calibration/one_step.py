@@ -83,7 +83,9 @@ class OneStep(Refit):
         d = len(self._derivatives)
         if d == 0:
             return Sample(errors, derivatives=np.zeros((n, p, 0)))
-        change = fft.rfft(tr((errors - self.errors.astype(dtype)) * self._scale.astype(dtype)), self._size)
+        change = fft.rfft(
+            tr((errors - self.errors.astype(dtype)) * self._scale.astype(dtype)), self._size
+        )
         transfer = self._transfer.astype(change.dtype)
         spectrum = change[:, 0, None, None] * transfer[0]
         for a in range(1, p):

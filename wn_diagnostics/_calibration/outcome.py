@@ -41,17 +41,22 @@ def from_reference(statistics: Array, reference: Reference, signif: float) -> Ou
     pvalues = reference.sf(statistics)
     degrees = tuple(np.broadcast_to(df, statistics.shape) for df in reference.degrees())
     if statistics.ndim == 1:
-        return Outcome(
-            statistics, pvalues, float(reference.isf(signif)[-1]), reference.name, degrees
-        )
+        critical = reference.isf(signif)[-1]
+        arrays = {"reference": dict(vars(reference))}
+        return Outcome(statistics, pvalues, float(critical), reference.name, degrees, arrays=arrays)
     p = statistics.shape[1]
     # Statistics break ties between p-values that have underflowed; NaN sorts last.
     worst = np.arange(len(statistics)), np.lexsort((-statistics, pvalues))[:, 0]
     overall = np.where(np.isnan(pvalues).any(1), np.nan, np.minimum(p * pvalues[worst], 1))
     critical = np.broadcast_to(reference.isf(signif / p), statistics.shape)[worst][-1]
     outcome = Outcome(
-        statistics[worst], overall, float(critical), reference.name, tuple(d[worst] for d in degrees)
+        statistics[worst],
+        overall,
+        float(critical),
+        reference.name,
+        tuple(d[worst] for d in degrees),
     )
+    outcome.arrays["reference"] = dict(zip(vars(reference), outcome.degrees, strict=True))
     outcome.tables["by_series"] = {
         "statistic": statistics[-1],
         "df": np.array(degrees[0][-1]),

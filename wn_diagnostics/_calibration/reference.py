@@ -161,3 +161,7 @@ class WeightedChiSquare(Reference):
             lambda x: weighted_chi_square_sf(x, self.weights, self.df) - level, 0, high
         )
         return np.array([root])
+
+
+# Stored results name their distribution, so these names and fields are part of the format.
+REFERENCES: dict[str, type[Reference]] = {each.name: each for each in Reference.__subclasses__()}

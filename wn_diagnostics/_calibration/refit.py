@@ -146,6 +146,8 @@ class Joined(Refit):
                 gradients.append(part.variance_gradient[..., rows, :])
         return Sample(
             values,
-            derivatives=block_diagonal(blocks) if regressors and len(blocks) == len(parts) else None,
+            derivatives=block_diagonal(blocks)
+            if regressors and len(blocks) == len(parts)
+            else None,
             variance_gradient=stack_gradients(gradients) if len(gradients) == len(parts) else None,
         )

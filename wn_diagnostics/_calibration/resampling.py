@@ -13,7 +13,7 @@ from .._parallel import Runner
 from .refit import Refit, Shuffle
 
 # Numbers in a batch: enough to hide Python's overhead, few enough to stay in cache.
-BATCH_NUMBERS = 2**20
+BATCH_NUMBERS = 2**21
 SLOW_BATCH = 8
 # Clustering z-score above which the rows are not treated as exchangeable.
 EXCHANGEABLE = 1.3

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from .._calibration.outcome import Outcome, from_draws
 from .._calibration import draws as mc
+from .._calibration.outcome import Outcome, from_draws
 from .._checks import check_int
 from .._exceptions import OptionError
 from .._numerics.lagged import BLOCK_CELLS, cross, lagged_energy, row_blocks

@@ -30,7 +30,9 @@ def _quadratic_forms(sample: Sample) -> Array:
 
 def _varying(x: Array) -> Array:
     """x, or NaN where a column varies by rounding alone."""
-    return np.where(np.ptp(x, axis=-2, keepdims=True) > 1e-9 * np.abs(x).max(-2, keepdims=True), x, np.nan)
+    return np.where(
+        np.ptp(x, axis=-2, keepdims=True) > 1e-9 * np.abs(x).max(-2, keepdims=True), x, np.nan
+    )
 
 
 def ling_li(sample: Sample, nlags: int, trim: float) -> Array:

@@ -150,7 +150,9 @@ class WhitenessTest:
         running = list(inspect.signature(cls.run).parameters)[1:]
         options = ", ".join(dict.fromkeys([*own, "nlags", *shared]))
         if name in running:
-            return f"{name!r} is an argument of run(), not of the constructor, which takes {options}."
+            return (
+                f"{name!r} is an argument of run(), not of the constructor, which takes {options}."
+            )
         return (
             f"Method {cls.method!r} has no option {name!r}. Its options are {options}, "
             f"and for running it {', '.join(running)}."
@@ -253,7 +255,9 @@ class WhitenessTest:
         offered = {self._published, "permutation", "resample"}
         if self._null == NO_CORRELATION:
             offered.add("wild")
-        if self._published == "asymptotic" and isinstance(self._reference(self._lags), ChiSquare | Normal):
+        if self._published == "asymptotic" and isinstance(
+            self._reference(self._lags), ChiSquare | Normal
+        ):
             offered.add("normal")
         if calibration not in offered:
             listed = ", ".join(repr(name) for name in CALIBRATIONS if name in offered)
@@ -416,7 +420,9 @@ class WhitenessTest:
         if early:
             draws = mc.until_settled(draw, statistics[-1].max(), n_draws, signif)
             if len(draws) < n_draws:
-                notes.append(f"Stopped after {len(draws)} of {n_draws} draws: the decision was settled.")
+                notes.append(
+                    f"Stopped after {len(draws)} of {n_draws} draws: the decision was settled."
+                )
         else:
             draws = draw(0, n_draws)
         good = np.isfinite(draws[:, -1]).reshape(len(draws), -1).all(1)
@@ -446,13 +452,19 @@ class WhitenessTest:
     def _evidence(self) -> Evidence:
         return Evidence(self._record, self._values, self._observed, self._nlags)
 
+    def _doubt(self) -> str | None:
+        """Why the published calibration is unreliable for these data, if it is."""
+        return trust.published(self._trust_key(), self._evidence)
+
     def _result(self, outcome: Outcome, calibration: str, signif: float) -> TestResult:
         record = self._record
         problems = list(record._facts.warnings)
         if calibration in ("asymptotic", "normal", "multiplier"):
-            doubt = trust.published(self._trust_key(), self._evidence)
+            doubt = self._doubt()
         else:
-            doubt = trust.resampled(calibration, self._null == NO_CORRELATION, outcome, self._evidence)
+            doubt = trust.resampled(
+                calibration, self._null == NO_CORRELATION, outcome, self._evidence
+            )
         if doubt:
             problems.append(CalibrationWarning(doubt))
         for problem in problems:

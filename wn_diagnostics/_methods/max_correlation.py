@@ -20,7 +20,9 @@ from .base import Statistic, WhitenessTest
 from .pairs import add_pairs
 
 
-def _scores(x: Array, observed: Array | None, studentize: bool, lag: int, rows: slice | Array) -> Array:
+def _scores(
+    x: Array, observed: Array | None, studentize: bool, lag: int, rows: slice | Array
+) -> Array:
     """Root n times the correlations of standardized x at one lag."""
     n = x.shape[-2]
     total = cross(x[..., rows], x, lag)
@@ -146,7 +148,9 @@ class MaxCorrelationTest(WhitenessTest):
             self._root = precision_root(self._standardized_precision())
         super()._check()
         if self._bandwidth is not None and self._bandwidth > self._n:
-            raise OptionError(f"bandwidth must be at most the {self._n} rows; got {self._bandwidth}.")
+            raise OptionError(
+                f"bandwidth must be at most the {self._n} rows; got {self._bandwidth}."
+            )
 
     def _standardized_precision(self) -> Array:
         matrix, p = np.asarray(self._precision, dtype=float), self._p
@@ -172,7 +176,10 @@ class MaxCorrelationTest(WhitenessTest):
 
     def _statistic(self) -> Statistic:
         return partial(
-            max_correlation, nlags=self._nlags, studentize=self._studentize, rotation=self._rotation()
+            max_correlation,
+            nlags=self._nlags,
+            studentize=self._studentize,
+            rotation=self._rotation(),
         )
 
     def _simulate(

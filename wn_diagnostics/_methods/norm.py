@@ -40,7 +40,9 @@ def row_norms(
         sd = np.std(x, -2, keepdims=True, where=observed)
     elif standardize:
         mean = x.mean(-2, keepdims=True)
-        sd = np.sqrt(sum(((x[..., c, :] - mean) ** 2).sum(-2, keepdims=True) for c in chunks) / (n - 1))
+        sd = np.sqrt(
+            sum(((x[..., c, :] - mean) ** 2).sum(-2, keepdims=True) for c in chunks) / (n - 1)
+        )
     norms = np.empty(x.shape[:-1])
     for chunk in chunks:
         block = x[..., chunk, :] if sd is None else x[..., chunk, :] / sd
@@ -56,7 +58,9 @@ def _correlations(norms: Array, observed: Array | None, nlags: int, rank: bool) 
     # A row with a gap has no norm that compares with the others.
     complete = None if observed is None else observed.all(1, keepdims=True)
     if rank:
-        norms = rankdata(norms if complete is None else np.where(complete[:, 0], norms, -1), axis=-1)
+        norms = rankdata(
+            norms if complete is None else np.where(complete[:, 0], norms, -1), axis=-1
+        )
     return autocorrelations(norms[..., None], nlags, complete)[..., 0]
 
 

@@ -38,7 +38,9 @@ def mahdi_mcleod(sample: Sample, nlags: int) -> Array:
     n, p = z.shape[-2:]
     blocks = [cross(z, z, k) for k in range(nlags + 1)]
     span = range(nlags + 1)
-    toeplitz = np.block([[blocks[a - b] if a >= b else tr(blocks[b - a]) for b in span] for a in span])
+    toeplitz = np.block(
+        [[blocks[a - b] if a >= b else tr(blocks[b - a]) for b in span] for a in span]
+    )
     # One Cholesky factor holds the determinants of all the leading blocks.
     pivots = np.einsum("...ii->...i", np.linalg.cholesky(toeplitz))
     log_det = 2 * np.cumsum(np.log(pivots), -1)[..., 2 * p - 1 :: p]

@@ -44,7 +44,11 @@ def _lag_terms(z: Array, past: int, future: int, period: int, kind: str) -> Arra
         np.linalg.cholesky(gram - 1e-13 * np.eye(past * p))
         a = tr(np.linalg.solve(gram, tr(before) @ after))
     else:
-        a = inverse_root(tr(after) @ after) @ (tr(after) @ before) @ inverse_root(tr(before) @ before)
+        a = (
+            inverse_root(tr(after) @ after)
+            @ (tr(after) @ before)
+            @ inverse_root(tr(before) @ before)
+        )
     a = a.reshape(*stack, future, p, past, p)
     averages = (
         np.diagonal(a, past - lag, axis1=-4, axis2=-2).mean(-1) for lag in range(1, past + future)

@@ -63,6 +63,10 @@ def splice_warnings(model: Any) -> tuple[Warning, ...]:
     return (SplicedDataWarning(message),)
 
 
+def raise_order(lag: int) -> str:
+    return f"try {counted(lag, 'lag')}"
+
+
 def startup_notes(rows: int) -> list[str]:
     return [f"Dropped {counted(rows, 'start-up row')}."] if rows else []
 

@@ -81,7 +81,9 @@ class Refilter:
         if system.design.shape[-1] == system.transition.shape[-1] == 1:
             z, t = system.design[..., 0], system.transition[..., 0]
             cov = out.predicted_state_cov[..., -2]
-            gain = np.linalg.lstsq(z @ cov @ z.T + system.obs_cov[..., -1], z @ cov @ t.T, rcond=None)
+            gain = np.linalg.lstsq(
+                z @ cov @ z.T + system.obs_cov[..., -1], z @ cov @ t.T, rcond=None
+            )
             steady = z, t, gain[0].T
         return Filtered(
             errors=np.where(missing, np.nan, out.forecasts_error.T * self.units),

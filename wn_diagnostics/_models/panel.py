@@ -107,7 +107,9 @@ def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
             lag_counts=sum((Counter(each.lag_counts) for each in facts), Counter()),
             series_df=[record.model_df for record in records],
             period=periods.pop() if len(periods) == 1 else None,
-            distribution=next((f.distribution for f in facts if f.distribution != "Normal"), "Normal"),
+            distribution=next(
+                (f.distribution for f in facts if f.distribution != "Normal"), "Normal"
+            ),
             warnings=tuple({str(problem): problem for problem in problems}.values()),
             regressors=regressors,
             variance_gradient=gradient if len(gradients) == len(records) else None,

@@ -13,7 +13,7 @@ from .._calibration.one_step import OneStep, autoregressive_responses
 from .._exceptions import MissingDataError, UnsupportedInputError
 from .._numerics.linalg import Array
 from .._residuals import ModelFacts, Residuals
-from .common import OTHER_DATA, labels, require_data, splice_warnings, startup_notes
+from .common import OTHER_DATA, labels, raise_order, require_data, splice_warnings, startup_notes
 
 
 def _find_lags(design: Array, lags: Array) -> tuple[Array, Array]:
@@ -49,6 +49,7 @@ def _autoreg(results: Any) -> Residuals:
         _facts=ModelFacts(
             label=f"{type(model).__name__}({order})",
             order=order,
+            lag_advice=raise_order,
             period=model.period if model.seasonal else None,
             warnings=splice_warnings(model),
         ),

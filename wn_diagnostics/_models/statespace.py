@@ -87,7 +87,9 @@ def _state_space(results: Any) -> Residuals:
     notes = common.startup_notes(startup + len(model.data.orig_endog) - total)
     notes += common.convergence_notes(results)
     problems = common.splice_warnings(model)
-    fitted = "different dataset" not in (getattr(results, "cov_kwds", None) or {}).get("description", "")
+    fitted = "different dataset" not in (getattr(results, "cov_kwds", None) or {}).get(
+        "description", ""
+    )
     optimized = getattr(results, "mle_retvals", None) is not None
     if fitted and optimized and _misled_by_start(results, filtered, startup):
         params = _exact_estimates(results, startup)
@@ -122,7 +124,9 @@ def _state_space(results: Any) -> Residuals:
     if not fitted:
         notes.append(common.OTHER_DATA)
     elif not optimized and not hasattr(results, "fit_details") and counts:
-        notes.append("The parameters were supplied, and are assumed to be estimates from these rows.")
+        notes.append(
+            "The parameters were supplied, and are assumed to be estimates from these rows."
+        )
 
     @cache
     def linearized() -> tuple[Array, list[tuple[float, Any]]]:
@@ -148,6 +152,7 @@ def _state_space(results: Any) -> Residuals:
             fitted=fitted,
             order=order,
             lag_counts=counts,
+            lag_advice=common.raise_order if isinstance(model, VARMAX) else None,
             period=_period(model, None),
             coefs=_autoregression(results),
             warnings=problems,

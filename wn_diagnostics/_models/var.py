@@ -8,7 +8,7 @@ from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from .._calibration.least_squares import LeastSquares, ReducedRank
 from .._residuals import ModelFacts, Residuals
-from .common import labels, splice_warnings, startup_notes
+from .common import labels, raise_order, splice_warnings, startup_notes
 
 
 def _var(results: Any) -> Residuals:
@@ -27,9 +27,12 @@ def _var(results: Any) -> Residuals:
             fitted=True,
             order=order,
             lag_counts=dict.fromkeys(range(1, order + 1), p * p),
+            lag_advice=raise_order,
             coefs=coefs,
             warnings=splice_warnings(results.model),
-            refit=lambda _: LeastSquares(np.asarray(results.endog), resid, design[:, :fixed], coefs),
+            refit=lambda _: LeastSquares(
+                np.asarray(results.endog), resid, design[:, :fixed], coefs
+            ),
         ),
     )
 
@@ -56,6 +59,7 @@ def _vecm(results: Any) -> Residuals:
             fitted=True,
             order=order,
             lag_counts=dict.fromkeys(range(1, order), p * p),
+            lag_advice=lambda lag: f"try k_ar_diff={lag - 1}, or a higher rank",
             period=results.seasons or None,
             warnings=splice_warnings(results.model),
             refit=refit,

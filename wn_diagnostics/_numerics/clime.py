@@ -82,7 +82,9 @@ def cross_validate(x: Array, lambdas: Array, folds: int, runner: Runner, share: 
         path = clime_path(regularized(np.delete(x, held, 0)), lambdas, runner, share / folds)
         for i, precision in enumerate(path):
             values = np.linalg.eigvalsh(np.nan_to_num(precision))
-            losses[i] += np.sum(test * precision) - np.log(values).sum() if values[0] > 0 else np.inf
+            losses[i] += (
+                np.sum(test * precision) - np.log(values).sum() if values[0] > 0 else np.inf
+            )
     return losses / folds
 
 

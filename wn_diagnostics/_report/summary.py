@@ -6,9 +6,12 @@ import io
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from statsmodels.iolib.table import SimpleTable
+
+if TYPE_CHECKING:
+    from .._result import TestResult
 
 WIDTH = 88
 
@@ -43,6 +46,12 @@ def format_df(df: Any) -> str:
     if isinstance(df, tuple):
         return f"({format_df(df[0])}, {format_df(df[1])})"
     return "-" if df is None else f"{df:.2f}".removesuffix(".00")
+
+
+def sample_line(result: "TestResult") -> str:
+    series = result.names[0] if len(result.names) == 1 else f"{len(result.names)} series"
+    first, last = result.sample
+    return f"Sample: {result.model}; {series}, {result.nobs} rows, {first} to {last}."
 
 
 def _spreadsheet_safe(cell: str) -> str:
@@ -98,7 +107,9 @@ class Summary:
             if block.header:
                 rows = [list(row) for row in block.rows]
                 style = {"data_aligns": block.aligns, "header_align": "r", "colsep": "  "}
-                table = SimpleTable([list(block.header), *rows], txt_fmt=style).as_text().splitlines()
+                table = (
+                    SimpleTable([list(block.header), *rows], txt_fmt=style).as_text().splitlines()
+                )
                 lines += [*table[:2], "-" * len(table[0]), *table[2:]]
             parts.append("\n".join(line.rstrip() for line in lines))
         return self._title + "\n" + "\n\n".join(parts)
@@ -110,7 +121,9 @@ class Summary:
             parts += [f'<p style="margin:0.35em 0">{_html_text(line)}</p>' for line in block.lines]
             if not block.header:
                 continue
-            parts.append('<table class="simpletable" style="border-collapse:collapse;margin:0.6em 0">')
+            parts.append(
+                '<table class="simpletable" style="border-collapse:collapse;margin:0.6em 0">'
+            )
             for tag, row in [("th", block.header), *(("td", row) for row in block.rows)]:
                 cells = (
                     f'<{tag} style="padding:0.2em 0.7em;border-bottom:1px solid #8888;'
@@ -148,3 +161,18 @@ class Summary:
 
     __str__ = __repr__ = as_text
     _repr_html_ = as_html
+
+
+class Printable:
+    """Prints as its summary, in a terminal and in a notebook."""
+
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return self.summary().as_text()
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

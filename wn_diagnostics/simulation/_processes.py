@@ -155,7 +155,9 @@ def chang_yao_zhou(
         z = errors(innovations, n, p, rng=rng)
         if model == 2:
             size = int(np.ceil(p / 2.5))
-            block = np.where(np.arange(p) < p // size * size, np.arange(p) // size, -1 - np.arange(p))
+            block = np.where(
+                np.arange(p) < p // size * size, np.arange(p) // size, -1 - np.arange(p)
+            )
             return z @ _root(0.8 * (block[:, None] == block) + 0.2 * np.eye(p))
         return z @ (_near_collinear(p) if model == 1 else rng.uniform(-1, 1, (p, p)))
     if innovations != "normal":
@@ -166,7 +168,9 @@ def chang_yao_zhou(
         z[:, :active] = autoregression([rng.uniform(-0.25, 0.25, (active, active))], z[:, :active])
         return z[BURN:]
     bands = np.r_[1.0, 0.5 * np.arange(1, 8) ** -0.6][:, None] * np.ones(len(z))
-    factor = sparse.dia_array((linalg.cholesky_banded(bands, lower=True), -np.arange(8)), (len(z),) * 2)
+    factor = sparse.dia_array(
+        (linalg.cholesky_banded(bands, lower=True), -np.arange(8)), (len(z),) * 2
+    )
     z[:, :active] = factor @ rng.standard_normal((len(z), active))
     loadings = rng.uniform(-1, 1, (p, p)) * (rng.random((p, p)) < 1 / 3)
     np.fill_diagonal(loadings, 0.8)

@@ -98,7 +98,9 @@ def rejection_rate(
     (True, True)
     """
     if not callable(generate):
-        raise OptionError("generate must be a function that takes a Generator and returns a sample.")
+        raise OptionError(
+            "generate must be a function that takes a Generator and returns a sample."
+        )
     check_choice("method", method, METHODS)
     count = check_int("n_replications", n_replications)
     signif = check_between("signif", signif, 0, 1)
@@ -109,4 +111,6 @@ def rejection_rate(
     with Runner(n_jobs, progress, f"{method} replications") as runner:
         pvalues, warned = np.array(list(runner.map(job, range(count), prefer="processes"))).T
     rate = float(np.mean(pvalues <= signif))
-    return RejectionRate(rate, float(np.sqrt(rate * (1 - rate) / count)), float(warned.mean()), pvalues)
+    return RejectionRate(
+        rate, float(np.sqrt(rate * (1 - rate) / count)), float(warned.mean()), pvalues
+    )

@@ -1,0 +1,110 @@
+"""The correctly specified models on which the level of every test is measured."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from arch import arch_model
+from statsmodels.tsa.api import VAR, VARMAX, VECM
+
+from wn_diagnostics.simulation import autoregression, errors
+
+INDEPENDENT = ("normal", "t3", "skewed", "cauchy")
+ERRORS = ("normal", "t3", "skewed", "own_garch", "common_garch", "variance_break")
+BURN = 50
+
+
+def shocks(kind: str, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
+    """BURN rows to start a recursion, then the n rows that are kept."""
+    if kind == "variance_break":
+        return np.vstack([errors("normal", BURN, p, rng=rng), errors(kind, n, p, rng=rng)])
+    return errors(kind, n + BURN, p, rng=rng)
+
+
+def egarch(z: np.ndarray, gamma: float = -0.08) -> np.ndarray:
+    news = 0.15 * (np.abs(z) - np.sqrt(2 / np.pi)) + gamma * z
+    return z * np.exp(autoregression([0.9], np.roll(news, 1, axis=0)) / 2)
+
+
+def fit_egarch(y: np.ndarray, lags: int = 0) -> Any:
+    model = arch_model(y, mean="AR" if lags else "Constant", lags=lags, vol="EGARCH", o=1)
+    return model.fit(disp="off", show_warning=False)
+
+
+@dataclass(frozen=True)
+class Cell:
+    model: str
+    p: int
+    n: int
+    errors: str
+    nlags: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.row}, {self.errors}"
+
+    @property
+    def row(self) -> str:
+        lags = f", K={self.nlags}" if self.nlags else ""
+        return f"{self.model}, p={self.p}, n={self.n}{lags}"
+
+    @property
+    def replications(self) -> int:
+        return 500 if self.p >= 40 or "VARMAX" in self.model or "EGARCH" in self.model else 1000
+
+    def sample(self, rng: np.random.Generator) -> Any:
+        """Plain data, or the correct model fitted to them."""
+        e, p = shocks(self.errors, self.n, self.p, rng), self.p
+        if self.model == "data":
+            return e[BURN:]
+        if self.model == "VAR(1)":
+            return VAR(autoregression([0.5], e)[BURN:]).fit(1)
+        if self.model == "VAR(2)":
+            return VAR(autoregression([0.4, 0.2], e)[BURN:]).fit(2)
+        if self.model == "mixed VAR(1)":
+            coefs = np.diag(np.linspace(-0.3, 0.85, p)) + 0.3 * np.eye(p, k=1) * (np.arange(p) % 2)
+            correlated = e @ np.linalg.cholesky(0.5 + 0.5 * np.eye(p)).T
+            return VAR(autoregression([coefs], correlated)[BURN:]).fit(1)
+        if self.model == "VAR(2) of random walks":
+            return VAR(e[BURN:].cumsum(0)).fit(2)
+        if self.model == "VECM":
+            pull = np.outer([-0.3, 0.1, 0.0], [1.0, -1.0, 0.0])
+            y = autoregression([1.3 * np.eye(3) + pull, -0.3], e)[BURN:]
+            return VECM(y, k_ar_diff=1, coint_rank=1, deterministic="co").fit()
+        if self.model == "VARMAX(1,1)":
+            moving = e[1:] + e[:-1] @ np.array([[0.4, 0.0], [0.2, 0.3]]).T
+            y = autoregression([[[0.5, 0.1], [0.0, 0.4]]], moving)[-self.n :]
+            return VARMAX(y, order=(1, 1)).fit(disp=False, maxiter=200, cov_type="none")
+        if self.model == "AR-EGARCH":
+            return fit_egarch(autoregression([0.3], egarch(e))[BURN:, 0], lags=1)
+        assert self.model == "EGARCH panel"
+        return [fit_egarch(y) for y in egarch(e)[BURN:].T]
+
+
+_SHAPES = [(3, 300), (10, 300), (20, 300), (40, 300), (3, 60)]
+GRID = [
+    *(
+        Cell("data", p, n, kind)
+        for p, n in [(1, 300), (3, 300), (30, 300), (200, 100)]
+        for kind in (*ERRORS, "cauchy")
+    ),
+    *(Cell(f"VAR({q})", p, n, kind) for q in (1, 2) for p, n in _SHAPES for kind in ERRORS),
+    *(
+        Cell(model, p, n, kind)
+        for model, p, n in [
+            ("VECM", 3, 300),
+            ("VARMAX(1,1)", 2, 200),
+            ("AR-EGARCH", 1, 500),
+            ("EGARCH panel", 10, 500),
+        ]
+        for kind in ERRORS
+    ),
+]
+
+# Beyond the main grid: unequal roots with correlated errors, few lags, and unit roots.
+EXTRA = [
+    *(Cell("mixed VAR(1)", 20, 300, kind) for kind in ("normal", "common_garch")),
+    Cell("mixed VAR(1)", 40, 300, "normal"),
+    *(Cell("VAR(1)", p, 300, "normal", 2) for p in (3, 10)),
+    *(Cell("VAR(2)", p, 300, "normal", 3) for p in (3, 10)),
+    *(Cell("VAR(2) of random walks", 3, n, "normal", 10) for n in (55, 300)),
+]

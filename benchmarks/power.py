@@ -1,0 +1,76 @@
+"""Size-adjusted power of the adaptive test, of its two parts, and of max_correlation."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from harness import arguments, percent, publish, replicate_all, table
+from statsmodels.tsa.api import VAR
+
+import wn_diagnostics as wn
+from wn_diagnostics.simulation import autoregression, chang_yao_zhou
+
+RUN: dict[str, Any] = {"n_resamples": 199, "n_jobs": 1, "progress": False}
+
+
+def omitted_lag(p: int, kind: str, size: float, rng: np.random.Generator) -> Any:
+    """A VAR(1) fitted to 300 rows that also have one, or all, coefficients at lag 2."""
+    second = size * rng.choice([-1.0, 1.0], (p, p))
+    if kind == "one":
+        second = size * np.outer(np.eye(p)[0], np.eye(p)[1])
+    return VAR(autoregression([0.5, second], rng.standard_normal((350, p)))[50:]).fit(1)
+
+
+def paper(model: int, shuffled: bool, rng: np.random.Generator) -> Any:
+    data = chang_yao_zhou(model, 300, 50, rng=rng)
+    return rng.permutation(data) if shuffled else data
+
+
+def replicate(sample: Any, nlags: int, rng: np.random.Generator) -> list[float]:
+    data = sample(rng)
+    result = wn.test_whiteness(data, nlags=nlags, rng=rng, **RUN)
+    published = wn.test_whiteness(data, "max_correlation", nlags, rng=rng, early_stop=True, **RUN)
+    parts = [result.details[f"{part}_pvalue"] for part in ("sparse", "dense")]
+    return [result.pvalue, *parts, published.pvalue]
+
+
+def adjusted(pvalues: np.ndarray, null: np.ndarray) -> float:
+    """Power at the cut-off, randomized on ties, that rejects 5% of the null samples."""
+    cut = np.sort(null)[int(0.05 * len(null))]
+    share = (0.05 - np.mean(null < cut)) / np.mean(null == cut)
+    return float(np.mean(pvalues < cut) + share * np.mean(pvalues == cut))
+
+
+SIZES = {
+    3: {"one": (0.18, 0.25), "all": (0.06, 0.09)},
+    20: {"one": (0.35, 0.42), "all": (0.03, 0.04)},
+}
+CELLS, NULL_OF = {}, {}
+for p, kinds in SIZES.items():
+    count = 1000 if p == 3 else 400
+    null = f"VAR(1), p={p}, correct"
+    CELLS[null] = partial(replicate, partial(omitted_lag, p, "one", 0.0), 5), 1000
+    for kind, sizes in kinds.items():
+        for size in sizes:
+            name = f"VAR(1), p={p}, {kind} omitted at {size}"
+            CELLS[name] = partial(replicate, partial(omitted_lag, p, kind, size), 5), count
+            NULL_OF[name] = null
+for model in (4, 5):
+    name = f"Chang-Yao-Zhou model {model}, p=50, K=2"
+    NULL_OF[name] = name + ", shuffled"
+    CELLS[name] = partial(replicate, partial(paper, model, False), 2), 300
+    CELLS[NULL_OF[name]] = partial(replicate, partial(paper, model, True), 2), 300
+
+if __name__ == "__main__":
+    found = {
+        k: np.array(v) for k, v in replicate_all("power", CELLS, arguments(__doc__, 3)).items()
+    }
+    rows = []
+    for name, null in NULL_OF.items():
+        both, sparse, dense = (adjusted(found[name][:, j], found[null][:, j]) for j in range(3))
+        raw = np.mean(found[name] <= 0.05, 0)
+        figures = [sparse, dense, both, both / max(sparse, dense), raw[0], raw[3]]
+        rows.append([name, len(found[name]), *(percent(x, 0) for x in figures)])
+    header = ["Alternative", "Samples", "Sparse", "Dense", "`adaptive`", "Share of better part"]
+    header += ["`adaptive`, unadjusted", "`max_correlation`, unadjusted"]
+    publish("calibration.md", "power", table(header, rows))

@@ -1,0 +1,1 @@
+"""The battery of tests behind diagnose() and compare(), and its verdicts."""
