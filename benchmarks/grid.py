@@ -27,8 +27,18 @@ def egarch(z: np.ndarray, gamma: float = -0.08) -> np.ndarray:
 
 
 def fit_egarch(y: np.ndarray, lags: int = 0) -> Any:
+    """From its default start arch's optimizer diverges in about 3% of these samples.
+
+    The residuals of such a fit are not white, so the fit is repeated as a user would.
+    """
     model = arch_model(y, mean="AR" if lags else "Constant", lags=lags, vol="EGARCH", o=1)
-    return model.fit(disp="off", show_warning=False)
+    fits = []
+    for alpha, beta in [(0.15, 0.9), (0.3, 0.6), (0.1, 0.1)]:
+        start = np.r_[y.mean(), [0.3] * lags, (1 - beta) * np.log(y.var()), alpha, 0.0, beta]
+        fits.append(model.fit(starting_values=start, disp="off", show_warning=False))
+        if not fits[-1].convergence_flag and 0.8 < np.nanmean(fits[-1].std_resid ** 2) < 1.25:
+            return fits[-1]
+    return max(fits, key=lambda fit: fit.loglikelihood)
 
 
 @dataclass(frozen=True)

@@ -23,13 +23,15 @@ Replicate = Callable[[np.random.Generator], Any]
 Cells = Mapping[Any, tuple[Replicate, int]]
 
 
-def arguments(description: str | None, seed: int) -> argparse.Namespace:
+def arguments(description: str | None, seed: int, *flags: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--seed", type=int, default=seed)
     parser.add_argument("--share", type=float, default=1.0, help="share of the replications to run")
     parser.add_argument("--only", default="", help="run the cells whose names match this pattern")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--report", action="store_true", help="write the tables; run nothing")
+    for flag in flags:
+        parser.add_argument(flag, action="store_true")
     return parser.parse_args()
 
 

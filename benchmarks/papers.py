@@ -101,8 +101,8 @@ def compared(name: str, cells: dict, found: dict, header: list[str], their_count
             )
             theirs = [*theirs, *[None] * (len(ours) - len(theirs))]
             pairs = [beside(a, count, b, their_count) for a, b in zip(ours, theirs, strict=True)]
-            rows.append([*key[2:], nlags, error, *pairs])
-    publish("papers.md", name, table([*header[:2], "K", "s.e.", *header[2:]], rows))
+            rows.append([*key[2:], nlags, count, error, *pairs])
+    publish("papers.md", name, table([*header[:2], "K", "Samples", "s.e.", *header[2:]], rows))
 
 
 def report(found: dict) -> None:
@@ -133,7 +133,7 @@ def report(found: dict) -> None:
 CELLS: dict[tuple, Any] = {}
 for number, model, p in CYZ:
     job = partial(chang_yao_zhou, model, p, "normal" if number == 1 else "arch")
-    CELLS["cyz", number, model, p] = job, 100 if p == 150 else 500
+    CELLS["cyz", number, model, p] = job, 50 if p == 150 else 500
 for model in (4, 5):
     for p in (3, 15, 50, 150):
         CELLS["power", model, p] = (

@@ -4,14 +4,19 @@ Writes its tables and heat map into docs/calibration.md. Stop and start it at wi
 """
 
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
-from grid import EXTRA, GRID, INDEPENDENT, Cell
-from harness import arguments, replicate_all
+import pandas as pd
+from grid import ERRORS, EXTRA, GRID, INDEPENDENT, Cell
+from harness import DOCS, arguments, percent, publish, replicate_all, table
+from matplotlib.colors import BoundaryNorm, ListedColormap
 
 import wn_diagnostics as wn
 from wn_diagnostics._api import METHODS
+from wn_diagnostics._calibration import trust
 from wn_diagnostics._methods.adaptive import WEIGHTS
 from wn_diagnostics._parallel import Runner
 
@@ -71,7 +76,7 @@ def adaptive_rejects(test: wn.AdaptiveTest, seed: int) -> bool:
     )
 
 
-def replicate(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+def replicate(cell: Cell, adaptive_only: bool, rng: np.random.Generator) -> dict[str, Any]:
     """Each test's decision, with the facts from which its warning follows."""
     record = wn.get_residuals(cell.sample(rng))
     lot, seed = rng.random(), int(rng.integers(2**31))
@@ -79,6 +84,8 @@ def replicate(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     row: dict[str, Any] = {"adaptive": adaptive_rejects(adaptive, seed)}
     if lot < 0.01:
         assert row["adaptive"] == (adaptive.run(rng=seed, **RUN).conclusion == "reject")
+    if adaptive_only:
+        return row
     row["shared"] = {name: getattr(adaptive._evidence, name) for name in SHARED_FACTS}
     facts: dict[int, dict[str, float]] = {}
     tests = CORRELATION | (VARIANCE if cell.errors in INDEPENDENT else {})
@@ -96,7 +103,128 @@ def replicate(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     return row
 
 
+def warned(cell: Cell, key: str, row: dict[str, Any]) -> bool:
+    """Today's rules on the stored facts, so that a rule can change without a new study."""
+    facts = row[key][1]
+    model = {"spent": facts["model_df"] / facts["p"], "quasi_likelihood": "EGARCH" in cell.model}
+    evidence: Any = SimpleNamespace(**facts, **row["shared"], **model)
+    return trust.published(key, evidence) is not None
+
+
+def summarize(found: dict[Cell, list[dict[str, Any]]]) -> pd.DataFrame:
+    """For each cell and test: the shares rejected, warned of, and rejected without a warning."""
+    out = []
+    for cell, rows in found.items():
+        for key in ("adaptive", *CORRELATION, *VARIANCE):
+            pairs = [
+                (row[key], False) if key == "adaptive" else (row[key][0], warned(cell, key, row))
+                for row in rows
+                if key in row
+            ]
+            if pairs:
+                reject, warn = np.array(pairs).T
+                shares = reject.mean(), warn.mean(), np.mean(reject & ~warn)
+                out.append([cell.row, cell.errors, cell in GRID, key, len(pairs), *shares])
+    columns = ["model", "errors", "grid", "test", "samples", "rate", "warned", "silent"]
+    return pd.DataFrame(out, columns=columns)
+
+
+def span(shares: pd.Series) -> str:
+    return f"{percent(shares.min(), 0)} to {percent(shares.max(), 0)}" if len(shares) else "-"
+
+
+def report(rates: pd.DataFrame) -> None:
+    adaptive, published = (rates[(rates["test"] == "adaptive") == is_it] for is_it in (True, False))
+    grid = adaptive[adaptive["grid"]]
+    inside = grid["rate"].round(6).between(0.03, 0.07)
+    lines = []
+    for model, cells in adaptive.groupby("model", sort=False):
+        text = {row.errors: percent(row.rate) for row in cells.itertuples()}
+        marked = {k: v if 3 <= float(v) <= 7 else f"**{v}**" for k, v in text.items()}
+        lines.append(
+            [model, cells["samples"].min(), *(marked.get(k, "") for k in (*ERRORS, "cauchy"))]
+        )
+    lead = (
+        f"`adaptive` rejects 3% to 7% in {inside.sum()} of the main grid's {len(grid)} cells "
+        f"({inside.mean():.1%}), and from {grid['rate'].min():.1%} to "
+        f"{grid['rate'].max():.1%} in all."
+    )
+    header = ["Model", "Samples", *ERRORS, "cauchy"]
+    publish("calibration.md", "adaptive", f"{lead}\n\n{table(header, lines)}")
+
+    lines = []
+    for key, cells in published.groupby("test", sort=False):
+        bad, good = cells[cells["rate"] > 0.15], cells[cells["rate"].between(0.025, 0.075)]
+        caught = f"{(bad['warned'] >= 0.9).sum()} of {len(bad)}"
+        false = percent(good["warned"].median(), 0) if len(good) else "-"
+        counts = f"{cells['samples'].min()} to {cells['samples'].max()}"
+        lines.append(
+            [
+                f"`{key}`",
+                counts,
+                span(cells["rate"]),
+                caught,
+                false,
+                percent(cells["silent"].max(), 0),
+            ]
+        )
+    header = ["Test", "Samples", "Rejects", "Cells above 15% that warn 90% of the time"]
+    header += ["Median warned where the level holds", "Most rejected without a warning"]
+    publish("calibration.md", "published", table(header, lines))
+
+    textbook = published[
+        published["test"].isin(["hosking", "lm"])
+        & published["model"].str.fullmatch(r"VAR\(\d\), p=3, n=300")
+        & (published["errors"] == "normal")
+    ]
+    missed = published[(published["rate"] > 0.15) & (published["warned"] < 0.9)]
+    lines = [
+        [
+            f"`{r.test}`",
+            r.model,
+            r.errors,
+            r.samples,
+            *(percent(x, 0) for x in (r.rate, r.warned, r.silent)),
+        ]
+        for r in pd.concat([textbook, missed]).itertuples()
+    ]
+    header = ["Test", "Model", "Errors", "Samples", "Rejects", "Warns", "Rejects without a warning"]
+    publish("calibration.md", "textbook", table(header, lines[: len(textbook)]))
+    publish("calibration.md", "missed", table(header, lines[len(textbook) :]))
+
+
+def heat_map(rates: pd.DataFrame) -> None:
+    tests = ["adaptive", *(k for k in CORRELATION | VARIANCE if k in set(rates["test"]))]
+    models = list(dict.fromkeys(rates.loc[rates["grid"], "model"]))
+    figure, axes = plt.subplots(
+        7, 4, figsize=(12, 23), sharex=True, sharey=True, layout="constrained"
+    )
+    colours = BoundaryNorm([0, 1, 3, 7.05, 10, 15, 50, 100.1], 7)
+    palette = ListedColormap(
+        ["#4393c3", "#d1e5f0", "white", "#fddbc7", "#f4a582", "#d6604d", "#b2182b"]
+    )
+    for ax, test in zip(axes.flat, tests, strict=True):
+        cells = rates[rates["test"] == test].pivot(index="model", columns="errors", values="rate")
+        values = 100 * cells.reindex(index=models, columns=[*ERRORS, "cauchy"])
+        ax.imshow(values, cmap=palette.with_extremes(bad="#dddddd"), norm=colours, aspect="auto")
+        for (i, j), value in np.ndenumerate(values):
+            if not np.isnan(value):
+                ink = "white" if value >= 50 else "black"
+                ax.text(j, i, f"{value:.0f}", ha="center", va="center", fontsize=7, color=ink)
+        ax.set_title(test, fontsize=10)
+        ax.set_xticks(range(7), values.columns, rotation=90, fontsize=8)
+        ax.set_yticks(range(len(models)), models, fontsize=7)
+    figure.suptitle("Percent of correct models rejected at the 5% level (grey: not run)")
+    figure.savefig(DOCS / "size.png", dpi=90)
+
+
 if __name__ == "__main__":
-    args = arguments(__doc__, seed=2)
-    cells = {cell: (partial(replicate, cell), cell.replications) for cell in GRID + EXTRA}
-    rows = replicate_all("size", cells, args)
+    args = arguments(__doc__, 2, "--adaptive-only")
+    cells = {
+        cell: (partial(replicate, cell, args.adaptive_only), cell.replications)
+        for cell in GRID + EXTRA
+    }
+    found = replicate_all("size", cells, args)
+    rates = summarize(found)
+    report(rates)
+    heat_map(rates)

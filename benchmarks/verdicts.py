@@ -38,6 +38,7 @@ def asymmetric(rng: np.random.Generator) -> Any:
 
 CORRECT = {
     "VAR(1), p=3": (partial(var, [0.5]), 1000),
+    "VAR(1), p=3, t(3) errors": (partial(var, [0.5], kind="t3"), 500),
     "VAR(1), p=20": (partial(var, [0.5], p=20), 300),
     "GARCH": (partial(garch, "GARCH"), 500),
     "GJR, t errors": (partial(garch, "GJR", dist="t", o=1), 500),
@@ -61,7 +62,7 @@ FAULTS = {
         *("seasonal pattern", "seasonal", "period 12"),
     ),
     "GARCH errors in a VAR": (
-        partial(var, [0.5], kind="common_garch"),
+        partial(var, [0.5], kind="own_garch"),
         *("variance is not", "arch", "GARCH errors"),
     ),
     "GARCH fitted to GJR (0.3)": (asymmetric, "asymmetry", "asymmetry", "falls raise"),

@@ -77,7 +77,9 @@ class Runner:
 
         import joblib
 
-        backend, configured = joblib.parallel.get_active_backend(prefer=prefer)
+        backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
+        # Asked with a preference, joblib reports one worker when none is configured.
+        configured = joblib.parallel.get_active_backend()[1]
         client = getattr(backend, "client", None)
         threads = max((library["num_threads"] for library in _blas().info()), default=1)
         n_jobs = self.n_jobs or configured

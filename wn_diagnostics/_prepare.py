@@ -150,7 +150,7 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
     if not gaps.any():
         return record
     if missing == "raise":
-        columns = listing(repr(record.names[j]) for j in np.flatnonzero(gaps.any(0)))
+        columns = listing(repr(record.names[j]) for j in np.flatnonzero(gaps.any(0)).tolist())
         raise MissingDataError(
             f"Values are missing (NaN) inside the sample, in column {columns}, rows "
             f"{listing(map(label_text, record.index[gaps.any(1)]))}. Removing the rows would "
@@ -167,7 +167,7 @@ def _check_values(record: Residuals) -> None:
     size = np.maximum(np.abs(high), np.abs(low))
     constant = ~(high - low > 1e-14 * size)
     if constant.any():
-        names = listing(repr(record.names[j]) for j in np.flatnonzero(constant))
+        names = listing(repr(record.names[j]) for j in np.flatnonzero(constant).tolist())
         raise SingularCovarianceError(
             f"Column {names} is constant, so it has no autocorrelation. Remove it."
         )

@@ -40,6 +40,8 @@ class ModelFacts:
     regressors: Callable[[], Array | None] = _nothing
     variance_gradient: Callable[[], Array] | None = None
     """(p, n, d), for models of the conditional variance."""
+    variance_params: Sequence[int] = ()
+    """How many leading columns of each series' gradient belong to its volatility model."""
     refit: Callable[[bool], Refit | None] = _nothing
     """Takes whether the statistic is sensitive to the variance equation."""
 

@@ -1,7 +1,7 @@
 """The cheap facts about a sample on which the trust rules rest. Each is computed on demand."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,14 +25,21 @@ class Evidence:
         self.nlags = nlags
         self.model_df = record.model_df
         self.order = max(record._facts.order, -(-record.model_df // self.p**2))
+        regressors: Any = record.regressors
+        shared = regressors is not None and regressors.ndim == 2
+        self.spent = max(record.model_df / self.p, regressors.shape[1] - 1 if shared else 0)
+        """Coefficients in each equation, apart from a constant."""
+        volatility = record._facts.variance_gradient is not None and record._facts.fitted
+        self.quasi_likelihood = volatility and record._facts.distribution == "Normal"
+        """Whether a volatility model was estimated by the normal likelihood."""
 
     @cached_property
-    def _standardized(self) -> Array:
+    def standardized(self) -> Array:
         return standardize(self._values, self._observed)
 
     @cached_property
     def _clustering(self) -> tuple[float, float]:
-        return clustering(self._standardized)
+        return clustering(self.standardized)
 
     @property
     def common(self) -> float:
@@ -48,7 +55,7 @@ class Evidence:
     def kurtosis(self) -> float:
         """The series' average excess kurtosis."""
         rows = self.n if self._observed is None else self._observed.sum(0)
-        return float(np.mean(column_squares(self._standardized**2) / rows) - 3)
+        return float(np.mean(column_squares(np.square(self.standardized)) / rows) - 3)
 
     @cached_property
     def _roots(self) -> Array:

@@ -57,7 +57,7 @@ def _without_noise(coefs: Array, lags: Array, white: Array, dof: int) -> Array:
     regressors partialled out; `white` whitens the errors.
     """
     size, p = coefs.shape
-    root = np.linalg.qr(lags, mode="r")
+    root = np.asarray(np.linalg.qr(lags, mode="r"))
     whole = root @ coefs @ white
     scalars = np.stack([(root[:, j : j + p] @ white).ravel() for j in range(0, size, p)], 1)
     target = (scalars @ np.linalg.lstsq(scalars, whole.ravel(), rcond=None)[0]).reshape(size, p)

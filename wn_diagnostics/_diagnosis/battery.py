@@ -1,6 +1,7 @@
 """Choosing and running one test for each section of a report."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from .._calibration.outcome import holm
 from .._checks import check_between, check_int, check_rng
 from .._exceptions import DataError, ResourceLimitError, UnsupportedInputError
 from .._methods.adaptive import AdaptiveTest
-from .._methods.arch_effects import LingLiRankTest
+from .._methods.arch_effects import ArchLMTest, LingLiRankTest
 from .._methods.base import WhitenessTest
 from .._methods.norm import NormRankTest
 from .._methods.volatility import LiMakTest, SignBiasTest
@@ -24,6 +25,8 @@ from . import verdicts
 from .report import Comparison, Report, Section
 
 ARCH_LAGS = 5
+# Up to here, testing each series finds more than pooling them does.
+FEW_SERIES = 10
 # Royston's approximation to the Shapiro-Wilk p-value ends here.
 SHAPIRO_ROWS = 5000
 
@@ -49,7 +52,10 @@ def _attempt(
     """Run a test by its published calibration where that holds, and by resampling elsewhere."""
     try:
         test = build()
-        doubted = test._published != "resample" and test._doubt() is not None
+        # Refitting a panel of volatility models in every draw can take hours, so it is
+        # left to the user, who gets the warning.
+        quick = test._record._facts.variance_gradient is None
+        doubted = quick and test._doubt() is not None
         result = test.run(calibration="resample" if doubted else None, **run)
     except (DataError, ResourceLimitError) as error:
         return _not_applicable(name, method, str(error))
@@ -70,23 +76,23 @@ def _arch(record: Residuals, missing: str, run: dict[str, Any]) -> Section:
 
     def build() -> WhitenessTest:
         if record._facts.variance_gradient is not None:
-            return LiMakTest(record, nlags, rank=True)
-        # The quadratic forms lose their spread as p nears n, and need complete, full-rank data.
-        if 4 * p <= n:
-            try:
+            return LiMakTest(record, nlags, rank=p > 1)
+        with suppress(DataError):
+            if p <= FEW_SERIES:
+                return ArchLMTest(record, nlags, per_series=True)
+            # The quadratic forms lose their spread as p nears n.
+            if 4 * p <= n:
                 return LingLiRankTest(record, nlags)
-            except DataError:
-                pass
         centred = replace(record, values=record.values - np.nanmean(record.values, 0))
         return NormRankTest(centred, nlags, standardize=True, missing=missing)
 
-    return _attempt("arch", "rank test", build, partial(verdicts.arch, record=record), run)
+    return _attempt("arch", "ARCH test", build, partial(verdicts.arch, record=record), run)
 
 
 def _asymmetry(record: Residuals, run: dict[str, Any]) -> Section:
     if record._facts.variance_gradient is None:
         return _not_applicable("asymmetry", "sign_bias", "It needs a fitted volatility model.")
-    build = partial(SignBiasTest, record, adjust=True, rank=True)
+    build = partial(SignBiasTest, record, adjust=True, rank=len(record.names) > 1)
     return _attempt("asymmetry", "sign_bias", build, verdicts.asymmetry, run)
 
 
@@ -131,13 +137,15 @@ def diagnose(
     Each section tests one null hypothesis with one test, at the level `signif`:
 
     - no serial correlation, and none at seasonal lags: `AdaptiveTest`;
-    - no ARCH: `LiMakTest` on ranks for arch fits, otherwise `LingLiRankTest`, or
-      `NormRankTest` when there are gaps, collinear series or fewer than four rows a series;
-    - no asymmetry, for arch fits: `SignBiasTest` on ranks, adjusted for estimation;
+    - no ARCH: `LiMakTest` for arch fits. Otherwise `ArchLMTest` of each series for up
+      to ten, `LingLiRankTest` for more, and `NormRankTest` where those cannot be used;
+    - no asymmetry, for arch fits: `SignBiasTest`, adjusted for estimation;
     - normality: scipy's Shapiro-Wilk test of each series (D'Agostino-Pearson above 5000
       rows), with Holm's adjustment.
 
     A test is resampled wherever its published calibration would raise a `CalibrationWarning`.
+    The exception is a panel of arch fits, whose refits are slow: its variance is tested on
+    ranks, and the warning stands if the tails are too heavy even for them.
 
     Parameters
     ----------
@@ -223,7 +231,7 @@ def compare(
         models = {f"model {number}": model for number, model in enumerate(models, 1)}
     if not isinstance(models, Mapping) or not models:
         raise UnsupportedInputError(
-            'compare takes a dict of fitted models by name, such as {"VAR(1)": fit1, "VAR(2)": fit2}.'
+            'compare takes a dict of models by name, such as {"VAR(1)": fit1, "VAR(2)": fit2}.'
         )
     if len(set(map(str, models))) < len(models):
         raise DataError("Two models have names that print alike. Give each its own.")

@@ -47,11 +47,14 @@ def _spread_out(result: TestResult) -> str:
 
 def _lag_advice(record: Residuals, lag: int, cross: bool) -> str:
     facts = record._facts
+    raw = facts.label == "data" and not record.model_df
+    if (raw and len(record.names) > 1) or (cross and facts.lag_advice is None):
+        return f"try a VAR with {counted(max(lag, facts.order), 'lag')}"
+    while lag in facts.lag_counts:
+        lag += 1
     if facts.lag_advice is not None:
-        return facts.lag_advice(max(lag, facts.order + 1))
-    if cross or (facts.label == "data" and len(record.names) > 1 and not record.model_df):
-        return f"try a VAR with {counted(lag, 'lag')}"
-    return f"try an AR or MA term at lag {max(lag, facts.order + 1)} in the mean equation"
+        return facts.lag_advice(lag)
+    return f"try an AR or MA term at lag {lag} in the mean equation"
 
 
 def serial(result: TestResult, record: Residuals, period: int | None) -> str:
@@ -63,7 +66,10 @@ def serial(result: TestResult, record: Residuals, period: int | None) -> str:
         first = int(by_lag.index[by_lag["pvalue"] <= result.signif][0])
         return f"{_spread_out(result)}, from lag {first} on: {_lag_advice(record, first, False)}."
     # A missing lag also disturbs the shorter ones, which the model has already.
-    beyond = pairs[pairs["lag"] > record._facts.order]
+    new = ~pairs["lag"].isin(list(record._facts.lag_counts))
+    if record._facts.series_df is not None:
+        new |= pairs["series"] != pairs["lagged_series"]
+    beyond = pairs[new]
     pair = next((pairs if beyond.empty else beyond).itertuples())
     advice = _lag_advice(record, pair.lag, pair.series != pair.lagged_series)
     if period and pair.lag % period == 0:
@@ -89,6 +95,14 @@ def _failing_series(result: TestResult) -> list[str]:
     return list(table.index[table["adjusted_pvalue"] <= result.signif])
 
 
+def _most_clustered(record: Residuals, nlags: int) -> list[str]:
+    observed = observed_cells(record.values)
+    sizes = stats.rankdata(np.abs(centre(np.nan_to_num(record.values), observed)), axis=0)
+    with np.errstate(invalid="ignore"):
+        strength = np.nan_to_num(ljung_box(sizes, nlags, observed)[-1])
+    return [record.names[j] for j in np.argsort(-strength)[:3]]
+
+
 def arch(result: TestResult, record: Residuals) -> str:
     if result.conclusion != "reject":
         return f"None found at lags 1 to {result.nlags}."
@@ -97,12 +111,11 @@ def arch(result: TestResult, record: Residuals) -> str:
             f"The volatility model leaves clustering in {listing(_failing_series(result))}: try "
             "a GARCH term or more lags in the variance equation."
         )
-    sizes = stats.rankdata(
-        np.abs(centre(np.nan_to_num(record.values), observed_cells(record.values))), axis=0
+    names = (
+        _most_clustered(record, result.nlags)
+        if result.by_series is None
+        else _failing_series(result)
     )
-    strength = ljung_box(sizes, result.nlags, observed_cells(record.values))[-1]
-    order = np.argsort(-np.nan_to_num(strength))[:3]
-    names = [record.names[j] for j in order if not strength[j] < strength[order[0]] / 2]
     where = f", most of all in {listing(names)}" if len(record.names) > 1 else ""
     return (
         f"Large residuals come in clusters{where}: try GARCH errors or look for a break in the "

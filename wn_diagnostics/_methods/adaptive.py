@@ -137,7 +137,7 @@ class AdaptiveTest(WhitenessTest):
     --------
     >>> result = wn.AdaptiveTest(macro).run(rng=0)
     >>> result.conclusion, result.pairs.loc[0, ["series", "lagged_series"]].tolist()
-    ('reject', ['realinv', 'realcons'])
+    ('reject', ['realgdp', 'realcons'])
     """
 
     method = "adaptive"
@@ -208,7 +208,7 @@ class AdaptiveTest(WhitenessTest):
             observed = statistics[-1, part]
             outcome.details[f"{name}_statistic"] = float(observed)
             outcome.details[f"{name}_pvalue"] = float(mc.pvalues(observed, draws[:, -1, part]))
-        x = standardize(self._values, self._observed)
+        x = self._evidence.standardized
         scores, lags = _Scores(x, self._observed), self._tested_lags().tolist()
         add_pairs(outcome, scores, draws[:, -1, 0], x, self._observed, lags, self._record.names)
         outcome.arrays["label"] = "self-normalized correlation"

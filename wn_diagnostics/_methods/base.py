@@ -29,7 +29,7 @@ from .._exceptions import (
 )
 from .._memory import require
 from .._models.tables import label_text
-from .._numerics.linalg import Array, Sample, centre
+from .._numerics.linalg import Array, Sample
 from .._parallel import Runner
 from .._prepare import (
     ANY_DIMENSION,
@@ -225,7 +225,7 @@ class WhitenessTest:
 
     @cached_property
     def _shares(self) -> Array:
-        return independent_shares(centre(self._values, self._observed))
+        return independent_shares(self._evidence.standardized)
 
     @cached_property
     def _values(self) -> Array:
@@ -369,12 +369,12 @@ class WhitenessTest:
                 calibration = "permutation"
             else:
                 calibration = "wild" if estimated else scheme_for_data(sample)
-        if calibration == "permutation" and self._observed is not None:
-            if self._observed.all(1).mean() < 0.5:
-                raise MissingDataError(
-                    "Permutation moves only complete rows, and most rows have a gap. Use "
-                    'calibration="wild" with a test of serial correlation.'
-                )
+        gaps = self._observed
+        if calibration == "permutation" and gaps is not None and gaps.all(1).mean() < 0.5:
+            raise MissingDataError(
+                "Permutation moves only complete rows, and most rows have a gap. Use "
+                'calibration="wild" with a test of serial correlation.'
+            )
         if refit is not None:
             notes = [f"Resampling: {refit.description}."]
         else:
@@ -462,9 +462,9 @@ class WhitenessTest:
         if calibration in ("asymptotic", "normal", "multiplier"):
             doubt = self._doubt()
         else:
-            doubt = trust.resampled(
-                calibration, self._null == NO_CORRELATION, outcome, self._evidence
-            )
+            refitted = trust.ESTIMATION_IGNORED not in outcome.notes
+            of_correlation = self._null == NO_CORRELATION
+            doubt = trust.resampled(calibration, of_correlation, refitted, self._evidence)
         if doubt:
             problems.append(CalibrationWarning(doubt))
         for problem in problems:

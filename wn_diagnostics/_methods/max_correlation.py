@@ -157,9 +157,9 @@ class MaxCorrelationTest(WhitenessTest):
         if matrix.shape == (p, p) and np.isfinite(matrix).all():
             sd = self._values.std(0)
             matrix = matrix * np.outer(sd, sd)
-            if np.allclose(matrix, matrix.T, atol=1e-6 * np.abs(matrix).max()):
-                if np.linalg.eigvalsh(matrix)[0] > 0:
-                    return matrix
+            symmetric = np.allclose(matrix, matrix.T, atol=1e-6 * np.abs(matrix).max())
+            if symmetric and np.linalg.eigvalsh(matrix)[0] > 0:
+                return matrix
         raise DataError(f"precision must be a symmetric positive definite {p} by {p} matrix.")
 
     def _rows_needed(self, nlags: int) -> int:
@@ -186,7 +186,7 @@ class MaxCorrelationTest(WhitenessTest):
         self, calibration: str, signif: float, n_draws: int, seed: int, runner: Runner, early: bool
     ) -> tuple[str, Outcome]:
         if self._root is None and self._precision == "clime":
-            x = standardize(self._values)
+            x = self._evidence.standardized
             estimate = clime(x, **self._clime, n_jobs=runner.n_jobs, progress=runner.progress)
             self._root = precision_root(estimate.precision)
             self._found["clime_lambda"] = estimate.lam
@@ -195,7 +195,7 @@ class MaxCorrelationTest(WhitenessTest):
     @cached_property
     def _series(self) -> Array:
         """The standardized series whose correlations are tested."""
-        x, rotation = standardize(self._values, self._observed), self._rotation()
+        x, rotation = self._evidence.standardized, self._rotation()
         if rotation is None:
             return x
         matrix = rotation(x)
@@ -210,9 +210,9 @@ class MaxCorrelationTest(WhitenessTest):
             self._bandwidth = andrews_bandwidth(self._series, self._nlags, self._kernel)
         multipliers = Multipliers(self._n - self._nlags, self._kernel, self._bandwidth, seed)
         notes = []
-        if self._record.model_df:
+        if self._record.model_df or self._p**2 * self._nlags > self._n:
             notes.append(
-                "The multiplier bootstrap ignores estimation and is conservative on residuals; "
+                "The multiplier bootstrap is conservative on residuals and with many series; "
                 'calibration="resample" has more power.'
             )
         bootstrap = MultiplierBootstrap(self._series, self._observed, multipliers, self._studentize)
@@ -232,4 +232,5 @@ class MaxCorrelationTest(WhitenessTest):
         return outcome
 
     def _trust_key(self) -> str:
-        return "max_correlation" + "_tspca" * self._rotate + "_studentized" * self._studentize
+        variant = "_studentized" if self._studentize else "_tspca" * self._rotate
+        return self.method + variant

@@ -56,7 +56,7 @@ def row_norms(
 
 def _correlations(norms: Array, observed: Array | None, nlags: int, rank: bool) -> Array:
     # A row with a gap has no norm that compares with the others.
-    complete = None if observed is None else observed.all(1, keepdims=True)
+    complete = None if observed is None else np.asarray(observed.all(1, keepdims=True))
     if rank:
         norms = rankdata(
             norms if complete is None else np.where(complete[:, 0], norms, -1), axis=-1

@@ -266,10 +266,3 @@ class TiaoBoxTest(SingleLagTest):
 
     def _rows_needed(self, nlags: int) -> int:
         return 2 * self._p + 3
-
-    def _finish(self, outcome: Outcome) -> None:
-        if self._record.model_df and outcome.degrees:
-            outcome.notes.append(
-                "The chi-square ignores the model's AR and MA coefficients, which makes it "
-                'very conservative. Use method="lm", or calibration="resample".'
-            )

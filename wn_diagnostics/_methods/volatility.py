@@ -49,11 +49,13 @@ def li_mak(sample: Sample, nlags: int, rank: bool) -> Array:
     return sizes.shape[-2] * tr(shares)
 
 
-def sign_bias(sample: Sample, rank: bool, form: str) -> Array:
+def sign_bias(sample: Sample, rank: bool, form: str, own: Array) -> Array:
     z, gradient = tr(sample.values)[..., None], sample.variance_gradient
     before, rows = z[..., :-1, :], z.shape[-2] - 1
     regressors = side_by_side(1.0 * (before < 0), np.minimum(before, 0), np.maximum(before, 0))
-    gradient = None if gradient is None else gradient[..., 1:, :]
+    if gradient is not None:
+        # The mean's derivative looks like an asymmetry, but the variance does not estimate it.
+        gradient = gradient[..., 1:, : own.max()] * (np.arange(own.max()) < own[:, None, None])
     share = tr(_explained_shares(_sizes(z[..., 1:, :], rank), regressors, gradient)[..., -1:])
     if form == "chi2":
         return rows * share
@@ -157,8 +159,8 @@ class SignBiasTest(_VarianceTest, SingleLagTest):
     form : {"chi2", "f"}
         :math:`(n - 1) R^2` on 3 degrees of freedom, or the regression's F statistic.
     adjust : bool, default False
-        For arch fits, partial out the derivatives of the log variance, as `LiMakTest` does.
-        Without it the test is conservative on a fitted volatility model.
+        For arch fits, partial out the derivatives of the log variance by the volatility
+        parameters. Without it the test is conservative on a fitted volatility model.
     rank : bool, default False
         Explain the ranks of the squares instead.
 
@@ -202,13 +204,21 @@ class SignBiasTest(_VarianceTest, SingleLagTest):
         self._title += " (ranks)" * self._rank
         super().__init__(data, nlags, **common)
 
+    @property
+    def _own(self) -> Array:
+        return np.array(self._record._facts.variance_params, dtype=int)
+
+    @property
+    def _parameters(self) -> int:
+        return int(self._own.max()) if super()._parameters else 0
+
     def _degenerate(self) -> Any:
         error = super()._degenerate()
         error.args = (f"{error} Each series also needs values of both signs; centre it.",)
         return error
 
     def _statistic(self) -> Statistic:
-        return partial(sign_bias, rank=self._rank, form=self._form)
+        return partial(sign_bias, rank=self._rank, form=self._form, own=self._own)
 
     def _df(self, lags: Array) -> Array:
         return np.full((len(lags), 1), 3)

@@ -51,8 +51,10 @@ def _dropped(model: Any) -> Array:
 
 def splice_warnings(model: Any) -> tuple[Warning, ...]:
     dropped = _dropped(model)
-    kept = np.setdiff1d(np.arange(len(model.endog) + len(dropped)), dropped) if len(dropped) else []
-    inside = int(kept[-1] - kept[0] + 1 - len(kept)) if len(kept) else 0
+    if not len(dropped):
+        return ()
+    kept = np.setdiff1d(np.arange(len(model.endog) + len(dropped)), dropped)
+    inside = int(kept[-1] - kept[0] + 1 - len(kept))
     if not inside:
         return ()
     message = (

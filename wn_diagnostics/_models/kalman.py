@@ -79,7 +79,8 @@ class Refilter:
             startup = np.flatnonzero(diffuse[: out.nobs_diffuse].any(1)).max(initial=-1) + 1
         steady = None
         if system.design.shape[-1] == system.transition.shape[-1] == 1:
-            z, t = system.design[..., 0], system.transition[..., 0]
+            # The system may share its matrices with the model, which the next call overwrites.
+            z, t = system.design[..., 0].copy(), system.transition[..., 0].copy()
             cov = out.predicted_state_cov[..., -2]
             gain = np.linalg.lstsq(
                 z @ cov @ z.T + system.obs_cov[..., -1], z @ cov @ t.T, rcond=None

@@ -113,6 +113,7 @@ def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
             warnings=tuple({str(problem): problem for problem in problems}.values()),
             regressors=regressors,
             variance_gradient=gradient if len(gradients) == len(records) else None,
+            variance_params=[count for each in facts for count in each.variance_params],
             refit=refit,
         ),
     )

@@ -49,7 +49,7 @@ def _autoreg(results: Any) -> Residuals:
         _facts=ModelFacts(
             label=f"{type(model).__name__}({order})",
             order=order,
-            lag_advice=raise_order,
+            lag_advice=raise_order if len(ar_lags) == order else None,
             period=model.period if model.seasonal else None,
             warnings=splice_warnings(model),
         ),

@@ -66,7 +66,7 @@ def read_table(data: Any, allow_dates: bool = False) -> tuple[Array, tuple[str, 
         elif isinstance(data, pd.Series):
             data = data.to_frame("y" if data.name is None else str(data.name))
         elif isinstance(data, np.ma.MaskedArray):
-            data = data.astype(float).filled(np.nan)
+            data = np.ma.filled(data.astype(float), np.nan)
         elif not isinstance(data, pd.DataFrame):
             data = np.asarray(data)
     except DataError:

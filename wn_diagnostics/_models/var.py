@@ -59,7 +59,7 @@ def _vecm(results: Any) -> Residuals:
             fitted=True,
             order=order,
             lag_counts=dict.fromkeys(range(1, order), p * p),
-            lag_advice=lambda lag: f"try k_ar_diff={lag - 1}, or a higher rank",
+            lag_advice=lambda lag: f"try k_ar_diff={lag}, or a higher rank",
             period=results.seasons or None,
             warnings=splice_warnings(results.model),
             refit=refit,

@@ -14,7 +14,7 @@ from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 
 from .._calibration.one_step import OneStep, autoregressive_responses
 from .._calibration.refit import Refit, Shuffle
-from .._exceptions import DataError
+from .._exceptions import DataError, FitWarning
 from .._numerics.linalg import Array, Sample, standardize
 from .._residuals import ModelFacts, Residuals
 from .common import NOT_CONVERGED, perturbations
@@ -48,12 +48,18 @@ class _Evaluator:
             model.volatility.compute_variance(vol, resid, variance, self._backcast, self._bounds)
         return np.column_stack([resid, np.log(variance)])
 
-    def derivatives(self, params: Array, of_variance: bool) -> Array:
-        """(n, d): of log variance by all parameters, or of the residuals by the mean's."""
-        if of_variance:
-            free = np.arange(self.variance.stop)
-            return perturbations(self, params, free, self._log_variance)[0][:, 0]
+    def mean_derivatives(self, params: Array) -> Array:
+        """(n, d) derivatives of the residuals by the mean parameters."""
         return perturbations(self, params, np.arange(self.mean.stop), lambda x: x[:, :1])[0][:, 0]
+
+    def variance_gradient(self, params: Array) -> Array:
+        """(n, d) derivatives of log variance by the volatility parameters, then the mean's."""
+        out = np.zeros((len(self._bounds), self.variance.stop))
+        for part, at in [(self.variance, 0), (self.mean, self.variance.stop - self.mean.stop)]:
+            free = np.arange(part.start, part.stop)
+            slopes = perturbations(self, params, free, self._log_variance)[0][:, 0]
+            out[:, at : at + slopes.shape[1]] = slopes
+        return out
 
     @staticmethod
     def _log_variance(output: Array) -> Array:
@@ -83,8 +89,9 @@ class _VolatilityRefit(Refit):
             fit = self._fit(draw[:, 0].copy())
             draw[:, 0] = np.nan if fit is None else fit.std_resid
             if fit is not None and regressors:
-                slopes = _Evaluator(fit.model, 0, self.n).derivatives(np.array(fit.params), True)
-                gradient[0, :, : slopes.shape[1]] = slopes
+                gradient[0] = _Evaluator(fit.model, 0, self.n).variance_gradient(
+                    np.array(fit.params)
+                )
         return Sample(stack, variance_gradient=gradients if regressors else None)
 
     def _fit(self, shocks: Array) -> Any:
@@ -152,7 +159,7 @@ def _arch(results: Any) -> Residuals:
         simulates = not isinstance(model.volatility, univariate.FixedVariance)
         if variance and simulates and not model.volatility.closed_form:
             return _VolatilityRefit(values, own, params, float(sd[0, 0] ** 2))
-        slopes = own.derivatives(params, False)
+        slopes = own.mean_derivatives(params)
         responses = np.zeros_like(slopes)
         at = slice(int(model.constant), int(model.constant) + len(lags))
         if lags and slopes.shape[1] >= at.stop:
@@ -164,8 +171,15 @@ def _arch(results: Any) -> Residuals:
     notes = ["The residuals are standardized by their conditional volatility."]
     if first or stop < total:
         notes.append(f"Dropped {first} leading and {total - stop} trailing rows outside the fit.")
+    problems: tuple[Warning, ...] = ()
     if getattr(results, "convergence_flag", 0):
         notes.append(NOT_CONVERGED)
+        if not 0.5 < np.mean(values**2) < 2:
+            message = (
+                "The optimizer failed: the standardized residuals that were tested have a mean "
+                f"square of {np.mean(values**2):.3g}, not 1. Fit again with other starting_values."
+            )
+            problems = (FitWarning(message),)
     series = model._y_series
     labelled = isinstance(model.y, pd.Series | pd.DataFrame)
     record = Residuals(
@@ -176,9 +190,11 @@ def _arch(results: Any) -> Residuals:
         _facts=ModelFacts(
             label=f"{model.name}, {model.volatility.name}",
             order=max(lags, default=0),
+            warnings=problems,
             distribution=model.distribution.name,
-            regressors=lambda: (evaluator().derivatives(params, False) / sd)[:, None],
-            variance_gradient=lambda: evaluator().derivatives(params, True)[None],
+            regressors=lambda: (evaluator().mean_derivatives(params) / sd)[:, None],
+            variance_gradient=lambda: evaluator().variance_gradient(params)[None],
+            variance_params=(model.volatility.num_params,),
         ),
     )
     if not isinstance(results, ARCHModelResult):

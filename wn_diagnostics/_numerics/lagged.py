@@ -3,8 +3,19 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
-from .linalg import Array, centre, orthonormalize, standardize, sum_squares, tr, whitener
+from .linalg import (
+    Array,
+    centre,
+    orthonormalize,
+    row_squares,
+    standardize,
+    sum_squares,
+    tr,
+    whitener,
+)
 
 BLOCK_CELLS = 2**18
 
@@ -30,6 +41,24 @@ def gap_weights(observed: Array, lag: int, rows: slice | Array = slice(None)) ->
     return np.sqrt((len(observed) - lag) / np.maximum(pair_counts(observed, lag, rows), 1))
 
 
+def _cross_by_fft(z: Array, nlags: int) -> Array:
+    """The cross-products of one sample at lags 1 to nlags, each flattened, by overlap-save.
+
+    The work in the matrix products no longer grows with the number of lags.
+    """
+    n, p = z.shape
+    size = fft.next_fast_len(3 * nlags, real=True)
+    step = size - nlags
+    padded = np.zeros((-(-n // step) * step + nlags, p))
+    padded[:n] = z
+    blocks = sliding_window_view(padded, size, axis=0)[::step].transpose(2, 0, 1)
+    lead = fft.rfft(blocks, axis=0)
+    lagged = fft.rfft(blocks[:step], size, axis=0)
+    spectrum = tr(lead) @ np.conjugate(lagged, out=lagged)
+    inverse = fft.irfft(np.eye(len(spectrum)) * [[[1]], [[-1j]]], size)[..., 1 : nlags + 1]
+    return ((inverse[0] + 1j * inverse[1]).T @ spectrum.reshape(len(spectrum), -1)).real
+
+
 def lagged_energy(z: Array, lags: Sequence[int]) -> Array:
     """The squared Frobenius norm of the cross-products at each lag, shape (..., lags)."""
     n, p = z.shape[-2:]
@@ -38,6 +67,8 @@ def lagged_energy(z: Array, lags: Sequence[int]) -> Array:
         terms = [
             np.einsum("...ij,...ij->...", gram[..., k:, k:], gram[..., :-k, :-k]) for k in lags
         ]
+    elif z.ndim == 2 and lags[-1] == len(lags) >= 12 and p >= 32 and n >= 2 * p * len(lags):
+        return row_squares(_cross_by_fft(z, len(lags)))[:, 0]
     else:
         terms = [sum_squares(cross(z, z, k)) for k in lags]
     return np.stack(terms, -1).astype(float)

@@ -1,0 +1,9 @@
+project = "wn_diagnostics"
+copyright = "The wn_diagnostics developers"
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.mathjax"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 2
+exclude_patterns = ["_build"]
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+html_theme_options = {"page_width": "1200px"}

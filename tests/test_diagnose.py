@@ -1,0 +1,102 @@
+"""The report names planted faults, and says what it could not test."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch import arch_model
+from arch.univariate import GARCH
+from scipy import stats
+from statsmodels.tsa.api import VAR, VECM
+
+import wn_diagnostics as wn
+from wn_diagnostics.simulation import autoregression, errors
+
+
+def diagnose(data, **options):
+    return wn.diagnose(data, signif=0.01, rng=0, n_resamples=199, **options)
+
+
+def monthly(coefs, kind="normal"):
+    y = autoregression(coefs, errors(kind, 500, 2, rng=0))
+    return pd.DataFrame(y, pd.period_range("1980-01", periods=500, freq="M"), ["oil", "wages"])
+
+
+def gjr():
+    return GARCH(1, 1, 1).simulate(
+        [0.05, 0.0, 0.35, 0.75], 3000, np.random.default_rng(0).standard_normal
+    )[0]
+
+
+def test_a_correct_model_passes():
+    report = diagnose(VAR(monthly([0.5])).fit(1))
+    assert report.to_frame()["status"].tolist() == ["pass"] * 3 + ["not applicable", "pass"]
+    assert report.verdict.startswith("No fault found")
+
+
+def test_an_omitted_cross_effect():
+    report = diagnose(VAR(monthly([0.5, 0.0, [[0, 0], [0.4, 0]]])).fit(1))
+    assert report["serial"].verdict.startswith("wages depends on oil at lag 3")
+    assert "try 3 lags" in report["serial"].verdict
+
+
+def test_an_omitted_lag_in_a_vecm():
+    fit = VECM(monthly([0.2, 0.45]).cumsum(), k_ar_diff=1, coint_rank=0).fit()
+    assert "k_ar_diff=2" in diagnose(fit)["serial"].verdict
+
+
+def test_a_seasonal_term():
+    report = diagnose(VAR(monthly([0.0] * 11 + [0.4])).fit(1))
+    assert "seasonal pattern" in report.verdict
+    assert "period 12" in report["seasonal"].verdict
+
+
+def test_garch_errors():
+    report = diagnose(VAR(monthly([0.5], "own_garch")).fit(1))
+    assert report.verdict.startswith("The mean is adequate, the variance is not")
+
+
+def test_a_missed_asymmetry():
+    report = diagnose(arch_model(gjr()).fit(disp="off"))
+    assert "asymmetry" in report.verdict
+    assert "falls raise" in report["asymmetry"].verdict
+    assert "rises raise" in diagnose(arch_model(-gjr()).fit(disp="off"))["asymmetry"].verdict
+
+
+def test_tests_that_do_not_apply_give_the_reason():
+    report = diagnose(arch_model(gjr()[:500], o=1, dist="t").fit(disp="off"), period=600)
+    assert (report["normality"].status, report["normality"].pvalue) == ("not applicable", None)
+    assert "Student" in report["normality"].verdict
+    assert "Too few rows" in report["seasonal"].verdict
+
+
+def test_normality_names_the_outlier():
+    y = monthly([0.0])
+    y.loc["1987-10", "wages"] = -9
+    section = diagnose(y)["normality"]
+    assert section.pvalue == pytest.approx(2 * stats.shapiro(y["wages"]).pvalue, rel=1e-3)
+    assert section.verdict.startswith("wages")
+    assert "1987-10" in section.verdict
+
+
+def test_more_series_than_rows():
+    y = errors("normal", 80, 100, rng=0)
+    y[2:, 9] += 3 * y[:-2, 4]
+    report = diagnose(y)
+    assert report["serial"].verdict.startswith("y10 depends on y5 at lag 2")
+    assert report["arch"].result.method == "norm_rank"
+    report.plot().canvas.draw()
+
+
+def test_gaps():
+    y = monthly([0.0], "variance_break")
+    y.iloc[100:103, 0] = np.nan
+    assert diagnose(y, missing="pairwise")["arch"].status == "fail"
+
+
+def test_compare():
+    y = monthly([0.3, 0.4])
+    comparison = wn.compare({f"VAR({q})": VAR(y).fit(q) for q in (1, 2, 4)}, rng=0, n_resamples=199)
+    assert (comparison.to_frame()["serial"] <= 0.01).tolist() == [True, False, False]
+    assert {report["serial"].result.nlags for report in comparison.reports.values()} == {7}
+    with pytest.raises(wn.UnsupportedInputError, match="dict"):
+        wn.compare(y)

@@ -1,0 +1,50 @@
+"""CalibrationWarning fires where a calibration fails, and is quiet on textbook cases."""
+
+import warnings
+
+import pytest
+from statsmodels.tsa.api import VAR
+
+import wn_diagnostics as wn
+from wn_diagnostics.simulation import autoregression, errors, rejection_rate
+
+
+def var(p, kind="normal", coefs=(0.5,), rng=0):
+    return VAR(autoregression(coefs, errors(kind, 300, p, rng=rng))).fit(len(coefs))
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "cause"),
+    [
+        (var(40), {"method": "hosking"}, "299 rows are few for 40 series"),
+        (var(20), {"method": "lm"}, "rows are few"),
+        (var(40), {"method": "norm_rank"}, "rows are few"),
+        (var(10, coefs=(0.4, 0.2)), {"method": "hosking", "nlags": 3}, "order of 2.*more lags"),
+        (var(3, "own_garch"), {"method": "hosking"}, "conditional heteroskedasticity"),
+        (errors("cauchy", 300, 5, rng=0), {"method": "hosking"}, "tails are heavy"),
+        (errors("t3", 300, 10, rng=0), {"method": "mcleod_li"}, "tails are heavy"),
+        (errors("normal", 100, 3, rng=0), {"method": "subspace", "statistic": "beta"}, "3 series"),
+        (var(3), {"method": "tiao_box"}, "conservative"),
+        (var(3, "variance_break"), {"method": "hosking", "calibration": "permutation"}, "destroys"),
+    ],
+)
+def test_the_warning_names_the_cause_and_its_remedy_is_quiet(data, options, cause):
+    with pytest.warns(wn.CalibrationWarning, match=cause) as caught:
+        result = wn.test_whiteness(data, n_resamples=19, **options)
+    assert caught[0].filename == __file__
+    assert result.notes[-1] == f"CalibrationWarning: {caught[0].message}"
+    assert 'calibration="resample"' in result.notes[-1]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        wn.test_whiteness(data, n_resamples=19, **{**options, "calibration": "resample"})
+
+
+@pytest.mark.parametrize("method", ["hosking", "lm"])
+def test_textbook_cases_are_quiet(method):
+    size = rejection_rate(lambda rng: var(2, rng=rng), method, n_replications=400, rng=0)
+    assert size.warned < 0.1
+
+
+def test_resampling_without_a_refit_warns_when_estimation_matters():
+    with pytest.warns(wn.CalibrationWarning, match="ignore 400 estimated"):
+        wn.test_whiteness(var(20).resid, model_df=400, n_resamples=19)
