@@ -100,3 +100,12 @@ def test_compare():
     assert {report["serial"].result.nlags for report in comparison.reports.values()} == {7}
     with pytest.raises(wn.UnsupportedInputError, match="dict"):
         wn.compare(y)
+
+
+def test_arch_in_one_series_and_a_weak_shared_pattern(var_fit):
+    y = errors("normal", 1000, 6, rng=0)
+    y[:, 3] = errors("own_garch", 1000, 1, rng=1)[:, 0]
+    assert "most of all in y4:" in wn.diagnose(y, rng=0, n_resamples=199)["arch"].verdict
+    shared = diagnose(var_fit)["arch"]
+    # Twice the p-value of MTS 1.2.1's rank test.
+    assert shared.pvalue == pytest.approx(2 * 1.537072469304e-09)

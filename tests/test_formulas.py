@@ -355,8 +355,9 @@ def test_pairwise_products_keep_their_spacing(noise):
     assert (result.statistic, result.nobs) == (pytest.approx(expected), 200)
 
 
-def test_hosking_on_a_long_wide_sample():
-    # At this size the cross-products come from FFTs.
+@pytest.mark.parametrize("nlags", [12, 13])
+def test_hosking_on_a_long_wide_sample(nlags):
+    # At this size the cross-products come from Fourier transforms.
     fit = sm.tsa.VAR(np.random.default_rng(0).standard_normal((1003, 32))).fit(1)
-    expected = fit.test_whiteness(13, adjusted=True).test_statistic
-    assert_allclose(wn.test_whiteness(fit, "hosking", 13).statistic, expected, rtol=1e-10)
+    expected = fit.test_whiteness(nlags, adjusted=True).test_statistic
+    assert_allclose(wn.test_whiteness(fit, "hosking", nlags).statistic, expected, rtol=1e-10)

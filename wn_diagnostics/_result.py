@@ -123,7 +123,8 @@ class TestResult(Stored, Printable):
         """For `max_correlation` and `adaptive`: the 100 strongest lagged correlations.
 
         Each row is the correlation of `series` with `lagged_series` `lag` rows earlier,
-        and a p-value adjusted for the search over all pairs and lags.
+        and a p-value adjusted for the search over all pairs and lags. `adaptive` ranks them by
+        their self-normalized score.
         """
         return pd.DataFrame(self._tables["pairs"]) if "pairs" in self._tables else None
 

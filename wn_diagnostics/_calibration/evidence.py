@@ -61,7 +61,7 @@ class Evidence:
     def _roots(self) -> Array:
         if self._coefs is None or not self._coefs.size:
             return np.zeros(1)
-        sd = self._values.std(0)
+        sd = np.sqrt(column_squares(self._values)[0])
         matrix = companion(self._coefs * np.resize(sd, len(self._coefs))[:, None] / sd)
         if len(matrix) > 16:
             with np.errstate(all="ignore"):

@@ -25,7 +25,7 @@ from . import verdicts
 from .report import Comparison, Report, Section
 
 ARCH_LAGS = 5
-# Up to here, testing each series finds more than pooling them does.
+# Up to here each series is also tested alone.
 FEW_SERIES = 10
 # Royston's approximation to the Shapiro-Wilk p-value ends here.
 SHAPIRO_ROWS = 5000
@@ -73,20 +73,31 @@ def _seasonal(record: Residuals, period: int | None, missing: str, run: dict[str
 def _arch(record: Residuals, missing: str, run: dict[str, Any]) -> Section:
     n, p = record.values.shape
     nlags = max(1, min(ARCH_LAGS, n // 5))
+    verdict = partial(verdicts.arch, record=record)
+    if record._facts.variance_gradient is not None:
+        return _attempt(
+            "arch", "li_mak", partial(LiMakTest, record, nlags, rank=p > 1), verdict, run
+        )
 
-    def build() -> WhitenessTest:
-        if record._facts.variance_gradient is not None:
-            return LiMakTest(record, nlags, rank=p > 1)
-        with suppress(DataError):
-            if p <= FEW_SERIES:
-                return ArchLMTest(record, nlags, per_series=True)
-            # The quadratic forms lose their spread as p nears n.
-            if 4 * p <= n:
+    def pooled() -> WhitenessTest:
+        # The quadratic forms lose their spread as p nears n.
+        if 4 * p <= n:
+            with suppress(DataError):
                 return LingLiRankTest(record, nlags)
         centred = replace(record, values=record.values - np.nanmean(record.values, 0))
         return NormRankTest(centred, nlags, standardize=True, missing=missing)
 
-    return _attempt("arch", "ARCH test", build, partial(verdicts.arch, record=record), run)
+    if p <= FEW_SERIES:
+        # Pooling misses ARCH in one series, and single series miss a weak shared pattern.
+        half = {**run, "signif": run["signif"] / 2}
+        each = partial(ArchLMTest, record, nlags, per_series=True)
+        parts = [_attempt("arch", "", build, verdict, half) for build in (each, pooled)]
+        results = [part.result for part in parts if part.result is not None]
+        if len(results) == 2:
+            best = int(results[1].pvalue < results[0].pvalue)
+            name = f"Bonferroni of arch_lm, {results[1].method}"
+            return replace(parts[best], test=name, pvalue=min(1.0, 2 * results[best].pvalue))
+    return _attempt("arch", "ling_li_rank", pooled, verdict, run)
 
 
 def _asymmetry(record: Residuals, run: dict[str, Any]) -> Section:
@@ -137,8 +148,8 @@ def diagnose(
     Each section tests one null hypothesis with one test, at the level `signif`:
 
     - no serial correlation, and none at seasonal lags: `AdaptiveTest`;
-    - no ARCH: `LiMakTest` for arch fits. Otherwise `ArchLMTest` of each series for up
-      to ten, `LingLiRankTest` for more, and `NormRankTest` where those cannot be used;
+    - no ARCH: `LiMakTest` for arch fits. Otherwise `LingLiRankTest`, or `NormRankTest` where
+      that cannot be used; for up to ten series, one Bonferroni test of it and `ArchLMTest`;
     - no asymmetry, for arch fits: `SignBiasTest`, adjusted for estimation;
     - normality: scipy's Shapiro-Wilk test of each series (D'Agostino-Pearson above 5000
       rows), with Holm's adjustment.
@@ -195,7 +206,12 @@ def diagnose(
         _asymmetry(record, run),
         _normality(record, signif),
     )
-    notes = dict.fromkeys(note for s in sections if s.result is not None for note in s.result.notes)
+    notes = dict.fromkeys(
+        note.replace("This p-value", f"The {section.name} section's p-value")
+        for section in sections
+        if section.result is not None
+        for note in section.result.notes
+    )
     return Report(verdicts.overall({s.name: s for s in sections}), sections, signif, tuple(notes))
 
 

@@ -36,7 +36,8 @@ class Section(Stored):
         What is wrong and what to try, or why the test does not apply.
     pvalue : float or None
     result : TestResult or None
-        The full result; None for normality and where the test does not apply.
+        The full result, or for a Bonferroni test that of its deciding part, at half the
+        level. None for normality and where the test does not apply.
 
     Examples
     --------

@@ -149,7 +149,7 @@ def normality(record: Residuals, failing: Sequence[int]) -> str:
         advice = "look for outliers, and bootstrap any forecast intervals"
     return (
         f"{name} has skewness {np.nanmean(z**3):.2f} and kurtosis {np.nanmean(z**4):.1f}, and "
-        f"reaches {z[row]:+.1f} sd at {label_text(record.index[row])}: {advice}.{others}"
+        f"reaches {z[row]:+.1f} sd in row {label_text(record.index[row])}: {advice}.{others}"
     )
 
 

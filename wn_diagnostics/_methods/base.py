@@ -469,6 +469,7 @@ class WhitenessTest:
             problems.append(CalibrationWarning(doubt))
         for problem in problems:
             warn(problem)
+        notes = [*self._notes, *outcome.notes, *(f"{type(w).__name__}: {w}" for w in problems)]
         return build_result(
             outcome,
             method=self.method,
@@ -482,7 +483,7 @@ class WhitenessTest:
             model=record._facts.label,
             model_df=record.model_df,
             lags=self._tested_lags(),
-            notes=(*self._notes, *outcome.notes, *(f"{type(w).__name__}: {w}" for w in problems)),
+            notes=tuple(dict.fromkeys(notes)),
         )
 
     def _tested_lags(self) -> Array:

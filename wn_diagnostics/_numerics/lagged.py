@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from .linalg import (
     Array,
@@ -41,22 +39,39 @@ def gap_weights(observed: Array, lag: int, rows: slice | Array = slice(None)) ->
     return np.sqrt((len(observed) - lag) / np.maximum(pair_counts(observed, lag, rows), 1))
 
 
-def _cross_by_fft(z: Array, nlags: int) -> Array:
+def _cross_by_blocks(z: Array, nlags: int) -> Array:
     """The cross-products of one sample at lags 1 to nlags, each flattened, by overlap-save.
 
-    The work in the matrix products no longer grows with the number of lags.
+    Short blocks are Fourier transformed, so the work in the products of the series does not
+    grow with the number of lags. At this length a matrix product is the quickest transform.
     """
     n, p = z.shape
-    size = fft.next_fast_len(3 * nlags, real=True)
-    step = size - nlags
-    padded = np.zeros((-(-n // step) * step + nlags, p))
-    padded[:n] = z
-    blocks = sliding_window_view(padded, size, axis=0)[::step].transpose(2, 0, 1)
-    lead = fft.rfft(blocks, axis=0)
-    lagged = fft.rfft(blocks[:step], size, axis=0)
-    spectrum = tr(lead) @ np.conjugate(lagged, out=lagged)
-    inverse = fft.irfft(np.eye(len(spectrum)) * [[[1]], [[-1j]]], size)[..., 1 : nlags + 1]
-    return ((inverse[0] + 1j * inverse[1]).T @ spectrum.reshape(len(spectrum), -1)).real
+    step = 2 * nlags + 1 - nlags % 2
+    size, count = step + nlags, -(-n // step)
+    frequencies = size // 2 + 1
+    angles = 2 * np.pi / size * np.outer(np.arange(frequencies), np.arange(size))
+    waves = np.stack([np.cos(angles), np.sin(angles)], 1).reshape(-1, size)
+
+    # One allocation, because touching fresh pages would cost as much as the arithmetic.
+    work = np.empty((2 * frequencies * (3 * count + p), p))
+    spectrum = work[: 2 * frequencies * p].reshape(frequencies, 2, p, p)
+    lagged, lead, spare = work[2 * frequencies * p :].reshape(3, 2 * frequencies, count * p)
+    blocks = spare[:size].reshape(size, count, p)
+    for offset, block in enumerate(blocks):
+        rows = z[offset::step]
+        block[: len(rows)], block[len(rows) :] = rows, 0
+    np.matmul(waves[:, :step], spare[:step], out=lagged)
+    np.matmul(waves[:, step:], spare[step:size], out=lead)
+    lead += lagged
+    lead, lagged, turned = (
+        part.reshape(frequencies, 2 * count, p) for part in (lead, lagged, spare)
+    )
+    turned[:, :count], turned[:, count:] = -lagged[:, count:], lagged[:, :count]
+    np.matmul(tr(lead), lagged, out=spectrum[:, 0])
+    np.matmul(tr(lead), turned, out=spectrum[:, 1])
+    inverse = waves[:, 1 : nlags + 1].T * (2 / size)
+    inverse[:, 0] /= 2
+    return inverse @ spectrum.reshape(-1, p * p)
 
 
 def lagged_energy(z: Array, lags: Sequence[int]) -> Array:
@@ -67,8 +82,8 @@ def lagged_energy(z: Array, lags: Sequence[int]) -> Array:
         terms = [
             np.einsum("...ij,...ij->...", gram[..., k:, k:], gram[..., :-k, :-k]) for k in lags
         ]
-    elif z.ndim == 2 and lags[-1] == len(lags) >= 12 and p >= 32 and n >= 2 * p * len(lags):
-        return row_squares(_cross_by_fft(z, len(lags)))[:, 0]
+    elif z.ndim == 2 and lags[-1] == len(lags) >= 12 and p >= 32 and n >= p * len(lags):
+        return row_squares(_cross_by_blocks(z, len(lags)))[:, 0]
     else:
         terms = [sum_squares(cross(z, z, k)) for k in lags]
     return np.stack(terms, -1).astype(float)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .._result import TestResult
 
 WIDTH = 88
+_TABLE_STYLE = "border-collapse:collapse;margin:0.6em 0;color:inherit;font-size:inherit"
 
 _LATEX = str.maketrans(
     {
@@ -121,9 +122,7 @@ class Summary:
             parts += [f'<p style="margin:0.35em 0">{_html_text(line)}</p>' for line in block.lines]
             if not block.header:
                 continue
-            parts.append(
-                '<table class="simpletable" style="border-collapse:collapse;margin:0.6em 0">'
-            )
+            parts.append(f'<table class="simpletable" style="{_TABLE_STYLE}">')
             for tag, row in [("th", block.header), *(("td", row) for row in block.rows)]:
                 cells = (
                     f'<{tag} style="padding:0.2em 0.7em;border-bottom:1px solid #8888;'
@@ -145,7 +144,10 @@ class Summary:
                     " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
                     for row in [block.header, *block.rows]
                 )
-                parts += [rf"\begin{{center}}\small\begin{{tabular}}{{{block.aligns}}}", r"\hline"]
+                parts += [
+                    rf"\begin{{center}}\footnotesize\begin{{tabular}}{{{block.aligns}}}",
+                    r"\hline",
+                ]
                 parts += [head, r"\hline", *body, r"\hline", r"\end{tabular}\end{center}"]
         return "\n".join(parts)
 
