@@ -12,6 +12,8 @@ from wn_diagnostics import simulation
 
 RUN: dict[str, Any] = {"n_resamples": 199, "early_stop": True, "n_jobs": 1, "progress": False}
 CYZ_TESTS = ["T", "T*", "Q1", "Q2", "Q3", "LM", "TB"]
+# Table 3 again, with p coefficients in place of the stated p^2 / n.
+LTY |= {("3p", *key[1:]): rows for key, rows in LTY.items() if key[0] == 3}
 LTY_TESTS = {
     "Tn": ("norm", {}),
     "Tr": ("norm_rank", {}),
@@ -44,10 +46,12 @@ def chang_yao_zhou(model: int, p: int, innovations: str, rng: np.random.Generato
     return out
 
 
-def ling_tsay_yang(number: int, setting: Any, p: int, rng: np.random.Generator) -> np.ndarray:
+def ling_tsay_yang(number: Any, setting: Any, p: int, rng: np.random.Generator) -> np.ndarray:
     """Rejections by the six tests at 5 and 10 lags, on the data of that table."""
     if number == 1:
         data = simulation.ling_tsay_yang(1, 300, p, innovations=setting, rng=rng)
+    elif number == "3p":
+        data = simulation.sparse_var(setting, p, nonzero=p, rng=rng)
     else:
         data = (simulation.sparse_var if number == 3 else simulation.bekk)(setting, p, rng=rng)
     results = [wn.test_whiteness(data, method, 10, **more) for method, more in LTY_TESTS.values()]
@@ -92,6 +96,8 @@ def beside(ours: float, count: int, theirs: float | None, their_count: int) -> s
 def compared(name: str, cells: dict, found: dict, header: list[str], their_count: int) -> None:
     rows = []
     for key, (lags, figures) in cells.items():
+        if key not in found:
+            continue
         rates, count = np.mean(found[key], 0), len(found[key])
         for nlags, ours, theirs in zip(lags, rates, figures, strict=True):
             error = percent(
@@ -109,7 +115,7 @@ def report(found: dict) -> None:
     for number in (1, 2):
         cells = {("cyz", *key): ((2, 10), rows) for key, rows in CYZ.items() if key[0] == number}
         compared(f"cyz{number}", cells, found, ["Model", "p", *CYZ_TESTS], 500)
-    for number in (1, 3, 5):
+    for number in (1, 3, "3p", 5):
         cells = {("lty", *key): ((5, 10), rows) for key, rows in LTY.items() if key[0] == number}
         compared(
             f"lty{number}", cells, found, ["Errors" if number == 1 else "n", "p", *LTY_TESTS], 1000
@@ -141,7 +147,7 @@ for model in (4, 5):
             50 if p == 150 else 200,
         )
 for key in LTY:
-    CELLS[("lty", *key)] = partial(ling_tsay_yang, *key), 500
+    CELLS[("lty", *key)] = partial(ling_tsay_yang, *key), 200 if key[0] in (3, "3p") else 500
 for kind, coefficient in [("AR", 0.0), ("AR", 0.2), ("AR", 0.3), ("MA", 0.2), ("MA", 0.3)]:
     CELLS["seasonal", kind, coefficient] = partial(seasonal, kind, coefficient), 1000
 for p in (10, 30, 50, 100):

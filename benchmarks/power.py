@@ -67,6 +67,8 @@ if __name__ == "__main__":
     }
     rows = []
     for name, null in NULL_OF.items():
+        if name not in found or null not in found:
+            continue
         both, sparse, dense = (adjusted(found[name][:, j], found[null][:, j]) for j in range(3))
         raw = np.mean(found[name] <= 0.05, 0)
         figures = [sparse, dense, both, both / max(sparse, dense), raw[0], raw[3]]

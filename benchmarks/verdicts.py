@@ -84,11 +84,15 @@ if __name__ == "__main__":
     cells |= {name: (partial(replicate, fault[0]), 200) for name, fault in FAULTS.items()}
     found = replicate_all("verdicts", cells, arguments(__doc__, seed=1))
     rows = [
-        [name, len(found[name]), *(alarms(found[name], s) for s in SECTIONS)] for name in CORRECT
+        [name, len(found[name]), *(alarms(found[name], s) for s in SECTIONS)]
+        for name in CORRECT
+        if name in found
     ]
     publish("diagnose.md", "alarms", table(["Correct model", "Samples", *SECTIONS], rows))
     rows = []
     for name, (_, overall, section, advice) in FAULTS.items():
+        if name not in found:
+            continue
         named = [
             overall in r["overall"] and bool(re.search(advice, r[section][1])) for r in found[name]
         ]

@@ -212,13 +212,18 @@ def _sparse_matrix(p: int, count: int, low: float, high: float, rng: np.random.G
     return sparse.csr_array((rng.uniform(low, high, len(cells)), divmod(cells, p)), (p, p))
 
 
-def sparse_var(n: int, p: int, *, innovations: str = "normal", rng: Seed = None) -> Array:
-    """Return a VAR(1) with floor(p^2 / n) coefficients from U(-0.95, 0.95) at random places.
+def sparse_var(
+    n: int, p: int, *, nonzero: int | None = None, innovations: str = "normal", rng: Seed = None
+) -> Array:
+    """Return a VAR(1) with a few coefficients from U(-0.95, 0.95) at random places.
 
     Parameters
     ----------
     n, p, innovations, rng
         As in `ling_tsay_yang`, whose case 2 gives the errors.
+    nonzero : int, optional
+        The number of coefficients. The default is the paper's stated floor(p^2 / n); its
+        table 3 is reproduced with p.
 
     References
     ----------
@@ -231,7 +236,8 @@ def sparse_var(n: int, p: int, *, innovations: str = "normal", rng: Seed = None)
     """
     (n, p), rng = _shape(n, p), check_rng(rng)
     y = ling_tsay_yang(2, n + 1, p, innovations=innovations, rng=rng)
-    coefs = _sparse_matrix(p, p * p // n, -0.95, 0.95, rng)
+    count = p * p // n if nonzero is None else check_int("nonzero", nonzero, 0)
+    coefs = _sparse_matrix(p, count, -0.95, 0.95, rng)
     for t in range(1, n + 1):
         y[t] += coefs @ y[t - 1]
     return y[1:]
