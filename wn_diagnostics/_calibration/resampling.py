@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._memory import fitting, require
-from .._numerics.clustering import clustering
-from .._numerics.linalg import Array, Sample, standardize
+from .._numerics.linalg import Array, Sample
 from .._parallel import Runner
+from .evidence import Evidence
 from .refit import Refit, Shuffle
 
 # Numbers in a batch: enough to hide Python's overhead, few enough to stay in cache.
@@ -19,10 +19,9 @@ SLOW_BATCH = 8
 EXCHANGEABLE = 1.3
 
 
-def scheme_for_data(sample: Sample) -> str:
+def scheme_for_data(evidence: Evidence, gaps: bool) -> str:
     """Permutation is exact for independent rows; signs also allow a changing variance."""
-    moving = max(clustering(standardize(sample.values, sample.observed))) > EXCHANGEABLE
-    return "wild" if moving or sample.observed is not None else "permutation"
+    return "wild" if gaps or max(evidence.common, evidence.own) > EXCHANGEABLE else "permutation"
 
 
 @dataclass(frozen=True)

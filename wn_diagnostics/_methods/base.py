@@ -367,8 +367,10 @@ class WhitenessTest:
         if calibration == "resample":
             if self._null != NO_CORRELATION:
                 calibration = "permutation"
+            elif estimated:
+                calibration = "wild"
             else:
-                calibration = "wild" if estimated else scheme_for_data(sample)
+                calibration = scheme_for_data(self._evidence, self._observed is not None)
         gaps = self._observed
         if calibration == "permutation" and gaps is not None and gaps.all(1).mean() < 0.5:
             raise MissingDataError(

@@ -16,7 +16,7 @@ def _persistence(size: Array) -> float:
     past = uniform_filter1d(size[:-1], window, 0, mode="constant", origin=(window - 1) // 2)
     # Summing over series row by row lets the spread reflect their dependence.
     products = np.einsum("ij,ij->i", size[1:], past) + sum_squares(size) / n**2
-    return float(products.sum() / max(np.sqrt(products @ products), 1e-300))
+    return float(products.sum()) / max(float(np.linalg.norm(products)), 1e-300)
 
 
 def clustering(x: Array) -> tuple[float, float]:
