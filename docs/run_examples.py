@@ -28,6 +28,8 @@ def run_page(page: Path, folder: str) -> None:
 
 
 if __name__ == "__main__":
+    # statsmodels' Kalman filter crawls when BLAS threads compete for a busy machine.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     os.environ["MPLBACKEND"] = "Agg"
     with tempfile.TemporaryDirectory() as folder:
         for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]:
