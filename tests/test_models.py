@@ -329,3 +329,13 @@ def test_a_diverged_arch_fit_warns():
     fit = arch_model(R["x"]).fit(disp="off", show_warning=False, **options)
     with pytest.warns(wn.FitWarning, match="optimizer failed"):
         fit.test_whiteness(method="ljung_box")
+
+
+def test_notes_say_how_a_state_space_model_was_fitted():
+    def notes(fit):
+        return " ".join(fit.test_whiteness(method="hosking").notes)
+
+    model = tsa.SARIMAX(A, order=(1, 0, 1))
+    assert "supplied" not in notes(model.fit(**QUIET))
+    assert "supplied" in notes(model.filter([0.5, 0.0, 1.0]))
+    assert "did not converge" in notes(model.fit(maxiter=1, **QUIET))

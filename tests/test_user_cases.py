@@ -40,7 +40,8 @@ def test_the_seasonal_spike_is_dropped():
 def test_large_units_give_the_verdict_of_unit_scale():
     expected = ljung_box(ARIMA(100 + AR.cumsum(), order=(1, 1, 0)).fit())
     with pytest.warns(wn.FitWarning, match="units are too large"):
-        result = ljung_box(ARIMA(1e6 + 1e4 * AR.cumsum(), order=(1, 1, 0)).fit())
+        fit = ARIMA(1e6 + 1e4 * AR.cumsum(), order=(1, 1, 0)).fit()
+        result = fit.test_whiteness(method="ljung_box", nlags=10)
     assert result.pvalue == pytest.approx(expected.pvalue, abs=0.01)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from . import _api
 from ._exceptions import UnsupportedInputError
-from ._models import ADAPTERS
+from ._models import ADAPTERS, WRAPPERS
 from ._residuals import Residuals
 
 _NAME = "test_whiteness"
@@ -70,7 +70,7 @@ def install() -> None:
     >>> garch_fit.test_whiteness(method="ljung_box", nlags=10).df
     10
     """
-    for cls in ADAPTERS:
+    for cls in (*ADAPTERS, *WRAPPERS):
         _attach(cls)
 
 

@@ -1,7 +1,10 @@
 """One adapter per model family: the only code that knows statsmodels and arch internals."""
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any
+
+from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 
 from .._exceptions import UnsupportedInputError
 from .._residuals import Residuals
@@ -17,9 +20,21 @@ ADAPTERS: dict[type, Callable[[Any], Residuals]] = {
 }
 
 
+# statsmodels 0.14 records how a model was fitted on the wrapper, not on the object inside.
+# The wrapper therefore gets the method too, and these attributes are carried over.
+WRAPPERS = (MLEResultsWrapper,)
+_ON_WRAPPER = ("mle_retvals", "fit_details")
+
+
 def _unwrapped(data: Any) -> tuple[Any, Any]:
-    # statsmodels hands users a wrapper; the adapters are for the object inside it.
-    return data, getattr(data, "__dict__", {}).get("_results")
+    """What the user passed, and the results object inside it if it is a statsmodels wrapper."""
+    attributes = getattr(data, "__dict__", {})
+    inner = attributes.get("_results")
+    carried = {name: attributes[name] for name in _ON_WRAPPER if name in attributes}
+    if inner is not None and carried:
+        inner = copy.copy(inner)
+        vars(inner).update(carried)
+    return data, inner
 
 
 def _is_fit(data: Any) -> bool:
