@@ -3,6 +3,7 @@
 import warnings
 
 import pytest
+from arch import arch_model
 from statsmodels.tsa.api import VAR
 
 import wn_diagnostics as wn
@@ -48,3 +49,11 @@ def test_textbook_cases_are_quiet(method):
 def test_resampling_without_a_refit_warns_when_estimation_matters():
     with pytest.warns(wn.CalibrationWarning, match="ignore 400 estimated"):
         wn.test_whiteness(var(20).resid, model_df=400, n_resamples=19)
+
+
+def test_a_normal_volatility_model_of_heavy_tails_warns():
+    y = errors("t3", 2000, 1, rng=0)
+    with pytest.warns(wn.CalibrationWarning, match='dist="t"'):
+        wn.test_whiteness(arch_model(y).fit(disp="off"), n_resamples=19)
+    result = wn.test_whiteness(arch_model(y, dist="t").fit(disp="off"), n_resamples=19)
+    assert "CalibrationWarning" not in " ".join(result.notes)

@@ -137,6 +137,11 @@ def resampled(calibration: str, of_correlation: bool, refitted: bool, e: Evidenc
             f"{UNRELIABLE} the draws ignore {e.model_df} estimated coefficients, which is many "
             f"for {e.n} rows. Pass a fitted model that can be refitted, such as a VAR."
         )
+    if of_correlation and e.quasi_likelihood and e.kurtosis > 4:
+        return (
+            f"{UNRELIABLE} the normal likelihood estimates a volatility model poorly at an excess "
+            f'kurtosis of {e.kurtosis:.1f}, which can double the level. Fit it with dist="t".'
+        )
     if calibration == "permutation" and of_correlation and max(e.common, e.own) > 2:
         return f"{UNRELIABLE} {CLUSTERING.cause}, which permutation destroys. {RESAMPLE}."
     return None
