@@ -1,4 +1,4 @@
-"""When a calibration cannot be trusted. The rules come from benchmarks/size.py.
+"""When a calibration cannot be trusted. The rules come from benchmarks/size.py and papers.py.
 
 Where it is known, a rule estimates the statistic's bias in standard deviations, so that it
 carries over to sizes outside the study. A bias of 0.3 turns a 5% test into a 9% one.
@@ -70,8 +70,8 @@ FAR_TAIL = _tails(lambda e: e.p > 1 and e.kurtosis > 1)
 ERRORS = (CLUSTERING, EXTREME_TAILS)
 ROOTS = (UNIT_ROOT, FEW_LAGS)
 PORTMANTEAU = (
-    _size(lambda e: e.model_df**2 / (e.p * e.n) > 0.3 * _spread(e)),
-    _size(lambda e: not e.model_df and 4 * e.p > e.n, CONSERVATIVE),
+    _size(lambda e: (e.model_df**2 / e.p + e.p**2 * e.nlags) / e.n > 0.3 * _spread(e)),
+    _size(lambda e: 4 * e.p > e.n),
     *ROOTS,
     *ERRORS,
 )
@@ -102,7 +102,12 @@ RULES: dict[str, tuple[Rule, ...]] = {
         _size(lambda e: log(e.p**2 * e.nlags) ** 2 > e.n),
         EXTREME_TAILS,
     ),
-    "max_correlation_tspca": (_size(lambda e: 16 * e.spent > e.n),),
+    "max_correlation_tspca": (
+        Rule(
+            lambda e: e.p >= 6,
+            "the components are chosen for their lagged correlation in these data",
+        ),
+    ),
     "norm": (LEVERAGE, _tails(lambda e: e.p > 1 and NOISY_VOLATILITY.fires(e))),
     "norm_rank": (LEVERAGE, NOISY_VOLATILITY),
     "ling_li": (LEVERAGE,),
