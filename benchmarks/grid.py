@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+import joblib
 import numpy as np
 from arch import arch_model
+from harness import CACHE
 from statsmodels.tsa.api import VAR, VARMAX, VECM
 
 from wn_diagnostics.simulation import autoregression, errors
@@ -12,6 +14,8 @@ from wn_diagnostics.simulation import autoregression, errors
 INDEPENDENT = ("normal", "t3", "skewed", "cauchy")
 ERRORS = ("normal", "t3", "skewed", "own_garch", "common_garch", "variance_break")
 BURN = 50
+# Likelihood fits cost as much as all the tests, and no change to a test alters them.
+kept = joblib.Memory(CACHE / "fits", verbose=0).cache
 
 
 def shocks(kind: str, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
@@ -26,6 +30,12 @@ def egarch(z: np.ndarray, gamma: float = -0.08) -> np.ndarray:
     return z * np.exp(autoregression([0.9], np.roll(news, 1, axis=0)) / 2)
 
 
+@kept
+def fit_varmax(y: np.ndarray) -> Any:
+    return VARMAX(y, order=(1, 1)).fit(disp=False, maxiter=200, cov_type="none")
+
+
+@kept
 def fit_egarch(y: np.ndarray, lags: int = 0) -> Any:
     """From its default start arch's optimizer diverges in about 3% of these samples.
 
@@ -82,8 +92,7 @@ class Cell:
             return VECM(y, k_ar_diff=1, coint_rank=1, deterministic="co").fit()
         if self.model == "VARMAX(1,1)":
             moving = e[1:] + e[:-1] @ np.array([[0.4, 0.0], [0.2, 0.3]]).T
-            y = autoregression([[[0.5, 0.1], [0.0, 0.4]]], moving)[-self.n :]
-            return VARMAX(y, order=(1, 1)).fit(disp=False, maxiter=200, cov_type="none")
+            return fit_varmax(autoregression([[[0.5, 0.1], [0.0, 0.4]]], moving)[-self.n :])
         if self.model == "AR-EGARCH":
             return fit_egarch(autoregression([0.3], egarch(e))[BURN:, 0], lags=1)
         assert self.model == "EGARCH panel"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._numerics.clustering import clustering
+from .._numerics.clustering import clustering, garch_score
 from .._numerics.linalg import Array, column_squares, standardize
 from .._numerics.recursion import companion
 
@@ -50,6 +50,11 @@ class Evidence:
     def own(self) -> float:
         """Z-score for each series' own volatility clustering."""
         return self._clustering[1]
+
+    @cached_property
+    def garch(self) -> float:
+        """Z-score for a GARCH effect in the rows' sums of squares."""
+        return garch_score(self.standardized)
 
     @cached_property
     def kurtosis(self) -> float:

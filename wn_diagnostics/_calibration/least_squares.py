@@ -8,7 +8,6 @@ from .._numerics.linalg import (
     column_basis,
     orthonormalize,
     partial_out,
-    row_squares,
     side_by_side,
     tr,
     transform,
@@ -16,10 +15,8 @@ from .._numerics.linalg import (
 )
 from .._numerics.recursion import Recursion, damped, spectral_radius
 from .refit import Refit, Shuffle
+from .row_scales import row_scales
 
-# Rows' variances are shrunk towards the typical one as if by this many extra series.
-PRIOR_SERIES = 2
-REWEIGHTINGS = 12
 # The most by which an explosive estimate may grow over the sample.
 MAX_GROWTH = 1e3
 
@@ -30,22 +27,6 @@ def stacked_lags(y: Array, order: int) -> Array:
     return side_by_side(
         y[..., :n, :0], *(y[..., order - j : order - j + n, :] for j in range(1, order + 1))
     )
-
-
-def _row_scales(resid: Array, basis: Array, full_rank: bool) -> Array:
-    """Each row's error standard deviation up to a factor, by iterated weighted regression."""
-    (n, p), d = resid.shape, basis.shape[1]
-    variance = np.ones((n, 1))
-    for _ in range(REWEIGHTINGS):
-        q = orthonormalize(basis / np.sqrt(variance))
-        weighted = partial_out(resid / np.sqrt(variance), q)
-        z = orthonormalize(weighted) if full_rank else weighted / np.linalg.norm(weighted, axis=0)
-        size = row_squares(z) * (n - d) * variance
-        free = np.maximum(1 - row_squares(q), 1e-6)
-        typical = max(np.median(size / free), 1e-3 * np.mean(size)) / p
-        variance = (size + PRIOR_SERIES * typical) / (p * free + PRIOR_SERIES)
-        variance /= variance.mean()
-    return np.sqrt(variance)
 
 
 def _without_noise(coefs: Array, lags: Array, white: Array, dof: int) -> Array:
@@ -63,6 +44,10 @@ def _without_noise(coefs: Array, lags: Array, white: Array, dof: int) -> Array:
     target = (scalars @ np.linalg.lstsq(scalars, whole.ravel(), rcond=None)[0]).reshape(size, p)
     left, singular, right = np.linalg.svd(whole - target, full_matrices=False)
     noise = (size * p - size // p) * dof / max(dof - p - 1, 1)
+    # Persistent lags overfit more than fixed regressors do, up to twice as much at unit roots.
+    explained = np.linalg.svd(whole, compute_uv=False) ** 2
+    r2 = max(np.mean(explained / (explained + dof)) - size / (size + dof), 0)
+    noise *= 1 + min(3 * p * r2 / ((1 - r2) * dof + 1), 1)
     signal = max(np.sum(singular**2) - noise, 0)
     level = np.max((np.cumsum(singular**2) - signal) / np.arange(1, p + 1))
     kept = target + (left * np.sqrt(np.maximum(singular**2 - level, 0))) @ right
@@ -106,7 +91,7 @@ class LeastSquares(Refit):
         dof = self.n - basis.shape[1]
 
         full_rank = dof >= 2 * self.p and column_basis(resid, 1e-6).shape[1] == self.p
-        scale = _row_scales(resid, basis, full_rank)
+        scale = row_scales(resid, basis, full_rank)
         q = orthonormalize(basis / scale)
         weighted = partial_out(resid / scale, q)
         self.errors = weighted * scale

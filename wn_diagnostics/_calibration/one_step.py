@@ -8,6 +8,9 @@ from .refit import Refit, Shuffle
 
 # Directions that finite differences cannot tell from zero are not identified.
 RANK_TOLERANCE = 1e-4
+MAX_LEVERAGE = 0.5
+# In standard errors. An estimate further than this from its estimating equation has failed.
+MAX_DEPARTURE = 4
 
 
 def autoregressive_responses(coefs: Array, lag_map: Array, n: int) -> Array:
@@ -76,9 +79,26 @@ class OneStep(Refit):
         self._transfer = fft.rfft(responses[..., :length], self._size)
         self.width = p * (2 + 3 * mix.shape[1])
 
+        observed = self._derivatives * self._weights
+        # The fit shrinks the errors of high-variance rows most, which hides a changing variance.
+        leverage = np.minimum(np.sum(observed**2, (0, 1)) / p, MAX_LEVERAGE)[:, None]
+        self._inflated = self.errors * (1 - leverage.mean()) / (1 - leverage)
+        self._departure = np.zeros((len(observed), 1))
+        if scale is not None:
+            # The mean's parameters also fit the volatility, so the step is not zero at the
+            # estimate. Heavy tails make it large, and the draws must keep it to be comparable.
+            step = observed.reshape(-1, p * n) @ self._scores(self.errors[None])[0]
+            self._departure = step * MAX_DEPARTURE / max(np.linalg.norm(step), MAX_DEPARTURE)
+
+    def _scores(self, errors: Array) -> Array:
+        """(draws, p * n, 1) whitened scores of a stack of errors."""
+        dtype = errors.dtype
+        scores = errors if self._score is None else np.interp(errors, *self._score).astype(dtype)
+        return (self._white.T.astype(dtype) @ tr(scores)).reshape(len(errors), -1, 1)
+
     def __call__(self, shuffle: Shuffle, regressors: bool) -> Sample:
         dtype = shuffle.dtype
-        errors = shuffle(self.errors)
+        errors = shuffle(self._inflated)
         draws, n, p = errors.shape
         d = len(self._derivatives)
         if d == 0:
@@ -94,9 +114,8 @@ class OneStep(Refit):
         slopes *= self._weights.astype(dtype)
         flat = slopes.reshape(draws, d, p * n)
 
-        scores = errors if self._score is None else np.interp(errors, *self._score).astype(dtype)
-        scores = (self._white.T.astype(dtype) @ tr(scores)).reshape(draws, p * n, 1)
-        step = np.linalg.solve(flat @ tr(flat), flat @ scores)
+        step = np.linalg.solve(flat @ tr(flat), flat @ self._scores(errors))
+        step -= self._departure.astype(dtype)
         colour = np.linalg.solve(self._white.T, np.eye(p)).astype(dtype)
         resid = errors - tr(colour @ (tr(step) @ flat).reshape(draws, p, n))
         derivatives = (colour @ slopes).transpose(0, 3, 2, 1) if regressors else None

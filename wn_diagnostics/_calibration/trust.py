@@ -30,11 +30,10 @@ def _spread(e: Evidence) -> float:
 
 def _clustered(e: Evidence) -> bool:
     # A long sample detects clustering that is too weak to matter, so it needs a higher score.
-    threshold = min(max(1.8, 0.05 * sqrt(e.n)), 3)
-    score = max(e.common, e.own)
-    return score > threshold or (
-        score > threshold / 4 and e.kurtosis > 1.5 * sqrt(24 / (e.n * e.p))
-    )
+    threshold = min(max(1.2, 0.04 * sqrt(e.n)), 3)
+    # A moving variance also raises the kurtosis, which may settle a close case but no other.
+    tails = min(e.kurtosis / sqrt(24 / (e.n * e.p)), 2)
+    return e.garch + tails / 2 > threshold or max(e.common, e.own) > threshold + 1.3
 
 
 def _size(fires: Callable[[Evidence], bool], note: str = "") -> Rule:

@@ -2,10 +2,12 @@
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import lfilter
 
-from .linalg import Array, sum_squares, tr
+from .linalg import Array, row_squares, sum_squares, tr
 
 WINDOW = 10
+DECAY = 0.87
 
 
 def _persistence(size: Array) -> float:
@@ -25,3 +27,17 @@ def clustering(x: Array) -> tuple[float, float]:
     # Clipping keeps a few outliers from deciding the answer.
     np.minimum(size, 3 * size.mean(0), out=size)
     return _persistence(tr(size).mean(0)[:, None]), _persistence(size)
+
+
+def garch_score(x: Array) -> float:
+    """The score test's z for a GARCH(1,1) in the rows' sums of squares.
+
+    It finds fainter clustering than `clustering` does, unless outliers swamp it.
+    """
+    size = row_squares(x)[:, 0]
+    level = size.mean()
+    size = size - level
+    past = lfilter([0.0, 1.0], [1.0, -DECAY], size)
+    # The floor keeps rounding from counting when all rows have one size.
+    spread = size @ size + 1e-12 * level**2
+    return float(size @ past / spread * np.sqrt(len(x) * (1 - DECAY**2)))
