@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from arch import arch_model
+from arch.data import sp500
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.api import ARIMA, VAR, VECM
 
 import wn_diagnostics as wn
 from wn_diagnostics._calibration.refit import Shuffle
+from wn_diagnostics._calibration.row_scales import row_scales
 from wn_diagnostics._residuals import refit_of
 from wn_diagnostics.simulation import autoregression, errors, rejection_rate
 
@@ -49,6 +52,27 @@ def test_one_step_is_close_to_a_full_refit():
         y = autoregression([fit.params[0]], shocks + fit.params[1] * np.r_[0, shocks[:-1]])
         full = ARIMA(y, order=(1, 0, 1), trend="n").fit().resid
         assert np.std((ours - full)[10:]) < 0.15 * np.std((shocks - full)[10:])
+
+
+def test_unshuffled_draw_of_a_volatility_model_gives_back_its_residuals():
+    returns = 100 * sp500.load()["Adj Close"].pct_change().to_numpy()[-500:]
+    fit = arch_model(returns, mean="AR", lags=1).fit(disp="off")
+    refit = refit_of(wn.get_residuals(fit), False)
+    signs = shuffle(refit, 1)
+    signs.keys[:] = 0
+    refit._inflated = refit.errors
+    assert np.linalg.norm(refit._departure) > 0.05
+    assert_allclose(refit(signs, False).values[0], refit.errors, atol=1e-8)
+
+
+@pytest.mark.parametrize("last_quarter", [1, 3])
+def test_row_scales_follow_the_variance_and_not_the_noise(last_quarter):
+    rng = np.random.default_rng(0)
+    true = np.where(np.arange(300) < 225, 1.0, last_quarter)[:, None]
+    basis, e = np.linalg.qr(rng.standard_normal((300, 60)))[0], rng.standard_normal((300, 30))
+    resid = true * e - basis @ (basis.T @ (true * e))
+    # A row's own 30 errors would give its scale to within 1 / sqrt(60) = 0.13.
+    assert np.std(np.log(row_scales(resid, basis, True) / true)) < 0.08
 
 
 @pytest.mark.parametrize("method", ["adaptive", "hosking", "max_correlation"])

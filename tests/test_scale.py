@@ -17,9 +17,17 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import wn_diagnostics as wn
 from wn_diagnostics import _parallel
+from wn_diagnostics._calibration import multiplier
+from wn_diagnostics._calibration.spectral import Spectra, block_size
 
 X = np.random.default_rng(0).standard_normal((150, 24))
-CALLS = [("adaptive", VAR(X[:, :8]).fit(1)), ("max_correlation", X), ("norm_rank", X)]
+WIDE = np.random.default_rng(0).standard_normal((300, 60))
+CALLS = [
+    ("adaptive", VAR(X[:, :8]).fit(1)),
+    ("max_correlation", X),
+    ("max_correlation", WIDE),
+    ("norm_rank", X),
+]
 
 
 @pytest.fixture
@@ -162,3 +170,22 @@ def test_an_interrupt_stops_the_workers(monkeypatch):
     for thread in set(threading.enumerate()) - before:
         thread.join(30)
     assert len(started) < 5000
+
+
+@pytest.mark.parametrize(("n", "p", "nlags"), [(300, 45, 10), (401, 170, 5), (700, 33, 21)])
+def test_sums_by_convolution_equal_the_plain_ones(n, p, nlags):
+    rng, m = np.random.default_rng(0), n - nlags
+    x, eta = rng.standard_t(3, (n, p)), rng.standard_normal((4, m), dtype=np.float32)
+    plain = [
+        [np.abs((x[k : k + m].T * draw) @ x[:m]).max() for k in range(1, nlags + 1)] for draw in eta
+    ]
+    assert_allclose(Spectra.of(x, nlags, block_size(m, p, nlags)).largest(eta), plain, rtol=1e-5)
+
+
+def test_convolution_does_not_change_the_draws(monkeypatch):
+    fast = run("max_correlation", WIDE)
+    monkeypatch.setattr(multiplier, "block_size", lambda *sizes: None)
+    plain = run("max_correlation", WIDE)
+    # Rounding differs, which shows that each took its own path.
+    assert 0 < np.abs(fast.null_distribution - plain.null_distribution).max() < 1e-4
+    assert fast.by_lag["pvalue"].equals(plain.by_lag["pvalue"])

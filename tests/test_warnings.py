@@ -47,6 +47,13 @@ def test_textbook_cases_are_quiet(method):
     assert size.warned < 0.1
 
 
+def test_faint_garch_in_two_short_series_is_found():
+    def generate(rng):
+        return errors("common_garch", 200, 2, rng=rng)
+
+    assert rejection_rate(generate, "hosking", n_replications=400, rng=0).warned > 0.88
+
+
 def test_resampling_without_a_refit_warns_when_estimation_matters():
     with pytest.warns(wn.CalibrationWarning, match="ignore 400 estimated"):
         wn.test_whiteness(var(20).resid, model_df=400, n_resamples=19)

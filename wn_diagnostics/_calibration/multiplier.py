@@ -1,6 +1,7 @@
-"""The multiplier bootstrap of the largest correlation, one tile of products at a time."""
+"""The multiplier bootstrap of the largest correlation, which never holds all the products."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from .._memory import fitting, require
 from .._numerics.kernels import Multipliers
 from .._numerics.linalg import Array
 from .._parallel import Runner
+from .spectral import Spectra, block_size
 
 TILE = 512
 TILE_NUMBERS = 2**22
@@ -57,6 +59,11 @@ class Tiles:
         return tile
 
 
+def _part_of(spectra: Spectra, multipliers: Array, parts: int, part: int) -> Array:
+    draws = len(multipliers)
+    return spectra.largest(multipliers[draws * part // parts : draws * (part + 1) // parts])
+
+
 @dataclass(frozen=True)
 class MultiplierBootstrap:
     x: Array
@@ -69,27 +76,51 @@ class MultiplierBootstrap:
         """The largest absolute entry of G over lags 1 to k, shape (draws, nlags)."""
         (n, p), m = self.x.shape, self.multipliers.n
         require(64 * m, "The multiplier bootstrap", "Use a portmanteau test")
+        block = fitting(4 * m, min(stop - start, 4096), share=0.25)
+        size = None if self.studentize or self.observed is not None else block_size(m, p, n - m)
+        # The spectra take up to 28 bytes for each number of the data, and a thread 12 more.
+        spectra = Spectra.of(self.x, n - m, size) if size and fitting(32 * n * p, 2) == 2 else None
+        parts = []
+        for first in range(start, stop, block):
+            eta = self.multipliers.draw(first, min(first + block, stop))
+            eta -= eta.mean(1, keepdims=True)
+            part = share * len(eta) / (stop - start)
+            if spectra is None:
+                parts.append(self._by_tiles(eta, runner, part))
+            else:
+                parts.append(self._by_spectra(spectra, eta, runner, part))
+        return np.maximum.accumulate(np.concatenate(parts, dtype=float), axis=1) / np.sqrt(m)
+
+    def _by_tiles(self, eta: Array, runner: Runner, share: float) -> Array:
+        (n, p), (draws, m) = self.x.shape, eta.shape
         series = np.ascontiguousarray(self.x.T, dtype=np.float32)
         observed = None if self.observed is None else self.observed.T.astype(np.float32)
-        largest = np.zeros((stop - start, n - m))
-        block = fitting(4 * m, min(stop - start, 4096), share=0.25)
-        tile_bytes = 4 * (2 * m + block)
+        tile_bytes = 4 * (2 * m + draws)
         tile = fitting(tile_bytes, min(TILE, p * p, max(64, TILE_NUMBERS // m)), share=0.125)
-        span = tile * max(1, int(TASK_OPERATIONS // (2 * block * m * tile)))
+        span = tile * max(1, int(TASK_OPERATIONS // (2 * draws * m * tile)))
         tasks = [
             (lag, first, min(first + span, p * p))
             for lag in range(1, n - m + 1)
             for first in range(0, p * p, span)
         ]
+        job = Tiles(series, observed, eta, self.studentize, tile)
+        results = runner.map(job, tasks, share, self._threads(eta, tile_bytes * tile, len(tasks)))
+        largest = np.zeros((draws, n - m))
+        for result, (lag, _, _) in zip(results, tasks, strict=True):
+            np.maximum(largest[:, lag - 1], result, out=largest[:, lag - 1])
+        return largest
+
+    def _by_spectra(self, spectra: Spectra, eta: Array, runner: Runner, share: float) -> Array:
+        count = min(len(eta), max(4, int(self._operations(eta) // TASK_OPERATIONS)))
+        threads = self._threads(eta, 12 * self.x.size, count)
+        job = partial(_part_of, spectra, eta, count)
+        return np.concatenate(list(runner.map(job, range(count), share, threads)))
+
+    def _operations(self, eta: Array) -> float:
+        n, p = self.x.shape
+        return 2.0 * eta.size * p * p * (n - eta.shape[1])
+
+    def _threads(self, eta: Array, nbytes: float, tasks: int) -> int:
         # Threads cost more than they save on a job of a few milliseconds.
-        small = 2 * block * m * p * p * (n - m) < TASK_OPERATIONS / 4
-        threads = 1 if small else fitting(tile_bytes * tile, len(tasks), share=0.5)
-        for first in range(start, stop, block):
-            eta = self.multipliers.draw(first, min(first + block, stop))
-            eta -= eta.mean(1, keepdims=True)
-            job = Tiles(series, observed, eta, self.studentize, tile)
-            rows = largest[first - start : first - start + block]
-            results = runner.map(job, tasks, share * len(eta) / (stop - start), threads)
-            for result, (lag, _, _) in zip(results, tasks, strict=True):
-                np.maximum(rows[:, lag - 1], result, out=rows[:, lag - 1])
-        return np.maximum.accumulate(largest, axis=1) / np.sqrt(m)
+        small = self._operations(eta) < TASK_OPERATIONS / 4
+        return 1 if small else fitting(nbytes, tasks, share=0.5)
