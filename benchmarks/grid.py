@@ -119,8 +119,9 @@ GRID = [
     ),
 ]
 
-# Beyond the main grid: unequal roots with correlated errors, few lags, and unit roots.
+# Beyond the main grid: two series, unequal roots with correlated errors, few lags, and unit roots.
 EXTRA = [
+    Cell("VAR(1)", 2, 300, "normal"),
     *(Cell("mixed VAR(1)", 20, 300, kind) for kind in ("normal", "common_garch")),
     Cell("mixed VAR(1)", 40, 300, "normal"),
     *(Cell("VAR(1)", p, 300, "normal", 2) for p in (3, 10)),

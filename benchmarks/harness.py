@@ -4,6 +4,9 @@ import argparse
 import os
 import pickle
 import re
+import shutil
+import subprocess
+import tempfile
 import time
 import warnings
 import zlib
@@ -23,15 +26,13 @@ Replicate = Callable[[np.random.Generator], Any]
 Cells = Mapping[Any, tuple[Replicate, int]]
 
 
-def arguments(description: str | None, seed: int, *flags: str) -> argparse.Namespace:
+def arguments(description: str | None, seed: int) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--seed", type=int, default=seed)
     parser.add_argument("--share", type=float, default=1.0, help="share of the replications to run")
     parser.add_argument("--only", default="", help="run the cells whose names match this pattern")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--report", action="store_true", help="write the tables; run nothing")
-    for flag in flags:
-        parser.add_argument(flag, action="store_true")
     return parser.parse_args()
 
 
@@ -75,6 +76,28 @@ def replicate_all(study: str, cells: Cells, args: argparse.Namespace) -> dict[An
         if path.exists():
             rows[cell] += pickle.loads(path.read_bytes())
     return {cell: found for cell, found in rows.items() if found}
+
+
+def run_r(package: str, data: np.ndarray, code: str) -> tuple[str, str] | None:
+    """The package's version and the last word that the code prints, given the matrix y.
+
+    None if R or the package is not installed.
+    """
+    if not shutil.which("Rscript"):
+        return None
+    script = f"""if (!suppressMessages(require({package}))) quit(status = 3)
+        y <- matrix(readBin("y", "double", {data.size}), {len(data)}, byrow = TRUE)
+        colnames(y) <- paste0("y", seq_len(ncol(y)))
+        {code}
+        cat("", format(packageVersion("{package}")))"""
+    with tempfile.TemporaryDirectory() as folder:
+        data.tofile(Path(folder) / "y")
+        done = subprocess.run(["Rscript", "-e", script], cwd=folder, capture_output=True, text=True)
+    if done.returncode == 3:
+        return None
+    done.check_returncode()
+    *_, printed, version = done.stdout.split()
+    return version, printed
 
 
 def percent(share: float, digits: int = 1) -> str:

@@ -11,6 +11,7 @@ import wn_diagnostics as wn
 from wn_diagnostics import simulation
 
 RUN: dict[str, Any] = {"n_resamples": 199, "early_stop": True, "n_jobs": 1, "progress": False}
+DELTAS = (1.5, 1.75, 2.0)
 CYZ_TESTS = ["T", "T*", "Q1", "Q2", "Q3", "LM", "TB"]
 # Table 3 again, with p coefficients in place of the stated p^2 / n.
 LTY |= {("3p", *key[1:]): rows for key, rows in LTY.items() if key[0] == 3}
@@ -44,6 +45,16 @@ def chang_yao_zhou(model: int, p: int, innovations: str, rng: np.random.Generato
             except wn.DataError:
                 continue
     return out
+
+
+def thresholds(p: int, rng: np.random.Generator) -> list[bool]:
+    """Rejections by T* at K = 2 on model 1, for each threshold."""
+    data = simulation.chang_yao_zhou(1, 300, p, rng=rng)
+    options = {"pretransform": "tspca", "rng": rng, **RUN}
+    return [
+        wn.test_whiteness(data, "max_correlation", 2, delta=delta, **options).pvalue <= 0.05
+        for delta in DELTAS
+    ]
 
 
 def ling_tsay_yang(number: Any, setting: Any, p: int, rng: np.random.Generator) -> np.ndarray:
@@ -131,9 +142,14 @@ def report(found: dict) -> None:
     for name, header in {
         "seasonal": ["Process", "Coefficient", "beta", "cca", "Ljung-Box"],
         "centring": ["p", "Centred", "Not centred"],
+        "thresholds": ["p", *(f"delta = {delta}" for delta in DELTAS)],
     }.items():
-        rows = [[*key[1:], *map(percent, rates[key])] for key in found if key[0] == name]
-        publish("papers.md", name, table(header, rows))
+        rows = [
+            [*key[1:], *map(percent, rates[key]), len(found[key])]
+            for key in found
+            if key[0] == name
+        ]
+        publish("papers.md", name, table([*header, "Samples"], rows))
 
 
 CELLS: dict[tuple, Any] = {}
@@ -144,10 +160,12 @@ for model in (4, 5):
     for p in (3, 15, 50, 150):
         CELLS["power", model, p] = (
             partial(chang_yao_zhou, model, p, "normal"),
-            50 if p == 150 else 200,
+            100 if p == 150 else 200,
         )
+for p in (15, 50, 150):
+    CELLS["thresholds", p] = partial(thresholds, p), 200 if p == 150 else 500
 for key in LTY:
-    CELLS[("lty", *key)] = partial(ling_tsay_yang, *key), 200 if key[0] in (3, "3p") else 500
+    CELLS[("lty", *key)] = partial(ling_tsay_yang, *key), 200
 for kind, coefficient in [("AR", 0.0), ("AR", 0.2), ("AR", 0.3), ("MA", 0.2), ("MA", 0.3)]:
     CELLS["seasonal", kind, coefficient] = partial(seasonal, kind, coefficient), 1000
 for p in (10, 30, 50, 100):

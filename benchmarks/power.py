@@ -47,13 +47,12 @@ SIZES = {
 }
 CELLS, NULL_OF = {}, {}
 for p, kinds in SIZES.items():
-    count = 1000 if p == 3 else 400
     null = f"VAR(1), p={p}, correct"
-    CELLS[null] = partial(replicate, partial(omitted_lag, p, "one", 0.0), 5), 1000
+    CELLS[null] = partial(replicate, partial(omitted_lag, p, "one", 0.0), 5), 2000
     for kind, sizes in kinds.items():
         for size in sizes:
             name = f"VAR(1), p={p}, {kind} omitted at {size}"
-            CELLS[name] = partial(replicate, partial(omitted_lag, p, kind, size), 5), count
+            CELLS[name] = partial(replicate, partial(omitted_lag, p, kind, size), 5), 1000
             NULL_OF[name] = null
 for model in (4, 5):
     name = f"Chang-Yao-Zhou model {model}, p=50, K=2"
@@ -63,7 +62,7 @@ for model in (4, 5):
 
 if __name__ == "__main__":
     found = {
-        k: np.array(v) for k, v in replicate_all("power", CELLS, arguments(__doc__, 3)).items()
+        k: np.array(v) for k, v in replicate_all("power", CELLS, arguments(__doc__, 6)).items()
     }
     rows = []
     for name, null in NULL_OF.items():

@@ -55,7 +55,7 @@ VARIANCE = {
     "sign_bias_rank": ("sign_bias", {"rank": True}, 0.3),
 }
 FACTS = ("n", "p", "nlags", "model_df", "order", "root", "leak")
-SHARED_FACTS = ("common", "own", "kurtosis")
+SHARED_FACTS = ("common", "own", "garch", "kurtosis")
 
 
 def adaptive_rejects(test: wn.AdaptiveTest, seed: int) -> bool:
@@ -76,17 +76,20 @@ def adaptive_rejects(test: wn.AdaptiveTest, seed: int) -> bool:
     )
 
 
-def replicate(cell: Cell, adaptive_only: bool, rng: np.random.Generator) -> dict[str, Any]:
-    """Each test's decision, with the facts from which its warning follows."""
-    record = wn.get_residuals(cell.sample(rng))
+def adaptive(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    test = wn.AdaptiveTest(cell.sample(rng), cell.nlags)
     lot, seed = rng.random(), int(rng.integers(2**31))
-    adaptive = wn.AdaptiveTest(record, cell.nlags)
-    row: dict[str, Any] = {"adaptive": adaptive_rejects(adaptive, seed)}
+    rejects = adaptive_rejects(test, seed)
     if lot < 0.01:
-        assert row["adaptive"] == (adaptive.run(rng=seed, **RUN).conclusion == "reject")
-    if adaptive_only:
-        return row
-    row["shared"] = {name: getattr(adaptive._evidence, name) for name in SHARED_FACTS}
+        assert rejects == (test.run(rng=seed, **RUN).conclusion == "reject")
+    return {"adaptive": rejects}
+
+
+def published(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    """Each test's decision, with the facts from which its warning follows."""
+    record, lot = wn.get_residuals(cell.sample(rng)), rng.random()
+    evidence = wn.AdaptiveTest(record)._evidence
+    row: dict[str, Any] = {"shared": {name: getattr(evidence, name) for name in SHARED_FACTS}}
     facts: dict[int, dict[str, float]] = {}
     tests = CORRELATION | (VARIANCE if cell.errors in INDEPENDENT else {})
     for key, (method, options, share) in tests.items():
@@ -94,6 +97,7 @@ def replicate(cell: Cell, adaptive_only: bool, rng: np.random.Generator) -> dict
             continue
         try:
             test = METHODS[method](record, None if key == "tiao_box" else cell.nlags, **options)
+            test._doubt = lambda: None  # `warned` applies the rules later
             result = test.run(rng=rng, early_stop=True, **RUN)
         except (wn.DataError, wn.ResourceLimitError, wn.UnsupportedInputError, wn.OptionError):
             continue
@@ -134,11 +138,11 @@ def span(shares: pd.Series) -> str:
 
 
 def report(rates: pd.DataFrame) -> None:
-    adaptive, published = (rates[(rates["test"] == "adaptive") == is_it] for is_it in (True, False))
-    grid = adaptive[adaptive["grid"]]
+    ours, others = (rates[(rates["test"] == "adaptive") == is_it] for is_it in (True, False))
+    grid = ours[ours["grid"]]
     inside = grid["rate"].round(6).between(0.03, 0.07)
     lines = []
-    for model, cells in adaptive.groupby("model", sort=False):
+    for model, cells in ours.groupby("model", sort=False):
         text = {row.errors: percent(row.rate) for row in cells.itertuples()}
         marked = {k: v if 3 <= float(v) <= 7 else f"**{v}**" for k, v in text.items()}
         lines.append(
@@ -153,7 +157,7 @@ def report(rates: pd.DataFrame) -> None:
     publish("calibration.md", "adaptive", f"{lead}\n\n{table(header, lines)}")
 
     lines = []
-    for key, cells in published.groupby("test", sort=False):
+    for key, cells in others.groupby("test", sort=False):
         bad, good = cells[cells["rate"] > 0.15], cells[cells["rate"].between(0.025, 0.075)]
         caught = f"{(bad['warned'] >= 0.9).sum()} of {len(bad)}"
         false = percent(good["warned"].median(), 0) if len(good) else "-"
@@ -172,12 +176,12 @@ def report(rates: pd.DataFrame) -> None:
     header += ["Median warned where the level holds", "Most rejected without a warning"]
     publish("calibration.md", "published", table(header, lines))
 
-    textbook = published[
-        published["test"].isin(["hosking", "lm"])
-        & published["model"].str.fullmatch(r"VAR\(\d\), p=3, n=300")
-        & (published["errors"] == "normal")
+    textbook = others[
+        others["test"].isin(["hosking", "lm"])
+        & others["model"].str.fullmatch(r"VAR\(\d\), p=[23], n=300")
+        & (others["errors"] == "normal")
     ]
-    missed = published[(published["rate"] > 0.15) & (published["warned"] < 0.9)]
+    missed = others[(others["rate"] > 0.15) & (others["warned"] < 0.9)]
     lines = [
         [
             f"`{r.test}`",
@@ -219,12 +223,12 @@ def heat_map(rates: pd.DataFrame) -> None:
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, 2, "--adaptive-only")
-    cells = {
-        cell: (partial(replicate, cell, args.adaptive_only), cell.replications)
-        for cell in GRID + EXTRA
-    }
-    found = replicate_all("size", cells, args)
+    args = arguments(__doc__, 5)
+    found: dict[Cell, list[dict[str, Any]]] = {cell: [] for cell in GRID + EXTRA}
+    for study in (adaptive, published):
+        cells = {cell: (partial(study, cell), cell.replications) for cell in found}
+        for cell, rows in replicate_all(study.__name__, cells, args).items():
+            found[cell] += rows
     rates = summarize(found)
     report(rates)
     heat_map(rates)

@@ -6,10 +6,8 @@ docs/performance.md; name some of the measurements to print only those.
 
 import multiprocessing
 import resource
-import shutil
 import subprocess
 import sys
-import tempfile
 import time
 import timeit
 import warnings
@@ -20,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from grid import Cell
-from harness import publish, table
+from harness import publish, run_r, table
 from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR
 
@@ -71,20 +69,10 @@ def alone(n: int, p: int, repeat: int = 3, **options: Any) -> tuple[float, float
 
 
 def versus_r(ours: float, package: str, data: np.ndarray, call: str, setup: str = "") -> str:
-    missing = f"not measured: R's {package} is not installed"
-    if not shutil.which("Rscript"):
-        return missing
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(Path(folder) / "y.txt", data)
-        script = f"""if (!suppressMessages(require({package}))) quit(status = 3)
-            y <- as.matrix(read.table("y.txt")); {setup}
-            elapsed <- system.time({call})[["elapsed"]]
-            cat("", format(packageVersion("{package}")), elapsed)"""
-        done = subprocess.run(["Rscript", "-e", script], cwd=folder, capture_output=True, text=True)
-    if done.returncode == 3:
-        return missing
-    done.check_returncode()
-    version, theirs = done.stdout.split()[-2:]
+    found = run_r(package, data, f'{setup}\ncat("", system.time({call})[["elapsed"]])')
+    if found is None:
+        return f"not measured: R's {package} is not installed"
+    version, theirs = found
     ratio = float(theirs) / ours
     return f"{ratio:.1f} times faster than {package} {version} ({seconds(float(theirs))})"
 
@@ -110,13 +98,9 @@ def max_correlation() -> Rows:
 
 
 def wide() -> Rows:
-    for method, draws in [("max_correlation", 400), ("adaptive", 199)]:
-        taken, peak, _ = alone(500, 1000, 1, method=method, nlags=5, n_resamples=draws)
-        yield (
-            f"`{method}`, n=500, p=1000, K=5, {draws} draws",
-            f"{seconds(taken)}, {peak:.0f} MB",
-            "1000 MB",
-        )
+    for method in ("max_correlation", "adaptive"):
+        taken, peak, _ = alone(500, 1000, 1, method=method, nlags=5)
+        yield f"`{method}`, n=500, p=1000, K=5", f"{seconds(taken)}, {peak:.0f} MB", "1000 MB"
 
 
 def growth() -> Rows:

@@ -1,0 +1,55 @@
+"""R's HDtest and our tests on the same samples, where we differ from Chang, Yao and Zhou.
+
+Writes its table into docs/papers.md, if HDtest is installed.
+"""
+
+import warnings
+
+import numpy as np
+from harness import percent, publish, run_r, table
+from published import CYZ
+
+import wn_diagnostics as wn
+
+OURS = {
+    "T*": {"method": "max_correlation", "pretransform": "tspca", "n_resamples": 499, "rng": 0},
+    "Q2": {"method": "hosking"},
+}
+THEIRS = {
+    "T*": "wntest(x, 500, K, K, type = 1, opt = 2)$res",
+    "Q2": "wntest(x, 1, K, K, type = 3)$res[if (nrow(x) > 10) 5 else 2]",
+}
+# Test, innovations, model, p, K and samples.
+SETTINGS = [
+    ("T*", "normal", 2, 15, 2, 300),
+    ("Q2", "normal", 1, 50, 10, 500),
+    ("Q2", "normal", 1, 150, 10, 100),
+    *(("Q2", "arch", 1, p, 2, 500) for p in (3, 15, 50)),
+    *(("Q2", "normal", model, 150, 10, 100) for model in (4, 5)),
+]
+
+
+def compare(test: str, innovations: str, model: int, p: int, nlags: int, count: int) -> list:
+    rng = np.random.default_rng([model, p, nlags])
+    samples = [
+        wn.simulation.chang_yao_zhou(model, 300, p, innovations=innovations, rng=rng)
+        for _ in range(count)
+    ]
+    code = f"""set.seed(1); K <- {nlags}; library(expm)
+        cat("", mean(sapply(0:{count - 1}, function(i) {{
+            x <- t(y[300 * i + 1:300, ]); {THEIRS[test]} }})))"""
+    theirs = run_r("HDtest", np.vstack(samples), code)
+    if theirs is None:
+        raise SystemExit("Not measured: R's HDtest is not installed.")
+    options = OURS[test] | ({"calibration": "normal"} if test == "Q2" and p > 10 else {})
+    ours = np.mean([wn.test_whiteness(x, nlags=nlags, **options).pvalue <= 0.05 for x in samples])
+    printed = CYZ.get((1 + (innovations == "arch"), model, p))
+    paper = printed[nlags == 10][1 if test == "T*" else 3] if printed else "no power"
+    setting = [test.replace("*", r"\*"), innovations, model, p, nlags, count]
+    return [*setting, percent(ours), percent(float(theirs[1])), paper]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    header = ["Test", "Errors", "Model", "p", "K", "Samples", "Ours", "HDtest", "Paper"]
+    publish("papers.md", "hdtest", table(header, [compare(*setting) for setting in SETTINGS]))
