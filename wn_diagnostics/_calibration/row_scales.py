@@ -14,6 +14,8 @@ REWEIGHTINGS = 6
 REACHES = (1, 5)
 GRID = 40
 PRIOR_STEPS = 25
+# With more rows than this for each regressor, the fit absorbs too little for weights to matter.
+AMPLE_ROWS = 1000
 
 
 def _from_neighbours(size: Array) -> Array:
@@ -53,6 +55,8 @@ def row_scales(resid: Array, basis: Array, full_rank: bool) -> Array:
     """Each row's error standard deviation up to a factor, by iterated weighted regression."""
     (n, p), d = resid.shape, basis.shape[1]
     variance = np.ones((n, 1))
+    if n > AMPLE_ROWS * d:
+        return variance
     for _ in range(REWEIGHTINGS):
         q = orthonormalize(basis / np.sqrt(variance))
         weighted = partial_out(resid / np.sqrt(variance), q)
