@@ -26,12 +26,14 @@ def paper(model: int, shuffled: bool, rng: np.random.Generator) -> Any:
     return rng.permutation(data) if shuffled else data
 
 
-def replicate(sample: Any, nlags: int, rng: np.random.Generator) -> list[float]:
+def replicate(sample: Any, nlags: int, null: bool, rng: np.random.Generator) -> list[float]:
     data = sample(rng)
     result = wn.test_whiteness(data, nlags=nlags, rng=rng, **RUN)
+    pvalues = [result.pvalue, *(result.details[f"{part}_pvalue"] for part in ("sparse", "dense"))]
+    if null:
+        return pvalues
     published = wn.test_whiteness(data, "max_correlation", nlags, rng=rng, early_stop=True, **RUN)
-    parts = [result.details[f"{part}_pvalue"] for part in ("sparse", "dense")]
-    return [result.pvalue, *parts, published.pvalue]
+    return [*pvalues, published.pvalue]
 
 
 def adjusted(pvalues: np.ndarray, null: np.ndarray) -> float:
@@ -47,22 +49,23 @@ SIZES = {
 }
 CELLS, NULL_OF = {}, {}
 for p, kinds in SIZES.items():
+    count = 1000 if p == 3 else 500
     null = f"VAR(1), p={p}, correct"
-    CELLS[null] = partial(replicate, partial(omitted_lag, p, "one", 0.0), 5), 2000
+    CELLS[null] = partial(replicate, partial(omitted_lag, p, "one", 0.0), 5, True), 1500
     for kind, sizes in kinds.items():
         for size in sizes:
             name = f"VAR(1), p={p}, {kind} omitted at {size}"
-            CELLS[name] = partial(replicate, partial(omitted_lag, p, kind, size), 5), 1000
+            CELLS[name] = partial(replicate, partial(omitted_lag, p, kind, size), 5, False), count
             NULL_OF[name] = null
 for model in (4, 5):
     name = f"Chang-Yao-Zhou model {model}, p=50, K=2"
     NULL_OF[name] = name + ", shuffled"
-    CELLS[name] = partial(replicate, partial(paper, model, False), 2), 300
-    CELLS[NULL_OF[name]] = partial(replicate, partial(paper, model, True), 2), 300
+    CELLS[name] = partial(replicate, partial(paper, model, False), 2, False), 200
+    CELLS[NULL_OF[name]] = partial(replicate, partial(paper, model, True), 2, True), 200
 
 if __name__ == "__main__":
     found = {
-        k: np.array(v) for k, v in replicate_all("power", CELLS, arguments(__doc__, 6)).items()
+        k: np.array(v) for k, v in replicate_all("power", CELLS, arguments(__doc__, 7)).items()
     }
     rows = []
     for name, null in NULL_OF.items():

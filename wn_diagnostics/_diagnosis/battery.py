@@ -91,7 +91,9 @@ def _arch(record: Residuals, missing: str, run: dict[str, Any]) -> Section:
         # Pooling misses ARCH in one series, and single series miss a weak shared pattern.
         half = {**run, "signif": run["signif"] / 2}
         each = partial(ArchLMTest, record, nlags, per_series=True)
-        parts = [_attempt("arch", "", build, verdict, half) for build in (each, pooled)]
+        parts = [_attempt("arch", "", each, verdict, half)]
+        if parts[0].result is not None:
+            parts.append(_attempt("arch", "", pooled, verdict, half))
         results = [part.result for part in parts if part.result is not None]
         if len(results) == 2:
             best = int(results[1].pvalue < results[0].pvalue)

@@ -31,7 +31,7 @@ from .pairs import add_pairs
 # The lagged series is clipped at this many mean absolute deviations.
 CLIP = 1.5
 # The dense part's power falls faster with its level than the sparse part's does.
-WEIGHTS = np.array([0.4, 0.6])
+WEIGHTS = np.array([1, 2]) / 3
 
 
 class _Scores:
