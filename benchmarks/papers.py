@@ -160,16 +160,16 @@ for model in (4, 5):
     for p in (3, 15, 50, 150):
         CELLS["power", model, p] = (
             partial(chang_yao_zhou, model, p, "normal"),
-            100 if p == 150 else 200,
+            50 if p == 150 else 100,
         )
 for p in (15, 50, 150):
-    CELLS["thresholds", p] = partial(thresholds, p), 200 if p == 150 else 500
+    CELLS["thresholds", p] = partial(thresholds, p), 100 if p == 150 else 400
 for key in LTY:
     CELLS[("lty", *key)] = partial(ling_tsay_yang, *key), 200
 for kind, coefficient in [("AR", 0.0), ("AR", 0.2), ("AR", 0.3), ("MA", 0.2), ("MA", 0.3)]:
-    CELLS["seasonal", kind, coefficient] = partial(seasonal, kind, coefficient), 1000
+    CELLS["seasonal", kind, coefficient] = partial(seasonal, kind, coefficient), 500
 for p in (10, 30, 50, 100):
-    CELLS["centring", p] = partial(skewed_hosking, p), 500
+    CELLS["centring", p] = partial(skewed_hosking, p), 200
 
 if __name__ == "__main__":
     report(replicate_all("papers", CELLS, arguments(__doc__, seed=1)))

@@ -98,9 +98,13 @@ def max_correlation() -> Rows:
 
 
 def wide() -> Rows:
-    for method in ("max_correlation", "adaptive"):
-        taken, peak, _ = alone(500, 1000, 1, method=method, nlags=5)
-        yield f"`{method}`, n=500, p=1000, K=5", f"{seconds(taken)}, {peak:.0f} MB", "1000 MB"
+    for method, draws in [("max_correlation", 400), ("adaptive", 199)]:
+        taken, peak, _ = alone(500, 1000, 1, method=method, nlags=5, n_resamples=draws)
+        yield (
+            f"`{method}`, n=500, p=1000, K=5, {draws} draws",
+            f"{seconds(taken)}, {peak:.0f} MB",
+            "1000 MB",
+        )
 
 
 def growth() -> Rows:

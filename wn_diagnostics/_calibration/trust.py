@@ -144,7 +144,7 @@ def resampled(calibration: str, of_correlation: bool, refitted: bool, e: Evidenc
     if of_correlation and e.quasi_likelihood and e.kurtosis > 4:
         return (
             f"{UNRELIABLE} the normal likelihood estimates a volatility model poorly at an excess "
-            f'kurtosis of {e.kurtosis:.1f}, which can double the level. Fit it with dist="t".'
+            f'kurtosis of {e.kurtosis:.1f}, which raises the level. Fit it with dist="t".'
         )
     if calibration == "permutation" and of_correlation and max(e.common, e.own) > 2:
         return f"{UNRELIABLE} {CLUSTERING.cause}, which permutation destroys. {RESAMPLE}."
