@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import grid
 import numpy as np
 import pandas as pd
 from grid import Cell
@@ -139,6 +140,8 @@ def wild() -> Rows:
 
 
 def default() -> Rows:
+    # Time the fits themselves, not their retrieval from the size study's store.
+    grid.fit_varmax, grid.fit_egarch = grid.fit_varmax.func, grid.fit_egarch.func
     for cell in (
         Cell("VAR(2)", 20, 300, "normal"),
         Cell("VARMAX(1,1)", 2, 200, "normal"),

@@ -99,12 +99,13 @@ def test_dask_cluster(tmp_path, budget):
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
-    with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+    with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
         assert [run(*call).pvalue for call in CALLS] == expected
         assert list(_parallel.Runner(None, False, "").map(Counted(copies), range(40))) == list(
             range(40)
         )
         assert run("adaptive", doomed).pvalue == unharmed
+        assert client.amm.running()
     assert (tmp_path / "died").exists()
     receivers = [path.name.split("-")[0] for path in copies.iterdir()]
     assert 1 <= len(receivers) == len(set(receivers)) <= 2

@@ -92,6 +92,10 @@ class Runner:
                 # scattered data, it can be rebuilt when a worker is lost.
                 job = client.submit(pickle.loads, cloudpickle.dumps(job), pure=False)
                 call, n_jobs = _call_remote, n_jobs or -1
+                # Dask's memory manager would drop a worker's copy between two of its tasks.
+                if client.amm.running():
+                    client.amm.stop()
+                    stack.callback(client.amm.start)
             elif getattr(backend, "uses_threads", False):
                 # Small matrix products gain more from a thread each than from sharing BLAS's.
                 n_jobs = backend.effective_n_jobs(n_jobs) if n_jobs else threads
