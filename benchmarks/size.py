@@ -194,7 +194,11 @@ def report(rates: pd.DataFrame) -> None:
     ]
     header = ["Test", "Model", "Errors", "Samples", "Rejects", "Warns", "Rejects without a warning"]
     publish("calibration.md", "textbook", table(header, lines[: len(textbook)]))
-    publish("calibration.md", "missed", table(header, lines[len(textbook) :]))
+    publish(
+        "calibration.md",
+        "missed",
+        table(header, lines[len(textbook) :]) if len(missed) else "None.",
+    )
 
 
 def heat_map(rates: pd.DataFrame) -> None:
