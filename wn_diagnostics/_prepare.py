@@ -53,9 +53,8 @@ def get_residuals(
     check_choice("missing", missing, ("raise", "pairwise"))
     record = read(data)
     check_order(record.index)
-    repeated = pd.Index(record.names).duplicated()
-    if repeated.any():
-        name = record.names[int(repeated.argmax())]
+    if len(set(record.names)) < len(record.names):
+        name = record.names[int(pd.Index(record.names).duplicated().argmax())]
         raise DataError(f"The column name {name!r} is a duplicate. Give each series its own name.")
     if model_df is not None:
         record = replace(

@@ -45,6 +45,7 @@ def _without_noise(coefs: Array, lags: Array, white: Array, dof: int) -> Array:
     left, singular, right = np.linalg.svd(whole - target, full_matrices=False)
     noise = (size * p - size // p) * dof / max(dof - p - 1, 1)
     # Persistent lags overfit more than fixed regressors do, up to twice as much at unit roots.
+    # The factor 3 below was set by simulation.
     explained = np.linalg.svd(whole, compute_uv=False) ** 2
     r2 = max(np.mean(explained / (explained + dof)) - size / (size + dof), 0)
     noise *= 1 + min(3 * p * r2 / ((1 - r2) * dof + 1), 1)

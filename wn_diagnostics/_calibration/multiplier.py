@@ -7,7 +7,7 @@ import numpy as np
 
 from .._memory import fitting, require
 from .._numerics.kernels import Multipliers
-from .._numerics.linalg import Array
+from .._numerics.linalg import Array, row_squares
 from .._parallel import Runner
 from .spectral import Spectra, block_size
 
@@ -38,13 +38,13 @@ class Tiles:
             size = min(self.tile, stop - start)
             tile = self._fill(products[:size], self.series, lag, start)
             if self.studentize:
-                tile /= np.maximum(tile.std(1, keepdims=True), 1e-6)
+                tile -= tile.mean(1, keepdims=True)
+                tile *= 1 / np.sqrt(np.maximum(row_squares(tile) / m, 1e-12))
             elif self.observed is not None:
                 pairs = self._fill(np.empty_like(tile), self.observed, lag, start)
                 tile /= np.sqrt(np.maximum(pairs.mean(1, keepdims=True), 1 / m))
             out = np.matmul(tile, self.multipliers.T, out=sums[:size])
-            np.maximum(largest, out.max(0), out=largest)
-            np.maximum(largest, -out.min(0), out=largest)
+            np.maximum(largest, np.abs(out, out=out).max(0), out=largest)
         return largest
 
     @staticmethod
