@@ -341,6 +341,35 @@ def test_adaptive_parts(x):
     assert_allclose(details["dense_statistic"], wn.test_whiteness(signs, "hosking", 3).statistic)
 
 
+@pytest.mark.parametrize("trend", ["c", "n"])
+def test_sparse_part_of_a_var_uses_what_the_regressors_leave(x, trend):
+    fit = sm.tsa.VAR(x).fit(1, trend=trend)
+    z, design = standardized(fit.resid), fit.endog_lagged
+    limit = 1.5 * np.abs(z).mean(0)
+    g = np.clip(z, -limit, limit)
+    g -= g.mean(0)
+    scores = []
+    for k in (1, 2, 3):
+        lagged, inflation = np.vstack([np.zeros((k, 7)), g[:-k]]), 1
+        if k <= 2:
+            lagged = lagged - design @ np.linalg.lstsq(design, lagged, rcond=None)[0]
+            inflation = len(z) / (len(z) - design.shape[1])
+        scores.append(np.abs(z.T @ lagged) / np.sqrt(inflation * z.T**2 @ lagged**2))
+    for nlags in (1, 2, 3):
+        result = wn.test_whiteness(fit, nlags=nlags, n_resamples=9)
+        assert_allclose(result.details["sparse_statistic"], np.max(scores[:nlags]))
+
+
+def test_pairs_put_an_omitted_lag_before_the_fitted_one_that_it_disturbs():
+    second = 0.5 * np.outer(np.eye(4)[0], np.eye(4)[1])
+    y = autoregression([0.5, second], np.random.default_rng(0).standard_normal((1000, 4)))
+    pairs = wn.test_whiteness(sm.tsa.VAR(y).fit(1), n_resamples=99, rng=0).pairs
+    assert pairs.loc[:1, ["series", "lagged_series", "lag", "pvalue"]].values.tolist() == [
+        ["y1", "y2", 2, 0.01],
+        ["y1", "y2", 1, 0.01],
+    ]
+
+
 def test_pairwise_products_keep_their_spacing(noise):
     y = noise[:, 0].copy()
     y[[20, 21, 90]] = np.nan

@@ -1,6 +1,6 @@
 """The default test: one p-value for one strong correlation or many weak ones."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -23,6 +23,7 @@ from .._numerics.linalg import (
     row_squares,
     standardize,
     sum_squares,
+    transform,
 )
 from .._parallel import Runner
 from .base import Statistic, WhitenessTest
@@ -35,58 +36,78 @@ WEIGHTS = np.array([1, 2]) / 3
 
 
 class _Scores:
-    """Self-normalized sums of each series times each clipped, lagged series."""
+    """Self-normalized sums of each series times each clipped, lagged series.
 
-    def __init__(self, x: Array, observed: Array | None) -> None:
+    Residuals cannot correlate with the part of a lag that the regressors span. Up to lag
+    `reach` that part is taken out, as it would only add to the denominator.
+    """
+
+    def __init__(self, x: Array, observed: Array | None, basis: Array | None, reach: int) -> None:
         rows = x.shape[-2] if observed is None else observed.sum(0).astype(x.dtype)
         limit = CLIP * np.abs(x).sum(-2, keepdims=True) / rows
         self._lead, self._lagged = x, centre(np.maximum(np.minimum(x, limit), -limit), observed)
         self._lead2, self._lagged2 = x * x, self._lagged * self._lagged
+        self._basis, self._reach = basis, reach
 
-    def _sums(self, lag: int, rows: slice | Array) -> tuple[Array, Array]:
-        spread = cross(self._lead2[..., rows], self._lagged2, lag)
-        spread += 1e-20
-        return cross(self._lead[..., rows], self._lagged, lag), spread
+    def _sums(self, lag: int, blocks: Iterable[slice | Array]) -> Iterator[tuple[Array, Array]]:
+        lagged, squares, inflation = self._lagged, self._lagged2, 1.0
+        if self._basis is not None and lag <= self._reach:
+            n, d = self._basis.shape[-2:]
+            free = transform(self._basis, -cross(self._basis, lagged, lag))
+            free[..., lag:, :] += lagged[..., :-lag, :]
+            # Both factors are now residuals, and each is too small by the degrees of freedom.
+            lagged, squares, inflation, lag = free, free * free, n / (n - d), 0
+        for rows in blocks:
+            spread = cross(self._lead2[..., rows], squares, lag)
+            if inflation != 1:
+                spread *= inflation
+            spread += 1e-20
+            yield cross(self._lead[..., rows], lagged, lag), spread
 
     def __call__(self, lag: int, rows: slice | Array) -> Array:
-        total, spread = self._sums(lag, rows)
+        total, spread = next(self._sums(lag, [rows]))
         return total / np.sqrt(spread)
 
     def largest(self, lag: int) -> Array:
         tops = []
-        for rows in row_blocks(self._lead.shape[-1]):
-            total, spread = self._sums(lag, rows)
+        for total, spread in self._sums(lag, row_blocks(self._lead.shape[-1])):
             total *= total
             total /= spread
             tops.append(total.max((-2, -1)))
         return np.sqrt(np.max(tops, 0))
 
 
-def _dense(x: Array, sample: Sample, lags: Sequence[int], whiten: bool, absorbs: bool) -> Array:
+def _dense(
+    x: Array, observed: Array | None, basis: Array | None, lags: Sequence[int], whiten: bool
+) -> Array:
     """Hosking's terms for the spatial signs of standardized x."""
     n, p = x.shape[-2:]
     z = orthonormalize(x) if whiten else x
     size = row_squares(z)
     # The floor keeps the magnitude of small rows, which matters with one or two series.
     floor = np.median(size, axis=-2, keepdims=True) / p + 1e-3 * size.mean(-2, keepdims=True) / p
-    z = centre(z / np.sqrt(size + floor), sample.observed)
+    z = centre(z / np.sqrt(size + floor), observed)
     z = orthonormalize(z) if whiten else z / np.sqrt(column_squares(z))
     terms = lagged_energy(z, lags)
-    if absorbs and sample.basis is not None:
-        # Residuals cannot correlate with the part of their lags that the regressors span.
-        # Adding back what that part would contribute frees the sum from the coefficients.
-        basis = sample.basis.astype(z.dtype, copy=False)
+    if basis is not None:
+        # Adding back what the part of the lags that the regressors span would contribute
+        # frees the sum from the coefficients.
         spanned = np.stack([sum_squares(cross(basis, z, lag)) for lag in lags], -1)
         terms += spanned * p / (n - basis.shape[-1])
     return terms * n * n / (n - np.asarray(lags))
 
 
-def adaptive_parts(sample: Sample, lags: Sequence[int], whiten: bool, absorbs: bool) -> Array:
-    """The sparse and the dense statistic for each cumulative lag, shape (..., lags, 2)."""
-    x = standardize(sample.values, sample.observed)
-    scores = _Scores(x, sample.observed)
+def adaptive_parts(sample: Sample, lags: Sequence[int], whiten: bool, reach: int) -> Array:
+    """The sparse and the dense statistic for each cumulative lag, shape (..., lags, 2).
+
+    A `reach` of 0 ignores the regressors.
+    """
+    x, observed, basis = standardize(sample.values, sample.observed), sample.observed, None
+    if reach and sample.basis is not None:
+        basis = sample.basis.astype(x.dtype, copy=False)
+    scores = _Scores(x, observed, basis, reach)
     sparse = np.maximum.accumulate(np.stack([scores.largest(lag) for lag in lags], -1), -1)
-    return np.stack([sparse, np.cumsum(_dense(x, sample, lags, whiten, absorbs), -1)], -1)
+    return np.stack([sparse, np.cumsum(_dense(x, observed, basis, lags, whiten), -1)], -1)
 
 
 def combine(pooled: Array) -> Array:
@@ -123,10 +144,11 @@ class AdaptiveTest(WhitenessTest):
     .. math:: \max_{i,j,k} \Big|\sum_t u_{i,t+k} g_{j,t}\Big| \Big/
               \Big(\sum_t u_{i,t+k}^2 g_{j,t}^2\Big)^{1/2}.
 
-    The dense part is Hosking's statistic on spatial signs. Both are ranked among the same
-    resampled draws, and the statistic is :math:`-\log` of a weighted harmonic mean of the
-    two p-values. The result has `pairs`, and in `details` the keys ``sparse_pvalue``,
-    ``dense_pvalue``, ``sparse_statistic`` and ``dense_statistic``.
+    For a VAR or VECM, the regressors are first partialled out of :math:`g` at the lags up
+    to one beyond the model's order. The dense part is Hosking's statistic on spatial signs.
+    Both are ranked among the same resampled draws, and the statistic is :math:`-\log` of a
+    weighted harmonic mean of the two p-values. The result has `pairs`, and in `details` the
+    keys ``sparse_pvalue``, ``dense_pvalue``, ``sparse_statistic`` and ``dense_statistic``.
 
     References
     ----------
@@ -137,7 +159,7 @@ class AdaptiveTest(WhitenessTest):
     --------
     >>> result = wn.AdaptiveTest(macro).run(rng=0)
     >>> result.conclusion, result.pairs.loc[0, ["series", "lagged_series"]].tolist()
-    ('reject', ['realgdp', 'realcons'])
+    ('reject', ['realinv', 'realcons'])
     """
 
     method = "adaptive"
@@ -169,15 +191,16 @@ class AdaptiveTest(WhitenessTest):
         return 2 * self._p < free and bool(self._shares.min() > 1e-10)
 
     @cached_property
-    def _absorbs(self) -> bool:
+    def _reach(self) -> int:
+        """The last lag of which shared regressors span much; 0 if there are none."""
         record = self._record
         shared = record.regressors is not None and record.regressors.ndim == 2
-        return shared and record._facts.fitted and self._p > 1
+        return record._facts.order + 1 if shared and record._facts.fitted and self._p > 1 else 0
 
     @cached_property
     def _sample(self) -> Sample:
         sample, regressors = Sample(self._values, self._observed), self._record.regressors
-        if self._absorbs and regressors is not None:
+        if self._reach and regressors is not None:
             return replace(sample, basis=column_basis(regressors))
         return sample
 
@@ -186,7 +209,7 @@ class AdaptiveTest(WhitenessTest):
 
     def _statistic(self) -> Statistic:
         lags = self._tested_lags().tolist()
-        return partial(adaptive_parts, lags=lags, whiten=self._whiten, absorbs=self._absorbs)
+        return partial(adaptive_parts, lags=lags, whiten=self._whiten, reach=self._reach)
 
     def _draw_statistic(self) -> tuple[Statistic, tuple[int, ...]]:
         return self._statistic(), (self._nlags, 2)
@@ -209,7 +232,8 @@ class AdaptiveTest(WhitenessTest):
             outcome.details[f"{name}_statistic"] = float(observed)
             outcome.details[f"{name}_pvalue"] = float(mc.pvalues(observed, draws[:, -1, part]))
         x = self._evidence.standardized
-        scores, lags = _Scores(x, self._observed), self._tested_lags().tolist()
+        scores = _Scores(x, self._observed, self._sample.basis, self._reach)
+        lags = self._tested_lags().tolist()
         add_pairs(outcome, scores, draws[:, -1, 0], x, self._observed, lags, self._record.names)
         outcome.arrays["label"] = "self-normalized correlation"
         return outcome

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._calibration import draws as mc
 from .._calibration.outcome import Outcome
-from .._numerics.lagged import pair_counts, row_blocks
+from .._numerics.lagged import row_blocks
 from .._numerics.linalg import Array
 
 MAX_PAIRS = 100
@@ -43,21 +43,21 @@ def add_pairs(
             new = [block.ravel()[best], rows.start + best // p, best % p, np.full(len(best), lag)]
             found = np.vstack([found, np.column_stack(new)])
             found = found[_top(found[:, 0], MAX_PAIRS)]
-    found = found[np.argsort(-found[:, 0], kind="stable")]
     places = found[:, 1:].astype(int)
-
-    def correlation(i: int, j: int, lag: int) -> float:
-        value = x[lag:, i] @ x[:-lag, j] / n
-        if observed is not None:
-            value *= (n - lag) / max(pair_counts(observed[:, [i, j]], lag)[0, 1], 1)
-        return float(np.clip(value, -1, 1))
-
+    lead, lagged, at = places.T
+    correlations = np.array([x[k:, i] @ x[:-k, j] for i, j, k in places]) / n
+    if observed is not None:
+        counts = [np.sum(observed[k:, i] & observed[:-k, j]) for i, j, k in places]
+        correlations *= (n - at) / np.maximum(counts, 1)
+    pvalues = mc.pvalues(found[:, 0], draws)
+    # A missing lag also disturbs the shorter ones, as significantly but less strongly.
+    order = np.lexsort((-np.abs(correlations), pvalues))
     outcome.tables["pairs"] = {
-        "series": [names[i] for i in places[:, 0]],
-        "lagged_series": [names[j] for j in places[:, 1]],
-        "lag": places[:, 2],
-        "correlation": np.array([correlation(*place) for place in places]),
-        "pvalue": mc.pvalues(found[:, 0], draws),
+        "series": [names[i] for i in lead[order]],
+        "lagged_series": [names[j] for j in lagged[order]],
+        "lag": at[order],
+        "correlation": np.clip(correlations[order], -1, 1),
+        "pvalue": pvalues[order],
     }
 
     shown = np.sort(_top(involvement, MAX_MAP))
