@@ -43,20 +43,32 @@ def adjusted(pvalues: np.ndarray, null: np.ndarray) -> float:
     return float(np.mean(pvalues < cut) + share * np.mean(pvalues == cut))
 
 
-SIZES = {
-    3: {"one": (0.18, 0.25), "all": (0.06, 0.09)},
-    20: {"one": (0.35, 0.42), "all": (0.03, 0.04)},
+def shares(pvalues: np.ndarray, null: np.ndarray) -> list[float]:
+    """The adjusted power of each part and of the test, and its share of the better part's."""
+    both, sparse, dense = (adjusted(pvalues[:, j], null[:, j]) for j in range(3))
+    return [sparse, dense, both, both / max(sparse, dense)]
+
+
+def standard_error(pvalues: np.ndarray, null: np.ndarray) -> float:
+    """Of the share, by resampling both sets: the cut-offs are estimates too."""
+    rng = np.random.default_rng(0)
+    again = [shares(*(rng.choice(x, len(x)) for x in (pvalues, null)))[-1] for _ in range(500)]
+    return float(np.std(again))
+
+
+# Samples for each number of series, kind and size; most where the share is hardest to measure.
+SAMPLES = {
+    3: {("one", 0.18): 2000, ("one", 0.25): 1000, ("all", 0.06): 2000, ("all", 0.09): 1000},
+    20: {("one", 0.35): 1500, ("one", 0.42): 500, ("all", 0.03): 2000, ("all", 0.04): 500},
 }
 CELLS, NULL_OF = {}, {}
-for p, kinds in SIZES.items():
-    count = 1000 if p == 3 else 500
+for p, counts in SAMPLES.items():
     null = f"VAR(1), p={p}, correct"
-    CELLS[null] = partial(replicate, partial(omitted_lag, p, "one", 0.0), 5, True), 1500
-    for kind, sizes in kinds.items():
-        for size in sizes:
-            name = f"VAR(1), p={p}, {kind} omitted at {size}"
-            CELLS[name] = partial(replicate, partial(omitted_lag, p, kind, size), 5, False), count
-            NULL_OF[name] = null
+    CELLS[null] = partial(replicate, partial(omitted_lag, p, "one", 0.0), 5, True), 4000
+    for (kind, size), count in counts.items():
+        name = f"VAR(1), p={p}, {kind} omitted at {size}"
+        CELLS[name] = partial(replicate, partial(omitted_lag, p, kind, size), 5, False), count
+        NULL_OF[name] = null
 for model in (4, 5):
     name = f"Chang-Yao-Zhou model {model}, p=50, K=2"
     NULL_OF[name] = name + ", shuffled"
@@ -65,16 +77,16 @@ for model in (4, 5):
 
 if __name__ == "__main__":
     found = {
-        k: np.array(v) for k, v in replicate_all("power", CELLS, arguments(__doc__, 7)).items()
+        k: np.array(v) for k, v in replicate_all("power", CELLS, arguments(__doc__, 8)).items()
     }
     rows = []
     for name, null in NULL_OF.items():
         if name not in found or null not in found:
             continue
-        both, sparse, dense = (adjusted(found[name][:, j], found[null][:, j]) for j in range(3))
-        raw = np.mean(found[name] <= 0.05, 0)
-        figures = [sparse, dense, both, both / max(sparse, dense), raw[0], raw[3]]
-        rows.append([name, len(found[name]), *(percent(x, 0) for x in figures)])
+        *power, share = (percent(x, 0) for x in shares(found[name], found[null]))
+        share += f" ± {percent(standard_error(found[name], found[null]), 0)}"
+        raw = (percent(x, 0) for x in np.mean(found[name] <= 0.05, 0)[[0, 3]])
+        rows.append([name, len(found[name]), *power, share, *raw])
     header = ["Alternative", "Samples", "Sparse", "Dense", "`adaptive`", "Share of better part"]
     header += ["`adaptive`, unadjusted", "`max_correlation`, unadjusted"]
     publish("calibration.md", "power", table(header, rows))

@@ -3,6 +3,7 @@
 Writes its tables and heat map into docs/calibration.md. Stop and start it at will.
 """
 
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -16,6 +17,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 
 import wn_diagnostics as wn
 from wn_diagnostics._api import METHODS
+from wn_diagnostics._calibration import draws as mc
 from wn_diagnostics._calibration import trust
 from wn_diagnostics._methods.adaptive import WEIGHTS
 from wn_diagnostics._parallel import Runner
@@ -23,45 +25,49 @@ from wn_diagnostics._parallel import Runner
 DRAWS = 99
 RUN: dict[str, Any] = {"n_resamples": DRAWS, "n_jobs": 1, "progress": False}
 
-# Each entry is a method, its options, and the share of the replications on which it runs.
-CORRELATION = {
-    **{name: (name, {}, 1) for name in ("box_pierce", "hosking", "li_mcleod", "ljung_box")},
-    "mahdi_mcleod": ("mahdi_mcleod", {}, 1),
-    "lm": ("lm", {}, 1),
-    "lm_f": ("lm", {"form": "f"}, 1),
-    "lm_hc": ("lm", {"cov_type": "HC3"}, 1),
-    "tiao_box": ("tiao_box", {}, 1),
-    "max_correlation": ("max_correlation", {}, 0.3),
-    "max_correlation_studentized": ("max_correlation", {"studentize": True}, 0.1),
-    "max_correlation_tspca": (
-        "max_correlation",
-        {"pretransform": "tspca", "precision": "sample"},
-        0.1,
-    ),
-    "subspace_cca": ("subspace", {}, 0.3),
-    "subspace_beta": ("subspace", {"statistic": "beta"}, 0.3),
-    "rank_max": ("rank_max", {}, 1),
-    "frobenius": ("frobenius", {}, 1),
+Tests = dict[str, tuple[str, dict[str, Any]]]
+"""From a test's name in the trust rules to its method and options."""
+
+CORRELATION: Tests = {
+    **{name: (name, {}) for name in ("box_pierce", "hosking", "li_mcleod", "ljung_box")},
+    "mahdi_mcleod": ("mahdi_mcleod", {}),
+    "lm": ("lm", {}),
+    "lm_f": ("lm", {"form": "f"}),
+    "lm_hc": ("lm", {"cov_type": "HC3"}),
+    "tiao_box": ("tiao_box", {}),
+    "subspace_cca": ("subspace", {}),
+    "subspace_beta": ("subspace", {"statistic": "beta"}),
+    **{name: (name, {}) for name in ("rank_max", "frobenius", "max_correlation")},
+}
+# These two cost as much as all the others, so they are cached apart.
+VARIANTS: Tests = {
+    "max_correlation_studentized": ("max_correlation", {"studentize": True}),
+    "max_correlation_tspca": ("max_correlation", {"pretransform": "tspca", "precision": "sample"}),
 }
 # Their null holds only where the errors are independent.
-VARIANCE = {
-    **{name: (name, {}, 1) for name in ("norm", "norm_rank", "ling_li", "ling_li_rank")},
-    "mcleod_li": ("mcleod_li", {}, 1),
-    "arch_lm": ("arch_lm", {}, 0.3),
-    "arch_lm_series": ("arch_lm", {"per_series": True}, 0.3),
-    "li_mak": ("li_mak", {}, 1),
-    "li_mak_rank": ("li_mak", {"rank": True}, 1),
-    "sign_bias": ("sign_bias", {}, 1),
-    "sign_bias_rank": ("sign_bias", {"rank": True}, 0.3),
+VARIANCE: Tests = {
+    **{name: (name, {}) for name in ("norm", "norm_rank", "ling_li", "ling_li_rank")},
+    "mcleod_li": ("mcleod_li", {}),
+    "arch_lm": ("arch_lm", {}),
+    "arch_lm_series": ("arch_lm", {"per_series": True}),
+    "li_mak": ("li_mak", {}),
+    "li_mak_rank": ("li_mak", {"rank": True}),
+    "sign_bias": ("sign_bias", {}),
+    "sign_bias_rank": ("sign_bias", {"rank": True}),
 }
+TESTS = ("adaptive", *CORRELATION, *VARIANTS, *VARIANCE)
 FACTS = ("n", "p", "nlags", "model_df", "order", "root", "leak")
 SHARED_FACTS = ("common", "own", "garch", "kurtosis")
 
 
+def stream(seed: int) -> int:
+    """The seed of the draws that run(rng=seed) makes."""
+    return int(np.random.default_rng(seed).integers(2**63))
+
+
 def adaptive_rejects(test: wn.AdaptiveTest, seed: int) -> bool:
     """The decision of test.run(rng=seed) at 5%, without the draws that cannot change it."""
-    stream = int(np.random.default_rng(seed).integers(2**63))
-    drawer, observed = test._drawer("resample", stream)[1], test._statistics
+    drawer, observed = test._drawer("resample", stream(seed))[1], test._statistics
     draws = np.empty((0, *observed.shape))
     with Runner(1, False, "") as runner:
         for stop in (16, 28, 48, 72, DRAWS):
@@ -79,32 +85,61 @@ def adaptive_rejects(test: wn.AdaptiveTest, seed: int) -> bool:
 def adaptive(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     test = wn.AdaptiveTest(cell.sample(rng), cell.nlags)
     lot, seed = rng.random(), int(rng.integers(2**31))
-    rejects = adaptive_rejects(test, seed)
+    decision = adaptive_rejects(test, seed)
     if lot < 0.01:
-        assert rejects == (test.run(rng=seed, **RUN).conclusion == "reject")
-    return {"adaptive": rejects}
+        assert decision == (test.run(rng=seed, **RUN).conclusion == "reject")
+    return {"adaptive": decision}
 
 
-def published(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+def rejects(test: wn.WhitenessTest, seed: int) -> bool:
+    """The decision of test.run(rng=seed) at 5%, without the tables and the warning."""
+    if isinstance(test, wn.SubspaceTest):
+        test._past = test._future = test._nlags // 2 + 1
+    if test._published == "asymptotic":
+        return bool(test._asymptotic("asymptotic", 0.05).pvalues[-1] <= 0.05)
+    drawer, observed = test._drawer("multiplier", stream(seed))[1], test._statistics[-1]
+    with Runner(1, False, "") as runner:
+        # No draw is smaller than its part at lag 1, which alone often rules out a rejection.
+        first_lag = replace(drawer, x=drawer.x[: drawer.multipliers.n + 1])
+        if np.sum(first_lag.draw(0, 64, runner, 0) > observed) >= mc.allowed(DRAWS, 0.05):
+            return False
+        draw = partial(drawer.draw, runner=runner, share=0)
+        draws = mc.until_settled(draw, observed, DRAWS, 0.05)
+    return bool(mc.pvalues(observed, draws[:, -1]) <= 0.05)
+
+
+def decisions(tests: Tests, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     """Each test's decision, with the facts from which its warning follows."""
-    record, lot = wn.get_residuals(cell.sample(rng)), rng.random()
+    record = wn.get_residuals(cell.sample(rng))
+    lot, seed = rng.random(), int(rng.integers(2**31))
     evidence = wn.AdaptiveTest(record)._evidence
     row: dict[str, Any] = {"shared": {name: getattr(evidence, name) for name in SHARED_FACTS}}
     facts: dict[int, dict[str, float]] = {}
-    tests = CORRELATION | (VARIANCE if cell.errors in INDEPENDENT else {})
-    for key, (method, options, share) in tests.items():
-        if lot >= share:
-            continue
+    for key, (method, options) in tests.items():
+        make = partial(
+            METHODS[method], record, None if key == "tiao_box" else cell.nlags, **options
+        )
         try:
-            test = METHODS[method](record, None if key == "tiao_box" else cell.nlags, **options)
-            test._doubt = lambda: None  # `warned` applies the rules later
-            result = test.run(rng=rng, early_stop=True, **RUN)
+            test = make()
+            decision = rejects(test, seed)
         except (wn.DataError, wn.ResourceLimitError, wn.UnsupportedInputError, wn.OptionError):
             continue
-        if result.nlags not in facts:
-            facts[result.nlags] = {name: getattr(test._evidence, name) for name in FACTS}
-        row[key] = result.conclusion == "reject", facts[result.nlags]
+        if test._nlags not in facts:
+            facts[test._nlags] = {name: getattr(test._evidence, name) for name in FACTS}
+        row[key] = decision, facts[test._nlags]
+        if lot < 0.01:
+            result = make().run(rng=seed, **RUN)
+            assert decision == (result.conclusion == "reject")
+            assert warned(cell, key, row) == (trust.UNRELIABLE in str(result.notes))
     return row
+
+
+def published(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    return decisions(CORRELATION | (VARIANCE if cell.errors in INDEPENDENT else {}), cell, rng)
+
+
+def variants(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    return decisions(VARIANTS, cell, rng)
 
 
 def warned(cell: Cell, key: str, row: dict[str, Any]) -> bool:
@@ -119,7 +154,7 @@ def summarize(found: dict[Cell, list[dict[str, Any]]]) -> pd.DataFrame:
     """For each cell and test: the shares rejected, warned of, and rejected without a warning."""
     out = []
     for cell, rows in found.items():
-        for key in ("adaptive", *CORRELATION, *VARIANCE):
+        for key in TESTS:
             pairs = [
                 (row[key], False) if key == "adaptive" else (row[key][0], warned(cell, key, row))
                 for row in rows
@@ -202,7 +237,6 @@ def report(rates: pd.DataFrame) -> None:
 
 
 def heat_map(rates: pd.DataFrame) -> None:
-    tests = ["adaptive", *(k for k in CORRELATION | VARIANCE if k in set(rates["test"]))]
     models = list(dict.fromkeys(rates.loc[rates["grid"], "model"]))
     figure, axes = plt.subplots(
         7, 4, figsize=(12, 23), sharex=True, sharey=True, layout="constrained"
@@ -211,7 +245,7 @@ def heat_map(rates: pd.DataFrame) -> None:
     palette = ListedColormap(
         ["#4393c3", "#d1e5f0", "white", "#fddbc7", "#f4a582", "#d6604d", "#b2182b"]
     )
-    for ax, test in zip(axes.flat, tests, strict=True):
+    for ax, test in zip(axes.flat, TESTS, strict=True):
         cells = rates[rates["test"] == test].pivot(index="model", columns="errors", values="rate")
         values = 100 * cells.reindex(index=models, columns=[*ERRORS, "cauchy"])
         ax.imshow(values, cmap=palette.with_extremes(bad="#dddddd"), norm=colours, aspect="auto")
@@ -229,7 +263,7 @@ def heat_map(rates: pd.DataFrame) -> None:
 if __name__ == "__main__":
     args = arguments(__doc__, 5)
     found: dict[Cell, list[dict[str, Any]]] = {cell: [] for cell in GRID + EXTRA}
-    for study in (adaptive, published):
+    for study in (adaptive, published, variants):
         cells = {cell: (partial(study, cell), cell.replications) for cell in found}
         for cell, rows in replicate_all(study.__name__, cells, args).items():
             found[cell] += rows
