@@ -38,12 +38,10 @@ CORRELATION: Tests = {
     "subspace_cca": ("subspace", {}),
     "subspace_beta": ("subspace", {"statistic": "beta"}),
     **{name: (name, {}) for name in ("rank_max", "frobenius", "max_correlation")},
-}
-# These two cost as much as all the others, so they are cached apart.
-VARIANTS: Tests = {
-    "max_correlation_studentized": ("max_correlation", {"studentize": True}),
     "max_correlation_tspca": ("max_correlation", {"pretransform": "tspca", "precision": "sample"}),
 }
+# This option is in no paper and is costly, so it runs on a fifth of the samples.
+STUDENTIZED: Tests = {"max_correlation_studentized": ("max_correlation", {"studentize": True})}
 # Their null holds only where the errors are independent.
 VARIANCE: Tests = {
     **{name: (name, {}) for name in ("norm", "norm_rank", "ling_li", "ling_li_rank")},
@@ -55,7 +53,7 @@ VARIANCE: Tests = {
     "sign_bias": ("sign_bias", {}),
     "sign_bias_rank": ("sign_bias", {"rank": True}),
 }
-TESTS = ("adaptive", *CORRELATION, *VARIANTS, *VARIANCE)
+TESTS = ("adaptive", *CORRELATION, *STUDENTIZED, *VARIANCE)
 FACTS = ("n", "p", "nlags", "model_df", "order", "root", "leak")
 SHARED_FACTS = ("common", "own", "garch", "kurtosis")
 
@@ -138,8 +136,8 @@ def published(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     return decisions(CORRELATION | (VARIANCE if cell.errors in INDEPENDENT else {}), cell, rng)
 
 
-def variants(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-    return decisions(VARIANTS, cell, rng)
+def studentized(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    return decisions(STUDENTIZED, cell, rng)
 
 
 def warned(cell: Cell, key: str, row: dict[str, Any]) -> bool:
@@ -263,8 +261,8 @@ def heat_map(rates: pd.DataFrame) -> None:
 if __name__ == "__main__":
     args = arguments(__doc__, 5)
     found: dict[Cell, list[dict[str, Any]]] = {cell: [] for cell in GRID + EXTRA}
-    for study in (adaptive, published, variants):
-        cells = {cell: (partial(study, cell), cell.replications) for cell in found}
+    for study, step in ((adaptive, 1), (published, 1), (studentized, 5)):
+        cells = {cell: (partial(study, cell), cell.replications // step) for cell in found}
         for cell, rows in replicate_all(study.__name__, cells, args).items():
             found[cell] += rows
     rates = summarize(found)

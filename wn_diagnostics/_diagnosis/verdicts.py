@@ -69,8 +69,8 @@ def serial(result: TestResult, record: Residuals, period: int | None) -> str:
     new = ~pairs["lag"].isin(list(record._facts.lag_counts))
     if record._facts.series_df is not None:
         new |= pairs["series"] != pairs["lagged_series"]
-    beyond = pairs[new]
-    pair = next((pairs if beyond.empty else beyond).itertuples())
+    pairs = pairs[new] if new.any() else pairs
+    pair = next(pairs.itertuples())
     advice = _lag_advice(record, pair.lag, pair.series != pair.lagged_series)
     if period and pair.lag % period == 0:
         advice += ", or a seasonal term"
