@@ -24,6 +24,7 @@ def var(p, kind="normal", coefs=(0.5,), rng=0):
         (var(3, "own_garch"), {"method": "hosking"}, "conditional heteroskedasticity"),
         (errors("cauchy", 300, 5, rng=0), {"method": "hosking"}, "tails are heavy"),
         (errors("t3", 300, 10, rng=0), {"method": "mcleod_li"}, "tails are heavy"),
+        (errors("normal", 300, 40, rng=0), {"method": "mcleod_li"}, "few for 40 series"),
         (errors("normal", 100, 3, rng=0), {"method": "subspace", "statistic": "beta"}, "3 series"),
         (var(8), {"method": "max_correlation", "pretransform": "tspca"}, "components are chosen"),
         (var(3), {"method": "tiao_box"}, "conservative"),

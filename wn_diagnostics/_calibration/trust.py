@@ -111,7 +111,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
     "norm_rank": (LEVERAGE, NOISY_VOLATILITY),
     "ling_li": (LEVERAGE,),
     "ling_li_rank": (LEVERAGE, NOISY_VOLATILITY),
-    "mcleod_li": (FAR_TAIL,),
+    "mcleod_li": (_size(lambda e: e.p * sqrt(e.nlags) > 0.3 * e.n), FAR_TAIL),
     "arch_lm": (FAR_TAIL,),
     "arch_lm_series": (_size(lambda e: e.nlags * log(e.p) ** 2 > e.n), FAR_TAIL),
     "li_mak": (FAR_TAIL,),
