@@ -59,7 +59,13 @@ def standard_error(pvalues: np.ndarray, null: np.ndarray) -> float:
 # Samples for each number of series, kind and size; most where the share is hardest to measure.
 SAMPLES = {
     3: {("one", 0.18): 2000, ("one", 0.25): 1000, ("all", 0.06): 2000, ("all", 0.09): 1000},
-    20: {("one", 0.35): 1500, ("one", 0.42): 500, ("all", 0.03): 2000, ("all", 0.04): 500},
+    20: {
+        ("one", 0.3): 1000,
+        ("one", 0.35): 1500,
+        ("one", 0.42): 500,
+        ("all", 0.03): 2000,
+        ("all", 0.04): 500,
+    },
 }
 CELLS, NULL_OF = {}, {}
 for p, counts in SAMPLES.items():
