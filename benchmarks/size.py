@@ -20,6 +20,7 @@ from wn_diagnostics._api import METHODS
 from wn_diagnostics._calibration import draws as mc
 from wn_diagnostics._calibration import trust
 from wn_diagnostics._methods.adaptive import WEIGHTS
+from wn_diagnostics._methods.subspace import _blocks
 from wn_diagnostics._parallel import Runner
 
 DRAWS = 99
@@ -92,7 +93,8 @@ def adaptive(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
 def rejects(test: wn.WhitenessTest, seed: int) -> bool:
     """The decision of test.run(rng=seed) at 5%, without the tables and the warning."""
     if isinstance(test, wn.SubspaceTest):
-        test._past = test._future = test._nlags // 2 + 1
+        # Fixing the blocks spares the smaller ones, which only the table by lag uses.
+        test._past, test._future = _blocks(test._nlags, None, None)
     if test._published == "asymptotic":
         return bool(test._asymptotic("asymptotic", 0.05).pvalues[-1] <= 0.05)
     drawer, observed = test._drawer("multiplier", stream(seed))[1], test._statistics[-1]

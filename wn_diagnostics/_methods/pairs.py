@@ -6,7 +6,7 @@ import numpy as np
 
 from .._calibration import draws as mc
 from .._calibration.outcome import Outcome
-from .._numerics.lagged import row_blocks
+from .._numerics.lagged import pair_counts, row_blocks
 from .._numerics.linalg import Array
 
 MAX_PAIRS = 100
@@ -47,7 +47,7 @@ def add_pairs(
     lead, lagged, at = places.T
     correlations = np.array([x[k:, i] @ x[:-k, j] for i, j, k in places]) / n
     if observed is not None:
-        counts = [np.sum(observed[k:, i] & observed[:-k, j]) for i, j, k in places]
+        counts = [pair_counts(observed[:, [i, j]], k)[0, 1] for i, j, k in places]
         correlations *= (n - at) / np.maximum(counts, 1)
     pvalues = mc.pvalues(found[:, 0], draws)
     # A missing lag also disturbs the shorter ones, as significantly but less strongly.
