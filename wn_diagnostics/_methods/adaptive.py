@@ -31,8 +31,22 @@ from .pairs import add_pairs
 
 # The lagged series is clipped at this many mean absolute deviations.
 CLIP = 1.5
+# Cutting its long side by exp(-DESKEW * skewness) leaves chi-square and lognormal noise unskewed.
+DESKEW = 1.5
 # The dense part's power falls faster with its level than the sparse part's does.
 WEIGHTS = np.array([1, 2]) / 3
+
+
+def _clipped(x: Array, observed: Array | None) -> Array:
+    """Centred x without its outliers and its skewness, which sign flips cannot reproduce."""
+    rows = x.shape[-2] if observed is None else observed.sum(0).astype(x.dtype)
+    limit = CLIP * np.abs(x).sum(-2, keepdims=True) / rows
+    g = centre(np.clip(x, -limit, limit), observed)
+    cubes = np.einsum("...ij,...ij,...ij->...j", g, g, g)[..., None, :]
+    cut = np.exp(-DESKEW * cubes / rows / (column_squares(g) / rows) ** 1.5)
+    np.minimum(g, g.max(-2, keepdims=True) * cut, out=g)
+    np.maximum(g, g.min(-2, keepdims=True) / cut, out=g)
+    return centre(g, observed)
 
 
 class _Scores:
@@ -43,9 +57,7 @@ class _Scores:
     """
 
     def __init__(self, x: Array, observed: Array | None, basis: Array | None, reach: int) -> None:
-        rows = x.shape[-2] if observed is None else observed.sum(0).astype(x.dtype)
-        limit = CLIP * np.abs(x).sum(-2, keepdims=True) / rows
-        self._lead, self._lagged = x, centre(np.maximum(np.minimum(x, limit), -limit), observed)
+        self._lead, self._lagged = x, _clipped(x, observed)
         self._lead2, self._lagged2 = x * x, self._lagged * self._lagged
         self._basis, self._reach = basis, reach
 
