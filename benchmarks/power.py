@@ -1,4 +1,4 @@
-"""Size-adjusted power of the adaptive test, of its two parts, and of max_correlation."""
+"""Size-adjusted power of the adaptive test, of its parts, and of max_correlation."""
 
 from functools import partial
 from typing import Any
@@ -8,6 +8,7 @@ from harness import arguments, percent, publish, replicate_all, table
 from statsmodels.tsa.api import VAR
 
 import wn_diagnostics as wn
+from wn_diagnostics._methods.adaptive_parts import PARTS
 from wn_diagnostics.simulation import autoregression, chang_yao_zhou
 
 RUN: dict[str, Any] = {"n_resamples": 199, "n_jobs": 1, "progress": False}
@@ -29,7 +30,7 @@ def paper(model: int, shuffled: bool, rng: np.random.Generator) -> Any:
 def replicate(sample: Any, nlags: int, null: bool, rng: np.random.Generator) -> list[float]:
     data = sample(rng)
     result = wn.test_whiteness(data, nlags=nlags, rng=rng, **RUN)
-    pvalues = [result.pvalue, *(result.details[f"{part}_pvalue"] for part in ("sparse", "dense"))]
+    pvalues = [result.pvalue, *(result.details[f"{part}_pvalue"] for part in PARTS)]
     if null:
         return pvalues
     published = wn.test_whiteness(data, "max_correlation", nlags, rng=rng, early_stop=True, **RUN)
@@ -44,9 +45,9 @@ def adjusted(pvalues: np.ndarray, null: np.ndarray) -> float:
 
 
 def shares(pvalues: np.ndarray, null: np.ndarray) -> list[float]:
-    """The adjusted power of each part and of the test, and its share of the better part's."""
-    both, sparse, dense = (adjusted(pvalues[:, j], null[:, j]) for j in range(3))
-    return [sparse, dense, both, both / max(sparse, dense)]
+    """The adjusted power of each part and of the test, and its share of the best part's."""
+    test, *parts = (adjusted(pvalues[:, j], null[:, j]) for j in range(1 + len(PARTS)))
+    return [*parts, test, test / max(parts)]
 
 
 def standard_error(pvalues: np.ndarray, null: np.ndarray) -> float:
@@ -60,10 +61,12 @@ def standard_error(pvalues: np.ndarray, null: np.ndarray) -> float:
 SAMPLES = {
     3: {("one", 0.18): 2000, ("one", 0.25): 1000, ("all", 0.06): 2000, ("all", 0.09): 1000},
     20: {
+        ("one", 0.26): 1500,
         ("one", 0.3): 1000,
-        ("one", 0.35): 1500,
+        ("one", 0.35): 1000,
         ("one", 0.42): 500,
-        ("all", 0.03): 2000,
+        ("all", 0.025): 1500,
+        ("all", 0.03): 1000,
         ("all", 0.04): 500,
     },
 }
@@ -83,7 +86,7 @@ for model in (4, 5):
 
 if __name__ == "__main__":
     found = {
-        k: np.array(v) for k, v in replicate_all("power", CELLS, arguments(__doc__, 8)).items()
+        k: np.array(v) for k, v in replicate_all("power", CELLS, arguments(__doc__, 9)).items()
     }
     rows = []
     for name, null in NULL_OF.items():
@@ -91,8 +94,8 @@ if __name__ == "__main__":
             continue
         *power, share = (percent(x, 0) for x in shares(found[name], found[null]))
         share += f" ± {percent(standard_error(found[name], found[null]), 0)}"
-        raw = (percent(x, 0) for x in np.mean(found[name] <= 0.05, 0)[[0, 3]])
+        raw = (percent(x, 0) for x in np.mean(found[name] <= 0.05, 0)[[0, -1]])
         rows.append([name, len(found[name]), *power, share, *raw])
-    header = ["Alternative", "Samples", "Sparse", "Dense", "`adaptive`", "Share of better part"]
+    header = ["Alternative", "Samples", *map(str.title, PARTS), "`adaptive`", "Share of best part"]
     header += ["`adaptive`, unadjusted", "`max_correlation`, unadjusted"]
     publish("calibration.md", "power", table(header, rows))

@@ -19,7 +19,6 @@ import wn_diagnostics as wn
 from wn_diagnostics._api import METHODS
 from wn_diagnostics._calibration import draws as mc
 from wn_diagnostics._calibration import trust
-from wn_diagnostics._methods.adaptive import WEIGHTS
 from wn_diagnostics._methods.subspace import _blocks
 from wn_diagnostics._parallel import Runner
 
@@ -56,7 +55,7 @@ VARIANCE: Tests = {
 }
 TESTS = ("adaptive", *CORRELATION, *STUDENTIZED, *VARIANCE)
 FACTS = ("n", "p", "nlags", "model_df", "order", "root", "leak")
-SHARED_FACTS = ("common", "own", "garch", "kurtosis")
+SHARED_FACTS = ("common", "own", "garch", "kurtosis", "balance")
 
 
 def stream(seed: int) -> int:
@@ -66,19 +65,17 @@ def stream(seed: int) -> int:
 
 def adaptive_rejects(test: wn.AdaptiveTest, seed: int) -> bool:
     """The decision of test.run(rng=seed) at 5%, without the draws that cannot change it."""
-    drawer, observed = test._drawer("resample", stream(seed))[1], test._statistics
+    scheme, drawer, _ = test._drawer("resample", stream(seed))
+    observed = test._statistics
     draws = np.empty((0, *observed.shape))
     with Runner(1, False, "") as runner:
-        for stop in (16, 28, 48, 72, DRAWS):
+        for stop in (12, 22, 36, 54, 76, DRAWS):
             draws = np.concatenate([draws, drawer.draw(len(draws), stop, runner, 0)])
-            # More draws only lower the ranks. Past this point the five largest values of
-            # the dense part outscore the observed one whatever follows.
-            ranks = 1 + np.sum(draws[:, -1] >= observed[-1], 0)
-            if WEIGHTS @ (1 / ranks) <= WEIGHTS[1] / 5:
+            # A draw that is larger in every part is larger in their combination.
+            if (draws[:, -1] >= observed[-1]).all(1).sum() >= mc.allowed(DRAWS, 0.05):
                 return False
-    return (
-        test._from_draws(observed, draws[np.isfinite(draws).all((1, 2))], 0.05).pvalues[-1] <= 0.05
-    )
+    good = draws[np.isfinite(draws).all((1, 2))]
+    return bool(test._from_draws(observed, good, scheme, 0.05).pvalues[-1] <= 0.05)
 
 
 def adaptive(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:

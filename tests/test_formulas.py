@@ -325,19 +325,28 @@ def test_li_mak_with_analytic_derivatives(garch_fit):
     )
 
 
+def clipped(z):
+    columns = []
+    for column in z.T:
+        limit = 1.5 * np.abs(column).mean()
+        g = np.clip(column, -limit, limit)
+        g -= g.mean()
+        cut = np.exp(-1.5 * abs(stats.skew(g)))
+        g = np.minimum(g, cut * g.max()) if stats.skew(g) > 0 else np.maximum(g, cut * g.min())
+        columns.append(g - g.mean())
+    return np.transpose(columns)
+
+
 def test_adaptive_parts(x):
     z = standardized(x)
-    limit = 1.5 * np.abs(z).mean(0)
-    g = np.clip(z, -limit, limit)
-    g -= g.mean(0)
-    sparse = max(
-        np.abs(z[k:].T @ g[:-k] / np.sqrt(z[k:].T ** 2 @ g[:-k] ** 2)).max() for k in (1, 2, 3)
-    )
+    g = clipped(z)
+    scores = np.abs([z[k:].T @ g[:-k] / np.sqrt(z[k:].T ** 2 @ g[:-k] ** 2) for k in (1, 2, 3)])
     white = z @ inverse_root(z.T @ z)
     size = np.sum(white**2, 1, keepdims=True)
     signs = white / np.sqrt(size + (np.median(size) + size.mean() / 1000) / 7)
     details = wn.test_whiteness(x, nlags=3, n_resamples=9).details
-    assert_allclose(details["sparse_statistic"], sparse)
+    assert_allclose(details["sparse_statistic"], scores.max())
+    assert_allclose(details["middle_statistic"], np.log(np.exp(scores**2 / 4).sum()))
     assert_allclose(details["dense_statistic"], wn.test_whiteness(signs, "hosking", 3).statistic)
 
 
@@ -345,10 +354,7 @@ def test_adaptive_parts(x):
 def test_sparse_part_of_a_var_uses_what_the_regressors_leave(x, trend):
     fit = sm.tsa.VAR(x).fit(1, trend=trend)
     z, design = standardized(fit.resid), fit.endog_lagged
-    limit = 1.5 * np.abs(z).mean(0)
-    g = np.clip(z, -limit, limit)
-    g -= g.mean(0)
-    scores = []
+    g, scores = clipped(z), []
     for k in (1, 2, 3):
         lagged, inflation = np.vstack([np.zeros((k, 7)), g[:-k]]), 1
         if k <= 2:
@@ -358,6 +364,15 @@ def test_sparse_part_of_a_var_uses_what_the_regressors_leave(x, trend):
     for nlags in (1, 2, 3):
         result = wn.test_whiteness(fit, nlags=nlags, n_resamples=9)
         assert_allclose(result.details["sparse_statistic"], np.max(scores[:nlags]))
+
+
+def test_the_middle_part_adds_up_blocks_and_survives_huge_scores(x, monkeypatch):
+    whole = wn.test_whiteness(x, n_resamples=9).details["middle_statistic"]
+    monkeypatch.setattr("wn_diagnostics._numerics.lagged.BLOCK_CELLS", 14)
+    assert_allclose(wn.test_whiteness(x, n_resamples=9).details["middle_statistic"], whole)
+    details = wn.test_whiteness(np.sin(np.arange(9000) / 50), nlags=1, n_resamples=9).details
+    assert details["middle_statistic"] == pytest.approx(details["sparse_statistic"] ** 2 / 4)
+    assert details["middle_statistic"] > np.log(np.finfo(float).max)
 
 
 def test_pairs_put_an_omitted_lag_before_the_fitted_one_that_it_disturbs():

@@ -127,6 +127,39 @@ def test_a_changing_variance_switches_to_signs(kind, usual):
     assert used.count(usual) >= 28
 
 
+def test_rare_events_are_permuted_even_if_they_cluster():
+    events = autoregression([0.9], errors("normal", 300, 3, rng=0)) > 2.5
+    with pytest.warns(wn.CalibrationWarning, match="add up adjacent rows"):
+        result = wn.test_whiteness(events.astype(float), n_resamples=19)
+    assert result.calibration == "permutation"
+
+
+@pytest.mark.parametrize(
+    ("kind", "p", "calibration", "used"),
+    [
+        ("skewed", 150, "wild", False),
+        ("skewed", 150, "permutation", True),
+        ("skewed", 5, "wild", True),
+        ("normal", 150, "wild", True),
+    ],
+)
+def test_signs_leave_out_the_middle_part_for_many_skewed_series(kind, p, calibration, used):
+    result = wn.test_whiteness(errors(kind, 100, p, rng=0), calibration=calibration, n_resamples=9)
+    assert ("middle_pvalue" in result.details) == used
+    assert ("Middle part" in str(result.summary())) == used
+
+
+def test_the_middle_part_holds_its_level_for_skewed_series():
+    # With the lagged series only clipped, this rejects more than half the time.
+    rng = np.random.default_rng(0)
+    results = [
+        wn.test_whiteness(rng.lognormal(size=(300, 20)), calibration="wild", n_resamples=9, rng=rng)
+        for _ in range(200)
+    ]
+    rate = np.mean([result.details["middle_pvalue"] <= 0.2 for result in results])
+    assert abs(rate - 0.2) < 3.5 * np.sqrt(0.2 * 0.8 / 200)
+
+
 def garch_var(rng):
     return VAR(autoregression([0.5], errors("common_garch", 120, 8, rng=rng))).fit(1)
 

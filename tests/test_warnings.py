@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import pytest
 from arch import arch_model
 from statsmodels.tsa.api import VAR
@@ -66,3 +67,28 @@ def test_a_normal_volatility_model_of_heavy_tails_warns():
         wn.test_whiteness(arch_model(y).fit(disp="off"), n_resamples=19)
     result = wn.test_whiteness(arch_model(y, dist="t").fit(disp="off"), n_resamples=19)
     assert "CalibrationWarning" not in " ".join(result.notes)
+
+
+def rare_events(rng):
+    return (np.random.default_rng(rng).random((200, 5)) < 0.1).astype(float)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "remedy"),
+    [
+        (VAR(autoregression([0.5], rare_events(0))).fit(1), {}, "permutation"),
+        (rare_events(0), {"calibration": "wild"}, "permutation"),
+        (-rare_events(0), {"method": "max_correlation", "studentize": True}, "resample"),
+    ],
+)
+def test_self_normalized_scores_warn_of_signs_for_rare_events(data, options, remedy):
+    with pytest.warns(wn.CalibrationWarning, match=f'piled up.*calibration="{remedy}"'):
+        wn.test_whiteness(data, n_resamples=19, **options)
+    again = wn.test_whiteness(data, n_resamples=19, **{**options, "calibration": remedy})
+    assert "unreliable" not in str(again.notes)
+
+
+def test_a_var_too_large_to_imitate_warns():
+    with pytest.warns(wn.CalibrationWarning, match="100 series with 100 coefficients"):
+        wn.test_whiteness(var(100), n_resamples=1)
+    assert "unreliable" not in str(wn.test_whiteness(var(60), n_resamples=1).notes)

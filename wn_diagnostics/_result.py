@@ -151,7 +151,7 @@ class TestResult(Stored, Printable):
             del row["df"]
             row["Monte Carlo s.e."] = f"{self.pvalue_se:.4f}"
             how = f"{self.calibration}, {self.n_resamples} draws"
-        for part in ("sparse", "dense"):
+        for part in ("sparse", "dense", "middle"):
             if f"{part}_pvalue" in self._details:
                 row[f"{part.title()} part p"] = format_pvalue(self._details[f"{part}_pvalue"])
         lines = [

@@ -63,6 +63,35 @@ class Evidence:
         return float(np.mean(column_squares(np.square(self.standardized)) / rows) - 3)
 
     @cached_property
+    def _quantiles(self) -> Array:
+        """The 1%, 50% and 99% points of each standardized series."""
+        x, levels = self.standardized, [0.01, 0.5, 0.99]
+        if self._observed is None:
+            return np.quantile(x, levels, 0)
+        return np.nanquantile(np.where(self._observed, x, np.nan), levels, 0)
+
+    @property
+    def squared_skew(self) -> float:
+        """The series' average of (mean - median)^2 / variance."""
+        return float(np.mean(self._quantiles[1] ** 2))
+
+    @cached_property
+    def balance(self) -> float:
+        """The least ratio, over the series, of the summed distances below and above the median.
+
+        It is 1 for symmetric data, and 0 when half the values of a series are its smallest
+        or its largest, as with rare events. The outer 1% on each side is clipped.
+        """
+        low, median, high = self._quantiles
+        rows = True if self._observed is None else self._observed
+        sides = [
+            np.sum(np.clip(self.standardized, *ends) - median, 0, where=rows)
+            for ends in [(low, median), (median, high)]
+        ]
+        short, long = np.sort(np.abs(sides), 0)
+        return float(np.min(short / np.where(long > 0, long, 1)))
+
+    @cached_property
     def _roots(self) -> Array:
         if self._coefs is None or not self._coefs.size:
             return np.zeros(1)

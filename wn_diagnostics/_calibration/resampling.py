@@ -21,7 +21,9 @@ EXCHANGEABLE = 1.3
 
 def scheme_for_data(evidence: Evidence, gaps: bool) -> str:
     """Permutation is exact for independent rows; signs also allow a changing variance."""
-    return "wild" if gaps or max(evidence.common, evidence.own) > EXCHANGEABLE else "permutation"
+    # Signs cannot imitate rare events, whose clustering is mostly their serial correlation.
+    moving = max(evidence.common, evidence.own) > EXCHANGEABLE and evidence.balance > 0
+    return "wild" if gaps or moving else "permutation"
 
 
 @dataclass(frozen=True)

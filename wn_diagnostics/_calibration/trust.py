@@ -65,6 +65,7 @@ UNCOUNTED = Rule(
 LEVERAGE = _size(lambda e: e.p * e.spent > 0.15 * e.n**1.5)
 NOISY_VOLATILITY = _tails(lambda e: e.quasi_likelihood and e.kurtosis > 1)
 FAR_TAIL = _tails(lambda e: e.p > 1 and e.kurtosis > 1)
+PILED_UP = Rule(lambda e: e.balance < 0.2, "a series is piled up at one end of its range")
 
 ERRORS = (CLUSTERING, EXTREME_TAILS)
 ROOTS = (UNIT_ROOT, FEW_LAGS)
@@ -100,6 +101,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
     "max_correlation_studentized": (
         _size(lambda e: log(e.p**2 * e.nlags) ** 2 > e.n),
         EXTREME_TAILS,
+        PILED_UP,
     ),
     "max_correlation_tspca": (
         Rule(
@@ -134,7 +136,9 @@ def published(key: str, evidence: Evidence) -> str | None:
     return f"{UNRELIABLE} {causes}. {RESAMPLE}{remedy}."
 
 
-def resampled(calibration: str, of_correlation: bool, refitted: bool, e: Evidence) -> str | None:
+def resampled(
+    calibration: str, of_correlation: bool, refitted: bool, self_normalized: bool, e: Evidence
+) -> str | None:
     """The warning for a resampled p-value, if it needs one."""
     if not refitted and e.model_df > 0.05 * e.p * e.n:
         return (
@@ -147,5 +151,16 @@ def resampled(calibration: str, of_correlation: bool, refitted: bool, e: Evidenc
             f'kurtosis of {e.kurtosis:.1f}, which raises the level. Fit it with dist="t".'
         )
     if calibration == "permutation" and of_correlation and max(e.common, e.own) > 2:
-        return f"{UNRELIABLE} {CLUSTERING.cause}, which permutation destroys. {RESAMPLE}."
+        remedy = RESAMPLE if e.balance else "Signs do not suit rare events; add up adjacent rows"
+        return f"{UNRELIABLE} {CLUSTERING.cause}, which permutation destroys. {remedy}."
+    if self_normalized and calibration == "wild" and PILED_UP.fires(e):
+        return (
+            f"{UNRELIABLE} {PILED_UP.cause}, which sign flips do not reproduce. "
+            'Use calibration="permutation".'
+        )
+    if self_normalized and e.spent * e.p * sqrt(e.nlags) > 0.15 * e.n**2:
+        return (
+            f"{UNRELIABLE} {e.n} rows are too few for the draws to imitate a fit of {e.p} series "
+            f"with {e.spent:.0f} coefficients each. Fit fewer series, or test fewer lags."
+        )
     return None

@@ -41,8 +41,9 @@ def _others(pairs: pd.DataFrame) -> str:
 
 
 def _spread_out(result: TestResult) -> str:
-    p = format_pvalue(result.details["dense_pvalue"])
-    return f"No one correlation stands out, but together they are too large (dense part p = {p})"
+    part = min(("dense", "middle"), key=lambda name: result.details.get(f"{name}_pvalue", 1))
+    p = format_pvalue(result.details[f"{part}_pvalue"])
+    return f"No one correlation stands out, but together they are too large ({part} part p = {p})"
 
 
 def _lag_advice(record: Residuals, lag: int, cross: bool) -> str:

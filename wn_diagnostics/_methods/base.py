@@ -105,6 +105,7 @@ class WhitenessTest:
     _needs_inverse: bool = True
     _needs_regressors: bool = False
     _single_precision: bool = False
+    _self_normalized: bool = False
     _period: int = 1
     _usual_lags: ClassVar[int] = 10
     _extra_lags: ClassVar[int] = 4
@@ -438,12 +439,14 @@ class WhitenessTest:
             notes.append(f"{failed} of {len(draws)} refits failed and were left out.")
         if not mc.allowed(len(draws) - failed, signif) and not early:
             notes.append(f"{len(draws) - failed} draws are too few to reject at {signif:g}.")
-        outcome = self._from_draws(statistics, draws[good], signif)
+        outcome = self._from_draws(statistics, draws[good], calibration, signif)
         outcome.notes += notes
         outcome.details["failed_refits"] = failed
         return calibration, outcome
 
-    def _from_draws(self, statistics: Array, draws: Array, signif: float) -> Outcome:
+    def _from_draws(
+        self, statistics: Array, draws: Array, calibration: str, signif: float
+    ) -> Outcome:
         return from_draws(statistics, draws, signif)
 
     def _trust_key(self) -> str:
@@ -466,7 +469,9 @@ class WhitenessTest:
         else:
             refitted = trust.ESTIMATION_IGNORED not in outcome.notes
             of_correlation = self._null == NO_CORRELATION
-            doubt = trust.resampled(calibration, of_correlation, refitted, self._evidence)
+            doubt = trust.resampled(
+                calibration, of_correlation, refitted, self._self_normalized, self._evidence
+            )
         if doubt:
             problems.append(CalibrationWarning(doubt))
         for problem in problems:

@@ -117,7 +117,7 @@ class MaxCorrelationTest(WhitenessTest):
     ) -> None:
         self._kernel = KERNELS[check_choice("kernel", kernel, KERNELS)]
         self._bandwidth = None if bandwidth is None else check_between("bandwidth", bandwidth, 0)
-        self._studentize = check_bool("studentize", studentize)
+        self._self_normalized = check_bool("studentize", studentize)
         self._rotate = pretransform is not None
         if self._rotate:
             check_choice("pretransform", pretransform, ("tspca",))
@@ -178,7 +178,7 @@ class MaxCorrelationTest(WhitenessTest):
         return partial(
             max_correlation,
             nlags=self._nlags,
-            studentize=self._studentize,
+            studentize=self._self_normalized,
             rotation=self._rotation(),
         )
 
@@ -215,22 +215,28 @@ class MaxCorrelationTest(WhitenessTest):
                 "The multiplier bootstrap is conservative on residuals and with many series; "
                 'calibration="resample" has more power.'
             )
-        bootstrap = MultiplierBootstrap(self._series, self._observed, multipliers, self._studentize)
+        bootstrap = MultiplierBootstrap(
+            self._series, self._observed, multipliers, self._self_normalized
+        )
         return calibration, bootstrap, notes
 
-    def _from_draws(self, statistics: Array, draws: Array, signif: float) -> Outcome:
-        outcome = super()._from_draws(statistics, draws, signif)
+    def _from_draws(
+        self, statistics: Array, draws: Array, calibration: str, signif: float
+    ) -> Outcome:
+        outcome = super()._from_draws(statistics, draws, calibration, signif)
         x, names = self._series, self._record.names
         if self._rotate:
             names = [f"component {j + 1}" for j in range(self._p)]
-        scores = partial(_scores, x, self._observed, self._studentize)
+        scores = partial(_scores, x, self._observed, self._self_normalized)
         add_pairs(outcome, scores, draws[:, -1], x, self._observed, self._lags.tolist(), names)
-        outcome.arrays["label"] = "studentized correlation" if self._studentize else "correlation"
+        outcome.arrays["label"] = (
+            "studentized correlation" if self._self_normalized else "correlation"
+        )
         outcome.details.update(self._found)
         if self._bandwidth is not None:
             outcome.details["bandwidth"] = self._bandwidth
         return outcome
 
     def _trust_key(self) -> str:
-        variant = "_studentized" if self._studentize else "_tspca" * self._rotate
+        variant = "_studentized" if self._self_normalized else "_tspca" * self._rotate
         return self.method + variant
