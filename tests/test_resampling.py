@@ -150,7 +150,7 @@ def test_signs_leave_out_the_middle_part_for_many_skewed_series(kind, p, calibra
 
 
 def test_the_middle_part_holds_its_level_for_skewed_series():
-    # With the lagged series only clipped, this rejects more than half the time.
+    # With the lagged series only clipped, the rate is 80%.
     rng = np.random.default_rng(0)
     results = [
         wn.test_whiteness(rng.lognormal(size=(300, 20)), calibration="wild", n_resamples=9, rng=rng)
