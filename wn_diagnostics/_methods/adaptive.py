@@ -144,11 +144,16 @@ class AdaptiveTest(WhitenessTest):
             )
         return super()._simulate(calibration, signif, n_draws, seed, runner, early)
 
+    def _weights(self, calibration: str) -> dict[str, float]:
+        if calibration != "wild":
+            return WEIGHTS
+        bias = self._evidence.squared_skew * self._p * np.sqrt(self._nlags) / self._n
+        return WITHOUT_MIDDLE if bias > MIDDLE_BIAS else WEIGHTS
+
     def _from_draws(
         self, statistics: Array, draws: Array, calibration: str, signif: float
     ) -> Outcome:
-        bias = self._evidence.squared_skew * self._p * np.sqrt(self._nlags) / self._n
-        weights = WITHOUT_MIDDLE if calibration == "wild" and bias > MIDDLE_BIAS else WEIGHTS
+        weights = self._weights(calibration)
         used = [PARTS.index(name) for name in weights]
         pooled = np.concatenate([statistics[None], draws])[..., used]
         combined = combine(pooled, list(weights.values()))
