@@ -117,7 +117,7 @@ class MaxCorrelationTest(WhitenessTest):
     ) -> None:
         self._kernel = KERNELS[check_choice("kernel", kernel, KERNELS)]
         self._bandwidth = None if bandwidth is None else check_between("bandwidth", bandwidth, 0)
-        self._self_normalized = check_bool("studentize", studentize)
+        self._studentize = self._self_normalized = check_bool("studentize", studentize)
         self._rotate = pretransform is not None
         if self._rotate:
             check_choice("pretransform", pretransform, ("tspca",))
@@ -178,7 +178,7 @@ class MaxCorrelationTest(WhitenessTest):
         return partial(
             max_correlation,
             nlags=self._nlags,
-            studentize=self._self_normalized,
+            studentize=self._studentize,
             rotation=self._rotation(),
         )
 
@@ -215,9 +215,7 @@ class MaxCorrelationTest(WhitenessTest):
                 "The multiplier bootstrap is conservative on residuals and with many series; "
                 'calibration="resample" has more power.'
             )
-        bootstrap = MultiplierBootstrap(
-            self._series, self._observed, multipliers, self._self_normalized
-        )
+        bootstrap = MultiplierBootstrap(self._series, self._observed, multipliers, self._studentize)
         return calibration, bootstrap, notes
 
     def _from_draws(
@@ -227,16 +225,14 @@ class MaxCorrelationTest(WhitenessTest):
         x, names = self._series, self._record.names
         if self._rotate:
             names = [f"component {j + 1}" for j in range(self._p)]
-        scores = partial(_scores, x, self._observed, self._self_normalized)
+        scores = partial(_scores, x, self._observed, self._studentize)
         add_pairs(outcome, scores, draws[:, -1], x, self._observed, self._lags.tolist(), names)
-        outcome.arrays["label"] = (
-            "studentized correlation" if self._self_normalized else "correlation"
-        )
+        outcome.arrays["label"] = "studentized correlation" if self._studentize else "correlation"
         outcome.details.update(self._found)
         if self._bandwidth is not None:
             outcome.details["bandwidth"] = self._bandwidth
         return outcome
 
     def _trust_key(self) -> str:
-        variant = "_studentized" if self._self_normalized else "_tspca" * self._rotate
+        variant = "_studentized" if self._studentize else "_tspca" * self._rotate
         return self.method + variant
