@@ -1,8 +1,7 @@
 """Data and fits that the tests and the docstring examples share."""
 
-import warnings
-
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +9,11 @@ from arch import arch_model
 from arch.data import sp500
 from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR
+from support import NAMES, doubtful
 from threadpoolctl import threadpool_limits
 
 import wn_diagnostics as wn
+from wn_diagnostics.simulation import autoregression
 
 matplotlib.use("Agg")
 
@@ -43,9 +44,12 @@ def returns():
 
 @pytest.fixture(scope="session")
 def garch_fit(returns):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return arch_model(returns).fit(disp="off")
+    return arch_model(returns).fit(disp="off")
+
+
+@pytest.fixture(scope="session")
+def short_garch(returns):
+    return arch_model(returns[:600]).fit(disp="off")
 
 
 @pytest.fixture
@@ -59,3 +63,26 @@ def _example_names(request, doctest_namespace):
         doctest_namespace["wn"] = wn
         for name in ("macro", "var_fit", "garch_fit", "noise"):
             doctest_namespace[name] = request.getfixturevalue(name)
+
+
+@pytest.fixture
+def x():
+    rng = np.random.default_rng(1)
+    return autoregression([0.2], rng.standard_t(6, (120, 7)) @ rng.standard_normal((7, 7))) + 1
+
+
+@pytest.fixture(scope="module")
+def hostile(macro):
+    return macro.set_axis(NAMES, axis=1)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if isinstance(item, pytest.DoctestItem):
+            item.add_marker(doubtful)

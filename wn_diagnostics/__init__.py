@@ -1,11 +1,11 @@
 """White noise tests for the residuals of time series models.
 
 Importing the package adds ``test_whiteness(method=...)`` to statsmodels and arch results.
-The public interface is the names below and the `simulation` module.
+The public interface is the names below and the modules `simulation` and `extend`.
 """
 
-from . import simulation
-from ._api import test_whiteness
+from . import extend, simulation
+from ._api import register_test, test_whiteness
 from ._diagnosis.battery import compare, diagnose
 from ._diagnosis.report import Comparison, Report, Section
 from ._exceptions import (
@@ -44,69 +44,14 @@ from ._order import OrderSelection, select_var_order
 from ._precision import ClimeEstimate, clime
 from ._prepare import get_residuals
 from ._report.summary import Summary
-from ._residuals import Residuals
+from ._residuals import ModelInfo, Residuals
 from ._result import TestResult
+from ._stored import _restore
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+__all__ = [name for name in dir() if not name.startswith("_")]
 
-__all__ = [
-    "AdaptiveTest",
-    "ArchLMTest",
-    "BoxPierceTest",
-    "CalibrationWarning",
-    "ClimeEstimate",
-    "Comparison",
-    "DataError",
-    "DegreesOfFreedomError",
-    "FitWarning",
-    "FrobeniusTest",
-    "HoskingTest",
-    "InsufficientDataError",
-    "LMTest",
-    "LiMakTest",
-    "LiMcLeodTest",
-    "LingLiRankTest",
-    "LingLiTest",
-    "LjungBoxTest",
-    "MahdiMcLeodTest",
-    "MaxCorrelationTest",
-    "McLeodLiTest",
-    "MissingDataError",
-    "NormRankTest",
-    "NormTest",
-    "OptionError",
-    "OrderSelection",
-    "RankMaxTest",
-    "Report",
-    "Residuals",
-    "ResourceLimitError",
-    "Section",
-    "SignBiasTest",
-    "SingularCovarianceError",
-    "SplicedDataWarning",
-    "SubspaceTest",
-    "Summary",
-    "TestResult",
-    "TiaoBoxTest",
-    "UnknownOptionError",
-    "UnsupportedInputError",
-    "WhitenessTest",
-    "clime",
-    "compare",
-    "diagnose",
-    "get_memory_budget",
-    "get_residuals",
-    "install",
-    "register_model",
-    "select_var_order",
-    "set_memory_budget",
-    "simulation",
-    "test_whiteness",
-    "uninstall",
-]
-
-# Pickles name a class by its module, so they must not see the private layout.
-for _stored in (TestResult, Summary, Report, Section, Comparison, OrderSelection, ClimeEstimate):
-    _stored.__module__ = __name__
-
+for _each in map(globals().get, __all__):
+    if isinstance(_each, type) and issubclass(_each, WhitenessTest) and _each is not WhitenessTest:
+        register_test(_each)
 install()

@@ -1,53 +1,44 @@
 """The function form, and the table of methods."""
 
-from typing import Any
+from inspect import isabstract
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ._checks import check_choice
-from ._methods.adaptive import AdaptiveTest
-from ._methods.arch_effects import ArchLMTest, LingLiRankTest, LingLiTest, McLeodLiTest
+from ._exceptions import OptionError, UnsupportedInputError
 from ._methods.base import WhitenessTest
-from ._methods.high_dimensional import FrobeniusTest, RankMaxTest
-from ._methods.max_correlation import MaxCorrelationTest
-from ._methods.norm import NormRankTest, NormTest
-from ._methods.portmanteau import (
-    BoxPierceTest,
-    HoskingTest,
-    LiMcLeodTest,
-    LjungBoxTest,
-    MahdiMcLeodTest,
-)
-from ._methods.regression import LMTest, TiaoBoxTest
-from ._methods.subspace import SubspaceTest
-from ._methods.volatility import LiMakTest, SignBiasTest
+from ._plan.plan import Settings
 from ._result import TestResult
 
-METHODS: dict[str, type[WhitenessTest]] = {
-    test.method: test
-    for test in (
-        AdaptiveTest,
-        BoxPierceTest,
-        HoskingTest,
-        LiMcLeodTest,
-        LjungBoxTest,
-        MahdiMcLeodTest,
-        LMTest,
-        TiaoBoxTest,
-        MaxCorrelationTest,
-        SubspaceTest,
-        RankMaxTest,
-        FrobeniusTest,
-        NormTest,
-        NormRankTest,
-        LingLiTest,
-        LingLiRankTest,
-        McLeodLiTest,
-        ArchLMTest,
-        LiMakTest,
-        SignBiasTest,
-    )
-}
+METHODS: dict[str, type[WhitenessTest]] = {}
+Test = TypeVar("Test", bound=type[WhitenessTest])
+
+
+def register_test(test: Test) -> Test:
+    """Make a test class available by its `method` name everywhere. It works as a decorator.
+
+    Parameters
+    ----------
+    test : subclass of WhitenessTest
+        With a `method` attribute and a `plan` method; see `extend`. A later class may take
+        the name of an earlier one, but not of a built-in test.
+
+    Examples
+    --------
+    >>> wn.register_test(wn.HoskingTest).method
+    'hosking'
+    """
+    valid = isinstance(test, type) and issubclass(test, WhitenessTest) and not isabstract(test)
+    if not valid or not isinstance(getattr(test, "method", None), str):
+        raise UnsupportedInputError(
+            "register_test takes a subclass of WhitenessTest with a method name and a plan()."
+        )
+    taken = METHODS.get(test.method, test)
+    if taken is not test and taken.__module__.startswith(f"{__package__}."):
+        raise OptionError(f"The method name {test.method!r} is taken. Give the class its own.")
+    METHODS[test.method] = test
+    return test
 
 
 def test_whiteness(
@@ -96,15 +87,7 @@ def test_whiteness(
     0.0579
     """
     test = METHODS[check_choice("method", method, METHODS)](data, nlags, **options)
-    return test.run(
-        signif,
-        calibration=calibration,
-        n_resamples=n_resamples,
-        rng=rng,
-        n_jobs=n_jobs,
-        progress=progress,
-        early_stop=early_stop,
-    )
+    return test._run(Settings(signif, calibration, n_resamples, rng, n_jobs, progress, early_stop))
 
 
 # pytest would otherwise collect it from any test module that imports it by name.

@@ -57,3 +57,8 @@ def listing(items: Iterable[Any], most: int = 5) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def check_single_lag(method: str, nlags: int) -> None:
+    if nlags != 1:
+        raise OptionError(f"{method!r} tests lag 1 only; got nlags={nlags}.")

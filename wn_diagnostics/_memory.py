@@ -52,7 +52,7 @@ def format_bytes(nbytes: float) -> str:
     return f"{nbytes / 1e3:.0f} kB"
 
 
-def require(nbytes: float, what: str, alternative: str) -> None:
+def check_memory(nbytes: float, what: str, alternative: str) -> None:
     """Refuse work that needs more than the budget."""
     if nbytes > _budget:
         raise ResourceLimitError(
@@ -62,6 +62,6 @@ def require(nbytes: float, what: str, alternative: str) -> None:
         )
 
 
-def fitting(item_bytes: float, wanted: int, share: float = 1.0) -> int:
+def how_many_fit(item_bytes: float, wanted: int, share: float = 1.0) -> int:
     """How many of `wanted` items fit in a share of the budget; at least one."""
     return max(1, min(wanted, int(_budget * share // max(item_bytes, 1))))

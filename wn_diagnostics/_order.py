@@ -72,7 +72,7 @@ def select_var_order(
     check_choice("trend", trend, ("c", "n", "ct", "ctt"))
     record = get_residuals(data)
     p = len(record.names)
-    if record._facts.label != "data" or p < 2:
+    if not record.model.is_data or p < 2:
         raise UnsupportedInputError("select_var_order takes a table of two or more series.")
     model = VAR(pd.DataFrame(record.values, columns=list(record.names)))
     nlags = options.pop("nlags", None)

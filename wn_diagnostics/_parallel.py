@@ -22,14 +22,11 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _call(job: Callable[[Any], Any], item: Any) -> Any:
-    return job(item)
-
-
-def _call_remote(job: Callable[[Any], Any], item: Any) -> Any:
+def _call(job: Callable[[Any], Any], item: Any, remote: bool) -> Any:
     # A Dask worker runs one task per core. The limit is not restored because
     # tasks in other threads of the worker would race to restore it.
-    _blas().limit(limits=1)
+    if remote:
+        _blas().limit(limits=1)
     return job(item)
 
 
@@ -83,7 +80,7 @@ class Runner:
         client = getattr(backend, "client", None)
         threads = max((library["num_threads"] for library in _blas().info()), default=1)
         n_jobs = self.n_jobs or configured
-        call, options = _call, {}
+        options = {}
         with ExitStack() as stack:
             if client is not None:
                 import cloudpickle
@@ -91,7 +88,7 @@ class Runner:
                 # As the result of a task, the job reaches each worker once. Unlike
                 # scattered data, it can be rebuilt when a worker is lost.
                 job = client.submit(pickle.loads, cloudpickle.dumps(job), pure=False)
-                call, n_jobs = _call_remote, n_jobs or -1
+                n_jobs = n_jobs or -1
                 # Dask's memory manager would drop a worker's copy between two of its tasks.
                 if client.amm.running():
                     client.amm.stop()
@@ -103,7 +100,7 @@ class Runner:
                 stack.enter_context(_blas().limit(limits=max(1, threads // n_jobs)))
                 options = {"batch_size": 1}
             parallel = joblib.Parallel(n_jobs, prefer=prefer, return_as="generator", **options)
-            yield from parallel(joblib.delayed(call)(job, item) for item in items)
+            yield from parallel(joblib.delayed(_call)(job, x, client is not None) for x in items)
 
     def _advance(self, share: float) -> None:
         self._done = min(1.0, self._done + share)

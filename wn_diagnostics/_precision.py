@@ -8,7 +8,7 @@ import numpy as np
 
 from ._checks import check_between, check_int
 from ._exceptions import DataError, OptionError
-from ._memory import require
+from ._memory import check_memory
 from ._numerics.clime import clime_path, cross_validate, default_lambdas, regularized
 from ._numerics.linalg import Array
 from ._parallel import Runner
@@ -87,7 +87,7 @@ def clime(
     folds, cv_rank = check_int("folds", folds, 2), check_int("cv_rank", cv_rank)
     if cv_rank > len(lambdas):
         raise OptionError(f"cv_rank is {cv_rank}, but there are {len(lambdas)} values of lambda.")
-    require(48.0 * p * p * (len(lambdas) + 4), "CLIME", "Use fewer series or values of lambda")
+    check_memory(48.0 * p * p * (len(lambdas) + 4), "CLIME", "Use fewer series or values of lambda")
     losses: dict[float, float] = {}
     with Runner(n_jobs, progress, "clime") as runner:
         if len(lambdas) > 1:

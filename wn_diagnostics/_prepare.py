@@ -1,12 +1,13 @@
 """From what the user passed to checked residuals."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._checks import check_choice, check_int, counted, listing
+from ._checks import check_choice, counted, listing
 from ._exceptions import (
     DataError,
     InsufficientDataError,
@@ -15,12 +16,11 @@ from ._exceptions import (
     SingularCovarianceError,
 )
 from ._models import read
-from ._models.tables import check_order, label_text, read_table
-from ._numerics.linalg import Array, inverse_root, tr
-from ._residuals import ModelFacts, Residuals, take_rows
+from ._numerics.linalg import inverse_root, transpose
+from ._residuals import Residuals
+from ._tables import check_order, label_text, read_table
 
 MIN_ROWS = 5
-ANY_DIMENSION = "'adaptive', 'max_correlation' and 'norm_rank'"
 
 
 def get_residuals(
@@ -51,17 +51,14 @@ def get_residuals(
     ((200, 3), 18)
     """
     check_choice("missing", missing, ("raise", "pairwise"))
-    record = read(data)
+    # A copy forgets what was computed from the caller's arrays, which may have changed since.
+    record = copy.copy(read(data))
     check_order(record.index)
     if len(set(record.names)) < len(record.names):
         name = record.names[int(pd.Index(record.names).duplicated().argmax())]
         raise DataError(f"The column name {name!r} is a duplicate. Give each series its own name.")
     if model_df is not None:
-        record = replace(
-            record,
-            model_df=check_int("model_df", model_df, 0),
-            _facts=replace(record._facts, series_df=None),
-        )
+        record = replace(record, model_df=model_df, model=replace(record.model, series_df=None))
     if exog is not None:
         record = _with_exog(record, exog)
     if conditional_cov is not None:
@@ -73,7 +70,7 @@ def get_residuals(
 
 
 def _with_exog(record: Residuals, exog: Any) -> Residuals:
-    if record._facts.label != "data" or record.regressors is not None:
+    if not record.model.is_data or record.regressors is not None:
         raise OptionError("exog is for plain data; a fitted model supplies its own regressors.")
     values, n = read_table(exog, allow_dates=True)[0], len(record.values)
     if len(values) != n:
@@ -82,7 +79,7 @@ def _with_exog(record: Residuals, exog: Any) -> Residuals:
 
 
 def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
-    if record._facts.variance_gradient is not None:
+    if record.model.has_variance:
         raise OptionError(
             "The residuals of an arch fit are already standardized. Pass conditional_cov "
             "with the plain residuals as a table."
@@ -96,8 +93,8 @@ def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
     cov = np.where(known[:, None, None], cov, np.eye(p))
     variances = np.einsum("tii->ti", cov)[..., None]
     sd = np.sqrt(np.where(variances > 0, variances, 1))
-    correlation = cov / sd / tr(sd)
-    bad = np.abs(correlation - tr(correlation)).max((1, 2)) > 1e-6
+    correlation = cov / sd / transpose(sd)
+    bad = np.abs(correlation - transpose(correlation)).max((1, 2)) > 1e-6
     bad |= np.linalg.eigvalsh(correlation)[:, 0] <= 1e-12
     if bad.any():
         rows = listing(map(label_text, record.index[bad]))
@@ -105,23 +102,10 @@ def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
             f"conditional_cov is not symmetric positive definite in rows {rows}. "
             "Pass one covariance matrix per row."
         )
-    root = inverse_root(correlation) / tr(sd)
+    root = inverse_root(correlation) / transpose(sd)
     root[~known] = np.nan
-    shared = record.regressors is not None and record.regressors.ndim == 2
-    regressors: Any = record.regressors if shared else np.ones((n, 1))
-    return replace(
-        record,
-        values=(root @ record.values[..., None])[..., 0],
-        regressors=None,
-        refit=None,
-        notes=(*record.notes, "The residuals were standardized by conditional_cov."),
-        _facts=ModelFacts(
-            label=record._facts.label,
-            fitted=record._facts.fitted,
-            warnings=record._facts.warnings,
-            regressors=lambda: np.einsum("tij,td->tijd", root, regressors).reshape(n, p, -1),
-        ),
-    )
+    note = "The residuals were standardized by conditional_cov."
+    return record._rescaled(root)._with_note(note, "model")
 
 
 def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
@@ -140,11 +124,10 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
     usable = np.flatnonzero(~(absent.any(1) if missing == "raise" else absent.all(1)))
     first, stop = (usable[0], usable[-1] + 1) if len(usable) else (0, len(absent))
     if first or stop < len(absent):
-        record = take_rows(
-            record,
-            slice(first, stop),
-            f"Dropped {first} leading and {len(absent) - stop} trailing rows with missing values.",
+        note = (
+            f"Dropped {first} leading and {len(absent) - stop} trailing rows with missing values."
         )
+        record = record._rows(slice(first, stop))._with_note(note, "sample")
     gaps = absent[first:stop]
     if not gaps.any():
         return record
@@ -156,7 +139,7 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
             'distort the lags; pass missing="pairwise" to use the available pairs.'
         )
     note = f"Each product uses the available pairs: {counted(int(gaps.sum()), 'value')} missing."
-    return replace(record, notes=(*record.notes, note))
+    return record._with_note(note, "sample")
 
 
 def _check_values(record: Residuals) -> None:
@@ -191,23 +174,3 @@ def check_rows(record: Residuals, needed: int, what: str, advice: str = "") -> N
         f"Too few rows. {what} needs at least {needed} rows and the sample has "
         f"{counted(n, 'usable row')}. {advice.strip() or 'Use a longer sample.'}"
     )
-
-
-def independent_shares(x: Array) -> Array:
-    """The share of each centred column's variance that earlier columns do not explain."""
-    gram = x.T @ x
-    scale = np.sqrt(np.diag(gram))
-    try:
-        return np.diag(np.linalg.cholesky(gram / scale / scale[:, None])) ** 2
-    except np.linalg.LinAlgError:
-        return np.diag(np.linalg.qr(x / scale, mode="r")) ** 2
-
-
-def check_independent(record: Residuals, shares: Array) -> None:
-    dependent = shares < 1e-12
-    if dependent.any():
-        raise SingularCovarianceError(
-            f"The covariance matrix is singular: column {record.names[int(dependent.argmax())]!r} "
-            "duplicates or is a linear combination of (collinear with) earlier columns. "
-            f"Remove it, or use a method that needs no inverse: {ANY_DIMENSION}."
-        )

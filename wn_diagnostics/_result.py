@@ -6,18 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._calibration.outcome import Outcome, Table
 from ._checks import check_choice
+from ._notes import Note
 from ._numerics.linalg import Array
-from ._report.summary import (
-    Block,
-    Printable,
-    Summary,
-    format_df,
-    format_number,
-    format_pvalue,
-    sample_line,
-)
+from ._plan.outcome import Table
+from ._report.summary import Block, Printable, Summary, format_df, format_number, format_pvalue
 from ._stored import Stored
 
 if TYPE_CHECKING:
@@ -45,7 +38,7 @@ class TestResult(Stored, Printable):
         The series.
     sample : tuple of str
         Labels of the first and last row used.
-    notes : tuple of str
+    notes : tuple of Note
         Rows dropped, assumptions made and any warning.
 
     Examples
@@ -73,7 +66,7 @@ class TestResult(Stored, Printable):
     model: str
     names: tuple[str, ...]
     sample: tuple[str, str]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _draws: Array | None = field(default=None)
     _tables: dict[str, Table] = field(default_factory=dict)
     _details: dict[str, Any] = field(default_factory=dict)
@@ -133,6 +126,19 @@ class TestResult(Stored, Printable):
         """Figures particular to the method, such as the bandwidth; each test lists its own."""
         return {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in self._details.items()}
 
+    @property
+    def _sample_line(self) -> str:
+        series = self.names[0] if len(self.names) == 1 else f"{len(self.names)} series"
+        first, last = self.sample
+        return f"Sample: {self.model}; {series}, {self.nobs} rows, {first} to {last}."
+
+    def _plotted(self) -> Any:
+        from ._report.plots import Plotted
+
+        by_lag = self._tables["by_lag"]
+        shared = {name: getattr(self, name) for name in Plotted._fields[4:]}
+        return Plotted(by_lag["lag"], by_lag["pvalue"], self._draws, self._arrays, **shared)
+
     def to_frame(self) -> pd.DataFrame:
         """Return the result as one row, to be concatenated with others."""
         columns = "method statistic df pvalue crit_value signif conclusion calibration nlags nobs"
@@ -156,7 +162,7 @@ class TestResult(Stored, Printable):
                 row[f"{part.title()} part p"] = format_pvalue(self._details[f"{part}_pvalue"])
         lines = [
             f"H0: {self.null_hypothesis}.",
-            sample_line(self),
+            self._sample_line,
             f"Calibration: {how}.",
             f"Conclusion: {self.conclusion} H0 at the {100 * self.signif:g}% level.",
         ]
@@ -199,43 +205,10 @@ class TestResult(Stored, Printable):
         """
         from ._report import plots
 
-        return plots.KINDS[check_choice("kind", kind, plots.KINDS)](self, ax)
+        return plots.KINDS[check_choice("kind", kind, plots.KINDS)](self._plotted(), ax)
 
     def __repr__(self) -> str:
         return (
             f"<TestResult {self.method}: statistic={format_number(self.statistic)}, "
             f"pvalue={format_pvalue(self.pvalue)}, {self.conclusion}>"
         )
-
-
-def _plain(number: Any) -> float:
-    return int(number) if float(number).is_integer() else float(number)
-
-
-def build_result(outcome: Outcome, lags: Array, **fields: Any) -> TestResult:
-    has_one = ~np.isnan(outcome.pvalues) & ~np.isnan(outcome.statistics)
-    degrees = outcome.degrees
-    by_lag = {
-        "lag": lags,
-        "statistic": outcome.statistics,
-        "df": degrees[0] if degrees else np.full(len(lags), np.nan),
-        "pvalue": outcome.pvalues,
-    }
-    df: Any = tuple(_plain(each[-1]) for each in degrees)
-    if len(degrees) == 2:
-        by_lag["df_denominator"] = degrees[1]
-    else:
-        df = df[0] if df else None
-    return TestResult(
-        statistic=float(outcome.statistics[-1]),
-        pvalue=float(outcome.pvalues[-1]),
-        crit_value=outcome.crit_value,
-        df=df,
-        distribution=outcome.distribution,
-        nlags=len(lags),
-        _draws=outcome.draws,
-        _tables={"by_lag": {k: v[has_one] for k, v in by_lag.items()}, **outcome.tables},
-        _details=outcome.details,
-        _arrays=outcome.arrays,
-        **fields,
-    )

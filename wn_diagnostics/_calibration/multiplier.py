@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from .._memory import fitting, require
+from .._memory import check_memory, how_many_fit
+from .._numerics.fourier import Spectra, block_size
 from .._numerics.kernels import Multipliers
 from .._numerics.linalg import Array, row_squares
 from .._parallel import Runner
-from .spectral import Spectra, block_size
 
 TILE = 512
 TILE_NUMBERS = 2**22
@@ -72,19 +72,20 @@ class MultiplierBootstrap:
     multipliers: Multipliers
     studentize: bool
 
-    def draw(self, start: int, stop: int, runner: Runner, share: float) -> Array:
+    def draw(self, runner: Runner, n_draws: int, start: int, stop: int) -> Array:
         """The largest absolute entry of G over lags 1 to k, shape (draws, nlags)."""
         (n, p), m = self.x.shape, self.multipliers.n
-        require(64 * m, "The multiplier bootstrap", "Use a portmanteau test")
-        block = fitting(4 * m, min(stop - start, 4096), share=0.25)
+        check_memory(64 * m, "The multiplier bootstrap", "Use a portmanteau test")
+        block = how_many_fit(4 * m, min(stop - start, 4096), share=0.25)
         size = None if self.studentize or self.observed is not None else block_size(m, p, n - m)
         # The spectra take up to 28 bytes for each number of the data, and a thread 12 more.
-        spectra = Spectra.of(self.x, n - m, size) if size and fitting(32 * n * p, 2) == 2 else None
+        size = size if how_many_fit(32 * n * p, 2) == 2 else None
+        spectra = Spectra(self.x, n - m, size) if size else None
         parts = []
         for first in range(start, stop, block):
             eta = self.multipliers.draw(first, min(first + block, stop))
             eta -= eta.mean(1, keepdims=True)
-            part = share * len(eta) / (stop - start)
+            part = len(eta) / n_draws
             if spectra is None:
                 parts.append(self._by_tiles(eta, runner, part))
             else:
@@ -96,7 +97,7 @@ class MultiplierBootstrap:
         series = np.ascontiguousarray(self.x.T, dtype=np.float32)
         observed = None if self.observed is None else self.observed.T.astype(np.float32)
         tile_bytes = 4 * (2 * m + draws)
-        tile = fitting(tile_bytes, min(TILE, p * p, max(64, TILE_NUMBERS // m)), share=0.125)
+        tile = how_many_fit(tile_bytes, min(TILE, p * p, max(64, TILE_NUMBERS // m)), share=0.125)
         span = tile * max(1, int(TASK_OPERATIONS // (2 * draws * m * tile)))
         tasks = [
             (lag, first, min(first + span, p * p))
@@ -123,4 +124,4 @@ class MultiplierBootstrap:
     def _threads(self, eta: Array, nbytes: float, tasks: int) -> int:
         # Threads cost more than they save on a job of a few milliseconds.
         small = self._operations(eta) < TASK_OPERATIONS / 4
-        return 1 if small else fitting(nbytes, tasks, share=0.5)
+        return 1 if small else how_many_fit(nbytes, tasks, share=0.5)

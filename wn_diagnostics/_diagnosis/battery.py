@@ -2,25 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from .._calibration.outcome import holm
+from .._calibration.asymptotic import holm
 from .._checks import check_between, check_int, check_rng
+from .._engine import doubt, evaluate
 from .._exceptions import DataError, ResourceLimitError, UnsupportedInputError
 from .._methods.adaptive import AdaptiveTest
 from .._methods.arch_effects import ArchLMTest, LingLiRankTest
 from .._methods.base import WhitenessTest
 from .._methods.norm import NormRankTest
 from .._methods.volatility import LiMakTest, SignBiasTest
-from .._models.tables import period_of
+from .._notes import warn
+from .._plan.plan import Settings
 from .._prepare import get_residuals
 from .._residuals import Residuals
 from .._result import TestResult
+from .._tables import period_of
 from . import verdicts
 from .report import Comparison, Report, Section
 
@@ -31,15 +34,29 @@ FEW_SERIES = 10
 SHAPIRO_ROWS = 5000
 
 
+@dataclass(frozen=True)
+class _Run:
+    """Runs the sections' tests, and collects their warnings."""
+
+    settings: Settings
+    problems: list[Warning] = field(default_factory=list)
+
+    def __call__(self, name: str, test: WhitenessTest, calibration: str | None) -> TestResult:
+        subject = f"The {name} section's p-value"
+        settings = self.settings._replace(calibration=calibration, subject=subject)
+        result, problems = evaluate(test._job(), settings)
+        self.problems.extend(problems)
+        return result
+
+
 def _not_applicable(name: str, test: str, reason: str) -> Section:
     return Section(name, test, "not applicable", reason)
 
 
 def _section(name: str, result: TestResult, verdict: str) -> Section:
     status = "fail" if result.conclusion == "reject" else "pass"
-    return Section(
-        name, f"{result.method}, {result.calibration}", status, verdict, result.pvalue, result
-    )
+    test = f"{result.method}, {result.calibration}"
+    return Section(name, test, status, verdict, result.pvalue, result)
 
 
 def _attempt(
@@ -47,22 +64,21 @@ def _attempt(
     method: str,
     build: Callable[[], WhitenessTest],
     verdict: Callable[[TestResult], str],
-    run: dict[str, Any],
+    run: _Run,
 ) -> Section:
     """Run a test by its published calibration where that holds, and by resampling elsewhere."""
     try:
         test = build()
         # Refitting a panel of volatility models in every draw can take hours, so it is
         # left to the user, who gets the warning.
-        quick = test._record._facts.variance_gradient is None
-        doubted = quick and test._doubt() is not None
-        result = test.run(calibration="resample" if doubted else None, **run)
+        doubted = not test._record.model.has_variance and doubt(test._job()) is not None
+        result = run(name, test, "resample" if doubted else None)
     except (DataError, ResourceLimitError) as error:
         return _not_applicable(name, method, str(error))
     return _section(name, result, verdict(result))
 
 
-def _seasonal(record: Residuals, period: int | None, missing: str, run: dict[str, Any]) -> Section:
+def _seasonal(record: Residuals, period: int | None, missing: str, run: _Run) -> Section:
     if period is None:
         reason = "Neither the model nor the index has a period; pass period to test one."
         return _not_applicable("seasonal", "adaptive", reason)
@@ -70,11 +86,11 @@ def _seasonal(record: Residuals, period: int | None, missing: str, run: dict[str
     return _attempt("seasonal", "adaptive", build, partial(verdicts.seasonal, period=period), run)
 
 
-def _arch(record: Residuals, missing: str, run: dict[str, Any]) -> Section:
+def _arch(record: Residuals, missing: str, run: _Run) -> Section:
     n, p = record.values.shape
     nlags = max(1, min(ARCH_LAGS, n // 5))
     verdict = partial(verdicts.arch, record=record)
-    if record._facts.variance_gradient is not None:
+    if record.model.has_variance:
         return _attempt(
             "arch", "li_mak", partial(LiMakTest, record, nlags, rank=p > 1), verdict, run
         )
@@ -89,7 +105,7 @@ def _arch(record: Residuals, missing: str, run: dict[str, Any]) -> Section:
 
     if p <= FEW_SERIES:
         # Pooling misses ARCH in one series, and single series miss a weak shared pattern.
-        half = {**run, "signif": run["signif"] / 2}
+        half = replace(run, settings=run.settings._replace(signif=run.settings.signif / 2))
         each = partial(ArchLMTest, record, nlags, per_series=True)
         parts = [_attempt("arch", "", each, verdict, half)]
         if parts[0].result is not None:
@@ -102,8 +118,8 @@ def _arch(record: Residuals, missing: str, run: dict[str, Any]) -> Section:
     return _attempt("arch", "ling_li_rank", pooled, verdict, run)
 
 
-def _asymmetry(record: Residuals, run: dict[str, Any]) -> Section:
-    if record._facts.variance_gradient is None:
+def _asymmetry(record: Residuals, run: _Run) -> Section:
+    if not record.model.has_variance:
         return _not_applicable("asymmetry", "sign_bias", "It needs a fitted volatility model.")
     build = partial(SignBiasTest, record, adjust=True, rank=len(record.names) > 1)
     return _attempt("asymmetry", "sign_bias", build, verdicts.asymmetry, run)
@@ -114,8 +130,8 @@ def _normality(record: Residuals, signif: float) -> Section:
     test, name = (
         (stats.normaltest, "D'Agostino-Pearson") if long else (stats.shapiro, "Shapiro-Wilk")
     )
-    if record._facts.distribution != "Normal":
-        reason = f"The model assumes {record._facts.distribution} errors, not normal ones."
+    if record.model.distribution != "Normal":
+        reason = f"The model assumes {record.model.distribution} errors, not normal ones."
         return _not_applicable("normality", name, reason)
     columns = [column[~np.isnan(column)] for column in record.values.T]
     if min(map(len, columns)) < (20 if long else 3):
@@ -188,19 +204,11 @@ def diagnose(
         data, model_df=model_df, missing=missing, conditional_cov=conditional_cov
     )
     if period is None:
-        period = record._facts.period or period_of(record.index)
+        period = record.model.period or period_of(record.index)
     elif check_int("period", period) == 1:
         period = None
-    run: dict[str, Any] = {
-        "signif": signif,
-        "rng": check_rng(rng),
-        "n_resamples": n_resamples,
-        "n_jobs": n_jobs,
-        "progress": progress,
-    }
-    serial = AdaptiveTest(record, nlags, missing=missing).run(**run)
-    # The first test has raised the fit's own warnings.
-    record = replace(record, _facts=replace(record._facts, warnings=()))
+    run = _Run(Settings(signif, None, n_resamples, check_rng(rng), n_jobs, progress))
+    serial = run("serial", AdaptiveTest(record, nlags, missing=missing), None)
     sections = (
         _section("serial", serial, verdicts.serial(serial, record, period)),
         _seasonal(record, period, missing, run),
@@ -208,12 +216,8 @@ def diagnose(
         _asymmetry(record, run),
         _normality(record, signif),
     )
-    notes = dict.fromkeys(
-        note.replace("This p-value", f"The {section.name} section's p-value")
-        for section in sections
-        if section.result is not None
-        for note in section.result.notes
-    )
+    notes = dict.fromkeys(note for s in sections if s.result for note in s.result.notes)
+    warn(run.problems)
     return Report(verdicts.overall({s.name: s for s in sections}), sections, signif, tuple(notes))
 
 

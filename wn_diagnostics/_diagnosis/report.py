@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .._checks import check_choice
-from .._report.summary import Block, Printable, Summary, format_pvalue, sample_line
+from .._notes import Note
+from .._report.summary import Block, Printable, Summary, format_pvalue
 from .._result import TestResult
 from .._stored import Stored
 
@@ -81,7 +82,7 @@ class Report(Stored, Printable):
     verdict: str
     sections: tuple[Section, ...]
     signif: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def __getitem__(self, name: str) -> Section:
         sections = {section.name: section for section in self.sections}
@@ -105,7 +106,7 @@ class Report(Stored, Printable):
         header = ["Section", "Test", f"At {100 * self.signif:g}%", "p-value"]
         rows = [[TITLES[s.name], s.test, s.status, _pvalue_text(s)] for s in self.sections]
         blocks = [
-            Block([sample_line(self._serial), f"Verdict: {self.verdict}"], header, rows, 3),
+            Block([self._serial._sample_line, f"Verdict: {self.verdict}"], header, rows, 3),
             Block([f"{TITLES[section.name]}: {section.verdict}" for section in self.sections]),
         ]
         return Summary("Residual diagnostics", blocks, self.notes)
@@ -120,7 +121,8 @@ class Report(Stored, Printable):
         from .._report import plots
 
         tested = {TITLES[s.name]: s.pvalue for s in self.sections if s.pvalue is not None}
-        return plots.overview(tested, self._serial, self["arch"].result)
+        arch = self["arch"].result
+        return plots.overview(tested, self._serial._plotted(), arch._plotted() if arch else None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,7 +175,7 @@ class Comparison(Stored, Printable):
             f"{model}: {note}"
             for model, report in self.reports.items()
             for note in report.notes
-            if note.partition(":")[0].endswith("Warning")
+            if note.is_warning
         ]
         return Summary(
             "Model comparison", [Block([lead], header, rows, 1), Block(verdicts)], warned

@@ -9,12 +9,12 @@ from scipy import stats
 
 from .._checks import counted, listing
 from .._methods.pairs import MAX_PAIRS
-from .._models.tables import label_text
 from .._numerics.lagged import ljung_box
 from .._numerics.linalg import centre
 from .._report.summary import format_pvalue
 from .._residuals import Residuals, observed_cells
 from .._result import TestResult
+from .._tables import label_text
 from .report import Section
 
 
@@ -47,14 +47,16 @@ def _spread_out(result: TestResult) -> str:
 
 
 def _lag_advice(record: Residuals, lag: int, cross: bool) -> str:
-    facts = record._facts
-    raw = facts.label == "data" and not record.model_df
-    if (raw and len(record.names) > 1) or (cross and facts.lag_advice is None):
-        return f"try a VAR with {counted(max(lag, facts.order), 'lag')}"
-    while lag in facts.lag_counts:
+    model = record.model
+    system = model.is_data and not record.model_df and len(record.names) > 1
+    if system or (cross and model.family not in ("VAR", "VARMAX", "VECM")):
+        return f"try a VAR with {counted(max(lag, model.order), 'lag')}"
+    while lag in model.lag_counts:
         lag += 1
-    if facts.lag_advice is not None:
-        return facts.lag_advice(lag)
+    if model.family == "VECM":
+        return f"try k_ar_diff={lag}, or a higher rank"
+    if model.family in ("VAR", "VARMAX", "AutoReg"):
+        return f"try {counted(lag, 'lag')}"
     return f"try an AR or MA term at lag {lag} in the mean equation"
 
 
@@ -67,8 +69,8 @@ def serial(result: TestResult, record: Residuals, period: int | None) -> str:
         first = int(by_lag.index[by_lag["pvalue"] <= result.signif][0])
         return f"{_spread_out(result)}, from lag {first} on: {_lag_advice(record, first, False)}."
     # A missing lag also disturbs the shorter ones, which the model has already.
-    new = ~pairs["lag"].isin(list(record._facts.lag_counts))
-    if record._facts.series_df is not None:
+    new = ~pairs["lag"].isin(list(record.model.lag_counts))
+    if record.model.series_df is not None:
         new |= pairs["series"] != pairs["lagged_series"]
     pairs = pairs[new] if new.any() else pairs
     pair = next(pairs.itertuples())
@@ -97,7 +99,7 @@ def _failing_series(result: TestResult) -> list[str]:
 
 
 def _most_clustered(record: Residuals, nlags: int) -> list[str]:
-    observed = observed_cells(record.values)
+    observed = observed_cells(record)
     sizes = stats.rankdata(np.abs(centre(np.nan_to_num(record.values), observed)), axis=0)
     with np.errstate(invalid="ignore"):
         strength = np.nan_to_num(ljung_box(sizes, nlags, observed)[-1])
@@ -144,7 +146,7 @@ def normality(record: Residuals, failing: Sequence[int]) -> str:
     z = (values - np.nanmean(values)) / np.nanstd(values)
     row = int(np.nanargmax(np.abs(z)))
     others = f" {len(failing)} of {len(record.names)} series fail." if len(failing) > 1 else ""
-    if record._facts.variance_gradient is not None:
+    if record.model.has_variance:
         advice = 'try dist="t" or dist="skewt"'
     else:
         advice = "look for outliers, and bootstrap any forecast intervals"

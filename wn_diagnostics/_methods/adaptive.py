@@ -1,21 +1,26 @@
 """The default test: one p-value for one strong correlation or many weak ones."""
 
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
 from .._calibration import draws as mc
-from .._calibration.outcome import Outcome, from_draws
+from .._calibration.draws import from_draws
+from .._calibration.resampling import Resampling
 from .._checks import check_int
 from .._exceptions import OptionError
 from .._numerics.lagged import BLOCK_CELLS
-from .._numerics.linalg import Array, Sample, column_basis
+from .._numerics.linalg import Array
 from .._parallel import Runner
+from .._plan import rules
+from .._plan.evidence import Evidence, independent_shares, standardized
+from .._plan.outcome import Outcome
+from .._plan.plan import Job, Lags, Needs, Null, Plan, Settings
+from .._residuals import Residuals
 from .adaptive_parts import PARTS, SelfNormalized, adaptive_parts
-from .base import Statistic, WhitenessTest
+from .base import WhitenessTest
 from .pairs import add_pairs
 
 # The middle part overlaps both others, so weight on it costs either of them little.
@@ -37,6 +42,30 @@ def combine(pooled: Array, weights: list[float]) -> Array:
     second = np.sort(pooled, axis=0)[-2]
     lead = np.maximum(pooled - second, 0) / np.maximum(pooled.std(0), 1e-300)
     return np.log((surprise * np.exp(np.minimum(lead, 50))) @ weights)
+
+
+def _calibrate(lags: range, reach: int, job: Job, settings: Settings, runner: Runner) -> Outcome:
+    if settings.early_stop:
+        raise OptionError("early_stop is not available for 'adaptive'. Lower n_resamples instead.")
+    x, observed, e = standardized(job.record), job.sample.observed, Evidence(job.record)
+
+    def rank(scheme: str, statistics: Array, draws: Array, signif: float) -> Outcome:
+        biased = scheme == "wild" and e.squared_skew * e.p * np.sqrt(job.nlags) / e.n > MIDDLE_BIAS
+        weights = WITHOUT_MIDDLE if biased else WEIGHTS
+        used = [PARTS.index(name) for name in weights]
+        pooled = np.concatenate([statistics[None], draws])[..., used]
+        combined = combine(pooled, list(weights.values()))
+        outcome = from_draws(combined[0], combined[1:], signif)
+        for part, name in zip(used, weights, strict=True):
+            value = statistics[-1, part]
+            outcome.details[f"{name}_statistic"] = float(value)
+            outcome.details[f"{name}_pvalue"] = float(mc.pvalues(value, draws[:, -1, part]))
+        scores = SelfNormalized(x, observed, job.sample.basis, reach)
+        add_pairs(outcome, scores, draws[:, -1, 0], x, observed, lags, job.record.names)
+        outcome.arrays["label"] = "self-normalized correlation"
+        return outcome
+
+    return Resampling(rank)(job, settings, runner)
 
 
 class AdaptiveTest(WhitenessTest):
@@ -82,14 +111,6 @@ class AdaptiveTest(WhitenessTest):
     """
 
     method = "adaptive"
-    _title = "Adaptive white noise test"
-    _published = "resample"
-    _allows_gaps = True
-    _needs_inverse = False
-    _single_precision = True
-    _self_normalized = True
-    _usual_lags = 5
-    _extra_lags = 3
 
     def __init__(
         self, data: Any, nlags: int | None = None, *, period: int | None = None, **common: Any
@@ -97,74 +118,25 @@ class AdaptiveTest(WhitenessTest):
         self._period = 1 if period is None else check_int("period", period)
         super().__init__(data, nlags, **common)
 
-    def _rows_needed(self, nlags: int) -> int:
-        return self._period * nlags + 4
-
-    def _workspace(self) -> float:
-        n, p = self._n, self._p
-        return 16.0 * min(p * p, BLOCK_CELLS) + 8.0 * min(2 * self._nlags * p * p, n * n)
-
-    @cached_property
-    def _whiten(self) -> bool:
-        regressors = self._record.regressors
-        free = self._n - (0 if regressors is None or regressors.ndim == 3 else regressors.shape[1])
-        return 2 * self._p < free and bool(self._shares.min() > 1e-10)
-
-    @cached_property
-    def _reach(self) -> int:
-        """The last lag of which shared regressors span much; 0 if there are none."""
-        record = self._record
-        shared = record.regressors is not None and record.regressors.ndim == 2
-        return record._facts.order + 1 if shared and record._facts.fitted and self._p > 1 else 0
-
-    @cached_property
-    def _sample(self) -> Sample:
-        sample, regressors = Sample(self._values, self._observed), self._record.regressors
-        if self._reach and regressors is not None:
-            return replace(sample, basis=column_basis(regressors))
-        return sample
-
-    def _well_scaled(self) -> bool:
-        return super()._well_scaled() and (not self._whiten or bool(self._shares.min() > 1e-3))
-
-    def _statistic(self) -> Statistic:
-        lags = self._tested_lags().tolist()
-        return partial(adaptive_parts, lags=lags, whiten=self._whiten, reach=self._reach)
-
-    def _draw_statistic(self) -> tuple[Statistic, tuple[int, ...]]:
-        return self._statistic(), (self._nlags, len(PARTS))
-
-    def _simulate(
-        self, calibration: str, signif: float, n_draws: int, seed: int, runner: Runner, early: bool
-    ) -> tuple[str, Outcome]:
-        if early:
-            raise OptionError(
-                "early_stop is not available for 'adaptive', whose statistic is ranked among "
-                "all the draws. Lower n_resamples instead."
-            )
-        return super()._simulate(calibration, signif, n_draws, seed, runner, early)
-
-    def _weights(self, calibration: str) -> dict[str, float]:
-        if calibration != "wild":
-            return WEIGHTS
-        bias = self._evidence.squared_skew * self._p * np.sqrt(self._nlags) / self._n
-        return WITHOUT_MIDDLE if bias > MIDDLE_BIAS else WEIGHTS
-
-    def _from_draws(
-        self, statistics: Array, draws: Array, calibration: str, signif: float
-    ) -> Outcome:
-        weights = self._weights(calibration)
-        used = [PARTS.index(name) for name in weights]
-        pooled = np.concatenate([statistics[None], draws])[..., used]
-        combined = combine(pooled, list(weights.values()))
-        outcome = from_draws(combined[0], combined[1:], signif)
-        for part, name in zip(used, weights, strict=True):
-            observed = statistics[-1, part]
-            outcome.details[f"{name}_statistic"] = float(observed)
-            outcome.details[f"{name}_pvalue"] = float(mc.pvalues(observed, draws[:, -1, part]))
-        x = self._evidence.standardized
-        scores = SelfNormalized(x, self._observed, self._sample.basis, self._reach)
-        lags = self._tested_lags().tolist()
-        add_pairs(outcome, scores, draws[:, -1, 0], x, self._observed, lags, self._record.names)
-        outcome.arrays["label"] = "self-normalized correlation"
-        return outcome
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        (n, p), regressors = record.values.shape, record.regressors
+        shared = regressors.shape[1] if regressors is not None and regressors.ndim == 2 else None
+        least = independent_shares(record).min() if 2 * p < n - (shared or 0) else 0
+        # The last lag of which shared regressors span much.
+        reach = (record.model.order + 1) * (shared is not None and record.model.fitted and p > 1)
+        lags = range(self._period, self._period * nlags + 1, self._period)
+        return Plan(
+            "Adaptive white noise test",
+            Null.NO_CORRELATION,
+            partial(adaptive_parts, lags=lags, whiten=least > 1e-10, reach=reach),
+            rules.SELF_NORMALIZED,
+            needs=Needs(
+                rows=self._period * nlags + 4,
+                memory=16.0 * min(p * p, BLOCK_CELLS) + 8.0 * min(2 * nlags * p * p, n * n),
+                regressors=reach > 0,
+                gaps=True,
+                float32=not 1e-10 < least <= 1e-3,
+            ),
+            lags=Lags(5, 3, self._period),
+            calibrations={"resample": partial(_calibrate, lags, reach)},
+        )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from math import log, sqrt
 from typing import Any
 
 import numpy as np
@@ -18,21 +19,18 @@ from .._numerics.linalg import (
     side_by_side,
     standardize,
     sum_squares,
-    tr,
+    transpose,
+    varying,
 )
-from .base import NO_ARCH, Statistic, WhitenessTest
-from .portmanteau import Portmanteau, hosking
+from .._plan import rules
+from .._plan.plan import Lags, Needs, Null, Plan
+from .._residuals import Residuals
+from .base import WhitenessTest
+from .portmanteau import cells, hosking
 
 
 def _quadratic_forms(sample: Sample) -> Array:
     return row_squares(orthonormalize(centre(sample.values)))
-
-
-def _varying(x: Array) -> Array:
-    """x, or NaN where a column varies by rounding alone."""
-    return np.where(
-        np.ptp(x, axis=-2, keepdims=True) > 1e-9 * np.abs(x).max(-2, keepdims=True), x, np.nan
-    )
 
 
 def ling_li(sample: Sample, nlags: int, trim: float) -> Array:
@@ -41,19 +39,19 @@ def ling_li(sample: Sample, nlags: int, trim: float) -> Array:
         kept = int((forms.shape[-2] - 1) * (1 - trim) + 1e-9) + 1
         rows = np.sort(np.argsort(forms, -2, kind="stable")[..., :kept, :], -2)
         forms = np.take_along_axis(forms, rows, -2)
-    return ljung_box(_varying(forms), nlags)[..., 0]
+    return ljung_box(varying(forms), nlags)[..., 0]
 
 
 def ling_li_rank(sample: Sample, nlags: int) -> Array:
     n, k = float(sample.values.shape[-2]), np.arange(1, nlags + 1)
-    r = autocorrelations(rankdata(_varying(_quadratic_forms(sample)), axis=-2), nlags)[..., 0]
+    r = autocorrelations(rankdata(varying(_quadratic_forms(sample)), axis=-2), nlags)[..., 0]
     mean = -(n - k) / (n * (n - 1))
     top = 5 * n**4 - (5 * k + 9) * n**3 + 9 * (k - 2) * n**2 + 2 * k * (5 * k + 8) * n + 16 * k**2
     return np.cumsum((r - mean) ** 2 * 5 * (n - 1) ** 2 * n**2 * (n + 1) / top, -1)
 
 
 def mcleod_li(sample: Sample, nlags: int) -> Array:
-    squares = _varying(standardize(sample.values, sample.observed) ** 2)
+    squares = varying(standardize(sample.values, sample.observed) ** 2)
     return hosking(replace(sample, values=squares), nlags)
 
 
@@ -62,17 +60,24 @@ def _explained(products: Array, nlags: int) -> Array:
     n, cumulative = products.shape[-2], []
     for k in range(1, nlags + 1):
         lags = side_by_side(*(products[..., k - j : n - j, :] for j in range(1, k + 1)))
-        fit = tr(orthonormalize(centre(lags))) @ orthonormalize(centre(products[..., k:, :]))
+        fit = transpose(orthonormalize(centre(lags))) @ orthonormalize(centre(products[..., k:, :]))
         cumulative.append((n - k) * sum_squares(fit))
     return np.stack(cumulative, -1)
 
 
 def arch_lm(sample: Sample, nlags: int, per_series: bool) -> Array:
     if per_series:
-        return tr(_explained(tr(_varying(standardize(sample.values) ** 2))[..., None], nlags))
+        return transpose(
+            _explained(transpose(varying(standardize(sample.values) ** 2))[..., None], nlags)
+        )
     z = orthonormalize(centre(sample.values))
     i, j = np.triu_indices(z.shape[-1])
-    return _explained(_varying(z[..., i] * z[..., j]), nlags)
+    return _explained(varying(z[..., i] * z[..., j]), nlags)
+
+
+def _plan(title: str, statistic: Any, rows: int, *more: rules.Rule) -> Plan:
+    needs = Needs(rows, inverse=True)
+    return Plan(title, Null.NO_ARCH, statistic, (rules.LEVERAGE, *more), lambda k: k, needs=needs)
 
 
 class LingLiTest(WhitenessTest):
@@ -101,21 +106,17 @@ class LingLiTest(WhitenessTest):
     """
 
     method = "ling_li"
-    _title = "Ling-Li ARCH test"
-    _null = NO_ARCH
 
     def __init__(
         self, data: Any, nlags: int | None = None, *, trim: float = 0.0, **common: Any
     ) -> None:
         self._trim = check_between("trim", trim, 0, 0.5) if trim else 0.0
-        self._title += f" ({self._trim:.0%} trimmed)" if trim else ""
         super().__init__(data, nlags, **common)
 
-    def _statistic(self) -> Statistic:
-        return partial(ling_li, nlags=self._nlags, trim=self._trim)
-
-    def _rows_needed(self, nlags: int) -> int:
-        return int(np.ceil(super()._rows_needed(nlags) / (1 - self._trim)))
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        rows = int(np.ceil((max(nlags, len(record.names)) + 2) / (1 - self._trim)))
+        title = "Ling-Li ARCH test" + f" ({self._trim:.0%} trimmed)" * bool(self._trim)
+        return _plan(title, partial(ling_li, nlags=nlags, trim=self._trim), rows)
 
 
 class LingLiRankTest(WhitenessTest):
@@ -144,14 +145,13 @@ class LingLiRankTest(WhitenessTest):
     """
 
     method = "ling_li_rank"
-    _title = "Ling-Li rank ARCH test"
-    _null = NO_ARCH
 
-    def _statistic(self) -> Statistic:
-        return partial(ling_li_rank, nlags=self._nlags)
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        statistic = partial(ling_li_rank, nlags=nlags)
+        return _plan("Ling-Li rank ARCH test", statistic, 0, rules.NOISY_VOLATILITY)
 
 
-class McLeodLiTest(Portmanteau):
+class McLeodLiTest(WhitenessTest):
     r"""McLeod-Li test of the null hypothesis of no ARCH effects.
 
     For the test of serial correlation by the same authors, see `LiMcLeodTest`.
@@ -177,13 +177,16 @@ class McLeodLiTest(Portmanteau):
     """
 
     method = "mcleod_li"
-    _title = "McLeod-Li ARCH test"
-    _null = NO_ARCH
-    _single_precision = False
-    _function = mcleod_li
 
-    def _df(self, lags: Array) -> Array:
-        return self._cells(lags)
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        return Plan(
+            "McLeod-Li ARCH test",
+            Null.NO_ARCH,
+            partial(mcleod_li, nlags=nlags),
+            (rules.few_rows(lambda e: e.p * sqrt(e.nlags) > 0.3 * e.n), rules.FAR_TAIL),
+            df=partial(cells, record),
+            needs=Needs(inverse=True, gaps=True),
+        )
 
 
 class ArchLMTest(WhitenessTest):
@@ -215,35 +218,29 @@ class ArchLMTest(WhitenessTest):
     """
 
     method = "arch_lm"
-    _title = "ARCH-LM test"
-    _null = NO_ARCH
-    _usual_lags = 5
-    _alternative = "Use fewer lags, per_series=True, or 'ling_li_rank' or 'norm_rank'"
 
     def __init__(
         self, data: Any, nlags: int | None = None, *, per_series: bool = False, **common: Any
     ) -> None:
         self._per_series = check_bool("per_series", per_series)
-        self._needs_inverse = not per_series
-        self._title += " of each series" * self._per_series
         super().__init__(data, nlags, **common)
 
-    @property
-    def _products(self) -> int:
-        return 1 if self._per_series else self._p * (self._p + 1) // 2
-
-    def _statistic(self) -> Statistic:
-        return partial(arch_lm, nlags=self._nlags, per_series=self._per_series)
-
-    def _df(self, lags: Array) -> Array:
-        return lags[:, None] if self._per_series else lags * self._products**2
-
-    def _rows_needed(self, nlags: int) -> int:
-        return (self._products + 1) * (nlags + 1) + 1
-
-    def _workspace(self) -> float:
-        columns = self._products * (self._nlags + 1)
-        return 24.0 * columns * (self._n + columns) * (self._p if self._per_series else 1)
-
-    def _trust_key(self) -> str:
-        return "arch_lm_series" if self._per_series else "arch_lm"
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        (n, p), alone = record.values.shape, self._per_series
+        products = 1 if alone else p * (p + 1) // 2
+        columns = products * (nlags + 1)
+        many = rules.few_rows(lambda e: alone and e.nlags * log(e.p) ** 2 > e.n)
+        return Plan(
+            "ARCH-LM test" + " of each series" * alone,
+            Null.NO_ARCH,
+            partial(arch_lm, nlags=nlags, per_series=alone),
+            (many, rules.FAR_TAIL),
+            df=lambda lags: lags[:, None] if alone else lags * products**2,
+            needs=Needs(
+                rows=columns + nlags + 2,
+                memory=24.0 * columns * (n + columns) * (p if alone else 1),
+                inverse=not alone,
+                otherwise="Use fewer lags, per_series=True, or 'ling_li_rank' or 'norm_rank'",
+            ),
+            lags=Lags(5),
+        )

@@ -1,14 +1,27 @@
 """Tests with limits for many series: the largest rank correlation and the Frobenius norm."""
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy.stats import rankdata
 
-from .._calibration.reference import ExtremeValue, Normal, Reference
+from .._memory import check_memory
 from .._numerics.lagged import cross
-from .._numerics.linalg import Array, Sample, centre, column_basis, sum_squares, tr
-from .base import Statistic, WhitenessTest
+from .._numerics.linalg import Array, Sample, centre, column_basis, sum_squares, transpose
+from .._plan import rules
+from .._plan.plan import Needs, Null, Plan
+from .._plan.reference import ExtremeValue, Normal
+from .._residuals import Residuals, filled, remembered
+from .base import WhitenessTest
+
+SHARED_VOLATILITY = rules.Rule(
+    lambda e: e.p >= 10 and e.shared_clustering > 3, rules.CLUSTERING.cause
+)
+
+
+@remembered
+def _components(record: Residuals) -> int:
+    return int(column_basis(centre(filled(record)), 1e-9).shape[1])
 
 
 def rank_max(sample: Sample, nlags: int, components: int) -> Array:
@@ -29,10 +42,10 @@ def frobenius(sample: Sample, nlags: int) -> Array:
     x /= np.sqrt(sum_squares(x) / (n * p))[..., None, None]
     lags = np.arange(nlags + 1)
     if p > n:
-        gram = x @ tr(x)
+        gram = x @ transpose(x)
         energy = [(gram * np.roll(gram, (k, k), (-2, -1))).sum((-2, -1)) for k in lags]
     else:
-        energy = [sum_squares(tr(np.roll(x, k, -2)) @ x) for k in lags]
+        energy = [sum_squares(transpose(np.roll(x, k, -2)) @ x) for k in lags]
     # The scaling above makes s1 = 1. Centring leaves n - 1 independent rows, not n.
     terms = np.stack(energy, -1) / n**2
     s2, c = terms[..., :1] / p, p / (n - 1)
@@ -69,21 +82,18 @@ class RankMaxTest(WhitenessTest):
     """
 
     method = "rank_max"
-    _title = "Maximum rank correlation test"
-    _needs_inverse = False
 
-    @cached_property
-    def _components(self) -> int:
-        return int(column_basis(centre(self._values), 1e-9).shape[1])
-
-    def _statistic(self) -> Statistic:
-        return partial(rank_max, nlags=self._nlags, components=self._components)
-
-    def _reference(self, lags: Array) -> Reference:
-        return ExtremeValue(self._components**2 * lags)
-
-    def _workspace(self) -> float:
-        return 64.0 * min(self._n, self._p) ** 2
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        nbytes = 64.0 * min(record.values.shape) ** 2
+        check_memory(nbytes, "'rank_max'", Needs().otherwise)
+        return Plan(
+            "Maximum rank correlation test",
+            Null.NO_CORRELATION,
+            partial(rank_max, nlags=nlags, components=_components(record)),
+            (SHARED_VOLATILITY,),
+            needs=Needs(memory=nbytes),
+            reference=lambda lags: ExtremeValue(_components(record) ** 2 * lags),
+        )
 
 
 class FrobeniusTest(WhitenessTest):
@@ -118,18 +128,14 @@ class FrobeniusTest(WhitenessTest):
     """
 
     method = "frobenius"
-    _title = "Frobenius norm test"
-    _needs_inverse = False
 
-    def _statistic(self) -> Statistic:
-        return partial(frobenius, nlags=self._nlags)
-
-    def _reference(self, lags: Array) -> Reference:
-        return Normal()
-
-    def _rows_needed(self, nlags: int) -> int:
-        # Circular lags k and n - k are the same lag.
-        return 2 * nlags + 2
-
-    def _workspace(self) -> float:
-        return 32.0 * min(self._n, self._p) ** 2
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        return Plan(
+            "Frobenius norm test",
+            Null.NO_CORRELATION,
+            partial(frobenius, nlags=nlags),
+            (rules.UNCOUNTED, *rules.ERRORS),
+            reference=lambda _: Normal(),
+            # Circular lags k and n - k are the same lag.
+            needs=Needs(2 * nlags + 2, 32.0 * min(record.values.shape) ** 2),
+        )

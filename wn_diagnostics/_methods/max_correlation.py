@@ -1,13 +1,15 @@
 """The maximum cross-correlation test, with and without time-series PCA."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
+from math import log
 from typing import Any
 
 import numpy as np
 
+from .._calibration.draws import budget, simulate
 from .._calibration.multiplier import MultiplierBootstrap
-from .._calibration.outcome import Outcome
 from .._checks import check_between, check_bool, check_choice, check_int
 from .._exceptions import DataError, OptionError
 from .._numerics.kernels import KERNELS, Multipliers, andrews_bandwidth
@@ -15,9 +17,29 @@ from .._numerics.lagged import BLOCK_CELLS, cross, gap_weights, row_blocks
 from .._numerics.linalg import Array, Sample, standardize, transform
 from .._numerics.tspca import precision_root, tspca
 from .._parallel import Runner
+from .._plan import rules
+from .._plan.evidence import standardized
+from .._plan.outcome import Outcome
+from .._plan.plan import Job, Needs, Null, Plan, Settings
 from .._precision import clime
-from .base import Statistic, WhitenessTest
+from .._residuals import Residuals, filled, observed_cells
+from .base import WhitenessTest
 from .pairs import add_pairs
+
+TITLE = "Maximum cross-correlation test"
+CONSERVATIVE = (
+    "The multiplier bootstrap is conservative on residuals and with many series; "
+    'calibration="resample" has more power.'
+)
+STUDENTIZED = (
+    rules.few_rows(lambda e: log(e.p**2 * e.nlags) ** 2 > e.n),
+    *(rules.EXTREME_TAILS, rules.PILED_UP, *rules.SELF_NORMALIZED),
+)
+ROTATED = (
+    rules.Rule(
+        lambda e: e.p >= 6, "the components are chosen for their lagged correlation in these data"
+    ),
+)
 
 
 def _scores(
@@ -44,6 +66,17 @@ def max_correlation(
             top = np.abs(_scores(x, sample.observed, studentize, k + 1, rows)).max((-2, -1))
             largest[..., k] = np.maximum(largest[..., k], top)
     return np.maximum.accumulate(largest, -1)
+
+
+def _standardized_precision(record: Residuals, precision: Any) -> Array:
+    matrix, p = np.asarray(precision, dtype=float), len(record.names)
+    if matrix.shape == (p, p) and np.isfinite(matrix).all():
+        sd = filled(record).std(0)
+        matrix = matrix * np.outer(sd, sd)
+        symmetric = np.allclose(matrix, matrix.T, atol=1e-6 * np.abs(matrix).max())
+        if symmetric and np.linalg.eigvalsh(matrix)[0] > 0:
+            return matrix
+    raise DataError(f"precision must be a symmetric positive definite {p} by {p} matrix.")
 
 
 class MaxCorrelationTest(WhitenessTest):
@@ -93,10 +126,6 @@ class MaxCorrelationTest(WhitenessTest):
     """
 
     method = "max_correlation"
-    _title = "Maximum cross-correlation test"
-    _published = "multiplier"
-    _needs_inverse = False
-    _alternative = 'Use precision="clime", or leave out pretransform'
 
     def __init__(
         self,
@@ -117,11 +146,10 @@ class MaxCorrelationTest(WhitenessTest):
     ) -> None:
         self._kernel = KERNELS[check_choice("kernel", kernel, KERNELS)]
         self._bandwidth = None if bandwidth is None else check_between("bandwidth", bandwidth, 0)
-        self._studentize = self._self_normalized = check_bool("studentize", studentize)
+        self._studentize = check_bool("studentize", studentize)
         self._rotate = pretransform is not None
         if self._rotate:
             check_choice("pretransform", pretransform, ("tspca",))
-            self._title += " on time-series principal components"
         elif precision is not None or clime_lambda is not None:
             raise OptionError('precision and clime_lambda apply only with pretransform="tspca".')
         if isinstance(precision, str):
@@ -134,105 +162,72 @@ class MaxCorrelationTest(WhitenessTest):
         self._clime: dict[str, Any] = {"lam": clime_lambda, "folds": folds, "cv_rank": cv_rank}
         self._k0 = check_int("k0", k0)
         self._delta = 0.0 if delta == 0 else check_between("delta", delta, 0)
-        self._allows_gaps = self._single_precision = not self._rotate
-        self._root: Array | None = None
-        self._found: dict[str, Any] = {}
         super().__init__(data, nlags, **common)
 
-    def _check(self) -> None:
-        if self._rotate and self._precision is None:
-            self._precision = "sample" if 2 * self._p <= self._n else "clime"
-        if isinstance(self._precision, str):
-            self._needs_inverse = self._precision == "sample"
-        elif self._precision is not None:
-            self._root = precision_root(self._standardized_precision())
-        super()._check()
-        if self._bandwidth is not None and self._bandwidth > self._n:
-            raise OptionError(
-                f"bandwidth must be at most the {self._n} rows; got {self._bandwidth}."
-            )
-
-    def _standardized_precision(self) -> Array:
-        matrix, p = np.asarray(self._precision, dtype=float), self._p
-        if matrix.shape == (p, p) and np.isfinite(matrix).all():
-            sd = self._values.std(0)
-            matrix = matrix * np.outer(sd, sd)
-            symmetric = np.allclose(matrix, matrix.T, atol=1e-6 * np.abs(matrix).max())
-            if symmetric and np.linalg.eigvalsh(matrix)[0] > 0:
-                return matrix
-        raise DataError(f"precision must be a symmetric positive definite {p} by {p} matrix.")
-
-    def _rows_needed(self, nlags: int) -> int:
-        return max(super()._rows_needed(nlags), nlags + 4, (self._k0 + 2) * self._rotate)
-
-    def _workspace(self) -> float:
-        return 80.0 * self._p**2 if self._rotate else 24.0 * min(self._p**2, BLOCK_CELLS)
-
-    def _rotation(self) -> Callable[[Array], Array] | None:
-        if not self._rotate:
-            return None
-        # Shuffling leaves the covariance as it was, so only the rotation is refitted.
-        return partial(tspca, root=self._root, nlags=self._k0, delta=self._delta)
-
-    def _statistic(self) -> Statistic:
-        return partial(
-            max_correlation,
-            nlags=self._nlags,
-            studentize=self._studentize,
-            rotation=self._rotation(),
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        (n, p), rotate, precision = record.values.shape, self._rotate, self._precision
+        if rotate and precision is None:
+            precision = "sample" if 2 * p <= n else "clime"
+        if self._bandwidth is not None and self._bandwidth > n:
+            raise OptionError(f"bandwidth must be at most the {n} rows; got {self._bandwidth}.")
+        if rotate and not isinstance(precision, str):
+            precision = _standardized_precision(record, precision)
+        needs = Needs(
+            rows=max(nlags + 4, (self._k0 + 2) * rotate),
+            memory=80.0 * p * p if rotate else 24.0 * min(p * p, BLOCK_CELLS),
+            inverse=isinstance(precision, str) and precision == "sample",
+            gaps=not rotate,
+            float32=not rotate,
+            otherwise='Use precision="clime", or leave out pretransform',
         )
+        plan = partial(self._plan, record, nlags, needs)
 
-    def _simulate(
-        self, calibration: str, signif: float, n_draws: int, seed: int, runner: Runner, early: bool
-    ) -> tuple[str, Outcome]:
-        if self._root is None and self._precision == "clime":
-            x = self._evidence.standardized
-            estimate = clime(x, **self._clime, n_jobs=runner.n_jobs, progress=runner.progress)
-            self._root = precision_root(estimate.precision)
-            self._found["clime_lambda"] = estimate.lam
-        return super()._simulate(calibration, signif, n_draws, seed, runner, early)
+        def rotated(runner: Runner) -> Plan:
+            x, matrix, details = standardized(record), precision, {}
+            if isinstance(matrix, str) and matrix == "clime":
+                estimate = clime(x, **self._clime, n_jobs=runner.n_jobs, progress=runner.progress)
+                matrix, details = estimate.precision, {"clime_lambda": estimate.lam}
+            # Shuffling leaves the covariance as it was, so only the rotation is refitted.
+            root = None if isinstance(matrix, str) else precision_root(matrix)
+            return plan(partial(tspca, root=root, nlags=self._k0, delta=self._delta), details)
 
-    @cached_property
-    def _series(self) -> Array:
-        """The standardized series whose correlations are tested."""
-        x, rotation = self._evidence.standardized, self._rotation()
-        if rotation is None:
-            return x
-        matrix = rotation(x)
-        self._found["transformation"] = matrix / self._values.std(0)[:, None]
-        self._found["precision_root"] = precision_root(matrix @ matrix.T)
-        return standardize(x @ matrix)
+        return replace(plan(None, {}), prepare=rotated if rotate else None)
 
-    def _drawer(self, calibration: str, seed: int) -> tuple[str, Any, list[str]]:
-        if calibration != "multiplier":
-            return super()._drawer(calibration, seed)
-        if self._bandwidth is None:
-            self._bandwidth = andrews_bandwidth(self._series, self._nlags, self._kernel)
-        multipliers = Multipliers(self._n - self._nlags, self._kernel, self._bandwidth, seed)
-        notes = []
-        if self._record.model_df or self._p**2 * self._nlags > self._n:
-            notes.append(
-                "The multiplier bootstrap is conservative on residuals and with many series; "
-                'calibration="resample" has more power.'
-            )
-        bootstrap = MultiplierBootstrap(self._series, self._observed, multipliers, self._studentize)
-        return calibration, bootstrap, notes
+    def _plan(
+        self, record: Residuals, nlags: int, needs: Needs, rotation: Callable | None, details: dict
+    ) -> Plan:
+        (n, p), observed, studentize = record.values.shape, observed_cells(record), self._studentize
+        x, names = standardized(record), record.names
+        if rotation is not None:
+            matrix = rotation(x)
+            x, names = standardize(x @ matrix), [f"component {j + 1}" for j in range(p)]
+            details["transformation"] = matrix / record.values.std(0)[:, None]
+            details["precision_root"] = precision_root(matrix @ matrix.T)
 
-    def _from_draws(
-        self, statistics: Array, draws: Array, calibration: str, signif: float
-    ) -> Outcome:
-        outcome = super()._from_draws(statistics, draws, calibration, signif)
-        x, names = self._series, self._record.names
-        if self._rotate:
-            names = [f"component {j + 1}" for j in range(self._p)]
-        scores = partial(_scores, x, self._observed, self._studentize)
-        add_pairs(outcome, scores, draws[:, -1], x, self._observed, self._lags.tolist(), names)
-        outcome.arrays["label"] = "studentized correlation" if self._studentize else "correlation"
-        outcome.details.update(self._found)
-        if self._bandwidth is not None:
-            outcome.details["bandwidth"] = self._bandwidth
-        return outcome
+        def bootstrap(job: Job, settings: Settings, runner: Runner) -> Outcome:
+            n_draws, seed = budget(job, settings, 2000)
+            bandwidth = self._bandwidth or andrews_bandwidth(x, nlags, self._kernel)
+            multipliers = Multipliers(n - nlags, self._kernel, bandwidth, seed)
+            draw = MultiplierBootstrap(x, observed, multipliers, studentize).draw
+            outcome = simulate(job, settings, n_draws, partial(draw, runner, n_draws))
+            outcome.details["bandwidth"] = bandwidth
+            if record.model_df or p * p * nlags > n:
+                outcome.notes.insert(0, CONSERVATIVE)
+            return outcome
 
-    def _trust_key(self) -> str:
-        variant = "_studentized" if self._studentize else "_tspca" * self._rotate
-        return self.method + variant
+        def finish(outcome: Outcome) -> None:
+            assert outcome.draws is not None
+            scores = partial(_scores, x, observed, studentize)
+            add_pairs(outcome, scores, outcome.draws, x, observed, range(1, nlags + 1), names)
+            outcome.arrays["label"] = "studentized correlation" if studentize else "correlation"
+            outcome.details |= details | ({"bandwidth": self._bandwidth} if self._bandwidth else {})
+
+        return Plan(
+            TITLE + " on time-series principal components" * self._rotate,
+            Null.NO_CORRELATION,
+            partial(max_correlation, nlags=nlags, studentize=studentize, rotation=rotation),
+            STUDENTIZED * studentize + ROTATED * self._rotate,
+            needs=needs,
+            calibrations={"multiplier": bootstrap},
+            finish=finish,
+        )

@@ -7,13 +7,16 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.stats import rankdata
 
-from .._calibration.outcome import Outcome
-from .._calibration.reference import Gamma, Reference
 from .._checks import check_between, check_bool, check_choice
 from .._exceptions import DataError
 from .._numerics.lagged import autocorrelations
-from .._numerics.linalg import Array, Sample
-from .base import INDEPENDENCE, Statistic, WhitenessTest
+from .._numerics.linalg import Array, Sample, varying
+from .._plan import rules
+from .._plan.outcome import Outcome
+from .._plan.plan import Needs, Null, Plan
+from .._plan.reference import Gamma
+from .._residuals import Residuals, filled, observed_cells
+from .base import WhitenessTest
 
 CHUNK_NUMBERS = 2**18
 MAX_PLOTTED = 20_000
@@ -57,6 +60,7 @@ def row_norms(
 def _correlations(norms: Array, observed: Array | None, nlags: int, rank: bool) -> Array:
     # A row with a gap has no norm that compares with the others.
     complete = None if observed is None else np.asarray(observed.all(1, keepdims=True))
+    norms = varying(norms[..., None], 1e-12)[..., 0]
     if rank:
         norms = rankdata(
             norms if complete is None else np.where(complete[:, 0], norms, -1), axis=-1
@@ -73,10 +77,15 @@ def _portmanteau(r: Array, n: int, weighted: bool) -> Array:
 
 
 def norm_statistic(
-    sample: Sample, norms: Callable[[Sample], Array], nlags: int, rank: bool, weighted: bool
+    norms: Callable[[Sample], Array], nlags: int, rank: bool, weighted: bool, sample: Sample
 ) -> Array:
     r = _correlations(norms(sample), sample.observed, nlags, rank)
     return _portmanteau(r, sample.values.shape[-2], weighted)
+
+
+def _gamma(lags: Array) -> Gamma:
+    scale = 2 * (2 * lags + 1) / (3 * lags)
+    return Gamma((lags + 1) / 2 / scale, scale)
 
 
 class NormTest(WhitenessTest):
@@ -120,10 +129,6 @@ class NormTest(WhitenessTest):
     """
 
     method = "norm"
-    _title = "Norm test"
-    _null = INDEPENDENCE
-    _allows_gaps = True
-    _needs_inverse = False
     _rank: ClassVar[bool] = False
 
     def __init__(
@@ -153,42 +158,34 @@ class NormTest(WhitenessTest):
             order=ord if ord == np.inf else check_between("ord", ord, 0),
         )
         variants = ["weighted"] * self._weighted + ["standardized"] * bool(standardize)
-        self._title += f" ({', '.join(variants)})" if variants else ""
+        self._variant = f" ({', '.join(variants)})" if variants else ""
         super().__init__(data, nlags, **common)
 
-    def _check(self) -> None:
-        super()._check()
-        if self._observed is not None and self._observed.all(1).sum() < self._n / 4:
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        n, observed, rank = len(record.values), observed_cells(record), self._rank
+        if observed is not None and observed.all(1).sum() < n / 4:
             raise DataError(
-                f"Only {self._observed.all(1).sum()} of {self._n} rows are complete, and a row "
+                f"Only {observed.all(1).sum()} of {n} rows are complete, and a row "
                 "with a gap has no norm. Drop the series with most gaps, or use 'adaptive'."
             )
-        self._series = self._norms(self._sample)
-        if np.ptp(self._series) <= 1e-12 * self._series.max():
-            raise self._degenerate()
 
-    def _statistic(self) -> Statistic:
-        return partial(
-            norm_statistic,
-            norms=self._norms,
-            nlags=self._nlags,
-            rank=self._rank,
-            weighted=self._weighted,
+        def finish(outcome: Outcome) -> None:
+            norms, step = self._norms(Sample(filled(record), observed)), -(-n // MAX_PLOTTED)
+            r = _correlations(norms, observed, nlags, rank)
+            norms = norms if observed is None else np.where(observed.all(1), norms, np.nan)
+            outcome.arrays.update(norms=norms[::step].copy(), step=step, autocorrelations=r)
+
+        noisy = rules.heavy_tails(lambda e: (rank or e.p > 1) and rules.NOISY_VOLATILITY.fires(e))
+        return Plan(
+            ("Norm-rank test" if rank else "Norm test") + self._variant,
+            Null.INDEPENDENCE,
+            partial(norm_statistic, self._norms, nlags, rank, self._weighted),
+            (rules.LEVERAGE, noisy),
+            df=lambda lags: lags,
+            reference=_gamma if self._weighted else None,
+            needs=Needs(gaps=True),
+            finish=finish,
         )
-
-    def _reference(self, lags: Array) -> Reference:
-        if not self._weighted:
-            return super()._reference(lags)
-        scale = 2 * (2 * lags + 1) / (3 * lags)
-        return Gamma((lags + 1) / 2 / scale, scale)
-
-    def _finish(self, outcome: Outcome) -> None:
-        norms = self._series
-        r = _correlations(norms, self._observed, self._nlags, self._rank)
-        if self._observed is not None:
-            norms = np.where(self._observed.all(1), norms, np.nan)
-        step = -(-self._n // MAX_PLOTTED)
-        outcome.arrays.update(norms=norms[::step].copy(), step=step, autocorrelations=r)
 
 
 class NormRankTest(NormTest):
@@ -218,5 +215,4 @@ class NormRankTest(NormTest):
     """
 
     method = "norm_rank"
-    _title = "Norm-rank test"
     _rank = True

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._calibration import draws as mc
-from .._calibration.outcome import Outcome
 from .._numerics.lagged import pair_counts, row_blocks
 from .._numerics.linalg import Array
+from .._plan.outcome import Outcome
 
 MAX_PAIRS = 100
 MAX_MAP = 120

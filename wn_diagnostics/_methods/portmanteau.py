@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import ClassVar
+from math import log
 
 import numpy as np
 
-from .._calibration.outcome import Outcome
 from .._numerics.lagged import cross, ljung_box, pair_counts, portmanteau_terms
-from .._numerics.linalg import Array, Sample, centre, orthonormalize, tr
-from .base import Statistic, WhitenessTest
+from .._numerics.linalg import Array, Sample, centre, orthonormalize, transpose
+from .._plan import rules
+from .._plan.outcome import Outcome
+from .._plan.plan import Needs, Null, Plan
+from .._residuals import Residuals, observed_cells
+from .base import WhitenessTest
 
 
 def box_pierce(sample: Sample, nlags: int) -> Array:
@@ -39,7 +42,7 @@ def mahdi_mcleod(sample: Sample, nlags: int) -> Array:
     blocks = [cross(z, z, k) for k in range(nlags + 1)]
     span = range(nlags + 1)
     toeplitz = np.block(
-        [[blocks[a - b] if a >= b else tr(blocks[b - a]) for b in span] for a in span]
+        [[blocks[a - b] if a >= b else transpose(blocks[b - a]) for b in span] for a in span]
     )
     # One Cholesky factor holds the determinants of all the leading blocks.
     pivots = np.einsum("...ii->...i", np.linalg.cholesky(toeplitz))
@@ -47,29 +50,39 @@ def mahdi_mcleod(sample: Sample, nlags: int) -> Array:
     return -3 * n / (2 * np.arange(1, nlags + 1) + 1) * log_det
 
 
-class Portmanteau(WhitenessTest):
-    """A sum over all p^2 correlations at each lag."""
-
-    _allows_gaps = True
-    _single_precision = True
-    _function: ClassVar[Callable[[Sample, int], Array]]
-
-    def _statistic(self) -> Statistic:
-        return partial(type(self)._function, nlags=self._nlags)  # type: ignore[call-arg]
-
-    def _cells(self, lags: Array) -> Array:
-        """The number of correlations over lags 1 to k; gaps can leave some with no pair."""
-        cells = self._p**2 * lags
-        if self._observed is not None:
-            empty = [np.sum(pair_counts(self._observed, min(k, self._n)) == 0) for k in lags]
-            cells = cells - np.cumsum(empty)
-        return cells
-
-    def _df(self, lags: Array) -> Array:
-        return self._cells(lags) - self._record.model_df
+def cells(record: Residuals, lags: Array) -> Array:
+    """The number of correlations over lags 1 to k; gaps can leave some with no pair."""
+    (n, p), observed = record.values.shape, observed_cells(record)
+    if observed is None:
+        return p * p * lags
+    return p * p * lags - np.cumsum([np.sum(pair_counts(observed, min(k, n)) == 0) for k in lags])
 
 
-class BoxPierceTest(Portmanteau):
+RULES = (
+    rules.few_rows(
+        lambda e: (e.model_df**2 / e.p + e.p**2 * e.nlags) / e.n > 0.3 * rules.portmanteau_sd(e)
+    ),
+    rules.few_rows(lambda e: 4 * e.p > e.n),
+    *(rules.UNIT_ROOT, rules.FEW_LAGS, *rules.ERRORS),
+)
+UNWEIGHTED = rules.few_rows(
+    lambda e: (e.p * (e.nlags + 0.5)) ** 2 / (2 * e.n) > 0.6 * rules.portmanteau_sd(e)
+)
+MANY_SERIES = rules.few_rows(lambda e: e.nlags * log(e.p) ** 2 > 0.4 * e.n)
+
+
+def _plan(name: str, statistic: Callable, record: Residuals, *more: rules.Rule) -> Plan:
+    return Plan(
+        f"{name} portmanteau test",
+        Null.NO_CORRELATION,
+        statistic,
+        (*more, *RULES),
+        df=lambda lags: cells(record, lags) - record.model_df,
+        needs=Needs(inverse=True, gaps=True, float32=True),
+    )
+
+
+class BoxPierceTest(WhitenessTest):
     r"""Box-Pierce portmanteau test of the null hypothesis of no serial correlation.
 
     Parameters
@@ -94,11 +107,12 @@ class BoxPierceTest(Portmanteau):
     """
 
     method = "box_pierce"
-    _title = "Box-Pierce portmanteau test"
-    _function = box_pierce
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        return _plan("Box-Pierce", partial(box_pierce, nlags=nlags), record, UNWEIGHTED)
 
 
-class HoskingTest(Portmanteau):
+class HoskingTest(WhitenessTest):
     r"""Hosking's portmanteau test of the null hypothesis of no serial correlation.
 
     Parameters
@@ -123,11 +137,12 @@ class HoskingTest(Portmanteau):
     """
 
     method = "hosking"
-    _title = "Hosking portmanteau test"
-    _function = hosking
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        return _plan("Hosking", partial(hosking, nlags=nlags), record)
 
 
-class LiMcLeodTest(Portmanteau):
+class LiMcLeodTest(WhitenessTest):
     r"""Li-McLeod portmanteau test of the null hypothesis of no serial correlation.
 
     For the test of ARCH effects by the same authors, see `McLeodLiTest`.
@@ -152,8 +167,9 @@ class LiMcLeodTest(Portmanteau):
     """
 
     method = "li_mcleod"
-    _title = "Li-McLeod portmanteau test"
-    _function = li_mcleod
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        return _plan("Li-McLeod", partial(li_mcleod, nlags=nlags), record)
 
 
 class LjungBoxTest(WhitenessTest):
@@ -184,27 +200,32 @@ class LjungBoxTest(WhitenessTest):
     """
 
     method = "ljung_box"
-    _title = "Ljung-Box test"
-    _allows_gaps = True
-    _needs_inverse = False
 
-    def _statistic(self) -> Statistic:
-        return partial(_ljung_box, nlags=self._nlags)
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        p, each, seen = len(record.names), record.model.series_df, observed_cells(record)
 
-    def _df(self, lags: Array) -> Array:
-        own, seen = self._record._facts.series_df, self._observed
-        df = lags[:, None] - np.asarray(self._record.model_df / self._p**2 if own is None else own)
-        if seen is not None:
-            df = df - np.cumsum([~(seen[k:] & seen[:-k]).any(0) for k in lags], 0)
-        return df
+        def df(lags: Array) -> Array:
+            df = lags[:, None] - np.asarray(record.model_df / p**2 if each is None else each)
+            if seen is None:
+                return df
+            return df - np.cumsum([~(seen[k:] & seen[:-k]).any(0) for k in lags], 0)
 
-    def _finish(self, outcome: Outcome) -> None:
-        system = self._p > 1 and self._record._facts.series_df is None
-        if system and self._record.model_df and outcome.degrees:
-            outcome.notes.append("For one equation of a system the df is approximate.")
+        def finish(outcome: Outcome) -> None:
+            if p > 1 and each is None and record.model_df and outcome.degrees:
+                outcome.notes.append("For one equation of a system the df is approximate.")
+
+        return Plan(
+            "Ljung-Box test",
+            Null.NO_CORRELATION,
+            partial(_ljung_box, nlags=nlags),
+            (MANY_SERIES, rules.UNIT_ROOT, *rules.ERRORS),
+            df,
+            needs=Needs(gaps=True),
+            finish=finish,
+        )
 
 
-class MahdiMcLeodTest(Portmanteau):
+class MahdiMcLeodTest(WhitenessTest):
     r"""Generalized variance test of the null hypothesis of no serial correlation.
 
     Parameters
@@ -231,16 +252,15 @@ class MahdiMcLeodTest(Portmanteau):
     """
 
     method = "mahdi_mcleod"
-    _title = "Mahdi-McLeod generalized variance test"
-    _allows_gaps = False
-    _single_precision = False
-    _function = mahdi_mcleod
 
-    def _cells(self, lags: Array) -> Array:
-        return 1.5 * self._p**2 * lags * (lags + 1) / (2 * lags + 1)
-
-    def _rows_needed(self, nlags: int) -> int:
-        return max(nlags, self._p * (nlags + 1) - nlags) + 2
-
-    def _workspace(self) -> float:
-        return 32.0 * (self._p * (self._nlags + 1)) ** 2
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        p = len(record.names)
+        width = p * (nlags + 1)
+        return Plan(
+            "Mahdi-McLeod generalized variance test",
+            Null.NO_CORRELATION,
+            partial(mahdi_mcleod, nlags=nlags),
+            rules.BLOCK_MATRICES,
+            df=lambda k: 1.5 * p**2 * k * (k + 1) / (2 * k + 1) - record.model_df,
+            needs=Needs(width - nlags + 2, 32.0 * width**2, inverse=True),
+        )

@@ -1,13 +1,12 @@
 """Tests that regress the residuals on their lags: Breusch-Godfrey and Tiao-Box."""
 
 from functools import partial
+from math import sqrt
 from typing import Any
 
 import numpy as np
 
-from .._calibration.outcome import Outcome
-from .._calibration.reference import FisherF, Reference
-from .._checks import check_choice
+from .._checks import check_choice, check_single_lag
 from .._exceptions import OptionError
 from .._numerics.linalg import (
     Array,
@@ -19,12 +18,32 @@ from .._numerics.linalg import (
     partial_out,
     row_squares,
     sum_squares,
-    tr,
+    transpose,
     whitener,
 )
-from .base import SingleLagTest, Statistic, WhitenessTest
+from .._plan import rules
+from .._plan.outcome import Outcome
+from .._plan.plan import Lags, Needs, Null, Plan, with_regressors
+from .._plan.reference import FisherF
+from .._residuals import Residuals, regressors_of
+from .base import WhitenessTest
 
 COV_TYPES = ("HC0", "HC1", "HC2", "HC3")
+# Each form has its own null distribution, which fails in its own way.
+RULES = {
+    "chi2": (
+        rules.few_rows(lambda e: e.p * sqrt(e.nlags / 2) * e.coefs_per_equation > 0.4 * e.n),
+        *rules.ERRORS,
+    ),
+    "f": (
+        rules.few_rows(lambda e: e.p > 3 and e.p * e.nlags + e.coefs_per_equation > 0.5 * e.n),
+        *rules.ERRORS,
+    ),
+    "robust": (
+        rules.few_rows(lambda e: 4 * e.p**2 * e.nlags > e.n, rules.CONSERVATIVE),
+        rules.EXTREME_TAILS,
+    ),
+}
 
 
 class _SharedRegression:
@@ -35,12 +54,12 @@ class _SharedRegression:
         self.lags = orthonormalize(partial_out(lag_matrix(self.u, nlags), basis))
         self.leverage = row_squares(basis)
         self.regressors: float = basis.shape[-1]
-        self._coefs = tr(self.lags) @ self.u
+        self._coefs = transpose(self.lags) @ self.u
 
     def unexplained(self, columns: int) -> Array:
         """Residual cross-products with this many lag columns; the identity with none."""
         coefs = self._coefs[..., :columns, :]
-        return np.eye(coefs.shape[-1]) - tr(coefs) @ coefs
+        return np.eye(coefs.shape[-1]) - transpose(coefs) @ coefs
 
     def scores(self) -> Array:
         products = self.lags[..., :, None] * self.u[..., None, :]
@@ -56,8 +75,8 @@ class _GaussNewtonRegression(_SharedRegression):
         d = derivatives.shape[-1]
 
         def whitened(errors: Array, slopes: Array) -> tuple[Array, Array]:
-            white = whitener(tr(errors) @ errors)
-            slopes = tr(white)[..., None, :, :] @ slopes
+            white = whitener(transpose(errors) @ errors)
+            slopes = transpose(white)[..., None, :, :] @ slopes
             return errors @ white, column_basis(slopes.reshape(*stack, n * p, d), 1e-6)
 
         u, flat = whitened(values, derivatives)
@@ -67,8 +86,8 @@ class _GaussNewtonRegression(_SharedRegression):
         self.leverage = sum_squares(self._slopes)[..., None] / p
         self.regressors = flat.shape[-1] / p
         self._flat = flat
-        self._coefs = tr(self.lags) @ self.u
-        overlap = tr(self.lags) @ self._slopes.reshape(*stack, n, p * flat.shape[-1])
+        self._coefs = transpose(self.lags) @ self.u
+        overlap = transpose(self.lags) @ self._slopes.reshape(*stack, n, p * flat.shape[-1])
         self._overlap = overlap.reshape(*stack, nlags * p * p, flat.shape[-1])
 
     def unexplained(self, columns: int) -> Array:
@@ -76,16 +95,16 @@ class _GaussNewtonRegression(_SharedRegression):
         overlap = self._overlap[..., : columns * p, :]
         coefs = self._coefs[..., :columns, :].reshape(*stack, columns * p, 1)
         # The lags can all but span a derivative, which then adds nothing to them.
-        gram = np.eye(overlap.shape[-1]) * (1 + 1e-12) - tr(overlap) @ overlap
-        step = np.linalg.solve(gram, -tr(overlap) @ coefs)
+        gram = np.eye(overlap.shape[-1]) * (1 + 1e-12) - transpose(overlap) @ overlap
+        step = np.linalg.solve(gram, -transpose(overlap) @ coefs)
         lag_coefs = (coefs - overlap @ step).reshape(*stack, columns, p)
         errors = self.u - (self._flat @ step).reshape(self.u.shape)
         errors = errors - self.lags[..., :columns] @ lag_coefs
-        return tr(errors) @ errors
+        return transpose(errors) @ errors
 
     def scores(self) -> Array:
         own = np.einsum("...tid,...ti->...td", self._slopes, self.u)
-        return super().scores() - own @ tr(self._overlap)
+        return super().scores() - own @ transpose(self._overlap)
 
 
 def _rao(n: int, p: int, d: float, lags: Array) -> tuple[Array, Array]:
@@ -115,9 +134,9 @@ def breusch_godfrey(sample: Sample, nlags: int, form: str, cov_type: str | None)
             "HC3": 1 / np.maximum(1 - fit.leverage, 1e-8) ** 2,
         }[cov_type]
         weighted = scores * np.sqrt(inflation)
-        total = scores.sum(-2, keepdims=True) @ whitener(tr(weighted) @ weighted)
+        total = scores.sum(-2, keepdims=True) @ whitener(transpose(weighted) @ weighted)
         return np.cumsum(total[..., 0, :] ** 2, -1)[..., p * p - 1 :: p * p]
-    without = tr(fit.u) @ fit.u
+    without = transpose(fit.u) @ fit.u
     with_lags = np.stack([fit.unexplained(p * k) for k in lags], -3)
     if form == "chi2":
         return n * np.einsum("...ii->...", without[..., None, :, :] - with_lags)
@@ -129,8 +148,8 @@ def breusch_godfrey(sample: Sample, nlags: int, form: str, cov_type: str | None)
 def tiao_box(sample: Sample) -> Array:
     n, p = sample.values.shape[-2:]
     now, before = sample.values[..., 1:, :], sample.values[..., :-1, :]
-    coefs = tr(orthonormalize(centre(before))) @ orthonormalize(centre(now))
-    return -(n - p - 1.5) * np.linalg.slogdet(np.eye(p) - tr(coefs) @ coefs)[1][..., None]
+    coefs = transpose(orthonormalize(centre(before))) @ orthonormalize(centre(now))
+    return -(n - p - 1.5) * np.linalg.slogdet(np.eye(p) - transpose(coefs) @ coefs)[1][..., None]
 
 
 class LMTest(WhitenessTest):
@@ -168,10 +187,6 @@ class LMTest(WhitenessTest):
     """
 
     method = "lm"
-    _title = "Breusch-Godfrey LM test"
-    _needs_regressors = True
-    _usual_lags = 4
-    _extra_lags = 0
 
     def __init__(
         self,
@@ -186,51 +201,44 @@ class LMTest(WhitenessTest):
         self._cov_type = None if cov_type is None else check_choice("cov_type", cov_type, COV_TYPES)
         if cov_type and self._form == "f":
             raise OptionError('cov_type has no F form. Leave out form="f" or cov_type.')
-        self._title += f" ({cov_type})" if cov_type else " (F form)" * (self._form == "f")
         super().__init__(data, nlags, **common)
 
-    @property
-    def _per_equation(self) -> float:
-        basis, derivatives = self._sample.basis, self._sample.derivatives
-        if derivatives is not None:
-            return derivatives.shape[-1] / self._p
-        assert basis is not None
-        return basis.shape[-1]
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        (n, p), form, robust = record.values.shape, self._form, self._cov_type
+        sample = with_regressors(record)
+        stacked = 0 if sample.derivatives is None else sample.derivatives.size
+        per_equation = stacked / (n * p * p) if sample.basis is None else sample.basis.shape[-1]
+        columns = p * nlags * (p if robust else 1)
 
-    def _statistic(self) -> Statistic:
-        return partial(breusch_godfrey, nlags=self._nlags, form=self._form, cov_type=self._cov_type)
+        def fisher(lags: Array) -> FisherF:
+            return FisherF(p * p * lags, np.floor(_rao(n, p, per_equation, lags)[1] + 1e-9))
 
-    def _df(self, lags: Array) -> Array:
-        return self._p**2 * lags
+        def finish(outcome: Outcome) -> None:
+            if record.model_df and regressors_of(record) is None:
+                outcome.notes.append(
+                    "The LM test allows for estimation through the model's regressors, not "
+                    "model_df. Pass them as exog; without them it is conservative."
+                )
 
-    def _reference(self, lags: Array) -> Reference:
-        if self._form == "chi2":
-            return super()._reference(lags)
-        denominator = _rao(self._n, self._p, self._per_equation, lags)[1]
-        return FisherF(self._df(lags), np.floor(denominator + 1e-9))
-
-    def _rows_needed(self, nlags: int) -> int:
-        columns = self._p * (self._p * nlags if self._cov_type else nlags) + self._p
-        return int(np.ceil(self._per_equation)) + columns + 1
-
-    def _workspace(self) -> float:
-        columns = self._p * self._nlags * (self._p if self._cov_type else 1)
-        stacked = 0 if self._sample.derivatives is None else self._sample.derivatives.size
-        return 32.0 * (columns * (self._n + columns) + stacked)
-
-    def _trust_key(self) -> str:
-        return "lm_hc" if self._cov_type else "lm_f" if self._form == "f" else "lm"
-
-    def _finish(self, outcome: Outcome) -> None:
-        record = self._record
-        if record.model_df and record.regressors is None and record._facts.label == "data":
-            outcome.notes.append(
-                "The LM test allows for estimation through the model's regressors, not "
-                "model_df. Pass them as exog; without them it is conservative."
-            )
+        return Plan(
+            "Breusch-Godfrey LM test" + (f" ({robust})" if robust else " (F form)" * (form == "f")),
+            Null.NO_CORRELATION,
+            partial(breusch_godfrey, nlags=nlags, form=form, cov_type=robust),
+            RULES["robust" if robust else form],
+            df=lambda lags: p * p * lags,
+            reference=fisher if form == "f" else None,
+            needs=Needs(
+                rows=int(np.ceil(per_equation)) + columns + p + 1,
+                memory=32.0 * (columns * (n + columns) + stacked),
+                inverse=True,
+                regressors=True,
+            ),
+            lags=Lags(4, beyond=0),
+            finish=finish,
+        )
 
 
-class TiaoBoxTest(SingleLagTest):
+class TiaoBoxTest(WhitenessTest):
     r"""Tiao-Box likelihood ratio test of the null hypothesis of no correlation at lag 1.
 
     Parameters
@@ -256,13 +264,16 @@ class TiaoBoxTest(SingleLagTest):
     """
 
     method = "tiao_box"
-    _title = "Tiao-Box likelihood ratio test"
 
-    def _statistic(self) -> Statistic:
-        return tiao_box
-
-    def _df(self, lags: Array) -> Array:
-        return self._p**2 * lags
-
-    def _rows_needed(self, nlags: int) -> int:
-        return 2 * self._p + 3
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        check_single_lag(self.method, nlags)
+        p = len(record.names)
+        return Plan(
+            "Tiao-Box likelihood ratio test",
+            Null.NO_CORRELATION,
+            tiao_box,
+            (rules.UNCOUNTED, *rules.ERRORS),
+            df=lambda lags: p * p * lags,
+            needs=Needs(2 * p + 3, inverse=True),
+            lags=Lags(1, beyond=0),
+        )

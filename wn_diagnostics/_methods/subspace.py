@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration.reference import Reference, WeightedChiSquare
 from .._checks import check_choice, check_int
 from .._exceptions import OptionError
 from .._numerics.linalg import (
@@ -17,9 +16,13 @@ from .._numerics.linalg import (
     orthonormalize,
     side_by_side,
     sum_squares,
-    tr,
+    transpose,
 )
-from .base import Statistic, WhitenessTest
+from .._plan import rules
+from .._plan.plan import Lags, Needs, Null, Plan
+from .._plan.reference import WeightedChiSquare
+from .._residuals import Residuals
+from .base import WhitenessTest
 
 
 def _blocks(nlags: int, past: int | None, future: int | None) -> tuple[int, int]:
@@ -40,14 +43,14 @@ def _lag_terms(z: Array, past: int, future: int, period: int, kind: str) -> Arra
     before, after = hankel[..., : past * p], hankel[..., past * p :]
     if kind == "beta":
         # The Cholesky factorization is there to refuse a singular matrix.
-        gram = tr(before) @ before
+        gram = transpose(before) @ before
         np.linalg.cholesky(gram - 1e-13 * np.eye(past * p))
-        a = tr(np.linalg.solve(gram, tr(before) @ after))
+        a = transpose(np.linalg.solve(gram, transpose(before) @ after))
     else:
         a = (
-            inverse_root(tr(after) @ after)
-            @ (tr(after) @ before)
-            @ inverse_root(tr(before) @ before)
+            inverse_root(transpose(after) @ after)
+            @ (transpose(after) @ before)
+            @ inverse_root(transpose(before) @ before)
         )
     a = a.reshape(*stack, future, p, past, p)
     averages = (
@@ -57,14 +60,14 @@ def _lag_terms(z: Array, past: int, future: int, period: int, kind: str) -> Arra
 
 
 def subspace(
-    sample: Sample, weights: Array, past: int | None, future: int | None, period: int, kind: str
+    nlags: int, weights: Any, sizes: tuple[Any, Any], period: int, kind: str, sample: Sample
 ) -> Array:
     # Any whitening gives the statistic of the symmetric one, because they differ by a rotation.
     z = orthonormalize(centre(sample.values))
     terms: dict[tuple[int, int], Array] = {}
-    cumulative = []
-    for k in range(1, len(weights) + 1):
-        blocks = _blocks(k, past, future)
+    cumulative, weights = [], np.ones(nlags) if weights is None else weights
+    for k in range(1, nlags + 1):
+        blocks = _blocks(k, *sizes)
         if blocks not in terms:
             terms[blocks] = _lag_terms(z, *blocks, period, kind)
         cumulative.append(terms[blocks][..., :k] @ weights[:k])
@@ -126,7 +129,7 @@ class SubspaceTest(WhitenessTest):
         **common: Any,
     ) -> None:
         self._kind = check_choice("statistic", statistic, ("cca", "beta"))
-        self._title = f"Subspace portmanteau test ({statistic})"
+        self._df_given = common.get("model_df") is not None
         self._period = 1 if period is None else check_int("period", period)
         self._past = None if past is None else check_int("past", past)
         self._future = None if future is None else check_int("future", future)
@@ -137,56 +140,43 @@ class SubspaceTest(WhitenessTest):
             nlags = past + future - 1
         super().__init__(data, nlags, **common)
 
-    def _check(self) -> None:
-        if self._weights is not None and len(self._weights) != self._nlags:
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        (n, p), weights, period = record.values.shape, self._weights, self._period
+        blocks, fitted = _blocks(nlags, self._past, self._future), record.model_df
+        if period > 1 and not self._df_given:
+            fitted = sum(c for lag, c in record.model.lag_counts.items() if lag % period == 0)
+        if weights is not None and len(weights) != nlags:
             raise OptionError(
-                f"lag_weights has {len(self._weights)} entries; give one for each of the "
-                f"{self._nlags} lags."
+                f"lag_weights has {len(weights)} entries; give one for each of the {nlags} lags."
             )
-        reach = sum(_blocks(self._nlags, self._past, self._future)) - 1
-        if reach < self._nlags:
+        if sum(blocks) - 1 < nlags:
             raise OptionError(
-                f"past and future reach lag {reach} only. Make their sum at least nlags + 1."
+                f"past and future reach lag {sum(blocks) - 1} only. Make their sum at least "
+                "nlags + 1."
             )
-        super()._check()
-        if self._weights is not None and not self._weights @ self._df_by_lag():
-            raise OptionError("lag_weights is zero at every lag that has degrees of freedom left.")
 
-    def _statistic(self) -> Statistic:
-        return partial(
-            subspace,
-            weights=np.ones(self._nlags) if self._weights is None else self._weights,
-            past=self._past,
-            future=self._future,
-            period=self._period,
-            kind=self._kind,
+        def weighted(lags: Array) -> WeightedChiSquare:
+            by_lag = np.diff(np.maximum(p * p * lags - fitted, 0), prepend=0)
+            if weights is None or not weights @ by_lag:
+                raise OptionError("lag_weights is zero at every lag with degrees of freedom left.")
+            return WeightedChiSquare(weights, by_lag)
+
+        beta, width = self._kind == "beta", p * sum(blocks)
+        tighter = rules.few_rows(lambda e: beta and e.p > 1 and e.p**2 * e.nlags**1.5 > 0.9 * e.n)
+        return Plan(
+            f"Subspace portmanteau test ({self._kind})",
+            Null.NO_CORRELATION,
+            partial(subspace, nlags, weights, (self._past, self._future), period, self._kind),
+            (tighter, *rules.BLOCK_MATRICES),
+            df=lambda lags: p * p * lags - fitted,
+            reference=None if weights is None else weighted,
+            needs=Needs(
+                rows=(sum(blocks) - 1) * period + p * max(blocks) + 2,
+                memory=16.0 * width * (n + width),
+                inverse=True,
+            ),
+            lags=Lags(step=period),
         )
-
-    def _df(self, lags: Array) -> Array:
-        spent = self._record.model_df
-        if self._period > 1 and not self._df_given:
-            counts = self._record._facts.lag_counts
-            spent = sum(count for lag, count in counts.items() if lag % self._period == 0)
-        return self._p**2 * lags - spent
-
-    def _df_by_lag(self) -> Array:
-        return np.diff(np.maximum(self._df(self._lags), 0), prepend=0)
-
-    def _reference(self, lags: Array) -> Reference:
-        if self._weights is None:
-            return super()._reference(lags)
-        return WeightedChiSquare(self._weights, self._df_by_lag())
-
-    def _rows_needed(self, nlags: int) -> int:
-        blocks = _blocks(nlags, self._past, self._future)
-        return (sum(blocks) - 1) * self._period + self._p * max(blocks) + 2
-
-    def _workspace(self) -> float:
-        width = self._p * sum(_blocks(self._nlags, self._past, self._future))
-        return 16.0 * width * (self._n + width)
-
-    def _trust_key(self) -> str:
-        return f"subspace_{self._kind}"
 
 
 def _checked_weights(lag_weights: Sequence[float]) -> Array:

@@ -1,15 +1,12 @@
 """Tests of a fitted conditional variance: Li-Mak and sign bias."""
 
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
-from .._calibration.outcome import Outcome
-from .._calibration.reference import FisherF, Reference
-from .._checks import check_bool, check_choice
+from .._checks import check_bool, check_choice, check_single_lag
 from .._exceptions import UnsupportedInputError
 from .._numerics.linalg import (
     Array,
@@ -21,12 +18,26 @@ from .._numerics.linalg import (
     partial_out,
     side_by_side,
     sum_squares,
-    tr,
+    transpose,
 )
-from .base import NO_ARCH, SingleLagTest, Statistic, WhitenessTest
+from .._plan import rules
+from .._plan.outcome import Outcome
+from .._plan.plan import Lags, Needs, Null, Plan
+from .._plan.reference import FisherF
+from .._residuals import Residuals, gradient_of
+from .base import WhitenessTest
 
 # Finite differences cannot tell weaker directions of the variance from zero.
 GRADIENT_TOLERANCE = 1e-5
+# Ranks have no far tail, but they feel the fit's own errors more.
+LI_MAK_RANKS = (rules.heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis > 2),)
+SIGN_BIAS = (rules.heavy_tails(lambda e: e.p > 3 and e.kurtosis > 1),)
+SIGN_BIAS_RANKS = (
+    rules.LEVERAGE,
+    rules.heavy_tails(
+        lambda e: (e.coefs_per_equation > 0 or e.normal_volatility_fit) and e.kurtosis > 1
+    ),
+)
 
 
 def _sizes(z: Array, rank: bool) -> Array:
@@ -39,56 +50,38 @@ def _explained_shares(target: Array, regressors: Array, gradient: Array | None) 
     if gradient is not None:
         basis = column_basis(centre(gradient), GRADIENT_TOLERANCE)
         target, regressors = partial_out(target, basis), partial_out(regressors, basis)
-    coefs = (tr(orthonormalize(regressors)) @ target)[..., 0]
+    coefs = (transpose(orthonormalize(regressors)) @ target)[..., 0]
     return np.cumsum(coefs**2, -1) / sum_squares(target)[..., None]
 
 
 def li_mak(sample: Sample, nlags: int, rank: bool) -> Array:
-    sizes = _sizes(tr(sample.values)[..., None], rank)
+    sizes = _sizes(transpose(sample.values)[..., None], rank)
     shares = _explained_shares(sizes, lag_matrix(sizes, nlags), sample.variance_gradient)
-    return sizes.shape[-2] * tr(shares)
+    return sizes.shape[-2] * transpose(shares)
 
 
-def sign_bias(sample: Sample, rank: bool, form: str, own: Array) -> Array:
-    z, gradient = tr(sample.values)[..., None], sample.variance_gradient
+def sign_bias(sample: Sample, rank: bool, form: str, counts: Array) -> Array:
+    z, gradient = transpose(sample.values)[..., None], sample.variance_gradient
     before, rows = z[..., :-1, :], z.shape[-2] - 1
     regressors = side_by_side(1.0 * (before < 0), np.minimum(before, 0), np.maximum(before, 0))
     if gradient is not None:
         # The mean's derivative looks like an asymmetry, but the variance does not estimate it.
-        gradient = gradient[..., 1:, : own.max()] * (np.arange(own.max()) < own[:, None, None])
-    share = tr(_explained_shares(_sizes(z[..., 1:, :], rank), regressors, gradient)[..., -1:])
+        most = counts.max()
+        gradient = gradient[..., 1:, :most] * (np.arange(most) < counts[:, None, None])
+    share = transpose(
+        _explained_shares(_sizes(z[..., 1:, :], rank), regressors, gradient)[..., -1:]
+    )
     if form == "chi2":
         return rows * share
     return share / (1 - share) * (rows - 4 - (0 if gradient is None else gradient.shape[-1])) / 3
 
 
-class _VarianceTest(WhitenessTest):
-    """A test of each series that may allow for the estimation of its variance."""
-
-    _null = NO_ARCH
-    _needs_inverse = False
-    _rank: bool
-
-    @cached_property
-    def _sample(self) -> Sample:
-        sample, gradient = Sample(self._values), self._record._facts.variance_gradient
-        if self._needs_regressors and gradient is not None:
-            return replace(sample, variance_gradient=gradient())
-        return sample
-
-    @property
-    def _parameters(self) -> int:
-        gradient = self._sample.variance_gradient
-        return 0 if gradient is None else gradient.shape[-1]
-
-    def _workspace(self) -> float:
-        return 32.0 * self._n * self._p * (self._nlags + 3 + self._parameters)
-
-    def _trust_key(self) -> str:
-        return self.method + "_rank" * self._rank
+def _needs(record: Residuals, nlags: int, rows: int, parameters: int, gradient: bool) -> Needs:
+    memory = 32.0 * record.values.size * (nlags + 3 + parameters)
+    return Needs(rows + parameters, memory, variance_gradient=gradient)
 
 
-class LiMakTest(_VarianceTest):
+class LiMakTest(WhitenessTest):
     r"""Li-Mak test of the null hypothesis that a volatility model leaves no ARCH effects.
 
     Parameters
@@ -118,37 +111,33 @@ class LiMakTest(_VarianceTest):
     """
 
     method = "li_mak"
-    _title = "Li-Mak test for remaining ARCH"
-    _needs_regressors = True
-    _usual_lags = 5
 
     def __init__(
         self, data: Any, nlags: int | None = None, *, rank: bool = False, **common: Any
     ) -> None:
         self._rank = check_bool("rank", rank)
-        self._title += " (ranks)" * self._rank
         super().__init__(data, nlags, **common)
 
-    def _check(self) -> None:
-        if self._record._facts.variance_gradient is None:
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        gradient = gradient_of(record)
+        if gradient is None:
             raise UnsupportedInputError(
                 "'li_mak' needs a fit from the arch package, or a panel of them, because it "
                 "uses the derivatives of the conditional variance. For other residuals use "
                 "'arch_lm', 'mcleod_li' or 'ling_li_rank'."
             )
-        super()._check()
+        return Plan(
+            "Li-Mak test for remaining ARCH" + " (ranks)" * self._rank,
+            Null.NO_ARCH,
+            partial(li_mak, nlags=nlags, rank=self._rank),
+            LI_MAK_RANKS if self._rank else (rules.FAR_TAIL,),
+            df=lambda lags: lags[:, None],
+            needs=_needs(record, nlags, 2 * nlags + 3, gradient.shape[-1], True),
+            lags=Lags(5),
+        )
 
-    def _statistic(self) -> Statistic:
-        return partial(li_mak, nlags=self._nlags, rank=self._rank)
 
-    def _df(self, lags: Array) -> Array:
-        return lags[:, None]
-
-    def _rows_needed(self, nlags: int) -> int:
-        return 2 * nlags + self._parameters + 3
-
-
-class SignBiasTest(_VarianceTest, SingleLagTest):
+class SignBiasTest(WhitenessTest):
     r"""Engle-Ng test of the null hypothesis that the last shock does not predict the variance.
 
     Parameters
@@ -185,8 +174,6 @@ class SignBiasTest(_VarianceTest, SingleLagTest):
     """
 
     method = "sign_bias"
-    _title = "Engle-Ng sign bias test"
-    _null = "no sign or size bias in the variance"
 
     def __init__(
         self,
@@ -199,39 +186,30 @@ class SignBiasTest(_VarianceTest, SingleLagTest):
         **common: Any,
     ) -> None:
         self._form = check_choice("form", "f" if form == "F" else form, ("chi2", "f"))
-        self._needs_regressors = check_bool("adjust", adjust)
+        self._adjust = check_bool("adjust", adjust)
         self._rank = check_bool("rank", rank)
-        self._title += " (ranks)" * self._rank
         super().__init__(data, nlags, **common)
 
-    @property
-    def _own(self) -> Array:
-        return np.array(self._record._facts.variance_params, dtype=int)
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        check_single_lag(self.method, nlags)
+        values, counts = record.values, np.array(record.model.variance_params, dtype=int)
+        parameters = int(counts.max(initial=0)) * self._adjust
+        fisher = FisherF(np.full((1, 1), 3), np.full((1, 1), len(values) - 5 - parameters))
 
-    @property
-    def _parameters(self) -> int:
-        return int(self._own.max()) if super()._parameters else 0
+        def finish(outcome: Outcome) -> None:
+            size, before = centre(np.abs(values[1:])), centre(values[:-1])
+            spread = np.linalg.norm(size, axis=0) * np.linalg.norm(before, axis=0)
+            outcome.details["asymmetry"] = np.sum(size * before, 0) / spread
 
-    def _degenerate(self) -> Any:
-        error = super()._degenerate()
-        error.args = (f"{error} Each series also needs values of both signs; centre it.",)
-        return error
-
-    def _statistic(self) -> Statistic:
-        return partial(sign_bias, rank=self._rank, form=self._form, own=self._own)
-
-    def _df(self, lags: Array) -> Array:
-        return np.full((len(lags), 1), 3)
-
-    def _reference(self, lags: Array) -> Reference:
-        if self._form == "chi2":
-            return super()._reference(lags)
-        return FisherF(self._df(lags), np.full((1, 1), self._n - 5 - self._parameters))
-
-    def _rows_needed(self, nlags: int) -> int:
-        return 10 + self._parameters
-
-    def _finish(self, outcome: Outcome) -> None:
-        size, before = centre(np.abs(self._values[1:])), centre(self._values[:-1])
-        spread = np.linalg.norm(size, axis=0) * np.linalg.norm(before, axis=0)
-        outcome.details["asymmetry"] = np.sum(size * before, 0) / spread
+        return Plan(
+            "Engle-Ng sign bias test" + " (ranks)" * self._rank,
+            Null.NO_SIGN_BIAS,
+            partial(sign_bias, rank=self._rank, form=self._form, counts=counts),
+            SIGN_BIAS_RANKS if self._rank else SIGN_BIAS,
+            df=lambda _: fisher.numerator,
+            reference=(lambda _: fisher) if self._form == "f" else None,
+            needs=_needs(record, 1, 10, parameters, self._adjust),
+            lags=Lags(1),
+            finish=finish,
+            if_undefined=" Each series also needs values of both signs; centre it.",
+        )

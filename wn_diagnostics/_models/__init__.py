@@ -8,16 +8,12 @@ from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 
 from .._exceptions import UnsupportedInputError
 from .._residuals import Residuals
+from .._tables import is_table
 from . import ets, panel, regression, statespace, var, volatility
-from .tables import is_table
 
-ADAPTERS: dict[type, Callable[[Any], Residuals]] = {
-    **var.ADAPTERS,
-    **statespace.ADAPTERS,
-    **regression.ADAPTERS,
-    **ets.ADAPTERS,
-    **volatility.ADAPTERS,
-}
+ADAPTERS: dict[type, Callable[[Any], Residuals]] = {}
+for _family in (var, statespace, regression, ets, volatility):
+    ADAPTERS.update(_family.ADAPTERS)
 
 
 # statsmodels 0.14 records how a model was fitted on the wrapper, not on the object inside.

@@ -1,6 +1,7 @@
 """What the statsmodels adapters share."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,10 @@ import pandas as pd
 
 from .._checks import counted
 from .._exceptions import DataError, SplicedDataWarning
+from .._notes import Note
 from .._numerics.linalg import Array
+from .._refit.base import Refit
+from .._residuals import Estimator
 
 OTHER_DATA = (
     "The parameters were estimated on other data, so no degrees of freedom were subtracted. "
@@ -19,6 +23,16 @@ NO_COUNT = (
     "which makes portmanteau tests conservative."
 )
 NOT_CONVERGED = "The fit did not converge; correlation may come from its estimates, not its form."
+
+
+@dataclass(frozen=True)
+class MeanOnly(Estimator):
+    """A model without a variance equation, whose one refit serves every test."""
+
+    build: Callable[[], Refit]
+
+    def refit(self, variance: bool) -> Refit:
+        return self.build()
 
 
 def require_data(*arrays: Any) -> None:
@@ -65,12 +79,8 @@ def splice_warnings(model: Any) -> tuple[Warning, ...]:
     return (SplicedDataWarning(message),)
 
 
-def raise_order(lag: int) -> str:
-    return f"try {counted(lag, 'lag')}"
-
-
 def startup_notes(rows: int) -> list[str]:
-    return [f"Dropped {counted(rows, 'start-up row')}."] if rows else []
+    return [Note(f"Dropped {counted(rows, 'start-up row')}.", "sample")] if rows else []
 
 
 def convergence_notes(results: Any) -> list[str]:

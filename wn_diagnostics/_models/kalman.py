@@ -13,7 +13,7 @@ import numpy as np
 from statsmodels.tsa.statespace import kalman_filter
 from statsmodels.tsa.statespace.initialization import Initialization
 
-from .._numerics.linalg import Array, tr
+from .._numerics.linalg import Array, transpose
 
 MAX_RESPONSE_LAGS = 1000
 
@@ -118,4 +118,4 @@ class Refilter:
                     break
             if np.abs(y).max() > 1e6:
                 break
-        return (tr(np.array(out)) * self.units / self.units[:, None]).transpose(0, 2, 3, 1)
+        return (transpose(np.array(out)) * self.units / self.units[:, None]).transpose(0, 2, 3, 1)

@@ -1,17 +1,45 @@
 """Several univariate fits, tested jointly on the rows they share."""
 
 from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._calibration.refit import Joined, Refit, block_diagonal, stack_gradients
 from .._checks import counted, listing
 from .._exceptions import DataError, SplicedDataWarning, UnsupportedInputError
-from .._memory import require
+from .._memory import check_memory
+from .._notes import Note
 from .._numerics.linalg import Array
-from .._residuals import ModelFacts, Residuals, refit_of, regressors_of
-from .tables import check_order
+from .._refit.base import Joined, Refit, block_diagonal, stack_gradients
+from .._residuals import Estimator, ModelInfo, Residuals, gradient_of, refit_of, regressors_of
+from .._tables import check_order
+
+
+@dataclass(frozen=True)
+class _Panel(Estimator):
+    records: list[Residuals]
+    rows: list[Array]
+
+    def regressors(self) -> Array:
+        blocks, n = [], len(self.rows[0])
+        for record, kept in zip(self.records, self.rows, strict=True):
+            block = regressors_of(record)
+            block = np.ones((n, 1)) if block is None else block[kept]
+            blocks.append(block if block.ndim == 3 else block[:, None])
+        size = n * len(blocks) * sum(block.shape[-1] for block in blocks)
+        check_memory(24 * size, "The LM test of this panel", 'Use method="adaptive"')
+        return block_diagonal(blocks)
+
+    def variance_gradient(self) -> Array | None:
+        members = zip(map(gradient_of, self.records), self.rows, strict=True)
+        gradients = [gradient[:, kept] for gradient, kept in members if gradient is not None]
+        return stack_gradients(gradients) if len(gradients) == len(self.rows) else None
+
+    def refit(self, variance: bool) -> Refit | None:
+        if not any(refit_of(record, variance) for record in self.records):
+            return None
+        return Joined([refit_of(x, variance) or Refit(x.values) for x in self.records], self.rows)
 
 
 def _checked(members: dict[Any, Residuals | None]) -> list[Residuals]:
@@ -30,12 +58,12 @@ def _checked(members: dict[Any, Residuals | None]) -> list[Residuals]:
 
 
 def _grouped_notes(names: list[str], records: list[Residuals]) -> list[str]:
-    owners: dict[str, list[str]] = {}
+    owners: dict[Any, list[str]] = {}
     for name, record in zip(names, records, strict=True):
         for note in record.notes:
             owners.setdefault(note, []).append(name)
     return [
-        note if len(who) == len(names) else f"{listing(who)}: {note}"
+        note if len(who) == len(names) else Note(f"{listing(who)}: {note}", note.kind)
         for note, who in owners.items()
     ]
 
@@ -56,11 +84,12 @@ def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
             "index and overlapping dates."
         )
     rows = [record.index.get_indexer(index) for record in records]
-    facts = [record._facts for record in records]
-    problems = [problem for each in facts for problem in each.warnings]
+    models = [record.model for record in records]
+    problems = [problem for each in models for problem in each.warnings]
     notes = _grouped_notes(names, records)
     if any(len(record.index) > len(index) for record in records):
-        notes.append(f"The fits were aligned on their index; they share {len(index)} rows.")
+        aligned = f"The fits were aligned on their index; they share {len(index)} rows."
+        notes.append(Note(aligned, "sample"))
     if any((np.diff(kept) < 0).any() for kept in rows):
         raise DataError("The fits order their rows differently. Sort them with sort_index().")
     skipped = max(int(kept[-1] - kept[0] + 1 - len(kept)) for kept in rows)
@@ -72,48 +101,28 @@ def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
             )
         )
 
-    def regressors() -> Array:
-        blocks = []
-        for record, kept in zip(records, rows, strict=True):
-            own = regressors_of(record)
-            own = np.ones((len(index), 1)) if own is None else own[kept]
-            blocks.append(own if own.ndim == 3 else own[:, None])
-        size = len(index) * len(blocks) * sum(block.shape[-1] for block in blocks)
-        require(24 * size, "The LM test of this panel", 'Use method="adaptive"')
-        return block_diagonal(blocks)
-
-    def refit(variance: bool) -> Refit | None:
-        refits = [refit_of(record, variance) for record in records]
-        if not any(refits):
-            return None
-        return Joined([r or Refit(x.values) for r, x in zip(refits, records, strict=True)], rows)
-
-    gradients = [each.variance_gradient for each in facts if each.variance_gradient]
-
-    def gradient() -> Array:
-        return stack_gradients([g()[:, kept] for g, kept in zip(gradients, rows, strict=True)])
-
-    periods = {each.period for each in facts} - {None}
+    volatile = all(each.has_variance for each in models)
+    periods = {each.period for each in models} - {None}
     return Residuals(
         np.hstack([record.values[kept] for record, kept in zip(records, rows, strict=True)]),
         names=names,
         index=index,
         model_df=sum(record.model_df for record in records),
         notes=notes,
-        _facts=ModelFacts(
+        model=ModelInfo(
             label=f"panel of {counted(len(records), 'fit')}",
-            fitted=any(each.fitted for each in facts),
-            order=max(each.order for each in facts),
-            lag_counts=sum((Counter(each.lag_counts) for each in facts), Counter()),
+            fitted=any(each.fitted for each in models),
+            order=max(each.order for each in models),
+            lag_counts=sum((Counter(each.lag_counts) for each in models), Counter()),
             series_df=[record.model_df for record in records],
             period=periods.pop() if len(periods) == 1 else None,
             distribution=next(
-                (f.distribution for f in facts if f.distribution != "Normal"), "Normal"
+                (f.distribution for f in models if f.distribution != "Normal"), "Normal"
             ),
             warnings=tuple({str(problem): problem for problem in problems}.values()),
-            regressors=regressors,
-            variance_gradient=gradient if len(gradients) == len(records) else None,
-            variance_params=[count for each in facts for count in each.variance_params],
-            refit=refit,
+            variance_params=[
+                count for each in models for count in each.variance_params if volatile
+            ],
+            estimator=_Panel(records, rows),
         ),
     )

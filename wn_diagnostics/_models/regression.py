@@ -1,6 +1,7 @@
 """statsmodels' single-equation regressions: AutoReg, ARDL, UECM, OLS, WLS, GLS and GLSAR."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,12 @@ from statsmodels.regression.linear_model import GLS, GLSAR, WLS, RegressionResul
 from statsmodels.tsa.ar_model import AutoRegResults
 from statsmodels.tsa.ardl import UECM
 
-from .._calibration.least_squares import LeastSquares, stacked_lags
-from .._calibration.one_step import OneStep, autoregressive_responses
 from .._exceptions import MissingDataError, UnsupportedInputError
 from .._numerics.linalg import Array
-from .._residuals import ModelFacts, Residuals
-from .common import OTHER_DATA, labels, raise_order, require_data, splice_warnings, startup_notes
+from .._refit.least_squares import LeastSquares, stacked_lags
+from .._refit.one_step import OneStep, autoregressive_responses
+from .._residuals import ModelInfo, Residuals
+from .common import OTHER_DATA, MeanOnly, labels, require_data, splice_warnings, startup_notes
 
 
 def _find_lags(design: Array, lags: Array) -> tuple[Array, Array]:
@@ -39,31 +40,29 @@ def _autoreg(results: Any) -> Residuals:
     ar_lags = list(model.ar_lags or [])
     n, order = len(resid), max([*ar_lags, int(error_correction)])
     y = np.reshape(model.endog, (-1, 1))[-n - order :].astype(float)
-    own, lag_map = _find_lags(design, stacked_lags(y, order))
-    coefs = lag_map @ params[own, None] + error_correction * np.eye(order, 1)
+    lag_columns, lag_map = _find_lags(design, stacked_lags(y, order))
+    coefs = lag_map @ params[lag_columns, None] + error_correction * np.eye(order, 1)
     record = Residuals(
         resid,
         **labels(model, n),
         regressors=design,
         notes=startup_notes(len(model.endog) - n),
-        _facts=ModelFacts(
+        model=ModelInfo(
             label=f"{type(model).__name__}({order})",
             order=order,
-            lag_advice=raise_order if len(ar_lags) == order else None,
+            family="AutoReg" if len(ar_lags) == order else "other",
+            fitted=False,
             period=model.period if model.seasonal else None,
             warnings=splice_warnings(model),
         ),
     )
     if "different dataset" in getattr(results, "_summary_text", ""):
-        return replace(record, notes=(*record.notes, OTHER_DATA))
-    facts = replace(
-        record._facts,
-        fitted=True,
-        lag_counts=dict.fromkeys(ar_lags, 1),
-        coefs=coefs,
-        refit=lambda _: LeastSquares(y, resid, np.delete(design, own, 1), coefs, lag_map),
-    )
-    return replace(record, model_df=len(own), _facts=facts)
+        return record._with_note(OTHER_DATA, "model")
+    fixed = np.delete(design, lag_columns, 1)
+    estimator = MeanOnly(partial(LeastSquares, y, resid, fixed, coefs, lag_map))
+    counts = dict.fromkeys(ar_lags, 1)
+    info = replace(record.model, fitted=True, lag_counts=counts, coefs=coefs, estimator=estimator)
+    return replace(record, model_df=len(lag_columns), model=info)
 
 
 def _regression(results: Any) -> Residuals:
@@ -86,11 +85,10 @@ def _regression(results: Any) -> Residuals:
         **labels(model, n),
         regressors=design,
         notes=startup_notes(len(model.endog) - n),
-        _facts=ModelFacts(
+        model=ModelInfo(
             label=type(model).__name__,
-            fitted=True,
             warnings=splice_warnings(model),
-            refit=lambda _: LeastSquares(resid, resid, design, np.zeros((0, p))),
+            estimator=MeanOnly(partial(LeastSquares, resid, resid, design, np.zeros((0, p)))),
         ),
     )
     if not isinstance(model, GLSAR):
@@ -102,7 +100,7 @@ def _regression(results: Any) -> Residuals:
         note = "The AR coefficients were given, not estimated by iterative_fit, so model_df = 0."
     else:
         return _with_estimated_ar_errors(record, results)
-    return replace(record, notes=(*record.notes, note))
+    return record._with_note(note, "model")
 
 
 def _with_estimated_ar_errors(record: Residuals, results: Any) -> Residuals:
@@ -110,15 +108,12 @@ def _with_estimated_ar_errors(record: Residuals, results: Any) -> Residuals:
     order, n = int(model.order), len(record.values)
     errors = (model.endog - model.exog @ results.params)[:, None]
     design = np.hstack([model.wexog, stacked_lags(errors, order)])
-
-    def refit(_: bool) -> OneStep:
-        responses = np.zeros((n, design.shape[1]))
-        responses[:, -order:] = autoregressive_responses(np.ravel(model.rho), np.eye(order), n)
-        return OneStep(record.values, design[:, None], responses[:, None, None])
-
+    responses = np.zeros((n, design.shape[1]))
+    responses[:, -order:] = autoregressive_responses(np.ravel(model.rho), np.eye(order), n)
+    refit = partial(OneStep, record.values, design[:, None], responses[:, None, None])
     counts = dict.fromkeys(range(1, order + 1), 1)
-    facts = replace(record._facts, order=order, lag_counts=counts, refit=refit)
-    return replace(record, model_df=order, regressors=design, _facts=facts)
+    info = replace(record.model, order=order, lag_counts=counts, estimator=MeanOnly(refit))
+    return replace(record, model_df=order, regressors=design, model=info)
 
 
 ADAPTERS = {AutoRegResults: _autoreg, RegressionResults: _regression}

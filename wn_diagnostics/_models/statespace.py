@@ -4,7 +4,7 @@ import copy
 import re
 import warnings
 from collections import Counter
-from functools import cache
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,45 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.varmax import VARMAX
 
-from .._calibration.one_step import OneStep
 from .._exceptions import DataError, FitWarning, InsufficientDataError
-from .._memory import require
+from .._memory import check_memory
 from .._numerics.linalg import Array
-from .._residuals import ModelFacts, Residuals
+from .._refit.one_step import OneStep
+from .._residuals import Estimator, ModelInfo, Residuals, remembered
 from . import common
 from .kalman import Filtered, Refilter, exact_start
 
 # Beyond this many operations per draw (n p d^2) the refit is left out, and the result says so.
 MAX_REFIT_WORK = 2e8
+
+
+@dataclass(frozen=True)
+class _Linearized(Estimator):
+    refilter: Refilter
+    params: Array
+    free: Array
+    values: Array
+    weights: Array
+    fitted: bool
+
+    @remembered
+    def _slopes(self) -> tuple[Array, list[tuple[float, Any]]]:
+        nbytes = 32 * self.values.size * len(self.free)
+        check_memory(nbytes, "The model's derivatives", 'Use method="hosking"')
+        slopes, steps = common.perturbations(
+            self.refilter, self.params, self.free, lambda f: f.errors[-len(self.values) :]
+        )
+        return np.nan_to_num(slopes * self.weights[..., None]), steps
+
+    def regressors(self) -> Array:
+        return self._slopes()[0]
+
+    def refit(self, variance: bool) -> OneStep | None:
+        filtered, work = self.refilter(self.params), self.values.size * len(self.free) ** 2
+        if not self.fitted or filtered.steady is None or work > MAX_REFIT_WORK:
+            return None
+        slopes, steps = self._slopes()
+        return OneStep(self.values, slopes, self.refilter.responses(filtered, steps))
 
 
 def _coefficient_lags(model: Any, names: list[str]) -> list[int | None]:
@@ -128,36 +157,21 @@ def _state_space(results: Any) -> Residuals:
             "The parameters were supplied, and are assumed to be estimates from these rows."
         )
 
-    @cache
-    def linearized() -> tuple[Array, list[tuple[float, Any]]]:
-        require(32 * values.size * free.sum(), "The model's derivatives", 'Use method="hosking"')
-        slopes, steps = common.perturbations(
-            refilter, params, np.flatnonzero(free), lambda f: f.errors[startup:]
-        )
-        return np.nan_to_num(slopes * weights[..., None]), steps
-
-    def refit(_: bool) -> OneStep | None:
-        if not fitted or filtered.steady is None or values.size * free.sum() ** 2 > MAX_REFIT_WORK:
-            return None
-        slopes, steps = linearized()
-        return OneStep(values, slopes, refilter.responses(filtered, steps))
-
     return Residuals(
         values,
         **common.labels(model, len(values)),
         model_df=counts.total(),
         notes=notes,
-        _facts=ModelFacts(
+        model=ModelInfo(
             label=_label(model),
             fitted=fitted,
             order=order,
             lag_counts=counts,
-            lag_advice=common.raise_order if isinstance(model, VARMAX) else None,
+            family="VARMAX" if isinstance(model, VARMAX) else "other",
             period=_period(model, None),
             coefs=_autoregression(results),
             warnings=problems,
-            regressors=lambda: linearized()[0],
-            refit=refit,
+            estimator=_Linearized(refilter, params, np.flatnonzero(free), values, weights, fitted),
         ),
     )
 

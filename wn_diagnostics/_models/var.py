@@ -1,38 +1,36 @@
 """statsmodels' VAR, SVAR and VECM."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
-from .._calibration.least_squares import LeastSquares, ReducedRank
-from .._residuals import ModelFacts, Residuals
-from .common import labels, raise_order, splice_warnings, startup_notes
+from .._refit.least_squares import LeastSquares, ReducedRank
+from .._residuals import ModelInfo, Residuals
+from .common import MeanOnly, labels, splice_warnings, startup_notes
 
 
 def _var(results: Any) -> Residuals:
     resid, design = np.asarray(results.resid), np.asarray(results.endog_lagged)
     (n, p), order = resid.shape, int(results.k_ar)
     fixed = design.shape[1] - order * p
-    coefs = np.asarray(results.params)[fixed:]
+    y, coefs = np.asarray(results.endog), np.asarray(results.params)[fixed:]
     return Residuals(
         resid,
         **labels(results.model, n),
         model_df=p * p * order,
         regressors=design,
         notes=startup_notes(order),
-        _facts=ModelFacts(
+        model=ModelInfo(
             label=f"{type(results.model).__name__}({order})",
-            fitted=True,
             order=order,
             lag_counts=dict.fromkeys(range(1, order + 1), p * p),
-            lag_advice=raise_order,
+            family="VAR",
             coefs=coefs,
             warnings=splice_warnings(results.model),
-            refit=lambda _: LeastSquares(
-                np.asarray(results.endog), resid, design[:, :fixed], coefs
-            ),
+            estimator=MeanOnly(partial(LeastSquares, y, resid, design[:, :fixed], coefs)),
         ),
     )
 
@@ -42,27 +40,23 @@ def _vecm(results: Any) -> Residuals:
     (n, p), order, rank = resid.shape, int(results.k_ar), int(results.coint_rank)
     levels, short_run = results._y_lag1.T, results._delta_x.T
     beta = np.vstack([results.beta, results.det_coef_coint])
-
-    def refit(_: bool) -> ReducedRank:
-        coefs = np.vstack([matrix.T for matrix in results.var_rep])
-        fixed = short_run[:, p * (order - 1) :]
-        return ReducedRank(results.y_all.T, resid, fixed, coefs, beta, levels[:, p:])
-
+    coefs = np.vstack([matrix.T for matrix in results.var_rep])
+    fixed = short_run[:, p * (order - 1) :]
+    refit = partial(ReducedRank, results.y_all.T, resid, fixed, coefs, beta, levels[:, p:])
     return Residuals(
         resid,
         **labels(results.model, n),
         model_df=p * p * (order - 1) + p * rank,
         regressors=np.hstack([levels @ beta, short_run]),
         notes=startup_notes(order),
-        _facts=ModelFacts(
+        model=ModelInfo(
             label=f"VECM({order - 1}), rank {rank}",
-            fitted=True,
             order=order,
             lag_counts=dict.fromkeys(range(1, order), p * p),
-            lag_advice=lambda lag: f"try k_ar_diff={lag}, or a higher rank",
+            family="VECM",
             period=results.seasons or None,
             warnings=splice_warnings(results.model),
-            refit=refit,
+            estimator=MeanOnly(refit),
         ),
     )
 

@@ -3,8 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,12 @@ import pandas as pd
 from arch import univariate
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 
-from .._calibration.one_step import OneStep, autoregressive_responses
-from .._calibration.refit import Refit, Shuffle
 from .._exceptions import DataError, FitWarning
+from .._notes import Note
 from .._numerics.linalg import Array, Sample, standardize
-from .._residuals import ModelFacts, Residuals
+from .._refit.base import Refit, Shuffle
+from .._refit.one_step import OneStep, autoregressive_responses
+from .._residuals import Estimator, ModelInfo, Residuals, remembered
 from .common import NOT_CONVERGED, perturbations
 
 
@@ -139,6 +139,42 @@ def _score(distribution: Any, shape: Array) -> tuple[Array, Array] | None:
     return grid, -np.gradient(density, grid)
 
 
+@dataclass(frozen=True)
+class _Arch(Estimator):
+    model: Any
+    params: Array
+    first: int
+    values: Array
+    sd: Array
+    estimated: bool
+
+    @remembered
+    def _evaluator(self) -> _Evaluator:
+        return _Evaluator(self.model, self.first, self.first + len(self.values))
+
+    def regressors(self) -> Array:
+        return (self._evaluator().mean_derivatives(self.params) / self.sd)[:, None]
+
+    def variance_gradient(self) -> Array:
+        return self._evaluator().variance_gradient(self.params)[None]
+
+    def refit(self, variance: bool) -> Refit | None:
+        if not self.estimated:
+            return None
+        evaluator, model, params = self._evaluator(), self.model, self.params
+        simulates = not isinstance(model.volatility, univariate.FixedVariance)
+        if variance and simulates and not model.volatility.closed_form:
+            return _VolatilityRefit(self.values, evaluator, params, float(self.sd[0, 0] ** 2))
+        slopes, (lag_map, lags) = evaluator.mean_derivatives(params), _lag_structure(model)
+        responses = np.zeros_like(slopes)
+        at = slice(int(model.constant), int(model.constant) + len(lags))
+        if lags and slopes.shape[1] >= at.stop:
+            coefs = lag_map @ params[at] * (1 if isinstance(model, univariate.HARX) else -1)
+            responses[:, at] = -autoregressive_responses(coefs, lag_map, len(slopes))
+        score = _score(evaluator.model.distribution, params[evaluator.variance.stop :])
+        return OneStep(self.values, slopes[:, None], responses[:, None, None], self.sd, score)
+
+
 def _arch(results: Any) -> Residuals:
     model, params = results.model, np.array(results.params, dtype=float)
     resid, sd = np.asarray(results.resid), np.asarray(results.conditional_volatility)
@@ -147,30 +183,16 @@ def _arch(results: Any) -> Residuals:
         raise DataError("The arch fit has no finite residuals. Check its parameters and refit.")
     first, stop, total = int(inside[0]), int(inside[-1]) + 1, len(resid)
     resid, sd = resid[first:stop, None], sd[first:stop, None]
-    evaluator = cache(lambda: _Evaluator(model, first, stop))
+    estimated = isinstance(results, ARCHModelResult)
     if isinstance(model, univariate.ARCHInMean):
-        output = evaluator()(params)
+        output = _Evaluator(model, first, stop)(params)
         resid, sd = output[:, :1], np.exp(output[:, 1:] / 2)
-    values = resid / sd
-    lag_map, lags = _lag_structure(model)
-
-    def refit(variance: bool) -> Refit:
-        own = evaluator()
-        simulates = not isinstance(model.volatility, univariate.FixedVariance)
-        if variance and simulates and not model.volatility.closed_form:
-            return _VolatilityRefit(values, own, params, float(sd[0, 0] ** 2))
-        slopes = own.mean_derivatives(params)
-        responses = np.zeros_like(slopes)
-        at = slice(int(model.constant), int(model.constant) + len(lags))
-        if lags and slopes.shape[1] >= at.stop:
-            coefs = lag_map @ params[at] * (1 if isinstance(model, univariate.HARX) else -1)
-            responses[:, at] = -autoregressive_responses(coefs, lag_map, len(slopes))
-        score = _score(own.model.distribution, params[own.variance.stop :])
-        return OneStep(values, slopes[:, None], responses[:, None, None], sd, score)
+    values, lags = resid / sd, _lag_structure(model)[1] if estimated else []
 
     notes = ["The residuals are standardized by their conditional volatility."]
     if first or stop < total:
-        notes.append(f"Dropped {first} leading and {total - stop} trailing rows outside the fit.")
+        dropped = f"Dropped {first} leading and {total - stop} trailing rows outside the fit."
+        notes.append(Note(dropped, "sample"))
     problems: tuple[Warning, ...] = ()
     if getattr(results, "convergence_flag", 0):
         notes.append(NOT_CONVERGED)
@@ -182,29 +204,28 @@ def _arch(results: Any) -> Residuals:
             problems = (FitWarning(message),)
     series = model._y_series
     labelled = isinstance(model.y, pd.Series | pd.DataFrame)
-    record = Residuals(
-        values,
-        names=["y" if series.name is None else series.name],
-        index=(series.index if labelled else pd.RangeIndex(total))[first:stop],
-        notes=notes,
-        _facts=ModelFacts(
-            label=f"{model.name}, {model.volatility.name}",
-            order=max(lags, default=0),
-            warnings=problems,
-            distribution=model.distribution.name,
-            regressors=lambda: (evaluator().mean_derivatives(params) / sd)[:, None],
-            variance_gradient=lambda: evaluator().variance_gradient(params)[None],
-            variance_params=(model.volatility.num_params,),
-        ),
-    )
-    if not isinstance(results, ARCHModelResult):
-        note = (
+    if not estimated:
+        notes.append(
             "The parameters were fixed, not estimated, so no degrees of freedom were "
             "subtracted. Pass model_df if they are estimates from these rows."
         )
-        return replace(record, notes=(*notes, note))
-    facts = replace(record._facts, fitted=True, lag_counts=dict.fromkeys(lags, 1), refit=refit)
-    return replace(record, model_df=len(lags), _facts=facts)
+    return Residuals(
+        values,
+        names=["y" if series.name is None else series.name],
+        index=(series.index if labelled else pd.RangeIndex(total))[first:stop],
+        model_df=len(lags),
+        notes=notes,
+        model=ModelInfo(
+            label=f"{model.name}, {model.volatility.name}",
+            order=max(_lag_structure(model)[1], default=0),
+            lag_counts=dict.fromkeys(lags, 1),
+            distribution=model.distribution.name,
+            fitted=estimated,
+            variance_params=(model.volatility.num_params,),
+            warnings=problems,
+            estimator=_Arch(model, params, first, values, sd, estimated),
+        ),
+    )
 
 
 ADAPTERS = {ARCHModelFixedResult: _arch}

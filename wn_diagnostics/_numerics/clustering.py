@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from .linalg import Array, row_squares, sum_squares, tr
+from .linalg import Array, row_squares, sum_squares, transpose
 
 WINDOW = 10
 DECAY = 0.87
@@ -26,7 +26,7 @@ def clustering(x: Array) -> tuple[float, float]:
     size = np.abs(x, dtype=np.float32)
     # Clipping keeps a few outliers from deciding the answer.
     np.minimum(size, 3 * size.mean(0), out=size)
-    return _persistence(tr(size).mean(0)[:, None]), _persistence(size)
+    return _persistence(transpose(size).mean(0)[:, None]), _persistence(size)
 
 
 def garch_score(x: Array) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .fourier import cross_products
 from .linalg import (
     Array,
     centre,
@@ -11,7 +12,7 @@ from .linalg import (
     row_squares,
     standardize,
     sum_squares,
-    tr,
+    transpose,
     whitener,
 )
 
@@ -20,7 +21,7 @@ BLOCK_CELLS = 2**18
 
 def cross(lead: Array, lagged: Array, lag: int) -> Array:
     """Entry (i, j) is the sum over t of lead[t + lag, i] * lagged[t, j]."""
-    return tr(lead[..., lag:, :]) @ lagged[..., : lagged.shape[-2] - lag, :]
+    return transpose(lead[..., lag:, :]) @ lagged[..., : lagged.shape[-2] - lag, :]
 
 
 def row_blocks(p: int) -> Iterator[slice]:
@@ -39,51 +40,16 @@ def gap_weights(observed: Array, lag: int, rows: slice | Array = slice(None)) ->
     return np.sqrt((len(observed) - lag) / np.maximum(pair_counts(observed, lag, rows), 1))
 
 
-def _cross_by_blocks(z: Array, nlags: int) -> Array:
-    """The cross-products of one sample at lags 1 to nlags, each flattened, by overlap-save.
-
-    Short blocks are Fourier transformed, so the work in the products of the series does not
-    grow with the number of lags. At this length a matrix product is the quickest transform.
-    """
-    n, p = z.shape
-    step = 2 * nlags + 1 - nlags % 2
-    size, count = step + nlags, -(-n // step)
-    frequencies = size // 2 + 1
-    angles = 2 * np.pi / size * np.outer(np.arange(frequencies), np.arange(size))
-    waves = np.stack([np.cos(angles), np.sin(angles)], 1).reshape(-1, size)
-
-    # One allocation, because touching fresh pages would cost as much as the arithmetic.
-    work = np.empty((2 * frequencies * (3 * count + p), p))
-    spectrum = work[: 2 * frequencies * p].reshape(frequencies, 2, p, p)
-    lagged, lead, spare = work[2 * frequencies * p :].reshape(3, 2 * frequencies, count * p)
-    blocks = spare[:size].reshape(size, count, p)
-    for offset, block in enumerate(blocks):
-        rows = z[offset::step]
-        block[: len(rows)], block[len(rows) :] = rows, 0
-    np.matmul(waves[:, :step], spare[:step], out=lagged)
-    np.matmul(waves[:, step:], spare[step:size], out=lead)
-    lead += lagged
-    lead, lagged, turned = (
-        part.reshape(frequencies, 2 * count, p) for part in (lead, lagged, spare)
-    )
-    turned[:, :count], turned[:, count:] = -lagged[:, count:], lagged[:, :count]
-    np.matmul(tr(lead), lagged, out=spectrum[:, 0])
-    np.matmul(tr(lead), turned, out=spectrum[:, 1])
-    inverse = waves[:, 1 : nlags + 1].T * (2 / size)
-    inverse[:, 0] /= 2
-    return inverse @ spectrum.reshape(-1, p * p)
-
-
 def lagged_energy(z: Array, lags: Sequence[int]) -> Array:
     """The squared Frobenius norm of the cross-products at each lag, shape (..., lags)."""
     n, p = z.shape[-2:]
     if n * (p + 16 * len(lags)) < 2 * p * p * len(lags):
-        gram = z @ tr(z)
+        gram = z @ transpose(z)
         terms = [
             np.einsum("...ij,...ij->...", gram[..., k:, k:], gram[..., :-k, :-k]) for k in lags
         ]
     elif z.ndim == 2 and lags[-1] == len(lags) >= 12 and p >= 32 and n >= p * len(lags):
-        return row_squares(_cross_by_blocks(z, len(lags)))[:, 0]
+        return row_squares(cross_products(z, len(lags)))[:, 0]
     else:
         terms = [sum_squares(cross(z, z, k)) for k in lags]
     return np.stack(terms, -1).astype(float)
@@ -97,8 +63,10 @@ def portmanteau_terms(x: Array, nlags: int, observed: Array | None = None) -> Ar
         return lagged_energy(orthonormalize(x), lags)
     # Whitening the series would smear the gaps, so the matrices are whitened.
     share = np.sqrt(observed.mean(0))
-    w = whitener(tr(x) @ x) * share[:, None]
-    terms = [sum_squares(tr(w) @ (cross(x, x, k) * gap_weights(observed, k)) @ w) for k in lags]
+    w = whitener(transpose(x) @ x) * share[:, None]
+    terms = [
+        sum_squares(transpose(w) @ (cross(x, x, k) * gap_weights(observed, k)) @ w) for k in lags
+    ]
     return np.stack(terms, -1)
 
 

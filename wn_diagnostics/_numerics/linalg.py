@@ -11,7 +11,10 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True)
 class Sample:
-    """What a statistic sees: the observed residuals, or a stack of resampled ones."""
+    """What a statistic sees: the observed residuals, or a stack of resampled ones.
+
+    The fields after `observed` are filled when the plan's `Needs` ask for them.
+    """
 
     values: Array
     """(..., n, p), with any finite number in the gaps."""
@@ -25,7 +28,7 @@ class Sample:
     """(..., p, n, d) derivatives of each series' log variance, padded with zero columns."""
 
 
-def tr(x: Array) -> Array:
+def transpose(x: Array) -> Array:
     return x.swapaxes(-1, -2)
 
 
@@ -44,7 +47,7 @@ def row_squares(x: Array) -> Array:
 def centre(x: Array, observed: Array | None = None) -> Array:
     """A centred copy with zeros in the gaps."""
     # Time runs along the fastest axis, where numpy's loops are long whatever p is.
-    x = tr(np.array(tr(x), order="C"))
+    x = transpose(np.array(transpose(x), order="C"))
     if observed is None:
         x -= x.mean(-2, keepdims=True)
         return x
@@ -64,28 +67,28 @@ def standardize(x: Array, observed: Array | None = None) -> Array:
 def whitener(gram: Array) -> Array:
     """The triangular W with W' gram W = I, from the Cholesky factor of the scaled matrix."""
     scale = np.sqrt(np.einsum("...ii->...i", gram))[..., None]
-    factor = np.linalg.cholesky(gram / scale / tr(scale))
+    factor = np.linalg.cholesky(gram / scale / transpose(scale))
     # numpy has no stacked triangular solve; solving for the small factor once is far
     # quicker than a general solve against every row of the data.
     identity = np.broadcast_to(np.eye(gram.shape[-1], dtype=gram.dtype), gram.shape)
-    return tr(np.linalg.solve(factor, identity)) / scale
+    return transpose(np.linalg.solve(factor, identity)) / scale
 
 
 def transform(x: Array, matrix: Array) -> Array:
     """x @ matrix, with time along the fastest axis."""
-    return tr(tr(matrix) @ tr(x))
+    return transpose(transpose(matrix) @ transpose(x))
 
 
 def orthonormalize(x: Array) -> Array:
     """The Q of x = QR for columns of full rank; leading columns span leading columns."""
     if x.shape[-1] == 0:
         return x
-    matrix = whitener(tr(x) @ x)
+    matrix = whitener(transpose(x) @ x)
     q = transform(x, matrix)
     # Cholesky QR loses the square of the condition number; a second pass restores it.
-    growth = np.abs(matrix * tr(np.sqrt(column_squares(x)))).max()
+    growth = np.abs(matrix * transpose(np.sqrt(column_squares(x)))).max()
     if growth**2 * np.finfo(x.dtype).eps > (1e-4 if x.dtype == np.float32 else 1e-12):
-        q = transform(q, whitener(tr(q) @ q))
+        q = transform(q, whitener(transpose(q) @ q))
     return q
 
 
@@ -100,7 +103,7 @@ def column_basis(x: Array, tolerance: float = 1e-11) -> Array:
 
 
 def partial_out(x: Array, basis: Array) -> Array:
-    return x - transform(basis, tr(basis) @ x)
+    return x - transform(basis, transpose(basis) @ x)
 
 
 def inverse_root(matrix: Array) -> Array:
@@ -108,13 +111,13 @@ def inverse_root(matrix: Array) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     if (values <= 1e-14 * values[..., -1:]).any():
         raise np.linalg.LinAlgError("Matrix is not positive definite")
-    return (vectors / np.sqrt(values)[..., None, :]) @ tr(vectors)
+    return (vectors / np.sqrt(values)[..., None, :]) @ transpose(vectors)
 
 
 def lag_matrix(x: Array, nlags: int) -> Array:
     """Lags 1 to nlags side by side, with zeros before the start."""
     n, p = x.shape[-2:]
-    lags = tr(np.zeros((*x.shape[:-2], p * nlags, n), x.dtype))
+    lags = transpose(np.zeros((*x.shape[:-2], p * nlags, n), x.dtype))
     for k in range(1, nlags + 1):
         lags[..., k:, (k - 1) * p : k * p] = x[..., :-k, :]
     return lags
@@ -123,5 +126,12 @@ def lag_matrix(x: Array, nlags: int) -> Array:
 def side_by_side(*blocks: Array) -> Array:
     """Join columns, repeating unstacked blocks for every sample in the stack."""
     stack = np.broadcast_shapes(*(block.shape[:-2] for block in blocks))
-    spread = [tr(np.broadcast_to(block, stack + block.shape[-2:])) for block in blocks]
-    return tr(np.concatenate(spread, -2))
+    spread = [transpose(np.broadcast_to(block, stack + block.shape[-2:])) for block in blocks]
+    return transpose(np.concatenate(spread, -2))
+
+
+def varying(x: Array, tolerance: float = 1e-9) -> Array:
+    """x, or NaN where a column varies by rounding alone."""
+    return np.where(
+        np.ptp(x, axis=-2, keepdims=True) > tolerance * np.abs(x).max(-2, keepdims=True), x, np.nan
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .lagged import cross
-from .linalg import Array, inverse_root, tr, transform
+from .linalg import Array, inverse_root, transform, transpose
 
 THRESHOLD_FROM = 6
 
@@ -23,7 +23,7 @@ def tspca(x: Array, root: Array | None, nlags: int, delta: float) -> Array:
     `root` is the square root of the precision of x; by default the sample's.
     """
     n, p = x.shape[-2:]
-    root = inverse_root(tr(x) @ x / n) if root is None else root
+    root = inverse_root(transpose(x) @ x / n) if root is None else root
     z = transform(x, root)
     squares = z * z
     w = np.zeros((*x.shape[:-2], p, p))
@@ -32,6 +32,6 @@ def tspca(x: Array, root: Array | None, nlags: int, delta: float) -> Array:
         if p >= THRESHOLD_FROM:
             variance = np.maximum(cross(squares, squares, k) / n - s * s, 0)
             s = s * (np.abs(s) >= delta * np.sqrt(variance * np.log(p) / n))
-        w += (1 - k / (nlags + 1)) * (s @ tr(s))
+        w += (1 - k / (nlags + 1)) * (s @ transpose(s))
     # The definition adds the identity to w, which moves no eigenvector.
     return root @ np.linalg.eigh(w)[1][..., ::-1]

@@ -1,15 +1,15 @@
 """The plots. This module, and so matplotlib, is imported only when one is asked for."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from .._calibration.draws import critical_value
-from .._calibration.reference import REFERENCES
 from .._exceptions import OptionError
 from .._numerics.linalg import Array
+from .._plan.reference import REFERENCES
 from .summary import format_number, format_pvalue
 
 try:
@@ -20,14 +20,31 @@ try:
 except ImportError as error:
     raise ImportError("Plots need matplotlib: pip install matplotlib") from error
 
-if TYPE_CHECKING:
-    from .._result import TestResult
-
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 BLUE, VERMILION, SKY, GREY = "#0072B2", "#D55E00", "#56B4E9", "#777777"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 SMALLEST_PVALUE = 1e-10
 MAX_LABELS = 25
+
+
+class Plotted(NamedTuple):
+    """The plain values of a result that its plots draw."""
+
+    lags: Array
+    pvalues: Array
+    draws: Array | None
+    arrays: dict[str, Any]
+    title: str
+    method: str
+    distribution: str
+    statistic: float
+    pvalue: float
+    crit_value: float
+    signif: float
+    nlags: int
+    nobs: int
+    names: tuple[str, ...]
+    sample: tuple[str, str]
 
 
 def _single(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> tuple[Figure, Axes]:
@@ -41,10 +58,10 @@ def _short(name: str) -> str:
     return name if len(name) <= 20 else name[:9] + "…" + name[-10:]
 
 
-def _arrays(result: "TestResult", key: str, kind: str, methods: str) -> dict[str, Any]:
-    if key not in result._arrays:
+def _arrays(result: Plotted, key: str, kind: str, methods: str) -> dict[str, Any]:
+    if key not in result.arrays:
         raise OptionError(f"The {kind!r} plot is for {methods}, not {result.method!r}.")
-    return result._arrays
+    return result.arrays
 
 
 def _several_panels(ax: Axes | None, kind: str) -> None:
@@ -69,9 +86,9 @@ def _mark_pvalues(ax: Axes, at: Array, values: Array, signif: float) -> None:
     ax.legend(fontsize="small")
 
 
-def pvalues(result: "TestResult", ax: Axes | None) -> Figure:
+def pvalues(result: Plotted, ax: Axes | None) -> Figure:
     figure, ax = _single(ax)
-    lags, values = result.by_lag.index.to_numpy(), result.by_lag["pvalue"].to_numpy()
+    lags, values = result.lags, result.pvalues
     ax.plot(lags, np.maximum(values, SMALLEST_PVALUE), color=GREY, linewidth=0.8)
     _mark_pvalues(ax, lags, values, result.signif)
     if len(lags) <= 12:
@@ -82,16 +99,16 @@ def pvalues(result: "TestResult", ax: Axes | None) -> Figure:
     return figure
 
 
-def _density(result: "TestResult") -> tuple[Array, Array]:
-    reference = REFERENCES[result.distribution](**result._arrays["reference"])
+def _density(result: Plotted) -> tuple[Array, Array]:
+    reference = REFERENCES[result.distribution](**result.arrays["reference"])
     edges = np.linspace(reference.isf(0.9995)[-1], reference.isf(1e-4)[-1], 121)
     tails = np.array([reference.sf(np.full(result.nlags, x))[-1] for x in edges])
     return (edges[1:] + edges[:-1]) / 2, -np.diff(tails) / np.diff(edges)
 
 
-def null(result: "TestResult", ax: Axes | None) -> Figure:
+def null(result: Plotted, ax: Axes | None) -> Figure:
     figure, ax = _single(ax)
-    draws = result.null_distribution
+    draws = result.draws
     if draws is None:
         ax.fill_between(*_density(result), color=SKY, label=f"{result.distribution} density")
     else:
@@ -110,7 +127,7 @@ def null(result: "TestResult", ax: Axes | None) -> Figure:
     return figure
 
 
-def _pair_arrays(result: "TestResult", kind: str) -> tuple[dict[str, Any], float]:
+def _pair_arrays(result: Plotted, kind: str) -> tuple[dict[str, Any], float]:
     arrays = _arrays(result, "strongest", kind, "'adaptive' and 'max_correlation'")
     return arrays, critical_value(arrays["largest"], result.signif)
 
@@ -125,7 +142,7 @@ def _labelled(strength: Array) -> list[int]:
     return sorted(chosen)
 
 
-def correlations(result: "TestResult", ax: Axes | None) -> Figure:
+def correlations(result: Plotted, ax: Axes | None) -> Figure:
     arrays, band = _pair_arrays(result, "correlations")
     figure, ax = _single(ax, (7.0, 6.0))
     values, names = arrays["strongest"], arrays["names"]
@@ -165,21 +182,14 @@ def _stems(ax: Axes, lags: Array, values: Array, band: float) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
-def correlogram(result: "TestResult", ax: Axes | None) -> Figure:
+def correlogram(result: Plotted, ax: Axes | None) -> Figure:
     arrays, band = _pair_arrays(result, "correlogram")
     _several_panels(ax, "correlogram")
     names = [_short(arrays["names"][j]) for j in arrays["grid"]]
-    p, lags = len(names), result.by_lag.index.to_numpy()
+    p, lags = len(names), result.lags
     side = max(4.5, 1.7 * p)
-    figure, axes = plt.subplots(
-        p,
-        p,
-        sharex=True,
-        sharey=True,
-        squeeze=False,
-        figsize=(side + 1.5, side),
-        layout="constrained",
-    )
+    figure = plt.figure(figsize=(side + 1.5, side), layout="constrained")
+    axes = figure.subplots(p, p, sharex=True, sharey=True, squeeze=False)
     for (i, j), panel in np.ndenumerate(axes):
         _stems(panel, lags, arrays["correlogram"][:, i, j], band)
     for j, name in enumerate(names):
@@ -192,7 +202,7 @@ def correlogram(result: "TestResult", ax: Axes | None) -> Figure:
     return figure
 
 
-def norm(result: "TestResult", ax: Axes | None) -> Figure:
+def norm(result: Plotted, ax: Axes | None) -> Figure:
     arrays = _arrays(result, "norms", "norm", "'norm' and 'norm_rank'")
     _several_panels(ax, "norm")
     figure, (top, bottom) = plt.subplots(2, figsize=(7.0, 5.5), layout="constrained")
@@ -207,9 +217,7 @@ def norm(result: "TestResult", ax: Axes | None) -> Figure:
     return figure
 
 
-def overview(
-    tested: Mapping[str, float], serial: "TestResult", arch: "TestResult | None"
-) -> Figure:
+def overview(tested: Mapping[str, float], serial: Plotted, arch: Plotted | None) -> Figure:
     figure, axes = plt.subplots(2, 2, figsize=(11, 8.5), layout="constrained")
     at = np.arange(len(tested))
     _mark_pvalues(axes[0, 0], at, np.array(list(tested.values())), serial.signif)
@@ -224,6 +232,6 @@ def overview(
     return figure
 
 
-KINDS: dict[str, Callable[["TestResult", Axes | None], Figure]] = {
+KINDS: dict[str, Callable[[Plotted, Axes | None], Figure]] = {
     kind.__name__: kind for kind in (pvalues, null, correlations, correlogram, norm)
 }

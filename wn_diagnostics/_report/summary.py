@@ -6,12 +6,11 @@ import io
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from statsmodels.iolib.table import SimpleTable
 
-if TYPE_CHECKING:
-    from .._result import TestResult
+from .._stored import Stored
 
 WIDTH = 88
 _TABLE_STYLE = "border-collapse:collapse;margin:0.6em 0;color:inherit;font-size:inherit"
@@ -49,12 +48,6 @@ def format_df(df: Any) -> str:
     return "-" if df is None else f"{df:.2f}".removesuffix(".00")
 
 
-def sample_line(result: "TestResult") -> str:
-    series = result.names[0] if len(result.names) == 1 else f"{len(result.names)} series"
-    first, last = result.sample
-    return f"Sample: {result.model}; {series}, {result.nobs} rows, {first} to {last}."
-
-
 def _spreadsheet_safe(cell: str) -> str:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
     formula = re.match(r"\s*[=+\-@]|[\t\r]", cell) and not re.fullmatch(r"-[\d.]*", cell)
@@ -80,7 +73,7 @@ class Block(NamedTuple):
         return "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
 
 
-class Summary:
+class Summary(Stored):
     """The printable form of a result or report, as returned by their ``summary()``.
 
     Examples
@@ -91,10 +84,8 @@ class Summary:
     """
 
     def __init__(self, title: str, blocks: Sequence[Block], notes: Sequence[str] = ()) -> None:
-        self._title, self._blocks, self._notes = title, list(blocks), list(notes)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._title, [tuple(block) for block in self._blocks], self._notes)
+        self._title, self._notes = title, list(map(str, notes))
+        self._blocks: list[Any] = [tuple(block) for block in blocks]
 
     def _all_blocks(self) -> list[Block]:
         notes = [Block([f"Note: {note}" for note in self._notes])] if self._notes else []

@@ -3,16 +3,4 @@
 from ._processes import autoregression, bekk, chang_yao_zhou, errors, ling_tsay_yang, sparse_var
 from ._rates import RejectionRate, rejection_rate
 
-__all__ = [
-    "RejectionRate",
-    "autoregression",
-    "bekk",
-    "chang_yao_zhou",
-    "errors",
-    "ling_tsay_yang",
-    "rejection_rate",
-    "sparse_var",
-]
-
-# Pickles name a class by its module, so they must not see the private layout.
-RejectionRate.__module__ = __name__
+__all__ = [name for name in dir() if not name.startswith("_")]

@@ -8,7 +8,7 @@ from scipy import linalg, sparse, special
 
 from .._checks import check_choice, check_int, check_rng
 from .._exceptions import DataError, OptionError
-from .._memory import require
+from .._memory import check_memory
 from .._numerics.linalg import Array
 from .._numerics.recursion import Recursion
 
@@ -30,7 +30,9 @@ KINDS = (
 
 def _shape(n: int, p: int, square: bool = True) -> tuple[int, int]:
     n, p = check_int("n", n), check_int("p", p)
-    require(8.0 * p * (n + 4 * p * square), f"A sample of {n} rows by {p} series", "Simulate less")
+    check_memory(
+        8.0 * p * (n + 4 * p * square), f"A sample of {n} rows by {p} series", "Simulate less"
+    )
     return n, p
 
 

@@ -1,18 +1,21 @@
 """Monte Carlo rejection rates."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._api import METHODS, test_whiteness
+from .._api import METHODS
 from .._checks import check_between, check_choice, check_int, check_rng
+from .._engine import evaluate
 from .._exceptions import CalibrationWarning, OptionError
-from .._memory import require
+from .._memory import check_memory
+from .._methods.base import WhitenessTest
+from .._notes import warn
 from .._numerics.linalg import Array
 from .._parallel import Runner
+from .._plan.plan import Settings
 from .._stored import Stored
 
 
@@ -41,18 +44,16 @@ class RejectionRate(Stored):
 @dataclass(frozen=True)
 class _Replication:
     generate: Callable[[np.random.Generator], Any]
-    method: str
+    test: type[WhitenessTest]
     options: dict[str, Any]
     seed: int
 
-    def __call__(self, number: int) -> tuple[float, bool]:
-        rng = np.random.default_rng([self.seed, number])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CalibrationWarning)
-            result = test_whiteness(
-                self.generate(rng), self.method, rng=rng, n_jobs=1, progress=False, **self.options
-            )
-        return result.pvalue, any(n.startswith(CalibrationWarning.__name__) for n in result.notes)
+    def __call__(self, number: int) -> tuple[float, list[Warning]]:
+        rng, options = np.random.default_rng([self.seed, number]), dict(self.options)
+        running = {name: options.pop(name) for name in Settings._fields if name in options}
+        job = self.test(self.generate(rng), **options)._job()
+        result, problems = evaluate(job, Settings(rng=rng, n_jobs=1, progress=False, **running))
+        return result.pvalue, problems
 
 
 def rejection_rate(
@@ -101,15 +102,18 @@ def rejection_rate(
         raise OptionError(
             "generate must be a function that takes a Generator and returns a sample."
         )
-    check_choice("method", method, METHODS)
+    test = METHODS[check_choice("method", method, METHODS)]
     count = check_int("n_replications", n_replications)
     signif = check_between("signif", signif, 0, 1)
-    require(200.0 * count, f"Keeping {count:,} replications", "Lower n_replications")
+    check_memory(200.0 * count, f"Keeping {count:,} replications", "Lower n_replications")
     job = _Replication(
-        generate, method, {**options, "signif": signif}, int(check_rng(rng).integers(2**63))
+        generate, test, {**options, "signif": signif}, int(check_rng(rng).integers(2**63))
     )
     with Runner(n_jobs, progress, f"{method} replications") as runner:
-        pvalues, warned = np.array(list(runner.map(job, range(count), prefer="processes"))).T
+        found = list(runner.map(job, range(count), prefer="processes"))
+    pvalues = np.array([pvalue for pvalue, _ in found])
+    warned = np.array([CalibrationWarning in map(type, problems) for _, problems in found])
+    warn(w for _, problems in found for w in problems if type(w) is not CalibrationWarning)
     rate = float(np.mean(pvalues <= signif))
     return RejectionRate(
         rate, float(np.sqrt(rate * (1 - rate) / count)), float(warned.mean()), pvalues

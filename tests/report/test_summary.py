@@ -1,0 +1,83 @@
+"""Summaries as text, HTML, LaTeX and CSV."""
+
+import csv
+import dataclasses
+import io
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import pytest
+from support import NAMES, doubtful
+
+import wn_diagnostics as wn
+from wn_diagnostics import HoskingTest, TestResult, test_whiteness  # pytest must not collect these
+
+pytestmark = doubtful
+
+
+@pytest.fixture(scope="module")
+def summaries(hostile):
+    options = {"rng": 0, "n_resamples": 99}
+    return [
+        test_whiteness(hostile, "ljung_box").summary(),
+        wn.diagnose(hostile, **options).summary(),
+        wn.compare(dict.fromkeys([*NAMES, "[a]&#{~}\\"], hostile), **options).summary(),
+    ]
+
+
+def test_summary_text(var_fit, macro):
+    text = HoskingTest(var_fit, 12).run().summary().as_text()
+    assert text.splitlines()[8].split() == ["112.018", "113.145", "0.058", "90"]
+    assert "1.0e-12" in str(test_whiteness(macro, "tiao_box"))
+    assert "Monte Carlo s.e." in str(test_whiteness(macro, n_resamples=19))
+
+
+def test_result_is_frozen_and_tidy(var_fit):
+    result = test_whiteness(var_fit, "hosking", 12)
+    assert isinstance(result, TestResult)
+    assert (result.test_statistic, result.pairs) == (result.statistic, None)
+    assert result.to_frame().loc[0, ["method", "df", "nobs"]].tolist() == ["hosking", 90, 200]
+    assert result.by_lag.index.tolist() == list(range(3, 13))
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.pvalue = 1
+
+
+def test_names_stay_text_in_html(summaries):
+    class Page(HTMLParser):
+        text = ""
+
+        def handle_starttag(self, tag, attrs):
+            assert tag != "b"
+
+        def handle_data(self, data):
+            assert "$" not in data or data == "$"
+            self.text += data
+
+    for summary in summaries:
+        page = Page()
+        page.feed(summary.as_html())
+        assert NAMES[0] in page.text
+        assert NAMES[1] in page.text
+
+
+def test_names_stay_text_in_csv(summaries):
+    cells = [cell for s in summaries for row in csv.reader(io.StringIO(s.as_csv())) for cell in row]
+    assert "'=A1" in cells
+    assert not any(cell.startswith("=") for cell in cells)
+
+
+def test_names_stay_text_in_latex(summaries, tmp_path):
+    body = "\n".join(summary.as_latex() for summary in summaries)
+    assert r"\textless{}b\textgreater{}oil\_\%" in body
+    assert r"\$x\textasciicircum{}\$" in body
+    if shutil.which("pdflatex"):
+        (tmp_path / "a.tex").write_text(
+            rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
+        )
+        subprocess.run(
+            ["pdflatex", "-halt-on-error", "a.tex"],
+            cwd=tmp_path,
+            check=True,
+            stdin=subprocess.DEVNULL,
+        )

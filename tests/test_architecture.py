@@ -1,0 +1,50 @@
+"""The order of imports, and what may be imported."""
+
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import wn_diagnostics as wn
+
+
+def test_optional_packages_are_not_imported():
+    code = "import sys, wn_diagnostics; assert not {'dask', 'highspy'} & set(sys.modules)"
+    blocked = "import sys; sys.modules.update(matplotlib=None, polars=None); del sys; "
+    subprocess.run([sys.executable, "-c", blocked + code], check=True)
+
+
+# A module imports only from its own layer and from those before it.
+LAYERS = """_exceptions _checks _notes _stored _memory _parallel _numerics _tables _refit _residuals
+    _models _prepare _plan _calibration _report _result _engine _precision _methods _api
+    _extension _diagnosis _order _grid simulation extend __init__""".split()  # noqa: SIM905
+ROOT = Path(wn.__file__).parent
+
+
+def imported_layers(path):
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = package[: len(package) - node.level + 1]
+            for name in [node.module] if node.module else [each.name for each in node.names]:
+                yield (*base, *name.split("."))[0]
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            assert "wn_diagnostics" not in ast.unparse(node)
+
+
+def test_imports_go_one_way():
+    upward = [
+        (path.name, layer)
+        for path in ROOT.rglob("*.py")
+        for layer in imported_layers(path)
+        if LAYERS.index(layer) > LAYERS.index(path.relative_to(ROOT).parts[0].removesuffix(".py"))
+    ]
+    assert upward == []
+
+
+def test_the_source_of_public_classes_can_be_shown():
+    classes = [each for each in map(vars(wn).get, wn.__all__) if isinstance(each, type)]
+    assert wn.TestResult in classes
+    for each in classes:
+        assert f"class {each.__name__}" in inspect.getsource(each)

@@ -1,0 +1,93 @@
+"""Options, awkward data and what the engine promises."""
+
+import numpy as np
+import pytest
+from support import E, W, doubtful
+
+import wn_diagnostics as wn
+from wn_diagnostics._api import METHODS
+
+
+def test_results_name_their_null():
+    assert "serial correlation" in wn.test_whiteness(E, "li_mcleod").null_hypothesis
+    assert "ARCH" in wn.test_whiteness(E, "mcleod_li").null_hypothesis
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "hoskings"}, "Did you mean 'hosking'"),
+        ({"method": "lm", "weighted": True}, "no option 'weighted'.*form, cov_type"),
+        ({"nlags": 0}, "nlags must be"),
+        ({"nlags": 2.5}, "nlags must be"),
+        ({"nlags": 500}, "needs at least 504 rows"),
+        ({"signif": 5}, "signif must be"),
+        ({"model_df": -1}, "model_df must be"),
+        ({"missing": "drop"}, "pairwise"),
+        ({"rng": "seed"}, "rng must be"),
+        ({"n_jobs": 0}, "n_jobs must be"),
+        ({"calibration": "asymptotic"}, "no calibration 'asymptotic'"),
+        ({"method": "norm", "calibration": "wild"}, "permutation"),
+        ({"method": "tiao_box", "nlags": 2}, "lag 1 only"),
+        ({"method": "lm", "form": "f", "cov_type": "HC3"}, "no F form"),
+        ({"method": "subspace", "lag_weights": [1, -1]}, "non-negative"),
+        ({"method": "max_correlation", "pretransform": "tspca", "precision": np.eye(3)}, "2 by 2"),
+        ({"exog": E[:50]}, "exog has 50 rows"),
+        ({"conditional_cov": np.zeros((200, 2, 2))}, "positive definite"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        wn.test_whiteness(W, **options)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "data",
+    [
+        E[:5],
+        W[:7],
+        np.resize([1.0, -1.0], 60),
+        np.arange(60.0),
+        np.eye(60)[7],
+        np.abs(E),
+        E.reshape(8, 25),
+    ],
+    ids=["5 rows", "7 rows", "alternating", "trend", "spike", "positive", "wide"],
+)
+@pytest.mark.parametrize("calibration", [None, "resample"])
+@doubtful
+def test_awkward_data_give_a_pvalue_or_our_error(method, data, calibration):
+    try:
+        result = wn.test_whiteness(data, method, calibration=calibration, n_resamples=19, rng=0)
+    except wn.InsufficientDataError:
+        assert len(data) < 10
+    except wn.SingularCovarianceError as error:
+        # Only a series of one sign, or a deterministic one, leaves a statistic undefined.
+        assert "undefined for these data" in str(error)
+        assert np.ndim(data) == 1 and (len(data) == 60 or method == "sign_bias")
+    except wn.UnsupportedInputError as error:
+        assert "arch package" in str(error) and method == "li_mak"
+    else:
+        assert np.isfinite(result.statistic) and result.by_lag["pvalue"].between(0, 1).all()
+        assert (result.conclusion == "reject") == (result.statistic > result.crit_value)
+
+
+@doubtful
+@pytest.mark.parametrize("method", METHODS)
+def test_running_changes_nothing_on_the_test(method, short_garch):
+    test = METHODS[method](short_garch)
+    before = dict(vars(test))
+    first, second = (test.run(calibration="resample", n_resamples=5, rng=0) for _ in range(2))
+    assert vars(test) == before
+    assert str(first) == str(second)
+
+
+def test_registered_tests_cannot_replace_ours():
+    class Mine(wn.HoskingTest):
+        pass
+
+    with pytest.raises(wn.OptionError, match="'hosking' is taken"):
+        wn.register_test(Mine)
+    with pytest.raises(wn.UnsupportedInputError, match="plan"):
+        wn.register_test(wn.WhitenessTest)

@@ -1,0 +1,46 @@
+"""Pickles of every format."""
+
+import io
+import pickle
+from pathlib import Path
+
+import pytest
+from support import doubtful
+
+import wn_diagnostics as wn
+from wn_diagnostics import test_whiteness  # pytest must not collect these
+
+
+@doubtful
+def test_pickles_hold_only_stable_types(var_fit):
+    class Strict(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module == "wn_diagnostics" or module.startswith("numpy")
+            return super().find_class(module, name)
+
+    comparison = wn.compare({"VAR": var_fit}, n_resamples=19)
+    for each in (comparison, comparison.summary(), test_whiteness(var_fit, "ljung_box")):
+        assert str(Strict(io.BytesIO(pickle.dumps(each))).load()) == str(each)
+
+
+def test_format_1_still_opens():
+    # Written by the first release. Never regenerate it; add a file for each new format.
+    stored = pickle.loads((Path(__file__).parent / "data" / "format_1.pickle").read_bytes())
+    assert stored["hosking"].pvalue == pytest.approx(0.05792393013143)
+    assert stored["hosking"].by_lag.loc[12, "df"] == 90
+    report = stored["comparison"].reports["VAR(2)"]
+    assert report["arch"].status == "fail"
+    assert "realinv" in report["serial"].result.pairs["series"].tolist()
+    assert "1959Q4" in report.summary().as_html()
+    assert len(report.plot().axes) == 5
+    assert stored["hosking"].plot("null").axes[0].collections
+    assert len(stored["norm"].plot("norm").axes) == 2
+    assert "Hosking" in stored["summary"].as_latex()
+    assert len(stored["order"].to_frame()) == stored["order"].order + 1
+    assert (stored["clime"].lam, len(stored["rate"].pvalues)) == (0.2, 5)
+
+
+def test_a_newer_format_is_refused(noise):
+    result = test_whiteness(noise, "hosking")
+    with pytest.raises(pickle.UnpicklingError, match="Upgrade"):
+        result.__setstate__({**result.__getstate__(), "format": 99})

@@ -1,0 +1,134 @@
+"""The cheap facts about a sample on which the warning rules rest. Each is computed on demand."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._numerics.clustering import clustering, garch_score
+from .._numerics.linalg import Array, column_squares, standardize
+from .._numerics.recursion import companion
+from .._residuals import Residuals, filled, observed_cells, remembered
+
+# Below this bound on their size, the roots need not be found one by one.
+SMALL_ROOT = 0.75
+
+
+@remembered
+def standardized(record: Residuals) -> Array:
+    return standardize(filled(record), observed_cells(record))
+
+
+@remembered
+def independent_shares(record: Residuals) -> Array:
+    """The share of each column's variance that earlier columns do not explain."""
+    x = standardized(record)
+    gram = x.T @ x
+    scale = np.sqrt(np.diag(gram))
+    try:
+        return np.diag(np.linalg.cholesky(gram / scale / scale[:, None])) ** 2
+    except np.linalg.LinAlgError:
+        return np.diag(np.linalg.qr(x / scale, mode="r")) ** 2
+
+
+@remembered
+def _clustering(record: Residuals) -> tuple[float, float]:
+    return clustering(standardized(record))
+
+
+@remembered
+def _quantiles(record: Residuals) -> Array:
+    """The 1%, 50% and 99% points of each standardized series."""
+    x, observed, levels = standardized(record), observed_cells(record), [0.01, 0.5, 0.99]
+    if observed is None:
+        return np.quantile(x, levels, 0)
+    return np.nanquantile(np.where(observed, x, np.nan), levels, 0)
+
+
+@dataclass
+class Evidence:
+    """What a `Rule` may look at: `n`, `p`, `nlags`, `model_df`, `order`, and the properties."""
+
+    record: Residuals
+    nlags: int = 1
+    calibration: str = ""
+    refitted: bool = False
+    """Whether the draws allowed for everything that was estimated."""
+
+    def __post_init__(self) -> None:
+        model, regressors = self.record.model, self.record.regressors
+        (self.n, self.p), self.model_df = self.record.values.shape, self.record.model_df
+        self.order = max(model.order, -(-self.model_df // self.p**2))
+        shared = regressors.shape[1] if regressors is not None and regressors.ndim == 2 else 0
+        self.coefs_per_equation = max(self.model_df / self.p, shared - 1)
+        self.normal_volatility_fit = (
+            model.has_variance and model.fitted and model.distribution == "Normal"
+        )
+
+    @property
+    def shared_clustering(self) -> float:
+        """Z-score for volatility clustering that the series share."""
+        return _clustering(self.record)[0]
+
+    @property
+    def clustering(self) -> float:
+        """The larger of that and the z-score for each series' own clustering."""
+        return max(_clustering(self.record))
+
+    @cached_property
+    def garch(self) -> float:
+        """Z-score for a GARCH effect in the rows' sums of squares."""
+        return garch_score(standardized(self.record))
+
+    @cached_property
+    def kurtosis(self) -> float:
+        """The series' average excess kurtosis."""
+        observed = observed_cells(self.record)
+        rows = self.n if observed is None else observed.sum(0)
+        return float(np.mean(column_squares(np.square(standardized(self.record))) / rows) - 3)
+
+    @property
+    def squared_skew(self) -> float:
+        """The series' average of (mean - median)^2 / variance."""
+        return float(np.mean(_quantiles(self.record)[1] ** 2))
+
+    @cached_property
+    def balance(self) -> float:
+        """The least ratio, over the series, of the summed distances below and above the median.
+
+        It is 1 for symmetric data, and 0 when half the values of a series are its smallest
+        or its largest, as with rare events. The outer 1% on each side is clipped.
+        """
+        low, median, high = _quantiles(self.record)
+        rows = ~np.isnan(self.record.values)
+        sides = [
+            np.sum(np.clip(standardized(self.record), *ends) - median, 0, where=rows)
+            for ends in [(low, median), (median, high)]
+        ]
+        short, long = np.sort(np.abs(sides), 0)
+        return float(np.min(short / np.where(long > 0, long, 1)))
+
+    @cached_property
+    def _roots(self) -> Array:
+        coefs = self.record.model.coefs
+        if coefs is None or not coefs.size:
+            return np.zeros(1)
+        sd = np.sqrt(column_squares(filled(self.record))[0])
+        matrix = companion(coefs * np.resize(sd, len(coefs))[:, None] / sd)
+        if len(matrix) > 16:
+            with np.errstate(all="ignore"):
+                bound = np.linalg.norm(np.linalg.matrix_power(matrix, 32)) ** (1 / 32)
+            if bound < SMALL_ROOT and self.nlags >= self.order + 8:
+                return np.array([bound])
+        return np.linalg.eigvals(matrix)
+
+    @property
+    def root(self) -> float:
+        """The largest modulus among the fitted autoregression's roots; 0 if there is none."""
+        return float(np.abs(self._roots).max())
+
+    @property
+    def df_beyond_lags(self) -> float:
+        """About how many of the model's degrees of freedom lie beyond the lags tested."""
+        power = 2 * max(self.nlags - self.order + 1, 1)
+        return float(self.p * np.sum(np.minimum(np.abs(self._roots), 1) ** power))

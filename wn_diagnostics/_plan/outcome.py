@@ -1,0 +1,28 @@
+"""What a calibration returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._numerics.linalg import Array
+
+Table = dict[str, Any]
+
+
+@dataclass
+class Outcome:
+    """The calibrated test, by cumulative lag; the last entry is the test itself."""
+
+    statistics: Array
+    pvalues: Array
+    crit_value: float
+    distribution: str
+    degrees: tuple[Array, ...] = ()
+    draws: Array | None = None
+    calibration: str = ""
+    resampled: bool = False
+    refitted: bool = False
+    tables: dict[str, Table] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    arrays: dict[str, Any] = field(default_factory=dict)
+    """What the plots draw."""

@@ -1,0 +1,160 @@
+"""Reference distributions. Parameters may be arrays, with a row for each cumulative lag."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, signal, special, stats
+
+from .._numerics.linalg import Array
+
+
+class Reference:
+    """The upper tail of a null distribution, at every number of lags at once."""
+
+    name = ""
+    has_degrees = False
+    """Whether the fields are degrees of freedom."""
+
+    def sf(self, statistic: Array) -> Array:
+        """NaN where no degrees of freedom are left."""
+        raise NotImplementedError
+
+    def isf(self, level: float) -> Array:
+        raise NotImplementedError
+
+    def degrees(self) -> tuple[Array, ...]:
+        return tuple(x for x in vars(self).values() if x is not None and self.has_degrees)
+
+
+def _positive(df: Array) -> Array:
+    return np.where(df > 0, df, np.nan)
+
+
+@dataclass(frozen=True)
+class ChiSquare(Reference):
+    df: Array
+    name, has_degrees = "chi-square", True
+
+    def sf(self, statistic: Array) -> Array:
+        return special.chdtrc(_positive(self.df), np.maximum(statistic, 0))
+
+    def isf(self, level: float) -> Array:
+        return special.chdtri(_positive(self.df), level)
+
+
+@dataclass(frozen=True)
+class Normal(Reference):
+    """The standard normal, or with `df` the normal approximation to a chi-square."""
+
+    df: Array | None = None
+    name, has_degrees = "normal", True
+
+    def _moments(self) -> tuple[Array, Array]:
+        if self.df is None:
+            return np.zeros(1), np.ones(1)
+        return self.df, np.sqrt(2 * _positive(self.df))
+
+    def sf(self, statistic: Array) -> Array:
+        mean, sd = self._moments()
+        return special.ndtr((mean - statistic) / sd)
+
+    def isf(self, level: float) -> Array:
+        mean, sd = self._moments()
+        return mean - sd * special.ndtri(level)
+
+
+@dataclass(frozen=True)
+class FisherF(Reference):
+    numerator: Array
+    denominator: Array
+    name, has_degrees = "F", True
+
+    def sf(self, statistic: Array) -> Array:
+        return special.fdtrc(self.numerator, _positive(self.denominator), np.maximum(statistic, 0))
+
+    def isf(self, level: float) -> Array:
+        return stats.f.isf(level, self.numerator, self.denominator)
+
+
+@dataclass(frozen=True)
+class Gamma(Reference):
+    shape: Array
+    scale: Array
+    name = "gamma"
+
+    def sf(self, statistic: Array) -> Array:
+        return special.gammaincc(self.shape, statistic / self.scale)
+
+    def isf(self, level: float) -> Array:
+        return special.gammainccinv(self.shape, level) * self.scale
+
+
+@dataclass(frozen=True)
+class ExtremeValue(Reference):
+    """The limit of the largest of `count` absolute standard normals."""
+
+    count: Array
+    name = "extreme value"
+
+    def _norming(self) -> tuple[Array, Array]:
+        log = np.log(np.maximum(self.count, 2))
+        a = np.sqrt(2 * log)
+        return a, a - (np.log(4 * np.pi) + np.log(log)) / (2 * a)
+
+    def sf(self, statistic: Array) -> Array:
+        a, b = self._norming()
+        limit = -np.expm1(-2 * np.exp(-a * (statistic - b)))
+        # The limit is undefined for a single normal, whose tail is known.
+        return np.where(self.count > 1, limit, 2 * special.ndtr(-statistic))
+
+    def isf(self, level: float) -> Array:
+        a, b = self._norming()
+        limit = b - np.log(-np.log1p(-level) / 2) / a
+        return np.where(self.count > 1, limit, -special.ndtri(level / 2))
+
+
+def weighted_chi_square_sf(x: float, weights: Array, df: Array) -> float:
+    """Tail of a weighted sum of chi-squares, as Ruben's mixture of ordinary ones."""
+    live = (weights > 0) & (df > 0)
+    if not live.any():
+        return np.nan
+    # Terms too light to matter would make the series very long; they enter by their mean.
+    heavy = live & (weights > 1e-3 * weights[live].max())
+    x = max(x - np.sum((weights * df)[live & ~heavy]), 0)
+    weights, df = weights[heavy], df[heavy]
+    unit = weights.min()
+    mean, sd = np.sum(df * weights / unit), np.sqrt(2 * np.sum(df * (weights / unit) ** 2))
+    counts = np.arange(int((mean + 40 * sd) / 2))
+    mixture = np.ones(1)
+    for weight, degrees in zip(weights, df, strict=True):
+        term = stats.nbinom.pmf(counts, degrees / 2, unit / weight)
+        mixture = signal.convolve(mixture, term)[: len(counts)]
+    tail = np.maximum(mixture, 0) @ special.chdtrc(df.sum() + 2 * counts, x / unit)
+    return min(float(tail), 1.0)
+
+
+@dataclass(frozen=True)
+class WeightedChiSquare(Reference):
+    weights: Array
+    df: Array
+    """The degrees of freedom of each lag on its own."""
+    name = "weighted chi-square"
+
+    def sf(self, statistic: Array) -> Array:
+        return np.array(
+            [
+                weighted_chi_square_sf(x, self.weights[:k], self.df[:k])
+                for k, x in enumerate(statistic, 1)
+            ]
+        )
+
+    def isf(self, level: float) -> Array:
+        high = 2 * self.weights.max() * special.chdtri(self.df.sum(), level)
+        root = optimize.brentq(
+            lambda x: weighted_chi_square_sf(x, self.weights, self.df) - level, 0, high
+        )
+        return np.array([root])
+
+
+# Stored results name their distribution, so these names and fields are part of the format.
+REFERENCES: dict[str, type[Reference]] = {each.name: each for each in Reference.__subclasses__()}

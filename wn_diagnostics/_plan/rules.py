@@ -1,0 +1,131 @@
+"""When a calibration cannot be trusted: the rules that several families of tests share.
+
+The thresholds come from benchmarks/size.py and papers.py. Where it is known, a rule estimates
+the statistic's bias in standard deviations, so that it carries over to sizes outside the study.
+A bias of 0.3 turns a 5% test into a 9% one.
+"""
+
+from collections.abc import Callable, Iterable
+from math import sqrt
+from typing import NamedTuple
+
+from .evidence import Evidence
+
+RESAMPLE = 'Use calibration="resample"'
+CONSERVATIVE = " (the test is conservative)"
+
+
+class Rule(NamedTuple):
+    """A condition under which a p-value raises a `CalibrationWarning`.
+
+    `fires` takes the `Evidence`, which `cause` may quote as ``{e.n}``. A rule is for the
+    published calibration, or with `resampled` for the resampled ones.
+
+    Examples
+    --------
+    >>> wn.extend.Rule(lambda e: e.n < 30, "{e.n} rows are few").remedy
+    'Use calibration="resample"'
+    """
+
+    fires: Callable[[Evidence], bool]
+    cause: str
+    remedy: str = RESAMPLE
+    resampled: bool = False
+
+
+def objection(rules: Iterable[Rule], evidence: Evidence, resampled: bool) -> str | None:
+    """The causes and the remedy, if any rule fires."""
+    fired = [rule for rule in rules if rule.resampled == resampled and rule.fires(evidence)]
+    causes = "; ".join(dict.fromkeys(rule.cause.format(e=evidence) for rule in fired))
+    remedy = next((rule.remedy for rule in fired if rule.remedy != RESAMPLE), RESAMPLE)
+    return f"{causes}. {remedy}." if fired else None
+
+
+def portmanteau_sd(e: Evidence) -> float:
+    return sqrt(2 * max(e.p**2 * e.nlags - e.model_df, 1))
+
+
+def _clustered(e: Evidence) -> bool:
+    # A long sample detects clustering that is too weak to matter, so it needs a higher score.
+    threshold = min(max(1.2, 0.04 * sqrt(e.n)), 3)
+    # A moving variance also raises the kurtosis, which may settle a close case but no other.
+    tails = min(e.kurtosis / sqrt(24 / (e.n * e.p)), 2)
+    return e.garch + tails / 2 > threshold or e.clustering > threshold + 1.3
+
+
+def few_rows(fires: Callable[[Evidence], bool], note: str = "") -> Rule:
+    cause = "{e.n} rows are few for {e.p} series, {e.nlags} lags and {e.model_df} coefficients"
+    return Rule(fires, cause + note)
+
+
+def heavy_tails(fires: Callable[[Evidence], bool]) -> Rule:
+    return Rule(fires, "the tails are heavy (excess kurtosis {e.kurtosis:.1f})")
+
+
+CLUSTERING = Rule(_clustered, "the variance changes over time (conditional heteroskedasticity)")
+EXTREME_TAILS = heavy_tails(lambda e: e.kurtosis > 25)
+UNIT_ROOT = Rule(
+    lambda e: e.p > 1 and e.root > max(1 - 14 / e.n, 0.8),
+    "the model is at or near a unit root (largest root {e.root:.2f})",
+    RESAMPLE + ', method="lm", or a VECM',
+)
+FEW_LAGS = Rule(
+    lambda e: e.df_beyond_lags > 0.3 * portmanteau_sd(e),
+    "{e.nlags} lags reach too little beyond the model's order of {e.order}",
+    RESAMPLE + ", or more lags",
+)
+UNCOUNTED = Rule(
+    lambda e: e.model_df > 0, "it ignores the model's {e.model_df} coefficients" + CONSERVATIVE
+)
+# Regressors of high leverage shrink runs of residuals, which then look like clusters.
+LEVERAGE = few_rows(lambda e: e.p * e.coefs_per_equation > 0.15 * e.n**1.5)
+NOISY_VOLATILITY = heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis > 1)
+FAR_TAIL = heavy_tails(lambda e: e.p > 1 and e.kurtosis > 1)
+PILED_UP = Rule(lambda e: e.balance < 0.2, "a series is piled up at one end of its range")
+
+ERRORS = (CLUSTERING, EXTREME_TAILS)
+BLOCK_MATRICES = (
+    few_rows(lambda e: e.p > 1 and e.p**2 * e.nlags**1.5 > 2 * e.n),
+    *(UNIT_ROOT, FEW_LAGS, *ERRORS),
+)
+
+NO_REFIT = Rule(
+    lambda e: not e.refitted and e.model_df > 0.05 * e.p * e.n,
+    "the draws ignore {e.model_df} estimated coefficients, which is many for {e.n} rows",
+    "Pass a fitted model that can be refitted, such as a VAR",
+    resampled=True,
+)
+_DESTROYED = Rule(
+    lambda e: e.calibration == "permutation" and e.clustering > 2,
+    CLUSTERING.cause + ", which permutation destroys",
+    resampled=True,
+)
+RESAMPLED_MEAN = (
+    Rule(
+        lambda e: e.normal_volatility_fit and e.kurtosis > 4,
+        "the normal likelihood estimates a volatility model poorly at an excess kurtosis of "
+        "{e.kurtosis:.1f}, which raises the level",
+        'Fit it with dist="t"',
+        resampled=True,
+    ),
+    _DESTROYED,
+    _DESTROYED._replace(
+        fires=lambda e: _DESTROYED.fires(e) and not e.balance,
+        remedy="Signs do not suit rare events; add up adjacent rows",
+    ),
+)
+SELF_NORMALIZED = (
+    Rule(
+        lambda e: e.calibration == "wild" and PILED_UP.fires(e),
+        PILED_UP.cause + ", which sign flips do not reproduce",
+        'Use calibration="permutation"',
+        resampled=True,
+    ),
+    Rule(
+        lambda e: e.coefs_per_equation * e.p * sqrt(e.nlags) > 0.15 * e.n**2,
+        "{e.n} rows are too few for the draws to imitate a fit of {e.p} series with "
+        "{e.coefs_per_equation:.0f} coefficients each",
+        "Fit fewer series, or test fewer lags",
+        resampled=True,
+    ),
+)

@@ -1,0 +1,1 @@
+"""Rebuilding a series from shuffled errors, and estimating its model again."""

@@ -1,0 +1,19 @@
+"""The types with which another package adds a test or a model.
+
+A test subclasses `WhitenessTest`, returns a `Plan`, and goes to `register_test`. A model's
+adapter returns a `Residuals` with its `ModelInfo`, and goes to `register_model`.
+"""
+
+from ._api import register_test
+from ._extension import register_model
+from ._methods.base import WhitenessTest
+from ._notes import Note
+from ._numerics.linalg import Sample
+from ._plan.evidence import Evidence
+from ._plan.outcome import Outcome
+from ._plan.plan import Lags, Needs, Null, Plan
+from ._plan.reference import ChiSquare, FisherF, Gamma, Normal, Reference
+from ._plan.rules import Rule
+from ._residuals import Estimator, ModelInfo, Residuals
+
+__all__ = [name for name in dir() if not name.startswith("_")]
