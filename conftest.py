@@ -52,6 +52,12 @@ def short_garch(returns):
     return arch_model(returns[:600]).fit(disp="off")
 
 
+@pytest.fixture(scope="session")
+def other_garch(returns):
+    later = pd.Series(returns[600:1200].to_numpy(), returns.index[:600], name="later")
+    return arch_model(later, dist="t").fit(disp="off")
+
+
 @pytest.fixture
 def noise():
     return np.random.default_rng(0).standard_normal((200, 3))

@@ -7,7 +7,8 @@ import joblib
 import numpy as np
 from arch import arch_model
 from harness import CACHE
-from statsmodels.tsa.api import VAR, VARMAX, VECM
+from scipy import signal
+from statsmodels.tsa.api import SARIMAX, VAR, VARMAX, VECM, AutoReg
 
 from wn_diagnostics.simulation import autoregression, errors
 
@@ -51,6 +52,12 @@ def fit_egarch(y: np.ndarray, lags: int = 0) -> Any:
     return max(fits, key=lambda fit: fit.loglikelihood)
 
 
+@kept
+def fit_airline(y: np.ndarray) -> Any:
+    model = SARIMAX(y, order=(0, 1, 1), seasonal_order=(0, 1, 1, 12), concentrate_scale=True)
+    return model.fit(disp=False, cov_type="none")
+
+
 @dataclass(frozen=True)
 class Cell:
     model: str
@@ -69,7 +76,8 @@ class Cell:
 
     @property
     def replications(self) -> int:
-        return 500 if self.p >= 40 or "VARMAX" in self.model or "EGARCH" in self.model else 1000
+        fitted = any(name in self.model for name in ("VARMAX", "EGARCH", "airline"))
+        return 500 if self.p >= 10 or fitted else 1000
 
     def sample(self, rng: np.random.Generator) -> Any:
         """Plain data, or the correct model fitted to them."""
@@ -95,6 +103,11 @@ class Cell:
             return fit_varmax(autoregression([[[0.5, 0.1], [0.0, 0.4]]], moving)[-self.n :])
         if self.model == "AR-EGARCH":
             return fit_egarch(autoregression([0.3], egarch(e))[BURN:, 0], lags=1)
+        if self.model == "airline":
+            y = signal.lfilter(np.convolve([1, -0.4], [1, *[0] * 11, -0.6]), [1], e[:, 0])
+            return fit_airline(autoregression([0] * 11 + [1], y[-self.n :]).cumsum())
+        if self.model == "AR(1) of demand":
+            return AutoReg(1.0 * rng.poisson(3, self.n) * (rng.random(self.n) < 0.1), 1).fit()
         assert self.model == "EGARCH panel"
         return [fit_egarch(y) for y in egarch(e)[BURN:].T]
 
@@ -117,6 +130,8 @@ GRID = [
         ]
         for kind in ERRORS
     ),
+    Cell("airline", 1, 144, "normal"),
+    Cell("AR(1) of demand", 1, 150, "normal"),
 ]
 
 # Beyond the main grid: two series, unequal roots with correlated errors, few lags, and unit roots.

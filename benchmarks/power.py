@@ -1,17 +1,77 @@
-"""Size-adjusted power of the adaptive test, of its parts, and of max_correlation."""
+"""Power of the default test on common faults, beside the classical tests on the same samples."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
 from harness import arguments, percent, publish, replicate_all, table
-from statsmodels.tsa.api import VAR
+from scipy import signal, special
+from statsmodels.api import OLS
+from statsmodels.tsa.api import VAR, AutoReg
 
 import wn_diagnostics as wn
-from wn_diagnostics._methods.adaptive_parts import PARTS
 from wn_diagnostics.simulation import autoregression, chang_yao_zhou
 
-RUN: dict[str, Any] = {"n_resamples": 199, "n_jobs": 1, "progress": False}
+RUN: dict[str, Any] = {"n_resamples": 199, "early_stop": True, "n_jobs": 1, "progress": False}
+BURN = 300
+
+
+def arma(n: int, p: int, ar: Any, ma: Any, order: int, rng: np.random.Generator) -> Any:
+    """Independent ARMA series, with an autoregression of this order fitted to them."""
+    e = rng.standard_normal((n + BURN, p))
+    y = signal.lfilter(np.r_[1, ma], np.r_[1, -np.array(ar)], e, axis=0)[BURN:]
+    if not order:
+        return y
+    return AutoReg(y[:, 0], order).fit() if p == 1 else VAR(y).fit(order)
+
+
+def fractional(d: float) -> np.ndarray:
+    j = np.arange(1, 900)
+    return np.cumprod((j - 1 + d) / j)
+
+
+def regression(rng: np.random.Generator) -> Any:
+    design = np.column_stack([np.ones(60), rng.standard_normal((60, 2))])
+    return OLS(design.sum(1) + arma(60, 1, [0.35], [], 0, rng)[:, 0], design).fit()
+
+
+def factor(rng: np.random.Generator) -> np.ndarray:
+    return rng.standard_normal((200, 50)) + 0.22 * arma(200, 1, [0.5], [], 0, rng)
+
+
+FAULTS = {
+    "OLS with AR(0.35) errors, n=60": regression,
+    "AR(0.2), n=150": partial(arma, 150, 1, [0.2], [], 0),
+    "AR(1) fit to AR(0.5, 0.25), n=150": partial(arma, 150, 1, [0.5, 0.25], [], 1),
+    "AR(1) fit to ARMA(0.6; 0.35), n=150": partial(arma, 150, 1, [0.6], [0.35], 1),
+    "AR(2) fit to fractional d=0.4, n=600": partial(arma, 600, 1, [], fractional(0.4), 2),
+    "Fractional d=0.08, n=500": partial(arma, 500, 1, [], fractional(0.08), 0),
+    "AR(1) fit, 0.25 omitted at lag 8, n=200": partial(arma, 200, 1, [0.4, *[0] * 6, 0.25], [], 1),
+    "VAR(1) fit to 3 AR(0.5, 0.17), n=150": partial(arma, 150, 3, [0.5, 0.17], [], 1),
+    "VAR(1) fit to 10 AR(0.5, 0.12), n=200": partial(arma, 200, 10, [0.5, 0.12], [], 1),
+    "VAR(1) fit to 4 ARMA(0.5; 0.25), n=150": partial(arma, 150, 4, [0.5], [0.25], 1),
+    "50 AR(0.06), n=200": partial(arma, 200, 50, [0.06], [], 0),
+    "50 series with a weak AR(0.5) factor, n=200": factor,
+}
+CLASSICAL = {
+    "LM F, 1 lag": ("lm", 1, {"form": "f"}),
+    "LM F, 4 lags": ("lm", 4, {"form": "f"}),
+    "Hosking, resampled": ("hosking", None, {"calibration": "resample", **RUN}),
+    "`frobenius`, 1 lag": ("frobenius", 1, {}),
+}
+
+
+def beside_classical(sample: Any, rng: np.random.Generator) -> list[float]:
+    record = wn.get_residuals(sample(rng))
+    pvalues = [wn.test_whiteness(record, rng=rng, **RUN).pvalue]
+    for method, nlags, options in CLASSICAL.values():
+        try:
+            pvalues.append(wn.test_whiteness(record, method, nlags, rng=rng, **options).pvalue)
+        except wn.InsufficientDataError:
+            pvalues.append(1.0)
+    x = record.values - record.values.mean(0)
+    r = np.sum(x[1:] * x[:-1], 0) / np.sum(x * x, 0) + 1 / len(x)
+    return [*pvalues, 2 * special.ndtr(-abs(r.mean()) * np.sqrt(x.size))]
 
 
 def omitted_lag(p: int, kind: str, size: float, rng: np.random.Generator) -> Any:
@@ -22,80 +82,44 @@ def omitted_lag(p: int, kind: str, size: float, rng: np.random.Generator) -> Any
     return VAR(autoregression([0.5, second], rng.standard_normal((350, p)))[50:]).fit(1)
 
 
-def paper(model: int, shuffled: bool, rng: np.random.Generator) -> Any:
-    data = chang_yao_zhou(model, 300, 50, rng=rng)
-    return rng.permutation(data) if shuffled else data
+def alone(sample: Any, nlags: int, rng: np.random.Generator) -> float:
+    return wn.test_whiteness(sample(rng), nlags=nlags, rng=rng, **RUN).pvalue
 
 
-def replicate(sample: Any, nlags: int, null: bool, rng: np.random.Generator) -> list[float]:
-    data = sample(rng)
-    result = wn.test_whiteness(data, nlags=nlags, rng=rng, **RUN)
-    pvalues = [result.pvalue, *(result.details[f"{part}_pvalue"] for part in PARTS)]
-    if null:
-        return pvalues
-    published = wn.test_whiteness(data, "max_correlation", nlags, rng=rng, early_stop=True, **RUN)
-    return [*pvalues, published.pvalue]
-
-
-def adjusted(pvalues: np.ndarray, null: np.ndarray) -> float:
-    """Power at the cut-off, randomized on ties, that rejects 5% of the null samples."""
-    cut = np.sort(null)[int(0.05 * len(null))]
-    share = (0.05 - np.mean(null < cut)) / np.mean(null == cut)
-    return float(np.mean(pvalues < cut) + share * np.mean(pvalues == cut))
-
-
-def shares(pvalues: np.ndarray, null: np.ndarray) -> list[float]:
-    """The adjusted power of each part and of the test, and its share of the best part's."""
-    test, *parts = (adjusted(pvalues[:, j], null[:, j]) for j in range(1 + len(PARTS)))
-    return [*parts, test, test / max(parts)]
-
-
-def standard_error(pvalues: np.ndarray, null: np.ndarray) -> float:
-    """Of the share, by resampling both sets: the cut-offs are estimates too."""
-    rng = np.random.default_rng(0)
-    again = [shares(*(rng.choice(x, len(x)) for x in (pvalues, null)))[-1] for _ in range(500)]
-    return float(np.std(again))
-
-
-# Samples for each number of series, kind and size; most where the share is hardest to measure.
-SAMPLES = {
-    3: {("one", 0.18): 2000, ("one", 0.25): 1000, ("all", 0.06): 2000, ("all", 0.09): 1000},
-    20: {
-        ("one", 0.26): 1500,
-        ("one", 0.3): 1000,
-        ("one", 0.35): 1000,
-        ("one", 0.42): 500,
-        ("all", 0.025): 1500,
-        ("all", 0.03): 1000,
-        ("all", 0.04): 500,
-    },
+# Percent rejected by version 0.1 (commit fe044e5), from its own run of these cells.
+EARLIER = {
+    (3, "one"): {0.18: 39, 0.25: 74},
+    (3, "all"): {0.06: 27, 0.09: 63},
+    (20, "one"): {0.26: 32, 0.3: 48, 0.35: 69, 0.42: 90},
+    (20, "all"): {0.025: 27, 0.03: 48, 0.04: 86},
 }
-CELLS, NULL_OF = {}, {}
-for p, counts in SAMPLES.items():
-    null = f"VAR(1), p={p}, correct"
-    CELLS[null] = partial(replicate, partial(omitted_lag, p, "one", 0.0), 5, True), 4000
-    for (kind, size), count in counts.items():
-        name = f"VAR(1), p={p}, {kind} omitted at {size}"
-        CELLS[name] = partial(replicate, partial(omitted_lag, p, kind, size), 5, False), count
-        NULL_OF[name] = null
+CROSS = {
+    f"VAR(1), p={p}, {kind} omitted at {size}": (partial(omitted_lag, p, kind, size), 5, power)
+    for (p, kind), sizes in EARLIER.items()
+    for size, power in sizes.items()
+}
 for model in (4, 5):
-    name = f"Chang-Yao-Zhou model {model}, p=50, K=2"
-    NULL_OF[name] = name + ", shuffled"
-    CELLS[name] = partial(replicate, partial(paper, model, False), 2, False), 200
-    CELLS[NULL_OF[name]] = partial(replicate, partial(paper, model, True), 2, True), 200
+    CROSS[f"Chang-Yao-Zhou model {model}, p=50, K=2"] = (
+        lambda rng, model=model: chang_yao_zhou(model, 300, 50, rng=rng),
+        *(2, 100),
+    )
 
 if __name__ == "__main__":
-    found = {
-        k: np.array(v) for k, v in replicate_all("power", CELLS, arguments(__doc__, 9)).items()
+    cells = {name: (partial(beside_classical, sample), 500) for name, sample in FAULTS.items()}
+    cells |= {
+        name: (partial(alone, sample, nlags), 100 if power == 100 else 300)
+        for name, (sample, nlags, power) in CROSS.items()
     }
-    rows = []
-    for name, null in NULL_OF.items():
-        if name not in found or null not in found:
-            continue
-        *power, share = (percent(x, 0) for x in shares(found[name], found[null]))
-        share += f" ± {percent(standard_error(found[name], found[null]), 0)}"
-        raw = (percent(x, 0) for x in np.mean(found[name] <= 0.05, 0)[[0, -1]])
-        rows.append([name, len(found[name]), *power, share, *raw])
-    header = ["Alternative", "Samples", *map(str.title, PARTS), "`adaptive`", "Share of best part"]
-    header += ["`adaptive`, unadjusted", "`max_correlation`, unadjusted"]
-    publish("calibration.md", "power", table(header, rows))
+    found = replicate_all("power", cells, arguments(__doc__, 1219))
+    rates = {name: np.mean(np.array(rows) <= 0.05, 0) for name, rows in found.items()}
+    shares = {name: rates[name][0] / rates[name][1:].max() for name in FAULTS if name in rates}
+    rows = [[k, *(percent(x, 0) for x in (*rates[k], share))] for k, share in shares.items()]
+    header = ["Fault", "`adaptive`", *CLASSICAL, "z-test, 1 lag", "Share of the best"]
+    mean = f"The mean share is {np.mean(list(shares.values())):.0%}."
+    publish("studies.md", "power", f"{table(header, rows)}\n\n{mean}")
+    rows = [
+        [name, len(found[name]), percent(rates[name], 0), power]
+        for name, (_, _, power) in CROSS.items()
+        if name in rates
+    ]
+    publish("studies.md", "cross", table(["Fault", "Samples", "`adaptive`", "Version 0.1"], rows))

@@ -1,11 +1,10 @@
-"""The level of the adaptive test and of each published calibration, and the warnings.
+"""The level of the default test and of each published calibration, and the warnings.
 
-Writes its tables and heat map into docs/calibration.md. Stop and start it at will.
+Writes its tables and picture into docs/. Stop and start it at will.
 """
 
-from dataclasses import replace
+from contextlib import suppress
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -13,20 +12,13 @@ import numpy as np
 import pandas as pd
 from grid import ERRORS, EXTRA, GRID, INDEPENDENT, Cell
 from harness import DOCS, arguments, percent, publish, replicate_all, table
-from matplotlib.colors import BoundaryNorm, ListedColormap
 
 import wn_diagnostics as wn
-from wn_diagnostics._api import METHODS
-from wn_diagnostics._calibration import draws as mc
-from wn_diagnostics._calibration import trust
-from wn_diagnostics._methods.subspace import _blocks
-from wn_diagnostics._parallel import Runner
 
-DRAWS = 99
-RUN: dict[str, Any] = {"n_resamples": DRAWS, "n_jobs": 1, "progress": False}
+RUN: dict[str, Any] = {"n_resamples": 99, "early_stop": True, "n_jobs": 1, "progress": False}
 
 Tests = dict[str, tuple[str, dict[str, Any]]]
-"""From a test's name in the trust rules to its method and options."""
+"""From a name in the tables to a method and its options."""
 
 CORRELATION: Tests = {
     **{name: (name, {}) for name in ("box_pierce", "hosking", "li_mcleod", "ljung_box")},
@@ -39,9 +31,8 @@ CORRELATION: Tests = {
     "subspace_beta": ("subspace", {"statistic": "beta"}),
     **{name: (name, {}) for name in ("rank_max", "frobenius", "max_correlation")},
     "max_correlation_tspca": ("max_correlation", {"pretransform": "tspca", "precision": "sample"}),
+    "max_correlation_studentized": ("max_correlation", {"studentize": True}),
 }
-# This option is in no paper and is costly, so it runs on a fifth of the samples.
-STUDENTIZED: Tests = {"max_correlation_studentized": ("max_correlation", {"studentize": True})}
 # Their null holds only where the errors are independent.
 VARIANCE: Tests = {
     **{name: (name, {}) for name in ("norm", "norm_rank", "ling_li", "ling_li_rank")},
@@ -53,111 +44,34 @@ VARIANCE: Tests = {
     "sign_bias": ("sign_bias", {}),
     "sign_bias_rank": ("sign_bias", {"rank": True}),
 }
-TESTS = ("adaptive", *CORRELATION, *STUDENTIZED, *VARIANCE)
-FACTS = ("n", "p", "nlags", "model_df", "order", "root", "leak")
-SHARED_FACTS = ("common", "own", "garch", "kurtosis", "balance")
 
 
-def stream(seed: int) -> int:
-    """The seed of the draws that run(rng=seed) makes."""
-    return int(np.random.default_rng(seed).integers(2**63))
-
-
-def adaptive_rejects(test: wn.AdaptiveTest, seed: int) -> bool:
-    """The decision of test.run(rng=seed) at 5%, without the draws that cannot change it."""
-    scheme, drawer, _ = test._drawer("resample", stream(seed))
-    observed = test._statistics
-    draws = np.empty((0, *observed.shape))
-    with Runner(1, False, "") as runner:
-        for stop in (12, 22, 36, 54, 76, DRAWS):
-            draws = np.concatenate([draws, drawer.draw(len(draws), stop, runner, 0)])
-            # A draw that is larger in every part is larger in their combination.
-            if (draws[:, -1] >= observed[-1]).all(1).sum() >= mc.allowed(DRAWS, 0.05):
-                return False
-    good = draws[np.isfinite(draws).all((1, 2))]
-    return bool(test._from_draws(observed, good, scheme, 0.05).pvalues[-1] <= 0.05)
+def decisions(tests: Tests, cell: Cell, rng: np.random.Generator) -> dict[str, tuple[bool, bool]]:
+    """Whether each test rejects, and whether it warns."""
+    record, row = wn.get_residuals(cell.sample(rng)), {}
+    for key, (method, options) in tests.items():
+        with suppress(wn.DataError, wn.ResourceLimitError, wn.UnsupportedInputError):
+            nlags = None if method in ("tiao_box", "sign_bias") else cell.nlags
+            result = wn.test_whiteness(record, method, nlags, rng=rng, **RUN, **options)
+            warned = any(note.kind == "CalibrationWarning" for note in result.notes)
+            row[key] = result.conclusion == "reject", warned
+    return row
 
 
 def adaptive(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-    test = wn.AdaptiveTest(cell.sample(rng), cell.nlags)
-    lot, seed = rng.random(), int(rng.integers(2**31))
-    decision = adaptive_rejects(test, seed)
-    if lot < 0.01:
-        assert decision == (test.run(rng=seed, **RUN).conclusion == "reject")
-    return {"adaptive": decision}
-
-
-def rejects(test: wn.WhitenessTest, seed: int) -> bool:
-    """The decision of test.run(rng=seed) at 5%, without the tables and the warning."""
-    if isinstance(test, wn.SubspaceTest):
-        # Fixing the blocks spares the smaller ones, which only the table by lag uses.
-        test._past, test._future = _blocks(test._nlags, None, None)
-    if test._published == "asymptotic":
-        return bool(test._asymptotic("asymptotic", 0.05).pvalues[-1] <= 0.05)
-    drawer, observed = test._drawer("multiplier", stream(seed))[1], test._statistics[-1]
-    with Runner(1, False, "") as runner:
-        # No draw is smaller than its part at lag 1, which alone often rules out a rejection.
-        first_lag = replace(drawer, x=drawer.x[: drawer.multipliers.n + 1])
-        if np.sum(first_lag.draw(0, 64, runner, 0) > observed) >= mc.allowed(DRAWS, 0.05):
-            return False
-        draw = partial(drawer.draw, runner=runner, share=0)
-        draws = mc.until_settled(draw, observed, DRAWS, 0.05)
-    return bool(mc.pvalues(observed, draws[:, -1]) <= 0.05)
-
-
-def decisions(tests: Tests, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-    """Each test's decision, with the facts from which its warning follows."""
-    record = wn.get_residuals(cell.sample(rng))
-    lot, seed = rng.random(), int(rng.integers(2**31))
-    evidence = wn.AdaptiveTest(record)._evidence
-    row: dict[str, Any] = {"shared": {name: getattr(evidence, name) for name in SHARED_FACTS}}
-    facts: dict[int, dict[str, float]] = {}
-    for key, (method, options) in tests.items():
-        make = partial(
-            METHODS[method], record, None if key == "tiao_box" else cell.nlags, **options
-        )
-        try:
-            test = make()
-            decision = rejects(test, seed)
-        except (wn.DataError, wn.ResourceLimitError, wn.UnsupportedInputError, wn.OptionError):
-            continue
-        if test._nlags not in facts:
-            facts[test._nlags] = {name: getattr(test._evidence, name) for name in FACTS}
-        row[key] = decision, facts[test._nlags]
-        if lot < 0.01:
-            result = make().run(rng=seed, **RUN)
-            assert decision == (result.conclusion == "reject")
-            assert warned(cell, key, row) == (trust.UNRELIABLE in str(result.notes))
-    return row
+    return decisions({"adaptive": ("adaptive", {})}, cell, rng)
 
 
 def published(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     return decisions(CORRELATION | (VARIANCE if cell.errors in INDEPENDENT else {}), cell, rng)
 
 
-def studentized(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-    return decisions(STUDENTIZED, cell, rng)
-
-
-def warned(cell: Cell, key: str, row: dict[str, Any]) -> bool:
-    """Today's rules on the stored facts, so that a rule can change without a new study."""
-    facts = row[key][1]
-    model = {"spent": facts["model_df"] / facts["p"], "quasi_likelihood": "EGARCH" in cell.model}
-    evidence: Any = SimpleNamespace(**facts, **row["shared"], **model)
-    return trust.published(key, evidence) is not None
-
-
 def summarize(found: dict[Cell, list[dict[str, Any]]]) -> pd.DataFrame:
     """For each cell and test: the shares rejected, warned of, and rejected without a warning."""
     out = []
     for cell, rows in found.items():
-        for key in TESTS:
-            pairs = [
-                (row[key], False) if key == "adaptive" else (row[key][0], warned(cell, key, row))
-                for row in rows
-                if key in row
-            ]
-            if pairs:
+        for key in ("adaptive", *CORRELATION, *VARIANCE):
+            if pairs := [row[key] for row in rows if key in row]:
                 reject, warn = np.array(pairs).T
                 shares = reject.mean(), warn.mean(), np.mean(reject & ~warn)
                 out.append([cell.row, cell.errors, cell in GRID, key, len(pairs), *shares])
@@ -186,7 +100,7 @@ def report(rates: pd.DataFrame) -> None:
         f"{grid['rate'].max():.1%} in all."
     )
     header = ["Model", "Samples", *ERRORS, "cauchy"]
-    publish("calibration.md", "adaptive", f"{lead}\n\n{table(header, lines)}")
+    publish("studies.md", "adaptive", f"{lead}\n\n{table(header, lines)}")
 
     lines = []
     for key, cells in others.groupby("test", sort=False):
@@ -206,64 +120,35 @@ def report(rates: pd.DataFrame) -> None:
         )
     header = ["Test", "Samples", "Rejects", "Cells above 15% that warn 90% of the time"]
     header += ["Median warned where the level holds", "Most rejected without a warning"]
-    publish("calibration.md", "published", table(header, lines))
-
-    textbook = others[
-        others["test"].isin(["hosking", "lm"])
-        & others["model"].str.fullmatch(r"VAR\(\d\), p=[23], n=300")
-        & (others["errors"] == "normal")
-    ]
-    missed = others[(others["rate"] > 0.15) & (others["warned"] < 0.9)]
-    lines = [
-        [
-            f"`{r.test}`",
-            r.model,
-            r.errors,
-            r.samples,
-            *(percent(x, 0) for x in (r.rate, r.warned, r.silent)),
-        ]
-        for r in pd.concat([textbook, missed]).itertuples()
-    ]
-    header = ["Test", "Model", "Errors", "Samples", "Rejects", "Warns", "Rejects without a warning"]
-    publish("calibration.md", "textbook", table(header, lines[: len(textbook)]))
-    publish(
-        "calibration.md",
-        "missed",
-        table(header, lines[len(textbook) :]) if len(missed) else "None.",
-    )
+    publish("studies.md", "published", table(header, lines))
 
 
-def heat_map(rates: pd.DataFrame) -> None:
-    models = list(dict.fromkeys(rates.loc[rates["grid"], "model"]))
-    figure, axes = plt.subplots(
-        7, 4, figsize=(12, 23), sharex=True, sharey=True, layout="constrained"
-    )
-    colours = BoundaryNorm([0, 1, 3, 7.05, 10, 15, 50, 100.1], 7)
-    palette = ListedColormap(
-        ["#4393c3", "#d1e5f0", "white", "#fddbc7", "#f4a582", "#d6604d", "#b2182b"]
-    )
-    for ax, test in zip(axes.flat, TESTS, strict=True):
-        cells = rates[rates["test"] == test].pivot(index="model", columns="errors", values="rate")
-        values = 100 * cells.reindex(index=models, columns=[*ERRORS, "cauchy"])
-        ax.imshow(values, cmap=palette.with_extremes(bad="#dddddd"), norm=colours, aspect="auto")
-        for (i, j), value in np.ndenumerate(values):
-            if not np.isnan(value):
-                ink = "white" if value >= 50 else "black"
-                ax.text(j, i, f"{value:.0f}", ha="center", va="center", fontsize=7, color=ink)
-        ax.set_title(test, fontsize=10)
-        ax.set_xticks(range(7), values.columns, rotation=90, fontsize=8)
-        ax.set_yticks(range(len(models)), models, fontsize=7)
-    figure.suptitle("Percent of correct models rejected at the 5% level (grey: not run)")
+def picture(rates: pd.DataFrame) -> None:
+    tests = ["adaptive", "ljung_box", "hosking", "lm", "lm_f", "max_correlation", "norm_rank"]
+    figure, ax = plt.subplots(figsize=(8, 3.8), layout="constrained")
+    ax.axvspan(3, 7, color="#777777", alpha=0.18, linewidth=0, label="3% to 7%")
+    cells = rates[rates["grid"] & rates["test"].isin(tests)]
+    rows = cells["test"].map(tests.index) + np.random.default_rng(0).uniform(-0.3, 0.3, len(cells))
+    for warns, colour, label in [(False, "#0072B2", "quiet"), (True, "#D55E00", "mostly warns")]:
+        shown = (cells["warned"] > 0.5) == warns
+        ax.scatter(100 * cells["rate"][shown], rows[shown], 9, colour, alpha=0.7, label=label)
+    ax.set_xscale("symlog", linthresh=10)
+    ax.set_xticks([0, 5, 10, 20, 50, 100], ["0", "5", "10", "20", "50", "100"])
+    ax.set_yticks(range(len(tests)), tests)
+    ax.set(xlabel="percent of correct models rejected at the 5% level", xlim=(-0.3, 110))
+    ax.invert_yaxis()
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(DOCS / "size.png", dpi=90)
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, 5)
+    args = arguments(__doc__, 1219)
     found: dict[Cell, list[dict[str, Any]]] = {cell: [] for cell in GRID + EXTRA}
-    for study, step in ((adaptive, 1), (published, 1), (studentized, 5)):
-        cells = {cell: (partial(study, cell), cell.replications // step) for cell in found}
+    for study in (adaptive, published):
+        counts = {cell: cell.replications if study is adaptive else 100 for cell in found}
+        cells = {cell: (partial(study, cell), count) for cell, count in counts.items()}
         for cell, rows in replicate_all(study.__name__, cells, args).items():
             found[cell] += rows
     rates = summarize(found)
     report(rates)
-    heat_map(rates)
+    picture(rates)

@@ -1,8 +1,10 @@
 """Data and plain formulas that several test modules use."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import linalg
+from statsmodels.tsa.api import ARIMA
 
 import wn_diagnostics as wn
 
@@ -47,3 +49,35 @@ W = np.random.default_rng(0).standard_normal((200, 2))
 
 # For checks of a value on data where the published calibration rightly warns.
 doubtful = pytest.mark.filterwarnings("ignore::wn_diagnostics.CalibrationWarning")
+
+
+# These need a fitted volatility model.
+FOR_VOLATILITY = ("li_mak", "berkowitz", "pearson", "value_at_risk", "nyblom")
+
+
+def normal(*shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape)
+
+
+def ar(n=200, seed=0, coefs=(0.5,)):
+    return wn.simulation.autoregression(coefs, normal(n, seed=seed))
+
+
+def said(result):
+    return " ".join(result.notes)
+
+
+def airline(*seasonal):
+    """A fit to the log of Box and Jenkins' (1976) Series G, monthly airline passengers."""
+    counts = """112 118 132 129 121 135 148 148 136 119 104 118 115 126 141 135 125 149 170 170
+    158 133 114 140 145 150 178 163 172 178 199 199 184 162 146 166 171 180 193 181
+    183 218 230 242 209 191 172 194 196 196 236 235 229 243 264 272 237 211 180 201
+    204 188 235 227 234 264 302 293 259 229 203 229 242 233 267 269 270 315 364 347
+    312 274 237 278 284 277 317 313 318 374 413 405 355 306 271 306 315 301 356 348
+    355 422 465 467 404 347 305 336 340 318 362 348 363 435 491 505 404 359 310 337
+    360 342 406 396 420 472 548 559 463 407 362 405 417 391 419 461 472 535 622 606
+    508 461 390 432"""
+    y = pd.Series(
+        np.log(np.array(counts.split(), float)), pd.period_range("1949-01", periods=144, freq="M")
+    )
+    return ARIMA(y, order=(0, 1, 1), seasonal_order=(*seasonal, 12)).fit()

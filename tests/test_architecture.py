@@ -10,7 +10,9 @@ import wn_diagnostics as wn
 
 
 def test_optional_packages_are_not_imported():
-    code = "import sys, wn_diagnostics; assert not {'dask', 'highspy'} & set(sys.modules)"
+    code = (
+        "import sys, wn_diagnostics; assert not {'dask', 'highspy', 'pmdarima'} & set(sys.modules)"
+    )
     blocked = "import sys; sys.modules.update(matplotlib=None, polars=None); del sys; "
     subprocess.run([sys.executable, "-c", blocked + code], check=True)
 
@@ -18,7 +20,7 @@ def test_optional_packages_are_not_imported():
 # A module imports only from its own layer and from those before it.
 LAYERS = """_exceptions _checks _notes _stored _memory _parallel _numerics _tables _refit _residuals
     _models _prepare _plan _calibration _report _result _engine _precision _methods _api
-    _extension _diagnosis _order _grid simulation extend __init__""".split()  # noqa: SIM905
+    _extension _diagnosis _order _grid simulation extend _contrib __init__""".split()  # noqa: SIM905
 ROOT = Path(wn.__file__).parent
 
 

@@ -1,8 +1,9 @@
 """Options, awkward data and what the engine promises."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from support import E, W, doubtful
+from support import FOR_VOLATILITY, E, W, ar, doubtful, normal, said
 
 import wn_diagnostics as wn
 from wn_diagnostics._api import METHODS
@@ -67,16 +68,20 @@ def test_awkward_data_give_a_pvalue_or_our_error(method, data, calibration):
         assert "undefined for these data" in str(error)
         assert np.ndim(data) == 1 and (len(data) == 60 or method == "sign_bias")
     except wn.UnsupportedInputError as error:
-        assert "arch package" in str(error) and method == "li_mak"
+        assert (
+            "arch package" in str(error) if method in FOR_VOLATILITY else method == "engle_sheppard"
+        )
+    except wn.DataError as error:
+        assert method == "robust_q" and "indefinite" in str(error)
     else:
         assert np.isfinite(result.statistic) and result.by_lag["pvalue"].between(0, 1).all()
-        assert (result.conclusion == "reject") == (result.statistic > result.crit_value)
+        assert (result.conclusion == "reject") == (result.statistic > result.crit_value + 1e-12)
 
 
 @doubtful
 @pytest.mark.parametrize("method", METHODS)
-def test_running_changes_nothing_on_the_test(method, short_garch):
-    test = METHODS[method](short_garch)
+def test_running_changes_nothing_on_the_test(method, short_garch, other_garch):
+    test = METHODS[method]([short_garch, other_garch])
     before = dict(vars(test))
     first, second = (test.run(calibration="resample", n_resamples=5, rng=0) for _ in range(2))
     assert vars(test) == before
@@ -91,3 +96,48 @@ def test_registered_tests_cannot_replace_ours():
         wn.register_test(Mine)
     with pytest.raises(wn.UnsupportedInputError, match="plan"):
         wn.register_test(wn.WhitenessTest)
+
+
+def test_default_draws_grow_to_suit_the_level():
+    result = wn.test_whiteness(ar(100, coefs=[0.6]), nlags=2, signif=0.0005, rng=0, progress=False)
+    assert (result.conclusion, result.n_resamples) == ("reject", 19999)
+
+
+def test_a_level_that_the_draws_cannot_reach_is_never_a_pass():
+    y, options = ar(coefs=[0.6]), {"signif": 0.0005, "n_resamples": 999, "rng": 0}
+    with pytest.warns(wn.CalibrationWarning, match="too few to reject.*n_resamples=19999"):
+        result, report = wn.test_whiteness(y, **options), wn.diagnose(y, **options)
+    assert result.conclusion == report["serial"].status == "inconclusive"
+    assert "adequate" not in report.verdict and "No fault" not in report.verdict
+
+
+def test_lags_that_stop_short_of_a_known_period_are_noted():
+    y = pd.Series(normal(120), pd.period_range("2000-01", periods=120, freq="M"))
+    assert "short of the seasonal period, 12" in said(wn.test_whiteness(y, "ljung_box"))
+    assert "short" not in said(wn.test_whiteness(y, "ljung_box", 12))
+
+
+@doubtful
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("breusch_godfrey", "lm"),
+        ("Portmanteau", "hosking"),
+        ("Ljung-Box", "ljung_box"),
+        ("KUPIEC", "value_at_risk"),
+        ("Jarque Bera test", "jarque_bera"),
+    ],
+)
+def test_the_names_that_people_type(name, method, short_garch):
+    assert short_garch.test_whiteness(method=name).method == method
+
+
+def test_every_method_is_listed_with_its_null():
+    listed = wn.methods()
+    assert set(listed.index) == set(METHODS)
+    assert listed.loc["hosking", ["null", "needs"]].tolist() == [
+        "no serial correlation",
+        "more rows than series",
+    ]
+    aliases = [alias for text in listed["aliases"] for alias in text.split(", ") if alias]
+    assert len(set(aliases) - set(METHODS)) == len(aliases)

@@ -1,15 +1,18 @@
 """Workers, clusters, the memory budget and the progress bar."""
 
 import os
+import pickle
 import threading
 import time
 import tracemalloc
 import uuid
+import warnings
 from functools import partial
 
 import joblib
 import numpy as np
 import pytest
+from arch import arch_model
 from dask.distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
@@ -94,6 +97,15 @@ def test_threads_share_the_blas_limit():
 def test_dask_cluster(tmp_path, budget):
     budget(3e6)
     expected = [run(*call).pvalue for call in CALLS]
+    importance = partial(
+        wn.test_whiteness,
+        X + 0.2 * np.roll(X, 1, 0),
+        "max_correlation",
+        2,
+        calibration="importance",
+        rng=0,
+    )
+    weighted = importance()
     unharmed = run("adaptive", wn.Residuals(X[:, :2], refit=np.copy)).pvalue
     doomed = wn.Residuals(X[:, :2], refit=partial(dying_refit, tmp_path / "died"))
     copies = tmp_path / "copies"
@@ -103,6 +115,7 @@ def test_dask_cluster(tmp_path, budget):
     )
     with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
         assert [run(*call).pvalue for call in CALLS] == expected
+        assert importance().pvalue == weighted.pvalue
         assert list(_parallel.Runner(None, False, "").map(Counted(copies), range(40))) == list(
             range(40)
         )
@@ -118,7 +131,7 @@ def test_dask_cluster(tmp_path, budget):
     ("shape", "options", "message"),
     [
         ((300, 200), {"method": "arch_lm"}, "GB of memory.*per_series=True"),
-        ((100, 2), {"n_resamples": 10**9}, "GB of memory.*Lower n_resamples"),
+        ((100, 2), {"n_resamples": 10**9}, "[GT]B of memory.*Lower n_resamples"),
         ((100, 2), {"method": "max_correlation", "n_resamples": 10**9}, "Lower n_resamples"),
         ((2000, 100), {"method": "lm", "cov_type": "HC3"}, "GB of memory"),
     ],
@@ -165,3 +178,34 @@ def test_an_interrupt_stops_the_workers(monkeypatch):
     for thread in set(threading.enumerate()) - before:
         thread.join(30)
     assert len(started) < 5000
+
+
+def global_state():
+    threads = [each["num_threads"] for each in threadpool_info()]
+    return list(warnings.filters), threads, pickle.dumps(np.random.get_state())  # noqa: NPY002
+
+
+@pytest.mark.parametrize(
+    "config",
+    [{"backend": "threading"}, {"require": "sharedmem"}, {"backend": "multiprocessing"}],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_any_backend_works_and_leaves_no_trace(returns, config):
+    # arch refits this process draw by draw, and changes the warning filters as it does.
+    fit = arch_model(returns[:300], vol="HARCH", p=2).fit(disp="off")
+    call = partial(
+        wn.test_whiteness,
+        fit,
+        "li_mak",
+        calibration="resample",
+        n_resamples=19,
+        rng=0,
+        progress=False,
+    )
+    expected = call(n_jobs=1).null_distribution
+    with threadpool_limits(2), joblib.parallel_config(n_jobs=2, **config):
+        before = global_state()
+        # arch's optimizer stops at slightly different points under other BLAS threads.
+        assert_allclose(call().null_distribution, expected, rtol=0.05)
+        assert global_state() == before

@@ -33,6 +33,9 @@ def test_format_1_still_opens():
     assert "realinv" in report["serial"].result.pairs["series"].tolist()
     assert "1959Q4" in report.summary().as_html()
     assert len(report.plot().axes) == 5
+    assert (report.advice, report["arch"].advice, len(report.sections)) == (None, None, 5)
+    assert stored["comparison"].to_frame().loc["VAR(2)", "model_df"] == 18
+    assert "Model comparison" in str(stored["comparison"]) and "VAR(0)" in str(stored["order"])
     assert stored["hosking"].plot("null").axes[0].collections
     assert len(stored["norm"].plot("norm").axes) == 2
     assert "Hosking" in stored["summary"].as_latex()

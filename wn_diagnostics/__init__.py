@@ -4,9 +4,11 @@ Importing the package adds ``test_whiteness(method=...)`` to statsmodels and arc
 The public interface is the names below and the modules `simulation` and `extend`.
 """
 
-from . import extend, simulation
-from ._api import register_test, test_whiteness
-from ._diagnosis.battery import compare, diagnose
+from . import _contrib, extend, simulation
+from ._api import methods, register_test, test_whiteness
+from ._diagnosis.advice import Advice
+from ._diagnosis.battery import diagnose
+from ._diagnosis.compare import compare
 from ._diagnosis.report import Comparison, Report, Section
 from ._exceptions import (
     CalibrationWarning,
@@ -23,21 +25,27 @@ from ._exceptions import (
     UnsupportedInputError,
 )
 from ._extension import install, register_model, uninstall
+from ._grid import Table, table
 from ._memory import get_memory_budget, set_memory_budget
 from ._methods.adaptive import AdaptiveTest
 from ._methods.arch_effects import ArchLMTest, LingLiRankTest, LingLiTest, McLeodLiTest
 from ._methods.base import WhitenessTest
-from ._methods.high_dimensional import FrobeniusTest, RankMaxTest
+from ._methods.distribution import BerkowitzTest, PearsonTest, ValueAtRiskTest
+from ._methods.each_series import (
+    AutoPortmanteauTest,
+    BartlettTest,
+    LjungBoxTest,
+    MontiTest,
+    RobustQTest,
+)
+from ._methods.high_dimensional import FrobeniusTest, L2Test, RankMaxTest
+from ._methods.martingale import MartingaleTest
 from ._methods.max_correlation import MaxCorrelationTest
 from ._methods.norm import NormRankTest, NormTest
-from ._methods.portmanteau import (
-    BoxPierceTest,
-    HoskingTest,
-    LiMcLeodTest,
-    LjungBoxTest,
-    MahdiMcLeodTest,
-)
+from ._methods.normality import DoornikHansenTest, JarqueBeraTest
+from ._methods.portmanteau import BoxPierceTest, HoskingTest, LiMcLeodTest, MahdiMcLeodTest
 from ._methods.regression import LMTest, TiaoBoxTest
+from ._methods.stability import CusumTest, EngleSheppardTest, NyblomTest, ZeroMeanTest
 from ._methods.subspace import SubspaceTest
 from ._methods.volatility import LiMakTest, SignBiasTest
 from ._order import OrderSelection, select_var_order
@@ -55,3 +63,4 @@ for _each in map(globals().get, __all__):
     if isinstance(_each, type) and issubclass(_each, WhitenessTest) and _each is not WhitenessTest:
         register_test(_each)
 install()
+_contrib.register_imported()

@@ -1,9 +1,11 @@
 """The function form, and the table of methods."""
 
+import re
 from inspect import isabstract
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ._checks import check_choice
 from ._exceptions import OptionError, UnsupportedInputError
@@ -41,6 +43,39 @@ def register_test(test: Test) -> Test:
     return test
 
 
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower()).removesuffix("test")
+
+
+def find_test(method: Any) -> type[WhitenessTest]:
+    """The test of this name or alias, in any case and with any punctuation."""
+    if isinstance(method, str) and method not in METHODS:
+        names = {
+            alias: test for test in METHODS.values() for alias in vars(test).get("aliases", ())
+        }
+        for name, test in reversed([*names.items(), *METHODS.items()]):
+            if _plain(name) == _plain(method):
+                return test
+    return METHODS[check_choice("method", method, METHODS)]
+
+
+def methods() -> pd.DataFrame:
+    """List the tests: each one's null hypothesis, what it needs, its other names and its class.
+
+    Examples
+    --------
+    >>> wn.methods().loc["nyblom", ["null", "needs"]].tolist()
+    ["a volatility model's parameters are constant", 'a volatility model']
+    """
+    rows = {}
+    for name, test in sorted(METHODS.items()):
+        summary = (test.__doc__ or "").strip().partition("\n")[0].rstrip(".")
+        null = re.split(r"null hypothesis (?:of|that) ", summary)[-1]
+        rows[name] = [null, test.requires, ", ".join(vars(test).get("aliases", ())), test.__name__]
+    columns = ["null", "needs", "aliases", "class"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("method")
+
+
 def test_whiteness(
     data: Any,
     method: str = "adaptive",
@@ -62,11 +97,8 @@ def test_whiteness(
     data : fitted model, list or dict of univariate fits, Residuals, or table
         A table has time in rows.
     method : str, default "adaptive"
-        For the null of no serial correlation: "adaptive", "box_pierce", "hosking",
-        "li_mcleod", "ljung_box", "mahdi_mcleod", "lm", "tiao_box", "max_correlation",
-        "subspace", "rank_max" or "frobenius". For independence: "norm" or "norm_rank".
-        For no ARCH: "ling_li", "ling_li_rank", "mcleod_li", "arch_lm", "li_mak" or
-        "sign_bias". Each has a class that gives its formula and reference.
+        `methods` lists them. Each has a class that gives its formula and reference. Case and
+        punctuation do not matter, and common names such as "breusch_godfrey" work too.
     nlags : int, optional
         Lags 1 to `nlags` are tested.
     signif, calibration, n_resamples, rng, n_jobs, progress, early_stop
@@ -86,7 +118,7 @@ def test_whiteness(
     >>> round(wn.test_whiteness(var_fit, method="hosking", nlags=12).pvalue, 4)
     0.0579
     """
-    test = METHODS[check_choice("method", method, METHODS)](data, nlags, **options)
+    test = find_test(method)(data, nlags, **options)
     return test._run(Settings(signif, calibration, n_resamples, rng, n_jobs, progress, early_stop))
 
 

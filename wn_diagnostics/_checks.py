@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._exceptions import OptionError
+from ._exceptions import OptionError, SingleLagError
 
 
 def check_int(name: str, value: Any, minimum: int = 1) -> int:
@@ -61,4 +61,16 @@ def counted(number: int, noun: str) -> str:
 
 def check_single_lag(method: str, nlags: int) -> None:
     if nlags != 1:
-        raise OptionError(f"{method!r} tests lag 1 only; got nlags={nlags}.")
+        raise SingleLagError(f"{method!r} tests lag 1 only; got nlags={nlags}.")
+
+
+def lag_text(lags: Collection[int]) -> str:
+    """Such as "lags 1 to 20, 52 and 104"."""
+    first, *rest = lags
+    if not rest:
+        return f"lag {first}"
+    run = sum(lag == first * k for k, lag in enumerate(lags, 1))
+    if run == len(lags):
+        return f"lags {first} to {rest[-1]}" + f" in steps of {first}" * bool(first > 1)
+    words = [f"{first} to {first * run}", *rest[run - 1 :]] if first == 1 < run else list(lags)
+    return f"lags {', '.join(map(str, words[:-1]))} and {words[-1]}"

@@ -1,38 +1,60 @@
 """The engine: it chooses the lags, checks the plan's needs, calibrates and builds the result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from math import ceil
 from typing import Any
 
 import numpy as np
 
 from ._calibration.asymptotic import asymptotic
-from ._calibration.resampling import Resampling
-from ._checks import check_between, check_bool, check_choice, check_int, check_rng, counted
+from ._calibration.resampling import Member, Resampling, resample
+from ._checks import (
+    check_between,
+    check_bool,
+    check_choice,
+    check_int,
+    check_rng,
+    counted,
+    lag_text,
+)
 from ._exceptions import (
     CalibrationWarning,
+    DataError,
     DegreesOfFreedomError,
     MissingDataError,
     OptionError,
+    ResourceLimitError,
     SingularCovarianceError,
 )
 from ._memory import check_memory
 from ._notes import Note, as_notes
-from ._numerics.linalg import Array
 from ._parallel import Runner
 from ._plan.evidence import Evidence, independent_shares
 from ._plan.outcome import Outcome
 from ._plan.plan import ANY_DIMENSION, Calibration, Job, Null, Plan, Settings
 from ._plan.reference import ChiSquare, Normal
-from ._plan.rules import NO_REFIT, RESAMPLED_MEAN, objection
+from ._plan.rules import DESTROYED, NO_REFIT, RESAMPLED_MEAN, objection
 from ._prepare import check_rows
-from ._residuals import Residuals, observed_cells
+from ._residuals import Residuals, observed_cells, seasons
 from ._result import TestResult
-from ._tables import label_text
+from ._tables.dates import label_text
 
-CALIBRATIONS = ("asymptotic", "normal", "multiplier", "permutation", "wild", "resample")
+CALIBRATIONS = (
+    "asymptotic",
+    "normal",
+    "multiplier",
+    "importance",
+    "permutation",
+    "wild",
+    "parametric",
+    "resample",
+)
 DEGREES = ("df", "df_denominator")
 Planner = Callable[[Residuals, int], Plan]
+Evaluated = tuple[TestResult, list[Warning]]
+"""The result, and the warnings that a public call should raise."""
 
 
 def _fewest_lags(plan: Plan, record: Residuals) -> int:
@@ -49,6 +71,8 @@ def _rows_needed(plan: Plan, nlags: int, p: int) -> int:
 
 def _default_lags(planner: Planner, record: Residuals) -> int:
     (n, p), plan = record.values.shape, planner(record, 1)
+    if plan.lags.tested:
+        return plan.lags.usual
     fewest = _fewest_lags(plan, record)
     nlags, order = max(min(plan.lags.usual, n // 5), fewest), max(record.model.order, fewest - 1)
     if plan.lags.step > 1:
@@ -64,6 +88,7 @@ def checked_lags(method: str, planner: Planner, record: Residuals, nlags: Any) -
     """The given or default lags, once it is clear that the record can support them."""
     nlags = _default_lags(planner, record) if nlags is None else check_int("nlags", nlags)
     (n, p), plan = record.values.shape, planner(record, nlags)
+    nlags *= plan.lags.usual > 0
     needs, needed = plan.needs, _rows_needed(plan, nlags, p)
     if observed_cells(record) is not None and not needs.gaps:
         raise MissingDataError(
@@ -77,7 +102,7 @@ def checked_lags(method: str, planner: Planner, record: Residuals, nlags: Any) -
         check_memory(max(needs.memory, 32.0 * p * p * needs.inverse), what + rows, needs.otherwise)
     advice = needs.otherwise if p > 1 and needs.inverse else "Use fewer lags"
     check_rows(record, needed, what, advice + ".")
-    if nlags < (fewest := _fewest_lags(plan, record)):
+    if 0 < nlags < (fewest := _fewest_lags(plan, record)):
         raise DegreesOfFreedomError(
             f"nlags={nlags} leaves no degrees of freedom (df) after the model's "
             f"{record.model_df} coefficients. Use nlags={fewest} or more."
@@ -91,24 +116,25 @@ def checked_lags(method: str, planner: Planner, record: Residuals, nlags: Any) -
     return nlags
 
 
-def _offered(job: Job) -> dict[str, Calibration]:
+def offered(job: Job) -> dict[str, Calibration]:
     """The job's calibrations, the default first."""
-    offered = dict(job.plan.calibrations)
+    found = dict(job.plan.calibrations)
     if job.reference is not None:
-        offered["asymptotic"] = asymptotic
+        found.setdefault("asymptotic", asymptotic)
     if isinstance(job.reference, ChiSquare | Normal):
-        offered["normal"] = asymptotic
-    resampling = offered.setdefault("resample", Resampling())
-    schemes = ["permutation", "wild"] if job.plan.null.of_mean else ["permutation"]
-    return offered | dict.fromkeys(schemes, resampling)
+        found["normal"] = asymptotic
+    resampling = found.setdefault("resample", found.get("wild") or Resampling())
+    return found | dict.fromkeys(job.plan.null.schemes, resampling)
 
 
 def _checked(job: Job, settings: Settings) -> Settings:
-    offered, name, draws = _offered(job), settings.calibration, settings.n_resamples
-    name = next(iter(offered)) if name is None else name
-    check_choice("calibration", name, dict.fromkeys([*CALIBRATIONS, *offered]))
-    if name not in offered:
-        listed = ", ".join(map(repr, offered))
+    found, name, draws = offered(job), settings.calibration, settings.n_resamples
+    if name is None:
+        # A test that would draw on a shorter sample also does so when given a number of draws.
+        name = "resample" if draws and "resample" in job.plan.calibrations else next(iter(found))
+    check_choice("calibration", name, dict.fromkeys([*CALIBRATIONS, *found]))
+    if name not in found:
+        listed = ", ".join(map(repr, found))
         why = ", as flipping signs does not imitate its null" * (name == "wild")
         raise OptionError(f"{job.method!r} has no calibration {name!r}{why}. Use {listed}.")
     return settings._replace(
@@ -124,34 +150,80 @@ def doubt(job: Job, outcome: Outcome | None = None) -> str | None:
     """Why the outcome's calibration, or else the published one, is unreliable, if it is."""
     if outcome is None or not outcome.resampled:
         return objection(job.plan.rules, Evidence(job.record, job.nlags), False)
-    rules = (NO_REFIT, *RESAMPLED_MEAN * job.plan.null.of_mean, *job.plan.rules)
+    shared = RESAMPLED_MEAN + DESTROYED * (not job.plan.self_normalized)
+    rules = (NO_REFIT, *shared * job.plan.null.of_mean, *job.plan.rules)
     evidence = Evidence(job.record, job.nlags, outcome.calibration, outcome.refitted)
     return objection(rules, evidence, True)
 
 
-def evaluate(job: Job, settings: Settings) -> tuple[TestResult, list[Warning]]:
-    """The result, and the warnings that a public call should raise."""
-    settings = _checked(job, settings)
-    with Runner(settings.n_jobs, settings.progress, job.method) as runner:
-        if job.plan.prepare is not None:
-            job = replace(job, plan=job.plan.prepare(runner))
-        outcome = _offered(job)[str(settings.calibration)](job, settings, runner)
+def evaluate(job: Job, settings: Settings) -> Evaluated:
+    done = evaluate_all([(job, settings)])[0]
+    if isinstance(done, Exception):
+        raise done
+    return done
+
+
+def evaluate_all(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | Exception]:
+    """Run jobs, with one set of draws and refits for those whose nulls allow it.
+
+    A job that its data cannot support gives its error, and the others go on.
+    """
+    jobs, checked = [job for job, _ in calls], [_checked(*call) for call in calls]
+    done: dict[int, Evaluated | Exception] = {}
+    groups: dict[Any, dict[int, Member]] = {}
+    workers = checked[0].n_jobs, checked[0].progress
+
+    @contextmanager
+    def attempt(*which: int) -> Iterator[Runner]:
+        try:
+            with Runner(
+                *workers, ", ".join(dict.fromkeys(jobs[at].method for at in which))
+            ) as runner:
+                yield runner
+        except (DataError, ResourceLimitError) as error:
+            done.update(dict.fromkeys(which, error))
+
+    for at, settings in enumerate(checked):
+        with attempt(at) as runner:
+            if (prepare := jobs[at].plan.prepare) is not None:
+                jobs[at] = replace(jobs[at], plan=prepare(runner))
+            calibration = offered(jobs[at])[str(settings.calibration)]
+            if isinstance(calibration, Resampling):
+                member = Member(calibration, jobs[at], settings)
+                groups.setdefault(member.key, {})[at] = member
+            else:
+                done[at] = _finished(jobs[at], settings, calibration(jobs[at], settings, runner))
+    for group in groups.values():
+        with attempt(*group) as runner:
+            resample(list(group.values()), runner)
+        for at in group.keys() - done.keys():
+            with attempt(at):
+                done[at] = _finished(jobs[at], checked[at], group[at].outcome())
+    return [done[at] for at in range(len(jobs))]
+
+
+def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
     if np.isnan(outcome.pvalues[-1]):
         raise job.undefined()
     outcome.calibration = outcome.calibration or str(settings.calibration)
     if job.plan.finish is not None:
         job.plan.finish(outcome)
+    lags = job.plan.lags
+    if job.plan.null is Null.NO_CORRELATION and job.nlags and lags.step == 1 and lags.cumulative:
+        period = next(iter(seasons(job.record)), 0)
+        if job.nlags < period < len(job.record.values) / 2:
+            outcome.notes.append(f"The lags stop short of the seasonal period, {period}.")
     problems = list(job.record.model.warnings)
+    if not outcome.reaches_level:
+        message = (
+            f"The draws are too few to reject at {settings.signif:g}, so the result is "
+            f"inconclusive. Use n_resamples={ceil(10 / settings.signif) - 1}, or leave it out."
+        )
+        problems.append(CalibrationWarning(message))
     if reason := doubt(job, outcome):
         problems.append(CalibrationWarning(f"{settings.subject} is unreliable: {reason}"))
     warned = [Note(f"{type(w).__name__}: {w}", type(w).__name__) for w in problems]
     return _result(job, outcome, settings.signif, [*outcome.notes, *warned]), problems
-
-
-def _lag_text(lags: Array) -> str:
-    if len(lags) == 1:
-        return f"at lag {lags[0]}"
-    return f"at lags {lags[0]} to {lags[-1]}" + f" in steps of {lags[0]}" * bool(lags[0] > 1)
 
 
 def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> TestResult:
@@ -168,7 +240,8 @@ def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> 
         df=df if len(df) == 2 else df[0] if df else None,
         method=job.method,
         title=job.plan.title,
-        null_hypothesis=f"{job.plan.null.value} {_lag_text(lags)}",
+        null_hypothesis=job.plan.null.value
+        + f" at {lag_text(lags if job.plan.lags.cumulative else lags[-1:])}" * (job.nlags > 0),
         calibration=outcome.calibration,
         distribution=outcome.distribution,
         nlags=job.nlags,
@@ -182,4 +255,5 @@ def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> 
         _tables={"by_lag": {k: v[has_one] for k, v in by_lag.items()}, **outcome.tables},
         _details=outcome.details,
         _arrays=outcome.arrays,
+        _reaches_level=outcome.reaches_level,
     )

@@ -29,6 +29,10 @@ class UnknownOptionError(OptionError, TypeError):
     """A method was given an option that it does not have."""
 
 
+class SingleLagError(OptionError):
+    """A test of lag 1 alone was asked for other lags."""
+
+
 class UnsupportedInputError(TypeError):
     """The object is not something from which this test can take residuals."""
 

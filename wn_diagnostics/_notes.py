@@ -11,7 +11,8 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 class Note(str):
     """A sentence printed under a result. Programs should read its `kind`, not its words.
 
-    The kind is "sample", "model", "resampling", "method", or the name of a warning's class.
+    The kind is "sample", "model", "resampling", "method", "detail" (a finding of the test), or
+    the name of a warning's class.
 
     Examples
     --------

@@ -1,10 +1,11 @@
 """Running one job over many items, with workers and a progress bar."""
 
 import pickle
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from numbers import Integral
 from typing import Any
@@ -22,12 +23,36 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+_lock, _quiet_lock = threading.Lock(), threading.RLock()
+_limits: list[Any] = []
+
+
+@contextmanager
+def _blas_threads(limit: int) -> Iterator[None]:
+    """Limit BLAS. Of calls that overlap in several threads, the last to end restores it."""
+    with _lock:
+        _limits.append(_limits[0] if _limits else _blas().limit(limits=limit))
+    try:
+        yield
+    finally:
+        with _lock:
+            original = _limits.pop()
+            if not _limits:
+                original.restore_original_limits()
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence warnings, in one thread at a time because their filters are global."""
+    with _quiet_lock, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
 def _call(job: Callable[[Any], Any], item: Any, remote: bool) -> Any:
-    # A Dask worker runs one task per core. The limit is not restored because
-    # tasks in other threads of the worker would race to restore it.
-    if remote:
-        _blas().limit(limits=1)
-    return job(item)
+    # A Dask worker runs one task per core.
+    with _blas_threads(1) if remote else nullcontext():
+        return job(item)
 
 
 class Runner:
@@ -74,14 +99,23 @@ class Runner:
 
         import joblib
 
-        backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
+        foreign = prefer == "processes"
+        try:
+            backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
+        except ValueError:
+            # The user requires shared memory.
+            prefer = "threads"
+            backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
         # Asked with a preference, joblib reports one worker when none is configured.
         configured = joblib.parallel.get_active_backend()[1]
         client = getattr(backend, "client", None)
         threads = max((library["num_threads"] for library in _blas().info()), default=1)
         n_jobs = self.n_jobs or configured
-        options = {}
+        options: dict[str, Any] = {}
         with ExitStack() as stack:
+            if foreign:
+                # Other packages' fits change the warning filters, and threads race to undo it.
+                stack.enter_context(warnings.catch_warnings())
             if client is not None:
                 import cloudpickle
 
@@ -97,9 +131,11 @@ class Runner:
                 # Small matrix products gain more from a thread each than from sharing BLAS's.
                 n_jobs = backend.effective_n_jobs(n_jobs) if n_jobs else threads
                 n_jobs = min(n_jobs, len(items), max_threads or n_jobs)
-                stack.enter_context(_blas().limit(limits=max(1, threads // n_jobs)))
+                stack.enter_context(_blas_threads(max(1, threads // n_jobs)))
                 options = {"batch_size": 1}
-            parallel = joblib.Parallel(n_jobs, prefer=prefer, return_as="generator", **options)
+            if backend.supports_return_generator:
+                options["return_as"] = "generator"
+            parallel = joblib.Parallel(n_jobs, prefer=prefer, **options)
             yield from parallel(joblib.delayed(_call)(job, x, client is not None) for x in items)
 
     def _advance(self, share: float) -> None:
@@ -107,9 +143,8 @@ class Runner:
         if self._bar is not None:
             self._bar.update(self._done - self._bar.n)
         elif self.progress and time.monotonic() - self._started >= PROGRESS_DELAY:
-            with warnings.catch_warnings():
-                # In a notebook without widgets tqdm warns, then draws a text bar.
-                warnings.simplefilter("ignore")
+            # In a notebook without widgets tqdm warns, then draws a text bar.
+            with quietly():
                 from tqdm.auto import tqdm
 
             self._bar = tqdm(

@@ -82,6 +82,11 @@ def clime(
     """
     record = get_residuals(data)
     x, (n, p) = record.values, record.values.shape
+    if (sd := x.std(0)).max() > 1e7 * sd.min():
+        raise DataError(
+            f"The units of {record.names[sd.argmax()]!r} are {sd.max() / sd.min():.0e} times those "
+            f"of {record.names[sd.argmin()]!r}, and CLIME depends on units. Rescale the columns."
+        )
     given = default_lambdas(n, p) if lam is None else np.ravel(lam).tolist()
     lambdas = np.array([check_between("CLIME's lambda", each, 0, 1) for each in given])
     folds, cv_rank = check_int("folds", folds, 2), check_int("cv_rank", cv_rank)

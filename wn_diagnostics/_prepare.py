@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,16 @@ from ._exceptions import (
 from ._models import read
 from ._numerics.linalg import inverse_root, transpose
 from ._residuals import Residuals
-from ._tables import check_order, label_text, read_table
+from ._tables.dates import check_order, label_text
+from ._tables.frames import read_table
 
 MIN_ROWS = 5
+
+
+class Checked(NamedTuple):
+    """A record that is ours alone, so that several tests can share what is computed from it."""
+
+    record: Residuals
 
 
 def get_residuals(
@@ -51,9 +58,15 @@ def get_residuals(
     ((200, 3), 18)
     """
     check_choice("missing", missing, ("raise", "pairwise"))
+    if isinstance(data, Checked):
+        return data.record
     # A copy forgets what was computed from the caller's arrays, which may have changed since.
     record = copy.copy(read(data))
-    check_order(record.index)
+    new = [w for w in check_order(record.index) if str(w) not in map(str, record.model.warnings)]
+    if new:
+        record = replace(
+            record, model=replace(record.model, warnings=(*record.model.warnings, *new))
+        )
     if len(set(record.names)) < len(record.names):
         name = record.names[int(pd.Index(record.names).duplicated().argmax())]
         raise DataError(f"The column name {name!r} is a duplicate. Give each series its own name.")

@@ -17,6 +17,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+SHAPES = {
+    "own": "each series' own past",
+    "factor": "a common factor",
+    "sparse": "one strong pair (sparse)",
+    "middle": "a few strong pairs (middle)",
+    "dense": "many weak pairs (dense)",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TestResult(Stored, Printable):
@@ -71,6 +79,7 @@ class TestResult(Stored, Printable):
     _tables: dict[str, Table] = field(default_factory=dict)
     _details: dict[str, Any] = field(default_factory=dict)
     _arrays: dict[str, Any] = field(default_factory=dict)
+    _reaches_level: bool = True
 
     @property
     def test_statistic(self) -> float:
@@ -79,20 +88,23 @@ class TestResult(Stored, Printable):
 
     @property
     def conclusion(self) -> str:
-        """Either "reject" or "fail to reject"."""
+        """It is "reject", "fail to reject", or "inconclusive" with too few draws to reject."""
+        if not self._reaches_level:
+            return "inconclusive"
         return "reject" if self.pvalue <= self.signif else "fail to reject"
 
     @property
     def n_resamples(self) -> int | None:
         """The number of draws behind the p-value, or None if it is not resampled."""
-        return None if self._draws is None else len(self._draws)
+        return None if self._draws is None else self._details.get("draws", len(self._draws))
 
     @property
     def pvalue_se(self) -> float | None:
         """The Monte Carlo standard error of a resampled p-value."""
         if self._draws is None:
             return None
-        return float(np.sqrt(self.pvalue * (1 - self.pvalue) / len(self._draws)))
+        plain = np.sqrt(self.pvalue * (1 - self.pvalue) / len(self._draws))
+        return float(self._details.get("pvalue_se") or plain)
 
     @property
     def null_distribution(self) -> Array | None:
@@ -155,18 +167,29 @@ class TestResult(Stored, Printable):
         how = f"{self.calibration} ({self.distribution})"
         if self.pvalue_se is not None:
             del row["df"]
-            row["Monte Carlo s.e."] = f"{self.pvalue_se:.4f}"
+            row["Monte Carlo s.e."] = format(
+                self.pvalue_se, ".1e" if 0 < self.pvalue_se < 1e-4 else ".4f"
+            )
             how = f"{self.calibration}, {self.n_resamples} draws"
-        for part in ("sparse", "dense", "middle"):
-            if f"{part}_pvalue" in self._details:
-                row[f"{part.title()} part p"] = format_pvalue(self._details[f"{part}_pvalue"])
         lines = [
             f"H0: {self.null_hypothesis}.",
             self._sample_line,
             f"Calibration: {how}.",
-            f"Conclusion: {self.conclusion} H0 at the {100 * self.signif:g}% level.",
+            f"Conclusion: {self.conclusion}{' H0' * self._reaches_level} at the "
+            f"{100 * self.signif:g}% level.",
         ]
         blocks = [Block(lines, list(row), [list(row.values())])]
+        parts = [
+            [
+                SHAPES.get(name, name),
+                format_number(x),
+                format_pvalue(self._details[f"{name}_pvalue"]),
+            ]
+            for key, x in self._details.items()
+            if (name := key.removesuffix("_statistic")) != key and np.ndim(x) == 0
+        ]
+        if parts and (len(self.names) > 1 or "shape" not in self._details):
+            blocks.append(Block([], ["Part", "Statistic", "p-value"], parts, text_columns=1))
         pairs, by_series = self.pairs, self.by_series
         if pairs is not None:
             rows = [
@@ -192,12 +215,14 @@ class TestResult(Stored, Printable):
 
         Parameters
         ----------
-        kind : {"pvalues", "null", "correlations", "correlogram", "norm"}
+        kind : {"pvalues", "null", "correlations", "correlogram", "norm", "qq", "value_at_risk"}
             The p-value by lag; the null distribution with the observed value; for
             `adaptive` and `max_correlation`, a heat map or a grid of the cross-correlations
-            with simultaneous bands; for the norm tests, the norm and its autocorrelations.
+            with simultaneous bands; for the norm tests, the norm and its autocorrelations;
+            for tests of normality and of the distribution, a QQ plot; for `value_at_risk`, the
+            returns with their bound and its exceedances.
         ax : matplotlib.axes.Axes, optional
-            Where to draw one of the first three kinds, which have a single panel.
+            Where to draw. "correlogram" and "norm" have several panels and take none.
 
         Returns
         -------

@@ -5,8 +5,10 @@ adapter returns a `Residuals` with its `ModelInfo`, and goes to `register_model`
 """
 
 from ._api import register_test
+from ._exceptions import DataError
 from ._extension import register_model
 from ._methods.base import WhitenessTest
+from ._models.linear import LinearFilter, Smoother
 from ._notes import Note
 from ._numerics.linalg import Sample
 from ._plan.evidence import Evidence
@@ -14,6 +16,7 @@ from ._plan.outcome import Outcome
 from ._plan.plan import Lags, Needs, Null, Plan
 from ._plan.reference import ChiSquare, FisherF, Gamma, Normal, Reference
 from ._plan.rules import Rule
+from ._prepare import get_residuals
 from ._residuals import Estimator, ModelInfo, Residuals
 
 __all__ = [name for name in dir() if not name.startswith("_")]

@@ -21,11 +21,13 @@ def test_tiles_equal_the_papers_bootstrap(x, studentize):
     expected = np.abs(multipliers.draw(0, 150).astype(float) @ f).max(1) / np.sqrt(117)
     previous = wn.set_memory_budget(1.5e5)  # several tiles and blocks of draws
     try:
-        bootstrap = MultiplierBootstrap(standardized(x), None, multipliers, studentize)
+        bootstrap = MultiplierBootstrap(
+            standardized(x), standardized(x), None, multipliers, studentize
+        )
         draws = bootstrap.draw(Runner(1, False, ""), 150, 0, 150)
     finally:
         wn.set_memory_budget(previous)
-    assert_allclose(draws[:, -1], expected, rtol=2e-5)
+    assert_allclose(draws.max(1), expected, rtol=2e-5)
 
 
 @pytest.mark.parametrize(("n", "p", "nlags"), [(300, 45, 10), (401, 170, 5), (700, 33, 21)])
@@ -35,7 +37,7 @@ def test_sums_by_convolution_equal_the_plain_ones(n, p, nlags):
     plain = [
         [np.abs((x[k : k + m].T * draw) @ x[:m]).max() for k in range(1, nlags + 1)] for draw in eta
     ]
-    assert_allclose(Spectra(x, nlags, block_size(m, p, nlags)).largest(eta), plain, rtol=1e-5)
+    assert_allclose(Spectra(x, x, nlags, block_size(m, p, nlags)).largest(eta), plain, rtol=1e-5)
 
 
 def test_convolution_does_not_change_the_draws(monkeypatch):

@@ -50,7 +50,8 @@ def test_early_stop_keeps_the_decision(var_fit, macro, calibration):
 @pytest.mark.parametrize(("kind", "usual"), [("normal", "permutation"), ("variance_break", "wild")])
 def test_a_changing_variance_switches_to_signs(kind, usual):
     used = [
-        wn.test_whiteness(errors(kind, 200, 3, rng=i), n_resamples=1).calibration for i in range(40)
+        wn.test_whiteness(errors(kind, 200, 3, rng=i), n_resamples=19).calibration
+        for i in range(40)
     ]
     assert used.count(usual) >= 28
 

@@ -1,5 +1,7 @@
 """The report names planted faults, and says what it could not test."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,10 @@ from arch import arch_model
 from arch.univariate import GARCH
 from scipy import stats
 from statsmodels.tsa.api import VAR, VECM
+from support import doubtful, normal
 
 import wn_diagnostics as wn
+from wn_diagnostics._refit.least_squares import LeastSquares
 from wn_diagnostics.simulation import autoregression, errors
 
 
@@ -29,7 +33,14 @@ def gjr():
 
 def test_a_correct_model_passes():
     report = diagnose(VAR(monthly([0.5])).fit(1))
-    assert report.to_frame()["status"].tolist() == ["pass"] * 3 + ["not applicable", "pass"]
+    assert report.to_frame()["status"].tolist() == [
+        *["pass"] * 3,
+        "not applicable",
+        *["pass"] * 3,
+        "not applicable",
+    ]
+    assert report.advice is None
+    assert "lags 1 to 24" in report.verdict
     assert report.verdict.startswith("No fault found")
 
 
@@ -97,7 +108,7 @@ def test_compare():
     y = monthly([0.3, 0.4])
     comparison = wn.compare({f"VAR({q})": VAR(y).fit(q) for q in (1, 2, 4)}, rng=0, n_resamples=199)
     assert (comparison.to_frame()["serial"] <= 0.01).tolist() == [True, False, False]
-    assert {report["serial"].result.nlags for report in comparison.reports.values()} == {7}
+    assert {report["serial"].result.nlags for report in comparison.reports.values()} == {24}
     with pytest.raises(wn.UnsupportedInputError, match="dict"):
         wn.compare(y)
 
@@ -109,3 +120,58 @@ def test_arch_in_one_series_and_a_weak_shared_pattern(var_fit):
     shared = diagnose(var_fit)["arch"]
     # Twice the p-value of MTS 1.2.1's rank test.
     assert shared.pvalue == pytest.approx(2 * 1.537072469304e-09)
+
+
+def test_sections_share_their_refits(monkeypatch):
+    made, refit = [], LeastSquares.__call__
+    monkeypatch.setattr(
+        LeastSquares, "__call__", lambda *a: made.append(len(a[1].keys)) or refit(*a)
+    )
+    report = diagnose(VAR(monthly([0.5])).fit(1), calibration="wild", n_jobs=1)
+    drawn = [s.result.calibration for s in report.sections if s.result]
+    assert drawn == ["wild", "wild", "permutation", "wild", "wild"]
+    assert sum(made) == 2 * 199
+
+
+def test_a_lone_weak_rejection_is_doubt_and_not_a_fault():
+    y = normal(400)
+    y += 2.45 / 20 - y.mean()
+    report = wn.diagnose(y, rng=0)
+    assert (report["mean"].status, report["mean"].advice.kind) == ("fail", "constant")
+    assert report.advice is None
+    assert "doubt about mean" in report.verdict and "adequate" not in report.verdict
+
+
+def test_heavy_tails_and_clustering_are_not_outliers():
+    assert diagnose(errors("t3", 500, 1, rng=0)).advice is None
+    assert diagnose(errors("own_garch", 1000, 1, rng=0)).advice.kind == "variance"
+    y = monthly([0.5])
+    y.loc["1987-10", "wages"] += 10
+    assert diagnose(VAR(y).fit(1)).advice == wn.Advice("outliers", "wages", row="1987-10")
+
+
+@doubtful
+def test_compare_shows_criteria_only_for_the_same_data(returns):
+    y, stop = returns[:600], {"options": {"maxiter": 1}, "show_warning": False}
+    fits = {
+        "GARCH": arch_model(y).fit(disp="off"),
+        "GJR": arch_model(y, o=1).fit(disp="off", **stop),
+    }
+    comparison = wn.compare(fits, rng=0, n_resamples=39)
+    table, (_, _, alpha, gamma, beta) = comparison.to_frame(), fits["GJR"].params
+    assert table["bic"].tolist() == [fit.bic for fit in fits.values()]
+    assert table.loc["GJR", "persistence"] == pytest.approx(alpha + gamma / 2 + beta)
+    assert table["converged"].tolist() == [True, False]
+    assert "GJR (!)" in str(comparison) and "did not converge" in str(comparison)
+    fits["GJR"] = arch_model(returns[600:1200]).fit(disp="off")
+    assert "aic" not in wn.compare(fits, rng=0, n_resamples=39).to_frame()
+
+
+def test_panels_get_resampled_variance_sections():
+    panel = [arch_model(y).fit(disp="off") for y in errors("t3", 500, 2, rng=1).T]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*normal likelihood")
+        report = wn.diagnose(panel, rng=0, n_resamples=79)
+    assert report["arch"].result.calibration == "permutation"
+    assert report["distribution"].result.calibration == "parametric"
+    assert report["distribution"].status == "fail"

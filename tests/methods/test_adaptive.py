@@ -1,98 +1,200 @@
-"""The default test."""
+"""The default test: its scores against plain formulas, its reach, its draws and its null."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import stats
-from support import doubtful, inverse_root, standardized
+from scipy import signal, stats
+from support import airline, ar, normal, said, standardized
 
 import wn_diagnostics as wn
-from wn_diagnostics.simulation import autoregression, errors
+from wn_diagnostics._plan.reference import HarmonicMean
+from wn_diagnostics.simulation import autoregression, errors, rejection_rate
 
 
-def clipped(z):
-    columns = []
-    for column in z.T:
-        limit = 1.5 * np.abs(column).mean()
-        g = np.clip(column, -limit, limit)
-        g -= g.mean()
-        cut = np.exp(-1.5 * abs(stats.skew(g)))
-        g = np.minimum(g, cut * g.max()) if stats.skew(g) > 0 else np.maximum(g, cut * g.min())
-        columns.append(g - g.mean())
-    return np.transpose(columns)
-
-
-def test_adaptive_parts(x):
+def test_the_parts_against_their_formulas(x):
     z = standardized(x)
-    g = clipped(z)
-    scores = np.abs([z[k:].T @ g[:-k] / np.sqrt(z[k:].T ** 2 @ g[:-k] ** 2) for k in (1, 2, 3)])
-    white = z @ inverse_root(z.T @ z)
-    size = np.sum(white**2, 1, keepdims=True)
-    signs = white / np.sqrt(size + (np.median(size) + size.mean() / 1000) / 7)
-    details = wn.test_whiteness(x, nlags=3, n_resamples=9).details
+    scores = np.abs(
+        [
+            z[k:].T @ z[:-k] / np.sqrt(np.maximum(z[k:].T ** 2 @ z[:-k] ** 2, 0.4 * (120 - k)))
+            for k in (1, 2, 3)
+        ]
+    )
+    rows = z @ np.linalg.solve(z.T @ z + 21 * np.eye(7), z.T)
+    df = (np.diag(rows).mean() ** 2 / np.mean(rows[~np.eye(120, dtype=bool)] ** 2)) ** 2
+    pairs = [rows[k:, k:] * rows[:-k, :-k] for k in (1, 2, 3)]
+    details = wn.test_whiteness(x, nlags=3, n_resamples=19).details
     assert_allclose(details["sparse_statistic"], scores.max())
     assert_allclose(details["middle_statistic"], np.log(np.exp(scores**2 / 4).sum()))
-    assert_allclose(details["dense_statistic"], wn.test_whiteness(signs, "hosking", 3).statistic)
+    assert_allclose(
+        details["dense_statistic"], sum(df * m.sum() / np.trace(m) * 119 / 120 for m in pairs)
+    )
 
 
-@pytest.mark.parametrize("trend", ["c", "n"])
-def test_sparse_part_of_a_var_uses_what_the_regressors_leave(x, trend):
-    fit = sm.tsa.VAR(x).fit(1, trend=trend)
-    z, design = standardized(fit.resid), fit.endog_lagged
-    g, scores = clipped(z), []
-    for k in (1, 2, 3):
-        lagged, inflation = np.vstack([np.zeros((k, 7)), g[:-k]]), 1
-        if k <= 2:
-            lagged = lagged - design @ np.linalg.lstsq(design, lagged, rcond=None)[0]
-            inflation = len(z) / (len(z) - design.shape[1])
-        scores.append(np.abs(z.T @ lagged) / np.sqrt(inflation * z.T**2 @ lagged**2))
-    for nlags in (1, 2, 3):
-        result = wn.test_whiteness(fit, nlags=nlags, n_resamples=9)
-        assert_allclose(result.details["sparse_statistic"], np.max(scores[:nlags]))
+def test_one_series_is_a_weighted_harmonic_mean_of_robust_scores():
+    z, lags = standardized(normal(300)), np.arange(1, 6)
+    scores = []
+    for k in lags:
+        a = z[k:] * z[:-k]
+        chance = a.sum() ** 2 / 300 + 2 * a @ a / np.sqrt(300)
+        excess = sum(max(a[j:] @ a[:-j] - chance, 0) for j in (1, 2, 3)) * (k <= 3)
+        scores.append((a.sum() + (300 - k) / 299) / np.sqrt(a @ a + 2 * excess))
+    expected = np.log(np.average(1 / (2 * stats.norm.sf(np.abs(scores))), weights=lags**-1.5))
+    assert_allclose(wn.test_whiteness(z, nlags=5, n_resamples=19).statistic, expected)
 
 
-def test_the_middle_part_adds_up_blocks_and_survives_huge_scores(x, monkeypatch):
-    whole = wn.test_whiteness(x, n_resamples=9).details["middle_statistic"]
+@pytest.mark.parametrize("p", [1, 3])
+def test_the_regressors_are_partialled_out(p):
+    y = autoregression([0.5], normal(150, p))
+    fit = sm.tsa.VAR(y).fit(1) if p > 1 else sm.tsa.AutoReg(y, 1).fit()
+    record = wn.get_residuals(fit)
+    u, hat = record.values, record.regressors @ np.linalg.pinv(record.regressors)
+    lagged = (np.eye(149) - hat) @ np.vstack([np.zeros(p), u[:-1]])
+    scores = u.T @ lagged / np.sqrt((u.T**2 / (1 - np.diag(hat))) @ lagged**2)
+    details = wn.test_whiteness(fit, nlags=1, n_resamples=19).details
+    assert_allclose(details["sparse_statistic"], np.abs(scores).max())
+
+
+def test_blocks_add_up_and_huge_scores_survive(x, monkeypatch):
+    whole = wn.test_whiteness(x, n_resamples=19).details["middle_statistic"]
+    y = np.sin(np.arange(9000)[:, None] / [50, 7])
+    details = wn.test_whiteness(y, nlags=1, n_resamples=19).details
+    assert (
+        np.log(np.finfo(float).max)
+        < details["middle_statistic"]
+        < details["sparse_statistic"] ** 2 / 4 + 1
+    )
     monkeypatch.setattr("wn_diagnostics._numerics.lagged.BLOCK_CELLS", 14)
-    assert_allclose(wn.test_whiteness(x, n_resamples=9).details["middle_statistic"], whole)
-    details = wn.test_whiteness(np.sin(np.arange(9000) / 50), nlags=1, n_resamples=9).details
-    assert details["middle_statistic"] == pytest.approx(details["sparse_statistic"] ** 2 / 4)
-    assert details["middle_statistic"] > np.log(np.finfo(float).max)
+    monkeypatch.setattr("wn_diagnostics._methods.adaptive_parts.BLOCK_CELLS", 14)
+    assert_allclose(wn.test_whiteness(x, n_resamples=19).details["middle_statistic"], whole)
 
 
-def test_pairs_put_an_omitted_lag_before_the_fitted_one_that_it_disturbs():
-    second = 0.5 * np.outer(np.eye(4)[0], np.eye(4)[1])
-    y = autoregression([0.5, second], np.random.default_rng(0).standard_normal((1000, 4)))
-    pairs = wn.test_whiteness(sm.tsa.VAR(y).fit(1), n_resamples=99, rng=0).pairs
-    assert pairs.loc[:1, ["series", "lagged_series", "lag", "pvalue"]].values.tolist() == [
-        ["y1", "y2", 2, 0.01],
-        ["y1", "y2", 1, 0.01],
-    ]
+def planted(shape):
+    e = normal(300, 40)
+    if shape == "own":
+        return autoregression([0.07], e)
+    if shape == "factor":
+        return e + 0.3 * ar(300, 1, [0, 0, 0.7])[:, None]
+    if shape == "sparse":
+        e[9:, 3] += 0.6 * e[:-9, 8]
+        return e
+    return autoregression([0, 0.035 * np.sign(normal(40, 40, seed=1))], e)
 
 
 @pytest.mark.parametrize(
-    ("kind", "p", "calibration", "used"),
+    ("shape", "lag", "words"),
     [
-        ("skewed", 150, "wild", False),
-        ("skewed", 150, "permutation", True),
-        ("skewed", 5, "wild", True),
-        ("normal", 150, "wild", True),
+        ("own", 1, "own past"),
+        ("factor", 3, "factor"),
+        ("sparse", 9, "one strong"),
+        ("dense", 2, "many weak"),
     ],
 )
-def test_signs_leave_out_the_middle_part_for_many_skewed_series(kind, p, calibration, used):
-    result = wn.test_whiteness(errors(kind, 100, p, rng=0), calibration=calibration, n_resamples=9)
-    assert ("middle_pvalue" in result.details) == used
-    assert ("Middle part" in str(result.summary())) == used
+def test_the_result_says_which_shape_and_lag_spoke(shape, lag, words):
+    result = wn.test_whiteness(planted(shape), n_resamples=39, rng=0)
+    assert (result.conclusion, result.details["shape"], result.details["lag"]) == (
+        "reject",
+        shape,
+        lag,
+    )
+    assert words in said(result) and f"at lag {lag}." in said(result)
 
 
-@doubtful
-def test_the_middle_part_holds_its_level_for_skewed_series():
-    # With the lagged series only clipped, the rate is 80%.
-    rng = np.random.default_rng(0)
-    results = [
-        wn.test_whiteness(rng.lognormal(size=(300, 20)), calibration="wild", n_resamples=9, rng=rng)
-        for _ in range(200)
+@pytest.mark.parametrize(
+    ("freq", "n", "lags"),
+    [
+        (None, 300, "1 to 20"),
+        (None, 40, "1 to 10"),
+        ("MS", 300, "1 to 24"),
+        ("7D", 300, "1 to 20, 52 and 104"),
+        ("7D", 150, "1 to 20 and 52"),
+    ],
+)
+def test_default_lags_reach_two_periods_as_far_as_the_sample_allows(freq, n, lags):
+    y = pd.Series(normal(n), freq and pd.date_range("2000", periods=n, freq=freq))
+    assert wn.test_whiteness(y, n_resamples=19).null_hypothesis.endswith(f"at lags {lags}")
+    assert wn.test_whiteness(y, nlags=3, n_resamples=19).by_lag.index.tolist() == [1, 2, 3]
+
+
+def test_the_airline_model():
+    without, with_ma = (airline(0, 1, q).test_whiteness(rng=0) for q in (0, 1))
+    assert (without.conclusion, without.details["lag"]) == ("reject", 12)
+    assert with_ma.pvalue > 0.2
+
+
+def test_draws_stop_when_the_answer_is_settled(noise):
+    full, early, default = (
+        wn.test_whiteness(noise, rng=0, **o)
+        for o in ({"n_resamples": 999}, {"n_resamples": 999, "early_stop": True}, {})
+    )
+    assert default.n_resamples == early.n_resamples < full.n_resamples == 999
+    assert_allclose(early.null_distribution, full.null_distribution[: early.n_resamples], rtol=1e-4)
+    assert wn.test_whiteness(planted("own"), rng=0).n_resamples == 199
+
+
+def test_a_long_series_needs_no_draws_and_gets_their_pvalue():
+    y = ar(20_000, coefs=[0, 0.015])
+    limit, drawn = (
+        wn.test_whiteness(y),
+        wn.test_whiteness(y, n_resamples=499, rng=0, progress=False),
+    )
+    assert (limit.calibration, limit.n_resamples, drawn.n_resamples) == ("asymptotic", None, 499)
+    assert limit.details.keys() == drawn.details.keys()
+    assert abs(limit.pvalue - drawn.pvalue) < 3.5 * drawn.pvalue_se
+    assert limit.plot("null").axes[0].collections
+
+
+def test_the_limit_against_simulated_pvalues():
+    weights = np.arange(1, 9) ** -1.5
+    sums = np.log(np.average(1 / np.random.default_rng(0).random((200_000, 8)), 1, weights))
+    for level in (0.5, 0.05, 0.005):
+        assert np.mean(sums > HarmonicMean(weights).isf(level)) == pytest.approx(level, rel=0.1)
+
+
+def all_pass(rng):
+    return signal.lfilter([1, -2], [1, -0.5], rng.exponential(size=1500) - 1)[50:]
+
+
+def demand(rng):
+    return sm.tsa.AutoReg(1.0 * rng.poisson(3, 150) * (rng.random(150) < 0.1), 1).fit()
+
+
+@pytest.mark.parametrize(
+    ("generate", "options", "least"),
+    [
+        (all_pass, {}, 0.03),
+        (demand, {}, 0.1),
+        (lambda rng: rng.lognormal(size=(150, 20)), {}, 0.1),
+        (lambda rng: rng.lognormal(size=(150, 20)), {"calibration": "wild"}, 0.1),
+    ],
+)
+def test_dependent_rare_and_skewed_noise_is_not_rejected(generate, options, least):
+    options = {"n_replications": 200, "signif": 0.2, "n_resamples": 9, "nlags": 4, **options}
+    assert least < rejection_rate(generate, rng=0, progress=False, **options).rate < 0.3
+
+
+def test_many_skewed_series_are_permuted_and_signs_warn():
+    fit = sm.tsa.VAR(autoregression([0.5], errors("skewed", 200, 12, rng=0))).fit(1)
+    assert wn.test_whiteness(fit, n_resamples=19).calibration == "permutation"
+    with pytest.warns(wn.CalibrationWarning, match="single pairs were given no weight"):
+        wn.test_whiteness(fit, calibration="wild", n_resamples=19)
+
+
+def test_pairs_name_an_omitted_lag():
+    second = 0.5 * np.outer(np.eye(4)[0], np.eye(4)[1])
+    fit = sm.tsa.VAR(autoregression([0.5, second], normal(1000, 4))).fit(1)
+    pairs = wn.test_whiteness(fit, n_resamples=99, rng=0).pairs
+    assert pairs.loc[0, ["series", "lagged_series", "lag", "pvalue"]].tolist() == [
+        "y1",
+        "y2",
+        2,
+        0.01,
     ]
-    rate = np.mean([result.details["middle_pvalue"] <= 0.2 for result in results])
-    assert abs(rate - 0.2) < 3.5 * np.sqrt(0.2 * 0.8 / 200)
+    assert pairs.set_index(["series", "lagged_series", "lag"])["pvalue"]["y1", "y2", 1] == 0.01
+
+
+def test_many_predictable_series_warn():
+    e = normal(1002, 30)
+    with pytest.warns(wn.CalibrationWarning, match="uncorrelated but predictable"):
+        wn.test_whiteness(e[1:-1] * e[:-2] * (e[:-2] + e[2:] + 1), nlags=2, n_resamples=19)

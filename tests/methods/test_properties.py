@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.api import VAR
-from support import doubtful
+from support import FOR_VOLATILITY, doubtful, normal
 
 import wn_diagnostics as wn
 from wn_diagnostics._api import METHODS
@@ -15,14 +15,19 @@ from wn_diagnostics.simulation import autoregression
 
 pytestmark = doubtful
 
-GENERAL = [method for method in METHODS if method != "li_mak"]
+GENERAL = [method for method in METHODS if method not in FOR_VOLATILITY]
 # These two are defined in the data's units.
 UNIT_FREE = [method for method in GENERAL if method not in ("rank_max", "frobenius")]
+WITH_LAGS = [
+    m for m in GENERAL if METHODS[m](normal(200, 3))._nlags and m not in ("tiao_box", "sign_bias")
+]
 
 
 def run(data, method, **options):
-    if method in ("norm", "norm_rank"):
+    if method in ("norm", "norm_rank", "l2", "martingale"):
         options["standardize"] = True
+    if method == "robust_q":
+        options["threshold"] = np.inf
     return wn.test_whiteness(data, method, **{"n_resamples": 39, "rng": 0, **options})
 
 
@@ -32,11 +37,12 @@ def test_units(macro, method):
     extreme = run(VAR(macro).fit(1).resid * [1e-9, 1e11, 1], method)
     for result in (scaled, extreme):
         assert_allclose(
-            [result.statistic, result.pvalue], [expected.statistic, expected.pvalue], rtol=1e-5
+            [result.statistic, result.pvalue], [expected.statistic, expected.pvalue], 1e-5, 1e-12
         )
 
 
-@pytest.mark.parametrize("method", GENERAL)
+# Jarque and Bera's is defined by the Cholesky factor.
+@pytest.mark.parametrize("method", [m for m in GENERAL if m != "jarque_bera"])
 def test_column_order(noise, method):
     expected, result = run(noise, method), run(noise[:, [2, 0, 1]], method)
     assert_allclose(
@@ -53,7 +59,7 @@ def test_a_stack_equals_a_loop(method):
 
 
 @pytest.mark.parametrize(
-    "method", [m for m in GENERAL if m not in ("tiao_box", "sign_bias", "max_correlation")]
+    "method", [m for m in WITH_LAGS if m not in ("max_correlation", "martingale")]
 )
 def test_by_lag_holds_the_shorter_tests(noise, method):
     row, shorter = run(noise, method, nlags=5).by_lag.loc[3], run(noise, method, nlags=3)

@@ -12,7 +12,8 @@ from arch.univariate import GARCH, ARCHInMean
 from numpy.testing import assert_allclose
 from statsmodels.tsa import api as tsa
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
-from support import doubtful
+from statsmodels.tsa.forecasting.theta import ThetaModel
+from support import FOR_VOLATILITY, doubtful
 
 import wn_diagnostics as wn
 from wn_diagnostics._api import METHODS
@@ -95,6 +96,21 @@ MODELS = {
         0,
     ),
     "panel": (lambda: {"one": garch(), "two": garch(R["y"][20:], mean="AR", lags=1)}, 379, 1),
+    "Holt-Winters": (
+        lambda: tsa.ExponentialSmoothing(A + 20, seasonal="mul", trend="add").fit(),
+        160,
+        0,
+    ),
+    "Theta": (lambda: ThetaModel(A + 20).fit(), 159, 0),
+    "Markov": (lambda: tsa.MarkovRegression(A + 3 * (np.arange(160) // 40 % 2), 2).fit(), 160, 0),
+    "GLM": (
+        lambda: sm.GLM(np.round(np.exp(A)), sm.add_constant(X), sm.families.Poisson()).fit(),
+        160,
+        0,
+    ),
+    "RLM": (lambda: sm.RLM(A, sm.add_constant(X)).fit(), 160, 0),
+    "quantile": (lambda: sm.QuantReg(A, sm.add_constant(X)).fit(0.8), 160, 0),
+    "STL": (lambda: tsa.STL(A, 4).fit(), 160, 0),
     "mixed panel": (
         lambda: [tsa.AutoReg(A, 2).fit(), tsa.ARIMA(Y["b"], order=(1, 0, 0)).fit()],
         158,
@@ -114,19 +130,23 @@ def test_rows_df_and_every_method(name):
     record = wn.get_residuals(fit)
     assert (len(record.values), record.model_df) == MODELS[name][1:]
     for method in METHODS:
-        if method == "li_mak" and not record.model.has_variance:
-            with pytest.raises(wn.UnsupportedInputError, match="arch package"):
+        lacking = method in FOR_VOLATILITY and not record.model.has_variance
+        if lacking or (method == "engle_sheppard" and len(record.names) == 1):
+            with pytest.raises(wn.UnsupportedInputError, match=r"arch package|two or more"):
                 wn.test_whiteness(record, method)
             continue
         for calibration in (None, "resample"):
+            options = {"threshold": np.inf} if method == "robust_q" else {}
             result = wn.test_whiteness(
-                record, method, calibration=calibration, n_resamples=3, rng=0
+                record, method, calibration=calibration, n_resamples=3, rng=0, signif=0.3, **options
             )
             assert (result.conclusion == "reject") == (result.statistic > result.crit_value)
             if result.null_distribution is not None:
                 draws = result.null_distribution
                 larger = np.sum(draws >= result.statistic - 1e-6 * abs(result.statistic))
                 assert result.pvalue == (1 + larger) / (1 + len(draws))
+    report = wn.diagnose(record, n_resamples=7, signif=0.5, rng=0)
+    assert report["serial"].result.nobs == len(record.values)
     if "panel" not in name:
         assert fit.test_whiteness(method="hosking").pvalue == wn.HoskingTest(record).run().pvalue
 
@@ -227,6 +247,10 @@ def test_seasonal_df_counts_seasonal_coefficients_only():
     [
         ("applied", "other data"),
         ("ETS", "model_df = 0"),
+        ("STL", "correlated by construction"),
+        ("Markov", "is ignored"),
+        ("quantile", "is ignored"),
+        ("GLM", "Pearson"),
         ("OLS", "lag of the dependent"),
         ("fixed GARCH", "fixed"),
     ],
@@ -237,7 +261,7 @@ def test_assumptions_are_stated(name, words):
 
 def test_a_model_without_refit_says_so():
     assert "stimation was ignored" in " ".join(
-        wn.test_whiteness(fitted("ETS"), n_resamples=19).notes
+        wn.test_whiteness(fitted("Markov"), n_resamples=19).notes
     )
 
 

@@ -37,5 +37,5 @@ def test_andrews_bandwidth(x, name, constant):
     below = (1 - rho) ** 6 * (1 + rho) ** 2 if name == "bartlett" else (1 - rho) ** 8
     alpha = np.sum(4 * rho**2 * s4 / below) / np.sum(s4 / (1 - rho) ** 4)
     expected = constant * (alpha * len(f)) ** (1 / 3 if name == "bartlett" else 1 / 5)
-    result = wn.test_whiteness(x, "max_correlation", 3, kernel=name, n_resamples=9)
+    result = wn.test_whiteness(x, "max_correlation", 3, kernel=name, n_resamples=19)
     assert_allclose(result.details["bandwidth"], expected, rtol=1e-9)

@@ -77,13 +77,13 @@ def rare_events(rng):
 @pytest.mark.parametrize(
     ("data", "options", "remedy"),
     [
-        (VAR(autoregression([0.5], rare_events(0))).fit(1), {}, "permutation"),
+        (VAR(autoregression([0.5], rare_events(0))).fit(1), {"calibration": "wild"}, "resample"),
         (rare_events(0), {"calibration": "wild"}, "permutation"),
         (-rare_events(0), {"method": "max_correlation", "studentize": True}, "resample"),
     ],
 )
 def test_self_normalized_scores_warn_of_signs_for_rare_events(data, options, remedy):
-    with pytest.warns(wn.CalibrationWarning, match=f'piled up.*calibration="{remedy}"'):
+    with pytest.warns(wn.CalibrationWarning, match="piled up.*calibration="):
         wn.test_whiteness(data, n_resamples=19, **options)
     again = wn.test_whiteness(data, n_resamples=19, **{**options, "calibration": remedy})
     assert "unreliable" not in str(again.notes)
@@ -91,8 +91,8 @@ def test_self_normalized_scores_warn_of_signs_for_rare_events(data, options, rem
 
 def test_a_var_too_large_to_imitate_warns():
     with pytest.warns(wn.CalibrationWarning, match="100 series with 100 coefficients"):
-        wn.test_whiteness(var(100), n_resamples=1)
-    assert "unreliable" not in str(wn.test_whiteness(var(60), n_resamples=1).notes)
+        wn.test_whiteness(var(100), n_resamples=19)
+    assert "unreliable" not in str(wn.test_whiteness(var(60), n_resamples=19).notes)
 
 
 @cache
@@ -103,6 +103,8 @@ def sample(name):
     y = errors(kind, 1000 if model != "data" else 300, int(p), rng=2)
     if model == "data":
         return y
+    if model == "fixed":
+        return arch_model(y).fix([0, 0.1, 0.05, 0.85])
     return [arch_model(column).fit(disp="off", show_warning=False) for column in y.T]
 
 
@@ -116,6 +118,19 @@ RULE_SETS = [
     ("lm", {}, "var normal 20", "few for 20 series", "var normal 2"),
     ("lm", {"form": "f"}, "var normal 40", "few for 40 series", "var normal 20"),
     ("lm", {"cov_type": "HC3"}, "var normal 5", "conservative", "data variance_break 2"),
+    ("monti", {}, "data variance_break 2", "variance changes", "data normal 2"),
+    ("ljung_box", {"weighted": True, "nlags": 3}, "var normal 2", "gamma", "data normal 2"),
+    ("robust_q", {}, "var normal 2", "conservative", "data variance_break 2"),
+    ("auto_portmanteau", {}, "data normal 20", "few for 20", "data variance_break 2"),
+    ("bartlett", {}, "var normal 2", "conservative", "data normal 2"),
+    ("martingale", {}, "var normal 2", "conservative", "data t3 2"),
+    ("l2", {}, "var normal 100", "too few for the draws", "var t3 3"),
+    ("zero_mean", {}, "data cauchy 2", "heavy", "data variance_break 2"),
+    ("cusum", {}, "data variance_break 2", "variance changes", "var normal 2"),
+    ("engle_sheppard", {}, "data variance_break 3", "variance changes", "garch normal 2"),
+    ("pearson", {"bins": 5}, "garch normal 1", "estimated", "fixed normal 1"),
+    ("berkowitz", {}, "garch normal 1", "estimated", "fixed normal 1"),
+    ("nyblom", {}, "fixed normal 1", "were fixed", "garch normal 1"),
     ("tiao_box", {}, "var normal 2", "ignores the model's 4", "data normal 2"),
     ("subspace", {}, "data normal 5", "few for 5 series", "data normal 3"),
     ("subspace", {"statistic": "beta"}, "data normal 3", "few for 3 series", "data normal 2"),

@@ -47,7 +47,7 @@ def test_one_step_is_close_to_a_full_refit():
     refit = refit_of(wn.get_residuals(fit), False)
     signs = shuffle(refit, 3)
     for shocks, ours in zip(
-        signs(refit.errors)[..., 0], refit(signs, False).values[..., 0], strict=True
+        signs(refit.errors)[..., 0], refit(signs, frozenset()).values[..., 0], strict=True
     ):
         y = autoregression([fit.params[0]], shocks + fit.params[1] * np.r_[0, shocks[:-1]])
         full = ARIMA(y, order=(1, 0, 1), trend="n").fit().resid
@@ -62,7 +62,7 @@ def test_unshuffled_draw_of_a_volatility_model_gives_back_its_residuals():
     signs.keys[:] = 0
     refit._inflated = refit.errors
     assert np.linalg.norm(refit._departure) > 0.05
-    assert_allclose(refit(signs, False).values[0], refit.errors, atol=1e-8)
+    assert_allclose(refit(signs, frozenset()).values[0], refit.errors, atol=1e-8)
 
 
 @pytest.mark.parametrize("last_quarter", [1, 3])

@@ -2,9 +2,10 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
-from support import NAMES
+from support import NAMES, normal
 
 import wn_diagnostics as wn
 from wn_diagnostics import test_whiteness  # pytest must not collect these
@@ -36,6 +37,8 @@ def test_single_panels_draw_on_a_given_axes(var_fit):
     [
         *((method, {}) for method in ("hosking", "ljung_box", "rank_max", "frobenius")),
         ("lm", {"form": "f"}),
+        ("cusum", {}),
+        ("monti", {"weighted": True}),
         ("sign_bias", {"form": "f"}),
         ("ljung_box", {"calibration": "normal"}),
         ("norm", {"weighted": True}),
@@ -61,3 +64,28 @@ def test_norm_plot(noise):
     assert 200 * sum(bar.get_height() ** 2 for bar in bottom.containers[0]) == pytest.approx(
         stats.chi2.isf(test_whiteness(noise, "norm", 4).pvalue, 4)
     )
+
+
+def test_the_report_of_one_series_has_no_heat_map_and_marks_its_break():
+    y = pd.Series(
+        normal(100) + 3 * (np.arange(100) > 39), pd.period_range("1901", periods=100, freq="Y")
+    )
+    report = wn.diagnose(y - y.mean(), rng=0)
+    series, _, qq = report.plot().axes
+    assert series.lines[2].get_xdata()[0] == np.datetime64(report.advice.row)
+    assert abs(int(report.advice.row) - 1940) <= 1
+    assert qq.lines[1].get_ydata().max() == pytest.approx((y.max() - y.mean()) / y.std(ddof=0))
+    assert not report["serial"].result.plot("correlations").axes[0].images
+
+
+def test_value_at_risk_and_qq_plots(other_garch):
+    result = other_garch.test_whiteness(method="value_at_risk", level=0.05)
+    returns, bound, hits = result.plot("value_at_risk").axes[0].lines
+    nu = other_garch.params["nu"]
+    quantile = stats.t(nu, scale=np.sqrt(1 - 2 / nu)).ppf
+    assert returns.get_ydata() == pytest.approx(other_garch.model.y.to_numpy())
+    assert bound.get_ydata() == pytest.approx(
+        other_garch.params["mu"] + quantile(0.05) * other_garch.conditional_volatility.to_numpy()
+    )
+    assert len(hits.get_ydata()) == result.details["hits"]
+    assert result.plot("qq").axes[0].lines[1].get_xdata()[0] == pytest.approx(quantile(0.5 / 600))

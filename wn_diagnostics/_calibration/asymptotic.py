@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._notes import Note
 from .._numerics.linalg import Array
 from .._parallel import Runner
 from .._plan.outcome import Outcome
@@ -31,18 +32,19 @@ def from_reference(statistics: Array, reference: Reference, signif: float) -> Ou
     critical = np.broadcast_to(reference.isf(signif / p), statistics.shape)[worst][-1]
     worst_degrees = tuple(d[worst] for d in degrees)
     outcome = Outcome(statistics[worst], overall, float(critical), reference.name, worst_degrees)
-    outcome.arrays["reference"] = dict(zip(vars(reference), outcome.degrees, strict=True))
+    outcome.arrays["reference"] = {
+        name: x if x is None else np.broadcast_to(x, statistics.shape)[worst]
+        for name, x in vars(reference).items()
+    }
     outcome.tables["by_series"] = {
         "statistic": statistics[-1],
-        "df": np.array(degrees[0][-1]),
+        "df": np.array(degrees[0][-1]) if degrees else np.full(p, np.nan),
         "pvalue": pvalues[-1],
         "adjusted_pvalue": holm(pvalues[-1]),
     }
     if p > 1:
-        outcome.notes.append(
-            f"Each series is tested alone. The overall p-value is the smallest of the {p}, "
-            "with Holm's adjustment."
-        )
+        alone = f"Each series is tested alone. The overall p-value is the smallest of the {p}"
+        outcome.notes.append(Note(alone + ", with Holm's adjustment.", "detail"))
     return outcome
 
 

@@ -1,12 +1,13 @@
 """P-values and critical values from Monte Carlo draws of a statistic."""
 
 from collections.abc import Callable
+from math import ceil
 
 import numpy as np
 
 from .._exceptions import DataError
 from .._memory import check_memory
-from .._notes import as_notes
+from .._notes import Note, as_notes
 from .._numerics.linalg import Array
 from .._plan.outcome import Outcome
 from .._plan.plan import Job, Settings
@@ -35,28 +36,6 @@ def critical_value(draws: Array, signif: float) -> float:
     return float(np.sort(draws)[-count]) if count else np.inf
 
 
-def until_settled(
-    draw: Callable[[int, int], Array], observed: float, n_draws: int, signif: float
-) -> Array:
-    """Draw until a rejection is impossible (Besag and Clifford, 1991).
-
-    The decision is that of all `n_draws`, and the usual p-value of the draws returned
-    stays valid at every level.
-    """
-    enough = max(1, allowed(n_draws, signif))
-    draws = draw(0, min(2 * enough, n_draws))
-    while True:
-        hits = np.flatnonzero(draws[:, -1] >= _threshold(observed))
-        if len(hits) >= enough:
-            return draws[: hits[enough - 1] + 1]
-        if len(draws) == n_draws:
-            return draws
-        expected = int(1.1 * len(draws) * enough / max(len(hits), 1))
-        draws = np.concatenate(
-            [draws, draw(len(draws), min(max(expected, len(draws) + enough), n_draws))]
-        )
-
-
 def from_draws(statistics: Array, draws: Array, signif: float) -> Outcome:
     """For (nlags, p) statistics the draws are of the largest, which adjusts family-wise."""
     overall = statistics if statistics.ndim == 1 else statistics.max(1)
@@ -71,41 +50,93 @@ def from_draws(statistics: Array, draws: Array, signif: float) -> Outcome:
     return outcome
 
 
-def budget(job: Job, settings: Settings, default: int) -> tuple[int, int]:
-    """The number of draws, and the seed of their stream."""
-    n_draws = settings.n_resamples or default
-    advice = "Lower n_resamples (99,999 resolve p-values to 0.00001)"
-    check_memory(64.0 * n_draws * job.nlags, f"Keeping {n_draws:,} draws", advice)
-    return n_draws, int(settings.rng.integers(2**63))
+Rank = Callable[[Job, Array, float], Outcome]
+"""For a statistic with columns, of which the first decides: from its draws to the outcome."""
 
 
-def simulate(
-    job: Job,
-    settings: Settings,
-    n_draws: int,
-    draw: Callable[[int, int], Array],
-    rank: Callable[[Array, Array, float], Outcome] = from_draws,
-) -> Outcome:
-    """Make the draws, leave out those that failed, and rank the statistic among the rest."""
-    statistics, signif, notes = job.statistics, settings.signif, []
-    if settings.early_stop:
-        draws = until_settled(draw, statistics[-1].max(), n_draws, signif)
-    else:
-        draws = draw(0, n_draws)
-    if len(draws) < n_draws:
-        notes.append(f"Stopped after {len(draws)} of {n_draws} draws: the decision was settled.")
-    good = np.isfinite(draws[:, -1]).reshape(len(draws), -1).all(1)
-    failed = int(np.sum(~good))
-    if failed > len(draws) / 2:
-        raise DataError(
-            f"The refit or the statistic failed in {failed} of {len(draws)} draws. Check "
-            "that the model converges, or use the published calibration."
-        )
-    if failed:
-        notes.append(f"{failed} of {len(draws)} refits failed and were left out.")
-    if not allowed(len(draws) - failed, signif) and not settings.early_stop:
-        notes.append(f"{len(draws) - failed} draws are too few to reject at {signif:g}.")
-    outcome = rank(statistics, draws[good], signif)
-    outcome.notes += as_notes(notes, "resampling")
-    outcome.details["failed_refits"] = failed
-    return outcome
+class Tally:
+    """The draws of one statistic so far, and how many more it wants.
+
+    With `early_stop`, drawing ends when a rejection has become impossible (Besag and
+    Clifford, 1991). The decision is then that of all the draws, and the usual p-value of
+    those made is valid at every level. Sequential draws that are `costly` also end when the
+    first 10 / signif all fall short, which changes under one decision in 100,000.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        settings: Settings,
+        default: int,
+        rank: Rank | None = None,
+        costly: bool = False,
+    ) -> None:
+        ample = ceil(10 / settings.signif) - 1
+        self.total = settings.n_resamples or max(default, ample)
+        advice = "Lower n_resamples (99,999 resolve p-values to 0.00001), or raise signif"
+        check_memory(64.0 * self.total * len(job.lags), f"Keeping {self.total:,} draws", advice)
+        sequential = settings.sequential and settings.n_resamples is None
+        self._job, self._signif, self._rank = job, settings.signif, rank
+        stops = settings.early_stop or sequential
+        self._enough = max(1, allowed(self.total, settings.signif)) if stops else self.total + 1
+        self._decisive = min(max(ample, 199), self.total) if sequential and costly else 0
+        last = job.statistics[-1]
+        self._bar = _threshold(last.max() if rank is None else last[0])
+        self._draws: list[Array] = []
+        self._count = self._hits = 0
+
+    def wanted(self) -> int:
+        """The number of draws after which to look again; 0 when there are enough."""
+        count, hits, enough = self._count, self._hits, self._enough
+        if count == self.total or hits >= enough or (not hits and count == self._decisive > 0):
+            return 0
+        # Short of what the rate so far predicts, since a draw too many is wasted.
+        stop = max(int(0.8 * count * enough / max(hits, 1)), count + (enough - hits) * 3 // 2)
+        return min(stop, self.limit)
+
+    @property
+    def limit(self) -> int:
+        """The most draws that may be made before looking again."""
+        return self._decisive if self._decisive and not self._hits else self.total
+
+    def add(self, draws: Array) -> None:
+        last = draws[:, -1].reshape(len(draws), -1)[:, 0]
+        hits = self._hits + np.cumsum(last >= self._bar)
+        kept = min(int(np.searchsorted(hits, self._enough)) + 1, len(draws))
+        self._draws.append(draws[:kept])
+        self._count, self._hits = self._count + kept, int(hits[kept - 1])
+
+    def filled_by(self, draw: Callable[[int, int], Array]) -> Outcome:
+        while stop := self.wanted():
+            self.add(draw(self._count, stop))
+        return self.outcome()
+
+    def outcome(self) -> Outcome:
+        """Leave out the draws that failed, and rank the statistic among the rest."""
+        draws, count, signif = np.concatenate(self._draws), self._count, self._signif
+        notes: list[str] = []
+        if count < self.total:
+            stopped = f"Stopped after {count} of {self.total} draws: the decision was settled."
+            notes.append(Note(stopped, "detail"))
+        good = np.isfinite(draws[:, -1]).reshape(count, -1).all(1)
+        failed = int(np.sum(~good))
+        if failed > count / 2:
+            raise DataError(
+                f"The refit or the statistic failed in {failed} of {count} draws. Check "
+                "that the model converges, or use the published calibration."
+            )
+        if failed:
+            notes.append(f"{failed} of {count} refits failed and were left out.")
+        if self._rank is None:
+            outcome = from_draws(self._job.statistics, draws[good], signif)
+        else:
+            outcome = self._rank(self._job, draws[good], signif)
+        outcome.notes += as_notes(notes, "resampling")
+        outcome.details["failed_refits"] = failed
+        outcome.reaches_level = allowed(self.total - failed, signif) > 0
+        return outcome
+
+
+def stream(settings: Settings) -> int:
+    """The seed of a call's draws."""
+    return int(settings.rng.integers(2**63))

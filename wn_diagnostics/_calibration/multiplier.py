@@ -22,6 +22,7 @@ class Tiles:
 
     series: Array
     """(p, n) standardized, float32."""
+    lagged: Array
     observed: Array | None
     multipliers: Array
     """(draws, n - nlags), centred, which is the same as centring the products."""
@@ -36,25 +37,25 @@ class Tiles:
         largest = np.zeros(draws, np.float32)
         for start in range(first, stop, self.tile):
             size = min(self.tile, stop - start)
-            tile = self._fill(products[:size], self.series, lag, start)
+            tile = self._fill(products[:size], self.series, self.lagged, lag, start)
             if self.studentize:
                 tile -= tile.mean(1, keepdims=True)
                 tile *= 1 / np.sqrt(np.maximum(row_squares(tile) / m, 1e-12))
             elif self.observed is not None:
-                pairs = self._fill(np.empty_like(tile), self.observed, lag, start)
+                pairs = self._fill(np.empty_like(tile), self.observed, self.observed, lag, start)
                 tile /= np.sqrt(np.maximum(pairs.mean(1, keepdims=True), 1 / m))
             out = np.matmul(tile, self.multipliers.T, out=sums[:size])
             np.maximum(largest, np.abs(out, out=out).max(0), out=largest)
         return largest
 
     @staticmethod
-    def _fill(tile: Array, x: Array, lag: int, start: int) -> Array:
-        """Row r becomes x[i, t + lag] * x[j, t], where start + r = i * p + j."""
-        (size, m), p, row = tile.shape, len(x), 0
+    def _fill(tile: Array, x: Array, y: Array, lag: int, start: int) -> Array:
+        """Row r becomes x[i, t + lag] * y[j, t], where start + r = i * len(y) + j."""
+        (size, m), p, row = tile.shape, len(y), 0
         while row < size:
             i, j = divmod(start + row, p)
             count = min(p - j, size - row)
-            np.multiply(x[i, lag : lag + m], x[j : j + count, :m], out=tile[row : row + count])
+            np.multiply(x[i, lag : lag + m], y[j : j + count, :m], out=tile[row : row + count])
             row += count
         return tile
 
@@ -68,19 +69,21 @@ def _part_of(spectra: Spectra, multipliers: Array, parts: int, part: int) -> Arr
 class MultiplierBootstrap:
     x: Array
     """(n, p) standardized, zero in the gaps."""
+    lagged: Array
+    """x, or what stands for it at the lags."""
     observed: Array | None
     multipliers: Multipliers
     studentize: bool
 
     def draw(self, runner: Runner, n_draws: int, start: int, stop: int) -> Array:
-        """The largest absolute entry of G over lags 1 to k, shape (draws, nlags)."""
+        """The largest absolute entry of G at each lag, shape (draws, nlags)."""
         (n, p), m = self.x.shape, self.multipliers.n
         check_memory(64 * m, "The multiplier bootstrap", "Use a portmanteau test")
         block = how_many_fit(4 * m, min(stop - start, 4096), share=0.25)
         size = None if self.studentize or self.observed is not None else block_size(m, p, n - m)
         # The spectra take up to 28 bytes for each number of the data, and a thread 12 more.
         size = size if how_many_fit(32 * n * p, 2) == 2 else None
-        spectra = Spectra(self.x, n - m, size) if size else None
+        spectra = Spectra(self.x, self.lagged, n - m, size) if size else None
         parts = []
         for first in range(start, stop, block):
             eta = self.multipliers.draw(first, min(first + block, stop))
@@ -90,21 +93,22 @@ class MultiplierBootstrap:
                 parts.append(self._by_tiles(eta, runner, part))
             else:
                 parts.append(self._by_spectra(spectra, eta, runner, part))
-        return np.maximum.accumulate(np.concatenate(parts, dtype=float), axis=1) / np.sqrt(m)
+        return np.concatenate(parts, dtype=float) / np.sqrt(m)
 
     def _by_tiles(self, eta: Array, runner: Runner, share: float) -> Array:
         (n, p), (draws, m) = self.x.shape, eta.shape
-        series = np.ascontiguousarray(self.x.T, dtype=np.float32)
+        series, lagged = (np.ascontiguousarray(x.T, np.float32) for x in (self.x, self.lagged))
+        cells = p * len(lagged)
         observed = None if self.observed is None else self.observed.T.astype(np.float32)
         tile_bytes = 4 * (2 * m + draws)
-        tile = how_many_fit(tile_bytes, min(TILE, p * p, max(64, TILE_NUMBERS // m)), share=0.125)
+        tile = how_many_fit(tile_bytes, min(TILE, cells, max(64, TILE_NUMBERS // m)), share=0.125)
         span = tile * max(1, int(TASK_OPERATIONS // (2 * draws * m * tile)))
         tasks = [
-            (lag, first, min(first + span, p * p))
+            (lag, first, min(first + span, cells))
             for lag in range(1, n - m + 1)
-            for first in range(0, p * p, span)
+            for first in range(0, cells, span)
         ]
-        job = Tiles(series, observed, eta, self.studentize, tile)
+        job = Tiles(series, lagged, observed, eta, self.studentize, tile)
         results = runner.map(job, tasks, share, self._threads(eta, tile_bytes * tile, len(tasks)))
         largest = np.zeros((draws, n - m))
         for result, (lag, _, _) in zip(results, tasks, strict=True):
@@ -119,7 +123,7 @@ class MultiplierBootstrap:
 
     def _operations(self, eta: Array) -> float:
         n, p = self.x.shape
-        return 2.0 * eta.size * p * p * (n - eta.shape[1])
+        return 2.0 * eta.size * p * self.lagged.shape[1] * (n - eta.shape[1])
 
     def _threads(self, eta: Array, nbytes: float, tasks: int) -> int:
         # Threads cost more than they save on a job of a few milliseconds.

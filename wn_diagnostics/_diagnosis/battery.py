@@ -1,150 +1,190 @@
-"""Choosing and running one test for each section of a report."""
+"""Running the sections of a report."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from .._calibration.asymptotic import holm
-from .._checks import check_between, check_int, check_rng
-from .._engine import doubt, evaluate
-from .._exceptions import DataError, ResourceLimitError, UnsupportedInputError
-from .._methods.adaptive import AdaptiveTest
-from .._methods.arch_effects import ArchLMTest, LingLiRankTest
-from .._methods.base import WhitenessTest
-from .._methods.norm import NormRankTest
-from .._methods.volatility import LiMakTest, SignBiasTest
+from .._checks import check_between, check_choice, check_int, check_rng
+from .._engine import doubt, evaluate_all, offered
+from .._exceptions import DataError, ResourceLimitError
+from .._methods.distribution import qq
 from .._notes import warn
-from .._plan.plan import Settings
+from .._plan.plan import Job, Settings
 from .._prepare import get_residuals
-from .._residuals import Residuals
+from .._residuals import Residuals, refit_of, seasons
 from .._result import TestResult
-from .._tables import period_of
-from . import verdicts
-from .report import Comparison, Report, Section
+from .._tables.dates import axis_of
+from . import causes, headline, verdicts
+from .checks import Battery, Check, NotApplicable
+from .headline import Finding
+from .outliers import outliers
+from .report import TITLES, Report, Section
 
-ARCH_LAGS = 5
-# Up to here each series is also tested alone.
-FEW_SERIES = 10
 # Royston's approximation to the Shapiro-Wilk p-value ends here.
 SHAPIRO_ROWS = 5000
+MAX_PLOTTED = 20_000
+PASSED = {
+    "asymmetry": "The sign of a shock does not predict the next variance.",
+    "normality": "No departure found.",
+    "mean": "No missing constant or trend found.",
+    "stability": "No break or unit root found.",
+    "distribution": "No departure from the fitted distribution found.",
+}
+RANKS = {
+    "lags": headline.DYNAMICS,
+    "seasonal": headline.DYNAMICS,
+    "constant": headline.LEVEL,
+    "distribution": headline.SHAPE,
+}
+Ran = tuple[Check, Job, TestResult]
 
 
-@dataclass(frozen=True)
-class _Run:
-    """Runs the sections' tests, and collects their warnings."""
-
-    settings: Settings
-    problems: list[Warning] = field(default_factory=list)
-
-    def __call__(self, name: str, test: WhitenessTest, calibration: str | None) -> TestResult:
-        subject = f"The {name} section's p-value"
-        settings = self.settings._replace(calibration=calibration, subject=subject)
-        result, problems = evaluate(test._job(), settings)
-        self.problems.extend(problems)
-        return result
+def _calibration(check: Check, job: Job, wanted: str | None) -> str | None:
+    if wanted is not None:
+        return wanted if wanted in offered(job) else None if wanted == "asymptotic" else "resample"
+    if job.reference is None or not (check.resample or doubt(job)):
+        return None
+    if job.record.model.has_variance and not job.plan.null.of_mean:
+        refit = refit_of(job.record, True)
+        return None if refit is None or refit.slow or not refit.simulates else "resample"
+    return "resample"
 
 
-def _not_applicable(name: str, test: str, reason: str) -> Section:
-    return Section(name, test, "not applicable", reason)
+def _run(battery: Battery, settings: Settings) -> tuple[dict[str, list[Ran] | str], list[Warning]]:
+    """For each section its results, or why it does not apply."""
+    ran: dict[str, Any] = {}
+    calls, owners = [], []
+    for name in [name for name in TITLES if name != "normality"]:
+        try:
+            checks = list(getattr(battery, name)())
+            jobs = [check.test._job() for check in checks]
+            # Computing them now finds a statistic that these data leave undefined.
+            _ = [job.statistics for job in jobs if job.plan.prepare is None]
+        except (NotApplicable, DataError, ResourceLimitError) as error:
+            if name == "serial":
+                raise
+            ran[name] = str(error)
+            continue
+        ran[name] = []
+        for check, job in zip(checks, jobs, strict=True):
+            own = settings._replace(
+                signif=settings.signif / len(checks),
+                calibration=_calibration(check, job, settings.calibration),
+                subject=f"The {name} section's p-value",
+            )
+            calls.append((job, own))
+            owners.append((name, check))
+    problems = []
+    for (name, check), (job, _), done in zip(owners, calls, evaluate_all(calls), strict=True):
+        if isinstance(done, Exception):
+            if name == "serial":
+                raise done
+            ran[name] = str(done)
+        elif not isinstance(ran[name], str):
+            ran[name].append((check, job, done[0]))
+            problems += done[1]
+    return ran, problems
 
 
-def _section(name: str, result: TestResult, verdict: str) -> Section:
-    status = "fail" if result.conclusion == "reject" else "pass"
-    test = f"{result.method}, {result.calibration}"
-    return Section(name, test, status, verdict, result.pvalue, result)
+def _finding(name: str, ran: Ran, count: int, record: Residuals) -> Finding:
+    check, job, result = ran
+    fault, draws, tail = check.explain(result, record), result.null_distribution, result.pvalue
+    unmatched = draws is not None and result.pvalue == 1 / (1 + len(draws))
+    if unmatched and job.reference is not None:
+        tail = min(tail, float(np.min(job.reference.sf(job.statistics)[-1])))
+    assert fault.advice is not None
+    kind, strength = fault.advice.kind, -np.log(max(tail * count, 1e-300))
+    rank = headline.LEVEL if result.method == "cusum" else RANKS.get(kind, headline.VARIANCE)
+    if result.method == "adaptive":
+        # A seasonal section that blames other lags says less about them than the serial one.
+        strength = result.statistic if name == "serial" or kind == "seasonal" else 0.0
+    marks = (result._arrays["position"],) if kind == "break" else ()
+    return Finding(name, fault, min(count * result.pvalue, 1), rank, strength, unmatched, marks)
 
 
-def _attempt(
-    name: str,
-    method: str,
-    build: Callable[[], WhitenessTest],
-    verdict: Callable[[TestResult], str],
-    run: _Run,
-) -> Section:
-    """Run a test by its published calibration where that holds, and by resampling elsewhere."""
-    try:
-        test = build()
-        # Refitting a panel of volatility models in every draw can take hours, so it is
-        # left to the user, who gets the warning.
-        doubted = not test._record.model.has_variance and doubt(test._job()) is not None
-        result = run(name, test, "resample" if doubted else None)
-    except (DataError, ResourceLimitError) as error:
-        return _not_applicable(name, method, str(error))
-    return _section(name, result, verdict(result))
+def _tested(name: str, ran: Sequence[Ran], signif: float) -> Section:
+    """The section as its strongest test has it, still without the words for a fault."""
+    results = [result for _, _, result in ran]
+    best = min(results, key=lambda result: result.pvalue)
+    test = f"{best.method}, {best.calibration}"
+    if len(methods := dict.fromkeys(result.method for result in results)) > 1:
+        test = f"Bonferroni of {', '.join(methods)}"
+    lags = "; ".join(dict.fromkeys(r.null_hypothesis.rpartition(" at ")[2] for r in results))
+    status, verdict = "pass", PASSED.get(name, f"None found at {lags}.")
+    if any(result.conclusion == "inconclusive" for result in results):
+        status, verdict = "inconclusive", f"The draws are too few to reject at {signif:g}."
+    return Section(name, test, status, verdict, min(1.0, len(ran) * best.pvalue), best)
 
 
-def _seasonal(record: Residuals, period: int | None, missing: str, run: _Run) -> Section:
-    if period is None:
-        reason = "Neither the model nor the index has a period; pass period to test one."
-        return _not_applicable("seasonal", "adaptive", reason)
-    build = partial(AdaptiveTest, record, period=period, missing=missing)
-    return _attempt("seasonal", "adaptive", build, partial(verdicts.seasonal, period=period), run)
-
-
-def _arch(record: Residuals, missing: str, run: _Run) -> Section:
-    n, p = record.values.shape
-    nlags = max(1, min(ARCH_LAGS, n // 5))
-    verdict = partial(verdicts.arch, record=record)
-    if record.model.has_variance:
-        return _attempt(
-            "arch", "li_mak", partial(LiMakTest, record, nlags, rank=p > 1), verdict, run
-        )
-
-    def pooled() -> WhitenessTest:
-        # The quadratic forms lose their spread as p nears n.
-        if 4 * p <= n:
-            with suppress(DataError):
-                return LingLiRankTest(record, nlags)
-        centred = replace(record, values=record.values - np.nanmean(record.values, 0))
-        return NormRankTest(centred, nlags, standardize=True, missing=missing)
-
-    if p <= FEW_SERIES:
-        # Pooling misses ARCH in one series, and single series miss a weak shared pattern.
-        half = replace(run, settings=run.settings._replace(signif=run.settings.signif / 2))
-        each = partial(ArchLMTest, record, nlags, per_series=True)
-        parts = [_attempt("arch", "", each, verdict, half)]
-        if parts[0].result is not None:
-            parts.append(_attempt("arch", "", pooled, verdict, half))
-        results = [part.result for part in parts if part.result is not None]
-        if len(results) == 2:
-            best = int(results[1].pvalue < results[0].pvalue)
-            name = f"Bonferroni of arch_lm, {results[1].method}"
-            return replace(parts[best], test=name, pvalue=min(1.0, 2 * results[best].pvalue))
-    return _attempt("arch", "ling_li_rank", pooled, verdict, run)
-
-
-def _asymmetry(record: Residuals, run: _Run) -> Section:
-    if not record.model.has_variance:
-        return _not_applicable("asymmetry", "sign_bias", "It needs a fitted volatility model.")
-    build = partial(SignBiasTest, record, adjust=True, rank=len(record.names) > 1)
-    return _attempt("asymmetry", "sign_bias", build, verdicts.asymmetry, run)
-
-
-def _normality(record: Residuals, signif: float) -> Section:
+def _normality(record: Residuals, signif: float) -> tuple[Section, list[Finding]]:
     long = len(record.values) > SHAPIRO_ROWS
     test, name = (
         (stats.normaltest, "D'Agostino-Pearson") if long else (stats.shapiro, "Shapiro-Wilk")
     )
+    columns = [column[~np.isnan(column)] for column in record.values.T]
+    reason = "A series has too few values." * (min(map(len, columns)) < (20 if long else 3))
     if record.model.distribution != "Normal":
         reason = f"The model assumes {record.model.distribution} errors, not normal ones."
-        return _not_applicable("normality", name, reason)
-    columns = [column[~np.isnan(column)] for column in record.values.T]
-    if min(map(len, columns)) < (20 if long else 3):
-        return _not_applicable("normality", name, "A series has too few values.")
+    if reason:
+        return Section("normality", name, "not applicable", reason), []
     pvalues = holm(np.array([test((x - x.mean()) / x.std()).pvalue for x in columns]))
-    failing = [int(j) for j in np.argsort(pvalues) if pvalues[j] <= signif]
-    return Section(
-        "normality",
-        name + ", Holm" * (len(columns) > 1),
-        "fail" if failing else "pass",
-        verdicts.normality(record, failing),
-        float(pvalues.min()),
-    )
+    pvalue, name = float(pvalues.min()), name + ", Holm" * (len(columns) > 1)
+    section = Section("normality", name, "pass", PASSED["normality"], pvalue)
+    if not (failing := [record.names[j] for j in np.argsort(pvalues) if pvalues[j] <= signif]):
+        return section, []
+    return section, [
+        Finding("normality", verdicts.normality(record, failing), pvalue, headline.SHAPE, 0)
+    ]
+
+
+def _causes(record: Residuals, sections: dict[str, Section]) -> Iterator[tuple[Finding, str]]:
+    """The explanations that have earned their place, each with the name of its test."""
+    found: list[Any] = []
+    for cause in causes.missing_terms(record):
+        section = "mean" if cause.advice.kind == "constant" else "stability"
+        found.append((cause, section, headline.TERM, [cause.position] * (section != "mean")))
+    if (root := causes.unit_root(record)) is not None:
+        found.append((root, "stability", headline.ROOT, ()))
+    shape = "distribution" if sections["distribution"].pvalue is not None else "normality"
+    if sections[shape].pvalue is not None and (isolated := outliers(record)) is not None:
+        found.append((isolated[0], shape, headline.OUTLIERS, isolated[1].tolist()))
+    for cause, section, rank, marks in found:
+        fault = verdicts.fault(record, cause.advice, cause.evidence)
+        yield (
+            Finding(section, fault, cause.pvalue, rank, cause.margin, True, tuple(marks)),
+            cause.test,
+        )
+
+
+def _pictured(
+    record: Residuals, first: Finding | None, findings: list[Finding], serial: TestResult
+) -> dict[str, Any]:
+    """What the report's plot shows of the series that most needs a look."""
+    assert serial.pairs is not None
+    advice = first and first.fault.advice
+    name = (advice and advice.series) or serial.pairs["series"].iloc[0]
+    j, rows, values = record.names.index(name), axis_of(record.index), record.values
+    step, marks = -(-len(rows) // MAX_PLOTTED), {}
+    for each in sorted(findings, key=lambda each: -each.rank):
+        own = each.fault.advice
+        if (
+            own
+            and each.marks
+            and own.series == name
+            and (each is first or each.rank < headline.LEVEL)
+        ):
+            marks[own.kind] = rows[list(each.marks)], values[list(each.marks), j]
+    return {
+        "name": name,
+        "rows": rows[::step].copy(),
+        "values": values[::step, j].copy(),
+        "marks": marks,
+        "qq": qq(record, j, not record.model.has_variance),
+    }
 
 
 def diagnose(
@@ -157,24 +197,24 @@ def diagnose(
     model_df: int | None = None,
     missing: str = "raise",
     conditional_cov: Any = None,
+    calibration: str | None = None,
     n_resamples: int | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> Report:
     """Say what is wrong with a model's residuals, where, and what to try.
 
-    Each section tests one null hypothesis with one test, at the level `signif`:
+    Each section tests one null hypothesis at the level `signif`, sharing it among its tests:
 
-    - no serial correlation, and none at seasonal lags: `AdaptiveTest`;
-    - no ARCH: `LiMakTest` for arch fits. Otherwise `LingLiRankTest`, or `NormRankTest` where
-      that cannot be used; for up to ten series, one Bonferroni test of it and `ArchLMTest`;
-    - no asymmetry, for arch fits: `SignBiasTest`, adjusted for estimation;
-    - normality: scipy's Shapiro-Wilk test of each series (D'Agostino-Pearson above 5000
-      rows), with Holm's adjustment.
+    - serial, seasonal: no correlation, and none at the seasonal lags (`AdaptiveTest`);
+    - arch: `LiMakTest` for arch fits, and otherwise `ArchLMTest` and `LingLiRankTest`;
+    - asymmetry, for arch fits: `SignBiasTest`, adjusted for estimation;
+    - normality: scipy's Shapiro-Wilk test of each series, and isolated outliers;
+    - mean: a mean of zero and no trend (`ZeroMeanTest`);
+    - stability: `CusumTest`, or `NyblomTest` for arch fits, and unit or explosive roots;
+    - distribution, for arch fits: `PearsonTest`, and `JarqueBeraTest` of the fitted distribution.
 
-    A test is resampled wherever its published calibration would raise a `CalibrationWarning`.
-    The exception is a panel of arch fits, whose refits are slow: its variance is tested on
-    ranks, and the warning stands if the tails are too heavy even for them.
+    The verdict allows for the number of sections, and names a cause before its symptoms.
 
     Parameters
     ----------
@@ -187,8 +227,12 @@ def diagnose(
         The seasonal period; by default the model's, or that of the dates. 1 turns it off.
     model_df, missing, conditional_cov
         See `WhitenessTest`.
+    calibration : {"resample", "permutation", "wild", "asymptotic"}, optional
+        Use it in every test that has it; after a scheme, the rest are resampled too. By default
+        a test is resampled where its published calibration would warn, unless arch must refit
+        the model draw by draw.
     n_resamples, n_jobs, progress
-        See `WhitenessTest.run`.
+        See `WhitenessTest.run`. By default, drawing stops once an answer is settled.
 
     Returns
     -------
@@ -200,68 +244,50 @@ def diagnose(
     'li_mak, asymptotic'
     """
     signif = check_between("signif", signif, 0, 1)
+    if calibration is not None:
+        check_choice("calibration", calibration, ("resample", "permutation", "wild", "asymptotic"))
     record = get_residuals(
         data, model_df=model_df, missing=missing, conditional_cov=conditional_cov
     )
-    if period is None:
-        period = record.model.period or period_of(record.index)
-    elif check_int("period", period) == 1:
-        period = None
-    run = _Run(Settings(signif, None, n_resamples, check_rng(rng), n_jobs, progress))
-    serial = run("serial", AdaptiveTest(record, nlags, missing=missing), None)
-    sections = (
-        _section("serial", serial, verdicts.serial(serial, record, period)),
-        _seasonal(record, period, missing, run),
-        _arch(record, missing, run),
-        _asymmetry(record, run),
-        _normality(record, signif),
-    )
-    notes = dict.fromkeys(note for s in sections if s.result for note in s.result.notes)
-    warn(run.problems)
-    return Report(verdicts.overall({s.name: s for s in sections}), sections, signif, tuple(notes))
-
-
-def compare(
-    models: Mapping[Any, Any] | Sequence[Any],
-    nlags: int | None = None,
-    signif: float = 0.05,
-    rng: int | np.random.Generator | None = None,
-    **options: Any,
-) -> Comparison:
-    """Diagnose candidate models side by side, over the same lags.
-
-    Parameters
-    ----------
-    models : dict or list
-        Anything that `diagnose` takes, by name. The members of a list are numbered.
-    nlags : int, optional
-        The default is the largest of the models' defaults.
-    signif, rng, **options
-        See `diagnose`.
-
-    Returns
-    -------
-    Comparison
-
-    Examples
-    --------
-    >>> table = wn.compare({"raw": macro, "VAR(2)": var_fit}, rng=0).to_frame()
-    >>> table["model_df"].tolist()
-    [0, 18]
-    """
-    if isinstance(models, list | tuple):
-        models = {f"model {number}": model for number, model in enumerate(models, 1)}
-    if not isinstance(models, Mapping) or not models:
-        raise UnsupportedInputError(
-            'compare takes a dict of models by name, such as {"VAR(1)": fit1, "VAR(2)": fit2}.'
+    if period is not None:
+        periods = (period,) * (check_int("period", period) > 1)
+        record = replace(
+            record, model=replace(record.model, spec={**record.model.spec, "periods": periods})
         )
-    if len(set(map(str, models))) < len(models):
-        raise DataError("Two models have names that print alike. Give each its own.")
-    missing = options.get("missing", "raise")
-    records = {str(name): get_residuals(model, missing=missing) for name, model in models.items()}
-    if nlags is None:
-        nlags = max(AdaptiveTest(record, missing=missing)._nlags for record in records.values())
-    seed = int(check_rng(rng).integers(2**63))
-    return Comparison(
-        {name: diagnose(record, nlags, signif, seed, **options) for name, record in records.items()}
+    settings = Settings(signif, calibration, n_resamples, check_rng(rng), n_jobs, progress)
+    ran, problems = _run(
+        Battery(record, nlags, seasons(record), missing), settings._replace(sequential=True)
+    )
+    sections, findings, notes = {}, [], []
+    for name, results in ran.items():
+        if isinstance(results, str):
+            sections[name] = Section(name, "-", "not applicable", results)
+            continue
+        sections[name] = _tested(name, results, signif)
+        notes += [note for each in results for note in each[2].notes if note.kind != "detail"]
+        failed = [each for each in results if each[2].conclusion == "reject"]
+        findings += [_finding(name, each, len(results), record) for each in failed]
+    sections["normality"], failures = _normality(record, signif)
+    findings += failures
+    for finding, test in _causes(record, sections):
+        if finding.pvalue <= signif / 2:
+            findings.append(finding)
+            if finding.pvalue < (sections[finding.section].pvalue or 1):
+                changes: dict[str, Any] = {"test": test, "pvalue": finding.pvalue}
+                sections[finding.section] = replace(sections[finding.section], **changes)
+    # Normality is no fault in a model that does not assume it, so it takes no share of the level.
+    tested = [s.name for s in sections.values() if s.result is not None]
+    first = headline.first_fault(findings, tested, signif)
+    for each in sorted(findings, key=lambda each: (each is first, -each.rank, each.strength)):
+        changes = {"status": "fail", "verdict": str(each.fault), "advice": each.fault.advice}
+        sections[each.section] = replace(sections[each.section], **changes)
+    verdict, advice = headline.headline(first, sections, record)
+    warn(problems)
+    return Report(
+        verdict,
+        tuple(sections[name] for name in TITLES),
+        signif,
+        tuple(dict.fromkeys(notes)),
+        advice,
+        _picture=_pictured(record, first, findings, ran["serial"][0][2]),  # type: ignore[arg-type, index]
     )

@@ -1,15 +1,16 @@
 """What diagnose() and compare() return."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .._checks import check_choice
 from .._notes import Note
-from .._report.summary import Block, Printable, Summary, format_pvalue
+from .._report.summary import Block, Printable, Summary, format_number, format_pvalue
 from .._result import TestResult
 from .._stored import Stored
+from .advice import Advice
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +21,11 @@ TITLES = {
     "arch": "ARCH",
     "asymmetry": "Asymmetry",
     "normality": "Normality",
+    "mean": "Mean",
+    "stability": "Stability",
+    "distribution": "Distribution",
 }
+FIGURES = {"loglike": "Log likelihood", "aic": "AIC", "bic": "BIC", "persistence": "Persistence"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +34,21 @@ class Section(Stored):
 
     Attributes
     ----------
-    name : {"serial", "seasonal", "arch", "asymmetry", "normality"}
+    name : str
+        "serial", "seasonal", "arch", "asymmetry", "normality", "mean", "stability" or
+        "distribution".
     test : str
         The name of the test.
-    status : {"pass", "fail", "not applicable"}
+    status : {"pass", "fail", "not applicable", "inconclusive"}
+        It is inconclusive when the draws are too few for the level.
     verdict : str
         What is wrong and what to try, or why the test does not apply.
     pvalue : float or None
     result : TestResult or None
-        The full result, or for a Bonferroni test that of its deciding part, at half the
-        level. None for normality and where the test does not apply.
+        The full result, or for a Bonferroni test that of its deciding part, at its share of
+        the level. None for normality and where the test does not apply.
+    advice : Advice or None
+        What to change, if the section fails.
 
     Examples
     --------
@@ -52,6 +62,7 @@ class Section(Stored):
     verdict: str
     pvalue: float | None = None
     result: TestResult | None = None
+    advice: Advice | None = None
 
 
 def _pvalue_text(section: Section) -> str:
@@ -71,6 +82,8 @@ class Report(Stored, Printable):
         The level of each section.
     notes : tuple of str
         Rows dropped, assumptions made and any warning.
+    advice : Advice or None
+        The first thing to change. None when the verdict names no fault.
 
     Examples
     --------
@@ -83,6 +96,8 @@ class Report(Stored, Printable):
     sections: tuple[Section, ...]
     signif: float
     notes: tuple[Note, ...]
+    advice: Advice | None = None
+    _picture: dict[str, Any] | None = None
 
     def __getitem__(self, name: str) -> Section:
         sections = {section.name: section for section in self.sections}
@@ -105,14 +120,18 @@ class Report(Stored, Printable):
         """Return the report as a table that prints as text, HTML, LaTeX or CSV."""
         header = ["Section", "Test", f"At {100 * self.signif:g}%", "p-value"]
         rows = [[TITLES[s.name], s.test, s.status, _pvalue_text(s)] for s in self.sections]
+        told = [s for s in self.sections if s.status != "pass" or (s.result and s.result.nlags)]
         blocks = [
             Block([self._serial._sample_line, f"Verdict: {self.verdict}"], header, rows, 3),
-            Block([f"{TITLES[section.name]}: {section.verdict}" for section in self.sections]),
+            Block([f"{TITLES[section.name]}: {section.verdict}" for section in told]),
         ]
         return Summary("Residual diagnostics", blocks, self.notes)
 
     def plot(self) -> "Figure":
-        """Draw the sections' p-values, the p-values by lag and the correlations.
+        """Draw the residuals against their dates, their correlogram and their distribution.
+
+        A break or outliers are marked, and the correlogram's band allows for the fit and for a
+        changing variance. Of several series it shows the one at fault, and a heat map of all.
 
         Returns
         -------
@@ -120,6 +139,9 @@ class Report(Stored, Printable):
         """
         from .._report import plots
 
+        if self._picture is not None:
+            return plots.report(self._picture, self._serial._plotted())
+        # A report of format 1 holds no residuals.
         tested = {TITLES[s.name]: s.pvalue for s in self.sections if s.pvalue is not None}
         arch = self["arch"].result
         return plots.overview(tested, self._serial._plotted(), arch._plotted() if arch else None)
@@ -142,34 +164,59 @@ class Comparison(Stored, Printable):
     """
 
     reports: dict[str, Report]
+    _fits: dict[str, dict[str, Any]] | None = None
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each model, with the p-value of each section that applies."""
+        """Return one row for each model, with the p-value of each section that applies.
+
+        The columns ``loglike``, ``aic``, ``bic`` and ``persistence`` are there where they apply.
+        """
         rows = [
             {"nobs": report._serial.nobs, "model_df": report._serial.model_df}
             | {name: report[name].pvalue for name in self._tested()}
             | {"verdict": report.verdict}
-            for report in self.reports.values()
+            | (self._fits or {}).get(model, {})
+            for model, report in self.reports.items()
         ]
         return pd.DataFrame(rows, pd.Index(list(self.reports), name="model"))
 
     def _tested(self) -> list[str]:
         reports = self.reports.values()
-        return [name for name in TITLES if any(r[name].pvalue is not None for r in reports)]
+        tested = {s.name for report in reports for s in report.sections if s.pvalue is not None}
+        return [name for name in TITLES if name in tested]
 
     def summary(self) -> Summary:
         """Return the comparison as a table that prints as text, HTML, LaTeX or CSV."""
         first, tested = next(iter(self.reports.values())), self._tested()
-        header = ["Model", "Rows", "Coefs", *(TITLES[name].split()[0] for name in tested)]
-        rows = [
-            [model, str(report._serial.nobs), str(report._serial.model_df)]
-            + [_pvalue_text(report[s]) + "*" * (report[s].status == "fail") for s in tested]
-            for model, report in self.reports.items()
-        ]
+        fits, reports = self._fits or {}, self.reports.values()
+        failed = [name for name, fit in fits.items() if not fit["converged"]]
+        rows = [["Rows", *(str(report._serial.nobs) for report in reports)]]
+        rows.append(["Coefficients", *(str(report._serial.model_df) for report in reports)])
+        for key, title in FIGURES.items():
+            if any(key in fit for fit in fits.values()):
+                rows.append(
+                    [title, *(format_number(x[key]) if key in x else "-" for x in fits.values())]
+                )
+        for name in tested:
+            cells = (_pvalue_text(r[name]) + "*" * (r[name].status == "fail") for r in reports)
+            rows.append([TITLES[name], *cells])
+        header = ["", *(name + " (!)" * (name in failed) for name in self.reports)]
         lead = (
             f"P-values of each section; * fails at the {100 * first.signif:g}% level. "
-            f"Serial correlation is tested at lags 1 to {first._serial.nlags}."
+            f"Serial correlation is tested up to lag {first._serial.nlags}."
         )
+        lead += " (!) marks a fit that did not converge." * bool(failed)
+        if (
+            len(
+                {
+                    r._serial.nobs
+                    for name, r in self.reports.items()
+                    if "loglike" in fits.get(name, ())
+                }
+            )
+            > 1
+        ):
+            lead += " The likelihoods cover different numbers of rows, so compare them with care."
         verdicts = [f"{model}: {report.verdict}" for model, report in self.reports.items()]
         warned = [
             f"{model}: {note}"

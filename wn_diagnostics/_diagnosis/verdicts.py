@@ -1,21 +1,38 @@
-"""Turning test results into plain words: where the fault is, and what to try."""
+"""From a test that rejects to where the fault is, in plain words, and what to change."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._checks import counted, listing
+from .._checks import listing
+from .._methods.adaptive import WORDS, evidence_at
 from .._methods.pairs import MAX_PAIRS
 from .._numerics.lagged import ljung_box
 from .._numerics.linalg import centre
 from .._report.summary import format_pvalue
 from .._residuals import Residuals, observed_cells
 from .._result import TestResult
-from .._tables import label_text
-from .report import Section
+from .._tables.dates import label_text
+from .advice import Advice, member, remedy
+from .causes import has_seasonal_means
+
+
+class Fault(NamedTuple):
+    advice: Advice | None
+    evidence: str
+    remedy: str
+    more: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.evidence}: {self.remedy}.{self.more}"
+
+
+def fault(record: Residuals, advice: Advice, evidence: str, more: str = "", **how: bool) -> Fault:
+    return Fault(advice, evidence, remedy(advice, record, **how), more)
 
 
 def _significant_pairs(result: TestResult) -> pd.DataFrame:
@@ -24,11 +41,12 @@ def _significant_pairs(result: TestResult) -> pd.DataFrame:
     return pairs[pairs["pvalue"] <= result.signif]
 
 
-def _dependence(pair: Any) -> str:
+def _dependence(pair: Any, result: TestResult) -> str:
     source = "its own past" if pair.series == pair.lagged_series else pair.lagged_series
     return (
         f"{pair.series} depends on {source} at lag {pair.lag} "
-        f"(r = {pair.correlation:.2f}, adjusted p = {format_pvalue(pair.pvalue)})"
+        f"({'partial ' * (pair.lag in result._arrays['partialled'])}r = {pair.correlation:.2f}, "
+        f"adjusted p = {format_pvalue(pair.pvalue)})"
     )
 
 
@@ -40,55 +58,54 @@ def _others(pairs: pd.DataFrame) -> str:
     return f" {count} pairs stand out, at lag{'s' * (len(lags) > 1)} {listing(lags)}."
 
 
-def _spread_out(result: TestResult) -> str:
-    part = min(("dense", "middle"), key=lambda name: result.details.get(f"{name}_pvalue", 1))
-    p = format_pvalue(result.details[f"{part}_pvalue"])
-    return f"No one correlation stands out, but together they are too large ({part} part p = {p})"
-
-
-def _lag_advice(record: Residuals, lag: int, cross: bool) -> str:
-    model = record.model
-    system = model.is_data and not record.model_df and len(record.names) > 1
-    if system or (cross and model.family not in ("VAR", "VARMAX", "VECM")):
-        return f"try a VAR with {counted(max(lag, model.order), 'lag')}"
-    while lag in model.lag_counts:
-        lag += 1
-    if model.family == "VECM":
-        return f"try k_ar_diff={lag}, or a higher rank"
-    if model.family in ("VAR", "VARMAX", "AutoReg"):
-        return f"try {counted(lag, 'lag')}"
-    return f"try an AR or MA term at lag {lag} in the mean equation"
-
-
-def serial(result: TestResult, record: Residuals, period: int | None) -> str:
-    if result.conclusion != "reject":
-        return f"None found at lags 1 to {result.nlags}."
-    pairs = _significant_pairs(result)
-    if pairs.empty:
-        by_lag = result.by_lag
-        first = int(by_lag.index[by_lag["pvalue"] <= result.signif][0])
-        return f"{_spread_out(result)}, from lag {first} on: {_lag_advice(record, first, False)}."
+def _correlation(result: TestResult, record: Residuals) -> tuple[Advice, str, str, bool]:
+    """The lag to add, the evidence, what else stands out, and whether several series are in it."""
+    pairs, model = _significant_pairs(result), record.model
     # A missing lag also disturbs the shorter ones, which the model has already.
-    new = ~pairs["lag"].isin(list(record.model.lag_counts))
-    if record.model.series_df is not None:
+    new = ~pairs["lag"].isin(list(model.lag_counts))
+    if model.series_df is not None:
         new |= pairs["series"] != pairs["lagged_series"]
     pairs = pairs[new] if new.any() else pairs
-    pair = next(pairs.itertuples())
-    advice = _lag_advice(record, pair.lag, pair.series != pair.lagged_series)
-    if period and pair.lag % period == 0:
-        advice += ", or a seasonal term"
-    return f"{_dependence(pair)}: {advice}.{_others(pairs)}"
+    lag, shape = result.details["lag"], result.details["shape"]
+    if pairs.empty:
+        series, several = record.names[0] if len(record.names) == 1 else None, shape != "own"
+        evidence = f"There is correlation in {WORDS[shape]}, most of all at lag {lag}"
+    else:
+        pair = next(pairs.itertuples())
+        series, lag, several = pair.series, int(pair.lag), pair.series != pair.lagged_series
+        evidence = _dependence(pair, result)
+    several |= model.is_data and not record.model_df and len(record.names) > 1
+    own = member(record, series)
+    while lag in (*own.lag_counts, *own.spec.get("lags", ())) and not (several and model.series_df):
+        lag += 1
+    return Advice("lags", series, lag), evidence, _others(pairs), several
 
 
-def seasonal(result: TestResult, period: int) -> str:
-    if result.conclusion != "reject":
-        return f"None found at multiples of {period} up to lag {period * result.nlags}."
-    pairs = _significant_pairs(result)
-    where = _spread_out(result) if pairs.empty else _dependence(next(pairs.itertuples()))
-    return (
-        f"{where}: try seasonal dummies, or a seasonal AR or MA term with period {period}."
-        + _others(pairs)
-    )
+def stands_out(record: Residuals, period: int, result: TestResult) -> bool:
+    """Whether the seasonal lags are much stronger than their neighbours."""
+    for lag in (period, 2 * period):
+        if lag + 4 < len(record.values):
+            own, *beside = evidence_at(record, (lag, lag + 1, lag - 1))
+            if own > 1.25 * max(beside) + 2.5:
+                return True
+    assert result.pairs is not None
+    return has_seasonal_means(record, period, result.pairs["series"].iloc[0])
+
+
+def serial(result: TestResult, record: Residuals, periods: Sequence[int]) -> Fault:
+    advice, evidence, more, several = _correlation(result, record)
+    for period in periods:
+        if result.details["lag"] % period == 0 and stands_out(record, period, result):
+            advice = replace(advice, kind="seasonal", lag=period)
+    return fault(record, advice, evidence, more, several=several)
+
+
+def seasonal(result: TestResult, record: Residuals, period: int) -> Fault:
+    advice, evidence, more, several = _correlation(result, record)
+    if stands_out(record, period, result):
+        return fault(record, replace(advice, kind="seasonal", lag=period), evidence, more)
+    more = " The lags beside the seasonal ones are as strong, so the season is not the cause."
+    return fault(record, advice, evidence, more, several=several)
 
 
 def _failing_series(result: TestResult) -> list[str]:
@@ -106,76 +123,62 @@ def _most_clustered(record: Residuals, nlags: int) -> list[str]:
     return [record.names[j] for j in np.argsort(-strength)[:3]]
 
 
-def arch(result: TestResult, record: Residuals) -> str:
-    if result.conclusion != "reject":
-        return f"None found at lags 1 to {result.nlags}."
+def arch(result: TestResult, record: Residuals) -> Fault:
+    pooled = result.by_series is None
+    names = _most_clustered(record, result.nlags) if pooled else _failing_series(result)
     if result.method == "li_mak":
-        return (
-            f"The volatility model leaves clustering in {listing(_failing_series(result))}: try "
-            "a GARCH term or more lags in the variance equation."
-        )
-    names = (
-        _most_clustered(record, result.nlags)
-        if result.by_series is None
-        else _failing_series(result)
-    )
-    where = f", most of all in {listing(names)}" if len(record.names) > 1 else ""
-    return (
-        f"Large residuals come in clusters{where}: try GARCH errors or look for a break in the "
-        "variance, and use robust standard errors."
-    )
+        evidence = f"The volatility model leaves clustering in {listing(names)}"
+    else:
+        where = f", most of all in {listing(names)}" * (len(record.names) > 1)
+        evidence = f"Large residuals come in clusters{where}"
+    return fault(record, Advice("variance", names[0]), evidence)
 
 
-def asymmetry(result: TestResult) -> str:
-    if result.conclusion != "reject":
-        return "The sign of a shock does not predict the next variance."
+def asymmetry(result: TestResult, record: Residuals) -> Fault:
     names = _failing_series(result)
-    slope = result.details["asymmetry"][result.names.index(names[0])]
-    shocks = "falls" if slope < 0 else "rises"
-    return (
-        f"In {listing(names)}, {shocks} raise the next variance more than the model allows: "
-        "try an asymmetric term (GJR or EGARCH, o=1), or another form if it has one."
-    )
+    shocks = "falls" if result.details["asymmetry"][result.names.index(names[0])] < 0 else "rises"
+    evidence = f"In {listing(names)}, {shocks} raise the next variance more than the model allows"
+    return fault(record, Advice("asymmetry", names[0]), evidence)
 
 
-def normality(record: Residuals, failing: Sequence[int]) -> str:
-    """`failing` are the columns that are not normal, the worst first."""
-    if not failing:
-        return "No departure found."
-    name, values = record.names[failing[0]], record.values[:, failing[0]]
+def mean(result: TestResult, record: Residuals, trend: bool) -> Fault:
+    name = _failing_series(result)[0]
+    value = result.details["mean"][result.names.index(name)]
+    what = "trend" if trend else f"have a mean of {value:.3g}"
+    return fault(record, Advice("constant", name), f"The residuals of {name} {what}")
+
+
+def stability(result: TestResult, record: Residuals) -> Fault:
+    name, row = result.details["series"], result.details["row"]
+    what = "parameters of {} change, most" if result.method == "nyblom" else "mean of {} shifts,"
+    evidence = f"The {what.format(name)} likely after {row}"
+    return fault(record, Advice("break", name, row=row), evidence)
+
+
+def _shape(record: Residuals, name: str) -> tuple[str, bool]:
+    """A series' moments in words, and whether its skew is clear."""
+    values = record.values[:, record.names.index(name)]
     z = (values - np.nanmean(values)) / np.nanstd(values)
     row = int(np.nanargmax(np.abs(z)))
-    others = f" {len(failing)} of {len(record.names)} series fail." if len(failing) > 1 else ""
-    if record.model.has_variance:
-        advice = 'try dist="t" or dist="skewt"'
-    else:
-        advice = "look for outliers, and bootstrap any forecast intervals"
-    return (
+    words = (
         f"{name} has skewness {np.nanmean(z**3):.2f} and kurtosis {np.nanmean(z**4):.1f}, and "
-        f"reaches {z[row]:+.1f} sd in row {label_text(record.index[row])}: {advice}.{others}"
+        f"reaches {z[row]:+.1f} sd in row {label_text(record.index[row])}"
     )
+    # The gap between mean and median has a variance of about 0.6 / n, whatever the tails.
+    return words, bool(abs(np.nanmedian(z)) > 2 * np.sqrt(0.6 / len(z)))
 
 
-def _strongest(section: Section) -> float:
-    assert section.result is not None
-    return float(section.result.details["sparse_statistic"])
+def normality(record: Residuals, failing: Sequence[str]) -> Fault:
+    """`failing` are the series that are not normal, the worst first."""
+    evidence, skewed = _shape(record, failing[0])
+    more = f" {len(failing)} of {len(record.names)} series fail." * (len(failing) > 1)
+    if record.model.has_variance:
+        return fault(record, Advice("distribution", failing[0]), evidence, more, skewed=skewed)
+    return Fault(None, evidence, "the estimates stand, but bootstrap any forecast intervals", more)
 
 
-def overall(sections: Mapping[str, Section]) -> str:
-    """Faults in the mean upset the tests of the variance, and both upset normality."""
-    failed = {name for name, section in sections.items() if section.status == "fail"}
-    mean = [sections[name] for name in ("seasonal", "serial") if name in failed]
-    if mean:
-        first = max(mean, key=_strongest)
-        fault = "misses a seasonal pattern" if first.name == "seasonal" else "misses dynamics"
-        later = failed & {"arch", "asymmetry"}
-        return f"The mean equation {fault}." + " Mend it, then test the variance again." * bool(
-            later
-        )
-    if failed & {"arch", "asymmetry"}:
-        fault = "an asymmetry" if "asymmetry" in failed else "volatility clustering"
-        return f"The mean is adequate, the variance is not: it misses {fault}."
-    tested = "mean and the variance are" if sections["arch"].status == "pass" else "mean is"
-    if failed:
-        return f"The {tested} adequate, but the errors are not normal."
-    return f"No fault found: the {tested} adequate."
+def distribution(result: TestResult, record: Residuals) -> Fault:
+    name = _failing_series(result)[0]
+    words, skewed = _shape(record, name)
+    evidence = f"The fitted distribution does not suit the residuals; {words}"
+    return fault(record, Advice("distribution", name), evidence, skewed=skewed)

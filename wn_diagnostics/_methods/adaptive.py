@@ -1,107 +1,252 @@
-"""The default test: one p-value for one strong correlation or many weak ones."""
+"""The default test: one p-value for the shapes of correlation that faults have."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
+from scipy import special
+from scipy.sparse.linalg import svds
 
 from .._calibration import draws as mc
-from .._calibration.draws import from_draws
-from .._calibration.resampling import Resampling
+from .._calibration.asymptotic import from_reference
+from .._calibration.resampling import EXCHANGEABLE, Resampling, usual_scheme
 from .._checks import check_int
-from .._exceptions import OptionError
-from .._numerics.lagged import BLOCK_CELLS
-from .._numerics.linalg import Array
+from .._notes import Note
+from .._numerics.lagged import BLOCK_CELLS, autocorrelations
+from .._numerics.linalg import Array, Sample
 from .._parallel import Runner
 from .._plan import rules
-from .._plan.evidence import Evidence, independent_shares, standardized
+from .._plan.evidence import Evidence, standardized
 from .._plan.outcome import Outcome
 from .._plan.plan import Job, Lags, Needs, Null, Plan, Settings
-from .._residuals import Residuals
-from .adaptive_parts import PARTS, SelfNormalized, adaptive_parts
+from .._plan.reference import HarmonicMean
+from .._residuals import Residuals, filled, observed_cells, remembered, seasons, shares_regressors
+from .adaptive_parts import COLUMNS, SHAPES, Adaptive, Scores
 from .base import WhitenessTest
 from .pairs import add_pairs
 
-# The middle part overlaps both others, so weight on it costs either of them little.
-WEIGHTS = {"sparse": 0.25, "middle": 0.5, "dense": 0.25}
-WITHOUT_MIDDLE = {"sparse": 0.4, "dense": 0.6}
-# Sign flips misplace each of N scores of skewed data a little, and the middle part adds that up.
-# It is left out once the squared skew times sqrt(N) / n passes this.
-MIDDLE_BIAS = 0.04
+REACH = 20
+DECAY, LIGHTEST = 1.5, 0.03
+# The least weights of the first and second seasonal lag, where the heaviest lag has 1.
+SEASONAL = (0.5, 0.15)
+# Rows for each series from which the limit is accurate, and the most series for which it is.
+LONG, FEW = 10_000, 10
 
 
-def combine(pooled: Array, weights: list[float]) -> Array:
-    """Minus the log of the weighted harmonic mean of the parts' rank p-values.
+def _predictable(e: Evidence) -> bool:
+    """Whether many series' lagged products are correlated, as martingale differences' are not."""
+    if e.p < FEW:
+        return False
+    x = standardized(e.record)
+    products = x[1:] * x[:-1]
+    r = products.mean(0)
+    if np.mean(r * r) > 0.01 + 4 / e.n:
+        return False
+    memory = autocorrelations(products + 1e-12 * x[1:], 3).sum(0) + 3 / e.n
+    return bool(memory.mean() > max(0.02, 3 * memory.std() / np.sqrt(e.p)))
 
-    The observed value and the draws, along the first axis, are treated alike, so the
-    rank of the result is as valid a p-value as the ranks of the parts.
-    """
-    surprise = len(pooled) / rankdata(-pooled, method="max", axis=0)
-    # Ranks alone would tie an overwhelming part with another part's best draw.
-    second = np.sort(pooled, axis=0)[-2]
-    lead = np.maximum(pooled - second, 0) / np.maximum(pooled.std(0), 1e-300)
-    return np.log((surprise * np.exp(np.minimum(lead, 50))) @ weights)
+
+UNIMITATED = rules.Rule(
+    lambda e: e.calibration == "wild" and e.p >= FEW and rules.SKEWED.fires(e),
+    "{e.p} series are skewed, which sign flips do not reproduce, so single pairs were given no "
+    "weight and their p-values are too small",
+    'Use calibration="permutation"',
+    resampled=True,
+)
+RULES = (
+    UNIMITATED,
+    rules.Rule(
+        _predictable,
+        "the {e.p} series look uncorrelated but predictable from their past, which raises the level",
+        "Allow for a level of up to 15%, or test fewer series at a time",
+        resampled=True,
+    ),
+    rules.UNFLIPPABLE,
+    # Nearly all the weight is on the first few lags.
+    rules.TOO_LARGE._replace(
+        fires=lambda e: rules.TOO_LARGE.fires(replace(e, nlags=min(e.nlags, 5)))
+    ),
+    rules.DESTROYED[1],
+    rules.Rule(
+        lambda e: e.calibration == "permutation" and e.clustering > 3 and e.p >= FEW,
+        rules.CLUSTERING.cause + ", which permutation destroys",
+        'Use calibration="resample"; if that also warns, allow for a level of up to 10%',
+        resampled=True,
+    ),
+)
+WORDS = {
+    "own": "a series' own past",
+    "factor": "a factor that the series share",
+    "sparse": "one strong pair of series",
+    "dense": "many weak pairs of series",
+}
 
 
-def _calibrate(lags: range, reach: int, job: Job, settings: Settings, runner: Runner) -> Outcome:
-    if settings.early_stop:
-        raise OptionError("early_stop is not available for 'adaptive'. Lower n_resamples instead.")
-    x, observed, e = standardized(job.record), job.sample.observed, Evidence(job.record)
+def _default_lags(record: Residuals) -> tuple[int, ...]:
+    n, order = len(record.values), record.model.order
+    near = max(min(max(REACH, order + 8), n // 4), min(order + 3, n - 4), 1)
+    far = {k * period for period in seasons(record) for k in (1, 2) if 2 * k * period <= n}
+    near = max([near, *(lag for lag in far if lag <= min(REACH + 6, near + 6))])
+    return tuple(sorted({*range(1, near + 1), *far}))
 
-    def rank(scheme: str, statistics: Array, draws: Array, signif: float) -> Outcome:
-        biased = scheme == "wild" and e.squared_skew * e.p * np.sqrt(job.nlags) / e.n > MIDDLE_BIAS
-        weights = WITHOUT_MIDDLE if biased else WEIGHTS
-        used = [PARTS.index(name) for name in weights]
-        pooled = np.concatenate([statistics[None], draws])[..., used]
-        combined = combine(pooled, list(weights.values()))
-        outcome = from_draws(combined[0], combined[1:], signif)
-        for part, name in zip(used, weights, strict=True):
-            value = statistics[-1, part]
-            outcome.details[f"{name}_statistic"] = float(value)
-            outcome.details[f"{name}_pvalue"] = float(mc.pvalues(value, draws[:, -1, part]))
-        scores = SelfNormalized(x, observed, job.sample.basis, reach)
-        add_pairs(outcome, scores, draws[:, -1, 0], x, observed, lags, job.record.names)
-        outcome.arrays["label"] = "self-normalized correlation"
-        return outcome
 
-    return Resampling(rank)(job, settings, runner)
+def _weights(record: Residuals, lags: Array) -> Array:
+    """Decaying from lag 1, and again from the first lag that the model lacks."""
+    order = record.model.order
+    weights = np.maximum(np.where(lags > order, lags - order, lags) ** -DECAY, LIGHTEST)
+    for period in seasons(record):
+        for k, least in enumerate(SEASONAL, 1):
+            weights[lags == k * period] = np.maximum(weights[lags == k * period], least)
+    return weights
+
+
+@remembered
+def _loading(record: Residuals) -> Array:
+    x = standardized(record)
+    if x.shape[1] <= 200:
+        return np.linalg.eigh(x.T @ x)[1][:, -1]
+    return svds(x, 1, v0=np.cos(np.arange(min(x.shape))))[2][0]
+
+
+def evidence_at(record: Residuals, lags: tuple[int, ...]) -> Array:
+    """Minus the log of a rough p-value for each of these lags alone."""
+    statistic = Adaptive(lags, np.ones(len(lags)), frozenset(), True, _loading(record))
+    sample = Sample(filled(record), observed_cells(record))
+    return np.logaddexp.reduce(statistic.terms(sample)[0], 0)
+
+
+def _scheme(e: Evidence) -> str:
+    """Signs lose the skewness of the series, on which the largest of many scores depends."""
+    permute = observed_cells(e.record) is None and rules.SKEWED.fires(e)
+    permute = permute and (e.p >= FEW or e.clustering <= EXCHANGEABLE)
+    return "permutation" if permute else usual_scheme(e)
+
+
+def _adapted(job: Job, scheme: str) -> Job:
+    """Where signs must be flipped all the same, the largest score gets no say."""
+    if not UNIMITATED.fires(Evidence(job.record, job.nlags, scheme)):
+        return job
+    shares = tuple(1e-300 if name == "sparse" else share for name, share in SHAPES.items())
+    return replace(job, plan=replace(job.plan, statistic=replace(_statistic(job), shares=shares)))
+
+
+def _statistic(job: Job) -> Adaptive:
+    assert isinstance(job.plan.statistic, Adaptive)
+    return job.plan.statistic
+
+
+def _explain(job: Job, outcome: Outcome, largest: Array, signif: float) -> Outcome:
+    """Add the pairs, and the shape and lag that weigh most in the statistic."""
+    statistic, record = _statistic(job), job.record
+    terms = statistic.observed(job.sample)[0]
+    shape, at = np.unravel_index(terms.argmax(), terms.shape)
+    name, lag = "own" if len(record.names) == 1 else list(SHAPES)[shape], statistic.lags[at]
+    outcome.details |= {"shape": name, "lag": lag}
+    if outcome.pvalues[-1] <= signif:
+        outcome.notes.append(
+            Note(f"The strongest evidence is in {WORDS[name]}, at lag {lag}.", "detail")
+        )
+    scores = Scores(job.sample, statistic.partialled, statistic.dynamic)
+    add_pairs(
+        outcome,
+        scores,
+        scores.correlations,
+        largest,
+        statistic.lags,
+        record.names,
+        len(record.values),
+        record.model.lag_counts,
+    )
+    outcome.arrays |= {
+        "label": "correlation",
+        "partialled": sorted(statistic.partialled & set(statistic.lags)),
+    }
+    return outcome
+
+
+def _ranked(job: Job, draws: Array, signif: float) -> Outcome:
+    outcome = mc.from_draws(job.statistics[:, 0], draws[..., 0], signif)
+    for name, value, column in list(zip(COLUMNS, job.statistics[-1], draws[:, -1].T, strict=True))[
+        1:
+    ]:
+        outcome.details[f"{name}_statistic"] = float(value)
+        outcome.details[f"{name}_pvalue"] = float(mc.pvalues(value, column))
+    return _explain(job, outcome, draws[:, -1, COLUMNS.index("sparse")], signif)
+
+
+def _limit(job: Job, settings: Settings, runner: Runner) -> Outcome:
+    """In a long sample the scores are standard normal, and nearly independent."""
+    statistic, p = _statistic(job), len(job.record.names)
+    if job.plan.needs.regressors:
+        statistic = replace(statistic, partialled=frozenset(statistic.lags))
+        job = replace(job, plan=replace(job.plan, statistic=statistic))
+    alone = HarmonicMean(statistic.weights[:, None])
+    every = HarmonicMean(np.outer(statistic.weights, list(SHAPES.values()))) if p > 1 else alone
+    outcome = from_reference(job.statistics[:, 0], every, settings.signif)
+    last, cells = dict(zip(COLUMNS, job.statistics[-1], strict=True)), p * p * len(job.lags)
+    # The middle statistic has no closed form; a fixed sample of normals stands for its limit.
+    normals = np.random.default_rng(0).standard_normal((999, min(cells, 4000)))
+    tails: dict[str, Any] = {
+        name: alone.tail(last[name] - np.log(SHAPES[name])) for name in ("own", "factor")
+    }
+    tails["sparse"] = -np.expm1(cells * np.log1p(-2 * special.ndtr(-last["sparse"])))
+    tails["dense"] = special.chdtrc(statistic.observed(job.sample)[1][4].sum(), last["dense"])
+    middle = special.logsumexp(normals**2 / 4, 1) + np.log(cells / normals.shape[1])
+    tails["middle"] = mc.pvalues(last["middle"], middle)
+    for name, tail in tails.items():
+        outcome.details |= {f"{name}_statistic": float(last[name]), f"{name}_pvalue": float(tail)}
+    outcome.details["failed_refits"] = 0
+    quantiles = -special.ndtri(-np.expm1(np.log(np.arange(1, 1e4) / 1e4) / cells) / 2)
+    return _explain(job, outcome, quantiles, settings.signif)
+
+
+@remembered
+def _is_long(record: Residuals) -> bool:
+    n, p = record.values.shape
+    # The products' kurtosis is the square of the series', and must be small beside n.
+    return p <= FEW and n >= LONG * p and n >= 200 * (Evidence(record).kurtosis + 3) ** 2
 
 
 class AdaptiveTest(WhitenessTest):
-    r"""Test for serial correlation with power against sparse and dense alternatives.
+    r"""The default test of the null hypothesis of no serial correlation.
 
-    The null hypothesis is that no series is correlated with any series' past. The test
-    works for any number of series, and allows heavy tails and a changing variance.
+    The null is that no series is correlated with any series' past, whatever other
+    dependence there is. The test works for any number of series.
 
     Parameters
     ----------
     data, nlags, **common
-        See `WhitenessTest`. `nlags` defaults to 5, or three more than the model's order.
+        See `WhitenessTest`. By default the lags are 1 to 20 (eight beyond the model's order,
+        and at most n / 4) and the first two multiples of each seasonal period, up to n / 2.
     period : int, optional
         Test the seasonal lags period, 2 period, ... instead. `nlags` then defaults to 2.
 
     Notes
     -----
-    With :math:`g` the centred series, clipped to remove outliers and skewness, the scores are
+    With :math:`g` the lagged series, from which the model's regressors are partialled out
+    at the lags where they matter, the scores are
 
-    .. math:: z_{ijk} = \sum_t u_{i,t+k} g_{j,t} \Big/
-              \Big(\sum_t u_{i,t+k}^2 g_{j,t}^2\Big)^{1/2}.
+    .. math:: z_{ijk} = \sum_t u_{i,t} g_{j,t-k} \Big/
+              \Big(\sum_t u_{i,t}^2 g_{j,t-k}^2\Big)^{1/2}.
 
-    For a VAR or VECM, the regressors are first partialled out of :math:`g` at the lags up
-    to one beyond the model's order. The sparse part is :math:`\max |z|`, the middle part
-    :math:`\log \sum \exp(z^2 / 4)`, and the dense part Hosking's statistic on spatial signs.
-    All are ranked among the same resampled draws, and the statistic is :math:`-\log` of a
-    weighted harmonic mean of their p-values. With sign flips on many skewed series, the
-    middle part is left out.
+    At each lag, four shapes get a p-value: a series' own past (the trace), the first
+    principal component, the strongest pair (sparse) and all pairs together (dense). The
+    statistic is :math:`\log \sum w / p` over shapes and lags. The weights :math:`w` add up
+    to 1, decay with the lag, and rise at the seasonal lags. It is ranked among draws in which
+    the model is refitted. Unless `n_resamples` is given, drawing stops once the answer is
+    settled, and up to ten series with 10,000 rows each use the limit and need no draws.
 
-    The result has `pairs`. Its `details` have ``sparse_pvalue`` and ``sparse_statistic``,
-    and the same for ``dense`` and, where it is used, ``middle``.
+    The result has `pairs`. Its `details` have the ``shape`` and ``lag`` that weigh most, and
+    ``own_pvalue`` and ``own_statistic`` over all lags. The same are there for ``factor``,
+    ``sparse`` (:math:`\max |z|`), ``dense`` (a sum of squares like Hosking's) and ``middle``
+    (:math:`\log \sum \exp(z^2 / 4)`, for a few strong pairs; it has no weight).
 
     References
     ----------
-    The parts build on Chang, Yao and Zhou (2017), Biometrika 104, 111-127, and on Hosking
-    (1980), Journal of the American Statistical Association 75, 602-608.
+    The shapes build on Chang, Yao and Zhou (2017), Biometrika 104, 111-127, and Hosking (1980),
+    Journal of the American Statistical Association 75, 602-608; their combination on Wilson
+    (2019), Proceedings of the National Academy of Sciences 116, 1195-1200.
 
     Examples
     --------
@@ -111,32 +256,53 @@ class AdaptiveTest(WhitenessTest):
     """
 
     method = "adaptive"
+    aliases = ("default",)
 
     def __init__(
         self, data: Any, nlags: int | None = None, *, period: int | None = None, **common: Any
     ) -> None:
         self._period = 1 if period is None else check_int("period", period)
+        self._own_lags = nlags is None
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        (n, p), regressors = record.values.shape, record.regressors
-        shared = regressors.shape[1] if regressors is not None and regressors.ndim == 2 else None
-        least = independent_shares(record).min() if 2 * p < n - (shared or 0) else 0
-        # The last lag of which shared regressors span much.
-        reach = (record.model.order + 1) * (shared is not None and record.model.fitted and p > 1)
-        lags = range(self._period, self._period * nlags + 1, self._period)
-        return Plan(
+        (n, p), model, step = record.values.shape, record.model, self._period
+        lags, choice = tuple(range(step, step * min(nlags, n) + 1, step)), Lags(step=step)
+        if step == 1:
+            usual = _default_lags(record)
+            lags = usual if self._own_lags else lags
+            choice = Lags(usual[-1], tested=lags)
+        weights = _weights(record, np.array(lags)) if step == 1 else step / np.array(lags)
+        shared = shares_regressors(record)
+        regressors = shared or (p == 1 and model.fitted and (model.order or not model.has_variance))
+        seasonal = [lag for lag in model.lag_counts if lag > model.order]
+        # The lags inside a long model say little more than its first, and are costly.
+        near = [1, 2, model.order + 1, model.order + 2]
+        partialled = frozenset([*near, *seasonal] if regressors else [])
+        calibrations: dict[str, Any] = {
+            "resample": Resampling(_ranked, _scheme, sequential=True, adapt=_adapted)
+        }
+        if (
+            (regressors or not record.model_df)
+            and observed_cells(record) is None
+            and _is_long(record)
+        ):
+            calibrations = {"asymptotic": _limit, **calibrations}
+        statistic = partial(Adaptive, lags, weights, partialled, record.model_df > 0)
+        plan = Plan(
             "Adaptive white noise test",
             Null.NO_CORRELATION,
-            partial(adaptive_parts, lags=lags, whiten=least > 1e-10, reach=reach),
-            rules.SELF_NORMALIZED,
+            statistic(np.ones(p)),
+            RULES,
             needs=Needs(
-                rows=self._period * nlags + 4,
-                memory=16.0 * min(p * p, BLOCK_CELLS) + 8.0 * min(2 * nlags * p * p, n * n),
-                regressors=reach > 0,
+                rows=step * nlags + 4,
+                memory=16.0 * min(p * p, BLOCK_CELLS) + 24.0 * n * p + 8.0 * min(p, n) ** 2,
+                regressors=bool(regressors),
                 gaps=True,
-                float32=not 1e-10 < least <= 1e-3,
+                float32=True,
             ),
-            lags=Lags(5, 3, self._period),
-            calibrations={"resample": partial(_calibrate, lags, reach)},
+            lags=choice,
+            calibrations=calibrations,
+            self_normalized=True,
         )
+        return replace(plan, prepare=lambda _: replace(plan, statistic=statistic(_loading(record))))

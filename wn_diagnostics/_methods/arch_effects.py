@@ -106,6 +106,7 @@ class LingLiTest(WhitenessTest):
     """
 
     method = "ling_li"
+    requires = "more rows than series"
 
     def __init__(
         self, data: Any, nlags: int | None = None, *, trim: float = 0.0, **common: Any
@@ -145,6 +146,7 @@ class LingLiRankTest(WhitenessTest):
     """
 
     method = "ling_li_rank"
+    requires = "more rows than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         statistic = partial(ling_li_rank, nlags=nlags)
@@ -177,6 +179,7 @@ class McLeodLiTest(WhitenessTest):
     """
 
     method = "mcleod_li"
+    requires = "more rows than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         return Plan(
@@ -218,6 +221,8 @@ class ArchLMTest(WhitenessTest):
     """
 
     method = "arch_lm"
+    aliases = ("arch", "engle", "het_arch")
+    requires = "many more rows than series, or per_series=True"
 
     def __init__(
         self, data: Any, nlags: int | None = None, *, per_series: bool = False, **common: Any

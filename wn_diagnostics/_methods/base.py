@@ -26,7 +26,7 @@ class WhitenessTest(ABC):
     nlags : int, optional
         Lags 1 to `nlags` are tested. Unless a test says otherwise, the default is
         ``min(10, n // 5)``, raised to four more than the model's order and lowered to
-        what the sample allows.
+        what the sample allows. A test without lags ignores it.
     model_df : int, optional
         Total count of freely estimated AR and MA coefficients. The default is read from
         the fit, and is 0 for a table.
@@ -50,6 +50,9 @@ class WhitenessTest(ABC):
     __test__ = False
 
     method: ClassVar[str]
+    aliases: ClassVar[tuple[str, ...]] = ()
+    """Other names by which people look for the test."""
+    requires: ClassVar[str] = "any residuals"
 
     def __init__(
         self,
@@ -117,11 +120,12 @@ class WhitenessTest(ABC):
         signif : float, default 0.05
             The significance level.
         calibration : str, optional
-            "asymptotic", "normal", "multiplier", "permutation", "wild", or "resample" for
-            the scheme that suits this input and null. The default is the method's
-            published one.
+            "asymptotic", "normal", "multiplier", "importance", "permutation", "wild",
+            "parametric", or "resample" for the scheme that suits this input and null. The
+            default is the method's published one.
         n_resamples : int, optional
-            Number of draws: by default 2000 for "multiplier" and 999 otherwise.
+            Number of draws: by default 2000 for "multiplier" and 999 otherwise, or
+            10 / `signif` if that is more.
         rng : int or numpy.random.Generator, optional
             Seed of the draws. Global random state is never used.
         n_jobs : int, optional

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration.draws import budget, simulate
+from .._calibration.draws import Tally, stream
+from .._calibration.importance import Importance
 from .._calibration.multiplier import MultiplierBootstrap
 from .._checks import check_between, check_bool, check_choice, check_int
 from .._exceptions import DataError, OptionError
@@ -31,6 +32,9 @@ CONSERVATIVE = (
     "The multiplier bootstrap is conservative on residuals and with many series; "
     'calibration="resample" has more power.'
 )
+# Multiplications that take a few seconds.
+LENGTHY = 2e11
+QUICKER = 'calibration="importance" estimates the same p-value far sooner, unless it is large.'
 STUDENTIZED = (
     rules.few_rows(lambda e: log(e.p**2 * e.nlags) ** 2 > e.n),
     *(rules.EXTREME_TAILS, rules.PILED_UP, *rules.SELF_NORMALIZED),
@@ -52,6 +56,11 @@ def _scores(
         spread = cross(x[..., rows] ** 2, x * x, lag) - total**2 / (n - lag)
         return total * np.sqrt((n - lag) / n) / np.maximum(spread, 1e-12) ** 0.5
     return total / n**0.5 if observed is None else total * gap_weights(observed, lag, rows) / n**0.5
+
+
+def _correlations(x: Array, observed: Array | None, lag: int, rows: slice | Array) -> Array:
+    r = cross(x[:, rows], x, lag) / len(x)
+    return r if observed is None else r * gap_weights(observed, lag, rows) ** 2
 
 
 def max_correlation(
@@ -111,13 +120,17 @@ class MaxCorrelationTest(WhitenessTest):
     -----
     .. math:: T = \sqrt{n} \max_{i, j, k \le K} |\hat\rho_{ij}(k)|,
 
-    calibrated by a Gaussian multiplier bootstrap. The result has `pairs`. Its `details`
+    calibrated by a Gaussian multiplier bootstrap. ``calibration="importance"`` estimates the
+    same p-value from far fewer draws, as precisely as `n_resamples` plain ones and to a tenth
+    of its value, and adds ``pvalue_se`` and ``draws`` to `details`; `null_distribution` then
+    holds interpolated quantiles. The result has `pairs`. Its `details`
     hold ``bandwidth`` and, for T*, ``transformation`` (the components are the centred data
     times it), ``precision_root`` (of the standardized series) and ``clime_lambda``.
 
     References
     ----------
-    Chang, Yao and Zhou (2017), Biometrika 104, 111-127.
+    Chang, Yao and Zhou (2017), Biometrika 104, 111-127. Owen, Maximov and Chertkov (2019),
+    Electronic Journal of Statistics 13, 231-254.
 
     Examples
     --------
@@ -126,6 +139,7 @@ class MaxCorrelationTest(WhitenessTest):
     """
 
     method = "max_correlation"
+    aliases = ("chang_yao_zhou", "wn_test")
 
     def __init__(
         self,
@@ -205,11 +219,27 @@ class MaxCorrelationTest(WhitenessTest):
             details["precision_root"] = precision_root(matrix @ matrix.T)
 
         def bootstrap(job: Job, settings: Settings, runner: Runner) -> Outcome:
-            n_draws, seed = budget(job, settings, 2000)
-            bandwidth = self._bandwidth or andrews_bandwidth(x, nlags, self._kernel)
+            tally, seed, outcome = Tally(job, settings, 2000), stream(settings), None
+            bandwidth = self._bandwidth or andrews_bandwidth(x, x, nlags, self._kernel)
             multipliers = Multipliers(n - nlags, self._kernel, bandwidth, seed)
-            draw = MultiplierBootstrap(x, observed, multipliers, studentize).draw
-            outcome = simulate(job, settings, n_draws, partial(draw, runner, n_draws))
+            if weighted := settings.calibration == "importance":
+                sampler = Importance(
+                    x, observed, studentize, self._kernel, bandwidth, multipliers, seed
+                )
+                outcome = sampler.outcome(
+                    job.statistics, settings.signif, settings.n_resamples or 2000, runner
+                )
+            if outcome is None:
+                plain = MultiplierBootstrap(x, x, observed, multipliers, studentize)
+                draw = partial(plain.draw, runner, tally.total)
+                outcome = tally.filled_by(lambda *span: np.maximum.accumulate(draw(*span), 1))
+                pvalue, count = outcome.pvalues[-1], len(outcome.draws)  # type: ignore[arg-type]
+                if weighted:
+                    outcome.notes.append("Plain draws suit this case better, and were used.")
+                    error = float(np.sqrt(max(pvalue * (1 - pvalue), 1 / count) / count))
+                    outcome.details |= {"pvalue_se": error, "draws": count}
+                elif count * n * p * p * nlags > LENGTHY:
+                    outcome.notes.append(QUICKER)
             outcome.details["bandwidth"] = bandwidth
             if record.model_df or p * p * nlags > n:
                 outcome.notes.insert(0, CONSERVATIVE)
@@ -218,8 +248,9 @@ class MaxCorrelationTest(WhitenessTest):
         def finish(outcome: Outcome) -> None:
             assert outcome.draws is not None
             scores = partial(_scores, x, observed, studentize)
-            add_pairs(outcome, scores, outcome.draws, x, observed, range(1, nlags + 1), names)
-            outcome.arrays["label"] = "studentized correlation" if studentize else "correlation"
+            correlations = partial(_correlations, x, observed)
+            add_pairs(outcome, scores, correlations, outcome.draws, range(1, nlags + 1), names, n)
+            outcome.arrays["label"] = "correlation"
             outcome.details |= details | ({"bandwidth": self._bandwidth} if self._bandwidth else {})
 
         return Plan(
@@ -228,6 +259,6 @@ class MaxCorrelationTest(WhitenessTest):
             partial(max_correlation, nlags=nlags, studentize=studentize, rotation=rotation),
             STUDENTIZED * studentize + ROTATED * self._rotate,
             needs=needs,
-            calibrations={"multiplier": bootstrap},
+            calibrations={"multiplier": bootstrap, "importance": bootstrap},
             finish=finish,
         )

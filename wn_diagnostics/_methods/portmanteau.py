@@ -2,14 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from math import log
 
 import numpy as np
 
-from .._numerics.lagged import cross, ljung_box, pair_counts, portmanteau_terms
+from .._numerics.lagged import cross, pair_counts, portmanteau_terms
 from .._numerics.linalg import Array, Sample, centre, orthonormalize, transpose
 from .._plan import rules
-from .._plan.outcome import Outcome
 from .._plan.plan import Needs, Null, Plan
 from .._residuals import Residuals, observed_cells
 from .base import WhitenessTest
@@ -30,10 +28,6 @@ def li_mcleod(sample: Sample, nlags: int) -> Array:
     n, p = sample.values.shape[-2:]
     lags = np.arange(1, nlags + 1)
     return box_pierce(sample, nlags) + p * p * lags * (lags + 1) / (2 * n)
-
-
-def _ljung_box(sample: Sample, nlags: int) -> Array:
-    return ljung_box(sample.values, nlags, sample.observed)
 
 
 def mahdi_mcleod(sample: Sample, nlags: int) -> Array:
@@ -68,7 +62,6 @@ RULES = (
 UNWEIGHTED = rules.few_rows(
     lambda e: (e.p * (e.nlags + 0.5)) ** 2 / (2 * e.n) > 0.6 * rules.portmanteau_sd(e)
 )
-MANY_SERIES = rules.few_rows(lambda e: e.nlags * log(e.p) ** 2 > 0.4 * e.n)
 
 
 def _plan(name: str, statistic: Callable, record: Residuals, *more: rules.Rule) -> Plan:
@@ -107,6 +100,7 @@ class BoxPierceTest(WhitenessTest):
     """
 
     method = "box_pierce"
+    requires = "more rows than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         return _plan("Box-Pierce", partial(box_pierce, nlags=nlags), record, UNWEIGHTED)
@@ -137,6 +131,8 @@ class HoskingTest(WhitenessTest):
     """
 
     method = "hosking"
+    aliases = ("portmanteau", "multivariate_ljung_box")
+    requires = "more rows than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         return _plan("Hosking", partial(hosking, nlags=nlags), record)
@@ -167,62 +163,10 @@ class LiMcLeodTest(WhitenessTest):
     """
 
     method = "li_mcleod"
+    requires = "more rows than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         return _plan("Li-McLeod", partial(li_mcleod, nlags=nlags), record)
-
-
-class LjungBoxTest(WhitenessTest):
-    r"""Ljung-Box test of the null hypothesis that no series is correlated with its own past.
-
-    Parameters
-    ----------
-    data, nlags, **common
-        See `WhitenessTest`.
-
-    Notes
-    -----
-    .. math:: Q = n (n + 2) \sum_{k=1}^K r_k^2 / (n - k),
-
-    compared with a chi-square on :math:`K` - `model_df` degrees of freedom. Several series
-    are tested one by one (see `TestResult.by_series`) and combined by Holm's method. Each
-    member of a panel subtracts its own coefficients. An equation of a system subtracts
-    `model_df` / :math:`p^2`, which is approximate.
-
-    References
-    ----------
-    Ljung and Box (1978), Biometrika 65, 297-303.
-
-    Examples
-    --------
-    >>> wn.LjungBoxTest(var_fit, nlags=10).run().by_series["df"].tolist()
-    [8.0, 8.0, 8.0]
-    """
-
-    method = "ljung_box"
-
-    def plan(self, record: Residuals, nlags: int) -> Plan:
-        p, each, seen = len(record.names), record.model.series_df, observed_cells(record)
-
-        def df(lags: Array) -> Array:
-            df = lags[:, None] - np.asarray(record.model_df / p**2 if each is None else each)
-            if seen is None:
-                return df
-            return df - np.cumsum([~(seen[k:] & seen[:-k]).any(0) for k in lags], 0)
-
-        def finish(outcome: Outcome) -> None:
-            if p > 1 and each is None and record.model_df and outcome.degrees:
-                outcome.notes.append("For one equation of a system the df is approximate.")
-
-        return Plan(
-            "Ljung-Box test",
-            Null.NO_CORRELATION,
-            partial(_ljung_box, nlags=nlags),
-            (MANY_SERIES, rules.UNIT_ROOT, *rules.ERRORS),
-            df,
-            needs=Needs(gaps=True),
-            finish=finish,
-        )
 
 
 class MahdiMcLeodTest(WhitenessTest):
@@ -252,6 +196,8 @@ class MahdiMcLeodTest(WhitenessTest):
     """
 
     method = "mahdi_mcleod"
+    aliases = ("generalized_variance",)
+    requires = "many more rows than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         p = len(record.names)

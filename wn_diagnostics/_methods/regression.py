@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice, check_single_lag
+from .._checks import check_bool, check_choice, check_single_lag
 from .._exceptions import OptionError
 from .._numerics.linalg import (
     Array,
@@ -46,12 +46,18 @@ RULES = {
 }
 
 
+def _lag_columns(u: Array, lags: range) -> Array:
+    delayed = np.zeros_like(u)
+    delayed[..., lags[0] - 1 :, :] = u[..., : u.shape[-2] - lags[0] + 1, :]
+    return lag_matrix(delayed, len(lags))
+
+
 class _SharedRegression:
     """The auxiliary regression when all equations have the same regressors."""
 
-    def __init__(self, values: Array, basis: Array, nlags: int) -> None:
+    def __init__(self, values: Array, basis: Array, lags: range) -> None:
         self.u = orthonormalize(partial_out(values, basis))
-        self.lags = orthonormalize(partial_out(lag_matrix(self.u, nlags), basis))
+        self.lags = orthonormalize(partial_out(_lag_columns(self.u, lags), basis))
         self.leverage = row_squares(basis)
         self.regressors: float = basis.shape[-1]
         self._coefs = transpose(self.lags) @ self.u
@@ -69,7 +75,7 @@ class _SharedRegression:
 class _GaussNewtonRegression(_SharedRegression):
     """The regression stacked over whitened equations, on the residuals' derivatives."""
 
-    def __init__(self, values: Array, derivatives: Array, nlags: int) -> None:
+    def __init__(self, values: Array, derivatives: Array, lags: range) -> None:
         *stack, n, p = values.shape
         derivatives = np.broadcast_to(derivatives, (*stack, *derivatives.shape[-3:]))
         d = derivatives.shape[-1]
@@ -81,14 +87,14 @@ class _GaussNewtonRegression(_SharedRegression):
 
         u, flat = whitened(values, derivatives)
         self.u = partial_out(u.reshape(*stack, n * p, 1), flat).reshape(u.shape)
-        self.lags = orthonormalize(lag_matrix(self.u, nlags))
+        self.lags = orthonormalize(_lag_columns(self.u, lags))
         self._slopes = flat.reshape(*stack, n, p, flat.shape[-1])
         self.leverage = sum_squares(self._slopes)[..., None] / p
         self.regressors = flat.shape[-1] / p
         self._flat = flat
         self._coefs = transpose(self.lags) @ self.u
         overlap = transpose(self.lags) @ self._slopes.reshape(*stack, n, p * flat.shape[-1])
-        self._overlap = overlap.reshape(*stack, nlags * p * p, flat.shape[-1])
+        self._overlap = overlap.reshape(*stack, len(lags) * p * p, flat.shape[-1])
 
     def unexplained(self, columns: int) -> Array:
         *stack, _, p = self.u.shape
@@ -115,16 +121,23 @@ def _rao(n: int, p: int, d: float, lags: Array) -> tuple[Array, Array]:
     return s, (n - d - m - (p - m + 1) / 2) * s - (p * m / 2 - 1)
 
 
-def _auxiliary(sample: Sample, nlags: int) -> _SharedRegression:
+def _auxiliary(sample: Sample, lags: range) -> _SharedRegression:
     if sample.derivatives is not None:
-        return _GaussNewtonRegression(sample.values, sample.derivatives, nlags)
+        return _GaussNewtonRegression(sample.values, sample.derivatives, lags)
     assert sample.basis is not None
-    return _SharedRegression(sample.values, sample.basis, nlags)
+    return _SharedRegression(sample.values, sample.basis, lags)
 
 
-def breusch_godfrey(sample: Sample, nlags: int, form: str, cov_type: str | None) -> Array:
+def each_lag(sample: Sample, span: range, form: str, cov_type: str | None) -> Array:
+    form = "wilks" if form == "chi2" else form
+    return np.concatenate(
+        [breusch_godfrey(sample, range(k, k + 1), form, cov_type) for k in span], -1
+    )
+
+
+def breusch_godfrey(sample: Sample, span: range, form: str, cov_type: str | None) -> Array:
     n, p = sample.values.shape[-2:]
-    fit, lags = _auxiliary(sample, nlags), np.arange(1, nlags + 1)
+    fit, lags = _auxiliary(sample, span), np.arange(1, len(span) + 1)
     if cov_type is not None:
         scores = fit.scores()
         inflation = {
@@ -142,6 +155,8 @@ def breusch_godfrey(sample: Sample, nlags: int, form: str, cov_type: str | None)
         return n * np.einsum("...ii->...", without[..., None, :, :] - with_lags)
     s, denominator = _rao(n, p, fit.regressors, lags)
     log_ratio = np.linalg.slogdet(without)[1][..., None] - np.linalg.slogdet(with_lags)[1]
+    if form == "wilks":
+        return (n - fit.regressors - p - 0.5) * log_ratio
     return np.expm1(log_ratio / s) * denominator / (p * p * lags)
 
 
@@ -164,6 +179,10 @@ class LMTest(WhitenessTest):
     cov_type : {"HC0", "HC1", "HC2", "HC3"}, optional
         Make the chi-square form robust to heteroskedasticity. Needs :math:`p^2 K` well
         below :math:`n`.
+    single_lag : bool, default False
+        Test lag `nlags` alone; `by_lag` then has each lag alone. With :math:`\Lambda` the ratio
+        of the covariances' determinants and :math:`d` regressors, the chi-square form is
+        :math:`-(n - d - p - 1/2) \log \Lambda`, as Stata documents it, and the F form is Rao's.
 
     Notes
     -----
@@ -187,6 +206,15 @@ class LMTest(WhitenessTest):
     """
 
     method = "lm"
+    aliases = (
+        "breusch_godfrey",
+        "bg",
+        "godfrey",
+        "bgodfrey",
+        "lagrange_multiplier",
+        "edgerton_shukur",
+    )
+    requires = "many more rows than series"
 
     def __init__(
         self,
@@ -195,10 +223,12 @@ class LMTest(WhitenessTest):
         *,
         form: str = "chi2",
         cov_type: str | None = None,
+        single_lag: bool = False,
         **common: Any,
     ) -> None:
         self._form = check_choice("form", "f" if form == "F" else form, ("chi2", "f"))
         self._cov_type = None if cov_type is None else check_choice("cov_type", cov_type, COV_TYPES)
+        self._single = check_bool("single_lag", single_lag)
         if cov_type and self._form == "f":
             raise OptionError('cov_type has no F form. Leave out form="f" or cov_type.')
         super().__init__(data, nlags, **common)
@@ -208,9 +238,12 @@ class LMTest(WhitenessTest):
         sample = with_regressors(record)
         stacked = 0 if sample.derivatives is None else sample.derivatives.size
         per_equation = stacked / (n * p * p) if sample.basis is None else sample.basis.shape[-1]
-        columns = p * nlags * (p if robust else 1)
+        single = self._single
+        columns = p * (1 if single else nlags) * (p if robust else 1)
 
         def fisher(lags: Array) -> FisherF:
+            if single:
+                return FisherF(p * p * lags**0, _rao(n, p, per_equation, lags**0)[1])
             return FisherF(p * p * lags, np.floor(_rao(n, p, per_equation, lags)[1] + 1e-9))
 
         def finish(outcome: Outcome) -> None:
@@ -223,9 +256,14 @@ class LMTest(WhitenessTest):
         return Plan(
             "Breusch-Godfrey LM test" + (f" ({robust})" if robust else " (F form)" * (form == "f")),
             Null.NO_CORRELATION,
-            partial(breusch_godfrey, nlags=nlags, form=form, cov_type=robust),
-            RULES["robust" if robust else form],
-            df=lambda lags: p * p * lags,
+            partial(
+                each_lag if single else breusch_godfrey,
+                span=range(1, nlags + 1),
+                form=form,
+                cov_type=robust,
+            ),
+            RULES["robust" if robust else "f" if single else form],
+            df=lambda lags: p * p * (lags**0 if single else lags),
             reference=fisher if form == "f" else None,
             needs=Needs(
                 rows=int(np.ceil(per_equation)) + columns + p + 1,
@@ -233,7 +271,7 @@ class LMTest(WhitenessTest):
                 inverse=True,
                 regressors=True,
             ),
-            lags=Lags(4, beyond=0),
+            lags=Lags(4, beyond=0, cumulative=not single),
             finish=finish,
         )
 
@@ -264,6 +302,7 @@ class TiaoBoxTest(WhitenessTest):
     """
 
     method = "tiao_box"
+    requires = "more rows than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         check_single_lag(self.method, nlags)

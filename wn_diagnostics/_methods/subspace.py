@@ -115,6 +115,7 @@ class SubspaceTest(WhitenessTest):
     """
 
     method = "subspace"
+    requires = "many more rows than series"
 
     def __init__(
         self,

@@ -4,9 +4,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 from scipy.stats import rankdata
 
-from .._checks import check_bool, check_choice, check_single_lag
+from .._checks import check_between, check_bool, check_choice, check_single_lag
 from .._exceptions import UnsupportedInputError
 from .._numerics.linalg import (
     Array,
@@ -60,10 +61,12 @@ def li_mak(sample: Sample, nlags: int, rank: bool) -> Array:
     return sizes.shape[-2] * transpose(shares)
 
 
-def sign_bias(sample: Sample, rank: bool, form: str, counts: Array) -> Array:
+def sign_bias(sample: Sample, rank: bool, form: str, counts: Array, decay: float | None) -> Array:
     z, gradient = transpose(sample.values)[..., None], sample.variance_gradient
     before, rows = z[..., :-1, :], z.shape[-2] - 1
     regressors = side_by_side(1.0 * (before < 0), np.minimum(before, 0), np.maximum(before, 0))
+    if decay is not None:
+        regressors = lfilter([1.0], [1.0, -decay], before, axis=-2)
     if gradient is not None:
         # The mean's derivative looks like an asymmetry, but the variance does not estimate it.
         most = counts.max()
@@ -73,7 +76,8 @@ def sign_bias(sample: Sample, rank: bool, form: str, counts: Array) -> Array:
     )
     if form == "chi2":
         return rows * share
-    return share / (1 - share) * (rows - 4 - (0 if gradient is None else gradient.shape[-1])) / 3
+    tested, partialled = regressors.shape[-1], 0 if gradient is None else gradient.shape[-1]
+    return share / (1 - share) * (rows - 1 - tested - partialled) / tested
 
 
 def _needs(record: Residuals, nlags: int, rows: int, parameters: int, gradient: bool) -> Needs:
@@ -111,6 +115,7 @@ class LiMakTest(WhitenessTest):
     """
 
     method = "li_mak"
+    requires = "a volatility model"
 
     def __init__(
         self, data: Any, nlags: int | None = None, *, rank: bool = False, **common: Any
@@ -152,6 +157,9 @@ class SignBiasTest(WhitenessTest):
         parameters. Without it the test is conservative on a fitted volatility model.
     rank : bool, default False
         Explain the ranks of the squares instead.
+    decay : float, optional
+        Use the one regressor :math:`\sum_j \mathrm{decay}^j z_{t-1-j}` instead. It has far more
+        power against the lasting asymmetry of GJR and EGARCH; 0.85 suits daily returns.
 
     Notes
     -----
@@ -174,6 +182,7 @@ class SignBiasTest(WhitenessTest):
     """
 
     method = "sign_bias"
+    aliases = ("engle_ng",)
 
     def __init__(
         self,
@@ -183,9 +192,11 @@ class SignBiasTest(WhitenessTest):
         form: str = "chi2",
         adjust: bool = False,
         rank: bool = False,
+        decay: float | None = None,
         **common: Any,
     ) -> None:
         self._form = check_choice("form", "f" if form == "F" else form, ("chi2", "f"))
+        self._decay = None if decay is None else check_between("decay", decay, 0, 1)
         self._adjust = check_bool("adjust", adjust)
         self._rank = check_bool("rank", rank)
         super().__init__(data, nlags, **common)
@@ -194,17 +205,19 @@ class SignBiasTest(WhitenessTest):
         check_single_lag(self.method, nlags)
         values, counts = record.values, np.array(record.model.variance_params, dtype=int)
         parameters = int(counts.max(initial=0)) * self._adjust
-        fisher = FisherF(np.full((1, 1), 3), np.full((1, 1), len(values) - 5 - parameters))
+        tested = np.full((1, 1), 3 if self._decay is None else 1)
+        fisher = FisherF(tested, len(values) - 2 - tested - parameters)
 
         def finish(outcome: Outcome) -> None:
             size, before = centre(np.abs(values[1:])), centre(values[:-1])
+            before = lfilter([1.0], [1.0, -(self._decay or 0)], before, axis=0)
             spread = np.linalg.norm(size, axis=0) * np.linalg.norm(before, axis=0)
             outcome.details["asymmetry"] = np.sum(size * before, 0) / spread
 
         return Plan(
-            "Engle-Ng sign bias test" + " (ranks)" * self._rank,
+            "Engle-Ng sign bias test" + " (ranks)" * self._rank + " (lasting)" * bool(self._decay),
             Null.NO_SIGN_BIAS,
-            partial(sign_bias, rank=self._rank, form=self._form, counts=counts),
+            partial(sign_bias, rank=self._rank, form=self._form, counts=counts, decay=self._decay),
             SIGN_BIAS_RANKS if self._rank else SIGN_BIAS,
             df=lambda _: fisher.numerator,
             reference=(lambda _: fisher) if self._form == "f" else None,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import counted
-from .._exceptions import DataError, SplicedDataWarning
+from .._exceptions import DataError, SingularCovarianceError, SplicedDataWarning
 from .._notes import Note
 from .._numerics.linalg import Array
 from .._refit.base import Refit
@@ -83,9 +83,28 @@ def startup_notes(rows: int) -> list[str]:
     return [Note(f"Dropped {counted(rows, 'start-up row')}.", "sample")] if rows else []
 
 
-def convergence_notes(results: Any) -> list[str]:
+def converged(results: Any) -> bool:
     report = getattr(results, "mle_retvals", None)
-    return [NOT_CONVERGED] if isinstance(report, dict) and not report.get("converged", True) else []
+    if not isinstance(report, dict):
+        return bool(getattr(results, "converged", True))
+    return bool(report.get("converged", report.get("success", True)))
+
+
+def convergence_notes(results: Any) -> list[str]:
+    return [] if converged(results) else [NOT_CONVERGED]
+
+
+def check_inexact(resid: Array, y: Array, model: Any) -> None:
+    """Refuse residuals that are only rounding error, in the units of the data y."""
+    resid, y = np.reshape(resid, (len(resid), -1)), np.reshape(y, (len(y), -1))
+    high, low = np.fmax.reduce(y), np.fmin.reduce(y)
+    rounding = np.maximum(1e-10 * (high - low), 1e-14 * np.maximum(high, -low))
+    if (exact := np.fmax.reduce(np.abs(resid)) <= rounding).any():
+        name = np.atleast_1d(model.endog_names)[exact.argmax()]
+        raise SingularCovarianceError(
+            f"The fit of {str(name)!r} is exact: its residuals are rounding error, so there is "
+            "nothing to test. Look for an identity or a copy of it among the regressors."
+        )
 
 
 def perturbations(
@@ -109,7 +128,7 @@ def perturbations(
                     output = evaluate(moved)
                 change = np.where(np.isnan(base), 0, values(output) - base)
                 effect = np.sqrt(np.mean((change / spread) ** 2, 0)).max()
-            except np.linalg.LinAlgError:
+            except (np.linalg.LinAlgError, ValueError):
                 effect = np.nan
             if not np.isfinite(effect):
                 step = -step / 10
@@ -123,3 +142,9 @@ def perturbations(
             outputs.append(best[:2])
             columns.append(best[2])
     return np.stack(columns, -1) if columns else np.zeros((*base.shape, 0)), outputs
+
+
+def periods(*candidates: Any) -> dict[str, Any]:
+    """The fields of ModelInfo for these seasonal periods, of which some may be None."""
+    found = list(dict.fromkeys(round(k) for k in candidates if k and k > 1.5))
+    return {"period": found[0] if found else None, "other_periods": tuple(found[1:])}

@@ -24,72 +24,104 @@ class Filtered:
     """(n, p) one-step forecast errors in the data's units, NaN where missing."""
     variances: Array
     """(n, p), each series in its own arbitrary units."""
-    startup: int
-    """Rows that the diffuse start uses up."""
+    diffuse: Array
+    """The rows that the diffuse start uses up, which need not be the first."""
     steady: tuple[Array, Array, Array] | None
     """Z, T and the final gain of the rescaled system, unless it varies with time."""
 
 
-def exact_start(start: Any, unit: float = 1.0) -> Any:
+def exact_start(start: Any, units: Array | None = None, variance: float = 1.0) -> Any:
     """The initialization with approximately diffuse states made exactly so."""
     kind = start.initialization_type
+    units = np.ones(start.k_states) if units is None else units
     if kind is None:
         whole = Initialization(start.k_states)
         for states, block in start.blocks.items():
-            whole.set((int(states[0]), int(states[-1]) + 1), exact_start(block, unit))
+            own = exact_start(block, units[list(states)], variance)
+            whole.set((int(states[0]), int(states[-1]) + 1), own)
         return whole
     if kind == "known":
-        mean, cov = start.constant / unit, start.stationary_cov / unit**2
-        return Initialization(start.k_states, kind, constant=mean, stationary_cov=cov)
+        cov = start.stationary_cov.real * variance / np.outer(units, units)
+        return Initialization(
+            len(units), kind, constant=start.constant.real / units, stationary_cov=cov
+        )
     return Initialization(start.k_states, kind.removeprefix("approximate_"))
 
 
 class Refilter:
-    """Runs the filter of a private copy of the fitted model at any parameters."""
+    """Runs the filter of a private copy of the fitted model at any parameters.
+
+    A start that the fit estimated outside its parameters is appended to `params`.
+    """
 
     def __init__(self, results: Any) -> None:
-        self._model = copy.deepcopy(results.model)
-        self._y = np.array(self._model.ssm.endog.T, dtype=float, order="C")
+        self._model = model = copy.deepcopy(results.model)
+        self._y = np.array(model.ssm.endog.T, dtype=float, order="C")
         changes = (np.diff(column[~np.isnan(column)]) for column in self._y.T)
-        self.units = np.array([np.std(x) if len(x) > 1 and np.std(x) else 1.0 for x in changes])
-        concentrated = self._model.ssm.filter_concentrated
-        self._variance = float(results.filter_results.scale) if concentrated else 1.0
+        spread = np.array([np.std(x) if len(x) > 1 else 0.0 for x in changes])
+        self.units = np.where(spread > 0, spread, spread.max() or 1.0)
+        used = results.filter_results
+        self._variance = float(used.scale) if model.ssm.filter_concentrated else 1.0
+        self.params = np.array(results.params, dtype=float)
+        self._count, self._start_cov = len(self.params), None
+        model.update(self.params)
+        start = model.ssm.initialization
+        if used.initial_state is not None and start.initialization_type in ("known", None):
+            mean, _, cov = start(model=model.ssm)
+            if not np.allclose(mean, used.initial_state, rtol=1e-6, atol=1e-9 * self.units.min()):
+                known = start.initialization_type == "known"
+                self._start_cov = cov.real if known else used.initial_state_cov
+                self.params = np.r_[self.params, used.initial_state]
 
-    def __call__(self, params: Array) -> Filtered:
-        self._model.update(params)
-        ssm, units = self._model.ssm, self.units[:, None]
-        unit = float(np.exp(np.log(units).mean()))
+    def _system(self, params: Array) -> Any:
+        self._model.update(params[: self._count])
+        ssm, units, variance = self._model.ssm, self.units[:, None], self._variance
+        states = np.full(ssm.k_states, np.exp(np.log(units).mean()))
+        if ssm.design.shape[-1] > 1:
+            # A regression coefficient in the state has the units of its regressor.
+            size = np.abs(ssm.design.real).max((0, 2))
+            states /= np.where(size > 0, size, 1)
+        start = ssm.initialization
+        if self._start_cov is not None:
+            known = {"constant": params[self._count :], "stationary_cov": self._start_cov}
+            start = Initialization(ssm.k_states, "known", **known)
         system = kalman_filter.KalmanFilter(ssm.k_endog, ssm.k_states, ssm.k_posdef, tolerance=0)
         system.bind(self._y / self.units)
-        system.design = ssm.design.real * (unit / units[..., None])
+        system.design = ssm.design.real * (states / units)[..., None]
         system.obs_intercept = ssm.obs_intercept.real / units
-        system.obs_cov = ssm.obs_cov.real * (self._variance / (units * units.T)[..., None])
-        system.transition = ssm.transition.real
-        system.state_intercept = ssm.state_intercept.real / unit
-        system.selection = ssm.selection.real
-        system.state_cov = ssm.state_cov.real * (self._variance / unit**2)
-        system.initialization = exact_start(ssm.initialization, unit)
+        system.obs_cov = ssm.obs_cov.real * (variance / (units * units.T)[..., None])
+        system.transition = ssm.transition.real * (states / states[:, None])[..., None]
+        system.state_intercept = ssm.state_intercept.real / states[:, None]
+        system.selection = ssm.selection.real * (states[0] / states)[:, None, None]
+        system.state_cov = ssm.state_cov.real * (variance / states[0] ** 2)
+        system.initialization = exact_start(start, states, variance)
         system.timing_init_filtered = ssm.timing_init_filtered
-        out = system.filter()
+        # Constraints are extra series without noise, which must be filtered one at a time.
+        system.filter_univariate = ssm.k_endog > self._model.k_endog
+        return system
 
-        missing = np.isnan(self._y)
-        startup = 0
-        if out.nobs_diffuse:
-            diffuse = (np.einsum("iit->ti", out.forecasts_error_diffuse_cov) > 1e-8) & ~missing
-            startup = np.flatnonzero(diffuse[: out.nobs_diffuse].any(1)).max(initial=-1) + 1
+    def __call__(self, params: Array) -> Filtered:
+        system, p = self._system(params), self._model.k_endog
+        out = system.filter()
+        missing = np.isnan(self._y[:, :p])
+        diffuse = np.zeros(len(missing), bool)
+        if rows := out.nobs_diffuse:
+            unknown = np.einsum("iit->ti", out.forecasts_error_diffuse_cov)[:, :p] > 1e-8
+            diffuse[:rows] = (unknown & ~missing)[:rows].any(1)
         steady = None
         if system.design.shape[-1] == system.transition.shape[-1] == 1:
-            # The system may share its matrices with the model, which the next call overwrites.
             z, t = system.design[..., 0].copy(), system.transition[..., 0].copy()
             cov = out.predicted_state_cov[..., -2]
+            if not np.isfinite(cov).all():
+                raise np.linalg.LinAlgError("The filter diverged")
             gain = np.linalg.lstsq(
                 z @ cov @ z.T + system.obs_cov[..., -1], z @ cov @ t.T, rcond=None
             )
             steady = z, t, gain[0].T
         return Filtered(
-            errors=np.where(missing, np.nan, out.forecasts_error.T * self.units),
-            variances=np.einsum("iit->ti", out.forecasts_error_cov).copy(),
-            startup=int(startup),
+            errors=np.where(missing, np.nan, (out.forecasts_error.T * self.units)[:, :p]),
+            variances=np.einsum("iit->ti", out.forecasts_error_cov)[:, :p].copy(),
+            diffuse=diffuse,
             steady=steady,
         )
 

@@ -12,8 +12,8 @@ from .._memory import check_memory
 from .._notes import Note
 from .._numerics.linalg import Array
 from .._refit.base import Joined, Refit, block_diagonal, stack_gradients
-from .._residuals import Estimator, ModelInfo, Residuals, gradient_of, refit_of, regressors_of
-from .._tables import check_order
+from .._residuals import Estimator, ModelInfo, Residuals, part_of, refit_of, regressors_of
+from .._tables.dates import check_order
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,28 @@ class _Panel(Estimator):
         check_memory(24 * size, "The LM test of this panel", 'Use method="adaptive"')
         return block_diagonal(blocks)
 
+    def _parts(self, name: str, axis: int) -> list[Array] | None:
+        parts = [part_of(record, name) for record in self.records]
+        kept = [
+            x.take(rows, axis) for x, rows in zip(parts, self.rows, strict=True) if x is not None
+        ]
+        return kept if len(kept) == len(parts) else None
+
     def variance_gradient(self) -> Array | None:
-        members = zip(map(gradient_of, self.records), self.rows, strict=True)
-        gradients = [gradient[:, kept] for gradient, kept in members if gradient is not None]
-        return stack_gradients(gradients) if len(gradients) == len(self.rows) else None
+        return stack_gradients(x) if (x := self._parts("variance_gradient", 1)) else None
+
+    def scores(self) -> Array | None:
+        return stack_gradients(x) if (x := self._parts("scores", 1)) else None
+
+    def normal_scores(self) -> Array | None:
+        return np.hstack(x) if (x := self._parts("normal_scores", 0)) else None
+
+    def location_and_scale(self) -> Array | None:
+        return np.concatenate(x, -1) if (x := self._parts("location_and_scale", 1)) else None
+
+    def quantiles(self, levels: Array) -> Array | None:
+        each: list[Any] = [record.model.estimator.quantiles(levels) for record in self.records]
+        return None if any(x is None for x in each) else np.hstack(each)
 
     def refit(self, variance: bool) -> Refit | None:
         if not any(refit_of(record, variance) for record in self.records):
@@ -124,5 +142,9 @@ def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
                 count for each in models for count in each.variance_params if volatile
             ],
             estimator=_Panel(records, rows),
+            family="panel",
+            spec={"members": dict(zip(names, models, strict=True))},
+            converged=all(each.converged for each in models),
+            other_periods=tuple(sorted({k for each in models for k in each.other_periods})),
         ),
     )

@@ -2,21 +2,24 @@
 
 import copy
 import re
-import warnings
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from statsmodels.regression.recursive_ls import RecursiveLS
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.varmax import VARMAX
 
+from .._checks import listing
 from .._exceptions import DataError, FitWarning, InsufficientDataError
 from .._memory import check_memory
 from .._numerics.linalg import Array
+from .._parallel import quietly
 from .._refit.one_step import OneStep
 from .._residuals import Estimator, ModelInfo, Residuals, remembered
+from .._tables.dates import label_text
 from . import common
 from .kalman import Filtered, Refilter, exact_start
 
@@ -63,37 +66,56 @@ def _coefficient_lags(model: Any, names: list[str]) -> list[int | None]:
 def _label(model: Any) -> str:
     name = type(model).__name__
     if isinstance(model, SARIMAX):
-        seasonal = str(tuple(model.seasonal_order)) if model.seasonal_order[3] else ""
-        return f"{name}{tuple(model.order)}{seasonal}".replace(" ", "")
+        seasonal = str(_plain(model.seasonal_order)) if model.seasonal_order[3] else ""
+        return f"{name}{_plain(model.order)}{seasonal}".replace(" ", "")
     return f"{name}({model.k_ar},{model.k_ma})" if isinstance(model, VARMAX) else name
 
 
 def _startup(results: Any, filtered: Filtered) -> int:
-    first = int(np.argmax(~np.isnan(filtered.errors).all(1)))
+    """The rows before the first usable one."""
+    absent = np.asarray(np.isnan(filtered.errors).all(1))
+    first, total = int(np.argmax(~absent)), len(absent)
     # extend() continues from a known state but still reports the original burn-in.
     continued = results.model.ssm.initialization.initialization_type == "known"
-    burn = 0 if continued else int(results.loglikelihood_burn)
-    return max(filtered.startup, first + burn if burn else 0)
+    burn = 0 if continued else int(results.model.ssm.loglikelihood_burn)
+    at = first + burn if burn else 0
+    while at < total and (filtered.diffuse[at] or (absent[at] and filtered.diffuse[at:].any())):
+        at += 1
+    return at
 
 
 def _misled_by_start(results: Any, filtered: Filtered, startup: int) -> bool:
     """Whether the approximate diffuse start put false errors into the fit's likelihood."""
     reported = results.filter_results.forecasts_error
-    burn = int(results.loglikelihood_burn)
-    if reported is None or not filtered.startup or results.nobs_diffuse:
+    if reported is None or not filtered.diffuse.any() or results.nobs_diffuse:
         return False
-    errors = filtered.errors[max(startup, burn) :]
-    difference = np.nan_to_num(reported.T[max(startup, burn) :] - errors)
+    rows = ~filtered.diffuse
+    rows[: max(startup, int(results.loglikelihood_burn))] = False
+    errors = filtered.errors[rows]
+    difference = np.nan_to_num(reported.T[rows] - errors)
     return bool(np.sum((difference / np.nanstd(errors, axis=0)) ** 2) > 0.5)
+
+
+def _is_optimized(results: Any) -> bool:
+    return hasattr(results, "mle_retvals") or hasattr(results, "fit_details")
+
+
+def _is_applied(results: Any) -> bool:
+    """Whether the parameters come from other rows, as after apply(), append() or extend()."""
+    if "different dataset" in (getattr(results, "cov_kwds", None) or {}).get("description", ""):
+        return True
+    # Without a covariance to describe, and in VARMAX.extend, statsmodels does not say so.
+    model = results.model
+    extended = isinstance(model, VARMAX) and model.ssm.initialization.initialization_type == "known"
+    return not _is_optimized(results) and (extended or results.cov_type == "none")
 
 
 def _exact_estimates(results: Any, startup: int) -> Array:
     model = copy.deepcopy(results.model)
     model.ssm.initialization = exact_start(model.ssm.initialization)
     model.loglikelihood_burn = startup
-    fitted = dict(zip(results.param_names, results.params, strict=True))
-    with warnings.catch_warnings(), model.fix_params({k: fitted[k] for k in results.fixed_params}):
-        warnings.simplefilter("ignore")
+    fitted = dict(zip(model.param_names, results.params, strict=True))
+    with quietly(), model.fix_params({k: fitted[k] for k in results.fixed_params}):
         # ARIMA overrides fit() with other arguments; every model inherits this one.
         free = MLEModel.fit(model, disp=False, maxiter=200, cov_type="none")
     return np.array(free.params, dtype=float)
@@ -102,9 +124,14 @@ def _exact_estimates(results: Any, startup: int) -> Array:
 def _state_space(results: Any) -> Residuals:
     model = results.model
     common.require_data(model.endog, results.filter_results)
-    names, params = list(results.param_names), np.array(results.params, dtype=float)
     refilter = Refilter(results)
-    filtered = refilter(params)
+    # The results' own names mark the fixed ones with a suffix.
+    names, params = list(model.param_names), refilter.params
+    names += ["start"] * (len(params) - len(names))
+    try:
+        filtered = refilter(params)
+    except np.linalg.LinAlgError as error:
+        raise DataError("The fit's filter diverges at its parameters. Fit it again.") from error
     startup, total = _startup(results, filtered), len(filtered.errors)
     if total - startup < 5:
         raise InsufficientDataError(
@@ -116,9 +143,7 @@ def _state_space(results: Any) -> Residuals:
     notes = common.startup_notes(startup + len(model.data.orig_endog) - total)
     notes += common.convergence_notes(results)
     problems = common.splice_warnings(model)
-    fitted = "different dataset" not in (getattr(results, "cov_kwds", None) or {}).get(
-        "description", ""
-    )
+    fitted = not _is_applied(results)
     optimized = getattr(results, "mle_retvals", None) is not None
     if fitted and optimized and _misled_by_start(results, filtered, startup):
         params = _exact_estimates(results, startup)
@@ -132,13 +157,17 @@ def _state_space(results: Any) -> Residuals:
         )
 
     # Errors keep their series' units; only the filter's changing uncertainty is removed.
-    variances = np.where(np.isnan(filtered.errors), np.nan, filtered.variances)[startup:]
+    unusable = np.isnan(filtered.errors) | filtered.diffuse[:, None]
+    variances = np.where(unusable, np.nan, filtered.variances)[startup:]
+    common.check_inexact(
+        filtered.errors[startup:], np.asarray(model.endog)[:, : unusable.shape[1]], model
+    )
     if not (np.nan_to_num(variances, nan=1.0) > 0).all():
         raise DataError("The fit has forecast variances that are not positive. Fit it again.")
     weights = np.sqrt(np.ma.median(np.ma.masked_invalid(variances), axis=0).filled(1) / variances)
     values = filtered.errors[startup:] * weights
 
-    free = ~np.isin(names, list(results.fixed_params))
+    free = np.array([name not in results.fixed_params for name in names], dtype=bool)
     counts: Counter[int] = Counter()
     order = 0
     if isinstance(model, SARIMAX | VARMAX):
@@ -147,17 +176,17 @@ def _state_space(results: Any) -> Residuals:
         order = max((lag for lag in counts if lag < _period(model, np.inf)), default=0)
         if not model.measurement_error:
             # Without measurement error the variances do not enter the forecasts.
-            free &= [not name.startswith(("sigma2", "sqrt.")) for name in names]
-    elif fitted:
+            free &= np.array([not name.startswith(("sigma2", "sqrt.")) for name in names], bool)
+    elif fitted and not isinstance(model, RecursiveLS):
         notes.append(common.NO_COUNT)
     if not fitted:
         notes.append(common.OTHER_DATA)
-    elif not optimized and not hasattr(results, "fit_details") and counts:
+    elif not _is_optimized(results) and counts:
         notes.append(
             "The parameters were supplied, and are assumed to be estimates from these rows."
         )
 
-    return Residuals(
+    record = Residuals(
         values,
         **common.labels(model, len(values)),
         model_df=counts.total(),
@@ -167,13 +196,42 @@ def _state_space(results: Any) -> Residuals:
             fitted=fitted,
             order=order,
             lag_counts=counts,
-            family="VARMAX" if isinstance(model, VARMAX) else "other",
-            period=_period(model, None),
+            **_described(model),
+            **common.periods(_period(model, None), *getattr(model, "freq_seasonal_periods", ())),
+            converged=common.converged(results),
+            endog=np.asarray(model.data.orig_endog),
             coefs=_autoregression(results),
             warnings=problems,
             estimator=_Linearized(refilter, params, np.flatnonzero(free), values, weights, fitted),
         ),
     )
+    late = filtered.diffuse[startup:]
+    if not late.any():
+        return record
+    rows = listing(map(label_text, record.index[late]))
+    note = f"Dropped the rows that a late diffuse state uses up: {rows}."
+    return record._rows(np.flatnonzero(~late))._with_note(note, "sample")
+
+
+def _plain(order: Any) -> tuple[Any, ...]:
+    return tuple(np.asarray(x).tolist() for x in order)
+
+
+def _described(model: Any) -> dict[str, Any]:
+    if isinstance(model, VARMAX):
+        return {
+            "family": "VARMAX",
+            "spec": {"trend": model.trend or "n", "order": _plain(model.order)},
+        }
+    if not isinstance(model, SARIMAX):
+        return {}
+    plain = hasattr(model, "_spec_arima")
+    trend = (model._spec_arima if plain else model).trend
+    orders = {name: _plain(getattr(model, name)) for name in ("order", "seasonal_order")}
+    spec = {"trend": trend if isinstance(trend, str) else "n", **orders}
+    if plain and not isinstance(trend, str):
+        spec["trend"] = "c" if model._spec_arima.k_trend else "n"
+    return {"family": "ARIMA" if plain else "SARIMAX", "spec": spec}
 
 
 def _period(model: Any, default: Any) -> Any:

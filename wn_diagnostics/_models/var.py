@@ -9,7 +9,7 @@ from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from .._refit.least_squares import LeastSquares, ReducedRank
 from .._residuals import ModelInfo, Residuals
-from .common import MeanOnly, labels, splice_warnings, startup_notes
+from .common import MeanOnly, check_inexact, labels, splice_warnings, startup_notes
 
 
 def _var(results: Any) -> Residuals:
@@ -17,6 +17,7 @@ def _var(results: Any) -> Residuals:
     (n, p), order = resid.shape, int(results.k_ar)
     fixed = design.shape[1] - order * p
     y, coefs = np.asarray(results.endog), np.asarray(results.params)[fixed:]
+    check_inexact(resid, y, results.model)
     return Residuals(
         resid,
         **labels(results.model, n),
@@ -28,6 +29,8 @@ def _var(results: Any) -> Residuals:
             order=order,
             lag_counts=dict.fromkeys(range(1, order + 1), p * p),
             family="VAR",
+            spec={"trend": getattr(results, "trend", "c" * bool(fixed) or "n")},
+            endog=y,
             coefs=coefs,
             warnings=splice_warnings(results.model),
             estimator=MeanOnly(partial(LeastSquares, y, resid, design[:, :fixed], coefs)),
@@ -38,6 +41,7 @@ def _var(results: Any) -> Residuals:
 def _vecm(results: Any) -> Residuals:
     resid = np.asarray(results.resid)
     (n, p), order, rank = resid.shape, int(results.k_ar), int(results.coint_rank)
+    check_inexact(resid, results.y_all.T, results.model)
     levels, short_run = results._y_lag1.T, results._delta_x.T
     beta = np.vstack([results.beta, results.det_coef_coint])
     coefs = np.vstack([matrix.T for matrix in results.var_rep])
@@ -54,6 +58,8 @@ def _vecm(results: Any) -> Residuals:
             order=order,
             lag_counts=dict.fromkeys(range(1, order), p * p),
             family="VECM",
+            spec={"trend": results.deterministic},
+            endog=results.y_all.T,
             period=results.seasons or None,
             warnings=splice_warnings(results.model),
             estimator=MeanOnly(refit),

@@ -1,8 +1,5 @@
 """The arch package's mean and volatility models."""
 
-import copy
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,107 +10,19 @@ from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 
 from .._exceptions import DataError, FitWarning
 from .._notes import Note
-from .._numerics.linalg import Array, Sample, standardize
-from .._refit.base import Refit, Shuffle
+from .._numerics.linalg import Array
+from .._refit.base import Refit
 from .._refit.one_step import OneStep, autoregressive_responses
 from .._residuals import Estimator, ModelInfo, Residuals, remembered
-from .common import NOT_CONVERGED, perturbations
-
-
-class _Evaluator:
-    """Residuals and log variances at any parameters, on a private copy of the model."""
-
-    def __init__(self, model: Any, first: int, stop: int) -> None:
-        self.model = model = copy.deepcopy(model)
-        # The first row is counted from the end of the rows that lags and hold_back take.
-        model._adjust_sample(0, stop)
-        model._adjust_sample(first - model._fit_indices[0], stop)
-        start = model.resids(model.starting_values())
-        self._backcast = model.volatility.backcast(start)
-        self._bounds = model.volatility.variance_bounds(start)
-        self.mean = slice(0, model.num_params)
-        self.variance = slice(self.mean.stop, self.mean.stop + model.volatility.num_params)
-
-    def __call__(self, params: Array) -> Array:
-        model, variance = self.model, np.zeros(len(self._bounds))
-        mean, vol = params[self.mean], params[self.variance]
-        if isinstance(model, univariate.ARCHInMean):
-            # Older arch leaves the variance term out of the residuals that it reports.
-            model._volatility_updater.initialize_update(vol, self._backcast, len(variance))
-            data = model._fit_y, model._fit_regressors
-            power = model._form_power / 2.0
-            resid = model._recursion.recursion(*data, mean, vol, variance, self._bounds, power)
-        else:
-            resid = np.asarray(model.resids(mean))
-            model.volatility.compute_variance(vol, resid, variance, self._backcast, self._bounds)
-        return np.column_stack([resid, np.log(variance)])
-
-    def mean_derivatives(self, params: Array) -> Array:
-        """(n, d) derivatives of the residuals by the mean parameters."""
-        return perturbations(self, params, np.arange(self.mean.stop), lambda x: x[:, :1])[0][:, 0]
-
-    def variance_gradient(self, params: Array) -> Array:
-        """(n, d) derivatives of log variance by the volatility parameters, then the mean's."""
-        out = np.zeros((len(self._bounds), self.variance.stop))
-        for part, at in [(self.variance, 0), (self.mean, self.variance.stop - self.mean.stop)]:
-            free = np.arange(part.start, part.stop)
-            slopes = perturbations(self, params, free, self._log_variance)[0][:, 0]
-            out[:, at : at + slopes.shape[1]] = slopes
-        return out
-
-    @staticmethod
-    def _log_variance(output: Array) -> Array:
-        # A fixed ripple gives the steps a scale even when the variance is constant.
-        return output[:, 1:] + np.resize([1.0, -1.0], (len(output), 1))
-
-
-class _VolatilityRefit(Refit):
-    """Rebuilds the errors through the volatility model and fits it again, draw by draw."""
-
-    description = "the series was rebuilt and its volatility model re-estimated in each draw"
-    single_precision = False
-    slow = True
-
-    def __init__(self, values: Array, evaluator: _Evaluator, params: Array, start: float) -> None:
-        super().__init__(standardize(values))
-        self._volatility = evaluator.model.volatility
-        self._distribution = evaluator.model.distribution
-        self._has_mean = evaluator.mean.stop > 0
-        self._params, self._start = params[evaluator.mean.stop :], start
-
-    def __call__(self, shuffle: Shuffle, regressors: bool) -> Sample:
-        stack = shuffle(self.errors)
-        size = self._has_mean + self._volatility.num_params
-        gradients = np.zeros((len(stack), 1, self.n, size))
-        for draw, gradient in zip(stack, gradients, strict=True):
-            fit = self._fit(draw[:, 0].copy())
-            draw[:, 0] = np.nan if fit is None else fit.std_resid
-            if fit is not None and regressors:
-                gradient[0] = _Evaluator(fit.model, 0, self.n).variance_gradient(
-                    np.array(fit.params)
-                )
-        return Sample(stack, variance_gradient=gradients if regressors else None)
-
-    def _fit(self, shocks: Array) -> Any:
-        volatility, distribution = copy.deepcopy((self._volatility, self._distribution))
-        own = self._params[: volatility.num_params]
-        mean = univariate.ConstantMean if self._has_mean else univariate.ZeroMean
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            errors = volatility.simulate(own, self.n, _replay(shocks), 0, self._start)[0]
-            if not np.isfinite(errors).all():
-                return None
-            fit = mean(errors, volatility=volatility, distribution=distribution, rescale=False).fit(
-                starting_values=np.r_[[0.0] * self._has_mean, self._params],
-                disp="off",
-                show_warning=False,
-            )
-        return None if fit.convergence_flag else fit
-
-
-def _replay(shocks: Array) -> Callable[[Any], Array]:
-    """A generator for arch that returns the shocks, repeated if it asks for a presample."""
-    return lambda size: np.resize(shocks[::-1], size)[::-1].copy()
+from .common import NOT_CONVERGED
+from .volatility_refit import (
+    BatchedRefit,
+    Evaluator,
+    FullRefit,
+    Mean,
+    batched_process,
+    normal_scores,
+)
 
 
 def _lag_structure(model: Any) -> tuple[Array, list[int]]:
@@ -149,8 +58,8 @@ class _Arch(Estimator):
     estimated: bool
 
     @remembered
-    def _evaluator(self) -> _Evaluator:
-        return _Evaluator(self.model, self.first, self.first + len(self.values))
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self.model, self.first, self.first + len(self.values))
 
     def regressors(self) -> Array:
         return (self._evaluator().mean_derivatives(self.params) / self.sd)[:, None]
@@ -158,21 +67,65 @@ class _Arch(Estimator):
     def variance_gradient(self) -> Array:
         return self._evaluator().variance_gradient(self.params)[None]
 
+    @property
+    def _shape(self) -> Array:
+        return self.params[self.model.num_params + self.model.volatility.num_params :]
+
+    def scores(self) -> Array:
+        scores = self._evaluator().scores(self.params)
+        # They add up to zero at an estimate, unless it is on a bound.
+        off = np.abs(scores.sum(0)) > 0.05 * np.linalg.norm(scores, axis=0)
+        return (scores - scores.mean(0) * (self.estimated and off.any()))[None]
+
+    def normal_scores(self) -> Array:
+        return normal_scores(self.model.distribution, self._shape, self.values[:, 0])[:, None]
+
+    def quantiles(self, levels: Array) -> Array:
+        return np.reshape(self.model.distribution.ppf(levels, self._shape), (-1, 1))
+
+    def location_and_scale(self) -> Array:
+        y = np.asarray(self.model._y)[self.first : self.first + len(self.sd), None]
+        return np.stack([y - self.values * self.sd, self.sd])
+
     def refit(self, variance: bool) -> Refit | None:
+        if not (self.estimated or variance):
+            return None
+        evaluator, params = self._evaluator(), self.params
+        model, slopes = evaluator.model, evaluator.mean_derivatives(params)
+        (lag_map, lags), first = _lag_structure(model), int(model.constant)
+        if slopes.shape[1] < first + len(lags):
+            lag_map, lags = np.zeros((0, 0)), []
+        at = slice(first, first + len(lags))
+        coefs = lag_map @ params[at] * (1 if isinstance(model, univariate.HARX) else -1)
+        if variance and not isinstance(model.volatility, univariate.FixedVariance):
+            mean = Mean((self.values * self.sd)[:, 0], slopes.T, lag_map, coefs, first)
+            refit = FullRefit if batched_process(model) is None else BatchedRefit
+            return refit(
+                self.values, model, params, mean, float(self.sd[0, 0] ** 2), self.estimated
+            )
         if not self.estimated:
             return None
-        evaluator, model, params = self._evaluator(), self.model, self.params
-        simulates = not isinstance(model.volatility, univariate.FixedVariance)
-        if variance and simulates and not model.volatility.closed_form:
-            return _VolatilityRefit(self.values, evaluator, params, float(self.sd[0, 0] ** 2))
-        slopes, (lag_map, lags) = evaluator.mean_derivatives(params), _lag_structure(model)
         responses = np.zeros_like(slopes)
-        at = slice(int(model.constant), int(model.constant) + len(lags))
-        if lags and slopes.shape[1] >= at.stop:
-            coefs = lag_map @ params[at] * (1 if isinstance(model, univariate.HARX) else -1)
-            responses[:, at] = -autoregressive_responses(coefs, lag_map, len(slopes))
-        score = _score(evaluator.model.distribution, params[evaluator.variance.stop :])
+        responses[:, at] = -autoregressive_responses(coefs, lag_map, len(slopes))
+        score = _score(model.distribution, self._shape)
         return OneStep(self.values, slopes[:, None], responses[:, None, None], self.sd, score)
+
+
+def _persistence(model: Any, params: Array, z: Array) -> float | None:
+    """How much of today's volatility is expected to remain one row later."""
+    process, own = batched_process(model), params[model.num_params :][: model.volatility.num_params]
+    return None if process is None else process.persistence(own, z)
+
+
+def _spec(model: Any, names: list[str]) -> dict[str, Any]:
+    volatility = model.volatility
+    return {
+        "trend": "c" if model.constant else "n",
+        "lags": _lag_structure(model)[1],
+        "vol": type(volatility).__name__,
+        "parameters": names,
+        **{name: getattr(volatility, name, 0) for name in "poq"},
+    }
 
 
 def _arch(results: Any) -> Residuals:
@@ -185,7 +138,7 @@ def _arch(results: Any) -> Residuals:
     resid, sd = resid[first:stop, None], sd[first:stop, None]
     estimated = isinstance(results, ARCHModelResult)
     if isinstance(model, univariate.ARCHInMean):
-        output = _Evaluator(model, first, stop)(params)
+        output = Evaluator(model, first, stop)(params)
         resid, sd = output[:, :1], np.exp(output[:, 1:] / 2)
     values, lags = resid / sd, _lag_structure(model)[1] if estimated else []
 
@@ -224,6 +177,11 @@ def _arch(results: Any) -> Residuals:
             variance_params=(model.volatility.num_params,),
             warnings=problems,
             estimator=_Arch(model, params, first, values, sd, estimated),
+            family="arch",
+            spec=_spec(model, list(results.params.index))
+            | {"persistence": _persistence(model, params, values)},
+            converged=not getattr(results, "convergence_flag", 0),
+            endog=np.asarray(model._y),
         ),
     )
 

@@ -20,7 +20,11 @@ def covariance(x: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Programs:
-    """Solves min |b|_1 subject to |S b - e_j| <= lambda, for columns j and every lambda."""
+    """Solves min |b|_1 subject to |S b - e_j| <= lambda, for columns j and every lambda.
+
+    The solver's tolerances are absolute, so each program is posed in the correlation matrix,
+    with the series' units moved into its costs and bounds.
+    """
 
     cov: Array
     lambdas: Array
@@ -29,7 +33,9 @@ class _Programs:
         import highspy
 
         p = len(self.cov)
-        matrix = sparse.csc_array(np.hstack([self.cov, -self.cov]))
+        sd = np.sqrt(np.diag(self.cov))
+        correlation = self.cov / sd / sd[:, None]
+        matrix = sparse.csc_array(np.hstack([correlation, -correlation]))
         solver = highspy.Highs()
         solver.setOptionValue("output_flag", False)
         solver.setOptionValue("presolve", "off")
@@ -42,25 +48,26 @@ class _Programs:
         out = np.full((len(self.lambdas), p, len(columns)), np.nan)
         for at, j in enumerate(columns):
             solver.clearSolver()
+            ratio = sd[j] / sd
+            solver.changeColsCost(2 * p, np.arange(2 * p, dtype=np.int32), np.tile(ratio, 2))
             # From the sparsest solution down, each basis starts the next dual simplex.
             for step in np.argsort(-self.lambdas):
                 lam = float(self.lambdas[step])
                 for i in range(p):
-                    solver.changeRowBounds(i, (i == j) - lam, (i == j) + lam)
+                    solver.changeRowBounds(i, (i == j) - lam * ratio[i], (i == j) + lam * ratio[i])
                 solver.run()
                 if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                     break
                 solution = np.array(solver.getSolution().col_value)
-                out[step, :, at] = solution[:p] - solution[p:]
+                out[step, :, at] = (solution[:p] - solution[p:]) / (sd * sd[j])
         return out
 
 
 def clime_path(cov: Array, lambdas: Array, runner: Runner, share: float = 1.0) -> Array:
     """Estimates of shape (lambdas, p, p); NaN where the constraints cannot be met."""
     p = len(cov)
-    unit = float(np.mean(np.diag(cov)))
     tasks = [range(j, min(j + COLUMNS_PER_TASK, p)) for j in range(0, p, COLUMNS_PER_TASK)]
-    path = np.concatenate(list(runner.map(_Programs(cov / unit, lambdas), tasks, share)), -1) / unit
+    path = np.concatenate(list(runner.map(_Programs(cov, lambdas), tasks, share)), -1)
     mirrored = path.swapaxes(1, 2)
     # Each pair keeps its smaller entry; the upper one when they are equal in size.
     smaller = np.triu(np.where(np.abs(path) <= np.abs(mirrored), path, mirrored))
@@ -76,15 +83,14 @@ def regularized(x: Array) -> Array:
 
 def cross_validate(x: Array, lambdas: Array, folds: int, runner: Runner, share: float) -> Array:
     """The Gaussian loss of each lambda on held-out blocks of consecutive rows."""
-    losses = np.zeros(len(lambdas))
+    losses, sd = np.zeros(len(lambdas)), x.std(0)
     for held in np.array_split(np.arange(len(x)), folds):
         test = covariance(x[held])
         path = clime_path(regularized(np.delete(x, held, 0)), lambdas, runner, share / folds)
         for i, precision in enumerate(path):
-            values = np.linalg.eigvalsh(np.nan_to_num(precision))
-            losses[i] += (
-                np.sum(test * precision) - np.log(values).sum() if values[0] > 0 else np.inf
-            )
+            values = np.linalg.eigvalsh(np.nan_to_num(precision) * np.outer(sd, sd))
+            log_det = np.log(values / sd**2).sum() if values[0] > 0 else -np.inf
+            losses[i] += np.sum(test * np.nan_to_num(precision)) - log_det
     return losses / folds
 
 

@@ -72,11 +72,14 @@ def cross_products(x: Array, nlags: int) -> Array:
 class Spectra:
     """Series that are transformed once, from which any draw's largest sums follow."""
 
-    def __init__(self, x: Array, nlags: int, size: int) -> None:
+    def __init__(self, x: Array, lagged: Array, nlags: int, size: int) -> None:
         (n, p), step = x.shape, size - nlags + 1
         count, x = -(-(n - nlags) // step), x.astype(np.float32)
         self.waves, self.inverse = _waves(size, nlags, x.dtype)
-        self.lagged, self.leading = _blocks(x[:-nlags], step, np.empty((step, count, p), "f")), []
+        self.lagged, self.leading = (
+            _blocks(lagged[:-nlags], step, np.empty((step, count, lagged.shape[1]), "f")),
+            [],
+        )
         for series in np.array_split(x[1:], -(-p // LEADING), axis=1):
             blocks, out = np.empty((2, size, count, series.shape[1]), "f")
             spectrum = _spectrum(self.waves, series, step, blocks, out.reshape(size, -1))

@@ -39,17 +39,18 @@ KERNELS = {
 }
 
 
-def andrews_bandwidth(x: Array, nlags: int, kernel: Kernel) -> float:
-    """Andrews' AR(1) rule over all lagged products of standardized x, without forming them."""
+def andrews_bandwidth(x: Array, y: Array, nlags: int, kernel: Kernel) -> float:
+    """Andrews' AR(1) rule over all products of x and lagged y, both of size about 1."""
     m = len(x) - nlags
     squares, neighbours = x * x, x[1:] * x[:-1]
+    lagged_squares, lagged_neighbours = (y * y)[:m], y[1:m] * y[: m - 1]
     top = bottom = 0.0
     for k in range(1, nlags + 1):
         for rows in row_blocks(x.shape[1]):
-            mean = x[k : k + m, rows].T @ x[:m] / m
-            variance = squares[k : k + m, rows].T @ squares[:m] / m - mean**2
-            ends = np.outer(x[k, rows], x[0]) + np.outer(x[k + m - 1, rows], x[m - 1])
-            adjacent = neighbours[k : k + m - 1, rows].T @ neighbours[: m - 1]
+            mean = x[k : k + m, rows].T @ y[:m] / m
+            variance = squares[k : k + m, rows].T @ lagged_squares / m - mean**2
+            ends = np.outer(x[k, rows], y[0]) + np.outer(x[k + m - 1, rows], y[m - 1])
+            adjacent = neighbours[k : k + m - 1, rows].T @ lagged_neighbours
             covariance = (adjacent + mean * ends - (m + 1) * mean**2) / m
             rho = np.clip(covariance / np.maximum(variance, 1e-12), -0.999, 0.999)
             weight = (variance * (1 + rho) / (1 - rho)) ** 2
@@ -76,6 +77,12 @@ class Multipliers:
         self._seed = seed
         self.n = n
         self.block = 2 * int(np.clip(2**16 // size, 1, 32))
+
+    def covariance_times(self, f: Array) -> Array:
+        """Each row of f times the multipliers' covariance matrix."""
+        size = len(self._root)
+        spectrum = fft.rfft(f, size) * (size * self._root[: size // 2 + 1].astype(float) ** 2)
+        return fft.irfft(spectrum, size)[..., : self.n]
 
     def draw(self, start: int, stop: int) -> Array:
         out = np.empty((stop - start, self.n), np.float32)

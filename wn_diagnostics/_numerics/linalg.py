@@ -26,6 +26,10 @@ class Sample:
     """(..., n, p, d) derivatives of the residuals, when the equations differ."""
     variance_gradient: Array | None = None
     """(..., p, n, d) derivatives of each series' log variance, padded with zero columns."""
+    scores: Array | None = None
+    """(..., p, n, d) derivatives of each row's log likelihood, padded likewise."""
+    normal_scores: Array | None = None
+    """(..., n, p) normal quantiles at the values of the fitted distribution function."""
 
 
 def transpose(x: Array) -> Array:
@@ -97,6 +101,13 @@ def column_basis(x: Array, tolerance: float = 1e-11) -> Array:
     if x.shape[-1] == 0:
         return x
     norms = np.sqrt(column_squares(x))
+    if x.ndim > 2 and tolerance >= 1e-6 and x.dtype == np.float64:
+        # So coarse a tolerance survives squaring, which is far quicker.
+        scale = 1 / np.where(norms > 0, norms, 1)
+        values, vectors = np.linalg.eigh(np.nan_to_num(transpose(x) @ x * scale * transpose(scale)))
+        kept = values > tolerance**2 * values[..., -1:]
+        roots = np.sqrt(np.where(kept, values, np.inf))[..., None, :]
+        return transform(x, transpose(scale) * vectors / roots)
     left, singular, _ = np.linalg.svd(x / np.where(norms > 0, norms, 1), full_matrices=False)
     keep = singular > tolerance * singular[..., :1]
     return left[:, keep] if x.ndim == 2 else left * keep[..., None, :]

@@ -1,6 +1,7 @@
 """Running a vector autoregression forward for a stack of innovation series."""
 
 import numpy as np
+from scipy.linalg.lapack import dtbtrs
 
 from .linalg import Array
 
@@ -53,3 +54,25 @@ class Recursion:
         for at in range(0, blocks * width, width):
             y[:, size + at : size + at + width] += y[:, at : size + at] @ from_past
         return y[:, : size + n * p].reshape(draws, -1, p)
+
+
+def varying_recursion(coefs: Array, inputs: Array) -> Array:
+    """x_t = inputs_t + the sum over j of coefs[j - 1]_(t-j) x_(t-j), from zero.
+
+    `coefs` is (lags, draws, n) and `inputs` (columns, draws, n). End to end, the draws form one
+    banded triangular system, which LAPACK solves without a loop in Python.
+    """
+    lags, (columns, draws, n) = len(coefs), inputs.shape
+    if not lags:
+        return inputs
+    band = np.zeros((draws, n, lags + 1))
+    for j in range(1, lags + 1):
+        band[:, : n - j, j] = -coefs[j - 1][..., : n - j]
+    flat = inputs.reshape(columns, -1).T
+    x = dtbtrs(band.reshape(-1, lags + 1).T, flat, uplo="L", diag="U")[0].T.reshape(inputs.shape)
+    if draws > 1 and not np.isfinite(x[..., -1]).all():
+        # One draw's overflow must not run on into the next.
+        coefs = np.broadcast_to(coefs, (lags, draws, n))
+        each = [varying_recursion(coefs[:, [b]], inputs[:, [b]]) for b in range(draws)]
+        return np.concatenate(each, 1)
+    return x

@@ -80,6 +80,11 @@ class Evidence:
         """Z-score for a GARCH effect in the rows' sums of squares."""
         return garch_score(standardized(self.record))
 
+    @property
+    def changes(self) -> str:
+        """The verb that the evidence for a moving variance supports."""
+        return "changes" if max(self.clustering, self.garch) > 3 else "may change"
+
     @cached_property
     def kurtosis(self) -> float:
         """The series' average excess kurtosis."""

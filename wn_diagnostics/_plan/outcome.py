@@ -1,5 +1,6 @@
 """What a calibration returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,9 +19,13 @@ class Outcome:
     distribution: str
     degrees: tuple[Array, ...] = ()
     draws: Array | None = None
+    tail: Callable[[Array], Array] | None = None
+    """The p-value of any statistic, where `draws` are only quantiles."""
     calibration: str = ""
     resampled: bool = False
     refitted: bool = False
+    reaches_level: bool = True
+    """Whether there were enough draws for a rejection to be possible."""
     tables: dict[str, Table] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

@@ -11,7 +11,15 @@ import numpy as np
 from .._exceptions import SingularCovarianceError
 from .._numerics.linalg import Array, Sample, column_basis
 from .._parallel import Runner
-from .._residuals import Residuals, filled, gradient_of, observed_cells, regressors_of, remembered
+from .._residuals import (
+    Residuals,
+    filled,
+    gradient_of,
+    observed_cells,
+    part_of,
+    regressors_of,
+    remembered,
+)
 from .outcome import Outcome
 from .reference import ChiSquare, Reference
 from .rules import Rule
@@ -26,11 +34,28 @@ class Null(Enum):
     INDEPENDENCE = "Independence (no serial correlation and no ARCH)"
     NO_ARCH = "No ARCH (no conditional heteroskedasticity)"
     NO_SIGN_BIAS = "No sign or size bias in the variance"
+    MARTINGALE = "Martingale differences (the past does not predict the mean)"
+    ZERO_MEAN = "The mean is zero"
+    CONSTANT_MEAN = "The mean is the same throughout the sample"
+    CONSTANT_PARAMETERS = "The parameters are the same throughout the sample"
+    CONSTANT_CORRELATION = "Constant conditional correlation"
+    NORMALITY = "The errors are normal"
+    DISTRIBUTION = "The errors have the fitted distribution"
+    COVERAGE = "The value at risk is exceeded independently, at its stated rate"
 
     @property
     def of_mean(self) -> bool:
         """Whether it leaves the variance free, so that signs may be flipped."""
-        return self is Null.NO_CORRELATION
+        return self in (Null.NO_CORRELATION, Null.MARTINGALE, Null.ZERO_MEAN, Null.CONSTANT_MEAN)
+
+    @property
+    def schemes(self) -> tuple[str, ...]:
+        """The ways of drawing that imitate it."""
+        if self in (Null.NORMALITY, Null.DISTRIBUTION, Null.COVERAGE):
+            return ("parametric",)
+        if self is Null.ZERO_MEAN:
+            return ("wild",)
+        return ("permutation", "wild") if self.of_mean else ("permutation",)
 
 
 class Needs(NamedTuple):
@@ -45,6 +70,8 @@ class Needs(NamedTuple):
     regressors: bool = False
     """Whether the `Sample` must have its basis or derivatives."""
     variance_gradient: bool = False
+    scores: bool = False
+    normal_scores: bool = False
     gaps: bool = False
     """Whether ``missing="pairwise"`` is supported."""
     float32: bool = False
@@ -54,11 +81,18 @@ class Needs(NamedTuple):
 
 
 class Lags(NamedTuple):
-    """By default `usual` lags, or `beyond` more than the model's order; `step` rows apart."""
+    """By default `usual` lags, or `beyond` more than the model's order; `step` rows apart.
+
+    A test without lags has ``usual=0``, and its statistic has shape (..., 1).
+    """
 
     usual: int = 10
     beyond: int = 4
     step: int = 1
+    cumulative: bool = True
+    """False if the statistic at lag k tests that lag alone."""
+    tested: tuple[int, ...] = ()
+    """For a test that picks its own lags. Its default, `usual`, then stands as it is."""
 
 
 class Settings(NamedTuple):
@@ -72,6 +106,8 @@ class Settings(NamedTuple):
     progress: bool = True
     early_stop: bool = False
     subject: str = "This p-value"
+    sequential: bool = False
+    """Whether the default draws stop once more of them could not change the answer."""
 
 
 class Calibration(Protocol):
@@ -104,6 +140,11 @@ class Plan:
         From a `Runner` to the final plan, for a costly step that should wait for ``run()``.
     finish : callable, optional
         Adds the test's own details, tables and notes to the `Outcome`.
+    if_undefined : str
+        Added to the error for a statistic that is not finite.
+    self_normalized : bool
+        Whether a changing variance leaves the statistic's limit as it is, so that permutation
+        needs no warning.
     """
 
     title: str
@@ -118,6 +159,7 @@ class Plan:
     prepare: Callable[[Runner], "Plan"] | None = None
     finish: Callable[[Outcome], None] | None = None
     if_undefined: str = ""
+    self_normalized: bool = False
 
 
 @remembered
@@ -141,7 +183,7 @@ class Job:
 
     @property
     def lags(self) -> Array:
-        return np.arange(1, self.nlags + 1)
+        return np.array(self.plan.lags.tested or range(1, self.nlags + 1) or [0])
 
     @cached_property
     def reference(self) -> Reference | None:
@@ -155,7 +197,13 @@ class Job:
         if needs.regressors:
             return with_regressors(record)
         gradient = gradient_of(record) if needs.variance_gradient else None
-        return Sample(filled(record), observed_cells(record), variance_gradient=gradient)
+        return Sample(
+            filled(record),
+            observed_cells(record),
+            variance_gradient=gradient,
+            scores=part_of(record, "scores") if needs.scores else None,
+            normal_scores=part_of(record, "normal_scores") if needs.normal_scores else None,
+        )
 
     @cached_property
     def statistics(self) -> Array:

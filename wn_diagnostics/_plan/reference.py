@@ -1,9 +1,10 @@
 """Reference distributions. Parameters may be arrays, with a row for each cumulative lag."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy import optimize, signal, special, stats
+from scipy import integrate, optimize, signal, special, stats
 
 from .._numerics.linalg import Array
 
@@ -154,6 +155,93 @@ class WeightedChiSquare(Reference):
             lambda x: weighted_chi_square_sf(x, self.weights, self.df) - level, 0, high
         )
         return np.array([root])
+
+
+@dataclass(frozen=True)
+class Kolmogorov(Reference):
+    """The largest absolute value of a Brownian bridge."""
+
+    name = "Kolmogorov"
+
+    def sf(self, statistic: Array) -> Array:
+        return special.kolmogorov(statistic)
+
+    def isf(self, level: float) -> Array:
+        return special.kolmogi([level])
+
+
+def _bridge_tail(x: float, df: float) -> float:
+    """Invert the moment generating function (y / sin y)^(df / 2), y^2 = 2s, along a ray."""
+
+    def exponent(s: complex) -> complex:
+        y = np.sqrt(2 * s + 0j)
+        return df / 2 * (np.log(-2j * y) + 1j * y - np.log1p(-np.exp(2j * y))) - s * x
+
+    if x < 0.002 * df:
+        return 1.0
+    # Starting at the saddle point keeps the relative accuracy in the far tail.
+    near = min(np.sqrt(45 / df) / 3, 2)
+    side = (near, np.pi**2 / 2 - 1e-9) if x > df / 6 else (-1e5, -near)
+    start = optimize.minimize_scalar(lambda s: exponent(s).real, bounds=side, method="bounded").x
+    ray = np.exp(1j * np.pi / 3) * min(abs(start), np.pi**2 / 2 - start)
+
+    def integrand(t: float) -> float:
+        return (np.exp(exponent(start + t * ray) - exponent(start)) * ray / (start + t * ray)).imag
+
+    area = integrate.quad(integrand, 0, np.inf)[0] * np.exp(exponent(start).real) / np.pi
+    return float(np.clip(area + (start < 0), 0, 1))
+
+
+@dataclass(frozen=True)
+class SquaredBridges(Reference):
+    """The integral of the squares of `df` Brownian bridges (Cramer-von Mises)."""
+
+    df: Array
+    name, has_degrees = "Cramer-von Mises", True
+
+    def sf(self, statistic: Array) -> Array:
+        return np.vectorize(_bridge_tail, [float])(statistic, self.df)
+
+    def isf(self, level: float) -> Array:
+        def root(df: float) -> float:
+            high = df / 3 + 1 - np.log(level)
+            return optimize.brentq(lambda x: _bridge_tail(x, df) - level, 0, high, xtol=1e-9)
+
+        distinct, where = np.unique(self.df, return_inverse=True)
+        return np.array([root(df) for df in distinct])[where].reshape(np.shape(self.df))
+
+
+@cache
+def _pareto_sample(terms: int) -> Array:
+    """Fixed, stratified values of 1 / U, over which a tail is integrated."""
+    points = np.tile((np.arange(2048) + 0.5) / 2048, (terms, 1))
+    return 1 / np.random.default_rng(0).permuted(points, axis=1)
+
+
+@dataclass(frozen=True)
+class HarmonicMean(Reference):
+    """The log of a weighted mean of 1 / p over independent p-values."""
+
+    weights: Array
+    """A row for each lag."""
+    name = "harmonic mean of p-values"
+
+    def tail(self, statistic: float, lags: int | None = None) -> float:
+        # Asmussen and Kroese (2006): add up each term's chance of being the largest and
+        # carrying the sum past the bound. Its relative error vanishes in the far tail.
+        weights = self.weights[:lags].reshape(-1, 1) / self.weights[:lags].sum()
+        terms = weights * _pareto_sample(len(weights))
+        second, first = np.sort(np.vstack([terms, 0 * terms[:1]]), 0)[-2:]
+        rest = np.exp(min(statistic, 700)) - terms.sum(0) + terms
+        bound = np.maximum(np.where(terms == first, second, first), np.maximum(rest, weights))
+        return min(float(np.sum(weights / bound, 0).mean()), 1.0)
+
+    def sf(self, statistic: Array) -> Array:
+        return np.array([self.tail(x, k) for k, x in enumerate(statistic, 1)])
+
+    def isf(self, level: float) -> Array:
+        level = min(level, 0.99)
+        return np.array([optimize.brentq(lambda x: self.tail(x) - level, 0, 5 - np.log(level))])
 
 
 # Stored results name their distribution, so these names and fields are part of the format.

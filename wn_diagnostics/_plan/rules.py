@@ -62,7 +62,7 @@ def heavy_tails(fires: Callable[[Evidence], bool]) -> Rule:
     return Rule(fires, "the tails are heavy (excess kurtosis {e.kurtosis:.1f})")
 
 
-CLUSTERING = Rule(_clustered, "the variance changes over time (conditional heteroskedasticity)")
+CLUSTERING = Rule(_clustered, "the variance {e.changes} over time (conditional heteroskedasticity)")
 EXTREME_TAILS = heavy_tails(lambda e: e.kurtosis > 25)
 UNIT_ROOT = Rule(
     lambda e: e.p > 1 and e.root > max(1 - 14 / e.n, 0.8),
@@ -82,6 +82,11 @@ LEVERAGE = few_rows(lambda e: e.p * e.coefs_per_equation > 0.15 * e.n**1.5)
 NOISY_VOLATILITY = heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis > 1)
 FAR_TAIL = heavy_tails(lambda e: e.p > 1 and e.kurtosis > 1)
 PILED_UP = Rule(lambda e: e.balance < 0.2, "a series is piled up at one end of its range")
+SKEWED = Rule(
+    # Symmetric noise gives each series a squared skew of about 0.57 / n times a chi-square.
+    lambda e: e.squared_skew > max(0.57 / e.n * (1 + 3 * sqrt(2 / e.p)), 0.01),
+    "the series are skewed",
+)
 
 ERRORS = (CLUSTERING, EXTREME_TAILS)
 BLOCK_MATRICES = (
@@ -108,24 +113,25 @@ RESAMPLED_MEAN = (
         'Fit it with dist="t"',
         resampled=True,
     ),
+)
+DESTROYED = (
     _DESTROYED,
     _DESTROYED._replace(
         fires=lambda e: _DESTROYED.fires(e) and not e.balance,
         remedy="Signs do not suit rare events; add up adjacent rows",
     ),
 )
-SELF_NORMALIZED = (
-    Rule(
-        lambda e: e.calibration == "wild" and PILED_UP.fires(e),
-        PILED_UP.cause + ", which sign flips do not reproduce",
-        'Use calibration="permutation"',
-        resampled=True,
-    ),
-    Rule(
-        lambda e: e.coefs_per_equation * e.p * sqrt(e.nlags) > 0.15 * e.n**2,
-        "{e.n} rows are too few for the draws to imitate a fit of {e.p} series with "
-        "{e.coefs_per_equation:.0f} coefficients each",
-        "Fit fewer series, or test fewer lags",
-        resampled=True,
-    ),
+UNFLIPPABLE = Rule(
+    lambda e: e.calibration == "wild" and PILED_UP.fires(e),
+    PILED_UP.cause + ", which sign flips do not reproduce",
+    'Use calibration="permutation"',
+    resampled=True,
 )
+TOO_LARGE = Rule(
+    lambda e: e.coefs_per_equation * e.p * sqrt(e.nlags) > 0.15 * e.n**2,
+    "{e.n} rows are too few for the draws to imitate a fit of {e.p} series with "
+    "{e.coefs_per_equation:.0f} coefficients each",
+    "Fit fewer series, or test fewer lags",
+    resampled=True,
+)
+SELF_NORMALIZED = (UNFLIPPABLE, TOO_LARGE)

@@ -1,30 +1,69 @@
 """How one resampled data set is made: shuffle the errors, rebuild, re-estimate."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._numerics.linalg import Array, Sample, centre, transpose
+from .._numerics.linalg import Array, Sample, centre, transform, transpose
+
+Wants = frozenset[str]
+"""The fields of `Needs` that the statistics have set."""
+_SETTINGS = ("description", "spare", "single_precision", "slow", "simulates", "n", "width")
+
+
+def _argsort(uniforms: Array) -> Array:
+    """Sorting integers that end in their own position is several times quicker than argsort."""
+    bits = uniforms.shape[-1].bit_length()
+    packed = (uniforms * 2.0 ** (63 - bits)).astype(np.int64) << bits | np.arange(
+        uniforms.shape[-1]
+    )
+    return np.sort(packed) & (2**bits - 1)
 
 
 class Shuffle:
     """Random signs or orders for a batch of draws, made from rows of uniform numbers."""
 
-    def __init__(self, scheme: str, keys: Array, spare: Array, movable: Array, dtype: Any) -> None:
+    def __init__(
+        self, scheme: str, keys: Array, spare: Array, movable: Array, dtype: Any, member: int = 0
+    ) -> None:
+        self.member = member
         self.scheme, self.keys, self.movable, self.dtype = scheme, keys, movable, dtype
         self._spare = spare
 
     def __call__(self, errors: Array) -> Array:
         """Shuffle the rows of (n, p) or (draws, n, p) errors into a new stack."""
         errors = transpose(errors.astype(self.dtype, copy=False))
+        if self.scheme == "parametric":
+            return self._normal(transpose(errors))
         if self.scheme == "wild":
             return transpose(errors * self._signs(self.keys)[:, None, :])
-        order = np.tile(np.arange(self.keys.shape[1]), (len(self.keys), 1))
-        order[:, self.movable] = self.movable[np.argsort(self.keys[:, self.movable])]
+        if len(self.movable) == self.keys.shape[1]:
+            order = _argsort(self.keys)
+        else:
+            order = np.tile(np.arange(self.keys.shape[1]), (len(self.keys), 1))
+            order[:, self.movable] = self.movable[_argsort(self.keys[:, self.movable])]
         if errors.ndim == 2:
             return errors[:, order].transpose(1, 2, 0)
         return transpose(np.take_along_axis(errors, order[:, None, :], -1))
+
+    def _generators(self) -> Iterator[np.random.Generator]:
+        return (np.random.default_rng([int(key * 2**53), self.member]) for key in self.keys[:, 0])
+
+    def _normal(self, errors: Array) -> Array:
+        """Normal rows with the covariance of the errors."""
+        root = np.linalg.qr(centre(errors), mode="r") / np.sqrt(errors.shape[-2])
+        shape = errors.shape[-2], root.shape[-2]
+        return np.stack([rng.standard_normal(shape) for rng in self._generators()]) @ root
+
+    def normal_scores(self, errors: Array) -> Array:
+        """Independent normals in the order of one permuted series, shape (draws, n).
+
+        Fits that are shuffled alike thus keep their dependence on each other.
+        """
+        fresh = np.sort([rng.standard_normal(len(errors)) for rng in self._generators()], -1)
+        ranks = np.argsort(np.argsort(errors))[_argsort(self.keys)]
+        return np.take_along_axis(fresh, ranks, -1)
 
     def take(self, count: int) -> Array:
         taken, self._spare = self._spare[:, :count], self._spare[:, count:]
@@ -45,6 +84,10 @@ class Refit:
     spare = 0
     """Uniform numbers used per draw, beyond one per row."""
     single_precision = True
+    simulates = False
+    """Whether draws come with their scores and their fitted distribution."""
+    signs_only = False
+    """Whether the rows cannot be moved."""
     slow = False
     """Whether draws are estimated one at a time."""
 
@@ -54,17 +97,16 @@ class Refit:
         self.width = self.p
         """Columns of n numbers that a draw holds, for sizing batches."""
 
-    def __call__(self, shuffle: Shuffle, regressors: bool) -> Sample:
-        """Failed draws are NaN. With `regressors`, add those that change from draw to draw."""
+    def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
+        """Failed draws are NaN. Add the parts that are wanted and change from draw to draw."""
         return Sample(shuffle(self.errors))
 
 
 class Unfitted(Refit):
     """Plain data, or residuals whose model cannot be re-estimated."""
 
-    def __init__(self, values: Array, scheme: str) -> None:
-        # Signs flip about the median, which finds the centre whatever the tails.
-        super().__init__(values - np.nanmedian(values, 0) if scheme == "wild" else values)
+    def __init__(self, values: Array) -> None:
+        super().__init__(values)
         self.errors = np.asfortranarray(self.errors)
 
 
@@ -79,7 +121,7 @@ class PerDraw(Refit):
         super().__init__(values)
         self._refit = refit
 
-    def __call__(self, shuffle: Shuffle, regressors: bool) -> Sample:
+    def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         stack = shuffle(centre(self.errors))
         for draw in stack:
             try:
@@ -121,31 +163,66 @@ class Joined(Refit):
         self.width = sum(member.width * member.n for member in members) // self.n
         self.spare = sum(member.spare + member.n * (member.n > self.n) for member in members)
         self.single_precision = all(member.single_precision for member in members)
+        self.simulates = all(member.simulates for member in members)
+        self.signs_only = any(member.signs_only for member in members)
         self.slow = any(member.slow for member in members)
         ignored = "estimation was ignored for a model that cannot be refitted"
         self.description = "; ".join(dict.fromkeys(m.description or ignored for m in members))
 
-    def __call__(self, shuffle: Shuffle, regressors: bool) -> Sample:
+    def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         parts = []
-        for member, rows in zip(self._members, self._rows, strict=True):
+        for number, (member, rows) in enumerate(zip(self._members, self._rows, strict=True)):
             keys = shuffle.keys
             if member.n > self.n:
                 keys = shuffle.take(member.n).copy()
                 keys[:, rows] = shuffle.keys
             spare = shuffle.take(member.spare)
-            own = Shuffle(shuffle.scheme, keys, spare, rows[shuffle.movable], shuffle.dtype)
-            parts.append((member(own, regressors), rows))
-        values = transpose(
-            np.concatenate([transpose(part.values)[..., rows] for part, rows in parts], -2)
-        )
-        blocks, gradients = [], []
-        for part, rows in parts:
+            own = Shuffle(shuffle.scheme, keys, spare, rows[shuffle.movable], shuffle.dtype, number)
+            parts.append((member(own, wants), rows))
+
+        def columns(name: str) -> Any:
+            each = [(getattr(part, name), rows) for part, rows in parts]
+            if any(x is None for x, _ in each):
+                return None
+            if name in ("values", "normal_scores"):
+                return transpose(np.concatenate([transpose(x)[..., rows] for x, rows in each], -2))
+            return stack_gradients([x[..., rows, :] for x, rows in each])
+
+        blocks = []
+        for part, rows in parts if "regressors" in wants else []:
             if part.derivatives is not None:
                 blocks.append(part.derivatives[..., rows, :, :])
             elif part.basis is not None:
                 blocks.append(part.basis[..., rows, None, :])
-            if part.variance_gradient is not None:
-                gradients.append(part.variance_gradient[..., rows, :])
-        derivatives = block_diagonal(blocks) if regressors and len(blocks) == len(parts) else None
-        gradient = stack_gradients(gradients) if len(gradients) == len(parts) else None
-        return Sample(values, derivatives=derivatives, variance_gradient=gradient)
+        names = "values", "variance_gradient", "scores", "normal_scores"
+        derivatives = block_diagonal(blocks) if len(blocks) == len(parts) else None
+        return Sample(derivatives=derivatives, **{name: columns(name) for name in names})
+
+
+class Mapped(Refit):
+    """A refit whose residuals are then multiplied by a (k, p) matrix, or by one for each row."""
+
+    def __init__(self, source: Refit, matrices: Array, shift: Array | float = 0.0) -> None:
+        vars(self).update({name: getattr(source, name) for name in _SETTINGS})
+        self._source, self._matrices, self._shift = source, matrices, shift
+        self.p = matrices.shape[-2]
+        self.signs_only = source.signs_only or matrices.ndim == 3
+
+    def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
+        sample = self._source(shuffle, wants)
+        matrices = self._matrices.astype(sample.values.dtype)
+        if matrices.ndim == 3:
+            return Sample((matrices @ sample.values[..., None])[..., 0])
+        own = np.abs(matrices).argmax(1)
+        slopes, normals = sample.derivatives, sample.normal_scores
+        return Sample(
+            transform(sample.values, matrices.T) + np.asarray(self._shift, matrices.dtype),
+            basis=sample.basis,
+            derivatives=None if slopes is None else matrices @ slopes,
+            normal_scores=None if normals is None else normals[..., own],
+            **{
+                name: part[..., own, :, :]
+                for name in ("variance_gradient", "scores")
+                if (part := getattr(sample, name)) is not None
+            },
+        )

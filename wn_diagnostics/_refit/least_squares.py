@@ -14,7 +14,7 @@ from .._numerics.linalg import (
     whitener,
 )
 from .._numerics.recursion import Recursion, damped, spectral_radius
-from .base import Refit, Shuffle
+from .base import Refit, Shuffle, Wants
 from .row_scales import row_scales
 
 # The most by which an explosive estimate may grow over the sample.
@@ -132,7 +132,7 @@ class LeastSquares(Refit):
             radius < 0.97 and singular.min(initial=1) > 0.03 and np.abs(y / self._unit).max() < 300
         )
 
-    def __call__(self, shuffle: Shuffle, regressors: bool) -> Sample:
+    def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         dtype = shuffle.dtype
         noise = shuffle.noise(self._absorbed.shape[1], len(self._cov_root))
         errors = transform(self._absorbed.astype(dtype), noise @ self._cov_root.astype(dtype))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, signal
 
 from .._numerics.linalg import Array, Sample, transpose, whitener
-from .base import Refit, Shuffle
+from .base import Refit, Shuffle, Wants
 
 # Directions that finite differences cannot tell from zero are not identified.
 RANK_TOLERANCE = 1e-4
@@ -96,7 +96,7 @@ class OneStep(Refit):
         scores = errors if self._score is None else np.interp(errors, *self._score).astype(dtype)
         return (self._white.T.astype(dtype) @ transpose(scores)).reshape(len(errors), -1, 1)
 
-    def __call__(self, shuffle: Shuffle, regressors: bool) -> Sample:
+    def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         dtype = shuffle.dtype
         errors = shuffle(self._inflated)
         draws, n, p = errors.shape
@@ -118,5 +118,5 @@ class OneStep(Refit):
         step -= self._departure.astype(dtype)
         colour = np.linalg.solve(self._white.T, np.eye(p)).astype(dtype)
         resid = errors - transpose(colour @ (transpose(step) @ flat).reshape(draws, p, n))
-        derivatives = (colour @ slopes).transpose(0, 3, 2, 1) if regressors else None
+        derivatives = (colour @ slopes).transpose(0, 3, 2, 1) if "regressors" in wants else None
         return Sample(resid, derivatives=derivatives)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._calibration.draws import critical_value
+from .._checks import lag_text
 from .._exceptions import OptionError
 from .._numerics.linalg import Array
 from .._plan.reference import REFERENCES
@@ -102,7 +103,7 @@ def pvalues(result: Plotted, ax: Axes | None) -> Figure:
 def _density(result: Plotted) -> tuple[Array, Array]:
     reference = REFERENCES[result.distribution](**result.arrays["reference"])
     edges = np.linspace(reference.isf(0.9995)[-1], reference.isf(1e-4)[-1], 121)
-    tails = np.array([reference.sf(np.full(result.nlags, x))[-1] for x in edges])
+    tails = np.array([reference.sf(np.full(max(result.nlags, 1), x))[-1] for x in edges])
     return (edges[1:] + edges[:-1]) / 2, -np.diff(tails) / np.diff(edges)
 
 
@@ -144,16 +145,18 @@ def _labelled(strength: Array) -> list[int]:
 
 def correlations(result: Plotted, ax: Axes | None) -> Figure:
     arrays, band = _pair_arrays(result, "correlations")
-    figure, ax = _single(ax, (7.0, 6.0))
     values, names = arrays["strongest"], arrays["names"]
-    size, p = np.abs(values), len(names)
-    limit = max(size.max(), 1.2 * band if np.isfinite(band) else 0)
+    if len(names) == 1:
+        return _one_correlogram(result, ax, 0, 0)
+    figure, ax = _single(ax, (7.0, 6.0))
+    size, p = np.abs(arrays.get("strongest_scores", values)), len(names)
+    limit = max(np.abs(values).max(), 1.2 * band if np.isfinite(band) else 0)
     image = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
     rows, columns = np.nonzero(size > band)
     if p <= 8:
         for (i, j), value in np.ndenumerate(values):
             colour = "white" if abs(value) > 0.6 * limit else "black"
-            text = f"{value:.2f}" + "*" * bool(abs(value) > band)
+            text = f"{value:.2f}" + "*" * bool(size[i, j] > band)
             ax.text(j, i, text, ha="center", va="center", color=colour, fontsize="small")
     else:
         area = 1.0 if len(rows) > 5 * p else max(40.0, 12000 / p**2)
@@ -163,9 +166,7 @@ def correlations(result: Plotted, ax: Axes | None) -> Figure:
         set_ticks(
             ticks, [_short(names[j]) for j in ticks], rotation=turn, fontsize="small", **PLAIN
         )
-    bar = figure.colorbar(image, ax=ax, label=arrays["label"], shrink=0.85)
-    if np.isfinite(band):
-        bar.ax.hlines([-band, band], 0, 1, colors="black", linestyles="--")
+    figure.colorbar(image, ax=ax, label=arrays["label"], shrink=0.85)
     shown = f"\n(the {p} most involved of {len(result.names)} series)" * (p < len(result.names))
     mark = f"{'*' if p <= 8 else 'marked:'} beyond the {100 * (1 - result.signif):g}% band"
     ax.set_title(f"Strongest lagged correlations\n{mark}{shown}", fontsize="medium")
@@ -173,25 +174,57 @@ def correlations(result: Plotted, ax: Axes | None) -> Figure:
     return figure
 
 
-def _stems(ax: Axes, lags: Array, values: Array, band: float) -> None:
+def _stems(ax: Axes, lags: Array, values: Array, band: Array | float) -> None:
     width = 0.6 * (lags[0] if len(lags) < 2 else lags[1] - lags[0])
-    if np.isfinite(band):
-        ax.axhspan(-band, band, color=GREY, alpha=0.18, linewidth=0)
+    if np.isfinite(band).all():
+        edges = np.r_[lags[0] - width, (lags[1:] + lags[:-1]) / 2, lags[-1] + width]
+        height = np.r_[np.broadcast_to(band, lags.shape), 0]
+        ax.fill_between(edges, -height, height, step="post", color=GREY, alpha=0.18, linewidth=0)
     ax.bar(lags, values, width, color=np.where(np.abs(values) > band, VERMILION, BLUE))
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
-def correlogram(result: Plotted, ax: Axes | None) -> Figure:
+def _pair_stems(ax: Axes, result: Plotted, i: int, j: int) -> None:
     arrays, band = _pair_arrays(result, "correlogram")
+    bands = band * arrays["errors"][:, i, j] if "errors" in arrays else band
+    lags, values = result.lags, arrays["correlogram"][:, i, j]
+    if len(set(np.diff(lags))) < 2:
+        return _stems(ax, lags, values, bands)
+    # The far seasonal lags follow the near ones without the gaps between them.
+    at = np.arange(1, len(lags) + 1)
+    _stems(ax, at, values, bands)
+    shown = (lags != at) | (at % 5 == 0) & (at < np.sum(lags == at))
+    ax.set_xticks(at[shown], lags[shown], rotation=90)
+
+
+def _one_correlogram(result: Plotted, ax: Axes | None, i: int, j: int) -> Figure:
+    figure, ax = _single(ax)
+    arrays = result.arrays
+    lead, lagged = (_short(arrays["names"][arrays["grid"][k]]) for k in (i, j))
+    _pair_stems(ax, result, i, j)
+    what = f"Autocorrelations of {lead}" if i == j else f"{lead} with lagged {lagged}"
+    ax.set_title(
+        f"{what}\nsimultaneous {100 * (1 - result.signif):g}% band", fontsize="medium", **PLAIN
+    )
+    partial = arrays.get("partialled")
+    ax.set(
+        xlabel="lag" + (f" (partial at {lag_text(partial)})" if partial else ""),
+        ylabel=arrays["label"],
+    )
+    return figure
+
+
+def correlogram(result: Plotted, ax: Axes | None) -> Figure:
+    arrays = _pair_arrays(result, "correlogram")[0]
     _several_panels(ax, "correlogram")
     names = [_short(arrays["names"][j]) for j in arrays["grid"]]
-    p, lags = len(names), result.lags
+    p = len(names)
     side = max(4.5, 1.7 * p)
     figure = plt.figure(figsize=(side + 1.5, side), layout="constrained")
     axes = figure.subplots(p, p, sharex=True, sharey=True, squeeze=False)
     for (i, j), panel in np.ndenumerate(axes):
-        _stems(panel, lags, arrays["correlogram"][:, i, j], band)
+        _pair_stems(panel, result, i, j)
     for j, name in enumerate(names):
         axes[0, j].set_title(f"lagged {name}", fontsize="small", **PLAIN)
         axes[j, 0].set_ylabel(name, fontsize="small", **PLAIN)
@@ -217,6 +250,84 @@ def norm(result: Plotted, ax: Axes | None) -> Figure:
     return figure
 
 
+def _quantiles(ax: Axes, points: dict[str, Any]) -> None:
+    ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    ax.plot(points["expected"], points["observed"], ".", color=BLUE, markersize=4)
+    ax.set(
+        xlabel=f"quantiles of the {points['distribution']} distribution",
+        ylabel="standardized residuals",
+    )
+    ax.set_title(f"QQ plot of {_short(points['name'])}", fontsize="medium", **PLAIN)
+
+
+def qq(result: Plotted, ax: Axes | None) -> Figure:
+    points = _arrays(result, "qq", "qq", "the tests of normality and of the distribution")["qq"]
+    figure, ax = _single(ax, (5.0, 4.6))
+    _quantiles(ax, points)
+    return figure
+
+
+def value_at_risk(result: Plotted, ax: Axes | None) -> Figure:
+    risk = _arrays(result, "risk", "value_at_risk", "'value_at_risk'")["risk"]
+    figure, ax = _single(ax, (9.0, 4.0))
+    rows, returns, hit = risk["rows"], risk["returns"], risk["returns"] < risk["bound"]
+    ax.plot(rows, returns, color=SKY, linewidth=0.5, label="returns")
+    ax.plot(
+        rows,
+        risk["bound"],
+        color="black",
+        linewidth=0.7,
+        label=f"{100 * risk['level']:g}% value at risk",
+    )
+    label = f"{hit.sum()} exceedances, {risk['level'] * len(rows):.0f} due"
+    ax.plot(rows[hit], returns[hit], "o", color=VERMILION, markersize=3, label=label)
+    ax.set_title(_short(risk["name"]), **PLAIN)
+    ax.legend(fontsize="small", ncols=3, loc="upper left")
+    return figure
+
+
+def report(picture: dict[str, Any], serial: Plotted) -> Figure:
+    several, name = len(serial.names) > 1, picture["name"]
+    below = ["lags", "shape", *["map"] * several]
+    layout: Any = [["series"] * len(below), below]
+    figure, axes = plt.subplot_mosaic(
+        layout,
+        figsize=(13 if several else 10, 7),
+        layout="constrained",
+        height_ratios=[2, 3],
+        width_ratios=[1.2, 1, 1.2][: len(below)],
+    )
+    top, marks = axes["series"], picture["marks"]
+    top.axhline(0, color=GREY, linewidth=0.8)
+    top.plot(picture["rows"], picture["values"], color=BLUE, linewidth=0.8)
+    if "break" in marks:
+        top.axvline(marks["break"][0][0], color=VERMILION, linestyle="--", label="likely break")
+    if "outliers" in marks:
+        top.plot(
+            *marks["outliers"],
+            "o",
+            color=VERMILION,
+            fillstyle="none",
+            markersize=9,
+            label="outliers",
+        )
+    if marks:
+        top.legend(fontsize="small")
+    top.set_title(f"Residuals of {_short(name)}", **PLAIN)
+    top.margins(x=0.01)
+    arrays = serial.arrays
+    names = [arrays["names"][j] for j in arrays["grid"]]
+    scores = np.abs(arrays["correlogram"] / arrays["errors"]).max(0)
+    i = names.index(name) if name in names else int(scores.max(1).argmax())
+    # Another series' past is shown only where it is what stands out.
+    j = int(scores[i].argmax()) if scores[i].max() > _pair_arrays(serial, "")[1] else i
+    _one_correlogram(serial, axes["lags"], i, j)
+    _quantiles(axes["shape"], picture["qq"])
+    if several:
+        correlations(serial, axes["map"])
+    return figure
+
+
 def overview(tested: Mapping[str, float], serial: Plotted, arch: Plotted | None) -> Figure:
     figure, axes = plt.subplots(2, 2, figsize=(11, 8.5), layout="constrained")
     at = np.arange(len(tested))
@@ -233,5 +344,6 @@ def overview(tested: Mapping[str, float], serial: Plotted, arch: Plotted | None)
 
 
 KINDS: dict[str, Callable[[Plotted, Axes | None], Figure]] = {
-    kind.__name__: kind for kind in (pvalues, null, correlations, correlogram, norm)
+    kind.__name__: kind
+    for kind in (pvalues, null, correlations, correlogram, norm, qq, value_at_risk)
 }

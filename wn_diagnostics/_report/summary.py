@@ -48,7 +48,11 @@ def format_df(df: Any) -> str:
     return "-" if df is None else f"{df:.2f}".removesuffix(".00")
 
 
-def _spreadsheet_safe(cell: str) -> str:
+def latex_text(text: str) -> str:
+    return text.translate(_LATEX)
+
+
+def spreadsheet_safe(cell: str) -> str:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
     formula = re.match(r"\s*[=+\-@]|[\t\r]", cell) and not re.fullmatch(r"-[\d.]*", cell)
     return "'" + cell if formula else cell
@@ -127,12 +131,12 @@ class Summary(Stored):
 
     def as_latex(self) -> str:
         """Return a LaTeX fragment that needs no package."""
-        parts = [rf"\noindent\textbf{{{self._title.translate(_LATEX)}}}\par"]
+        parts = [rf"\noindent\textbf{{{latex_text(self._title)}}}\par"]
         for block in self._all_blocks():
-            parts += [rf"\noindent {line.translate(_LATEX)}\par" for line in block.lines]
+            parts += [rf"\noindent {latex_text(line)}\par" for line in block.lines]
             if block.header:
                 head, *body = (
-                    " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
+                    " & ".join(latex_text(cell) for cell in row) + r" \\"
                     for row in [block.header, *block.rows]
                 )
                 parts += [
@@ -149,7 +153,7 @@ class Summary(Stored):
             rows += [[line] for line in block.lines]
             rows += [block.header, *block.rows] if block.header else []
         out = io.StringIO()
-        csv.writer(out, lineterminator="\n").writerows(map(_spreadsheet_safe, row) for row in rows)
+        csv.writer(out, lineterminator="\n").writerows(map(spreadsheet_safe, row) for row in rows)
         return out.getvalue()
 
     __str__ = __repr__ = as_text

@@ -1,17 +1,19 @@
 """Monte Carlo rejection rates."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._api import METHODS
-from .._checks import check_between, check_choice, check_int, check_rng
+from .._api import find_test
+from .._checks import check_between, check_int, check_rng
 from .._engine import evaluate
 from .._exceptions import CalibrationWarning, OptionError
-from .._memory import check_memory
+from .._memory import check_memory, get_memory_budget, set_memory_budget
 from .._methods.base import WhitenessTest
+from .._models import ADAPTERS
 from .._notes import warn
 from .._numerics.linalg import Array
 from .._parallel import Runner
@@ -47,8 +49,15 @@ class _Replication:
     test: type[WhitenessTest]
     options: dict[str, Any]
     seed: int
+    # A worker process starts without what the user has set in this one.
+    process: int = field(default_factory=os.getpid)
+    budget: int = field(default_factory=get_memory_budget)
+    adapters: dict = field(default_factory=ADAPTERS.copy)
 
     def __call__(self, number: int) -> tuple[float, list[Warning]]:
+        if os.getpid() != self.process:
+            set_memory_budget(self.budget)
+            ADAPTERS.update(self.adapters)
         rng, options = np.random.default_rng([self.seed, number]), dict(self.options)
         running = {name: options.pop(name) for name in Settings._fields if name in options}
         job = self.test(self.generate(rng), **options)._job()
@@ -102,7 +111,7 @@ def rejection_rate(
         raise OptionError(
             "generate must be a function that takes a Generator and returns a sample."
         )
-    test = METHODS[check_choice("method", method, METHODS)]
+    test = find_test(method)
     count = check_int("n_replications", n_replications)
     signif = check_between("signif", signif, 0, 1)
     check_memory(200.0 * count, f"Keeping {count:,} replications", "Lower n_replications")

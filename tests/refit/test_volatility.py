@@ -1,0 +1,84 @@
+"""The batched refit of a volatility model against arch's own."""
+
+import numpy as np
+import pytest
+from arch import arch_model, univariate
+from numpy.testing import assert_allclose
+from support import doubtful, normal
+
+import wn_diagnostics as wn
+from wn_diagnostics._models.volatility_refit import DENSITIES
+from wn_diagnostics._refit.base import Shuffle
+from wn_diagnostics._residuals import refit_of
+
+WANTS = frozenset(["variance_gradient", "normal_scores"])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"o": 1, "dist": "t", "mean": "AR", "lags": 2},
+        {"o": 1, "power": 1.0, "dist": "ged"},
+        {"vol": "EGARCH", "o": 1, "dist": "skewt"},
+        {"vol": "EGARCH", "p": 2, "o": 2},
+        {"vol": "APARCH", "o": 1},
+        {"vol": "ARCH", "p": 3, "mean": "Zero"},
+    ],
+)
+def test_scoring_steps_reach_the_full_refit(returns, options, monkeypatch):
+    fit, keys = (
+        arch_model(returns[-1000:], **options).fit(disp="off"),
+        np.random.default_rng(0).random((5, 1000)),
+    )
+
+    def draws():
+        refit = refit_of(wn.get_residuals(fit), True)
+        shuffle = Shuffle("parametric", keys[:, : refit.n], keys[:, :0], np.arange(refit.n), float)
+        return refit(shuffle, WANTS), refit._shocks(shuffle)[:, 50:]
+
+    batched, shocks = draws()
+    monkeypatch.setattr("wn_diagnostics._models.volatility.batched_process", lambda model: None)
+    full = draws()[0]
+    ours, theirs = (each.values[:, 50:, 0] for each in (batched, full))
+    # As a share of how far the estimation moves the residuals.
+    assert np.median((ours - theirs).std(1) / (shocks - theirs).std(1)) < 0.2
+    assert np.median(np.abs(batched.normal_scores - full.normal_scores)) < 0.01
+    # The parameters are in other units, so it is the derivatives' span that must agree.
+    ours, theirs = (each.variance_gradient[:, 0, 50:] for each in (batched, full))
+    missed = theirs - ours @ (np.linalg.pinv(ours) @ theirs)
+    assert np.median(np.abs(missed).mean(1) / np.abs(theirs).mean(1), 0).max() < 0.15
+
+
+@pytest.mark.parametrize("kind", DENSITIES)
+def test_densities_equal_those_of_arch(kind):
+    z, shape = 2 * normal(50), np.array([5.0, -0.3])[: kind().num_params]
+    expected = kind().loglikelihood(shape, z, np.ones(50), True)
+    assert_allclose(DENSITIES[kind](z, *(1 / shape[:1]), *shape[1:]), expected)
+
+
+@doubtful
+@pytest.mark.parametrize(
+    "process",
+    [
+        univariate.EGARCH(),
+        univariate.GARCH(power=1.0),
+        univariate.APARCH(),
+        univariate.FIGARCH(power=1.0, truncation=50),
+        univariate.HARCH([1, 5]),
+        univariate.EWMAVariance(),
+    ],
+    ids=lambda process: process.name,
+)
+@pytest.mark.parametrize("batched", [True, False])
+def test_draws_start_from_the_right_quantity(returns, process, batched, monkeypatch):
+    if not batched:
+        monkeypatch.setattr("wn_diagnostics._models.volatility.batched_process", lambda model: None)
+    fit = univariate.ZeroMean(10 * returns[:500], volatility=process, rescale=False).fit(disp="off")
+    refit = refit_of(wn.get_residuals(fit), True)
+    order = Shuffle(
+        "permutation", np.arange(500)[None] / 500, np.zeros((1, 0)), np.arange(500), float
+    )
+    # Unshuffled shocks rebuild the series, whose fit then gives them back. HARCH sets
+    # its own first rows.
+    assert np.abs(refit(order, frozenset()).values[0, :, 0] - fit.std_resid)[5:].max() < 0.35

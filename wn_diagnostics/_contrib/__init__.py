@@ -1,0 +1,25 @@
+"""Adapters for packages that are not required, written with the public hooks alone.
+
+Each is loaded, and its package imported, only when one of that package's objects arrives.
+"""
+
+import sys
+from contextlib import suppress
+
+from .._models import ON_ARRIVAL
+from . import forecasting, mgarch
+
+ON_ARRIVAL.update(
+    pmdarima=forecasting.register_pmdarima,
+    statsforecast=forecasting.register_statsforecast,
+    pymgarch=mgarch.register_pymgarch,
+    multiarch=mgarch.register_multiarch,
+)
+
+
+def register_imported() -> None:
+    """Give the packages that the user has imported already their results method now."""
+    for package in ON_ARRIVAL.keys() & sys.modules.keys():
+        # A package that is half imported, or has moved its classes, must not break our import.
+        with suppress(ImportError):
+            ON_ARRIVAL[package]()

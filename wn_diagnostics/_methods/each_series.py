@@ -1,0 +1,380 @@
+"""Tests of each series' own past. Several series are combined by Holm's method."""
+
+from dataclasses import replace
+from functools import partial
+from math import ceil, log
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import fft
+
+from .._calibration.asymptotic import asymptotic
+from .._checks import check_between, check_bool
+from .._exceptions import DataError, DegreesOfFreedomError
+from .._numerics.lagged import autocorrelations
+from .._numerics.linalg import Array, Sample, standardize, transpose
+from .._parallel import Runner
+from .._plan import rules
+from .._plan.outcome import Outcome
+from .._plan.plan import Job, Lags, Needs, Null, Plan, Settings
+from .._plan.reference import Gamma, Kolmogorov
+from .._residuals import Residuals, observed_cells
+from .base import WhitenessTest
+
+MANY_SERIES = rules.few_rows(lambda e: e.nlags * log(e.p) ** 2 > 0.4 * e.n)
+WEIGHTED = rules.Rule(
+    lambda e: 4 * e.model_df > e.nlags * e.p**2,
+    "the gamma allows poorly for {e.model_df} coefficients at {e.nlags} lags" + rules.CONSERVATIVE,
+)
+
+
+def _partial_autocorrelations(r: Array) -> Array:
+    """By the Durbin-Levinson recursion, from (..., lags, p) autocorrelations."""
+    r = np.moveaxis(r, -2, 0)
+    coefs, out = r[:0], np.empty_like(r)
+    for k in range(len(r)):
+        out[k] = (r[k] - np.sum(coefs[::-1] * r[:k], 0)) / (1 - np.sum(coefs * r[:k], 0))
+        coefs = np.concatenate([coefs - out[k] * coefs[::-1], out[k : k + 1]])
+    return np.moveaxis(out, 0, -2)
+
+
+def portmanteau(sample: Sample, nlags: int, partials: bool, weighted: bool) -> Array:
+    n, lags = sample.values.shape[-2], np.arange(1, nlags + 1)[:, None]
+    r = autocorrelations(sample.values, nlags, sample.observed)
+    r = _partial_autocorrelations(r) if partials else r
+    total = n * (n + 2.0) * np.cumsum(r**2 / (n - lags), -2)
+    # Summing the running sums gives lag l the weight k - l + 1.
+    return np.cumsum(total, -2) / lags if weighted else total
+
+
+def _products(values: Array, nlags: int) -> Array:
+    """Each standardized series times its lags, (..., p, lags, n), zero before the start."""
+    x = transpose(standardize(values))
+    out = np.zeros((*x.shape[:-1], nlags, x.shape[-1]))
+    for k in range(1, nlags + 1):
+        np.multiply(x[..., k:], x[..., :-k], out[..., k - 1, k:])
+    return out
+
+
+def _robust_parts(values: Array, nlags: int, threshold: float) -> tuple[Array, Array]:
+    """The t statistics, and their thresholded correlation matrix."""
+    e = _products(values, nlags)
+    squares = e * e
+    totals = np.maximum(squares.sum(-1), 1e-30)
+    # Entry (j, k) leaves out the rows that lag k lacks.
+    shared = np.maximum(totals[..., None] - np.cumsum(squares[..., :nlags], -1), 1e-30)
+    cross = e @ transpose(e)
+    kept = np.abs(cross) / np.sqrt(squares @ transpose(squares) + 1e-300) > threshold
+    matrix = np.where(np.eye(nlags), 1, kept * cross / np.sqrt(shared * transpose(shared)))
+    return e.sum(-1) / np.sqrt(totals), matrix
+
+
+def robust_q(sample: Sample, nlags: int, threshold: float) -> Array:
+    t, matrix = _robust_parts(sample.values, nlags, threshold)
+    terms = np.empty_like(t)
+    # Elimination gives every leading block's form, also where the matrix is indefinite.
+    for k in range(nlags):
+        ratio = matrix[..., k] / matrix[..., k, k, None]
+        terms[..., k] = t[..., k] ** 2 / matrix[..., k, k]
+        t, matrix = t - ratio * t[..., k, None], matrix - ratio[..., None] * matrix[..., None, k, :]
+    return transpose(np.cumsum(terms, -1))
+
+
+def _automatic(values: Array, nlags: int) -> tuple[Array, Array]:
+    """The statistic and the chosen lag for each largest lag, (..., lags, p)."""
+    n, lags, e = values.shape[-2], np.arange(1, nlags + 1), _products(values, nlags)
+    terms = e.sum(-1) ** 2 * (n - lags) / n / np.maximum(np.sum(e * e, -1), 1e-30)
+    total = np.cumsum(terms, -1)
+    penalty = np.where(np.maximum.accumulate(terms, -1) <= 2.4 * log(n), log(n), 2)
+    criterion = total[..., None, :] - penalty[..., None] * lags
+    chosen = np.where(lags <= lags[:, None], criterion, -np.inf).argmax(-1)
+    return transpose(np.take_along_axis(total, chosen, -1)), transpose(chosen + 1)
+
+
+def auto_portmanteau(sample: Sample, nlags: int) -> Array:
+    return _automatic(sample.values, nlags)[0]
+
+
+def bartlett(sample: Sample) -> Array:
+    power = np.cumsum(np.abs(fft.rfft(standardize(sample.values), axis=-2)[..., 1:, :]) ** 2, -2)
+    q, rows = sample.values.shape[-2] / 2 + 1, np.arange(power.shape[-2])[:, None]
+    return np.sqrt(q) * np.abs(power / power[..., -1:, :] - (rows + 2) / q).max(-2, keepdims=True)
+
+
+class LjungBoxTest(WhitenessTest):
+    r"""Ljung-Box test of the null hypothesis that no series is correlated with its own past.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`.
+    weighted : bool, default False
+        Weight lag k by (K - k + 1) / K, and compare with Fisher and Gallagher's gamma.
+
+    Notes
+    -----
+    .. math:: Q = n (n + 2) \sum_{k=1}^K r_k^2 / (n - k),
+
+    compared with a chi-square on :math:`K` - `model_df` degrees of freedom. Several series
+    are tested one by one (see `TestResult.by_series`) and combined by Holm's method. Each
+    member of a panel subtracts its own coefficients. An equation of a system subtracts
+    `model_df` / :math:`p^2`, which is approximate.
+
+    References
+    ----------
+    Ljung and Box (1978), Biometrika 65, 297-303.
+    Fisher and Gallagher (2012), Journal of the American Statistical Association 107, 777-787.
+
+    Examples
+    --------
+    >>> wn.LjungBoxTest(var_fit, nlags=10).run().by_series["df"].tolist()
+    [8.0, 8.0, 8.0]
+    """
+
+    method = "ljung_box"
+    aliases = ("lb", "box_ljung", "q", "wntestq", "acorr_ljungbox")
+
+    _partials: ClassVar[bool] = False
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, weighted: bool = False, **common: Any
+    ) -> None:
+        self._weighted = check_bool("weighted", weighted)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        p, each, seen = len(record.names), record.model.series_df, observed_cells(record)
+        fitted = np.asarray(record.model_df / p**2 if each is None else each)
+
+        def df(lags: Array) -> Array:
+            if seen is None:
+                return lags[:, None] - fitted
+            empty = np.cumsum([~(seen[k:] & seen[:-k]).any(0) for k in lags], 0)
+            return lags[:, None] - fitted - empty
+
+        def gamma(lags: Array) -> Gamma:
+            k = lags[:, None]
+            variance = (k + 1) * (2 * k + 1) / (3 * k) - 2 * fitted
+            scale = np.where(variance > 0, variance, np.nan) / ((k + 1) / 2)
+            return Gamma((k + 1) / 2 / scale, scale)
+
+        def by_gamma(job: Job, settings: Settings, runner: Runner) -> Outcome:
+            if np.isnan(gamma(job.lags).scale[-1]).any():
+                raise DegreesOfFreedomError(
+                    f"The weighted test's gamma has a negative variance at nlags={nlags}, given "
+                    f"the model's coefficients. Use nlags={ceil(5 * fitted.max())} or more, "
+                    'calibration="resample", or weighted=False.'
+                )
+            return asymptotic(job, settings, runner)
+
+        def finish(outcome: Outcome) -> None:
+            if p > 1 and each is None and record.model_df and not outcome.resampled:
+                outcome.notes.append("For one equation of a system the df is approximate.")
+
+        plan = Plan(
+            ("Monti test" if self._partials else "Ljung-Box test") + " (weighted)" * self._weighted,
+            Null.NO_CORRELATION,
+            partial(portmanteau, nlags=nlags, partials=self._partials, weighted=self._weighted),
+            (MANY_SERIES, rules.UNIT_ROOT, *rules.ERRORS),
+            df,
+            needs=Needs(gaps=not self._partials),
+            finish=finish,
+        )
+        if not self._weighted:
+            return plan
+        return replace(
+            plan,
+            rules=(*plan.rules, WEIGHTED),
+            df=None,
+            reference=gamma,
+            lags=Lags(max(10, ceil(5 * fitted.max()))),
+            calibrations={"asymptotic": by_gamma},
+        )
+
+
+class MontiTest(LjungBoxTest):
+    r"""Monti's test of the null hypothesis that no series is correlated with its own past.
+
+    Parameters
+    ----------
+    data, nlags, weighted, **common
+        See `LjungBoxTest`.
+
+    Notes
+    -----
+    The statistic of `LjungBoxTest`, :math:`n (n + 2) \sum \pi_k^2 / (n - k)`, on the
+    Yule-Walker partial autocorrelations, which have more power against a missing MA term.
+
+    References
+    ----------
+    Monti (1994), Biometrika 81, 776-780.
+
+    Examples
+    --------
+    >>> round(wn.MontiTest(var_fit.resid["realgdp"], 12, weighted=True).run().statistic, 3)
+    4.642
+    """
+
+    method = "monti"
+    _partials = True
+
+
+class RobustQTest(WhitenessTest):
+    r"""Robust Ljung-Box test of the null hypothesis that no series is correlated with its own past.
+
+    It allows for a changing variance and other dependence.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`.
+    threshold : float, default 2.576
+        The t statistic below which a correlation between two lags counts as zero;
+        ``numpy.inf`` drops them all.
+
+    Notes
+    -----
+    With :math:`e_{tk} = x_t x_{t-k}` for the centred series, and :math:`R` the thresholded
+    correlation matrix of these products,
+
+    .. math:: t_k = \sum_t e_{tk} \big/ \big(\sum_t e_{tk}^2\big)^{1/2}, \quad
+              Q = t' R^{-1} t \sim \chi^2(K).
+
+    `details` holds ``t``, with a row for each lag and a column for each series.
+
+    References
+    ----------
+    Dalla, Giraitis and Phillips (2022), Econometric Theory 38, 913-941.
+
+    Examples
+    --------
+    >>> round(wn.RobustQTest(macro["realgdp"], nlags=10).run().statistic, 3)
+    20.833
+    """
+
+    method = "robust_q"
+    aliases = ("robust_ljung_box", "dalla_giraitis_phillips")
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, threshold: float = 2.576, **common: Any
+    ) -> None:
+        ends = not isinstance(threshold, bool) and threshold in (0, np.inf)
+        self._threshold = threshold if ends else check_between("threshold", threshold, 0)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        n, p = record.values.shape
+        plan = Plan(
+            "Robust portmanteau test",
+            Null.NO_CORRELATION,
+            partial(robust_q, nlags=nlags, threshold=self._threshold),
+            (MANY_SERIES, rules.UNCOUNTED, rules.PILED_UP, *rules.SELF_NORMALIZED),
+            lambda lags: lags[:, None],
+            needs=Needs(
+                nlags + 4, 8.0 * p * nlags * (2 * n + 6 * nlags), otherwise="Use fewer lags"
+            ),
+            self_normalized=True,
+        )
+
+        def prepared(runner: Runner) -> Plan:
+            t, matrix = _robust_parts(record.values, nlags, self._threshold)
+            indefinite = np.linalg.eigvalsh(matrix)[:, 0] <= 1e-10
+            cause = "the thresholded correlation matrix of the lags is indefinite"
+            remedy = 'Use threshold=float("inf") with calibration="resample"'
+            with np.errstate(all="ignore"):
+                if indefinite.any() and not (plan.statistic(Sample(record.values))[-1] > 0).all():
+                    raise DataError(f"'robust_q' is not positive here: {cause}. {remedy}.")
+            rule = rules.Rule(lambda e: bool(indefinite.any()), cause, remedy)
+            return replace(
+                plan,
+                rules=(*plan.rules, rule, rule._replace(resampled=True)),
+                finish=lambda outcome: outcome.details.update(t=t.T),
+            )
+
+        return replace(plan, prepare=prepared)
+
+
+class AutoPortmanteauTest(WhitenessTest):
+    r"""Automatic portmanteau test of the null hypothesis of no correlation with a series' own past.
+
+    It chooses its own lag, and allows for a changing variance.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`. `nlags` is the largest lag that may be chosen.
+
+    Notes
+    -----
+    :math:`Q_m = n \sum_{k \le m} \gamma_k^2 / \tau_k`, where :math:`\tau_k` is the mean of
+    :math:`x_t^2 x_{t-k}^2`. The lag maximizes :math:`Q_m - c m`, with :math:`c = \log n`, or 2
+    if a term exceeds :math:`2.4 \log n`. The statistic is :math:`\chi^2(1)` whatever the lag.
+    `details` holds ``lag``, each series' choice.
+
+    References
+    ----------
+    Escanciano and Lobato (2009), Journal of Econometrics 151, 140-149.
+
+    Examples
+    --------
+    >>> result = wn.AutoPortmanteauTest(macro["realcons"], nlags=10).run()
+    >>> round(result.statistic, 3), result.details["lag"].tolist()
+    (39.977, [3])
+    """
+
+    method = "auto_portmanteau"
+    aliases = ("auto_q", "escanciano_lobato")
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        n, p = record.values.shape
+        # A later lag is chosen by chance in some 2% of series, and then always rejects.
+        chance = rules.few_rows(lambda e: e.p * 30 > e.n)
+        return Plan(
+            "Automatic portmanteau test",
+            Null.NO_CORRELATION,
+            partial(auto_portmanteau, nlags=nlags),
+            (chance, rules.UNCOUNTED, rules.PILED_UP, *rules.SELF_NORMALIZED),
+            lambda lags: np.ones((len(lags), 1)),
+            needs=Needs(nlags + 4, 16.0 * p * nlags * (n + nlags), otherwise="Use fewer lags"),
+            finish=lambda outcome: outcome.details.update(
+                lag=_automatic(record.values, nlags)[1][-1]
+            ),
+            self_normalized=True,
+        )
+
+
+class BartlettTest(WhitenessTest):
+    r"""Bartlett's periodogram test of the null hypothesis that each series has a flat spectrum.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. The test has no lags.
+
+    Notes
+    -----
+    With :math:`F_j` the share of the periodogram at Fourier frequencies 1 to :math:`j`, and
+    :math:`q = n / 2 + 1`, :math:`B = \sqrt{q} \max_j |F_j - (j + 1) / q|` has Kolmogorov's limit.
+
+    References
+    ----------
+    Bartlett (1955), An Introduction to Stochastic Processes, Cambridge University Press.
+
+    Examples
+    --------
+    >>> round(wn.BartlettTest(var_fit.resid["realgdp"]).run().pvalue, 4)
+    0.8103
+    """
+
+    method = "bartlett"
+    aliases = ("cumulative_periodogram", "wntestb")
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        return Plan(
+            "Bartlett's cumulative periodogram test",
+            Null.NO_CORRELATION,
+            bartlett,
+            (rules.UNCOUNTED, *rules.ERRORS),
+            reference=lambda _: Kolmogorov(),
+            lags=Lags(0),
+        )

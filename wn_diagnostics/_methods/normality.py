@@ -1,0 +1,171 @@
+"""Joint tests of normality, from skewness and kurtosis."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._checks import check_bool
+from .._numerics.linalg import (
+    Array,
+    Sample,
+    centre,
+    inverse_root,
+    orthonormalize,
+    standardize,
+    transform,
+    transpose,
+)
+from .._plan import rules
+from .._plan.outcome import Outcome
+from .._plan.plan import Lags, Needs, Null, Plan
+from .._residuals import Residuals
+from .base import WhitenessTest
+from .distribution import ESTIMATED, distribution_plan, qq
+
+Parts = Callable[[Array], tuple[Array, Array]]
+
+
+def _moments(z: Array) -> tuple[Array, Array]:
+    squares = z * z
+    return np.mean(squares * z, -2), np.mean(squares * squares, -2)
+
+
+def _jarque_bera(values: Array) -> tuple[Array, Array]:
+    n = values.shape[-2]
+    skewness, kurtosis = _moments(orthonormalize(centre(values)) * np.sqrt(n))
+    return skewness * np.sqrt(n / 6), (kurtosis - 3) * np.sqrt(n / 24)
+
+
+def _doornik_hansen(values: Array) -> tuple[Array, Array]:
+    x, n = standardize(values), float(values.shape[-2])
+    s, c = _moments(transform(x, inverse_root(transpose(x) @ x / n)))
+    g = n * n + 27 * n - 70
+    w = np.sqrt(6 * g * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9)) - 2) - 1
+    z1 = np.arcsinh(s * np.sqrt((w - 1) * (n + 1) * (n + 3) / (12 * (n - 2))))
+    h = (n + 5) * (n + 7) / (6 * (n - 3) * (n + 1) * (n * n + 15 * n - 4))
+    a = h * ((n - 2) * g + s * s * (n - 7) * (n * n + 2 * n - 5))
+    v = h * (n**3 + 37 * n * n + 11 * n - 313) * (c - 1 - s * s)
+    return z1 / np.sqrt(np.log(w) / 2), 3 * np.sqrt(a) * (np.cbrt(v / (2 * a)) - 1 + 1 / (9 * a))
+
+
+def _joint(parts: Parts, sample: Sample) -> Array:
+    return np.sum(np.square(parts(sample.values)), (0, -1))[..., None]
+
+
+def _transformed(sample: Sample) -> Array:
+    assert sample.normal_scores is not None
+    skewness, kurtosis = _moments(standardize(sample.normal_scores))
+    return sample.values.shape[-2] * (skewness**2 / 6 + (kurtosis - 3) ** 2 / 24)[..., None, :]
+
+
+def _plan(name: str, parts: Parts, record: Residuals, *own: rules.Rule) -> Plan:
+    p = len(record.names)
+
+    def finish(outcome: Outcome) -> None:
+        for part, z in zip(("skewness", "kurtosis"), parts(record.values), strict=True):
+            outcome.details[f"{part}_statistic"] = float(z @ z)
+            outcome.details[f"{part}_pvalue"] = float(special.chdtrc(p, z @ z))
+        outcome.arrays["qq"] = qq(
+            record, int(_moments(standardize(record.values))[1].argmax()), True
+        )
+
+    return Plan(
+        f"{name} normality test",
+        Null.NORMALITY,
+        partial(_joint, parts),
+        own,
+        df=lambda lags: np.array([2 * p]),
+        needs=Needs(8, inverse=True, otherwise="Test fewer series at a time"),
+        lags=Lags(0),
+        finish=finish,
+    )
+
+
+class JarqueBeraTest(WhitenessTest):
+    r"""Jarque-Bera test of the null hypothesis that the errors are jointly normal.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. The test has no lags.
+    fitted : bool, default False
+        For arch fits: test the fitted distribution instead, on each series' normal scores
+        :math:`\Phi^{-1}(F(z_t))`.
+
+    Notes
+    -----
+    With :math:`s_j` and :math:`c_j` the third and fourth moments of the series whitened by the
+    Cholesky factor, so that the result depends on their order,
+
+    .. math:: JB = n \sum_j s_j^2 / 6 + n \sum_j (c_j - 3)^2 / 24 \sim \chi^2(2p).
+
+    `details` holds ``skewness_statistic``, ``kurtosis_statistic`` and their chi-square
+    ``skewness_pvalue`` and ``kurtosis_pvalue``.
+
+    References
+    ----------
+    Lutkepohl (2005), New Introduction to Multiple Time Series Analysis, section 4.5.
+
+    Examples
+    --------
+    >>> round(wn.JarqueBeraTest(var_fit).run().statistic, 3)
+    27.284
+    """
+
+    method = "jarque_bera"
+    aliases = ("jb", "normality", "varnorm")
+    requires = "more rows than series"
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, fitted: bool = False, **common: Any
+    ) -> None:
+        self._fitted = check_bool("fitted", fitted)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        if self._fitted:
+            title, more = (
+                "Jarque-Bera test of the fitted distribution",
+                {"df": lambda _: np.full((1, 1), 2)},
+            )
+            return distribution_plan(
+                self.method, record, title, _transformed, 8, rules=(ESTIMATED,), **more
+            )
+        return _plan("Jarque-Bera", _jarque_bera, record, rules.few_rows(lambda e: e.n < 50))
+
+
+class DoornikHansenTest(WhitenessTest):
+    r"""Doornik-Hansen test of the null hypothesis that the errors are jointly normal.
+
+    It is accurate in short samples, and free of the series' order and units.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. The test has no lags.
+
+    Notes
+    -----
+    The series are whitened by the symmetric root of their correlation matrix. Each one's
+    skewness and kurtosis are transformed to standard normals :math:`z_1` and :math:`z_2`, and
+    :math:`\sum_j (z_{1j}^2 + z_{2j}^2) \sim \chi^2(2p)`. `details` is as in `JarqueBeraTest`.
+
+    References
+    ----------
+    Doornik and Hansen (2008), Oxford Bulletin of Economics and Statistics 70, 927-939.
+
+    Examples
+    --------
+    >>> round(wn.DoornikHansenTest(var_fit).run().statistic, 3)
+    69.937
+    """
+
+    method = "doornik_hansen"
+    aliases = ("dh",)
+    requires = "more rows than series"
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        return _plan("Doornik-Hansen", _doornik_hansen, record, rules.few_rows(lambda e: e.n < 20))

@@ -1,0 +1,37 @@
+"""Log densities of the unit-variance errors of volatility models, with a shape for each draw.
+
+A number of degrees of freedom enters as its reciprocal, in which the likelihood is far closer
+to quadratic. The formulas are those of Bollerslev (1987), Nelson (1991) and Hansen (1994).
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from .linalg import Array
+
+
+def normal(z: Array) -> Array:
+    return -0.5 * (z * z + np.log(2 * np.pi))
+
+
+def _t_constant(df: Array) -> Array:
+    return gammaln((df + 1) / 2) - gammaln(df / 2) - 0.5 * np.log(np.pi * (df - 2))
+
+
+def student(z: Array, reciprocal: Array) -> Array:
+    df = 1 / reciprocal
+    return _t_constant(df) - (df + 1) / 2 * np.log1p(z * z / (df - 2))
+
+
+def skewed_student(z: Array, reciprocal: Array, skew: Array) -> Array:
+    df = 1 / reciprocal
+    a = 4 * skew * np.exp(_t_constant(df)) * (df - 2) / (df - 1)
+    b = np.sqrt(1 + 3 * skew**2 - a * a)
+    x = b * z + a
+    return np.log(b) + student(x / (1 + np.sign(x) * skew), reciprocal)
+
+
+def generalized_error(z: Array, reciprocal: Array) -> Array:
+    log_scale = 0.5 * (gammaln(reciprocal) - gammaln(3 * reciprocal))
+    constant = -np.log(2 * reciprocal) - log_scale - gammaln(reciprocal)
+    return constant - np.abs(z * np.exp(-log_scale)) ** (1 / reciprocal)

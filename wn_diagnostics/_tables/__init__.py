@@ -1,0 +1,1 @@
+"""Tables as people have them: their values, their dates and their periods."""
