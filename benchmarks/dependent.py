@@ -48,6 +48,16 @@ def long(kind: str, p: int, order: int, rng: np.random.Generator) -> list[bool]:
     return [result.pvalue <= 0.05, result.calibration == "asymptotic"]
 
 
+def sequential(n: int, p: int, order: int, rng: np.random.Generator) -> list[float]:
+    fit = VAR(autoregression([0.4], rng.standard_normal((n, p)))).fit(order)
+    result = wn.test_whiteness(fit, rng=rng, progress=False, n_jobs=1)
+    return [result.pvalue <= 0.05, result.n_resamples / 100]
+
+
+SEQUENTIAL = {
+    ("sequential", f"VAR({order})", p, n): (partial(sequential, n, p, order), 300)
+    for n, p, order in [(300, 20, 2), (400, 6, 12)]
+}
 CELLS: dict[tuple, Any] = {}
 for name in ("all-pass", "product", "bilinear"):
     for p in (1, 3, 30):
@@ -70,9 +80,12 @@ LONG = {
 }
 
 if __name__ == "__main__":
-    found = replicate_all("dependent", CELLS | LONG, arguments(__doc__, 1219))
+    found = replicate_all("dependent", CELLS | LONG | SEQUENTIAL, arguments(__doc__, 1219))
     rows = {key: [len(hits), *map(percent, np.mean(hits, 0))] for key, hits in found.items()}
     header = ["Process", "Fitted", "p", "n", "Samples", "Rejects", "Warns"]
     publish("studies.md", "dependent", table(header, [[*k, *rows[k]] for k in CELLS if k in rows]))
     header = ["Errors", "Fitted", "p", "Samples", "Rejects", "By the limit"]
     publish("studies.md", "long", table(header, [[*k[1:], *rows[k]] for k in LONG if k in rows]))
+    header = ["Fitted", "p", "n", "Samples", "Rejects", "Mean draws"]
+    rows = [[*k[1:], *rows[k]] for k in SEQUENTIAL if k in rows]
+    publish("studies.md", "sequential", table(header, rows))

@@ -30,7 +30,7 @@ def arguments(description: str | None, seed: int) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--seed", type=int, default=seed)
     parser.add_argument("--share", type=float, default=1.0, help="share of the replications to run")
-    parser.add_argument("--only", default="", help="run the cells whose names match this pattern")
+    parser.add_argument("--only", default="", help="a pattern for the cells or studies to run")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--report", action="store_true", help="write the tables; run nothing")
     return parser.parse_args()
@@ -65,7 +65,7 @@ def replicate_all(study: str, cells: Cells, args: argparse.Namespace) -> dict[An
             path, cells[cell][0], [args.seed, zlib.crc32(str(cell).encode()), chunk]
         )
         for share, cell, chunk, path in chunks
-        if share <= args.share and re.search(args.only, str(cell)) and not path.exists()
+        if share <= args.share and re.search(args.only, f"{cell} {study}") and not path.exists()
     ]
     if not args.report:
         run = joblib.Parallel(args.jobs, return_as="generator_unordered", batch_size=1)
@@ -113,7 +113,7 @@ def publish(page: str, name: str, text: str) -> None:
     """Print the text, and put it between the markers of that name in a docs page."""
     print(f"\n## {name}\n\n{text}")
     path = DOCS / page
-    if path.exists():
+    if path.exists() and not text.endswith("--- |"):
         pattern = rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)"
         content = re.sub(
             pattern, lambda m: f"{m[1]}\n{text}\n\n{m[2]}", path.read_text(), flags=re.S

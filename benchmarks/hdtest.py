@@ -1,6 +1,6 @@
 """R's HDtest and our tests on the same samples, where we differ from Chang, Yao and Zhou.
 
-Writes its table into docs/papers.md, if HDtest is installed.
+Writes its table into docs/studies.md, if HDtest is installed.
 """
 
 import warnings
@@ -52,4 +52,4 @@ def compare(test: str, innovations: str, model: int, p: int, nlags: int, count: 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     header = ["Test", "Errors", "Model", "p", "K", "Samples", "Ours", "HDtest", "Paper"]
-    publish("papers.md", "hdtest", table(header, [compare(*setting) for setting in SETTINGS]))
+    publish("studies.md", "hdtest", table(header, [compare(*setting) for setting in SETTINGS]))

@@ -1,10 +1,12 @@
-"""The papers' simulations, with their figures beside ours. Writes docs/papers.md."""
+"""The papers' simulations, with their figures beside ours. Writes into docs/."""
 
+import re
 from functools import partial
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
-from harness import arguments, percent, publish, replicate_all, table
+from harness import DOCS, arguments, percent, publish, replicate_all, table
 from published import CYZ, LTY
 
 import wn_diagnostics as wn
@@ -13,8 +15,6 @@ from wn_diagnostics import simulation
 RUN: dict[str, Any] = {"n_resamples": 199, "early_stop": True, "n_jobs": 1, "progress": False}
 DELTAS = (1.5, 1.75, 2.0)
 CYZ_TESTS = ["T", "T*", "Q1", "Q2", "Q3", "LM", "TB"]
-# Table 3 again, with p coefficients in place of the stated p^2 / n.
-LTY |= {("3p", *key[1:]): rows for key, rows in LTY.items() if key[0] == 3}
 LTY_TESTS = {
     "Tn": ("norm", {}),
     "Tr": ("norm_rank", {}),
@@ -61,10 +61,11 @@ def ling_tsay_yang(number: Any, setting: Any, p: int, rng: np.random.Generator) 
     """Rejections by the six tests at 5 and 10 lags, on the data of that table."""
     if number == 1:
         data = simulation.ling_tsay_yang(1, 300, p, innovations=setting, rng=rng)
-    elif number == "3p":
+    elif number == 3:
+        # The paper's figures follow from p coefficients, not from its stated p^2 / n.
         data = simulation.sparse_var(setting, p, nonzero=p, rng=rng)
     else:
-        data = (simulation.sparse_var if number == 3 else simulation.bekk)(setting, p, rng=rng)
+        data = simulation.bekk(setting, p, rng=rng)
     results = [wn.test_whiteness(data, method, 10, **more) for method, more in LTY_TESTS.values()]
     return np.array([result.by_lag["pvalue"].to_numpy()[[4, 9]] <= 0.05 for result in results]).T
 
@@ -119,14 +120,14 @@ def compared(name: str, cells: dict, found: dict, header: list[str], their_count
             theirs = [*theirs, *[None] * (len(ours) - len(theirs))]
             pairs = [beside(a, count, b, their_count) for a, b in zip(ours, theirs, strict=True)]
             rows.append([*key[2:], nlags, count, error, *pairs])
-    publish("papers.md", name, table([*header[:2], "K", "Samples", "s.e.", *header[2:]], rows))
+    publish("studies.md", name, table([*header[:2], "K", "Samples", "s.e.", *header[2:]], rows))
 
 
 def report(found: dict) -> None:
     for number in (1, 2):
         cells = {("cyz", *key): ((2, 10), rows) for key, rows in CYZ.items() if key[0] == number}
         compared(f"cyz{number}", cells, found, ["Model", "p", *CYZ_TESTS], 500)
-    for number in (1, 3, "3p", 5):
+    for number in (1, 3, 5):
         cells = {("lty", *key): ((5, 10), rows) for key, rows in LTY.items() if key[0] == number}
         compared(
             f"lty{number}", cells, found, ["Errors" if number == 1 else "n", "p", *LTY_TESTS], 1000
@@ -138,7 +139,7 @@ def report(found: dict) -> None:
         if key[0] == "power"
         for nlags, row in zip((2, 10), rates[key], strict=True)
     ]
-    publish("papers.md", "cyz-power", table(["Model", "p", "K", "Samples", *CYZ_TESTS], rows))
+    publish("studies.md", "cyz-power", table(["Model", "p", "K", "Samples", *CYZ_TESTS], rows))
     for name, header in {
         "seasonal": ["Process", "Coefficient", "beta", "cca", "Ljung-Box"],
         "centring": ["p", "Centred", "Not centred"],
@@ -149,7 +150,29 @@ def report(found: dict) -> None:
             for key in found
             if key[0] == name
         ]
-        publish("papers.md", name, table([*header, "Samples"], rows))
+        publish("studies.md", name, table([*header, "Samples"], rows))
+
+
+def picture() -> None:
+    """Ours against the papers', from the tables as they stand in the docs."""
+    text = (DOCS / "studies.md").read_text(encoding="utf-8")
+    figure, axes = plt.subplots(1, 2, figsize=(8, 4), layout="constrained")
+    for ax, paper, title in zip(
+        axes, ("cyz", "lty"), ("Chang, Yao and Zhou", "Ling, Tsay and Yang"), strict=True
+    ):
+        tables = " ".join(re.findall(rf"<!-- {paper}\d -->(.*?)<!-- /", text, re.S))
+        cells = re.findall(r"(\**)([\d.]+) \(([\d.]+)\)", tables)
+        ours, theirs = np.array([cell[1:] for cell in cells], float).T
+        ax.plot([0, 100], [0, 100], color="#777777", linewidth=0.8)
+        ax.scatter(
+            theirs, ours, 10, ["#D55E00" if cell[0] else "#0072B2" for cell in cells], alpha=0.7
+        )
+        for scale, ticks in [(ax.set_xscale, ax.set_xticks), (ax.set_yscale, ax.set_yticks)]:
+            scale("symlog", linthresh=10)
+            ticks([0, 5, 10, 30, 100], ["0", "5", "10", "30", "100"])
+        ax.set(title=title, xlabel="percent rejected in the paper", ylabel="percent rejected here")
+        ax.set(xlim=(-0.5, 120), ylim=(-0.5, 120))
+    figure.savefig(DOCS / "papers.png", dpi=90)
 
 
 CELLS: dict[tuple, Any] = {}
@@ -173,3 +196,4 @@ for p in (10, 30, 50, 100):
 
 if __name__ == "__main__":
     report(replicate_all("papers", CELLS, arguments(__doc__, seed=1)))
+    picture()

@@ -44,6 +44,7 @@ VARIANCE: Tests = {
     "sign_bias": ("sign_bias", {}),
     "sign_bias_rank": ("sign_bias", {"rank": True}),
 }
+PICTURED = ["adaptive", "ljung_box", "hosking", "lm", "lm_f"]
 
 
 def decisions(tests: Tests, cell: Cell, rng: np.random.Generator) -> dict[str, tuple[bool, bool]]:
@@ -64,6 +65,11 @@ def adaptive(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
 
 def published(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     return decisions(CORRELATION | (VARIANCE if cell.errors in INDEPENDENT else {}), cell, rng)
+
+
+def usual(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    """The tests of the picture, on few samples."""
+    return decisions({name: CORRELATION[name] for name in PICTURED[1:]}, cell, rng)
 
 
 def summarize(found: dict[Cell, list[dict[str, Any]]]) -> pd.DataFrame:
@@ -102,6 +108,8 @@ def report(rates: pd.DataFrame) -> None:
     header = ["Model", "Samples", *ERRORS, "cauchy"]
     publish("studies.md", "adaptive", f"{lead}\n\n{table(header, lines)}")
 
+    if others.empty:
+        return
     lines = []
     for key, cells in others.groupby("test", sort=False):
         bad, good = cells[cells["rate"] > 0.15], cells[cells["rate"].between(0.025, 0.075)]
@@ -124,7 +132,7 @@ def report(rates: pd.DataFrame) -> None:
 
 
 def picture(rates: pd.DataFrame) -> None:
-    tests = ["adaptive", "ljung_box", "hosking", "lm", "lm_f", "max_correlation", "norm_rank"]
+    tests = PICTURED
     figure, ax = plt.subplots(figsize=(8, 3.8), layout="constrained")
     ax.axvspan(3, 7, color="#777777", alpha=0.18, linewidth=0, label="3% to 7%")
     cells = rates[rates["grid"] & rates["test"].isin(tests)]
@@ -143,12 +151,11 @@ def picture(rates: pd.DataFrame) -> None:
 
 if __name__ == "__main__":
     args = arguments(__doc__, 1219)
-    found: dict[Cell, list[dict[str, Any]]] = {cell: [] for cell in GRID + EXTRA}
-    for study in (adaptive, published):
-        counts = {cell: cell.replications if study is adaptive else 100 for cell in found}
-        cells = {cell: (partial(study, cell), count) for cell, count in counts.items()}
-        for cell, rows in replicate_all(study.__name__, cells, args).items():
-            found[cell] += rows
-    rates = summarize(found)
-    report(rates)
-    picture(rates)
+    rates = {}
+    for study in (adaptive, usual, published):
+        cells = {
+            c: (partial(study, c), 100 if study is usual else c.replications) for c in GRID + EXTRA
+        }
+        rates[study] = summarize(replicate_all(study.__name__, cells, args))
+    report(pd.concat([x for x in (rates[adaptive], rates[published]) if len(x)]))
+    picture(pd.concat([rates[adaptive], rates[usual]]))

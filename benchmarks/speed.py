@@ -1,231 +1,218 @@
-"""Speed and memory against their targets. Run it on an idle machine.
+"""Speed and memory, beside R's HDTSA, statsmodels and an earlier version.
 
-R's HDTSA, vars and clime are timed when they are installed. A full run writes
-docs/performance.md; name some of the measurements to print only those.
+Run it on an idle machine. Each call is timed in a process of its own.
+A full run writes docs/performance.md.
 """
 
-import multiprocessing
-import resource
+import argparse
+import json
+import os
+import re
 import subprocess
 import sys
-import time
 import timeit
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import grid
 import numpy as np
 import pandas as pd
-from grid import Cell
+from arch import arch_model
+from arch.data import sp500
 from harness import publish, run_r, table
-from statsmodels.datasets import macrodata
+from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.api import VAR
 
 import wn_diagnostics as wn
-from wn_diagnostics.simulation import autoregression
+from wn_diagnostics.simulation import autoregression, errors
 
-Rows = Iterator[tuple[str, str, str]]
-
-
-def best(call: Callable[[], Any], repeat: int = 5) -> float:
-    return min(timeit.repeat(call, number=1, repeat=repeat))
+Call = Callable[[], Any]
 
 
 def noise(n: int, p: int) -> np.ndarray:
     return np.random.default_rng(0).standard_normal((n, p))
 
 
+def borderline(n: int, p: int, weight: float) -> np.ndarray:
+    """Noise with one lagged correlation that is about significant."""
+    x = noise(n, p)
+    x[1:, 0] += weight * x[:-1, 1]
+    return x
+
+
+def test(data: Any, method: str = "adaptive", nlags: int | None = None, **options: Any) -> Call:
+    return partial(wn.test_whiteness, data, method, nlags, rng=0, progress=False, **options)
+
+
+def var(n: int, p: int, order: int, seed: int = 0) -> Any:
+    return VAR(autoregression([0.4], errors("normal", n, p, rng=seed))).fit(order)
+
+
+def five(*shape: int) -> Call:
+    """The default test's time depends on its p-value, so it is taken over five samples."""
+    calls = [test(var(*shape, seed)) for seed in range(5)]
+    return lambda: [call() for call in calls]
+
+
+@cache
+def returns() -> pd.Series:
+    return 100 * sp500.load()["Adj Close"].pct_change().dropna()
+
+
+def egarch() -> Any:
+    return arch_model(returns(), vol="EGARCH", o=1, dist="t").fit(disp="off")
+
+
+@cache
+def portfolios() -> pd.DataFrame:
+    if path := os.environ.get("PORTFOLIOS"):
+        return pd.read_csv(path).iloc[:, -100:]
+    return pd.DataFrame(errors("common_garch", 696, 100, rng=0) * 3 + 4 * noise(696, 1))
+
+
+def panel() -> list:
+    return [
+        arch_model(y, vol="EGARCH", o=1).fit(disp="off")
+        for _, y in portfolios().iloc[:, :24].items()
+    ]
+
+
+class Row(NamedTuple):
+    make: Callable[[], Call]
+    repeat: int = 3
+    r: tuple[Callable[[], np.ndarray], str] | None = None
+    """Data and the call of HDTSA to set beside it."""
+    earlier: Callable[[], Call] | bool = False
+    other: tuple[str, Callable[[], Call]] | None = None
+
+
+NARROW, WIDE = partial(borderline, 300, 150, 0.39), partial(borderline, 500, 1000, 0.36)
+SMALL = partial(noise, 300, 150)
+ROWS = {
+    "`max_correlation`, importance, n=300, p=150, K=10": Row(
+        lambda: test(NARROW(), "max_correlation", 10, calibration="importance"),
+        r=(NARROW, "WN_test(y, lag.k = 10, B = 2000, method = 'L_inf')"),
+    ),
+    "the same by 2000 plain draws": Row(lambda: test(NARROW(), "max_correlation", 10), 2),
+    "`max_correlation`, importance, n=500, p=1000, K=5": Row(
+        lambda: test(WIDE(), "max_correlation", 5, calibration="importance"),
+        1,
+        earlier=lambda: test(WIDE(), "max_correlation", 5),
+    ),
+    "`martingale`, n=300, p=150, 1000 draws": Row(
+        lambda: test(SMALL(), "martingale", n_resamples=1000), r=(SMALL, "MartG_test(y, 2, 1000)")
+    ),
+    "`l2`, n=300, p=150, 1000 draws": Row(
+        lambda: test(SMALL(), "l2", n_resamples=1000),
+        r=(SMALL, "WN_test(y, 2, 1000, method = 'L_2')"),
+    ),
+    "default test, 5 VAR(2), p=20, n=300": Row(lambda: five(300, 20, 2), 2, earlier=True),
+    "default test, 5 VAR(12), p=6, n=400": Row(lambda: five(400, 6, 12), 2, earlier=True),
+    "default test, one series of 100,000 rows": Row(lambda: test(noise(10**5, 1)), 5),
+    "default test, one series of 1,000,000 rows": Row(lambda: test(noise(10**6, 1)), earlier=True),
+    "`diagnose`, VAR(1), p=100, n=696": Row(
+        lambda: partial(wn.diagnose, VAR(portfolios()).fit(1), rng=0, progress=False),
+        2,
+        earlier=True,
+    ),
+    "`li_mak`, 999 refits of an EGARCH-t, n=5030": Row(
+        lambda: test(egarch(), "li_mak", calibration="resample"),
+        2,
+        other=("the fit", lambda: egarch),
+    ),
+    "`norm_rank`, 999 refits of 24 EGARCH, n=696": Row(
+        lambda: test(panel(), "norm_rank", calibration="resample"),
+        1,
+        other=("the fits", lambda: panel),
+    ),
+    "`ljung_box`, n=200, K=10": Row(
+        lambda: test(noise(200, 1), "ljung_box", 10),
+        500,
+        other=("statsmodels", lambda: partial(acorr_ljungbox, noise(200, 1), 10)),
+    ),
+    "`hosking`, VAR(1), n=2000, p=50, K=20": Row(
+        lambda: test(var(2000, 50, 1), "hosking", 20),
+        50,
+        other=("statsmodels", lambda: partial(var(2000, 50, 1).test_whiteness, 20, adjusted=True)),
+    ),
+    "standardized `norm_rank`, n=100,000, p=1000 (800 MB of data)": Row(
+        lambda: test(noise(10**5, 1000), "norm_rank", standardize=True), 1
+    ),
+}
+
+
+def best(call: Call, repeat: int) -> float:
+    """The best time; a call that takes over five seconds runs once."""
+    first = timeit.timeit(call, number=1)
+    return min([first, *timeit.repeat(call, number=1, repeat=(repeat - 1) * (first < 5))])
+
+
+def measure(name: str, earlier: bool) -> list[Any]:
+    warnings.simplefilter("ignore")
+    row, found = ROWS[name], []
+    call = row.earlier() if earlier and callable(row.earlier) else row.make()
+    taken = best(lambda: found.append(getattr(call(), "pvalue", None)), row.repeat)
+    # Unlike getrusage, this does not inherit the peak of the parent process.
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return [taken, peak, found[0], row.other and best(row.other[1](), max(row.repeat, 3))]
+
+
+def apart(name: str, checkout: str | None = None) -> list[Any]:
+    environment = os.environ | ({"PYTHONPATH": checkout} if checkout else {})
+    command = [
+        sys.executable,
+        __file__,
+        "--measure",
+        name,
+        *(["--earlier", checkout] if checkout else []),
+    ]
+    return json.loads(subprocess.check_output(command, env=environment))
+
+
 def seconds(value: float) -> str:
     return f"{value:.3g} s" if value >= 0.1 else f"{1000 * value:.3g} ms"
 
 
-def product_rate() -> float:
-    a = noise(3000, 3000).astype(np.float32)
-    return 2 * 3000**3 / best(lambda: a @ a)
-
-
-def floor(n: int, p: int, nlags: int) -> float:
-    return 2 * 2000 * (n - nlags) * p * p * nlags / product_rate()
-
-
-def peak_mb() -> float:
-    # Unlike getrusage, this does not inherit the peak of the parent process.
-    status = Path("/proc/self/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-
-
-def _measure(shape: tuple[int, int], repeat: int, options: dict) -> tuple[float, float, float]:
-    warnings.simplefilter("ignore")
-    data = noise(*shape)
-    before = peak_mb()
-    return best(lambda: wn.test_whiteness(data, rng=0, **options), repeat), peak_mb(), before
-
-
-def alone(n: int, p: int, repeat: int = 3, **options: Any) -> tuple[float, float, float]:
-    """Seconds, and the peak MB of a fresh process after and before the test."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(_measure, ((n, p), repeat, options))
-
-
-def versus_r(ours: float, package: str, data: np.ndarray, call: str, setup: str = "") -> str:
-    found = run_r(package, data, f'{setup}\ncat("", system.time({call})[["elapsed"]])')
-    if found is None:
-        return f"not measured: R's {package} is not installed"
-    version, theirs = found
-    ratio = float(theirs) / ours
-    return f"{ratio:.1f} times faster than {package} {version} ({seconds(float(theirs))})"
-
-
-def max_correlation() -> Rows:
-    for n, p, nlags, target in [
-        (300, 150, 10, "1.3 floors, 400 MB"),
-        (20000, 20, 5, "4 floors, 600 MB"),
-    ]:
-        taken, peak, _ = alone(n, p, 5, method="max_correlation", nlags=nlags)
-        least = floor(n, p, nlags)
-        figures = f"{seconds(taken)}, {taken / least:.2f} floors, {peak:.0f} MB"
-        yield f"`max_correlation`, n={n}, p={p}, K={nlags}", figures, target
-        if p == 150:
-            call = 'WN_test(y, lag.k = 10, B = 2000, kernel.type = "QS")'
-            yield "the same, against R", versus_r(taken, "HDTSA", noise(n, p), call), "30 times"
-            early = alone(n, p, method="max_correlation", nlags=nlags, early_stop=True)[0]
-            yield (
-                "the same, `early_stop=True`",
-                f"{seconds(early)}, {early / least:.2f} floors",
-                "-",
-            )
-
-
-def wide() -> Rows:
-    for method, draws in [("max_correlation", 400), ("adaptive", 199)]:
-        taken, peak, _ = alone(500, 1000, 1, method=method, nlags=5, n_resamples=draws)
-        yield (
-            f"`{method}`, n=500, p=1000, K=5, {draws} draws",
-            f"{seconds(taken)}, {peak:.0f} MB",
-            "1000 MB",
-        )
-
-
-def growth() -> Rows:
-    for method, draws in [("max_correlation", 1000), ("adaptive", 99)]:
-        base, long, broad = (
-            alone(n, p, repeat, method=method, nlags=5, n_resamples=draws, progress=False)[0]
-            for n, p, repeat in [(300, 50, 3), (3000, 50, 2), (300, 500, 1)]
-        )
-        figures = f"{long / base:.1f} and {broad / base:.0f} times as long"
-        yield f"`{method}` at 10 times n=300, and 10 times p=50", figures, "10 and 100"
-
-
-def hosking() -> Rows:
-    data = autoregression([0.5], noise(2000, 50))
-    fit = VAR(data).fit(1)
-    ours = best(lambda: fit.test_whiteness(method="hosking", nlags=20), 50)
-    native = best(lambda: fit.test_whiteness(20, adjusted=True), 50)
-    figures = f"{seconds(ours)}; statsmodels {seconds(native)}"
-    yield "`hosking`, VAR(1), n=2000, p=50, K=20", figures, "no slower"
-    call = 'serial.test(fit, lags.pt = 20, type = "PT.adjusted")'
-    yield "the same, against R", versus_r(ours, "vars", data, call, "fit <- VAR(y, 1)"), "5 times"
-
-
-def wild() -> Rows:
-    fit = VAR(autoregression([0.4, 0.2], noise(200, 3))).fit(2)
-    ours = best(lambda: fit.test_whiteness(method="hosking", calibration="wild", rng=0), 10)
-    loop = best(
-        lambda: [VAR(fit.simulate_var(200)).fit(2).test_whiteness(10) for _ in range(999)], 2
-    )
-    figures = f"{seconds(ours)}, {loop / ours:.0f} times faster than a statsmodels loop"
-    yield "wild `hosking`, VAR(2), n=200, p=3, 999 draws", figures, "50 times"
-
-
-def default() -> Rows:
-    # Time the fits themselves, not their retrieval from the size study's store.
-    grid.fit_varmax, grid.fit_egarch = grid.fit_varmax.func, grid.fit_egarch.func
-    for cell in (
-        Cell("VAR(2)", 20, 300, "normal"),
-        Cell("VARMAX(1,1)", 2, 200, "normal"),
-        Cell("AR-EGARCH", 1, 1000, "normal"),
+def line(name: str, checkout: str | None) -> list[str]:
+    row, (taken, peak, pvalue, other) = ROWS[name], apart(name)
+    peer = row.other and (row.other[0], other)
+    if row.earlier and checkout:
+        peer = "version 0.1", apart(name, checkout)[0]
+    if row.r and (
+        found := run_r("HDTSA", row.r[0](), f'cat("", system.time({row.r[1]})[["elapsed"]])')
     ):
-        fitting = best(lambda cell=cell: cell.sample(np.random.default_rng(0)), 3)
-        fit = cell.sample(np.random.default_rng(0))
-        taken = best(lambda fit=fit: wn.test_whiteness(fit, rng=0))
-        fits = "" if cell.p == 20 else f", {taken / fitting:.1f} fits"
-        yield f"`adaptive`, {cell.row}", seconds(taken) + fits, "20 fits" if fits else "1 s"
-    levels = macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
-    levels.index = pd.period_range("1959Q1", periods=len(levels), freq="Q")
-    fit = VAR(100 * np.log(levels).diff().dropna()).fit(2)
-    yield "`diagnose`, the quick start's VAR", seconds(best(lambda: wn.diagnose(fit, rng=0))), "2 s"
+        peer = f"HDTSA {found[0]}", float(found[1])
+    beside = "-"
+    if peer:
+        ratio = peer[1] / taken
+        beside = (
+            f"{ratio:.1f} times as fast as" if ratio >= 1 else f"{1 / ratio:.1f} times as long as"
+        )
+        beside += f" {peer[0]} ({seconds(peer[1])})"
+    return [
+        name,
+        "-" if pvalue is None else f"{pvalue:.2g}",
+        seconds(taken),
+        f"{peak:.0f} MB",
+        beside,
+    ]
 
-
-def norm() -> Rows:
-    taken, peak, before = alone(100_000, 1000, 1, method="norm_rank", standardize=True)
-    figures = f"{seconds(taken)}, {(peak - before) / 800:.2f} extra copies of the data"
-    yield "standardized `norm_rank`, n=100000, p=1000", figures, "1 copy"
-
-
-def clime() -> Rows:
-    data = (
-        noise(300, 50)
-        @ np.linalg.cholesky(0.5 ** np.abs(np.subtract.outer(range(50), range(50)))).T
-    )
-    ours = best(lambda: wn.clime(data, np.geomspace(0.02, 0.5, 10), progress=False), 1)
-    call = """cv.clime(clime(y, exp(seq(log(0.02), log(0.5), length.out = 10)),
-        standardize = FALSE, perturb = FALSE, linsolver = "simplex"), fold = 5)"""
-    figures = f"{seconds(ours)}, {versus_r(ours, 'clime', data, call)}"
-    yield "CLIME, n=300, p=50, 10 lambdas, 5 folds", figures, "faster"
-
-
-def importing() -> Rows:
-    code = (
-        "from time import perf_counter as t; a = t(); import statsmodels.tsa.api, arch; b = t(); "
-        "import wn_diagnostics; print((t() - b) / (b - a))"
-    )
-    shares = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5)]
-    yield "import, after statsmodels and arch", f"{np.median(shares):.1%} more", "10%"
-
-
-def _refuse_under_cap() -> float:
-    data = noise(300, 200)
-    mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-    resource.setrlimit(resource.RLIMIT_AS, (mapped + 200 * 10**6,) * 2)
-    started = time.perf_counter()
-    for options in ({"method": "arch_lm"}, {"method": "max_correlation", "n_resamples": 10**9}):
-        try:
-            wn.test_whiteness(data, **options)
-        except wn.ResourceLimitError:
-            continue
-        raise AssertionError(f"{options} was not refused")
-    return time.perf_counter() - started
-
-
-def refusal() -> Rows:
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        taken = pool.apply(_refuse_under_cap)
-    what = "`arch_lm` at p=200, and a billion draws, with 200 MB to spare"
-    yield what, f"both refused in {seconds(taken)}", "at once"
-
-
-MEASUREMENTS = [
-    max_correlation,
-    wide,
-    growth,
-    hosking,
-    wild,
-    default,
-    norm,
-    clime,
-    importing,
-    refusal,
-]
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    rows = [("float32 matrix products", f"{product_rate() / 1e9:.0f} GFLOP/s", "-")]
-    for measurement in MEASUREMENTS:
-        if measurement.__name__ in sys.argv or len(sys.argv) == 1:
-            for row in measurement():
-                print(*row, sep=" | ", flush=True)
-                rows.append(row)
-    if len(sys.argv) == 1:
-        publish("performance.md", "speed", table(["Measurement", "Result", "Target"], rows))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--earlier", help="a checkout of version 0.1, to time beside this one")
+    parser.add_argument("--only", default="", help="print the rows that match this pattern")
+    parser.add_argument("--measure", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.measure:
+        sys.exit(print(json.dumps(measure(args.measure, bool(args.earlier)))))
+    rows = []
+    for name in filter(partial(re.search, args.only), ROWS):
+        rows.append(line(name, args.earlier))
+        print(*rows[-1], sep=" | ", flush=True)
+    if not args.only:
+        publish(
+            "performance.md", "speed", table(["Call", "p-value", "Time", "Peak", "Beside"], rows)
+        )

@@ -66,7 +66,7 @@ def check_single_lag(method: str, nlags: int) -> None:
 
 def lag_text(lags: Collection[int]) -> str:
     """Such as "lags 1 to 20, 52 and 104"."""
-    first, *rest = lags
+    first, *rest = lags = np.asarray(lags).tolist()
     if not rest:
         return f"lag {first}"
     run = sum(lag == first * k for k, lag in enumerate(lags, 1))

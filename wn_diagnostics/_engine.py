@@ -127,6 +127,10 @@ def offered(job: Job) -> dict[str, Calibration]:
     return found | dict.fromkeys(job.plan.null.schemes, resampling)
 
 
+def _is_seed(rng: Any) -> bool:
+    return rng is None or (isinstance(rng, int) and rng >= 0)
+
+
 def _checked(job: Job, settings: Settings) -> Settings:
     found, name, draws = offered(job), settings.calibration, settings.n_resamples
     if name is None:
@@ -141,7 +145,10 @@ def _checked(job: Job, settings: Settings) -> Settings:
         signif=check_between("signif", settings.signif, 0, 1),
         calibration=name,
         n_resamples=None if draws is None else check_int("n_resamples", draws),
-        rng=check_rng(settings.rng),
+        # Making a generator takes as long as a small test.
+        rng=settings.rng
+        if name == "asymptotic" and _is_seed(settings.rng)
+        else check_rng(settings.rng),
         early_stop=check_bool("early_stop", settings.early_stop),
     )
 

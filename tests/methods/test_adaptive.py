@@ -117,6 +117,10 @@ def test_default_lags_reach_two_periods_as_far_as_the_sample_allows(freq, n, lag
     assert wn.test_whiteness(y, nlags=3, n_resamples=19).by_lag.index.tolist() == [1, 2, 3]
 
 
+def test_strong_own_correlation_is_not_put_down_to_many_pairs():
+    assert wn.test_whiteness(autoregression([0.5], normal(300, 3)), rng=0).details["shape"] == "own"
+
+
 def test_the_airline_model():
     without, with_ma = (airline(0, 1, q).test_whiteness(rng=0) for q in (0, 1))
     assert (without.conclusion, without.details["lag"]) == ("reject", 12)
@@ -131,6 +135,7 @@ def test_draws_stop_when_the_answer_is_settled(noise):
     assert default.n_resamples == early.n_resamples < full.n_resamples == 999
     assert_allclose(early.null_distribution, full.null_distribution[: early.n_resamples], rtol=1e-4)
     assert wn.test_whiteness(planted("own"), rng=0).n_resamples == 199
+    assert wn.test_whiteness(normal(300, 40), rng=0, signif=0.02).n_resamples < 300
 
 
 def test_a_long_series_needs_no_draws_and_gets_their_pvalue():

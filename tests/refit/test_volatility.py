@@ -12,25 +12,19 @@ from wn_diagnostics._refit.base import Shuffle
 from wn_diagnostics._residuals import refit_of
 
 WANTS = frozenset(["variance_gradient", "normal_scores"])
+MODELS = [
+    {},
+    {"o": 1, "dist": "t", "mean": "AR", "lags": 2},
+    {"o": 1, "power": 1.0, "dist": "ged"},
+    {"vol": "EGARCH", "o": 1, "dist": "skewt"},
+    {"vol": "EGARCH", "p": 2, "o": 2},
+    {"vol": "APARCH", "o": 1},
+    {"vol": "ARCH", "p": 3, "mean": "Zero"},
+]
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"o": 1, "dist": "t", "mean": "AR", "lags": 2},
-        {"o": 1, "power": 1.0, "dist": "ged"},
-        {"vol": "EGARCH", "o": 1, "dist": "skewt"},
-        {"vol": "EGARCH", "p": 2, "o": 2},
-        {"vol": "APARCH", "o": 1},
-        {"vol": "ARCH", "p": 3, "mean": "Zero"},
-    ],
-)
-def test_scoring_steps_reach_the_full_refit(returns, options, monkeypatch):
-    fit, keys = (
-        arch_model(returns[-1000:], **options).fit(disp="off"),
-        np.random.default_rng(0).random((5, 1000)),
-    )
+def both_refits(fit, monkeypatch):
+    keys = np.random.default_rng(0).random((5, 1000))
 
     def draws():
         refit = refit_of(wn.get_residuals(fit), True)
@@ -39,15 +33,28 @@ def test_scoring_steps_reach_the_full_refit(returns, options, monkeypatch):
 
     batched, shocks = draws()
     monkeypatch.setattr("wn_diagnostics._models.volatility.batched_process", lambda model: None)
-    full = draws()[0]
+    return batched, draws()[0], shocks
+
+
+@pytest.mark.parametrize("options", MODELS)
+def test_scoring_steps_reach_the_full_refit(returns, options, monkeypatch):
+    fit = arch_model(returns[-1000:], **options).fit(disp="off")
+    batched, full, shocks = both_refits(fit, monkeypatch)
     ours, theirs = (each.values[:, 50:, 0] for each in (batched, full))
     # As a share of how far the estimation moves the residuals.
     assert np.median((ours - theirs).std(1) / (shocks - theirs).std(1)) < 0.2
     assert np.median(np.abs(batched.normal_scores - full.normal_scores)) < 0.01
+
+
+@pytest.mark.parametrize("options", MODELS)
+def test_derivatives_equal_finite_differences_of_archs_recursion(returns, options, monkeypatch):
+    model = arch_model(returns[-1000:], **options)
+    fixed = model.fix(model.fit(disp="off").params)
+    batched, full = both_refits(fixed, monkeypatch)[:2]
     # The parameters are in other units, so it is the derivatives' span that must agree.
-    ours, theirs = (each.variance_gradient[:, 0, 50:] for each in (batched, full))
+    ours, theirs = (each.variance_gradient[:, 0, 150:] for each in (batched, full))
     missed = theirs - ours @ (np.linalg.pinv(ours) @ theirs)
-    assert np.median(np.abs(missed).mean(1) / np.abs(theirs).mean(1), 0).max() < 0.15
+    assert np.median(np.abs(missed).mean(1) / np.abs(theirs).mean(1), 0).max() < 0.01
 
 
 @pytest.mark.parametrize("kind", DENSITIES)

@@ -19,8 +19,8 @@ def holm(pvalues: Array) -> Array:
 
 def from_reference(statistics: Array, reference: Reference, signif: float) -> Outcome:
     """For (nlags, p) statistics the series with the smallest p-value decides, as in Holm."""
-    pvalues = reference.sf(statistics)
-    degrees = tuple(np.broadcast_to(df, statistics.shape) for df in reference.degrees())
+    pvalues, zeros = reference.sf(statistics), np.zeros(statistics.shape, int)
+    degrees = tuple(df + zeros for df in reference.degrees())
     if statistics.ndim == 1:
         critical = reference.isf(signif)[-1]
         arrays = {"reference": dict(vars(reference))}
@@ -29,12 +29,11 @@ def from_reference(statistics: Array, reference: Reference, signif: float) -> Ou
     # Statistics break ties between p-values that have underflowed; NaN sorts last.
     worst = np.arange(len(statistics)), np.lexsort((-statistics, pvalues))[:, 0]
     overall = np.where(np.isnan(pvalues).any(1), np.nan, np.minimum(p * pvalues[worst], 1))
-    critical = np.broadcast_to(reference.isf(signif / p), statistics.shape)[worst][-1]
+    critical = (reference.isf(signif / p) + zeros)[worst][-1]
     worst_degrees = tuple(d[worst] for d in degrees)
     outcome = Outcome(statistics[worst], overall, float(critical), reference.name, worst_degrees)
     outcome.arrays["reference"] = {
-        name: x if x is None else np.broadcast_to(x, statistics.shape)[worst]
-        for name, x in vars(reference).items()
+        name: x if x is None else (x + zeros)[worst] for name, x in vars(reference).items()
     }
     outcome.tables["by_series"] = {
         "statistic": statistics[-1],

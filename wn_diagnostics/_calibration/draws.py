@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from math import ceil
+from typing import Any
 
 import numpy as np
+from scipy.special import bdtrc
 
 from .._exceptions import DataError
 from .._memory import check_memory
@@ -14,6 +16,8 @@ from .._plan.plan import Job, Settings
 
 # Draws this close to the observed value are ties that rounding has separated.
 TIE = 1e-6
+# Numbers in one draw, above which it takes about half a millisecond.
+COSTLY = 50_000
 
 
 def _threshold(observed: Array | float) -> Array:
@@ -59,39 +63,47 @@ class Tally:
 
     With `early_stop`, drawing ends when a rejection has become impossible (Besag and
     Clifford, 1991). The decision is then that of all the draws, and the usual p-value of
-    those made is valid at every level. Sequential draws that are `costly` also end when the
-    first 10 / signif all fall short, which changes under one decision in 100,000.
+    those made is valid at every level. Sequential draws of some `work` each also end when
+    another decision has become very unlikely.
     """
 
     def __init__(
-        self,
-        job: Job,
-        settings: Settings,
-        default: int,
-        rank: Rank | None = None,
-        costly: bool = False,
+        self, job: Job, settings: Settings, default: int, rank: Rank | None = None, work: float = 0
     ) -> None:
-        ample = ceil(10 / settings.signif) - 1
+        signif, ample = settings.signif, ceil(10 / settings.signif) - 1
         self.total = settings.n_resamples or max(default, ample)
         advice = "Lower n_resamples (99,999 resolve p-values to 0.00001), or raise signif"
         check_memory(64.0 * self.total * len(job.lags), f"Keeping {self.total:,} draws", advice)
         sequential = settings.sequential and settings.n_resamples is None
-        self._job, self._signif, self._rank = job, settings.signif, rank
+        self._job, self._signif, self._rank = job, signif, rank
         stops = settings.early_stop or sequential
-        self._enough = max(1, allowed(self.total, settings.signif)) if stops else self.total + 1
-        self._decisive = min(max(ample, 199), self.total) if sequential and costly else 0
+        self._enough = max(1, allowed(self.total, signif)) if stops else self.total + 1
+        # After this many draws that all fall short, the rest would reverse one rejection in
+        # a million, or in the costliest cases one in ten thousand.
+        decisive = max(ample // 2, 99) if work > 20 * COSTLY else max(ample, 199)
+        self._decisive = min(decisive, self.total) if sequential and work > COSTLY else 0
         last = job.statistics[-1]
         self._bar = _threshold(last.max() if rank is None else last[0])
         self._draws: list[Array] = []
         self._count = self._hits = 0
 
+    def _settled(self, count: Any, hits: Any) -> Any:
+        settled = (hits >= self._enough) | (count == self.total)
+        if not self._decisive:
+            return settled
+        # Enough draws for a critical value, and more hits than a p-value of signif would give.
+        passes = (count >= 3 / self._signif - 1) & (bdtrc(hits - 1, count, self._signif) < 1e-4)
+        return settled | passes | ((hits == 0) & (count == self._decisive))
+
     def wanted(self) -> int:
         """The number of draws after which to look again; 0 when there are enough."""
         count, hits, enough = self._count, self._hits, self._enough
-        if count == self.total or hits >= enough or (not hits and count == self._decisive > 0):
+        if self._settled(count, hits):
             return 0
         # Short of what the rate so far predicts, since a draw too many is wasted.
         stop = max(int(0.8 * count * enough / max(hits, 1)), count + (enough - hits) * 3 // 2)
+        if self._decisive:
+            stop = min(stop, max(count * 3 // 2, ceil(3 / self._signif) - 1))
         return min(stop, self.limit)
 
     @property
@@ -100,9 +112,9 @@ class Tally:
         return self._decisive if self._decisive and not self._hits else self.total
 
     def add(self, draws: Array) -> None:
-        last = draws[:, -1].reshape(len(draws), -1)[:, 0]
-        hits = self._hits + np.cumsum(last >= self._bar)
-        kept = min(int(np.searchsorted(hits, self._enough)) + 1, len(draws))
+        hits = self._hits + np.cumsum(draws[:, -1].reshape(len(draws), -1)[:, 0] >= self._bar)
+        settled = self._settled(self._count + np.arange(1, len(draws) + 1), hits)
+        kept = int(settled.argmax()) + 1 if settled.any() else len(draws)
         self._draws.append(draws[:kept])
         self._count, self._hits = self._count + kept, int(hits[kept - 1])
 

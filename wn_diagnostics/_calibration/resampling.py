@@ -23,8 +23,6 @@ from .draws import Rank, Tally, stream
 # Numbers in a batch: enough to hide Python's overhead, few enough to stay in cache.
 BATCH_NUMBERS = 2**21
 SLOW_BATCH = 8
-# Numbers in one draw, above which it takes about half a millisecond.
-COSTLY = 50_000
 PARTS = ("regressors", "variance_gradient", "scores", "normal_scores")
 # Clustering z-score above which the rows are not treated as exchangeable.
 EXCHANGEABLE = 1.3
@@ -81,7 +79,7 @@ class Resampler:
         nbytes = 3 * numbers * np.dtype(self.dtype).itemsize
         nbytes += max(each.needs.memory for each in self.statistics)
         check_memory(nbytes, "One resampled draw", "Use fewer series or the published calibration")
-        wanted = SLOW_BATCH if refit.slow else max(1, BATCH_NUMBERS // numbers)
+        wanted = SLOW_BATCH if refit.slow else max(1, BATCH_NUMBERS // (refit.n * refit.working))
         batch = how_many_fit(nbytes, wanted, share=0.25)
         ranges = [(first, min(first + batch, stop)) for first in range(start, stop, batch)]
         prefer = "processes" if refit.slow else "threads"
@@ -200,7 +198,7 @@ class Member:
         self.single = plan.needs.float32 and self.maker.single_precision and _well_scaled(job)
         work = self.maker.n * (self.maker.width + self.maker.p * len(job.lags))
         settings = settings._replace(sequential=settings.sequential or how.sequential)
-        self.tally = Tally(job, settings, 999, how.rank, work > COSTLY or self.maker.slow)
+        self.tally = Tally(job, settings, 999, how.rank, work * (100 if self.maker.slow else 1))
         # Each round of draws has a fixed cost, of about this many cheap ones.
         self.least = max(1, 400_000 // work)
         compute, shape = job.plan.statistic, job.statistics.shape

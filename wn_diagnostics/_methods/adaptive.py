@@ -58,7 +58,7 @@ RULES = (
     UNIMITATED,
     rules.Rule(
         _predictable,
-        "the {e.p} series look uncorrelated but predictable from their past, which raises the level",
+        "the {e.p} series look uncorrelated but predictable, which raises the level",
         "Allow for a level of up to 15%, or test fewer series at a time",
         resampled=True,
     ),
@@ -140,6 +140,8 @@ def _explain(job: Job, outcome: Outcome, largest: Array, signif: float) -> Outco
     """Add the pairs, and the shape and lag that weigh most in the statistic."""
     statistic, record = _statistic(job), job.record
     terms = statistic.observed(job.sample)[0]
+    # The sum over all pairs also grows with a strong fault of any other shape, which says more.
+    terms = np.vstack([terms[:-1], np.minimum(terms[-1], 0.6 * terms[-1])])
     shape, at = np.unravel_index(terms.argmax(), terms.shape)
     name, lag = "own" if len(record.names) == 1 else list(SHAPES)[shape], statistic.lags[at]
     outcome.details |= {"shape": name, "lag": lag}

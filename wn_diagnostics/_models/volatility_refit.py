@@ -170,10 +170,8 @@ class FullRefit(Refit):
             normals = normals[..., None]
         if scores is not None:
             scores = transpose(scores - self._estimated * scores.mean(-1, keepdims=True))[:, None]
-        gradient = transpose(gradient)[:, None]
-        return Sample(
-            z[..., None], variance_gradient=gradient, scores=scores, normal_scores=normals
-        )
+        slopes = transpose(gradient)[:, None] if "variance_gradient" in wants else None
+        return Sample(z[..., None], variance_gradient=slopes, scores=scores, normal_scores=normals)
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         z, k = self._shocks(shuffle), len(self._own) + len(self._mean.slopes)
@@ -242,12 +240,16 @@ def batched_process(model: Any) -> Power | Exponential | None:
     return Exponential(v.p, v.o, v.q) if kind is univariate.EGARCH else None
 
 
-def _variances(volatility: Any, bounds: Array, params: Array, errors: Array) -> Array:
+def _variances(
+    volatility: Any, backcast: float, bounds: Array, params: Array, errors: Array
+) -> Array:
     # arch keeps work arrays on the object, so each thread needs its own.
-    volatility, out = copy.deepcopy(volatility), np.full(errors.shape, np.nan)
+    volatility, out = copy.copy(volatility), np.full(errors.shape, np.nan)
+    for name in vars(volatility).keys() & {"_arrays", "_sigma_delta", "_parameters"}:
+        setattr(volatility, name, None if name == "_arrays" else getattr(volatility, name).copy())
     for theta, e, variance in zip(params, errors, out, strict=True):
         with suppress(ValueError):
-            volatility.compute_variance(theta.copy(), e, variance, volatility.backcast(e), bounds)
+            volatility.compute_variance(theta.copy(), e, variance, backcast, bounds)
     return out
 
 
@@ -287,7 +289,7 @@ class BatchedRefit(FullRefit):
         bounds = np.tile([1e-10, 1e10], (self.n, 1))
         self._scoring = Scoring(
             process,
-            partial(_variances, volatility, bounds),
+            partial(_variances, volatility, process.backcast(self._start), bounds),
             DENSITIES[type(model.distribution)],
             theta,
             (k, m),
@@ -298,10 +300,11 @@ class BatchedRefit(FullRefit):
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         z, scoring = self._shocks(shuffle), self._scoring
-        errors = z * scoring.process.simulate(self._own, z, self._start)
+        variance = scoring.process.simulate(self._own, z, self._start)
+        errors = z * np.sqrt(variance)
         curvature = self._curvatures[shuffle.scheme == "parametric"] if self._estimated else None
         at, gradient, scores = scoring(
-            errors, self._mean.slopes_for(errors), curvature, "scores" in wants
+            errors, variance, self._mean.slopes_for(errors), curvature, "scores" in wants
         )
         shapes = at.params[:, sum(scoring.sizes) :]
         shapes = np.clip(shapes, *self._shape_bounds) if self._estimated else shapes

@@ -77,6 +77,8 @@ def autocorrelations(x: Array, nlags: int, observed: Array | None = None) -> Arr
     """
     n = x.shape[-2]
     x = standardize(x, observed)
+    if x.shape == (n, 1) and observed is None and nlags < n:
+        return np.correlate(np.append(x[1:], np.zeros(nlags)), x[:, 0])[:, None] / n
     terms = []
     for k in range(1, nlags + 1):
         term = np.einsum("...ij,...ij->...j", x[..., k:, :], x[..., :-k, :]) / n

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import get_lapack_funcs
 
 Array = NDArray[Any]
 
@@ -53,7 +54,7 @@ def centre(x: Array, observed: Array | None = None) -> Array:
     # Time runs along the fastest axis, where numpy's loops are long whatever p is.
     x = transpose(np.array(transpose(x), order="C"))
     if observed is None:
-        x -= x.mean(-2, keepdims=True)
+        x -= x.sum(-2, keepdims=True) / x.shape[-2]
         return x
     x *= observed
     x -= x.sum(-2, keepdims=True) / observed.sum(0)
@@ -72,6 +73,9 @@ def whitener(gram: Array) -> Array:
     """The triangular W with W' gram W = I, from the Cholesky factor of the scaled matrix."""
     scale = np.sqrt(np.einsum("...ii->...i", gram))[..., None]
     factor = np.linalg.cholesky(gram / scale / transpose(scale))
+    if gram.ndim == 3 and gram.shape[-1] >= 24:
+        invert = get_lapack_funcs("trtri", (factor,))
+        return np.stack([invert(each.T)[0] for each in factor]) / scale
     # numpy has no stacked triangular solve; solving for the small factor once is far
     # quicker than a general solve against every row of the data.
     identity = np.broadcast_to(np.eye(gram.shape[-1], dtype=gram.dtype), gram.shape)
@@ -114,7 +118,8 @@ def column_basis(x: Array, tolerance: float = 1e-11) -> Array:
 
 
 def partial_out(x: Array, basis: Array) -> Array:
-    return x - transform(basis, transpose(basis) @ x)
+    fitted = transform(basis, transpose(basis) @ x)
+    return np.subtract(x, fitted, out=fitted)
 
 
 def inverse_root(matrix: Array) -> Array:

@@ -97,6 +97,11 @@ class Refit:
         self.width = self.p
         """Columns of n numbers that a draw holds, for sizing batches."""
 
+    @property
+    def working(self) -> int:
+        """The columns that are worked on at one time, and should stay in the cache."""
+        return self.width + 2 * self.p
+
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         """Failed draws are NaN. Add the parts that are wanted and change from draw to draw."""
         return Sample(shuffle(self.errors))
@@ -168,6 +173,10 @@ class Joined(Refit):
         self.slow = any(member.slow for member in members)
         ignored = "estimation was ignored for a model that cannot be refitted"
         self.description = "; ".join(dict.fromkeys(m.description or ignored for m in members))
+
+    @property
+    def working(self) -> int:
+        return max(max(member.working for member in self._members), 3 * self.p)
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         parts = []

@@ -6,6 +6,7 @@ Parameters are in arch's order, (draws, k). Series are (draws, n).
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import lfilter
 
 from .._numerics.linalg import Array
 from .._numerics.recursion import varying_recursion
@@ -56,19 +57,23 @@ class Power:
         news = [self._news(params, z, i) for i in range(max(self.p, self.o))]
         return float(sum(np.mean(w * size**power) for w, size in news) + params[self._betas].sum())
 
+    def backcast(self, variance: float) -> float:
+        """What arch takes for this variance before the first row."""
+        return variance if self.aparch else variance ** ((self.power or 2) / 2)
+
     def simulate(self, params: Array, z: Array, variance: float) -> Array:
-        """The standard deviations, which start from this variance."""
-        power, start = self.power or params[-1], max(self.p, self.o, self.q)
-        coefs = np.zeros((start, *z.shape))
+        """The variances, after a past of this variance."""
+        power, lags = self.power or params[-1], max(self.p, self.o, self.q)
+        coefs, past = np.zeros((lags, *z.shape)), np.zeros(lags)
         for i in range(max(self.p, self.o)):
             weight, size = self._news(params, z, i)
             coefs[i] += weight * size**power
+            past[i] = np.mean(self._news(params, np.array([-1.0, 1.0]), i)[0])
         coefs[: self.q] += params[self._betas, None, None]
+        past[: self.q] += params[self._betas]
         inputs = np.full((1, *z.shape), params[0])
-        inputs[..., :start] = variance ** (power / 2)
-        for j in range(start):
-            coefs[j, :, : start - j - 1] = 0
-        return varying_recursion(coefs, inputs)[0] ** (1 / power)
+        inputs[..., :lags] += variance ** (power / 2) * np.cumsum(past[::-1])[::-1]
+        return varying_recursion(coefs, inputs)[0] ** (2 / power)
 
     def gradient(self, params: Array, e: Array, variance: Array, slopes: Array) -> Array:
         """The derivatives of log variance by these parameters, then by the mean's.
@@ -125,13 +130,15 @@ class Exponential:
     def persistence(self, params: Array, z: Array) -> float:
         return float(params[1 + self.p + self.o :].sum())
 
+    def backcast(self, variance: float) -> float:
+        return float(np.log(variance))
+
     def simulate(self, params: Array, z: Array, variance: float) -> Array:
         inputs, betas = np.full(z.shape, params[0]), params[1 + self.p + self.o :]
         for weight, (term, lag) in zip(params[1:], self._terms(z), strict=False):
             _add_lag(inputs, weight * term, lag)
         inputs[:, : self.q] += np.log(variance) * np.cumsum(betas[::-1])[::-1]
-        coefs = np.broadcast_to(betas[:, None, None], (self.q, *z.shape))
-        return np.exp(varying_recursion(coefs, inputs[None])[0] / 2)
+        return np.exp(lfilter([1.0], np.r_[1.0, -betas], inputs))
 
     def gradient(self, params: Array, e: Array, variance: Array, slopes: Array) -> Array:
         theta, k, sd, logs = (
@@ -141,13 +148,14 @@ class Exponential:
             np.log(variance),
         )
         z = e / sd
-        inputs = np.zeros((k + len(slopes), *e.shape))
-        inputs[0] = 1
+        inputs = np.empty((k + len(slopes), *e.shape))
+        inputs[0], inputs[k:] = 1, 0
         for row, (term, lag) in zip(inputs[1:], self._terms(z), strict=False):
-            _add_lag(row, term, lag)
+            row[:, :lag], row[:, lag:] = 0, term[:, :-lag]
         coefs = np.zeros((max(self.p, self.o, self.q), *e.shape))
         for j in range(self.q):
-            _add_lag(inputs[k - self.q + j], logs, j + 1, logs[:, :1])
+            row = inputs[k - self.q + j]
+            row[:, : j + 1], row[:, j + 1 :] = logs[:, :1], logs[:, : -j - 1]
             coefs[j] = theta[k - self.q + j]
         for i in range(max(self.p, self.o)):
             # How the log variance answers to the standardized shock i + 1 rows back.

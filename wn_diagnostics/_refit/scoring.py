@@ -66,8 +66,10 @@ class Scoring:
     def _at(self, params: Array, errors: Array, slopes: Array) -> Estimates:
         k, m = self.sizes
         errors = errors + np.einsum("bm,mbt->bt", params[:, k : k + m], slopes)
-        variance = self.variances(params[:, :k], errors)
-        z = errors / np.sqrt(variance)
+        return self._state(params, errors, self.variances(params[:, :k], errors))
+
+    def _state(self, params: Array, errors: Array, variance: Array) -> Estimates:
+        (k, m), z = self.sizes, errors / np.sqrt(variance)
         return Estimates(
             params, errors, variance, z, self.log_density(z, *params.T[k + m :, :, None])
         )
@@ -143,14 +145,14 @@ class Scoring:
         return gain
 
     def __call__(
-        self, errors: Array, slopes: Array, curvature: Array | None, fresh: bool
+        self, errors: Array, variance: Array, slopes: Array, curvature: Array | None, fresh: bool
     ) -> tuple[Estimates, Array, Array | None]:
         """The estimates, the log variance's gradient and, if `fresh`, each row's scores.
 
         Without a curvature nothing is estimated. Unless `fresh`, the gradient is that of the
         last step, which is as good to first order.
         """
-        at = self._at(np.tile(self.params, (len(errors), 1)), errors, slopes)
+        at = self._state(np.tile(self.params, (len(errors), 1)), errors.copy(), variance)
         parts = self._derivatives(at, slopes)
         moving, current, local = np.arange(len(errors)), at, parts
         for count in range(1, MAX_STEPS + 1) if curvature is not None else ():
