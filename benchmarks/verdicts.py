@@ -152,7 +152,11 @@ def followed(family: str, fault: str, rng: np.random.Generator) -> list[str | No
     """The kind of advice at each step, until there is none."""
     model, kinds = planted(family, fault, rng), []
     for _ in range(1 + STEPS * (fault not in CORRECT)):
-        advice = model.diagnosed(rng).advice
+        try:
+            advice = model.diagnosed(rng).advice
+        except wn.DataError:
+            # The changed model could not be fitted, which counts as a failure.
+            return [*kinds, "no fit"]
         kinds.append(advice and advice.kind)
         if advice is None:
             break

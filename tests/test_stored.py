@@ -43,6 +43,17 @@ def test_format_1_still_opens():
     assert (stored["clime"].lam, len(stored["rate"].pvalues)) == (0.2, 5)
 
 
+def test_format_2_still_opens():
+    stored = pickle.loads((Path(__file__).parent / "data" / "format_2.pickle").read_bytes())
+    assert stored["ljung_box"].pvalue == pytest.approx(0.2251523226837)
+    assert [note.kind for note in stored["ljung_box"].notes] == ["model"]
+    report = stored["comparison"].reports["constant"]
+    assert (report.advice.kind, report.advice.row) == ("break", "1898")
+    assert "after 1898" in report.verdict and len(report.plot().axes) == 3
+    assert "1311.0" in str(stored["comparison"])
+    assert len(stored["table"].to_frame()) == 8 and "58.370" in stored["table"].as_latex()
+
+
 def test_a_newer_format_is_refused(noise):
     result = test_whiteness(noise, "hosking")
     with pytest.raises(pickle.UnpicklingError, match="Upgrade"):

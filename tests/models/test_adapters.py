@@ -24,8 +24,11 @@ pytestmark = doubtful
 DATES = pd.period_range("1970Q1", periods=160, freq="Q")
 Y = pd.DataFrame(autoregression([0.5], errors("normal", 160, 3, rng=3)), DATES, list("abc"))
 A, X, TWO = Y["a"], Y[["c"]], Y[["a", "b"]]
+# arch 7.0 needs contiguous columns.
 R = pd.DataFrame(
-    2 * errors("own_garch", 400, 3, rng=4), pd.bdate_range("2001", periods=400), list("xyz")
+    np.asfortranarray(2 * errors("own_garch", 400, 3, rng=4)),
+    pd.bdate_range("2001", periods=400),
+    list("xyz"),
 )
 QUIET = {"disp": False}
 

@@ -11,6 +11,7 @@ import statsmodels.api as sm
 from arch import arch_model
 from arch.univariate import GARCH, ARCHInMean
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.tsa import api as tsa
 from statsmodels.tsa.deterministic import DeterministicProcess
 from statsmodels.tsa.forecasting.theta import ThetaModel
@@ -264,7 +265,8 @@ def test_glsar_counts_rho_only_when_it_was_estimated():
 def test_a_users_backcast_is_kept():
     fit = ARCHInMean(R, volatility=GARCH()).fit(disp="off", backcast=90.0)
     z, (constant, kappa) = wn.get_residuals(fit).values[:, 0], fit.params.iloc[:2]
-    assert_allclose((R - constant) / (z + kappa), fit.conditional_volatility, rtol=1e-6)
+    sd = (np.asarray(R) - constant) / (z + kappa)
+    assert stats.norm.logpdf(z).sum() - np.log(sd).sum() == pytest.approx(fit.loglikelihood)
 
 
 def test_lapack_prints_nothing():

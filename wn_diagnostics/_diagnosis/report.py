@@ -191,7 +191,7 @@ class Comparison(Stored, Printable):
         fits, reports = self._fits or {}, self.reports.values()
         failed = [name for name, fit in fits.items() if not fit["converged"]]
         rows = [["Rows", *(str(report._serial.nobs) for report in reports)]]
-        rows.append(["Coefficients", *(str(report._serial.model_df) for report in reports)])
+        rows.append(["Lag coefficients", *(str(report._serial.model_df) for report in reports)])
         for key, title in FIGURES.items():
             if any(key in fit for fit in fits.values()):
                 rows.append(

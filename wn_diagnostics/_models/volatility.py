@@ -128,9 +128,18 @@ def _spec(model: Any, names: list[str]) -> dict[str, Any]:
     }
 
 
+def _padded(column: Array, model: Any) -> Array:
+    """A column over all rows. In arch 7.0, fix() keeps only those inside the fit."""
+    if len(column) == len(model._y):
+        return np.asarray(column)
+    padded = np.full(len(model._y), np.nan)
+    padded[slice(*model._fit_indices)] = column
+    return padded
+
+
 def _arch(results: Any) -> Residuals:
     model, params = results.model, np.array(results.params, dtype=float)
-    resid, sd = np.asarray(results.resid), np.asarray(results.conditional_volatility)
+    resid, sd = _padded(results._resid, model), _padded(results._volatility, model)
     inside = np.flatnonzero(~np.isnan(resid))
     if not len(inside):
         raise DataError("The arch fit has no finite residuals. Check its parameters and refit.")
