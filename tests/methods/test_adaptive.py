@@ -6,9 +6,10 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import signal, stats
-from support import airline, ar, normal, said, standardized
+from support import airline, ar, doubtful, normal, said, standardized
 
 import wn_diagnostics as wn
+from wn_diagnostics._methods.adaptive_parts import effective_rows
 from wn_diagnostics._plan.reference import HarmonicMean
 from wn_diagnostics.simulation import autoregression, errors, rejection_rate
 
@@ -184,6 +185,35 @@ def test_many_skewed_series_are_permuted_and_signs_warn():
     assert wn.test_whiteness(fit, n_resamples=19).calibration == "permutation"
     with pytest.warns(wn.CalibrationWarning, match="single pairs were given no weight"):
         wn.test_whiteness(fit, calibration="wild", n_resamples=19)
+
+
+@doubtful
+@pytest.mark.parametrize("fitted", [False, True])
+def test_one_pair_is_found_under_a_shared_volatility(fitted):
+    def run(size, seed, units=1.0):
+        x = errors("variance_break", 200, 20, rng=seed)
+        x[2:, 0] += size * x[:-2, 1]
+        data = sm.tsa.VAR(units * x).fit(1) if fitted else units * x
+        return wn.test_whiteness(data, nlags=3, n_resamples=39, rng=seed)
+
+    # Unscaled, the last quarter of the rows decides, and far fewer of these are found.
+    assert sum(run(0.55, seed).pvalue <= 0.05 for seed in range(20)) >= 16
+    assert sum(run(0.0, seed).pvalue <= 0.05 for seed in range(20)) <= 3
+    result = run(0.9, 0)
+    assert any("scaled" in note for note in result.notes)
+    assert result.pairs.loc[0, "lag"] == 2 and result.details["shape"] == "sparse"
+    assert_allclose(run(0.9, 0, np.logspace(-3, 3, 20)).statistic, result.statistic)
+
+
+def test_the_largest_score_has_a_fair_say_under_heavy_tails():
+    def small(seed):
+        return wn.AdaptiveTest(errors("t3", 140, 40, rng=seed), nlags=1).run(n_resamples=19, rng=0)
+
+    x = standardized(errors("t3", 140, 5, rng=0))
+    w = x[1:, :, None] * x[:-1, None]
+    assert_allclose(effective_rows(x), np.mean((w**2).sum(0) ** 2 / (w**4).sum(0)))
+    # On noise, each shape should weigh most about as often as its share, here a quarter.
+    assert 0.1 < np.mean([small(seed).details["shape"] == "sparse" for seed in range(60)]) < 0.5
 
 
 def test_pairs_name_an_omitted_lag():

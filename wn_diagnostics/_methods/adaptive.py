@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import special
+from scipy.signal import lfilter
 from scipy.sparse.linalg import svds
 
 from .._calibration import draws as mc
@@ -22,7 +23,7 @@ from .._plan.outcome import Outcome
 from .._plan.plan import Job, Lags, Needs, Null, Plan, Settings
 from .._plan.reference import HarmonicMean
 from .._residuals import Residuals, filled, observed_cells, remembered, seasons, shares_regressors
-from .adaptive_parts import COLUMNS, SHAPES, Adaptive, Scores
+from .adaptive_parts import COLUMNS, SHAPES, Adaptive, Scores, effective_rows
 from .base import WhitenessTest
 from .pairs import add_pairs
 
@@ -71,7 +72,7 @@ RULES = (
     rules.Rule(
         lambda e: e.calibration == "permutation" and e.clustering > 3 and e.p >= FEW,
         rules.CLUSTERING.cause + ", which permutation destroys",
-        'Use calibration="resample"; if that also warns, allow for a level of up to 10%',
+        'If the series are skewed, allow for a level of up to 10%; if not, use calibration="wild"',
         resampled=True,
     ),
 )
@@ -109,9 +110,30 @@ def _loading(record: Residuals) -> Array:
     return svds(x, 1, v0=np.cos(np.arange(min(x.shape))))[2][0]
 
 
+@remembered
+def _rows(record: Residuals) -> float:
+    return effective_rows(standardized(record)) if len(record.names) > 1 else np.inf
+
+
+@remembered
+def _calm(record: Residuals) -> Array | None:
+    """One over the volatility that many series share, if it moves much.
+
+    It comes from earlier rows alone, so that unpredictable series stay so when scaled by it.
+    """
+    e = Evidence(record)
+    if e.p < FEW or observed_cells(record) is not None or e.shared_clustering <= 3:
+        return None
+    sizes = np.mean(standardized(record) ** 2, 1)
+    variance = lfilter([0, 0.2], [1, -0.8], sizes, zi=[sizes[:10].mean()])[0] + 0.02
+    return variance[:, None] ** -0.5 if variance.std() > 0.5 * variance.mean() else None
+
+
 def evidence_at(record: Residuals, lags: tuple[int, ...]) -> Array:
     """Minus the log of a rough p-value for each of these lags alone."""
-    statistic = Adaptive(lags, np.ones(len(lags)), frozenset(), True, _loading(record))
+    statistic = Adaptive(
+        lags, np.ones(len(lags)), frozenset(), True, _loading(record), _rows(record)
+    )
     sample = Sample(filled(record), observed_cells(record))
     return np.logaddexp.reduce(statistic.terms(sample)[0], 0)
 
@@ -124,11 +146,15 @@ def _scheme(e: Evidence) -> str:
 
 
 def _adapted(job: Job, scheme: str) -> Job:
-    """Where signs must be flipped all the same, the largest score gets no say."""
-    if not UNIMITATED.fires(Evidence(job.record, job.nlags, scheme)):
+    """Sign flips keep each row's size, so rows can be scaled, but they lose the skewness."""
+    changes: dict[str, Any] = {}
+    if scheme == "wild" and (calm := _calm(job.record)) is not None:
+        changes |= {"scale": calm, "rows": effective_rows(standardized(job.record) * calm)}
+    if UNIMITATED.fires(Evidence(job.record, job.nlags, scheme)):
+        changes["shares"] = tuple(1e-300 if k == "sparse" else x for k, x in SHAPES.items())
+    if not changes:
         return job
-    shares = tuple(1e-300 if name == "sparse" else share for name, share in SHAPES.items())
-    return replace(job, plan=replace(job.plan, statistic=replace(_statistic(job), shares=shares)))
+    return replace(job, plan=replace(job.plan, statistic=replace(_statistic(job), **changes)))
 
 
 def _statistic(job: Job) -> Adaptive:
@@ -149,11 +175,14 @@ def _explain(job: Job, outcome: Outcome, largest: Array, signif: float) -> Outco
         outcome.notes.append(
             Note(f"The strongest evidence is in {WORDS[name]}, at lag {lag}.", "detail")
         )
-    scores = Scores(job.sample, statistic.partialled, statistic.dynamic)
+    scores = plain = Scores(job.sample, statistic.partialled, statistic.dynamic)
+    if statistic.scale is not None:
+        scores = Scores(job.sample, statistic.partialled, statistic.dynamic, statistic.scale)
+        outcome.notes.append(Note("Rows were scaled by the series' shared volatility.", "detail"))
     add_pairs(
         outcome,
         scores,
-        scores.correlations,
+        plain.correlations,
         largest,
         statistic.lags,
         record.names,
@@ -307,4 +336,7 @@ class AdaptiveTest(WhitenessTest):
             calibrations=calibrations,
             self_normalized=True,
         )
-        return replace(plan, prepare=lambda _: replace(plan, statistic=statistic(_loading(record))))
+        return replace(
+            plan,
+            prepare=lambda _: replace(plan, statistic=statistic(_loading(record), _rows(record))),
+        )

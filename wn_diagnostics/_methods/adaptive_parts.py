@@ -84,12 +84,20 @@ class Scores:
     `partialled` that part is taken out, as it would only add to the denominator.
     """
 
-    def __init__(self, sample: Sample, partialled: frozenset[int], dynamic: bool) -> None:
+    def __init__(
+        self, sample: Sample, partialled: frozenset[int], dynamic: bool, scale: Array | None = None
+    ) -> None:
         self._dynamic, self._complete = dynamic, sample.observed is None
         x = standardize(sample.values, sample.observed)
         (self.n, self.p), basis = x.shape[-2:], sample.basis
         if sample.derivatives is not None:
             basis = column_basis(sample.derivatives[..., 0, :], 1e-5)
+        if scale is not None:
+            # The residuals of weighted least squares.
+            span = column_basis(scale if basis is None else scale * basis, 1e-5).astype(x.dtype)
+            x, basis = scale.astype(x.dtype) * x, None if basis is None else span
+            x -= span @ (transpose(span) @ x)
+            x *= np.sqrt(self.n / column_squares(x))
         self._basis = None if basis is None else basis.astype(x.dtype, copy=False)
         self._partialled, self.series = partialled, _Series(x)
         self._free = self.n - (1 if basis is None else basis.shape[-1])
@@ -223,6 +231,19 @@ class Scores:
             )
 
 
+def effective_rows(x: Array) -> float:
+    """The mean over pairs of (sum of w^2)^2 / sum of w^4, for the products w at lag 1."""
+    squares = x * x
+    fourths = squares * squares
+    total = sum(
+        np.sum(
+            cross(squares[:, rows], squares, 1) ** 2 / (cross(fourths[:, rows], fourths, 1) + 1e-30)
+        )
+        for rows in row_blocks(x.shape[1])
+    )
+    return max(float(total) / x.shape[1] ** 2, 1.0)
+
+
 @dataclass(frozen=True)
 class Adaptive:
     """The statistic: each of COLUMNS for each cumulative lag, shape (..., lags, columns)."""
@@ -235,19 +256,24 @@ class Adaptive:
     """Whether the regressors include lags of the series."""
     loading: Array
     """The first principal component, which shuffling the rows does not move."""
+    rows: float = np.inf
+    """The number of rows that a typical score rests on, in effect."""
+    scale: Array | None = None
+    """A factor for each row."""
     shares: tuple[float, ...] = tuple(SHAPES.values())
     _last: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def terms(self, sample: Sample) -> tuple[Array, Array]:
         """The log of weight / p for each shape, (shapes, ..., lags), and what `shapes` gave."""
-        scores = Scores(sample, self.partialled, self.dynamic)
+        scores = Scores(sample, self.partialled, self.dynamic, self.scale)
         raw = np.moveaxis(np.array(list(scores.shapes(self.lags, self.loading)), float), 0, -1)
         chi2, df = raw[3:5]
         tails = np.log(2) + log_ndtr(-np.abs(raw[:3]))
         if scores.p == 1:
             dense = tails[0]
         else:
-            tails[2] += 2 * np.log(scores.p)
+            # Self-normalized sums of few terms have lighter tails than the normal, by this much.
+            tails[2] += 2 * np.log(scores.p) - np.minimum(raw[2] ** 4 / (12 * self.rows), 6)
             # Wilson and Hilferty's cube root.
             dense = log_ndtr((1 - 2 / (9 * df) - np.cbrt(chi2 / df)) * np.sqrt(4.5 * df))
         shares = np.log(self.shares).reshape(-1, *[1] * df.ndim)
