@@ -168,6 +168,7 @@ class Table(Stored, Printable):
         out = [r"\begin{table}[htbp]", r"\centering\small"]
         out += [rf"\caption{{{latex_text(caption)}}}"] if caption is not None else []
         out += [rf"\label{{{label}}}"] if label is not None else []
+        out += [r"\smallskip"] if caption is not None else []
         out += [
             r"\setlength{\tabcolsep}{4pt}",
             rf"\begin{{tabular}}{{lr{'rr@{}l' * len(models)}}}",

@@ -8,6 +8,7 @@ from arch import arch_model
 from arch.data import wti
 from arch.univariate import GARCH, SkewStudent
 from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VECM, AutoReg
+from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from support import airline, ar, normal
 
 import wn_diagnostics as wn
@@ -16,6 +17,7 @@ MACRO = sm.datasets.macrodata.load_pandas().data
 MACRO.index = pd.period_range("1959Q1", periods=len(MACRO), freq="Q")
 NILE = sm.datasets.nile.load_pandas().data.astype({"year": int}).set_index("year")["volume"]
 MONTHS = pd.period_range("2000-01", periods=240, freq="M")
+SEA = sm.datasets.elnino.load_pandas().data.iloc[:, 1:].to_numpy().ravel()
 WALK = (1 + normal(200)).cumsum()
 
 
@@ -44,6 +46,36 @@ CASES = {
         lambda: AutoReg(ar() + np.arange(200) / 40, 1).fit(),
         {"kind": "constant"},
         'trend="ct"',
+    ),
+    "bend": (
+        lambda: AutoReg(ar() + (np.arange(200) / 50) ** 2, 1, trend="ct").fit(),
+        *({"kind": "constant"}, "let the trend bend"),
+    ),
+    "slope": (
+        lambda: sm.OLS(
+            3 * ar() * (np.arange(200) > 120) + normal(200, seed=5), sm.add_constant(ar())
+        ).fit(),
+        *({"kind": "break"}, "A coefficient in the equation of y changes"),
+    ),
+    "smooth season in ETS": (
+        lambda: ETSModel(pd.Series(SEA[:240], MONTHS)).fit(disp=False),
+        *({"kind": "seasonal", "lag": 12}, 'seasonal="add"'),
+    ),
+    "late shift": (
+        lambda: sm.OLS(normal(200) + 4 * (np.arange(200) > 187), np.ones(200)).fit(),
+        *({"kind": "break", "row": "187"}, "step dummy"),
+    ),
+    "seasonal walk": (
+        lambda: AutoReg(pd.Series(ar(240, coefs=[0] * 11 + [1]), MONTHS), 1).fit(),
+        *({"kind": "seasonal", "lag": 12}, "period=12"),
+    ),
+    "applied to another level": (
+        lambda: ARIMA(ar(), order=(1, 0, 0)).fit().apply(ar(200, 2) + 2),
+        *({"kind": "constant"}, "estimate the parameters"),
+    ),
+    "fixed and wrong": (
+        lambda: arch_model(skewed_returns()).fix([0, 0.5, 0.1, 0.85]),
+        *({}, "estimate the parameters"),
     ),
     "lag 7": (
         lambda: AutoReg(pd.Series(ar(240, coefs=[0.4, 0, 0, 0, 0, 0, -0.4]), MONTHS), 1).fit(),
@@ -148,3 +180,9 @@ def test_select_var_order_and_gaps(noise):
     noise[9, 0] = np.nan
     with pytest.raises(wn.MissingDataError, match=r"least squares.*VARMAX"):
         wn.select_var_order(noise, missing="pairwise")
+
+
+def test_a_lasting_cycle_is_no_unit_root():
+    fit = AutoReg(sm.datasets.sunspots.load_pandas().data["SUNACTIVITY"], 9).fit()
+    assert 1 / np.abs(fit.roots).min() > 0.97
+    assert wn.diagnose(fit, rng=0).advice.kind == "variance"

@@ -8,6 +8,9 @@ from .._stored import Stored
 
 SYSTEMS = ("VAR", "VARMAX", "VECM")
 ARIMAS = ("ARIMA", "SARIMAX", "pmdarima", "statsforecast")
+BEND = "let the trend bend, with a power of time as a regressor"
+ESTIMATE = "estimate the parameters on these rows"
+SPLIT = "fit the rows up to {} and the later ones apart"
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,13 @@ def differences(model: ModelInfo) -> int:
 def lacks_constant(model: ModelInfo) -> bool:
     """Whether nothing in the model makes the residuals' mean zero."""
     trend = model.spec.get("trend", "n")
-    return trend == "n" or (model.family == "VECM" and "co" not in trend)
+    return trend == "n" or not model.fitted or (model.family == "VECM" and "co" not in trend)
 
 
 def _constant(model: ModelInfo) -> str:
     family, d = model.family, differences(model)
+    if not model.fitted and model.spec.get("trend", "n") != "n":
+        return ESTIMATE
     if lacks_constant(model):
         term = "a drift" if d else "a constant"
         call = {
@@ -75,11 +80,7 @@ def _constant(model: ModelInfo) -> str:
         return 'add a trend (trend="ct")'
     if family == "VECM" and "l" not in trend:
         return 'add a trend (deterministic="colo")'
-    return (
-        "let the trend bend, with a power of time as a regressor"
-        if d or "t" in trend
-        else "add time as a regressor"
-    )
+    return BEND if d or "t" in trend else "add time as a regressor"
 
 
 def _difference(model: ModelInfo) -> str:
@@ -181,7 +182,7 @@ def remedy(advice: Advice, record: Residuals, several: bool = False, skewed: boo
         "constant": lambda: _constant(model),
         "difference": lambda: _difference(model),
         "break": lambda: (
-            f"fit the rows up to {advice.row} and the later ones apart"
+            SPLIT.format(advice.row)
             if model.has_variance
             else f"add a step dummy that starts after {advice.row}, or split the sample there"
         ),

@@ -149,11 +149,14 @@ def _causes(record: Residuals, sections: dict[str, Section]) -> Iterator[tuple[F
         found.append((cause, section, headline.TERM, [cause.position] * (section != "mean")))
     if (root := causes.unit_root(record)) is not None:
         found.append((root, "stability", headline.ROOT, ()))
+    if not found and (slope := causes.changing_slope(record)) is not None:
+        found.append((slope, "stability", headline.TERM, [slope.position]))
     shape = "distribution" if sections["distribution"].pvalue is not None else "normality"
     if sections[shape].pvalue is not None and (isolated := outliers(record)) is not None:
         found.append((isolated[0], shape, headline.OUTLIERS, isolated[1].tolist()))
     for cause, section, rank, marks in found:
         fault = verdicts.fault(record, cause.advice, cause.evidence)
+        fault = fault._replace(remedy=cause.remedy or fault.remedy)
         yield (
             Finding(section, fault, cause.pvalue, rank, cause.margin, True, tuple(marks)),
             cause.test,
@@ -211,7 +214,7 @@ def diagnose(
     - asymmetry, for arch fits: `SignBiasTest`, adjusted for estimation;
     - normality: scipy's Shapiro-Wilk test of each series, and isolated outliers;
     - mean: a mean of zero and no trend (`ZeroMeanTest`);
-    - stability: `CusumTest`, or `NyblomTest` for arch fits, and unit or explosive roots;
+    - stability: `CusumTest`, or `NyblomTest` for arch fits, slopes that change, and unit roots;
     - distribution, for arch fits: `PearsonTest`, and `JarqueBeraTest` of the fitted distribution.
 
     The verdict allows for the number of sections, and names a cause before its symptoms.

@@ -12,19 +12,25 @@ from arch.unitroot import ADF, KPSS
 from scipy import special
 from statsmodels.tsa.adfvalues import mackinnonp
 
+from .._numerics.lagged import autocorrelations
 from .._numerics.linalg import Array, column_basis, lag_matrix, partial_out, row_squares
 from .._parallel import quietly
 from .._plan.evidence import Evidence, standardized
 from .._plan.reference import SquaredBridges
 from .._residuals import Residuals, filled, regressors_of, remembered, shares_regressors
 from .._tables.dates import label_text
-from .advice import Advice, differences, lacks_constant, member
+from .advice import BEND, SPLIT, Advice, differences, lacks_constant, member
 
 OWN_LAGS = 2
-TRIM = 0.1
+FARTHEST = 60
+TRIM = 0.05
+# A break costs this many times log n: a coefficient, and the search for its date.
+BREAK = 2.6
 FEWEST_ROWS = 25
 # The most series on which a unit-root test is run, and the rows beyond which it thins them.
 SUSPECTS, LONGEST = 5, 20_000
+# The most coefficients that are searched for a change.
+SLOPES = 200
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class Cause:
     margin: float = 0.0
     """By how much it beats its penalty, in twice the log likelihood."""
     position: int | None = None
+    remedy: str | None = None
+    """Where the usual one for its kind of advice would not help."""
 
 
 def _design(record: Residuals) -> Array:
@@ -45,9 +53,23 @@ def _design(record: Residuals) -> Array:
     return np.zeros((n, 0)) if design is None else design.reshape(n, -1)
 
 
-def _beside_lags(record: Residuals, u: Array, constant: bool = True) -> tuple[Array, Array]:
+def _spike(u: Array) -> Array:
+    """The longer lag that stands out from its neighbours, if any, as a column."""
+    n = len(u)
+    r = autocorrelations(u, min(FARTHEST, n // 4) + 1)[:, 0]
+    excess = r[2:-1] - np.maximum(r[1:-2], r[3:])
+    if not len(excess) or excess.max() < 4 / np.sqrt(n):
+        return u[:, :0]
+    lag = int(excess.argmax()) + 3
+    return np.vstack([np.zeros((lag, 1)), u[:-lag]])
+
+
+def _beside_lags(
+    record: Residuals, u: Array, constant: bool = True, far: bool = True
+) -> tuple[Array, Array]:
     """A series less what the regressors and its own lags explain, and their basis."""
     lags = lag_matrix(u, min(OWN_LAGS, len(u) // FEWEST_ROWS))
+    lags = np.hstack([lags, _spike(u)]) if far else lags
     # The first row has no lags, and would pass for a trend or a step in a persistent series.
     others = [np.eye(len(u), 1), np.ones((len(u), int(constant)))]
     basis = column_basis(np.hstack([_design(record), lags, *others]), 1e-7)
@@ -68,7 +90,8 @@ def _ratio(share: float, u: Array, basis: Array) -> float:
 def _shifts(u: Array, basis: Array) -> tuple[Array, Array]:
     """For each column, the largest share that a step explains, and its last row before the step."""
     n = len(u)
-    rows = np.arange(int(TRIM * n), n - int(TRIM * n) - 1)
+    edge = max(int(TRIM * n), min(n // 10, 8))
+    rows = np.arange(edge, n - edge - 1)
     free = rows[:, None] + 1 - row_squares(np.cumsum(basis, 0))[rows]
     # Rows of a larger variance must not pass for a shift.
     squares = np.cumsum(u * u, 0)
@@ -76,10 +99,14 @@ def _shifts(u: Array, basis: Array) -> tuple[Array, Array]:
     variance = (
         squares[rows] / share * (1 - share) + (squares[-1] - squares[rows]) / (1 - share) * share
     )
-    explained = (
-        np.cumsum(u, 0)[rows] ** 2 / np.maximum(free, 1e-3) / np.maximum(variance, squares[-1])
-    )
-    return explained.max(0), rows[explained.argmax(0)]
+    explained = np.cumsum(u, 0)[rows] ** 2 / np.maximum(free, 1e-3)
+    return np.max(explained / np.maximum(variance, squares[-1]), 0), rows[explained.argmax(0)]
+
+
+def _sup_tail(gain: float, searched: int) -> float:
+    """DeLong's (1981) tail of the largest statistic over the dates, with Bonferroni's bound."""
+    tail = np.sqrt(gain / (2 * np.pi)) * np.exp(-gain / 2) * 2 * log(1 / TRIM - 1)
+    return float(min(searched * tail, 1))
 
 
 def _settles(series: Array, term: Array) -> bool:
@@ -107,9 +134,9 @@ def missing_terms(record: Residuals) -> list[Cause]:
         # Near a unit root a series wanders off by itself, and a trend or step seems to fit.
         return 10 * min(max(root, r[j]), 1) ** 4
 
-    def term(values: Array, added: Array, test: str, words: str) -> None:
+    def term(values: Array, added: Array, test: str, words: str, remedy: str | None = None) -> None:
         """Try the term in the series that most needs it, and in the mixture that most does."""
-        trend = added is time
+        trend = added is not ones
         u = partial_out(values, basis if trend else column_basis(_design(record), 1e-7))
         j = int(np.argmax(np.abs(added.T @ u) / (np.linalg.norm(u, axis=0) + 1e-300)))
         tries = [(values[:, [j]], 1, p)]
@@ -120,29 +147,51 @@ def missing_terms(record: Residuals) -> list[Cause]:
             margin = gain - special.chdtri(df, 0.25 / n / searched) - wandering(j) * (trend or 0.3)
             if margin > 0 and (not trend or _settles(series, added)):
                 pvalue, name = searched * special.chdtrc(df, gain), record.names[j]
-                found.append(
-                    Cause(Advice("constant", name), test, pvalue, words.format(name), margin)
-                )
+                advice = Advice("constant", name)
+                found.append(Cause(advice, test, pvalue, words.format(name), margin, None, remedy))
 
     lacking = [lacks_constant(member(record, name)) for name in record.names]
     if any(lacking):
         term(filled(record) * lacking, ones, "LM test of a constant", "The mean of {} is not zero")
     term(x, time, "LM test of a trend", "The residuals of {} trend")
+    bend = time**2 - np.mean(time**2)
+    if np.abs(partial_out(time, basis)).max() < 1e-6 < np.abs(partial_out(bend, basis)).max():
+        term(x, bend, "LM test of a trend", "The trend of {} is not straight", BEND)
     j = int(np.argmax(_shifts(partial_out(x, basis), basis)[0]))
     u, basis = _beside_lags(record, x[:, [j]])
     share, at = (each.item() for each in _shifts(u, basis))
     step = (np.arange(n) > at)[:, None]
     gain, name, row = _ratio(share, u, basis), record.names[j], label_text(record.index[at])
-    if (margin := gain - 2.6 * log(n) - 2 * log(p) - wandering(j)) > 0 and _settles(
+    if (margin := gain - BREAK * log(n) - 2 * log(p) - wandering(j)) > 0 and _settles(
         x[:, [j]], step
     ):
-        # DeLong's (1981) tail of the largest of these statistics.
-        tail = np.sqrt(gain / (2 * np.pi)) * np.exp(-gain / 2) * 2 * log(1 / TRIM - 1)
         words = f"The mean of {name} shifts after {row}"
         found.append(
-            Cause(Advice("break", name, row=row), "sup-LR", min(p * tail, 1), words, margin, at)
+            Cause(Advice("break", name, row=row), "sup-LR", _sup_tail(gain, p), words, margin, at)
         )
     return sorted(found, key=lambda cause: -cause.margin)
+
+
+def changing_slope(record: Residuals) -> Cause | None:
+    """A coefficient that changes, which shifts the mean of its regressor times the residuals."""
+    (n, p), design, x = record.values.shape, _design(record), standardized(record)
+    design = design[:, np.ptp(design, axis=0) > 1e-9 * np.abs(design).max(0, initial=0)]
+    searched = p * design.shape[1]
+    if record.model.has_variance or not 0 < searched <= SLOPES or n < 2 * FEWEST_ROWS:
+        return None
+    design, level = design - design.mean(0), np.full((n, 1), n**-0.5)
+    tries = []
+    for j in range(p):
+        products = _beside_lags(record, x[:, [j]])[0] * design
+        shares, rows = _shifts(products / (np.linalg.norm(products, axis=0) + 1e-300), level)
+        tries.append((shares.max(), j, int(rows[shares.argmax()])))
+    share, j, at = max(tries)
+    gain, name, row = _ratio(share, x, level), record.names[j], label_text(record.index[at])
+    if (margin := gain - BREAK * log(n) - 2 * log(searched)) <= 0:
+        return None
+    words = f"A coefficient in the equation of {name} changes after {row}"
+    advice, pvalue = Advice("break", name, row=row), _sup_tail(gain, searched)
+    return Cause(advice, "sup-LM", pvalue, words, margin, at, SPLIT.format(row))
 
 
 def _stationarity(y: Array, regressors: int) -> tuple[float, float]:
@@ -176,9 +225,10 @@ def _wandering(series: Array, regressors: int) -> tuple[int, float] | None:
 @remembered
 def unit_root(record: Residuals) -> Cause | None:
     """A fitted root at or beyond one, or residuals that wander."""
-    (n, p), model, root = record.values.shape, record.model, Evidence(record).root
+    (n, p), model, e = record.values.shape, record.model, Evidence(record)
     if n < FEWEST_ROWS:
         return None
+    root = e.root if e.root > 1 else e.real_root
     if root > max(0.95, 1 - 14 / n) and model.endog is not None:
         data = np.diff(
             np.reshape(model.endog, (len(model.endog), -1)).astype(float), differences(model), 0
@@ -206,7 +256,6 @@ def has_seasonal_means(record: Residuals, period: int, series: str) -> bool:
     if period > min(n / 3, 60):
         return False
     dummies = np.eye(period)[np.arange(n) % period]
-    gain = _gain(
-        *_beside_lags(record, standardized(record)[:, [record.names.index(series)]]), dummies
-    )
+    u = standardized(record)[:, [record.names.index(series)]]
+    gain = _gain(*_beside_lags(record, u, far=False), dummies)
     return gain > special.chdtri(period - 1, 1e-4 / len(record.names))

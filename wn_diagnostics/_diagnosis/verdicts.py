@@ -17,7 +17,7 @@ from .._report.summary import format_pvalue
 from .._residuals import Residuals, observed_cells
 from .._result import TestResult
 from .._tables.dates import label_text
-from .advice import Advice, member, remedy
+from .advice import ESTIMATE, Advice, member, remedy
 from .causes import has_seasonal_means
 
 
@@ -95,7 +95,8 @@ def stands_out(record: Residuals, period: int, result: TestResult) -> bool:
 def serial(result: TestResult, record: Residuals, periods: Sequence[int]) -> Fault:
     advice, evidence, more, several = _correlation(result, record)
     for period in periods:
-        if result.details["lag"] % period == 0 and stands_out(record, period, result):
+        at_season = any(lag % period == 0 for lag in (result.details["lag"], advice.lag or 1))
+        if at_season and stands_out(record, period, result):
             advice = replace(advice, kind="seasonal", lag=period)
     return fault(record, advice, evidence, more, several=several)
 
@@ -150,6 +151,11 @@ def mean(result: TestResult, record: Residuals, trend: bool) -> Fault:
 
 def stability(result: TestResult, record: Residuals) -> Fault:
     name, row = result.details["series"], result.details["row"]
+    # Scores of the wrong parameters add up to the very end.
+    late = result._arrays["position"] > 0.9 * len(record.values)
+    if result.method == "nyblom" and late and not record.model.fitted:
+        evidence = f"The fixed parameters do not suit {name}"
+        return Fault(Advice("break", name, row=row), evidence, ESTIMATE)
     what = "parameters of {} change, most" if result.method == "nyblom" else "mean of {} shifts,"
     evidence = f"The {what.format(name)} likely after {row}"
     return fault(record, Advice("break", name, row=row), evidence)

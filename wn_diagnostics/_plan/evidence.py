@@ -133,6 +133,11 @@ class Evidence:
         return float(np.abs(self._roots).max())
 
     @property
+    def real_root(self) -> float:
+        """The largest real part among them. A lasting cycle has a large root, but not this."""
+        return float(self._roots.real.max())
+
+    @property
     def df_beyond_lags(self) -> float:
         """About how many of the model's degrees of freedom lie beyond the lags tested."""
         power = 2 * max(self.nlags - self.order + 1, 1)
