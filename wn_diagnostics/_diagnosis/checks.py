@@ -73,7 +73,9 @@ class Battery(NamedTuple):
         # Pooling misses ARCH in one series, and single series miss a weak shared pattern.
         with suppress(DataError, ResourceLimitError):
             if p <= FEW_SERIES:
-                yield Check(ArchLMTest(Checked(record), nlags, per_series=True), verdicts.arch)
+                # The verdict rests on the far tail, where the limit fails under heavy tails.
+                test = ArchLMTest(Checked(record), nlags, per_series=True)
+                yield Check(test, verdicts.arch, Evidence(record).kurtosis > 1)
         # The quadratic forms lose their spread as p nears n.
         with suppress(DataError):
             if 4 * p <= n:
