@@ -1,5 +1,7 @@
 """The one memory budget that sizes tiles and batches."""
 
+import numpy as np
+
 from ._checks import check_between
 from ._exceptions import ResourceLimitError
 
@@ -65,3 +67,12 @@ def check_memory(nbytes: float, what: str, alternative: str) -> None:
 def how_many_fit(item_bytes: float, wanted: int, share: float = 1.0) -> int:
     """How many of `wanted` items fit in a share of the budget; at least one."""
     return max(1, min(wanted, int(_budget * share // max(item_bytes, 1))))
+
+
+def keep_pages(nbytes: float) -> None:
+    """Have the allocator reuse about this much memory from one batch to the next.
+
+    glibc hands freed memory back to the system, and faults it in again, until it has seen a
+    block of such a size (at most 32 MiB) freed. This one is never touched, so it costs nothing.
+    """
+    np.empty(int(min(nbytes, 31 * 2**20)), np.uint8)

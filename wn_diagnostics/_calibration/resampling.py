@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._exceptions import MissingDataError, OptionError
-from .._memory import check_memory, how_many_fit
+from .._memory import check_memory, how_many_fit, keep_pages
 from .._notes import Note
 from .._numerics.linalg import Array, Sample
 from .._parallel import Runner
@@ -16,7 +16,7 @@ from .._plan.evidence import Evidence, independent_shares
 from .._plan.outcome import Outcome
 from .._plan.plan import Job, Needs, Null, Settings
 from .._plan.rules import PILED_UP
-from .._refit.base import Refit, Shuffle, Unfitted
+from .._refit.base import Refit, Shuffle, Unfitted, Wants
 from .._residuals import filled, observed_cells, refit_of
 from .draws import Rank, Tally, stream
 
@@ -75,7 +75,7 @@ class Resampler:
     def draw(self, runner: Runner, n_draws: int, start: int, stop: int) -> list[Array]:
         """Each statistic in draws start to stop; NaN where a refit failed."""
         refit = self.refit
-        numbers = refit.n * (refit.width + 2 * refit.p)
+        numbers = refit.n * (refit.held(self._wants) + 2 * refit.p)
         nbytes = 3 * numbers * np.dtype(self.dtype).itemsize
         nbytes += max(each.needs.memory for each in self.statistics)
         check_memory(nbytes, "One resampled draw", "Use fewer series or the published calibration")
@@ -84,6 +84,7 @@ class Resampler:
         ranges = [(first, min(first + batch, stop)) for first in range(start, stop, batch)]
         prefer = "processes" if refit.slow else "threads"
         threads = how_many_fit(nbytes * batch, len(ranges))
+        keep_pages(nbytes * (ranges[0][1] - start))
         found = runner.map(self, ranges, (stop - start) / n_draws, threads, prefer)
         return [np.concatenate(parts) for parts in zip(*found, strict=True)]
 
@@ -109,8 +110,11 @@ class Resampler:
         uniforms = np.random.Generator(bits).random((stop - start, n + self.refit.spare))
         movable = np.arange(n) if observed is None else np.flatnonzero(observed.all(1))
         shuffle = Shuffle(self.scheme, uniforms[:, :n], uniforms[:, n:], movable, self.dtype)
-        wants = {name for s in self.statistics for name in PARTS if getattr(s.needs, name)}
-        return self.refit(shuffle, frozenset(wants))
+        return self.refit(shuffle, self._wants)
+
+    @property
+    def _wants(self) -> Wants:
+        return frozenset(name for s in self.statistics for name in PARTS if getattr(s.needs, name))
 
 
 def _largest_series(statistic: Callable[[Sample], Array], sample: Sample) -> Array:

@@ -298,6 +298,14 @@ class BatchedRefit(FullRefit):
         drawn = np.interp(NORMALS, GRID, self._quantiles)
         self._curvatures = [self._scoring.curvature(z) for z in (self.errors[:, 0], drawn)]
 
+    def kept(self, wants: Wants) -> int:
+        return 2 + len(wants & {"variance_gradient", "scores"}) * len(self._scoring.params)
+
+    @property
+    def working(self) -> int:
+        # A step makes so many small calls that larger batches gain more than the cache loses.
+        return self.width // 2
+
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         z, scoring = self._shocks(shuffle), self._scoring
         variance = scoring.process.simulate(self._own, z, self._start)

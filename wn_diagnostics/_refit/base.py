@@ -97,6 +97,14 @@ class Refit:
         self.width = self.p
         """Columns of n numbers that a draw holds, for sizing batches."""
 
+    def held(self, wants: Wants) -> int:
+        """The most of those columns that exist at one time."""
+        return self.width
+
+    def kept(self, wants: Wants) -> int:
+        """The columns that outlast the call."""
+        return self.width
+
     @property
     def working(self) -> int:
         """The columns that are worked on at one time, and should stay in the cache."""
@@ -174,9 +182,14 @@ class Joined(Refit):
         ignored = "estimation was ignored for a model that cannot be refitted"
         self.description = "; ".join(dict.fromkeys(m.description or ignored for m in members))
 
+    def held(self, wants: Wants) -> int:
+        # The members are refitted one after another.
+        scratch = max((each.width - each.kept(wants)) * each.n for each in self._members)
+        return (scratch + sum(each.kept(wants) * each.n for each in self._members)) // self.n
+
     @property
     def working(self) -> int:
-        return max(max(member.working for member in self._members), 3 * self.p)
+        return max(max(member.working for member in self._members), self.p)
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         parts = []
