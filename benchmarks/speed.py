@@ -50,9 +50,9 @@ def var(n: int, p: int, order: int, seed: int = 0) -> Any:
     return VAR(autoregression([0.4], errors("normal", n, p, rng=seed))).fit(order)
 
 
-def five(*shape: int) -> Call:
-    """The default test's time depends on its p-value, so it is taken over five samples."""
-    calls = [test(var(*shape, seed)) for seed in range(5)]
+def twenty(*shape: int) -> Call:
+    """The default test's time depends on its p-value, so it is taken over many samples."""
+    calls = [test(var(*shape, seed)) for seed in range(20)]
     return lambda: [call() for call in calls]
 
 
@@ -108,8 +108,8 @@ ROWS = {
         lambda: test(SMALL(), "l2", n_resamples=1000),
         r=(SMALL, "WN_test(y, 2, 1000, method = 'L_2')"),
     ),
-    "default test, 5 VAR(2), p=20, n=300": Row(lambda: five(300, 20, 2), 2, earlier=True),
-    "default test, 5 VAR(12), p=6, n=400": Row(lambda: five(400, 6, 12), 2, earlier=True),
+    "default test, 20 VAR(2), p=20, n=300": Row(lambda: twenty(300, 20, 2), 2, earlier=True),
+    "default test, 20 VAR(12), p=6, n=400": Row(lambda: twenty(400, 6, 12), 2, earlier=True),
     "default test, one series of 100,000 rows": Row(lambda: test(noise(10**5, 1)), 5),
     "default test, one series of 1,000,000 rows": Row(lambda: test(noise(10**6, 1)), earlier=True),
     "`diagnose`, VAR(1), p=100, n=696": Row(

@@ -84,17 +84,20 @@ def whitener(gram: Array) -> Array:
 
 def transform(x: Array, matrix: Array) -> Array:
     """x @ matrix, with time along the fastest axis."""
-    return transpose(transpose(matrix) @ transpose(x))
+    # numpy leaves BLAS out of an outer product, which it then takes several times as long over.
+    product = np.multiply if x.shape[-1] == 1 else np.matmul
+    return transpose(product(transpose(matrix), transpose(x)))
 
 
 def orthonormalize(x: Array) -> Array:
     """The Q of x = QR for columns of full rank; leading columns span leading columns."""
     if x.shape[-1] == 0:
         return x
-    matrix = whitener(transpose(x) @ x)
+    gram = transpose(x) @ x
+    matrix = whitener(gram)
     q = transform(x, matrix)
     # Cholesky QR loses the square of the condition number; a second pass restores it.
-    growth = np.abs(matrix * transpose(np.sqrt(column_squares(x)))).max()
+    growth = np.abs(matrix * np.sqrt(np.einsum("...ii->...i", gram))[..., None]).max()
     if growth**2 * np.finfo(x.dtype).eps > (1e-4 if x.dtype == np.float32 else 1e-12):
         q = transform(q, whitener(transpose(q) @ q))
     return q
