@@ -239,6 +239,7 @@ def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> 
     by_lag = {"lag": lags, "statistic": outcome.statistics, "df": np.full(len(lags), np.nan)}
     by_lag |= {"pvalue": outcome.pvalues, **dict(zip(DEGREES, degrees, strict=False))}
     df: Any = tuple(int(x[-1]) if float(x[-1]).is_integer() else float(x[-1]) for x in degrees)
+    tested = lag_text(lags if job.plan.lags.cumulative else lags[-1:]) if job.nlags else ""
     return TestResult(
         statistic=float(outcome.statistics[-1]),
         pvalue=float(outcome.pvalues[-1]),
@@ -247,8 +248,7 @@ def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> 
         df=df if len(df) == 2 else df[0] if df else None,
         method=job.method,
         title=job.plan.title,
-        null_hypothesis=job.plan.null.value
-        + f" at {lag_text(lags if job.plan.lags.cumulative else lags[-1:])}" * (job.nlags > 0),
+        null_hypothesis=job.plan.null.value + (tested and f" at {tested}"),
         calibration=outcome.calibration,
         distribution=outcome.distribution,
         nlags=job.nlags,
@@ -263,4 +263,5 @@ def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> 
         _details=outcome.details,
         _arrays=outcome.arrays,
         _reaches_level=outcome.reaches_level,
+        _lag_text=tested,
     )

@@ -80,6 +80,7 @@ class TestResult(Stored, Printable):
     _details: dict[str, Any] = field(default_factory=dict)
     _arrays: dict[str, Any] = field(default_factory=dict)
     _reaches_level: bool = True
+    _lag_text: str = ""
 
     @property
     def test_statistic(self) -> float:

@@ -113,7 +113,7 @@ def _tested(name: str, ran: Sequence[Ran], signif: float) -> Section:
     test = f"{best.method}, {best.calibration}"
     if len(methods := dict.fromkeys(result.method for result in results)) > 1:
         test = f"Bonferroni of {', '.join(methods)}"
-    lags = "; ".join(dict.fromkeys(r.null_hypothesis.rpartition(" at ")[2] for r in results))
+    lags = "; ".join(dict.fromkeys(r._lag_text for r in results))
     status, verdict = "pass", PASSED.get(name, f"None found at {lags}.")
     if any(result.conclusion == "inconclusive" for result in results):
         status, verdict = "inconclusive", f"The draws are too few to reject at {signif:g}."

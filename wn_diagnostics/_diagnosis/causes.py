@@ -17,7 +17,7 @@ from .._numerics.linalg import Array, column_basis, lag_matrix, partial_out, row
 from .._parallel import quietly
 from .._plan.evidence import Evidence, standardized
 from .._plan.reference import SquaredBridges
-from .._residuals import Residuals, filled, regressors_of, remembered, shares_regressors
+from .._residuals import Residuals, filled, regressors_of, shares_regressors
 from .._tables.dates import label_text
 from .advice import BEND, SPLIT, Advice, differences, lacks_constant, member
 
@@ -120,7 +120,6 @@ def _first_autocorrelations(record: Residuals) -> Array:
     return np.einsum("ij,ij->j", x[1:], x[:-1]) / len(x)
 
 
-@remembered
 def missing_terms(record: Residuals) -> list[Cause]:
     """A constant, a trend or a step that explains a series better than its own past does."""
     (n, p), x = record.values.shape, standardized(record)
@@ -222,7 +221,6 @@ def _wandering(series: Array, regressors: int) -> tuple[int, float] | None:
     return None
 
 
-@remembered
 def unit_root(record: Residuals) -> Cause | None:
     """A fitted root at or beyond one, or residuals that wander."""
     (n, p), model, e = record.values.shape, record.model, Evidence(record)

@@ -55,7 +55,7 @@ def first_fault(findings: list[Finding], tested: list[str], signif: float) -> Fi
 
 def _lags(section: Section) -> str:
     assert section.result is not None
-    return section.result.null_hypothesis.rpartition(" at ")[2]
+    return section.result._lag_text
 
 
 def headline(

@@ -11,7 +11,7 @@ from scipy import stats
 from .._checks import listing
 from .._methods.adaptive import WORDS, evidence_at
 from .._methods.pairs import MAX_PAIRS
-from .._numerics.lagged import ljung_box
+from .._numerics.lagged import autocorrelations, ljung_box
 from .._numerics.linalg import centre
 from .._report.summary import format_pvalue
 from .._residuals import Residuals, observed_cells
@@ -120,7 +120,9 @@ def _most_clustered(record: Residuals, nlags: int) -> list[str]:
     observed = observed_cells(record)
     sizes = stats.rankdata(np.abs(centre(np.nan_to_num(record.values), observed)), axis=0)
     with np.errstate(invalid="ignore"):
-        strength = np.nan_to_num(ljung_box(sizes, nlags, observed)[-1])
+        strength = np.nan_to_num(
+            ljung_box(autocorrelations(sizes, nlags, observed), len(sizes))[-1]
+        )
     return [record.names[j] for j in np.argsort(-strength)[:3]]
 
 

@@ -152,8 +152,11 @@ def _adapted(job: Job, scheme: str) -> Job:
         changes |= {"scale": calm, "rows": effective_rows(standardized(job.record) * calm)}
     if UNIMITATED.fires(Evidence(job.record, job.nlags, scheme)):
         changes["shares"] = tuple(1e-300 if k == "sparse" else x for k, x in SHAPES.items())
-    if not changes:
-        return job
+    return _changed(job, **changes) if changes else job
+
+
+def _changed(job: Job, **changes: Any) -> Job:
+    """The job with these fields of its statistic replaced."""
     return replace(job, plan=replace(job.plan, statistic=replace(_statistic(job), **changes)))
 
 
@@ -208,10 +211,9 @@ def _ranked(job: Job, draws: Array, signif: float) -> Outcome:
 
 def _limit(job: Job, settings: Settings, runner: Runner) -> Outcome:
     """In a long sample the scores are standard normal, and nearly independent."""
-    statistic, p = _statistic(job), len(job.record.names)
     if job.plan.needs.regressors:
-        statistic = replace(statistic, partialled=frozenset(statistic.lags))
-        job = replace(job, plan=replace(job.plan, statistic=statistic))
+        job = _changed(job, partialled=frozenset(_statistic(job).lags))
+    statistic, p = _statistic(job), len(job.record.names)
     alone = HarmonicMean(statistic.weights[:, None])
     every = HarmonicMean(np.outer(statistic.weights, list(SHAPES.values()))) if p > 1 else alone
     outcome = from_reference(job.statistics[:, 0], every, settings.signif)

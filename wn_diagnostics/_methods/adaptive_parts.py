@@ -14,6 +14,7 @@ from .._numerics.linalg import (
     Sample,
     column_basis,
     column_squares,
+    partial_out,
     row_squares,
     standardize,
     sum_squares,
@@ -96,7 +97,7 @@ class Scores:
             # The residuals of weighted least squares.
             span = column_basis(scale if basis is None else scale * basis, 1e-5).astype(x.dtype)
             x, basis = scale.astype(x.dtype) * x, None if basis is None else span
-            x -= span @ (transpose(span) @ x)
+            x = partial_out(x, span)
             x *= np.sqrt(self.n / column_squares(x))
         self._basis = None if basis is None else basis.astype(x.dtype, copy=False)
         self._partialled, self.series = partialled, _Series(x)

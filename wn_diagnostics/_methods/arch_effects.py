@@ -39,7 +39,7 @@ def ling_li(sample: Sample, nlags: int, trim: float) -> Array:
         kept = int((forms.shape[-2] - 1) * (1 - trim) + 1e-9) + 1
         rows = np.sort(np.argsort(forms, -2, kind="stable")[..., :kept, :], -2)
         forms = np.take_along_axis(forms, rows, -2)
-    return ljung_box(varying(forms), nlags)[..., 0]
+    return ljung_box(autocorrelations(varying(forms), nlags), forms.shape[-2])[..., 0]
 
 
 def ling_li_rank(sample: Sample, nlags: int) -> Array:

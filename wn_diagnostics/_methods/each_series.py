@@ -11,7 +11,7 @@ from scipy import fft
 from .._calibration.asymptotic import asymptotic
 from .._checks import check_between, check_bool
 from .._exceptions import DataError, DegreesOfFreedomError
-from .._numerics.lagged import autocorrelations
+from .._numerics.lagged import autocorrelations, ljung_box
 from .._numerics.linalg import Array, Sample, standardize, transpose
 from .._parallel import Runner
 from .._plan import rules
@@ -41,8 +41,7 @@ def _partial_autocorrelations(r: Array) -> Array:
 def portmanteau(sample: Sample, nlags: int, partials: bool, weighted: bool) -> Array:
     n, lags = sample.values.shape[-2], np.arange(1, nlags + 1)[:, None]
     r = autocorrelations(sample.values, nlags, sample.observed)
-    r = _partial_autocorrelations(r) if partials else r
-    total = n * (n + 2.0) * np.cumsum(r**2 / (n - lags), -2)
+    total = ljung_box(_partial_autocorrelations(r) if partials else r, n)
     # Summing the running sums gives lag l the weight k - l + 1.
     return np.cumsum(total, -2) / lags if weighted else total
 

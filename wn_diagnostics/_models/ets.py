@@ -37,10 +37,7 @@ def _record(results: Any, label: str, smoother: Smoother, *notes: str) -> Residu
             family="ETS",
             period=smoother.period if "season" in smoother.gains else None,
             estimator=smoother,
-            spec={
-                "trend": "t" if "trend" in smoother.gains else "n",
-                "seasonal": smoother.period > 1,
-            },
+            spec={"trend": "t" if "trend" in smoother.gains else "n"},
             converged=converged(results),
             endog=model.endog,
         ),

@@ -83,7 +83,7 @@ def _autoreg(results: Any) -> Residuals:
             label=f"{type(model).__name__}({order})",
             order=order,
             family="AutoReg",
-            spec={"trend": model.trend, "lags": ar_lags, "seasonal": model.seasonal},
+            spec={"trend": model.trend, "lags": ar_lags},
             endog=model.endog,
             fitted=False,
             **periods(model.period if model.seasonal else None, *_deterministic_periods(model)),

@@ -183,13 +183,17 @@ class FullRefit(Refit):
         for b, shocks in enumerate(z):
             fit = self._fit(shocks.copy())
             z[b] = np.nan if fit is None else fit.std_resid
-            if fit is not None:
-                params = np.array(fit.params)
-                shapes[b] = params[k:]
-                if "variance_gradient" in wants:
-                    gradient[b] = Evaluator(fit.model, 0, self.n).variance_gradient(params).T
-                if "scores" in wants:
-                    rows[b] = Evaluator(fit.model, 0, self.n).scores(params).T
+            if fit is None:
+                continue
+            params = np.array(fit.params)
+            shapes[b] = params[k:]
+            if wants.isdisjoint({"variance_gradient", "scores"}):
+                continue
+            evaluator = Evaluator(fit.model, 0, self.n)
+            if "variance_gradient" in wants:
+                gradient[b] = evaluator.variance_gradient(params).T
+            if "scores" in wants:
+                rows[b] = evaluator.scores(params).T
         return self._sample(z, shapes, gradient, rows if "scores" in wants else None, wants)
 
     def _first_value(self) -> float:

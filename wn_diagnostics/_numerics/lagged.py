@@ -88,8 +88,7 @@ def autocorrelations(x: Array, nlags: int, observed: Array | None = None) -> Arr
     return np.stack(terms, -2).astype(float)
 
 
-def ljung_box(x: Array, nlags: int, observed: Array | None = None) -> Array:
-    """Each series' Ljung-Box statistic over lags 1 to k, shape (..., nlags, p)."""
-    n = x.shape[-2]
-    weights = n * (n + 2.0) / (n - np.arange(1, nlags + 1))[:, None]
-    return np.cumsum(weights * autocorrelations(x, nlags, observed) ** 2, -2)
+def ljung_box(r: Array, n: int) -> Array:
+    """The Ljung-Box statistic over lags 1 to k, from (..., nlags, p) correlations of n rows."""
+    weights = n * (n + 2.0) / (n - np.arange(1, r.shape[-2] + 1))[:, None]
+    return np.cumsum(weights * r**2, -2)

@@ -144,19 +144,17 @@ class Scoring:
                 break
         return gain
 
-    def __call__(
-        self, errors: Array, variance: Array, slopes: Array, curvature: Array | None, fresh: bool
-    ) -> tuple[Estimates, Array, Array | None]:
-        """The estimates, the log variance's gradient and, if `fresh`, each row's scores.
-
-        Without a curvature nothing is estimated. Unless `fresh`, the gradient is that of the
-        last step, which is as good to first order.
-        """
-        at = self._state(np.tile(self.params, (len(errors), 1)), errors.copy(), variance)
-        parts = self._derivatives(at, slopes)
+    def _settle(
+        self,
+        at: Estimates,
+        parts: tuple[Array, Array, Array],
+        errors: Array,
+        slopes: Array,
+        curvature: Array,
+    ) -> None:
+        """Step until each draw has settled, updating `at` and the gradient in `parts`."""
         moving, current, local = np.arange(len(errors)), at, parts
-        for count in range(1, MAX_STEPS + 1) if curvature is not None else ():
-            assert curvature is not None
+        for count in range(1, MAX_STEPS + 1):
             step, promised = self._step(current, local, curvature)
             gain = self._climb(at, moving, step, errors, slopes)
             # Where the likelihood was not the quadratic that the step took it for, go on.
@@ -168,7 +166,21 @@ class Scoring:
             current = Estimates(*(x[moving] for x in at))
             local = self._derivatives(current, slopes[:, moving])
             parts[0][moving] = local[0]
-        gradient, slopes, rows = self._derivatives(at, slopes) if fresh else parts
+
+    def __call__(
+        self, errors: Array, variance: Array, slopes: Array, curvature: Array | None, fresh: bool
+    ) -> tuple[Estimates, Array, Array | None]:
+        """The estimates, the log variance's gradient and, if `fresh`, each row's scores.
+
+        Without a curvature nothing is estimated. Unless `fresh`, the gradient is that of the
+        last step, which is as good to first order.
+        """
+        at = self._state(np.tile(self.params, (len(errors), 1)), errors.copy(), variance)
+        parts = self._derivatives(at, slopes)
+        if curvature is not None:
+            self._settle(at, parts, errors, slopes, curvature)
+            parts = self._derivatives(at, slopes) if fresh else parts
+        gradient, slopes, rows = parts
         if not fresh:
             return at, gradient, None
         scores = np.concatenate([gradient * rows[:, :1], rows[:, 2:]], 1)
