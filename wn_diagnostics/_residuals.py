@@ -117,6 +117,11 @@ class ModelInfo:
     converged : bool, default True
     endog : ndarray, optional
         The data to which the model was fitted.
+    response : ndarray, optional
+        For a least squares fit: the (n, p) left-hand side, row by row beside the residuals
+        and weighted as they are. The fitted values are this less the residuals.
+    horizon : int, default 1
+        For forecast errors: how many rows apart two errors must be to share no shock.
 
     Examples
     --------
@@ -141,6 +146,8 @@ class ModelInfo:
     spec: Mapping[str, Any] = field(default_factory=dict, repr=False)
     converged: bool = True
     endog: Array | None = field(default=None, repr=False, compare=False)
+    response: Array | None = field(default=None, repr=False, compare=False, kw_only=True)
+    horizon: int = field(default=1, kw_only=True)
 
     @property
     def is_data(self) -> bool:
@@ -249,13 +256,14 @@ class Residuals(_Remembers):
 
     def _rows(self, rows: slice | Array) -> "Residuals":
         """The record for some of the rows. A refit still estimates on all of them."""
+        estimator = _Derived(self, rows=rows)
         return replace(
             self,
             values=self.values[rows],
             index=self.index[rows],
             regressors=None if self.regressors is None else self.regressors[rows],
             refit=None,
-            model=replace(self.model, estimator=_Derived(self, rows=rows)),
+            model=replace(self.model, estimator=estimator, response=None),
             _origin=None,
         )
 
@@ -265,7 +273,7 @@ class Residuals(_Remembers):
         constant = np.allclose(matrices, matrices[0], rtol=1e-12, atol=0)
         matrices = matrices[0] if constant else np.nan_to_num(matrices)
         mixed = np.any(matrices * (1 - np.eye(len(self.names))))
-        model = replace(self.model, estimator=_Derived(self, matrices=matrices))
+        model = replace(self.model, estimator=_Derived(self, matrices=matrices), response=None)
         return replace(
             self,
             values=values,
@@ -326,6 +334,7 @@ def _still_true(new: Residuals, old: Residuals, values: Array, labels: pd.Index)
                 lag_counts={k: round(c * share) for k, c in model.lag_counts.items()},
                 coefs=model.coefs if whole else None,
                 endog=model.endog if whole else None,
+                response=None,
                 variance_params=[model.variance_params[j] for j in columns if model.has_variance],
                 estimator=_Derived(source, matrices=found[0], shift=found[1]),
             ),
