@@ -39,6 +39,7 @@ from ._methods.each_series import (
     RobustQTest,
 )
 from ._methods.high_dimensional import FrobeniusTest, L2Test, RankMaxTest
+from ._methods.least_squares import *  # noqa: F403
 from ._methods.martingale import MartingaleTest
 from ._methods.max_correlation import MaxCorrelationTest
 from ._methods.norm import NormRankTest, NormTest
@@ -54,6 +55,7 @@ from ._prepare import get_residuals
 from ._report.summary import Summary
 from ._residuals import ModelInfo, Residuals
 from ._result import TestResult
+from ._screen import *  # noqa: F403
 from ._stored import _restore
 
 __version__ = "0.2.0"

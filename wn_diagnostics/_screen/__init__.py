@@ -1,0 +1,1 @@
+"""Testing many series of forecast errors at once."""
