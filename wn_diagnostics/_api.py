@@ -9,7 +9,7 @@ import pandas as pd
 
 from ._checks import check_choice
 from ._exceptions import OptionError, UnsupportedInputError
-from ._methods.base import WhitenessTest
+from ._methods.base import WhitenessTest, run_with
 from ._plan.plan import Settings
 from ._result import TestResult
 
@@ -119,7 +119,8 @@ def test_whiteness(
     0.0579
     """
     test = find_test(method)(data, nlags, **options)
-    return test._run(Settings(signif, calibration, n_resamples, rng, n_jobs, progress, early_stop))
+    settings = Settings(signif, calibration, n_resamples, rng, n_jobs, progress, early_stop)
+    return run_with(test, settings)
 
 
 # pytest would otherwise collect it from any test module that imports it by name.

@@ -20,6 +20,7 @@ from ._exceptions import (
     SingleLagError,
     UnsupportedInputError,
 )
+from ._methods.base import job_of
 from ._notes import warn
 from ._plan.plan import Settings
 from ._prepare import Checked, get_residuals
@@ -266,9 +267,8 @@ def table(
             for name, record in records.items():
                 result: TestResult | str
                 try:
-                    job = test(
-                        record if options else Checked(record), nlags, missing=missing, **options
-                    )._job()
+                    data = record if options else Checked(record)
+                    job = job_of(test(data, nlags, missing=missing, **options))
                     lag_free, how = (
                         not job.nlags,
                         calibration if calibration in offered(job) else None,

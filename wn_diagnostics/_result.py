@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from ._report.plots import Plotted
+
 SHAPES = {
     "own": "each series' own past",
     "factor": "a common factor",
@@ -141,16 +143,10 @@ class TestResult(Stored, Printable):
 
     @property
     def _sample_line(self) -> str:
-        series = self.names[0] if len(self.names) == 1 else f"{len(self.names)} series"
-        first, last = self.sample
-        return f"Sample: {self.model}; {series}, {self.nobs} rows, {first} to {last}."
+        return sample_line_of(self)
 
     def _plotted(self) -> Any:
-        from ._report.plots import Plotted
-
-        by_lag = self._tables["by_lag"]
-        shared = {name: getattr(self, name) for name in Plotted._fields[4:]}
-        return Plotted(by_lag["lag"], by_lag["pvalue"], self._draws, self._arrays, **shared)
+        return plotted(self)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the result as one row, to be concatenated with others."""
@@ -174,7 +170,7 @@ class TestResult(Stored, Printable):
             how = f"{self.calibration}, {self.n_resamples} draws"
         lines = [
             f"H0: {self.null_hypothesis}.",
-            self._sample_line,
+            sample_line_of(self),
             f"Calibration: {how}.",
             f"Conclusion: {self.conclusion}{' H0' * self._reaches_level} at the "
             f"{100 * self.signif:g}% level.",
@@ -231,10 +227,36 @@ class TestResult(Stored, Printable):
         """
         from ._report import plots
 
-        return plots.KINDS[check_choice("kind", kind, plots.KINDS)](self._plotted(), ax)
+        return plots.KINDS[check_choice("kind", kind, plots.KINDS)](plotted(self), ax)
 
     def __repr__(self) -> str:
         return (
             f"<TestResult {self.method}: statistic={format_number(self.statistic)}, "
             f"pvalue={format_pvalue(self.pvalue)}, {self.conclusion}>"
         )
+
+
+def arrays_of(result: TestResult) -> dict[str, Any]:
+    """What the test kept for plots and advice, beyond its public details."""
+    return result._arrays
+
+
+def lag_text_of(result: TestResult) -> str:
+    """The tested lags in words, such as "lags 1 to 10"; empty for a test without lags."""
+    return result._lag_text
+
+
+def sample_line_of(result: TestResult) -> str:
+    """The sentence that names the model, the series and the rows."""
+    series = result.names[0] if len(result.names) == 1 else f"{len(result.names)} series"
+    first, last = result.sample
+    return f"Sample: {result.model}; {series}, {result.nobs} rows, {first} to {last}."
+
+
+def plotted(result: TestResult) -> "Plotted":
+    """The result as the plain values that the plots draw. It imports matplotlib."""
+    from ._report.plots import Plotted
+
+    by_lag = result._tables["by_lag"]
+    shared = {name: getattr(result, name) for name in Plotted._fields[4:]}
+    return Plotted(by_lag["lag"], by_lag["pvalue"], result._draws, result._arrays, **shared)

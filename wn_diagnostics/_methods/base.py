@@ -100,7 +100,7 @@ class WhitenessTest(ABC):
         """
 
     def _job(self) -> Job:
-        return Job(self.method, self.plan(self._record, self._nlags), self._record, self._nlags)
+        return job_of(self)
 
     def run(
         self,
@@ -147,9 +147,19 @@ class WhitenessTest(ABC):
             If the calibration is known to be unreliable for data like these.
         """
         settings = Settings(signif, calibration, n_resamples, rng, n_jobs, progress, early_stop)
-        return self._run(settings)
+        return run_with(self, settings)
 
     def _run(self, settings: Settings) -> TestResult:
-        result, problems = evaluate(self._job(), settings)
-        warn(problems)
-        return result
+        return run_with(self, settings)
+
+
+def job_of(test: WhitenessTest) -> Job:
+    """The test's plan, bound to its record and lags."""
+    return Job(test.method, test.plan(test._record, test._nlags), test._record, test._nlags)
+
+
+def run_with(test: WhitenessTest, settings: Settings) -> TestResult:
+    """Run the test, and raise its warnings at the caller's line."""
+    result, problems = evaluate(job_of(test), settings)
+    warn(problems)
+    return result
