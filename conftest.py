@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from arch import arch_model
 from arch.data import sp500
 from statsmodels.datasets import macrodata
@@ -66,7 +67,7 @@ def noise():
 @pytest.fixture(autouse=True)
 def _example_names(request, doctest_namespace):
     if isinstance(request.node, pytest.DoctestItem):
-        doctest_namespace["wn"] = wn
+        doctest_namespace.update(np=np, pd=pd, sm=sm, wn=wn)
         for name in ("macro", "var_fit", "garch_fit", "noise"):
             doctest_namespace[name] = request.getfixturevalue(name)
 
