@@ -12,6 +12,11 @@ from .._residuals import Residuals, filled, observed_cells, remembered
 
 # Below this bound on their size, the roots need not be found one by one.
 SMALL_ROOT = 0.75
+# Under a unit root, n (1 - root) of an autoregression with a constant is below 14 in 95% of
+# samples (Dickey and Fuller's table), so the data cannot tell such a root from one.
+UNIT_ROOT_REACH = 14
+# In a very short sample that bound would take in roots that are plainly stationary.
+LEAST_UNIT_ROOT = 0.8
 
 
 @remembered
@@ -131,6 +136,11 @@ class Evidence:
     def root(self) -> float:
         """The largest modulus among the fitted autoregression's roots; 0 if there is none."""
         return float(np.abs(self._roots).max())
+
+    @property
+    def near_unit_root(self) -> bool:
+        """Whether the sample is too short to tell the largest root from one, or it exceeds one."""
+        return self.root > max(1 - UNIT_ROOT_REACH / self.n, LEAST_UNIT_ROOT)
 
     @property
     def real_root(self) -> float:

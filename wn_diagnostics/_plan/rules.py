@@ -65,7 +65,7 @@ def heavy_tails(fires: Callable[[Evidence], bool]) -> Rule:
 CLUSTERING = Rule(_clustered, "the variance {e.changes} over time (conditional heteroskedasticity)")
 EXTREME_TAILS = heavy_tails(lambda e: e.kurtosis > 25)
 UNIT_ROOT = Rule(
-    lambda e: e.p > 1 and e.root > max(1 - 14 / e.n, 0.8),
+    lambda e: e.p > 1 and e.near_unit_root,
     "the model is at or near a unit root (largest root {e.root:.2f})",
     RESAMPLE + ', method="lm", or a VECM',
 )
