@@ -7,6 +7,9 @@ from support import FOR_VOLATILITY, E, W, ar, doubtful, normal, said
 
 import wn_diagnostics as wn
 from wn_diagnostics._api import METHODS
+from wn_diagnostics._methods.least_squares.regression import REQUIRES
+
+FOR_LEAST_SQUARES = [method for method, test in METHODS.items() if test.requires == REQUIRES]
 
 
 def test_results_name_their_null():
@@ -42,7 +45,7 @@ def test_bad_options_are_named(options, message):
         wn.test_whiteness(W, **options)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [m for m in METHODS if m not in FOR_LEAST_SQUARES])
 @pytest.mark.parametrize(
     "data",
     [
@@ -80,8 +83,9 @@ def test_awkward_data_give_a_pvalue_or_our_error(method, data, calibration):
 
 @doubtful
 @pytest.mark.parametrize("method", METHODS)
-def test_running_changes_nothing_on_the_test(method, short_garch, other_garch):
-    test = METHODS[method]([short_garch, other_garch])
+def test_running_changes_nothing_on_the_test(method, short_garch, other_garch, var_fit):
+    data = var_fit if method in FOR_LEAST_SQUARES else [short_garch, other_garch]
+    test = METHODS[method](data, **({"after": "1980Q1"} if method == "chow" else {}))
     before = dict(vars(test))
     first, second = (test.run(calibration="resample", n_resamples=5, rng=0) for _ in range(2))
     assert vars(test) == before

@@ -11,15 +11,24 @@ from support import FOR_VOLATILITY, doubtful, normal
 
 import wn_diagnostics as wn
 from wn_diagnostics._api import METHODS
+from wn_diagnostics._methods.base import job_of
+from wn_diagnostics._methods.least_squares.regression import REQUIRES
 from wn_diagnostics.simulation import autoregression
 
 pytestmark = doubtful
 
-GENERAL = [method for method in METHODS if method not in FOR_VOLATILITY]
+# Those for least squares fits have these properties tested in test_least_squares.py.
+GENERAL = [
+    method
+    for method, test in METHODS.items()
+    if method not in FOR_VOLATILITY and test.requires != REQUIRES
+]
 # These two are defined in the data's units.
 UNIT_FREE = [method for method in GENERAL if method not in ("rank_max", "frobenius")]
 WITH_LAGS = [
-    m for m in GENERAL if METHODS[m](normal(200, 3))._nlags and m not in ("tiao_box", "sign_bias")
+    m
+    for m in GENERAL
+    if job_of(METHODS[m](normal(200, 3))).nlags and m not in ("tiao_box", "sign_bias")
 ]
 
 
@@ -53,7 +62,7 @@ def test_column_order(noise, method):
 @pytest.mark.parametrize("method", GENERAL)
 def test_a_stack_equals_a_loop(method):
     stack = np.random.default_rng(0).standard_normal((3, 80, 2))
-    jobs = [METHODS[method](sample)._job() for sample in stack]
+    jobs = [job_of(METHODS[method](sample)) for sample in stack]
     together = jobs[0].plan.statistic(replace(jobs[0].sample, values=stack))
     assert_allclose(together, [job.statistics for job in jobs], rtol=1e-9)
 

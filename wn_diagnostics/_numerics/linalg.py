@@ -1,13 +1,23 @@
 """Centring, whitening and projection over stacks of samples, shape (..., n, p)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_lapack_funcs
 
 Array = NDArray[Any]
+
+
+class Rebuilt(NamedTuple):
+    """The data behind a stack of least squares draws. Few tests ask, so it is made on demand."""
+
+    change: Callable[[], Array]
+    """(..., order + n, p) rebuilt series less the observed one, with the presample rows."""
+    regressors: Callable[[], Array] | None
+    """(..., n, d) regressors, or None if they are the observed ones in every draw."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,8 @@ class Sample:
     """(..., p, n, d) derivatives of each row's log likelihood, padded likewise."""
     normal_scores: Array | None = None
     """(..., n, p) normal quantiles at the values of the fitted distribution function."""
+    rebuilt: Rebuilt | None = None
+    """For the draws of a least squares fit: the data on which it was fitted again."""
 
 
 def transpose(x: Array) -> Array:
@@ -118,6 +130,21 @@ def column_basis(x: Array, tolerance: float = 1e-11) -> Array:
     left, singular, _ = np.linalg.svd(x / np.where(norms > 0, norms, 1), full_matrices=False)
     keep = singular > tolerance * singular[..., :1]
     return left[:, keep] if x.ndim == 2 else left * keep[..., None, :]
+
+
+def strong_directions(x: Array, tolerance: float) -> Array:
+    """An orthonormal basis for columns of comparable size; lost directions are zero columns.
+
+    Unlike `column_basis` it does not rescale the columns, so one that holds only rounding error
+    adds nothing. `tolerance` is relative to the largest singular value, and at least 1e-7.
+    """
+    wide = x.shape[-1] > x.shape[-2]
+    values, vectors = np.linalg.eigh(x @ transpose(x) if wide else transpose(x) @ x)
+    kept = values > tolerance**2 * values[..., -1:]
+    if wide:
+        return vectors * kept[..., None, :]
+    roots = np.sqrt(np.where(kept, values, np.inf))
+    return transform(x, vectors / roots[..., None, :])
 
 
 def partial_out(x: Array, basis: Array) -> Array:

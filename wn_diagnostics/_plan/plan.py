@@ -42,11 +42,24 @@ class Null(Enum):
     NORMALITY = "The errors are normal"
     DISTRIBUTION = "The errors have the fitted distribution"
     COVERAGE = "The value at risk is exceeded independently, at its stated rate"
+    NO_FIRST_ORDER_CORRELATION = "No serial correlation at lag 1"
+    LINEARITY = "The mean is linear in the regressors"
+    HOMOSKEDASTICITY = "The errors have a constant variance (homoskedasticity)"
+    CONSTANT_COEFFICIENTS = "The coefficients are the same throughout the sample"
+    CONSTANT_VARIANCE = "The variance is the same throughout the sample"
 
     @property
     def of_mean(self) -> bool:
         """Whether it leaves the variance free, so that signs may be flipped."""
-        return self in (Null.NO_CORRELATION, Null.MARTINGALE, Null.ZERO_MEAN, Null.CONSTANT_MEAN)
+        return self in (
+            Null.NO_CORRELATION,
+            Null.NO_FIRST_ORDER_CORRELATION,
+            Null.MARTINGALE,
+            Null.ZERO_MEAN,
+            Null.CONSTANT_MEAN,
+            Null.LINEARITY,
+            Null.CONSTANT_COEFFICIENTS,
+        )
 
     @property
     def schemes(self) -> tuple[str, ...]:

@@ -1,9 +1,12 @@
 """Rebuilding and re-estimating models that are fitted by least squares, all draws at once."""
 
+from functools import partial
+
 import numpy as np
 
 from .._numerics.linalg import (
     Array,
+    Rebuilt,
     Sample,
     column_basis,
     orthonormalize,
@@ -85,7 +88,10 @@ class LeastSquares(Refit):
     ) -> None:
         super().__init__(resid)
         self._order = len(y) - self.n
-        self._fixed, self._lag_map = column_basis(fixed), lag_map
+        self._observed = y
+        self._fixed_columns = fixed
+        self._fixed = column_basis(fixed)
+        self._lag_offset = lag_offset
         lags = stacked_lags(y, self._order)
         dynamic = lags if lag_map is None else lags @ lag_map + lag_offset
         basis = column_basis(side_by_side(self._fixed, dynamic))
@@ -145,7 +151,18 @@ class LeastSquares(Refit):
             y = transpose(np.ascontiguousarray(transpose(self._recursion(self._start, y))))
         resid, basis = self._estimate(y, self._fixed.astype(dtype))
         resid *= self._unit.astype(dtype)
-        return Sample(resid, basis=basis)
+        regressors = partial(self._regressors, y) if self._order else None
+        return Sample(resid, basis=basis, rebuilt=Rebuilt(partial(self._change, y), regressors))
+
+    def _change(self, y: Array) -> Array:
+        return y * self._unit - self._observed
+
+    def _regressors(self, y: Array) -> Array:
+        """The draws' regressors, each column up to a factor."""
+        dynamic = stacked_lags(y, self._order)
+        if self._lag_map is not None:
+            dynamic = transform(dynamic, self._lag_map) + self._lag_offset
+        return side_by_side(self._fixed_columns, dynamic)
 
     def _estimate(self, y: Array, fixed: Array) -> tuple[Array, Array]:
         dynamic = stacked_lags(y, self._order)

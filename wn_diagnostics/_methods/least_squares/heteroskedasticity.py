@@ -1,0 +1,299 @@
+"""Tests that the variance of the errors does not depend on the regressors."""
+
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from ..._checks import check_bool
+from ..._exceptions import DegreesOfFreedomError, InsufficientDataError
+from ..._memory import check_memory
+from ..._numerics.linalg import (
+    Array,
+    Sample,
+    centre,
+    column_squares,
+    orthonormalize,
+    side_by_side,
+    strong_directions,
+    sum_squares,
+    transpose,
+    varying,
+)
+from ..._plan import rules
+from ..._plan.plan import Lags, Null, Plan
+from ..._residuals import Residuals, remembered
+from ..base import WhitenessTest
+from .regression import REQUIRES, Regression, has_new_regressors, regression_of
+
+Terms = Literal["levels", "squares", "products"]
+"""How far the terms of the auxiliary regression go. Each kind includes those before it."""
+
+# Weaker directions among the terms are repeats, such as the square of a dummy.
+REPEATED = 1e-6
+# A regressor that varies by less than this share of its size is a constant.
+ROUNDING = 1e-12
+# Copies of the terms that exist while their basis is found.
+COPIES = 4
+FEWER_TERMS = "Use cross=False, or 'breusch_pagan'"
+
+
+def _standardized(regressors: Array) -> Array:
+    """Centred columns with a mean square of one; a constant becomes zero."""
+    centred = centre(regressors)
+    sd = np.sqrt(column_squares(centred) / centred.shape[-2])
+    size = np.abs(regressors).max(-2, keepdims=True)
+    return centred / np.where(sd > ROUNDING * size, sd, np.inf)
+
+
+def _term_basis(regression: Regression, sample: Sample, terms: Terms) -> Array:
+    """(..., n, s) orthonormal basis of the centred terms, with zero columns for the repeats."""
+    # The levels and products of a basis span those of the regressors, whatever their units.
+    levels = centre(regression.basis_in(sample)) * np.sqrt(regression.nobs)
+    if terms == "levels":
+        return strong_directions(levels, REPEATED)
+    if terms == "squares":
+        second = _standardized(regression.regressors_in(sample)) ** 2
+    else:
+        i, j = np.triu_indices(levels.shape[-1])
+        second = levels[..., i] * levels[..., j]
+    return strong_directions(side_by_side(levels, centre(second)), REPEATED)
+
+
+def _most_terms(regression: Regression, terms: Terms) -> int:
+    k = regression.rank
+    if terms == "levels":
+        return k
+    return k + (regression.regressors.shape[1] if terms == "squares" else k * (k + 1) // 2)
+
+
+@remembered
+def _observed_terms(record: Residuals, method: str, terms: Terms) -> Array:
+    """The basis of the observed terms, once it is clear that they leave something to test."""
+    regression = regression_of(record, method)
+    n = regression.nobs
+    if regression.rank == regression.has_constant:
+        raise DegreesOfFreedomError(
+            f"{method!r} relates the variance to the regressors, and this fit has none but a "
+            "constant. To test whether the variance changes over time, use 'cusum_squares' or "
+            "'arch_lm'."
+        )
+    most = _most_terms(regression, terms)
+    advice = FEWER_TERMS if terms == "products" else "Use fewer regressors"
+    check_memory(8.0 * COPIES * n * most, f"{method!r} with {most} terms", advice)
+    basis = _term_basis(regression, Sample(record.values), terms)
+    basis = basis[:, basis.any(0)]
+    if basis.shape[1] >= n - 1:
+        raise InsufficientDataError(
+            f"Too few rows. The {regression.rank} regressors give {method!r} so many terms that "
+            f"they fit all {n} squared residuals exactly. {advice}."
+        )
+    return basis
+
+
+def _terms_in(sample: Sample, regression: Regression, terms: Terms, observed: Array) -> Array:
+    return _term_basis(regression, sample, terms) if has_new_regressors(sample) else observed
+
+
+def each_equation(
+    sample: Sample, regression: Regression, terms: Terms, observed: Array, studentize: bool
+) -> Array:
+    squares = regression.resid_in(sample) ** 2
+    squares /= squares.mean(-2, keepdims=True)
+    basis = _terms_in(sample, regression, terms, observed)
+    explained = column_squares(transpose(basis) @ (squares - 1))
+    if not studentize:
+        return explained / 2
+    return regression.nobs * explained / column_squares(varying(squares) - 1)
+
+
+def whole_system(sample: Sample, regression: Regression, terms: Terms, observed: Array) -> Array:
+    resid = orthonormalize(regression.resid_in(sample))
+    i, j = np.triu_indices(resid.shape[-1])
+    products = orthonormalize(centre(varying(resid[..., i] * resid[..., j])))
+    basis = _terms_in(sample, regression, terms, observed)
+    return regression.nobs * sum_squares(transpose(basis) @ products)[..., None]
+
+
+class BreuschPaganTest(WhitenessTest):
+    r"""Breusch-Pagan test of the null hypothesis that the errors have a constant variance.
+
+    It finds a variance that rises or falls with a regressor. The equations of a VAR or VECM are
+    tested one by one, and combined by Holm's method.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. `data` is a least squares fit. The test has no lags.
+    studentize : bool, default True
+        Koenker's form, which allows any distribution of the errors. False gives the original
+        form, which needs normal errors.
+
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` is not a least squares fit.
+    DegreesOfFreedomError
+        If the only regressor is a constant.
+
+    See Also
+    --------
+    WhiteTest : Also uses the squares and products of the regressors.
+    ArchLMTest : A variance that depends on past errors.
+
+    Notes
+    -----
+    The squared residuals are regressed on a constant and the regressors. Koenker's statistic is
+    :math:`n R^2`. The original is half the explained sum of squares of
+    :math:`u_t^2 / \overline{u^2}`. Both are chi-square, with a degree of freedom for each
+    regressor but the constant. ``calibration="resample"`` permutes the errors.
+
+    References
+    ----------
+    Breusch and Pagan (1979), Econometrica 47, 1287-1294. Koenker (1981), Journal of
+    Econometrics 17, 107-112.
+
+    Examples
+    --------
+    >>> import numpy as np, statsmodels.api as sm
+    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
+    >>> fit = sm.OLS(growth["realgdp"], sm.add_constant(growth[["realcons", "realinv"]])).fit()
+    >>> result = wn.BreuschPaganTest(fit).run()
+    >>> round(result.statistic, 3), result.df, round(result.pvalue, 3)
+    (2.694, 2, 0.26)
+    """
+
+    method = "breusch_pagan"
+    aliases = ("bp", "koenker", "breusch_pagan_godfrey", "hettest")
+    requires = REQUIRES
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, studentize: bool = True, **common: Any
+    ) -> None:
+        self._studentize = check_bool("studentize", studentize)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        regression = regression_of(record, self.method)
+        observed = _observed_terms(record, self.method, "levels")
+        statistic = partial(
+            each_equation,
+            regression=regression,
+            terms="levels",
+            observed=observed,
+            studentize=self._studentize,
+        )
+        return Plan(
+            "Breusch-Pagan test",
+            Null.HOMOSKEDASTICITY,
+            statistic,
+            (rules.EXTREME_TAILS,),
+            df=lambda _: np.full((1, 1), observed.shape[1]),
+            needs=regression.needs(0, COPIES * (regression.rank + len(record.names))),
+            lags=Lags(0),
+        )
+
+
+class WhiteTest(WhitenessTest):
+    r"""White's test of the null hypothesis that the errors have a constant variance.
+
+    It finds a variance that depends on the regressors in almost any way. For a VAR or VECM it
+    tests all the variances and covariances together.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. `data` is a least squares fit. The test has no lags.
+    cross : bool, default True
+        Use the products of different regressors, besides their levels and squares.
+    per_series : bool, default False
+        Test each equation of a system alone, and combine them by Holm's method.
+
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` is not a least squares fit.
+    DegreesOfFreedomError
+        If the only regressor is a constant.
+    InsufficientDataError
+        If there are no more rows than terms. ``cross=False`` needs far fewer.
+
+    See Also
+    --------
+    BreuschPaganTest : Uses the levels alone, and has more power against a monotone variance.
+
+    Notes
+    -----
+    The squared residuals are regressed on a constant and :math:`s` terms, and
+    :math:`n R^2 \sim \chi^2(s)`. Repeated terms, such as the square of a dummy, are not counted.
+    A system of :math:`p` equations has :math:`v = p(p + 1) / 2` products of residuals. With
+    :math:`W_0` their covariance matrix and :math:`W_1` what the terms leave of it,
+
+    .. math:: n \{v - \mathrm{tr}(W_1 W_0^{-1})\} \sim \chi^2(vs).
+
+    ``calibration="resample"`` permutes the errors.
+
+    References
+    ----------
+    White (1980), Econometrica 48, 817-838. Kelejian (1982), Journal of Econometrics 20, 325-333.
+
+    Examples
+    --------
+    >>> import numpy as np, statsmodels.api as sm
+    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
+    >>> fit = sm.OLS(growth["realgdp"], sm.add_constant(growth[["realcons", "realinv"]])).fit()
+    >>> result = wn.WhiteTest(fit).run()
+    >>> round(result.statistic, 3), result.df, round(result.pvalue, 3)
+    (9.733, 5, 0.083)
+    """
+
+    method = "white"
+    aliases = ("imtest", "varlmhet")
+    requires = REQUIRES
+
+    def __init__(
+        self,
+        data: Any,
+        nlags: int | None = None,
+        *,
+        cross: bool = True,
+        per_series: bool = False,
+        **common: Any,
+    ) -> None:
+        self._terms: Terms = "products" if check_bool("cross", cross) else "squares"
+        self._per_series = check_bool("per_series", per_series)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        regression = regression_of(record, self.method)
+        observed = _observed_terms(record, self.method, self._terms)
+        count = observed.shape[1]
+        columns = COPIES * _most_terms(regression, self._terms)
+        p = len(record.names)
+        shared: dict[str, Any] = {
+            "regression": regression,
+            "terms": self._terms,
+            "observed": observed,
+        }
+        if p == 1 or self._per_series:
+            statistic = partial(each_equation, studentize=True, **shared)
+            df = np.full((1, 1), count)
+            needs = regression.needs(0, columns + COPIES * p, FEWER_TERMS)
+        else:
+            products = p * (p + 1) // 2
+            statistic = partial(whole_system, **shared)
+            df = np.full(1, count * products)
+            advice = "Use cross=False or per_series=True"
+            needs = regression.needs(count + products + 1, columns + COPIES * products, advice)
+            needs = needs._replace(inverse=True)
+        return Plan(
+            "White test",
+            Null.HOMOSKEDASTICITY,
+            statistic,
+            (rules.EXTREME_TAILS,),
+            df=lambda _: df,
+            needs=needs,
+            lags=Lags(0),
+        )

@@ -1,0 +1,199 @@
+"""Ramsey's RESET."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._checks import check_choice, check_int
+from ..._exceptions import DegreesOfFreedomError, OptionError
+from ..._numerics.linalg import Array, Sample, partial_out, row_squares, transpose
+from ..._plan.plan import Lags, Null, Plan
+from ..._plan.reference import FisherF
+from ..._prepare import check_rows
+from ..._residuals import Residuals, remembered
+from ..base import WhitenessTest
+from . import doubts
+from .regression import REQUIRES, Regression, regression_of
+
+COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3")
+# A power adds nothing if the regressors leave less than this share of its length.
+NEW_DIRECTION = 1e-9
+# Fitted values that vary by less than this share of their size are constant but for rounding.
+ROUNDING = 1e-11
+
+
+def _added_directions(regression: Regression, sample: Sample, powers: tuple[int, ...]) -> Array:
+    """(..., p, n, q) orthonormal columns that the powers add to each equation's regressors.
+
+    A power that adds nothing gives a column of zeros.
+    """
+    fitted = transpose(regression.fitted_in(sample))[..., None]
+    basis = regression.basis_in(sample)[..., None, :, :]
+    size = np.abs(fitted).max(-2, keepdims=True)
+    varies = np.ptp(fitted, axis=-2, keepdims=True) > ROUNDING * size
+    if regression.has_constant and powers == tuple(range(2, len(powers) + 2)):
+        # Centring then leaves the span as it is, and keeps its digits when y has a high level.
+        fitted = fitted - fitted.mean(-2, keepdims=True)
+        size = np.abs(fitted).max(-2, keepdims=True)
+    fitted = fitted / np.where(varies, size, np.inf)
+
+    added = np.zeros((*fitted.shape[:-1], len(powers)))
+    for j, power in enumerate(powers):
+        column = fitted**power
+        before = np.linalg.norm(column, axis=-2, keepdims=True)
+        # The second pass removes what rounding left of the first.
+        for _ in range(2):
+            column = partial_out(partial_out(column, basis), added[..., :j])
+        after = np.linalg.norm(column, axis=-2, keepdims=True)
+        added[..., j : j + 1] = column / np.where(after > NEW_DIRECTION * before, after, np.inf)
+    return added
+
+
+def _squared_errors(resid: Array, leverage: Array, dof: Array, cov_type: str) -> Array:
+    """Each row's error variance as the robust covariance estimates it."""
+    squares = resid**2
+    if cov_type == "HC0":
+        return squares
+    if cov_type == "HC1":
+        return squares * resid.shape[-2] / dof[..., None, None]
+    freedom = np.maximum(1 - leverage, doubts.LEAST_FREEDOM)
+    return squares / (freedom if cov_type == "HC2" else freedom**2)
+
+
+def reset(sample: Sample, regression: Regression, powers: tuple[int, ...], cov_type: str) -> Array:
+    added = _added_directions(regression, sample, powers)
+    used = added.any(-2)
+    count = used.sum(-1)
+    dof = regression.nobs - regression.rank - count
+    resid = transpose(regression.resid_in(sample))[..., None]
+    coefs = transpose(added) @ resid
+    left = resid - added @ coefs
+    if cov_type == "nonrobust":
+        wald = np.sum(coefs**2, (-2, -1)) * dof / np.sum(left**2, (-2, -1))
+    else:
+        leverage = row_squares(regression.basis_in(sample))[..., None, :, :] + row_squares(added)
+        cov = transpose(added) @ (added * _squared_errors(left, leverage, dof, cov_type))
+        # An unused power has a coefficient of zero, so any variance will do for it.
+        cov += np.eye(len(powers)) * ~used[..., None]
+        wald = np.sum(coefs * np.linalg.solve(cov, coefs), (-2, -1))
+    return (wald / count)[..., None, :]
+
+
+@remembered
+def _observed_directions(record: Residuals, powers: tuple[int, ...]) -> Array:
+    return _added_directions(regression_of(record, "reset"), Sample(record.values), powers)
+
+
+def _checked_powers(powers: Any) -> tuple[int, ...]:
+    listed = list(powers) if isinstance(powers, Iterable) else []
+    if not listed:
+        raise OptionError(f"powers must list one or more powers, such as (2, 3); got {powers!r}.")
+    return tuple(sorted({check_int("Each of powers", power, 2) for power in listed}))
+
+
+class ResetTest(WhitenessTest):
+    r"""Ramsey's RESET of the null hypothesis that the mean is linear in the regressors.
+
+    It finds a curve or an interaction that the regression lacks. The equations of a VAR or VECM
+    are tested one by one, and combined by Holm's method.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. `data` is a least squares fit. The test has no lags.
+    powers : sequence of int, default (2, 3)
+        The powers of the fitted values that are added to the regression.
+    cov_type : {None, "HC0", "HC1", "HC2", "HC3"}
+        By default the usual F test, which assumes a constant variance. The others give the Wald
+        test with that heteroskedasticity-robust covariance, divided by the number of powers.
+
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` is not a least squares fit.
+    DegreesOfFreedomError
+        If the powers add nothing, as when the regressors are a constant and one dummy.
+
+    See Also
+    --------
+    WhiteTest : Whether the variance is constant.
+    MartingaleTest : Nonlinear dependence on the past, for any residuals.
+
+    Notes
+    -----
+    With :math:`k` regressors, :math:`q` powers, and the residual sums of squares :math:`S_0`
+    without them and :math:`S_1` with them,
+
+    .. math:: F = \frac{(S_0 - S_1) / q}{S_1 / (n - k - q)} \sim F(q, n - k - q).
+
+    A power that the regressors already span is not counted. ``calibration="resample"`` flips the
+    signs of the errors, so it stays valid when their variance changes.
+
+    References
+    ----------
+    Ramsey (1969), Journal of the Royal Statistical Society B 31, 350-371.
+
+    Examples
+    --------
+    >>> import numpy as np, statsmodels.api as sm
+    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
+    >>> fit = sm.OLS(growth["realgdp"], sm.add_constant(growth[["realcons", "realinv"]])).fit()
+    >>> result = wn.ResetTest(fit).run()
+    >>> round(result.statistic, 3), result.df, round(result.pvalue, 4)
+    (4.004, (2, 197), 0.0197)
+    """
+
+    method = "reset"
+    aliases = ("ramsey", "ramsey_reset", "ovtest")
+    requires = REQUIRES
+
+    def __init__(
+        self,
+        data: Any,
+        nlags: int | None = None,
+        *,
+        powers: Sequence[int] = (2, 3),
+        cov_type: str | None = None,
+        **common: Any,
+    ) -> None:
+        self._powers = _checked_powers(powers)
+        self._cov_type = "nonrobust"
+        if cov_type is not None:
+            self._cov_type = check_choice("cov_type", cov_type, COV_TYPES)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        regression = regression_of(record, self.method)
+        rows = regression.rank + len(self._powers) + 1
+        check_rows(record, rows, "'reset'", "Use fewer regressors or powers.")
+        added = _observed_directions(record, self._powers)
+        counts = added.any(-2).sum(-1)[None]
+        if not counts.all():
+            raise DegreesOfFreedomError(
+                "The powers of the fitted values add nothing to the regressors, so 'reset' has "
+                "nothing to test. The regression needs a regressor other than a constant and "
+                "dummies for separate groups."
+            )
+        robust = self._cov_type != "nonrobust"
+
+        def equations() -> list[doubts.Widened]:
+            return [
+                doubts.Widened(regression.resid[:, [j]], regression.basis, columns)
+                for j, columns in enumerate(added)
+            ]
+
+        own_rule = doubts.changing_variance(equations)
+        columns = len(record.names) * (3 * len(self._powers) + 6)
+        return Plan(
+            "Ramsey RESET test",
+            Null.LINEARITY,
+            partial(reset, regression=regression, powers=self._powers, cov_type=self._cov_type),
+            (*doubts.serial_correlation(equations), own_rule),
+            reference=lambda _: FisherF(counts, regression.nobs - regression.rank - counts),
+            needs=regression.needs(rows, columns),
+            lags=Lags(0),
+            self_normalized=robust,
+        )
