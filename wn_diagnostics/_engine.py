@@ -233,6 +233,13 @@ def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
     return _result(job, outcome, settings.signif, [*outcome.notes, *warned]), problems
 
 
+def _null_text(job: Job, outcome: Outcome, tested: str) -> str:
+    null = job.plan.null.value
+    if "last_far_lag" in outcome.details:
+        return f"{null} at a series' own far lags or at {tested}"
+    return f"{null} at {tested}" if tested else null
+
+
 def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> TestResult:
     record, degrees, lags = job.record, outcome.degrees, job.plan.lags.step * job.lags
     has_one = ~np.isnan(outcome.pvalues) & ~np.isnan(outcome.statistics)
@@ -248,7 +255,7 @@ def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> 
         df=df if len(df) == 2 else df[0] if df else None,
         method=job.method,
         title=job.plan.title,
-        null_hypothesis=job.plan.null.value + (tested and f" at {tested}"),
+        null_hypothesis=_null_text(job, outcome, tested),
         calibration=outcome.calibration,
         distribution=outcome.distribution,
         nlags=job.nlags,

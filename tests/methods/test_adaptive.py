@@ -9,7 +9,7 @@ from scipy import signal, stats
 from support import airline, ar, doubtful, normal, said, standardized
 
 import wn_diagnostics as wn
-from wn_diagnostics._methods.adaptive_parts import effective_rows
+from wn_diagnostics._methods.adaptive.scores import effective_rows
 from wn_diagnostics._plan.reference import HarmonicMean
 from wn_diagnostics.simulation import autoregression, errors, rejection_rate
 
@@ -67,7 +67,7 @@ def test_blocks_add_up_and_huge_scores_survive(x, monkeypatch):
         < details["sparse_statistic"] ** 2 / 4 + 1
     )
     monkeypatch.setattr("wn_diagnostics._numerics.lagged.BLOCK_CELLS", 14)
-    monkeypatch.setattr("wn_diagnostics._methods.adaptive_parts.BLOCK_CELLS", 14)
+    monkeypatch.setattr("wn_diagnostics._methods.adaptive.shapes.BLOCK_CELLS", 14)
     assert_allclose(wn.test_whiteness(x, n_resamples=19).details["middle_statistic"], whole)
 
 
@@ -130,7 +130,7 @@ def test_the_airline_model():
 
 def test_draws_stop_when_the_answer_is_settled(noise):
     full, early, default = (
-        wn.test_whiteness(noise, rng=0, **o)
+        wn.test_whiteness(noise, nlags=20, rng=0, **o)
         for o in ({"n_resamples": 999}, {"n_resamples": 999, "early_stop": True}, {})
     )
     assert default.n_resamples == early.n_resamples < full.n_resamples == 999
@@ -233,3 +233,61 @@ def test_many_predictable_series_warn():
     e = normal(1002, 30)
     with pytest.warns(wn.CalibrationWarning, match="uncorrelated but predictable"):
         wn.test_whiteness(e[1:-1] * e[:-2] * (e[:-2] + e[2:] + 1), nlags=2, n_resamples=19)
+
+
+def seasonal_noise(n, lag, size, p=1, seed=0):
+    return autoregression([0] * (lag - 1) + [size], normal(n + 3 * lag, p, seed=seed))[-n:]
+
+
+@pytest.mark.parametrize(("n", "lag"), [(600, 24), (520, 52), (20_000, 168)])
+def test_a_season_in_a_plain_array_is_named(n, lag):
+    y = seasonal_noise(n, lag, 0.3)
+    result = wn.test_whiteness(y, n_resamples=199 if n < 1000 else None, rng=0)
+    details = result.details
+    assert (result.conclusion, details["shape"], details["lag"]) == ("reject", "far", lag)
+    assert details["far_pvalue"] <= 0.005 and details["last_far_lag"] == n // 4
+    assert f"at lag {lag}." in said(result) and "far lags" in result.null_hypothesis
+
+    bounded = wn.test_whiteness(y, nlags=20, n_resamples=19)
+    assert bounded.details["lag"] <= 20 and "far_pvalue" not in bounded.details
+    assert bounded.null_hypothesis == "No serial correlation at lags 1 to 20"
+
+
+@pytest.mark.parametrize("period", [2, 3.3, 37])
+def test_a_cycle_is_named_with_its_period_and_series(period):
+    y = pd.DataFrame(normal(400, 3), columns=list("abc"))
+    y["b"] += 0.6 * np.cos(2 * np.pi * np.arange(400) / period)
+    result = wn.test_whiteness(y, n_resamples=99, rng=0)
+    details = result.details
+    assert (result.conclusion, details["shape"], details["series"]) == ("reject", "cycle", "b")
+    assert details["period"] == pytest.approx(period, rel=0.02)
+    assert details["lag"] in result.by_lag.index
+
+
+def test_a_weak_season_that_the_series_share_is_found():
+    result = wn.test_whiteness(seasonal_noise(400, 30, 0.08, p=20), n_resamples=39, rng=0)
+    assert (result.conclusion, result.details["lag"]) == ("reject", 30)
+
+
+@pytest.mark.parametrize("coefs", [[0.5], [0.95], [1.0], [-0.8], [0] * 6 + [0.6]])
+def test_correlation_at_a_near_lag_is_no_cycle_and_no_far_lag(coefs):
+    for seed in range(10):
+        y = autoregression(coefs, normal(300, 1, seed=seed))
+        details = wn.test_whiteness(y, n_resamples=19).details
+        assert details["shape"] == "own" and details["lag"] <= 20
+
+
+def test_the_distant_parts_against_their_formulas():
+    z = standardized(np.random.default_rng(0).standard_t(4, 200))
+    scores = []
+    for k in range(21, 51):
+        products = z[k:] * z[:-k]
+        variance = max(products @ products, 200 - k)
+        scores.append((products.sum() + (200 - k) / 199) / np.sqrt(variance))
+    waves = np.exp(2j * np.pi * np.outer(np.arange(4, 201) / 400, np.arange(200)))
+    peak = np.max(np.abs(waves @ z) ** 2) / 200
+    far = 1 - np.exp(-30 * 2 * stats.norm.sf(np.abs(scores).max()))
+    cycle = 1 - np.exp(-197 * np.exp(-peak))
+    near = wn.test_whiteness(z, nlags=20, n_resamples=19).statistic
+    expected = np.log(0.9 * np.exp(near) + 0.05 / far + 0.05 / cycle)
+    assert_allclose(wn.test_whiteness(z, n_resamples=19).statistic, expected)

@@ -1,0 +1,72 @@
+"""When the default test's p-value raises a warning."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._numerics.lagged import autocorrelations
+from ..._plan import rules
+from ..._plan.evidence import Evidence, standardized
+from .choices import CLEAR_CLUSTERING, SEVERAL
+from .scores import MEMORY
+
+# Beyond noise, a mean squared autocorrelation above this is real correlation.
+CORRELATED = 0.01
+# Products whose autocorrelations add up to less than this leave the level as it is.
+HARMLESS_MEMORY = 0.02
+# Nearly all the weight is on this many lags.
+WEIGHTY_LAGS = 5
+
+
+def _predictable(e: Evidence) -> bool:
+    """Whether many series' lagged products are correlated, as martingale differences' are not."""
+    if e.p < SEVERAL:
+        return False
+    x = standardized(e.record)
+    products = x[1:] * x[:-1]
+    if np.mean(products.mean(0) ** 2) > CORRELATED + 4 / e.n:
+        return False
+    # The trace of x keeps products that are constant from being divided by zero.
+    varying = products + 1e-12 * x[1:]
+    memory = autocorrelations(varying, MEMORY).sum(0) + MEMORY / e.n
+    standard_error = memory.std() / np.sqrt(e.p)
+    return bool(memory.mean() > max(HARMLESS_MEMORY, 3 * standard_error))
+
+
+def signs_lose_skewness(e: Evidence) -> bool:
+    """Whether the draws cannot imitate the largest of many scores."""
+    return e.calibration == "wild" and e.p >= SEVERAL and rules.SKEWED.fires(e)
+
+
+def _too_large(e: Evidence) -> bool:
+    return rules.TOO_LARGE.fires(replace(e, nlags=min(e.nlags, WEIGHTY_LAGS)))
+
+
+def _clustering_permuted(e: Evidence) -> bool:
+    return e.calibration == "permutation" and e.p >= SEVERAL and e.clustering > CLEAR_CLUSTERING
+
+
+RULES = (
+    rules.Rule(
+        signs_lose_skewness,
+        "{e.p} series are skewed, which sign flips do not reproduce, so single pairs were given "
+        "no weight and their p-values are too small",
+        'Use calibration="permutation"',
+        resampled=True,
+    ),
+    rules.Rule(
+        _predictable,
+        "the {e.p} series look uncorrelated but predictable, which raises the level",
+        "Allow for a level of up to 15%, or test fewer series at a time",
+        resampled=True,
+    ),
+    rules.UNFLIPPABLE,
+    rules.TOO_LARGE._replace(fires=_too_large),
+    rules.DESTROYED[1],
+    rules.Rule(
+        _clustering_permuted,
+        rules.CLUSTERING.cause + ", which permutation destroys",
+        'If the series are skewed, allow for a level of up to 10%; if not, use calibration="wild"',
+        resampled=True,
+    ),
+)

@@ -1,0 +1,129 @@
+"""The class of the default test, and its plan."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._checks import check_int
+from ..._numerics.lagged import BLOCK_CELLS
+from ..._parallel import Runner
+from ..._plan.plan import Calibration, Lags, Needs, Null, Plan
+from ..._residuals import Residuals
+from ..base import WhitenessTest
+from . import choices
+from .cautions import RULES
+from .drawn import BY_DRAWS
+from .limit import by_limit, is_long
+from .statistic import Adaptive
+
+
+class AdaptiveTest(WhitenessTest):
+    r"""The default test of the null hypothesis of no serial correlation.
+
+    The null is that no series is correlated with any series' past, whatever other
+    dependence there is. The test works for any number of series.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`. By default the lags are 1 to 20 (eight beyond the model's order,
+        and at most n / 4) and the first two multiples of each seasonal period, up to n / 2.
+        The default also searches each series' own lags up to n / 4, and its spectrum. A given
+        `nlags` bounds the test.
+    period : int, optional
+        Test the seasonal lags period, 2 period, ... instead. `nlags` then defaults to 2.
+
+    Notes
+    -----
+    With :math:`g` the lagged series, from which the model's regressors are partialled out
+    at the lags where they matter, the scores are
+
+    .. math:: z_{ijk} = \sum_t u_{i,t} g_{j,t-k} \Big/
+              \Big(\sum_t u_{i,t}^2 g_{j,t-k}^2\Big)^{1/2}.
+
+    At each lag, four shapes get a p-value: a series' own past (the trace), the first
+    principal component, the strongest pair (sparse) and all pairs together (dense). The
+    statistic is :math:`\log \sum w / p` over shapes and lags. The weights :math:`w` add up
+    to 1, decay with the lag, and rise at the seasonal lags. It is ranked among draws in which
+    the model is refitted. Unless `n_resamples` is given, drawing stops once the answer is
+    settled, and up to ten series with 10,000 rows each use the limit and need no draws.
+
+    The result has `pairs`. Its `details` have the ``shape`` and ``lag`` that weigh most, and
+    ``own_pvalue`` and ``own_statistic`` over all lags. The same are there for ``factor``,
+    ``sparse`` (:math:`\max |z|`), ``dense`` (a sum of squares like Hosking's) and ``middle``
+    (:math:`\log \sum \exp(z^2 / 4)`, for a few strong pairs; it has no weight).
+
+    References
+    ----------
+    The shapes build on Chang, Yao and Zhou (2017), Biometrika 104, 111-127, and Hosking (1980),
+    Journal of the American Statistical Association 75, 602-608; their combination on Wilson
+    (2019), Proceedings of the National Academy of Sciences 116, 1195-1200.
+
+    Examples
+    --------
+    >>> result = wn.AdaptiveTest(macro).run(rng=0)
+    >>> result.conclusion, result.pairs.loc[0, ["series", "lagged_series"]].tolist()
+    ('reject', ['realinv', 'realcons'])
+    """
+
+    method = "adaptive"
+    aliases = ("default",)
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, period: int | None = None, **common: Any
+    ) -> None:
+        self._period = 1 if period is None else check_int("period", period)
+        self._own_lags = nlags is None
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        n, p = record.values.shape
+        step = self._period
+        lags = tuple(range(step, step * min(nlags, n) + 1, step))
+        if step == 1:
+            usual = choices.default_lags(record)
+            if self._own_lags:
+                lags = usual
+            lag_choice = Lags(usual[-1], tested=lags)
+            weights = choices.lag_weights(record, np.array(lags))
+        else:
+            lag_choice = Lags(step=step)
+            weights = step / np.array(lags)
+        partialled = choices.partialled_lags(record)
+        statistic = Adaptive(lags, weights, partialled, record.model_df > 0, np.ones(p))
+        plan = Plan(
+            "Adaptive white noise test",
+            Null.NO_CORRELATION,
+            statistic,
+            RULES,
+            needs=Needs(
+                rows=step * nlags + choices.SPARE_ROWS,
+                memory=16.0 * min(p * p, BLOCK_CELLS) + 24.0 * n * p + 8.0 * min(p, n) ** 2,
+                regressors=choices.uses_regressors(record),
+                gaps=True,
+                float32=True,
+            ),
+            lags=lag_choice,
+            calibrations=_calibrations(record),
+            self_normalized=True,
+        )
+
+        def prepare(runner: Runner) -> Plan:
+            unbounded = self._own_lags and step == 1
+            ready = replace(
+                statistic,
+                loading=choices.first_component(record),
+                rows=choices.rows_per_score(record),
+                distant=choices.distant_search(record, lags) if unbounded else None,
+            )
+            return replace(plan, statistic=ready)
+
+        return replace(plan, prepare=prepare)
+
+
+def _calibrations(record: Residuals) -> dict[str, Calibration]:
+    """The first is the default."""
+    if is_long(record):
+        return {"asymptotic": by_limit, "resample": BY_DRAWS}
+    return {"resample": BY_DRAWS}

@@ -1,0 +1,148 @@
+"""Beyond the tested lags: each series' own far lags, and a peak in its spectrum."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..._numerics.linalg import Array, transpose
+from .scores import TINY, Columns
+from .shapes import normal_evidence
+
+# Each part's share of the whole weight. More would cost power at the first lags.
+DISTANT_SHARES = {"far": 0.05, "cycle": 0.05}
+# A slower wave is a trend or a shift, which the first lags find.
+FEWEST_CYCLES = 2
+# A multiple of a season is as correlated as the season, up to noise. A divisor of the strongest
+# lag is named in its place if it has this share of its score.
+NEARLY_AS_STRONG = 0.75
+# A peak is compared with the spectrum from 2 to 12 Fourier frequencies away.
+NEIGHBOURS = (2, 12)
+
+
+class Peak(NamedTuple):
+    series: int
+    period: float
+    prominence: float
+    """The evidence in its height above the spectrum around it."""
+
+
+def lagged_sums(x: Array, length: int, lags: range) -> tuple[Array, Array]:
+    """For series along the last axis, |FFT|^2 at this length and the sums of lagged products."""
+    transformed = fft.rfft(x, length)
+    power = np.square(transformed.real)
+    power += np.square(transformed.imag)
+    return power, fft.irfft(power, length)[..., lags.start : lags.stop]
+
+
+def _largest_of(evidence: Array, count: float) -> Array:
+    """The evidence in the best of `count` independent tries."""
+    log_expected = np.log(count) - evidence
+    # Below this the chance of any success equals their expected number, which may underflow.
+    rare = log_expected < -30
+    return np.where(rare, -log_expected, -np.log(-np.expm1(-np.exp(np.maximum(log_expected, -30)))))
+
+
+@dataclass(frozen=True)
+class Distant:
+    """The search of the far `lags` and of the spectrum."""
+
+    lags: range
+    bias: Array
+    """The mean of a residual autocorrelation at each of them."""
+
+    def __call__(self, series: Columns) -> Array:
+        """The evidence for each of DISTANT_SHARES, shape (2, ...)."""
+        scores, spectrum = self._scores_and_spectrum(series)
+        p, frequencies = spectrum.shape[-2:]
+        far = np.maximum(*self._alone_and_pooled(series, scores))
+        peak = spectrum.max((-2, -1)).astype(float)
+        return np.stack([far, _largest_of(peak, p * frequencies)])
+
+    def _scores_and_spectrum(self, series: Columns) -> tuple[Array, Array]:
+        """Scores (..., p, lags), and periodograms (..., p, frequencies) with a mean of one."""
+        x = transpose(series.values)
+        n = x.shape[-1]
+        totals = transpose(series.totals)
+        power, sums = lagged_sums(x, _padded_length(n), self.lags)
+        shortest = fft.next_fast_len(n + self.lags.stop, real=True)
+        variances = lagged_sums(transpose(series.squares), shortest, self.lags)[1]
+        # With the whole of the expected variance as its floor, a score's tails are no heavier
+        # than the normal's, even for skewed series.
+        pairs_of_rows = (n - np.array(self.lags)).astype(x.dtype)
+        variances = np.maximum(variances, (totals / n) ** 2 * pairs_of_rows + TINY)
+        scores = (sums - totals * self.bias.astype(x.dtype)) / np.sqrt(variances)
+        return scores, power[..., _first_frequency(n) :] / totals
+
+    def _alone_and_pooled(self, series: Columns, scores: Array) -> tuple[Array, Array]:
+        """The evidence in one series' score, and in their sum. Each has half of the share."""
+        p, count = scores.shape[-2:]
+        largest = normal_evidence(np.abs(scores).max((-2, -1)).astype(float))
+        if p == 1:
+            alone = _largest_of(largest, count)
+            return alone, alone
+        pooled = np.abs(scores.sum(-2)).max(-1) / np.sqrt(series.overlap)
+        return (
+            _largest_of(largest, 2 * p * count),
+            _largest_of(normal_evidence(pooled.astype(float)), 2 * count),
+        )
+
+    def peak(self, series: Columns) -> Peak:
+        """The highest peak in one sample's spectra."""
+        return _highest_peak(self._scores_and_spectrum(series)[1], len(series.values))
+
+    def strongest_lag(self, series: Columns) -> tuple[int, int]:
+        """The series and the lag in which one sample's far evidence lies."""
+        scores = self._scores_and_spectrum(series)[0]
+        alone, pooled = self._alone_and_pooled(series, scores)
+        if pooled > alone:
+            at = np.abs(scores.sum(0)).argmax()
+            which = (scores[:, at] * scores[:, at].sum()).argmax()
+            x = series.values
+        else:
+            which, at = np.unravel_index(np.abs(scores).argmax(), scores.shape)
+            x = series.values[:, [which]]
+        return int(which), _season(x, self.lags[at])
+
+
+def _padded_length(n: int) -> int:
+    """Twice the rows, since a cycle between two Fourier frequencies would lose half its peak."""
+    return fft.next_fast_len(2 * n, real=True)
+
+
+def _first_frequency(n: int) -> int:
+    return FEWEST_CYCLES * _padded_length(n) // n
+
+
+def _season(x: Array, lag: int) -> int:
+    """The shortest divisor of the lag at which the series are nearly as correlated."""
+
+    def total(k: int) -> float:
+        return float(np.einsum("ij,ij->", x[k:], x[:-k]))
+
+    candidates = np.arange(1, lag + 1)
+    strongest = total(lag)
+    for divisor in candidates[lag % candidates == 0]:
+        if total(divisor) * strongest >= NEARLY_AS_STRONG * strongest**2:
+            return int(divisor)
+    return lag
+
+
+def _highest_peak(spectrum: Array, n: int) -> Peak:
+    which, at = np.unravel_index(spectrum.argmax(), spectrum.shape)
+    length = _padded_length(n)
+    nearest, furthest = (round(distance * length / n) for distance in NEIGHBOURS)
+    below = spectrum[which, max(at - furthest, 0) : max(at - nearest + 1, 0)]
+    above = spectrum[which, at + nearest : at + furthest + 1]
+    # The median of a unit exponential is log 2.
+    background = max(float(np.median(np.concatenate([below, above]))) / np.log(2), 1)
+    prominence = _largest_of(spectrum[which, at] / background, spectrum.size)
+
+    # A parabola through the peak and its two neighbours places it between the frequencies.
+    offset = 0.0
+    if 0 < at < spectrum.shape[1] - 1:
+        left, top, right = np.sqrt(spectrum[which, at - 1 : at + 2])
+        offset = (right - left) / (2 * (2 * top - left - right) + TINY)
+    period = length / (_first_frequency(n) + at + offset)
+    return Peak(int(which), float(period), float(prominence))

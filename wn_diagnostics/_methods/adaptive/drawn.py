@@ -1,0 +1,48 @@
+"""The usual calibration: the statistic is ranked among draws in which the model is refitted."""
+
+from ..._calibration import draws as mc
+from ..._calibration.resampling import EXCHANGEABLE, Resampling, usual_scheme
+from ..._numerics.linalg import Array
+from ..._plan import rules
+from ..._plan.evidence import Evidence, standardized
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Job
+from ..._residuals import observed_cells
+from .cautions import signs_lose_skewness
+from .choices import SEVERAL, inverse_volatility, statistic_of, with_changes
+from .findings import add_findings, add_strongest_pairs
+from .scores import effective_rows
+
+
+def _scheme(e: Evidence) -> str:
+    """Signs lose the skewness of the series, on which the largest of many scores depends."""
+    skewed = observed_cells(e.record) is None and rules.SKEWED.fires(e)
+    if skewed and (e.p >= SEVERAL or e.clustering <= EXCHANGEABLE):
+        return "permutation"
+    return usual_scheme(e)
+
+
+def _suited_to(job: Job, scheme: str) -> Job:
+    """Sign flips keep each row's size, so rows can be scaled, but they lose the skewness."""
+    scale = inverse_volatility(job.record) if scheme == "wild" else None
+    if scale is not None:
+        job = with_changes(job, scale=scale, rows=effective_rows(standardized(job.record) * scale))
+    if signs_lose_skewness(Evidence(job.record, job.nlags, scheme)):
+        job = with_changes(job, weighs_pairs=False)
+    return job
+
+
+def _outcome(job: Job, draws: Array, signif: float) -> Outcome:
+    statistic = statistic_of(job)
+    outcome = mc.from_draws(job.statistics[:, 0], draws[..., 0], signif)
+    observed = dict(zip(statistic.columns, job.statistics[-1], strict=True))
+    drawn = dict(zip(statistic.columns, draws[:, -1].T, strict=True))
+    for name in statistic.columns[1:]:
+        outcome.details[f"{name}_statistic"] = float(observed[name])
+        outcome.details[f"{name}_pvalue"] = float(mc.pvalues(observed[name], drawn[name]))
+    add_findings(job, outcome, statistic.observed(job.sample), signif)
+    add_strongest_pairs(job, outcome, drawn["sparse"])
+    return outcome
+
+
+BY_DRAWS = Resampling(_outcome, _scheme, sequential=True, adapt=_suited_to)

@@ -1,0 +1,117 @@
+"""What the result says beyond its p-value: where the evidence lies, and the strongest pairs."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._notes import Note
+from ..._numerics.linalg import Array, Sample
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Job
+from ..._residuals import Residuals, filled, observed_cells
+from ..pairs import add_pairs
+from .choices import first_component, rows_per_score, statistic_of
+from .distant import DISTANT_SHARES
+from .scores import Scores
+from .shapes import SHARES
+from .statistic import Adaptive, Parts
+
+WORDS = {
+    "own": "a series' own past",
+    "factor": "a factor that the series share",
+    "sparse": "one strong pair of series",
+    "dense": "many weak pairs of series",
+    "far": "a series' own distant past",
+    "cycle": "a regular cycle",
+}
+# The sum over all pairs also grows with a strong fault of any other shape, which says more. Its
+# evidence counts for this much when the shape is named.
+DENSE_DISCOUNT = 0.6
+# A term of the statistic this large would reject at about 10% by itself.
+TELLING = np.log(10)
+
+
+def evidence_at(record: Residuals, lags: tuple[int, ...]) -> Array:
+    """Minus the log of a rough p-value for each of these lags alone."""
+    weights = np.ones(len(lags))
+    loading = first_component(record)
+    statistic = Adaptive(lags, weights, frozenset(), True, loading, rows_per_score(record))
+    parts = statistic.parts(Sample(filled(record), observed_cells(record)))
+    return np.logaddexp.reduce(statistic.terms(parts), 0)
+
+
+def _heaviest(job: Job, parts: Parts) -> dict[str, Any]:
+    """The details that name the part that weighs most in the statistic."""
+    statistic = statistic_of(job)
+    names = job.record.names
+    terms = statistic.terms(parts)
+    dense = list(SHARES).index("dense")
+    terms[dense] = np.minimum(terms[dense], DENSE_DISCOUNT * terms[dense])
+    if len(names) == 1:
+        # The shapes are all the first, which thus has the lag's whole weight.
+        terms = np.log(statistic.weights) + parts.evidence[:1]
+    shape, at = np.unravel_index(terms.argmax(), terms.shape)
+    near = {"shape": list(SHARES)[shape], "lag": statistic.lags[at]}
+    if statistic.distant is None or parts.distant is None:
+        return near
+
+    heaviest = terms.max() + np.log(statistic.near_share / statistic.weights.sum())
+    far, cycle = parts.distant + np.log(list(DISTANT_SHARES.values()))
+    if max(far, cycle) <= heaviest:
+        return near
+    series = statistic.scores(job.sample).series
+    if cycle > far:
+        peak = statistic.distant.peak(series)
+        # Correlation at the first lags also raises the spectrum, but over a broad band.
+        stands_out = peak.prominence + np.log(DISTANT_SHARES["cycle"]) > heaviest
+        if stands_out or heaviest < TELLING:
+            return near | {"shape": "cycle", "period": peak.period, "series": names[peak.series]}
+    if far > heaviest:
+        which, lag = statistic.distant.strongest_lag(series)
+        if lag in statistic.lags:
+            return {"shape": "own", "lag": lag}
+        return {"shape": "far", "lag": lag, "series": names[which]}
+    return near
+
+
+def _sentence(details: dict[str, Any], several: bool) -> str:
+    where = f"at lag {details['lag']}"
+    if "period" in details:
+        where = f"with a period of {details['period']:.1f} rows"
+    if several and "series" in details:
+        where += f", most of all in {details['series']}"
+    return f"The strongest evidence is in {WORDS[details['shape']]}, {where}."
+
+
+def add_findings(job: Job, outcome: Outcome, parts: Parts, signif: float) -> None:
+    """Add the shape and the lag or period that weigh most."""
+    statistic = statistic_of(job)
+    outcome.details |= _heaviest(job, parts)
+    if statistic.distant is not None:
+        outcome.details["last_far_lag"] = statistic.distant.lags[-1]
+    if outcome.pvalues[-1] <= signif:
+        outcome.notes.append(Note(_sentence(outcome.details, len(job.record.names) > 1), "detail"))
+    if statistic.scale is not None:
+        outcome.notes.append(Note("Rows were scaled by the series' shared volatility.", "detail"))
+    outcome.arrays["label"] = "correlation"
+    outcome.arrays["partialled"] = sorted(statistic.partialled & set(statistic.lags))
+
+
+def add_strongest_pairs(job: Job, outcome: Outcome, largest: Array) -> None:
+    """Add the table of pairs. `largest` are draws of the largest score."""
+    statistic = statistic_of(job)
+    record = job.record
+    scores = statistic.scores(job.sample)
+    unscaled = scores
+    if statistic.scale is not None:
+        unscaled = Scores(job.sample, statistic.partialled, statistic.dynamic)
+    add_pairs(
+        outcome,
+        scores.pair_scores,
+        unscaled.correlations,
+        largest,
+        statistic.lags,
+        record.names,
+        len(record.values),
+        record.model.lag_counts,
+    )

@@ -1,0 +1,91 @@
+"""The calibration of long samples, whose scores are standard normal and nearly independent."""
+
+import numpy as np
+from scipy import special
+
+from ..._calibration import draws as mc
+from ..._calibration.asymptotic import from_reference
+from ..._numerics.linalg import Array
+from ..._parallel import Runner
+from ..._plan.evidence import Evidence
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Job, Settings
+from ..._plan.reference import HarmonicMean
+from ..._residuals import Residuals, observed_cells, remembered
+from .choices import SEVERAL, statistic_of, uses_regressors, with_changes
+from .distant import DISTANT_SHARES
+from .findings import add_findings, add_strongest_pairs
+from .shapes import SHARES
+from .statistic import Adaptive
+
+# Rows for each series from which the limit is accurate.
+LONG = 10_000
+# The products' kurtosis is the square of the series', and the rows must be this many times it.
+ROWS_PER_KURTOSIS = 200
+# The middle statistic has no closed form. A fixed sample of normals of at most this shape
+# stands for its limit.
+MIDDLE_DRAWS = 999
+MIDDLE_SCORES = 4000
+# The largest score's limit is kept as this many quantiles.
+QUANTILES = 9999
+
+
+@remembered
+def is_long(record: Residuals) -> bool:
+    n, p = record.values.shape
+    if p > SEVERAL or n < LONG * p or observed_cells(record) is not None:
+        return False
+    if record.model_df and not uses_regressors(record):
+        return False
+    return n >= ROWS_PER_KURTOSIS * (Evidence(record).kurtosis + 3) ** 2
+
+
+def _reference(statistic: Adaptive, p: int) -> HarmonicMean:
+    """A row of weights for each lag, and then one for each distant part."""
+    shares = list(SHARES.values()) if p > 1 else [1.0]
+    near = np.outer(statistic.weights / statistic.weights.sum(), shares)
+    if statistic.distant is None:
+        return HarmonicMean(near)
+    distant = np.zeros((len(DISTANT_SHARES), len(shares)))
+    distant[:, 0] = list(DISTANT_SHARES.values())
+    return HarmonicMean(np.vstack([statistic.near_share * near, distant]))
+
+
+def _middle_pvalue(middle: float, count: int) -> Array:
+    normals = np.random.default_rng(0).standard_normal((MIDDLE_DRAWS, min(count, MIDDLE_SCORES)))
+    draws = special.logsumexp(normals**2 / 4, 1) + np.log(count / normals.shape[1])
+    return mc.pvalues(middle, draws)
+
+
+def by_limit(job: Job, settings: Settings, runner: Runner) -> Outcome:
+    if job.plan.needs.regressors:
+        job = with_changes(job, partialled=frozenset(statistic_of(job).lags))
+    statistic = statistic_of(job)
+    p = len(job.record.names)
+    reference = _reference(statistic, p)
+    outcome = from_reference(job.statistics[:, 0], reference, settings.signif)
+    observed = dict(zip(statistic.columns, job.statistics[-1], strict=True))
+    outcome.pvalues[-1] = reference.tail(observed["combined"])
+
+    parts = statistic.observed(job.sample)
+    one_shape = HarmonicMean(statistic.weights[:, None])
+    count = p * p * len(job.lags)
+    pvalues = {
+        "own": one_shape.tail(observed["own"] - np.log(SHARES["own"])),
+        "factor": one_shape.tail(observed["factor"] - np.log(SHARES["factor"])),
+        "sparse": -np.expm1(count * np.log1p(-2 * special.ndtr(-observed["sparse"]))),
+        "dense": special.chdtrc(parts.measures.df.sum(), observed["dense"]),
+        "middle": _middle_pvalue(observed["middle"], count),
+    }
+    if statistic.distant is not None:
+        pvalues |= {name: np.exp(-observed[name]) for name in DISTANT_SHARES}
+    for name, pvalue in pvalues.items():
+        outcome.details[f"{name}_statistic"] = float(observed[name])
+        outcome.details[f"{name}_pvalue"] = float(pvalue)
+    outcome.details["failed_refits"] = 0
+
+    levels = np.arange(1, QUANTILES + 1) / (QUANTILES + 1)
+    largest = -special.ndtri(-np.expm1(np.log(levels) / count) / 2)
+    add_findings(job, outcome, parts, settings.signif)
+    add_strongest_pairs(job, outcome, largest)
+    return outcome

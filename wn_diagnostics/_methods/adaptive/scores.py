@@ -1,0 +1,229 @@
+"""Scores: sums of lagged products, each divided by its own standard error."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics.lagged import cross, row_blocks
+from ..._numerics.linalg import (
+    Array,
+    Sample,
+    column_basis,
+    column_squares,
+    partial_out,
+    row_squares,
+    standardize,
+    sum_squares,
+    transform,
+    transpose,
+)
+
+# A variance is at least this share of what independent series would give. Without a floor,
+# rare events that happen never to coincide would get a huge score.
+VARIANCE_FLOOR = 0.4
+# Products that are uncorrelated with the past but not unpredictable may be correlated with each
+# other. Their variance allows for that over this many rows, at as many first lags.
+MEMORY = 3
+# Real correlation also correlates the products, and a score must not lose more than this to it.
+MOST_LOST_TO_MEMORY = 0.5
+# Regressors that are collinear to this tolerance count once.
+COLLINEAR = 1e-5
+# A row's leverage counts up to this, so that a row with a dummy of its own stays finite.
+MOST_LEVERAGE = 0.9
+TINY = 1e-20
+
+
+def dot(lead: Array, lagged: Array, lag: int = 0) -> Array:
+    """The sum over t of lead[t + lag] * lagged[t]."""
+    length = lagged.shape[-1] - lag
+    return (lead[..., None, lag:] @ lagged[..., :length, None])[..., 0, 0]
+
+
+def floored(variance: Array, expected: Array | float) -> Array:
+    return np.maximum(variance, VARIANCE_FLOOR * expected + TINY)
+
+
+def product_score(products: Array, mean: Array | float, variance: Array, lag: int, n: int) -> Array:
+    """The score of the sum of one lag's products in n rows, given its mean and variance."""
+    total = products.sum(-1)
+    score = (total - mean) / np.sqrt(variance)
+    if lag > MEMORY:
+        return score
+    by_chance = total**2 / n + 2 * variance / np.sqrt(n)
+    covariance = sum(
+        np.maximum(dot(products, products, apart) - by_chance, 0) for apart in range(1, MEMORY + 1)
+    )
+    cautious = (total - mean) / np.sqrt(variance + 2 * covariance)
+    return score - np.clip(score - cautious, -MOST_LOST_TO_MEMORY, MOST_LOST_TO_MEMORY)
+
+
+class Columns:
+    """A stack of samples, shape (..., n, p), with the sums of them that every lag needs."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    @cached_property
+    def squares(self) -> Array:
+        return self.values * self.values
+
+    @cached_property
+    def totals(self) -> Array:
+        """Each column's sum of squares."""
+        return column_squares(self.values)
+
+    @cached_property
+    def total(self) -> Array:
+        return self.totals.sum((-2, -1))
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Each row's sum of squares."""
+        return row_squares(self.values)[..., 0]
+
+    @cached_property
+    def overlap(self) -> Array:
+        """The mean squared inner product of two different rows."""
+        x = self.values
+        n, p = x.shape[-2:]
+        whole = sum_squares(transpose(x) @ x if p <= n else x @ transpose(x))
+        off_diagonal = whole - dot(self.sizes, self.sizes)
+        return np.maximum(off_diagonal, 1e-6 * whole) / (n * (n - 1))
+
+    @cached_property
+    def rank(self) -> Array:
+        """The effective number of independent columns."""
+        return np.maximum(self.sizes.mean(-1) ** 2 / self.overlap, 1)
+
+    def times(self, matrix: Array | None) -> "Columns":
+        return self if matrix is None else Columns(transform(self.values, matrix))
+
+
+class Past(NamedTuple):
+    """The series as they were `lag` rows earlier."""
+
+    columns: Columns
+    lag: int
+    partialled: bool
+    """Whether the regressors were taken out. The rows then stand beside the present ones."""
+
+    @property
+    def shift(self) -> int:
+        """Row t of the columns goes with row t + shift of the series."""
+        return 0 if self.partialled else self.lag
+
+
+class Scores:
+    """The scores of a stack of samples, at any lag.
+
+    Residuals cannot correlate with the part of a lag that the regressors span. At the lags in
+    `partialled` that part is taken out, as it would only add to the standard error. `dynamic`
+    says that the regressors include lags of the series, and `scale` has a factor for each row.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        partialled: frozenset[int] = frozenset(),
+        dynamic: bool = False,
+        scale: Array | None = None,
+    ) -> None:
+        x = standardize(sample.values, sample.observed)
+        self.n, self.p = x.shape[-2:]
+        self.observed = sample.observed
+        basis = sample.basis
+        if sample.derivatives is not None:
+            basis = column_basis(sample.derivatives[..., 0, :], COLLINEAR)
+        if scale is not None:
+            # The residuals of weighted least squares.
+            regressors = scale if basis is None else scale * basis
+            weighted_basis = column_basis(regressors, COLLINEAR).astype(x.dtype)
+            x = partial_out(scale.astype(x.dtype) * x, weighted_basis)
+            x *= np.sqrt(self.n / column_squares(x))
+            if basis is not None:
+                basis = weighted_basis
+        self.series = Columns(x)
+        self.n_regressors = 1 if basis is None else basis.shape[-1]
+        self._free_rows = self.n - self.n_regressors
+        self._basis = None if basis is None else basis.astype(x.dtype, copy=False)
+        self._partialled = partialled
+        self._dynamic = dynamic
+
+    @cached_property
+    def inflation(self) -> Array:
+        """A product of two residuals is too small by the leverage of its row."""
+        assert self._basis is not None
+        leverage = row_squares(self._basis)[..., 0]
+        return 1 / (1 - np.minimum(leverage, MOST_LEVERAGE))
+
+    def past(self, lag: int) -> Past:
+        if self._basis is None or lag not in self._partialled:
+            return Past(self.series, lag, False)
+        x = self.series.values
+        unexplained = transform(self._basis, -cross(self._basis, x, lag))
+        unexplained[..., lag:, :] += x[..., :-lag, :]
+        return Past(Columns(unexplained), lag, True)
+
+    def pair_sums(self, past: Past, rows: slice | Array) -> tuple[Array, Array]:
+        """The sums of products of some series with all past ones, and their variances."""
+        lead = self.series
+        n = self.n
+        squares = past.columns.squares
+        expected: Array | float = n - past.shift
+        if past.partialled or self.observed is not None:
+            expected = transpose(lead.totals[..., rows]) * past.columns.totals * (expected / n**2)
+        if past.partialled:
+            squares = squares * self.inflation[..., None]
+            expected = expected * (n / self._free_rows)
+        variances = floored(cross(lead.squares[..., rows], squares, past.shift), expected)
+        return cross(lead.values[..., rows], past.columns.values, past.shift), variances
+
+    def pair_scores(self, lag: int, rows: slice | Array) -> Array:
+        sums, variances = self.pair_sums(self.past(lag), rows)
+        return sums / np.sqrt(variances)
+
+    def correlations(self, lag: int, rows: slice | Array) -> Array:
+        """The correlations that the scores test, which are partial where the lag is."""
+        lead = self.series
+        past = self.past(lag)
+        norms = np.sqrt(transpose(lead.totals[..., rows]) * past.columns.totals) + TINY
+        return cross(lead.values[..., rows], past.columns.values, past.shift) / norms
+
+    def bias(self, lag: int) -> Array | float:
+        """The mean of a residual autocorrelation. Lagged regressors add little to it."""
+        if self._basis is not None and not self._dynamic:
+            now = self._basis[..., lag:, :]
+            before = self._basis[..., :-lag, :]
+            return -np.einsum("...ij,...ij->...", now, before) / self._free_rows
+        if lag in self._partialled:
+            return 0.0
+        return (lag - self.n) / (self.n * self._free_rows)
+
+    def own_score(self, lead: Columns, past: Past, bias: Array | float) -> Array:
+        """The score of the sum of the columns' products with their own past."""
+        length = self.n - past.shift
+        now = lead.values[..., past.shift :, :]
+        before = past.columns.values[..., :length, :]
+        products = np.einsum("...ij,...ij->...i", now, before)
+        expected = length * np.sqrt(lead.overlap * past.columns.overlap)
+        if past.partialled:
+            variance = dot(products, products * self.inflation)
+            expected = expected * (self.n / self._free_rows)
+        else:
+            variance = dot(products, products)
+        variance = floored(variance, expected)
+        return product_score(products, bias * lead.total, variance, past.lag, self.n)
+
+
+def effective_rows(x: Array) -> float:
+    """The mean over pairs of (sum of w^2)^2 / sum of w^4, for the products w at lag 1."""
+    p = x.shape[1]
+    squares = x * x
+    fourths = squares * squares
+    total = 0.0
+    for rows in row_blocks(p):
+        second_moments = cross(squares[:, rows], squares, 1)
+        fourth_moments = cross(fourths[:, rows], fourths, 1)
+        total += float(np.sum(second_moments**2 / (fourth_moments + TINY)))
+    return max(total / p**2, 1.0)
