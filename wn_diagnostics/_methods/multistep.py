@@ -1,0 +1,393 @@
+"""The default test for h-step forecast errors, whose lags below h may be correlated.
+
+Under the null the errors are a moving average of order h - 1. The statistic divides each
+lagged product by a standard error that allows for that, and is ranked among draws from a
+moving average fitted to each series.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg, signal, special
+
+from .._calibration import draws as mc
+from .._calibration.resampling import usual_scheme
+from .._memory import how_many_fit
+from .._notes import Note
+from .._numerics.lagged import autocorrelations, cross
+from .._numerics.linalg import Array, Sample, standardize, transpose
+from .._parallel import Runner
+from .._plan.evidence import Evidence, standardized
+from .._plan.outcome import Outcome
+from .._plan.plan import Job, Lags, Needs, Null, Plan, Settings
+from .._plan.rules import Rule
+from .._residuals import Residuals, observed_cells, seasons
+from .pairs import add_pairs
+
+# Lags tested by default, from the horizon on.
+REACH = 12
+# A lag's weight falls with this power of its distance from the horizon, down to a floor.
+DECAY = 1.5
+LIGHTEST = 0.03
+SEASONAL_WEIGHT = 0.5
+# Every pair is scored in every draw. Beyond this many series that takes minutes.
+MOST_PAIRED = 60
+# Lags over which the variance of the pooled products is averaged, to steady it.
+POOLED_LAGS = 8
+# The fewest rows for each step of the horizon with which a test is possible, and reliable.
+FEWEST_STRETCHES = 3
+RELIABLE_STRETCHES = 8
+# Numbers in a batch of draws: enough to hide Python's overhead, few enough to stay in cache.
+BATCH_NUMBERS = 2**18
+# Copies of a sample that a draw and its statistic hold at once.
+COPIES = 10
+WORDS = {"own": "a series' own past", "sparse": "one strong pair of series"}
+
+
+def series_horizons(record: Residuals, horizon: int) -> Array:
+    """Each series' horizon. Those read from a table with cutoffs differ, up to the record's."""
+    known = record.model.spec.get("horizons", {}) if horizon == record.model.horizon else {}
+    return np.array([known.get(name, horizon) for name in record.names])
+
+
+def rows_needed(horizon: int, last_lag: int) -> int:
+    return max(FEWEST_STRETCHES * horizon, last_lag + horizon + 3)
+
+
+def few_stretches(horizon: int) -> Rule:
+    """The warning for a sample that holds few errors without a shock in common."""
+    return Rule(
+        lambda e: horizon > 1 and e.n < RELIABLE_STRETCHES * horizon,
+        f"{{e.n}} rows are few for errors that overlap for {horizon} rows",
+        f"Use {RELIABLE_STRETCHES * horizon} rows or more, or test a shorter horizon",
+        resampled=True,
+    )
+
+
+def _allowed_correlations(x: Array, horizons: Array) -> Array:
+    """Each series' autocorrelations below its horizon, and zero from there: (..., lags, p)."""
+    longest = int(horizons.max())
+    below = np.arange(1, longest + 1)[:, None] < horizons
+    return autocorrelations(x, longest) * below
+
+
+class _Scores:
+    """The lagged products of a stack of samples over their standard errors.
+
+    The variance of a sum of products is the sum of their squares, which allows for a changing
+    variance, times Bartlett's factor for the overlap. Rare large values can make that sum far
+    too small, so it is at least what independent rows would give.
+    """
+
+    def __init__(self, sample: Sample, horizons: Array) -> None:
+        self.x = standardize(sample.values, sample.observed)
+        self._squares = self.x**2
+        self._horizons = horizons
+        self._allowed = _allowed_correlations(self.x, horizons)
+        self._pooled_factors: dict[int, Array] = {}
+        shape = self.x.shape[-2:]
+        self._present = np.ones(shape) if sample.observed is None else sample.observed * 1.0
+
+    def _own_factors(self) -> Array:
+        return 1 + 2 * np.sum(self._allowed**2, -2)
+
+    def _own_counts(self, lag: int) -> Array:
+        return np.maximum(np.sum(self._present[lag:] * self._present[:-lag], 0), 1)
+
+    def _lost_to_centring(self, lag: int) -> Array:
+        """What subtracting the mean takes from each series' sum of products, on average."""
+        long_run_variance = np.maximum(1 + 2 * self._allowed.sum(-2), 0)
+        return long_run_variance * self._own_counts(lag) / self._present.sum(0)
+
+    def _pooled_products(self, lag: int, tested: Array) -> Array:
+        return np.einsum("...tj,...tj->...t", self.x[..., lag:, :] * tested, self.x[..., :-lag, :])
+
+    def _pooled_factor(self, tested: Array) -> Array:
+        """The long-run variance of the pooled products over their variance.
+
+        One series may lead another, so the series' own correlations do not give it. Under the
+        null it is the same at every lag, and is measured at several.
+        """
+        if tested.sum() == 1:
+            return self._own_factors()[..., tested][..., 0]
+        n = self.x.shape[-2]
+        horizon = int(self._horizons[tested].max())
+        variance = np.zeros(self.x.shape[:-2])
+        covariances = np.zeros(self.x.shape[:-2])
+        for lag in range(horizon, n // 2 + 1, horizon)[:POOLED_LAGS]:
+            products = self._pooled_products(lag, tested)
+            products -= products.mean(-1, keepdims=True)
+            totals = np.cumsum(products, -1)
+            # For each row, the sum of the rows after it that overlap it.
+            ends = np.minimum(np.arange(n - lag) + horizon - 1, n - lag - 1)
+            variance += np.sum(products**2, -1)
+            covariances += np.sum(products * (totals[..., ends] - totals), -1)
+        return np.fmax(1 + 2 * covariances / variance, 1)
+
+    def pooled(self, lag: int) -> Array:
+        """One score for the products of all series with their own past."""
+        tested = self._horizons <= lag
+        count = int(tested.sum())
+        if count not in self._pooled_factors:
+            self._pooled_factors[count] = self._pooled_factor(tested)
+        products = self._pooled_products(lag, tested)
+        variance = np.maximum(np.sum(products**2, -1), self._own_counts(lag)[tested].sum())
+        total = products.sum(-1) + self._lost_to_centring(lag)[..., tested].sum(-1)
+        return total / np.sqrt(variance * self._pooled_factors[count])
+
+    def own(self, lag: int) -> Array:
+        """Each series against its own past."""
+        products = self.x[..., lag:, :] * self.x[..., :-lag, :]
+        variance = np.maximum(np.sum(products**2, -2), self._own_counts(lag))
+        totals = products.sum(-2) + self._lost_to_centring(lag)
+        scores = totals / np.sqrt(variance * self._own_factors())
+        return np.where(self._horizons <= lag, scores, 0)
+
+    def pairs(self, lag: int, rows: slice | Array = slice(None)) -> Array:
+        """Some series against the past of all; zero for a pair that is not tested."""
+        p = self.x.shape[-1]
+        is_own = np.arange(p)[rows, None] == np.arange(p)
+        if p > MOST_PAIRED:
+            return np.where(is_own, self.own(lag)[..., None, :], 0)
+        counts = np.maximum(cross(self._present[:, rows], self._present, lag), 1)
+        variance = np.maximum(cross(self._squares[..., rows], self._squares, lag), counts)
+        factors = np.maximum(1 + 2 * transpose(self._allowed[..., rows]) @ self._allowed, 1)
+        totals = cross(self.x[..., rows], self.x, lag)
+        totals += np.where(is_own, self._lost_to_centring(lag)[..., None, :], 0)
+        scores = totals / np.sqrt(variance * factors)
+        return np.where(self._horizons[rows, None] <= lag, scores, 0)
+
+    def correlations(self, lag: int, rows: slice | Array) -> Array:
+        """The correlations behind `pairs`."""
+        correlations = cross(self.x[..., rows], self.x, lag) / self.x.shape[-2]
+        return np.where(self.pairs(lag, rows) != 0, correlations, 0)
+
+    def largest(self, lag: int) -> tuple[Array, int]:
+        """The largest absolute score among the pairs that are tested, and their number."""
+        p = self.x.shape[-1]
+        leading = int(np.sum(self._horizons <= lag))
+        if p > MOST_PAIRED:
+            return np.abs(self.own(lag)).max(-1), leading
+        return np.abs(self.pairs(lag)).max((-2, -1)), leading * p
+
+
+def _surprise(scores: Array) -> Array:
+    """Minus the log of the two-sided normal p-value."""
+    return -special.log_ndtr(-np.abs(scores)) - np.log(2)
+
+
+@dataclass(frozen=True)
+class Multistep:
+    """The log of a weighted sum of 1 / p over shapes and lags, and the largest score."""
+
+    lags: tuple[int, ...]
+    weights: Array
+    horizons: Array
+
+    def terms(self, sample: Sample) -> tuple[Array, Array]:
+        """The logs of the terms, shape (..., lags, shapes), and each lag's largest score."""
+        scores = _Scores(sample, self.horizons)
+        terms = []
+        largest = []
+        for lag in self.lags:
+            pooled = scores.pooled(lag)
+            if len(self.horizons) == 1:
+                terms.append(_surprise(pooled)[..., None])
+                largest.append(np.abs(pooled))
+                continue
+            best, count = scores.largest(lag)
+            terms.append(np.stack([_surprise(pooled), _surprise(best) - np.log(count)], -1))
+            largest.append(best)
+        return np.stack(terms, -2) + np.log(self.weights)[:, None], np.stack(largest, -1)
+
+    def __call__(self, sample: Sample) -> Array:
+        terms, largest = self.terms(sample)
+        combined = np.logaddexp.accumulate(np.logaddexp.reduce(terms, -1), -1)
+        combined -= np.log(terms.shape[-1] * np.cumsum(self.weights))
+        return np.stack([combined, np.maximum.accumulate(largest, -1)], -1)
+
+
+def _moving_averages(x: Array, horizons: Array) -> tuple[Array, Array]:
+    """Each series' weights on its last shocks, shape (longest horizon, p), and the shocks.
+
+    They come from a long autoregression, whose response to a shock is cut off at the horizon.
+    Unlike a likelihood, that needs no search and has no trouble with a unit root.
+    """
+    n, p = x.shape
+    longest = int(horizons.max())
+    correlations = np.vstack([np.ones(p), autocorrelations(x, 2 * longest)])
+    weights = np.zeros((longest, p))
+    shocks = np.array(x)
+    for j, horizon in enumerate(horizons):
+        if horizon == 1:
+            weights[0, j] = 1
+            continue
+        order = max(min(2 * horizon, n // 4), horizon - 1)
+        coefs = linalg.solve_toeplitz(correlations[:order, j], correlations[1 : order + 1, j])
+        polynomial = np.r_[1, -coefs]
+        weights[:horizon, j] = signal.lfilter([1], polynomial, signal.unit_impulse(horizon))
+        shocks[:, j] = signal.lfilter(polynomial, [1], x[:, j])
+    # The first rows still hold shocks from before the sample.
+    return weights, shocks[longest - 1 :]
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """A statistic on any range of draws. Each draw has its own stretch of one random stream."""
+
+    statistic: Callable[[Sample], Array]
+    weights: Array
+    shocks: Array
+    observed: Array | None
+    n: int
+    scheme: str
+    seed: int
+
+    def __call__(self, bounds: tuple[int, int]) -> Array:
+        start, stop = bounds
+        length = self.n + len(self.weights) - 1
+        bits = np.random.PCG64(self.seed)
+        bits.advance(start * length)
+        uniforms = np.random.Generator(bits).random((stop - start, length))
+        # Wrapping round supplies the shocks before the first row, and keeps the rest in place.
+        shocks = self.shocks[np.arange(-length, 0) % len(self.shocks)]
+        if self.scheme == "wild":
+            drawn = np.where(uniforms < 0.5, -1.0, 1.0)[..., None] * shocks
+        else:
+            drawn = shocks[np.argsort(uniforms)]
+        values = signal.fftconvolve(drawn, self.weights[None], "valid", axes=1)
+        with np.errstate(all="ignore"):
+            return self.statistic(Sample(values, self.observed))
+
+
+def _largest_series(statistic: Callable[[Sample], Array], sample: Sample) -> Array:
+    return statistic(sample).max(-1)
+
+
+@dataclass(frozen=True)
+class MovingAverageDraws:
+    """The calibration that flips or permutes each series' shocks and adds them up again."""
+
+    horizon: int
+    rank: mc.Rank | None = None
+    """Without one, the statistic has a column for each series and the largest decides."""
+
+    def __call__(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
+        record = job.record
+        n, p = record.values.shape
+        horizons = series_horizons(record, self.horizon)
+        weights, shocks = _moving_averages(standardized(record), horizons)
+        scheme = str(settings.calibration)
+        if scheme == "resample":
+            gaps = observed_cells(record) is not None
+            scheme = "wild" if gaps else usual_scheme(Evidence(Residuals(shocks)))
+        statistic = job.plan.statistic
+        if self.rank is None:
+            statistic = partial(_largest_series, statistic)
+        draws = _Draws(
+            statistic, weights, shocks, observed_cells(record), n, scheme, mc.stream(settings)
+        )
+        settings = settings._replace(sequential=settings.sequential or self.rank is not None)
+        tally = mc.Tally(job, settings, 999, self.rank, n * p * len(job.lags))
+        nbytes = 8.0 * COPIES * n * p + job.plan.needs.memory
+        batch = how_many_fit(nbytes, max(1, BATCH_NUMBERS // (n * p)), share=0.25)
+
+        def draw(start: int, stop: int) -> Array:
+            ranges = [(first, min(first + batch, stop)) for first in range(start, stop, batch)]
+            threads = how_many_fit(nbytes * batch, len(ranges))
+            share = (stop - start) / tally.total
+            return np.concatenate(list(runner.map(draws, ranges, share, threads)))
+
+        outcome = tally.filled_by(draw)
+        text = f"Resampling: the shocks of a fitted moving average of order {self.horizon - 1}."
+        outcome.notes.insert(0, Note(text, "resampling"))
+        return replace(outcome, calibration=scheme, resampled=True, refitted=not record.model_df)
+
+
+def _ranked(job: Job, draws: Array, signif: float) -> Outcome:
+    """Rank the statistic, and add the pairs and the shape and lag that weigh most."""
+    statistic = job.plan.statistic
+    assert isinstance(statistic, Multistep)
+    record = job.record
+    outcome = mc.from_draws(job.statistics[:, 0], draws[..., 0], signif)
+    terms = statistic.terms(job.sample)[0]
+    at, column = np.unravel_index(terms.argmax(), terms.shape)
+    shape = list(WORDS)[column]
+    lag = statistic.lags[at]
+    outcome.details |= {"shape": shape, "lag": lag, "horizon": int(statistic.horizons.max())}
+    outcome.notes.append(Note(_allowance(statistic.horizons), "method"))
+    if len(record.names) > MOST_PAIRED:
+        text = f"With over {MOST_PAIRED} series, each is tested against its own past only."
+        outcome.notes.append(Note(text, "method"))
+    if outcome.pvalues[-1] <= signif:
+        text = f"The strongest evidence is in {WORDS[shape]}, at lag {lag}."
+        outcome.notes.append(Note(text, "detail"))
+    scores = _Scores(job.sample, statistic.horizons)
+    largest = draws[:, -1, 1]
+    n = len(record.values)
+    add_pairs(outcome, scores.pairs, scores.correlations, largest, statistic.lags, record.names, n)
+    pairs = outcome.tables["pairs"]
+    tested = pairs["correlation"] != 0
+    outcome.tables["pairs"] = {name: np.asarray(column)[tested] for name, column in pairs.items()}
+    outcome.arrays |= {"label": "correlation", "partialled": []}
+    return outcome
+
+
+def _allowance(horizons: Array) -> str:
+    if horizons.min() < horizons.max():
+        return "Each horizon's errors are tested from the first lag at which they do not overlap."
+    return f"Errors fewer than {horizons[0]} rows apart overlap, and may be correlated."
+
+
+def _default_lags(record: Residuals, horizons: Array) -> tuple[int, ...]:
+    n = len(record.values)
+    first = int(horizons.min())
+    longest = int(horizons.max())
+    last = max(longest, min(first + REACH - 1, n // 4))
+    seasonal = {_seasonal_lag(period, first) for period in seasons(record)}
+    possible = {lag for lag in seasonal if 2 * lag <= n and rows_needed(longest, lag) <= n}
+    return tuple(sorted({*range(first, last + 1), *possible}))
+
+
+def _seasonal_lag(period: int, horizon: int) -> int:
+    """The first multiple of the period at which the errors do not overlap."""
+    return period * -(-horizon // period)
+
+
+def multistep_plan(
+    record: Residuals, nlags: int, horizon: int, default_lags: bool, period: int = 1
+) -> Plan:
+    """The test of no correlation from lag `horizon` on, within or between the series.
+
+    Unless `default_lags` is set, it covers `nlags` lags from the horizon. With a `period`,
+    it covers the first `nlags` multiples of it that are not below the horizon.
+    """
+    n, p = record.values.shape
+    horizons = series_horizons(record, horizon)
+    first = _seasonal_lag(period, int(horizons.min()))
+    if default_lags and period == 1:
+        lags = _default_lags(record, horizons)
+        usual = lags[-1]
+    else:
+        lags = tuple(range(first, first + period * min(nlags, n), period))
+        usual = 2
+    distances = (np.array(lags) - first) // period + 1
+    weights = np.maximum(distances**-DECAY, LIGHTEST)
+    seasonal = np.isin(lags, [_seasonal_lag(each, first) for each in seasons(record)])
+    weights[seasonal] = np.maximum(weights[seasonal], SEASONAL_WEIGHT)
+    return Plan(
+        "Adaptive test of multi-step forecast errors",
+        Null.NO_CORRELATION,
+        Multistep(lags, weights, horizons),
+        (few_stretches(horizon),),
+        needs=Needs(
+            rows=rows_needed(horizon, lags[-1]),
+            memory=48.0 * min(p, MOST_PAIRED) ** 2 + 32.0 * n * p,
+            gaps=True,
+        ),
+        lags=Lags(usual, tested=lags),
+        calibrations={"resample": MovingAverageDraws(horizon, _ranked)},
+        self_normalized=True,
+    )
