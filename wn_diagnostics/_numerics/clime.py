@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,27 @@ def covariance(x: Array) -> Array:
     return x.T @ x / len(x)
 
 
+def _solver(correlation: Array) -> Any:
+    """A program in the positive and negative parts of b. Its costs and bounds are set later."""
+    import highspy
+
+    p = len(correlation)
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("presolve", "off")
+    no_entries = np.zeros(0, np.int32)
+    solver.addRows(p, np.zeros(p), np.zeros(p), 0, no_entries, no_entries, np.zeros(0))
+
+    matrix = sparse.csc_array(np.hstack([correlation, -correlation]))
+    costs = np.ones(2 * p)
+    lower = np.zeros(2 * p)
+    upper = np.full(2 * p, highspy.kHighsInf)
+    solver.addCols(
+        2 * p, costs, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    )
+    return solver
+
+
 @dataclass(frozen=True)
 class _Programs:
     """Solves min |b|_1 subject to |S b - e_j| <= lambda, for columns j and every lambda.
@@ -30,22 +52,13 @@ class _Programs:
     lambdas: Array
 
     def __call__(self, columns: range) -> Array:
+        """The solutions, shape (lambdas, p, columns); NaN where there is none."""
         import highspy
 
         p = len(self.cov)
         sd = np.sqrt(np.diag(self.cov))
-        correlation = self.cov / sd / sd[:, None]
-        matrix = sparse.csc_array(np.hstack([correlation, -correlation]))
-        solver = highspy.Highs()
-        solver.setOptionValue("output_flag", False)
-        solver.setOptionValue("presolve", "off")
-        empty = np.zeros(0, np.int32)
-        solver.addRows(p, np.zeros(p), np.zeros(p), 0, empty, empty, np.zeros(0))
-        costs, lower, upper = np.ones(2 * p), np.zeros(2 * p), np.full(2 * p, highspy.kHighsInf)
-        solver.addCols(
-            2 * p, costs, lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        )
-        out = np.full((len(self.lambdas), p, len(columns)), np.nan)
+        solver = _solver(self.cov / sd / sd[:, None])
+        solutions = np.full((len(self.lambdas), p, len(columns)), np.nan)
         for at, j in enumerate(columns):
             solver.clearSolver()
             ratio = sd[j] / sd
@@ -54,45 +67,63 @@ class _Programs:
             for step in np.argsort(-self.lambdas):
                 lam = float(self.lambdas[step])
                 for i in range(p):
-                    solver.changeRowBounds(i, (i == j) - lam * ratio[i], (i == j) + lam * ratio[i])
+                    target = 1.0 if i == j else 0.0
+                    slack = lam * ratio[i]
+                    solver.changeRowBounds(i, target - slack, target + slack)
                 solver.run()
                 if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                     break
-                solution = np.array(solver.getSolution().col_value)
-                out[step, :, at] = (solution[:p] - solution[p:]) / (sd * sd[j])
-        return out
+                parts = np.array(solver.getSolution().col_value)
+                solutions[step, :, at] = (parts[:p] - parts[p:]) / (sd * sd[j])
+        return solutions
 
 
 def clime_path(cov: Array, lambdas: Array, runner: Runner, share: float = 1.0) -> Array:
     """Estimates of shape (lambdas, p, p); NaN where the constraints cannot be met."""
     p = len(cov)
     tasks = [range(j, min(j + COLUMNS_PER_TASK, p)) for j in range(0, p, COLUMNS_PER_TASK)]
-    path = np.concatenate(list(runner.map(_Programs(cov, lambdas), tasks, share)), -1)
+    solutions = list(runner.map(_Programs(cov, lambdas), tasks, share))
+    path = np.concatenate(solutions, -1)
     mirrored = path.swapaxes(1, 2)
     # Each pair keeps its smaller entry; the upper one when they are equal in size.
     smaller = np.triu(np.where(np.abs(path) <= np.abs(mirrored), path, mirrored))
     symmetric = smaller + np.triu(smaller, 1).swapaxes(1, 2)
-    return np.where(np.isnan(path).any((1, 2), keepdims=True), np.nan, symmetric)
+    unsolved = np.isnan(path).any((1, 2), keepdims=True)
+    return np.where(unsolved, np.nan, symmetric)
 
 
 def regularized(x: Array) -> Array:
     """The covariance, with Cai, Liu and Luo's ridge when there are too few rows to invert it."""
-    (n, p), cov = x.shape, covariance(x)
-    return cov + np.diag(np.diag(cov)) * np.sqrt(np.log(p) / n) if p >= n - 1 else cov
+    n, p = x.shape
+    cov = covariance(x)
+    if p < n - 1:
+        return cov
+    return cov + np.diag(np.diag(cov)) * np.sqrt(np.log(p) / n)
+
+
+def _gaussian_loss(precision: Array, cov: Array, sd: Array) -> float:
+    """tr(cov precision) - log det(precision); infinite unless that is positive definite."""
+    precision = np.nan_to_num(precision)
+    # The units are taken out, so that they cannot hide a small eigenvalue.
+    values = np.linalg.eigvalsh(precision * np.outer(sd, sd))
+    log_determinant = np.log(values / sd**2).sum() if values[0] > 0 else -np.inf
+    return np.sum(cov * precision) - log_determinant
 
 
 def cross_validate(x: Array, lambdas: Array, folds: int, runner: Runner, share: float) -> Array:
     """The Gaussian loss of each lambda on held-out blocks of consecutive rows."""
-    losses, sd = np.zeros(len(lambdas)), x.std(0)
-    for held in np.array_split(np.arange(len(x)), folds):
-        test = covariance(x[held])
-        path = clime_path(regularized(np.delete(x, held, 0)), lambdas, runner, share / folds)
-        for i, precision in enumerate(path):
-            values = np.linalg.eigvalsh(np.nan_to_num(precision) * np.outer(sd, sd))
-            log_det = np.log(values / sd**2).sum() if values[0] > 0 else -np.inf
-            losses[i] += np.sum(test * np.nan_to_num(precision)) - log_det
+    losses = np.zeros(len(lambdas))
+    sd = x.std(0)
+    for held_out in np.array_split(np.arange(len(x)), folds):
+        training_cov = regularized(np.delete(x, held_out, 0))
+        held_out_cov = covariance(x[held_out])
+        path = clime_path(training_cov, lambdas, runner, share / folds)
+        losses += [_gaussian_loss(precision, held_out_cov, sd) for precision in path]
     return losses / folds
 
 
 def default_lambdas(n: int, p: int) -> Sequence[float]:
-    return list(np.geomspace(0.01 if 2 * p < n else 0.1, 0.8, 12 if 2 * p < n else 8))
+    """A logarithmic grid, which leaves out the small values when the series are many."""
+    if 2 * p < n:
+        return list(np.geomspace(0.01, 0.8, 12))
+    return list(np.geomspace(0.1, 0.8, 8))

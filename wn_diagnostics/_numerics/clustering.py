@@ -6,28 +6,40 @@ from scipy.signal import lfilter
 
 from .linalg import Array, row_squares, sum_squares, transpose
 
+# The rows whose mean size predicts the next one's: ten, or a sixth of a short sample.
 WINDOW = 10
+FEWEST_WINDOWS = 6
+# Sizes are clipped at this multiple of their mean, so that a few outliers do not decide.
+CLIP_AT_MEANS = 3
+# The GARCH coefficient of the alternative at which the score test aims.
 DECAY = 0.87
+# Added to a sum of squares, so that rounding does not count when all rows have one size.
+ROUNDING_SHARE = 1e-12
+# Turns 0 / 0 into a score of 0.
+SMALLEST_SPREAD = 1e-300
 
 
-def _persistence(size: Array) -> float:
+def _persistence_score(size: Array) -> float:
     """Correlation of each row with the mean of the WINDOW before it, as a z-score."""
     n = len(size)
-    window = min(WINDOW, max(1, n // 6))
+    window = min(WINDOW, max(1, n // FEWEST_WINDOWS))
     size = size - size.sum(0) / n
     past = uniform_filter1d(size[:-1], window, 0, mode="constant", origin=(window - 1) // 2)
     # Summing over series row by row lets the spread reflect their dependence.
     products = np.einsum("ij,ij->i", size[1:], past) + sum_squares(size) / n**2
-    return float(products.sum()) / max(float(products @ products) ** 0.5, 1e-300)
+    spread = float(products @ products) ** 0.5
+    return float(products.sum()) / max(spread, SMALLEST_SPREAD)
 
 
 def clustering(x: Array) -> tuple[float, float]:
     """Z-scores for volatility that standardized series share, and for each one's own."""
     size = np.abs(x, dtype=np.float32)
-    # Clipping keeps a few outliers from deciding the answer.
-    np.minimum(size, 3 * size.sum(0) / len(size), out=size)
-    own = _persistence(size)
-    return own if size.shape[1] == 1 else _persistence(transpose(size).mean(0)[:, None]), own
+    np.minimum(size, CLIP_AT_MEANS * size.sum(0) / len(size), out=size)
+    own = _persistence_score(size)
+    if size.shape[1] == 1:
+        return own, own
+    mean_size = transpose(size).mean(0)[:, None]
+    return _persistence_score(mean_size), own
 
 
 def garch_score(x: Array) -> float:
@@ -39,6 +51,5 @@ def garch_score(x: Array) -> float:
     level = size.sum() / len(size)
     size = size - level
     past = lfilter([0.0, 1.0], [1.0, -DECAY], size)
-    # The floor keeps rounding from counting when all rows have one size.
-    spread = size @ size + 1e-12 * level**2
+    spread = size @ size + ROUNDING_SHARE * level**2
     return float(size @ past / spread * np.sqrt(len(x) * (1 - DECAY**2)))

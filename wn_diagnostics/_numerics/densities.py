@@ -14,21 +14,22 @@ def normal(z: Array) -> Array:
     return -0.5 * (z * z + np.log(2 * np.pi))
 
 
-def _t_constant(df: Array) -> Array:
+def _t_log_constant(df: Array) -> Array:
     return gammaln((df + 1) / 2) - gammaln(df / 2) - 0.5 * np.log(np.pi * (df - 2))
 
 
 def student(z: Array, reciprocal: Array) -> Array:
     df = 1 / reciprocal
-    return _t_constant(df) - (df + 1) / 2 * np.log1p(z * z / (df - 2))
+    return _t_log_constant(df) - (df + 1) / 2 * np.log1p(z * z / (df - 2))
 
 
 def skewed_student(z: Array, reciprocal: Array, skew: Array) -> Array:
     df = 1 / reciprocal
-    a = 4 * skew * np.exp(_t_constant(df)) * (df - 2) / (df - 1)
-    b = np.sqrt(1 + 3 * skew**2 - a * a)
-    x = b * z + a
-    return np.log(b) + student(x / (1 + np.sign(x) * skew), reciprocal)
+    # The mean and standard deviation before standardizing: Hansen's a and b.
+    mean = 4 * skew * np.exp(_t_log_constant(df)) * (df - 2) / (df - 1)
+    sd = np.sqrt(1 + 3 * skew**2 - mean * mean)
+    x = sd * z + mean
+    return np.log(sd) + student(x / (1 + np.sign(x) * skew), reciprocal)
 
 
 def generalized_error(z: Array, reciprocal: Array) -> Array:

@@ -9,14 +9,28 @@ from scipy import fft, special
 from .lagged import row_blocks
 from .linalg import Array
 
+# Floors that keep a division by zero out of the formulas.
+SMALLEST_ANGLE = 1e-10
+SMALLEST_VARIANCE = 1e-12
+SMALLEST_TOTAL_WEIGHT = 1e-300
+SMALLEST_BANDWIDTH = 1e-3
+# Andrews' rule has a pole at an autocorrelation of 1.
+LARGEST_AUTOCORRELATION = 0.999
+# The size of a block of draws, in complex numbers and in pairs of draws. Each block has its own
+# seed, so changing either changes every seeded result.
+NUMBERS_PER_BLOCK = 2**16
+MOST_PAIRS_PER_BLOCK = 32
+
 
 def _quadratic_spectral(x: Array) -> Array:
-    z = np.maximum(6 * np.pi * x / 5, 1e-10)
+    z = np.maximum(6 * np.pi * x / 5, SMALLEST_ANGLE)
     return 3 * special.spherical_jn(1, z) / z
 
 
 def _parzen(x: Array) -> Array:
-    return np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * np.maximum(1 - x, 0) ** 3)
+    inner = 1 - 6 * x**2 + 6 * x**3
+    outer = 2 * np.maximum(1 - x, 0) ** 3
+    return np.where(2 * x <= 1, inner, outer)
 
 
 def _bartlett(x: Array) -> Array:
@@ -27,38 +41,47 @@ def _bartlett(x: Array) -> Array:
 class Kernel:
     weight: Callable[[Array], Array]
     constant: float
+    """The factor in Andrews' rule for the bandwidth."""
     order: int
+    """The power of x at which the weight falls away from 1."""
     reach: float
     """Bandwidths beyond which the weight is below 1e-5."""
 
 
 KERNELS = {
-    "quadratic_spectral": Kernel(_quadratic_spectral, 1.3221, 2, 150),
-    "parzen": Kernel(_parzen, 2.6614, 2, 1),
-    "bartlett": Kernel(_bartlett, 1.1447, 1, 1),
+    "quadratic_spectral": Kernel(_quadratic_spectral, constant=1.3221, order=2, reach=150),
+    "parzen": Kernel(_parzen, constant=2.6614, order=2, reach=1),
+    "bartlett": Kernel(_bartlett, constant=1.1447, order=1, reach=1),
 }
 
 
 def andrews_bandwidth(x: Array, y: Array, nlags: int, kernel: Kernel) -> float:
     """Andrews' AR(1) rule over all products of x and lagged y, both of size about 1."""
     m = len(x) - nlags
-    squares, neighbours = x * x, x[1:] * x[:-1]
-    lagged_squares, lagged_neighbours = (y * y)[:m], y[1:m] * y[: m - 1]
-    top = bottom = 0.0
+    squares = x * x
+    neighbours = x[1:] * x[:-1]
+    lagged_squares = (y * y)[:m]
+    lagged_neighbours = y[1:m] * y[: m - 1]
+    weighted_sum = 0.0
+    total_weight = 0.0
     for k in range(1, nlags + 1):
         for rows in row_blocks(x.shape[1]):
+            # The moments of each product series, without forming it.
             mean = x[k : k + m, rows].T @ y[:m] / m
             variance = squares[k : k + m, rows].T @ lagged_squares / m - mean**2
             ends = np.outer(x[k, rows], y[0]) + np.outer(x[k + m - 1, rows], y[m - 1])
             adjacent = neighbours[k : k + m - 1, rows].T @ lagged_neighbours
-            covariance = (adjacent + mean * ends - (m + 1) * mean**2) / m
-            rho = np.clip(covariance / np.maximum(variance, 1e-12), -0.999, 0.999)
+            autocovariance = (adjacent + mean * ends - (m + 1) * mean**2) / m
+            rho = autocovariance / np.maximum(variance, SMALLEST_VARIANCE)
+            rho = np.clip(rho, -LARGEST_AUTOCORRELATION, LARGEST_AUTOCORRELATION)
+
             weight = (variance * (1 + rho) / (1 - rho)) ** 2
-            spread = (1 - rho) ** 2 if kernel.order == 2 else 1 - rho**2
-            top += np.sum(weight * (2 * rho / spread) ** 2)
-            bottom += np.sum(weight)
-    rule = kernel.constant * (m * top / max(bottom, 1e-300)) ** (1 / (2 * kernel.order + 1))
-    return float(np.clip(rule, 1e-3, m))
+            divisor = (1 - rho) ** 2 if kernel.order == 2 else 1 - rho**2
+            weighted_sum += np.sum(weight * (2 * rho / divisor) ** 2)
+            total_weight += np.sum(weight)
+    m_alpha = m * weighted_sum / max(total_weight, SMALLEST_TOTAL_WEIGHT)
+    bandwidth = kernel.constant * m_alpha ** (1 / (2 * kernel.order + 1))
+    return float(np.clip(bandwidth, SMALLEST_BANDWIDTH, m))
 
 
 class Multipliers:
@@ -76,15 +99,16 @@ class Multipliers:
         self._root = np.sqrt(np.maximum(spectrum, 0) / size).astype(np.float32)
         self._seed = seed
         self.n = n
-        self.block = 2 * int(np.clip(2**16 // size, 1, 32))
+        self.block = 2 * int(np.clip(NUMBERS_PER_BLOCK // size, 1, MOST_PAIRS_PER_BLOCK))
 
     def covariance_times(self, f: Array) -> Array:
         """Each row of f times the multipliers' covariance matrix."""
         size = len(self._root)
-        spectrum = fft.rfft(f, size) * (size * self._root[: size // 2 + 1].astype(float) ** 2)
-        return fft.irfft(spectrum, size)[..., : self.n]
+        eigenvalues = size * self._root[: size // 2 + 1].astype(float) ** 2
+        return fft.irfft(fft.rfft(f, size) * eigenvalues, size)[..., : self.n]
 
     def draw(self, start: int, stop: int) -> Array:
+        """Draws number `start` up to `stop`, one in each row."""
         out = np.empty((stop - start, self.n), np.float32)
         for first in range(start - start % self.block, stop, self.block):
             rng = np.random.default_rng([self._seed, first])
@@ -92,6 +116,7 @@ class Multipliers:
             series = fft.fft(noise.view(np.complex64) * self._root, overwrite_x=True)[:, : self.n]
             # The real and imaginary parts are independent draws.
             block = np.concatenate([series.real, series.imag])
-            low, high = max(first, start), min(first + self.block, stop)
+            low = max(first, start)
+            high = min(first + self.block, stop)
             out[low - start : high - start] = block[low - first : high - first]
         return out

@@ -6,71 +6,112 @@ from scipy.special import log_ndtr
 
 from .linalg import Array, transpose
 
-ITERATIONS = 8
+# Each maximization takes a fixed number of steps, so that a stack of series moves together.
+AUTOREGRESSION_STEPS = 8
+NEWTON_STEPS = 40
+# The step of a central difference in the coefficients.
+DIFFERENCE_STEP = 1e-6
+# Gives a polynomial that is not stationary a very low likelihood instead of NaN.
+SMALLEST_EIGENVALUE = 1e-300
 
 
-def _log_determinant(a: Array) -> Array:
-    """Of the inverse covariance of the first rows of the autoregression with polynomial a."""
-    k = a.shape[-1] - 1
-    padded = np.concatenate([a, 0 * a[..., :1]], -1)
-    lower = padded[..., toeplitz(np.arange(k), np.full(k, -1))]
-    upper = padded[..., hankel(np.arange(1, k + 1), np.full(k, -1))]
-    values = np.linalg.eigvalsh(np.nan_to_num(transpose(lower) @ lower - upper @ upper))
-    return np.log(np.maximum(values, 1e-300)).sum(-1)
+def _log_determinant(polynomial: Array) -> Array:
+    """Of the inverse covariance of the first rows of the autoregression with this polynomial."""
+    order = polynomial.shape[-1] - 1
+    # Position -1 picks the padding, which makes both matrices triangular.
+    padded = np.concatenate([polynomial, np.zeros_like(polynomial[..., :1])], -1)
+    padding = np.full(order, -1)
+    lower = padded[..., toeplitz(np.arange(order), padding)]
+    upper = padded[..., hankel(np.arange(1, order + 1), padding)]
+    inverse_cov = transpose(lower) @ lower - upper @ upper
+    values = np.linalg.eigvalsh(np.nan_to_num(inverse_cov))
+    return np.log(np.maximum(values, SMALLEST_EIGENVALUE)).sum(-1)
+
+
+def _log_determinant_slope(polynomial: Array) -> Array:
+    """Its derivatives by the coefficients of the lags."""
+    steps = DIFFERENCE_STEP * np.eye(polynomial.shape[-1])[1:]
+    above = _log_determinant(polynomial[..., None, :] + steps)
+    below = _log_determinant(polynomial[..., None, :] - steps)
+    return (above - below) / (2 * DIFFERENCE_STEP)
+
+
+def _quadratic_form(vector: Array, matrix: Array) -> Array:
+    return np.einsum("...i,...ij,...j->...", vector, matrix, vector)
 
 
 def autoregression_ratio(x: Array, order: int) -> Array:
     """Twice the exact log likelihood ratio of a Gaussian autoregression with a mean."""
-    n, size = x.shape[-1], order + 1
-    # The exact sum of squares is a' D a for the polynomial a, where D is quadratic in the mean.
-    squares, sums, counts = np.zeros((3, *x.shape[:-1], size, size))
+    n = x.shape[-1]
+    stack = x.shape[:-1]
+    size = order + 1
+    # The exact sum of squares is a quadratic form in the lag polynomial. Its matrix is
+    # squares - mean * sums + mean^2 * counts.
+    squares, sums, counts = np.zeros((3, *stack, size, size))
     for i, j in np.ndindex(size, size):
-        early, late = x[..., i : n - j], x[..., j : n - i]
+        early = x[..., i : n - j]
+        late = x[..., j : n - i]
         squares[..., i, j] = np.einsum("...t,...t->...", early, late)
-        sums[..., i, j], counts[..., i, j] = early.sum(-1) + late.sum(-1), n - i - j
-    a = np.zeros((*x.shape[:-1], size))
-    a[..., 0] = 1
-    best, nudges = np.full(x.shape[:-1], -np.inf), 1e-6 * np.eye(size)[1:]
-    for _ in range(ITERATIONS):
-        linear, weight = (np.einsum("...i,...ij,...j->...", a, m, a) for m in (sums, counts))
-        mean = (linear / (2 * weight))[..., None, None]
-        d = squares - mean * sums + mean**2 * counts
-        variance = np.einsum("...i,...ij,...j->...", a, d, a) / n
-        best = np.fmax(best, _log_determinant(a) - n * np.log(variance) - n)
-        slope = (
-            _log_determinant(a[..., None, :] + nudges) - _log_determinant(a[..., None, :] - nudges)
-        ) / 2e-6
-        pull = variance[..., None] * slope / 2 - d[..., 1:, 0]
-        a[..., 1:] = np.linalg.solve(d[..., 1:, 1:], pull[..., None])[..., 0]
+        sums[..., i, j] = early.sum(-1) + late.sum(-1)
+        counts[..., i, j] = n - i - j
+
+    polynomial = np.zeros((*stack, size))
+    polynomial[..., 0] = 1
+    best = np.full(stack, -np.inf)
+    for _ in range(AUTOREGRESSION_STEPS):
+        mean = _quadratic_form(polynomial, sums) / (2 * _quadratic_form(polynomial, counts))
+        mean = mean[..., None, None]
+        centred = squares - mean * sums + mean**2 * counts
+        variance = _quadratic_form(polynomial, centred) / n
+        best = np.fmax(best, _log_determinant(polynomial) - n * np.log(variance) - n)
+        # The first-order conditions are linear once the determinant's slope is held fixed.
+        slope = _log_determinant_slope(polynomial)
+        right_side = variance[..., None] * slope / 2 - centred[..., 1:, 0]
+        polynomial[..., 1:] = np.linalg.solve(centred[..., 1:, 1:], right_side[..., None])[..., 0]
     return best + np.sum(x * x, -1)
 
 
 def censored_ratio(x: Array, cut: float) -> Array:
-    """Twice the log likelihood ratio of any normal, with the values above `cut` censored."""
-    tail = np.where(x < cut, x, 0)
-    m, first, second = np.sum(x < cut, -1), tail.sum(-1), np.sum(tail * tail, -1)
-    rest = x.shape[-1] - m
+    """Twice the log likelihood ratio of any normal, with the values above `cut` censored.
 
-    def likelihood(d: Array, t: Array) -> Array:
-        squares = t * t * second - 2 * t * d * first + m * d * d
-        return m * np.log(t) - squares / 2 + rest * log_ndtr(d - t * cut)
+    The parameters are d = mean / sd and t = 1 / sd. The likelihood is concave in them (Olsen,
+    1978), so Newton's method is safe.
+    """
+    below = x < cut
+    tail = np.where(below, x, 0)
+    count = np.sum(below, -1)
+    total = tail.sum(-1)
+    squares = np.sum(tail * tail, -1)
+    censored = x.shape[-1] - count
 
-    # It is concave in d = mean / sd and t = 1 / sd (Olsen, 1978), so Newton's method is safe.
-    d, t = np.zeros(m.shape), np.ones(m.shape)
-    null = likelihood(d, t)
-    for _ in range(40):
-        u = d - t * cut
-        hazard = np.exp(-u * u / 2 - log_ndtr(u)) / np.sqrt(2 * np.pi)
-        bend = rest * hazard * (u + hazard)
-        by_d, by_t = t * first - m * d + rest * hazard, m / t - t * second + d * first
-        by_t = by_t - rest * hazard * cut
-        dd, dt, tt = m + bend, -first - bend * cut, m / t**2 + second + bend * cut**2
-        determinant = np.where(m > 0, dd * tt - dt * dt, np.inf)
-        step_d, step_t = (
-            (tt * by_d - dt * by_t) / determinant,
-            (dd * by_t - dt * by_d) / determinant,
-        )
+    def log_likelihood(d: Array, t: Array) -> Array:
+        deviations = t * t * squares - 2 * t * d * total + count * d * d
+        return count * np.log(t) - deviations / 2 + censored * log_ndtr(d - t * cut)
+
+    def newton_step(d: Array, t: Array) -> tuple[Array, Array]:
+        margin = d - t * cut
+        hazard = np.exp(-margin * margin / 2 - log_ndtr(margin)) / np.sqrt(2 * np.pi)
+        score_d = t * total - count * d + censored * hazard
+        score_t = count / t - t * squares + d * total - censored * hazard * cut
+        # The entries of minus the Hessian.
+        curvature = censored * hazard * (margin + hazard)
+        dd = count + curvature
+        dt = -total - curvature * cut
+        tt = count / t**2 + squares + curvature * cut**2
+        determinant = np.where(count > 0, dd * tt - dt * dt, np.inf)
+        step_d = (tt * score_d - dt * score_t) / determinant
+        step_t = (dd * score_t - dt * score_d) / determinant
+        return step_d, step_t
+
+    d = np.zeros(count.shape)
+    t = np.ones(count.shape)
+    null = log_likelihood(d, t)
+    for _ in range(NEWTON_STEPS):
+        step_d, step_t = newton_step(d, t)
+        # A step may at most halve t, which must stay positive.
         share = 1 / np.maximum(1, -2 * step_t / t)
-        d, t = d + share * step_d, t + share * step_t
+        d = d + share * step_d
+        t = t + share * step_t
     # With nothing below the cut, the best normal puts no mass there.
-    return 2 * (np.where(m > 0, likelihood(d, t), 0) - null)
+    best = np.where(count > 0, log_likelihood(d, t), 0)
+    return 2 * (best - null)

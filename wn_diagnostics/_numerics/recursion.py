@@ -1,9 +1,16 @@
 """Running a vector autoregression forward for a stack of innovation series."""
 
+from math import ceil
+
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from .linalg import Array
+
+# One matrix product generates about this many numbers of each draw.
+NUMBERS_PER_PRODUCT = 64
+# Smaller responses are set to zero: denormal numbers would slow single precision many times.
+NEGLIGIBLE_RESPONSE = 1e-20
 
 
 def companion(coefs: Array) -> Array:
@@ -13,13 +20,18 @@ def companion(coefs: Array) -> Array:
 
 
 def spectral_radius(coefs: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(companion(coefs))).max()) if len(coefs) else 0.0
+    """The largest modulus among the roots; 0 without lags."""
+    if not len(coefs):
+        return 0.0
+    roots = np.linalg.eigvals(companion(coefs))
+    return float(np.abs(roots).max())
 
 
 def damped(coefs: Array, factor: float) -> Array:
     """The coefficients whose roots are `factor` times those of `coefs`."""
     p = coefs.shape[1]
-    return coefs * factor ** (1 + np.arange(len(coefs)) // p)[:, None]
+    lags = 1 + np.arange(len(coefs)) // p
+    return coefs * factor ** lags[:, None]
 
 
 class Recursion:
@@ -27,29 +39,29 @@ class Recursion:
 
     def __init__(self, coefs: Array) -> None:
         size, p = coefs.shape
-        self._steps = max(1, 64 // p)
+        self._steps = max(1, NUMBERS_PER_PRODUCT // p)
         oldest_first = coefs.reshape(-1, p, p)[::-1].reshape(size, p)
         # Each row is the path that follows from one unit of the past or of an input.
         paths = np.eye(size + self._steps * p)
         for start in range(0, self._steps * p, p):
-            paths[:, size + start : size + start + p] += (
-                paths[:, start : size + start] @ oldest_first
-            )
-        # Denormal numbers would slow single precision down many times.
-        paths[np.abs(paths) < 1e-20] = 0
-        self._from_past, self._from_input = paths[:size, size:], paths[size:, size:]
+            past = paths[:, start : size + start]
+            paths[:, size + start : size + start + p] += past @ oldest_first
+        paths[np.abs(paths) < NEGLIGIBLE_RESPONSE] = 0
+        self._from_past = paths[:size, size:]
+        self._from_input = paths[size:, size:]
 
     def __call__(self, start: Array, inputs: Array) -> Array:
         """The q rows of `start` followed by the n generated ones, for inputs (draws, n, p)."""
         draws, n, p = inputs.shape
         size, width = self._from_past.shape
-        blocks = -(-n // self._steps)
+        blocks = ceil(n / self._steps)
         flat = np.zeros((draws, blocks * width), inputs.dtype)
         flat[:, : n * p] = inputs.reshape(draws, -1)
         if self._steps > 1:
             flat = flat.reshape(-1, width) @ self._from_input.astype(inputs.dtype)
         y = np.empty((draws, size + blocks * width), inputs.dtype)
-        y[:, :size], y[:, size:] = start.ravel(), flat.reshape(draws, -1)
+        y[:, :size] = start.ravel()
+        y[:, size:] = flat.reshape(draws, -1)
         from_past = self._from_past.astype(inputs.dtype)
         for at in range(0, blocks * width, width):
             y[:, size + at : size + at + width] += y[:, at : size + at] @ from_past
@@ -62,14 +74,16 @@ def varying_recursion(coefs: Array, inputs: Array) -> Array:
     `coefs` is (lags, draws, n) and `inputs` (columns, draws, n). End to end, the draws form one
     banded triangular system, which LAPACK solves without a loop in Python.
     """
-    lags, (columns, draws, n) = len(coefs), inputs.shape
+    lags = len(coefs)
+    columns, draws, n = inputs.shape
     if not lags:
         return inputs
     band = np.zeros((draws, n, lags + 1))
     for j in range(1, lags + 1):
         band[:, : n - j, j] = -coefs[j - 1][..., : n - j]
     flat = inputs.reshape(columns, -1).T
-    x = dtbtrs(band.reshape(-1, lags + 1).T, flat, uplo="L", diag="U")[0].T.reshape(inputs.shape)
+    solution, _ = dtbtrs(band.reshape(-1, lags + 1).T, flat, uplo="L", diag="U")
+    x = solution.T.reshape(inputs.shape)
     if draws > 1 and not np.isfinite(x[..., -1]).all():
         # One draw's overflow must not run on into the next.
         coefs = np.broadcast_to(coefs, (lags, draws, n))

@@ -5,13 +5,16 @@ import numpy as np
 from .lagged import cross
 from .linalg import Array, inverse_root, transform, transpose
 
+# From this many series on, small autocovariances are set to zero.
 THRESHOLD_FROM = 6
+# An eigenvalue below this share of the largest is zero but for rounding.
+ZERO_EIGENVALUE = 1e-12
 
 
 def precision_root(precision: Array) -> Array:
     """The symmetric root, with eigenvalues that are not positive raised to the least that is."""
     values, vectors = np.linalg.eigh(precision)
-    positive = values[values > 1e-12 * values[-1]]
+    positive = values[values > ZERO_EIGENVALUE * values[-1]]
     if not len(positive):
         raise np.linalg.LinAlgError("The precision matrix has no positive eigenvalue")
     return (vectors * np.sqrt(np.maximum(values, positive.min()))) @ vectors.T
@@ -23,15 +26,18 @@ def tspca(x: Array, root: Array | None, nlags: int, delta: float) -> Array:
     `root` is the square root of the precision of x; by default the sample's.
     """
     n, p = x.shape[-2:]
-    root = inverse_root(transpose(x) @ x / n) if root is None else root
-    z = transform(x, root)
-    squares = z * z
-    w = np.zeros((*x.shape[:-2], p, p))
-    for k in range(1, nlags + 1):
-        s = cross(z, z, k) / n
+    if root is None:
+        root = inverse_root(transpose(x) @ x / n)
+    whitened = transform(x, root)
+    squares = whitened * whitened
+    dependence = np.zeros((*x.shape[:-2], p, p))
+    for lag in range(1, nlags + 1):
+        autocov = cross(whitened, whitened, lag) / n
         if p >= THRESHOLD_FROM:
-            variance = np.maximum(cross(squares, squares, k) / n - s * s, 0)
-            s = s * (np.abs(s) >= delta * np.sqrt(variance * np.log(p) / n))
-        w += (1 - k / (nlags + 1)) * (s @ transpose(s))
-    # The definition adds the identity to w, which moves no eigenvector.
-    return root @ np.linalg.eigh(w)[1][..., ::-1]
+            variance = np.maximum(cross(squares, squares, lag) / n - autocov * autocov, 0)
+            threshold = delta * np.sqrt(variance * np.log(p) / n)
+            autocov = np.where(np.abs(autocov) < threshold, 0, autocov)
+        dependence += (1 - lag / (nlags + 1)) * (autocov @ transpose(autocov))
+    # The definition adds the identity to this matrix, which moves no eigenvector.
+    _, vectors = np.linalg.eigh(dependence)
+    return root @ vectors[..., ::-1]
