@@ -7,13 +7,25 @@ import numpy as np
 
 from .._memory import check_memory, how_many_fit
 from .._numerics.fourier import Spectra, block_size
-from .._numerics.kernels import Multipliers
+from .._numerics.kernels import SMALLEST_VARIANCE, Multipliers
 from .._numerics.linalg import Array, row_squares
 from .._parallel import Runner
 
-TILE = 512
+# The default number of draws, as in Chang, Yao and Zhou (2017).
+MULTIPLIER_DRAWS = 2000
+# A tile holds 512 product series. In a long sample it holds fewer, to keep within TILE_NUMBERS.
+MOST_PER_TILE = 512
+FEWEST_PER_TILE = 64
 TILE_NUMBERS = 2**22
+MOST_DRAWS_AT_ONCE = 4096
+# The work in one task for a thread.
 TASK_OPERATIONS = 4e9
+FEWEST_CONVOLUTION_TASKS = 4
+# Threads cost more than they save on a job of a few milliseconds.
+THREADS_FROM_OPERATIONS = 1e9
+# The spectra take up to 28 bytes for each number of the data, and a thread 12 more.
+SPECTRA_BYTES = 32
+THREAD_BYTES = 12
 
 
 @dataclass(frozen=True)
@@ -40,10 +52,11 @@ class Tiles:
             tile = self._fill(products[:size], self.series, self.lagged, lag, start)
             if self.studentize:
                 tile -= tile.mean(1, keepdims=True)
-                tile *= 1 / np.sqrt(np.maximum(row_squares(tile) / m, 1e-12))
+                tile *= 1 / np.sqrt(np.maximum(row_squares(tile) / m, SMALLEST_VARIANCE))
             elif self.observed is not None:
                 pairs = self._fill(np.empty_like(tile), self.observed, self.observed, lag, start)
-                tile /= np.sqrt(np.maximum(pairs.mean(1, keepdims=True), 1 / m))
+                observed_share = np.maximum(pairs.mean(1, keepdims=True), 1 / m)
+                tile /= np.sqrt(observed_share)
             out = np.matmul(tile, self.multipliers.T, out=sums[:size])
             np.maximum(largest, np.abs(out, out=out).max(0), out=largest)
         return largest
@@ -51,7 +64,9 @@ class Tiles:
     @staticmethod
     def _fill(tile: Array, x: Array, y: Array, lag: int, start: int) -> Array:
         """Row r becomes x[i, t + lag] * y[j, t], where start + r = i * len(y) + j."""
-        (size, m), p, row = tile.shape, len(y), 0
+        size, m = tile.shape
+        p = len(y)
+        row = 0
         while row < size:
             i, j = divmod(start + row, p)
             count = min(p - j, size - row)
@@ -60,13 +75,17 @@ class Tiles:
         return tile
 
 
-def _part_of(spectra: Spectra, multipliers: Array, parts: int, part: int) -> Array:
-    draws = len(multipliers)
-    return spectra.largest(multipliers[draws * part // parts : draws * (part + 1) // parts])
+def _largest_in_part(spectra: Spectra, multipliers: Array, parts: int, part: int) -> Array:
+    """The largest sums of the draws in one of `parts` equal parts."""
+    first = len(multipliers) * part // parts
+    stop = len(multipliers) * (part + 1) // parts
+    return spectra.largest(multipliers[first:stop])
 
 
 @dataclass(frozen=True)
 class MultiplierBootstrap:
+    """Draws of the sums of all lagged products, with each row weighted by a Gaussian multiplier."""
+
     x: Array
     """(n, p) standardized, zero in the gaps."""
     lagged: Array
@@ -75,57 +94,75 @@ class MultiplierBootstrap:
     multipliers: Multipliers
     studentize: bool
 
+    @property
+    def nlags(self) -> int:
+        return len(self.x) - self.multipliers.n
+
     def draw(self, runner: Runner, n_draws: int, start: int, stop: int) -> Array:
-        """The largest absolute entry of G at each lag, shape (draws, nlags)."""
-        (n, p), m = self.x.shape, self.multipliers.n
+        """The largest absolute sum at each lag for draws `start` up to `stop`: (draws, nlags)."""
+        m = self.multipliers.n
         check_memory(64 * m, "The multiplier bootstrap", "Use a portmanteau test")
-        block = how_many_fit(4 * m, min(stop - start, 4096), share=0.25)
-        size = None if self.studentize or self.observed is not None else block_size(m, p, n - m)
-        # The spectra take up to 28 bytes for each number of the data, and a thread 12 more.
-        size = size if how_many_fit(32 * n * p, 2) == 2 else None
-        spectra = Spectra(self.x, self.lagged, n - m, size) if size else None
+        at_once = how_many_fit(4 * m, min(stop - start, MOST_DRAWS_AT_ONCE), share=0.25)
+        spectra = self._spectra()
         parts = []
-        for first in range(start, stop, block):
-            eta = self.multipliers.draw(first, min(first + block, stop))
-            eta -= eta.mean(1, keepdims=True)
-            part = len(eta) / n_draws
+        for first in range(start, stop, at_once):
+            weights = self.multipliers.draw(first, min(first + at_once, stop))
+            weights -= weights.mean(1, keepdims=True)
+            share = len(weights) / n_draws
             if spectra is None:
-                parts.append(self._by_tiles(eta, runner, part))
+                parts.append(self._by_tiles(weights, runner, share))
             else:
-                parts.append(self._by_spectra(spectra, eta, runner, part))
+                parts.append(self._by_spectra(spectra, weights, runner, share))
         return np.concatenate(parts, dtype=float) / np.sqrt(m)
 
-    def _by_tiles(self, eta: Array, runner: Runner, share: float) -> Array:
-        (n, p), (draws, m) = self.x.shape, eta.shape
-        series, lagged = (np.ascontiguousarray(x.T, np.float32) for x in (self.x, self.lagged))
-        cells = p * len(lagged)
+    def _spectra(self) -> Spectra | None:
+        """The transformed series, where convolution applies, fits in memory and is quicker."""
+        if self.studentize or self.observed is not None:
+            return None
+        fits_twice = how_many_fit(SPECTRA_BYTES * self.x.size, 2) == 2
+        size = block_size(self.multipliers.n, self.x.shape[1], self.nlags)
+        if size is None or not fits_twice:
+            return None
+        return Spectra(self.x, self.lagged, self.nlags, size)
+
+    def _by_tiles(self, weights: Array, runner: Runner, share: float) -> Array:
+        draws, m = weights.shape
+        series = np.ascontiguousarray(self.x.T, np.float32)
+        lagged = np.ascontiguousarray(self.lagged.T, np.float32)
         observed = None if self.observed is None else self.observed.T.astype(np.float32)
-        tile_bytes = 4 * (2 * m + draws)
-        tile = how_many_fit(tile_bytes, min(TILE, cells, max(64, TILE_NUMBERS // m)), share=0.125)
-        span = tile * max(1, int(TASK_OPERATIONS // (2 * draws * m * tile)))
+
+        pairs = len(series) * len(lagged)
+        pair_bytes = 4 * (2 * m + draws)
+        wanted = min(MOST_PER_TILE, pairs, max(FEWEST_PER_TILE, TILE_NUMBERS // m))
+        tile = how_many_fit(pair_bytes, wanted, share=0.125)
+        tiles_per_task = max(1, int(TASK_OPERATIONS // (2 * draws * m * tile)))
+        pairs_per_task = tile * tiles_per_task
         tasks = [
-            (lag, first, min(first + span, cells))
-            for lag in range(1, n - m + 1)
-            for first in range(0, cells, span)
+            (lag, first, min(first + pairs_per_task, pairs))
+            for lag in range(1, self.nlags + 1)
+            for first in range(0, pairs, pairs_per_task)
         ]
-        job = Tiles(series, lagged, observed, eta, self.studentize, tile)
-        results = runner.map(job, tasks, share, self._threads(eta, tile_bytes * tile, len(tasks)))
-        largest = np.zeros((draws, n - m))
+
+        job = Tiles(series, lagged, observed, weights, self.studentize, tile)
+        threads = self._threads(weights, pair_bytes * tile, len(tasks))
+        results = runner.map(job, tasks, share, threads)
+        largest = np.zeros((draws, self.nlags))
         for result, (lag, _, _) in zip(results, tasks, strict=True):
             np.maximum(largest[:, lag - 1], result, out=largest[:, lag - 1])
         return largest
 
-    def _by_spectra(self, spectra: Spectra, eta: Array, runner: Runner, share: float) -> Array:
-        count = min(len(eta), max(4, int(self._operations(eta) // TASK_OPERATIONS)))
-        threads = self._threads(eta, 12 * self.x.size, count)
-        job = partial(_part_of, spectra, eta, count)
-        return np.concatenate(list(runner.map(job, range(count), share, threads)))
+    def _by_spectra(self, spectra: Spectra, weights: Array, runner: Runner, share: float) -> Array:
+        full_tasks = int(self._operations(weights) // TASK_OPERATIONS)
+        tasks = min(len(weights), max(FEWEST_CONVOLUTION_TASKS, full_tasks))
+        threads = self._threads(weights, THREAD_BYTES * self.x.size, tasks)
+        job = partial(_largest_in_part, spectra, weights, tasks)
+        parts = list(runner.map(job, range(tasks), share, threads))
+        return np.concatenate(parts)
 
-    def _operations(self, eta: Array) -> float:
-        n, p = self.x.shape
-        return 2.0 * eta.size * p * self.lagged.shape[1] * (n - eta.shape[1])
+    def _operations(self, weights: Array) -> float:
+        return 2.0 * weights.size * self.x.shape[1] * self.lagged.shape[1] * self.nlags
 
-    def _threads(self, eta: Array, nbytes: float, tasks: int) -> int:
-        # Threads cost more than they save on a job of a few milliseconds.
-        small = self._operations(eta) < TASK_OPERATIONS / 4
-        return 1 if small else how_many_fit(nbytes, tasks, share=0.5)
+    def _threads(self, weights: Array, bytes_each: float, tasks: int) -> int:
+        if self._operations(weights) < THREADS_FROM_OPERATIONS:
+            return 1
+        return how_many_fit(bytes_each, tasks, share=0.5)
