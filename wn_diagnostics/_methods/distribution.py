@@ -1,7 +1,7 @@
 """Tests of a volatility model's distribution, through its probability transform."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,99 +19,180 @@ from .._tables.dates import axis_of
 from .base import WhitenessTest
 
 QQ_POINTS = 400
+# The textbook rule for a chi-square limit: five expected rows in each class that is counted.
+FEWEST_EXPECTED = 5
+# Estimation takes a few degrees of freedom from Pearson's test, which shows when it has few.
+FEW_BINS = 10
+# Shorter samples are refused.
+FEWEST_ROWS = 5
+# Moves a draw by more than the tolerance for ties, `draws.TIE`.
+TIE_BREAK = 1e-4
+
 ESTIMATED = rules.Rule(
     lambda e: e.record.model.fitted, "it ignores that the model was estimated" + rules.CONSERVATIVE
 )
 
 
-def _series(sample: Sample) -> Array:
+def _normal_scores(sample: Sample) -> Array:
+    """Shape (..., p, n)."""
     assert sample.normal_scores is not None
     return transpose(sample.normal_scores)
 
 
+def _nan_where_failed(statistic: Array, scores: Array) -> Array:
+    """A failed refit has NaN scores, which would pass unseen into a count."""
+    return np.where(np.isfinite(scores[..., 0]), statistic, np.nan)
+
+
 def berkowitz(sample: Sample, nlags: int) -> Array:
-    return np.stack([autoregression_ratio(_series(sample), k + 1) for k in range(nlags)], -2)
+    scores = _normal_scores(sample)
+    ratios = [autoregression_ratio(scores, order) for order in range(1, nlags + 1)]
+    return np.stack(ratios, -2)
 
 
 def berkowitz_tail(sample: Sample, tail: float) -> Array:
-    return censored_ratio(_series(sample), special.ndtri(tail))[..., None, :]
+    return censored_ratio(_normal_scores(sample), special.ndtri(tail))[..., None, :]
 
 
 def pearson(sample: Sample, bins: int) -> Array:
-    x = _series(sample)
-    where = np.searchsorted(special.ndtri(np.arange(1, bins) / bins), x.reshape(-1, x.shape[-1]))
-    counts = np.bincount(
-        (where + bins * np.arange(len(where))[:, None]).ravel(), None, bins * len(where)
-    )
-    expected = x.shape[-1] / bins
-    total = np.sum((counts.reshape(*x.shape[:-1], bins) - expected) ** 2, -1) / expected
-    return (total + 0 * x[..., 0])[..., None, :]
+    scores = _normal_scores(sample)
+    n = scores.shape[-1]
+    edges = special.ndtri(np.arange(1, bins) / bins)
+    bin_numbers = np.searchsorted(edges, scores.reshape(-1, n))
+    # Each series gets its own range of numbers, so that one call counts them all.
+    offsets = bins * np.arange(len(bin_numbers))[:, None]
+    counts = np.bincount((bin_numbers + offsets).ravel(), minlength=bins * len(bin_numbers))
+    counts = counts.reshape(*scores.shape[:-1], bins)
+    expected = n / bins
+    statistic = np.sum((counts - expected) ** 2, -1) / expected
+    return _nan_where_failed(statistic, scores)[..., None, :]
 
 
-def _bernoulli(hits: Array, rows: Array | int, rate: float | None = None) -> Array:
+def _log_likelihood(hits: Array, rows: Array | int, rate: float | None = None) -> Array:
+    """Of independent hits at this rate; by default at the observed one."""
     share = hits / np.maximum(rows, 1) if rate is None else rate
     return special.xlogy(hits, share) + special.xlog1py(rows - hits, -share)
 
 
-def _coverage(sample: Sample, level: float) -> tuple[Array, Array, Array]:
-    """Kupiec's statistic, that of independence, and the number of hits."""
-    x = _series(sample)
-    hit, n = x < special.ndtri(level), x.shape[-1]
-    hits, before, after = hit.sum(-1), hit[..., :-1].sum(-1), hit[..., 1:].sum(-1)
-    both = np.sum(hit[..., 1:] & hit[..., :-1], -1)
-    apart = _bernoulli(both, before) + _bernoulli(after - both, n - 1 - before)
-    kupiec = 2 * (_bernoulli(hits, n) - _bernoulli(hits, n, level)) + 0 * x[..., 0]
-    return kupiec, np.maximum(2 * (apart - _bernoulli(after, n - 1)), 0), hits
+class _Coverage(NamedTuple):
+    """Each series' number of hits, and the two likelihood ratios."""
+
+    hits: Array
+    kupiec: Array
+    independence: Array
+
+
+def _coverage(sample: Sample, level: float) -> _Coverage:
+    scores = _normal_scores(sample)
+    n = scores.shape[-1]
+    is_hit = scores < special.ndtri(level)
+    hits = is_hit.sum(-1)
+    kupiec = 2 * (_log_likelihood(hits, n) - _log_likelihood(hits, n, level))
+
+    rows_after_hit = is_hit[..., :-1].sum(-1)
+    later_hits = is_hit[..., 1:].sum(-1)
+    repeats = np.sum(is_hit[..., 1:] & is_hit[..., :-1], -1)
+    after_hit = _log_likelihood(repeats, rows_after_hit)
+    after_miss = _log_likelihood(later_hits - repeats, n - 1 - rows_after_hit)
+    pooled = _log_likelihood(later_hits, n - 1)
+    independence = np.maximum(2 * (after_hit + after_miss - pooled), 0)
+    return _Coverage(hits, _nan_where_failed(kupiec, scores), independence)
 
 
 def value_at_risk(sample: Sample, level: float) -> Array:
-    total = np.add(*_coverage(sample, level)[:2])
+    coverage = _coverage(sample, level)
+    statistic = coverage.kupiec + coverage.independence
     if sample.values.ndim > 2:
         # Few counts are likely, so draws often tie with the data. A coin settles each tie.
-        total *= 1 + 1e-4 * np.sign(_series(sample)[..., 0])
-    return total[..., None, :]
+        coin = np.sign(_normal_scores(sample)[..., 0])
+        statistic *= 1 + TIE_BREAK * coin
+    return statistic[..., None, :]
 
 
-def _worst(outcome: Outcome) -> int:
-    return int(np.argmax(outcome.tables.get("by_series", {}).get("statistic", 0)))
+def _worst_series(outcome: Outcome) -> int:
+    by_series = outcome.tables.get("by_series")
+    return 0 if by_series is None else int(np.argmax(by_series["statistic"]))
 
 
 def qq(record: Residuals, j: int, normal: bool) -> dict[str, Any]:
     """The QQ plot of one series, against the normal or the fitted distribution."""
     x = standardized(record) if normal else record.values
     values = np.sort(x[~np.isnan(record.values[:, j]), j])
+    n = len(values)
     # Points even in normal scores keep every value of the tails.
-    spaced = special.ndtr(np.linspace(-1, 1, QQ_POINTS) * special.ndtri(1 - 0.5 / len(values)))
-    at = np.unique((spaced * len(values)).astype(int))
-    levels = (at + 0.5) / len(values)
+    largest_score = special.ndtri(1 - 0.5 / n)
+    spaced = special.ndtr(np.linspace(-1, 1, QQ_POINTS) * largest_score)
+    shown = np.unique((spaced * n).astype(int))
+    levels = (shown + 0.5) / n
     fitted = None if normal else record.model.estimator.quantiles(levels)
     return {
         "expected": special.ndtri(levels) if fitted is None else fitted[:, j],
-        "observed": values[at],
+        "observed": values[shown],
         "name": record.names[j],
         "distribution": "normal" if fitted is None else "fitted",
     }
 
 
 def add_qq(outcome: Outcome, record: Residuals) -> None:
-    outcome.arrays["qq"] = qq(record, _worst(outcome), False)
+    outcome.arrays["qq"] = qq(record, _worst_series(outcome), normal=False)
+
+
+def _add_risk_plot(outcome: Outcome, record: Residuals, level: float) -> None:
+    """The worst series' returns and their value at risk, if the model gives both."""
+    j = _worst_series(outcome)
+    moments = part_of(record, "location_and_scale")
+    quantile = record.model.estimator.quantiles(np.array([level]))
+    if moments is None or quantile is None:
+        return
+    mean, sd = moments[..., j]
+    outcome.arrays["risk"] = {
+        "rows": axis_of(record.index),
+        "returns": mean + sd * record.values[:, j],
+        "bound": mean + sd * quantile[0, j],
+        "name": record.names[j],
+        "level": level,
+    }
+
+
+def _add_coverage(outcome: Outcome, record: Residuals, level: float) -> None:
+    """The details, the note and the plots of the value at risk."""
+    n, p = record.values.shape
+    sample = Sample(record.values, normal_scores=part_of(record, "normal_scores"))
+    coverage = _coverage(sample, level)
+    by_series = {
+        "hits": coverage.hits,
+        "expected_hits": np.full(p, n * level),
+        "kupiec_statistic": coverage.kupiec,
+        "kupiec_pvalue": special.chdtrc(1, coverage.kupiec),
+        "independence_statistic": coverage.independence,
+        "independence_pvalue": special.chdtrc(1, coverage.independence),
+    }
+    for name, values in by_series.items():
+        outcome.details[name] = values if p > 1 else values.item()
+    j = _worst_series(outcome)
+    outcome.notes.append(
+        f"{record.names[j]} has {coverage.hits[j]} hits, and {n * level:.1f} are due."
+    )
+    add_qq(outcome, record)
+    _add_risk_plot(outcome, record, level)
 
 
 def distribution_plan(
     method: str, record: Residuals, title: str, statistic: Any, rows: int, **more: Any
 ) -> Plan:
+    """The plan of a test of the normal scores that needs `rows` rows. `more` go to `Plan`."""
     if part_of(record, "normal_scores") is None:
         raise UnsupportedInputError(
             f"{method!r} needs a fitted distribution: a fit from the arch package, or a panel of "
             "them. For other residuals test normality, with 'doornik_hansen'."
         )
-    usual: dict[str, Any] = {
+    defaults: dict[str, Any] = {
         "null": Null.DISTRIBUTION,
         "lags": Lags(0),
         "finish": partial(add_qq, record=record),
     }
     needs = Needs(rows, normal_scores=True, otherwise="Use a longer sample")
-    return Plan(title, statistic=statistic, needs=needs, **(usual | more))
+    return Plan(title, statistic=statistic, needs=needs, **(defaults | more))
 
 
 class BerkowitzTest(WhitenessTest):
@@ -123,6 +204,18 @@ class BerkowitzTest(WhitenessTest):
         See `WhitenessTest`. `data` is an arch fit or a panel of them. `nlags` defaults to 1.
     tail : float, optional
         Test only the lowest share `tail` of the distribution. There are then no lags.
+
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` has no fitted distribution: it is not an arch fit or a panel of them.
+    OptionError
+        If `tail` is not strictly between 0 and 1.
+
+    See Also
+    --------
+    PearsonTest : Compares the whole shape of the distribution.
+    ValueAtRiskTest : Counts the returns beyond one quantile.
 
     Notes
     -----
@@ -137,7 +230,13 @@ class BerkowitzTest(WhitenessTest):
 
     Examples
     --------
-    >>> wn.BerkowitzTest(garch_fit, tail=0.05).run().conclusion
+    A GARCH(1,1) with normal errors misses the lower tail of S&P 500 returns.
+
+    >>> from arch import arch_model
+    >>> from arch.data import sp500
+    >>> returns = 100 * sp500.load()["Adj Close"].pct_change().dropna()
+    >>> fit = arch_model(returns).fit(disp="off")
+    >>> wn.BerkowitzTest(fit, tail=0.05).run().conclusion
     'reject'
     """
 
@@ -151,14 +250,30 @@ class BerkowitzTest(WhitenessTest):
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        plan, tail = partial(distribution_plan, self.method, record), self._tail
+        tail = self._tail
         if tail is None:
-            options = {"rules": (ESTIMATED,), "df": lambda k: k[:, None] + 2, "lags": Lags(1)}
-            return plan("Berkowitz test", partial(berkowitz, nlags=nlags), 3 * nlags + 5, **options)
-        few = rules.Rule(lambda e: e.n * tail < 5, "under five rows are expected in the tail")
-        options = {"rules": (ESTIMATED, few), "df": lambda _: np.full((1, 1), 2)}
-        title = f"Berkowitz test of the lowest {100 * tail:g}%"
-        return plan(title, partial(berkowitz_tail, tail=tail), 5, **options)
+            return distribution_plan(
+                self.method,
+                record,
+                "Berkowitz test",
+                partial(berkowitz, nlags=nlags),
+                rows=3 * nlags + FEWEST_ROWS,
+                rules=(ESTIMATED,),
+                df=lambda lags: lags[:, None] + 2,
+                lags=Lags(1),
+            )
+        thin_tail = rules.Rule(
+            lambda e: e.n * tail < FEWEST_EXPECTED, "under five rows are expected in the tail"
+        )
+        return distribution_plan(
+            self.method,
+            record,
+            f"Berkowitz test of the lowest {100 * tail:g}%",
+            partial(berkowitz_tail, tail=tail),
+            rows=FEWEST_ROWS,
+            rules=(ESTIMATED, thin_tail),
+            df=lambda _: np.full((1, 1), 2),
+        )
 
 
 class PearsonTest(WhitenessTest):
@@ -171,8 +286,24 @@ class PearsonTest(WhitenessTest):
     bins : int, default 20
         The number :math:`G` of bins, which the fitted distribution makes equally likely.
 
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` has no fitted distribution: it is not an arch fit or a panel of them.
+    InsufficientDataError
+        If there are fewer rows than bins.
+    OptionError
+        If `bins` is not an integer of at least 2.
+
+    See Also
+    --------
+    BerkowitzTest : Tests the mean, variance and dynamics of the transformed errors, or one tail.
+    DoornikHansenTest : Tests normality, for any residuals.
+
     Notes
     -----
+    With :math:`N_i` of the :math:`n` standardized residuals in bin :math:`i`,
+
     .. math:: X^2 = \sum_i (N_i - n / G)^2 / (n / G) \sim \chi^2(G - 1).
 
     Estimation makes the chi-square a little conservative; resampling allows for it.
@@ -183,8 +314,15 @@ class PearsonTest(WhitenessTest):
 
     Examples
     --------
-    >>> wn.PearsonTest(garch_fit, bins=30).run().df
-    29
+    The errors of S&P 500 returns are not normal.
+
+    >>> from arch import arch_model
+    >>> from arch.data import sp500
+    >>> returns = 100 * sp500.load()["Adj Close"].pct_change().dropna()
+    >>> fit = arch_model(returns).fit(disp="off")
+    >>> result = wn.PearsonTest(fit, bins=30).run()
+    >>> result.df, result.conclusion
+    (29, 'reject')
     """
 
     method = "pearson"
@@ -199,14 +337,16 @@ class PearsonTest(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         bins = self._bins
-        thin = rules.Rule(lambda e: e.n < 5 * bins, "under five rows are expected in a bin")
+        thin_bins = rules.Rule(
+            lambda e: e.n < FEWEST_EXPECTED * bins, "under five rows are expected in a bin"
+        )
         return distribution_plan(
             self.method,
             record,
             f"Pearson goodness-of-fit test ({bins} bins)",
             partial(pearson, bins=bins),
-            bins,
-            rules=(thin, ESTIMATED._replace(fires=lambda e: ESTIMATED.fires(e) and bins < 10)),
+            rows=bins,
+            rules=(thin_bins, ESTIMATED) if bins < FEW_BINS else (thin_bins,),
             df=lambda _: np.full((1, 1), bins - 1),
         )
 
@@ -221,13 +361,26 @@ class ValueAtRiskTest(WhitenessTest):
     level : float, default 0.01
         A hit is a return below this quantile of its fitted distribution.
 
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` has no fitted distribution: it is not an arch fit or a panel of them.
+    OptionError
+        If `level` is not strictly between 0 and 1.
+
+    See Also
+    --------
+    BerkowitzTest : With `tail`, also tests how far the returns fall beyond the quantile.
+
     Notes
     -----
-    The statistic is the sum of two likelihood ratios, each :math:`\chi^2(1)`: Kupiec's, of any
-    rate of hits against `level`, and that of a rate that depends on the last row against one
-    that does not. `details` holds ``hits``, ``expected_hits``, and the chi-square
-    ``kupiec_statistic``, ``kupiec_pvalue``, ``independence_statistic`` and
-    ``independence_pvalue``. For a panel each has a value for each series.
+    The statistic is the sum of two likelihood ratios, each :math:`\chi^2(1)`. Kupiec's asks
+    whether hits occur at the rate `level`. The other asks whether the chance of a hit depends
+    on whether the previous row was one.
+
+    `details` holds ``hits``, ``expected_hits``, ``kupiec_statistic``, ``kupiec_pvalue``,
+    ``independence_statistic`` and ``independence_pvalue``. These two p-values always come from
+    the chi-square. For a panel each entry has a value for each series.
 
     References
     ----------
@@ -235,8 +388,16 @@ class ValueAtRiskTest(WhitenessTest):
 
     Examples
     --------
-    >>> details = wn.ValueAtRiskTest(garch_fit).run().details
-    >>> details["hits"] > 1.5 * details["expected_hits"]
+    With normal errors, the 1% value at risk of the S&P 500 is exceeded too often.
+
+    >>> from arch import arch_model
+    >>> from arch.data import sp500
+    >>> returns = 100 * sp500.load()["Adj Close"].pct_change().dropna()
+    >>> fit = arch_model(returns).fit(disp="off")
+    >>> result = wn.ValueAtRiskTest(fit, level=0.01).run()
+    >>> result.conclusion
+    'reject'
+    >>> result.details["hits"] > 1.5 * result.details["expected_hits"]
     True
     """
 
@@ -251,40 +412,18 @@ class ValueAtRiskTest(WhitenessTest):
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        (n, p), level = record.values.shape, self._level
-
-        def finish(outcome: Outcome) -> None:
-            sample = Sample(record.values, normal_scores=part_of(record, "normal_scores"))
-            *parts, hits = _coverage(sample, level)
-            found = {"hits": hits, "expected_hits": np.full(p, n * level)}
-            for name, x in zip(("kupiec", "independence"), parts, strict=True):
-                found |= {f"{name}_statistic": x, f"{name}_pvalue": special.chdtrc(1, x)}
-            outcome.details |= {name: x if p > 1 else x.item() for name, x in found.items()}
-            j, moments = _worst(outcome), part_of(record, "location_and_scale")
-            outcome.notes.append(
-                f"{record.names[j]} has {hits[j]} hits, and {n * level:.1f} are due."
-            )
-            add_qq(outcome, record)
-            quantile = record.model.estimator.quantiles(np.array([level]))
-            if moments is not None and quantile is not None:
-                mean, sd = moments[..., j]
-                outcome.arrays["risk"] = {
-                    "rows": axis_of(record.index),
-                    "returns": mean + sd * record.values[:, j],
-                    "bound": mean + sd * quantile[0, j],
-                    "name": record.names[j],
-                    "level": level,
-                }
-
-        few = rules.Rule(lambda e: e.n * min(level, 1 - level) < 5, "under five hits are expected")
+        level = self._level
+        few_hits = rules.Rule(
+            lambda e: e.n * min(level, 1 - level) < FEWEST_EXPECTED, "under five hits are expected"
+        )
         return distribution_plan(
             self.method,
             record,
             f"Conditional coverage of the {100 * level:g}% value at risk",
             partial(value_at_risk, level=level),
-            5,
+            rows=FEWEST_ROWS,
             null=Null.COVERAGE,
-            rules=(few,),
+            rules=(few_hits,),
             df=lambda _: np.full((1, 1), 2),
-            finish=finish,
+            finish=partial(_add_coverage, record=record, level=level),
         )

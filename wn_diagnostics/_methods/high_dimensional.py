@@ -26,69 +26,113 @@ from .._plan.reference import ExtremeValue, Normal
 from .._residuals import Residuals, filled, remembered
 from .base import WhitenessTest
 
+# `rank_max` warns of a volatility that many series clearly share: the count, and the z-score.
+MANY_SERIES = 10
+CLEAR_CLUSTERING = 3
 SHARED_VOLATILITY = rules.Rule(
-    lambda e: e.p >= 10 and e.shared_clustering > 3, rules.CLUSTERING.cause
+    lambda e: e.p >= MANY_SERIES and e.shared_clustering > CLEAR_CLUSTERING, rules.CLUSTERING.cause
 )
+# A component below this share of the largest is rounding, and its ranks would mean nothing.
+RANK_TOLERANCE = 1e-9
+# The time of a multiplication in an elementwise sum, over that of one in a matrix product.
+ELEMENTWISE_COST = 16
 
 
 @remembered
-def _components(record: Residuals) -> int:
-    return int(column_basis(centre(filled(record)), 1e-9).shape[1])
+def _count_components(record: Residuals) -> int:
+    basis = column_basis(centre(filled(record)), RANK_TOLERANCE)
+    return int(basis.shape[1])
 
 
 def rank_max(sample: Sample, nlags: int, components: int) -> Array:
     n = sample.values.shape[-2]
-    scores = np.linalg.svd(centre(sample.values), full_matrices=False)[0][..., :components]
-    ranks = rankdata(scores, axis=-2) - (n + 1) / 2
+    scores, _, _ = np.linalg.svd(centre(sample.values), full_matrices=False)
+    ranks = rankdata(scores[..., :components], axis=-2) - (n + 1) / 2
+    sum_of_squares = n * (n * n - 1) / 12
     largest = []
     for k in range(1, nlags + 1):
-        r = cross(ranks, ranks, k) / (n * (n * n - 1) / 12)
-        r += np.eye(components) * (n - k) / (n * (n - 1))
-        largest.append(np.sqrt(5 * n * n / (5 * (n - k) - 4)) * np.abs(r).max((-2, -1)))
+        correlations = cross(ranks, ranks, k) / sum_of_squares
+        # A component's correlation with its own past has a negative mean.
+        correlations += np.eye(components) * (n - k) / (n * (n - 1))
+        precision = 5 * n * n / (5 * (n - k) - 4)
+        largest.append(np.sqrt(precision) * np.abs(correlations).max((-2, -1)))
     return np.maximum.accumulate(np.stack(largest, -1), -1)
 
 
-def _circular_energy(x: Array, nlags: int) -> Array:
+def _circular_squared_norms(x: Array, nlags: int) -> Array:
     """The squared norms of the circular cross-products at lags 0 to nlags, the cheaper way."""
-    (n, p), lags = x.shape[-2:], range(nlags + 1)
-    if n * (p + 16 * nlags) > 2 * p * p * (nlags + 1):
-        return np.stack([sum_squares(transpose(np.roll(x, k, -2)) @ x) for k in lags], -1)
-    wrapped = np.concatenate([x[..., n - nlags :, :], x], -2)
-    gram = wrapped @ transpose(wrapped)
-    shifted = (gram[..., nlags - k : nlags - k + n, nlags - k : nlags - k + n] for k in lags)
-    now = gram[..., nlags:, nlags:]
-    return np.stack([np.einsum("...ij,...ij->...", now, each) for each in shifted], -1)
+    n, p = x.shape[-2:]
+    cost_by_rows = n * (p + ELEMENTWISE_COST * nlags)
+    cost_by_series = 2 * p * p * (nlags + 1)
+    norms = []
+    if cost_by_rows > cost_by_series:
+        for k in range(nlags + 1):
+            products = transpose(np.roll(x, k, -2)) @ x
+            norms.append(sum_squares(products))
+    else:
+        wrapped = np.concatenate([x[..., n - nlags :, :], x], -2)
+        gram = wrapped @ transpose(wrapped)
+        current = gram[..., nlags:, nlags:]
+        for k in range(nlags + 1):
+            rows = slice(nlags - k, nlags - k + n)
+            norms.append(np.einsum("...ij,...ij->...", current, gram[..., rows, rows]))
+    return np.stack(norms, -1)
 
 
 def l2(sample: Sample, nlags: int, scaled: bool) -> Array:
     x = standardize(sample.values) if scaled else centre(sample.values)
-    n, largest = x.shape[-2], np.abs(x).max((-2, -1), keepdims=True)
-    x /= largest
+    n = x.shape[-2]
+    # The common scale cancels, and taking it out keeps fourth powers within range.
+    x /= np.abs(x).max((-2, -1), keepdims=True)
     sizes = row_squares(x)[..., 0]
-    diagonals = np.stack([np.sum(sizes * np.roll(sizes, k, -1), -1) for k in range(nlags + 1)], -1)
-    terms = _circular_energy(x, nlags) - diagonals
+    same_row = [np.sum(sizes * np.roll(sizes, k, -1), -1) for k in range(nlags + 1)]
+    terms = _circular_squared_norms(x, nlags) - np.stack(same_row, -1)
     return (n - 1) * np.cumsum(terms[..., 1:], -1) / (np.sqrt(2) * terms[..., :1])
 
 
 def frobenius(sample: Sample, nlags: int) -> Array:
+    """Z, in the notation of `FrobeniusTest`."""
     x = centre(sample.values)
     n, p = x.shape[-2:]
+    # This scale makes s1 = 1.
     x /= np.sqrt(sum_squares(x) / (n * p))[..., None, None]
-    lags = np.arange(nlags + 1)
-    # The scaling above makes s1 = 1. Centring leaves n - 1 independent rows, not n.
-    terms = _circular_energy(x, nlags) / n**2
-    s2, c = terms[..., :1] / p, p / (n - 1)
-    excess = np.cumsum(terms[..., 1:], -1) - lags[1:] * p * c
-    return excess / (np.sqrt(2 * lags[1:]) * c * (s2 - c))
+    terms = _circular_squared_norms(x, nlags) / n**2
+    s2 = terms[..., :1] / p
+    # Centring leaves n - 1 independent rows, not n.
+    c = p / (n - 1)
+    lags = np.arange(1, nlags + 1)
+    excess = np.cumsum(terms[..., 1:], -1) - lags * p * c
+    return excess / (np.sqrt(2 * lags) * c * (s2 - c))
+
+
+def _rows_for_circular_lags(nlags: int) -> int:
+    """Circular lags k and n - k are the same lag, so the lags must stay below n / 2."""
+    return 2 * nlags + 2
 
 
 class RankMaxTest(WhitenessTest):
     r"""Tsay's rank test of the null hypothesis of no serial correlation.
 
+    It works for any number of series, and suits heavy tails.
+
     Parameters
     ----------
     data, nlags, **common
         See `WhitenessTest`.
+
+    Raises
+    ------
+    InsufficientDataError
+        If there are too few rows for `nlags`.
+    MissingDataError
+        If the data have gaps.
+    ResourceLimitError
+        If the work does not fit in the memory budget.
+
+    See Also
+    --------
+    MaxCorrelationTest : The largest ordinary correlation, which names the pair of series.
+    NormRankTest : A rank test that also detects ARCH.
 
     Notes
     -----
@@ -106,7 +150,11 @@ class RankMaxTest(WhitenessTest):
 
     Examples
     --------
-    >>> wn.RankMaxTest(macro, nlags=5).run().conclusion
+    US growth rates are serially correlated.
+
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> growth = 100 * np.log(levels).diff().iloc[1:]
+    >>> wn.RankMaxTest(growth, nlags=5).run().conclusion
     'reject'
     """
 
@@ -115,13 +163,14 @@ class RankMaxTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         nbytes = 64.0 * min(record.values.shape) ** 2
         check_memory(nbytes, "'rank_max'", Needs().otherwise)
+        components = _count_components(record)
         return Plan(
             "Maximum rank correlation test",
             Null.NO_CORRELATION,
-            partial(rank_max, nlags=nlags, components=_components(record)),
+            partial(rank_max, nlags=nlags, components=components),
             (SHARED_VOLATILITY,),
             needs=Needs(memory=nbytes),
-            reference=lambda lags: ExtremeValue(_components(record) ** 2 * lags),
+            reference=lambda lags: ExtremeValue(components**2 * lags),
         )
 
 
@@ -134,6 +183,20 @@ class FrobeniusTest(WhitenessTest):
     ----------
     data, nlags, **common
         See `WhitenessTest`.
+
+    Raises
+    ------
+    InsufficientDataError
+        If there are fewer than 2 `nlags` + 2 rows.
+    MissingDataError
+        If the data have gaps.
+    ResourceLimitError
+        If the work does not fit in the memory budget.
+
+    See Also
+    --------
+    L2Test : A similar sum of squares that allows for a changing variance.
+    HoskingTest : The classical test, for few series.
 
     Notes
     -----
@@ -152,6 +215,9 @@ class FrobeniusTest(WhitenessTest):
 
     Examples
     --------
+    The test works with more series than rows.
+
+    >>> noise = np.random.default_rng(0).standard_normal((100, 150))
     >>> wn.FrobeniusTest(noise, nlags=3).run().conclusion
     'fail to reject'
     """
@@ -165,8 +231,9 @@ class FrobeniusTest(WhitenessTest):
             partial(frobenius, nlags=nlags),
             (rules.UNCOUNTED, *rules.ERRORS),
             reference=lambda _: Normal(),
-            # Circular lags k and n - k are the same lag.
-            needs=Needs(2 * nlags + 2, 32.0 * min(record.values.shape) ** 2),
+            needs=Needs(
+                _rows_for_circular_lags(nlags), memory=32.0 * min(record.values.shape) ** 2
+            ),
         )
 
 
@@ -181,6 +248,20 @@ class L2Test(WhitenessTest):
         See `WhitenessTest`. `nlags` defaults to 2, or two more than the model's order.
     standardize : bool, default False
         Divide each series by its standard deviation. Without it the result depends on units.
+
+    Raises
+    ------
+    InsufficientDataError
+        If there are fewer than 2 `nlags` + 2 rows.
+    MissingDataError
+        If the data have gaps.
+    ResourceLimitError
+        If the work does not fit in the memory budget.
+
+    See Also
+    --------
+    FrobeniusTest : A similar sum of squares with a normal limit.
+    MaxCorrelationTest : Suits a few strong correlations.
 
     Notes
     -----
@@ -197,7 +278,12 @@ class L2Test(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.L2Test(var_fit.resid, nlags=5).run(rng=0).statistic, 3)
+    Test the residuals of a VAR(2) of US growth rates.
+
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> growth = 100 * np.log(levels).diff().iloc[1:]
+    >>> fit = sm.tsa.VAR(growth).fit(2)
+    >>> round(wn.L2Test(fit.resid, nlags=5).run(rng=0).statistic, 3)
     2.923
     """
 
@@ -212,12 +298,13 @@ class L2Test(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
+        nbytes = 8.0 * min(n * n, p * p * (2 * nlags + 2))
         return Plan(
             "L2 white noise test",
             Null.NO_CORRELATION,
             partial(l2, nlags=nlags, scaled=self._scaled),
             rules.SELF_NORMALIZED,
-            needs=Needs(2 * nlags + 2, 8.0 * min(n * n, p * p * (2 * nlags + 2)), float32=True),
+            needs=Needs(_rows_for_circular_lags(nlags), memory=nbytes, float32=True),
             lags=Lags(2, beyond=2),
             calibrations={"wild": Resampling(about=np.nanmean)},
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._calibration.draws import Tally, stream
-from .._calibration.multiplier import MultiplierBootstrap
+from .._calibration.multiplier import MULTIPLIER_DRAWS, MultiplierBootstrap
 from .._checks import check_bool, check_choice
 from .._numerics.kernels import KERNELS, Multipliers, andrews_bandwidth
 from .._numerics.lagged import BLOCK_CELLS, cross, row_blocks
@@ -19,17 +19,26 @@ from .._residuals import Residuals
 from .base import WhitenessTest
 
 
-def _series(values: Array, quadratic: bool, scaled: bool) -> tuple[Array, Array]:
+def _series_and_predictors(values: Array, quadratic: bool, scaled: bool) -> tuple[Array, Array]:
     x = standardize(values) if scaled else centre(values)
-    return x, side_by_side(x, x * x) if quadratic else x
+    predictors = side_by_side(x, x * x) if quadratic else x
+    return x, predictors
+
+
+def _largest_root_mean_square(x: Array) -> float:
+    return np.sqrt(np.mean(x**2, 0).max())
 
 
 def martingale(sample: Sample, nlags: int, quadratic: bool, scaled: bool) -> Array:
-    x, lagged = _series(sample.values, quadratic, scaled)
-    (n, p), largest = x.shape[-2:], []
+    x, predictors = _series_and_predictors(sample.values, quadratic, scaled)
+    n, p = x.shape[-2:]
+    largest = []
     for k in range(1, nlags + 1):
-        tops = [np.abs(cross(x[..., rows], lagged, k)).max((-2, -1)) for rows in row_blocks(p)]
-        largest.append(np.max(tops, 0) / (n - k))
+        by_block = []
+        for rows in row_blocks(p):
+            sums = cross(x[..., rows], predictors, k)
+            by_block.append(np.abs(sums).max((-2, -1)))
+        largest.append(np.max(by_block, 0) / (n - k))
     return n * np.cumsum(np.stack(largest, -1) ** 2, -1)
 
 
@@ -45,9 +54,22 @@ class MartingaleTest(WhitenessTest):
     transform : {"linear", "quadratic"}
         Predict with the lagged series, or with their squares too.
     kernel : {"quadratic_spectral", "parzen", "bartlett"}
-        The covariance of the multipliers.
+        How the bootstrap's random row weights, the multipliers, are correlated over time.
     standardize : bool, default False
         Divide each series by its standard deviation. Without it the result depends on units.
+
+    Raises
+    ------
+    InsufficientDataError
+        If there are fewer than `nlags` + 4 rows.
+    MissingDataError
+        If the data have gaps.
+    OptionError
+        If `transform` or `kernel` is not one of its choices.
+
+    See Also
+    --------
+    MaxCorrelationTest : Tests for correlation alone, and names the pair of series.
 
     Notes
     -----
@@ -64,7 +86,12 @@ class MartingaleTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.MartingaleTest(var_fit.resid, nlags=2).run(rng=0).statistic, 3)
+    Ask whether the residuals of a VAR(2) of US growth rates can be predicted.
+
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> growth = 100 * np.log(levels).diff().iloc[1:]
+    >>> fit = sm.tsa.VAR(growth).fit(2)
+    >>> round(wn.MartingaleTest(fit.resid, nlags=2).run(rng=0).statistic, 3)
     46.95
     """
 
@@ -81,34 +108,43 @@ class MartingaleTest(WhitenessTest):
         standardize: bool = False,
         **common: Any,
     ) -> None:
-        self._quadratic = check_choice("transform", transform, ("linear", "quadratic")) != "linear"
+        check_choice("transform", transform, ("linear", "quadratic"))
+        self._quadratic = transform == "quadratic"
         self._kernel = KERNELS[check_choice("kernel", kernel, KERNELS)]
         self._scaled = check_bool("standardize", standardize)
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        (n, p), options = record.values.shape, (self._quadratic, self._scaled)
-
-        def bootstrap(job: Job, settings: Settings, runner: Runner) -> Outcome:
-            tally, (x, lagged) = Tally(job, settings, 2000), _series(record.values, *options)
-            # The draws are in single precision, so the units are taken out and put back.
-            units = [np.sqrt(np.mean(each**2, 0).max()) for each in (x, lagged)]
-            x, lagged = x / units[0], lagged / units[1]
-            bandwidth = andrews_bandwidth(x, lagged, nlags, self._kernel)
-            multipliers = Multipliers(n - nlags, self._kernel, bandwidth, stream(settings))
-            draw = partial(MultiplierBootstrap(x, lagged, None, multipliers, False).draw, runner)
-            outcome = tally.filled_by(
-                lambda *span: np.cumsum((np.prod(units) * draw(tally.total, *span)) ** 2, 1)
-            )
-            outcome.details["bandwidth"] = bandwidth
-            return outcome
-
+        p = record.values.shape[1]
+        title = "Martingale difference test"
+        if self._quadratic:
+            title += " (quadratic)"
         return Plan(
-            "Martingale difference test" + " (quadratic)" * self._quadratic,
+            title,
             Null.MARTINGALE,
-            partial(martingale, nlags=nlags, quadratic=options[0], scaled=options[1]),
+            partial(martingale, nlags=nlags, quadratic=self._quadratic, scaled=self._scaled),
             (rules.UNCOUNTED,),
-            needs=Needs(nlags + 4, 48.0 * min(p * p, BLOCK_CELLS)),
+            needs=Needs(rows=nlags + 4, memory=48.0 * min(p * p, BLOCK_CELLS)),
             lags=Lags(max(2, record.model.order + 2)),
-            calibrations={"multiplier": bootstrap},
+            calibrations={"multiplier": self._bootstrap},
         )
+
+    def _bootstrap(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
+        tally = Tally(job, settings, MULTIPLIER_DRAWS)
+        x, predictors = _series_and_predictors(job.record.values, self._quadratic, self._scaled)
+        # The draws are in single precision, so the units are taken out and put back.
+        x_unit = _largest_root_mean_square(x)
+        predictor_unit = _largest_root_mean_square(predictors)
+        x = x / x_unit
+        predictors = predictors / predictor_unit
+        bandwidth = andrews_bandwidth(x, predictors, job.nlags, self._kernel)
+        multipliers = Multipliers(len(x) - job.nlags, self._kernel, bandwidth, stream(settings))
+        bootstrap = MultiplierBootstrap(x, predictors, None, multipliers, studentize=False)
+
+        def draw(start: int, stop: int) -> Array:
+            largest = x_unit * predictor_unit * bootstrap.draw(runner, tally.total, start, stop)
+            return np.cumsum(largest**2, 1)
+
+        outcome = tally.filled_by(draw)
+        outcome.details["bandwidth"] = bandwidth
+        return outcome

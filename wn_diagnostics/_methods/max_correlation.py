@@ -1,7 +1,7 @@
 """The maximum cross-correlation test, with and without time-series PCA."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from math import log
 from typing import Any
@@ -10,13 +10,13 @@ import numpy as np
 
 from .._calibration.draws import Tally, stream
 from .._calibration.importance import Importance
-from .._calibration.multiplier import MultiplierBootstrap
+from .._calibration.multiplier import MULTIPLIER_DRAWS, MultiplierBootstrap
 from .._checks import check_between, check_bool, check_choice, check_int
 from .._exceptions import DataError, OptionError
-from .._numerics.kernels import KERNELS, Multipliers, andrews_bandwidth
+from .._numerics.kernels import KERNELS, SMALLEST_VARIANCE, Kernel, Multipliers, andrews_bandwidth
 from .._numerics.lagged import BLOCK_CELLS, cross, gap_weights, row_blocks
 from .._numerics.linalg import Array, Sample, standardize, transform
-from .._numerics.tspca import precision_root, tspca
+from .._numerics.tspca import THRESHOLD_FROM, precision_root, tspca
 from .._parallel import Runner
 from .._plan import rules
 from .._plan.evidence import standardized
@@ -37,13 +37,21 @@ LENGTHY = 2e11
 QUICKER = 'calibration="importance" estimates the same p-value far sooner, unless it is large.'
 STUDENTIZED = (
     rules.few_rows(lambda e: log(e.p**2 * e.nlags) ** 2 > e.n),
-    *(rules.EXTREME_TAILS, rules.PILED_UP, *rules.SELF_NORMALIZED),
+    rules.EXTREME_TAILS,
+    rules.PILED_UP,
+    *rules.SELF_NORMALIZED,
 )
 ROTATED = (
     rules.Rule(
-        lambda e: e.p >= 6, "the components are chosen for their lagged correlation in these data"
+        lambda e: e.p >= THRESHOLD_FROM,
+        "the components are chosen for their lagged correlation in these data",
     ),
 )
+# A given precision matrix may be asymmetric by this share of its largest entry, from rounding.
+SYMMETRY_TOLERANCE = 1e-6
+
+Rotation = Callable[[Array], Array]
+"""From standardized series to the matrix that turns them into their components."""
 
 
 def _scores(
@@ -54,17 +62,21 @@ def _scores(
     total = cross(x[..., rows], x, lag)
     if studentize:
         spread = cross(x[..., rows] ** 2, x * x, lag) - total**2 / (n - lag)
-        return total * np.sqrt((n - lag) / n) / np.maximum(spread, 1e-12) ** 0.5
-    return total / n**0.5 if observed is None else total * gap_weights(observed, lag, rows) / n**0.5
+        return total * np.sqrt((n - lag) / n) / np.maximum(spread, SMALLEST_VARIANCE) ** 0.5
+    if observed is not None:
+        total = total * gap_weights(observed, lag, rows)
+    return total / n**0.5
 
 
 def _correlations(x: Array, observed: Array | None, lag: int, rows: slice | Array) -> Array:
-    r = cross(x[:, rows], x, lag) / len(x)
-    return r if observed is None else r * gap_weights(observed, lag, rows) ** 2
+    correlations = cross(x[:, rows], x, lag) / len(x)
+    if observed is None:
+        return correlations
+    return correlations * gap_weights(observed, lag, rows) ** 2
 
 
 def max_correlation(
-    sample: Sample, nlags: int, studentize: bool, rotation: Callable[[Array], Array] | None
+    sample: Sample, nlags: int, studentize: bool, rotation: Rotation | None
 ) -> Array:
     x = standardize(sample.values, sample.observed)
     if rotation is not None:
@@ -72,20 +84,74 @@ def max_correlation(
     largest = np.zeros((*x.shape[:-2], nlags))
     for k in range(nlags):
         for rows in row_blocks(x.shape[-1]):
-            top = np.abs(_scores(x, sample.observed, studentize, k + 1, rows)).max((-2, -1))
-            largest[..., k] = np.maximum(largest[..., k], top)
+            in_block = np.abs(_scores(x, sample.observed, studentize, k + 1, rows)).max((-2, -1))
+            largest[..., k] = np.maximum(largest[..., k], in_block)
     return np.maximum.accumulate(largest, -1)
 
 
 def _standardized_precision(record: Residuals, precision: Any) -> Array:
-    matrix, p = np.asarray(precision, dtype=float), len(record.names)
+    """The user's precision matrix, checked and put in the units of the standardized series."""
+    matrix = np.asarray(precision, dtype=float)
+    p = len(record.names)
     if matrix.shape == (p, p) and np.isfinite(matrix).all():
         sd = filled(record).std(0)
         matrix = matrix * np.outer(sd, sd)
-        symmetric = np.allclose(matrix, matrix.T, atol=1e-6 * np.abs(matrix).max())
+        symmetric = np.allclose(matrix, matrix.T, atol=SYMMETRY_TOLERANCE * np.abs(matrix).max())
         if symmetric and np.linalg.eigvalsh(matrix)[0] > 0:
             return matrix
     raise DataError(f"precision must be a symmetric positive definite {p} by {p} matrix.")
+
+
+@dataclass(frozen=True)
+class _Bootstrap:
+    """The multiplier bootstrap, by plain draws or by importance sampling."""
+
+    x: Array
+    """The standardized series, or their components."""
+    observed: Array | None
+    studentize: bool
+    kernel: Kernel
+    bandwidth: float | None
+
+    def __call__(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
+        x = self.x
+        n, p = x.shape
+        tally = Tally(job, settings, MULTIPLIER_DRAWS)
+        seed = stream(settings)
+        bandwidth = self.bandwidth or andrews_bandwidth(x, x, job.nlags, self.kernel)
+        multipliers = Multipliers(n - job.nlags, self.kernel, bandwidth, seed)
+        outcome = None
+        by_importance = settings.calibration == "importance"
+        if by_importance:
+            sampler = Importance(
+                x, self.observed, self.studentize, self.kernel, bandwidth, multipliers, seed
+            )
+            plain_draws = settings.n_resamples or MULTIPLIER_DRAWS
+            outcome = sampler.outcome(job.statistics, settings.signif, plain_draws, runner)
+        if outcome is None:
+            outcome = self._by_plain_draws(tally, multipliers, runner)
+            assert outcome.draws is not None
+            count = len(outcome.draws)
+            if by_importance:
+                pvalue = outcome.pvalues[-1]
+                variance = max(pvalue * (1 - pvalue), 1 / count)
+                outcome.details["pvalue_se"] = float(np.sqrt(variance / count))
+                outcome.details["draws"] = count
+                outcome.notes.append("Plain draws suit this case better, and were used.")
+            elif count * n * p * p * job.nlags > LENGTHY:
+                outcome.notes.append(QUICKER)
+        outcome.details["bandwidth"] = bandwidth
+        if job.record.model_df or p * p * job.nlags > n:
+            outcome.notes.insert(0, CONSERVATIVE)
+        return outcome
+
+    def _by_plain_draws(self, tally: Tally, multipliers: Multipliers, runner: Runner) -> Outcome:
+        plain = MultiplierBootstrap(self.x, self.x, self.observed, multipliers, self.studentize)
+
+        def draw(start: int, stop: int) -> Array:
+            return np.maximum.accumulate(plain.draw(runner, tally.total, start, stop), 1)
+
+        return tally.filled_by(draw)
 
 
 class MaxCorrelationTest(WhitenessTest):
@@ -98,13 +164,15 @@ class MaxCorrelationTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`.
     kernel : {"quadratic_spectral", "parzen", "bartlett"}
-        The covariance of the multipliers.
+        How the bootstrap's random row weights, the multipliers, are correlated over time.
     bandwidth : float, optional
-        The default is Andrews' AR(1) rule over all standardized product series.
+        The kernel's width in rows. The default is Andrews' AR(1) rule, applied to the lagged
+        products of the standardized series.
     studentize : bool, default False
         Divide each correlation by the standard deviation of its products.
     pretransform : {"tspca"}, optional
-        Test the time-series principal components instead: the paper's T*.
+        Test the time-series principal components, the combinations of the series with the
+        most serial correlation. This is the paper's T*.
     precision : {"sample", "clime"} or ndarray, optional
         With `pretransform`: how the series are whitened, or the inverse of their known
         covariance. The default is "sample" while p is at most n / 2, and "clime" beyond.
@@ -116,16 +184,39 @@ class MaxCorrelationTest(WhitenessTest):
         From six series on, autocovariances below
         `delta` :math:`\sqrt{\theta_{ij} \log(p) / n}` count as zero. 0 turns this off.
 
+    Raises
+    ------
+    OptionError
+        If `precision` or `clime_lambda` is given without `pretransform`, or `bandwidth` exceeds
+        the number of rows.
+    DataError
+        If a given `precision` is not a symmetric positive definite p by p matrix.
+    SingularCovarianceError
+        If the series are collinear and `precision` is "sample".
+    ResourceLimitError
+        If the work does not fit in the memory budget.
+
+    See Also
+    --------
+    L2Test : Suits many weak correlations.
+    AdaptiveTest : The default test, which looks for both kinds.
+    clime : The sparse estimate of the precision matrix.
+
     Notes
     -----
     .. math:: T = \sqrt{n} \max_{i, j, k \le K} |\hat\rho_{ij}(k)|,
 
-    calibrated by a Gaussian multiplier bootstrap. ``calibration="importance"`` estimates the
-    same p-value from far fewer draws, as precisely as `n_resamples` plain ones and to a tenth
-    of its value, and adds ``pvalue_se`` and ``draws`` to `details`; `null_distribution` then
-    holds interpolated quantiles. The result has `pairs`. Its `details`
-    hold ``bandwidth`` and, for T*, ``transformation`` (the components are the centred data
-    times it), ``precision_root`` (of the standardized series) and ``clime_lambda``.
+    where :math:`\hat\rho_{ij}(k)` is the correlation of series :math:`i` with lag :math:`k` of
+    series :math:`j`. The p-value comes from a Gaussian multiplier bootstrap, and the result's
+    `pairs` lists the strongest correlations.
+
+    ``calibration="importance"`` estimates the same p-value from far fewer draws. It aims at the
+    standard error of `n_resamples` plain draws, or a tenth of the p-value if that is less. It
+    adds ``pvalue_se`` and ``draws`` to `details`, and `null_distribution` then holds
+    interpolated quantiles.
+
+    `details` also holds ``bandwidth``. For T* it holds ``transformation`` (the components are the
+    centred data times it), ``precision_root`` (of the standardized series) and ``clime_lambda``.
 
     References
     ----------
@@ -134,8 +225,16 @@ class MaxCorrelationTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.MaxCorrelationTest(var_fit, nlags=5).run(rng=0).statistic, 4)
-    2.5842
+    Among 30 series, one follows another with a lag of two rows.
+
+    >>> x = np.random.default_rng(0).standard_normal((300, 30))
+    >>> x[2:, 4] += 0.5 * x[:-2, 9]
+    >>> result = wn.MaxCorrelationTest(pd.DataFrame(x).add_prefix("s"), nlags=3).run(rng=0)
+    >>> result.conclusion
+    'reject'
+    >>> print(result.pairs[["series", "lagged_series", "lag"]].head(1))
+      series lagged_series  lag
+    0     s4            s9    2
     """
 
     method = "max_correlation"
@@ -169,7 +268,8 @@ class MaxCorrelationTest(WhitenessTest):
         if isinstance(precision, str):
             check_choice("precision", precision, ("sample", "clime"))
         if clime_lambda is not None:
-            if precision is not None and not (isinstance(precision, str) and precision == "clime"):
+            asks_for_clime = isinstance(precision, str) and precision == "clime"
+            if precision is not None and not asks_for_clime:
                 raise OptionError('clime_lambda applies only with precision="clime".')
             precision = "clime"
         self._precision = precision
@@ -179,85 +279,91 @@ class MaxCorrelationTest(WhitenessTest):
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        (n, p), rotate, precision = record.values.shape, self._rotate, self._precision
-        if rotate and precision is None:
-            precision = "sample" if 2 * p <= n else "clime"
+        n, p = record.values.shape
         if self._bandwidth is not None and self._bandwidth > n:
             raise OptionError(f"bandwidth must be at most the {n} rows; got {self._bandwidth}.")
-        if rotate and not isinstance(precision, str):
-            precision = _standardized_precision(record, precision)
         needs = Needs(
-            rows=max(nlags + 4, (self._k0 + 2) * rotate),
-            memory=80.0 * p * p if rotate else 24.0 * min(p * p, BLOCK_CELLS),
-            inverse=isinstance(precision, str) and precision == "sample",
-            gaps=not rotate,
-            float32=not rotate,
+            rows=nlags + 4,
+            memory=24.0 * min(p * p, BLOCK_CELLS),
+            gaps=True,
+            float32=True,
             otherwise='Use precision="clime", or leave out pretransform',
         )
-        plan = partial(self._plan, record, nlags, needs)
+        if not self._rotate:
+            return self._plan(record, nlags, needs)
 
-        def rotated(runner: Runner) -> Plan:
-            x, matrix, details = standardized(record), precision, {}
-            if isinstance(matrix, str) and matrix == "clime":
-                estimate = clime(x, **self._clime, n_jobs=runner.n_jobs, progress=runner.progress)
-                matrix, details = estimate.precision, {"clime_lambda": estimate.lam}
-            # Shuffling leaves the covariance as it was, so only the rotation is refitted.
-            root = None if isinstance(matrix, str) else precision_root(matrix)
-            return plan(partial(tspca, root=root, nlags=self._k0, delta=self._delta), details)
+        precision = self._precision
+        if precision is None:
+            precision = "sample" if 2 * p <= n else "clime"
+        elif not isinstance(precision, str):
+            precision = _standardized_precision(record, precision)
+        needs = Needs(
+            rows=max(needs.rows, self._k0 + 2),
+            memory=80.0 * p * p,
+            inverse=isinstance(precision, str) and precision == "sample",
+            otherwise=needs.otherwise,
+        )
+        # Finding the components is costly, so it waits for run().
+        prepare = partial(self._plan_of_components, record, nlags, needs, precision)
+        return replace(self._plan(record, nlags, needs), prepare=prepare)
 
-        return replace(plan(None, {}), prepare=rotated if rotate else None)
+    def _plan_of_components(
+        self, record: Residuals, nlags: int, needs: Needs, precision: str | Array, runner: Runner
+    ) -> Plan:
+        details = {}
+        # Shuffling leaves the covariance as it was, so only the rotation is refitted.
+        root = None
+        if not isinstance(precision, str):
+            root = precision_root(precision)
+        elif precision == "clime":
+            x = standardized(record)
+            estimate = clime(x, **self._clime, n_jobs=runner.n_jobs, progress=runner.progress)
+            root = precision_root(estimate.precision)
+            details["clime_lambda"] = estimate.lam
+        rotation = partial(tspca, root=root, nlags=self._k0, delta=self._delta)
+        return self._plan(record, nlags, needs, rotation, **details)
 
     def _plan(
-        self, record: Residuals, nlags: int, needs: Needs, rotation: Callable | None, details: dict
+        self,
+        record: Residuals,
+        nlags: int,
+        needs: Needs,
+        rotation: Rotation | None = None,
+        **details: Any,
     ) -> Plan:
-        (n, p), observed, studentize = record.values.shape, observed_cells(record), self._studentize
-        x, names = standardized(record), record.names
+        """The plan for the series, or for their components. `details` go into the result."""
+        n, p = record.values.shape
+        x = standardized(record)
+        observed = observed_cells(record)
+        names = record.names
         if rotation is not None:
             matrix = rotation(x)
-            x, names = standardize(x @ matrix), [f"component {j + 1}" for j in range(p)]
+            x = standardize(x @ matrix)
+            names = [f"component {j + 1}" for j in range(p)]
             details["transformation"] = matrix / record.values.std(0)[:, None]
             details["precision_root"] = precision_root(matrix @ matrix.T)
-
-        def bootstrap(job: Job, settings: Settings, runner: Runner) -> Outcome:
-            tally, seed, outcome = Tally(job, settings, 2000), stream(settings), None
-            bandwidth = self._bandwidth or andrews_bandwidth(x, x, nlags, self._kernel)
-            multipliers = Multipliers(n - nlags, self._kernel, bandwidth, seed)
-            if weighted := settings.calibration == "importance":
-                sampler = Importance(
-                    x, observed, studentize, self._kernel, bandwidth, multipliers, seed
-                )
-                outcome = sampler.outcome(
-                    job.statistics, settings.signif, settings.n_resamples or 2000, runner
-                )
-            if outcome is None:
-                plain = MultiplierBootstrap(x, x, observed, multipliers, studentize)
-                draw = partial(plain.draw, runner, tally.total)
-                outcome = tally.filled_by(lambda *span: np.maximum.accumulate(draw(*span), 1))
-                pvalue, count = outcome.pvalues[-1], len(outcome.draws)  # type: ignore[arg-type]
-                if weighted:
-                    outcome.notes.append("Plain draws suit this case better, and were used.")
-                    error = float(np.sqrt(max(pvalue * (1 - pvalue), 1 / count) / count))
-                    outcome.details |= {"pvalue_se": error, "draws": count}
-                elif count * n * p * p * nlags > LENGTHY:
-                    outcome.notes.append(QUICKER)
-            outcome.details["bandwidth"] = bandwidth
-            if record.model_df or p * p * nlags > n:
-                outcome.notes.insert(0, CONSERVATIVE)
-            return outcome
+        if self._bandwidth is not None:
+            details["bandwidth"] = self._bandwidth
 
         def finish(outcome: Outcome) -> None:
             assert outcome.draws is not None
-            scores = partial(_scores, x, observed, studentize)
+            scores = partial(_scores, x, observed, self._studentize)
             correlations = partial(_correlations, x, observed)
             add_pairs(outcome, scores, correlations, outcome.draws, range(1, nlags + 1), names, n)
             outcome.arrays["label"] = "correlation"
-            outcome.details |= details | ({"bandwidth": self._bandwidth} if self._bandwidth else {})
+            outcome.details |= details
 
+        title = TITLE
+        doubts: tuple[rules.Rule, ...] = STUDENTIZED if self._studentize else ()
+        if self._rotate:
+            title += " on time-series principal components"
+            doubts += ROTATED
+        bootstrap = _Bootstrap(x, observed, self._studentize, self._kernel, self._bandwidth)
         return Plan(
-            TITLE + " on time-series principal components" * self._rotate,
+            title,
             Null.NO_CORRELATION,
-            partial(max_correlation, nlags=nlags, studentize=studentize, rotation=rotation),
-            STUDENTIZED * studentize + ROTATED * self._rotate,
+            partial(max_correlation, nlags=nlags, studentize=self._studentize, rotation=rotation),
+            doubts,
             needs=needs,
             calibrations={"multiplier": bootstrap, "importance": bootstrap},
             finish=finish,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import ceil
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,6 +21,10 @@ from .base import WhitenessTest
 
 CHUNK_NUMBERS = 2**18
 MAX_PLOTTED = 20_000
+# Norms whose range is below this share of their size vary by rounding alone.
+CONSTANT_TOLERANCE = 1e-12
+# Only complete rows have a norm, and data with a smaller share of them are refused.
+SMALLEST_COMPLETE_SHARE = 0.25
 
 
 def _log1p(x: Array) -> Array:
@@ -30,41 +35,54 @@ def _power(x: Array, exponent: float) -> Array:
     return np.abs(x) ** exponent
 
 
+def _column_sd(sample: Sample, chunks: list[slice]) -> Array:
+    x = sample.values
+    if sample.observed is not None:
+        return np.std(x, -2, keepdims=True, where=sample.observed)
+    mean = x.mean(-2, keepdims=True)
+    squares = sum(((x[..., rows, :] - mean) ** 2).sum(-2, keepdims=True) for rows in chunks)
+    return np.sqrt(squares / (x.shape[-2] - 1))
+
+
+def _transformed(block: Array, transform: Callable[[Array], Array]) -> Array:
+    # The user's function gets a copy, since it may work in place.
+    values = np.asarray(transform(block.copy()), dtype=float)
+    # A stack of draws may hold NaN from failed refits, so only the data must be finite.
+    is_data = block.ndim == 2
+    if values.shape != block.shape or (is_data and not np.isfinite(values).all()):
+        raise DataError("transform must map an array to finite values of the same shape.")
+    return values
+
+
 def row_norms(
     sample: Sample, standardize: bool, transform: Callable[[Array], Array] | None, order: float
 ) -> Array:
     """The norm of each row, shape (..., n), taken in chunks so that the data are not copied."""
-    x, observed = sample.values, sample.observed
+    x = sample.values
     n, p = x.shape[-2:]
     step = max(1, CHUNK_NUMBERS // p)
     chunks = [slice(start, start + step) for start in range(0, n, step)]
-    sd: Array | None = None
-    if standardize and observed is not None:
-        sd = np.std(x, -2, keepdims=True, where=observed)
-    elif standardize:
-        mean = x.mean(-2, keepdims=True)
-        sd = np.sqrt(
-            sum(((x[..., c, :] - mean) ** 2).sum(-2, keepdims=True) for c in chunks) / (n - 1)
-        )
+    sd = _column_sd(sample, chunks) if standardize else None
     norms = np.empty(x.shape[:-1])
-    for chunk in chunks:
-        block = x[..., chunk, :] if sd is None else x[..., chunk, :] / sd
+    for rows in chunks:
+        block = x[..., rows, :]
+        if sd is not None:
+            block = block / sd
         if transform is not None:
-            shape, block = block.shape, np.asarray(transform(block.copy()), dtype=float)
-            if block.shape != shape or (x.ndim == 2 and not np.isfinite(block).all()):
-                raise DataError("transform must map an array to finite values of the same shape.")
-        norms[..., chunk] = np.linalg.norm(block, order, axis=-1) / p ** (1 / order)
+            block = _transformed(block, transform)
+        norms[..., rows] = np.linalg.norm(block, order, axis=-1) / p ** (1 / order)
     return norms
 
 
 def _correlations(norms: Array, observed: Array | None, nlags: int, rank: bool) -> Array:
     # A row with a gap has no norm that compares with the others.
     complete = None if observed is None else np.asarray(observed.all(1, keepdims=True))
-    norms = varying(norms[..., None], 1e-12)[..., 0]
+    norms = varying(norms[..., None], CONSTANT_TOLERANCE)[..., 0]
     if rank:
-        norms = rankdata(
-            norms if complete is None else np.where(complete[:, 0], norms, -1), axis=-1
-        )
+        if complete is not None:
+            # Ranked below every norm, those rows leave no holes among the others' ranks.
+            norms = np.where(complete[:, 0], norms, -1)
+        norms = rankdata(norms, axis=-1)
     return autocorrelations(norms[..., None], nlags, complete)[..., 0]
 
 
@@ -84,8 +102,10 @@ def norm_statistic(
 
 
 def _gamma(lags: Array) -> Gamma:
+    """The gamma distribution with the weighted statistic's mean and variance."""
+    mean = (lags + 1) / 2
     scale = 2 * (2 * lags + 1) / (3 * lags)
-    return Gamma((lags + 1) / 2 / scale, scale)
+    return Gamma(mean / scale, scale)
 
 
 class NormTest(WhitenessTest):
@@ -107,6 +127,21 @@ class NormTest(WhitenessTest):
     ord : float, default 1
         The order of the norm; ``numpy.inf`` for the largest entry.
 
+    Raises
+    ------
+    InsufficientDataError
+        If there are too few rows for `nlags`.
+    DataError
+        If under a quarter of the rows are complete, or `transform` does not return finite
+        values of the same shape.
+    SingularCovarianceError
+        If all rows have the same norm.
+
+    See Also
+    --------
+    NormRankTest : The same test on ranks, for heavy tails.
+    LingLiTest : Tests for ARCH through the size of the whitened rows.
+
     Notes
     -----
     With :math:`r_k` the autocorrelation of the mean absolute value of each uncentred row,
@@ -124,8 +159,14 @@ class NormTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.NormTest(var_fit, nlags=5).run().statistic, 3)
-    25.922
+    The residuals of a VAR(2) of US growth rates are not independent.
+
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> growth = 100 * np.log(levels).diff().iloc[1:]
+    >>> fit = sm.tsa.VAR(growth).fit(2)
+    >>> result = wn.NormTest(fit, nlags=5).run()
+    >>> round(result.statistic, 3), result.conclusion
+    (25.922, 'reject')
     """
 
     method = "norm"
@@ -157,30 +198,41 @@ class NormTest(WhitenessTest):
             transform=function,
             order=ord if ord == np.inf else check_between("ord", ord, 0),
         )
-        variants = ["weighted"] * self._weighted + ["standardized"] * bool(standardize)
+        variants = []
+        if weighted:
+            variants.append("weighted")
+        if standardize:
+            variants.append("standardized")
         self._variant = f" ({', '.join(variants)})" if variants else ""
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        n, observed, rank = len(record.values), observed_cells(record), self._rank
-        if observed is not None and observed.all(1).sum() < n / 4:
+        n = len(record.values)
+        observed = observed_cells(record)
+        complete = None if observed is None else observed.all(1)
+        if complete is not None and complete.sum() < SMALLEST_COMPLETE_SHARE * n:
             raise DataError(
-                f"Only {observed.all(1).sum()} of {n} rows are complete, and a row "
+                f"Only {complete.sum()} of {n} rows are complete, and a row "
                 "with a gap has no norm. Drop the series with most gaps, or use 'adaptive'."
             )
 
         def finish(outcome: Outcome) -> None:
-            norms, step = self._norms(Sample(filled(record), observed)), -(-n // MAX_PLOTTED)
-            r = _correlations(norms, observed, nlags, rank)
-            norms = norms if observed is None else np.where(observed.all(1), norms, np.nan)
+            norms = self._norms(Sample(filled(record), observed))
+            r = _correlations(norms, observed, nlags, self._rank)
+            if complete is not None:
+                norms = np.where(complete, norms, np.nan)
+            step = ceil(n / MAX_PLOTTED)
             outcome.arrays.update(norms=norms[::step].copy(), step=step, autocorrelations=r)
 
-        noisy = rules.heavy_tails(lambda e: (rank or e.p > 1) and rules.NOISY_VOLATILITY.fires(e))
+        noisy_volatility = rules.heavy_tails(
+            lambda e: (self._rank or e.p > 1) and rules.NOISY_VOLATILITY.fires(e)
+        )
+        title = "Norm-rank test" if self._rank else "Norm test"
         return Plan(
-            ("Norm-rank test" if rank else "Norm test") + self._variant,
+            title + self._variant,
             Null.INDEPENDENCE,
-            partial(norm_statistic, self._norms, nlags, rank, self._weighted),
-            (rules.LEVERAGE, noisy),
+            partial(norm_statistic, self._norms, nlags, self._rank, self._weighted),
+            (rules.LEVERAGE, noisy_volatility),
             df=lambda lags: lags,
             reference=_gamma if self._weighted else None,
             needs=Needs(gaps=True),
@@ -198,6 +250,21 @@ class NormRankTest(NormTest):
     data, nlags, weighted, standardize, transform, ord, **common
         See `NormTest`.
 
+    Raises
+    ------
+    InsufficientDataError
+        If there are too few rows for `nlags`.
+    DataError
+        If under a quarter of the rows are complete, or `transform` does not return finite
+        values of the same shape.
+    SingularCovarianceError
+        If all rows have the same norm.
+
+    See Also
+    --------
+    NormTest : The same test on the norms themselves.
+    RankMaxTest : A rank test of serial correlation alone.
+
     Notes
     -----
     The statistics of `NormTest`, :math:`n \sum r_k^2` or its weighted form, on the ranks
@@ -210,8 +277,14 @@ class NormRankTest(NormTest):
 
     Examples
     --------
-    >>> round(wn.NormRankTest(var_fit, nlags=5, weighted=True).run().statistic, 3)
-    18.291
+    The residuals of a VAR(2) of US growth rates are not independent.
+
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> growth = 100 * np.log(levels).diff().iloc[1:]
+    >>> fit = sm.tsa.VAR(growth).fit(2)
+    >>> result = wn.NormRankTest(fit, nlags=5, weighted=True).run()
+    >>> round(result.statistic, 3), result.conclusion
+    (18.291, 'reject')
     """
 
     method = "norm_rank"

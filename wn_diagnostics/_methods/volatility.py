@@ -30,54 +30,84 @@ from .base import WhitenessTest
 
 # Finite differences cannot tell weaker directions of the variance from zero.
 GRADIENT_TOLERANCE = 1e-5
+# The excess kurtosis above which the published p-values warn, where a rule below applies.
+HEAVY_TAILS = 1
+HEAVY_TAILS_FOR_LI_MAK_RANKS = 2
+# With more series than this, Holm's adjustment reaches into the far tail of sign bias.
+FEW_SERIES = 3
+# The sign of the last shock, its size if negative, and its size if positive.
+SIGN_AND_SIZE_TERMS = 3
+FEWEST_SIGN_BIAS_ROWS = 10
+
 # Ranks have no far tail, but they feel the fit's own errors more.
-LI_MAK_RANKS = (rules.heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis > 2),)
-SIGN_BIAS = (rules.heavy_tails(lambda e: e.p > 3 and e.kurtosis > 1),)
+LI_MAK_RANKS = (
+    rules.heavy_tails(
+        lambda e: e.normal_volatility_fit and e.kurtosis > HEAVY_TAILS_FOR_LI_MAK_RANKS
+    ),
+)
+SIGN_BIAS = (rules.heavy_tails(lambda e: e.p > FEW_SERIES and e.kurtosis > HEAVY_TAILS),)
 SIGN_BIAS_RANKS = (
     rules.LEVERAGE,
     rules.heavy_tails(
-        lambda e: (e.coefs_per_equation > 0 or e.normal_volatility_fit) and e.kurtosis > 1
+        lambda e: (e.coefs_per_equation > 0 or e.normal_volatility_fit) and e.kurtosis > HEAVY_TAILS
     ),
 )
 
 
-def _sizes(z: Array, rank: bool) -> Array:
-    return centre(rankdata(np.abs(z), axis=-2) if rank else z * z)
+def _centred_squares(z: Array, rank: bool) -> Array:
+    """The squares or their ranks, less their mean."""
+    squares = rankdata(np.abs(z), axis=-2) if rank else z * z
+    return centre(squares)
+
+
+def _decaying_sum(shocks: Array, decay: float) -> Array:
+    """Each row, plus `decay` times the row before, plus `decay` squared times the one before."""
+    return lfilter([1.0], [1.0, -decay], shocks, axis=-2)
 
 
 def _explained_shares(target: Array, regressors: Array, gradient: Array | None) -> Array:
     """The partial R-squared of the first 1, 2, ... regressors, given the gradient."""
-    target, regressors = centre(target), centre(regressors)
+    target = centre(target)
+    regressors = centre(regressors)
     if gradient is not None:
         basis = column_basis(centre(gradient), GRADIENT_TOLERANCE)
-        target, regressors = partial_out(target, basis), partial_out(regressors, basis)
+        target = partial_out(target, basis)
+        regressors = partial_out(regressors, basis)
     coefs = (transpose(orthonormalize(regressors)) @ target)[..., 0]
     return np.cumsum(coefs**2, -1) / sum_squares(target)[..., None]
 
 
 def li_mak(sample: Sample, nlags: int, rank: bool) -> Array:
-    sizes = _sizes(transpose(sample.values)[..., None], rank)
-    shares = _explained_shares(sizes, lag_matrix(sizes, nlags), sample.variance_gradient)
-    return sizes.shape[-2] * transpose(shares)
+    squares = _centred_squares(transpose(sample.values)[..., None], rank)
+    shares = _explained_shares(squares, lag_matrix(squares, nlags), sample.variance_gradient)
+    return squares.shape[-2] * transpose(shares)
 
 
 def sign_bias(sample: Sample, rank: bool, form: str, counts: Array, decay: float | None) -> Array:
-    z, gradient = transpose(sample.values)[..., None], sample.variance_gradient
-    before, rows = z[..., :-1, :], z.shape[-2] - 1
-    regressors = side_by_side(1.0 * (before < 0), np.minimum(before, 0), np.maximum(before, 0))
-    if decay is not None:
-        regressors = lfilter([1.0], [1.0, -decay], before, axis=-2)
+    """`counts` holds the number of parameters in each series' variance equation."""
+    z = transpose(sample.values)[..., None]
+    rows = z.shape[-2] - 1
+    previous = z[..., :-1, :]
+    if decay is None:
+        negative = (previous < 0).astype(float)
+        regressors = side_by_side(negative, np.minimum(previous, 0), np.maximum(previous, 0))
+    else:
+        regressors = _decaying_sum(previous, decay)
+
+    gradient = sample.variance_gradient
     if gradient is not None:
         # The mean's derivative looks like an asymmetry, but the variance does not estimate it.
         most = counts.max()
-        gradient = gradient[..., 1:, :most] * (np.arange(most) < counts[:, None, None])
-    share = transpose(
-        _explained_shares(_sizes(z[..., 1:, :], rank), regressors, gradient)[..., -1:]
-    )
+        of_variance = np.arange(most) < counts[:, None, None]
+        gradient = np.where(of_variance, gradient[..., 1:, :most], 0)
+
+    squares = _centred_squares(z[..., 1:, :], rank)
+    r_squared = transpose(_explained_shares(squares, regressors, gradient)[..., -1:])
     if form == "chi2":
-        return rows * share
-    tested, partialled = regressors.shape[-1], 0 if gradient is None else gradient.shape[-1]
-    return share / (1 - share) * (rows - 1 - tested - partialled) / tested
+        return rows * r_squared
+    tested = regressors.shape[-1]
+    partialled = 0 if gradient is None else gradient.shape[-1]
+    return r_squared / (1 - r_squared) * (rows - 1 - tested - partialled) / tested
 
 
 def _needs(record: Residuals, nlags: int, rows: int, parameters: int, gradient: bool) -> Needs:
@@ -97,6 +127,18 @@ class LiMakTest(WhitenessTest):
         Use the ranks of the squares, whose p-values stay accurate in the far tail that a
         large panel reaches.
 
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` is not an arch fit or a panel of them.
+    InsufficientDataError
+        If there are too few rows for `nlags` and the model's parameters.
+
+    See Also
+    --------
+    ArchLMTest : Tests for ARCH before a volatility model is fitted.
+    SignBiasTest : Tests for an asymmetry that the model lacks.
+
     Notes
     -----
     The statistic is :math:`n R^2` from regressing the squared standardized residuals on
@@ -110,8 +152,15 @@ class LiMakTest(WhitenessTest):
 
     Examples
     --------
-    >>> wn.LiMakTest(garch_fit, nlags=5).run().df
-    5
+    An ARCH(1) leaves much of the clustering in S&P 500 returns.
+
+    >>> from arch import arch_model
+    >>> from arch.data import sp500
+    >>> returns = 100 * sp500.load()["Adj Close"].pct_change().dropna()
+    >>> fit = arch_model(returns, vol="ARCH").fit(disp="off")
+    >>> result = wn.LiMakTest(fit, nlags=5).run()
+    >>> result.df, result.conclusion
+    (5, 'reject')
     """
 
     method = "li_mak"
@@ -131,13 +180,16 @@ class LiMakTest(WhitenessTest):
                 "uses the derivatives of the conditional variance. For other residuals use "
                 "'arch_lm', 'mcleod_li' or 'ling_li_rank'."
             )
+        title = "Li-Mak test for remaining ARCH"
+        if self._rank:
+            title += " (ranks)"
         return Plan(
-            "Li-Mak test for remaining ARCH" + " (ranks)" * self._rank,
+            title,
             Null.NO_ARCH,
             partial(li_mak, nlags=nlags, rank=self._rank),
             LI_MAK_RANKS if self._rank else (rules.FAR_TAIL,),
             df=lambda lags: lags[:, None],
-            needs=_needs(record, nlags, 2 * nlags + 3, gradient.shape[-1], True),
+            needs=_needs(record, nlags, 2 * nlags + 3, gradient.shape[-1], gradient=True),
             lags=Lags(5),
         )
 
@@ -161,6 +213,17 @@ class SignBiasTest(WhitenessTest):
         Use the one regressor :math:`\sum_j \mathrm{decay}^j z_{t-1-j}` instead. It has far more
         power against the lasting asymmetry of GJR and EGARCH; 0.85 suits daily returns.
 
+    Raises
+    ------
+    OptionError
+        If `nlags` is not 1, or `decay` is not strictly between 0 and 1.
+    SingularCovarianceError
+        If a series does not have values of both signs, unless `decay` is given.
+
+    See Also
+    --------
+    LiMakTest : Tests for clustering that the model has left.
+
     Notes
     -----
     With :math:`S_t = 1` when the standardized residual :math:`z_t` is negative, the test is of
@@ -177,8 +240,17 @@ class SignBiasTest(WhitenessTest):
 
     Examples
     --------
-    >>> wn.SignBiasTest(garch_fit).run().conclusion
+    Falls of the S&P 500 raise its variance more than rises do, which a GARCH(1,1) misses.
+
+    >>> from arch import arch_model
+    >>> from arch.data import sp500
+    >>> returns = 100 * sp500.load()["Adj Close"].pct_change().dropna()
+    >>> fit = arch_model(returns).fit(disp="off")
+    >>> result = wn.SignBiasTest(fit).run()
+    >>> result.conclusion
     'reject'
+    >>> print(result.details["asymmetry"] < 0)
+    [ True]
     """
 
     method = "sign_bias"
@@ -203,25 +275,31 @@ class SignBiasTest(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         check_single_lag(self.method, nlags)
-        values, counts = record.values, np.array(record.model.variance_params, dtype=int)
-        parameters = int(counts.max(initial=0)) * self._adjust
-        tested = np.full((1, 1), 3 if self._decay is None else 1)
+        values = record.values
+        counts = np.array(record.model.variance_params, dtype=int)
+        parameters = int(counts.max(initial=0)) if self._adjust else 0
+        tested = np.full((1, 1), SIGN_AND_SIZE_TERMS if self._decay is None else 1)
         fisher = FisherF(tested, len(values) - 2 - tested - parameters)
 
         def finish(outcome: Outcome) -> None:
-            size, before = centre(np.abs(values[1:])), centre(values[:-1])
-            before = lfilter([1.0], [1.0, -(self._decay or 0)], before, axis=0)
-            spread = np.linalg.norm(size, axis=0) * np.linalg.norm(before, axis=0)
-            outcome.details["asymmetry"] = np.sum(size * before, 0) / spread
+            size = centre(np.abs(values[1:]))
+            shocks = _decaying_sum(centre(values[:-1]), self._decay or 0)
+            spread = np.linalg.norm(size, axis=0) * np.linalg.norm(shocks, axis=0)
+            outcome.details["asymmetry"] = np.sum(size * shocks, 0) / spread
 
+        title = "Engle-Ng sign bias test"
+        if self._rank:
+            title += " (ranks)"
+        if self._decay is not None:
+            title += " (lasting)"
         return Plan(
-            "Engle-Ng sign bias test" + " (ranks)" * self._rank + " (lasting)" * bool(self._decay),
+            title,
             Null.NO_SIGN_BIAS,
             partial(sign_bias, rank=self._rank, form=self._form, counts=counts, decay=self._decay),
             SIGN_BIAS_RANKS if self._rank else SIGN_BIAS,
-            df=lambda _: fisher.numerator,
+            df=lambda _: tested,
             reference=(lambda _: fisher) if self._form == "f" else None,
-            needs=_needs(record, 1, 10, parameters, self._adjust),
+            needs=_needs(record, 1, FEWEST_SIGN_BIAS_ROWS, parameters, gradient=self._adjust),
             lags=Lags(1),
             finish=finish,
             if_undefined=" Each series also needs values of both signs; centre it.",
