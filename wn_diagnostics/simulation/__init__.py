@@ -3,4 +3,13 @@
 from ._processes import autoregression, bekk, chang_yao_zhou, errors, ling_tsay_yang, sparse_var
 from ._rates import RejectionRate, rejection_rate
 
-__all__ = [name for name in dir() if not name.startswith("_")]
+__all__ = [
+    "RejectionRate",
+    "autoregression",
+    "bekk",
+    "chang_yao_zhou",
+    "errors",
+    "ling_tsay_yang",
+    "rejection_rate",
+    "sparse_var",
+]

@@ -1,6 +1,7 @@
 """The papers' data-generating processes, and the errors of our own study."""
 
 from functools import lru_cache
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,13 @@ from .._numerics.recursion import Recursion
 
 Seed = int | np.random.Generator | None
 
+# Rows that are generated first and dropped, so that the start is forgotten.
 BURN = 100
+# Chang, Yao and Zhou's models: those that are white noise, and in the others, the most series
+# that are correlated, and in model 5 the last lag at which they are.
+WHITE_NOISE_MODELS = (1, 2, 3)
+MOST_CORRELATED_SERIES = 12
+LAST_CORRELATED_LAG = 7
 KINDS = (
     "normal",
     "t3",
@@ -28,11 +35,14 @@ KINDS = (
 )
 
 
-def _shape(n: int, p: int, square: bool = True) -> tuple[int, int]:
-    n, p = check_int("n", n), check_int("p", p)
-    check_memory(
-        8.0 * p * (n + 4 * p * square), f"A sample of {n} rows by {p} series", "Simulate less"
-    )
+def _checked_shape(n: int, p: int, square: bool = True) -> tuple[int, int]:
+    """`square` says that the process also needs p by p matrices."""
+    n = check_int("n", n)
+    p = check_int("p", p)
+    numbers = n * p
+    if square:
+        numbers += 4 * p * p
+    check_memory(8.0 * numbers, f"A sample of {n} rows by {p} series", "Simulate less")
     return n, p
 
 
@@ -45,27 +55,68 @@ def _garch_sd(shocks: Array, omega: Any, alpha: Any, beta: float) -> Array:
     return np.sqrt(variance)
 
 
+def _skewed_t(n: int, p: int, rng: np.random.Generator) -> Array:
+    """Azzalini's skew-t with 3 degrees of freedom and slant 5, less its mean."""
+    df = 3
+    slant = 5
+    delta = slant / np.sqrt(1 + slant**2)
+    folded, symmetric = rng.standard_normal((2, n, p))
+    skew_normal = delta * np.abs(folded) + np.sqrt(1 - delta**2) * symmetric
+    mean = delta * np.sqrt(df / np.pi) / special.gamma(df / 2)
+    return skew_normal / np.sqrt(rng.chisquare(df, (n, p)) / df) - mean
+
+
 def errors(kind: str, n: int, p: int, *, rng: Seed = None) -> Array:
     """Return n rows of p uncorrelated white noise series.
 
     Parameters
     ----------
     kind : str
-        "normal"; "t3"; "skewed" (a standardized chi-square(3)); "skewed_t" (a centred
-        Azzalini skew-t with 3 degrees of freedom and slant 5); "cauchy"; "arch" (ARCH(1)
-        with intercept from U(0.25, 0.5) and slope from U(0, 0.5)); "own_garch" (GARCH(1,1)
-        with coefficients 0.05, 0.15, 0.8); "common_garch" (one such volatility for all
-        series); "variance_break" (the standard deviation triples for the last quarter).
+        One of these:
+
+        - "normal", "cauchy": the standard distributions.
+        - "t3": Student's t with 3 degrees of freedom, scaled to unit variance.
+        - "skewed": a standardized chi-square with 3 degrees of freedom.
+        - "skewed_t": Azzalini's skew-t with 3 degrees of freedom and slant 5, centred.
+        - "arch": ARCH(1), with each series' intercept from U(0.25, 0.5) and slope from U(0, 0.5).
+        - "own_garch": GARCH(1,1) with coefficients 0.05, 0.15 and 0.8.
+        - "common_garch": one such volatility for all series.
+        - "variance_break": the standard deviation triples for the last quarter of the rows.
     n, p : int
+        The numbers of rows and of series.
     rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Returns
+    -------
+    ndarray
+        Shape (n, p).
+
+    Raises
+    ------
+    OptionError
+        If `kind` is unknown, or `n` or `p` is not a positive integer.
+    ResourceLimitError
+        If the sample does not fit in the memory budget.
+
+    See Also
+    --------
+    autoregression : Turns the errors into an autocorrelated series.
+    rejection_rate : Runs a test on many such samples.
 
     Examples
     --------
-    >>> wn.simulation.errors("common_garch", 300, 3, rng=0).shape
-    (300, 3)
+    Series that share a volatility are uncorrelated, but their sizes move together.
+
+    >>> x = wn.simulation.errors("common_garch", 2000, 2, rng=0)
+    >>> print(abs(np.corrcoef(x.T)[0, 1]).round(1))
+    0.0
+    >>> print(np.corrcoef(np.abs(x).T)[0, 1].round(1))
+    0.1
     """
     check_choice("kind of errors", kind, KINDS)
-    (n, p), rng = _shape(n, p, square=False), check_rng(rng)
+    n, p = _checked_shape(n, p, square=False)
+    rng = check_rng(rng)
     if kind == "t3":
         return rng.standard_t(3, (n, p)) / np.sqrt(3)
     if kind == "skewed":
@@ -73,20 +124,19 @@ def errors(kind: str, n: int, p: int, *, rng: Seed = None) -> Array:
     if kind == "cauchy":
         return rng.standard_cauchy((n, p))
     if kind == "skewed_t":
-        delta, (a, b) = 5 / np.sqrt(26), rng.standard_normal((2, n, p))
-        skew_normal = delta * np.abs(a) + np.sqrt(1 - delta**2) * b
-        mean = delta * np.sqrt(3 / np.pi) / special.gamma(1.5)
-        return skew_normal / np.sqrt(rng.chisquare(3, (n, p)) / 3) - mean
-    if kind in ("normal", "variance_break"):
+        return _skewed_t(n, p, rng)
+    if kind == "normal":
+        return rng.standard_normal((n, p))
+    if kind == "variance_break":
         z = rng.standard_normal((n, p))
-        z[n - n // 4 :] *= 3 if kind == "variance_break" else 1
+        z[n - n // 4 :] *= 3
         return z
     z = rng.standard_normal((n + BURN, p))
     if kind == "arch":
-        sd = _garch_sd(z, rng.uniform(0.25, 0.5, p), rng.uniform(0, 0.5, p), 0.0)
+        sd = _garch_sd(z, omega=rng.uniform(0.25, 0.5, p), alpha=rng.uniform(0, 0.5, p), beta=0.0)
     else:
         shocks = z if kind == "own_garch" else rng.standard_normal((n + BURN, 1))
-        sd = _garch_sd(shocks, 0.05, 0.15, 0.8)
+        sd = _garch_sd(shocks, omega=0.05, alpha=0.15, beta=0.8)
     return (sd * z)[BURN:]
 
 
@@ -100,10 +150,29 @@ def autoregression(coefs: Any, innovations: Any) -> Array:
     innovations : array_like
         Shape (n, p) or (n,). The series starts from zero.
 
+    Returns
+    -------
+    ndarray
+        The same shape as `innovations`.
+
+    Raises
+    ------
+    DataError
+        If `coefs` is empty, or holds a matrix that is not p by p.
+
+    See Also
+    --------
+    errors : White noise to use as innovations.
+
     Examples
     --------
+    The response of an AR(1) to one shock, and a VAR(1) in which the first series leads:
+
     >>> wn.simulation.autoregression([0.5], [1.0, 0.0, 0.0]).tolist()
     [1.0, 0.5, 0.25]
+    >>> shocks = wn.simulation.errors("normal", 200, 2, rng=0)
+    >>> wn.simulation.autoregression([[[0.5, 0.0], [0.3, 0.5]]], shocks).shape
+    (200, 2)
     """
     given = np.asarray(innovations, dtype=float)
     inputs = given.reshape(1, len(given), -1)
@@ -112,17 +181,38 @@ def autoregression(coefs: Any, innovations: Any) -> Array:
     if not matrices or any(a.shape != (p, p) for a in matrices):
         raise DataError(f"coefs must hold a number or a {p} by {p} matrix for each lag.")
     recursion = Recursion(np.vstack([a.T for a in matrices]))
-    return recursion(np.zeros((len(matrices), p)), inputs)[0, len(matrices) :].reshape(given.shape)
+    start = np.zeros((len(matrices), p))
+    y = recursion(start, inputs)[0, len(start) :]
+    return y.reshape(given.shape)
 
 
-def _root(matrix: Array) -> Array:
+def _symmetric_root(matrix: Array) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.sqrt(values)) @ vectors.T
 
 
 @lru_cache(maxsize=1)
-def _near_collinear(p: int) -> Array:
-    return _root(linalg.toeplitz(0.995 ** np.arange(p)))
+def _near_collinear_loadings(p: int) -> Array:
+    return _symmetric_root(linalg.toeplitz(0.995 ** np.arange(p)))
+
+
+def _block_loadings(p: int) -> Array:
+    """Correlations of 0.8 within blocks of p / 2.5 series. Those left over stand alone."""
+    size = ceil(p / 2.5)
+    series = np.arange(p)
+    in_full_block = series < p // size * size
+    block = np.where(in_full_block, series // size, -1 - series)
+    same_block = np.where(block[:, None] == block, 0.8, 0.0)
+    return _symmetric_root(same_block + 0.2 * np.eye(p))
+
+
+def _correlated_series(n: int, p: int, rng: np.random.Generator) -> Array:
+    """Gaussian series with the autocorrelation 0.5 k^-0.6 at each lag k up to the last."""
+    lags = np.arange(LAST_CORRELATED_LAG + 1)
+    autocorrelations = np.r_[1.0, 0.5 * lags[1:] ** -0.6]
+    bands = np.tile(autocorrelations[:, None], n)
+    factor = sparse.dia_array((linalg.cholesky_banded(bands, lower=True), -lags), (n, n))
+    return factor @ rng.standard_normal((n, p))
 
 
 def chang_yao_zhou(
@@ -137,9 +227,28 @@ def chang_yao_zhou(
         a VAR(1) in the first min(ceil(p / 5), 12) series. 5 mixes that many series that are
         correlated up to lag 7 into all. Random coefficients are drawn anew in each call.
     n, p : int
+        The numbers of rows and of series.
     innovations : str, default "normal"
         For models 1 to 3, a kind of `errors`; the paper has "normal" and "arch".
     rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Returns
+    -------
+    ndarray
+        Shape (n, p).
+
+    Raises
+    ------
+    OptionError
+        If `model` is not 1 to 5, or models 4 and 5 are given other `innovations`.
+    ResourceLimitError
+        If the sample does not fit in the memory budget.
+
+    See Also
+    --------
+    wn_diagnostics.MaxCorrelationTest : The paper's test.
+    rejection_rate : Runs a test on many such samples.
 
     References
     ----------
@@ -150,31 +259,30 @@ def chang_yao_zhou(
     >>> wn.simulation.chang_yao_zhou(4, n=300, p=15, rng=0).shape
     (300, 15)
     """
-    (n, p), rng = _shape(n, p), check_rng(rng)
+    n, p = _checked_shape(n, p)
+    rng = check_rng(rng)
     if model not in (1, 2, 3, 4, 5):
         raise OptionError(f"model must be 1, 2, 3, 4 or 5; got {model!r}.")
-    if model <= 3:
+    if model in WHITE_NOISE_MODELS:
         z = errors(innovations, n, p, rng=rng)
+        if model == 1:
+            return z @ _near_collinear_loadings(p)
         if model == 2:
-            size = int(np.ceil(p / 2.5))
-            block = np.where(
-                np.arange(p) < p // size * size, np.arange(p) // size, -1 - np.arange(p)
-            )
-            return z @ _root(0.8 * (block[:, None] == block) + 0.2 * np.eye(p))
-        return z @ (_near_collinear(p) if model == 1 else rng.uniform(-1, 1, (p, p)))
+            return z @ _block_loadings(p)
+        return z @ rng.uniform(-1, 1, (p, p))
+
     if innovations != "normal":
         raise OptionError("Models 4 and 5 have their own t(8) errors; leave out innovations.")
-    active = min(-(-p // 5), 12)
+    correlated = min(ceil(p / 5), MOST_CORRELATED_SERIES)
     z = rng.standard_t(8, (n + BURN, p))
     if model == 4:
-        z[:, :active] = autoregression([rng.uniform(-0.25, 0.25, (active, active))], z[:, :active])
+        coefs = rng.uniform(-0.25, 0.25, (correlated, correlated))
+        z[:, :correlated] = autoregression([coefs], z[:, :correlated])
         return z[BURN:]
-    bands = np.r_[1.0, 0.5 * np.arange(1, 8) ** -0.6][:, None] * np.ones(len(z))
-    factor = sparse.dia_array(
-        (linalg.cholesky_banded(bands, lower=True), -np.arange(8)), (len(z),) * 2
-    )
-    z[:, :active] = factor @ rng.standard_normal((len(z), active))
-    loadings = rng.uniform(-1, 1, (p, p)) * (rng.random((p, p)) < 1 / 3)
+    z[:, :correlated] = _correlated_series(len(z), correlated, rng)
+    loadings = rng.uniform(-1, 1, (p, p))
+    nonzero = rng.random((p, p)) < 1 / 3
+    loadings = np.where(nonzero, loadings, 0)
     np.fill_diagonal(loadings, 0.8)
     return z[BURN:] @ loadings.T
 
@@ -190,9 +298,28 @@ def ling_tsay_yang(
         Independent series, half scaled by 20 and half by 100; or correlations
         0.995 ** abs(i - j).
     n, p : int
+        The numbers of rows and of series.
     innovations : str, default "normal"
         A kind of `errors`; the paper has "normal", "skewed_t" and "cauchy".
     rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Returns
+    -------
+    ndarray
+        Shape (n, p).
+
+    Raises
+    ------
+    OptionError
+        If `case` is not 1 or 2, or `innovations` is unknown.
+    ResourceLimitError
+        If the sample does not fit in the memory budget.
+
+    See Also
+    --------
+    sparse_var, bekk : The paper's alternatives.
+    wn_diagnostics.NormRankTest : The paper's test.
 
     References
     ----------
@@ -205,13 +332,17 @@ def ling_tsay_yang(
     """
     if case not in (1, 2):
         raise OptionError(f"case must be 1 or 2; got {case!r}.")
-    z = errors(innovations, *_shape(n, p, square=case == 2), rng=rng)
-    return z * np.where(np.arange(p) < p // 2, 20, 100) if case == 1 else z @ _near_collinear(p)
+    n, p = _checked_shape(n, p, square=case == 2)
+    z = errors(innovations, n, p, rng=rng)
+    if case == 1:
+        return z * np.where(np.arange(p) < p // 2, 20, 100)
+    return z @ _near_collinear_loadings(p)
 
 
 def _sparse_matrix(p: int, count: int, low: float, high: float, rng: np.random.Generator) -> Any:
     cells = rng.choice(p * p, min(count, p * p), replace=False)
-    return sparse.csr_array((rng.uniform(low, high, len(cells)), divmod(cells, p)), (p, p))
+    values = rng.uniform(low, high, len(cells))
+    return sparse.csr_array((values, divmod(cells, p)), (p, p))
 
 
 def sparse_var(
@@ -227,6 +358,23 @@ def sparse_var(
         The number of coefficients. The default is the paper's stated floor(p^2 / n); its
         table 3 is reproduced with p.
 
+    Returns
+    -------
+    ndarray
+        Shape (n, p).
+
+    Raises
+    ------
+    OptionError
+        If `nonzero` is negative, or `innovations` is unknown.
+    ResourceLimitError
+        If the sample does not fit in the memory budget.
+
+    See Also
+    --------
+    ling_tsay_yang : The paper's null cases.
+    autoregression : A VAR with coefficients of your own.
+
     References
     ----------
     Ling, Tsay and Yang (2019), doi:10.1080/07350015.2019.1647844, equation 5.2.
@@ -236,7 +384,8 @@ def sparse_var(
     >>> wn.simulation.sparse_var(n=100, p=120, rng=0).shape
     (100, 120)
     """
-    (n, p), rng = _shape(n, p), check_rng(rng)
+    n, p = _checked_shape(n, p)
+    rng = check_rng(rng)
     y = ling_tsay_yang(2, n + 1, p, innovations=innovations, rng=rng)
     count = p * p // n if nonzero is None else check_int("nonzero", nonzero, 0)
     coefs = _sparse_matrix(p, count, -0.95, 0.95, rng)
@@ -253,7 +402,26 @@ def bekk(n: int, p: int, *, rng: Seed = None) -> Array:
     Parameters
     ----------
     n, p : int
+        The numbers of rows and of series.
     rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Returns
+    -------
+    ndarray
+        Shape (n, p).
+
+    Raises
+    ------
+    OptionError
+        If `n` or `p` is not a positive integer.
+    ResourceLimitError
+        If the sample does not fit in the memory budget.
+
+    See Also
+    --------
+    ling_tsay_yang : The paper's null cases.
+    errors : Simpler kinds of changing variance.
 
     References
     ----------
@@ -264,9 +432,11 @@ def bekk(n: int, p: int, *, rng: Seed = None) -> Array:
     >>> wn.simulation.bekk(n=100, p=40, rng=0).shape
     (100, 40)
     """
-    (n, p), rng = _shape(n, p, square=False), check_rng(rng)
+    n, p = _checked_shape(n, p, square=False)
+    rng = check_rng(rng)
     coefs = _sparse_matrix(p, 2 * p, 0.01, 0.99, rng)
-    y, common = rng.standard_normal((n + BURN, p)), rng.standard_normal(n + BURN)
+    y = rng.standard_normal((n + BURN, p))
+    common = rng.standard_normal(n + BURN)
     for t in range(1, len(y)):
         y[t] += common[t] * (coefs @ y[t - 1])
     return y[BURN:]

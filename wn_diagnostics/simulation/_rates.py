@@ -12,7 +12,7 @@ from .._checks import check_between, check_int, check_rng
 from .._engine import evaluate
 from .._exceptions import CalibrationWarning, OptionError
 from .._memory import check_memory, get_memory_budget, set_memory_budget
-from .._methods.base import WhitenessTest
+from .._methods.base import WhitenessTest, job_of
 from .._models import ADAPTERS
 from .._notes import warn
 from .._numerics.linalg import Array
@@ -23,7 +23,7 @@ from .._stored import Stored
 
 @dataclass(frozen=True, eq=False)
 class RejectionRate(Stored):
-    """What `rejection_rate` returns.
+    """How often a test rejected in a simulation.
 
     Attributes
     ----------
@@ -35,6 +35,23 @@ class RejectionRate(Stored):
         The share of samples whose result carried a `CalibrationWarning`.
     pvalues : ndarray
         The p-value of each sample.
+
+    See Also
+    --------
+    rejection_rate : Returns it.
+
+    Examples
+    --------
+    >>> size = wn.simulation.rejection_rate(
+    ...     lambda rng: rng.standard_normal(200), "ljung_box", n_replications=100, rng=0
+    ... )
+    >>> size.rate, round(size.se, 3)
+    (0.05, 0.022)
+
+    The p-values give the rate at any other level.
+
+    >>> float(np.mean(size.pvalues <= 0.1))
+    0.08
     """
 
     rate: float
@@ -58,9 +75,10 @@ class _Replication:
         if os.getpid() != self.process:
             set_memory_budget(self.budget)
             ADAPTERS.update(self.adapters)
-        rng, options = np.random.default_rng([self.seed, number]), dict(self.options)
+        rng = np.random.default_rng([self.seed, number])
+        options = dict(self.options)
         running = {name: options.pop(name) for name in Settings._fields if name in options}
-        job = self.test(self.generate(rng), **options)._job()
+        job = job_of(self.test(self.generate(rng), **options))
         result, problems = evaluate(job, Settings(rng=rng, n_jobs=1, progress=False, **running))
         return result.pvalue, problems
 
@@ -83,14 +101,18 @@ def rejection_rate(
     generate : callable
         Takes a numpy Generator and returns a table or a fitted model.
     method : str, default "adaptive"
+        The test, as in `wn_diagnostics.test_whiteness`.
     n_replications : int, default 1000
+        The number of samples.
     signif : float, default 0.05
+        The significance level.
     rng : int or numpy.random.Generator, optional
         The same seed gives the same result for any `n_jobs`.
     n_jobs : int, optional
         Worker processes; -1 for all cores. The default is one, or the backend set by
         ``joblib.parallel_config``.
     progress : bool, default True
+        Show a progress bar once the work has lasted two seconds.
     **options
         Passed to `test_whiteness`.
 
@@ -98,8 +120,21 @@ def rejection_rate(
     -------
     RejectionRate
 
+    Raises
+    ------
+    OptionError
+        If `generate` is not callable, or the method or an option is unknown.
+    DataError
+        If a generated sample cannot support the test.
+
+    See Also
+    --------
+    errors, autoregression : Processes to use in `generate`.
+
     Examples
     --------
+    Hosking's test rejects white noise far too often when 20 series share a volatility, and warns.
+
     >>> size = wn.simulation.rejection_rate(
     ...     lambda rng: wn.simulation.errors("common_garch", 300, 20, rng=rng),
     ...     "hosking", n_replications=50, rng=0,
@@ -115,15 +150,14 @@ def rejection_rate(
     count = check_int("n_replications", n_replications)
     signif = check_between("signif", signif, 0, 1)
     check_memory(200.0 * count, f"Keeping {count:,} replications", "Lower n_replications")
-    job = _Replication(
-        generate, test, {**options, "signif": signif}, int(check_rng(rng).integers(2**63))
-    )
+    seed = int(check_rng(rng).integers(2**63))
+    replication = _Replication(generate, test, {**options, "signif": signif}, seed)
     with Runner(n_jobs, progress, f"{method} replications") as runner:
-        found = list(runner.map(job, range(count), prefer="processes"))
+        found = list(runner.map(replication, range(count), prefer="processes"))
     pvalues = np.array([pvalue for pvalue, _ in found])
+    # Calibration warnings are counted, and the others are raised.
     warned = np.array([CalibrationWarning in map(type, problems) for _, problems in found])
     warn(w for _, problems in found for w in problems if type(w) is not CalibrationWarning)
     rate = float(np.mean(pvalues <= signif))
-    return RejectionRate(
-        rate, float(np.sqrt(rate * (1 - rate) / count)), float(warned.mean()), pvalues
-    )
+    se = float(np.sqrt(rate * (1 - rate) / count))
+    return RejectionRate(rate, se, float(warned.mean()), pvalues)
