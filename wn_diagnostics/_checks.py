@@ -56,7 +56,8 @@ def listing(items: Iterable[Any], most: int = 5) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+    """Such as "1 lag" or "3 lags"."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def check_single_lag(method: str, nlags: int) -> None:
@@ -66,11 +67,15 @@ def check_single_lag(method: str, nlags: int) -> None:
 
 def lag_text(lags: Collection[int]) -> str:
     """Such as "lags 1 to 20, 52 and 104"."""
-    first, *rest = lags = np.asarray(lags).tolist()
-    if not rest:
+    numbers = np.asarray(lags).tolist()
+    first = numbers[0]
+    if len(numbers) == 1:
         return f"lag {first}"
-    run = sum(lag == first * k for k, lag in enumerate(lags, 1))
-    if run == len(lags):
-        return f"lags {first} to {rest[-1]}" + f" in steps of {first}" * bool(first > 1)
-    words = [f"{first} to {first * run}", *rest[run - 1 :]] if first == 1 < run else list(lags)
-    return f"lags {', '.join(map(str, words[:-1]))} and {words[-1]}"
+    evenly_spaced = sum(lag == first * k for k, lag in enumerate(numbers, 1))
+    if evenly_spaced == len(numbers):
+        steps = f" in steps of {first}" if first > 1 else ""
+        return f"lags {first} to {numbers[-1]}{steps}"
+    words = [str(lag) for lag in numbers]
+    if first == 1 and evenly_spaced > 1:
+        words[:evenly_spaced] = [f"1 to {evenly_spaced}"]
+    return f"lags {', '.join(words[:-1])} and {words[-1]}"

@@ -5,11 +5,24 @@ import numpy as np
 from ._checks import check_between
 from ._exceptions import ResourceLimitError
 
+SMALLEST_BUDGET = 1e5
+# Just under 32 MiB, the largest block from which glibc learns to keep freed memory.
+LARGEST_KEPT_BYTES = 31 * 2**20
+
 _budget = 2**30
 
 
 def get_memory_budget() -> int:
     """Return the bytes of working memory that a test may use.
+
+    Returns
+    -------
+    int
+        The budget, which is 1 GiB until it is set.
+
+    See Also
+    --------
+    set_memory_budget : Changes it.
 
     Examples
     --------
@@ -22,7 +35,7 @@ def get_memory_budget() -> int:
 def set_memory_budget(nbytes: float) -> int:
     """Set the bytes of working memory that a test may use.
 
-    Tiles and batches shrink to fit, and work that cannot be split so far raises
+    A test splits its work into pieces that fit. If it cannot, it raises
     `ResourceLimitError` before it starts. The data and a few standardized copies of
     them come on top. P-values do not depend on the budget.
 
@@ -36,14 +49,27 @@ def set_memory_budget(nbytes: float) -> int:
     int
         The previous budget.
 
+    Raises
+    ------
+    OptionError
+        If `nbytes` is not a finite number above 100,000.
+
+    See Also
+    --------
+    get_memory_budget : Reads it.
+    ResourceLimitError : Raised for work that does not fit.
+
     Examples
     --------
+    Lower the budget to 200 MB, and put it back.
+
     >>> previous = wn.set_memory_budget(200e6)
     >>> wn.set_memory_budget(previous)
     200000000
     """
     global _budget
-    previous, _budget = _budget, int(check_between("nbytes", nbytes, 1e5))
+    previous = _budget
+    _budget = int(check_between("nbytes", nbytes, SMALLEST_BUDGET))
     return previous
 
 
@@ -66,13 +92,14 @@ def check_memory(nbytes: float, what: str, alternative: str) -> None:
 
 def how_many_fit(item_bytes: float, wanted: int, share: float = 1.0) -> int:
     """How many of `wanted` items fit in a share of the budget; at least one."""
-    return max(1, min(wanted, int(_budget * share // max(item_bytes, 1))))
+    room = int(_budget * share // max(item_bytes, 1))
+    return max(1, min(wanted, room))
 
 
 def keep_pages(nbytes: float) -> None:
     """Have the allocator reuse about this much memory from one batch to the next.
 
     glibc hands freed memory back to the system, and faults it in again, until it has seen a
-    block of such a size (at most 32 MiB) freed. This one is never touched, so it costs nothing.
+    block of such a size freed. This one is never touched, so it costs nothing.
     """
-    np.empty(int(min(nbytes, 31 * 2**20)), np.uint8)
+    np.empty(int(min(nbytes, LARGEST_KEPT_BYTES)), np.uint8)

@@ -11,13 +11,25 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 class Note(str):
     """A sentence printed under a result. Programs should read its `kind`, not its words.
 
-    The kind is "sample", "model", "resampling", "method", "detail" (a finding of the test), or
-    the name of a warning's class.
+    Parameters
+    ----------
+    text : str
+        The sentence.
+    kind : str, default "model"
+        What it is about: "sample", "model", "resampling", "method", or "detail" for a finding
+        of the test. A note that repeats a warning has the name of the warning's class.
+
+    See Also
+    --------
+    wn_diagnostics.TestResult : Holds its notes in `notes`.
 
     Examples
     --------
-    >>> [note.kind for note in var_fit.test_whiteness(method="hosking").notes]
-    ['sample', 'CalibrationWarning']
+    >>> note = wn.extend.Note("The first year was dropped.", "sample")
+    >>> print(note)
+    The first year was dropped.
+    >>> note.kind, note.is_warning
+    ('sample', False)
     """
 
     kind: str
@@ -35,13 +47,17 @@ class Note(str):
 
 def as_notes(texts: Iterable[str], kind: str) -> tuple[Note, ...]:
     """Distinct notes; texts that have no kind get this one."""
-    return tuple(x if isinstance(x, Note) else Note(x, kind) for x in dict.fromkeys(texts))
+    distinct = dict.fromkeys(texts)
+    return tuple(text if isinstance(text, Note) else Note(text, kind) for text in distinct)
 
 
 def warn(problems: Iterable[Warning]) -> None:
     """Raise each distinct warning at the caller's line, however many of our frames lie between."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    for text, category in {str(problem): type(problem) for problem in problems}.items():
+        frame = frame.f_back
+        level += 1
+    distinct = {str(problem): type(problem) for problem in problems}
+    for text, category in distinct.items():
         warnings.warn(text, category, stacklevel=level)

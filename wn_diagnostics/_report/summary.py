@@ -13,6 +13,16 @@ from statsmodels.iolib.table import SimpleTable
 from .._stored import Stored
 
 WIDTH = 88
+# Near the smallest float, where a p-value has lost its digits or become zero.
+SMALLEST_SHOWN_PVALUE = 1e-300
+# Three decimals cannot show a smaller p-value, and are more than a larger number needs.
+SCIENTIFIC_BELOW = 1e-3
+ONE_DECIMAL_FROM = 1e3
+
+_STARTS_A_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NEGATIVE_NUMBER_OR_DASH = re.compile(r"-[\d.]*")
+
+_CELL_STYLE = "padding:0.2em 0.7em;border-bottom:1px solid #8888"
 _TABLE_STYLE = "border-collapse:collapse;margin:0.6em 0;color:inherit;font-size:inherit"
 
 _LATEX = str.maketrans(
@@ -33,13 +43,13 @@ _LATEX = str.maketrans(
 
 
 def format_pvalue(pvalue: float) -> str:
-    if pvalue < 1e-300:
-        return "<1e-300"
-    return f"{pvalue:.1e}" if pvalue < 1e-3 else f"{pvalue:.3f}"
+    if pvalue < SMALLEST_SHOWN_PVALUE:
+        return f"<{SMALLEST_SHOWN_PVALUE:g}"
+    return f"{pvalue:.1e}" if pvalue < SCIENTIFIC_BELOW else f"{pvalue:.3f}"
 
 
 def format_number(value: float) -> str:
-    return f"{value:.3f}" if abs(value) < 1e3 else f"{value:.1f}"
+    return f"{value:.3f}" if abs(value) < ONE_DECIMAL_FROM else f"{value:.1f}"
 
 
 def format_df(df: Any) -> str:
@@ -54,8 +64,9 @@ def latex_text(text: str) -> str:
 
 def spreadsheet_safe(cell: str) -> str:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
-    formula = re.match(r"\s*[=+\-@]|[\t\r]", cell) and not re.fullmatch(r"-[\d.]*", cell)
-    return "'" + cell if formula else cell
+    if _STARTS_A_FORMULA.match(cell) and not _NEGATIVE_NUMBER_OR_DASH.fullmatch(cell):
+        return "'" + cell
+    return cell
 
 
 def _html_text(text: str) -> str:
@@ -77,23 +88,78 @@ class Block(NamedTuple):
         return "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
 
 
+def _text_table(block: Block) -> list[str]:
+    rows = [list(row) for row in (block.header, *block.rows)]
+    style = {"data_aligns": block.aligns, "header_align": "r", "colsep": "  "}
+    top_rule, header, *body = SimpleTable(rows, txt_fmt=style).as_text().splitlines()
+    return [top_rule, header, "-" * len(top_rule), *body]
+
+
+def _html_row(tag: str, row: Sequence[str], aligns: str) -> str:
+    cells = []
+    for cell, align in zip(row, aligns, strict=True):
+        side = "left" if align == "l" else "right"
+        cells.append(f'<{tag} style="{_CELL_STYLE};text-align:{side}">{_html_text(cell)}</{tag}>')
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def _html_table(block: Block) -> list[str]:
+    return [
+        f'<table class="simpletable" style="{_TABLE_STYLE}">',
+        _html_row("th", block.header, block.aligns),
+        *(_html_row("td", row, block.aligns) for row in block.rows),
+        "</table>",
+    ]
+
+
+def _latex_row(row: Sequence[str]) -> str:
+    return " & ".join(map(latex_text, row)) + r" \\"
+
+
+def _latex_table(block: Block) -> list[str]:
+    return [
+        rf"\begin{{center}}\footnotesize\begin{{tabular}}{{{block.aligns}}}",
+        r"\hline",
+        _latex_row(block.header),
+        r"\hline",
+        *map(_latex_row, block.rows),
+        r"\hline",
+        r"\end{tabular}\end{center}",
+    ]
+
+
 class Summary(Stored):
-    """The printable form of a result or report, as returned by their ``summary()``.
+    r"""The printable form of a result or report, as returned by their ``summary()``.
+
+    It prints as text in a terminal and as HTML in a notebook. The names of your series stay
+    text in every format, whatever characters they hold.
+
+    See Also
+    --------
+    TestResult, Report : Objects that have a ``summary()``.
+    table : Several tests side by side, for a paper.
 
     Examples
     --------
-    >>> summary = var_fit.test_whiteness(method="hosking").summary()
-    >>> summary.as_text().splitlines()[0]
-    'Hosking portmanteau test'
+    >>> x = np.random.default_rng(0).standard_normal((200, 2))
+    >>> summary = wn.test_whiteness(x, method="hosking").summary()
+    >>> print(summary.as_text().splitlines()[0])
+    Hosking portmanteau test
+    >>> print(summary.as_latex().splitlines()[0])
+    \noindent\textbf{Hosking portmanteau test}\par
     """
 
     def __init__(self, title: str, blocks: Sequence[Block], notes: Sequence[str] = ()) -> None:
-        self._title, self._notes = title, list(map(str, notes))
+        self._title = title
+        # Built-in types alone, for the pickle format.
+        self._notes = [str(note) for note in notes]
         self._blocks: list[Any] = [tuple(block) for block in blocks]
 
     def _all_blocks(self) -> list[Block]:
-        notes = [Block([f"Note: {note}" for note in self._notes])] if self._notes else []
-        return [Block(*block) for block in self._blocks] + notes
+        blocks = [Block(*block) for block in self._blocks]
+        if self._notes:
+            blocks.append(Block([f"Note: {note}" for note in self._notes]))
+        return blocks
 
     def as_text(self) -> str:
         """Return plain text."""
@@ -101,12 +167,7 @@ class Summary(Stored):
         for block in self._all_blocks():
             lines = [textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in block.lines]
             if block.header:
-                rows = [list(row) for row in block.rows]
-                style = {"data_aligns": block.aligns, "header_align": "r", "colsep": "  "}
-                table = (
-                    SimpleTable([list(block.header), *rows], txt_fmt=style).as_text().splitlines()
-                )
-                lines += [*table[:2], "-" * len(table[0]), *table[2:]]
+                lines += _text_table(block)
             parts.append("\n".join(line.rstrip() for line in lines))
         return self._title + "\n" + "\n\n".join(parts)
 
@@ -115,17 +176,8 @@ class Summary(Stored):
         parts = [f"<p><strong>{_html_text(self._title)}</strong></p>"]
         for block in self._all_blocks():
             parts += [f'<p style="margin:0.35em 0">{_html_text(line)}</p>' for line in block.lines]
-            if not block.header:
-                continue
-            parts.append(f'<table class="simpletable" style="{_TABLE_STYLE}">')
-            for tag, row in [("th", block.header), *(("td", row) for row in block.rows)]:
-                cells = (
-                    f'<{tag} style="padding:0.2em 0.7em;border-bottom:1px solid #8888;'
-                    f'text-align:{"left" if align == "l" else "right"}">{_html_text(cell)}</{tag}>'
-                    for cell, align in zip(row, block.aligns, strict=True)
-                )
-                parts.append(f"<tr>{''.join(cells)}</tr>")
-            parts.append("</table>")
+            if block.header:
+                parts += _html_table(block)
         opening = '<div class="tex2jax_ignore mathjax_ignore" style="max-width:60em">'
         return "\n".join([opening, *parts, "</div>"])
 
@@ -135,15 +187,7 @@ class Summary(Stored):
         for block in self._all_blocks():
             parts += [rf"\noindent {latex_text(line)}\par" for line in block.lines]
             if block.header:
-                head, *body = (
-                    " & ".join(latex_text(cell) for cell in row) + r" \\"
-                    for row in [block.header, *block.rows]
-                )
-                parts += [
-                    rf"\begin{{center}}\footnotesize\begin{{tabular}}{{{block.aligns}}}",
-                    r"\hline",
-                ]
-                parts += [head, r"\hline", *body, r"\hline", r"\end{tabular}\end{center}"]
+                parts += _latex_table(block)
         return "\n".join(parts)
 
     def as_csv(self) -> str:
@@ -151,9 +195,12 @@ class Summary(Stored):
         rows: list[Sequence[str]] = [[self._title]]
         for block in self._all_blocks():
             rows += [[line] for line in block.lines]
-            rows += [block.header, *block.rows] if block.header else []
+            if block.header:
+                rows += [block.header, *block.rows]
         out = io.StringIO()
-        csv.writer(out, lineterminator="\n").writerows(map(spreadsheet_safe, row) for row in rows)
+        writer = csv.writer(out, lineterminator="\n")
+        for row in rows:
+            writer.writerow(map(spreadsheet_safe, row))
         return out.getvalue()
 
     __str__ = __repr__ = as_text
