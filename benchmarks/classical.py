@@ -1,5 +1,6 @@
 """The level of the further classical tests, published and resampled, with their warnings."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,20 @@ from statsmodels.tsa.api import VAR, AutoReg
 import wn_diagnostics as wn
 from wn_diagnostics.simulation import autoregression, errors
 
+SIGNIF = 0.05
+# A cell is on target within two points of SIGNIF; the last digit is for rounding.
+ON_TARGET = 0.0201
+# A published test that rejects more often than FAR_OFF should warn at least NEARLY_ALWAYS.
+FAR_OFF = 0.15
+NEARLY_ALWAYS = 0.9
+NORMALITY_TESTS = ("jarque_bera", "doornik_hansen")
+HEADER = [
+    "Test",
+    "Resampled",
+    "Cells at 3% to 7%",
+    "Published",
+    "Cells above 15% that warn 90% of the time",
+]
 # 39 draws give an exact 5% test, and the level needs no finer p-value.
 RUN: dict[str, Any] = {"n_resamples": 39, "early_stop": True, "n_jobs": 1, "progress": False}
 TESTS = {
@@ -21,29 +36,49 @@ TESTS = {
 }
 
 
+def decisions(record: Any, method: str, options: dict, rng: np.random.Generator) -> list[float]:
+    """Whether the resampled test rejects, the published one rejects, and the latter warns."""
+    published = wn.test_whiteness(record, method, rng=rng, **options, **RUN)
+    drawn = wn.test_whiteness(record, method, calibration="resample", rng=rng, **options, **RUN)
+    warned = any(note.is_warning for note in published.notes)
+    return [drawn.pvalue <= SIGNIF, published.pvalue <= SIGNIF, warned]
+
+
 def replicate(model: str, p: int, kind: str, rng: np.random.Generator) -> list[list[float]]:
+    """Each test's decisions on one sample; NaN where the test does not apply."""
     y: Any = errors(kind, 300, p, rng=rng)
     if model != "data":
         y = autoregression([0.5], y)
         y = AutoReg(y[:, 0], 1).fit() if p == 1 else VAR(y).fit(1)
-    record, rows = wn.get_residuals(y), []
+    record = wn.get_residuals(y)
+    rows = []
     for method, options in TESTS.values():
-        rows.append([np.nan] * 3)
-        if kind != "normal" and method in ("jarque_bera", "doornik_hansen"):
-            continue
-        try:
-            published = wn.test_whiteness(record, method, rng=rng, **options, **RUN)
-            drawn = wn.test_whiteness(
-                record, method, calibration="resample", rng=rng, **options, **RUN
-            )
-        except wn.DataError:
-            continue
-        rows[-1] = [
-            drawn.pvalue <= 0.05,
-            published.pvalue <= 0.05,
-            any(x.is_warning for x in published.notes),
-        ]
+        row = [np.nan] * 3
+        if kind == "normal" or method not in NORMALITY_TESTS:
+            with suppress(wn.DataError):
+                row = decisions(record, method, options, rng)
+        rows.append(row)
     return rows
+
+
+def span(rates: np.ndarray) -> str:
+    return f"{percent(rates.min())} to {percent(rates.max())}"
+
+
+def summary_row(name: str, rates: np.ndarray) -> list[str]:
+    """One test's line of the table, from its three rates in each cell."""
+    applies = ~np.isnan(rates[:, 0])
+    drawn, published, warned = rates[applies].T
+    on_target = np.sum(np.abs(drawn - SIGNIF) < ON_TARGET)
+    far_off = published > FAR_OFF
+    caught = np.sum(warned[far_off] >= NEARLY_ALWAYS)
+    return [
+        f"`{name}`",
+        span(drawn),
+        f"{on_target} of {len(drawn)}",
+        span(published),
+        f"{caught} of {far_off.sum()}",
+    ]
 
 
 if __name__ == "__main__":
@@ -56,19 +91,6 @@ if __name__ == "__main__":
     cells = {key: (partial(replicate, *key), 500) for key in keys}
     found = replicate_all("classical", cells, arguments(__doc__, 1219))
     rates = np.array([np.nanmean(rows, 0) for rows in found.values()])
-    rows = []
-    for name, each in zip(TESTS, rates.swapaxes(0, 1), strict=True):
-        drawn, published, warned = each[~np.isnan(each[:, 0])].T
-        inside = np.sum(np.abs(drawn - 0.05) < 0.0201)
-        spans = [f"{percent(x.min())} to {percent(x.max())}" for x in (drawn, published)]
-        caught = f"{np.sum(warned[published > 0.15] >= 0.9)} of {np.sum(published > 0.15)}"
-        rows.append([f"`{name}`", spans[0], f"{inside} of {len(drawn)}", spans[1], caught])
-    header = [
-        "Test",
-        "Resampled",
-        "Cells at 3% to 7%",
-        "Published",
-        "Cells above 15% that warn 90% of the time",
-    ]
+    rows = [summary_row(name, rates[:, at]) for at, name in enumerate(TESTS)]
     lead = f"Each cell has {min(map(len, found.values()))} samples."
-    publish("studies.md", "classical", f"{lead}\n\n{table(header, rows)}")
+    publish("studies.md", "classical", f"{lead}\n\n{table(HEADER, rows)}")

@@ -1,7 +1,7 @@
 """The tests of a volatility model: their level, their power, and the batched refit's accuracy."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -11,12 +11,24 @@ from harness import arguments, percent, publish, replicate_all, table
 
 import wn_diagnostics as wn
 
+
+class Process(NamedTuple):
+    volatility: Any
+    params: list[float]
+    options: dict[str, Any]
+    """The arguments of `arch_model` that fit it."""
+
+
+SIGNIF = 0.05
+# The step of a p-value from 99 draws, which stands in for a smaller standard error.
+PVALUE_STEP = 0.01
 RUN: dict[str, Any] = {"n_resamples": 99, "early_stop": True, "n_jobs": 1, "progress": False}
 PROCESSES = {
-    "GARCH": (GARCH(1, 0, 1), [0.05, 0.1, 0.85], {}),
-    "GJR": (GARCH(1, 1, 1), [0.05, 0.04, 0.12, 0.85], {"o": 1}),
-    "EGARCH": (EGARCH(1, 1, 1), [0.0, 0.15, -0.08, 0.95], {"vol": "EGARCH", "o": 1}),
+    "GARCH": Process(GARCH(1, 0, 1), [0.05, 0.1, 0.85], {}),
+    "GJR": Process(GARCH(1, 1, 1), [0.05, 0.04, 0.12, 0.85], {"o": 1}),
+    "EGARCH": Process(EGARCH(1, 1, 1), [0.0, 0.15, -0.08, 0.95], {"vol": "EGARCH", "o": 1}),
 }
+# Each distribution and its shape parameters.
 ERRORS = {"normal": (Normal, []), "t": (StudentsT, [8]), "skewt": (SkewStudent, [7, -0.25])}
 TESTS = {
     "berkowitz": ("berkowitz", {}),
@@ -26,35 +38,39 @@ TESTS = {
 
 
 def returns(name: str, dist: str, n: int, rng: np.random.Generator) -> np.ndarray:
-    (process, params, _), (errors, shape) = PROCESSES[name], ERRORS[dist]
-    return process.simulate(np.array(params), n, errors(seed=rng).simulate(np.array(shape)))[0]
+    process = PROCESSES[name]
+    distribution, shape = ERRORS[dist]
+    draw_errors = distribution(seed=rng).simulate(np.array(shape))
+    y, _ = process.volatility.simulate(np.array(process.params), n, draw_errors)
+    return y
 
 
 def fit(name: str, dist: str, y: np.ndarray) -> Any:
     """Started at the truth, since from its own start arch's EGARCH diverges now and then."""
-    start = np.r_[0, PROCESSES[name][1], ERRORS[dist][1]]
-    model = arch_model(y, dist=dist, rescale=False, **PROCESSES[name][2])
+    process = PROCESSES[name]
+    _, shape = ERRORS[dist]
+    start = np.r_[0, process.params, shape]
+    model = arch_model(y, dist=dist, rescale=False, **process.options)
     return model.fit(starting_values=start, disp="off", show_warning=False)
 
 
-def both(record: Any, method: str, options: dict, rng: np.random.Generator) -> list[bool]:
+def decisions(record: Any, method: str, options: dict, rng: np.random.Generator) -> list[bool]:
+    """Whether the resampled test rejects, the published one rejects, and the latter warns."""
     published = wn.test_whiteness(record, method, **options)
     drawn = wn.test_whiteness(record, method, calibration="resample", rng=rng, **options, **RUN)
-    return [
-        drawn.pvalue <= 0.05,
-        published.pvalue <= 0.05,
-        any(x.is_warning for x in published.notes),
-    ]
+    warned = any(note.is_warning for note in published.notes)
+    return [drawn.pvalue <= SIGNIF, published.pvalue <= SIGNIF, warned]
 
 
 def level(name: str, dist: str, rng: np.random.Generator) -> list[list[bool]]:
     fits = [fit(name, dist, returns(name, dist, 1000, rng)) for _ in range(2)]
     record = wn.get_residuals(fits[0])
-    rows = [both(record, method, options, rng) for method, options in TESTS.values()]
-    return [*rows, both(fits, "engle_sheppard", {}, rng)]
+    rows = [decisions(record, method, options, rng) for method, options in TESTS.values()]
+    return [*rows, decisions(fits, "engle_sheppard", {}, rng)]
 
 
-def skewed(rng: np.random.Generator) -> bool:
+def finds_skew(rng: np.random.Generator) -> bool:
+    """Whether `diagnose` faults a symmetric t fitted to skewed returns."""
     report = wn.diagnose(
         fit("GARCH", "t", returns("GARCH", "skewt", 1500, rng)),
         rng=rng,
@@ -70,7 +86,9 @@ def agreement() -> str:
     gaps = []
     for seed in range(20):
         rng = np.random.default_rng([1219, seed])
-        name, dist = list(PROCESSES)[seed % 3], list(ERRORS)[seed // 3 % 3]
+        # The seeds go round the processes, the distributions and the tests.
+        name = list(PROCESSES)[seed % 3]
+        dist = list(ERRORS)[seed // 3 % 3]
         method, options = list(TESTS.values())[seed % 5 + seed % 2]
         fitted = fit(name, dist, returns(name, dist, 1000, rng))
         run = partial(
@@ -87,7 +105,7 @@ def agreement() -> str:
         batched = run()
         with mock.patch("wn_diagnostics._models.volatility.batched_process", lambda model: None):
             full = run()
-        gaps.append([abs(batched.pvalue - full.pvalue), max(full.pvalue_se, 0.01)])
+        gaps.append([abs(batched.pvalue - full.pvalue), max(full.pvalue_se, PVALUE_STEP)])
     gap, error = np.transpose(gaps)
     return (
         f"On 20 data sets with 99 draws, the p-values of the batched and the full refit differ by "
@@ -100,18 +118,20 @@ if __name__ == "__main__":
     cells: dict[Any, Any] = {
         key: (partial(level, *key), 500) for key in [("GARCH", "normal"), ("EGARCH", "t")]
     }
-    found = replicate_all("garch", cells | {"skewed": (skewed, 100)}, args)
-    rows = [
-        [f"`{test}`", ", ".join(key), len(found[key]), *map(percent, rates)]
-        for key in cells
-        if key in found
-        for test, rates in zip([*TESTS, "engle_sheppard"], np.mean(found[key], 0), strict=True)
-    ]
+    found = replicate_all("garch", cells | {"skewed": (finds_skew, 100)}, args)
+    rows = []
+    for key in cells:
+        if key not in found:
+            continue
+        rates = np.mean(found[key], 0)
+        for test, of_test in zip([*TESTS, "engle_sheppard"], rates, strict=True):
+            rows.append([f"`{test}`", ", ".join(key), len(found[key]), *map(percent, of_test)])
     text = table(
         ["Test", "Correct fit", "Samples", "Resampled", "Published", "Published warns"], rows
     )
     if "skewed" in found:
-        share, count = np.mean(found["skewed"]), len(found["skewed"])
+        share = np.mean(found["skewed"])
+        count = len(found["skewed"])
         text += f"\n\nThe distribution section fails {share:.0%} of {count} "
         text += "t fits to skewed t returns (7 df, skew -0.25, n=1500)."
     publish("studies.md", "garch", text)

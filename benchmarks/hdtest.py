@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 from harness import percent, publish, run_r, table
-from published import CYZ
+from published import CYZ, CYZ_LAGS, CYZ_NORMAL_ABOVE, CYZ_TABLES, CYZ_TESTS, SIGNIF
 
 import wn_diagnostics as wn
 
@@ -29,6 +29,14 @@ SETTINGS = [
 ]
 
 
+def printed_rate(test: str, innovations: str, model: int, p: int, nlags: int) -> float | str:
+    rows = CYZ.get((CYZ_TABLES[innovations], model, p))
+    if rows is None:
+        # The paper shows these alternatives in figures only.
+        return "no power"
+    return rows[CYZ_LAGS.index(nlags)][CYZ_TESTS.index(test)]
+
+
 def compare(test: str, innovations: str, model: int, p: int, nlags: int, count: int) -> list:
     rng = np.random.default_rng([model, p, nlags])
     samples = [
@@ -41,15 +49,19 @@ def compare(test: str, innovations: str, model: int, p: int, nlags: int, count: 
     theirs = run_r("HDtest", np.vstack(samples), code)
     if theirs is None:
         raise SystemExit("Not measured: R's HDtest is not installed.")
-    options = OURS[test] | ({"calibration": "normal"} if test == "Q2" and p > 10 else {})
-    ours = np.mean([wn.test_whiteness(x, nlags=nlags, **options).pvalue <= 0.05 for x in samples])
-    printed = CYZ.get((1 + (innovations == "arch"), model, p))
-    paper = printed[nlags == 10][1 if test == "T*" else 3] if printed else "no power"
+    _, their_rate = theirs
+    options = dict(OURS[test])
+    if test == "Q2" and p > CYZ_NORMAL_ABOVE:
+        options["calibration"] = "normal"
+    pvalues = np.array([wn.test_whiteness(x, nlags=nlags, **options).pvalue for x in samples])
+    our_rate = np.mean(pvalues <= SIGNIF)
     setting = [test.replace("*", r"\*"), innovations, model, p, nlags, count]
-    return [*setting, percent(ours), percent(float(theirs[1])), paper]
+    paper = printed_rate(test, innovations, model, p, nlags)
+    return [*setting, percent(our_rate), percent(float(their_rate)), paper]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     header = ["Test", "Errors", "Model", "p", "K", "Samples", "Ours", "HDtest", "Paper"]
-    publish("studies.md", "hdtest", table(header, [compare(*setting) for setting in SETTINGS]))
+    rows = [compare(*setting) for setting in SETTINGS]
+    publish("studies.md", "hdtest", table(header, rows))

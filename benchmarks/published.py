@@ -1,7 +1,15 @@
 """Rejection rates in percent, as printed in the papers."""
 
-# Chang, Yao and Zhou (2017), tables 1 and 2, 500 replications. By (table, model, p), the
-# rows for K = 2 and 10: T, T*, Q1, Q2, Q3, then LM and Tiao-Box where the paper has them.
+SIGNIF = 0.05
+
+# Chang, Yao and Zhou (2017), tables 1 and 2.
+CYZ_REPLICATIONS = 500
+CYZ_TABLES = {"normal": 1, "arch": 2}
+CYZ_LAGS = (2, 10)
+CYZ_TESTS = ["T", "T*", "Q1", "Q2", "Q3", "LM", "TB"]
+# With more series than this, the paper's chi-square tests use the normal approximation.
+CYZ_NORMAL_ABOVE = 10
+# By (table, model, p), a row for each of CYZ_LAGS with those of CYZ_TESTS that the paper has.
 CYZ = {
     (1, 1, 3): ([5.2, 5.8, 5.2, 5.6, 5.6, 5.2, 5.2], [4.2, 7.8, 3.6, 4.4, 4.2, 4.0]),
     (1, 1, 15): ([3.8, 5.2, 4.2, 4.8, 4.8, 5.0, 4.8], [3.0, 7.0, 1.4, 5.6, 5.2, 0.4]),
@@ -29,8 +37,13 @@ CYZ = {
     (2, 3, 150): ([1.6, 2.8, 0.0, 0.0, 0.0, None, 0.0], [1.0, 4.6, 0.0, 0.0, 0.0]),
 }
 
-# Ling, Tsay and Yang (2019), tables 1, 3 and 5, 1000 replications. By (table, errors or n, p),
-# the rows for 5 and 10 lags: Tn, Tr, Wn, Wr, Tsn, Tsr.
+# Ling, Tsay and Yang (2019): their tables of size, of power against a VAR, and against ARCH.
+LTY_SIZE_TABLE = 1
+LTY_VAR_TABLE = 3
+LTY_ARCH_TABLE = 5
+LTY_REPLICATIONS = 1000
+LTY_LAGS = (5, 10)
+# By (table, errors or n, p), a row for each of LTY_LAGS with Tn, Tr, Wn, Wr, Tsn and Tsr.
 LTY = {
     (1, "normal", 10): ([5.6, 6.2, 5.4, 5.7, 5.2, 5.0], [6.1, 5.4, 6.5, 6.2, 5.6, 5.5]),
     (1, "normal", 30): ([4.7, 4.6, 5.1, 4.7, 4.0, 3.9], [4.5, 4.6, 5.1, 5.5, 4.9, 4.2]),
