@@ -9,7 +9,10 @@ from scipy import signal, stats
 from support import airline, ar, doubtful, normal, said, standardized
 
 import wn_diagnostics as wn
+from wn_diagnostics._methods.adaptive.ranks import average_ranks
 from wn_diagnostics._methods.adaptive.scores import effective_rows
+from wn_diagnostics._methods.base import job_of
+from wn_diagnostics._numerics.linalg import Sample
 from wn_diagnostics._plan.reference import HarmonicMean
 from wn_diagnostics.simulation import autoregression, errors, rejection_rate
 
@@ -291,3 +294,44 @@ def test_the_distant_parts_against_their_formulas():
     near = wn.test_whiteness(z, nlags=20, n_resamples=19).statistic
     expected = np.log(0.9 * np.exp(near) + 0.05 / far + 0.05 / cycle)
     assert_allclose(wn.test_whiteness(z, n_resamples=19).statistic, expected)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_ranks_against_scipy(dtype):
+    x = np.stack([normal(4, 50), normal(4, 50).round(), np.zeros((4, 50))]).astype(dtype)
+    assert_allclose(average_ranks(x) + 1, stats.rankdata(x, axis=-1))
+
+
+def test_a_pair_of_skewed_series_is_found_by_its_ranks_and_listed_first():
+    found = by_ranks_alone = 0
+    for seed in range(10):
+        x = np.exp(normal(303, 25, seed=seed))
+        x[3:, 4] -= 0.33 * x[:-3, 7]
+        result = wn.test_whiteness(x[3:], nlags=4, n_resamples=39, rng=seed)
+        first = result.pairs.iloc[0]
+        if first["pvalue"] <= 0.05 and result.conclusion == "reject":
+            found += 1
+            by_ranks_alone += result.details["sparse_pvalue"] > 0.05
+            assert first[["series", "lagged_series", "lag"]].tolist() == ["y5", "y8", 3]
+            assert first["correlation"] < 0 and result.details["ranks_pvalue"] <= 0.05
+    assert found >= 7 and by_ranks_alone >= 3
+
+
+@doubtful
+def test_ranks_that_correlate_where_the_values_do_not_are_no_evidence():
+    def rejects(seed):
+        x = np.random.default_rng(seed).exponential(size=(1001, 12)) - 1
+        x[1:, 1:] *= np.where(x[:-1, :1] > 0, 2.0, 0.5)
+        assert stats.spearmanr(x[1:, 1:].ravel(), np.repeat(x[:-1, 0], 11)).pvalue < 1e-20
+        return wn.test_whiteness(x[1:], nlags=1, n_resamples=19, rng=seed).pvalue <= 0.05
+
+    assert np.mean([rejects(seed) for seed in range(40)]) <= 0.2
+
+
+def test_a_stack_equals_a_loop_with_ranks_and_far_lags():
+    stack = np.exp(normal(3, 200, 5))
+    stack[0, 2:, 0] += 0.5 * stack[0, :-2, 1]
+    statistic = job_of(wn.AdaptiveTest(stack[0])).plan.prepare(None).statistic
+    together = statistic(Sample(stack))
+    assert together[0, -1, statistic.columns.index("ranks")] > 4
+    assert_allclose(together, [statistic(Sample(each)) for each in stack], rtol=1e-9)

@@ -10,15 +10,73 @@ from .._numerics.linalg import Array
 from .._plan.outcome import Outcome
 
 MAX_PAIRS = 100
+# The most series in the heat map, and in the grid of correlograms.
 MAX_MAP = 120
 MAX_GRID = 6
 
 Scores = Callable[[int, slice | Array], Array]
 """From a lag and a block of leading series to their signed scores against all lagged ones."""
+Among = Callable[[int], tuple[Array, Array]]
+"""From a lag to the square matrices of scores and of correlations among some series."""
 
 
 def _top(values: Array, count: int) -> Array:
-    return np.argpartition(-values, min(count, len(values)) - 1)[:count]
+    """The positions of the largest values, in increasing order of position."""
+    return np.sort(np.argpartition(-values, min(count, len(values)) - 1)[:count])
+
+
+class PairSearch:
+    """The strongest pairs in the blocks seen so far, and each series' strongest part in any."""
+
+    def __init__(self, p: int) -> None:
+        self.involvement = np.zeros(p)
+        self._p = p
+        # A pair's key counts through the lagged series, the leading series and the lags.
+        self._keys = np.empty(0, int)
+        self._strengths = np.empty(0)
+        self._weakest = -np.inf
+
+    def add(self, lag: int, rows: slice, strengths: Array) -> None:
+        """Take in a block of absolute scores, or of anything that increases with them."""
+        self.involvement[rows] = np.maximum(self.involvement[rows], strengths.max(1))
+        self.involvement = np.maximum(self.involvement, strengths.max(0))
+        cells = np.flatnonzero(strengths > self._weakest)
+        self._keep((lag * self._p + rows.start) * self._p + cells, strengths.ravel()[cells])
+
+    def strengthen(self, lag: int, lead: Array, lagged: Array, strengths: Array) -> None:
+        """Give these pairs a greater strength than their blocks did."""
+        np.maximum.at(self.involvement, lead, strengths)
+        np.maximum.at(self.involvement, lagged, strengths)
+        keys = (lag * self._p + lead) * self._p + lagged
+        others = ~np.isin(self._keys, keys)
+        self._keys = self._keys[others]
+        self._strengths = self._strengths[others]
+        self._keep(keys, strengths)
+
+    def _keep(self, keys: Array, strengths: Array) -> None:
+        self._keys = np.concatenate([self._keys, keys])
+        self._strengths = np.concatenate([self._strengths, strengths])
+        if len(self._keys) > MAX_PAIRS:
+            best = _top(self._strengths, MAX_PAIRS)
+            self._keys = self._keys[best]
+            self._strengths = self._strengths[best]
+            self._weakest = float(self._strengths.min())
+
+    @property
+    def places(self) -> tuple[Array, Array, Array]:
+        """The lag, the leading series and the lagged series of each pair."""
+        lags, cells = np.divmod(self._keys, self._p**2)
+        return lags, cells // self._p, cells % self._p
+
+    @property
+    def shown(self) -> Array:
+        """The series in the heat map."""
+        return _top(self.involvement, MAX_MAP)
+
+    @property
+    def needed(self) -> Array:
+        """The series in the heat map or in the table."""
+        return np.union1d(self.shown, self.places[1:])
 
 
 def add_pairs(
@@ -33,54 +91,80 @@ def add_pairs(
 ) -> None:
     """Add the table of pairs and the plots' data. `draws` are of the largest absolute score."""
     p = len(names)
-    whole = p <= MAX_MAP
-    kept: dict[int, tuple[Array, Array]] = {}
-    found, involvement = np.empty((0, 5)), np.zeros(p)
+    search = PairSearch(p)
+    kept = {}
     for lag in lags:
         for rows in row_blocks(p):
-            signed, r = scores(lag, rows), correlations(lag, rows)
-            if whole and len(r) == p:
-                kept[lag] = signed, r
-            block = np.abs(signed)
-            involvement[rows] = np.maximum(involvement[rows], block.max(1))
-            involvement = np.maximum(involvement, block.max(0))
-            best = _top(block.ravel(), MAX_PAIRS)
-            where = [rows.start + best // p, best % p, np.full(len(best), lag)]
-            found = np.vstack([found, np.column_stack([block.flat[best], r.flat[best], *where])])
-            found = found[_top(found[:, 0], MAX_PAIRS)] if len(found) > MAX_PAIRS else found
-    pvalues = outcome.tail(found[:, 0]) if outcome.tail else mc.pvalues(found[:, 0], draws)
+            signed = scores(lag, rows)
+            search.add(lag, rows, np.abs(signed))
+            if p <= MAX_MAP and len(signed) == p:
+                kept[lag] = signed
+    needed = search.needed
+
+    def among(lag: int) -> tuple[Array, Array]:
+        signed = kept[lag] if lag in kept else scores(lag, needed)[:, needed]
+        return signed, correlations(lag, needed)[:, needed]
+
+    describe_pairs(outcome, search, among, draws, lags, names, n, fitted)
+
+
+def describe_pairs(
+    outcome: Outcome,
+    search: PairSearch,
+    among: Among,
+    draws: Array,
+    lags: Sequence[int],
+    names: Sequence[str],
+    n: int,
+    fitted: Collection[int] = (),
+) -> None:
+    """`add_pairs` after a search that is already done. `among` is of the series that it needs."""
+    needed = search.needed
+    shown = search.shown
+    grid = _top(search.involvement[shown], MAX_GRID)
+    at, lead, lagged = search.places
+
+    in_table = np.searchsorted(needed, lead) * len(needed) + np.searchsorted(needed, lagged)
+    rows_shown = np.searchsorted(needed, shown)
+    in_map = rows_shown[:, None] * len(needed) + rows_shown
+    in_grid = in_map[np.ix_(grid, grid)]
+
+    # The first axis of these three has the score, then the correlation.
+    listed = np.zeros((2, len(at)))
+    strongest = np.zeros((2, *in_map.shape))
+    correlograms = np.zeros((2, len(lags), *in_grid.shape))
+    for position, lag in enumerate(lags):
+        both = np.array(among(lag)).reshape(2, -1)
+        np.copyto(listed, both.take(in_table, 1), where=at == lag)
+        mapped = both.take(in_map, 1)
+        np.copyto(strongest, mapped, where=np.abs(mapped[0]) > np.abs(strongest[0]))
+        correlograms[:, position] = both.take(in_grid, 1)
+
+    sizes = np.abs(listed[0])
+    pvalues = outcome.tail(sizes) if outcome.tail else mc.pvalues(sizes, draws)
     # A missing lag also disturbs those that are fitted, as significantly.
-    order = np.lexsort((-np.abs(found[:, 1]), np.isin(found[:, 4], list(fitted)), pvalues))
-    lead, lagged, at = found[order, 2:].astype(int).T
+    order = np.lexsort((-np.abs(listed[1]), np.isin(at, list(fitted)), pvalues))
     outcome.tables["pairs"] = {
-        "series": [names[i] for i in lead],
-        "lagged_series": [names[j] for j in lagged],
-        "lag": at,
-        "correlation": np.clip(found[order, 1], -1, 1),
+        "series": [names[i] for i in lead[order]],
+        "lagged_series": [names[j] for j in lagged[order]],
+        "lag": at[order],
+        "correlation": np.clip(listed[1, order], -1, 1),
         "pvalue": pvalues[order],
     }
 
-    shown = np.sort(_top(involvement, MAX_MAP))
-    grid = np.ix_(*[np.sort(_top(involvement[shown], MAX_GRID))] * 2)
-    strongest, by_lag = np.zeros((2, len(shown), len(shown))), []
-    for lag in lags:
-        both = np.array(kept.get(lag) or [f(lag, shown)[:, shown] for f in (scores, correlations)])
-        strongest = np.where(np.abs(both[0]) > np.abs(strongest[0]), both, strongest)
-        by_lag.append([both[0][grid], both[1][grid]])
     # The map shows a pair at the lag that the table lists first.
-    place = {float(j): k for k, j in enumerate(shown)}
-    for score, r, i, j, _ in found[order[::-1]]:
-        if i in place and j in place:
-            strongest[:, place[i], place[j]] = np.copysign(score, r), r
-    z, r = np.swapaxes(by_lag, 0, 1)
+    cells, first = np.unique(in_table[order], return_index=True)
+    on_map = np.isin(cells, in_map)
+    positions = np.searchsorted(in_map.ravel(), cells[on_map])
+    strongest.reshape(2, -1)[:, positions] = listed[:, order[first[on_map]]]
+    z, r = correlograms
     # A score is its correlation over a standard error; both are stored in units of 1 / root n.
-    errors = np.divide(r * np.sqrt(n), z, np.ones_like(z), where=z != 0)
     outcome.arrays.update(
         names=[names[j] for j in shown],
         strongest=strongest[1].astype(np.float32),
         strongest_scores=(strongest[0] / np.sqrt(n)).astype(np.float32),
-        grid=grid[0][:, 0],
+        grid=grid,
         correlogram=r,
-        errors=errors,
+        errors=np.divide(r * np.sqrt(n), z, np.ones_like(z), where=z != 0),
         largest=draws / np.sqrt(n),
     )

@@ -17,11 +17,18 @@ from .linalg import (
 )
 
 BLOCK_CELLS = 2**18
+# From this many columns on, BLAS multiplies faster if the right factor is stored row by row.
+ROW_MAJOR_FROM = 28
 
 
 def cross(lead: Array, lagged: Array, lag: int) -> Array:
     """Entry (i, j) is the sum over t of lead[t + lag, i] * lagged[t, j]."""
     return transpose(lead[..., lag:, :]) @ lagged[..., : lagged.shape[-2] - lag, :]
+
+
+def as_right_factor(x: Array) -> Array:
+    """x, stored so that it is the quickest `lagged` argument of `cross`."""
+    return np.ascontiguousarray(x) if x.shape[-1] >= ROW_MAJOR_FROM else x
 
 
 def row_blocks(p: int) -> Iterator[slice]:

@@ -8,7 +8,7 @@ from scipy import fft
 from scipy.signal import lfilter
 from scipy.sparse.linalg import svds
 
-from ..._numerics.linalg import Array
+from ..._numerics.linalg import Array, column_squares
 from ..._plan.evidence import Evidence, standardized
 from ..._plan.plan import Job, with_regressors
 from ..._residuals import Residuals, observed_cells, remembered, seasons, shares_regressors
@@ -44,6 +44,8 @@ LEAST_VARIANCE = 0.02
 WORTH_SCALING = 0.5
 # Regressors bias a far score by at most their number over root n. Less than this is ignored.
 NEGLIGIBLE_BIAS = 0.5
+# Below this excess kurtosis, plain scores find a strong pair as well as ranks do.
+HEAVY_TAILS = 2
 
 
 def default_lags(record: Residuals) -> tuple[int, ...]:
@@ -117,6 +119,16 @@ def first_component(record: Residuals) -> Array:
 @remembered
 def rows_per_score(record: Residuals) -> float:
     return effective_rows(standardized(record)) if len(record.names) > 1 else np.inf
+
+
+def needs_ranks(record: Residuals) -> bool:
+    """Whether there are pairs, and any series is heavy-tailed. A skewed one is so too."""
+    if len(record.names) == 1:
+        return False
+    x = standardized(record)
+    squares = x * x
+    kurtosis = column_squares(squares) / column_squares(x) - 3
+    return bool(kurtosis.max() > HEAVY_TAILS)
 
 
 @remembered

@@ -115,6 +115,7 @@ class AdaptiveTest(WhitenessTest):
                 statistic,
                 loading=choices.first_component(record),
                 rows=choices.rows_per_score(record),
+                ranked=choices.needs_ranks(record),
                 distant=choices.distant_search(record, lags) if unbounded else None,
             )
             return replace(plan, statistic=ready)

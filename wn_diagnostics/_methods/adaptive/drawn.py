@@ -1,5 +1,7 @@
 """The usual calibration: the statistic is ranked among draws in which the model is refitted."""
 
+import numpy as np
+
 from ..._calibration import draws as mc
 from ..._calibration.resampling import EXCHANGEABLE, Resampling, usual_scheme
 from ..._numerics.linalg import Array
@@ -12,6 +14,8 @@ from .cautions import signs_lose_skewness
 from .choices import SEVERAL, inverse_volatility, statistic_of, with_changes
 from .findings import add_findings, add_strongest_pairs
 from .scores import effective_rows
+from .shapes import as_plain_score
+from .statistic import Parts
 
 
 def _scheme(e: Evidence) -> str:
@@ -32,17 +36,27 @@ def _suited_to(job: Job, scheme: str) -> Job:
     return job
 
 
-def _outcome(job: Job, draws: Array, signif: float) -> Outcome:
+def outcome_of(job: Job, parts: Parts, draws: Array, signif: float) -> Outcome:
+    """Rank each column of the statistic among its draws, and say where the evidence lies."""
     statistic = statistic_of(job)
-    outcome = mc.from_draws(job.statistics[:, 0], draws[..., 0], signif)
-    observed = dict(zip(statistic.columns, job.statistics[-1], strict=True))
+    statistics = statistic.combine(parts)
+    outcome = mc.from_draws(statistics[:, 0], draws[..., 0], signif)
+    observed = dict(zip(statistic.columns, statistics[-1], strict=True))
     drawn = dict(zip(statistic.columns, draws[:, -1].T, strict=True))
     for name in statistic.columns[1:]:
         outcome.details[f"{name}_statistic"] = float(observed[name])
         outcome.details[f"{name}_pvalue"] = float(mc.pvalues(observed[name], drawn[name]))
-    add_findings(job, outcome, statistic.observed(job.sample), signif)
-    add_strongest_pairs(job, outcome, drawn["sparse"])
+    largest = drawn["sparse"]
+    if statistic.ranked:
+        by_ranks = as_plain_score(drawn["ranks"], len(job.record.values), statistic.rows)
+        largest = np.maximum(largest, by_ranks)
+    add_findings(job, outcome, parts, signif)
+    add_strongest_pairs(job, outcome, parts, largest)
     return outcome
+
+
+def _outcome(job: Job, draws: Array, signif: float) -> Outcome:
+    return outcome_of(job, statistic_of(job).observed(job.sample), draws, signif)
 
 
 BY_DRAWS = Resampling(_outcome, _scheme, sequential=True, adapt=_suited_to)

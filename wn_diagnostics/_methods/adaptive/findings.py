@@ -1,5 +1,6 @@
 """What the result says beyond its p-value: where the evidence lies, and the strongest pairs."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ from ..._numerics.linalg import Array, Sample
 from ..._plan.outcome import Outcome
 from ..._plan.plan import Job
 from ..._residuals import Residuals, filled, observed_cells
-from ..pairs import add_pairs
+from ..pairs import add_pairs, describe_pairs
 from .choices import first_component, rows_per_score, statistic_of
 from .distant import DISTANT_SHARES
+from .ranks import Pairs
 from .scores import Scores
-from .shapes import SHARES
+from .shapes import SHARES, as_plain_score
 from .statistic import Adaptive, Parts
 
 WORDS = {
@@ -97,21 +99,53 @@ def add_findings(job: Job, outcome: Outcome, parts: Parts, signif: float) -> Non
     outcome.arrays["partialled"] = sorted(statistic.partialled & set(statistic.lags))
 
 
-def add_strongest_pairs(job: Job, outcome: Outcome, largest: Array) -> None:
+def add_strongest_pairs(job: Job, outcome: Outcome, parts: Parts, largest: Array) -> None:
     """Add the table of pairs. `largest` are draws of the largest score."""
     statistic = statistic_of(job)
     record = job.record
-    scores = statistic.scores(job.sample)
+    n, p = record.values.shape
+    lags = statistic.lags
+    fitted = record.model.lag_counts
+    if p == 1:
+        one = statistic.scores(job.sample)
+        add_pairs(
+            outcome, one.pair_scores, one.correlations, largest, lags, record.names, n, fitted
+        )
+        return
+    assert parts.scan is not None and parts.scan.search is not None
+    search = parts.scan.search
+    raised = {}
+    for lag, confirmed in parts.scan.confirmed.items():
+        if len(confirmed.lead):
+            raised[lag] = found = _stronger_by_ranks(confirmed, n, statistic.rows)
+            search.strengthen(lag, found.lead, found.lagged, found.plain_score**2)
+
+    needed = search.needed
+    sample = job.sample if len(needed) == p else _of_series(job.sample, needed)
+    scores = statistic.scores(sample)
     unscaled = scores
     if statistic.scale is not None:
-        unscaled = Scores(job.sample, statistic.partialled, statistic.dynamic)
-    add_pairs(
-        outcome,
-        scores.pair_scores,
-        unscaled.correlations,
-        largest,
-        statistic.lags,
-        record.names,
-        len(record.values),
-        record.model.lag_counts,
-    )
+        unscaled = Scores(sample, statistic.partialled, statistic.dynamic)
+
+    def among(lag: int) -> tuple[Array, Array]:
+        signed = scores.pair_scores(lag, slice(None))
+        if lag in raised:
+            found = raised[lag]
+            found = found.where(np.isin(found.lead, needed) & np.isin(found.lagged, needed))
+            cells = np.searchsorted(needed, found.lead), np.searchsorted(needed, found.lagged)
+            signed[cells] = found.plain_score
+        return signed, unscaled.correlations(lag, slice(None))
+
+    describe_pairs(outcome, search, among, largest, lags, record.names, n, fitted)
+
+
+def _stronger_by_ranks(confirmed: Pairs, n: int, rows: float) -> Pairs:
+    """The pairs whose ranks say more than their plain score, which is raised to match."""
+    equivalent = as_plain_score(np.abs(confirmed.rank_score), n, rows)
+    raised = confirmed._replace(plain_score=np.copysign(equivalent, confirmed.plain_score))
+    return raised.where(equivalent > np.abs(confirmed.plain_score))
+
+
+def _of_series(sample: Sample, which: Array) -> Sample:
+    observed = None if sample.observed is None else sample.observed[:, which]
+    return replace(sample, values=sample.values[:, which], observed=observed)

@@ -58,6 +58,8 @@ def _middle_pvalue(middle: float, count: int) -> Array:
 
 
 def by_limit(job: Job, settings: Settings, runner: Runner) -> Outcome:
+    # So many rows let a plain score grow as far as any pair needs.
+    job = with_changes(job, ranked=False)
     if job.plan.needs.regressors:
         job = with_changes(job, partialled=frozenset(statistic_of(job).lags))
     statistic = statistic_of(job)
@@ -87,5 +89,5 @@ def by_limit(job: Job, settings: Settings, runner: Runner) -> Outcome:
     levels = np.arange(1, QUANTILES + 1) / (QUANTILES + 1)
     largest = -special.ndtri(-np.expm1(np.log(levels) / count) / 2)
     add_findings(job, outcome, parts, settings.signif)
-    add_strongest_pairs(job, outcome, largest)
+    add_strongest_pairs(job, outcome, parts, largest)
     return outcome

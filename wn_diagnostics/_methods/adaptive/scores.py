@@ -1,11 +1,12 @@
 """Scores: sums of lagged products, each divided by its own standard error."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.lagged import cross, row_blocks
+from ..._numerics.lagged import as_right_factor, cross, row_blocks
 from ..._numerics.linalg import (
     Array,
     Sample,
@@ -67,6 +68,12 @@ class Columns:
     @cached_property
     def squares(self) -> Array:
         return self.values * self.values
+
+    @cached_property
+    def right_factors(self) -> tuple[Array, Array]:
+        """The values and their squares, as `cross` takes the lagged series quickest."""
+        values = as_right_factor(self.values)
+        return values, self.squares if values is self.values else values * values
 
     @cached_property
     def totals(self) -> Array:
@@ -169,7 +176,7 @@ class Scores:
         """The sums of products of some series with all past ones, and their variances."""
         lead = self.series
         n = self.n
-        squares = past.columns.squares
+        values, squares = past.columns.right_factors
         expected: Array | float = n - past.shift
         if past.partialled or self.observed is not None:
             expected = transpose(lead.totals[..., rows]) * past.columns.totals * (expected / n**2)
@@ -177,7 +184,7 @@ class Scores:
             squares = squares * self.inflation[..., None]
             expected = expected * (n / self._free_rows)
         variances = floored(cross(lead.squares[..., rows], squares, past.shift), expected)
-        return cross(lead.values[..., rows], past.columns.values, past.shift), variances
+        return cross(lead.values[..., rows], values, past.shift), variances
 
     def pair_scores(self, lag: int, rows: slice | Array) -> Array:
         sums, variances = self.pair_sums(self.past(lag), rows)
@@ -199,6 +206,19 @@ class Scores:
         if lag in self._partialled:
             return 0.0
         return (lag - self.n) / (self.n * self._free_rows)
+
+    def single_scores(self, column: Columns, lags: Sequence[int]) -> Array:
+        """`own_score` of one column at plain lags, for which dot products suffice."""
+        x = column.values[..., 0]
+        squares = column.squares[..., 0]
+        sums = np.stack([dot(x, x, lag) - self.bias(lag) * column.total for lag in lags], -1)
+        variances = np.stack([dot(squares, squares, lag) for lag in lags], -1)
+        expected = (self.n - np.array(lags)) * column.overlap[..., None]
+        return sums / np.sqrt(floored(variances, expected))
+
+    def is_plain(self, lag: int) -> bool:
+        """Whether a score at this lag is a simple ratio: nothing partialled out or remembered."""
+        return lag > MEMORY and (self._basis is None or lag not in self._partialled)
 
     def own_score(self, lead: Columns, past: Past, bias: Array | float) -> Array:
         """The score of the sum of the columns' products with their own past."""

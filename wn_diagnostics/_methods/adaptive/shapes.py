@@ -4,6 +4,7 @@ Evidence is minus the log of a p-value. It need only be roughly right, since it 
 than put the shapes on one scale; the draws then give the combination its p-value.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy.special import log_ndtr
 
 from ..._numerics.lagged import BLOCK_CELLS, row_blocks
 from ..._numerics.linalg import Array, sum_squares, transpose, whitener
+from ..pairs import PairSearch
+from .ranks import PRODUCT_KURTOSIS, Pairs, RankSearch
 from .scores import TINY, Columns, Past, Scores, dot
 
 # Each shape's share of a lag's weight.
@@ -32,6 +35,8 @@ class Measures(NamedTuple):
     """The same for their first principal component."""
     largest: Array
     """The largest absolute score of a pair."""
+    by_ranks: Array
+    """The largest absolute score of a pair's ranks that the plain score confirms, or 0."""
     middle: Array
     """The log of the sum over the pairs of exp(z^2 / 4)."""
     chi_square: Array
@@ -39,7 +44,7 @@ class Measures(NamedTuple):
     df: Array
 
 
-def measure(scores: Scores, lags: tuple[int, ...], loading: Array) -> Measures:
+def measure(scores: Scores, lags: tuple[int, ...], loading: Array, scan: "PairScan") -> Measures:
     if scores.p == 1:
         return _of_one_series(scores, lags)
     white = ridge_whitener(scores.series.values)
@@ -55,13 +60,14 @@ def measure(scores: Scores, lags: tuple[int, ...], loading: Array) -> Measures:
             whitened_past = Past(past.columns.times(white), lag, True)
             factor_past = Past(past.columns.times(loading), lag, True)
         bias = scores.bias(lag)
-        largest, middle, energy = _over_pairs(scores, past, white)
+        largest, by_ranks, middle, energy = scan(past, white)
         df = whitened.rank * whitened_past.columns.rank
         by_lag.append(
             Measures(
                 own=scores.own_score(whitened, whitened_past, bias) / _overfit(scores),
                 factor=scores.own_score(factor, factor_past, bias),
                 largest=largest,
+                by_ranks=by_ranks,
                 middle=middle,
                 chi_square=df * energy / mean_energy(scores, whitened, whitened_past),
                 df=df,
@@ -72,9 +78,14 @@ def measure(scores: Scores, lags: tuple[int, ...], loading: Array) -> Measures:
 
 def _of_one_series(scores: Scores, lags: tuple[int, ...]) -> Measures:
     """All shapes are then the same."""
-    each = [scores.own_score(scores.series, scores.past(lag), scores.bias(lag)) for lag in lags]
-    z = np.stack(each, -1).astype(float)
-    return Measures(z, z, np.abs(z), z * z / 4, z * z, np.ones_like(z))
+    z = np.empty((*scores.series.total.shape, len(lags)))
+    plain = [at for at, lag in enumerate(lags) if scores.is_plain(lag)]
+    if plain:
+        z[..., plain] = scores.single_scores(scores.series, [lags[at] for at in plain])
+    for at, lag in enumerate(lags):
+        if at not in plain:
+            z[..., at] = scores.own_score(scores.series, scores.past(lag), scores.bias(lag))
+    return Measures(z, z, np.abs(z), np.zeros_like(z), z * z / 4, z * z, np.ones_like(z))
 
 
 def ridge_whitener(x: Array) -> Array | None:
@@ -93,19 +104,40 @@ def _overfit(scores: Scores) -> float:
     return max(1, 0.75 * scores.n_regressors**2 * scores.p**0.5 / scores.n**1.5)
 
 
-def _over_pairs(scores: Scores, past: Past, white: Array | None) -> tuple[Array, Array, Array]:
-    """The largest score, the middle statistic and the sum of the squared, whitened sums."""
-    largest_squares = []
-    middles = []
-    energies = []
-    for rows in row_blocks(scores.p):
-        sums, variances = scores.pair_sums(past, rows)
-        energies.append(sum_squares(sums if white is None else transpose(white) @ sums @ white))
-        squares = np.square(sums, out=sums)
-        squares /= variances
-        largest_squares.append(squares.max((-2, -1)))
-        middles.append(middle_statistic(squares, largest_squares[-1]))
-    return np.sqrt(np.max(largest_squares, 0)), np.logaddexp.reduce(middles), np.sum(energies, 0)
+class PairScan:
+    """The pass over all pairs, lag after lag and block by block.
+
+    For one sample it also keeps the strongest pairs, and those that ranks found.
+    """
+
+    def __init__(self, scores: Scores, ranked: bool, keep: bool = False) -> None:
+        self._scores = scores
+        self._ranks = RankSearch(scores) if ranked else None
+        self.search = PairSearch(scores.p) if keep else None
+        self.confirmed: dict[int, Pairs] = {}
+
+    def __call__(self, past: Past, white: Array | None = None) -> tuple[Array, Array, Array, Array]:
+        """The largest score and rank score, the middle statistic, and the whitened energy."""
+        largest_squares = []
+        middles = []
+        energies = []
+        for rows in row_blocks(self._scores.p):
+            sums, variances = self._scores.pair_sums(past, rows)
+            energies.append(sum_squares(sums if white is None else transpose(white) @ sums @ white))
+            if self._ranks is not None:
+                self._ranks.nominate(past.lag, rows, sums, variances)
+            squares = np.square(sums, out=sums)
+            squares /= variances
+            if self.search is not None:
+                self.search.add(past.lag, rows, squares)
+            largest_squares.append(squares.max((-2, -1)))
+            middles.append(middle_statistic(squares, largest_squares[-1]))
+        largest = np.sqrt(reduce(np.maximum, largest_squares))
+        by_ranks = np.zeros_like(largest)
+        if self._ranks is not None:
+            self.confirmed[past.lag] = self._ranks.confirmed(past.lag)
+            by_ranks = self._ranks.largest(self.confirmed[past.lag]).reshape(largest.shape)
+        return largest, by_ranks, reduce(np.logaddexp, middles), reduce(np.add, energies)
 
 
 def middle_statistic(squares: Array, largest: Array) -> Array:
@@ -132,17 +164,30 @@ def score_evidence(z: Array, rows: float) -> Array:
     return normal_evidence(z) + np.minimum(z**4 / (12 * rows), MOST_TAIL_CORRECTION)
 
 
+def rank_evidence(z: Array, n: int) -> Array:
+    return score_evidence(z, n / PRODUCT_KURTOSIS)
+
+
+def as_plain_score(rank_score: Array, n: int, rows: float) -> Array:
+    """The plain score that is as strong evidence as this score of the ranks."""
+    grid = np.linspace(0, np.max(rank_score, initial=0) + MOST_TAIL_CORRECTION, 1000)
+    return np.interp(rank_evidence(rank_score, n), score_evidence(grid, rows), grid)
+
+
 def chi_square_evidence(chi_square: Array, df: Array) -> Array:
     """By Wilson and Hilferty's cube root."""
     return -log_ndtr((1 - 2 / (9 * df) - np.cbrt(chi_square / df)) * np.sqrt(4.5 * df))
 
 
-def shape_evidence(measures: Measures, p: int, rows: float) -> Array:
+def shape_evidence(measures: Measures, n: int, p: int, rows: float) -> Array:
     """The evidence for each shape in SHARES, shape (shapes, ..., lags)."""
     own = normal_evidence(measures.own)
     if p == 1:
-        return np.stack([own] * len(SHARES))
+        return np.broadcast_to(own, (len(SHARES), *own.shape))
     factor = normal_evidence(measures.factor)
-    sparse = score_evidence(measures.largest, rows) - np.log(p * p)
+    strongest = score_evidence(measures.largest, rows)
+    if measures.by_ranks.any():
+        strongest = np.maximum(strongest, rank_evidence(measures.by_ranks, n))
+    sparse = strongest - np.log(p * p)
     dense = chi_square_evidence(measures.chi_square, measures.df)
     return np.stack([own, factor, sparse, dense])

@@ -8,7 +8,17 @@ import numpy as np
 from ..._numerics.linalg import Array, Sample
 from .distant import DISTANT_SHARES, Distant
 from .scores import Scores
-from .shapes import SHARES, Measures, measure, shape_evidence
+from .shapes import SHARES, Measures, PairScan, measure, shape_evidence
+
+# The exponential of anything within this of zero is a normal double, with room for sums.
+SAFE_EXPONENT = 600
+
+
+def _log_cumulative_sum(logs: Array) -> Array:
+    """np.logaddexp.accumulate along the last axis, which is slow and seldom needed."""
+    if np.abs(logs).max() < SAFE_EXPONENT:
+        return np.log(np.cumsum(np.exp(logs), -1))
+    return np.logaddexp.accumulate(logs, -1)
 
 
 class Parts(NamedTuple):
@@ -19,6 +29,8 @@ class Parts(NamedTuple):
     """For each shape at each lag, shape (shapes, ..., lags)."""
     distant: Array | None
     """The evidence in the far lags and in the spectrum, shape (2, ...)."""
+    scan: PairScan | None = None
+    """For the observed sample, the pass that found its strongest pairs."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,8 @@ class Adaptive:
     rows: float = np.inf
     """The number of rows that a typical score rests on, in effect."""
     distant: Distant | None = None
+    ranked: bool = False
+    """Whether strong pairs are also sought in the ranks."""
     scale: Array | None = None
     """A factor for each row."""
     weighs_pairs: bool = True
@@ -46,6 +60,8 @@ class Adaptive:
     def columns(self) -> tuple[str, ...]:
         """The first decides; the others are reported."""
         names = ["combined", *SHARES, "middle"]
+        if self.ranked:
+            names.append("ranks")
         if self.distant is not None:
             names += DISTANT_SHARES
         return tuple(names)
@@ -60,9 +76,12 @@ class Adaptive:
 
     def parts(self, sample: Sample) -> Parts:
         scores = self.scores(sample)
-        measures = measure(scores, self.lags, self.loading)
+        is_observed = sample.values.ndim == 2
+        scan = PairScan(scores, self.ranked, keep=is_observed)
+        measures = measure(scores, self.lags, self.loading, scan)
+        evidence = shape_evidence(measures, scores.n, scores.p, self.rows)
         distant = None if self.distant is None else self.distant(scores.series)
-        return Parts(measures, shape_evidence(measures, scores.p, self.rows), distant)
+        return Parts(measures, evidence, distant, scan if is_observed else None)
 
     def observed(self, sample: Sample) -> Parts:
         """`parts` of the one observed sample, which a result asks for several times."""
@@ -81,17 +100,19 @@ class Adaptive:
     def combine(self, parts: Parts) -> Array:
         measures = parts.measures
         with np.errstate(invalid="ignore"):
-            so_far = np.logaddexp.accumulate(self.terms(parts), -1)
-            so_far -= np.log(np.cumsum(self.weights))
-            combined = np.logaddexp.reduce(so_far, 0)
+            so_far = _log_cumulative_sum(self.terms(parts)) - np.log(np.cumsum(self.weights))
+            heaviest = so_far.max(0)
+            combined = heaviest + np.log(np.exp(so_far - heaviest).sum(0))
             found = {
                 "combined": combined,
                 "own": so_far[0],
                 "factor": so_far[1],
                 "sparse": np.maximum.accumulate(measures.largest, -1),
                 "dense": np.cumsum(measures.chi_square, -1),
-                "middle": np.logaddexp.accumulate(measures.middle, -1),
+                "middle": _log_cumulative_sum(measures.middle),
             }
+            if self.ranked:
+                found["ranks"] = np.maximum.accumulate(measures.by_ranks, -1)
             if parts.distant is not None:
                 # Only the last row, the test itself, reaches beyond its lags.
                 whole = combined[..., -1] + np.log(self.near_share)
@@ -100,6 +121,10 @@ class Adaptive:
                     found[name] = np.broadcast_to(evidence[..., None], combined.shape)
                 combined[..., -1] = whole
         return np.stack([found[name] for name in self.columns], -1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Workers have no use for the observed sample's parts.
+        return vars(self) | {"_last": {}}
 
     def __call__(self, sample: Sample) -> Array:
         is_stack = sample.values.ndim > 2

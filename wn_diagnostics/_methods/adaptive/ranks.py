@@ -1,0 +1,122 @@
+"""Strong pairs among heavy-tailed or skewed series, found by their ranks.
+
+A plain score cannot much exceed the root of n / kurtosis, which is too little to stand out among
+many pairs. The score of the ranks has no such ceiling. But ranks can be correlated where the
+values are not, as when one series' sign moves the variance of a skewed one. So ranks only
+nominate pairs of different series, and a nominee counts if its plain score confirms it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..._numerics.lagged import as_right_factor, cross
+from ..._numerics.linalg import Array, centre, column_squares, transpose
+from .scores import Scores
+
+# The chance that any of the nominees is confirmed, when none of them is correlated.
+CONFIRMATION_LEVEL = 0.025
+# A weaker score of the ranks could not decide the test, even for two series.
+LEAST_NOMINATED = 2.5
+# Where more pairs than this are nominated the fault is no single pair, and ranks are left out.
+MOST_NOMINEES = 500
+# The kurtosis of a product of two independent ranks: 1.8 squared.
+PRODUCT_KURTOSIS = 3.24
+# The bits of a double that a number in single precision leaves at zero.
+SPARE_BITS = 29
+
+
+class Pairs(NamedTuple):
+    """Some pairs of one lag, in a stack of samples."""
+
+    sample: Array
+    lead: Array
+    lagged: Array
+    rank_score: Array
+    plain_score: Array
+
+    def where(self, kept: Array) -> "Pairs":
+        return Pairs(*(field[kept] for field in self))
+
+
+def _argsort(x: Array) -> Array:
+    """Sorting is several times quicker than argsort, so single precision carries its position
+    along in the bits that double precision has to spare."""
+    if x.dtype != np.float32:
+        return np.argsort(x)
+    packed = x.astype(np.float64)
+    bits = packed.view(np.int64)
+    bits |= np.arange(x.shape[-1])
+    packed.sort()
+    return bits & (2**SPARE_BITS - 1)
+
+
+def average_ranks(x: Array) -> Array:
+    """Ranks along the last axis, from 0. Equal values share the mean of theirs."""
+    n = x.shape[-1]
+    flat = x.reshape(-1, n)
+    order = _argsort(flat) + n * np.arange(len(flat))[:, None]
+    in_order = flat.ravel()[order]
+    positions = np.tile(np.arange(n, dtype=x.dtype), (len(flat), 1))
+    repeats = in_order[:, 1:] == in_order[:, :-1]
+    tied = repeats.any(1)
+    if tied.any():
+        starts = np.column_stack([np.ones(tied.sum(), bool), ~repeats[tied]]).ravel()
+        group = np.cumsum(starts) - 1
+        means = np.bincount(group, positions[tied].ravel()) / np.bincount(group)
+        positions[tied] = means[group].reshape(-1, n)
+    ranks = np.empty(x.size, x.dtype)
+    ranks[order] = positions
+    return ranks.reshape(x.shape)
+
+
+class RankSearch:
+    """Call `nominate` for each block of a lag and then `confirmed`, lag after lag."""
+
+    def __init__(self, scores: Scores) -> None:
+        self._n = scores.n
+        self._p = scores.p
+        stack = scores.series.values.reshape(-1, self._n, self._p)
+        ranks = centre(transpose(average_ranks(transpose(stack))), scores.observed)
+        self._ranks = ranks * np.sqrt(self._n / column_squares(ranks))
+        self._past_ranks = as_right_factor(self._ranks)
+        self._nominees: list[Pairs] = []
+        self._counts = np.zeros(len(stack), int)
+        self._lags_done = 0
+
+    def nominate(self, lag: int, rows: slice, plain_sums: Array, plain_variances: Array) -> None:
+        """Keep the pairs whose ranks stand out among all pairs of the lags so far."""
+        searched = self._p**2 * (self._lags_done + 1)
+        bar = max(np.sqrt(2 * np.log(searched)), LEAST_NOMINATED)
+        standard_error = np.sqrt(self._n - lag)
+        sums = cross(self._ranks[..., rows], self._past_ranks, lag)
+        cells = np.flatnonzero(np.abs(sums) > float(bar * standard_error))
+        sample, lead, lagged = np.unravel_index(cells, sums.shape)
+        plain = plain_sums.flat[cells] / np.sqrt(plain_variances.flat[cells])
+        found = Pairs(sample, rows.start + lead, lagged, sums.flat[cells] / standard_error, plain)
+        found = found.where(found.lead != found.lagged)
+        self._counts += np.bincount(found.sample, minlength=len(self._counts))
+        self._nominees.append(found.where(self._counts[found.sample] <= MOST_NOMINEES))
+
+    def confirmed(self, lag: int) -> Pairs:
+        """The nominees whose plain score agrees, at a level that they all share."""
+        found = Pairs(*map(np.concatenate, zip(*self._nominees, strict=True)))
+        self._nominees = []
+        self._lags_done += 1
+        counts = self._counts[found.sample]
+        agreement = found.plain_score * np.sign(found.rank_score)
+        found = found.where(
+            (agreement > -ndtri(CONFIRMATION_LEVEL / counts)) & (counts <= MOST_NOMINEES)
+        )
+        # A volatility that the two series share makes their products vary more than expected.
+        products = self._ranks[found.sample, lag:, found.lead]
+        products *= self._ranks[found.sample, :-lag, found.lagged]
+        excess = np.maximum(products.var(-1), 1)
+        return found._replace(rank_score=found.rank_score / np.sqrt(excess))
+
+    def largest(self, confirmed: Pairs) -> Array:
+        """Each sample's largest absolute score among these pairs; 0 if it has none."""
+        largest = np.zeros(len(self._counts))
+        np.maximum.at(largest, confirmed.sample, np.abs(confirmed.rank_score))
+        return largest
