@@ -1,12 +1,13 @@
 """Reference distributions. Parameters may be arrays, with a row for each cumulative lag."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import integrate, optimize, signal, special, stats
 
 from .._numerics.linalg import Array
+from .._numerics.tails import bessel_maximum, brownian_band, positive_form
 
 
 class Reference:
@@ -209,6 +210,123 @@ class SquaredBridges(Reference):
 
         distinct, where = np.unique(self.df, return_inverse=True)
         return np.array([root(df) for df in distinct])[where].reshape(np.shape(self.df))
+
+
+@dataclass(frozen=True)
+class BrownianBand(Reference):
+    """The largest |W(t)| / (1 + 2t) of a Brownian motion: the limit of the recursive CUSUM."""
+
+    name = "Brownian motion"
+
+    def sf(self, statistic: Array) -> Array:
+        return brownian_band(statistic)
+
+    def isf(self, level: float) -> Array:
+        high = 1 + np.sqrt(-np.log(level))
+        return np.array([optimize.brentq(lambda x: brownian_band(np.array(x)) - level, 0, high)])
+
+
+@dataclass(frozen=True)
+class SquaresBand(Reference):
+    """The CUSUM of `count` squared normal errors, in Edgerton and Wells' approximation.
+
+    Their bound is K / h^0.5 - a / h - b / h^1.5, with h = count / 2 - 1 and K Kolmogorov's
+    quantile. They list a and b by level. a hardly moves and b is close to linear in K, which
+    gives a p-value for any statistic.
+    """
+
+    count: Array
+    name = "Edgerton-Wells"
+
+    def _line(self) -> tuple[Array, Array]:
+        """The bound's intercept and slope in K."""
+        h = self.count / 2 - 1
+        a, b, at = 0.6701218, 0.8858694, 1.3581015
+        # From their b of 0.735 at 10% and 1.237 at 1%.
+        slope_of_b = 1.24
+        return -a / h - (b - slope_of_b * at) / h**1.5, h**-0.5 - slope_of_b / h**1.5
+
+    def sf(self, statistic: Array) -> Array:
+        intercept, slope = self._line()
+        return special.kolmogorov((statistic - intercept) / slope)
+
+    def isf(self, level: float) -> Array:
+        intercept, slope = self._line()
+        return intercept + slope * special.kolmogi(level)
+
+
+@lru_cache(maxsize=256)
+def _bessel_quantile(level: float, df: float, trim: float, points: int) -> float:
+    def excess(x: float) -> float:
+        return bessel_maximum(x, df, trim, points) - level
+
+    return optimize.brentq(excess, 0, special.chdtri(df, level / 1e4), xtol=1e-9)
+
+
+@dataclass(frozen=True)
+class BesselSupremum(Reference):
+    """Andrews' limit of the largest Wald statistic of a break in `df` coefficients.
+
+    The sample has `points` dates, of which the share `trim` is left out at each end.
+    """
+
+    df: Array
+    trim: Array | float
+    points: Array | int
+    name = "Andrews' sup-Wald"
+
+    def sf(self, statistic: Array) -> Array:
+        with np.errstate(under="ignore"):
+            return np.vectorize(bessel_maximum, [float])(statistic, self.df, self.trim, self.points)
+
+    def isf(self, level: float) -> Array:
+        return np.vectorize(_bessel_quantile, [float])(level, self.df, self.trim, self.points)
+
+    def degrees(self) -> tuple[Array, ...]:
+        return (self.df,)
+
+
+@dataclass(frozen=True)
+class SquaresRatio(Reference):
+    """A mean of the `roots` with squared normals as its weights: Durbin and Watson's d."""
+
+    roots: Array
+    name = "exact"
+
+    def sf(self, statistic: Array) -> Array:
+        return np.array([positive_form(self.roots - x) for x in statistic])
+
+    def cdf(self, statistic: Array) -> Array:
+        return np.array([positive_form(x - self.roots) for x in statistic])
+
+    def isf(self, level: float) -> Array:
+        ends = self.roots.min() - 1, self.roots.max() + 1
+        root = optimize.brentq(lambda x: positive_form(self.roots - x) - level, *ends, xtol=1e-8)
+        return np.array([root])
+
+    def ppf(self, level: float) -> Array:
+        return -SquaresRatio(-self.roots).isf(level)
+
+
+@dataclass(frozen=True)
+class ScaledBeta(Reference):
+    """A beta distribution on 0 to 4, which approximates Durbin and Watson's d."""
+
+    a: float
+    b: float
+    name = "beta"
+
+    def sf(self, statistic: Array) -> Array:
+        return special.betainc(self.b, self.a, 1 - statistic / 4)
+
+    def cdf(self, statistic: Array) -> Array:
+        return special.betainc(self.a, self.b, statistic / 4)
+
+    def isf(self, level: float) -> Array:
+        return 4 - 4 * special.betaincinv(self.b, self.a, [level])
+
+    def ppf(self, level: float) -> Array:
+        return 4 * special.betaincinv(self.a, self.b, [level])
 
 
 @cache

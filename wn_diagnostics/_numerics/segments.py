@@ -1,0 +1,112 @@
+"""Cutting a regression into segments, each with coefficients of its own (Bai and Perron)."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .linalg import Array
+from .recursive_residuals import rank_rises, recursive_residuals
+
+# The search takes (dates)^2 k^3 steps. These bounds keep it to a few seconds.
+MOST_DATES = 4000
+MOST_STEPS = 2e10
+# A coarser grid than this many dates to a segment could not place the breaks.
+LEAST_DATES_IN_SEGMENT = 5
+# In a segment's rows of an orthonormal basis, a smaller pivot is a regressor that is absent.
+ABSENT = 1e-12
+# A share of the sum of squares that rounding cannot tell from zero.
+EXACT_FIT = 1e-13
+
+
+class Segments(NamedTuple):
+    stops: list[int]
+    """The number of rows before each break."""
+    bic: Array
+    """Schwarz's criterion for 0, 1, 2, ... breaks."""
+    step: int
+    """The rows between the dates that were searched; 1 if the search was exact."""
+
+
+def split_squares(values: Array, basis: Array, forward: Array, backward: Array) -> Array:
+    """(..., n - 1, p) residual sums of squares with a break after each row but the last.
+
+    `forward` and `backward` are the `rank_rises` of the basis and of its reversed rows.
+    """
+    first = recursive_residuals(values, basis, forward)
+    second = recursive_residuals(values[..., ::-1, :], basis[..., ::-1, :], backward)
+    before = np.cumsum(first**2, -2)[..., :-1, :]
+    after = np.cumsum(second**2, -2)[..., -2::-1, :]
+    return before + after
+
+
+def _residual_squares(grams: Array) -> Array:
+    """From (k + 1, k + 1, m) sums of products, with y last, to m residual sums of squares."""
+    while len(grams) > 1:
+        pivot = np.where(grams[0, 0] > ABSENT, grams[0, 0], np.inf)
+        grams = grams[1:, 1:] - grams[1:, :1] * (grams[:1, 1:] / pivot)
+    return grams[0, 0]
+
+
+def _grid_step(n: int, k: int, shortest: int) -> int:
+    """The rows between the dates that the search can afford."""
+    dates = min(MOST_DATES, np.sqrt(MOST_STEPS / (k + 1) ** 3))
+    return int(max(min(np.ceil(n / dates), shortest // LEAST_DATES_IN_SEGMENT), 1))
+
+
+def search_bytes(n: int, k: int, shortest: int) -> float:
+    """The memory that `best_segments` needs for its sums of products and its tables."""
+    dates = n / _grid_step(n, k, shortest)
+    return 8.0 * dates * (5 * (k + 1) ** 2 + 4 * n / shortest)
+
+
+def _refined(y: Array, basis: Array, stops: list[int], shortest: int) -> list[int]:
+    """Each break moved to the best single row between its neighbours."""
+    edges = [0, *stops, len(y)]
+    for j in range(1, len(edges) - 1):
+        rows = slice(edges[j - 1], edges[j + 1])
+        left, singular, _ = np.linalg.svd(basis[rows], full_matrices=False)
+        local = left[:, singular**2 > ABSENT]
+        squares = split_squares(y[rows, None], local, rank_rises(local), rank_rises(local[::-1]))
+        allowed = squares[shortest - 1 : len(local) - shortest, 0]
+        edges[j] = edges[j - 1] + shortest + int(allowed.argmin())
+    return edges[1:-1]
+
+
+def best_segments(y: Array, basis: Array, shortest: int) -> Segments:
+    """The breaks with the least BIC, for (n,) values on an orthonormal (n, k) basis.
+
+    A long sample is searched on a grid of dates, and the breaks are then refined row by row.
+    """
+    n, k = basis.shape
+    step = _grid_step(n, k, shortest)
+    edges = np.r_[np.arange(0, n, step), n]
+    scale = np.linalg.norm(y)
+    both = np.column_stack([basis, y / scale])
+    cells = [both[a:b].T @ both[a:b] for a, b in pairwise(edges)]
+    running = np.cumsum(np.stack([np.zeros((k + 1, k + 1)), *cells], -1), -1)
+
+    most_breaks = max(-(-n // shortest) - 2, 1)
+    # least[b, j] is the least sum of squares of the rows before edges[j], with b breaks.
+    least = np.full((most_breaks + 1, len(edges)), np.inf)
+    previous = np.zeros(least.shape, int)
+    inner = np.flatnonzero((edges >= shortest) & (edges <= n - shortest))
+    for j in [*inner, len(edges) - 1]:
+        starts = np.r_[0, inner[edges[inner] <= edges[j] - shortest]]
+        squares = _residual_squares(running[..., j, None] - running.take(starts, -1))
+        least[0, j] = squares[0]
+        totals = least[:-1, starts] + squares
+        least[1:, j] = totals.min(1)
+        previous[1:, j] = starts[totals.argmin(1)]
+
+    variance = np.maximum(least[:, -1], EXACT_FIT) * scale**2 / n
+    parameters = (k + 1) * np.arange(1, most_breaks + 2)
+    bic = n * (np.log(2 * np.pi * variance) + 1) + np.log(n) * parameters
+    stops: list[int] = []
+    at = len(edges) - 1
+    for breaks in range(int(bic.argmin()), 0, -1):
+        at = previous[breaks, at]
+        stops.insert(0, int(edges[at]))
+    if step > 1:
+        stops = _refined(y, basis, stops, shortest)
+    return Segments(stops, bic[np.isfinite(bic)], step)
