@@ -113,9 +113,12 @@ def test_whiteness(
 
     Examples
     --------
-    >>> wn.test_whiteness(macro, rng=0).conclusion
+    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
+    >>> fit = sm.tsa.VAR(growth.to_numpy()).fit(2)
+    >>> wn.test_whiteness(growth, rng=0).conclusion
     'reject'
-    >>> round(wn.test_whiteness(var_fit, method="hosking", nlags=12).pvalue, 4)
+    >>> round(wn.test_whiteness(fit, method="hosking", nlags=12).pvalue, 4)
     0.0579
     """
     test = find_test(method)(data, nlags, **options)

@@ -53,7 +53,10 @@ class TestResult(Stored, Printable):
 
     Examples
     --------
-    >>> result = var_fit.test_whiteness(method="hosking", nlags=12)
+    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
+    >>> fit = sm.tsa.VAR(growth.to_numpy()).fit(2)
+    >>> result = fit.test_whiteness(method="hosking", nlags=12)
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 4)
     (112.018, 90, 0.0579)
     """
@@ -139,7 +142,10 @@ class TestResult(Stored, Printable):
     @property
     def details(self) -> dict[str, Any]:
         """Figures particular to the method, such as the bandwidth; each test lists its own."""
-        return {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in self._details.items()}
+        return {
+            name: value.copy() if isinstance(value, np.ndarray | list) else value
+            for name, value in self._details.items()
+        }
 
     @property
     def _sample_line(self) -> str:
@@ -155,69 +161,92 @@ class TestResult(Stored, Printable):
 
     def summary(self) -> Summary:
         """Return the result as a table that prints as text, HTML, LaTeX or CSV."""
+        blocks = [
+            self._main_block(),
+            self._parts_block(),
+            self._pairs_block(),
+            self._series_block(),
+        ]
+        return Summary(self.title, [block for block in blocks if block is not None], self.notes)
+
+    def _main_block(self) -> Block:
         row = {
             "Statistic": format_number(self.statistic),
             "Critical value": format_number(self.crit_value),
             "p-value": format_pvalue(self.pvalue),
-            "df": format_df(self.df),
         }
-        how = f"{self.calibration} ({self.distribution})"
-        if self.pvalue_se is not None:
-            del row["df"]
-            row["Monte Carlo s.e."] = format(
-                self.pvalue_se, ".1e" if 0 < self.pvalue_se < 1e-4 else ".4f"
-            )
+        se = self.pvalue_se
+        if se is None:
+            row["df"] = format_df(self.df)
+            how = f"{self.calibration} ({self.distribution})"
+        else:
+            row["Monte Carlo s.e."] = f"{se:.1e}" if 0 < se < 1e-4 else f"{se:.4f}"
             how = f"{self.calibration}, {self.n_resamples} draws"
+        conclusion = f"{self.conclusion} H0" if self._reaches_level else self.conclusion
         lines = [
             f"H0: {self.null_hypothesis}.",
             sample_line_of(self),
             f"Calibration: {how}.",
-            f"Conclusion: {self.conclusion}{' H0' * self._reaches_level} at the "
-            f"{100 * self.signif:g}% level.",
+            f"Conclusion: {conclusion} at the {100 * self.signif:g}% level.",
         ]
-        blocks = [Block(lines, list(row), [list(row.values())])]
-        parts = [
-            [
-                SHAPES.get(name, name),
-                format_number(x),
-                format_pvalue(self._details[f"{name}_pvalue"]),
-            ]
-            for key, x in self._details.items()
-            if (name := key.removesuffix("_statistic")) != key and np.ndim(x) == 0
-        ]
-        if parts and (len(self.names) > 1 or "shape" not in self._details):
-            blocks.append(Block([], ["Part", "Statistic", "p-value"], parts, text_columns=1))
-        pairs, by_series = self.pairs, self.by_series
-        if pairs is not None:
-            rows = [
-                [i, j, str(lag), f"{r:.3f}", format_pvalue(pvalue)]
-                for i, j, lag, r, pvalue in pairs.head(3).itertuples(index=False)
-            ]
-            header = ["Series", "Lagged series", "Lag", "Correlation", "Adjusted p"]
-            blocks.append(Block(["Strongest pairs"], header, rows, text_columns=2))
-        if by_series is not None and len(by_series) > 1:
-            worst = by_series.sort_values(["adjusted_pvalue", "statistic"], ascending=[True, False])
-            rows = [
-                [str(name), format_number(each.statistic), format_pvalue(each.adjusted_pvalue)]
-                for name, each in worst.head(10).iterrows()
-            ]
-            header = ["Series", "Statistic", "Adjusted p"]
-            blocks.append(
-                Block(["Series with the smallest p-values"], header, rows, text_columns=1)
-            )
-        return Summary(self.title, blocks, self.notes)
+        return Block(lines, list(row), [list(row.values())])
 
-    def plot(self, kind: str = "pvalues", ax: "Axes | None" = None) -> "Figure":
+    def _parts_block(self) -> Block | None:
+        """The parts that `details` holds as ``name_statistic`` and ``name_pvalue``."""
+        if len(self.names) == 1 and "shape" in self._details:
+            # For one series the shapes of the default test are all the same.
+            return None
+        rows = []
+        for key, statistic in self._details.items():
+            name = key.removesuffix("_statistic")
+            if name != key and np.ndim(statistic) == 0:
+                pvalue = self._details[f"{name}_pvalue"]
+                rows.append(
+                    [SHAPES.get(name, name), format_number(statistic), format_pvalue(pvalue)]
+                )
+        return Block([], ["Part", "Statistic", "p-value"], rows, text_columns=1) if rows else None
+
+    def _pairs_block(self) -> Block | None:
+        pairs = self.pairs
+        if pairs is None:
+            return None
+        rows = [
+            [series, lagged, str(lag), f"{r:.3f}", format_pvalue(pvalue)]
+            for series, lagged, lag, r, pvalue in pairs.head(3).itertuples(index=False)
+        ]
+        header = ["Series", "Lagged series", "Lag", "Correlation", "Adjusted p"]
+        return Block(["Strongest pairs"], header, rows, text_columns=2)
+
+    def _series_block(self) -> Block | None:
+        by_series = self.by_series
+        if by_series is None or len(by_series) == 1:
+            return None
+        worst = by_series.sort_values(["adjusted_pvalue", "statistic"], ascending=[True, False])
+        rows = [
+            [str(name), format_number(each.statistic), format_pvalue(each.adjusted_pvalue)]
+            for name, each in worst.head(10).iterrows()
+        ]
+        header = ["Series", "Statistic", "Adjusted p"]
+        return Block(["Series with the smallest p-values"], header, rows, text_columns=1)
+
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draw the result. Needs matplotlib.
 
         Parameters
         ----------
-        kind : {"pvalues", "null", "correlations", "correlogram", "norm", "qq", "value_at_risk"}
-            The p-value by lag; the null distribution with the observed value; for
-            `adaptive` and `max_correlation`, a heat map or a grid of the cross-correlations
-            with simultaneous bands; for the norm tests, the norm and its autocorrelations;
-            for tests of normality and of the distribution, a QQ plot; for `value_at_risk`, the
-            returns with their bound and its exceedances.
+        kind : str, optional
+            By default "stability" for the tests that have it, and otherwise "pvalues".
+
+            - "pvalues": the p-value by lag.
+            - "null": the null distribution, with the observed value.
+            - "stability": for `cusum` and `cusum_squares`, the running sum and its band; for
+              `sup_f`, the statistic at each date, with Bai and Perron's breaks. It has a panel for
+              each series, or on a given `ax` shows the least stable.
+            - "correlations", "correlogram": for `adaptive` and `max_correlation`, a heat map or a
+              grid of the cross-correlations, with simultaneous bands.
+            - "norm": for the norm tests, the norm and its autocorrelations.
+            - "qq": for tests of normality and of the distribution, a QQ plot.
+            - "value_at_risk": the returns, with their bound and its exceedances.
         ax : matplotlib.axes.Axes, optional
             Where to draw. "correlogram" and "norm" have several panels and take none.
 
@@ -227,6 +256,8 @@ class TestResult(Stored, Printable):
         """
         from ._report import plots
 
+        if kind is None:
+            kind = "stability" if "path" in self._arrays else "pvalues"
         return plots.KINDS[check_choice("kind", kind, plots.KINDS)](plotted(self), ax)
 
     def __repr__(self) -> str:

@@ -4,8 +4,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import stats
-from support import NAMES, normal
+from support import NAMES, doubtful, normal
 
 import wn_diagnostics as wn
 from wn_diagnostics import test_whiteness  # pytest must not collect these
@@ -89,3 +90,33 @@ def test_value_at_risk_and_qq_plots(other_garch):
     )
     assert len(hits.get_ydata()) == result.details["hits"]
     assert result.plot("qq").axes[0].lines[1].get_xdata()[0] == pytest.approx(quantile(0.5 / 600))
+
+
+@doubtful
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("cusum", {}), ("cusum", {"recursive": True}), ("cusum_squares", {}), ("sup_f", {})],
+)
+def test_a_path_leaves_its_band_when_the_test_rejects(method, options):
+    fit = sm.OLS(normal(100), sm.add_constant(normal(100, seed=1))).fit()
+    pvalue = test_whiteness(fit, method, **options).pvalue
+    for signif in (0.99 * pvalue, min(1.01 * pvalue, (1 + pvalue) / 2)):
+        lines = test_whiteness(fit, method, signif=signif, **options).plot().axes[0].lines
+        path, upper, *others = (line.get_ydata() for line in lines[:3])
+        lower = others[0] if method != "sup_f" else 0
+        assert ((path > upper) | (path < lower)).any() == (signif > pvalue)
+
+
+@doubtful
+def test_the_f_sequence_marks_its_dates_and_a_system_has_panels(hostile):
+    y = pd.Series(normal(90) + 5 * np.repeat([0, 1, 0], 30), range(1901, 1991))
+    ax = test_whiteness(sm.OLS(y, np.ones(90)).fit(), "sup_f").plot().axes[0]
+    assert [text.get_text() for text in ax.texts] == ["after 1930", "after 1960"]
+    assert [line.get_xdata()[0] for line in ax.lines[2:]] == [1930, 1960]
+    result = test_whiteness(sm.tsa.VAR(hostile).fit(1), "cusum_squares")
+    figure = result.plot("stability")
+    figure.canvas.draw()
+    assert {ax.get_ylabel() for ax in figure.axes} == set(NAMES)
+    ax = plt.subplots()[1]
+    result.plot(ax=ax)
+    assert ax.get_ylabel() == result.details["series"]

@@ -15,6 +15,11 @@ from .._residuals import Residuals
 from .._result import TestResult
 
 
+def _keyword_options(test: type) -> list[str]:
+    parameters = inspect.signature(test).parameters.values()
+    return [each.name for each in parameters if each.kind == each.KEYWORD_ONLY]
+
+
 class WhitenessTest(ABC):
     """The arguments and the `run` method that all test classes share.
 
@@ -42,7 +47,10 @@ class WhitenessTest(ABC):
 
     Examples
     --------
-    >>> test = wn.HoskingTest(var_fit, nlags=12)
+    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
+    >>> fit = sm.tsa.VAR(growth.to_numpy()).fit(2)
+    >>> test = wn.HoskingTest(fit, nlags=12)
     >>> isinstance(test, wn.WhitenessTest), test.run(signif=0.1).conclusion
     (True, 'reject')
     """
@@ -77,10 +85,8 @@ class WhitenessTest(ABC):
 
     @classmethod
     def _unknown_option_message(cls, name: str) -> str:
-        own, shared = (
-            [p.name for p in inspect.signature(c).parameters.values() if p.kind == p.KEYWORD_ONLY]
-            for c in (cls, WhitenessTest)
-        )
+        own = _keyword_options(cls)
+        shared = _keyword_options(WhitenessTest)
         running = list(inspect.signature(cls.run).parameters)[1:]
         options = ", ".join(dict.fromkeys([*own, "nlags", *shared]))
         if name in running:

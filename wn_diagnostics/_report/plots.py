@@ -59,6 +59,12 @@ def _short(name: str) -> str:
     return name if len(name) <= 20 else name[:9] + "…" + name[-10:]
 
 
+def _subset_line(shown: int, result: Plotted) -> str:
+    """A further line for the title of a plot that leaves out some series."""
+    total = len(result.names)
+    return f"\n(the {shown} most involved of {total} series)" if shown < total else ""
+
+
 def _arrays(result: Plotted, key: str, kind: str, methods: str) -> dict[str, Any]:
     if key not in result.arrays:
         raise OptionError(f"The {kind!r} plot is for {methods}, not {result.method!r}.")
@@ -74,7 +80,8 @@ def _several_panels(ax: Axes | None, kind: str) -> None:
 
 def _mark_pvalues(ax: Axes, at: Array, values: Array, signif: float) -> None:
     values = np.maximum(values, SMALLEST_PVALUE)
-    low, floored = values <= signif, values <= SMALLEST_PVALUE
+    low = values <= signif
+    floored = values <= SMALLEST_PVALUE
     ax.axhline(signif, color=GREY, linestyle="--", label=f"{100 * signif:g}% level")
     for rows, marker, colour, label in [
         (~low, "o", BLUE, "not rejected"),
@@ -96,7 +103,8 @@ def pvalues(result: Plotted, ax: Axes | None) -> Figure:
         ax.set_xticks(lags)
     else:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="last lag tested", title=result.title)
+    ax.set_xlabel("last lag tested")
+    ax.set_title(result.title, **PLAIN)
     return figure
 
 
@@ -116,14 +124,17 @@ def null(result: Plotted, ax: Axes | None) -> Figure:
         ax.hist(draws, bins=40, density=True, color=SKY, label=f"{len(draws)} draws")
     low, high = ax.get_xlim()
     label = f"observed: {format_number(result.statistic)}, p = {format_pvalue(result.pvalue)}"
-    if result.statistic > high + 2 * (high - low):
-        # Drawn to scale, a remote value would squeeze the distribution into a line.
-        ax.plot(high, ax.get_ylim()[1] / 10, ">", color=VERMILION, label=label + " (off scale)")
+    # Drawn to scale, a remote value would squeeze the distribution into a line.
+    reach = 2 * (high - low)
+    if not low - reach <= result.statistic <= high + reach:
+        end, marker = (high, ">") if result.statistic > high else (low, "<")
+        ax.plot(end, ax.get_ylim()[1] / 10, marker, color=VERMILION, label=label + " (off scale)")
     else:
         ax.axvline(result.statistic, color=VERMILION, linewidth=2, label=label)
     if np.isfinite(result.crit_value):
         ax.axvline(result.crit_value, color=GREY, linestyle="--", label="critical value")
-    ax.set(xlabel="statistic", ylabel="density under the null", title=result.title, ylim=(0, None))
+    ax.set(xlabel="statistic", ylabel="density under the null", ylim=(0, None))
+    ax.set_title(result.title, **PLAIN)
     ax.legend(fontsize="small")
     return figure
 
@@ -145,29 +156,31 @@ def _labelled(strength: Array) -> list[int]:
 
 def correlations(result: Plotted, ax: Axes | None) -> Figure:
     arrays, band = _pair_arrays(result, "correlations")
-    values, names = arrays["strongest"], arrays["names"]
+    values = arrays["strongest"]
+    names = arrays["names"]
     if len(names) == 1:
         return _one_correlogram(result, ax, 0, 0)
     figure, ax = _single(ax, (7.0, 6.0))
-    size, p = np.abs(arrays.get("strongest_scores", values)), len(names)
+    size = np.abs(arrays.get("strongest_scores", values))
+    p = len(names)
     limit = max(np.abs(values).max(), 1.2 * band if np.isfinite(band) else 0)
     image = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
     rows, columns = np.nonzero(size > band)
     if p <= 8:
         for (i, j), value in np.ndenumerate(values):
             colour = "white" if abs(value) > 0.6 * limit else "black"
-            text = f"{value:.2f}" + "*" * bool(size[i, j] > band)
+            text = f"{value:.2f}*" if size[i, j] > band else f"{value:.2f}"
             ax.text(j, i, text, ha="center", va="center", color=colour, fontsize="small")
     else:
         area = 1.0 if len(rows) > 5 * p else max(40.0, 12000 / p**2)
         ax.scatter(columns, rows, area, facecolors="none", edgecolors="black", linewidths=0.7)
-    for set_ticks, axis, turn in [(ax.set_xticks, 0, 90 * (p > 4)), (ax.set_yticks, 1, 0)]:
+    for set_ticks, axis, turn in [(ax.set_xticks, 0, 90 if p > 4 else 0), (ax.set_yticks, 1, 0)]:
         ticks = _labelled(size.max(axis))
         set_ticks(
             ticks, [_short(names[j]) for j in ticks], rotation=turn, fontsize="small", **PLAIN
         )
     figure.colorbar(image, ax=ax, label=arrays["label"], shrink=0.85)
-    shown = f"\n(the {p} most involved of {len(result.names)} series)" * (p < len(result.names))
+    shown = _subset_line(p, result)
     mark = f"{'*' if p <= 8 else 'marked:'} beyond the {100 * (1 - result.signif):g}% band"
     ax.set_title(f"Strongest lagged correlations\n{mark}{shown}", fontsize="medium")
     ax.set(xlabel="lagged series", ylabel="series", xlim=(-0.5, p - 0.5), ylim=(p - 0.5, -0.5))
@@ -228,7 +241,7 @@ def correlogram(result: Plotted, ax: Axes | None) -> Figure:
     for j, name in enumerate(names):
         axes[0, j].set_title(f"lagged {name}", fontsize="small", **PLAIN)
         axes[j, 0].set_ylabel(name, fontsize="small", **PLAIN)
-    shown = f"\n(the {p} most involved of {len(result.names)} series)" * (p < len(result.names))
+    shown = _subset_line(p, result)
     level = f"{100 * (1 - result.signif):g}%"
     figure.suptitle(f"{arrays['label'].capitalize()}s with a simultaneous {level} band{shown}")
     figure.supxlabel("lag", fontsize="medium")
@@ -244,7 +257,7 @@ def norm(result: Plotted, ax: Axes | None) -> Figure:
     top.set_xlabel(f"row ({result.sample[0]} to {result.sample[1]})", **PLAIN)
     band = -ndtri(result.signif / (2 * result.nlags)) / np.sqrt(result.nobs)
     _stems(bottom, np.arange(1, result.nlags + 1), arrays["autocorrelations"], band)
-    ranks = " of the ranks" * (result.method == "norm_rank")
+    ranks = " of the ranks" if result.method == "norm_rank" else ""
     level = f"{100 * (1 - result.signif):g}%"
     bottom.set(xlabel="lag", title=f"Autocorrelations{ranks}, with a simultaneous {level} band")
     return figure
@@ -270,7 +283,9 @@ def qq(result: Plotted, ax: Axes | None) -> Figure:
 def value_at_risk(result: Plotted, ax: Axes | None) -> Figure:
     risk = _arrays(result, "risk", "value_at_risk", "'value_at_risk'")["risk"]
     figure, ax = _single(ax, (9.0, 4.0))
-    rows, returns, hit = risk["rows"], risk["returns"], risk["returns"] < risk["bound"]
+    rows = risk["rows"]
+    returns = risk["returns"]
+    hit = returns < risk["bound"]
     ax.plot(rows, returns, color=SKY, linewidth=0.5, label="returns")
     ax.plot(
         rows,
@@ -283,6 +298,56 @@ def value_at_risk(result: Plotted, ax: Axes | None) -> Figure:
     ax.plot(rows[hit], returns[hit], "o", color=VERMILION, markersize=3, label=label)
     ax.set_title(_short(risk["name"]), **PLAIN)
     ax.legend(fontsize="small", ncols=3, loc="upper left")
+    return figure
+
+
+def _one_path(ax: Axes, result: Plotted, column: int) -> None:
+    path = result.arrays["path"]
+    rows = path["rows"]
+    # A single date has no line to draw.
+    marker = "o" if len(rows) == 1 else ""
+    ax.plot(rows, path["values"][:, column], color=BLUE, marker=marker, label=path["label"])
+    if np.isfinite(path["upper"]).all():
+        style: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "linewidth": 1}
+        bound = "critical value" if path["lower"] is None else "band"
+        ax.plot(rows, path["upper"], label=f"{100 * result.signif:g}% {bound}", **style)
+        if path["lower"] is not None:
+            ax.plot(rows, path["lower"], **style)
+            ax.plot(rows, (path["lower"] + path["upper"]) / 2, color=GREY, linewidth=0.8)
+    if path["lower"] is None:
+        ax.set_ylim(bottom=0)
+    # The dates are those of the strongest series, which comes first.
+    if column == 0:
+        for row, text in path["breaks"]:
+            ax.axvline(row, color="black", linestyle=":", linewidth=1)
+            ax.annotate(
+                f"after {text}",
+                (row, 0),
+                xycoords=ax.get_xaxis_transform(),
+                xytext=(3, 4),
+                textcoords="offset points",
+                rotation=90,
+                fontsize="small",
+                **PLAIN,
+            )
+        ax.legend(fontsize="small")
+    ax.margins(x=0.01)
+    ax.set_ylabel(_short(path["names"][column]), **PLAIN)
+
+
+def stability(result: Plotted, ax: Axes | None) -> Figure:
+    path = _arrays(result, "path", "stability", "'cusum', 'cusum_squares' and 'sup_f'")["path"]
+    count = len(path["names"]) if ax is None else 1
+    if count == 1:
+        figure, ax = _single(ax, (7.0, 4.0))
+        axes = [ax]
+    else:
+        figure = plt.figure(figsize=(7.0, 1 + 2 * count), layout="constrained")
+        axes = list(figure.subplots(count, sharex=True))
+    for column, panel in enumerate(axes):
+        _one_path(panel, result, column)
+    title = f"{result.title}: p = {format_pvalue(result.pvalue)}{_subset_line(count, result)}"
+    axes[0].set_title(title, **PLAIN)
     return figure
 
 
@@ -345,5 +410,5 @@ def overview(tested: Mapping[str, float], serial: Plotted, arch: Plotted | None)
 
 KINDS: dict[str, Callable[[Plotted, Axes | None], Figure]] = {
     kind.__name__: kind
-    for kind in (pvalues, null, correlations, correlogram, norm, qq, value_at_risk)
+    for kind in (pvalues, null, correlations, correlogram, norm, qq, value_at_risk, stability)
 }

@@ -1,6 +1,18 @@
 """Tests of the form, the variance and the stability of a least squares fit."""
 
+from .chow import ChowTest
+from .durbin_watson import DurbinWatsonTest
 from .heteroskedasticity import BreuschPaganTest, WhiteTest
+from .recursive import CusumSquaresTest
 from .reset import ResetTest
+from .sup_f import SupFTest
 
-__all__ = ["BreuschPaganTest", "ResetTest", "WhiteTest"]
+__all__ = [
+    "BreuschPaganTest",
+    "ChowTest",
+    "CusumSquaresTest",
+    "DurbinWatsonTest",
+    "ResetTest",
+    "SupFTest",
+    "WhiteTest",
+]

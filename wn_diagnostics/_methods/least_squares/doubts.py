@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._numerics.linalg import Array, partial_out, row_squares
 from ..._plan.rules import Rule
+from .regression import Regression, part_basis
 
 # One-sided z-score at which the sizes of the errors count as related to something.
 CLEAR = 2.0
@@ -37,6 +38,25 @@ class Widened(NamedTuple):
         return partial_out(self.resid, self.added)[:, 0]
 
 
+def _widened(regression: Regression, series: int, columns: Array) -> Widened:
+    """`columns` have a length of one at most."""
+    added = part_basis(partial_out(columns, regression.basis))
+    return Widened(regression.resid[:, [series]], regression.basis, added)
+
+
+def split_at(regression: Regression, series: int, stop: int) -> Widened:
+    """The equation with coefficients of their own for the first `stop` rows."""
+    first = np.arange(regression.nobs)[:, None] < stop
+    return _widened(regression, series, regression.basis * first)
+
+
+def at_best_shift(regression: Regression, series: int) -> Widened:
+    """The equation with a shift of its constant where the residuals' running sum peaks."""
+    stop = int(np.abs(np.cumsum(regression.resid[:-1, series])).argmax()) + 1
+    first = np.arange(regression.nobs)[:, None] < stop
+    return _widened(regression, series, first / np.sqrt(stop))
+
+
 def _correlation(a: Array, b: Array) -> float:
     a = a - a.mean()
     b = b - b.mean()
@@ -59,7 +79,7 @@ def serial_inflation(equation: Widened) -> float:
     """About the factor by which clear first-order correlation of the errors raises F."""
     left, added = equation.left, equation.added
     of_errors = _correlation(left[1:], left[:-1])
-    if abs(of_errors) * np.sqrt(len(left)) < CLEAR:
+    if abs(of_errors) * np.sqrt(len(left)) < CLEAR or not added.any():
         return 1.0
     both = of_errors * np.sum(added[1:] * added[:-1]) / np.sum(added**2)
     return float((1 + both) / (1 - both))
@@ -73,6 +93,9 @@ def changing_variance(equations: Equations) -> Rule:
         lambda _: max(map(variance_score, equations())) > CLEAR,
         "the variance of the errors is not constant (heteroskedasticity)",
     )
+
+
+moving_variance = changing_variance
 
 
 def serial_correlation(equations: Equations) -> tuple[Rule, Rule]:

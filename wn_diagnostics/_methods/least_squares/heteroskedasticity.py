@@ -155,7 +155,6 @@ class BreuschPaganTest(WhitenessTest):
 
     Examples
     --------
-    >>> import numpy as np, statsmodels.api as sm
     >>> data = sm.datasets.macrodata.load_pandas().data
     >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
     >>> fit = sm.OLS(growth["realgdp"], sm.add_constant(growth[["realcons", "realinv"]])).fit()
@@ -240,7 +239,6 @@ class WhiteTest(WhitenessTest):
 
     Examples
     --------
-    >>> import numpy as np, statsmodels.api as sm
     >>> data = sm.datasets.macrodata.load_pandas().data
     >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
     >>> fit = sm.OLS(growth["realgdp"], sm.add_constant(growth[["realcons", "realinv"]])).fit()
@@ -279,7 +277,7 @@ class WhiteTest(WhitenessTest):
         }
         if p == 1 or self._per_series:
             statistic = partial(each_equation, studentize=True, **shared)
-            df = np.full((1, 1), count)
+            df: Array = np.full((1, 1), count)
             needs = regression.needs(0, columns + COPIES * p, FEWER_TERMS)
         else:
             products = p * (p + 1) // 2

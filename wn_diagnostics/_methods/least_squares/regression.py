@@ -77,10 +77,21 @@ def has_new_regressors(sample: Sample) -> bool:
     return sample.rebuilt is not None and sample.rebuilt.regressors is not None
 
 
+def part_basis(rows: Array) -> Array:
+    """An orthonormal basis for some rows of an orthonormal one; absent regressors are zero."""
+    left, singular, _ = np.linalg.svd(rows, full_matrices=False)
+    return left * (singular > IN_SPAN)[..., None, :]
+
+
 def is_least_squares(record: Residuals) -> bool:
     """Whether the record holds all the rows of a regression that was estimated on them."""
     model = record.model
     return model.response is not None and model.fitted and shares_regressors(record)
+
+
+def has_lags(record: Residuals) -> bool:
+    """Whether the model holds lags of the dependent variable or of its errors."""
+    return record.model.order > 0 or record.model_df > 0
 
 
 def regression_of(record: Residuals, method: str) -> Regression:

@@ -64,7 +64,7 @@ def _squared_errors(resid: Array, leverage: Array, dof: Array, cov_type: str) ->
 
 def reset(sample: Sample, regression: Regression, powers: tuple[int, ...], cov_type: str) -> Array:
     added = _added_directions(regression, sample, powers)
-    used = added.any(-2)
+    used = np.asarray(added.any(-2))
     count = used.sum(-1)
     dof = regression.nobs - regression.rank - count
     resid = transpose(regression.resid_in(sample))[..., None]
@@ -137,7 +137,6 @@ class ResetTest(WhitenessTest):
 
     Examples
     --------
-    >>> import numpy as np, statsmodels.api as sm
     >>> data = sm.datasets.macrodata.load_pandas().data
     >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
     >>> fit = sm.OLS(growth["realgdp"], sm.add_constant(growth[["realcons", "realinv"]])).fit()

@@ -1,0 +1,205 @@
+"""Chow's tests of a break at a known date."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import check_bool, counted
+from ..._exceptions import DegreesOfFreedomError, InsufficientDataError, OptionError
+from ..._numerics.linalg import Array, Sample, column_squares, partial_out
+from ..._plan import rules
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Lags, Null, Plan
+from ..._plan.reference import FisherF
+from ..._residuals import Residuals
+from ..._tables.dates import label_text
+from ..base import WhitenessTest
+from . import doubts
+from .regression import REQUIRES, Regression, part_basis, regression_of
+
+# The forecast test's level rests on normal errors, however long the first part is.
+HARMFUL_KURTOSIS = 1.0
+
+
+def _positions(index: pd.Index, label: Any) -> Array:
+    """The rows that have this label, or that lie in the period which it names."""
+    try:
+        if isinstance(index, pd.DatetimeIndex) and isinstance(label, str):
+            # pandas' own lookup would read "1979Q4" in the fiscal year of the index's frequency.
+            period = pd.Period(label)
+            dates = index.tz_localize(None)
+            return np.flatnonzero((dates >= period.start_time) & (dates <= period.end_time))
+        return np.atleast_1d(np.arange(len(index))[index.get_loc(label)])
+    except (KeyError, TypeError, ValueError, OverflowError, pd.errors.InvalidIndexError):
+        return np.zeros(0, int)
+
+
+def _rows_through(index: pd.Index, after: Any) -> int:
+    """The number of rows up to the label `after`, which may be given as text or as a period."""
+    if isinstance(after, bool | np.bool_):
+        raise OptionError(f"after must be the label of a row; got {after!r}.")
+    for label in (after, str(after)):
+        found = _positions(index, label)
+        if len(found):
+            return int(found[-1]) + 1
+    texts = [label_text(label) for label in index]
+    if str(after) in texts:
+        return len(texts) - texts[::-1].index(str(after))
+    raise OptionError(
+        f"after={after!r} is not the label of a row in the sample, which runs from {texts[0]} to "
+        f"{texts[-1]}. Give the label of the last row before the break."
+    )
+
+
+def _squares_left(resid: Array, basis: Array) -> Array:
+    return column_squares(partial_out(resid, part_basis(basis)))
+
+
+def chow(
+    sample: Sample, regression: Regression, stop: int, forecast: bool, df: tuple[int, int]
+) -> Array:
+    resid = regression.resid_in(sample)
+    basis = regression.basis_in(sample)
+    left = _squares_left(resid[..., :stop, :], basis[..., :stop, :])
+    if not forecast:
+        left += _squares_left(resid[..., stop:, :], basis[..., stop:, :])
+    return np.maximum(column_squares(resid) - left, 0) / df[0] / (left / df[1])
+
+
+def _degrees(regression: Regression, stop: int, forecast: bool, label: str) -> tuple[int, int]:
+    """Those of the F ratio. A dummy that is constant in one part counts in the other alone."""
+    n, k = regression.basis.shape
+    first, second = (int(part_basis(x).any(0).sum()) for x in np.split(regression.basis, [stop]))
+    if stop <= first:
+        raise InsufficientDataError(
+            f"Too few rows. The sample has {counted(stop, 'row')} up to {label}, and 'chow' needs "
+            f"more there than its {counted(k, 'regressor')}. Choose a later date."
+        )
+    if forecast:
+        second = n - stop
+    elif n - stop <= second:
+        raise InsufficientDataError(
+            f"Too few rows. The sample has {counted(n - stop, 'row')} after {label}, and 'chow' "
+            f"needs more there than its {counted(k, 'regressor')}. Use forecast=True."
+        )
+    if first + second == k:
+        raise DegreesOfFreedomError(
+            f"No coefficient is shared by the rows up to {label} and those after it, so 'chow' has "
+            "nothing to test. Choose another date, or fit the model without the dummies for it."
+        )
+    return first + second - k, n - first - second
+
+
+class ChowTest(WhitenessTest):
+    r"""Chow's test of the null hypothesis that the coefficients do not change at a known date.
+
+    The date must not be chosen by looking at the data. The equations of a VAR or VECM are tested
+    one by one, and combined by Holm's method.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. `data` is a least squares fit. The test has no lags.
+    after : label
+        The label of the last row of the first part, such as ``"1979Q3"``. A longer period, such
+        as ``"1979"``, stands for its last row. Rows without labels are numbered from 0.
+    forecast : bool, default False
+        Test instead whether the first part predicts the second, which may then be as short as one
+        row. This form also rejects when the variance rises.
+
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` is not a least squares fit.
+    OptionError
+        If `after` is not a row of the sample, or is its last.
+    InsufficientDataError
+        If a part has too few rows to estimate the coefficients.
+
+    See Also
+    --------
+    SupFTest : A break at an unknown date.
+
+    Notes
+    -----
+    With :math:`k` regressors, and the residual sums of squares :math:`S` of all the rows and
+    :math:`S_1`, :math:`S_2` of the parts,
+
+    .. math:: F = \frac{(S - S_1 - S_2) / k}{(S_1 + S_2) / (n - 2k)}, \qquad
+              F_\mathrm{forecast} = \frac{(S - S_1) / n_2}{S_1 / (n_1 - k)}.
+
+    A regressor that is zero in one part cannot change, and is not counted.
+    ``calibration="resample"`` flips the signs of the errors, which allows the parts different
+    variances. For the forecast form it permutes them. `details` has the date as ``row``.
+
+    References
+    ----------
+    Chow (1960), Econometrica 28, 591-605.
+
+    Examples
+    --------
+    >>> flow = sm.datasets.nile.load_pandas().data.astype(int).set_index("year")["volume"]
+    >>> fit = sm.OLS(flow, np.ones(len(flow))).fit()
+    >>> result = wn.ChowTest(fit, after=1898).run()
+    >>> round(result.statistic, 2), result.df, result.conclusion
+    (75.93, (1, 98), 'reject')
+    """
+
+    method = "chow"
+    aliases = ("sbknown",)
+    requires = REQUIRES
+
+    def __init__(
+        self,
+        data: Any,
+        nlags: int | None = None,
+        *,
+        after: Any = None,
+        forecast: bool = False,
+        **common: Any,
+    ) -> None:
+        self._after = after
+        self._forecast = check_bool("forecast", forecast)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        regression = regression_of(record, self.method)
+        if self._after is None:
+            raise OptionError(
+                "'chow' needs after=, the label of the last row before the break. If the date is "
+                "not known, use 'sup_f'."
+            )
+        stop = _rows_through(record.index, self._after)
+        label = label_text(record.index[stop - 1])
+        if stop == regression.nobs:
+            raise OptionError(f"{label} is the last row, so none follow it. Give an earlier one.")
+        df = _degrees(regression, stop, self._forecast, label)
+        p = len(record.names)
+
+        def finish(outcome: Outcome) -> None:
+            outcome.details["row"] = label
+
+        def equations() -> list[doubts.Widened]:
+            return [doubts.split_at(regression, j, stop) for j in range(p)]
+
+        own_rules: tuple[rules.Rule, ...]
+        if self._forecast:
+            title = f"Chow forecast test after {label}"
+            null = Null.CONSTANT_PARAMETERS
+            own_rules = (rules.heavy_tails(lambda e: e.kurtosis > HARMFUL_KURTOSIS),)
+        else:
+            title = f"Chow test of a break after {label}"
+            null = Null.CONSTANT_COEFFICIENTS
+            own_rules = (*doubts.serial_correlation(equations), doubts.changing_variance(equations))
+        return Plan(
+            title,
+            null,
+            partial(chow, regression=regression, stop=stop, forecast=self._forecast, df=df),
+            own_rules,
+            reference=lambda _: FisherF(np.full((1, 1), df[0]), np.full((1, 1), df[1])),
+            needs=regression.needs(0, 4 * regression.rank + 2 * p),
+            lags=Lags(0),
+            finish=finish,
+        )

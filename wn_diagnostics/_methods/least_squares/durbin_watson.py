@@ -1,0 +1,206 @@
+"""The Durbin-Watson test, with an exact p-value."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._calibration.asymptotic import holm
+from ..._calibration.draws import critical_value, pvalues
+from ..._calibration.resampling import Resampling
+from ..._checks import check_choice
+from ..._notes import Note
+from ..._numerics.linalg import Array, Sample, column_squares, partial_out
+from ..._parallel import Runner
+from ..._plan import rules
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Job, Lags, Null, Plan, Settings
+from ..._plan.reference import ScaledBeta, SquaresRatio
+from ..._residuals import Residuals
+from ..base import WhitenessTest
+from .regression import REQUIRES, Regression, has_lags, regression_of
+
+ALTERNATIVES = ("two-sided", "greater", "less")
+# The exact distribution costs n^3. Beyond these rows a beta distribution is as good.
+MOST_EXACT_ROWS = 500
+
+
+def _second_differences(x: Array) -> Array:
+    """A x, for the matrix A with x'Ax the sum of the squared changes of x."""
+    return -np.diff(np.diff(x, axis=0), axis=0, prepend=0, append=0)
+
+
+def _mean(basis: Array) -> float:
+    """The exact mean of d for normal errors."""
+    n, k = basis.shape
+    return float(2 * (n - 1) - np.sum(np.diff(basis, axis=0) ** 2)) / max(n - k, 1)
+
+
+def _variance(basis: Array) -> float:
+    """The exact variance of d for normal errors."""
+    n, k = basis.shape
+    applied = _second_differences(basis)
+    trace_of_square = 6 * n - 8 - 2 * np.sum(applied**2) + np.sum((basis.T @ applied) ** 2)
+    return float(2 * (trace_of_square / (n - k) - _mean(basis) ** 2) / (n - k + 2))
+
+
+def _distribution(basis: Array) -> SquaresRatio | ScaledBeta:
+    n, k = basis.shape
+    if n > MOST_EXACT_ROWS:
+        mean = _mean(basis)
+        total = mean * (4 - mean) / _variance(basis) - 1
+        return ScaledBeta(total * mean / 4, total * (1 - mean / 4))
+    maker = np.eye(n) - basis @ basis.T
+    return SquaresRatio(np.linalg.eigvalsh(partial_out(_second_differences(maker), basis))[k:])
+
+
+def _departure(d: Array, centre: float, alternative: str) -> Array:
+    """How far d lies from its mean, towards the alternative."""
+    if alternative == "two-sided":
+        return np.abs(d - centre)
+    return centre - d if alternative == "greater" else d - centre
+
+
+def durbin_watson(sample: Sample, regression: Regression, centre: float, alternative: str) -> Array:
+    """(..., 1, 1 + p): the largest departure, by which draws are ranked, then each series' d."""
+    resid = regression.resid_in(sample)
+    d = column_squares(np.diff(resid, axis=-2)) / column_squares(resid)
+    return np.concatenate([_departure(d, centre, alternative).max(-1, keepdims=True), d], -1)
+
+
+def _outcome(
+    d: float, pvalue: float, bounds: tuple[float, float], alternative: str, distribution: str
+) -> Outcome:
+    """The critical value is the one of the two `bounds` that d would have to pass."""
+    low, high = bounds
+    if alternative == "two-sided":
+        critical = low if d - low < high - d else high
+        region = f"below {low:.3f} (positive correlation) or above {high:.3f} (negative)"
+    elif alternative == "greater":
+        critical = low
+        region = f"below {low:.3f} (positive correlation)"
+    else:
+        critical = high
+        region = f"above {high:.3f} (negative correlation)"
+    outcome = Outcome(np.array([d]), np.array([pvalue]), float(critical), distribution)
+    if np.isfinite(critical):
+        outcome.notes.append(Note(f"The test rejects when the statistic is {region}.", "detail"))
+    return outcome
+
+
+def _exact(
+    job: Job, settings: Settings, runner: Runner, *, basis: Array, alternative: str
+) -> Outcome:
+    d = job.statistics[0, 1:]
+    reference = _distribution(basis)
+    sides = 1
+    if alternative == "greater":
+        each = reference.cdf(d)
+    elif alternative == "less":
+        each = reference.sf(d)
+    else:
+        sides = 2
+        each = np.minimum(2 * np.minimum(reference.cdf(d), reference.sf(d)), 1)
+    adjusted = holm(each)
+    worst = int(np.lexsort((-np.abs(d - 2), each))[0])
+    level = settings.signif / (sides * len(d))
+    bounds = reference.ppf(level)[0], reference.isf(level)[0]
+    outcome = _outcome(d[worst], adjusted[worst], bounds, alternative, reference.name)
+    outcome.tables["by_series"] = {"statistic": d, "pvalue": each, "adjusted_pvalue": adjusted}
+    outcome.arrays["reference"] = dict(vars(reference))
+    return outcome
+
+
+def _ranked(job: Job, draws: Array, signif: float, *, centre: float, alternative: str) -> Outcome:
+    d = job.statistics[0, 1:]
+    departures = _departure(d, centre, alternative)
+    worst = int(departures.argmax())
+    largest = draws[:, 0, 0]
+    adjusted = pvalues(departures, largest)
+    reach = critical_value(largest, signif)
+    bounds = centre - reach, centre + reach
+    outcome = _outcome(d[worst], adjusted[worst], bounds, alternative, "resampled")
+    outcome.draws = draws[:, 0, 1 + worst].copy()
+    outcome.tables["by_series"] = {"statistic": d, "adjusted_pvalue": adjusted}
+    return outcome
+
+
+LAGGED = rules.Rule(
+    lambda e: has_lags(e.record),
+    "the model has lags of the dependent variable or of the errors, which pull the statistic "
+    "towards 2 and hide serial correlation",
+    'Use method="lm"',
+)
+
+
+class DurbinWatsonTest(WhitenessTest):
+    r"""Durbin-Watson test of the null hypothesis of no serial correlation at lag 1.
+
+    Its p-value is exact for normal errors and regressors that hold no lag of the dependent
+    variable, so there is no inconclusive region. With such a lag the test warns.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. `data` is a least squares fit. The test ignores `nlags`.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" is positive correlation, which makes the statistic small.
+
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` is not a least squares fit.
+
+    See Also
+    --------
+    LMTest : Breusch and Godfrey's test, which allows lags of the dependent variable.
+
+    Notes
+    -----
+    .. math:: d = \sum (u_t - u_{t-1})^2 / \sum u_t^2.
+
+    Its distribution given the regressors comes from Imhof's integral, and beyond 500 rows from
+    the beta distribution with the exact mean and variance. Unlike the other tests, this one also
+    rejects for small values: `crit_value` is the bound nearer to :math:`d`, and a note gives both.
+    ``calibration="resample"`` ranks the distance of :math:`d` from its mean.
+
+    References
+    ----------
+    Durbin and Watson (1950), Biometrika 37, 409-428; (1971), Biometrika 58, 1-19.
+
+    Examples
+    --------
+    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
+    >>> fit = sm.OLS(growth["realgdp"], sm.add_constant(growth[["realcons", "realinv"]])).fit()
+    >>> result = wn.DurbinWatsonTest(fit).run()
+    >>> round(result.statistic, 3), round(result.pvalue, 2)
+    (1.935, 0.63)
+    """
+
+    method = "durbin_watson"
+    aliases = ("dw", "dwatson")
+    requires = REQUIRES
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, alternative: str = "two-sided", **common: Any
+    ) -> None:
+        self._alternative = check_choice("alternative", alternative, ALTERNATIVES)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        regression = regression_of(record, self.method)
+        alternative = self._alternative
+        centre = _mean(regression.basis)
+        return Plan(
+            "Durbin-Watson test",
+            Null.NO_FIRST_ORDER_CORRELATION,
+            partial(durbin_watson, regression=regression, centre=centre, alternative=alternative),
+            (LAGGED, *rules.ERRORS),
+            needs=regression.needs(regression.rank + 2, 3 * (regression.rank + len(record.names))),
+            lags=Lags(0),
+            calibrations={
+                "asymptotic": partial(_exact, basis=regression.basis, alternative=alternative),
+                "wild": Resampling(partial(_ranked, centre=centre, alternative=alternative)),
+            },
+        )

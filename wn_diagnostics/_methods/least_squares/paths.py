@@ -1,0 +1,64 @@
+"""What the tests of stability keep of their statistic's path: its likeliest row, and its plot."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._notes import Note
+from ..._numerics.linalg import Array
+from ..._plan.outcome import Outcome
+from ..._residuals import Residuals
+from ..._tables.dates import axis_of, label_text
+
+# The series that a plot shows, and so that a result keeps.
+MOST_PANELS = 6
+
+
+def strongest_first(outcome: Outcome) -> Array:
+    by_series = outcome.tables["by_series"]
+    return np.lexsort((-by_series["statistic"], by_series["adjusted_pvalue"]))
+
+
+def record_rows(outcome: Outcome, record: Residuals, positions: Array) -> int:
+    """Name each series' row in the outcome, and return the column of the strongest series."""
+    strongest = int(strongest_first(outcome)[0])
+    rows = [label_text(record.index[position]) for position in positions]
+    outcome.tables["by_series"]["row"] = rows
+    outcome.details |= {"row": rows[strongest], "series": record.names[strongest]}
+    outcome.arrays["position"] = int(positions[strongest])
+    return strongest
+
+
+def note_likeliest(outcome: Outcome, change: str) -> None:
+    """Say where `record_rows` has put the change."""
+    series = outcome.details["series"]
+    row = outcome.details["row"]
+    outcome.notes.append(Note(f"The likeliest {change} is in {series}, after {row}.", "detail"))
+
+
+def record_path(
+    outcome: Outcome,
+    record: Residuals,
+    positions: Array,
+    paths: Array,
+    *,
+    label: str,
+    lower: Array | None,
+    upper: Array,
+    breaks: Sequence[int] = (),
+) -> None:
+    """Keep the (rows, p) paths of the strongest series, with the band that they should stay in.
+
+    `breaks` are positions in the record, and belong to the strongest series.
+    """
+    shown = strongest_first(outcome)[:MOST_PANELS]
+    rows = axis_of(record.index)
+    outcome.arrays["path"] = {
+        "rows": rows[positions],
+        "values": paths[:, shown],
+        "names": [record.names[j] for j in shown],
+        "label": label,
+        "lower": lower,
+        "upper": upper,
+        "breaks": [(rows[at], label_text(record.index[at])) for at in breaks],
+    }

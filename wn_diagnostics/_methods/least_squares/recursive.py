@@ -1,0 +1,226 @@
+"""Brown, Durbin and Evans' tests on the recursive residuals."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from ..._numerics.clustering import clustering
+from ..._numerics.linalg import Array, Sample, centre, standardize
+from ..._numerics.recursive_residuals import rank_rises, recursive_residuals
+from ..._plan import rules
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Lags, Needs, Null, Plan
+from ..._plan.reference import BrownianBand, SquaresBand
+from ..._prepare import check_rows
+from ..._residuals import Residuals, remembered
+from ..base import WhitenessTest
+from . import doubts
+from .paths import note_likeliest, record_path, record_rows
+from .regression import Regression, is_least_squares, regression_of
+
+# Edgerton and Wells' bound needs this many residuals, and a path of fewer says nothing.
+FEWEST_RESIDUALS = 10
+# The CUSUM of squares has 1 + kurtosis / 2 times its normal variance. At this excess kurtosis
+# a 5% test rejects 11%.
+HARMFUL_KURTOSIS = 0.5
+# Z-score for volatility clustering on both sides of the likeliest change.
+CLEAR_CLUSTERING = 2.0
+
+
+@remembered
+def _rises(record: Residuals, method: str) -> Array:
+    regression = regression_of(record, method)
+    check_rows(record, regression.rank + FEWEST_RESIDUALS, repr(method), "Use fewer regressors.")
+    return rank_rises(regression.basis)
+
+
+def _recursive(sample: Sample, regression: Regression, rises: Array) -> Array:
+    """The (..., n - k, p) recursive residuals."""
+    full = recursive_residuals(regression.resid_in(sample), regression.basis_in(sample), rises)
+    return np.delete(full, rises, -2)
+
+
+def _needs(regression: Regression) -> Needs:
+    return regression.needs(0, 3 * regression.rank + 6 * regression.resid.shape[1])
+
+
+def _shares(count: int) -> Array:
+    """j / m for j = 1, ..., m, as a column."""
+    return np.arange(1, count + 1)[:, None] / count
+
+
+def _running_sums(w: Array) -> Array:
+    return np.cumsum(w, -2) / w.std(-2, ddof=1, keepdims=True)
+
+
+def _band_shape(count: int) -> Array:
+    return np.sqrt(count) * (1 + 2 * _shares(count))
+
+
+def recursive_cusum(sample: Sample, regression: Regression, rises: Array) -> Array:
+    w = _recursive(sample, regression, rises)
+    return np.max(np.abs(_running_sums(w)) / _band_shape(w.shape[-2]), -2, keepdims=True)
+
+
+def recursive_cusum_plan(record: Residuals) -> Plan:
+    """The plan of ``CusumTest(recursive=True)``."""
+    regression = regression_of(record, "cusum")
+    rises = _rises(record, "cusum")
+    positions = np.delete(np.arange(regression.nobs), rises)
+
+    def finish(outcome: Outcome) -> None:
+        sums = _running_sums(_recursive(Sample(record.values), regression, rises))
+        shape = _band_shape(len(sums))
+        record_rows(outcome, record, positions[np.argmax(np.abs(sums) / shape, 0)])
+        upper = outcome.crit_value * shape[:, 0]
+        record_path(outcome, record, positions, sums, label="CUSUM", lower=-upper, upper=upper)
+
+    def equations() -> list[doubts.Widened]:
+        return [doubts.at_best_shift(regression, j) for j in range(len(record.names))]
+
+    return Plan(
+        "Recursive CUSUM test",
+        Null.CONSTANT_COEFFICIENTS,
+        partial(recursive_cusum, regression=regression, rises=rises),
+        (*doubts.serial_correlation(equations), doubts.moving_variance(equations)),
+        reference=lambda _: BrownianBand(),
+        needs=_needs(regression),
+        lags=Lags(0),
+        finish=finish,
+    )
+
+
+def _errors(sample: Sample, regression: Regression | None, rises: Array) -> Array:
+    """The recursive residuals of a regression, and the centred residuals of anything else."""
+    return centre(sample.values) if regression is None else _recursive(sample, regression, rises)
+
+
+def _running_shares(errors: Array) -> Array:
+    sums = np.cumsum(errors**2, -2)
+    return sums / sums[..., -1:, :]
+
+
+def _gaps(errors: Array) -> Array:
+    return np.abs(_running_shares(errors) - _shares(errors.shape[-2]))
+
+
+def cusum_squares(sample: Sample, regression: Regression | None, rises: Array) -> Array:
+    return _gaps(_errors(sample, regression, rises)).max(-2, keepdims=True)
+
+
+def _without_change(errors: Array) -> Array:
+    """Each series with the same variance on both sides of its likeliest change."""
+    level = errors.copy()
+    for j, last in enumerate(_gaps(errors).argmax(0)):
+        for part in (level[: last + 1, j], level[last + 1 :, j]):
+            if part.any():
+                part /= np.sqrt(np.mean(part**2))
+    return level
+
+
+def _squares_rules(errors: Callable[[], Array]) -> tuple[rules.Rule, ...]:
+    def kurtosis() -> float:
+        squares = errors() ** 2
+        return float(np.max(np.mean(squares**2, 0) / np.mean(squares, 0) ** 2) - 3)
+
+    clustered = rules.Rule(
+        lambda _: max(clustering(standardize(_without_change(errors())))) > CLEAR_CLUSTERING,
+        "the variance moves in clusters, which this test mistakes for a lasting change",
+        "Fit a volatility model, and test that",
+    )
+    heavy = rules.Rule(
+        lambda _: kurtosis() > HARMFUL_KURTOSIS,
+        "the band is for normal errors, and these have heavier tails",
+    )
+    return heavy, clustered, clustered._replace(resampled=True)
+
+
+class CusumSquaresTest(WhitenessTest):
+    r"""CUSUM of squares test of the null hypothesis that the variance is the same throughout.
+
+    It finds a change in the variance of the errors, and a change of slope, which raises that
+    variance. Several series are tested one by one, and combined by Holm's method.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. The test has no lags.
+
+    Raises
+    ------
+    InsufficientDataError
+        If there are fewer than ten rows beyond the number of regressors.
+
+    See Also
+    --------
+    CusumTest : A change in the mean.
+    ArchLMTest : A variance that moves in clusters.
+
+    Notes
+    -----
+    For a least squares fit :math:`w_1, \dots, w_m` are the recursive residuals: each row's error
+    of prediction from the rows before it, scaled to the variance of the errors. For anything else
+    they are the centred residuals.
+
+    .. math:: S = \max_j \Big| \sum_{t \le j} w_t^2 \Big/ \sum_{t \le m} w_t^2 - j / m \Big|.
+
+    The published band, in Edgerton and Wells' approximation, is for normal errors, and too narrow
+    for heavier tails. ``calibration="resample"`` permutes the errors, and allows any
+    distribution. `details` has the ``row`` after which the variance most likely changed, and its
+    ``series``. ``result.plot()`` draws the path and its band.
+
+    References
+    ----------
+    Brown, Durbin and Evans (1975), Journal of the Royal Statistical Society B 37, 149-192.
+    Edgerton and Wells (1994), Oxford Bulletin of Economics and Statistics 56, 355-365.
+
+    Examples
+    --------
+    >>> errors = np.random.default_rng(0).standard_normal(200) * np.repeat([1, 2], 100)
+    >>> result = wn.CusumSquaresTest(errors).run(calibration="resample", rng=0)
+    >>> result.conclusion, result.details["row"]
+    ('reject', '102')
+    """
+
+    method = "cusum_squares"
+    aliases = ("cusumsq", "cusum_of_squares")
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        regression = None
+        rises = np.zeros(0, int)
+        needs = Needs(FEWEST_RESIDUALS)
+        if is_least_squares(record):
+            regression = regression_of(record, self.method)
+            rises = _rises(record, self.method)
+            needs = _needs(regression)
+        positions = np.delete(np.arange(len(record.values)), rises)
+
+        @cache
+        def errors() -> Array:
+            return _errors(Sample(record.values), regression, rises)
+
+        def finish(outcome: Outcome) -> None:
+            record_rows(outcome, record, positions[_gaps(errors()).argmax(0)])
+            line = _shares(len(positions))[:, 0]
+            record_path(
+                outcome,
+                record,
+                positions,
+                _running_shares(errors()),
+                label="CUSUM of squares",
+                lower=line - outcome.crit_value,
+                upper=line + outcome.crit_value,
+            )
+            note_likeliest(outcome, "change of variance")
+
+        return Plan(
+            "CUSUM of squares test",
+            Null.CONSTANT_VARIANCE,
+            partial(cusum_squares, regression=regression, rises=rises),
+            _squares_rules(errors),
+            reference=lambda _: SquaresBand(np.array([len(positions)])),
+            needs=needs,
+            lags=Lags(0),
+            finish=finish,
+        )

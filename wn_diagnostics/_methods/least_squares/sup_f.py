@@ -1,0 +1,217 @@
+"""The Quandt-Andrews test of a break at an unknown date, with Bai and Perron's dates."""
+
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import check_between, check_bool, listing
+from ..._exceptions import DegreesOfFreedomError
+from ..._memory import check_memory
+from ..._notes import Note
+from ..._numerics.linalg import Array, Sample, column_squares
+from ..._numerics.recursive_residuals import rank_rises
+from ..._numerics.segments import best_segments, search_bytes, split_squares
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Lags, Null, Plan
+from ..._plan.reference import BesselSupremum
+from ..._prepare import check_rows
+from ..._residuals import Residuals, remembered
+from ..._tables.dates import label_text
+from ..base import WhitenessTest
+from . import doubts
+from .paths import note_likeliest, record_path, record_rows
+from .regression import REQUIRES, Regression, regression_of
+
+# Hansen's p-values, which other programs print, take the limit over this many dates. In a shorter
+# sample the dates are fewer but F has heavier tails, and the two effects about cancel.
+PUBLISHED_GRID = 1000
+
+
+class Splits(NamedTuple):
+    """The ways to cut the sample in two."""
+
+    stops: Array
+    """The rows in the first part."""
+    ranks: Array
+    """The coefficients of both parts together."""
+    forward: Array
+    backward: Array
+    """The rows at which the rank rises, counted from either end."""
+
+
+def _trimmed_rows(n: int, trim: float) -> int:
+    # The allowance keeps a product such as 0.29 * 100 from falling short of 29.
+    return int(trim * n + 1e-9)
+
+
+@remembered
+def _splits(record: Residuals, trim: float) -> Splits:
+    basis = regression_of(record, "sup_f").basis
+    n, k = basis.shape
+    check_rows(record, 2 * k + 3, "'sup_f'", "Use fewer regressors, or 'cusum'.")
+    shortest = max(_trimmed_rows(n, trim), k + 1)
+    stops = np.arange(shortest, n - shortest + 1)
+    forward = rank_rises(basis)
+    backward = rank_rises(basis[::-1])
+    ranks = np.searchsorted(forward, stops) + np.searchsorted(backward, n - stops)
+    if ranks.max() == k:
+        raise DegreesOfFreedomError(
+            "No coefficient is shared by the two parts of the sample at any date, so 'sup_f' has "
+            "nothing to test. Fit the model with a constant."
+        )
+    return Splits(stops, ranks, forward, backward)
+
+
+def _sequence(sample: Sample, regression: Regression, splits: Splits) -> Array:
+    """(..., dates, p) Wald statistics: Chow's F times the number of coefficients that change."""
+    resid = regression.resid_in(sample)
+    left = split_squares(resid, regression.basis_in(sample), splits.forward, splits.backward)
+    left = left[..., splits.stops - 1, :]
+    dof = (regression.nobs - splits.ranks)[:, None]
+    return np.maximum(column_squares(resid) - left, 0) * dof / left
+
+
+def sup_f(sample: Sample, regression: Regression, splits: Splits) -> Array:
+    return _sequence(sample, regression, splits).max(-2, keepdims=True)
+
+
+def _record_dates(outcome: Outcome, record: Residuals, series: int, shortest: int) -> list[int]:
+    """Add Bai and Perron's dates for one series, and return their positions."""
+    basis = regression_of(record, "sup_f").basis
+    found = best_segments(record.values[:, series], basis, shortest)
+    positions = [stop - 1 for stop in found.stops]
+    dates = [label_text(record.index[position]) for position in positions]
+    outcome.details |= {"breaks": dates, "bic": found.bic}
+    chosen = f"breaks after {listing(dates, len(dates))}" if dates else "no break"
+    outcome.notes.append(Note(f"Bai and Perron's method, by BIC, chooses {chosen}.", "detail"))
+    if found.step > 1:
+        coarse = f"Their dates were searched every {found.step} rows, and then refined one by one."
+        outcome.notes.append(Note(coarse, "method"))
+    return positions
+
+
+class SupFTest(WhitenessTest):
+    r"""Quandt-Andrews test of the null hypothesis that the coefficients never change.
+
+    It tries Chow's test at every date, and its p-value allows for that search. It also dates
+    several breaks by Bai and Perron's method. The equations of a VAR or VECM are tested one by
+    one, and combined by Holm's method; the dates are then those of the least stable equation.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. `data` is a least squares fit. The test has no lags.
+    trim : float, default 0.15
+        The least share of the rows in each part. A part always has more rows than regressors.
+    dates : bool, default True
+        False skips Bai and Perron's search, which takes most of the time.
+
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` is not a least squares fit.
+    InsufficientDataError
+        If the sample cannot be cut into two parts that both estimate the coefficients.
+
+    See Also
+    --------
+    ChowTest : A break at a known date.
+    CusumTest : A shift in the mean, for any residuals.
+
+    Notes
+    -----
+    With :math:`k` regressors, and the residual sums of squares :math:`S` of all the rows and
+    :math:`S_1`, :math:`S_2` of the parts before and after a date,
+
+    .. math:: \sup F = \max_\mathrm{dates} \frac{S - S_1 - S_2}{(S_1 + S_2) / (n - 2k)},
+
+    which is :math:`k` times Chow's F. Andrews' limit is computed numerically. It needs regressors
+    without a trend and errors with a constant variance; ``calibration="resample"`` needs neither.
+
+    `details` has ``row``, the label of the last row before the likeliest break, and its
+    ``series``. ``breaks`` lists such a label for each of Bai and Perron's breaks, whose number
+    minimizes ``bic``. ``result.plot()`` draws the statistic at each date.
+
+    References
+    ----------
+    Andrews (1993), Econometrica 61, 821-856. Bai and Perron (2003), Journal of Applied
+    Econometrics 18, 1-22.
+
+    Examples
+    --------
+    >>> flow = sm.datasets.nile.load_pandas().data.astype(int).set_index("year")["volume"]
+    >>> fit = sm.OLS(flow, np.ones(len(flow))).fit()
+    >>> result = wn.SupFTest(fit).run()
+    >>> round(result.statistic, 2), result.conclusion, result.details["breaks"]
+    (75.93, 'reject', ['1898'])
+    """
+
+    method = "sup_f"
+    aliases = ("quandt_andrews", "qlr", "sup_wald", "bai_perron", "sbsingle")
+    requires = REQUIRES
+
+    def __init__(
+        self,
+        data: Any,
+        nlags: int | None = None,
+        *,
+        trim: float = 0.15,
+        dates: bool = True,
+        **common: Any,
+    ) -> None:
+        self._trim = check_between("trim", trim, 0, 0.5)
+        self._dates = check_bool("dates", dates)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        regression = regression_of(record, self.method)
+        splits = _splits(record, self._trim)
+        n, k = regression.basis.shape
+        p = len(record.names)
+        shortest = int(splits.stops[0])
+        widened = shortest > _trimmed_rows(n, self._trim)
+        trim = shortest / n if widened else self._trim
+        df = int(splits.ranks.max()) - k
+        if self._dates:
+            what = "The search for Bai and Perron's dates"
+            check_memory(search_bytes(n, k, shortest), what, "Use dates=False or a larger trim")
+
+        @cache
+        def sequence() -> Array:
+            return _sequence(Sample(record.values), regression, splits)
+
+        def finish(outcome: Outcome) -> None:
+            positions = splits.stops - 1
+            series = record_rows(outcome, record, positions[sequence().argmax(0)])
+            note_likeliest(outcome, "break")
+            if widened:
+                text = f"Each part has at least {shortest} rows, one more than the regressors."
+                outcome.notes.append(Note(text, "method"))
+            breaks = _record_dates(outcome, record, series, shortest) if self._dates else []
+            record_path(
+                outcome,
+                record,
+                positions,
+                sequence(),
+                label="Wald statistic of a break",
+                lower=None,
+                upper=np.full(len(positions), outcome.crit_value),
+                breaks=breaks,
+            )
+
+        @cache
+        def equations() -> list[doubts.Widened]:
+            stops = splits.stops[sequence().argmax(0)]
+            return [doubts.split_at(regression, j, stop) for j, stop in enumerate(stops)]
+
+        return Plan(
+            "Quandt-Andrews sup-F test",
+            Null.CONSTANT_COEFFICIENTS,
+            partial(sup_f, regression=regression, splits=splits),
+            (*doubts.serial_correlation(equations), doubts.changing_variance(equations)),
+            reference=lambda _: BesselSupremum(np.full((1, 1), df), trim, max(n, PUBLISHED_GRID)),
+            needs=regression.needs(0, 3 * k + 8 * p),
+            lags=Lags(0),
+            finish=finish,
+        )

@@ -1,0 +1,8 @@
+"""Tests that the mean is zero, and that it, the parameters and the correlations stay put."""
+
+from .correlation import EngleSheppardTest
+from .cusum import CusumTest
+from .mean import ZeroMeanTest
+from .nyblom import NyblomTest
+
+__all__ = ["CusumTest", "EngleSheppardTest", "NyblomTest", "ZeroMeanTest"]

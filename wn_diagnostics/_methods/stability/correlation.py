@@ -1,0 +1,109 @@
+"""Engle and Sheppard's test that the conditional correlations are constant."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._exceptions import UnsupportedInputError
+from ..._numerics.linalg import Array, Sample, inverse_root, standardize, transform, transpose
+from ..._plan import rules
+from ..._plan.plan import Lags, Needs, Null, Plan
+from ..._residuals import Residuals
+from ..base import WhitenessTest
+
+# With fewer rows for each series, the correlation matrix is too noisy for the limit.
+ROWS_PER_SERIES = 10
+
+
+def engle_sheppard(sample: Sample, nlags: int, scaled: bool) -> Array:
+    x = standardize(sample.values)
+    n, p = x.shape[-2:]
+    w = transform(sample.values if scaled else x, inverse_root(transpose(x) @ x / n))
+    pairs = p * (p - 1) / 2
+
+    def running(v: Array) -> Array:
+        """Running sums over the rows of the sum of v_i v_j over i < j, without forming them."""
+        return np.cumsum(np.insert((v.sum(-1) ** 2 - np.sum(v * v, -1)) / 2, 0, 0, -1), -1)
+
+    sums = running(w)
+    products = [running(w[..., d:, :] * w[..., : n - d, :]) for d in range(nlags + 1)]
+    out = []
+    for k in range(1, nlags + 1):
+        # Lags 0 to k of the stacked products, then the constant.
+        gram = np.full((*w.shape[:-2], k + 2, k + 2), (n - k) * pairs)
+        for j in range(k + 1):
+            gram[..., j, -1] = gram[..., -1, j] = sums[..., n - j] - sums[..., k - j]
+            for i in range(j + 1):
+                both = products[j - i][..., n - j] - products[j - i][..., k - j]
+                gram[..., i, j] = gram[..., j, i] = both
+        right = gram[..., 1:, :1]
+        explained = (transpose(right) @ np.linalg.solve(gram[..., 1:, 1:], right))[..., 0, 0]
+        out.append(explained * ((n - k) * pairs - k - 1) / (gram[..., 0, 0] - explained))
+    return np.stack(out, -1)
+
+
+class EngleSheppardTest(WhitenessTest):
+    r"""Engle and Sheppard's test of the null hypothesis of constant conditional correlation.
+
+    Parameters
+    ----------
+    data, nlags, **common
+        See `WhitenessTest`. `data` is usually a panel of arch fits; other residuals are
+        standardized. `nlags` defaults to 1.
+
+    Raises
+    ------
+    UnsupportedInputError
+        If there is only one series.
+
+    See Also
+    --------
+    LiMakTest : Whether each series' own variance is modelled well.
+
+    Notes
+    -----
+    The products :math:`w_{ti} w_{tj}`, :math:`i < j`, of :math:`w_t = R^{-1/2} z_t` are stacked and
+    regressed on a constant and :math:`K` of their own lags. The statistic is
+    :math:`b' X' X b / s^2 \sim \chi^2(K + 1)`.
+
+    References
+    ----------
+    Engle and Sheppard (2001), NBER working paper 8554.
+
+    Examples
+    --------
+    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
+    >>> fit = sm.tsa.VAR(growth.to_numpy()).fit(2)
+    >>> round(wn.EngleSheppardTest(fit, nlags=5).run().statistic, 3)
+    12.689
+    """
+
+    method = "engle_sheppard"
+    aliases = ("dcc", "constant_correlation")
+    requires = "two or more series"
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        if len(record.names) < 2:
+            raise UnsupportedInputError(
+                "'engle_sheppard' tests correlations, so it needs two or more series. Pass a "
+                "list or dict of arch fits."
+            )
+        moving = rules.CLUSTERING._replace(
+            fires=lambda e: not e.record.model.has_variance and rules.CLUSTERING.fires(e),
+            remedy="Fit a volatility model to each series, and pass those",
+        )
+        return Plan(
+            "Engle-Sheppard test",
+            Null.CONSTANT_CORRELATION,
+            partial(engle_sheppard, nlags=nlags, scaled=record.model.has_variance),
+            (
+                moving,
+                moving._replace(resampled=True),
+                rules.few_rows(lambda e: ROWS_PER_SERIES * e.p > e.n),
+                rules.EXTREME_TAILS,
+            ),
+            df=lambda lags: lags + 1,
+            needs=Needs(2 * nlags + 4, inverse=True, otherwise="Test fewer series at a time"),
+            lags=Lags(1),
+        )

@@ -1,0 +1,132 @@
+"""The CUSUM tests of a break in the mean equation."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._checks import check_bool
+from ..._numerics.linalg import Array, Sample, standardize
+from ..._plan import rules
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Lags, Needs, Null, Plan
+from ..._plan.reference import Kolmogorov
+from ..._residuals import Residuals, filled, observed_cells, shares_regressors
+from ..base import WhitenessTest
+from ..least_squares.paths import note_likeliest, record_path, record_rows
+from ..least_squares.recursive import recursive_cusum_plan
+from .mean import observed_rows
+
+# Keeps the weights of the dates from favouring the two ends of the sample.
+END_GUARD = 0.02
+
+
+def _paths(sample: Sample, coefficients: float) -> Array:
+    """The running sums of the residuals, which tend to a Brownian bridge."""
+    x = standardize(sample.values, sample.observed)
+    n = observed_rows(sample)
+    return np.cumsum(x, -2) * np.sqrt(np.maximum(n - coefficients, 1)) / n
+
+
+def cusum(sample: Sample, coefficients: float) -> Array:
+    return np.abs(_paths(sample, coefficients)).max(-2, keepdims=True)
+
+
+def _coefficients_per_equation(record: Residuals) -> float:
+    if record.regressors is not None and shares_regressors(record):
+        return record.regressors.shape[1]
+    return 1 + record.model_df / len(record.names)
+
+
+def _ols_cusum_plan(record: Residuals) -> Plan:
+    n = len(record.values)
+    coefficients = _coefficients_per_equation(record)
+
+    def finish(outcome: Outcome) -> None:
+        paths = _paths(Sample(filled(record), observed_cells(record)), coefficients)
+        t = np.arange(1, n)[:, None]
+        # This weight makes the peak the least squares date of one shift in the mean.
+        weighted = np.abs(paths[:-1]) / np.sqrt(t * (n - t) + END_GUARD * n * n)
+        record_rows(outcome, record, weighted.argmax(0))
+        note_likeliest(outcome, "break")
+        upper = np.full(n, outcome.crit_value)
+        record_path(outcome, record, np.arange(n), paths, label="CUSUM", lower=-upper, upper=upper)
+
+    return Plan(
+        "OLS-CUSUM test",
+        Null.CONSTANT_MEAN,
+        partial(cusum, coefficients=coefficients),
+        rules.ERRORS,
+        reference=lambda _: Kolmogorov(),
+        needs=Needs(gaps=True),
+        lags=Lags(0),
+        finish=finish,
+    )
+
+
+class CusumTest(WhitenessTest):
+    r"""CUSUM test of the null hypothesis that the mean equation has no break.
+
+    Each equation is tested alone, and they are combined by Holm's method. ``result.plot()`` draws
+    the running sums and their band.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. The test has no lags.
+    recursive : bool, default False
+        Sum the recursive residuals of a least squares fit, as Brown, Durbin and Evans do and as
+        EViews does. By default the ordinary residuals of any model are summed.
+
+    Raises
+    ------
+    UnsupportedInputError
+        If `recursive` is True and `data` is not a least squares fit.
+
+    See Also
+    --------
+    SupFTest : Also finds a change of slope, and dates several breaks.
+    CusumSquaresTest : A change in the variance.
+
+    Notes
+    -----
+    .. math:: S = \max_t |u_1 + \dots + u_t| / (\sigma \sqrt{n}), \quad
+              \sigma^2 = \sum u_t^2 / (n - d),
+
+    for centred residuals and :math:`d` regressors, has Kolmogorov's limit. The column ``row`` of
+    `by_series` is each series' likely last row before the break, and `details` has the ``row``
+    and ``series`` of the strongest. Positive serial correlation also makes the test reject.
+
+    A recursive residual :math:`w_t` is a row's error of prediction from the rows before it, scaled
+    to the variance of the errors. There are :math:`m = n - d`, since the row in which a regressor
+    first appears has none. With :math:`s` their standard deviation,
+
+    .. math:: S = \max_j |w_1 + \dots + w_j| / \{s \sqrt{m}\, (1 + 2j / m)\}.
+
+    ``row`` is then where that maximum is reached, which is some time after the break.
+
+    References
+    ----------
+    Ploberger and Kramer (1992), Econometrica 60, 271-285. Brown, Durbin and Evans (1975), Journal
+    of the Royal Statistical Society B 37, 149-192.
+
+    Examples
+    --------
+    >>> data = sm.datasets.macrodata.load_pandas().data
+    >>> growth = 100 * np.log(data[["realgdp", "realcons", "realinv"]]).diff().dropna()
+    >>> fit = sm.tsa.VAR(growth.to_numpy()).fit(2)
+    >>> wn.CusumTest(fit).run().by_series["statistic"].round(3).tolist()
+    [0.717, 1.002, 0.541]
+    """
+
+    method = "cusum"
+    aliases = ("ols_cusum",)
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, recursive: bool = False, **common: Any
+    ) -> None:
+        self._recursive = check_bool("recursive", recursive)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        return recursive_cusum_plan(record) if self._recursive else _ols_cusum_plan(record)

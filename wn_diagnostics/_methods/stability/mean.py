@@ -1,0 +1,117 @@
+"""Tests that the residuals have no mean and no trend."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._checks import check_bool
+from ..._numerics.linalg import (
+    Array,
+    Sample,
+    centre,
+    column_basis,
+    column_squares,
+    partial_out,
+    transpose,
+)
+from ..._plan import rules
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Lags, Needs, Null, Plan
+from ..._plan.reference import FisherF
+from ..._residuals import Residuals, shares_regressors
+from ..base import WhitenessTest
+from .nyblom import SCORE_TOLERANCE
+
+# Within this many multiples of 1 / n of a unit root, the fit imitates part of a trend.
+PERSISTENT = 30
+
+
+def observed_rows(sample: Sample) -> Array | int:
+    """The number of rows in which each series has a value."""
+    return sample.values.shape[-2] if sample.observed is None else sample.observed.sum(0)
+
+
+def zero_mean(sample: Sample) -> Array:
+    x = sample.values if sample.observed is None else sample.values * sample.observed
+    n = observed_rows(sample)
+    return x.sum(-2, keepdims=True) ** 2 * (n - 1) / n / column_squares(centre(x, sample.observed))
+
+
+def zero_trend(sample: Sample) -> Array:
+    u = centre(sample.values, sample.observed)
+    time = np.linspace(-1, 1, u.shape[-2])[:, None]
+    basis = sample.basis
+    if sample.derivatives is not None and u.shape[-1] == 1:
+        basis = column_basis(sample.derivatives[..., 0, :], SCORE_TOLERANCE)
+    if basis is not None:
+        time = partial_out(time, basis)
+        time = time - time.mean(-2, keepdims=True)
+    # Where the regressors hold a trend already, the constant keeps rounding from counting.
+    return (transpose(time) @ u) ** 2 / (transpose(time**2 + 1e-8) @ (u * u))
+
+
+class ZeroMeanTest(WhitenessTest):
+    r"""Test of the null hypothesis that the residuals have a mean of zero.
+
+    It finds a constant or drift that the model lacks. Several series are tested one by one and
+    combined by Holm's method.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. The test has no lags.
+    trend : bool, default False
+        Test instead that the mean has no linear trend.
+
+    See Also
+    --------
+    CusumTest : A mean that shifts at some date.
+
+    Notes
+    -----
+    The square of Student's statistic, :math:`n \bar u^2 / s^2 \sim F(1, n - 1)`. For a trend it is
+    :math:`(\sum \tau_t u_t)^2 / \sum \tau_t^2 u_t^2 \sim \chi^2(1)`, where :math:`\tau` is time
+    less what the model's regressors explain of it. Both assume no serial correlation.
+    `details` holds each series' ``mean``.
+
+    References
+    ----------
+    Student (1908), Biometrika 6, 1-25. Wooldridge (1990), Econometric Theory 6, 17-43.
+
+    Examples
+    --------
+    >>> errors = np.random.default_rng(0).standard_normal(200)
+    >>> wn.ZeroMeanTest(errors + 0.5).run().conclusion
+    'reject'
+    """
+
+    method = "zero_mean"
+    aliases = ("mean", "t")
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, trend: bool = False, **common: Any
+    ) -> None:
+        self._trend = check_bool("trend", trend)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        def finish(outcome: Outcome) -> None:
+            outcome.details["mean"] = np.nanmean(record.values, 0)
+
+        rows = np.sum(~np.isnan(record.values), 0)[None]
+        shared = shares_regressors(record) or len(record.names) == 1
+        persistent = rules.UNIT_ROOT._replace(
+            fires=lambda e: self._trend and e.root > 1 - PERSISTENT / e.n, remedy=rules.RESAMPLE
+        )
+        return Plan(
+            "Test for a trend in the mean" if self._trend else "Zero mean test",
+            Null.CONSTANT_MEAN if self._trend else Null.ZERO_MEAN,
+            zero_trend if self._trend else zero_mean,
+            (rules.EXTREME_TAILS, persistent),
+            df=lambda _: np.ones((1, 1)),
+            reference=None if self._trend else lambda _: FisherF(np.ones_like(rows), rows - 1),
+            needs=Needs(gaps=True, regressors=self._trend and shared),
+            lags=Lags(0),
+            finish=finish,
+            self_normalized=True,
+        )

@@ -1,0 +1,116 @@
+"""Nyblom's test that the parameters of a volatility model are constant."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._exceptions import UnsupportedInputError
+from ..._numerics.linalg import Array, Sample, column_basis, sum_squares
+from ..._plan import rules
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Lags, Needs, Null, Plan
+from ..._plan.reference import SquaredBridges
+from ..._residuals import Residuals, part_of, remembered
+from ..._tables.dates import label_text
+from ..base import WhitenessTest
+
+# Finite differences cannot tell weaker directions of the scores from zero.
+SCORE_TOLERANCE = 1e-5
+# With fewer rows for each parameter, the statistic is far from its limit.
+ROWS_PER_PARAMETER = 60
+
+
+def nyblom(sample: Sample) -> Array:
+    assert sample.scores is not None
+    usable = np.asarray(np.isfinite(sample.scores).all((-2, -1)))
+    basis = column_basis(np.where(usable[..., None, None], sample.scores, 0), SCORE_TOLERANCE)
+    total = sum_squares(np.cumsum(basis, -2)) / basis.shape[-2]
+    return np.where(usable, total, np.nan)[..., None, :]
+
+
+@remembered
+def _free_parameters(record: Residuals) -> Array:
+    scores = part_of(record, "scores")
+    if scores is None:
+        raise UnsupportedInputError(
+            "'nyblom' needs the scores of a likelihood: a fit from the arch package, or a panel "
+            "of them. For the stability of other models use 'cusum'."
+        )
+    return column_basis(scores, SCORE_TOLERANCE).any(-2).sum(-1)[None]
+
+
+class NyblomTest(WhitenessTest):
+    r"""Nyblom's test of the null hypothesis that a volatility model's parameters are constant.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. `data` is an arch fit or a panel of them. The test has no lags.
+
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` has no volatility model.
+
+    See Also
+    --------
+    SupFTest : The same question for a regression.
+
+    Notes
+    -----
+    With :math:`s_t` the scores of the :math:`m` parameters and :math:`S_t` their running sums,
+
+    .. math:: L = \mathrm{tr}\Big\{\big(\sum s_t s_t'\big)^{-1} \sum S_t S_t'\Big\} / n,
+
+    whose limit is :math:`\sum_j \chi^2_j(m) / (\pi j)^2`. The scores of an estimate on a bound are
+    centred. For one fit, `details` has each parameter's test by that limit, as in
+    ``omega_statistic`` and ``omega_pvalue``. It has the ``row`` at which the sums are largest.
+
+    References
+    ----------
+    Nyblom (1989), Journal of the American Statistical Association 84, 223-230.
+
+    Examples
+    --------
+    >>> from arch import arch_model
+    >>> from arch.data import sp500
+    >>> returns = 100 * sp500.load()["Adj Close"].pct_change().dropna()
+    >>> fit = arch_model(returns).fit(disp="off")
+    >>> round(wn.NyblomTest(fit).run().statistic, 1)
+    2.4
+    """
+
+    method = "nyblom"
+    aliases = ("nyblom_hansen",)
+    requires = "a volatility model"
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        counts = _free_parameters(record)
+        n = len(record.values)
+
+        def finish(outcome: Outcome) -> None:
+            j = int(np.argmax(outcome.tables["by_series"]["statistic"]))
+            scores: Any = part_of(record, "scores")
+            sums = np.cumsum(column_basis(scores[j], SCORE_TOLERANCE), 0)
+            at = int(np.argmax(np.sum(sums**2, 1)))
+            outcome.details |= {"row": label_text(record.index[at]), "series": record.names[j]}
+            outcome.arrays["position"] = at
+            for name, s in zip(record.model.spec.get("parameters", ()), scores[j].T, strict=False):
+                x = float(np.mean(np.cumsum(s) ** 2) / max(s @ s, 1e-300))
+                tail = float(SquaredBridges(np.ones(1)).sf(np.array([x]))[0])
+                outcome.details |= {f"{name}_statistic": x, f"{name}_pvalue": tail}
+
+        fixed = rules.Rule(
+            lambda e: not e.record.model.fitted,
+            "the limit is that of parameters estimated on these rows, and these were fixed",
+        )
+        return Plan(
+            "Nyblom stability test",
+            Null.CONSTANT_PARAMETERS,
+            nyblom,
+            (fixed, rules.few_rows(lambda e: e.n < ROWS_PER_PARAMETER * counts.max())),
+            reference=lambda _: SquaredBridges(counts),
+            needs=Needs(2 * int(counts.max()), 32.0 * n * counts.sum(), scores=True),
+            lags=Lags(0),
+            finish=finish,
+        )
