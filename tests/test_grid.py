@@ -5,6 +5,7 @@ import io
 import pickle
 
 import pytest
+import statsmodels.api as sm
 from support import NAMES, doubtful
 
 import wn_diagnostics as wn
@@ -62,3 +63,28 @@ def test_a_mistake_in_the_call_is_an_error_and_not_a_footnote(var_fit):
         wn.table(var_fit, ["hoskin"])
     with pytest.raises(wn.OptionError, match="no option"):
         wn.table(var_fit, [("hosking", {"form": "f"})])
+
+
+def test_the_standard_battery_suits_the_model(macro, var_fit, short_garch):
+    y, x = macro["realgdp"], macro[["realcons", "realinv"]]
+    for fit, present, absent in [
+        (sm.OLS(y, sm.add_constant(x)).fit(), {"durbin_watson", "reset", "white"}, "hosking"),
+        (sm.tsa.ARDL(y, 1, x, 1).fit(), {"lm", "cusum, recursive=True"}, "durbin_watson"),
+        (sm.tsa.ARDL(y[:50], 2, x[:50], 2).fit(), {"white, cross=False"}, "white"),
+        (sm.tsa.ARIMA(y, order=(1, 0, 0)).fit(), {"ljung_box", "jarque_bera"}, "reset"),
+        (var_fit, {"hosking", "lm", "white"}, "ljung_box"),
+        (short_garch, {"li_mak", "sign_bias", "nyblom"}, "arch_lm"),
+    ]:
+        table = wn.table(fit, "standard")
+        frame = table.to_frame()
+        assert present <= set(frame["method"]) and absent not in set(frame["method"])
+        assert frame["pvalue"].between(0, 1).all()
+        assert table.as_html().count("<tr>") == len(frame) + 1
+        assert table.as_latex().count(r" \\") == len(frame) + 2
+
+
+def test_models_of_two_kinds_get_the_tests_of_both(macro):
+    models = {"AR": sm.tsa.AutoReg(macro["realgdp"], 2).fit(), "data": macro["realgdp"]}
+    frame = wn.table(models, ["standard", "monti"], [4, 8]).to_frame().set_index("method")
+    assert frame.loc["reset", "pvalue"].isna().tolist() == [False, True]
+    assert len(frame.loc["ljung_box"]) == len(frame.loc["monti"]) == 4

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,29 +20,91 @@ from ._exceptions import (
     SingleLagError,
     UnsupportedInputError,
 )
-from ._methods.base import job_of
+from ._methods.base import WhitenessTest, job_of
+from ._methods.standard import standard_tests
 from ._notes import warn
 from ._plan.plan import Settings
 from ._prepare import Checked, get_residuals
-from ._report.summary import (
-    Block,
-    Printable,
-    Summary,
-    format_df,
-    format_number,
-    format_pvalue,
-    latex_text,
-    spreadsheet_safe,
-)
+from ._report.grid import Entry, Layout, Row, as_latex, as_summary
+from ._report.summary import Printable, Summary, spreadsheet_safe
+from ._residuals import Residuals
 from ._result import TestResult
 from ._stored import Stored
 
+STANDARD = "standard"
+COLUMNS = (
+    "model",
+    "method",
+    "nlags",
+    "statistic",
+    "df",
+    "pvalue",
+    "calibration",
+    "doubtful",
+    "note",
+)
+# These say that a test does not suit one model. Any other error is a mistake in the call.
+NOT_APPLICABLE = (DataError, ResourceLimitError, UnsupportedInputError, SingleLagError)
+
 Cell = tuple[str, str, int | None, TestResult | str]
-"""The model, the method, the lags asked for, and the result or why there is none."""
+"""The model, the method, the lags asked for, and the result or why there is none.
+
+It is a plain tuple because tables are pickled.
+"""
 
 
-def _doubts(result: TestResult) -> list[str]:
-    return [note.partition(": ")[2] for note in result.notes if note.is_warning]
+def _warnings_of(result: TestResult) -> str:
+    """The result's warnings, without the names of their classes."""
+    warned = [note for note in result.notes if note.is_warning]
+    return " ".join(note.removeprefix(f"{note.kind}: ") for note in warned)
+
+
+def _footnote_of(result: TestResult | str) -> str:
+    return f"Not applicable. {result}" if isinstance(result, str) else _warnings_of(result)
+
+
+def _entry(result: TestResult | str, footnotes: list[str]) -> Entry:
+    footnote = _footnote_of(result)
+    mark = footnotes.index(footnote) + 1 if footnote else None
+    if isinstance(result, str):
+        return Entry(mark=mark)
+    return Entry(result.statistic, result.df, result.pvalue, mark)
+
+
+def _row(
+    method: str, nlags: int | None, results: list[TestResult | str], footnotes: list[str]
+) -> Row:
+    """One test at one setting of the lags, with a result for each model."""
+    done = [result for result in results if isinstance(result, TestResult)]
+    # By default each model has its own lags.
+    used = [result.nlags for result in done] or [nlags or 0]
+    return Row(
+        title=done[0].title if done else method,
+        lags=[lags for lags in dict.fromkeys(used) if lags],
+        entries=[_entry(result, footnotes) for result in results],
+    )
+
+
+def _layout(cells: Sequence[Cell]) -> Layout:
+    models = list(dict.fromkeys(model for model, *_ in cells))
+    results = [result for *_, result in cells]
+    footnotes = [text for text in dict.fromkeys(map(_footnote_of, results)) if text]
+    by_test: dict[tuple[str, int | None], dict[str, TestResult | str]] = {}
+    for model, method, nlags, result in cells:
+        by_test.setdefault((method, nlags), {})[model] = result
+    rows = [
+        _row(method, nlags, [by_model[model] for model in models], footnotes)
+        for (method, nlags), by_model in by_test.items()
+    ]
+    notes = [f"[{number}] {text}" for number, text in enumerate(footnotes, 1)]
+    drawn = [
+        f"{result.method} ({result.calibration})"
+        for result in results
+        if isinstance(result, TestResult) and result.n_resamples
+    ]
+    if drawn:
+        notes.append(f"P-values from draws: {', '.join(dict.fromkeys(drawn))}.")
+    return Layout(models, rows, notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +113,8 @@ class Table(Stored, Printable):
 
     Examples
     --------
-    >>> wn.table({"VAR(2)": var_fit}, ["hosking"], [12]).to_frame()["df"].tolist()
+    >>> data = np.random.default_rng(0).standard_normal((200, 3))
+    >>> wn.table({"VAR(2)": sm.tsa.VAR(data).fit(2)}, ["hosking"], [12]).to_frame()["df"].tolist()
     [90]
     """
 
@@ -65,75 +128,26 @@ class Table(Stored, Printable):
         """
         rows = []
         for model, method, nlags, result in self._cells:
-            row: dict[str, Any] = {"model": model, "method": method, "nlags": nlags}
+            row: dict[str, Any] = {"model": model, "method": method}
             if isinstance(result, str):
-                row |= {"doubtful": False, "note": result}
+                row.update(nlags=nlags, doubtful=False, note=result)
             else:
-                row |= {
-                    key: getattr(result, key)
-                    for key in ("nlags", "statistic", "df", "pvalue", "calibration")
-                }
-                row |= {"doubtful": bool(_doubts(result)), "note": " ".join(_doubts(result))}
+                warnings = _warnings_of(result)
+                row.update(
+                    nlags=result.nlags,
+                    statistic=result.statistic,
+                    df=result.df,
+                    pvalue=result.pvalue,
+                    calibration=result.calibration,
+                    doubtful=bool(warnings),
+                    note=warnings,
+                )
             rows.append(row)
-        columns = "model method nlags statistic df pvalue calibration doubtful note"
-        return pd.DataFrame(rows, columns=columns.split())
-
-    def _layout(self) -> tuple[list[str], list[list[list[str]]], list[str]]:
-        """The models; each row as its test, lags and, by model, figures and mark; the footnotes."""
-        models = list(dict.fromkeys(cell[0] for cell in self._cells))
-        reasons: list[str] = []
-        rows: dict[Any, dict[str, Any]] = {}
-        for model, method, nlags, result in self._cells:
-            reason = result if isinstance(result, str) else " ".join(_doubts(result))
-            reason = reason and ("Not applicable. " if isinstance(result, str) else "") + reason
-            reasons += [reason] * bool(reason and reason not in reasons)
-            figures, title, lags = ["-"] * 3, method, nlags
-            if not isinstance(result, str):
-                figures = [
-                    format_number(result.statistic),
-                    format_df(result.df),
-                    format_pvalue(result.pvalue),
-                ]
-                title, lags = result.title, result.nlags
-            row = rows.setdefault((method, nlags), {"title": method, "lags": {}, "cells": {}})
-            row["title"] = title if title != method else row["title"]
-            row["lags"] |= {str(lags): None} if lags else {}
-            row["cells"][model] = [*figures, str(reasons.index(reason) + 1) if reason else ""]
-        lines = [
-            [
-                [re.sub(r" (portmanteau )?test\b", "", row["title"]), "/".join(row["lags"]) or "-"],
-                *(row["cells"][model] for model in models),
-            ]
-            for row in rows.values()
-        ]
-        drawn = {
-            (r.method, r.calibration): None
-            for *_, r in self._cells
-            if not isinstance(r, str) and r.n_resamples
-        }
-        notes = [f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)]
-        if drawn:
-            notes.append(f"P-values from draws: {', '.join(f'{m} ({c})' for m, c in drawn)}.")
-        return models, lines, notes
+        return pd.DataFrame(rows, columns=list(COLUMNS))
 
     def summary(self) -> Summary:
         """Return the table in the form that results and reports share."""
-        models, lines, notes = self._layout()
-        header = ["Test", "Lags", *(x for model in models for x in (model, "df", "p-value"))]
-        rows = [
-            [
-                *lead,
-                *(
-                    x
-                    for value, df, p, mark in cells
-                    for x in (value, df, p + f" [{mark}]" * bool(mark))
-                ),
-            ]
-            for lead, *cells in lines
-        ]
-        return Summary(
-            "Residual tests", [Block([], header, rows, 1), *[Block(notes)] * bool(notes)]
-        )
+        return as_summary(_layout(self._cells))
 
     def as_text(self) -> str:
         """Return plain text."""
@@ -145,11 +159,8 @@ class Table(Stored, Printable):
 
     def as_csv(self) -> str:
         """Return `to_frame` as CSV. Text that a spreadsheet would run gets an apostrophe."""
-        return (
-            self.to_frame()
-            .map(lambda x: spreadsheet_safe(x) if isinstance(x, str) else x)
-            .to_csv(index=False, lineterminator="\n")
-        )
+        safe = self.to_frame().map(lambda x: spreadsheet_safe(x) if isinstance(x, str) else x)
+        return safe.to_csv(index=False, lineterminator="\n")
 
     def as_latex(self, caption: str | None = None, label: str | None = None) -> str:
         """Return a LaTeX table, which needs the booktabs package.
@@ -165,43 +176,72 @@ class Table(Stored, Printable):
         """
         if label is not None and not re.fullmatch(r"[\w:./ -]+", label, re.ASCII):
             raise OptionError(f"label may hold only letters, digits and :._/-; got {label!r}.")
-        models, lines, notes = self._layout()
-        out = [r"\begin{table}[htbp]", r"\centering\small"]
-        out += [rf"\caption{{{latex_text(caption)}}}"] if caption is not None else []
-        out += [rf"\label{{{label}}}"] if label is not None else []
-        out += [r"\smallskip"] if caption is not None else []
-        out += [
-            r"\setlength{\tabcolsep}{4pt}",
-            rf"\begin{{tabular}}{{lr{'rr@{}l' * len(models)}}}",
-            r"\toprule",
-        ]
-        spans = (rf"\multicolumn{{3}}{{c}}{{{latex_text(model)}}}" for model in models)
-        out.append(" & ".join(["", "", *spans]) + r" \\")
-        out.append(
-            "".join(rf"\cmidrule(lr){{{3 * j + 3}-{3 * j + 5}}}" for j in range(len(models)))
-        )
-        out += [
-            " & ".join(["Test", "Lags", *["Statistic", "$p$", ""] * len(models)]) + r" \\",
-            r"\midrule",
-        ]
-        for lead, *cells in lines:
-            row = list(map(latex_text, lead))
-            for value, _, p, mark in cells:
-                p = "$<$0.001" if "e" in p else p
-                row += [
-                    *("--" if x == "-" else x.replace("-", "$-$") for x in (value, p)),
-                    f"$^{{{mark}}}$" * bool(mark),
-                ]
-            out.append(" & ".join(row) + r" \\")
-        out += [r"\bottomrule", r"\end{tabular}"]
-        if notes:
-            out += [r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize"]
-            out += [latex_text(note) + r"\par" for note in notes] + [r"\end{minipage}"]
-        return "\n".join([*out, r"\end{table}"])
+        return as_latex(_layout(self._cells), caption, label)
+
+
+class _Request(NamedTuple):
+    """A test with its options."""
+
+    test: type[WhitenessTest]
+    options: Mapping[str, Any]
+
+    @property
+    def name(self) -> str:
+        options = [f"{key}={value!r}" for key, value in self.options.items()]
+        return ", ".join([self.test.method, *options])
 
 
 def _listed(items: Any) -> list[Any]:
     return list(items) if isinstance(items, list | tuple | range | np.ndarray) else [items]
+
+
+def _requests(methods: Any, records: Sequence[Residuals]) -> list[_Request]:
+    pairs: list[Any] = []
+    for each in _listed(methods):
+        if isinstance(each, tuple | list):
+            pairs.append(each)
+        elif isinstance(each, str) and each.lower() == STANDARD:
+            pairs += standard_tests(records)
+        else:
+            pairs.append((each, {}))
+    return [_Request(find_test(method), options) for method, options in pairs]
+
+
+def _result_or_reason(
+    request: _Request, record: Residuals, nlags: int | None, settings: Settings, missing: str
+) -> TestResult | str:
+    # Options such as model_df change the record, which must then be checked again.
+    data = record if request.options else Checked(record)
+    try:
+        job = job_of(request.test(data, nlags, missing=missing, **request.options))
+        if settings.calibration not in offered(job):
+            settings = settings._replace(calibration=None)
+        result, problems = evaluate(job, settings)
+    except NOT_APPLICABLE as error:
+        return str(error)
+    warn(problem for problem in problems if type(problem) is not CalibrationWarning)
+    return result
+
+
+def _cells_of(
+    request: _Request,
+    records: Mapping[str, Residuals],
+    lags: Sequence[int | None],
+    settings: Settings,
+    missing: str,
+) -> list[Cell]:
+    """The cells of one test, for all lags and models."""
+    cells: list[Cell] = []
+    for nlags in lags:
+        results = {
+            model: _result_or_reason(request, record, nlags, settings, missing)
+            for model, record in records.items()
+        }
+        if any(isinstance(each, TestResult) and not each.nlags for each in results.values()):
+            # The test has no lags, so it appears once.
+            return [(model, request.name, None, result) for model, result in results.items()]
+        cells += [(model, request.name, nlags, result) for model, result in results.items()]
+    return cells
 
 
 def table(
@@ -227,7 +267,9 @@ def table(
     models : dict, list or one model
         Anything that `test_whiteness` takes, by name. The members of a list are numbered.
     methods : str or sequence
-        Names of tests, or pairs of a name and a dict of its options.
+        Names of tests, or pairs of a name and a dict of its options. "standard" stands for the
+        tests that a paper reports for that kind of model: a regression, an ARIMA, a VAR or a
+        GARCH. Models of several kinds get the tests of each.
     nlags : int or sequence of int, optional
         By default each test's own. A test without lags appears once.
     calibration : str, optional
@@ -239,51 +281,37 @@ def table(
     -------
     Table
 
+    Raises
+    ------
+    OptionError
+        If a method or an option is unknown.
+
+    See Also
+    --------
+    diagnose : One verdict on a model, with what to change.
+
     Examples
     --------
-    >>> grid = wn.table({"raw": macro, "VAR(2)": var_fit}, ["hosking", "lm"], [4, 12])
-    >>> grid.to_frame().shape[0], "toprule" in grid.as_latex(caption="Tests", label="tab:tests")
+    >>> flow = sm.datasets.nile.load_pandas().data["volume"]
+    >>> fit = sm.tsa.ARIMA(flow, order=(1, 0, 1)).fit()
+    >>> wn.table(fit, "standard").to_frame()["method"].tolist()
+    ['ljung_box', 'arch_lm', 'jarque_bera', 'cusum', 'cusum_squares']
+    >>> grid = wn.table({"data": flow, "ARMA": fit}, ["ljung_box", "monti"], [4, 12])
+    >>> len(grid.to_frame()), "toprule" in grid.as_latex(caption="Tests", label="tab:tests")
     (8, True)
     """
     several = isinstance(models, Mapping | list | tuple)
     models = named(models if several else [models], "table")
     lags = [k if k is None else check_int("nlags", k) for k in _listed(nlags)]
-    pairs = [each if isinstance(each, tuple | list) else (each, {}) for each in _listed(methods)]
-    tests = [(find_test(method), options) for method, options in pairs]
-    if not lags or not tests:
+    if not lags or not _listed(methods):
         raise OptionError("methods and nlags must each have at least one entry.")
     if calibration is not None:
         check_choice("calibration", calibration, CALIBRATIONS)
     check_rng(rng)
-    settings = Settings(
-        check_between("signif", signif, 0, 1), None, n_resamples, rng, n_jobs, progress
-    )
+    signif = check_between("signif", signif, 0, 1)
+    settings = Settings(signif, calibration, n_resamples, rng, n_jobs, progress)
     records = {name: get_residuals(model, missing=missing) for name, model in models.items()}
     cells: list[Cell] = []
-    for test, options in tests:
-        method = test.method + "".join(f", {key}={value!r}" for key, value in options.items())
-        for nlags in dict.fromkeys(lags):
-            lag_free = False
-            for name, record in records.items():
-                result: TestResult | str
-                try:
-                    data = record if options else Checked(record)
-                    job = job_of(test(data, nlags, missing=missing, **options))
-                    lag_free, how = (
-                        not job.nlags,
-                        calibration if calibration in offered(job) else None,
-                    )
-                    result, problems = evaluate(job, settings._replace(calibration=how))
-                    warn(w for w in problems if type(w) is not CalibrationWarning)
-                except (
-                    DataError,
-                    ResourceLimitError,
-                    UnsupportedInputError,
-                    SingleLagError,
-                ) as error:
-                    result = str(error)
-                cells.append((name, method, nlags, result))
-            if lag_free:
-                cells[-len(records) :] = [(a, b, None, d) for a, b, _, d in cells[-len(records) :]]
-                break
+    for request in _requests(methods, list(records.values())):
+        cells += _cells_of(request, records, list(dict.fromkeys(lags)), settings, missing)
     return Table(tuple(cells))

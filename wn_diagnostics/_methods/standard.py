@@ -1,0 +1,70 @@
+"""The tests that a paper reports for each kind of model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .._residuals import Residuals
+from .least_squares.regression import has_lags, is_least_squares
+
+Battery = list[tuple[str, dict[str, Any]]]
+"""Methods with their options, in the order of the table."""
+
+# With fewer rows for each of its terms, White's test is reported without the cross products.
+ROWS_PER_TERM = 3
+
+
+def _has_rows_for_products(record: Residuals) -> bool:
+    assert record.regressors is not None
+    n, k = record.regressors.shape
+    return n >= ROWS_PER_TERM * k * (k + 1) // 2
+
+
+def _for_regression(record: Residuals, cross: bool) -> Battery:
+    serial: Battery = [("lm", {})]
+    if not has_lags(record):
+        serial.append(("durbin_watson", {}))
+    return [
+        *serial,
+        ("reset", {}),
+        ("breusch_pagan", {}),
+        ("white", {} if cross else {"cross": False}),
+        ("arch_lm", {}),
+        ("jarque_bera", {}),
+        ("cusum", {"recursive": True}),
+        ("cusum_squares", {}),
+        ("sup_f", {"dates": False}),
+    ]
+
+
+def _for_system(record: Residuals, cross: bool) -> Battery:
+    battery: Battery = [("hosking", {}), ("lm", {})]
+    if is_least_squares(record):
+        battery.append(("white", {} if cross else {"cross": False}))
+    return [*battery, ("arch_lm", {}), ("jarque_bera", {}), ("cusum", {})]
+
+
+def _for_volatility(record: Residuals) -> Battery:
+    methods = ["ljung_box", "li_mak", "sign_bias", "nyblom", "pearson"]
+    if len(record.names) > 1:
+        methods.append("engle_sheppard")
+    return [(method, {}) for method in methods]
+
+
+def _battery(record: Residuals, cross: bool) -> Battery:
+    if record.model.has_variance:
+        return _for_volatility(record)
+    if len(record.names) > 1:
+        return _for_system(record, cross)
+    if is_least_squares(record):
+        return _for_regression(record, cross)
+    methods = ["ljung_box", "arch_lm", "jarque_bera", "cusum", "cusum_squares"]
+    return [(method, {}) for method in methods]
+
+
+def standard_tests(records: Sequence[Residuals]) -> Battery:
+    """The tests that suit any of the records, each once."""
+    cross = all(_has_rows_for_products(record) for record in records if is_least_squares(record))
+    tests: Battery = []
+    for record in records:
+        tests += [test for test in _battery(record, cross) if test not in tests]
+    return tests
