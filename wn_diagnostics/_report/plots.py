@@ -320,12 +320,12 @@ def _one_path(ax: Axes, result: Plotted, column: int) -> None:
     if column == 0:
         for row, text in path["breaks"]:
             ax.axvline(row, color="black", linestyle=":", linewidth=1)
-            ax.annotate(
+            ax.text(
+                row,
+                0.02,
                 f"after {text}",
-                (row, 0),
-                xycoords=ax.get_xaxis_transform(),
-                xytext=(3, 4),
-                textcoords="offset points",
+                transform=ax.get_xaxis_transform(),
+                ha="right",
                 rotation=90,
                 fontsize="small",
                 **PLAIN,
