@@ -4,7 +4,7 @@
 class DataError(ValueError):
     """The data cannot support the test. The message names the cause and the fix.
 
-    Catch it to go on past such data in a loop. It is a ``ValueError``.
+    Catch it to go on past such data in a loop.
 
     See Also
     --------

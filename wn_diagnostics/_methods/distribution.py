@@ -230,7 +230,8 @@ class BerkowitzTest(WhitenessTest):
 
     Examples
     --------
-    A GARCH(1,1) with normal errors misses the lower tail of S&P 500 returns.
+    A GARCH(1,1) with normal errors misses the lower tail of S&P 500 returns. The call warns
+    that the chi-square ignores estimation, which makes it reject too seldom.
 
     >>> from arch import arch_model
     >>> from arch.data import sp500

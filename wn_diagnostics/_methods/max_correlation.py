@@ -181,8 +181,8 @@ class MaxCorrelationTest(WhitenessTest):
     k0 : int, default 10
         Lags that define the components.
     delta : float, default 1.5
-        From six series on, autocovariances below
-        `delta` :math:`\sqrt{\theta_{ij} \log(p) / n}` count as zero. 0 turns this off.
+        From six series on, the components ignore autocovariances below
+        `delta` :math:`\sqrt{\log p}` times their standard error. 0 turns this off.
 
     Raises
     ------
