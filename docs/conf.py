@@ -1,9 +1,68 @@
+"""Sphinx settings. The pages of the API reference are generated from the lists in api.md."""
+
+import re
+
+import wn_diagnostics as wn
+
 project = "wn_diagnostics"
 copyright = "The wn_diagnostics developers"
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.mathjax"]
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+html_static_path = ["_static"]
+html_theme_options = {"page_width": "1200px", "body_max_width": "none", "code_font_size": "0.85em"}
+
+# A name in backticks becomes a link if it has a page.
+default_role = "py:obj"
 autodoc_typehints = "none"
+autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
-html_theme_options = {"page_width": "1200px"}
+toc_object_entries = False
+autosummary_context = {
+    "method_names": {name: method for method, name in wn.methods()["class"].items()}
+}
+# `Table` and `table` would share a file where file names ignore case.
+autosummary_filename_map = {
+    f"wn_diagnostics.{name}": f"wn_diagnostics.{name}-class"
+    for name in wn.__all__
+    if name != name.lower() and name.lower() in wn.__all__
+}
+
+
+def link_from_any_module(app, env, node, text):
+    """Let a docstring name any public object without its module."""
+    if node.get("refdomain") != "py":
+        return None
+    python = env.get_domain("py")
+    for module in (wn, wn.extend, wn.simulation):
+        target = f"{module.__name__}.{node['reftarget']}"
+        if target in python.objects:
+            return python.resolve_xref(env, node["refdoc"], app.builder, "obj", target, node, text)
+    return None
+
+
+def drop_stock_docstring(app, what, name, obj, options, lines):
+    """Python gives each field of a named tuple a docstring that only numbers it."""
+    if lines and lines[0].startswith("Alias for field number"):
+        lines.clear()
+
+
+def hide_private_arguments(app, what, name, obj, options, signature, returns):
+    """The fields of a result that start with an underscore are not for its users."""
+    if signature is None:
+        return None
+    return re.sub(r", _\w+=[^,]*(?=,|\)$)", "", signature), returns
+
+
+def setup(app):
+    app.connect("autodoc-process-signature", hide_private_arguments)
+    app.connect("missing-reference", link_from_any_module)
+    app.connect("autodoc-process-docstring", drop_stock_docstring)
