@@ -1,11 +1,12 @@
 """How one resampled data set is made: shuffle the errors, rebuild, re-estimate."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._numerics.linalg import Array, Sample, centre, transform, transpose
+from .._numerics.linalg import Array, Sample, centre, column_basis, transform, transpose
 
 Wants = frozenset[str]
 """The fields of `Needs` that the statistics have set."""
@@ -28,7 +29,10 @@ class Shuffle:
         self, scheme: str, keys: Array, spare: Array, movable: Array, dtype: Any, member: int = 0
     ) -> None:
         self.member = member
-        self.scheme, self.keys, self.movable, self.dtype = scheme, keys, movable, dtype
+        self.scheme = scheme
+        self.keys = keys
+        self.movable = movable
+        self.dtype = dtype
         self._spare = spare
 
     def __call__(self, errors: Array) -> Array:
@@ -171,10 +175,14 @@ class Joined(Refit):
     """Models that are refitted on their own samples and tested on the rows they share."""
 
     def __init__(self, members: Sequence[Refit], rows: Sequence[Array]) -> None:
-        self._members, self._rows = members, rows
-        self.n, self.p = len(rows[0]), sum(member.p for member in members)
+        self._members = members
+        self._rows = rows
+        self.n = len(rows[0])
+        self.p = sum(member.p for member in members)
         self.width = sum(member.width * member.n for member in members) // self.n
-        self.spare = sum(member.spare + member.n * (member.n > self.n) for member in members)
+        # A longer member needs numbers for the rows that the others lack.
+        longer = [member for member in members if member.n > self.n]
+        self.spare = sum(member.spare for member in members) + sum(member.n for member in longer)
         self.single_precision = all(member.single_precision for member in members)
         self.simulates = all(member.simulates for member in members)
         self.signs_only = any(member.signs_only for member in members)
@@ -202,23 +210,34 @@ class Joined(Refit):
             own = Shuffle(shuffle.scheme, keys, spare, rows[shuffle.movable], shuffle.dtype, number)
             parts.append((member(own, wants), rows))
 
-        def columns(name: str) -> Any:
-            each = [(getattr(part, name), rows) for part, rows in parts]
-            if any(x is None for x, _ in each):
-                return None
-            if name in ("values", "normal_scores"):
-                return transpose(np.concatenate([transpose(x)[..., rows] for x, rows in each], -2))
-            return stack_gradients([x[..., rows, :] for x, rows in each])
+        names = ("values", "variance_gradient", "scores", "normal_scores")
+        sample = Sample(**{name: _joined_part(parts, name) for name in names})
+        return _with_joined_regressors(sample, parts) if "regressors" in wants else sample
 
-        blocks = []
-        for part, rows in parts if "regressors" in wants else []:
-            if part.derivatives is not None:
-                blocks.append(part.derivatives[..., rows, :, :])
-            elif part.basis is not None:
-                blocks.append(part.basis[..., rows, None, :])
-        names = "values", "variance_gradient", "scores", "normal_scores"
-        derivatives = block_diagonal(blocks) if len(blocks) == len(parts) else None
-        return Sample(derivatives=derivatives, **{name: columns(name) for name in names})
+
+def _joined_part(parts: Sequence[tuple[Sample, Array]], name: str) -> Any:
+    """One field of several samples, each on the given rows; None if any lacks it."""
+    each = [(getattr(part, name), rows) for part, rows in parts]
+    if any(x is None for x, _ in each):
+        return None
+    if name in ("values", "normal_scores"):
+        return transpose(np.concatenate([transpose(x)[..., rows] for x, rows in each], -2))
+    return stack_gradients([x[..., rows, :] for x, rows in each])
+
+
+def _with_joined_regressors(sample: Sample, parts: Sequence[tuple[Sample, Array]]) -> Sample:
+    blocks = []
+    for part, rows in parts:
+        if part.derivatives is not None:
+            blocks.append(part.derivatives[..., rows, :, :])
+        elif part.basis is None:
+            return sample
+        elif part.values.shape[-1] == 1:
+            blocks.append(part.basis[..., rows, None, :])
+        else:
+            # A system is never joined to others, so its equations still share their regressors.
+            return replace(sample, basis=column_basis(part.basis[..., rows, :]))
+    return replace(sample, derivatives=block_diagonal(blocks))
 
 
 class Mapped(Refit):
@@ -226,7 +245,9 @@ class Mapped(Refit):
 
     def __init__(self, source: Refit, matrices: Array, shift: Array | float = 0.0) -> None:
         vars(self).update({name: getattr(source, name) for name in _SETTINGS})
-        self._source, self._matrices, self._shift = source, matrices, shift
+        self._source = source
+        self._matrices = matrices
+        self._shift = shift
         self.p = matrices.shape[-2]
         self.signs_only = source.signs_only or matrices.ndim == 3
 
@@ -236,7 +257,8 @@ class Mapped(Refit):
         if matrices.ndim == 3:
             return Sample((matrices @ sample.values[..., None])[..., 0])
         own = np.abs(matrices).argmax(1)
-        slopes, normals = sample.derivatives, sample.normal_scores
+        slopes = sample.derivatives
+        normals = sample.normal_scores
         return Sample(
             transform(sample.values, matrices.T) + np.asarray(self._shift, matrices.dtype),
             basis=sample.basis,

@@ -1,0 +1,39 @@
+"""The record that carries residuals from a fitted model to a test."""
+
+from types import SimpleNamespace
+
+from .derived import Derived
+from .memo import remembered
+from .model_info import NO_MODEL, Estimator, ModelInfo
+from .parts import (
+    filled,
+    gradient_of,
+    observed_cells,
+    part_of,
+    refit_of,
+    regressors_of,
+    seasons,
+    shares_regressors,
+)
+from .record import Residuals
+
+__all__ = [
+    "NO_MODEL",
+    "Estimator",
+    "ModelInfo",
+    "Residuals",
+    "filled",
+    "gradient_of",
+    "observed_cells",
+    "part_of",
+    "refit_of",
+    "regressors_of",
+    "remembered",
+    "seasons",
+    "shares_regressors",
+]
+
+# Records that earlier versions pickled look these names up here.
+_Derived = Derived
+ModelFacts = SimpleNamespace
+_nothing = None

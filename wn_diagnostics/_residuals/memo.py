@@ -1,0 +1,28 @@
+"""Keeping what was computed from an immutable object on the object itself."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def remembered(compute: Callable[..., T]) -> Callable[..., T]:
+    """Keep the answer on the first argument, whose copies and pickles leave it out."""
+
+    @wraps(compute)
+    def recall(owner: Any, *arguments: Any) -> T:
+        memo = vars(owner).setdefault("_memo", {})
+        key = (compute, *arguments)
+        if key not in memo:
+            memo[key] = compute(owner, *arguments)
+        return memo[key]
+
+    return recall
+
+
+class Remembers:
+    """The base of objects that `remembered` functions take."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_memo"}
