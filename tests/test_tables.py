@@ -12,7 +12,7 @@ from statsmodels.tsa.api import VAR
 from support import E, W
 
 import wn_diagnostics as wn
-from wn_diagnostics._tables.dates import periods_of
+from wn_diagnostics._tables.dates import calendar_of, periods_of
 
 FRAME = pd.DataFrame(np.round(W * 100), pd.date_range("2000-01-01", periods=200), ["oil", "wages"])
 
@@ -168,3 +168,99 @@ def test_hourly_data_are_tested_for_a_weekly_cycle():
     e = np.random.default_rng(0).standard_normal(1512)
     report = wn.diagnose(pd.Series(e[168:] - e[:-168], dates("60min", 1344)), rng=0, n_resamples=99)
     assert (report.advice.kind, report.advice.lag) == ("seasonal", 168)
+
+
+PLAIN = FRAME.reset_index(drop=True)
+MONTHS = dates("MS", 200)
+
+
+def arrow(frame, kind="Table"):
+    return getattr(pytest.importorskip("pyarrow"), kind).from_pandas(frame)
+
+
+def long_table(ids, times):
+    columns = {"unique_id": np.repeat(ids, 200), "ds": np.tile(times, 2)}
+    return pd.DataFrame(columns | {"y": FRAME.to_numpy().T.ravel()})
+
+
+@pytest.mark.parametrize(
+    ("make", "periods"),
+    [
+        (lambda: pl.read_csv(io.StringIO(PLAIN.to_csv())), ()),
+        (lambda: pl.read_csv(io.StringIO(FRAME.to_csv())), (7,)),
+        (lambda: pl.read_csv(io.StringIO(saved(PLAIN.to_csv()).to_csv())), ()),
+        (lambda: arrow(FRAME.set_axis(np.arange(1800, 2000))), ()),
+        (lambda: pl.from_arrow(arrow(FRAME.set_axis(np.arange(1800, 2000)))), ()),
+        (lambda: arrow(FRAME.reset_index(names="date"), "RecordBatch"), (7,)),
+        (lambda: arrow(FRAME.set_axis(MONTHS.to_period())), (12,)),
+        (lambda: pl.DataFrame({"date": MONTHS.year * 100 + MONTHS.month} | dict(PLAIN)), (12,)),
+        (lambda: PLAIN.assign(yyyymm=MONTHS.year * 100.0 + MONTHS.month), (12,)),
+        (lambda: FRAME.set_axis(pd.period_range("1659-01", periods=200, freq="M")), (12,)),
+        (
+            lambda: PLAIN.assign(when=[f"{1659 + t // 12}-{t % 12 + 1:02}" for t in range(200)]),
+            (12,),
+        ),
+        (lambda: long_table([1, 2], FRAME.index), (7,)),
+        (lambda: long_table([1, 2], FRAME.index).rename(columns={"unique_id": "shop"}), (7,)),
+        (lambda: pl.DataFrame(long_table([1, 2], np.arange(200)).to_dict("list")), ()),
+        (lambda: long_table(["a", "b"], LONDON[:200].astype(str)), (5,)),
+    ],
+)
+def test_labels_are_never_tested_as_a_series(make, periods):
+    record = wn.get_residuals(make())
+    assert_allclose(record.values, FRAME)
+    assert periods_of(record.index) == periods
+    assert wn.test_whiteness(record, "ljung_box").nobs == 200
+
+
+LONDON = pd.bdate_range("2019", periods=600, tz="Europe/London")
+BERLIN = pd.date_range("2021-10-01", "2021-11-25", freq="60min", tz="Europe/Berlin")
+
+
+def minute_bars(days):
+    opens = pd.bdate_range("2019-01-07", periods=days).to_numpy()[:, None]
+    return pd.DatetimeIndex((opens + np.timedelta64(1, "m") * np.arange(570, 960)).ravel())
+
+
+@pytest.mark.parametrize(
+    ("index", "periods"),
+    [
+        (LONDON.astype(str), (5,)),
+        (LONDON.strftime("%Y-%m-%dT%H:%M:%S%z"), (5,)),
+        (BERLIN.astype(str), (24, 168)),
+        (minute_bars(40), (390, 1950)),
+        (minute_bars(8), (390, 1950)),
+        (dates(pd.offsets.LastWeekOfMonth(weekday=4), 120), (12,)),
+        (dates("WOM-3FRI", 30), (12,)),
+        (dates("28D", 60), (13,)),
+        (pd.MultiIndex.from_product([range(1970, 2000), range(1, 5)], names=["year", "qtr"]), (4,)),
+    ],
+)
+def test_periods_come_from_the_local_calendar(index, periods):
+    assert periods_of(index) == periods
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (BERLIN, BERLIN.tz_localize(None)),
+        (BERLIN.astype(str), BERLIN.tz_localize(None)),
+        (MONTHS.to_period(), MONTHS),
+        (MONTHS.strftime("%b %Y"), MONTHS),
+        (pd.Index(MONTHS.date), MONTHS),
+        (pd.Index(MONTHS.strftime("%Y%m%d").astype(int)), MONTHS),
+        (pd.Index([1999, 2000], name="year"), pd.to_datetime(["1999", "2000"])),
+        (pd.RangeIndex(200001, 200009), None),
+        (pd.Index(["oil", "wages"]), None),
+    ],
+)
+def test_the_calendar_is_the_local_wall_clock(labels, expected):
+    found = calendar_of(labels)
+    assert found is None if expected is None else list(found) == list(expected)
+
+
+def test_the_repeated_autumn_hour_is_put_down_to_daylight_saving():
+    y = pd.Series(np.random.default_rng(0).standard_normal(len(BERLIN)), BERLIN)
+    with pytest.raises(wn.DataError, match=r'2021-10-31 02:00.*daylight saving.*ambiguous="infer"'):
+        wn.get_residuals(y.tz_localize(None))
+    assert len(wn.get_residuals(y.set_axis(BERLIN.astype(str))).values) == len(y)
