@@ -27,7 +27,8 @@ Without ``method``, the call goes to the class's own test, described below.
 def _method(native: Callable[..., Any] | None) -> Callable[..., Any]:
     def test_whiteness(self: Any, *args: Any, method: str | None = None, **options: Any) -> Any:
         if args and isinstance(args[0], str) and method is None:
-            method, args = args[0], args[1:]
+            method = args[0]
+            args = args[1:]
         if method is None and native is not None:
             try:
                 inspect.signature(native).bind(self, *args, **options)
@@ -45,7 +46,9 @@ def _method(native: Callable[..., Any] | None) -> Callable[..., Any]:
             self, "adaptive" if method is None else method, **named, **options
         )
 
-    test_whiteness.__doc__ = _DOC + (_NATIVE_DOC + (inspect.getdoc(native) or "") if native else "")
+    test_whiteness.__doc__ = _DOC
+    if native is not None:
+        test_whiteness.__doc__ += _NATIVE_DOC + (inspect.getdoc(native) or "")
     test_whiteness._native = native  # type: ignore[attr-defined]
     return test_whiteness
 
@@ -66,9 +69,10 @@ def install() -> None:
 
     Examples
     --------
+    >>> fit = sm.tsa.AutoReg(np.random.default_rng(0).standard_normal(200), 2).fit()
     >>> wn.install()
-    >>> garch_fit.test_whiteness(method="ljung_box", nlags=10).df
-    10
+    >>> fit.test_whiteness(method="ljung_box", nlags=10).df
+    8
     """
     for cls in (*ADAPTERS, *WRAPPERS):
         _attach(cls)
@@ -79,8 +83,9 @@ def uninstall() -> None:
 
     Examples
     --------
+    >>> fit = sm.tsa.AutoReg(np.random.default_rng(0).standard_normal(200), 2).fit()
     >>> wn.uninstall()
-    >>> hasattr(garch_fit, "test_whiteness")
+    >>> hasattr(fit, "test_whiteness")
     False
     >>> wn.install()
     """
@@ -110,7 +115,8 @@ def register_model(results_class: type, adapter: Callable[[Any], Residuals]) -> 
     ...     def __init__(self, y):
     ...         self.errors = y - y.mean(axis=0)
     >>> wn.register_model(MeanFit, lambda fit: wn.Residuals(fit.errors))
-    >>> MeanFit(macro).test_whiteness(method="hosking", nlags=4).df
+    >>> y = np.random.default_rng(0).standard_normal((200, 3))
+    >>> MeanFit(y).test_whiteness(method="hosking", nlags=4).df
     36
     """
     if not isinstance(results_class, type) or not callable(adapter):

@@ -95,3 +95,67 @@ def test_multiarch():
     assert_whitened(fit, RETURNS.to_numpy() - fit.conditional_mean, fit.conditional_covariance)
     fit = ma.GOGARCH(RETURNS).fit()
     assert_whitened(fit, RETURNS.to_numpy() - fit.mu, fit.conditional_covariance)
+
+
+def test_a_pmdarima_pipeline_gives_its_last_steps_residuals():
+    pm = pytest.importorskip("pmdarima")
+    steps = [("log", pm.preprocessing.LogEndogTransformer()), ("arima", pm.ARIMA((1, 1, 0)))]
+    pipeline = pm.pipeline.Pipeline(steps)
+    with pytest.raises(wn.DataError, match=r"fit\(\)"):
+        wn.get_residuals(pipeline)
+    ours = wn.get_residuals(pipeline.fit(Y + 50))
+    plain = wn.get_residuals(pm.ARIMA((1, 1, 0)).fit(np.log(Y + 50)))
+    assert_allclose(ours.values, plain.values)
+    assert ours.model_df == 1
+
+
+def test_a_statsforecast_ets_at_its_iteration_cap_is_marked():
+    models = pytest.importorskip("statsforecast.models")
+    y = Y + 5 * np.sin(np.arange(160) * np.pi / 6)
+    capped = models.AutoETS(12, "AAA", damped=False).fit(y)
+    assert capped.model_["fit"].nit > 1000
+    assert "did not converge" in said(wn.get_residuals(capped))
+    assert wn.get_residuals(models.AutoETS(1, "ANN").fit(y)).model.converged
+
+
+def test_exact_statsforecast_fits_are_refused():
+    models = pytest.importorskip("statsforecast.models")
+    for fit in (
+        models.AutoETS().fit(np.ones(50)),
+        models.AutoARIMA().fit(np.ones(50)),
+        models.ARIMA((0, 1, 0), include_drift=True).fit(3 + 0.1 * np.arange(150)),
+    ):
+        with pytest.raises(wn.SingularCovarianceError, match="is exact"):
+            wn.get_residuals(fit)
+
+
+def test_a_statsforecast_panel_is_aligned_by_date():
+    package = pytest.importorskip("statsforecast")
+    models = pytest.importorskip("statsforecast.models")
+    months = pd.date_range("2008", periods=150, freq="MS")
+    long = pd.concat(
+        pd.DataFrame({"unique_id": name, "ds": months, "y": ar(150, seed)})[first:]
+        for seed, (name, first) in enumerate([("a", 0), ("b", 3)])
+    )
+    forecaster = package.StatsForecast([models.ARIMA((1, 0, 0))], freq="MS").fit(long)
+    record = wn.get_residuals(forecaster)
+    assert record.names == ("a", "b") and record.index.equals(months[3:])
+    expected = [fit.model_["residuals"][-147:] for fit in forecaster.fitted_[:, 0]]
+    assert_allclose(record.values.T, expected)
+    with pytest.raises(wn.DataError, match="no dates.*pass the fitted StatsForecast"):
+        wn.get_residuals(list(forecaster.fitted_[:, 0]))
+
+
+def test_another_statsforecast_model_is_told_what_to_pass():
+    models = pytest.importorskip("statsforecast.models")
+    with pytest.raises(wn.UnsupportedInputError, match=r"cross_validation\(h=1\)"):
+        wn.get_residuals(models.AutoTheta().fit(Y))
+
+
+def test_a_multivariate_garch_is_recorded_as_it_was_fitted():
+    ma = pytest.importorskip("multiarch")
+    fit = ma.DCC(RETURNS + 0.5, mean="zero", corr_dist="t").fit(se=None)
+    assert wn.get_residuals(fit).model.distribution == "t"
+    assert wn.diagnose(fit, rng=0)["mean"].status == "fail"
+    fit.converged = False
+    assert "did not converge" in said(wn.get_residuals(fit))

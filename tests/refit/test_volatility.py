@@ -23,6 +23,33 @@ MODELS = [
 ]
 
 
+@pytest.mark.parametrize(
+    "volatility", [univariate.HARCH([1, 5, 22]), univariate.EWMAVariance(None)], ids=str
+)
+def test_every_row_of_a_draw_gets_its_own_shock(volatility):
+    y = wn.simulation.errors("own_garch", 300, 1, rng=0)[:, 0]
+    model = univariate.ZeroMean(y, volatility=volatility, rescale=False)
+    fit = model.fix(model.fit(disp="off").params)
+    shocks = normal(300, seed=1)
+    draw = refit_of(wn.get_residuals(fit), True)._fit(shocks.copy())
+    assert (np.sign(draw.resid) == np.sign(shocks)).all()
+    assert_allclose(draw.std_resid[100:], shocks[100:], rtol=0.01)
+    assert np.abs(draw.resid[0] / draw.resid[1]) != pytest.approx(1)
+
+
+def test_aparch_with_two_betas_keeps_its_constraints(returns):
+    fit = arch_model(returns[-1000:], vol="APARCH", p=2, o=1, q=2).fit(disp="off")
+    refit = refit_of(wn.get_residuals(fit), True)
+    scoring = refit._scoring
+    z = np.random.default_rng(0).permuted(np.tile(fit.std_resid, (20, 1)), axis=1)
+    variance = scoring.process.simulate(refit._own, z, refit._start)
+    errors = z * np.sqrt(variance)
+    at = scoring(errors, variance, refit._mean.slopes_for(errors), refit._curvatures[0], False)[0]
+    rows, least = scoring.constraints
+    assert (at.params @ rows.T - least > -1e-3).all()
+    assert (at.params != scoring.params).any(1).mean() > 0.8
+
+
 def both_refits(fit, monkeypatch):
     keys = np.random.default_rng(0).random((5, 1000))
 

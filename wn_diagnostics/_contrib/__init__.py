@@ -1,4 +1,4 @@
-"""Adapters for packages that are not required, written with the public hooks alone.
+"""Adapters for packages that are not required.
 
 Each is loaded, and its package imported, only when one of that package's objects arrives.
 """
@@ -7,11 +7,11 @@ import sys
 from contextlib import suppress
 
 from .._models import ON_ARRIVAL
-from . import forecasting, mgarch
+from . import mgarch, pmdarima, statsforecast
 
 ON_ARRIVAL.update(
-    pmdarima=forecasting.register_pmdarima,
-    statsforecast=forecasting.register_statsforecast,
+    pmdarima=pmdarima.register,
+    statsforecast=statsforecast.register,
     pymgarch=mgarch.register_pymgarch,
     multiarch=mgarch.register_multiarch,
 )

@@ -3,26 +3,31 @@
 import copy
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from math import log
 from typing import Any
 
+from statsmodels.tsa.exponential_smoothing.ets import ETSResultsWrapper
+from statsmodels.tsa.regime_switching.markov_switching import MarkovSwitchingResultsWrapper
 from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 
 from .._exceptions import UnsupportedInputError
 from .._residuals import Residuals
 from .._tables.frames import is_table
-from . import ets, other, panel, regression, statespace, var, volatility
+from . import autoreg, ets, glm, other, panel, regression, statespace, var, volatility
+from .common import NOT_CONVERGED
+from .refusals import refusal
 
 ADAPTERS: dict[type, Callable[[Any], Residuals]] = {}
-for _family in (var, statespace, regression, ets, other, volatility):
+for _family in (var, statespace, autoreg, regression, glm, ets, other, volatility):
     ADAPTERS.update(_family.ADAPTERS)
 # For other packages, by name: what registers their adapters when one of their objects arrives.
 ON_ARRIVAL: dict[str, Callable[[], None]] = {}
 
-# statsmodels 0.14 records how a model was fitted on the wrapper, not on the object inside.
+# statsmodels records how these models were fitted on the wrapper, not on the object inside.
 # The wrapper therefore gets the method too, and these attributes are carried over.
-WRAPPERS = (MLEResultsWrapper,)
-_ON_WRAPPER = ("mle_retvals", "fit_details")
+WRAPPERS = (MLEResultsWrapper, ETSResultsWrapper, MarkovSwitchingResultsWrapper)
+_ON_WRAPPER = ("mle_retvals", "mle_settings", "fit_details")
 
 
 def _unwrapped(data: Any) -> tuple[Any, Any]:
@@ -36,33 +41,39 @@ def _unwrapped(data: Any) -> tuple[Any, Any]:
     return data, inner
 
 
-def _greet(data: Any) -> None:
-    for package in {
-        cls.__module__.partition(".")[0] for cls in type(data).__mro__
-    } & ON_ARRIVAL.keys():
-        if not any(isinstance(data, cls) for cls in ADAPTERS):
+def _register_package_of(data: Any) -> None:
+    packages = {cls.__module__.partition(".")[0] for cls in type(data).__mro__}
+    for package in packages & ON_ARRIVAL.keys():
+        if not isinstance(data, tuple(ADAPTERS)):
             ON_ARRIVAL[package]()
 
 
 def _is_fit(data: Any) -> bool:
-    _greet(data)
+    _register_package_of(data)
     return any(isinstance(each, (Residuals, *ADAPTERS)) for each in _unwrapped(data))
+
+
+def _adapted(cls: type, results: Any) -> Residuals:
+    record = ADAPTERS[cls](results)
+    if not isinstance(record, Residuals):
+        raise UnsupportedInputError(
+            f"The adapter for {cls.__name__} must return a Residuals; "
+            f"it returned {type(record).__name__}."
+        )
+    # A panel's notes already say which of its members did not converge.
+    if record.model.converged or record.model.family == "panel":
+        return record
+    return replace(record, notes=(*record.notes, NOT_CONVERGED))
 
 
 def _read_fit(data: Any) -> Residuals | None:
     if isinstance(data, Residuals):
         return data
-    _greet(data)
+    _register_package_of(data)
     for candidate in _unwrapped(data):
         for cls in type(candidate).__mro__:
             if cls in ADAPTERS:
-                record = ADAPTERS[cls](candidate)
-                if not isinstance(record, Residuals):
-                    raise UnsupportedInputError(
-                        f"The adapter for {cls.__name__} must return a Residuals; "
-                        f"it returned {type(record).__name__}."
-                    )
-                return record
+                return _adapted(cls, candidate)
     return None
 
 
@@ -74,21 +85,14 @@ def read(data: Any) -> Residuals:
     if isinstance(data, Mapping | list | tuple) and len(data):
         named = isinstance(data, Mapping)
         keys = list(data) if named else range(len(data))
-        if _is_fit(data[keys[0]]) or _is_fit(data[keys[-1]]):
-            members = {key: _read_fit(data[key]) for key in keys}
-            return panel.join(members, named)
+        first = data[keys[0]]
+        if _is_fit(first) or _is_fit(data[keys[-1]]):
+            return panel.join({key: _read_fit(data[key]) for key in keys}, named)
+        if hasattr(type(first), "fit") or hasattr(first, "params"):
+            raise refusal(first)
     if is_table(data):
         return Residuals(data)
-    hint = " Call its fit() method first." if hasattr(type(data), "fit") else ""
-    for name in ("resid", "residuals", "resid_pearson", "resid_response"):
-        if name in dir(data):
-            hint = f" Pass its .{name} instead, with model_df if it has AR or MA terms."
-            break
-    raise UnsupportedInputError(
-        f"Cannot take residuals from an unsupported object of type {type(data).__name__}.{hint} "
-        "The tests take fitted models, a list or dict of univariate fits, or an array, Series or "
-        "DataFrame; register_model() adds other results classes."
-    )
+    raise refusal(data)
 
 
 def criteria(fit: Any, per_row: bool) -> dict[str, float]:
@@ -96,9 +100,9 @@ def criteria(fit: Any, per_row: bool) -> dict[str, float]:
     if isinstance(fit, Mapping | list | tuple):
         each = [criteria(x, False) for x in (fit.values() if isinstance(fit, Mapping) else fit)]
         return {key: sum(x[key] for x in each) for key in each[0] if all(key in x for x in each)}
-    found = {}
     if not _is_fit(fit):
         return {}
+    found = {}
     for key, name in [
         ("loglike", "llf"),
         ("loglike", "loglikelihood"),
@@ -111,5 +115,6 @@ def criteria(fit: Any, per_row: bool) -> dict[str, float]:
             found[key] = float(value() if callable(value) else value)
     if not per_row and isinstance(_unwrapped(fit)[1], var.VARResults):
         count = fit.params.size + fit.neqs * (fit.neqs + 1) / 2
-        found["aic"], found["bic"] = (count * c - 2 * found["loglike"] for c in (2, log(fit.nobs)))
+        found["aic"] = 2 * count - 2 * found["loglike"]
+        found["bic"] = log(fit.nobs) * count - 2 * found["loglike"]
     return found

@@ -23,6 +23,13 @@ NO_COUNT = (
     "which makes portmanteau tests conservative."
 )
 NOT_CONVERGED = "The fit did not converge; correlation may come from its estimates, not its form."
+FIT_AGAIN = (
+    "Look for missing, infinite or constant data, or fit it again with other start_params or "
+    "fewer terms."
+)
+# Residuals below these shares of the data's range, or of their size, are rounding error.
+EXACT_OF_RANGE = 1e-10
+EXACT_OF_SIZE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ def splice_warnings(model: Any) -> tuple[Warning, ...]:
     dropped = _dropped(model)
     if not len(dropped):
         return ()
-    kept = np.setdiff1d(np.arange(len(model.endog) + len(dropped)), dropped)
+    kept = np.setdiff1d(np.arange(len(model.data.orig_endog) + len(dropped)), dropped)
     inside = int(kept[-1] - kept[0] + 1 - len(kept))
     if not inside:
         return ()
@@ -86,25 +93,44 @@ def startup_notes(rows: int) -> list[str]:
 def converged(results: Any) -> bool:
     report = getattr(results, "mle_retvals", None)
     if not isinstance(report, dict):
+        # ARIMA's estimators other than the state-space one keep their report here.
+        details = getattr(results, "fit_details", None) or {}
+        if details.get("converged") is not None:
+            return bool(details["converged"])
         return bool(getattr(results, "converged", True))
+    settings = getattr(results, "mle_settings", None) or {}
+    if "iter" in report and "maxiter" in settings:
+        # The EM algorithm says only how many steps it took.
+        return bool(report["iter"] < settings["maxiter"])
     return bool(report.get("converged", report.get("success", True)))
 
 
-def convergence_notes(results: Any) -> list[str]:
-    return [] if converged(results) else [NOT_CONVERGED]
+def check_estimates(params: Any) -> None:
+    if not np.isfinite(np.asarray(params, dtype=float)).all():
+        raise DataError(f"The fit failed: some of its estimates are not finite. {FIT_AGAIN}")
 
 
-def check_inexact(resid: Array, y: Array, model: Any) -> None:
+def check_inexact(resid: Array, y: Array, names: Any) -> None:
     """Refuse residuals that are only rounding error, in the units of the data y."""
-    resid, y = np.reshape(resid, (len(resid), -1)), np.reshape(y, (len(y), -1))
-    high, low = np.fmax.reduce(y), np.fmin.reduce(y)
-    rounding = np.maximum(1e-10 * (high - low), 1e-14 * np.maximum(high, -low))
-    if (exact := np.fmax.reduce(np.abs(resid)) <= rounding).any():
-        name = np.atleast_1d(model.endog_names)[exact.argmax()]
+    resid = np.reshape(resid, (len(resid), -1))
+    y = np.reshape(y, (len(y), -1)).astype(float)
+    high = np.fmax.reduce(y)
+    low = np.fmin.reduce(y)
+    rounding = np.maximum(EXACT_OF_RANGE * (high - low), EXACT_OF_SIZE * np.maximum(high, -low))
+    exact = np.fmax.reduce(np.abs(resid)) <= rounding
+    if exact.any():
+        name = np.atleast_1d(names)[exact.argmax()]
         raise SingularCovarianceError(
             f"The fit of {str(name)!r} is exact: its residuals are rounding error, so there is "
             "nothing to test. Look for an identity or a copy of it among the regressors."
         )
+
+
+def exog_count(exog: Any) -> int:
+    """The columns of a matrix of regressors, or of None, that are not constant."""
+    if exog is None or not np.size(exog):
+        return 0
+    return int(np.sum(np.ptp(np.reshape(exog, (len(exog), -1)), axis=0) > 0))
 
 
 def perturbations(
@@ -117,9 +143,11 @@ def perturbations(
     """
     base = values(evaluate(params))
     spread = np.nanstd(base, axis=0)
-    columns, outputs = [], []
+    columns = []
+    outputs = []
     for j in free:
-        step, best = 1e-6 * (abs(params[j]) or 1.0), None
+        step = 1e-6 * (abs(params[j]) or 1.0)
+        best = None
         for _ in range(5):
             moved = params.copy()
             moved[j] += step

@@ -4,21 +4,25 @@ from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.special import boxcox
 from statsmodels.tsa.exponential_smoothing.ets import ETSResults
 from statsmodels.tsa.forecasting.theta import ThetaModelResults
 from statsmodels.tsa.holtwinters import HoltWintersResults
+from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 
-from .._exceptions import MissingDataError
+from .._exceptions import DataError, MissingDataError
+from .._numerics.linalg import Array
 from .._residuals import ModelInfo, Residuals
 from .._tables.frames import read_table
 from .common import (
+    FIT_AGAIN,
     NO_COUNT,
     check_inexact,
     converged,
-    convergence_notes,
     labels,
     periods,
     require_data,
+    splice_warnings,
     startup_notes,
 )
 from .linear import Smoother
@@ -28,17 +32,21 @@ _NAMES = {"smoothing_level": "level", "smoothing_trend": "trend", "smoothing_sea
 
 def _record(results: Any, label: str, smoother: Smoother, *notes: str) -> Residuals:
     model = results.model
+    if not np.isfinite(smoother.errors).all():
+        raise DataError(f"The fit failed: some of its fitted values are not finite. {FIT_AGAIN}")
+    trend = "c" if "constant" in smoother.free else "n"
     return Residuals(
         smoother.errors,
         **labels(model, len(smoother.errors)),
-        notes=[NO_COUNT, *notes, *convergence_notes(results)],
+        notes=[NO_COUNT, *notes],
         model=ModelInfo(
             label,
             family="ETS",
             period=smoother.period if "season" in smoother.gains else None,
             estimator=smoother,
-            spec={"trend": "t" if "trend" in smoother.gains else "n"},
+            spec={"trend": "t" if "trend" in smoother.gains else trend},
             converged=converged(results),
+            warnings=splice_warnings(model),
             endog=model.endog,
         ),
     )
@@ -53,16 +61,13 @@ def _ets(results: Any) -> Residuals:
             "ETSModel has no residuals after a missing value. Fill the gaps, or fit "
             "statespace.ExponentialSmoothing or UnobservedComponents, which keep them."
         )
-    check_inexact(y - np.reshape(results.fittedvalues, (-1, 1)), y, model)
+    check_inexact(y - np.reshape(results.fittedvalues, (-1, 1)), y, model.endog_names)
     params = dict(zip(model.param_names, np.asarray(results.params), strict=True))
-    free = {
-        _NAMES.get(name, "start")
-        for name in params.keys() - {"damping_trend", *results.fixed_params}
-    }
+    estimated = params.keys() - {"damping_trend", *results.fixed_params}
     smoother = Smoother(
         np.reshape(np.asarray(results.resid), (-1, 1)),
         {short: params[name] for name, short in _NAMES.items() if name in params},
-        free,
+        {_NAMES.get(name, "start") for name in estimated},
         params.get("damping_trend", 1.0),
         model.seasonal_periods if model.has_seasonal else 1,
     )
@@ -70,52 +75,82 @@ def _ets(results: Any) -> Residuals:
 
 
 def _holt_winters(results: Any) -> Residuals:
-    model, params, table = results.model, results.params, results.params_formatted
+    model = results.model
+    params = results.params
     require_data(model.endog)
-    errors = np.reshape(np.asarray(results.resid), (-1, 1))
-    if np.isnan(errors).any():
+    y = np.reshape(model.endog, (-1, 1))
+    if np.isnan(y).any():
         raise MissingDataError(
             "Holt-Winters has no residuals after a missing value. Fill the gaps."
         )
-    check_inexact(errors, model.endog, model)
+    # The fit's own resid is on the data's scale, and from before remove_bias.
+    fitted = np.reshape(np.asarray(results.fittedvalues), (-1, 1))
+    notes = []
+    if params["lamda"] is not None:
+        y = boxcox(y, params["lamda"])
+        fitted = boxcox(fitted, params["lamda"])
+        notes.append(f"The errors are on the fit's Box-Cox scale (lambda = {params['lamda']:.3g}).")
+    check_inexact(y - fitted, y, model.endog_names)
+
+    table = results.params_formatted
     gains = {short: params[name] for name, short in _NAMES.items() if name in table.index}
     if "trend" in gains:
         gains["trend"] *= gains["level"]
     estimated = set(table.index[table["optimized"].astype(bool)]) - {"damping_trend"}
+    free = {_NAMES.get(name, "start") for name in estimated}
+    if params["remove_bias"]:
+        free.add("constant")
     smoother = Smoother(
-        errors,
+        y - fitted,
         gains,
-        {_NAMES.get(name, "start") for name in estimated},
+        free,
         params["damping_trend"] if model.damped_trend else 1.0,
         model.seasonal_periods if model.has_seasonal else 1,
     )
-    return _record(results, "Holt-Winters", smoother)
+    return _record(results, "Holt-Winters", smoother, *notes)
+
+
+def _theta_levels(results: Any, y: Array) -> Array:
+    """The smoothed level after each row but the last, as the fit's estimator defines it."""
+    alpha = float(results._alpha)
+    if not results._use_mle:
+        return lfilter([alpha], [1, alpha - 1], y, zi=[(1 - alpha) * y[0]])[0][:-1]
+    # Here it is the forecast of an ARIMA(0,1,1) with drift, less the drift.
+    drift = float(results._b0)
+    surprises = arma_innovations(np.diff(y) - drift, ma_params=np.array([alpha - 1]))[0]
+    return y[1:] - surprises - drift
 
 
 def _theta(results: Any) -> Residuals:
     """The errors of the forecasts that the fit would make from each row, at theta = 2."""
-    model, drift, alpha = results.model, float(results._b0), float(results._alpha)
-    y, names, index = read_table(model.endog_orig)
-    y, rows, scaled = y[:, 0], np.arange(len(y)), model.method.startswith("mul")
-    season = np.resize(results._seasonal, len(y)) if len(results._seasonal) else scaled + 0.0 * y
-    adjusted = y / season if scaled else y - season
-    level = lfilter([alpha], [1, alpha - 1], adjusted, zi=[(1 - alpha) * adjusted[0]])[0]
-    forecast = level[:-1] + drift / 2 * np.cumsum((1 - alpha) ** rows[:-1])
-    errors = y[1:] - (forecast * season[1:] if scaled else forecast + season[1:])
-    # The seasonal factors are fitted much as fixed initial states are.
-    gains = {"level": alpha} | ({"season": 0.0} if len(results._seasonal) else {})
-    period = model.period if "season" in gains else 1
+    model = results.model
+    alpha = float(results._alpha)
+    values, names, index = read_table(model.endog_orig)
+    adjusted = values[:, 0]
+    gains = {"level": alpha}
+    notes = [NO_COUNT, *startup_notes(1), "The estimation of the drift is ignored."]
+    period = 1
+    if len(results._seasonal):
+        season = np.resize(results._seasonal, len(values))
+        adjusted = adjusted / season if model.method.startswith("mul") else adjusted - season
+        # The seasonal factors are fitted much as fixed initial states are.
+        gains["season"] = 0.0
+        period = model.period
+        notes.append("The errors are those of the seasonally adjusted series.")
+    trend = float(results._b0) / 2 * np.cumsum((1 - alpha) ** np.arange(len(values) - 1))
+    errors = adjusted[1:] - _theta_levels(results, adjusted) - trend
+    check_inexact(errors, adjusted, names)
     return Residuals(
         errors,
         names,
         index[1:],
-        notes=[NO_COUNT, *startup_notes(1), "The estimation of the drift is ignored."],
+        notes=notes,
         model=ModelInfo(
             "Theta",
             **periods(period),
             estimator=Smoother(errors[:, None], gains, {"level", "start"}, 1.0, period),
             spec={"trend": None},
-            endog=y,
+            endog=values[:, 0],
         ),
     )
 

@@ -16,6 +16,12 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from .._numerics.linalg import Array, transpose
 
 MAX_RESPONSE_LAGS = 1000
+# Responses are followed until they fall below this share of their peak, or explode.
+FADED = 1e-5
+EXPLODED = 1e6
+CHECK_EVERY = 25
+# In the rescaled system a smaller diffuse variance is rounding error.
+DIFFUSE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,8 @@ class Refilter:
         used = results.filter_results
         self._variance = float(used.scale) if model.ssm.filter_concentrated else 1.0
         self.params = np.array(results.params, dtype=float)
-        self._count, self._start_cov = len(self.params), None
+        self._count = len(self.params)
+        self._start_cov = None
         model.update(self.params)
         start = model.ssm.initialization
         if used.initial_state is not None and start.initialization_type in ("known", None):
@@ -75,7 +82,9 @@ class Refilter:
 
     def _system(self, params: Array) -> Any:
         self._model.update(params[: self._count])
-        ssm, units, variance = self._model.ssm, self.units[:, None], self._variance
+        ssm = self._model.ssm
+        units = self.units[:, None]
+        variance = self._variance
         states = np.full(ssm.k_states, np.exp(np.log(units).mean()))
         if ssm.design.shape[-1] > 1:
             # A regression coefficient in the state has the units of its regressor.
@@ -101,16 +110,18 @@ class Refilter:
         return system
 
     def __call__(self, params: Array) -> Filtered:
-        system, p = self._system(params), self._model.k_endog
+        system = self._system(params)
+        p = self._model.k_endog
         out = system.filter()
         missing = np.isnan(self._y[:, :p])
         diffuse = np.zeros(len(missing), bool)
         if rows := out.nobs_diffuse:
-            unknown = np.einsum("iit->ti", out.forecasts_error_diffuse_cov)[:, :p] > 1e-8
+            unknown = np.einsum("iit->ti", out.forecasts_error_diffuse_cov)[:, :p] > DIFFUSE
             diffuse[:rows] = (unknown & ~missing)[:rows].any(1)
         steady = None
         if system.design.shape[-1] == system.transition.shape[-1] == 1:
-            z, t = system.design[..., 0].copy(), system.transition[..., 0].copy()
+            z = system.design[..., 0].copy()
+            t = system.transition[..., 0].copy()
             cov = out.predicted_state_cov[..., -2]
             if not np.isfinite(cov).all():
                 raise np.linalg.LinAlgError("The filter diverged")
@@ -137,17 +148,20 @@ class Refilter:
             return np.zeros((1, p, p, 0))
         sizes = np.array([step for step, _ in steps])[:, None, None]
         zs, ts, gains = (np.stack(m) for m in zip(*(f.steady for _, f in steps), strict=True))
-        states, out, peak = gains, [np.zeros((len(steps), p, p))], np.zeros(len(steps))
+        states = gains
+        out = [np.zeros((len(steps), p, p))]
+        peak = np.zeros(len(steps))
         for lag in range(1, min(len(self._y), MAX_RESPONSE_LAGS)):
             y = z @ state
             errors = y - zs @ states
-            state, states = t @ state, ts @ states + gains @ errors
+            state = t @ state
+            states = ts @ states + gains @ errors
             out.append(errors / sizes)
-            if lag % 25 == 0:
-                recent = np.abs(out[-max(25, 2 * len(t)) :]).max((0, 2, 3))
+            if lag % CHECK_EVERY == 0:
+                recent = np.abs(out[-max(CHECK_EVERY, 2 * len(t)) :]).max((0, 2, 3))
                 peak = np.maximum(peak, recent)
-                if (recent <= 1e-5 * peak).all():
+                if (recent <= FADED * peak).all():
                     break
-            if np.abs(y).max() > 1e6:
+            if np.abs(y).max() > EXPLODED:
                 break
         return (transpose(np.array(out)) * self.units / self.units[:, None]).transpose(0, 2, 3, 1)

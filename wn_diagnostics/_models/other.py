@@ -6,24 +6,47 @@ import numpy as np
 from statsmodels.tsa.regime_switching.markov_switching import MarkovSwitchingResults
 from statsmodels.tsa.seasonal import DecomposeResult
 
+from .._numerics.linalg import Array
 from .._residuals import ModelInfo, Residuals
-from .common import converged, convergence_notes, labels, require_data, startup_notes
+from .common import (
+    check_estimates,
+    converged,
+    exog_count,
+    labels,
+    require_data,
+    splice_warnings,
+    startup_notes,
+)
+from .dynamic import with_own_lags
+from .own_lags import find_own_lags
+
+REGIMES_IGNORED = (
+    "These are one-step prediction errors. The estimation of the regimes is ignored, which "
+    "makes the tests conservative."
+)
+
+
+def _one_step_predictions(model: Any, params: Array) -> Array:
+    """The regimes' predictions, weighted by their probabilities given the earlier rows.
+
+    The fit's own resid weighs them with hindsight, which correlates it, and its predict()
+    takes integer row labels for positions.
+    """
+    probabilities = model.filter(params, return_raw=True).predicted_joint_probabilities
+    weighted = model.predict_conditional(params) * probabilities
+    return weighted.reshape(-1, weighted.shape[-1]).sum(0)
 
 
 def _markov(results: Any) -> Residuals:
     model = results.model
     require_data(model.endog)
-    # The fit's own resid weighs the regimes with hindsight, which correlates it.
-    errors = model.endog - np.asarray(model.predict(results.params, probabilities="predicted"))
-    notes = [
-        "These are one-step prediction errors. The estimation of the regimes is ignored, which "
-        "makes the tests conservative."
-    ]
-    return Residuals(
+    check_estimates(results.params)
+    errors = np.ravel(model.endog) - _one_step_predictions(model, np.asarray(results.params))
+    record = Residuals(
         errors,
         **labels(model, len(errors)),
         model_df=int(model.order),
-        notes=notes + startup_notes(model.order) + convergence_notes(results),
+        notes=[REGIMES_IGNORED, *startup_notes(model.order)],
         model=ModelInfo(
             type(model).__name__,
             order=model.order,
@@ -32,9 +55,15 @@ def _markov(results: Any) -> Residuals:
             family="Markov",
             spec={"trend": None},
             converged=converged(results),
+            warnings=splice_warnings(model),
             endog=model.endog,
+            n_exog=exog_count(model.exog),
         ),
     )
+    own = find_own_lags(model.endog, model.exog)
+    if own is None:
+        return record
+    return with_own_lags(record, own, n_exog=record.model.n_exog - own.count)
 
 
 def _decomposition(results: Any) -> Residuals:

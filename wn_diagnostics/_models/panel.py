@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._checks import counted, listing
 from .._exceptions import DataError, SplicedDataWarning, UnsupportedInputError
@@ -12,8 +13,16 @@ from .._memory import check_memory
 from .._notes import Note
 from .._numerics.linalg import Array
 from .._refit.base import Joined, Refit, block_diagonal, stack_gradients
-from .._residuals import Estimator, ModelInfo, Residuals, part_of, refit_of, regressors_of
-from .._tables.dates import check_order
+from .._residuals import (
+    Estimator,
+    ModelInfo,
+    Residuals,
+    exog_per_equation,
+    part_of,
+    refit_of,
+    regressors_of,
+)
+from .._tables.dates import calendar_of, check_order
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,8 @@ class _Panel(Estimator):
     rows: list[Array]
 
     def regressors(self) -> Array:
-        blocks, n = [], len(self.rows[0])
+        blocks = []
+        n = len(self.rows[0])
         for record, kept in zip(self.records, self.rows, strict=True):
             block = regressors_of(record)
             block = np.ones((n, 1)) if block is None else block[kept]
@@ -86,30 +96,60 @@ def _grouped_notes(names: list[str], records: list[Residuals]) -> list[str]:
     ]
 
 
-def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
-    records = _checked(members)
-    names = [str(key) for key in members] if named else [record.names[0] for record in records]
-    if not named and len(set(names)) < len(names):
-        names = [f"y{j + 1}" for j in range(len(names))]
+def _numbered_length(record: Residuals) -> int | None:
+    """The length of a fit's data, if its labels only count the rows from zero."""
+    index = record.index
+    if not pd.api.types.is_integer_dtype(index.dtype):
+        return None
+    model = record.model
+    size = len(index) if model.endog is None else len(model.endog)
+    # Some models keep their data without the rows that their lags took.
+    return max(size, int(index[-1]) + 1) if index[-1] < size + model.order else None
 
-    index = records[0].index
-    for record in records[1:]:
-        if not record.index.equals(index):
-            index = index[index.isin(record.index)]
-    if not len(index):
+
+def _check_dated(names: list[str], records: list[Residuals]) -> None:
+    lengths = {_numbered_length(record): name for name, record in zip(names, records, strict=True)}
+    found = [f"{name!r} has {length}" for length, name in lengths.items() if length is not None]
+    if len(found) > 1:
+        raise DataError(
+            f"The fits have no dates and differ in length ({listing(found)} rows), so it is "
+            "unknown which of their rows belong together. Fit them to Series with dates, or cut "
+            "the data to the same rows. For statsforecast's models, pass the fitted StatsForecast."
+        )
+
+
+def _comparable_labels(records: list[Residuals]) -> list[pd.Index]:
+    """Each fit's row labels; as dates if some hold them as periods or text and others do not."""
+    indexes = [record.index for record in records]
+    if len({str(index.dtype) for index in indexes}) == 1:
+        return indexes
+    if all(getattr(index, "tz", None) is not None for index in indexes):
+        return [index.tz_convert("UTC") for index in indexes]
+    calendars = [calendar_of(index) for index in indexes]
+    usable = all(dates is not None and dates.is_unique for dates in calendars)
+    return calendars if usable else indexes
+
+
+def _shared_rows(records: list[Residuals]) -> list[Array]:
+    """The positions in each fit of the rows that all have."""
+    indexes = _comparable_labels(records)
+    shared = indexes[0]
+    for index in indexes[1:]:
+        if not index.equals(shared):
+            shared = shared[shared.isin(index)]
+    if not len(shared):
         raise DataError(
             "The fits have no rows in common. Fit them to pandas Series with the same kind of "
             "index and overlapping dates."
         )
-    rows = [record.index.get_indexer(index) for record in records]
-    models = [record.model for record in records]
-    problems = [problem for each in models for problem in each.warnings]
-    notes = _grouped_notes(names, records)
-    if any(len(record.index) > len(index) for record in records):
-        aligned = f"The fits were aligned on their index; they share {len(index)} rows."
-        notes.append(Note(aligned, "sample"))
+    rows = [index.get_indexer(shared) for index in indexes]
     if any((np.diff(kept) < 0).any() for kept in rows):
         raise DataError("The fits order their rows differently. Sort them with sort_index().")
+    return rows
+
+
+def _warnings(models: list[ModelInfo], rows: list[Array]) -> tuple[Warning, ...]:
+    problems = [problem for model in models for problem in model.warnings]
     skipped = max(int(kept[-1] - kept[0] + 1 - len(kept)) for kept in rows)
     if skipped:
         problems.append(
@@ -118,33 +158,55 @@ def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
                 "sample, so lags across them are wrong. Fit the series on a common calendar."
             )
         )
+    return tuple({str(problem): problem for problem in problems}.values())
 
-    volatile = all(each.has_variance for each in models)
-    periods = {each.period for each in models} - {None}
+
+def _joint_model(names: list[str], records: list[Residuals], rows: list[Array]) -> ModelInfo:
+    models = [record.model for record in records]
+    periods = {model.period for model in models} - {None}
+    not_normal = [model.distribution for model in models if model.distribution != "Normal"]
+    variance_params = []
+    if all(model.has_variance for model in models):
+        variance_params = [count for model in models for count in model.variance_params]
+    return ModelInfo(
+        label=f"panel of {counted(len(records), 'fit')}",
+        fitted=any(model.fitted for model in models),
+        order=max(model.order for model in models),
+        lag_counts=sum((Counter(model.lag_counts) for model in models), Counter()),
+        series_df=[record.model_df for record in records],
+        period=periods.pop() if len(periods) == 1 else None,
+        other_periods=tuple(sorted({k for model in models for k in model.other_periods})),
+        distribution=not_normal[0] if not_normal else "Normal",
+        warnings=_warnings(models, rows),
+        variance_params=variance_params,
+        estimator=_Panel(records, rows),
+        family="panel",
+        spec={"members": dict(zip(names, models, strict=True))},
+        converged=all(model.converged for model in models),
+        horizon=max(model.horizon for model in models),
+        n_exog=max(map(exog_per_equation, records)),
+    )
+
+
+def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
+    records = _checked(members)
+    names = [str(key) for key in members] if named else [record.names[0] for record in records]
+    if not named and len(set(names)) < len(names):
+        names = [f"y{j + 1}" for j in range(len(names))]
+    _check_dated(names, records)
+    rows = _shared_rows(records)
+    index = records[0].index
+    if len(rows[0]) < len(index):
+        index = index[rows[0]]
+    notes = _grouped_notes(names, records)
+    if any(len(record.index) > len(index) for record in records):
+        aligned = f"The fits were aligned on their index; they share {len(index)} rows."
+        notes.append(Note(aligned, "sample"))
     return Residuals(
         np.hstack([record.values[kept] for record, kept in zip(records, rows, strict=True)]),
         names=names,
         index=index,
         model_df=sum(record.model_df for record in records),
         notes=notes,
-        model=ModelInfo(
-            label=f"panel of {counted(len(records), 'fit')}",
-            fitted=any(each.fitted for each in models),
-            order=max(each.order for each in models),
-            lag_counts=sum((Counter(each.lag_counts) for each in models), Counter()),
-            series_df=[record.model_df for record in records],
-            period=periods.pop() if len(periods) == 1 else None,
-            distribution=next(
-                (f.distribution for f in models if f.distribution != "Normal"), "Normal"
-            ),
-            warnings=tuple({str(problem): problem for problem in problems}.values()),
-            variance_params=[
-                count for each in models for count in each.variance_params if volatile
-            ],
-            estimator=_Panel(records, rows),
-            family="panel",
-            spec={"members": dict(zip(names, models, strict=True))},
-            converged=all(each.converged for each in models),
-            other_periods=tuple(sorted({k for each in models for k in each.other_periods})),
-        ),
+        model=_joint_model(names, records, rows),
     )

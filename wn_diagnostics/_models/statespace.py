@@ -3,7 +3,7 @@
 import copy
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,16 +15,27 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from .._checks import listing
 from .._exceptions import DataError, FitWarning, InsufficientDataError
 from .._memory import check_memory
+from .._notes import Note
 from .._numerics.linalg import Array
 from .._parallel import quietly
 from .._refit.one_step import OneStep
 from .._residuals import Estimator, ModelInfo, Residuals, remembered
 from .._tables.dates import label_text
 from . import common
+from .dynamic import with_lags_in_exog
 from .kalman import Filtered, Refilter, exact_start
 
 # Beyond this many operations per draw (n p d^2) the refit is left out, and the result says so.
 MAX_REFIT_WORK = 2e8
+FEWEST_ROWS = 5
+# The squared error, in standard deviations, that a false start may add to the fit's likelihood.
+HARMLESS_START = 0.5
+LARGE_UNITS = (
+    "The data's units are too large for the filter's approximate diffuse start, which distorts "
+    "the estimates. The test is of the model re-estimated with an exact start. Rescale the data, "
+    "or use SARIMAX(use_exact_diffuse=True)."
+)
+SUPPLIED = "The parameters were supplied, and are assumed to be estimates from these rows."
 
 
 @dataclass(frozen=True)
@@ -49,18 +60,21 @@ class _Linearized(Estimator):
         return self._slopes()[0]
 
     def refit(self, variance: bool) -> OneStep | None:
-        filtered, work = self.refilter(self.params), self.values.size * len(self.free) ** 2
+        filtered = self.refilter(self.params)
+        work = self.values.size * len(self.free) ** 2
         if not self.fitted or filtered.steady is None or work > MAX_REFIT_WORK:
             return None
         slopes, steps = self._slopes()
         return OneStep(self.values, slopes, self.refilter.responses(filtered, steps))
 
 
-def _coefficient_lags(model: Any, names: list[str]) -> list[int | None]:
-    """The lag of each AR or MA coefficient; None for other parameters."""
+def _coefficient_lags(model: Any, names: list[str]) -> list[int]:
+    """The lags of those parameters that are AR or MA coefficients."""
+    if not isinstance(model, SARIMAX | VARMAX):
+        return []
     pattern = r"(?:ar|ma)\.(?:S\.)?L(\d+)$" if isinstance(model, SARIMAX) else r"L(\d+)\."
     matches = (re.match(pattern, name) for name in names)
-    return [int(match[1]) if match else None for match in matches]
+    return [int(match[1]) for match in matches if match]
 
 
 def _label(model: Any) -> str:
@@ -74,7 +88,8 @@ def _label(model: Any) -> str:
 def _startup(results: Any, filtered: Filtered) -> int:
     """The rows before the first usable one."""
     absent = np.asarray(np.isnan(filtered.errors).all(1))
-    first, total = int(np.argmax(~absent)), len(absent)
+    first = int(np.argmax(~absent))
+    total = len(absent)
     # extend() continues from a known state but still reports the original burn-in.
     continued = results.model.ssm.initialization.initialization_type == "known"
     burn = 0 if continued else int(results.model.ssm.loglikelihood_burn)
@@ -93,7 +108,7 @@ def _misled_by_start(results: Any, filtered: Filtered, startup: int) -> bool:
     rows[: max(startup, int(results.loglikelihood_burn))] = False
     errors = filtered.errors[rows]
     difference = np.nan_to_num(reported.T[rows] - errors)
-    return bool(np.sum((difference / np.nanstd(errors, axis=0)) ** 2) > 0.5)
+    return bool(np.sum((difference / np.nanstd(errors, axis=0)) ** 2) > HARMLESS_START)
 
 
 def _is_optimized(results: Any) -> bool:
@@ -117,84 +132,111 @@ def _exact_estimates(results: Any, startup: int) -> Array:
     fitted = dict(zip(model.param_names, results.params, strict=True))
     with quietly(), model.fix_params({k: fitted[k] for k in results.fixed_params}):
         # ARIMA overrides fit() with other arguments; every model inherits this one.
-        free = MLEModel.fit(model, disp=False, maxiter=200, cov_type="none")
+        try:
+            free = MLEModel.fit(model, disp=False, maxiter=200, cov_type="none")
+        except (np.linalg.LinAlgError, ValueError) as error:
+            raise DataError(
+                "The fit failed: the filter's approximate start distorted its estimates, and it "
+                "cannot be estimated with an exact one. Rescale the data to units of about one."
+            ) from error
     return np.array(free.params, dtype=float)
+
+
+def _filtered(refilter: Refilter, params: Array) -> Filtered:
+    try:
+        return refilter(params)
+    except (np.linalg.LinAlgError, ValueError) as error:
+        raise DataError(
+            f"The fit failed: its filter diverges at its estimates. {common.FIT_AGAIN}"
+        ) from error
+
+
+def _checked_startup(results: Any, filtered: Filtered) -> int:
+    startup = _startup(results, filtered)
+    total = len(filtered.errors)
+    if total - startup < FEWEST_ROWS:
+        raise InsufficientDataError(
+            f"Too few rows. The model's start-up takes {min(startup, total)} of {total} rows, "
+            f"which leaves {max(total - startup, 0)} usable; a test needs at least {FEWEST_ROWS}. "
+            "Use a longer sample or less differencing."
+        )
+    return startup
+
+
+def _weights(filtered: Filtered, startup: int) -> Array:
+    """What removes the filter's changing uncertainty, and leaves errors in their series' units."""
+    unusable = np.isnan(filtered.errors) | filtered.diffuse[:, None]
+    variances = np.where(unusable, np.nan, filtered.variances)[startup:]
+    if not (np.nan_to_num(variances, nan=1.0) > 0).all():
+        raise DataError(
+            f"The fit failed: its forecast variances are not positive. {common.FIT_AGAIN}"
+        )
+    return np.sqrt(np.ma.median(np.ma.masked_invalid(variances), axis=0).filled(1) / variances)
+
+
+def _moves_forecasts(model: Any, name: str) -> bool:
+    """Without measurement error, an ARMA model's variances do not enter its forecasts."""
+    plain_arma = isinstance(model, SARIMAX | VARMAX) and not model.measurement_error
+    return not (plain_arma and name.startswith(("sigma2", "sqrt.")))
+
+
+def _estimation_notes(results: Any, fitted: bool, has_lags: bool) -> list[str]:
+    if not fitted:
+        return [common.OTHER_DATA]
+    if not isinstance(results.model, SARIMAX | VARMAX | RecursiveLS):
+        return [common.NO_COUNT]
+    return [SUPPLIED] if has_lags and not _is_optimized(results) else []
+
+
+def _without_late_starts(record: Residuals, late: Array) -> Residuals:
+    if not late.any():
+        return record
+    rows = listing(map(label_text, record.index[late]))
+    note = Note(f"Dropped the rows that a late diffuse state uses up: {rows}.", "sample")
+    notes = (*record.notes, note)
+    return replace(record, values=record.values[~late], index=record.index[~late], notes=notes)
 
 
 def _state_space(results: Any) -> Residuals:
     model = results.model
     common.require_data(model.endog, results.filter_results)
+    common.check_estimates(results.params)
     refilter = Refilter(results)
-    # The results' own names mark the fixed ones with a suffix.
-    names, params = list(model.param_names), refilter.params
-    names += ["start"] * (len(params) - len(names))
-    try:
-        filtered = refilter(params)
-    except np.linalg.LinAlgError as error:
-        raise DataError("The fit's filter diverges at its parameters. Fit it again.") from error
-    startup, total = _startup(results, filtered), len(filtered.errors)
-    if total - startup < 5:
-        raise InsufficientDataError(
-            f"Too few rows. The model's start-up takes {min(startup, total)} of {total} rows, "
-            f"which leaves {max(total - startup, 0)} usable; a test needs at least 5. "
-            "Use a longer sample or less differencing."
-        )
+    params = refilter.params
+    filtered = _filtered(refilter, params)
+    startup = _checked_startup(results, filtered)
 
-    notes = common.startup_notes(startup + len(model.data.orig_endog) - total)
-    notes += common.convergence_notes(results)
     problems = common.splice_warnings(model)
     fitted = not _is_applied(results)
     optimized = getattr(results, "mle_retvals", None) is not None
     if fitted and optimized and _misled_by_start(results, filtered, startup):
         params = _exact_estimates(results, startup)
-        filtered = refilter(params)
-        problems += (
-            FitWarning(
-                "The data's units are too large for the filter's approximate diffuse start, "
-                "which distorts the estimates. The test is of the model re-estimated with an "
-                "exact start. Rescale the data, or use SARIMAX(use_exact_diffuse=True)."
-            ),
-        )
+        filtered = _filtered(refilter, params)
+        problems += (FitWarning(LARGE_UNITS),)
 
-    # Errors keep their series' units; only the filter's changing uncertainty is removed.
-    unusable = np.isnan(filtered.errors) | filtered.diffuse[:, None]
-    variances = np.where(unusable, np.nan, filtered.variances)[startup:]
-    common.check_inexact(
-        filtered.errors[startup:], np.asarray(model.endog)[:, : unusable.shape[1]], model
-    )
-    if not (np.nan_to_num(variances, nan=1.0) > 0).all():
-        raise DataError("The fit has forecast variances that are not positive. Fit it again.")
-    weights = np.sqrt(np.ma.median(np.ma.masked_invalid(variances), axis=0).filled(1) / variances)
-    values = filtered.errors[startup:] * weights
+    errors = filtered.errors[startup:]
+    common.check_inexact(errors, np.asarray(model.endog)[:, : errors.shape[1]], model.endog_names)
+    weights = _weights(filtered, startup)
+    values = errors * weights
 
-    free = np.array([name not in results.fixed_params for name in names], dtype=bool)
-    counts: Counter[int] = Counter()
-    order = 0
-    if isinstance(model, SARIMAX | VARMAX):
-        lags = _coefficient_lags(model, names)
-        counts.update(lag for lag, keep in zip(lags, free, strict=True) if lag and keep and fitted)
-        order = max((lag for lag in counts if lag < _period(model, np.inf)), default=0)
-        if not model.measurement_error:
-            # Without measurement error the variances do not enter the forecasts.
-            free &= np.array([not name.startswith(("sigma2", "sqrt.")) for name in names], bool)
-    elif fitted and not isinstance(model, RecursiveLS):
-        notes.append(common.NO_COUNT)
-    if not fitted:
-        notes.append(common.OTHER_DATA)
-    elif not _is_optimized(results) and counts:
-        notes.append(
-            "The parameters were supplied, and are assumed to be estimates from these rows."
-        )
-
+    # The results' own names mark the fixed ones with a suffix.
+    names = list(model.param_names)
+    names += ["start"] * (len(params) - len(names))
+    estimated = [name for name in names if name not in results.fixed_params]
+    free = np.flatnonzero([name in estimated and _moves_forecasts(model, name) for name in names])
+    counts = Counter(_coefficient_lags(model, estimated) if fitted else ())
+    # Recursive residuals are forecast errors, which no estimate has been fitted to.
+    recursive = isinstance(model, RecursiveLS)
+    dropped = len(model.data.orig_endog) - len(values)
     record = Residuals(
         values,
         **common.labels(model, len(values)),
         model_df=counts.total(),
-        notes=notes,
+        notes=common.startup_notes(dropped) + _estimation_notes(results, fitted, bool(counts)),
         model=ModelInfo(
             label=_label(model),
             fitted=fitted,
-            order=order,
+            order=max((lag for lag in counts if lag < _period(model, np.inf)), default=0),
             lag_counts=counts,
             **_described(model),
             **common.periods(_period(model, None), *getattr(model, "freq_seasonal_periods", ())),
@@ -202,15 +244,13 @@ def _state_space(results: Any) -> Residuals:
             endog=np.asarray(model.data.orig_endog),
             coefs=_autoregression(results),
             warnings=problems,
-            estimator=_Linearized(refilter, params, np.flatnonzero(free), values, weights, fitted),
+            estimator=_Linearized(refilter, params, free, values, weights, fitted),
+            n_exog=common.exog_count(model.exog) if fitted and not recursive else 0,
         ),
     )
-    late = filtered.diffuse[startup:]
-    if not late.any():
-        return record
-    rows = listing(map(label_text, record.index[late]))
-    note = f"Dropped the rows that a late diffuse state uses up: {rows}."
-    return record._rows(np.flatnonzero(~late))._with_note(note, "sample")
+    if not recursive:
+        record = with_lags_in_exog(record, model.endog, model.exog)
+    return _without_late_starts(record, filtered.diffuse[startup:])
 
 
 def _plain(order: Any) -> tuple[Any, ...]:

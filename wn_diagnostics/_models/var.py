@@ -13,11 +13,14 @@ from .common import MeanOnly, check_inexact, labels, splice_warnings, startup_no
 
 
 def _var(results: Any) -> Residuals:
-    resid, design = np.asarray(results.resid), np.asarray(results.endog_lagged)
-    (n, p), order = resid.shape, int(results.k_ar)
+    resid = np.asarray(results.resid)
+    design = np.asarray(results.endog_lagged)
+    n, p = resid.shape
+    order = int(results.k_ar)
     fixed = design.shape[1] - order * p
-    y, coefs = np.asarray(results.endog), np.asarray(results.params)[fixed:]
-    check_inexact(resid, y, results.model)
+    y = np.asarray(results.endog)
+    coefs = np.asarray(results.params)[fixed:]
+    check_inexact(resid, y, results.model.endog_names)
     return Residuals(
         resid,
         **labels(results.model, n),
@@ -29,7 +32,7 @@ def _var(results: Any) -> Residuals:
             order=order,
             lag_counts=dict.fromkeys(range(1, order + 1), p * p),
             family="VAR",
-            spec={"trend": getattr(results, "trend", "c" * bool(fixed) or "n")},
+            spec={"trend": getattr(results, "trend", "c" if fixed else "n")},
             endog=y,
             response=y[order:],
             coefs=coefs,
@@ -41,9 +44,12 @@ def _var(results: Any) -> Residuals:
 
 def _vecm(results: Any) -> Residuals:
     resid = np.asarray(results.resid)
-    (n, p), order, rank = resid.shape, int(results.k_ar), int(results.coint_rank)
-    check_inexact(resid, results.y_all.T, results.model)
-    levels, short_run = results._y_lag1.T, results._delta_x.T
+    n, p = resid.shape
+    order = int(results.k_ar)
+    rank = int(results.coint_rank)
+    check_inexact(resid, results.y_all.T, results.model.endog_names)
+    levels = results._y_lag1.T
+    short_run = results._delta_x.T
     beta = np.vstack([results.beta, results.det_coef_coint])
     coefs = np.vstack([matrix.T for matrix in results.var_rep])
     fixed = short_run[:, p * (order - 1) :]

@@ -14,15 +14,20 @@ from .._numerics.linalg import Array
 from .._refit.base import Refit
 from .._refit.one_step import OneStep, autoregressive_responses
 from .._residuals import Estimator, ModelInfo, Residuals, remembered
-from .common import NOT_CONVERGED
+from .common import exog_count
+from .dynamic import with_lags_in_exog
 from .volatility_refit import (
     BatchedRefit,
     Evaluator,
     FullRefit,
     Mean,
     batched_process,
+    has_unit_size,
     normal_scores,
 )
+
+# In standard errors: the most by which an optimizer leaves a sum of scores off zero.
+ZERO_SCORE = 0.05
 
 
 def _lag_structure(model: Any) -> tuple[Array, list[int]]:
@@ -74,8 +79,10 @@ class _Arch(Estimator):
     def scores(self) -> Array:
         scores = self._evaluator().scores(self.params)
         # They add up to zero at an estimate, unless it is on a bound.
-        off = np.abs(scores.sum(0)) > 0.05 * np.linalg.norm(scores, axis=0)
-        return (scores - scores.mean(0) * (self.estimated and off.any()))[None]
+        off = np.abs(scores.sum(0)) > ZERO_SCORE * np.linalg.norm(scores, axis=0)
+        if self.estimated and off.any():
+            scores = scores - scores.mean(0)
+        return scores[None]
 
     def normal_scores(self) -> Array:
         return normal_scores(self.model.distribution, self._shape, self.values[:, 0])[:, None]
@@ -90,11 +97,14 @@ class _Arch(Estimator):
     def refit(self, variance: bool) -> Refit | None:
         if not (self.estimated or variance):
             return None
-        evaluator, params = self._evaluator(), self.params
-        model, slopes = evaluator.model, evaluator.mean_derivatives(params)
-        (lag_map, lags), first = _lag_structure(model), int(model.constant)
+        params = self.params
+        model = self._evaluator().model
+        slopes = self._evaluator().mean_derivatives(params)
+        lag_map, lags = _lag_structure(model)
+        first = int(model.constant)
         if slopes.shape[1] < first + len(lags):
-            lag_map, lags = np.zeros((0, 0)), []
+            lag_map = np.zeros((0, 0))
+            lags = []
         at = slice(first, first + len(lags))
         coefs = lag_map @ params[at] * (1 if isinstance(model, univariate.HARX) else -1)
         if variance and not isinstance(model.volatility, univariate.FixedVariance):
@@ -113,7 +123,8 @@ class _Arch(Estimator):
 
 def _persistence(model: Any, params: Array, z: Array) -> float | None:
     """How much of today's volatility is expected to remain one row later."""
-    process, own = batched_process(model), params[model.num_params :][: model.volatility.num_params]
+    process = batched_process(model)
+    own = params[model.num_params :][: model.volatility.num_params]
     return None if process is None else process.persistence(own, z)
 
 
@@ -137,62 +148,74 @@ def _padded(column: Array, model: Any) -> Array:
     return padded
 
 
+def _fit_warnings(results: Any, values: Array) -> tuple[Warning, ...]:
+    if not getattr(results, "convergence_flag", 0) or has_unit_size(values):
+        return ()
+    message = (
+        "The optimizer failed: the standardized residuals that were tested have a mean "
+        f"square of {np.mean(values**2):.3g}, not 1. Fit again with other starting_values."
+    )
+    return (FitWarning(message),)
+
+
 def _arch(results: Any) -> Residuals:
-    model, params = results.model, np.array(results.params, dtype=float)
-    resid, sd = _padded(results._resid, model), _padded(results._volatility, model)
+    model = results.model
+    params = np.array(results.params, dtype=float)
+    resid = _padded(results._resid, model)
     inside = np.flatnonzero(~np.isnan(resid))
     if not len(inside):
         raise DataError("The arch fit has no finite residuals. Check its parameters and refit.")
-    first, stop, total = int(inside[0]), int(inside[-1]) + 1, len(resid)
-    resid, sd = resid[first:stop, None], sd[first:stop, None]
-    estimated = isinstance(results, ARCHModelResult)
+    total = len(resid)
+    first = int(inside[0])
+    stop = int(inside[-1]) + 1
     if isinstance(model, univariate.ARCHInMean):
         output = Evaluator(model, first, stop)(params)
-        resid, sd = output[:, :1], np.exp(output[:, 1:] / 2)
-    values, lags = resid / sd, _lag_structure(model)[1] if estimated else []
+        resid = output[:, :1]
+        sd = np.exp(output[:, 1:] / 2)
+    else:
+        resid = resid[first:stop, None]
+        sd = _padded(results._volatility, model)[first:stop, None]
+    values = resid / sd
+    estimated = isinstance(results, ARCHModelResult)
+    lags = _lag_structure(model)[1]
+    counted_lags = lags if estimated else []
 
     notes = ["The residuals are standardized by their conditional volatility."]
     if first or stop < total:
         dropped = f"Dropped {first} leading and {total - stop} trailing rows outside the fit."
         notes.append(Note(dropped, "sample"))
-    problems: tuple[Warning, ...] = ()
-    if getattr(results, "convergence_flag", 0):
-        notes.append(NOT_CONVERGED)
-        if not 0.5 < np.mean(values**2) < 2:
-            message = (
-                "The optimizer failed: the standardized residuals that were tested have a mean "
-                f"square of {np.mean(values**2):.3g}, not 1. Fit again with other starting_values."
-            )
-            problems = (FitWarning(message),)
-    series = model._y_series
-    labelled = isinstance(model.y, pd.Series | pd.DataFrame)
     if not estimated:
         notes.append(
             "The parameters were fixed, not estimated, so no degrees of freedom were "
             "subtracted. Pass model_df if they are estimates from these rows."
         )
-    return Residuals(
+    series = model._y_series
+    labelled = isinstance(model.y, pd.Series | pd.DataFrame)
+    exog = None if model.x is None else np.asarray(model.x, dtype=float)[first:stop]
+    record = Residuals(
         values,
         names=["y" if series.name is None else series.name],
         index=(series.index if labelled else pd.RangeIndex(total))[first:stop],
-        model_df=len(lags),
+        model_df=len(counted_lags),
         notes=notes,
         model=ModelInfo(
             label=f"{model.name}, {model.volatility.name}",
-            order=max(_lag_structure(model)[1], default=0),
-            lag_counts=dict.fromkeys(lags, 1),
+            order=max(lags, default=0),
+            lag_counts=dict.fromkeys(counted_lags, 1),
             distribution=model.distribution.name,
             fitted=estimated,
             variance_params=(model.volatility.num_params,),
-            warnings=problems,
+            warnings=_fit_warnings(results, values),
             estimator=_Arch(model, params, first, values, sd, estimated),
             family="arch",
             spec=_spec(model, list(results.params.index))
             | {"persistence": _persistence(model, params, values)},
             converged=not getattr(results, "convergence_flag", 0),
             endog=np.asarray(model._y),
+            n_exog=exog_count(exog) if estimated else 0,
         ),
     )
+    return with_lags_in_exog(record, np.asarray(model._y)[first:stop], exog)
 
 
 ADAPTERS = {ARCHModelFixedResult: _arch}

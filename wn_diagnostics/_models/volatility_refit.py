@@ -30,6 +30,11 @@ GRID = np.linspace(-7, 7, 281)
 NORMALS = special.ndtri((np.arange(2000) + 0.5) / 2000)
 
 
+def has_unit_size(z: Array) -> bool:
+    """Whether standardized residuals have a mean square within a factor of two of one."""
+    return bool(0.5 < np.mean(z**2) < 2)
+
+
 class Evaluator:
     """Residuals and log variances at any parameters, on a private copy of the model."""
 
@@ -47,8 +52,10 @@ class Evaluator:
         self.variance = slice(self.mean.stop, self.mean.stop + model.volatility.num_params)
 
     def __call__(self, params: Array) -> Array:
-        model, variance = self.model, np.zeros(len(self._bounds))
-        mean, vol = params[self.mean], params[self.variance]
+        model = self.model
+        variance = np.zeros(len(self._bounds))
+        mean = params[self.mean]
+        vol = params[self.variance]
         if isinstance(model, univariate.ARCHInMean):
             # Older arch leaves the variance term out of the residuals that it reports.
             model._volatility_updater.initialize_update(vol, self._backcast, len(variance))
@@ -140,10 +147,13 @@ class FullRefit(Refit):
         self, values: Array, model: Any, params: Array, mean: Mean, start: float, estimated: bool
     ) -> None:
         # Those of a failed fit are not of unit size, and would make the variance explode.
-        super().__init__(values if 0.5 < np.mean(values**2) < 2 else standardize(values))
-        self._volatility, self._distribution = model.volatility, model.distribution
+        super().__init__(values if has_unit_size(values) else standardize(values))
+        self._volatility = model.volatility
+        self._distribution = model.distribution
         self._own, self._shape = np.split(params[model.num_params :], [model.volatility.num_params])
-        self._mean, self._start, self._estimated = mean, start, estimated
+        self._mean = mean
+        self._start = start
+        self._estimated = estimated
         self._quantiles = self._distribution.ppf(special.ndtr(GRID), self._shape)
         self.width = 12 + 5 * len(params)
         self.description = "the series was rebuilt" + (
@@ -169,16 +179,17 @@ class FullRefit(Refit):
                 row[:] = np.interp(row, self._quantiles[::2], grid)
             normals = normals[..., None]
         if scores is not None:
-            scores = transpose(scores - self._estimated * scores.mean(-1, keepdims=True))[:, None]
+            if self._estimated:
+                scores = scores - scores.mean(-1, keepdims=True)
+            scores = transpose(scores)[:, None]
         slopes = transpose(gradient)[:, None] if "variance_gradient" in wants else None
         return Sample(z[..., None], variance_gradient=slopes, scores=scores, normal_scores=normals)
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
-        z, k = self._shocks(shuffle), len(self._own) + len(self._mean.slopes)
-        shapes, rows = (
-            np.tile(self._shape, (len(z), 1)),
-            np.zeros((len(z), k + len(self._shape), self.n)),
-        )
+        z = self._shocks(shuffle)
+        k = len(self._own) + len(self._mean.slopes)
+        shapes = np.tile(self._shape, (len(z), 1))
+        rows = np.zeros((len(z), k + len(self._shape), self.n))
         gradient = np.zeros((len(z), k, self.n))
         for b, shocks in enumerate(z):
             fit = self._fit(shocks.copy())
@@ -209,8 +220,9 @@ class FullRefit(Refit):
         volatility, distribution = copy.deepcopy((self._volatility, self._distribution))
         parts = {"volatility": volatility, "distribution": distribution, "rescale": False}
         with quietly():
+            burn = _rows_without_shocks(volatility)
             errors = volatility.simulate(
-                self._own, self.n, _replay(shocks), 0, self._first_value()
+                self._own, self.n, _replay(shocks), burn, self._first_value()
             )[0]
             if not np.isfinite(errors).all():
                 return None
@@ -225,6 +237,13 @@ class FullRefit(Refit):
         return None if fit.convergence_flag else fit
 
 
+def _rows_without_shocks(volatility: Any) -> int:
+    """The first rows of a simulation, which arch sets to the start value whatever their shocks."""
+    if isinstance(volatility, univariate.HARCH):
+        return int(np.max(volatility.lags))
+    return int(isinstance(volatility, univariate.EWMAVariance | univariate.RiskMetrics2006))
+
+
 def _replay(shocks: Array) -> Callable[[Any], Array]:
     """A generator for arch that returns the shocks, repeated if it asks for a presample."""
     return lambda size: np.resize(shocks[::-1], size)[::-1].copy()
@@ -232,7 +251,8 @@ def _replay(shocks: Array) -> Callable[[Any], Array]:
 
 def batched_process(model: Any) -> Power | Exponential | None:
     """The model's recursion, if its draws can be refitted all at once."""
-    v, kind = model.volatility, type(model.volatility)
+    v = model.volatility
+    kind = type(v)
     if type(model.distribution) not in DENSITIES:
         return None
     if kind in (univariate.GARCH, univariate.ARCH):
@@ -248,7 +268,8 @@ def _variances(
     volatility: Any, backcast: float, bounds: Array, params: Array, errors: Array
 ) -> Array:
     # arch keeps work arrays on the object, so each thread needs its own.
-    volatility, out = copy.copy(volatility), np.full(errors.shape, np.nan)
+    volatility = copy.copy(volatility)
+    out = np.full(errors.shape, np.nan)
     for name in vars(volatility).keys() & {"_arrays", "_sigma_delta", "_parameters"}:
         setattr(volatility, name, None if name == "_arrays" else getattr(volatility, name).copy())
     for theta, e, variance in zip(params, errors, out, strict=True):
@@ -261,6 +282,27 @@ def _reciprocal_first(shape: Array) -> Array:
     return np.concatenate([1 / shape[..., :1], shape[..., 1:]], -1)
 
 
+def _shape_bounds(distribution: Any, count: int) -> Array:
+    """(count, 2) bounds of the reciprocal of the tail parameter, and of the skew."""
+    generalized = isinstance(distribution, univariate.GeneralizedError)
+    tails = (1 / 50, 1 / 1.02) if generalized else (1 / 300, 1 / 2.06)
+    return np.array([tails, (-0.99, 0.99)])[:count]
+
+
+def _constraints(volatility: Any, mean: Mean, shapes: Array, theta: Array) -> tuple[Array, Array]:
+    """A and b in A theta >= b, for the volatility's parameters, the mean's and the shape's."""
+    unbounded = np.tile([-np.inf, np.inf], (len(mean.slopes), 1))
+    low, high = np.vstack([volatility.bounds(mean.errors), unbounded, shapes]).T
+    own, own_least = volatility.constraints()
+    own = np.pad(own, [(0, 0), (0, len(theta) - volatility.num_params)])
+    rows = np.vstack([np.eye(len(theta)), -np.eye(len(theta)), own])
+    least = np.r_[low, -high, own_least]
+    # APARCH with q > 1 has rows of zeros, which cannot be scaled to unit length.
+    binding = np.isfinite(least) & rows.any(1)
+    # The fit's own estimates must count as inside, though arch lets them stray a little.
+    return rows[binding], np.minimum(least, rows @ theta)[binding]
+
+
 class BatchedRefit(FullRefit):
     """The same for the usual processes and distributions, by scoring steps."""
 
@@ -271,33 +313,24 @@ class BatchedRefit(FullRefit):
         self, values: Array, model: Any, params: Array, mean: Mean, start: float, estimated: bool
     ) -> None:
         super().__init__(values, model, params, mean, start, estimated)
-        volatility, k, m = model.volatility, len(self._own), len(mean.slopes)
-        process, unit = batched_process(model), float(np.sqrt(np.mean(mean.errors**2)))
+        process = batched_process(model)
         assert process is not None
         # In other units than the errors' own, a step in APARCH's power would move their size.
-        self._own, self._start = process.in_units(self._own, unit), start / unit**2
-        self._mean = mean = mean.in_units(unit)
-        theta = np.r_[self._own, np.zeros(m), _reciprocal_first(self._shape)]
-        shapes = np.array([(1 / 300, 1 / 2.06), (-0.99, 0.99)])[: len(self._shape)]
-        if isinstance(model.distribution, univariate.GeneralizedError):
-            shapes[0] = 1 / 50, 1 / 1.02
-        low, high = np.vstack(
-            [volatility.bounds(mean.errors), np.tile([-np.inf, np.inf], (m, 1)), shapes]
-        ).T
-        own, least = volatility.constraints()
-        rows = np.vstack(
-            [np.eye(len(theta)), -np.eye(len(theta)), np.pad(own, [(0, 0), (0, len(theta) - k)])]
-        )
-        least = np.r_[low, -high, least]
-        self._shape_bounds, finite = shapes.T, np.isfinite(least)
+        unit = float(np.sqrt(np.mean(mean.errors**2)))
+        self._own = process.in_units(self._own, unit)
+        self._start = start / unit**2
+        self._mean = mean.in_units(unit)
+        theta = np.r_[self._own, np.zeros(len(mean.slopes)), _reciprocal_first(self._shape)]
+        shapes = _shape_bounds(model.distribution, len(self._shape))
+        self._shape_bounds = shapes.T
         bounds = np.tile([1e-10, 1e10], (self.n, 1))
         self._scoring = Scoring(
             process,
-            partial(_variances, volatility, process.backcast(self._start), bounds),
+            partial(_variances, model.volatility, process.backcast(self._start), bounds),
             DENSITIES[type(model.distribution)],
             theta,
-            (k, m),
-            (rows[finite], np.minimum(least, rows @ theta)[finite]),
+            (len(self._own), len(mean.slopes)),
+            _constraints(model.volatility, self._mean, shapes, theta),
         )
         drawn = np.interp(NORMALS, GRID, self._quantiles)
         self._curvatures = [self._scoring.curvature(z) for z in (self.errors[:, 0], drawn)]
@@ -311,7 +344,8 @@ class BatchedRefit(FullRefit):
         return self.width // 2
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
-        z, scoring = self._shocks(shuffle), self._scoring
+        z = self._shocks(shuffle)
+        scoring = self._scoring
         variance = scoring.process.simulate(self._own, z, self._start)
         errors = z * np.sqrt(variance)
         curvature = self._curvatures[shuffle.scheme == "parametric"] if self._estimated else None

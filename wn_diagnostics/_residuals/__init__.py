@@ -6,6 +6,7 @@ from .derived import Derived
 from .memo import remembered
 from .model_info import NO_MODEL, Estimator, ModelInfo
 from .parts import (
+    exog_per_equation,
     filled,
     gradient_of,
     observed_cells,
@@ -22,6 +23,7 @@ __all__ = [
     "Estimator",
     "ModelInfo",
     "Residuals",
+    "exog_per_equation",
     "filled",
     "gradient_of",
     "observed_cells",

@@ -26,6 +26,15 @@ def shares_regressors(record: Residuals) -> bool:
     return record.regressors is not None and record.regressors.ndim == 2
 
 
+def exog_per_equation(record: Residuals) -> int:
+    """How many coefficients an equation has besides a constant and its AR and MA terms."""
+    regressors = record.regressors
+    if regressors is None or regressors.ndim == 3:
+        return record.model.n_exog
+    lags = round(record.model_df / len(record.names))
+    return max(regressors.shape[1] - 1 - lags, 0)
+
+
 def regressors_of(record: Residuals) -> Array | None:
     given = record.regressors
     return _part(record.model.estimator, "regressors") if given is None else given

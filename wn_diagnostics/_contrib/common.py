@@ -1,0 +1,13 @@
+"""What the adapters of other packages share."""
+
+from typing import Any
+
+from ..extend import DataError
+
+
+def fitted_part(model: Any, name: str) -> Any:
+    """An attribute that only a fitted model has."""
+    part = getattr(model, name, None)
+    if part is None:
+        raise DataError(f"This {type(model).__name__} is not fitted. Call its fit() method first.")
+    return part
