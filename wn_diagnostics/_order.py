@@ -18,6 +18,8 @@ from ._residuals import observed_cells
 from ._result import TestResult
 from ._stored import Stored
 
+TOO_FEW_DRAWS = "No order was chosen, because the draws are too few to reject. Raise n_resamples."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OrderSelection(Stored, Printable):
@@ -26,7 +28,8 @@ class OrderSelection(Stored, Printable):
     Attributes
     ----------
     order : int or None
-        The smallest order that was not rejected; None if all were.
+        The smallest order that was not rejected. It is None if all were, or if a test was
+        inconclusive, which ends the search.
     results : tuple of TestResult
         The test of each order that was tried, from 0.
     notes : tuple of str
@@ -44,11 +47,12 @@ class OrderSelection(Stored, Printable):
     def summary(self) -> Summary:
         """Return the orders as a table that prints as text, HTML, LaTeX or CSV."""
         first = self.results[0]
-        chosen = (
-            "every order tried is rejected"
-            if self.order is None
-            else f"VAR({self.order}) is the first that passes"
-        )
+        if self.order is not None:
+            chosen = f"VAR({self.order}) is the first that passes"
+        elif self.results[-1].conclusion == "inconclusive":
+            chosen = f"the test of VAR({len(self.results) - 1}) is inconclusive"
+        else:
+            chosen = "every order tried is rejected"
         rows = [
             [
                 f"VAR({order})",
@@ -92,14 +96,26 @@ def select_var_order(
     -------
     OrderSelection
 
+    Raises
+    ------
+    UnsupportedInputError
+        If `data` is a fitted model or a single series.
+    MissingDataError
+        If it has gaps.
+
+    See Also
+    --------
+    diagnose : Looks for other faults in the chosen model.
+
     References
     ----------
     Garcia-Hiernaux (2013), Revista Colombiana de Estadistica 36, 221-235, section 5.
 
     Examples
     --------
-    >>> wn.select_var_order(macro, nlags=6, rng=0).results[0].conclusion
-    'reject'
+    >>> errors = np.random.default_rng(0).standard_normal((200, 2))
+    >>> wn.select_var_order(wn.simulation.autoregression([0.5], errors), rng=0).order
+    1
     """
     max_order = check_int("max_order", max_order, 0)
     check_choice("trend", trend, ("c", "n", "ct", "ctt"))
@@ -128,15 +144,15 @@ def select_var_order(
         lags = None if nlags is None else max(check_int("nlags", nlags), order + 1)
         results.append(test_whiteness(fit, method, lags, **options))
         if results[-1].conclusion == "inconclusive":
-            break
+            return OrderSelection(None, tuple(results), (TOO_FEW_DRAWS,))
         if results[-1].conclusion != "reject":
             return OrderSelection(
-                order, tuple(results), _beside_diagnose(fit, results[-1], nlags, options)
+                order, tuple(results), _notes_on_choice(fit, results[-1], nlags, options)
             )
     return OrderSelection(None, tuple(results))
 
 
-def _beside_diagnose(
+def _notes_on_choice(
     fit: Any, result: TestResult, nlags: int | None, options: dict
 ) -> tuple[str, ...]:
     notes = ["Only serial correlation was tested; diagnose also looks for other faults."]
