@@ -31,6 +31,8 @@ R = pd.DataFrame(
     list("xyz"),
 )
 QUIET = {"disp": False}
+# The tests of a regression's form take least squares fits only, and have test files of their own.
+FOR_ANY_MODEL = [name for name, test in METHODS.items() if "least_squares" not in test.__module__]
 
 
 def garch(y=R["x"], **options):
@@ -132,7 +134,7 @@ def test_rows_df_and_every_method(name):
     fit = fitted(name)
     record = wn.get_residuals(fit)
     assert (len(record.values), record.model_df) == MODELS[name][1:]
-    for method in METHODS:
+    for method in FOR_ANY_MODEL:
         lacking = method in FOR_VOLATILITY and not record.model.has_variance
         if lacking or (method == "engle_sheppard" and len(record.names) == 1):
             with pytest.raises(wn.UnsupportedInputError, match=r"arch package|two or more"):

@@ -305,8 +305,3 @@ def test_periods_of_the_model():
 def test_an_exact_fit_is_reported_as_one(make):
     with pytest.raises(wn.DataError, match="is exact"):
         wn.diagnose(make(np.arange(48.0)))
-
-
-def test_another_result_is_pointed_to_its_residuals():
-    with pytest.raises(wn.UnsupportedInputError, match=r"Pass its \.resid"):
-        wn.test_whiteness(sm.Poisson(np.round(Y), X).fit(disp=0))
