@@ -6,9 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 from arch import arch_model
-from statsmodels.tsa.api import VAR
+from statsmodels.tsa.api import ARDL, ARIMA, VAR
 
 import wn_diagnostics as wn
+from wn_diagnostics.extend import Evidence
 from wn_diagnostics.simulation import autoregression, errors, rejection_rate
 
 
@@ -163,3 +164,48 @@ def test_each_set_of_rules_fires_and_is_quiet(method, options, loud, cause, quie
         wn.test_whiteness(sample(loud), method, n_resamples=39, **options)
     notes = wn.test_whiteness(sample(quiet), method, n_resamples=39, **options).notes
     assert not any(note.is_warning for note in notes)
+
+
+def crowded_ardl(n):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((n, 6)).cumsum(0)
+    return ARDL(autoregression([0.4], 0.3 * x.sum(1) + rng.standard_normal(n)), 1, x, 1).fit()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "lm", "nlags": 2},
+        {"method": "lm", "nlags": 2, "form": "f"},
+        {"method": "lm", "nlags": 2, "cov_type": "HC0"},
+        *({"method": name} for name in ("ljung_box", "monti", "hosking", "mahdi_mcleod")),
+    ],
+)
+def test_the_rules_count_every_regressor(options):
+    with pytest.warns(wn.CalibrationWarning, match="44 rows are few for a fit with 14 coeff"):
+        wn.test_whiteness(crowded_ardl(45), **options)
+    assert "rows are few" not in str(wn.test_whiteness(crowded_ardl(3000), **options).notes)
+
+
+def test_the_regressors_of_a_state_space_model_count_too():
+    model = crowded_ardl(45).model
+    fit = ARIMA(model.endog, model.exog).fit()
+    with pytest.warns(wn.CalibrationWarning, match="45 rows are few for a fit with 6"):
+        wn.test_whiteness(fit, "ljung_box")
+
+
+def test_the_regressor_shift_follows_its_formula():
+    design = np.c_[np.ones(40), np.arange(40), np.arange(40) % 2]
+    record = wn.Residuals(errors("normal", 40, 1, rng=0), regressors=design)
+    annihilator = np.eye(40) - design @ np.linalg.pinv(design)
+    means = [np.trace(annihilator, k) / np.trace(annihilator) for k in (1, 2, 3)]
+    assert Evidence(record, 3).regressor_shift == pytest.approx(40 * np.sum(np.square(means)))
+
+
+@pytest.mark.parametrize(
+    ("n", "root", "near"),
+    [(100, 0.9, True), (1000, 0.9, False), (20, 0.7, False), (999, 1.1, True)],
+)
+def test_near_a_unit_root_depends_on_the_sample(n, root, near):
+    model = wn.ModelInfo(order=1, coefs=np.array([[root]]))
+    assert Evidence(wn.Residuals(errors("normal", n, 1, rng=0), model=model)).near_unit_root == near

@@ -22,6 +22,11 @@ from .._residuals import Residuals, observed_cells
 from .base import WhitenessTest
 
 MANY_SERIES = rules.few_rows(lambda e: e.nlags * log(e.p) ** 2 > 0.4 * e.n)
+# m fitted lags of one series add about m^2 / n to the statistic, as they do to Hosking's.
+MANY_LAGS_FITTED = rules.few_rows(
+    lambda e: e.p == 1 and e.model_df**2 / e.n > rules.TOLERATED_BIAS * rules.portmanteau_sd(e)
+)
+ROBUST_RULES = (rules.UNCOUNTED, rules.MANY_REGRESSORS, rules.PILED_UP, *rules.SELF_NORMALIZED)
 WEIGHTED = rules.Rule(
     lambda e: 4 * e.model_df > e.nlags * e.p**2,
     "the gamma allows poorly for {e.model_df} coefficients at {e.nlags} lags" + rules.CONSERVATIVE,
@@ -31,7 +36,8 @@ WEIGHTED = rules.Rule(
 def _partial_autocorrelations(r: Array) -> Array:
     """By the Durbin-Levinson recursion, from (..., lags, p) autocorrelations."""
     r = np.moveaxis(r, -2, 0)
-    coefs, out = r[:0], np.empty_like(r)
+    coefs = r[:0]
+    out = np.empty_like(r)
     for k in range(len(r)):
         out[k] = (r[k] - np.sum(coefs[::-1] * r[:k], 0)) / (1 - np.sum(coefs * r[:k], 0))
         coefs = np.concatenate([coefs - out[k] * coefs[::-1], out[k : k + 1]])
@@ -39,7 +45,8 @@ def _partial_autocorrelations(r: Array) -> Array:
 
 
 def portmanteau(sample: Sample, nlags: int, partials: bool, weighted: bool) -> Array:
-    n, lags = sample.values.shape[-2], np.arange(1, nlags + 1)[:, None]
+    n = sample.values.shape[-2]
+    lags = np.arange(1, nlags + 1)[:, None]
     r = autocorrelations(sample.values, nlags, sample.observed)
     total = ljung_box(_partial_autocorrelations(r) if partials else r, n)
     # Summing the running sums gives lag l the weight k - l + 1.
@@ -75,13 +82,16 @@ def robust_q(sample: Sample, nlags: int, threshold: float) -> Array:
     for k in range(nlags):
         ratio = matrix[..., k] / matrix[..., k, k, None]
         terms[..., k] = t[..., k] ** 2 / matrix[..., k, k]
-        t, matrix = t - ratio * t[..., k, None], matrix - ratio[..., None] * matrix[..., None, k, :]
+        t = t - ratio * t[..., k, None]
+        matrix = matrix - ratio[..., None] * matrix[..., None, k, :]
     return transpose(np.cumsum(terms, -1))
 
 
 def _automatic(values: Array, nlags: int) -> tuple[Array, Array]:
     """The statistic and the chosen lag for each largest lag, (..., lags, p)."""
-    n, lags, e = values.shape[-2], np.arange(1, nlags + 1), _products(values, nlags)
+    n = values.shape[-2]
+    lags = np.arange(1, nlags + 1)
+    e = _products(values, nlags)
     terms = e.sum(-1) ** 2 * (n - lags) / n / np.maximum(np.sum(e * e, -1), 1e-30)
     total = np.cumsum(terms, -1)
     penalty = np.where(np.maximum.accumulate(terms, -1) <= 2.4 * log(n), log(n), 2)
@@ -96,7 +106,8 @@ def auto_portmanteau(sample: Sample, nlags: int) -> Array:
 
 def bartlett(sample: Sample) -> Array:
     power = np.cumsum(np.abs(fft.rfft(standardize(sample.values), axis=-2)[..., 1:, :]) ** 2, -2)
-    q, rows = sample.values.shape[-2] / 2 + 1, np.arange(power.shape[-2])[:, None]
+    q = sample.values.shape[-2] / 2 + 1
+    rows = np.arange(power.shape[-2])[:, None]
     return np.sqrt(q) * np.abs(power / power[..., -1:, :] - (rows + 2) / q).max(-2, keepdims=True)
 
 
@@ -142,7 +153,9 @@ class LjungBoxTest(WhitenessTest):
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        p, each, seen = len(record.names), record.model.series_df, observed_cells(record)
+        p = len(record.names)
+        each = record.model.series_df
+        seen = observed_cells(record)
         fitted = np.asarray(record.model_df / p**2 if each is None else each)
 
         def df(lags: Array) -> Array:
@@ -170,11 +183,12 @@ class LjungBoxTest(WhitenessTest):
             if p > 1 and each is None and record.model_df and not outcome.resampled:
                 outcome.notes.append("For one equation of a system the df is approximate.")
 
+        title = "Monti test" if self._partials else "Ljung-Box test"
         plan = Plan(
-            ("Monti test" if self._partials else "Ljung-Box test") + " (weighted)" * self._weighted,
+            f"{title} (weighted)" if self._weighted else title,
             Null.NO_CORRELATION,
             partial(portmanteau, nlags=nlags, partials=self._partials, weighted=self._weighted),
-            (MANY_SERIES, rules.UNIT_ROOT, *rules.ERRORS),
+            (MANY_SERIES, MANY_LAGS_FITTED, rules.MANY_REGRESSORS, rules.UNIT_ROOT, *rules.ERRORS),
             df,
             needs=Needs(gaps=not self._partials),
             finish=finish,
@@ -267,7 +281,7 @@ class RobustQTest(WhitenessTest):
             "Robust portmanteau test",
             Null.NO_CORRELATION,
             partial(robust_q, nlags=nlags, threshold=self._threshold),
-            (MANY_SERIES, rules.UNCOUNTED, rules.PILED_UP, *rules.SELF_NORMALIZED),
+            (MANY_SERIES, *ROBUST_RULES),
             lambda lags: lags[:, None],
             needs=Needs(
                 nlags + 4, 8.0 * p * nlags * (2 * n + 6 * nlags), otherwise="Use fewer lags"
@@ -332,7 +346,7 @@ class AutoPortmanteauTest(WhitenessTest):
             "Automatic portmanteau test",
             Null.NO_CORRELATION,
             partial(auto_portmanteau, nlags=nlags),
-            (chance, rules.UNCOUNTED, rules.PILED_UP, *rules.SELF_NORMALIZED),
+            (chance, *ROBUST_RULES),
             lambda lags: np.ones((len(lags), 1)),
             needs=Needs(nlags + 4, 16.0 * p * nlags * (n + nlags), otherwise="Use fewer lags"),
             finish=lambda outcome: outcome.details.update(
@@ -373,7 +387,7 @@ class BartlettTest(WhitenessTest):
             "Bartlett's cumulative periodogram test",
             Null.NO_CORRELATION,
             bartlett,
-            (rules.UNCOUNTED, *rules.ERRORS),
+            (rules.UNCOUNTED, rules.MANY_REGRESSORS, *rules.ERRORS),
             reference=lambda _: Kolmogorov(),
             lags=Lags(0),
         )

@@ -46,7 +46,8 @@ def mahdi_mcleod(sample: Sample, nlags: int) -> Array:
 
 def cells(record: Residuals, lags: Array) -> Array:
     """The number of correlations over lags 1 to k; gaps can leave some with no pair."""
-    (n, p), observed = record.values.shape, observed_cells(record)
+    n, p = record.values.shape
+    observed = observed_cells(record)
     if observed is None:
         return p * p * lags
     return p * p * lags - np.cumsum([np.sum(pair_counts(observed, min(k, n)) == 0) for k in lags])
@@ -54,10 +55,13 @@ def cells(record: Residuals, lags: Array) -> Array:
 
 RULES = (
     rules.few_rows(
-        lambda e: (e.model_df**2 / e.p + e.p**2 * e.nlags) / e.n > 0.3 * rules.portmanteau_sd(e)
+        lambda e: (
+            (e.model_df**2 / e.p + e.p**2 * e.nlags) / e.n
+            > rules.TOLERATED_BIAS * rules.portmanteau_sd(e)
+        )
     ),
     rules.few_rows(lambda e: 4 * e.p > e.n),
-    *(rules.UNIT_ROOT, rules.FEW_LAGS, *rules.ERRORS),
+    *(rules.MANY_REGRESSORS, rules.UNIT_ROOT, rules.FEW_LAGS, *rules.ERRORS),
 )
 UNWEIGHTED = rules.few_rows(
     lambda e: (e.p * (e.nlags + 0.5)) ** 2 / (2 * e.n) > 0.6 * rules.portmanteau_sd(e)

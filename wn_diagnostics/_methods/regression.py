@@ -29,18 +29,23 @@ from .._residuals import Residuals, regressors_of
 from .base import WhitenessTest
 
 COV_TYPES = ("HC0", "HC1", "HC2", "HC3")
+# The chi-square forms correct for no regressor. A system's own lags have their rules below.
+ALL_REGRESSORS = rules.many_regressors(lambda e: e.coefs_per_equation if e.p == 1 else e.n_exog)
 # Each form has its own null distribution, which fails in its own way.
 RULES = {
     "chi2": (
         rules.few_rows(lambda e: e.p * sqrt(e.nlags / 2) * e.coefs_per_equation > 0.4 * e.n),
+        ALL_REGRESSORS,
         *rules.ERRORS,
     ),
     "f": (
         rules.few_rows(lambda e: e.p > 3 and e.p * e.nlags + e.coefs_per_equation > 0.5 * e.n),
+        rules.many_regressors(lambda e: 0),
         *rules.ERRORS,
     ),
     "robust": (
         rules.few_rows(lambda e: 4 * e.p**2 * e.nlags > e.n, rules.CONSERVATIVE),
+        ALL_REGRESSORS,
         rules.EXTREME_TAILS,
     ),
 }
@@ -116,7 +121,8 @@ class _GaussNewtonRegression(_SharedRegression):
 def _rao(n: int, p: int, d: float, lags: Array) -> tuple[Array, Array]:
     """Edgerton and Shukur's s and denominator degrees of freedom."""
     m = p * lags
-    top, bottom = p * p * m * m - 4.0, p * p + m * m - 5.0
+    top = p * p * m * m - 4.0
+    bottom = p * p + m * m - 5.0
     s = np.sqrt(np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), 1))
     return s, (n - d - m - (p - m + 1) / 2) * s - (p * m / 2 - 1)
 
@@ -137,7 +143,8 @@ def each_lag(sample: Sample, span: range, form: str, cov_type: str | None) -> Ar
 
 def breusch_godfrey(sample: Sample, span: range, form: str, cov_type: str | None) -> Array:
     n, p = sample.values.shape[-2:]
-    fit, lags = _auxiliary(sample, span), np.arange(1, len(span) + 1)
+    fit = _auxiliary(sample, span)
+    lags = np.arange(1, len(span) + 1)
     if cov_type is not None:
         scores = fit.scores()
         inflation = {
@@ -162,7 +169,8 @@ def breusch_godfrey(sample: Sample, span: range, form: str, cov_type: str | None
 
 def tiao_box(sample: Sample) -> Array:
     n, p = sample.values.shape[-2:]
-    now, before = sample.values[..., 1:, :], sample.values[..., :-1, :]
+    now = sample.values[..., 1:, :]
+    before = sample.values[..., :-1, :]
     coefs = transpose(orthonormalize(centre(before))) @ orthonormalize(centre(now))
     return -(n - p - 1.5) * np.linalg.slogdet(np.eye(p) - transpose(coefs) @ coefs)[1][..., None]
 
@@ -234,7 +242,9 @@ class LMTest(WhitenessTest):
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        (n, p), form, robust = record.values.shape, self._form, self._cov_type
+        n, p = record.values.shape
+        form = self._form
+        robust = self._cov_type
         sample = with_regressors(record)
         stacked = 0 if sample.derivatives is None else sample.derivatives.size
         per_equation = stacked / (n * p * p) if sample.basis is None else sample.basis.shape[-1]
@@ -243,7 +253,8 @@ class LMTest(WhitenessTest):
 
         def fisher(lags: Array) -> FisherF:
             if single:
-                return FisherF(p * p * lags**0, _rao(n, p, per_equation, lags**0)[1])
+                one = np.ones_like(lags)
+                return FisherF(p * p * one, _rao(n, p, per_equation, one)[1])
             return FisherF(p * p * lags, np.floor(_rao(n, p, per_equation, lags)[1] + 1e-9))
 
         def finish(outcome: Outcome) -> None:
@@ -253,8 +264,13 @@ class LMTest(WhitenessTest):
                     "model_df. Pass them as exog; without them it is conservative."
                 )
 
+        title = "Breusch-Godfrey LM test"
+        if robust:
+            title += f" ({robust})"
+        elif form == "f":
+            title += " (F form)"
         return Plan(
-            "Breusch-Godfrey LM test" + (f" ({robust})" if robust else " (F form)" * (form == "f")),
+            title,
             Null.NO_CORRELATION,
             partial(
                 each_lag if single else breusch_godfrey,
@@ -263,7 +279,7 @@ class LMTest(WhitenessTest):
                 cov_type=robust,
             ),
             RULES["robust" if robust else "f" if single else form],
-            df=lambda lags: p * p * (lags**0 if single else lags),
+            df=lambda lags: p * p * (np.ones_like(lags) if single else lags),
             reference=fisher if form == "f" else None,
             needs=Needs(
                 rows=int(np.ceil(per_equation)) + columns + p + 1,
@@ -311,7 +327,7 @@ class TiaoBoxTest(WhitenessTest):
             "Tiao-Box likelihood ratio test",
             Null.NO_CORRELATION,
             tiao_box,
-            (rules.UNCOUNTED, *rules.ERRORS),
+            (rules.UNCOUNTED, rules.MANY_REGRESSORS, *rules.ERRORS),
             df=lambda lags: p * p * lags,
             needs=Needs(2 * p + 3, inverse=True),
             lags=Lags(1, beyond=0),

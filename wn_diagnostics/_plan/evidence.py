@@ -6,9 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from .._numerics.clustering import clustering, garch_score
-from .._numerics.linalg import Array, column_squares, standardize
+from .._numerics.linalg import Array, column_basis, column_squares, standardize
 from .._numerics.recursion import companion
-from .._residuals import Residuals, filled, observed_cells, remembered
+from .._residuals import (
+    Residuals,
+    exog_per_equation,
+    filled,
+    observed_cells,
+    regressors_of,
+    remembered,
+    shares_regressors,
+)
 
 # Below this bound on their size, the roots need not be found one by one.
 SMALL_ROOT = 0.75
@@ -17,6 +25,8 @@ SMALL_ROOT = 0.75
 UNIT_ROOT_REACH = 14
 # In a very short sample that bound would take in roots that are plainly stationary.
 LEAST_UNIT_ROOT = 0.8
+# A z-score that chance hardly gives.
+CLEAR_SCORE = 3
 
 
 @remembered
@@ -44,7 +54,9 @@ def _clustering(record: Residuals) -> tuple[float, float]:
 @remembered
 def _quantiles(record: Residuals) -> Array:
     """The 1%, 50% and 99% points of each standardized series."""
-    x, observed, levels = standardized(record), observed_cells(record), [0.01, 0.5, 0.99]
+    x = standardized(record)
+    observed = observed_cells(record)
+    levels = [0.01, 0.5, 0.99]
     if observed is None:
         return np.quantile(x, levels, 0)
     return np.nanquantile(np.where(observed, x, np.nan), levels, 0)
@@ -61,14 +73,49 @@ class Evidence:
     """Whether the draws allowed for everything that was estimated."""
 
     def __post_init__(self) -> None:
-        model, regressors = self.record.model, self.record.regressors
-        (self.n, self.p), self.model_df = self.record.values.shape, self.record.model_df
+        model = self.record.model
+        self.n, self.p = self.record.values.shape
+        self.model_df = self.record.model_df
         self.order = max(model.order, -(-self.model_df // self.p**2))
-        shared = regressors.shape[1] if regressors is not None and regressors.ndim == 2 else 0
-        self.coefs_per_equation = max(self.model_df / self.p, shared - 1)
+        self.n_exog = exog_per_equation(self.record)
+        # A constant is left out, because every test removes the mean anyway.
+        self.coefs_per_equation = self.model_df / self.p + self.n_exog
         self.normal_volatility_fit = (
             model.has_variance and model.fitted and model.distribution == "Normal"
         )
+
+    @property
+    def n_coefs(self) -> int:
+        """All the coefficients of the mean equations, as far as they are known."""
+        regressors = self.record.regressors
+        if regressors is not None and regressors.ndim == 2:
+            return max(self.p * regressors.shape[1], self.model_df)
+        return self.model_df + self.p * self.n_exog
+
+    @cached_property
+    def regressor_shift(self) -> float:
+        """What the regressors add to one series' portmanteau statistic by biasing its correlations.
+
+        With Q an orthonormal basis of d regressors and L the lag operator, the residuals'
+        correlation at lag k has the mean -tr(Q' L^k Q) / (n - d). That is far from zero for
+        trends, waves and persistent series. The shift is n times the sum of its squares.
+        """
+        if not self.n_exog:
+            return 0.0
+        design = (
+            regressors_of(self.record) if self.p == 1 or shares_regressors(self.record) else None
+        )
+        if design is None:
+            # Regressors that are not at hand are taken as persistent over one lag.
+            return self.n_exog**2 / self.n
+        basis = column_basis(design.reshape(self.n, -1))
+        lags = np.arange(1, min(max(self.nlags, 1), self.n - 1) + 1)
+        traces = np.array([np.einsum("td,td", basis[k:], basis[:-k]) for k in lags])
+        # q lags of the series, shifted by k rows, hold q - k of themselves, and model_df
+        # has allowed for those.
+        own = np.maximum(self.model_df / self.p - self.p * lags, 0)
+        traces -= np.clip(traces, 0, own)
+        return float(self.n * np.sum(traces**2) / max(self.n - basis.shape[1], 1) ** 2)
 
     @property
     def shared_clustering(self) -> float:
@@ -88,7 +135,7 @@ class Evidence:
     @property
     def changes(self) -> str:
         """The verb that the evidence for a moving variance supports."""
-        return "changes" if max(self.clustering, self.garch) > 3 else "may change"
+        return "changes" if max(self.clustering, self.garch) > CLEAR_SCORE else "may change"
 
     @cached_property
     def kurtosis(self) -> float:

@@ -13,6 +13,11 @@ from .evidence import Evidence
 
 RESAMPLE = 'Use calibration="resample"'
 CONSERVATIVE = " (the test is conservative)"
+# In standard deviations of the statistic.
+TOLERATED_BIAS = 0.3
+# Shifted correlations widen the statistic's distribution as well as moving it, and tests that
+# partial out the other lags add to the shift. benchmarks/regressions.py checks this factor.
+SHIFT_WEIGHT = 1.5
 
 
 class Rule(NamedTuple):
@@ -54,8 +59,24 @@ def _clustered(e: Evidence) -> bool:
 
 
 def few_rows(fires: Callable[[Evidence], bool], note: str = "") -> Rule:
-    cause = "{e.n} rows are few for {e.p} series, {e.nlags} lags and {e.model_df} coefficients"
+    cause = "{e.n} rows are few for {e.p} series, {e.nlags} lags and {e.n_coefs} coefficients"
     return Rule(fires, cause + note)
+
+
+def many_regressors(inflating: Callable[[Evidence], float]) -> Rule:
+    """The rule for a test of correlation that its regressors bias.
+
+    They shift the correlations, and d of them inflate each squared correlation by up to
+    n / (n - d). `inflating` gives the d for which the test does not correct.
+    """
+
+    def fires(e: Evidence) -> bool:
+        correlations = e.p**2 * max(e.nlags, 1)
+        inflation = correlations * inflating(e) / max(e.n - e.coefs_per_equation - 1, 1)
+        bias = SHIFT_WEIGHT * e.p * e.regressor_shift + inflation
+        return bias > TOLERATED_BIAS * sqrt(2 * correlations)
+
+    return Rule(fires, "{e.n} rows are few for a fit with {e.n_coefs} coefficients")
 
 
 def heavy_tails(fires: Callable[[Evidence], bool]) -> Rule:
@@ -70,10 +91,11 @@ UNIT_ROOT = Rule(
     RESAMPLE + ', method="lm", or a VECM',
 )
 FEW_LAGS = Rule(
-    lambda e: e.df_beyond_lags > 0.3 * portmanteau_sd(e),
+    lambda e: e.df_beyond_lags > TOLERATED_BIAS * portmanteau_sd(e),
     "{e.nlags} lags reach too little beyond the model's order of {e.order}",
     RESAMPLE + ", or more lags",
 )
+MANY_REGRESSORS = many_regressors(lambda e: e.n_exog)
 UNCOUNTED = Rule(
     lambda e: e.model_df > 0, "it ignores the model's {e.model_df} coefficients" + CONSERVATIVE
 )
@@ -91,7 +113,7 @@ SKEWED = Rule(
 ERRORS = (CLUSTERING, EXTREME_TAILS)
 BLOCK_MATRICES = (
     few_rows(lambda e: e.p > 1 and e.p**2 * e.nlags**1.5 > 2 * e.n),
-    *(UNIT_ROOT, FEW_LAGS, *ERRORS),
+    *(MANY_REGRESSORS, UNIT_ROOT, FEW_LAGS, *ERRORS),
 )
 
 NO_REFIT = Rule(
