@@ -1,4 +1,4 @@
-"""Rejection rates of correct regressions: lags typed by hand, counts, and few rows a coefficient."""
+"""Rejection rates of correct regressions: with lags of y, of counts, and with few rows."""
 
 from functools import partial
 from typing import Any

@@ -142,7 +142,7 @@ def test_a_statsforecast_panel_is_aligned_by_date():
     assert record.names == ("a", "b") and record.index.equals(months[3:])
     expected = [fit.model_["residuals"][-147:] for fit in forecaster.fitted_[:, 0]]
     assert_allclose(record.values.T, expected)
-    with pytest.raises(wn.DataError, match="no dates.*pass the fitted StatsForecast"):
+    with pytest.raises(wn.DataError, match=r"no dates.*pass the fitted StatsForecast"):
         wn.get_residuals(list(forecaster.fitted_[:, 0]))
 
 

@@ -132,7 +132,7 @@ def test_a_refusal_names_the_cause(make, cause):
 def test_a_failed_arima_is_refused_with_the_cause(params):
     fit = tsa.ARIMA(Y, order=(1, 0, 0)).fit()
     fit._results.params = np.array(params, dtype=float)
-    with pytest.raises(wn.DataError, match="The fit failed.*start_params"):
+    with pytest.raises(wn.DataError, match=r"The fit failed.*start_params"):
         wn.test_whiteness(fit)
 
 
