@@ -73,6 +73,11 @@ def test_both_forms_say_that_a_fit_did_not_converge(make):
     assert "did not converge" in said(wn.test_whiteness(fit, "ljung_box"))
 
 
+def test_a_constrained_glm_has_converged():
+    fit = sm.GLM(COUNTS, X, sm.families.Poisson()).fit_constrained("x1 = 0.5")
+    assert wn.get_residuals(fit).model.converged
+
+
 @pytest.mark.parametrize("first", [0, 5, 1950])
 def test_markov_errors_on_any_integer_index(first):
     params = [0.95, 0.05, 20, 23, 1]
@@ -119,6 +124,7 @@ def test_pearson_residuals_are_statsmodels_own(make):
         (lambda: sm.OLS(Y, X).fit_regularized(alpha=0.01, L1_wt=0), r"regularized.*plain fit\(\)"),
         (lambda: sm.OLS(Y, X).fit_regularized(alpha=0.1, refit=True), "regularized"),
         (lambda: sm.Poisson(COUNTS, X).fit_regularized(alpha=0.1, disp=0), "regularized"),
+        (lambda: sm.MixedLM(Y, X, np.arange(150) // 10).fit(), "several groups"),
         (lambda: sm.MNLogit(COUNTS % 3, X).fit(disp=0), "several categories"),
         (lambda: sm.ZeroInflatedPoisson(COUNTS, X).fit(disp=0), r"Pass its \.resid_pearson"),
     ],

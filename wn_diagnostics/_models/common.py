@@ -91,6 +91,8 @@ def startup_notes(rows: int) -> list[str]:
 
 
 def converged(results: Any) -> bool:
+    # fit_constrained estimates a smaller model, and only evaluates the one that it returns.
+    results = getattr(results, "results_constrained", results)
     report = getattr(results, "mle_retvals", None)
     if not isinstance(report, dict):
         # ARIMA's estimators other than the state-space one keep their report here.

@@ -22,9 +22,14 @@ CATEGORIES = (
     "Its response has several categories, so it has no one residual for each row. Pass a Logit "
     "fit for each category that matters."
 )
+GROUPS = (
+    "Its rows belong to several groups, so a lag would run from one group into another. Fit each "
+    "group's series alone, and pass the fits as a dict."
+)
+STL_FORECAST = "Pass its .model_result, the fit to the seasonally adjusted series."
 FORECASTER = (
-    "Its in-sample errors cannot be read as one-step forecast errors. Pass the errors (y less the "
-    "forecast) of StatsForecast.cross_validation(h=1), or a fitted ARIMA, AutoARIMA or AutoETS."
+    "Of statsforecast's models, only ARIMA and ETS keep what the tests need. For the others, pass "
+    "the errors (y less the forecast) of StatsForecast.cross_validation(h=1)."
 )
 # By the name of a class or a package, so that none of them need be imported.
 CAUSES = {
@@ -37,6 +42,8 @@ CAUSES = {
     "L1BinaryResults": REGULARIZED,
     "MultinomialResults": CATEGORIES,
     "OrderedResults": CATEGORIES,
+    "MixedLMResults": GROUPS,
+    "STLForecastResults": STL_FORECAST,
     "statsforecast": FORECASTER,
 }
 # The standardized kind comes first: raw residuals of counts change in variance with their mean.

@@ -1,5 +1,6 @@
 """statsmodels' OLS, WLS, GLS and GLSAR."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from statsmodels.tsa.stattools import acovf
 
 from .._exceptions import MissingDataError
 from .._numerics.linalg import Array
+from .._refit.base import Refit
 from .._refit.least_squares import LeastSquares, stacked_lags
 from .._refit.one_step import autoregressive_responses
 from .._residuals import ModelInfo, Residuals
@@ -71,7 +73,7 @@ def _regression(results: Any) -> Residuals:
 
 def _error_sd(model: Any) -> Array | None:
     """The (n, 1) standard deviations that a fit assumes, if it only weights its rows."""
-    if isinstance(model, GLSAR) or np.ndim(getattr(model, "sigma", None)) == 2:
+    if isinstance(model, GLSAR) or (isinstance(model, GLS) and np.ndim(model.sigma) == 2):
         return None
     roots = np.ravel(model.whiten(np.ones(len(model.endog))))
     # A row of no weight has no residual, so any scale will do for it.
@@ -83,6 +85,7 @@ def _with_lags(record: Residuals, results: Any, own: OwnLags) -> Residuals:
     coefs = own.coefs(results.params)
     design = np.asarray(model.wexog)
     sd = _error_sd(model)
+    refit: Callable[[], Refit]
     if sd is not None and np.ptp(model.whiten(np.ones(len(sd)))) == 0:
         refit = partial(autoregressive_refit, np.reshape(model.wendog, (-1, 1)), design, own)
     else:

@@ -34,10 +34,12 @@ def as_pandas(data: Any) -> pd.DataFrame:
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
     # Column by column, because converting a whole frame needs pyarrow.
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, dtype in frame.schema.items():
         column = frame[name]
-        if dtype.is_integer() and not column.null_count():
+        if column.null_count() == len(column):
+            columns[name] = np.full(len(column), np.nan)
+        elif dtype.is_integer() and not column.null_count():
             # They may be labels, which should not print as 1.0.
             columns[name] = column.to_numpy()
         elif dtype.is_numeric() or dtype == nw.Boolean:
