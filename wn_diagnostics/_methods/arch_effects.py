@@ -43,7 +43,8 @@ def ling_li(sample: Sample, nlags: int, trim: float) -> Array:
 
 
 def ling_li_rank(sample: Sample, nlags: int) -> Array:
-    n, k = float(sample.values.shape[-2]), np.arange(1, nlags + 1)
+    n = float(sample.values.shape[-2])
+    k = np.arange(1, nlags + 1)
     r = autocorrelations(rankdata(varying(_quadratic_forms(sample)), axis=-2), nlags)[..., 0]
     mean = -(n - k) / (n * (n - 1))
     top = 5 * n**4 - (5 * k + 9) * n**3 + 9 * (k - 2) * n**2 + 2 * k * (5 * k + 8) * n + 16 * k**2
@@ -57,7 +58,8 @@ def mcleod_li(sample: Sample, nlags: int) -> Array:
 
 def _explained(products: Array, nlags: int) -> Array:
     """(n - k) times the system R-squared of the products on k lags, for each k."""
-    n, cumulative = products.shape[-2], []
+    n = products.shape[-2]
+    cumulative = []
     for k in range(1, nlags + 1):
         lags = side_by_side(*(products[..., k - j : n - j, :] for j in range(1, k + 1)))
         fit = transpose(orthonormalize(centre(lags))) @ orthonormalize(centre(products[..., k:, :]))
@@ -101,7 +103,10 @@ class LingLiTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.LingLiTest(var_fit, nlags=5).run().statistic, 3)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.LingLiTest(fit, nlags=5).run().statistic, 3)
     18.874
     """
 
@@ -116,7 +121,9 @@ class LingLiTest(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         rows = int(np.ceil((max(nlags, len(record.names)) + 2) / (1 - self._trim)))
-        title = "Ling-Li ARCH test" + f" ({self._trim:.0%} trimmed)" * bool(self._trim)
+        title = "Ling-Li ARCH test"
+        if self._trim:
+            title += f" ({self._trim:.0%} trimmed)"
         return _plan(title, partial(ling_li, nlags=nlags, trim=self._trim), rows)
 
 
@@ -141,7 +148,10 @@ class LingLiRankTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.LingLiRankTest(var_fit, nlags=5).run().statistic, 3)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.LingLiRankTest(fit, nlags=5).run().statistic, 3)
     49.78
     """
 
@@ -174,7 +184,10 @@ class McLeodLiTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.McLeodLiTest(var_fit, nlags=5).run().statistic, 3)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.McLeodLiTest(fit, nlags=5).run().statistic, 3)
     51.469
     """
 
@@ -216,7 +229,10 @@ class ArchLMTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.ArchLMTest(var_fit, nlags=2).run().pvalue, 4)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.ArchLMTest(fit, nlags=2).run().pvalue, 4)
     0.0072
     """
 
@@ -231,12 +247,13 @@ class ArchLMTest(WhitenessTest):
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        (n, p), alone = record.values.shape, self._per_series
+        n, p = record.values.shape
+        alone = self._per_series
         products = 1 if alone else p * (p + 1) // 2
         columns = products * (nlags + 1)
         many = rules.few_rows(lambda e: alone and e.nlags * log(e.p) ** 2 > e.n)
         return Plan(
-            "ARCH-LM test" + " of each series" * alone,
+            "ARCH-LM test of each series" if alone else "ARCH-LM test",
             Null.NO_ARCH,
             partial(arch_lm, nlags=nlags, per_series=alone),
             (many, rules.FAR_TAIL),

@@ -137,7 +137,10 @@ class LjungBoxTest(WhitenessTest):
 
     Examples
     --------
-    >>> wn.LjungBoxTest(var_fit, nlags=10).run().by_series["df"].tolist()
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> wn.LjungBoxTest(fit, nlags=10).run().by_series["df"].tolist()
     [8.0, 8.0, 8.0]
     """
 
@@ -224,7 +227,10 @@ class MontiTest(LjungBoxTest):
 
     Examples
     --------
-    >>> round(wn.MontiTest(var_fit.resid["realgdp"], 12, weighted=True).run().statistic, 3)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.MontiTest(fit.resid["realgdp"], 12, weighted=True).run().statistic, 3)
     4.642
     """
 
@@ -261,6 +267,8 @@ class RobustQTest(WhitenessTest):
 
     Examples
     --------
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
     >>> round(wn.RobustQTest(macro["realgdp"], nlags=10).run().statistic, 3)
     20.833
     """
@@ -330,6 +338,8 @@ class AutoPortmanteauTest(WhitenessTest):
 
     Examples
     --------
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
     >>> result = wn.AutoPortmanteauTest(macro["realcons"], nlags=10).run()
     >>> round(result.statistic, 3), result.details["lag"].tolist()
     (39.977, [3])
@@ -375,7 +385,10 @@ class BartlettTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.BartlettTest(var_fit.resid["realgdp"]).run().pvalue, 4)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.BartlettTest(fit.resid["realgdp"]).run().pvalue, 4)
     0.8103
     """
 

@@ -40,7 +40,8 @@ def _jarque_bera(values: Array) -> tuple[Array, Array]:
 
 
 def _doornik_hansen(values: Array) -> tuple[Array, Array]:
-    x, n = standardize(values), float(values.shape[-2])
+    x = standardize(values)
+    n = float(values.shape[-2])
     s, c = _moments(transform(x, inverse_root(transpose(x) @ x / n)))
     g = n * n + 27 * n - 70
     w = np.sqrt(6 * g * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9)) - 2) - 1
@@ -111,7 +112,10 @@ class JarqueBeraTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.JarqueBeraTest(var_fit).run().statistic, 3)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.JarqueBeraTest(fit).run().statistic, 3)
     27.284
     """
 
@@ -127,10 +131,8 @@ class JarqueBeraTest(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         if self._fitted:
-            title, more = (
-                "Jarque-Bera test of the fitted distribution",
-                {"df": lambda _: np.full((1, 1), 2)},
-            )
+            title = "Jarque-Bera test of the fitted distribution"
+            more = {"df": lambda _: np.full((1, 1), 2)}
             return distribution_plan(
                 self.method, record, title, _transformed, 8, rules=(ESTIMATED,), **more
             )
@@ -159,7 +161,10 @@ class DoornikHansenTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.DoornikHansenTest(var_fit).run().statistic, 3)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.DoornikHansenTest(fit).run().statistic, 3)
     69.937
     """
 

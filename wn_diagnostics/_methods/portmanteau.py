@@ -99,7 +99,10 @@ class BoxPierceTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.BoxPierceTest(var_fit, nlags=12).run().pvalue, 4)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.BoxPierceTest(fit, nlags=12).run().pvalue, 4)
     0.0927
     """
 
@@ -130,7 +133,10 @@ class HoskingTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.HoskingTest(var_fit, nlags=12).run().pvalue, 4)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.HoskingTest(fit, nlags=12).run().pvalue, 4)
     0.0579
     """
 
@@ -162,7 +168,10 @@ class LiMcLeodTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.LiMcLeodTest(var_fit, nlags=12).run().pvalue, 4)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.LiMcLeodTest(fit, nlags=12).run().pvalue, 4)
     0.0602
     """
 
@@ -195,7 +204,10 @@ class MahdiMcLeodTest(WhitenessTest):
 
     Examples
     --------
-    >>> round(wn.MahdiMcLeodTest(var_fit, nlags=6).run().pvalue, 4)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> round(wn.MahdiMcLeodTest(fit, nlags=6).run().pvalue, 4)
     0.0833
     """
 

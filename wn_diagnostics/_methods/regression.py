@@ -209,7 +209,10 @@ class LMTest(WhitenessTest):
 
     Examples
     --------
-    >>> wn.LMTest(var_fit, nlags=4, form="f").run().df
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
+    >>> fit = sm.tsa.VAR(macro).fit(2)
+    >>> wn.LMTest(fit, nlags=4, form="f").run().df
     (36, 529)
     """
 
@@ -313,6 +316,8 @@ class TiaoBoxTest(WhitenessTest):
 
     Examples
     --------
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
     >>> round(wn.TiaoBoxTest(macro).run().statistic, 3)
     75.96
     """

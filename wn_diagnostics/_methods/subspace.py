@@ -40,7 +40,8 @@ def _lag_terms(z: Array, past: int, future: int, period: int, kind: str) -> Arra
     hankel = side_by_side(
         *(z[..., j * period : j * period + columns, :] for j in range(past + future))
     )
-    before, after = hankel[..., : past * p], hankel[..., past * p :]
+    before = hankel[..., : past * p]
+    after = hankel[..., past * p :]
     if kind == "beta":
         # The Cholesky factorization is there to refuse a singular matrix.
         gram = transpose(before) @ before
@@ -65,7 +66,8 @@ def subspace(
     # Any whitening gives the statistic of the symmetric one, because they differ by a rotation.
     z = orthonormalize(centre(sample.values))
     terms: dict[tuple[int, int], Array] = {}
-    cumulative, weights = [], np.ones(nlags) if weights is None else weights
+    cumulative = []
+    weights = np.ones(nlags) if weights is None else weights
     for k in range(1, nlags + 1):
         blocks = _blocks(k, *sizes)
         if blocks not in terms:
@@ -109,6 +111,8 @@ class SubspaceTest(WhitenessTest):
 
     Examples
     --------
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> macro = 100 * np.log(levels).diff().dropna().reset_index(drop=True)
     >>> result = wn.SubspaceTest(macro["realinv"], period=4, nlags=2).run()
     >>> result.null_hypothesis
     'No serial correlation at lags 4 to 8 in steps of 4'
@@ -142,8 +146,11 @@ class SubspaceTest(WhitenessTest):
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        (n, p), weights, period = record.values.shape, self._weights, self._period
-        blocks, fitted = _blocks(nlags, self._past, self._future), record.model_df
+        n, p = record.values.shape
+        weights = self._weights
+        period = self._period
+        blocks = _blocks(nlags, self._past, self._future)
+        fitted = record.model_df
         if period > 1 and not self._df_given:
             fitted = sum(c for lag, c in record.model.lag_counts.items() if lag % period == 0)
         if weights is not None and len(weights) != nlags:
@@ -162,7 +169,8 @@ class SubspaceTest(WhitenessTest):
                 raise OptionError("lag_weights is zero at every lag with degrees of freedom left.")
             return WeightedChiSquare(weights, by_lag)
 
-        beta, width = self._kind == "beta", p * sum(blocks)
+        beta = self._kind == "beta"
+        width = p * sum(blocks)
         tighter = rules.few_rows(lambda e: beta and e.p > 1 and e.p**2 * e.nlags**1.5 > 0.9 * e.n)
         return Plan(
             f"Subspace portmanteau test ({self._kind})",

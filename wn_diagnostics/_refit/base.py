@@ -70,7 +70,8 @@ class Shuffle:
         return np.take_along_axis(fresh, ranks, -1)
 
     def take(self, count: int) -> Array:
-        taken, self._spare = self._spare[:, :count], self._spare[:, count:]
+        taken = self._spare[:, :count]
+        self._spare = self._spare[:, count:]
         return taken
 
     def noise(self, *shape: int) -> Array:

@@ -40,7 +40,7 @@ class Power:
 
     def _news(self, theta: Array, e: Array, i: int) -> tuple[Array, Array]:
         """The weight and the size of the shock i + 1 rows back, whose power it multiplies."""
-        weight = theta[1 + i] if i < self.p else 0 * theta[0]
+        weight = theta[1 + i] if i < self.p else np.zeros_like(theta[0])
         if i >= self.o:
             return weight, np.abs(e)
         if self.aparch:
@@ -63,8 +63,10 @@ class Power:
 
     def simulate(self, params: Array, z: Array, variance: float) -> Array:
         """The variances, after a past of this variance."""
-        power, lags = self.power or params[-1], max(self.p, self.o, self.q)
-        coefs, past = np.zeros((lags, *z.shape)), np.zeros(lags)
+        power = self.power or params[-1]
+        lags = max(self.p, self.o, self.q)
+        coefs = np.zeros((lags, *z.shape))
+        past = np.zeros(lags)
         for i in range(max(self.p, self.o)):
             weight, size = self._news(params, z, i)
             coefs[i] += weight * size**power
@@ -80,7 +82,8 @@ class Power:
 
         `slopes` are the (m, draws, n) derivatives of the errors e by the mean's parameters.
         """
-        theta, k = params.T[..., None], params.shape[1]
+        theta = params.T[..., None]
+        k = params.shape[1]
         power = self.power or theta[-1]
         level = variance if self.power == 2 else variance ** (power / 2)
         inputs = np.zeros((k + len(slopes), *e.shape))
@@ -134,28 +137,30 @@ class Exponential:
         return float(np.log(variance))
 
     def simulate(self, params: Array, z: Array, variance: float) -> Array:
-        inputs, betas = np.full(z.shape, params[0]), params[1 + self.p + self.o :]
+        inputs = np.full(z.shape, params[0])
+        betas = params[1 + self.p + self.o :]
         for weight, (term, lag) in zip(params[1:], self._terms(z), strict=False):
             _add_lag(inputs, weight * term, lag)
         inputs[:, : self.q] += np.log(variance) * np.cumsum(betas[::-1])[::-1]
         return np.exp(lfilter([1.0], np.r_[1.0, -betas], inputs))
 
     def gradient(self, params: Array, e: Array, variance: Array, slopes: Array) -> Array:
-        theta, k, sd, logs = (
-            params.T[..., None],
-            params.shape[1],
-            np.sqrt(variance),
-            np.log(variance),
-        )
+        theta = params.T[..., None]
+        k = params.shape[1]
+        sd = np.sqrt(variance)
+        logs = np.log(variance)
         z = e / sd
         inputs = np.empty((k + len(slopes), *e.shape))
-        inputs[0], inputs[k:] = 1, 0
+        inputs[0] = 1
+        inputs[k:] = 0
         for row, (term, lag) in zip(inputs[1:], self._terms(z), strict=False):
-            row[:, :lag], row[:, lag:] = 0, term[:, :-lag]
+            row[:, :lag] = 0
+            row[:, lag:] = term[:, :-lag]
         coefs = np.zeros((max(self.p, self.o, self.q), *e.shape))
         for j in range(self.q):
             row = inputs[k - self.q + j]
-            row[:, : j + 1], row[:, j + 1 :] = logs[:, :1], logs[:, : -j - 1]
+            row[:, : j + 1] = logs[:, :1]
+            row[:, j + 1 :] = logs[:, : -j - 1]
             coefs[j] = theta[k - self.q + j]
         for i in range(max(self.p, self.o)):
             # How the log variance answers to the standardized shock i + 1 rows back.

@@ -20,7 +20,8 @@ AMPLE_ROWS = 1000
 
 def _from_neighbours(size: Array) -> Array:
     """Positive (n, 1) sizes as a log-linear regression on the rows around predicts them."""
-    logs, ones = np.log(size), np.ones_like(size)
+    logs = np.log(size)
+    ones = np.ones_like(size)
     columns = [ones]
     for reach in REACHES:
         window = np.r_[np.ones(reach), 0, np.ones(reach)]
@@ -53,7 +54,8 @@ def _posterior_mean(own: Array, free: Array, variance: Array, p: int) -> Array:
 
 def row_scales(resid: Array, basis: Array, full_rank: bool) -> Array:
     """Each row's error standard deviation up to a factor, by iterated weighted regression."""
-    (n, p), d = resid.shape, basis.shape[1]
+    n, p = resid.shape
+    d = basis.shape[1]
     variance = np.ones((n, 1))
     if n > AMPLE_ROWS * d:
         return variance

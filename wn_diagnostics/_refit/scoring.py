@@ -69,7 +69,8 @@ class Scoring:
         return self._state(params, errors, self.variances(params[:, :k], errors))
 
     def _state(self, params: Array, errors: Array, variance: Array) -> Estimates:
-        (k, m), z = self.sizes, errors / np.sqrt(variance)
+        k, m = self.sizes
+        z = errors / np.sqrt(variance)
         return Estimates(
             params, errors, variance, z, self.log_density(z, *params.T[k + m :, :, None])
         )
@@ -92,9 +93,14 @@ class Scoring:
         self, at: Estimates, parts: tuple[Array, Array, Array], curvature: Array
     ) -> tuple[Array, Array]:
         """The scoring step within the constraints, and the gain that it promises."""
-        (k, m), (gradient, slopes, scores), c = self.sizes, parts, curvature
-        mean, both, shape = slice(k, k + m), slice(k + m), slice(k + m, None)
-        total, half = np.zeros_like(at.params), np.zeros((*at.params.shape, len(self.params)))
+        k, m = self.sizes
+        gradient, slopes, scores = parts
+        c = curvature
+        mean = slice(k, k + m)
+        both = slice(k + m)
+        shape = slice(k + m, None)
+        total = np.zeros_like(at.params)
+        half = np.zeros((*at.params.shape, len(self.params)))
         total[:, both] = (gradient @ scores[:, 0, :, None])[..., 0]
         total[:, mean] += (slopes @ scores[:, 1, :, None])[..., 0]
         total[:, shape] = scores[:, 2:].sum(-1)
@@ -109,13 +115,13 @@ class Scoring:
         # The ridge holds a parameter that the others leave unidentified where it is.
         information = information * unit * transpose(unit) + 1e-7 * np.eye(len(self.params))
         total = np.nan_to_num(total, posinf=0, neginf=0)[..., None] * transpose(unit)
-        rows, slack = (
-            self.constraints[0] * unit,
-            self.constraints[1] - at.params @ self.constraints[0].T,
-        )
+        rows = self.constraints[0] * unit
+        slack = self.constraints[1] - at.params @ self.constraints[0].T
         norms = np.linalg.norm(rows, axis=-1, keepdims=True)
-        rows, slack = rows / norms, slack[..., None] / norms
-        step, active = np.linalg.solve(information, total), np.zeros(slack.shape, bool)
+        rows = rows / norms
+        slack = slack[..., None] / norms
+        step = np.linalg.solve(information, total)
+        active = np.zeros(slack.shape, bool)
         for _ in self.params:
             # The constraint that is most violated becomes an equality.
             excess = np.where(active, 0, slack - rows @ step)
@@ -131,7 +137,9 @@ class Scoring:
         self, at: Estimates, draws: Array, step: Array, errors: Array, slopes: Array
     ) -> Array:
         """Take as much of each step as raises the likelihood, and return the gains."""
-        before, gain, left = at.likelihood[draws], np.zeros(len(draws)), np.arange(len(draws))
+        before = at.likelihood[draws]
+        gain = np.zeros(len(draws))
+        left = np.arange(len(draws))
         for share in (1, 0.4, 0.1, 0.02):
             b = draws[left]
             tried = self._at(at.params[b] + share * step[left], errors[b], slopes[:, b])
@@ -153,7 +161,9 @@ class Scoring:
         curvature: Array,
     ) -> None:
         """Step until each draw has settled, updating `at` and the gradient in `parts`."""
-        moving, current, local = np.arange(len(errors)), at, parts
+        moving = np.arange(len(errors))
+        current = at
+        local = parts
         for count in range(1, MAX_STEPS + 1):
             step, promised = self._step(current, local, curvature)
             gain = self._climb(at, moving, step, errors, slopes)
