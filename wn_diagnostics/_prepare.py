@@ -16,12 +16,23 @@ from ._exceptions import (
     SingularCovarianceError,
 )
 from ._models import read
+from ._notes import as_notes
 from ._numerics.linalg import inverse_root, transpose
-from ._residuals import Residuals
+from ._residuals import NO_MODEL, Residuals
 from ._tables.dates import check_order, label_text
+from ._tables.errors import forecast_errors
+from ._tables.forecasts import Names, columns_of, reading_of
 from ._tables.frames import read_table
 
+# With fewer rows, not even lag 1 can be tested.
 MIN_ROWS = 5
+# A series whose range is below this share of its size varies by rounding alone.
+ROUNDING = 1e-14
+# Statistics take fourth powers, which beyond this size overflow, and below its inverse vanish.
+LARGEST = 1e60
+# How far a correlation matrix may be from symmetric, and the least eigenvalue that it may have.
+ASYMMETRY = 1e-6
+SINGULAR = 1e-12
 
 
 class Checked(NamedTuple):
@@ -43,7 +54,8 @@ def get_residuals(
     Parameters
     ----------
     data : fitted model, list or dict of univariate fits, or table
-        A table has time in rows.
+        A table has time in rows. One with the columns ``ds``, ``y`` and forecasts, and perhaps
+        ``unique_id`` and ``cutoff``, gives the forecast errors of each series, model and horizon.
     model_df, missing, exog, conditional_cov
         See `WhitenessTest`.
 
@@ -51,9 +63,22 @@ def get_residuals(
     -------
     Residuals
 
+    Raises
+    ------
+    DataError
+        If the values cannot support a test. The message names the cause and the fix.
+    UnsupportedInputError
+        If `data` is neither a table nor a known kind of fit.
+
+    See Also
+    --------
+    screen : Tests each series of a long table on its own rows.
+
     Examples
     --------
-    >>> record = wn.get_residuals(var_fit)
+    >>> data = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> growth = np.log(data).diff().dropna().to_numpy()
+    >>> record = wn.get_residuals(sm.tsa.VAR(growth).fit(2))
     >>> record.values.shape, record.model_df
     ((200, 3), 18)
     """
@@ -61,12 +86,8 @@ def get_residuals(
     if isinstance(data, Checked):
         return data.record
     # A copy forgets what was computed from the caller's arrays, which may have changed since.
-    record = copy.copy(read(data))
-    new = [w for w in check_order(record.index) if str(w) not in map(str, record.model.warnings)]
-    if new:
-        record = replace(
-            record, model=replace(record.model, warnings=(*record.model.warnings, *new))
-        )
+    record = copy.copy(read_unchecked(data))
+    record = _with_warnings(record, check_order(record.index))
     if len(set(record.names)) < len(record.names):
         name = record.names[int(pd.Index(record.names).duplicated().argmax())]
         raise DataError(f"The column name {name!r} is a duplicate. Give each series its own name.")
@@ -82,10 +103,39 @@ def get_residuals(
     return record
 
 
+def read_unchecked(data: Any) -> Residuals:
+    """The unchecked record. That of a table of actual values and forecasts holds the errors."""
+    columns = columns_of(data, Names())
+    if columns is None:
+        return read(data)
+    reading = reading_of(columns)
+    if not reading.models:
+        return _with_warnings(read(data), reading.warnings)
+    errors = forecast_errors(columns, reading.models, MIN_ROWS)
+    model = replace(
+        NO_MODEL,
+        label="forecast errors",
+        horizon=max(errors.horizons.values()),
+        spec={"horizons": errors.horizons},
+        warnings=reading.warnings,
+    )
+    notes = as_notes(errors.notes, "sample")
+    return Residuals(errors.values, list(errors.horizons), errors.index, notes=notes, model=model)
+
+
+def _with_warnings(record: Residuals, problems: tuple[Warning, ...]) -> Residuals:
+    known = record.model.warnings
+    new = [problem for problem in problems if str(problem) not in map(str, known)]
+    if not new:
+        return record
+    return replace(record, model=replace(record.model, warnings=(*known, *new)))
+
+
 def _with_exog(record: Residuals, exog: Any) -> Residuals:
     if not record.model.is_data or record.regressors is not None:
         raise OptionError("exog is for plain data; a fitted model supplies its own regressors.")
-    values, n = read_table(exog, allow_dates=True)[0], len(record.values)
+    values = read_table(exog, allow_dates=True)[0]
+    n = len(record.values)
     if len(values) != n:
         raise DataError(f"exog has {len(values)} rows and the data have {n}. Align them first.")
     return replace(record, regressors=np.column_stack([np.ones(n), values]))
@@ -107,8 +157,8 @@ def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
     variances = np.einsum("tii->ti", cov)[..., None]
     sd = np.sqrt(np.where(variances > 0, variances, 1))
     correlation = cov / sd / transpose(sd)
-    bad = np.abs(correlation - transpose(correlation)).max((1, 2)) > 1e-6
-    bad |= np.linalg.eigvalsh(correlation)[:, 0] <= 1e-12
+    bad = np.abs(correlation - transpose(correlation)).max((1, 2)) > ASYMMETRY
+    bad |= np.linalg.eigvalsh(correlation)[:, 0] <= SINGULAR
     if bad.any():
         rows = listing(map(label_text, record.index[bad]))
         raise DataError(
@@ -134,8 +184,9 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
     if absent.all(0).any():
         name = record.names[int(absent.all(0).argmax())]
         raise MissingDataError(f"Column {name!r} is all NaN (missing). Remove it.")
-    usable = np.flatnonzero(~(absent.any(1) if missing == "raise" else absent.all(1)))
-    first, stop = (usable[0], usable[-1] + 1) if len(usable) else (0, len(absent))
+    unusable = np.asarray(absent.any(1) if missing == "raise" else absent.all(1))
+    first = int(unusable.argmin())
+    stop = len(absent) - int(unusable[::-1].argmin())
     if first or stop < len(absent):
         note = (
             f"Dropped {first} leading and {len(absent) - stop} trailing rows with missing values."
@@ -158,15 +209,16 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
 def _check_values(record: Residuals) -> None:
     values = record.values
     check_rows(record, MIN_ROWS, "A test")
-    high, low = np.fmax.reduce(values), np.fmin.reduce(values)
+    high = np.fmax.reduce(values)
+    low = np.fmin.reduce(values)
     size = np.maximum(np.abs(high), np.abs(low))
-    constant = ~(high - low > 1e-14 * size)
+    constant = ~(high - low > ROUNDING * size)
     if constant.any():
         names = listing(repr(record.names[j]) for j in np.flatnonzero(constant).tolist())
         raise SingularCovarianceError(
             f"Column {names} is constant, so it has no autocorrelation. Remove it."
         )
-    extreme = (size > 1e60) | (size < 1e-60)
+    extreme = (size > LARGEST) | (size < 1 / LARGEST)
     if extreme.any():
         j = int(extreme.argmax())
         raise DataError(

@@ -1,0 +1,97 @@
+"""Tables of actual values and forecasts, passed to a test."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from forecast_tables import cross_validation, fitted_table, in_polars
+from numpy.testing import assert_allclose
+
+import wn_diagnostics as wn
+
+ONE = fitted_table([80]).drop(columns=["unique_id", "Naive"])
+ERRORS = (ONE["y"] - ONE["AutoARIMA"]).to_numpy()
+PROPHET = ONE.rename(columns={"AutoARIMA": "yhat"})
+FORMS = {
+    "named model": ONE,
+    "prophet": PROPHET.assign(yhat_lower=0.0, yhat_upper=99.0, trend=1.0, weekly=2.0),
+    "own alias": ONE.rename(columns={"AutoARIMA": "mine"}).assign(unique_id=7),
+    "intervals": ONE.assign(**{"AutoARIMA-lo-80": 0.0, "AutoARIMA-hi-99.5": 99.0}),
+    "shuffled": ONE.sample(frac=1, random_state=0),
+    "text dates": ONE.assign(ds=ONE["ds"].astype(str)),
+    "numbered": ONE.assign(ds=np.arange(80)),
+    "reset index": ONE.reset_index(),
+    "label column": ONE.assign(region="north"),
+}
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, in_polars, lambda x: in_polars(x).lazy()])
+@pytest.mark.parametrize("form", FORMS)
+def test_the_errors_are_read(form, convert):
+    record = wn.get_residuals(convert(FORMS[form]))
+    assert_allclose(record.values[:, 0], ERRORS)
+    assert record.values.shape == (80, 1)
+    assert (record.model.is_data, record.model.horizon, record.model.warnings) == (True, 1, ())
+    assert "read as forecasts" in record.notes[0]
+
+
+def test_ids_and_dates_may_be_in_the_index():
+    table = fitted_table()
+    record = wn.get_residuals(table.set_index(["unique_id", "ds"]))
+    assert record.names[:4] == ("s0 AutoARIMA", "s1 AutoARIMA", "s2 AutoARIMA", "s0 Naive")
+    assert_allclose(record.values, wn.get_residuals(table).values)
+    assert len(record.values) == 60
+    assert any("wn.screen" in note for note in record.notes)
+
+
+@pytest.mark.parametrize(
+    ("table", "columns"),
+    [
+        (ONE.rename(columns={"AutoARIMA": "income"}), 2),
+        (ONE.set_axis(["date", "actual", "forecast"], axis=1), 2),
+        (PROPHET.drop(columns="y"), 1),
+        (ONE.assign(unique_id="a", price=np.cos(np.arange(80))), 2),
+    ],
+)
+def test_an_ambiguous_table_warns_with_both_remedies(table, columns):
+    with pytest.warns(wn.AmbiguousTableWarning, match="If it is .*If it is ") as caught:
+        result = wn.test_whiteness(table, calibration="wild", n_resamples=99, rng=0)
+    assert len(result.names) == columns
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(("step", "overlap"), [(1, 4), (2, 2), (3, 2), (4, 1), (6, 1)])
+def test_the_overlap_comes_from_the_cutoffs(step, overlap):
+    record = wn.get_residuals(cross_validation(4, step, 40))
+    assert record.names == ("walk h=1", "walk h=2", "walk h=3", "walk h=4")
+    assert record.model.horizon == overlap
+
+
+def test_a_row_holds_the_errors_for_one_date():
+    table = cross_validation(3, 1, 40)
+    record = wn.get_residuals(table)
+    rows = table[table["ds"] == record.index[5]].sort_values("cutoff", ascending=False)
+    assert_allclose(record.values[5], rows["y"] - rows["walk"])
+
+
+def test_one_horizon_picked_from_a_table_keeps_its_overlap():
+    record = wn.get_residuals(cross_validation(12, 1, 60).iloc[11::12])
+    assert (record.names, record.model.horizon) == (("walk h=12",), 12)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (pd.concat([ONE, ONE[:1]]), "duplicate date 2001-01-01"),
+        (ONE.assign(ds=ONE["ds"].where(ONE.index != 3)), "missing or unreadable date"),
+        (ONE.assign(ds="soon"), "neither dates nor numbers"),
+        (ONE.assign(AutoARIMA="1,5"), "not real numbers"),
+        (ONE.assign(cutoff=3), "different kinds of time"),
+        (ONE.assign(cutoff=ONE["ds"][40]), "mixes fitted values with forecasts"),
+        (ONE[:0], "no rows"),
+        (cross_validation(12, 12, 3), "n_windows"),
+        (fitted_table([3, 50]), "wn.screen"),
+    ],
+)
+def test_a_bad_table_names_its_cause(table, message):
+    with pytest.raises(wn.DataError, match=message):
+        wn.get_residuals(table)

@@ -1,0 +1,134 @@
+"""A long table of forecasts as one table of errors, with a column for each run and model."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._checks import counted
+from .._exceptions import DataError, InsufficientDataError
+from .._memory import check_memory
+from .._numerics.linalg import Array
+from .dates import label_text
+from .forecasts import Columns, Names, quoted
+from .runs import Runs, read_runs
+
+SCREEN = "wn.screen(table) tests each series on its own rows"
+
+
+class ForecastErrors(NamedTuple):
+    values: Array
+    index: pd.Index
+    horizons: dict[str, int]
+    """By the name of each column: how many rows apart two errors must be to share no shock."""
+    notes: list[str]
+
+
+def errors_of(columns: Columns, target: Hashable, model: Hashable, runs: Runs) -> Array:
+    """The actual values less a model's forecasts, in the order of the runs."""
+    actual = columns.numbers(target)[runs.order]
+    forecasts = columns.numbers(model)[runs.order]
+    with np.errstate(invalid="ignore", over="ignore"):
+        errors = actual - forecasts
+    # The difference of two infinities would pass for a missing value.
+    errors[np.isinf(actual)] = np.inf
+    return errors
+
+
+def _check_times(runs: Runs, run_of_row: Array) -> None:
+    if runs.undated.any():
+        series = runs.ids[runs.series[run_of_row[runs.undated.argmax()]]]
+        raise DataError(
+            f"Series {str(series)!r} has a row with a missing or unreadable date. Correct or "
+            f"remove it; {SCREEN}, and lists those that it cannot test."
+        )
+    if runs.repeated.any():
+        row = int(runs.repeated.argmax())
+        series = runs.ids[runs.series[run_of_row[row]]]
+        raise DataError(
+            f"Series {str(series)!r} has the duplicate date "
+            f"{label_text(runs.calendar.labels[runs.times[row]])}. Keep one row for each date; "
+            "several series need a column 'unique_id', and several forecasts of a date a column "
+            "'cutoff'."
+        )
+
+
+def _places(runs: Runs, run_of_row: Array) -> Array:
+    """Each row's place in the table of errors.
+
+    A forecast moves down from its cutoff by its overlap. The errors in one row then end with
+    the same shocks, whatever their horizons.
+    """
+    if runs.cutoffs is None:
+        return np.unique(runs.times, return_inverse=True)[1]
+    places = np.unique(runs.cutoffs, return_inverse=True)[1] + runs.overlaps[run_of_row]
+    return np.unique(places, return_inverse=True)[1]
+
+
+def _column_names(runs: Runs, models: Sequence[Hashable]) -> list[str]:
+    names = []
+    for model in models:
+        for series, horizon in zip(runs.ids[runs.series], runs.horizons, strict=True):
+            parts = [str(series)] if len(runs.ids) > 1 else []
+            if len(models) > 1 or not parts:
+                parts.append(str(model))
+            if runs.cutoffs is not None:
+                parts.append(f"h={horizon}")
+            names.append(" ".join(parts))
+    if len(set(names)) < len(names):
+        raise DataError("Two ids or models read the same as text. Give each its own name.")
+    return names
+
+
+def _notes(runs: Runs, models: Sequence[Hashable]) -> list[str]:
+    notes = [f"The table was read as forecasts: the errors are 'y' less {quoted(models)}."]
+    notes += runs.notes
+    if runs.cutoffs is not None:
+        notes.append("Each horizon is a series of its own, with one error for each cutoff.")
+    if runs.overlaps.max():
+        notes.append(
+            f"The forecasts overlap, so up to {counted(int(runs.overlaps.max()), 'lag')} may be "
+            "correlated. Only diagnose, the default test and cumby_huizinga allow for that."
+        )
+    if len(runs.ids) > 1:
+        notes.append(f"The {len(runs.ids)} series are tested together; {SCREEN}.")
+    return notes
+
+
+def forecast_errors(columns: Columns, models: Sequence[Hashable], min_rows: int) -> ForecastErrors:
+    """The errors of these models side by side, NaN where a series has no row."""
+    names = Names()
+    runs = read_runs(columns, names)
+    run_of_row = np.repeat(np.arange(len(runs.starts)), runs.lengths)
+    _check_times(runs, run_of_row)
+    places = _places(runs, run_of_row)
+    rows = int(places.max()) + 1
+    shared = int(np.sum(np.bincount(places) == len(runs.starts)))
+    if shared < min_rows and len(runs.ids) > 1 and runs.lengths.max() >= min_rows:
+        raise InsufficientDataError(
+            f"Too few rows. The series share {counted(shared, 'row')}, and a joint test needs "
+            f"{min_rows}. Instead, {SCREEN}."
+        )
+    if shared < min_rows and runs.cutoffs is not None:
+        raise InsufficientDataError(
+            f"Too few rows. Each horizon has one error for each cutoff, and they share "
+            f"{counted(shared, 'row')}. Use more cutoffs (n_windows), or test the fitted values."
+        )
+    shape = (rows, len(models), len(runs.starts))
+    if np.prod(shape, dtype=float) > 2 * len(columns) * len(models):
+        # Series on different dates make a table that is far larger than the data.
+        what = "Aligning these series by date"
+        check_memory(8 * float(np.prod(shape, dtype=float)), what, "Use wn.screen(table)")
+    values = np.full(shape, np.nan)
+    for at, model in enumerate(models):
+        values[places, at, run_of_row] = errors_of(columns, names.target, model, runs)
+    earliest = np.full(rows, len(runs.calendar.labels))
+    np.minimum.at(earliest, places, runs.times)
+    horizons = np.tile(runs.overlaps + 1, len(models)).tolist()
+    return ForecastErrors(
+        values.reshape(rows, -1),
+        runs.calendar.labels[earliest].rename(names.time),
+        dict(zip(_column_names(runs, models), horizons, strict=True)),
+        _notes(runs, models),
+    )

@@ -1,0 +1,252 @@
+"""Telling a table of actual values and forecasts from a table of data, and reading its columns."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._checks import listing
+from .._exceptions import DataError
+from .._numerics.linalg import Array
+
+CUTOFF = "cutoff"
+PROPHET = "yhat"
+# The bounds, quantiles and medians that come with a point forecast.
+_INTERVAL = re.compile(r".+(-(lo|hi)-[\d.]+|-q-?[\d.]+|_ql[\d.]+|_lower|_upper)")
+# What saving a table, or resetting its index, leaves behind.
+_ROW_NUMBER = re.compile(r"index|level_0|Unnamed: \d+|")
+_ACTUAL = re.compile(r"y|y_?(true|test|obs)|actuals?|observed|target|truth", re.I)
+_FORECAST = re.compile(r"(y_?)?(hat|pred|predicted|predictions?|forecasts?|fcst|fitted)(\W|_|\d|$)")
+# The default names of the models of statsforecast, mlforecast and neuralforecast.
+_MODEL = re.compile(
+    r"Auto[A-Z]|ARIMA|ETS|CES$|SES|Theta|Naive|Croston|Holt|MSTL|TBATS|MFLES|ADIDA|IMAPA|TSB$|RWD$"
+    r"|ARCH|SeasonalES|HistoricAverage|WindowAverage|SeasWA|(Zero|Constant)Model|Regress(or|ion)"
+    r"|Lasso|Ridge|NBEATS|NHITS|LSTM|PatchTST|DeepAR|TimeGPT|Prophet"
+)
+# A forecast's squared error is seldom above that of the overall mean, apart from chance.
+TRACKING = 1.2
+
+
+class AmbiguousTableWarning(UserWarning):
+    """A table could hold either data or forecasts. The message says how it was read."""
+
+
+class Names(NamedTuple):
+    """The names of a long table's columns."""
+
+    series: Hashable = "unique_id"
+    time: Hashable = "ds"
+    target: Hashable = "y"
+
+
+class Columns:
+    """The columns of a data frame of any library, converted one at a time.
+
+    The named levels of a pandas index count as columns.
+    """
+
+    def __init__(self, frame: Any) -> None:
+        self._frame = frame
+        self._is_pandas = isinstance(frame, pd.DataFrame)
+        self._levels = []
+        if self._is_pandas:
+            self._levels = [x for x in frame.index.names if x is not None and x not in frame]
+        self.names: list[Hashable] = [*self._levels, *frame.columns]
+        self._counts = Counter(self.names)
+
+    def __contains__(self, name: Hashable) -> bool:
+        return name in self._counts
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def _column(self, name: Hashable) -> Any:
+        if self._counts[name] > 1:
+            raise DataError(f"The column name {name!r} is a duplicate. Give each column its own.")
+        if name in self._levels:
+            return self._frame.index.get_level_values(name)
+        return self._frame[name]
+
+    def is_numeric(self, name: Hashable) -> bool:
+        if name in self._levels:
+            return False
+        column = self._column(name)
+        if not self._is_pandas:
+            return bool(column.dtype.is_numeric())
+        if types.is_object_dtype(column.dtype):
+            kinds = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
+            return types.infer_dtype(column) in kinds
+        return types.is_integer_dtype(column.dtype) or types.is_float_dtype(column.dtype)
+
+    def numbers(self, name: Hashable) -> Array:
+        """The column as floats, NaN where missing. It may be the caller's own memory."""
+        column = self._column(name)
+        if not self.is_numeric(name):
+            raise DataError(
+                f"Column {name!r} has dtype {column.dtype}, not real numbers. Convert it, for "
+                "example with pandas.to_numeric."
+            )
+        if self._is_pandas:
+            if column.dtype == np.float64:
+                return column.to_numpy()
+            return column.to_numpy(dtype=float, na_value=np.nan)
+        import narwhals as nw
+
+        return column.cast(nw.Float64).to_numpy()
+
+    def coded(self, name: Hashable) -> tuple[Array, pd.Index]:
+        """The column's distinct values, a missing one among them, and each row's place there."""
+        column = self._column(name)
+        if not self._is_pandas:
+            return _coded_foreign(column)
+        codes, labels = pd.factorize(column)
+        if isinstance(labels, pd.CategoricalIndex):
+            labels = labels.astype(labels.categories.dtype)
+        if (codes < 0).any():
+            codes = np.where(codes < 0, len(labels), codes)
+            labels = labels.insert(len(labels), None)
+        return codes, labels
+
+
+def _coded_foreign(column: Any) -> tuple[Array, pd.Index]:
+    import narwhals as nw
+
+    if column.dtype in (nw.Categorical, nw.Enum):
+        column = column.cast(nw.String)
+    if column.dtype == nw.String:
+        # Coding text where it lies spares a Python string for every row.
+        texts = column.drop_nulls().unique(maintain_order=True).to_list()
+        places = column.replace_strict(texts, list(range(len(texts))), return_dtype=nw.Int64)
+        missing = [None] if column.null_count() else []
+        return places.fill_null(len(texts)).to_numpy(), pd.Index([*texts, *missing], dtype=object)
+    codes, values = pd.factorize(column.to_numpy(), use_na_sentinel=False)
+    labels = pd.Index(values)
+    if zone := getattr(column.dtype, "time_zone", None):
+        labels = labels.tz_localize("UTC").tz_convert(zone)
+    return codes, labels
+
+
+def columns_of(data: Any, names: Names) -> Columns | None:
+    """The columns of a data frame, or of a dict that spells a long one; otherwise None."""
+    if isinstance(data, pd.DataFrame):
+        return Columns(data)
+    if isinstance(data, Mapping):
+        if names.time not in data or names.target not in data:
+            return None
+        shapes = {np.shape(column) for column in data.values()}
+        is_long = len(shapes) == 1 and np.ndim(data[names.time]) == 1
+        return Columns(pd.DataFrame(dict(data))) if is_long else None
+    if not hasattr(type(data), "columns"):
+        return None
+    import narwhals as nw
+
+    frame: Any = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    return Columns(frame) if isinstance(frame, nw.DataFrame) else None
+
+
+def value_columns(columns: Columns, names: Names) -> list[Hashable]:
+    """The columns that may hold a model's point forecasts, or its errors."""
+    if PROPHET in columns:
+        # Prophet's other columns are the parts of its forecast.
+        beside = [name for name in columns.names if name != PROPHET and _names_a_model(name)]
+        found = [PROPHET, *beside]
+    else:
+        found = [name for name in columns.names if name not in (*names, CUTOFF)]
+    return [
+        name
+        for name in found
+        if not _INTERVAL.fullmatch(str(name))
+        and not _ROW_NUMBER.fullmatch(str(name))
+        and (_names_a_model(name) or columns.is_numeric(name))
+    ]
+
+
+def _names_a_model(name: Hashable) -> bool:
+    return bool(_MODEL.search(str(name)) or _FORECAST.match(str(name).lower()))
+
+
+def _has_interval(columns: Columns, model: Hashable) -> bool:
+    others = map(str, columns.names)
+    return any(name.startswith(str(model)) and _INTERVAL.fullmatch(name) for name in others)
+
+
+def _tracks(forecasts: Array, actual: Array) -> bool:
+    """Whether the values are as near to the actual ones as a forecast would be."""
+    known = np.isfinite(forecasts) & np.isfinite(actual)
+    if not known.any():
+        return False
+    with np.errstate(over="ignore"):
+        squared_error = np.mean((actual[known] - forecasts[known]) ** 2)
+        return bool(squared_error <= TRACKING * actual[known].var())
+
+
+def doubtful_models(columns: Columns, names: Names, models: Sequence[Hashable]) -> list[Hashable]:
+    """The columns that neither the table's form, their names nor their values mark as forecasts."""
+    if CUTOFF in columns:
+        return []
+    unmarked = [x for x in models if not (_names_a_model(x) or _has_interval(columns, x))]
+    if names.series not in columns:
+        # Two series of data often move together, so values decide in a long table only.
+        return unmarked
+    return [x for x in unmarked if not _tracks(columns.numbers(x), columns.numbers(names.target))]
+
+
+def quoted(names: Sequence[Hashable]) -> str:
+    return listing(map(repr, names))
+
+
+class Reading(NamedTuple):
+    """The models whose errors a table holds, if any, and the doubt about that."""
+
+    models: Sequence[Hashable] = ()
+    warnings: tuple[Warning, ...] = ()
+
+
+def reading_of(columns: Columns) -> Reading:
+    """How to read a table that was passed to a test, where it may just as well be data."""
+    names = Names()
+    if names.time not in columns or names.target not in columns:
+        return Reading(warnings=unread_forecasts(columns))
+    models = value_columns(columns, names)
+    doubtful = doubtful_models(columns, names, models)
+    if not doubtful:
+        return Reading(models)
+    if len(doubtful) < len(models):
+        message = (
+            f"Column {quoted(doubtful)} could hold forecasts of 'y' or other data, and was read "
+            "as forecasts. If it is data, drop it. If it is forecasts, begin its name with "
+            "'forecast_'."
+        )
+        return Reading(models, (AmbiguousTableWarning(message),))
+    message = (
+        f"Column {quoted(doubtful)} could hold forecasts of 'y' or other data, and was read as "
+        "data, so no errors were formed. If it is forecasts, begin its name with 'forecast_', or "
+        "pass the errors, 'y' less the forecasts. If it is data, rename 'y'."
+    )
+    return Reading(warnings=(AmbiguousTableWarning(message),))
+
+
+def unread_forecasts(columns: Columns) -> tuple[Warning, ...]:
+    """A warning for a table that is read as it stands, though its names suggest forecasts."""
+    texts = [name for name in columns.names if isinstance(name, str)]
+    actual = [name for name in texts if _ACTUAL.fullmatch(name)]
+    if actual:
+        forecasts = [name for name in texts if _names_a_model(name)]
+    else:
+        # Without actual values, a column named after a model may well hold its residuals.
+        forecasts = [name for name in texts if name == PROPHET]
+    if not forecasts:
+        return ()
+    message = (
+        f"Column {quoted(forecasts)} looks like forecasts, but the table lacks a column 'ds' or "
+        "'y', so its columns were tested as they stand. If it is forecasts, name the dates 'ds' "
+        "and the actual values 'y', or pass the errors, actual less forecast. If it is data or "
+        "residuals, rename it."
+    )
+    return (AmbiguousTableWarning(message),)
