@@ -1,0 +1,85 @@
+"""Real output of statsforecast. Install the `others` extra to run these."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import wn_diagnostics as wn
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:::(statsforecast|utilsforecast|scipy|numba|fugue|triad)"
+)
+
+
+@pytest.fixture
+def forecaster():
+    statsforecast = pytest.importorskip("statsforecast")
+    from statsforecast.models import HistoricAverage, Naive
+
+    return lambda freq="MS": statsforecast.StatsForecast([Naive(), HistoricAverage()], freq)
+
+
+@pytest.fixture
+def walks():
+    """Random walks, for which Naive is the right model and HistoricAverage is not."""
+    rng = np.random.default_rng(0)
+    parts = []
+    for number, n in enumerate([150, 170, 190]):
+        dates = pd.date_range("2000-01-01", periods=n, freq="MS")
+        y = rng.standard_normal(n).cumsum()
+        parts.append(pd.DataFrame({"unique_id": f"s{number}", "ds": dates, "y": y}))
+    return pd.concat(parts, ignore_index=True)
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_cross_validation(forecaster, walks, step):
+    table = forecaster().cross_validation(h=3, df=walks, n_windows=60, step_size=step, level=[80])
+    frame = wn.screen(table).to_frame()
+    assert frame["horizon"].tolist() == [1, 2, 3] * 6
+    assert frame["nobs"].tolist() == [60] * 18
+    # Beside true flags, a false discovery rate allows some false ones. Alone it seldom does.
+    assert not wn.screen(table, models="Naive").to_frame()["flagged"].any()
+    assert frame.query("model == 'HistoricAverage' and horizon == 1")["flagged"].all()
+    record = wn.get_residuals(table[table["unique_id"] == "s0"])
+    assert (len(record.names), record.model.horizon) == (6, -(-3 // step))
+
+
+def test_fitted_values_and_the_fitted_object_agree(forecaster, walks):
+    lean = forecaster()
+    lean.forecast(h=1, df=walks, fitted=True, level=[90])
+    table = lean.forecast_fitted_values()
+    frame = wn.screen(table).to_frame()
+    assert frame["flagged"].tolist() == [False, True] * 3
+    assert frame["nobs"].tolist() == [149, 150, 169, 170, 189, 190]
+    assert_frame_equal(wn.screen(lean).to_frame(), frame)
+    assert_frame_equal(wn.screen(forecaster().fit(walks)).to_frame(), frame, atol=1e-6)
+    record = wn.get_residuals(table[table["unique_id"] == "s0"])
+    assert_allclose(record.values[:, 0], np.diff(walks["y"][:150]), atol=1e-5)
+
+
+def test_polars(forecaster, walks):
+    columns = {"unique_id": walks["unique_id"].tolist(), "ds": walks["ds"].to_numpy()}
+    table = pl.DataFrame(columns | {"y": walks["y"].to_numpy()})
+    for run in (lambda f, x: f.fit(x), lambda f, x: f.cross_validation(h=2, df=x, n_windows=20)):
+        expected = wn.screen(run(forecaster(), walks)).to_frame()
+        assert_frame_equal(wn.screen(run(forecaster("1mo"), table)).to_frame(), expected)
+
+
+def test_fitted_values_of_cross_validation(forecaster, walks):
+    model = forecaster()
+    model.cross_validation(h=2, df=walks, n_windows=3, fitted=True)
+    frame = wn.screen(model.cross_validation_fitted_values(), models="Naive").to_frame()
+    assert frame["nobs"].tolist() == [147, 167, 187]
+
+
+def test_an_object_without_fitted_values(forecaster, walks):
+    from statsforecast.models import WindowAverage
+
+    model = forecaster()
+    with pytest.raises(wn.DataError, match="not fitted"):
+        wn.screen(model)
+    model.models[1] = WindowAverage(3)
+    assert wn.screen(model.fit(walks)).to_frame()["fault"].tolist() == ["", "unreadable"] * 3

@@ -1,0 +1,103 @@
+"""The plots of a screen. This module, and so matplotlib, is imported only when one is asked for."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._numerics.lagged import autocorrelations
+from .._numerics.linalg import Array
+from .plots import BLUE, GREY, PLAIN, SMALLEST_PVALUE, VERMILION, Axes, Figure, MaxNLocator, plt
+from .summary import format_pvalue
+
+USUAL_LAGS = 14
+LONGEST_NAME = 24
+
+
+class Panel(NamedTuple):
+    """One series' row of the plot."""
+
+    series: str
+    model: str
+    horizon: int
+    finding: str
+    adjusted_pvalue: float
+    errors: pd.Series
+    overlap: int
+    lag: int
+
+
+def _shortened(name: str) -> str:
+    half = LONGEST_NAME // 2
+    return name if len(name) <= LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+
+
+def _draw_errors(ax: Axes, panel: Panel) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    ax.plot(panel.errors.index.to_numpy(), panel.errors.to_numpy(), color=BLUE, linewidth=0.9)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.axhline(panel.errors.mean(), color=VERMILION, linestyle="--", linewidth=0.9)
+    if isinstance(panel.errors.index, pd.DatetimeIndex):
+        locator = AutoDateLocator(minticks=3, maxticks=8)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    title = (
+        f"{_shortened(panel.series)}, {_shortened(panel.model)}, horizon {panel.horizon}: "
+        f"{panel.finding} (adjusted p {format_pvalue(panel.adjusted_pvalue)})"
+    )
+    ax.set_title(title, loc="left", fontsize="medium", **PLAIN)
+    ax.set_ylabel("error")
+
+
+def _draw_correlations(ax: Axes, panel: Panel) -> None:
+    """The lags that overlap are grey, and the band allows for them."""
+    values = panel.errors.to_numpy()
+    n = len(values)
+    nlags = min(max(USUAL_LAGS + panel.overlap, panel.lag + 2), n // 2)
+    r = autocorrelations(values[:, None] / np.abs(values).max(), nlags)[:, 0]
+    lags = np.arange(1, nlags + 1)
+    band = ndtri(0.975) * np.sqrt((1 + 2 * np.sum(r[: panel.overlap] ** 2)) / n)
+    ax.fill_between([panel.overlap + 0.5, nlags + 0.5], -band, band, color=GREY, alpha=0.2, lw=0)
+    colours = np.select([lags <= panel.overlap, lags == panel.lag], [GREY, VERMILION], BLUE)
+    ax.bar(lags, r, 0.6, color=colours)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.set(ylim=(-1, 1), xlim=(0.5, nlags + 0.5), ylabel="correlation")
+
+
+def worst(panels: Sequence[Panel]) -> Figure:
+    figure, axes = plt.subplots(
+        len(panels),
+        2,
+        figsize=(10, 0.5 + 1.6 * len(panels)),
+        width_ratios=[3, 1],
+        layout="constrained",
+        squeeze=False,
+    )
+    for panel, (left, right) in zip(panels, axes, strict=True):
+        _draw_errors(left, panel)
+        _draw_correlations(right, panel)
+    axes[-1, 1].set_xlabel("lag")
+    return figure
+
+
+def pvalues(ordered: Array, flagged: Array, fdr: float) -> Figure:
+    figure, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
+    ranks = np.arange(1, len(ordered) + 1)
+    shown = np.maximum(ordered, SMALLEST_PVALUE)
+    floored = ordered <= SMALLEST_PVALUE
+    ax.plot(ranks, ranks / (len(ranks) + 1), color=GREY, label="if every model were right")
+    ax.plot(ranks, fdr * ranks / len(ranks), "--", color=GREY, label=f"{100 * fdr:g}% threshold")
+    for rows, marker, colour, label in [
+        (~flagged, "o", BLUE, "not flagged"),
+        (flagged & ~floored, "s", VERMILION, "flagged"),
+        (flagged & floored, "v", VERMILION, f"below {SMALLEST_PVALUE:g}"),
+    ]:
+        if rows.any():
+            ax.plot(ranks[rows], shown[rows], marker, color=colour, markersize=3, label=label)
+    ax.set(xscale="log", yscale="log", xlabel="rank", ylabel="p-value")
+    ax.set_title("Screen of forecast errors")
+    ax.legend(fontsize="small", loc="lower right")
+    return figure
