@@ -47,6 +47,7 @@ def test_ids_and_dates_may_be_in_the_index():
     ("table", "columns"),
     [
         (ONE.rename(columns={"AutoARIMA": "income"}), 2),
+        (ONE.rename(columns={"AutoARIMA": "ASSETS"}), 2),
         (ONE.set_axis(["date", "actual", "forecast"], axis=1), 2),
         (PROPHET.drop(columns="y"), 1),
         (ONE.assign(unique_id="a", price=np.cos(np.arange(80))), 2),

@@ -155,7 +155,7 @@ class CumbyHuizingaTest(WhitenessTest):
             df=lambda lags: (lags - lags[0] + 1)[:, None],
             needs=Needs(
                 rows=rows_needed(horizon, horizon + nlags - 1),
-                memory=16.0 * p * nlags * (n + 3 * nlags + 2 * horizon),
+                memory=32.0 * p * nlags * (n + nlags),
             ),
             lags=Lags(
                 max(1, min(USUAL_LAGS, n // (5 * horizon))),

@@ -36,7 +36,7 @@ class Collection:
 
     errors: Array
     times: Array
-    """Numbers, or milliseconds since 1970. Series with the same times may share them."""
+    """Numbers, or microseconds since 1970. Series with the same times may share them."""
     series: Array
     models: Array
     horizons: Array
@@ -81,13 +81,13 @@ def _stored_times(labels: pd.Index) -> Array:
     local = labels.tz_localize(None)
     # Local clocks repeat an hour in the autumn.
     dates = local if local.is_unique else labels.tz_convert(None)
-    return dates.to_numpy().astype("datetime64[us]").astype(float) / 1000
+    return dates.to_numpy("datetime64[us]").astype(float)
 
 
 def time_index(times: Array, has_dates: bool) -> pd.Index:
     """The index that stored times stand for."""
     if has_dates:
-        return pd.DatetimeIndex(pd.to_datetime(times, unit="ms")).round("us")
+        return pd.DatetimeIndex(times.astype(np.int64).astype("datetime64[us]"))
     return pd.Index(times.astype(int) if (times % 1 == 0).all() else times)
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from .._checks import listing
 from .._exceptions import DataError, OptionError
-from .._tables.dates import as_dates
 from .._tables.errors import errors_of
 from .._tables.forecasts import (
     CUTOFF,
@@ -21,6 +20,7 @@ from .._tables.forecasts import (
     value_columns,
 )
 from .._tables.frames import read_table
+from .._tables.labels import as_dates
 from .._tables.runs import Runs, coded_times, read_runs, runs_by_series
 from .collection import Collection, Remarks, collected, plain_labels, with_horizon
 
@@ -112,6 +112,9 @@ def from_long_table(
     values = _chosen(columns, names, models)
     runs = read_runs(columns, names)
     remarks.notes += runs.notes
+    used = {*names, CUTOFF, *values}
+    if models is None and (unused := [name for name in columns.names if name not in used]):
+        remarks.notes.append(f"Columns left out: {quoted(unused)}.")
     if runs.cutoffs is None:
         runs = with_horizon(runs, horizon or 1)
     if names.target not in columns:

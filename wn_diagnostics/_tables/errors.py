@@ -10,8 +10,8 @@ from .._checks import counted
 from .._exceptions import DataError, InsufficientDataError
 from .._memory import check_memory
 from .._numerics.linalg import Array
-from .dates import label_text
 from .forecasts import Columns, Names, quoted
+from .labels import label_text
 from .runs import Runs, read_runs
 
 SCREEN = "wn.screen(table) tests each series on its own rows"

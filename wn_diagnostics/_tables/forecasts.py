@@ -12,20 +12,23 @@ from pandas.api import types
 from .._checks import listing
 from .._exceptions import DataError
 from .._numerics.linalg import Array
+from .foreign import as_pandas, is_foreign
 
 CUTOFF = "cutoff"
 PROPHET = "yhat"
-# The bounds, quantiles and medians that come with a point forecast.
-_INTERVAL = re.compile(r".+(-(lo|hi)-[\d.]+|-q-?[\d.]+|_ql[\d.]+|_lower|_upper)")
+# The bounds and quantiles that come with a point forecast.
+_INTERVAL = re.compile(r"(.+)(-(lo|hi)-[\d.]+|-q-?[\d.]+|_ql[\d.]+|_lower|_upper)")
 # What saving a table, or resetting its index, leaves behind.
-_ROW_NUMBER = re.compile(r"index|level_0|Unnamed: \d+|")
+_ROW_NUMBER = re.compile(r"index|level_0|Unnamed: [\d.]+|__index_level_\d+__|_duplicated_\d+|")
 _ACTUAL = re.compile(r"y|y_?(true|test|obs)|actuals?|observed|target|truth", re.I)
 _FORECAST = re.compile(r"(y_?)?(hat|pred|predicted|predictions?|forecasts?|fcst|fitted)(\W|_|\d|$)")
 # The default names of the models of statsforecast, mlforecast and neuralforecast.
 _MODEL = re.compile(
-    r"Auto[A-Z]|ARIMA|ETS|CES$|SES|Theta|Naive|Croston|Holt|MSTL|TBATS|MFLES|ADIDA|IMAPA|TSB$|RWD$"
-    r"|ARCH|SeasonalES|HistoricAverage|WindowAverage|SeasWA|(Zero|Constant)Model|Regress(or|ion)"
-    r"|Lasso|Ridge|NBEATS|NHITS|LSTM|PatchTST|DeepAR|TimeGPT|Prophet"
+    r"(Auto|Dynamic|Optimized|Seasonal)*"
+    r"(S?ARIMAX?|ETS|CES|SES(Opt)?|Theta|Naive|Holt(Winters)?|MSTL|TBATS|MFLES"
+    r"|Regressive|Croston(Classic|Optimized|SBA)?|ADIDA|IMAPA|TSB|RWD|G?ARCH|SeasonalES(Opt)?|SeasWA"
+    r"|(Historic|Window)Average|(Zero|Constant)Model|\w+Regress(or|ion)|Lasso|Ridge"
+    r"|NBEATSx?|NHITS|LSTM|PatchTST|DeepAR|TimeGPT|Prophet)(\W|_|\d|$)"
 )
 # A forecast's squared error is seldom above that of the overall mean, apart from chance.
 TRACKING = 1.2
@@ -140,14 +143,14 @@ def columns_of(data: Any, names: Names) -> Columns | None:
         shapes = {np.shape(column) for column in data.values()}
         is_long = len(shapes) == 1 and np.ndim(data[names.time]) == 1
         return Columns(pd.DataFrame(dict(data))) if is_long else None
-    if not hasattr(type(data), "columns"):
+    if not hasattr(type(data), "columns") or not is_foreign(data):
         return None
     import narwhals as nw
 
     frame: Any = nw.from_native(data, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
-    return Columns(frame) if isinstance(frame, nw.DataFrame) else None
+    return Columns(frame if isinstance(frame, nw.DataFrame) else as_pandas(data))
 
 
 def value_columns(columns: Columns, names: Names) -> list[Hashable]:
@@ -168,12 +171,7 @@ def value_columns(columns: Columns, names: Names) -> list[Hashable]:
 
 
 def _names_a_model(name: Hashable) -> bool:
-    return bool(_MODEL.search(str(name)) or _FORECAST.match(str(name).lower()))
-
-
-def _has_interval(columns: Columns, model: Hashable) -> bool:
-    others = map(str, columns.names)
-    return any(name.startswith(str(model)) and _INTERVAL.fullmatch(name) for name in others)
+    return bool(_MODEL.match(str(name)) or _FORECAST.match(str(name).lower()))
 
 
 def _tracks(forecasts: Array, actual: Array) -> bool:
@@ -190,7 +188,8 @@ def doubtful_models(columns: Columns, names: Names, models: Sequence[Hashable]) 
     """The columns that neither the table's form, their names nor their values mark as forecasts."""
     if CUTOFF in columns:
         return []
-    unmarked = [x for x in models if not (_names_a_model(x) or _has_interval(columns, x))]
+    with_intervals = {found[1] for x in columns.names if (found := _INTERVAL.fullmatch(str(x)))}
+    unmarked = [x for x in models if not (_names_a_model(x) or str(x) in with_intervals)]
     if names.series not in columns:
         # Two series of data often move together, so values decide in a long table only.
         return unmarked
@@ -217,6 +216,11 @@ def reading_of(columns: Columns) -> Reading:
     doubtful = doubtful_models(columns, names, models)
     if not doubtful:
         return Reading(models)
+    if len(models) == 1 and names.series not in columns:
+        has_repeats = len(columns.coded(names.time)[1]) < len(columns)
+        if has_repeats:
+            # The one other column says whose row it is.
+            return Reading()
     if len(doubtful) < len(models):
         message = (
             f"Column {quoted(doubtful)} could hold forecasts of 'y' or other data, and was read "

@@ -11,8 +11,9 @@ import pandas as pd
 
 from .._exceptions import DataError
 from .._numerics.linalg import Array
-from .dates import DAY, as_dates, periods_of
+from .dates import DAY, periods_of
 from .forecasts import CUTOFF, Columns, Names
+from .labels import as_dates, calendar_of
 
 # A step this many times a run's shortest has skipped a row. Months and clock changes stay below.
 SKIPPED = 1.5
@@ -32,10 +33,10 @@ class Calendar(NamedTuple):
 
     def ticks(self) -> Array:
         """Each code's time in seconds, or its number; NaN for a missing time."""
-        ticks = self.labels
-        if self.has_dates:
-            ticks = (self.labels - self.labels.min()) / pd.Timedelta(seconds=1)
-        return np.append(ticks.to_numpy(float), np.nan)
+        if not self.has_dates:
+            return np.append(self.labels.to_numpy(float), np.nan)
+        microseconds = self.labels.to_numpy("datetime64[us]").astype(np.int64)
+        return np.append((microseconds - microseconds[:1]) / 1e6, np.nan)
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def _as_times(labels: pd.Index, name: object) -> pd.Index:
             f"Column {name!r} holds values such as {labels[0]!r}, which are neither dates nor "
             "numbers. Convert it, for example with pandas.to_datetime."
         )
-    return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    return calendar_of(times) if isinstance(times, pd.PeriodIndex) else times
 
 
 def coded_times(coded: dict[object, tuple[Array, pd.Index]]) -> tuple[Calendar, list[Array]]:
