@@ -196,6 +196,13 @@ def test_lags_are_found_and_nothing_else(make, lag_counts):
     assert result.null_distribution.mean() == pytest.approx(result.nlags - len(lag_counts), abs=2.5)
 
 
+def test_short_dummies_are_not_taken_for_lags_by_chance():
+    rng = np.random.default_rng(0)
+    for n in rng.integers(14, 30, 100):
+        design = np.c_[np.ones(n), np.arange(n) % 2, rng.integers(0, 2, (n, 2))]
+        assert wn.get_residuals(sm.OLS(rng.integers(0, 2, n), design).fit()).model_df == 0
+
+
 def test_weighted_draws_rebuild_the_lags():
     weights = np.linspace(1, 4, N)
     fit = smf.wls(f"y ~ {shifts('y', range(1, 5))}", DATA, weights=weights).fit()

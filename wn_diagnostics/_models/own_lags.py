@@ -10,7 +10,10 @@ from .._numerics.linalg import Array, column_basis, partial_out
 
 # Two years of daily rows. The search and the draws cost more with each further lag.
 MAX_LAG = 750
-# The last rows, on which every candidate is tried before the likeliest is checked on all rows.
+# The last rows of a long sample settle the matter, if they are several for each regressor.
+MAX_ROWS = 5000
+ROWS_PER_REGRESSOR = 4
+# The last rows, on which every candidate is tried before the likeliest is checked on the rest.
 MAX_PROBE_ROWS = 120
 MIN_PROBE_ROWS = 5
 # Candidates that fit the probe equally well, as in a series of few distinct values.
@@ -20,8 +23,10 @@ ROUNDING = 0.01
 # Rows dropped inside the sample spoil some matches. The rest then prove a lag only if they hold
 # this many distinct values, because counts and dummies also agree by chance.
 DISTINCT_MATCHES = 10
-# The fewest changes of y on which a perfect match is not chance.
+# A perfect match is not chance if y changes by this many distinct amounts in it, or, for a dummy
+# or small counts, if it lasts this many rows.
 FEWEST_CHANGES = 5
+FEWEST_DISCRETE_ROWS = 25
 
 
 class Term(NamedTuple):
@@ -154,7 +159,8 @@ def _scale_of(term: Term, y: Array, changes: Array, error_size: float) -> float 
     tolerance = ROUNDING * min(error_size, float(expected.std()))
     agree = np.abs(actual / scale - expected) <= tolerance
     if agree.all():
-        return scale
+        varied = len(np.unique(np.abs(expected[moves]))) >= FEWEST_CHANGES
+        return scale if varied or len(rows) >= FEWEST_DISCRETE_ROWS else None
     mostly = agree[moves].mean() > 0.5 and len(np.unique(expected[agree])) >= DISTINCT_MATCHES
     return scale if mostly else None
 
@@ -195,6 +201,9 @@ def find_own_lags(y: Array, design: Array | None) -> OwnLags | None:
         return None
     y = y.ravel()
     design = np.asarray(design, dtype=float).reshape(len(y), -1)
+    rows = max(MAX_ROWS, ROWS_PER_REGRESSOR * design.shape[1])
+    y = y[-rows:]
+    design = design[-rows:]
     if not (design.size and np.isfinite(y).all() and np.isfinite(design).all()):
         return None
     changes = np.diff(design, axis=0)
