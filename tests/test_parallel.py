@@ -209,3 +209,13 @@ def test_any_backend_works_and_leaves_no_trace(returns, config):
         # arch's optimizer stops at slightly different points under other BLAS threads.
         assert_allclose(call().null_distribution, expected, rtol=0.05)
         assert global_state() == before
+
+
+def test_a_long_wait_is_announced_and_changes_no_draw(monkeypatch, capsys):
+    monkeypatch.setattr(_parallel, "LONG_WAIT", 0)
+    monkeypatch.setattr("wn_diagnostics._calibration.resampling.TIMED_WORK", 0)
+    call = partial(wn.test_whiteness, VAR(X[:, :3]).fit(1), n_resamples=39, rng=0)
+    quiet = call(progress=False)
+    assert capsys.readouterr().err == ""
+    assert_allclose(call().null_distribution, quiet.null_distribution, rtol=1e-4)
+    assert "39 draws will take up to about" in capsys.readouterr().err

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from math import ceil
 from typing import Any
 
 import numpy as np
 
 from ._calibration.asymptotic import asymptotic
+from ._calibration.draws import ample_draws
 from ._calibration.resampling import Member, Resampling, resample
 from ._checks import (
     check_between,
@@ -52,6 +52,10 @@ CALIBRATIONS = (
     "resample",
 )
 DEGREES = ("df", "df_denominator")
+# By default there is at most one lag for this many rows.
+ROWS_PER_LAG = 5
+# A column with less than this share of its variance unexplained by the others is collinear.
+SINGULAR = 1e-12
 Planner = Callable[[Residuals, int], Plan]
 Evaluated = tuple[TestResult, list[Warning]]
 """The result, and the warnings that a public call should raise."""
@@ -66,15 +70,18 @@ def _fewest_lags(plan: Plan, record: Residuals) -> int:
 
 
 def _rows_needed(plan: Plan, nlags: int, p: int) -> int:
-    return max(plan.needs.rows, nlags + 2, (p + 2) * plan.needs.inverse)
+    needed = max(plan.needs.rows, nlags + 2)
+    return max(needed, p + 2) if plan.needs.inverse else needed
 
 
 def _default_lags(planner: Planner, record: Residuals) -> int:
-    (n, p), plan = record.values.shape, planner(record, 1)
+    n, p = record.values.shape
+    plan = planner(record, 1)
     if plan.lags.tested:
         return plan.lags.usual
     fewest = _fewest_lags(plan, record)
-    nlags, order = max(min(plan.lags.usual, n // 5), fewest), max(record.model.order, fewest - 1)
+    nlags = max(min(plan.lags.usual, n // ROWS_PER_LAG), fewest)
+    order = max(record.model.order, fewest - 1)
     if plan.lags.step > 1:
         nlags = fewest + 1
     elif plan.null is Null.NO_CORRELATION and plan.lags.beyond and order:
@@ -84,30 +91,42 @@ def _default_lags(planner: Planner, record: Residuals) -> int:
     return nlags
 
 
+def _check_size(method: str, plan: Plan, record: Residuals, nlags: int) -> None:
+    """Refuse a test that needs too much memory or more rows than there are."""
+    n, p = record.values.shape
+    needs = plan.needs
+    needed = _rows_needed(plan, nlags, p)
+    what = f"{method!r} with {p} series and {counted(nlags, 'lag')}"
+    # Where no memory could help, the message about the rows says more.
+    too_wide = needs.inverse and p >= n and plan.null is not Null.NO_ARCH
+    if nlags < n and not too_wide:
+        nbytes = max(needs.memory, 32.0 * p * p) if needs.inverse else needs.memory
+        also_rows = f" (and {needed} rows, of which there are {n})" if needed > n else ""
+        check_memory(nbytes, what + also_rows, needs.otherwise)
+    advice = needs.otherwise if p > 1 and needs.inverse else "Use fewer lags"
+    check_rows(record, needed, what, advice + ".")
+
+
 def checked_lags(method: str, planner: Planner, record: Residuals, nlags: Any) -> int:
     """The given or default lags, once it is clear that the record can support them."""
     nlags = _default_lags(planner, record) if nlags is None else check_int("nlags", nlags)
-    (n, p), plan = record.values.shape, planner(record, nlags)
-    nlags *= plan.lags.usual > 0
-    needs, needed = plan.needs, _rows_needed(plan, nlags, p)
+    plan = planner(record, nlags)
+    if not plan.lags.usual:
+        nlags = 0
+    needs = plan.needs
     if observed_cells(record) is not None and not needs.gaps:
         raise MissingDataError(
             f'{method!r} does not support missing="pairwise" with these options. Methods '
             "that do: 'adaptive', 'hosking', 'box_pierce', 'li_mcleod', 'ljung_box', "
             "'max_correlation', 'norm', 'norm_rank' and 'mcleod_li'."
         )
-    what = f"{method!r} with {p} series and {counted(nlags, 'lag')}"
-    if nlags < n and not (needs.inverse and p >= n and plan.null is not Null.NO_ARCH):
-        rows = f" (and {needed} rows, of which there are {n})" * (needed > n)
-        check_memory(max(needs.memory, 32.0 * p * p * needs.inverse), what + rows, needs.otherwise)
-    advice = needs.otherwise if p > 1 and needs.inverse else "Use fewer lags"
-    check_rows(record, needed, what, advice + ".")
+    _check_size(method, plan, record, nlags)
     if 0 < nlags < (fewest := _fewest_lags(plan, record)):
         raise DegreesOfFreedomError(
             f"nlags={nlags} leaves no degrees of freedom (df) after the model's "
             f"{record.model_df} coefficients. Use nlags={fewest} or more."
         )
-    if needs.inverse and (dependent := independent_shares(record) < 1e-12).any():
+    if needs.inverse and (dependent := independent_shares(record) < SINGULAR).any():
         raise SingularCovarianceError(
             f"The covariance matrix is singular: column {record.names[int(dependent.argmax())]!r} "
             "duplicates or is a linear combination of (collinear with) earlier columns. "
@@ -132,23 +151,24 @@ def _is_seed(rng: Any) -> bool:
 
 
 def _checked(job: Job, settings: Settings) -> Settings:
-    found, name, draws = offered(job), settings.calibration, settings.n_resamples
+    found = offered(job)
+    name = settings.calibration
+    draws = settings.n_resamples
     if name is None:
         # A test that would draw on a shorter sample also does so when given a number of draws.
         name = "resample" if draws and "resample" in job.plan.calibrations else next(iter(found))
     check_choice("calibration", name, dict.fromkeys([*CALIBRATIONS, *found]))
     if name not in found:
         listed = ", ".join(map(repr, found))
-        why = ", as flipping signs does not imitate its null" * (name == "wild")
+        why = ", as flipping signs does not imitate its null" if name == "wild" else ""
         raise OptionError(f"{job.method!r} has no calibration {name!r}{why}. Use {listed}.")
+    # Making a generator takes as long as a small test.
+    unused_seed = name == "asymptotic" and _is_seed(settings.rng)
     return settings._replace(
         signif=check_between("signif", settings.signif, 0, 1),
         calibration=name,
         n_resamples=None if draws is None else check_int("n_resamples", draws),
-        # Making a generator takes as long as a small test.
-        rng=settings.rng
-        if name == "asymptotic" and _is_seed(settings.rng)
-        else check_rng(settings.rng),
+        rng=settings.rng if unused_seed else check_rng(settings.rng),
         early_stop=check_bool("early_stop", settings.early_stop),
     )
 
@@ -157,8 +177,12 @@ def doubt(job: Job, outcome: Outcome | None = None) -> str | None:
     """Why the outcome's calibration, or else the published one, is unreliable, if it is."""
     if outcome is None or not outcome.resampled:
         return objection(job.plan.rules, Evidence(job.record, job.nlags), False)
-    shared = RESAMPLED_MEAN + DESTROYED * (not job.plan.self_normalized)
-    rules = (NO_REFIT, *shared * job.plan.null.of_mean, *job.plan.rules)
+    rules = [NO_REFIT]
+    if job.plan.null.of_mean:
+        rules += RESAMPLED_MEAN
+        if not job.plan.self_normalized:
+            rules += DESTROYED
+    rules += job.plan.rules
     evidence = Evidence(job.record, job.nlags, outcome.calibration, outcome.refitted)
     return objection(rules, evidence, True)
 
@@ -175,17 +199,17 @@ def evaluate_all(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | Exce
 
     A job that its data cannot support gives its error, and the others go on.
     """
-    jobs, checked = [job for job, _ in calls], [_checked(*call) for call in calls]
+    jobs = [job for job, _ in calls]
+    checked = [_checked(job, settings) for job, settings in calls]
     done: dict[int, Evaluated | Exception] = {}
     groups: dict[Any, dict[int, Member]] = {}
-    workers = checked[0].n_jobs, checked[0].progress
 
     @contextmanager
     def attempt(*which: int) -> Iterator[Runner]:
+        """A runner for these jobs. An error of their data becomes their answer."""
+        label = ", ".join(dict.fromkeys(jobs[at].method for at in which))
         try:
-            with Runner(
-                *workers, ", ".join(dict.fromkeys(jobs[at].method for at in which))
-            ) as runner:
+            with Runner(checked[0].n_jobs, checked[0].progress, label) as runner:
                 yield runner
         except (DataError, ResourceLimitError) as error:
             done.update(dict.fromkeys(which, error))
@@ -197,7 +221,7 @@ def evaluate_all(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | Exce
             calibration = offered(jobs[at])[str(settings.calibration)]
             if isinstance(calibration, Resampling):
                 member = Member(calibration, jobs[at], settings)
-                groups.setdefault(member.key, {})[at] = member
+                groups.setdefault(member.source.key, {})[at] = member
             else:
                 done[at] = _finished(jobs[at], settings, calibration(jobs[at], settings, runner))
     for group in groups.values():
@@ -224,7 +248,7 @@ def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
     if not outcome.reaches_level:
         message = (
             f"The draws are too few to reject at {settings.signif:g}, so the result is "
-            f"inconclusive. Use n_resamples={ceil(10 / settings.signif) - 1}, or leave it out."
+            f"inconclusive. Use n_resamples={ample_draws(settings.signif)}, or leave it out."
         )
         problems.append(CalibrationWarning(message))
     if reason := doubt(job, outcome):
@@ -240,19 +264,28 @@ def _null_text(job: Job, outcome: Outcome, tested: str) -> str:
     return f"{null} at {tested}" if tested else null
 
 
+def _reported_df(outcome: Outcome) -> Any:
+    """None, one number or a pair; whole numbers as integers."""
+    last = [float(by_lag[-1]) for by_lag in outcome.degrees]
+    degrees = tuple(int(df) if df.is_integer() else df for df in last)
+    if len(degrees) == 2:
+        return degrees
+    return degrees[0] if degrees else None
+
+
 def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> TestResult:
-    record, degrees, lags = job.record, outcome.degrees, job.plan.lags.step * job.lags
-    has_one = ~np.isnan(outcome.pvalues) & ~np.isnan(outcome.statistics)
+    record = job.record
+    lags = job.plan.lags.step * job.lags
+    is_defined = ~np.isnan(outcome.pvalues) & ~np.isnan(outcome.statistics)
     by_lag = {"lag": lags, "statistic": outcome.statistics, "df": np.full(len(lags), np.nan)}
-    by_lag |= {"pvalue": outcome.pvalues, **dict(zip(DEGREES, degrees, strict=False))}
-    df: Any = tuple(int(x[-1]) if float(x[-1]).is_integer() else float(x[-1]) for x in degrees)
+    by_lag |= {"pvalue": outcome.pvalues, **dict(zip(DEGREES, outcome.degrees, strict=False))}
     tested = lag_text(lags if job.plan.lags.cumulative else lags[-1:]) if job.nlags else ""
     return TestResult(
         statistic=float(outcome.statistics[-1]),
         pvalue=float(outcome.pvalues[-1]),
         crit_value=outcome.crit_value,
         signif=signif,
-        df=df if len(df) == 2 else df[0] if df else None,
+        df=_reported_df(outcome),
         method=job.method,
         title=job.plan.title,
         null_hypothesis=_null_text(job, outcome, tested),
@@ -266,7 +299,7 @@ def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> 
         sample=(label_text(record.index[0]), label_text(record.index[-1])),
         notes=as_notes([*record.notes, *notes], "method"),
         _draws=outcome.draws,
-        _tables={"by_lag": {k: v[has_one] for k, v in by_lag.items()}, **outcome.tables},
+        _tables={"by_lag": {k: v[is_defined] for k, v in by_lag.items()}, **outcome.tables},
         _details=outcome.details,
         _arrays=outcome.arrays,
         _reaches_level=outcome.reaches_level,

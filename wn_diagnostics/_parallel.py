@@ -1,6 +1,7 @@
 """Running one job over many items, with workers and a progress bar."""
 
 import pickle
+import sys
 import threading
 import time
 import warnings
@@ -13,7 +14,9 @@ from typing import Any
 from ._checks import check_bool
 from ._exceptions import OptionError
 
+# Seconds of work after which the bar appears, and from which the time is announced beforehand.
 PROGRESS_DELAY = 2.0
+LONG_WAIT = 10.0
 
 
 @cache
@@ -23,7 +26,8 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-_lock, _quiet_lock = threading.Lock(), threading.RLock()
+_lock = threading.Lock()
+_quiet_lock = threading.RLock()
 _limits: list[Any] = []
 
 
@@ -53,6 +57,28 @@ def _call(job: Callable[[Any], Any], item: Any, remote: bool) -> Any:
     # A Dask worker runs one task per core.
     with _blas_threads(1) if remote else nullcontext():
         return job(item)
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} seconds"
+
+
+def _sent_once(job: Callable[[Any], Any], client: Any, stack: ExitStack) -> Any:
+    """The job as the result of a Dask task, which reaches each worker once.
+
+    Unlike scattered data, it can be rebuilt when a worker is lost.
+    """
+    import cloudpickle
+
+    sent = client.submit(pickle.loads, cloudpickle.dumps(job), pure=False)
+    # Dask's memory manager would drop a worker's copy between two of its tasks.
+    if client.amm.running():
+        client.amm.stop()
+        stack.callback(client.amm.start)
+    return sent
 
 
 class Runner:
@@ -90,6 +116,22 @@ class Runner:
             self._advance(share / len(items))
             yield result
 
+    def in_turn(self, items: Sequence[Any], share: float) -> Iterator[Any]:
+        """Yield the items for work in this thread, which is `share` of all the work on the bar."""
+        for item in items:
+            yield item
+            self._advance(share / len(items))
+
+    def announce(self, draws: int, seconds_each: float) -> None:
+        """Say beforehand how long the draws may take, if that is long."""
+        if self.progress and draws * seconds_each >= LONG_WAIT:
+            print(
+                f"{self._label}: a draw takes {seconds_each:.2g} s, so {draws} draws will take up "
+                f"to about {_duration(draws * seconds_each)}.",
+                file=sys.stderr,
+                flush=True,
+            )
+
     def _results(
         self, job: Callable[[Any], Any], items: Sequence[Any], max_threads: int | None, prefer: str
     ) -> Iterator[Any]:
@@ -99,7 +141,7 @@ class Runner:
 
         import joblib
 
-        foreign = prefer == "processes"
+        runs_foreign_code = prefer == "processes"
         try:
             backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
         except ValueError:
@@ -113,20 +155,12 @@ class Runner:
         n_jobs = self.n_jobs or configured
         options: dict[str, Any] = {}
         with ExitStack() as stack:
-            if foreign:
+            if runs_foreign_code:
                 # Other packages' fits change the warning filters, and threads race to undo it.
                 stack.enter_context(warnings.catch_warnings())
             if client is not None:
-                import cloudpickle
-
-                # As the result of a task, the job reaches each worker once. Unlike
-                # scattered data, it can be rebuilt when a worker is lost.
-                job = client.submit(pickle.loads, cloudpickle.dumps(job), pure=False)
+                job = _sent_once(job, client, stack)
                 n_jobs = n_jobs or -1
-                # Dask's memory manager would drop a worker's copy between two of its tasks.
-                if client.amm.running():
-                    client.amm.stop()
-                    stack.callback(client.amm.start)
             elif getattr(backend, "uses_threads", False):
                 # Small matrix products gain more from a thread each than from sharing BLAS's.
                 n_jobs = backend.effective_n_jobs(n_jobs) if n_jobs else threads

@@ -18,26 +18,38 @@ def holm(pvalues: Array) -> Array:
 
 
 def from_reference(statistics: Array, reference: Reference, signif: float) -> Outcome:
-    """For (nlags, p) statistics the series with the smallest p-value decides, as in Holm."""
-    pvalues, zeros = reference.sf(statistics), np.zeros(statistics.shape, int)
-    degrees = tuple(df + zeros for df in reference.degrees())
-    if statistics.ndim == 1:
-        critical = reference.isf(signif)[-1]
-        arrays = {"reference": dict(vars(reference))}
-        return Outcome(statistics, pvalues, float(critical), reference.name, degrees, arrays=arrays)
-    p = statistics.shape[1]
+    """The outcome for statistics by lag, shape (nlags,), or by lag and series, (nlags, p)."""
+    if statistics.ndim == 2:
+        return _of_each_series(statistics, reference, signif)
+    degrees = tuple(np.full(statistics.shape, df) for df in reference.degrees())
+    critical = float(reference.isf(signif)[-1])
+    outcome = Outcome(statistics, reference.sf(statistics), critical, reference.name, degrees)
+    outcome.arrays["reference"] = dict(vars(reference))
+    return outcome
+
+
+def _of_each_series(statistics: Array, reference: Reference, signif: float) -> Outcome:
+    """The series with the smallest p-value decides, as in Holm's method."""
+    nlags, p = statistics.shape
+    pvalues = reference.sf(statistics)
     # Statistics break ties between p-values that have underflowed; NaN sorts last.
-    worst = np.arange(len(statistics)), np.lexsort((-statistics, pvalues))[:, 0]
-    overall = np.where(np.isnan(pvalues).any(1), np.nan, np.minimum(p * pvalues[worst], 1))
-    critical = (reference.isf(signif / p) + zeros)[worst][-1]
-    worst_degrees = tuple(d[worst] for d in degrees)
-    outcome = Outcome(statistics[worst], overall, float(critical), reference.name, worst_degrees)
+    worst = np.lexsort((-statistics, pvalues))[:, 0]
+
+    def of_worst(values: Array) -> Array:
+        return np.broadcast_to(values, statistics.shape)[np.arange(nlags), worst]
+
+    overall = np.where(np.isnan(pvalues).any(1), np.nan, np.minimum(p * of_worst(pvalues), 1))
+    critical = float(of_worst(reference.isf(signif / p))[-1])
+    degrees = reference.degrees()
+    outcome = Outcome(
+        of_worst(statistics), overall, critical, reference.name, tuple(map(of_worst, degrees))
+    )
     outcome.arrays["reference"] = {
-        name: x if x is None else (x + zeros)[worst] for name, x in vars(reference).items()
+        name: None if x is None else of_worst(x) for name, x in vars(reference).items()
     }
     outcome.tables["by_series"] = {
         "statistic": statistics[-1],
-        "df": np.array(degrees[0][-1]) if degrees else np.full(p, np.nan),
+        "df": np.full(statistics.shape, degrees[0] if degrees else np.nan)[-1],
         "pvalue": pvalues[-1],
         "adjusted_pvalue": holm(pvalues[-1]),
     }

@@ -18,6 +18,20 @@ from .._plan.plan import Job, Settings
 TIE = 1e-6
 # Numbers in one draw, above which it takes about half a millisecond.
 COSTLY = 50_000
+VERY_COSTLY = 20 * COSTLY
+DEFAULT_DRAWS = 999
+# The draws that should lie beyond the critical value, amply and at least.
+AMPLE_BEYOND = 10
+FEWEST_BEYOND = 3
+# After this many costly draws that all fall short, the rest would reverse one rejection in a
+# million, and after half as many very costly ones one in ten thousand.
+DECISIVE = 199
+# Costly draws stop once a p-value of signif would give so many hits with less than this chance.
+UNLIKELY = 1e-4
+
+
+def ample_draws(signif: float) -> int:
+    return ceil(AMPLE_BEYOND / signif) - 1
 
 
 def _threshold(observed: Array | float) -> Array:
@@ -70,40 +84,46 @@ class Tally:
     def __init__(
         self, job: Job, settings: Settings, default: int, rank: Rank | None = None, work: float = 0
     ) -> None:
-        signif, ample = settings.signif, ceil(10 / settings.signif) - 1
+        ample = ample_draws(settings.signif)
         self.total = settings.n_resamples or max(default, ample)
         advice = "Lower n_resamples (99,999 resolve p-values to 0.00001), or raise signif"
         check_memory(64.0 * self.total * len(job.lags), f"Keeping {self.total:,} draws", advice)
         sequential = settings.sequential and settings.n_resamples is None
-        self._job, self._signif, self._rank = job, signif, rank
+        self._job = job
+        self._signif = settings.signif
+        self._rank = rank
         stops = settings.early_stop or sequential
-        self._enough = max(1, allowed(self.total, signif)) if stops else self.total + 1
-        # After this many draws that all fall short, the rest would reverse one rejection in
-        # a million, or in the costliest cases one in ten thousand.
-        decisive = max(ample // 2, 99) if work > 20 * COSTLY else max(ample, 199)
+        self._enough = max(1, allowed(self.total, self._signif)) if stops else self.total + 1
+        decisive = max(ample, DECISIVE)
+        if work > VERY_COSTLY:
+            decisive //= 2
         self._decisive = min(decisive, self.total) if sequential and work > COSTLY else 0
         last = job.statistics[-1]
         self._bar = _threshold(last.max() if rank is None else last[0])
         self._draws: list[Array] = []
-        self._count = self._hits = 0
+        self._count = 0
+        self._hits = 0
+        """The draws that reached the observed value."""
 
     def _settled(self, count: Any, hits: Any) -> Any:
         settled = (hits >= self._enough) | (count == self.total)
         if not self._decisive:
             return settled
-        # Enough draws for a critical value, and more hits than a p-value of signif would give.
-        passes = (count >= 3 / self._signif - 1) & (bdtrc(hits - 1, count, self._signif) < 1e-4)
+        has_critical_value = count >= FEWEST_BEYOND / self._signif - 1
+        passes = has_critical_value & (bdtrc(hits - 1, count, self._signif) < UNLIKELY)
         return settled | passes | ((hits == 0) & (count == self._decisive))
 
     def wanted(self) -> int:
         """The number of draws after which to look again; 0 when there are enough."""
-        count, hits, enough = self._count, self._hits, self._enough
+        count = self._count
+        hits = self._hits
         if self._settled(count, hits):
             return 0
         # Short of what the rate so far predicts, since a draw too many is wasted.
-        stop = max(int(0.8 * count * enough / max(hits, 1)), count + (enough - hits) * 3 // 2)
+        predicted = int(0.8 * count * self._enough / max(hits, 1))
+        stop = max(predicted, count + (self._enough - hits) * 3 // 2)
         if self._decisive:
-            stop = min(stop, max(count * 3 // 2, ceil(3 / self._signif) - 1))
+            stop = min(stop, max(count * 3 // 2, ceil(FEWEST_BEYOND / self._signif) - 1))
         return min(stop, self.limit)
 
     @property
@@ -112,11 +132,13 @@ class Tally:
         return self._decisive if self._decisive and not self._hits else self.total
 
     def add(self, draws: Array) -> None:
-        hits = self._hits + np.cumsum(draws[:, -1].reshape(len(draws), -1)[:, 0] >= self._bar)
+        deciding = draws[:, -1].reshape(len(draws), -1)[:, 0]
+        hits = self._hits + np.cumsum(deciding >= self._bar)
         settled = self._settled(self._count + np.arange(1, len(draws) + 1), hits)
         kept = int(settled.argmax()) + 1 if settled.any() else len(draws)
         self._draws.append(draws[:kept])
-        self._count, self._hits = self._count + kept, int(hits[kept - 1])
+        self._count += kept
+        self._hits = int(hits[kept - 1])
 
     def filled_by(self, draw: Callable[[int, int], Array]) -> Outcome:
         while stop := self.wanted():
@@ -125,7 +147,9 @@ class Tally:
 
     def outcome(self) -> Outcome:
         """Leave out the draws that failed, and rank the statistic among the rest."""
-        draws, count, signif = np.concatenate(self._draws), self._count, self._signif
+        draws = np.concatenate(self._draws)
+        count = self._count
+        signif = self._signif
         notes: list[str] = []
         if count < self.total:
             stopped = f"Stopped after {count} of {self.total} draws: the decision was settled."
@@ -152,3 +176,10 @@ class Tally:
 def stream(settings: Settings) -> int:
     """The seed of a call's draws."""
     return int(settings.rng.integers(2**63))
+
+
+def uniform_rows(seed: int, start: int, stop: int, width: int) -> Array:
+    """A row of uniform numbers for each draw. It is the same in whichever batch the draw falls."""
+    bits = np.random.PCG64(seed)
+    bits.advance(start * width)
+    return np.random.Generator(bits).random((stop - start, width))

@@ -1,5 +1,6 @@
 """Sign flips, permutations and parametric draws, with the model refitted in each draw."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,11 +19,23 @@ from .._plan.plan import Job, Needs, Null, Settings
 from .._plan.rules import PILED_UP
 from .._refit.base import Refit, Shuffle, Unfitted, Wants
 from .._residuals import filled, observed_cells, refit_of
-from .draws import Rank, Tally, stream
+from .draws import DEFAULT_DRAWS, Rank, Tally, stream, uniform_rows
 
 # Numbers in a batch: enough to hide Python's overhead, few enough to stay in cache.
 BATCH_NUMBERS = 2**21
+# Draws in a batch, where the model's own package refits them one at a time.
 SLOW_BATCH = 8
+# Such a refit is about this many times the work of one of ours.
+SLOW_WORK = 100
+# Each round of draws has a fixed cost, about that of this much work.
+ROUND_WORK = 400_000
+# From this work in a draw, all the draws may take long enough for the user to be told.
+TIMED_WORK = 500_000
+# Single precision holds the squares of values of this size or its inverse, and can centre a
+# series whose mean is so many standard deviations, and whiten one with this share of its own.
+SINGLE_RANGE = 1e12
+SINGLE_MEAN = 100
+SINGLE_INDEPENDENCE = 1e-3
 PARTS = ("regressors", "variance_gradient", "scores", "normal_scores")
 # Clustering z-score above which the rows are not treated as exchangeable.
 EXCHANGEABLE = 1.3
@@ -50,9 +63,11 @@ class _Statistic:
     shape: tuple[int, ...]
 
     def __call__(self, sample: Sample) -> Array:
-        template, given = self.template, dict[str, Any]()
+        template = self.template
+        given: dict[str, Any] = {}
         if not self.needs.regressors or (sample.basis is None and sample.derivatives is None):
-            given |= {"basis": template.basis, "derivatives": template.derivatives}
+            given["basis"] = template.basis
+            given["derivatives"] = template.derivatives
         if not self.needs.variance_gradient or sample.variance_gradient is None:
             given["variance_gradient"] = template.variance_gradient
         return self.compute(replace(sample, observed=template.observed, **given))
@@ -72,19 +87,29 @@ class Resampler:
     dtype: Any
     seed: int
 
-    def draw(self, runner: Runner, n_draws: int, start: int, stop: int) -> list[Array]:
-        """Each statistic in draws start to stop; NaN where a refit failed."""
+    @property
+    def _bytes_per_draw(self) -> float:
         refit = self.refit
         numbers = refit.n * (refit.held(self._wants) + 2 * refit.p)
-        nbytes = 3 * numbers * np.dtype(self.dtype).itemsize
-        nbytes += max(each.needs.memory for each in self.statistics)
-        check_memory(nbytes, "One resampled draw", "Use fewer series or the published calibration")
+        working = max(each.needs.memory for each in self.statistics)
+        return 3 * numbers * np.dtype(self.dtype).itemsize + working
+
+    @property
+    def batch(self) -> int:
+        """The number of draws that are made together."""
+        refit = self.refit
         wanted = SLOW_BATCH if refit.slow else max(1, BATCH_NUMBERS // (refit.n * refit.working))
-        batch = how_many_fit(nbytes, wanted, share=0.25)
+        return how_many_fit(self._bytes_per_draw, wanted, share=0.25)
+
+    def draw(self, runner: Runner, n_draws: int, start: int, stop: int) -> list[Array]:
+        """Each statistic in draws start to stop of `n_draws`; NaN where a refit failed."""
+        nbytes = self._bytes_per_draw
+        check_memory(nbytes, "One resampled draw", "Use fewer series or the published calibration")
+        batch = self.batch
         ranges = [(first, min(first + batch, stop)) for first in range(start, stop, batch)]
-        prefer = "processes" if refit.slow else "threads"
+        prefer = "processes" if self.refit.slow else "threads"
         threads = how_many_fit(nbytes * batch, len(ranges))
-        keep_pages(nbytes * (ranges[0][1] - start))
+        keep_pages(nbytes * min(batch, stop - start))
         found = runner.map(self, ranges, (stop - start) / n_draws, threads, prefer)
         return [np.concatenate(parts) for parts in zip(*found, strict=True)]
 
@@ -104,10 +129,9 @@ class Resampler:
             return [np.full((1, *self.statistics[0].shape), np.nan)]
 
     def _samples(self, start: int, stop: int) -> Sample:
-        n, observed = self.refit.n, self.statistics[0].template.observed
-        bits = np.random.PCG64(self.seed)
-        bits.advance(start * (n + self.refit.spare))
-        uniforms = np.random.Generator(bits).random((stop - start, n + self.refit.spare))
+        n = self.refit.n
+        observed = self.statistics[0].template.observed
+        uniforms = uniform_rows(self.seed, start, stop, n + self.refit.spare)
         movable = np.arange(n) if observed is None else np.flatnonzero(observed.all(1))
         shuffle = Shuffle(self.scheme, uniforms[:, :n], uniforms[:, n:], movable, self.dtype)
         return self.refit(shuffle, self._wants)
@@ -125,9 +149,13 @@ def _well_scaled(job: Job) -> bool:
     """Whether float32 holds the squares, the centring and the whitening of these data."""
     values = filled(job.record)
     sd = values.std(0)
-    if sd.min() < 1e-12 or sd.max() > 1e12 or (np.abs(values.mean(0)) > 100 * sd).any():
+    if sd.min() < 1 / SINGLE_RANGE or sd.max() > SINGLE_RANGE:
         return False
-    return not job.plan.needs.inverse or bool(independent_shares(job.record).min() > 1e-3)
+    if (np.abs(values.mean(0)) > SINGLE_MEAN * sd).any():
+        return False
+    if not job.plan.needs.inverse:
+        return True
+    return bool(independent_shares(job.record).min() > SINGLE_INDEPENDENCE)
 
 
 @dataclass(frozen=True)
@@ -150,10 +178,11 @@ class Resampling:
 
 
 def _refit(job: Job) -> Refit | None:
-    null, model = job.plan.null, job.record.model
+    null = job.plan.null
+    model = job.record.model
     # A refitted constant would leave no mean at all, and another distribution no normality.
-    other = model.has_variance and model.distribution != "Normal"
-    if null is Null.ZERO_MEAN or (null is Null.NORMALITY and other):
+    not_normal = model.has_variance and model.distribution != "Normal"
+    if null is Null.ZERO_MEAN or (null is Null.NORMALITY and not_normal):
         return None
     try:
         return refit_of(job.record, not null.of_mean)
@@ -161,76 +190,135 @@ def _refit(job: Job) -> Refit | None:
         return None
 
 
-class Member:
-    """A job that is to be resampled. Those with the same `key` can share their draws."""
+def _scheme(how: Resampling, job: Job, settings: Settings) -> str:
+    scheme = str(settings.calibration)
+    if scheme == "resample":
+        schemes = job.plan.null.schemes
+        scheme = schemes[0] if len(schemes) == 1 else how.choose(Evidence(job.record, job.nlags))
+    observed = observed_cells(job.record)
+    if scheme == "permutation" and observed is not None and observed.all(1).mean() < 0.5:
+        raise MissingDataError(
+            "Permutation moves only complete rows, and most rows have a gap. Use "
+            'calibration="wild" with a test of serial correlation.'
+        )
+    return scheme
+
+
+class Source:
+    """Where a job's draws come from: the scheme, and the model that is refitted, if any."""
 
     def __init__(self, how: Resampling, job: Job, settings: Settings) -> None:
-        record, plan, observed = job.record, job.plan, observed_cells(job.record)
-        scheme, self.settings = str(settings.calibration), settings
-        if scheme == "resample":
-            schemes = plan.null.schemes
-            scheme = schemes[0] if len(schemes) == 1 else how.choose(Evidence(record, job.nlags))
-        if scheme == "permutation" and observed is not None and observed.all(1).mean() < 0.5:
-            raise MissingDataError(
-                "Permutation moves only complete rows, and most rows have a gap. Use "
-                'calibration="wild" with a test of serial correlation.'
-            )
+        record = job.record
+        plan = job.plan
+        self.scheme = _scheme(how, job, settings)
         self.refit = _refit(job)
-        if self.refit is not None and self.refit.signs_only and scheme != "wild":
+        if self.refit is not None and self.refit.signs_only and self.scheme != "wild":
             if settings.calibration == "resample" and "wild" in plan.null.schemes:
-                scheme = "wild"
+                self.scheme = "wild"
             else:
                 self.refit = None
-        if (plan.needs.scores or plan.needs.normal_scores) and not (
-            self.refit and self.refit.simulates
-        ):
+        simulates = self.refit is not None and self.refit.simulates
+        if (plan.needs.scores or plan.needs.normal_scores) and not simulates:
             raise OptionError('This model cannot be simulated. Use calibration="asymptotic".')
-        if how.adapt is not None:
-            job = how.adapt(job, scheme)
-        self.estimated = record.model.fitted or record.model_df > 0 or self.refit is not None
-        centred = scheme == "wild" and plan.null is not Null.ZERO_MEAN
-        self.scheme, self.maker = (
-            scheme,
-            self.refit or Unfitted(record.values - (how.about(record.values, 0) if centred else 0)),
+        self.job = job if how.adapt is None else how.adapt(job, self.scheme)
+
+        centre = None
+        if self.refit is None and self.scheme == "wild" and plan.null is not Null.ZERO_MEAN:
+            centre = how.about
+        self.maker = self.refit or Unfitted(
+            record.values if centre is None else record.values - centre(record.values, 0)
         )
-        self.key = (
-            id(record.values),
-            scheme,
-            plan.null.of_mean,
-            bool(self.refit) or (centred and how.about),
-        )
+        self.key = (id(record.values), self.scheme, plan.null.of_mean, self.refit is None, centre)
+        """Jobs with the same key can share their draws."""
         self.single = plan.needs.float32 and self.maker.single_precision and _well_scaled(job)
-        work = self.maker.n * (self.maker.width + self.maker.p * len(job.lags))
-        settings = settings._replace(sequential=settings.sequential or how.sequential)
-        self.tally = Tally(job, settings, 999, how.rank, work * (100 if self.maker.slow else 1))
-        # Each round of draws has a fixed cost, of about this many cheap ones.
-        self.least = max(1, 400_000 // work)
-        compute, shape = job.plan.statistic, job.statistics.shape
+
+    def travelling(self, compute: Callable[[Sample], Array], shape: tuple[int, ...]) -> _Statistic:
+        template = replace(
+            self.job.sample, values=np.empty((0, 0)), scores=None, normal_scores=None
+        )
+        return _Statistic(compute, template, self.job.plan.needs, shape)
+
+    def few_draws(
+        self,
+        compute: Callable[[Sample], Array],
+        shape: tuple[int, ...],
+        count: int,
+        seed: int,
+        runner: Runner,
+        share: float,
+    ) -> Array:
+        """Another statistic, of this shape, in `count` draws that are `share` of the work."""
+        dtype = np.float32 if self.single else np.float64
+        statistics = (self.travelling(compute, shape),)
+        resampler = Resampler(statistics, self.maker, self.scheme, dtype, seed)
+        if not (runner.progress and self.maker.slow):
+            return resampler.draw(runner, round(count / share), 0, count)[0]
+        first = _timed_draws(resampler, runner, round(count / share), 1, count)[0]
+        return np.concatenate([first, resampler.draw(runner, round(count / share), 1, count)[0]])
+
+    def described(self, outcome: Outcome) -> Outcome:
+        """The outcome, with the scheme and with what became of the estimation."""
+        record = self.job.record
+        ignored = self.refit is None and (record.model.fitted or record.model_df > 0)
+        if self.refit is not None:
+            outcome.notes.insert(0, Note(f"Resampling: {self.refit.description}.", "resampling"))
+        elif ignored:
+            outcome.notes.insert(0, Note(ESTIMATION_IGNORED, "resampling"))
+        return replace(outcome, calibration=self.scheme, resampled=True, refitted=not ignored)
+
+
+class Member:
+    """A job that is to be resampled, with its draws so far."""
+
+    def __init__(self, how: Resampling, job: Job, settings: Settings) -> None:
+        self.source = Source(how, job, settings)
+        self.settings = settings._replace(sequential=settings.sequential or how.sequential)
+        job = self.source.job
+        maker = self.source.maker
+        numbers = maker.n * (maker.width + maker.p * len(job.lags))
+        self.work = numbers * SLOW_WORK if maker.slow else numbers
+        self.tally = Tally(job, self.settings, DEFAULT_DRAWS, how.rank, self.work)
+        self.smallest_round = max(1, ROUND_WORK // numbers)
+        compute = job.plan.statistic
+        shape = job.statistics.shape
         if len(shape) == 2 and how.rank is None:
-            compute, shape = partial(_largest_series, compute), shape[:1]
-        template = replace(job.sample, values=np.empty((0, 0)), scores=None, normal_scores=None)
-        self.statistic = _Statistic(compute, template, plan.needs, shape)
+            compute = partial(_largest_series, compute)
+            shape = shape[:1]
+        self.statistic = self.source.travelling(compute, shape)
 
     def outcome(self) -> Outcome:
-        outcome, refit = self.tally.outcome(), self.refit
-        if refit or self.estimated:
-            text = f"Resampling: {refit.description}." if refit else ESTIMATION_IGNORED
-            outcome.notes.insert(0, Note(text, "resampling"))
-        refitted = refit is not None or not self.estimated
-        return replace(outcome, calibration=self.scheme, resampled=True, refitted=refitted)
+        return self.source.described(self.tally.outcome())
+
+
+def _timed_draws(
+    resampler: Resampler, runner: Runner, n_draws: int, count: int, most: int
+) -> list[Array]:
+    """Make the first `count` draws, and say how long the `most` that may be needed will take."""
+    started = time.perf_counter()
+    found = resampler.draw(runner, n_draws, 0, count)
+    runner.announce(most, (time.perf_counter() - started) / count)
+    return found
 
 
 def resample(members: Sequence[Member], runner: Runner) -> None:
     """Give members of one key the same draws, each for as long as it needs."""
-    first, start = members[0], 0
-    dtype = np.float32 if all(member.single for member in members) else np.float64
+    first = members[0]
+    source = first.source
+    total = first.tally.total
+    dtype = np.float32 if all(member.source.single for member in members) else np.float64
     seed = stream(first.settings)
+    timed = runner.progress and max(member.work for member in members) > TIMED_WORK
+    start = 0
     while active := [member for member in members if member.tally.wanted()]:
-        stop = min(member.tally.wanted() for member in active)
-        stop = min(max(stop, start + first.least), *(member.tally.limit for member in active))
+        stop = max(min(member.tally.wanted() for member in active), start + first.smallest_round)
+        stop = min(stop, *(member.tally.limit for member in active))
         statistics = tuple(member.statistic for member in active)
-        resampler = Resampler(statistics, first.maker, first.scheme, dtype, seed)
-        found = resampler.draw(runner, first.tally.total, start, stop)
+        resampler = Resampler(statistics, source.maker, source.scheme, dtype, seed)
+        if timed and start == 0:
+            stop = 1 if source.maker.slow else min(stop, resampler.batch)
+            found = _timed_draws(resampler, runner, total, stop, total)
+        else:
+            found = resampler.draw(runner, total, start, stop)
         for member, draws in zip(active, found, strict=True):
             member.tally.add(draws)
         start = stop

@@ -16,9 +16,13 @@ from .linalg import (
     whitener,
 )
 
+# Cells of a p by p matrix that are held at once: few enough to stay in cache.
 BLOCK_CELLS = 2**18
 # From this many columns on, BLAS multiplies faster if the right factor is stored row by row.
 ROW_MAJOR_FROM = 28
+# From so many lags and series on, Fourier transforms give all the cross-products quicker.
+FOURIER_LAGS = 12
+FOURIER_SERIES = 32
 
 
 def cross(lead: Array, lagged: Array, lag: int) -> Array:
@@ -31,9 +35,9 @@ def as_right_factor(x: Array) -> Array:
     return np.ascontiguousarray(x) if x.shape[-1] >= ROW_MAJOR_FROM else x
 
 
-def row_blocks(p: int) -> Iterator[slice]:
+def row_blocks(p: int, least_rows: int = 1) -> Iterator[slice]:
     """Split the rows of a p by p matrix so that it is never held whole."""
-    step = max(1, BLOCK_CELLS // p)
+    step = max(least_rows, BLOCK_CELLS // p)
     return (slice(start, min(start + step, p)) for start in range(0, p, step))
 
 
@@ -50,12 +54,17 @@ def gap_weights(observed: Array, lag: int, rows: slice | Array = slice(None)) ->
 def lagged_energy(z: Array, lags: Sequence[int]) -> Array:
     """The squared Frobenius norm of the cross-products at each lag, shape (..., lags)."""
     n, p = z.shape[-2:]
-    if n * (p + 16 * len(lags)) < 2 * p * p * len(lags):
+    # In multiplications for each row; an elementwise product costs as much as 16 of BLAS's.
+    cost_by_rows = n * (p + 16 * len(lags))
+    cost_by_columns = 2 * p * p * len(lags)
+    consecutive = lags[-1] == len(lags)
+    suits_fourier = len(lags) >= FOURIER_LAGS and p >= FOURIER_SERIES and n >= p * len(lags)
+    if cost_by_rows < cost_by_columns:
         gram = z @ transpose(z)
         terms = [
             np.einsum("...ij,...ij->...", gram[..., k:, k:], gram[..., :-k, :-k]) for k in lags
         ]
-    elif z.ndim == 2 and lags[-1] == len(lags) >= 12 and p >= 32 and n >= p * len(lags):
+    elif z.ndim == 2 and consecutive and suits_fourier:
         return row_squares(cross_products(z, len(lags)))[:, 0]
     else:
         terms = [sum_squares(cross(z, z, k)) for k in lags]
