@@ -335,3 +335,20 @@ def test_a_stack_equals_a_loop_with_ranks_and_far_lags():
     together = statistic(Sample(stack))
     assert together[0, -1, statistic.columns.index("ranks")] > 4
     assert_allclose(together, [statistic(Sample(each)) for each in stack], rtol=1e-9)
+
+
+def test_a_horizon_allows_the_overlap_of_forecast_errors():
+    overlapping = np.convolve(normal(302), np.ones(3), "valid")
+    assert wn.test_whiteness(overlapping, n_resamples=99, rng=0).conclusion == "reject"
+    allowed = wn.test_whiteness(overlapping, horizon=3, n_resamples=99, rng=0)
+    assert allowed.by_lag.index[0] == 3 and allowed.conclusion == "fail to reject"
+
+    record = wn.Residuals(overlapping, model=wn.ModelInfo("forecasts", horizon=3, fitted=False))
+    assert wn.test_whiteness(record, n_resamples=99, rng=0).statistic == allowed.statistic
+    assert wn.test_whiteness(record, horizon=1, n_resamples=19).by_lag.index[0] == 1
+
+
+@pytest.mark.parametrize("horizon", [0, -1, 2.5, "3"])
+def test_a_horizon_is_a_positive_integer(horizon):
+    with pytest.raises(wn.OptionError, match="horizon"):
+        wn.AdaptiveTest(normal(100), horizon=horizon)

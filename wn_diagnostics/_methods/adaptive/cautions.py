@@ -7,6 +7,7 @@ import numpy as np
 from ..._numerics.lagged import autocorrelations
 from ..._plan import rules
 from ..._plan.evidence import Evidence, standardized
+from ..._residuals import observed_cells
 from .choices import CLEAR_CLUSTERING, SEVERAL
 from .scores import MEMORY
 
@@ -38,6 +39,10 @@ def signs_lose_skewness(e: Evidence) -> bool:
     return e.calibration == "wild" and e.p >= SEVERAL and rules.SKEWED.fires(e)
 
 
+def _skewed_with_gaps(e: Evidence) -> bool:
+    return observed_cells(e.record) is not None and signs_lose_skewness(e)
+
+
 def _too_large(e: Evidence) -> bool:
     return rules.TOO_LARGE.fires(replace(e, nlags=min(e.nlags, WEIGHTY_LAGS)))
 
@@ -46,27 +51,29 @@ def _clustering_permuted(e: Evidence) -> bool:
     return e.calibration == "permutation" and e.p >= SEVERAL and e.clustering > CLEAR_CLUSTERING
 
 
-RULES = (
-    rules.Rule(
-        signs_lose_skewness,
-        "{e.p} series are skewed, which sign flips do not reproduce, so single pairs were given "
-        "no weight and their p-values are too small",
-        'Use calibration="permutation"',
-        resampled=True,
-    ),
-    rules.Rule(
-        _predictable,
-        "the {e.p} series look uncorrelated but predictable, which raises the level",
-        "Allow for a level of up to 15%, or test fewer series at a time",
-        resampled=True,
-    ),
-    rules.UNFLIPPABLE,
-    rules.TOO_LARGE._replace(fires=_too_large),
-    rules.DESTROYED[1],
-    rules.Rule(
-        _clustering_permuted,
-        rules.CLUSTERING.cause + ", which permutation destroys",
-        'If the series are skewed, allow for a level of up to 10%; if not, use calibration="wild"',
-        resampled=True,
-    ),
+_PAIRS_UNWEIGHED = rules.Rule(
+    signs_lose_skewness,
+    "{e.p} series are skewed, which sign flips do not reproduce, so single pairs were given "
+    "no weight and their p-values are too small",
+    'Use calibration="permutation"',
+    resampled=True,
 )
+_PREDICTABLE = rules.Rule(
+    _predictable,
+    "the {e.p} series look uncorrelated but predictable, which raises the level",
+    "Allow for a level of up to 15%, or test fewer series at a time",
+    resampled=True,
+)
+_TOO_LARGE = rules.TOO_LARGE._replace(fires=_too_large)
+_RARE_EVENTS_PERMUTED = rules.DESTROYED[1]
+_CLUSTERING_PERMUTED = rules.Rule(
+    _clustering_permuted,
+    rules.CLUSTERING.cause + ", which permutation destroys",
+    'If the series are skewed, allow for a level of up to 10%; if not, use calibration="wild"',
+    resampled=True,
+)
+_ANY_WIDTH = (_PREDICTABLE, _TOO_LARGE, _RARE_EVENTS_PERMUTED, _CLUSTERING_PERMUTED)
+RULES = (_PAIRS_UNWEIGHED, rules.UNFLIPPABLE, *_ANY_WIDTH)
+# For many series, signs serve only for sums over all of them, in which skewness averages out.
+# The pairs are permuted where they need it, unless gaps prevent that.
+WIDE_RULES = (_PAIRS_UNWEIGHED._replace(fires=_skewed_with_gaps), *_ANY_WIDTH)

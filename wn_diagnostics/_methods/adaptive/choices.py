@@ -9,11 +9,13 @@ from scipy.signal import lfilter
 from scipy.sparse.linalg import svds
 
 from ..._numerics.linalg import Array, column_squares
+from ..._plan import rules
 from ..._plan.evidence import Evidence, standardized
 from ..._plan.plan import Job, with_regressors
 from ..._residuals import Residuals, observed_cells, remembered, seasons, shares_regressors
 from .distant import Distant, lagged_sums
 from .scores import effective_rows
+from .shapes import ScoreTail
 from .statistic import Adaptive
 
 # The default lags reach REACH, and BEYOND_ORDER past the model's order, if the rows allow.
@@ -117,8 +119,10 @@ def first_component(record: Residuals) -> Array:
 
 
 @remembered
-def rows_per_score(record: Residuals) -> float:
-    return effective_rows(standardized(record)) if len(record.names) > 1 else np.inf
+def score_tail(record: Residuals) -> ScoreTail:
+    if len(record.names) == 1:
+        return ScoreTail()
+    return ScoreTail(effective_rows(standardized(record)))
 
 
 def needs_ranks(record: Residuals) -> bool:
@@ -129,6 +133,15 @@ def needs_ranks(record: Residuals) -> bool:
     squares = x * x
     kurtosis = column_squares(squares) / column_squares(x) - 3
     return bool(kurtosis.max() > HEAVY_TAILS)
+
+
+def skew_direction(record: Residuals) -> Array | None:
+    """The signs of the series' skewness as a unit vector, if several series are skewed."""
+    if len(record.names) < SEVERAL or not rules.SKEWED.fires(Evidence(record)):
+        return None
+    x = standardized(record)
+    signs = np.where(np.sign(x).sum(0) < 0, 1.0, -1.0)
+    return signs / np.sqrt(len(signs))
 
 
 @remembered

@@ -11,11 +11,13 @@ from ..._parallel import Runner
 from ..._plan.plan import Calibration, Lags, Needs, Null, Plan
 from ..._residuals import Residuals
 from ..base import WhitenessTest
+from ..multistep import multistep_plan
 from . import choices
-from .cautions import RULES
+from .cautions import RULES, WIDE_RULES
 from .drawn import BY_DRAWS
 from .limit import by_limit, is_long
 from .statistic import Adaptive
+from .wide import by_one_pass, is_wide
 
 
 class AdaptiveTest(WhitenessTest):
@@ -33,6 +35,24 @@ class AdaptiveTest(WhitenessTest):
         `nlags` bounds the test.
     period : int, optional
         Test the seasonal lags period, 2 period, ... instead. `nlags` then defaults to 2.
+    horizon : int, optional
+        The values are errors of forecasts made this many rows ahead, so lags below it may be
+        correlated. The test then covers `nlags` lags from the horizon on, 12 by default, and
+        its `details` are ``shape``, ``lag`` and ``horizon``. The default is the horizon that
+        the input records, which is 1 for residuals and plain data.
+
+    Raises
+    ------
+    InsufficientDataError
+        If the rows are too few for the lags.
+    OptionError
+        If `nlags`, `period` or `horizon` is not a positive integer.
+
+    See Also
+    --------
+    diagnose : Runs this test among others, and says what to change.
+    MaxCorrelationTest : The strongest pair alone, as published.
+    HoskingTest : All pairs together, as published.
 
     Notes
     -----
@@ -43,16 +63,24 @@ class AdaptiveTest(WhitenessTest):
               \Big(\sum_t u_{i,t}^2 g_{j,t-k}^2\Big)^{1/2}.
 
     At each lag, four shapes get a p-value: a series' own past (the trace), the first
-    principal component, the strongest pair (sparse) and all pairs together (dense). The
-    statistic is :math:`\log \sum w / p` over shapes and lags. The weights :math:`w` add up
-    to 1, decay with the lag, and rise at the seasonal lags. It is ranked among draws in which
-    the model is refitted. Unless `n_resamples` is given, drawing stops once the answer is
-    settled, and up to ten series with 10,000 rows each use the limit and need no draws.
+    principal component, the strongest pair (sparse) and all pairs together (dense). Among
+    heavy-tailed series the strongest pair is also sought in the ranks. The statistic is
+    :math:`\log \sum w / p` over shapes and lags. The weights :math:`w` add up to 1, decay
+    with the lag, and rise at the seasonal lags. With default lags, the far lags and the
+    spectrum have a weight of 0.05 each.
 
-    The result has `pairs`. Its `details` have the ``shape`` and ``lag`` that weigh most, and
-    ``own_pvalue`` and ``own_statistic`` over all lags. The same are there for ``factor``,
-    ``sparse`` (:math:`\max |z|`), ``dense`` (a sum of squares like Hosking's) and ``middle``
-    (:math:`\log \sum \exp(z^2 / 4)`, for a few strong pairs; it has no weight).
+    The statistic is ranked among draws in which the model is refitted. Unless `n_resamples`
+    is given, drawing stops once the answer is settled, and up to ten series with 10,000 rows
+    each use the limit and need no draws. From 100 series on, plain data and panels of fits get
+    draws that do not pass over the pairs; ``calibration="permutation"`` asks for full ones.
+
+    The result has `pairs`. Its `details` have the ``shape`` and ``lag`` that weigh most. The
+    shapes ``"far"`` and ``"cycle"`` come with the ``series``, and a cycle with its ``period``
+    in rows. Each part has a p-value and a statistic over all lags, such as ``own_pvalue`` and
+    ``own_statistic``. The parts are ``own``, ``factor``, ``sparse`` (:math:`\max |z|`),
+    ``dense`` (a sum of squares like Hosking's), ``middle`` (:math:`\log \sum \exp(z^2 / 4)`,
+    for a few strong pairs; it has no weight) and, where they were searched, ``ranks``, ``far``
+    and ``cycle``.
 
     References
     ----------
@@ -62,22 +90,42 @@ class AdaptiveTest(WhitenessTest):
 
     Examples
     --------
-    >>> result = wn.AdaptiveTest(macro).run(rng=0)
+    >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
+    >>> result = wn.AdaptiveTest(np.log(levels).diff().dropna()).run(rng=0)
     >>> result.conclusion, result.pairs.loc[0, ["series", "lagged_series"]].tolist()
     ('reject', ['realinv', 'realcons'])
+
+    A cycle that no date reveals:
+
+    >>> y = np.sin(2 * np.pi * np.arange(500) / 37) / 2 + np.random.default_rng(0).normal(size=500)
+    >>> details = wn.AdaptiveTest(y).run(rng=0).details
+    >>> details["shape"], round(details["period"])
+    ('cycle', 37)
     """
 
     method = "adaptive"
     aliases = ("default",)
+    # A test that an earlier version pickled has no horizon of its own.
+    _horizon: int | None = None
 
     def __init__(
-        self, data: Any, nlags: int | None = None, *, period: int | None = None, **common: Any
+        self,
+        data: Any,
+        nlags: int | None = None,
+        *,
+        period: int | None = None,
+        horizon: int | None = None,
+        **common: Any,
     ) -> None:
+        self._horizon = None if horizon is None else check_int("horizon", horizon)
         self._period = 1 if period is None else check_int("period", period)
         self._own_lags = nlags is None
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
+        horizon = self._horizon or record.model.horizon
+        if horizon > 1:
+            return multistep_plan(record, nlags, horizon, self._own_lags, self._period)
         n, p = record.values.shape
         step = self._period
         lags = tuple(range(step, step * min(nlags, n) + 1, step))
@@ -96,7 +144,7 @@ class AdaptiveTest(WhitenessTest):
             "Adaptive white noise test",
             Null.NO_CORRELATION,
             statistic,
-            RULES,
+            WIDE_RULES if is_wide(record) else RULES,
             needs=Needs(
                 rows=step * nlags + choices.SPARE_ROWS,
                 memory=16.0 * min(p * p, BLOCK_CELLS) + 24.0 * n * p + 8.0 * min(p, n) ** 2,
@@ -114,8 +162,9 @@ class AdaptiveTest(WhitenessTest):
             ready = replace(
                 statistic,
                 loading=choices.first_component(record),
-                rows=choices.rows_per_score(record),
+                tail=choices.score_tail(record),
                 ranked=choices.needs_ranks(record),
+                skews=choices.skew_direction(record),
                 distant=choices.distant_search(record, lags) if unbounded else None,
             )
             return replace(plan, statistic=ready)
@@ -127,4 +176,4 @@ def _calibrations(record: Residuals) -> dict[str, Calibration]:
     """The first is the default."""
     if is_long(record):
         return {"asymptotic": by_limit, "resample": BY_DRAWS}
-    return {"resample": BY_DRAWS}
+    return {"resample": by_one_pass if is_wide(record) else BY_DRAWS}

@@ -14,7 +14,7 @@ from .cautions import signs_lose_skewness
 from .choices import SEVERAL, inverse_volatility, statistic_of, with_changes
 from .findings import add_findings, add_strongest_pairs
 from .scores import effective_rows
-from .shapes import as_plain_score
+from .shapes import ScoreTail
 from .statistic import Parts
 
 
@@ -30,7 +30,8 @@ def _suited_to(job: Job, scheme: str) -> Job:
     """Sign flips keep each row's size, so rows can be scaled, but they lose the skewness."""
     scale = inverse_volatility(job.record) if scheme == "wild" else None
     if scale is not None:
-        job = with_changes(job, scale=scale, rows=effective_rows(standardized(job.record) * scale))
+        tail = ScoreTail(effective_rows(standardized(job.record) * scale))
+        job = with_changes(job, scale=scale, tail=tail)
     if signs_lose_skewness(Evidence(job.record, job.nlags, scheme)):
         job = with_changes(job, weighs_pairs=False)
     return job
@@ -48,7 +49,7 @@ def outcome_of(job: Job, parts: Parts, draws: Array, signif: float) -> Outcome:
         outcome.details[f"{name}_pvalue"] = float(mc.pvalues(observed[name], drawn[name]))
     largest = drawn["sparse"]
     if statistic.ranked:
-        by_ranks = as_plain_score(drawn["ranks"], len(job.record.values), statistic.rows)
+        by_ranks = statistic.tail.matching(drawn["ranks"], len(job.record.values))
         largest = np.maximum(largest, by_ranks)
     add_findings(job, outcome, parts, signif)
     add_strongest_pairs(job, outcome, parts, largest)

@@ -11,11 +11,11 @@ from ..._plan.outcome import Outcome
 from ..._plan.plan import Job
 from ..._residuals import Residuals, filled, observed_cells
 from ..pairs import add_pairs, describe_pairs
-from .choices import first_component, rows_per_score, statistic_of
+from .choices import first_component, score_tail, statistic_of
 from .distant import DISTANT_SHARES
 from .ranks import Pairs
 from .scores import Scores
-from .shapes import SHARES, as_plain_score
+from .shapes import SHARES, ScoreTail
 from .statistic import Adaptive, Parts
 
 WORDS = {
@@ -37,7 +37,7 @@ def evidence_at(record: Residuals, lags: tuple[int, ...]) -> Array:
     """Minus the log of a rough p-value for each of these lags alone."""
     weights = np.ones(len(lags))
     loading = first_component(record)
-    statistic = Adaptive(lags, weights, frozenset(), True, loading, rows_per_score(record))
+    statistic = Adaptive(lags, weights, frozenset(), True, loading, score_tail(record))
     parts = statistic.parts(Sample(filled(record), observed_cells(record)))
     return np.logaddexp.reduce(statistic.terms(parts), 0)
 
@@ -117,7 +117,7 @@ def add_strongest_pairs(job: Job, outcome: Outcome, parts: Parts, largest: Array
     raised = {}
     for lag, confirmed in parts.scan.confirmed.items():
         if len(confirmed.lead):
-            raised[lag] = found = _stronger_by_ranks(confirmed, n, statistic.rows)
+            raised[lag] = found = _stronger_by_ranks(confirmed, n, statistic.tail)
             search.strengthen(lag, found.lead, found.lagged, found.plain_score**2)
 
     needed = search.needed
@@ -139,9 +139,9 @@ def add_strongest_pairs(job: Job, outcome: Outcome, parts: Parts, largest: Array
     describe_pairs(outcome, search, among, largest, lags, record.names, n, fitted)
 
 
-def _stronger_by_ranks(confirmed: Pairs, n: int, rows: float) -> Pairs:
+def _stronger_by_ranks(confirmed: Pairs, n: int, tail: ScoreTail) -> Pairs:
     """The pairs whose ranks say more than their plain score, which is raised to match."""
-    equivalent = as_plain_score(np.abs(confirmed.rank_score), n, rows)
+    equivalent = tail.matching(np.abs(confirmed.rank_score), n)
     raised = confirmed._replace(plain_score=np.copysign(equivalent, confirmed.plain_score))
     return raised.where(equivalent > np.abs(confirmed.plain_score))
 

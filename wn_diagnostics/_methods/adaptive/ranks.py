@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._numerics.lagged import as_right_factor, cross
-from ..._numerics.linalg import Array, centre, column_squares, transpose
-from .scores import Scores
+from ..._numerics.linalg import Array, centre, column_squares, transform, transpose
+from .scores import TINY, Scores
 
 # The chance that any of the nominees is confirmed, when none of them is correlated.
 CONFIRMATION_LEVEL = 0.025
@@ -21,8 +21,8 @@ CONFIRMATION_LEVEL = 0.025
 LEAST_NOMINATED = 2.5
 # Where more pairs than this are nominated the fault is no single pair, and ranks are left out.
 MOST_NOMINEES = 500
-# The kurtosis of a product of two independent ranks: 1.8 squared.
-PRODUCT_KURTOSIS = 3.24
+# The kurtosis of a product of independent ranks (1.8) and normal quantiles (nearly 3).
+PRODUCT_KURTOSIS = 5.2
 # The bits of a double that a number in single precision leaves at zero.
 SPARE_BITS = 29
 
@@ -71,16 +71,36 @@ def average_ranks(x: Array) -> Array:
     return ranks.reshape(x.shape)
 
 
-class RankSearch:
-    """Call `nominate` for each block of a lag and then `confirmed`, lag after lag."""
+def _unit_columns(x: Array, observed: Array | None) -> Array:
+    x = centre(x, observed)
+    x *= np.sqrt(x.shape[-2] / (column_squares(x) + TINY))
+    return x
 
-    def __init__(self, scores: Scores) -> None:
+
+class RankSearch:
+    """Call `nominate` for each block of a lag and then `confirmed`, lag after lag.
+
+    The leading series enter by their ranks, which tames their noise. The lagged ones enter by
+    the normal quantiles of their ranks, which keep more of the large values that drive a fault.
+
+    A volatility that skewed series share moves all their ranks together. `skews` is the unit
+    vector of that movement, or None; it is taken out of the lagged series.
+    """
+
+    def __init__(self, scores: Scores, skews: Array | None) -> None:
         self._n = scores.n
         self._p = scores.p
         stack = scores.series.values.reshape(-1, self._n, self._p)
-        ranks = centre(transpose(average_ranks(transpose(stack))), scores.observed)
-        self._ranks = ranks * np.sqrt(self._n / column_squares(ranks))
-        self._past_ranks = as_right_factor(self._ranks)
+        ranks = average_ranks(transpose(stack))
+        # Ties give ranks that end in a half.
+        possible = np.arange(2 * self._n - 1) / 2
+        quantiles = ndtri((possible + 1) / (self._n + 1)).astype(ranks.dtype)
+        lagged = transpose(quantiles.take((2 * ranks).astype(np.intp)))
+        if skews is not None:
+            direction = skews.astype(ranks.dtype)[:, None]
+            lagged -= transform(transform(lagged, direction), direction.T)
+        self._ranks = _unit_columns(transpose(ranks), scores.observed)
+        self._past_ranks = as_right_factor(_unit_columns(lagged, scores.observed))
         self._nominees: list[Pairs] = []
         self._counts = np.zeros(len(stack), int)
         self._lags_done = 0
@@ -111,8 +131,8 @@ class RankSearch:
         )
         # A volatility that the two series share makes their products vary more than expected.
         products = self._ranks[found.sample, lag:, found.lead]
-        products *= self._ranks[found.sample, :-lag, found.lagged]
-        excess = np.maximum(products.var(-1), 1)
+        products *= self._past_ranks[found.sample, :-lag, found.lagged]
+        excess = np.maximum(np.mean(products**2, -1), 1)
         return found._replace(rank_score=found.rank_score / np.sqrt(excess))
 
     def largest(self, confirmed: Pairs) -> Array:

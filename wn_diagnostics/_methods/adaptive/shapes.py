@@ -4,6 +4,7 @@ Evidence is minus the log of a p-value. It need only be roughly right, since it 
 than put the shapes on one scale; the draws then give the combination its p-value.
 """
 
+from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
@@ -24,6 +25,8 @@ RIDGE = 3
 SAFE_SQUARE = 200
 # The correction for a score's light tails is a first term of a series, good up to about this.
 MOST_TAIL_CORRECTION = 6
+# Points between which a tail is interpolated, to invert it.
+GRID_POINTS = 1000
 
 
 class Measures(NamedTuple):
@@ -60,7 +63,8 @@ def measure(scores: Scores, lags: tuple[int, ...], loading: Array, scan: "PairSc
             whitened_past = Past(past.columns.times(white), lag, True)
             factor_past = Past(past.columns.times(loading), lag, True)
         bias = scores.bias(lag)
-        largest, by_ranks, middle, energy = scan(past, white)
+        energy = _Energy(white)
+        largest, by_ranks, middle = scan(past, energy)
         df = whitened.rank * whitened_past.columns.rank
         by_lag.append(
             Measures(
@@ -69,7 +73,7 @@ def measure(scores: Scores, lags: tuple[int, ...], loading: Array, scan: "PairSc
                 largest=largest,
                 by_ranks=by_ranks,
                 middle=middle,
-                chi_square=df * energy / mean_energy(scores, whitened, whitened_past),
+                chi_square=df * energy.total / mean_energy(scores, whitened, whitened_past),
                 df=df,
             )
         )
@@ -105,25 +109,33 @@ def _overfit(scores: Scores) -> float:
 
 
 class PairScan:
-    """The pass over all pairs, lag after lag and block by block.
+    """The pass over all pairs, lag after lag and in blocks of at least `block_rows` series.
 
-    For one sample it also keeps the strongest pairs, and those that ranks found.
+    With `keep` it also collects one sample's strongest pairs.
     """
 
-    def __init__(self, scores: Scores, ranked: bool, keep: bool = False) -> None:
+    def __init__(
+        self, scores: Scores, ranks: RankSearch | None, keep: bool = False, block_rows: int = 1
+    ) -> None:
         self._scores = scores
-        self._ranks = RankSearch(scores) if ranked else None
+        self._ranks = ranks
+        self._block_rows = block_rows
         self.search = PairSearch(scores.p) if keep else None
         self.confirmed: dict[int, Pairs] = {}
 
-    def __call__(self, past: Past, white: Array | None = None) -> tuple[Array, Array, Array, Array]:
-        """The largest score and rank score, the middle statistic, and the whitened energy."""
+    def __call__(
+        self, past: Past, inspect: Callable[[Array], None] | None = None
+    ) -> tuple[Array, Array, Array]:
+        """The largest score, the largest by ranks, and the middle statistic.
+
+        `inspect` is shown each block of the sums of products.
+        """
         largest_squares = []
         middles = []
-        energies = []
-        for rows in row_blocks(self._scores.p):
+        for rows in row_blocks(self._scores.p, self._block_rows):
             sums, variances = self._scores.pair_sums(past, rows)
-            energies.append(sum_squares(sums if white is None else transpose(white) @ sums @ white))
+            if inspect is not None:
+                inspect(sums)
             if self._ranks is not None:
                 self._ranks.nominate(past.lag, rows, sums, variances)
             squares = np.square(sums, out=sums)
@@ -137,7 +149,20 @@ class PairScan:
         if self._ranks is not None:
             self.confirmed[past.lag] = self._ranks.confirmed(past.lag)
             by_ranks = self._ranks.largest(self.confirmed[past.lag]).reshape(largest.shape)
-        return largest, by_ranks, reduce(np.logaddexp, middles), reduce(np.add, energies)
+        return largest, by_ranks, reduce(np.logaddexp, middles)
+
+
+class _Energy:
+    """Adds up the squares of the whitened sums of products, block by block."""
+
+    def __init__(self, white: Array | None) -> None:
+        self._white = white
+        self.total = np.zeros(())
+
+    def __call__(self, sums: Array) -> None:
+        if self._white is not None:
+            sums = transpose(self._white) @ sums @ self._white
+        self.total = self.total + sum_squares(sums)
 
 
 def middle_statistic(squares: Array, largest: Array) -> Array:
@@ -159,19 +184,30 @@ def normal_evidence(z: Array) -> Array:
     return -np.log(2) - log_ndtr(-np.abs(z))
 
 
-def score_evidence(z: Array, rows: float) -> Array:
-    """A score that rests on few `rows`, in effect, has lighter tails than the normal."""
-    return normal_evidence(z) + np.minimum(z**4 / (12 * rows), MOST_TAIL_CORRECTION)
+class ScoreTail(NamedTuple):
+    """The rough tail of one pair's score."""
 
+    rows: float = np.inf
+    """The rows that a typical score rests on, in effect. Few make the tail light."""
+    excess: float = 0.0
+    """The log of the factor by which the tail was found to be heavier than that."""
 
-def rank_evidence(z: Array, n: int) -> Array:
-    return score_evidence(z, n / PRODUCT_KURTOSIS)
+    @classmethod
+    def of_ranks(cls, n: int) -> "ScoreTail":
+        return cls(n / PRODUCT_KURTOSIS)
 
+    def evidence(self, z: Array) -> Array:
+        lightness = np.minimum(z**4 / (12 * self.rows), MOST_TAIL_CORRECTION)
+        return normal_evidence(z) + lightness - self.excess
 
-def as_plain_score(rank_score: Array, n: int, rows: float) -> Array:
-    """The plain score that is as strong evidence as this score of the ranks."""
-    grid = np.linspace(0, np.max(rank_score, initial=0) + MOST_TAIL_CORRECTION, 1000)
-    return np.interp(rank_evidence(rank_score, n), score_evidence(grid, rows), grid)
+    def score(self, evidence: Array) -> Array:
+        """The inverse of `evidence`."""
+        grid = np.linspace(0, np.sqrt(2 * (np.max(evidence, initial=1) + self.excess)), GRID_POINTS)
+        return np.interp(evidence, self.evidence(grid), grid)
+
+    def matching(self, rank_score: Array, n: int) -> Array:
+        """The score that is as strong evidence as this score of the ranks of n rows."""
+        return self.score(ScoreTail.of_ranks(n).evidence(rank_score))
 
 
 def chi_square_evidence(chi_square: Array, df: Array) -> Array:
@@ -179,15 +215,15 @@ def chi_square_evidence(chi_square: Array, df: Array) -> Array:
     return -log_ndtr((1 - 2 / (9 * df) - np.cbrt(chi_square / df)) * np.sqrt(4.5 * df))
 
 
-def shape_evidence(measures: Measures, n: int, p: int, rows: float) -> Array:
+def shape_evidence(measures: Measures, n: int, p: int, tail: ScoreTail) -> Array:
     """The evidence for each shape in SHARES, shape (shapes, ..., lags)."""
     own = normal_evidence(measures.own)
     if p == 1:
         return np.broadcast_to(own, (len(SHARES), *own.shape))
     factor = normal_evidence(measures.factor)
-    strongest = score_evidence(measures.largest, rows)
+    strongest = tail.evidence(measures.largest)
     if measures.by_ranks.any():
-        strongest = np.maximum(strongest, rank_evidence(measures.by_ranks, n))
+        strongest = np.maximum(strongest, ScoreTail.of_ranks(n).evidence(measures.by_ranks))
     sparse = strongest - np.log(p * p)
     dense = chi_square_evidence(measures.chi_square, measures.df)
     return np.stack([own, factor, sparse, dense])

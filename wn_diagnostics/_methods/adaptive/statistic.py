@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._numerics.linalg import Array, Sample
 from .distant import DISTANT_SHARES, Distant
+from .ranks import RankSearch
 from .scores import Scores
-from .shapes import SHARES, Measures, PairScan, measure, shape_evidence
+from .shapes import SHARES, Measures, PairScan, ScoreTail, measure, shape_evidence
 
 # The exponential of anything within this of zero is a normal double, with room for sums.
 SAFE_EXPONENT = 600
@@ -45,11 +46,12 @@ class Adaptive:
     """Whether the regressors include lags of the series."""
     loading: Array
     """The first principal component, which shuffling the rows does not move."""
-    rows: float = np.inf
-    """The number of rows that a typical score rests on, in effect."""
+    tail: ScoreTail = field(default_factory=ScoreTail)
     distant: Distant | None = None
     ranked: bool = False
     """Whether strong pairs are also sought in the ranks."""
+    skews: Array | None = None
+    """See `RankSearch`."""
     scale: Array | None = None
     """A factor for each row."""
     weighs_pairs: bool = True
@@ -74,12 +76,15 @@ class Adaptive:
     def scores(self, sample: Sample) -> Scores:
         return Scores(sample, self.partialled, self.dynamic, self.scale)
 
+    def rank_search(self, scores: Scores) -> RankSearch | None:
+        return RankSearch(scores, self.skews) if self.ranked else None
+
     def parts(self, sample: Sample) -> Parts:
         scores = self.scores(sample)
         is_observed = sample.values.ndim == 2
-        scan = PairScan(scores, self.ranked, keep=is_observed)
+        scan = PairScan(scores, self.rank_search(scores), keep=is_observed)
         measures = measure(scores, self.lags, self.loading, scan)
-        evidence = shape_evidence(measures, scores.n, scores.p, self.rows)
+        evidence = shape_evidence(measures, scores.n, scores.p, self.tail)
         distant = None if self.distant is None else self.distant(scores.series)
         return Parts(measures, evidence, distant, scan if is_observed else None)
 

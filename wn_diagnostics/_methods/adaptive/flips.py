@@ -1,0 +1,99 @@
+"""Sums over many series under sign flips of the rows, at a cost that does not grow with p.
+
+Let G hold the inner products of the rows, and let w be the products of the signs k rows apart.
+The sum of the series' own products at lag k is w times the k-th diagonal of G. The sum of all
+squared cross-products is a quadratic form in w, whose matrix is G times G shifted by k rows.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._memory import how_many_fit
+from ..._numerics.linalg import Array, column_squares, row_squares
+from .scores import Columns, Scores, dot, floored, product_score
+from .shapes import Measures, ridge_whitener
+from .statistic import Adaptive
+
+# Rows of G that are held at once.
+TILE = 256
+
+
+class Flips:
+    """The inner products of one sample's rows, without the part that centring put into them.
+
+    `centred_on` has the direction that was taken out of the series: one column for all, or a
+    column for each if they have gaps. Sign flips would not reproduce what that leaves behind.
+    """
+
+    def __init__(self, columns: Columns, centred_on: Array) -> None:
+        self._columns = columns
+        x = columns.values
+        self._n = len(x)
+        unit = centred_on / np.sqrt(column_squares(centred_on))
+        sizes = row_squares(x) if unit.shape[1] == 1 else columns.squares
+        # With u the unit vector and d the sizes of the uncentred rows, centring takes
+        # u[t] u[s] (d[t] + d[s] - the mean of d) from the inner product of rows t and s.
+        weights = unit**2
+        mean_size = np.sum(weights * sizes / np.maximum(1 - weights, 0.5), 0)
+        uncentred = (sizes - weights * mean_size) / np.maximum(1 - 2 * weights, 0.5)
+        taken = unit * (uncentred - mean_size / 2)
+        self._left = np.hstack([x, unit, taken], dtype=x.dtype)
+        self._right = np.hstack([x, taken, unit], dtype=x.dtype)
+
+    def own_scores(self, signs: Array, lags: Sequence[int]) -> Array:
+        """For signs of shape (draws, n), the own score at each lag: (draws, lags)."""
+        scores = []
+        for lag in lags:
+            products = dot(self._left[lag:], self._right[:-lag])
+            expected = (self._n - lag) * self._columns.overlap
+            variance = floored(products @ products, expected)
+            flipped = signs[:, lag:] * signs[:, :-lag] * products
+            scores.append(product_score(flipped, 0, variance, lag, self._n))
+        return np.stack(scores, -1).astype(float)
+
+    def relative_energies(self, signs: Array, lags: Sequence[int]) -> Array:
+        """The sum of the squared cross-products over its mean, shape (draws, lags)."""
+        n = self._n
+        sizes = self._columns.sizes
+        means = np.array([dot(sizes, sizes, lag) for lag in lags], float)
+        excess = np.zeros((len(signs), len(lags)))
+        height = how_many_fit(3 * self._left.itemsize * n, TILE, share=0.25)
+        for start in range(0, n, height):
+            # G is symmetric, so the entries to the right of its diagonal are enough.
+            tile = np.triu(self._left[start : start + height + lags[-1]] @ self._right[start:].T, 1)
+            for at, lag in enumerate(lags):
+                rows = min(height, len(tile) - lag)
+                if rows > 0:
+                    form = tile[lag : lag + rows, lag:] * tile[:rows, :-lag]
+                    w = signs[:, start + lag :] * signs[:, start:-lag]
+                    excess[:, at] += 2 * dot(w[:, :rows] @ form, w)
+        return np.maximum(1 + excess / means, 0)
+
+
+class Sums:
+    """The own, factor and dense measures of one sample, under any signs."""
+
+    def __init__(self, statistic: Adaptive, scores: Scores) -> None:
+        self._lags = statistic.lags
+        self.unflipped = np.ones((1, scores.n), np.float32)
+        series = scores.series
+        centred_on = np.ones((scores.n, 1)) if statistic.scale is None else statistic.scale
+        loading = statistic.loading[:, None].astype(np.float32)
+        self._factor = Flips(series.times(loading), centred_on)
+        if scores.observed is None:
+            series = series.times(ridge_whitener(series.values))
+        else:
+            centred_on = scores.observed.astype(np.float32)
+        self._all = Flips(series, centred_on)
+        self._df = float(series.rank) ** 2
+
+    def own(self, signs: Array) -> Array:
+        return self._all.own_scores(signs, self._lags)
+
+    def measures(self, signs: Array, largest: Array, by_ranks: Array, middle: Array) -> Measures:
+        """With those of the pairs, which signs do not give."""
+        chi_square = self._df * self._all.relative_energies(signs, self._lags)
+        factor = self._factor.own_scores(signs, self._lags)
+        df = np.full(chi_square.shape, self._df)
+        return Measures(self.own(signs), factor, largest, by_ranks, middle, chi_square, df)

@@ -1,0 +1,124 @@
+"""The calibration for many series: one pass over the pairs, and cheap draws.
+
+The sums over all series are drawn by flipping signs, which `flips` does without touching the
+pairs. The strongest pair is nearly independent of those sums. Its draws come from the law of a
+maximum, fitted to one more pass over shuffled data. The far lags and the spectrum have formulas.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._calibration import draws as mc
+from ..._calibration.resampling import Source
+from ..._memory import how_many_fit
+from ..._notes import Note
+from ..._numerics.linalg import Array
+from ..._parallel import Runner
+from ..._plan.outcome import Outcome
+from ..._plan.plan import Job, Settings
+from ..._residuals import Residuals, refit_of, remembered
+from .choices import statistic_of, uses_regressors, with_changes
+from .distant import DISTANT_SHARES
+from .drawn import BY_DRAWS, outcome_of
+from .flips import Sums
+from .pilots import PILOT_REFITS, Estimation, NullPairs, block_rows, single_precision
+from .shapes import Measures, PairScan, shape_evidence
+from .statistic import Parts
+
+# From this many series and rows on, the approximations hold the level.
+MANY = 100
+FEWEST_ROWS = 30
+# Signs in a batch of draws.
+BATCH_SIGNS = 2**20
+# The shares of the progress bar: for each of two passes over the pairs, and for draws or refits.
+PASS_SHARE = 0.4
+DRAWS_SHARE = 0.1
+
+
+@remembered
+def is_wide(record: Residuals) -> bool:
+    """Whether there are many series, and no refit in which their models are one system."""
+    n, p = record.values.shape
+    # With more rows than pairs, the inner products of the rows would cost more than the pairs.
+    if p < MANY or not FEWEST_ROWS <= n <= p * p or uses_regressors(record):
+        return False
+    is_panel = record.model.series_df is not None and record.refit is None
+    return is_panel or refit_of(record, False) is None
+
+
+class _OnePass:
+    """The observed statistic, and any range of its cheap draws."""
+
+    def __init__(self, source: Source, seed: int, runner: Runner) -> None:
+        self._seed = seed
+        self._n, self._p = source.job.record.values.shape
+        self.estimation = None
+        if source.refit is not None:
+            self.estimation = Estimation(source, runner, DRAWS_SHARE)
+        self._null_pairs = NullPairs(source, runner, PASS_SHARE)
+        self.job = with_changes(source.job, tail=self._null_pairs.tail)
+        self._statistic = statistic_of(self.job)
+        self._scores = single_precision(self._statistic, self.job.sample)
+        self._sums = Sums(self._statistic, self._scores)
+
+    def _evidence(self, measures: Measures) -> Array:
+        return shape_evidence(measures, self._n, self._p, self._statistic.tail)
+
+    def observe(self, runner: Runner) -> Parts:
+        statistic = self._statistic
+        scores = self._scores
+        ranks = statistic.rank_search(scores)
+        scan = PairScan(scores, ranks, keep=True, block_rows=block_rows(self._p))
+        by_lag = [scan(scores.past(lag)) for lag in runner.in_turn(statistic.lags, PASS_SHARE)]
+        of_pairs = np.array(by_lag, float).T
+        stack_of_one = self._sums.measures(self._sums.unflipped, *of_pairs[:, None])
+        measures = Measures(*(each[0] for each in stack_of_one))
+        distant = None if statistic.distant is None else statistic.distant(scores.series)
+        if self.estimation is not None:
+            measures = measures._replace(own=self.estimation.own(measures.own))
+            distant = None if distant is None else self.estimation.distant(distant)
+        return Parts(measures, self._evidence(measures), distant, scan)
+
+    def draw(self, start: int, stop: int) -> Array:
+        ends = np.cumsum([self._n, len(DISTANT_SHARES), self._null_pairs.width])
+        uniforms = mc.uniform_rows(self._seed, start, stop, int(ends[-1]))
+        for_signs, for_distant, for_pairs = np.split(uniforms, ends[:-1], 1)
+        signs = np.where(for_signs < 0.5, np.float32(1), np.float32(-1))
+        measures = self._sums.measures(signs, *self._null_pairs.draw(for_pairs))
+        distant = None if self._statistic.distant is None else -np.log1p(-for_distant.T)
+        return self._statistic.combine(Parts(measures, self._evidence(measures), distant))
+
+
+def by_one_pass(job: Job, settings: Settings, runner: Runner) -> Outcome:
+    if settings.calibration == "permutation":
+        return BY_DRAWS(job, settings, runner)
+    source = Source(BY_DRAWS, job, settings._replace(calibration="resample"))
+    test = _OnePass(source, mc.stream(settings), runner)
+    observed = test.observe(runner)
+    statistics = statistic_of(test.job).combine(observed)
+
+    def rank(_: Job, draws: Array, signif: float) -> Outcome:
+        return outcome_of(test.job, observed, draws, signif)
+
+    computed = replace(job, plan=replace(job.plan, statistic=lambda sample: statistics))
+    tally = mc.Tally(computed, settings._replace(sequential=True), mc.DEFAULT_DRAWS, rank)
+    n = len(job.record.values)
+    batch = how_many_fit(32.0 * n, max(BATCH_SIGNS // n, 1), share=0.25)
+
+    def draw(start: int, stop: int) -> Array:
+        share = DRAWS_SHARE * (stop - start) / tally.total
+        firsts = runner.in_turn(range(start, stop, batch), share)
+        return np.concatenate([test.draw(first, min(first + batch, stop)) for first in firsts])
+
+    outcome = source.described(tally.filled_by(draw))
+    outcome.calibration = "wild"
+    text = "With so many series, the strongest pair is drawn from a law fitted to shuffled data."
+    if test.estimation is not None:
+        outcome.details["failed_refits"] = test.estimation.failed
+        refitted = (
+            f"Resampling: {PILOT_REFITS} refits of the panel measured the effect of estimation."
+        )
+        outcome.notes[0] = Note(refitted, "resampling")
+    outcome.notes.append(Note(text, "resampling"))
+    return outcome
