@@ -11,7 +11,7 @@ from statsmodels.tsa.api import VAR, AutoReg
 import wn_diagnostics as wn
 from wn_diagnostics.simulation import autoregression, errors
 
-RUN: dict[str, Any] = {"n_resamples": 99, "early_stop": True, "n_jobs": 1, "progress": False}
+RUN: dict[str, Any] = {"n_resamples": 39, "early_stop": True, "n_jobs": 1, "progress": False}
 
 
 def process(name: str, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
@@ -26,6 +26,9 @@ def process(name: str, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
             e[t] += 0.5 * shocks[t - 1] * e[t - 2]
     elif name == "lognormal":
         e = np.exp(e)
+    elif name == "skewed, variance follows a sign":
+        e = rng.exponential(size=e.shape) - 1
+        e[1:, 1:] *= np.where(e[:-1, :1] > 0, 1.5, 0.5)
     else:
         assert name == "skewed, shared volatility"
         scale = np.exp(0.15 * autoregression([0.95], rng.standard_normal((len(e), 1))))
@@ -55,22 +58,24 @@ def sequential(n: int, p: int, order: int, rng: np.random.Generator) -> list[flo
 
 
 SEQUENTIAL = {
-    ("sequential", f"VAR({order})", p, n): (partial(sequential, n, p, order), 300)
+    ("sequential", f"VAR({order})", p, n): (partial(sequential, n, p, order), 100)
     for n, p, order in [(300, 20, 2), (400, 6, 12)]
 }
 CELLS: dict[tuple, Any] = {}
 for name in ("all-pass", "product", "bilinear"):
     for p in (1, 3, 30):
         for n in (300, 2000):
-            CELLS[name, "data", p, n] = partial(short, name, n, p, 0), 500 if p < 30 else 200
+            CELLS[name, "data", p, n] = partial(short, name, n, p, 0), 300 if p < 30 else 100
 for name in ("lognormal", "skewed, shared volatility"):
     for p, n, order in [(3, 300, 0), (30, 300, 0), (150, 100, 0), (20, 300, 1)]:
         model = "VAR(1)" if order else "data"
-        CELLS[name, model, p, n] = partial(short, name, n, p, order), 500 if p < 30 else 300
+        CELLS[name, model, p, n] = partial(short, name, n, p, order), 300 if p < 30 else 150
+SIGNS = "skewed, variance follows a sign"
+CELLS[SIGNS, "data", 12, 1500] = partial(short, SIGNS, 1500, 12, 0), 400
 LONG = {
     ("long", kind, ["data", "", "AR(2)"][order], p): (
         partial(long, kind, p, order),
-        500 if p == 1 else 300,
+        300 if p == 1 else 150,
     )
     for kind, p, order in [
         *(("normal", p, order) for p in (1, 3) for order in (0, 2)),
@@ -80,7 +85,7 @@ LONG = {
 }
 
 if __name__ == "__main__":
-    found = replicate_all("dependent", CELLS | LONG | SEQUENTIAL, arguments(__doc__, 1219))
+    found = replicate_all("dependent", CELLS | LONG | SEQUENTIAL, arguments(__doc__, 1220))
     rows = {key: [len(hits), *map(percent, np.mean(hits, 0))] for key, hits in found.items()}
     header = ["Process", "Fitted", "p", "n", "Samples", "Rejects", "Warns"]
     publish("studies.md", "dependent", table(header, [[*k, *rows[k]] for k in CELLS if k in rows]))

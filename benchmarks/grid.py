@@ -75,13 +75,24 @@ class Cell:
         return f"{self.model}, p={self.p}, n={self.n}{lags}"
 
     @property
+    def by_likelihood(self) -> bool:
+        return any(name in self.model for name in ("VARMAX", "EGARCH", "airline"))
+
+    @property
     def replications(self) -> int:
-        fitted = any(name in self.model for name in ("VARMAX", "EGARCH", "airline"))
-        return 500 if self.p >= 10 or fitted else 1000
+        return 500 if self.p >= 10 or self.by_likelihood else 1000
+
+    @property
+    def default_replications(self) -> int:
+        """Fewer for the default test, which draws."""
+        if self.by_likelihood:
+            return 50
+        return 100 if self.p >= 10 else 200
 
     def sample(self, rng: np.random.Generator) -> Any:
         """Plain data, or the correct model fitted to them."""
-        e, p = shocks(self.errors, self.n, self.p, rng), self.p
+        p = self.p
+        e = shocks(self.errors, self.n, p, rng)
         if self.model == "data":
             return e[BURN:]
         if self.model == "VAR(1)":

@@ -63,7 +63,9 @@ CLASSICAL = {
 
 def beside_classical(sample: Any, rng: np.random.Generator) -> list[float]:
     record = wn.get_residuals(sample(rng))
-    pvalues = [wn.test_whiteness(record, rng=rng, **RUN).pvalue]
+    result = wn.test_whiteness(record, rng=rng, **RUN)
+    # All rows but the last leave out the far lags and the spectrum.
+    pvalues = [result.pvalue, result.by_lag["pvalue"].iloc[-2]]
     for method, nlags, options in CLASSICAL.values():
         try:
             pvalues.append(wn.test_whiteness(record, method, nlags, rng=rng, **options).pvalue)
@@ -82,44 +84,45 @@ def omitted_lag(p: int, kind: str, size: float, rng: np.random.Generator) -> Any
     return VAR(autoregression([0.5, second], rng.standard_normal((350, p)))[50:]).fit(1)
 
 
+def published_model(model: int, rng: np.random.Generator) -> np.ndarray:
+    return chang_yao_zhou(model, 300, 50, rng=rng)
+
+
 def alone(sample: Any, nlags: int, rng: np.random.Generator) -> float:
     return wn.test_whiteness(sample(rng), nlags=nlags, rng=rng, **RUN).pvalue
 
 
-# Percent rejected by version 0.1 (commit fe044e5), from its own run of these cells.
-EARLIER = {
-    (3, "one"): {0.18: 39, 0.25: 74},
-    (3, "all"): {0.06: 27, 0.09: 63},
-    (20, "one"): {0.26: 32, 0.3: 48, 0.35: 69, 0.42: 90},
-    (20, "all"): {0.025: 27, 0.03: 48, 0.04: 86},
+SIZES = {
+    (3, "one"): (0.18, 0.25),
+    (3, "all"): (0.06, 0.09),
+    (20, "one"): (0.26, 0.35),
+    (20, "all"): (0.025, 0.03),
 }
+# Each fault with the number of lags that are tested.
 CROSS = {
-    f"VAR(1), p={p}, {kind} omitted at {size}": (partial(omitted_lag, p, kind, size), 5, power)
-    for (p, kind), sizes in EARLIER.items()
-    for size, power in sizes.items()
+    f"VAR(1), p={p}, {kind} omitted at {size}": (partial(omitted_lag, p, kind, size), 5)
+    for (p, kind), sizes in SIZES.items()
+    for size in sizes
 }
 for model in (4, 5):
-    CROSS[f"Chang-Yao-Zhou model {model}, p=50, K=2"] = (
-        lambda rng, model=model: chang_yao_zhou(model, 300, 50, rng=rng),
-        *(2, 100),
-    )
+    CROSS[f"Chang-Yao-Zhou model {model}, p=50, K=2"] = (partial(published_model, model), 2)
 
 if __name__ == "__main__":
-    cells = {name: (partial(beside_classical, sample), 500) for name, sample in FAULTS.items()}
-    cells |= {
-        name: (partial(alone, sample, nlags), 100 if power == 100 else 300)
-        for name, (sample, nlags, power) in CROSS.items()
-    }
-    found = replicate_all("power", cells, arguments(__doc__, 1219))
+    cells = {name: (partial(beside_classical, sample), 300) for name, sample in FAULTS.items()}
+    # Both are found nearly always, and a rejection takes all the draws.
+    for name in list(FAULTS)[-2:]:
+        cells[name] = (cells[name][0], 100)
+    cells |= {name: (partial(alone, *fault), 100) for name, fault in CROSS.items()}
+    found = replicate_all("power", cells, arguments(__doc__, 1220))
     rates = {name: np.mean(np.array(rows) <= 0.05, 0) for name, rows in found.items()}
-    shares = {name: rates[name][0] / rates[name][1:].max() for name in FAULTS if name in rates}
-    rows = [[k, *(percent(x, 0) for x in (*rates[k], share))] for k, share in shares.items()]
-    header = ["Fault", "`adaptive`", *CLASSICAL, "z-test, 1 lag", "Share of the best"]
+    shares = {name: rates[name][0] / rates[name][2:].max() for name in FAULTS if name in rates}
+    rows = [
+        [name, len(found[name]), *(percent(x, 0) for x in (*rates[name], share))]
+        for name, share in shares.items()
+    ]
+    header = ["Fault", "Samples", "`adaptive`", "Its near lags alone", *CLASSICAL]
+    header += ["z-test, 1 lag", "Share of the best"]
     mean = f"The mean share is {np.mean(list(shares.values())):.0%}."
     publish("studies.md", "power", f"{table(header, rows)}\n\n{mean}")
-    rows = [
-        [name, len(found[name]), percent(rates[name], 0), power]
-        for name, (_, _, power) in CROSS.items()
-        if name in rates
-    ]
-    publish("studies.md", "cross", table(["Fault", "Samples", "`adaptive`", "Version 0.1"], rows))
+    rows = [[name, len(found[name]), percent(rates[name], 0)] for name in CROSS if name in rates]
+    publish("studies.md", "cross", table(["Fault", "Samples", "`adaptive`"], rows))

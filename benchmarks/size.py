@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from grid import ERRORS, EXTRA, GRID, INDEPENDENT, Cell
 from harness import DOCS, arguments, percent, publish, replicate_all, table
+from scipy.stats import binom
 
 import wn_diagnostics as wn
 
@@ -49,27 +50,25 @@ PICTURED = ["adaptive", "ljung_box", "hosking", "lm", "lm_f"]
 
 def decisions(tests: Tests, cell: Cell, rng: np.random.Generator) -> dict[str, tuple[bool, bool]]:
     """Whether each test rejects, and whether it warns."""
-    record, row = wn.get_residuals(cell.sample(rng)), {}
+    record = wn.get_residuals(cell.sample(rng))
+    row = {}
     for key, (method, options) in tests.items():
         with suppress(wn.DataError, wn.ResourceLimitError, wn.UnsupportedInputError):
             nlags = None if method in ("tiao_box", "sign_bias") else cell.nlags
-            result = wn.test_whiteness(record, method, nlags, rng=rng, **RUN, **options)
+            result = wn.test_whiteness(record, method, nlags, rng=rng, **(RUN | options))
             warned = any(note.kind == "CalibrationWarning" for note in result.notes)
             row[key] = result.conclusion == "reject", warned
     return row
 
 
 def adaptive(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-    return decisions({"adaptive": ("adaptive", {})}, cell, rng)
+    """The default test, and on the same sample the others of the picture."""
+    tests = {"adaptive": ("adaptive", {"n_resamples": 39})}
+    return decisions(tests | {name: CORRELATION[name] for name in PICTURED[1:]}, cell, rng)
 
 
 def published(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     return decisions(CORRELATION | (VARIANCE if cell.errors in INDEPENDENT else {}), cell, rng)
-
-
-def usual(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-    """The tests of the picture, on few samples."""
-    return decisions({name: CORRELATION[name] for name in PICTURED[1:]}, cell, rng)
 
 
 def summarize(found: dict[Cell, list[dict[str, Any]]]) -> pd.DataFrame:
@@ -89,27 +88,36 @@ def span(shares: pd.Series) -> str:
     return f"{percent(shares.min(), 0)} to {percent(shares.max(), 0)}" if len(shares) else "-"
 
 
-def report(rates: pd.DataFrame) -> None:
-    ours, others = (rates[(rates["test"] == "adaptive") == is_it] for is_it in (True, False))
-    grid = ours[ours["grid"]]
-    inside = grid["rate"].round(6).between(0.03, 0.07)
+def pooled(cells: pd.DataFrame) -> str:
+    return percent(np.average(cells["rate"], weights=cells["samples"])) if len(cells) else ""
+
+
+def report_default(rates: pd.DataFrame) -> None:
+    ours = rates[rates["test"] == "adaptive"]
+    kinds = (*ERRORS, "cauchy")
+    # Exact binomial limits, which a test at its level passes in 95% of the cells or more.
+    low, high = binom.interval(0.95, ours["samples"], 0.05)
+    ours = ours.assign(usual=(ours["rate"] * ours["samples"]).round().between(low, high))
     lines = []
     for model, cells in ours.groupby("model", sort=False):
-        text = {row.errors: percent(row.rate) for row in cells.itertuples()}
-        marked = {k: v if 3 <= float(v) <= 7 else f"**{v}**" for k, v in text.items()}
-        lines.append(
-            [model, cells["samples"].min(), *(marked.get(k, "") for k in (*ERRORS, "cauchy"))]
-        )
+        text = {
+            row.errors: percent(row.rate) if row.usual else f"**{percent(row.rate)}**"
+            for row in cells.itertuples()
+        }
+        by_kind = [text.get(kind, "") for kind in kinds]
+        lines.append([model, cells["samples"].min(), *by_kind, pooled(cells)])
+    by_kind = [pooled(ours[ours["errors"] == kind]) for kind in kinds]
+    lines.append(["All", "", *by_kind, pooled(ours)])
+    grid = ours[ours["grid"]]
     lead = (
-        f"`adaptive` rejects 3% to 7% in {inside.sum()} of the main grid's {len(grid)} cells "
-        f"({inside.mean():.1%}), and from {grid['rate'].min():.1%} to "
-        f"{grid['rate'].max():.1%} in all."
+        f"`adaptive` rejects {pooled(grid)}% of the main grid's {grid['samples'].sum():,} samples. "
+        f"Of its {len(grid)} cells, {grid['usual'].sum()} are within chance of 5%."
     )
-    header = ["Model", "Samples", *ERRORS, "cauchy"]
+    header = ["Model", "Samples", *kinds, "All"]
     publish("studies.md", "adaptive", f"{lead}\n\n{table(header, lines)}")
 
-    if others.empty:
-        return
+
+def report_published(others: pd.DataFrame) -> None:
     lines = []
     for key, cells in others.groupby("test", sort=False):
         bad, good = cells[cells["rate"] > 0.15], cells[cells["rate"].between(0.025, 0.075)]
@@ -150,12 +158,11 @@ def picture(rates: pd.DataFrame) -> None:
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, 1219)
-    rates = {}
-    for study in (adaptive, usual, published):
-        cells = {
-            c: (partial(study, c), 100 if study is usual else c.replications) for c in GRID + EXTRA
-        }
-        rates[study] = summarize(replicate_all(study.__name__, cells, args))
-    report(pd.concat([x for x in (rates[adaptive], rates[published]) if len(x)]))
-    picture(pd.concat([rates[adaptive], rates[usual]]))
+    args = arguments(__doc__, 1220)
+    cells = {cell: (partial(adaptive, cell), cell.default_replications) for cell in GRID + EXTRA}
+    if len(rates := summarize(replicate_all("adaptive", cells, args))):
+        report_default(rates)
+        picture(rates)
+    cells = {cell: (partial(published, cell), cell.replications) for cell in GRID + EXTRA}
+    if len(rates := summarize(replicate_all("published", cells, args))):
+        report_published(rates)
