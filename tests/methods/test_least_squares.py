@@ -153,8 +153,10 @@ def test_reset_keeps_its_digits_at_a_high_level(growth, fit):
 def test_an_ardl_equals_its_ols(growth, method, options):
     y, x = growth["realgdp"], growth[["realcons"]]
     plain = ols(y[2:], y.shift(1)[2:], y.shift(2)[2:], x[2:], x.shift(1)[2:])
-    expected = figures(plain, method, options)
-    assert_allclose(figures(ARDL(y, 2, x, 1).fit(), method, options), expected, 1e-7)
+    ardl = ARDL(y, 2, x, 1).fit()
+    assert_allclose(figures(ardl, method, options), figures(plain, method, options), 1e-7)
+    drawn = [wn.test_whiteness(fit, method, **options, **DRAWS).pvalue for fit in (ardl, plain)]
+    assert drawn[0] == drawn[1]
 
 
 @doubtful
@@ -187,12 +189,14 @@ def dynamic_fit(kind, series, x):
         return ARDL(series[:, 0], 2, x, 1).fit()
     if kind == "UECM":
         return UECM(series[:, 0], 2, x, 1).fit()
+    if kind == "OLS in differences":
+        return ols(np.diff(series[1:, 0]), series[1:-1], np.diff(series[:-1, 0]), x[2:])
     if kind == "VAR":
         return VAR(series).fit(2)
     return VECM(series, k_ar_diff=1, deterministic="co").fit()
 
 
-@pytest.mark.parametrize("kind", ["ARDL", "UECM", "VAR", "VECM"])
+@pytest.mark.parametrize("kind", ["ARDL", "UECM", "OLS in differences", "VAR", "VECM"])
 def test_a_draw_equals_a_fit_to_its_rebuilt_series(kind):
     series = np.cumsum(normal(80, 2 if kind in ("VAR", "VECM") else 1), 0) + 5
     x = normal(80, 1, seed=1)
@@ -201,7 +205,10 @@ def test_a_draw_equals_a_fit_to_its_rebuilt_series(kind):
     rng = np.random.default_rng(0)
     keys, spare = rng.random((2, 78)), rng.random((2, refit.spare))
     draws = refit(Shuffle("wild", keys, spare, np.arange(78), np.float64), frozenset())
-    again = dynamic_fit(kind, series + draws.rebuilt.change()[1], x)
+    change = draws.rebuilt.change()[1]
+    if kind == "OLS in differences":
+        change = np.cumsum(np.vstack([[0], change]), 0)
+    again = dynamic_fit(kind, series + change, x)
     for method, options in CASES:
         # The centre of Durbin and Watson's d and a VECM's squared relation stay as observed.
         if method == "durbin_watson" or (kind == "VECM" and "cross" in options):
@@ -380,3 +387,58 @@ def test_durbin_watson_is_smooth_where_the_beta_takes_over(monkeypatch):
     exact = wn.test_whiteness(fit, "durbin_watson")
     assert (approximate.distribution, exact.distribution) == ("beta", "exact")
     assert approximate.pvalue == pytest.approx(exact.pvalue, rel=0.01)
+
+
+def lasting(seed, n=200):
+    return ar(n, seed, [0.8])
+
+
+def with_errors(make, n=200):
+    """A maker of correct regressions whose errors are make(x, normal errors)."""
+
+    def fit(seed):
+        x = lasting(seed, n)
+        return ols(x + make(x / x.std(), normal(n, seed=100 + seed)), x)
+
+    return fit
+
+
+PLAIN = with_errors(lambda x, e: e)
+SPREADING = with_errors(lambda x, e: np.exp(x / 2) * e)
+HEAVY = with_errors(lambda x, e: e**3)
+CORRELATED = with_errors(lambda x, e: wn.simulation.autoregression([0.7], e))
+FALLING = with_errors(lambda x, e: np.repeat([3, 1], 100) * e)
+
+
+@doubtful
+@pytest.mark.parametrize(
+    ("method", "options", "harmful", "cause"),
+    [
+        ("reset", {}, SPREADING, "heteroskedasticity"),
+        ("reset", DRAWS, CORRELATED, "serially correlated"),
+        ("breusch_pagan", {"studentize": False}, HEAVY, "assumes normal errors"),
+        ("white", {}, lambda s: ols(normal(99, seed=s) ** 3, normal(99, 4, seed=99)), "heavy"),
+        ("white", {}, lambda s: ols(normal(30, seed=s), normal(30, 5, seed=99)), "few for 20"),
+        ("durbin_watson", {}, lambda s: AutoReg(lasting(s), 1).fit(), "towards 2"),
+        ("cusum", {"recursive": True}, FALLING, "falls over time"),
+        ("cusum", {"recursive": True}, CORRELATED, "serially correlated"),
+        ("cusum_squares", {}, HEAVY, "assumes normal errors"),
+        ("cusum_squares", DRAWS, with_errors(lambda x, e: np.exp(x) * e), "clusters"),
+        ("chow", {"after": 50}, FALLING, "heteroskedasticity"),
+        ("chow", {"after": 190, "forecast": True}, HEAVY, "heavy"),
+        ("sup_f", {"dates": False}, with_errors(lambda x, e: e, 40), "shortest part"),
+        ("sup_f", {"dates": False}, lambda s: AutoReg(ar(200, s, [1]), 1).fit(), "unit root"),
+    ],
+)
+def test_each_rule_fires_where_it_should_and_seldom_elsewhere(method, options, harmful, cause):
+    def warned(make):
+        return sum(cause in said(wn.test_whiteness(make(s), method, **options)) for s in range(8))
+
+    assert warned(harmful) >= 6
+    assert warned(PLAIN) <= 2
+
+
+@doubtful
+def test_a_robust_reset_warns_unless_it_is_hc3(fit):
+    assert "few rows" in said(wn.test_whiteness(fit, "reset", cov_type="HC0"))
+    assert "unreliable" not in said(wn.test_whiteness(fit, "reset", cov_type="HC3"))

@@ -20,7 +20,7 @@ from . import doubts
 from .regression import REQUIRES, Regression, part_basis, regression_of
 
 # The forecast test's level rests on normal errors, however long the first part is.
-HARMFUL_KURTOSIS = 1.0
+HEAVY_TAILS = 1
 
 
 def _positions(index: pd.Index, label: Any) -> Array:
@@ -188,11 +188,11 @@ class ChowTest(WhitenessTest):
         if self._forecast:
             title = f"Chow forecast test after {label}"
             null = Null.CONSTANT_PARAMETERS
-            own_rules = (rules.heavy_tails(lambda e: e.kurtosis > HARMFUL_KURTOSIS),)
+            own_rules = (rules.heavy_tails(lambda e: e.kurtosis > HEAVY_TAILS),)
         else:
             title = f"Chow test of a break after {label}"
             null = Null.CONSTANT_COEFFICIENTS
-            own_rules = (*doubts.serial_correlation(equations), doubts.changing_variance(equations))
+            own_rules = doubts.for_a_break(equations)
         return Plan(
             title,
             null,

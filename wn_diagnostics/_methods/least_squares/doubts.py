@@ -1,21 +1,30 @@
-"""When the F test of some columns added to a regression cannot be trusted.
+"""When the tests of a least squares fit cannot be trusted.
 
-RESET and the tests for a break are such F tests. Their rules look at the residuals that are left
-once the columns are added, so that the fault which a test finds does not itself raise a warning.
-The thresholds come from benchmarks/regression.py.
+RESET and the tests for a break are F tests of columns added to the regression. Their rules look at
+the residuals that are left once the columns are added, so that the fault which a test finds does
+not itself raise a warning. benchmarks/regression.py measures how often the rules fire.
 """
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from ..._numerics.linalg import Array, partial_out, row_squares
+from ..._numerics.linalg import Array, centre, partial_out, row_squares
+from ..._plan import rules
 from ..._plan.rules import Rule
 from .regression import Regression, part_basis
 
-# One-sided z-score at which the sizes of the errors count as related to something.
+# One-sided z-scores for a pattern in the errors: the points of 2.3%, 5% and 10%.
 CLEAR = 2.0
+LIKELY = 1.65
+POSSIBLE = 1.3
+# Fewer rows often hide a pattern or a tail that is strong enough to harm, so less is asked of them.
+SHORT = 100
+# A sum of squared errors has 1 + kurtosis / 2 times the variance that normal errors give it. At
+# this excess kurtosis a 5% test that assumes them rejects about 10%.
+HARMFUL_KURTOSIS = 0.5
 # Serial correlation that raises the statistic by this factor makes a 5% test reject about 10%.
 HARMFUL_INFLATION = 1.3
 # Rows with less freedom than this are fitted exactly, and say nothing of their variance.
@@ -64,15 +73,34 @@ def _correlation(a: Array, b: Array) -> float:
     return float(a @ b / scale) if scale > 0 else 0.0
 
 
-def variance_score(equation: Widened) -> float:
-    """Z-score for larger errors in the rows on which the added columns rest."""
-    weight = row_squares(equation.added)[:, 0]
-    freedom = 1 - row_squares(equation.basis)[:, 0] - weight
+def _sizes(equation: Widened) -> Array:
+    """The absolute errors, corrected for leverage, with a mean of zero and a variance of one."""
+    freedom = 1 - row_squares(equation.basis)[:, 0] - row_squares(equation.added)[:, 0]
     rows = freedom > LEAST_FREEDOM
-    if rows.sum() < 3:
-        return 0.0
-    size = np.abs(equation.left[rows]) / np.sqrt(freedom[rows])
-    return _correlation(size, np.sqrt(weight[rows])) * np.sqrt(rows.sum())
+    sizes = np.zeros(len(rows))
+    if rows.any():
+        sizes[rows] = np.abs(equation.left[rows]) / np.sqrt(freedom[rows])
+        sizes[rows] -= sizes[rows].mean()
+    return sizes / sizes.std() if sizes.any() else sizes
+
+
+def _score_along(sizes: Array, variable: Array) -> float:
+    return _correlation(sizes, variable) * np.sqrt(len(sizes))
+
+
+def variance_score(equation: Widened) -> float:
+    """The largest of three z-scores for a variance that is not constant.
+
+    The errors may be larger in the rows on which the test rests, grow with a regressor, or change
+    at some date.
+    """
+    sizes = _sizes(equation)
+    pvalues = [special.kolmogorov(np.abs(np.cumsum(sizes)).max() / np.sqrt(len(sizes)))]
+    slopes = part_basis(centre(equation.basis))
+    if slopes.any():
+        pvalues.append(special.chdtrc(slopes.any(0).sum(), np.sum((sizes @ slopes) ** 2)))
+    weights = np.linalg.norm(equation.added, axis=1)
+    return max(_score_along(sizes, weights), float(-special.ndtri(min(pvalues))))
 
 
 def serial_inflation(equation: Widened) -> float:
@@ -90,12 +118,34 @@ Equations = Callable[[], Sequence[Widened]]
 
 def changing_variance(equations: Equations) -> Rule:
     return Rule(
-        lambda _: max(map(variance_score, equations())) > CLEAR,
-        "the variance of the errors is not constant (heteroskedasticity)",
+        lambda e: max(map(variance_score, equations())) > (POSSIBLE if e.n < SHORT else LIKELY),
+        "the variance of the errors may not be constant (heteroskedasticity)",
     )
 
 
-moving_variance = changing_variance
+def falling_variance(equations: Equations) -> Rule:
+    """The band of the recursive CUSUM is narrowest at the start, so large early errors cross it."""
+    return Rule(
+        lambda e: max(_score_along(_sizes(each), -np.arange(e.n)) for each in equations()) > CLEAR,
+        "the variance of the errors falls over time",
+    )
+
+
+def needs_normal_errors(kurtosis: Callable[[], float]) -> Rule:
+    """`kurtosis` gives the excess kurtosis of the errors that the test squares."""
+    return Rule(
+        lambda e: kurtosis() > (0 if e.n < SHORT else HARMFUL_KURTOSIS),
+        "it assumes normal errors, and these may have heavier tails",
+    )
+
+
+def largest_kurtosis(errors: Array) -> float:
+    """The largest excess kurtosis among the columns."""
+    squares = errors**2
+    return float(np.max(np.mean(squares**2, 0) / np.mean(squares, 0) ** 2) - 3)
+
+
+UNIT_ROOT = rules.UNIT_ROOT._replace(fires=lambda e: e.near_unit_root, remedy=rules.RESAMPLE)
 
 
 def serial_correlation(equations: Equations) -> tuple[Rule, Rule]:
@@ -106,3 +156,7 @@ def serial_correlation(equations: Equations) -> tuple[Rule, Rule]:
         "Add lags to the model first",
     )
     return rule, rule._replace(resampled=True)
+
+
+def for_a_break(equations: Equations) -> tuple[Rule, ...]:
+    return (*serial_correlation(equations), changing_variance(equations), UNIT_ROOT)

@@ -24,6 +24,7 @@ from ..._plan import rules
 from ..._plan.plan import Lags, Null, Plan
 from ..._residuals import Residuals, remembered
 from ..base import WhitenessTest
+from . import doubts
 from .regression import REQUIRES, Regression, has_new_regressors, regression_of
 
 Terms = Literal["levels", "squares", "products"]
@@ -35,6 +36,12 @@ REPEATED = 1e-6
 ROUNDING = 1e-12
 # Copies of the terms that exist while their basis is found.
 COPIES = 4
+# With this many degrees of freedom and this excess kurtosis, one large error in a row of high
+# leverage is often enough to reject.
+MANY_DEGREES = 10
+HEAVY_TAILS = 1
+# n R^2 cannot exceed n, so with fewer rows for each term it seldom reaches its critical value.
+ROWS_PER_TERM = 2
 FEWER_TERMS = "Use cross=False, or 'breusch_pagan'"
 
 
@@ -115,6 +122,18 @@ def whole_system(sample: Sample, regression: Regression, terms: Terms, observed:
     return regression.nobs * sum_squares(transpose(basis) @ products)[..., None]
 
 
+def _rules(terms: int, products: int) -> tuple[rules.Rule, ...]:
+    """For a regression of this many products of residuals on this many terms."""
+    return (
+        rules.EXTREME_TAILS,
+        rules.heavy_tails(lambda e: terms * products >= MANY_DEGREES and e.kurtosis > HEAVY_TAILS),
+        rules.Rule(
+            lambda e: e.n < ROWS_PER_TERM * terms,
+            f"{{e.n}} rows are few for {terms} terms{rules.CONSERVATIVE}",
+        ),
+    )
+
+
 class BreuschPaganTest(WhitenessTest):
     r"""Breusch-Pagan test of the null hypothesis that the errors have a constant variance.
 
@@ -183,11 +202,17 @@ class BreuschPaganTest(WhitenessTest):
             observed=observed,
             studentize=self._studentize,
         )
+        title = "Breusch-Pagan test"
+        own_rules = _rules(observed.shape[1], 1)
+        if not self._studentize:
+            title += ", original form"
+            normal = doubts.needs_normal_errors(lambda: doubts.largest_kurtosis(regression.resid))
+            own_rules = (normal._replace(remedy="Use studentize=True"),)
         return Plan(
-            "Breusch-Pagan test",
+            title,
             Null.HOMOSKEDASTICITY,
             statistic,
-            (rules.EXTREME_TAILS,),
+            own_rules,
             df=lambda _: np.full((1, 1), observed.shape[1]),
             needs=regression.needs(0, COPIES * (regression.rank + len(record.names))),
             lags=Lags(0),
@@ -287,10 +312,10 @@ class WhiteTest(WhitenessTest):
             needs = regression.needs(count + products + 1, columns + COPIES * products, advice)
             needs = needs._replace(inverse=True)
         return Plan(
-            "White test",
+            "White test" if self._terms == "products" else "White test, no cross terms",
             Null.HOMOSKEDASTICITY,
             statistic,
-            (rules.EXTREME_TAILS,),
+            _rules(count, int(df.item()) // count),
             df=lambda _: df,
             needs=needs,
             lags=Lags(0),

@@ -21,11 +21,6 @@ from .regression import Regression, is_least_squares, regression_of
 
 # Edgerton and Wells' bound needs this many residuals, and a path of fewer says nothing.
 FEWEST_RESIDUALS = 10
-# The CUSUM of squares has 1 + kurtosis / 2 times its normal variance. At this excess kurtosis
-# a 5% test rejects 11%.
-HARMFUL_KURTOSIS = 0.5
-# Z-score for volatility clustering on both sides of the likeliest change.
-CLEAR_CLUSTERING = 2.0
 
 
 @remembered
@@ -83,7 +78,7 @@ def recursive_cusum_plan(record: Residuals) -> Plan:
         "Recursive CUSUM test",
         Null.CONSTANT_COEFFICIENTS,
         partial(recursive_cusum, regression=regression, rises=rises),
-        (*doubts.serial_correlation(equations), doubts.moving_variance(equations)),
+        (*doubts.serial_correlation(equations), doubts.falling_variance(equations)),
         reference=lambda _: BrownianBand(),
         needs=_needs(regression),
         lags=Lags(0),
@@ -120,19 +115,12 @@ def _without_change(errors: Array) -> Array:
 
 
 def _squares_rules(errors: Callable[[], Array]) -> tuple[rules.Rule, ...]:
-    def kurtosis() -> float:
-        squares = errors() ** 2
-        return float(np.max(np.mean(squares**2, 0) / np.mean(squares, 0) ** 2) - 3)
-
     clustered = rules.Rule(
-        lambda _: max(clustering(standardize(_without_change(errors())))) > CLEAR_CLUSTERING,
-        "the variance moves in clusters, which this test mistakes for a lasting change",
+        lambda _: max(clustering(standardize(_without_change(errors())))) > doubts.LIKELY,
+        "the variance may move in clusters, which this test mistakes for a lasting change",
         "Fit a volatility model, and test that",
     )
-    heavy = rules.Rule(
-        lambda _: kurtosis() > HARMFUL_KURTOSIS,
-        "the band is for normal errors, and these have heavier tails",
-    )
+    heavy = doubts.needs_normal_errors(lambda: doubts.largest_kurtosis(errors()))
     return heavy, clustered, clustered._replace(resampled=True)
 
 

@@ -12,6 +12,8 @@ from ..._residuals import Residuals, observed_cells, remembered, shares_regresso
 REQUIRES = "a least squares fit"
 # A vector lies in a span if less than this share of its length is left outside it.
 IN_SPAN = 1e-8
+# Residuals whose correlation with the regressors is below this are those of their regression.
+ORTHOGONAL = 1e-10
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,8 @@ class Regression:
     """(n, k) orthonormal basis of the regressors."""
     has_constant: bool
     """Whether the regressors hold a constant, or dummies that add up to one."""
-    in_differences: bool
-    """Whether the left-hand side is the change of the series, as in a UECM or a VECM."""
+    level_rows: int | None
+    """If the left-hand side is a change, as in a UECM or a VECM: the rows of the rebuilt level."""
 
     @property
     def nobs(self) -> int:
@@ -63,7 +65,8 @@ class Regression:
         if sample.rebuilt is None:
             return self.fitted + (sample.values - self.resid_in(sample))
         change = sample.rebuilt.change()
-        if self.in_differences:
+        # A refit that has already taken the differences gives a row fewer.
+        if change.shape[-2] == self.level_rows:
             change = np.diff(change, axis=-2)
         return self.fitted + (self.resid + change[..., -self.nobs :, :] - sample.values)
 
@@ -130,27 +133,35 @@ def _is_change_of_series(record: Residuals, response: Array) -> bool:
     return np.array_equal(changes[-len(response) :], response)
 
 
+def _without_lagged_errors(record: Residuals, regressors: Array, response: Array) -> Array:
+    """The regressors of the fit itself, which are those that span its fitted values.
+
+    A regression with AR errors lists its lagged errors after them, for the LM test.
+    """
+    fitted = response - record.values
+    for count in range(min(record.model_df, regressors.shape[1] - 1), 0, -1):
+        leading = regressors[:, :-count]
+        if _in_span(fitted, column_basis(leading), float(np.linalg.norm(response))):
+            return leading
+    return regressors
+
+
 @remembered
 def _regression(record: Residuals) -> Regression:
-    response = np.reshape(np.asarray(record.model.response, dtype=float), record.values.shape)
-    fitted = response - record.values
+    resid = record.values
+    n = len(resid)
+    response = np.reshape(np.asarray(record.model.response, dtype=float), resid.shape)
     regressors = record.regressors
     basis = with_regressors(record).basis
     assert regressors is not None and basis is not None
-    order = record.model.order
-    if record.model.coefs is None and 0 < order < regressors.shape[1]:
-        # A regression with AR errors lists its lagged errors last, for the LM test. They are no
-        # part of its fitted values, and so no regressors here.
-        leading = column_basis(regressors[:, :-order])
-        if _in_span(fitted, leading, float(np.linalg.norm(response))):
-            regressors = regressors[:, :-order]
-            basis = leading
-    n = len(response)
+    if np.linalg.norm(basis.T @ resid) > ORTHOGONAL * np.linalg.norm(resid):
+        regressors = _without_lagged_errors(record, regressors, response)
+        basis = column_basis(regressors)
     return Regression(
-        resid=record.values,
-        fitted=fitted,
+        resid=resid,
+        fitted=response - resid,
         regressors=regressors,
         basis=basis,
         has_constant=_in_span(np.ones((n, 1)), basis, np.sqrt(n)),
-        in_differences=_is_change_of_series(record, response),
+        level_rows=n + record.model.order if _is_change_of_series(record, response) else None,
     )

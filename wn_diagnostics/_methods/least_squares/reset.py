@@ -11,6 +11,7 @@ from ..._exceptions import DegreesOfFreedomError, OptionError
 from ..._numerics.linalg import Array, Sample, partial_out, row_squares, transpose
 from ..._plan.plan import Lags, Null, Plan
 from ..._plan.reference import FisherF
+from ..._plan.rules import Rule
 from ..._prepare import check_rows
 from ..._residuals import Residuals, remembered
 from ..base import WhitenessTest
@@ -22,6 +23,8 @@ COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3")
 NEW_DIRECTION = 1e-9
 # Fitted values that vary by less than this share of their size are constant but for rounding.
 ROUNDING = 1e-11
+# Where one row has this leverage on the powers, HC0 to HC2 reject 10% to 25% at 5%.
+HIGH_LEVERAGE = 0.1
 
 
 def _added_directions(regression: Regression, sample: Sample, powers: tuple[int, ...]) -> Array:
@@ -84,6 +87,14 @@ def reset(sample: Sample, regression: Regression, powers: tuple[int, ...], cov_t
 @remembered
 def _observed_directions(record: Residuals, powers: tuple[int, ...]) -> Array:
     return _added_directions(regression_of(record, "reset"), Sample(record.values), powers)
+
+
+def _few_rows_decide(added: Array) -> Rule:
+    return Rule(
+        lambda _: row_squares(added).max() > HIGH_LEVERAGE,
+        "the powers rest on a few rows, whose variance this cov_type understates",
+        'Use cov_type="HC3" or calibration="resample"',
+    )
 
 
 def _checked_powers(powers: Any) -> tuple[int, ...]:
@@ -184,13 +195,17 @@ class ResetTest(WhitenessTest):
                 for j, columns in enumerate(added)
             ]
 
-        own_rule = doubts.changing_variance(equations)
+        own_rules = list(doubts.serial_correlation(equations))
+        if not robust:
+            own_rules.append(doubts.changing_variance(equations))
+        elif self._cov_type != "HC3":
+            own_rules.append(_few_rows_decide(added))
         columns = len(record.names) * (3 * len(self._powers) + 6)
         return Plan(
-            "Ramsey RESET test",
+            f"Ramsey RESET test, {self._cov_type}" if robust else "Ramsey RESET test",
             Null.LINEARITY,
             partial(reset, regression=regression, powers=self._powers, cov_type=self._cov_type),
-            (*doubts.serial_correlation(equations), own_rule),
+            tuple(own_rules),
             reference=lambda _: FisherF(counts, regression.nobs - regression.rank - counts),
             needs=regression.needs(rows, columns),
             lags=Lags(0),

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import check_between, check_bool, listing
+from ..._checks import check_between, check_bool, counted, listing
 from ..._exceptions import DegreesOfFreedomError
 from ..._memory import check_memory
 from ..._notes import Note
 from ..._numerics.linalg import Array, Sample, column_squares
 from ..._numerics.recursive_residuals import rank_rises
 from ..._numerics.segments import best_segments, search_bytes, split_squares
+from ..._plan import rules
 from ..._plan.outcome import Outcome
 from ..._plan.plan import Lags, Null, Plan
 from ..._plan.reference import BesselSupremum
@@ -26,6 +27,8 @@ from .regression import REQUIRES, Regression, regression_of
 # Hansen's p-values, which other programs print, take the limit over this many dates. In a shorter
 # sample the dates are fewer but F has heavier tails, and the two effects about cancel.
 PUBLISHED_GRID = 1000
+# With fewer rows in the shortest part, a 5% test rejects 10% to 20%.
+ROWS_PER_COEFFICIENT = 4
 
 
 class Splits(NamedTuple):
@@ -126,8 +129,8 @@ class SupFTest(WhitenessTest):
 
     .. math:: \sup F = \max_\mathrm{dates} \frac{S - S_1 - S_2}{(S_1 + S_2) / (n - 2k)},
 
-    which is :math:`k` times Chow's F. Andrews' limit is computed numerically. It needs regressors
-    without a trend and errors with a constant variance; ``calibration="resample"`` needs neither.
+    which is :math:`k` times Chow's F. Andrews' limit is computed numerically. It needs long
+    parts and errors with a constant variance; ``calibration="resample"`` needs neither.
 
     `details` has ``row``, the label of the last row before the likeliest break, and its
     ``series``. ``breaks`` lists such a label for each of Bai and Perron's breaks, whose number
@@ -205,11 +208,15 @@ class SupFTest(WhitenessTest):
             stops = splits.stops[sequence().argmax(0)]
             return [doubts.split_at(regression, j, stop) for j, stop in enumerate(stops)]
 
+        short_parts = rules.Rule(
+            lambda _: shortest < ROWS_PER_COEFFICIENT * k,
+            f"the shortest part has only {shortest} rows for {counted(k, 'coefficient')}",
+        )
         return Plan(
             "Quandt-Andrews sup-F test",
             Null.CONSTANT_COEFFICIENTS,
             partial(sup_f, regression=regression, splits=splits),
-            (*doubts.serial_correlation(equations), doubts.changing_variance(equations)),
+            (*doubts.for_a_break(equations), short_parts),
             reference=lambda _: BesselSupremum(np.full((1, 1), df), trim, max(n, PUBLISHED_GRID)),
             needs=regression.needs(0, 3 * k + 8 * p),
             lags=Lags(0),
