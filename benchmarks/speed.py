@@ -1,7 +1,7 @@
-"""Speed and memory, beside R's HDTSA, statsmodels and an earlier version.
+"""Speed and memory, beside R's HDTSA and statsmodels.
 
-Run it on an idle machine. Each call is timed in a process of its own.
-A full run writes docs/performance.md.
+Run it on an idle machine. Each call is timed in a process of its own, and replaces its row in
+docs/performance.md. With --earlier, the calls are set beside another version and only printed.
 """
 
 import argparse
@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 from arch import arch_model
 from arch.data import sp500
-from harness import publish, run_r, table
+from harness import DOCS, publish, run_r, table
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.api import VAR
 
@@ -84,22 +84,42 @@ class Row(NamedTuple):
     repeat: int = 3
     r: tuple[Callable[[], np.ndarray], str] | None = None
     """Data and the call of HDTSA to set beside it."""
-    earlier: Callable[[], Call] | bool = False
     other: tuple[str, Callable[[], Call]] | None = None
 
 
-NARROW, WIDE = partial(borderline, 300, 150, 0.39), partial(borderline, 500, 1000, 0.36)
+def one_pass(x: np.ndarray) -> Call:
+    """The least that a search of all pairs at 20 lags costs: their products in single precision."""
+    single = x.astype(np.float32)
+    return lambda: [(single[lag:].T @ single[:-lag]).max() for lag in range(1, 21)]
+
+
+def many(data: Callable[[], np.ndarray], repeat: int) -> Row:
+    beside = ("one pass over the pairs", lambda: one_pass(data()))
+    return Row(lambda: test(data(), n_resamples=999), repeat, other=beside)
+
+
+NARROW = partial(borderline, 300, 150, 0.39)
+CLEAR = partial(borderline, 300, 150, 0.6)
+WIDE = partial(borderline, 500, 1000, 0.36)
+WN_TEST = "WN_test(y, lag.k = 10, B = 2000, method = 'L_inf')"
 SMALL = partial(noise, 300, 150)
 ROWS = {
     "`max_correlation`, importance, n=300, p=150, K=10": Row(
         lambda: test(NARROW(), "max_correlation", 10, calibration="importance"),
-        r=(NARROW, "WN_test(y, lag.k = 10, B = 2000, method = 'L_inf')"),
+        r=(NARROW, WN_TEST),
     ),
-    "the same by 2000 plain draws": Row(lambda: test(NARROW(), "max_correlation", 10), 2),
+    "the same with a strong pair": Row(
+        lambda: test(CLEAR(), "max_correlation", 10, calibration="importance"), r=(CLEAR, WN_TEST)
+    ),
+    "the same on noise": Row(
+        lambda: test(SMALL(), "max_correlation", 10, calibration="importance"), r=(SMALL, WN_TEST)
+    ),
+    "`max_correlation`, 2000 plain draws, n=300, p=150, K=10": Row(
+        lambda: test(NARROW(), "max_correlation", 10), 2
+    ),
     "`max_correlation`, importance, n=500, p=1000, K=5": Row(
         lambda: test(WIDE(), "max_correlation", 5, calibration="importance"),
         1,
-        earlier=lambda: test(WIDE(), "max_correlation", 5),
     ),
     "`martingale`, n=300, p=150, 1000 draws": Row(
         lambda: test(SMALL(), "martingale", n_resamples=1000), r=(SMALL, "MartG_test(y, 2, 1000)")
@@ -108,14 +128,21 @@ ROWS = {
         lambda: test(SMALL(), "l2", n_resamples=1000),
         r=(SMALL, "WN_test(y, 2, 1000, method = 'L_2')"),
     ),
-    "default test, 20 VAR(2), p=20, n=300": Row(lambda: twenty(300, 20, 2), 2, earlier=True),
-    "default test, 20 VAR(12), p=6, n=400": Row(lambda: twenty(400, 6, 12), 2, earlier=True),
+    "default test, n=300, p=150, a weak pair": Row(lambda: test(NARROW()), r=(NARROW, WN_TEST)),
+    "default test, n=300, p=150, noise": Row(lambda: test(SMALL()), r=(SMALL, WN_TEST)),
+    "default test, 999 draws, n=500, p=1000": many(lambda: noise(500, 1000), 3),
+    "default test, 999 draws, n=500, p=1000, lognormal": many(lambda: np.exp(noise(500, 1000)), 3),
+    "default test, 999 draws, n=500, p=5000": many(lambda: noise(500, 5000), 1),
+    "default test, 999 draws, one series of 300 rows": Row(
+        lambda: test(noise(300, 1), n_resamples=999), 20
+    ),
+    "default test, 20 VAR(2), p=20, n=300": Row(lambda: twenty(300, 20, 2), 2),
+    "default test, 20 VAR(12), p=6, n=400": Row(lambda: twenty(400, 6, 12), 2),
     "default test, one series of 100,000 rows": Row(lambda: test(noise(10**5, 1)), 5),
-    "default test, one series of 1,000,000 rows": Row(lambda: test(noise(10**6, 1)), earlier=True),
+    "default test, one series of 1,000,000 rows": Row(lambda: test(noise(10**6, 1))),
     "`diagnose`, VAR(1), p=100, n=696": Row(
         lambda: partial(wn.diagnose, VAR(portfolios()).fit(1), rng=0, progress=False),
         2,
-        earlier=True,
     ),
     "`li_mak`, 999 refits of an EGARCH-t, n=5030": Row(
         lambda: test(egarch(), "li_mak", calibration="resample"),
@@ -146,13 +173,16 @@ ROWS = {
 def best(call: Call, repeat: int) -> float:
     """The best time; a call that takes over five seconds runs once."""
     first = timeit.timeit(call, number=1)
-    return min([first, *timeit.repeat(call, number=1, repeat=(repeat - 1) * (first < 5))])
+    if first > 5:
+        return first
+    return min([first, *timeit.repeat(call, number=1, repeat=repeat - 1)])
 
 
-def measure(name: str, earlier: bool) -> list[Any]:
+def measure(name: str) -> list[Any]:
     warnings.simplefilter("ignore")
-    row, found = ROWS[name], []
-    call = row.earlier() if earlier and callable(row.earlier) else row.make()
+    row = ROWS[name]
+    call = row.make()
+    found = []
     taken = best(lambda: found.append(getattr(call(), "pvalue", None)), row.repeat)
     # Unlike getrusage, this does not inherit the peak of the parent process.
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
@@ -161,13 +191,7 @@ def measure(name: str, earlier: bool) -> list[Any]:
 
 def apart(name: str, checkout: str | None = None) -> list[Any]:
     environment = os.environ | ({"PYTHONPATH": checkout} if checkout else {})
-    command = [
-        sys.executable,
-        __file__,
-        "--measure",
-        name,
-        *(["--earlier", checkout] if checkout else []),
-    ]
+    command = [sys.executable, __file__, "--measure", name]
     return json.loads(subprocess.check_output(command, env=environment))
 
 
@@ -176,11 +200,12 @@ def seconds(value: float) -> str:
 
 
 def line(name: str, checkout: str | None) -> list[str]:
-    row, (taken, peak, pvalue, other) = ROWS[name], apart(name)
+    row = ROWS[name]
+    taken, peak, pvalue, other = apart(name)
     peer = row.other and (row.other[0], other)
-    if row.earlier and checkout:
-        peer = "version 0.1", apart(name, checkout)[0]
-    if row.r and (
+    if checkout:
+        peer = "the earlier version", apart(name, checkout)[0]
+    elif row.r and (
         found := run_r("HDTSA", row.r[0](), f'cat("", system.time({row.r[1]})[["elapsed"]])')
     ):
         peer = f"HDTSA {found[0]}", float(found[1])
@@ -200,19 +225,25 @@ def line(name: str, checkout: str | None) -> list[str]:
     ]
 
 
+def published_rows() -> dict[str, list[str]]:
+    text = (DOCS / "performance.md").read_text()
+    lines = text.split("<!-- speed -->")[1].split("<!-- /speed -->")[0].strip().splitlines()
+    rows = [line.strip("| ").split(" | ") for line in lines]
+    return {row[0]: row for row in rows}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--earlier", help="a checkout of version 0.1, to time beside this one")
-    parser.add_argument("--only", default="", help="print the rows that match this pattern")
+    parser.add_argument("--earlier", help="a checkout of another version, to time beside this one")
+    parser.add_argument("--only", default="", help="time the rows that match this pattern")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.measure:
-        sys.exit(print(json.dumps(measure(args.measure, bool(args.earlier)))))
-    rows = []
+        sys.exit(print(json.dumps(measure(args.measure))))
+    rows = published_rows()
     for name in filter(partial(re.search, args.only), ROWS):
-        rows.append(line(name, args.earlier))
-        print(*rows[-1], sep=" | ", flush=True)
-    if not args.only:
-        publish(
-            "performance.md", "speed", table(["Call", "p-value", "Time", "Peak", "Beside"], rows)
-        )
+        rows[name] = line(name, args.earlier)
+        print(*rows[name], sep=" | ", flush=True)
+    if not args.earlier:
+        header = ["Call", "p-value", "Time", "Peak", "Beside"]
+        publish("performance.md", "speed", table(header, [rows[k] for k in ROWS if k in rows]))
