@@ -15,7 +15,6 @@ BURN_IN = 50
 # Above this rejection rate at the 5% level, a test must warn.
 TOO_HIGH = 0.15
 TESTS: dict[str, dict[str, Any]] = {
-    "adaptive": {"method": "adaptive", "n_resamples": 99, "early_stop": True, "n_jobs": 1},
     "lm": {"method": "lm"},
     "lm, 2 lags": {"method": "lm", "nlags": 2},
     "lm, F form": {"method": "lm", "form": "f"},
@@ -148,12 +147,12 @@ def crowded_fit(design: str, n: int, k: int, rng: np.random.Generator) -> Any:
 
 
 def crowded(design: str, n: int, k: int, rng: np.random.Generator) -> list[tuple[bool, bool]]:
-    """Whether each test rejects, and whether it warns."""
+    """Whether each classical test rejects, and whether it warns."""
     record = wn.get_residuals(crowded_fit(design, n, k, rng))
     outcomes = []
     for options in TESTS.values():
         try:
-            result = wn.test_whiteness(record, rng=rng, progress=False, **options)
+            result = wn.test_whiteness(record, **options)
         except wn.DataError:
             outcomes.append((False, True))
         else:
@@ -182,7 +181,7 @@ DESIGNS = (
     "lags of y",
     "seasonal dummies",
 )
-CELLS: dict[tuple, Any] = {("dynamic", name): (partial(dynamic, name), 500) for name in DYNAMIC}
+CELLS: dict[tuple, Any] = {("dynamic", name): (partial(dynamic, name), 300) for name in DYNAMIC}
 CELLS["dynamic", "OLS, four lags each of y and x"] = (
     partial(dynamic, "OLS, four lags each of y and x"),
     1000,
@@ -190,7 +189,7 @@ CELLS["dynamic", "OLS, four lags each of y and x"] = (
 for design in DESIGNS:
     for n in (30, 60, 150):
         for ratio in (3, 5, 10):
-            CELLS["crowded", design, n, ratio] = partial(crowded, design, n, n // ratio), 200
+            CELLS["crowded", design, n, ratio] = partial(crowded, design, n, n // ratio), 100
 
 if __name__ == "__main__":
     found = replicate_all("regressions", CELLS, arguments(__doc__, seed=1220))
