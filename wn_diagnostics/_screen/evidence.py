@@ -18,8 +18,9 @@ LAG_WEIGHTS = np.maximum(np.arange(1, 13) ** -2.0, 0.02)
 CAP = 1.5
 # Below this score the normal tail is accurate, and the costlier one is not computed.
 FAR = 2.0
-# A sample that lacks its rare large errors also understates their skewness, by about this factor.
-UNSEEN_SKEW = 1.5
+# A sample that lacks its rare large errors also understates their skewness, for lognormal errors
+# by about this factor.
+UNSEEN_SKEW = 2.0
 # A season is named ahead of the correlation that it causes, if its own p-value is below this.
 CLEAR_SEASON = 0.005
 
