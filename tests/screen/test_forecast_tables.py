@@ -96,3 +96,11 @@ def test_one_horizon_picked_from_a_table_keeps_its_overlap():
 def test_a_bad_table_names_its_cause(table, message):
     with pytest.raises(wn.DataError, match=message):
         wn.get_residuals(table)
+
+
+def test_the_default_test_passes_optimal_forecasts_and_finds_a_fault_at_one_step():
+    table = cross_validation(4, 1, 200)
+    assert wn.test_whiteness(table, rng=0).conclusion == "fail to reject"
+    stale = table.assign(walk=table["walk"].shift(4)).dropna()
+    result = wn.test_whiteness(stale, rng=0)
+    assert (result.conclusion, result.details["lag"]) == ("reject", 1)

@@ -1,0 +1,187 @@
+"""The level, power and speed of `screen`, and the level of the tests of multi-step errors.
+
+python benchmarks/forecasts.py --only "screen|multistep"
+python benchmarks/forecasts.py --only speed
+"""
+
+import argparse
+import re
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import harness
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from statsmodels.stats.diagnostic import acorr_ljungbox
+
+import wn_diagnostics as wn
+
+PAGE = "forecasts.md"
+SERIES = 2000
+FAULTY = 100
+SHORTEST, LONGEST = 48, 240
+DATES = pd.date_range("2000-01-01", periods=LONGEST, freq="MS")
+LEVELS = (0.05, 1e-3, 1e-4, 1e-5)
+BURN_IN = 50
+
+
+def garch(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+    errors = rng.standard_normal(shape)
+    variance = np.ones(shape[1])
+    for row in errors:
+        row *= np.sqrt(variance)
+        variance = 0.05 + 0.15 * row**2 + 0.8 * variance
+    return errors
+
+
+def intermittent(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+    """Demand of mean size 4 in a tenth to a half of the rows, less its expectation."""
+    chance = rng.uniform(0.1, 0.5, shape[1])
+    return (rng.random(shape) < chance) * rng.gamma(2, 2, shape) - 4 * chance
+
+
+LAWS = {
+    "normal": lambda rng, shape: rng.standard_normal(shape),
+    "t(4)": lambda rng, shape: rng.standard_t(4, shape),
+    "GARCH": garch,
+    "intermittent": intermittent,
+    "exponential": lambda rng, shape: rng.exponential(size=shape) - 1,
+    "lognormal": lambda rng, shape: rng.lognormal(size=shape) - np.exp(0.5),
+}
+
+
+def ragged(errors: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """Monthly series that end together and start at random."""
+    starts = rng.integers(0, LONGEST - SHORTEST + 1, errors.shape[1])
+    started = np.arange(LONGEST)[:, None] >= starts
+    return pd.DataFrame(np.where(started, errors[-LONGEST:], np.nan), DATES)
+
+
+def screened(errors: np.ndarray, rng: np.random.Generator, horizon: int = 1) -> pd.DataFrame:
+    return wn.screen(ragged(errors, rng), horizon=horizon, n_jobs=1, progress=False).to_frame()
+
+
+def correct_series(law: str, horizon: int, rng: np.random.Generator) -> list[int]:
+    """Whether anything is flagged, the series tested, and their p-values below each level."""
+    shocks = LAWS[law](rng, (BURN_IN + LONGEST, SERIES))
+    frame = screened(lfilter(np.ones(horizon), [1], shocks, axis=0), rng, horizon)
+    below = [(frame["pvalue"] <= level).sum() for level in LEVELS]
+    return [frame["flagged"].any(), frame["tested"].sum(), *below]
+
+
+def some_faulty(law: str, rng: np.random.Generator) -> list[float]:
+    """The share of the autoregressions that is flagged, and of the flags that is false."""
+    errors = LAWS[law](rng, (BURN_IN + LONGEST, SERIES))
+    errors[:, :FAULTY] = lfilter([1], [1, -0.6], errors[:, :FAULTY], axis=0)
+    flagged = screened(errors, rng)["flagged"].to_numpy()
+    return [flagged[:FAULTY].mean(), flagged[FAULTY:].sum() / max(flagged.sum(), 1)]
+
+
+def screen_tables(args: argparse.Namespace) -> None:
+    cases = [(law, 1) for law in LAWS] + [("normal", 4)]
+    cells = {case: (partial(correct_series, *case), 200) for case in cases}
+    rows = []
+    for (law, horizon), found in harness.replicate_all("screen-level", cells, args).items():
+        flagged, tested, *below = np.sum(found, 0)
+        ratios = [
+            f"{count / tested / level:.2f}" for count, level in zip(below, LEVELS, strict=True)
+        ]
+        rows.append([law, horizon, len(found), harness.percent(flagged / len(found)), *ratios])
+    header = ["Errors", "Horizon", "Runs", "Runs with a flag, %", *(f"{x:g}" for x in LEVELS)]
+    harness.publish(PAGE, "screen-level", harness.table(header, rows))
+
+    cells = {law: (partial(some_faulty, law), 50) for law in LAWS}
+    rows = [
+        [law, len(found), *map(harness.percent, np.mean(found, 0))]
+        for law, found in harness.replicate_all("screen-power", cells, args).items()
+    ]
+    header = ["Errors", "Runs", "Faulty series flagged, %", "False flags, %"]
+    harness.publish(PAGE, "screen-power", harness.table(header, rows))
+
+
+def multistep_errors(case: str, horizon: int, rng: np.random.Generator) -> np.ndarray:
+    """200 errors of the optimal forecast."""
+    rows = BURN_IN + 200
+    if case == "VAR(1), 3 series":
+        coefs = 0.2 + 0.3 * np.roll(np.eye(3), 1, 1)
+        shocks = rng.standard_normal((rows, 3))
+        terms = [np.roll(shocks, j, 0) @ np.linalg.matrix_power(coefs, j) for j in range(horizon)]
+        return np.sum(terms, 0)[BURN_IN:]
+    process, law = case.split(", ")
+    root = {"random walk": 1.0, "AR(0.5)": 0.5}[process]
+    return lfilter(root ** np.arange(horizon), [1], LAWS[law](rng, (rows, 1)), axis=0)[BURN_IN:]
+
+
+def rejections(case: str, horizon: int, rng: np.random.Generator) -> list[bool]:
+    errors = multistep_errors(case, horizon, rng)
+    options = {"horizon": horizon, "n_resamples": 99, "early_stop": True, "rng": rng}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", wn.CalibrationWarning)
+        results = [
+            wn.test_whiteness(errors, **options),
+            wn.test_whiteness(errors, "cumby_huizinga", calibration="resample", **options),
+            wn.test_whiteness(errors, "cumby_huizinga", horizon=horizon),
+        ]
+    return [result.pvalue <= 0.05 for result in results]
+
+
+def multistep_table(args: argparse.Namespace) -> None:
+    cases = [f"random walk, {law}" for law in ("normal", "GARCH", "intermittent")]
+    cases += ["AR(0.5), normal", "VAR(1), 3 series"]
+    cells = {(x, h): (partial(rejections, x, h), 1000) for x in cases for h in (2, 4, 12)}
+    rows = [
+        [*cell, len(found), *map(harness.percent, np.mean(found, 0))]
+        for cell, found in harness.replicate_all("multistep", cells, args).items()
+    ]
+    header = ["Process", "Horizon", "Samples", "Default test"]
+    header += ["Cumby-Huizinga, resampled", "Cumby-Huizinga, chi-square"]
+    harness.publish(PAGE, "multistep", harness.table(header, rows))
+
+
+def long_table(count: int, rng: np.random.Generator) -> pd.DataFrame:
+    lengths = rng.integers(SHORTEST, LONGEST + 1, count)
+    ids = np.array([f"item {number}" for number in range(count)], object)
+    months = np.concatenate([np.arange(LONGEST - n, LONGEST) for n in lengths])
+    forecasts = rng.normal(100, 10, len(months))
+    actual = forecasts + rng.standard_normal(len(months))
+    columns = {"unique_id": ids.repeat(lengths), "ds": DATES[months]}
+    return pd.DataFrame(columns | {"y": actual, "AutoETS": forecasts})
+
+
+def ljung_box_by_group(table: pd.DataFrame) -> pd.Series:
+    errors = (table["y"] - table["AutoETS"]).groupby(table["unique_id"])
+    return errors.apply(lambda x: acorr_ljungbox(x, lags=[10])["lb_pvalue"].iloc[0])
+
+
+def best_seconds(call: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def speed_table(seed: int) -> None:
+    rng = np.random.default_rng(seed)
+    rows = []
+    for count in (10_000, 100_000):
+        table = long_table(count, rng)
+        ours = best_seconds(partial(wn.screen, table, n_jobs=1, progress=False), 3)
+        theirs = "not run"
+        if count == 10_000:
+            theirs = f"{best_seconds(partial(ljung_box_by_group, table), 2):.2f}"
+        rows.append([f"{count:,}", f"{len(table):,}", f"{ours:.2f}", theirs])
+    header = ["Series", "Rows", "`screen`, s", "`groupby` with `acorr_ljungbox`, s"]
+    harness.publish(PAGE, "speed", harness.table(header, rows))
+
+
+if __name__ == "__main__":
+    arguments = harness.arguments(__doc__, seed=2811)
+    screen_tables(arguments)
+    multistep_table(arguments)
+    if re.search(arguments.only, "speed") and not arguments.report:
+        speed_table(arguments.seed)
