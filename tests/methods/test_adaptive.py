@@ -267,6 +267,23 @@ def test_a_cycle_is_named_with_its_period_and_series(period):
     assert details["lag"] in result.by_lag.index
 
 
+@pytest.mark.parametrize("period", [7, 24])
+def test_a_seasonal_pattern_is_not_named_after_an_overtone(period):
+    for seed in range(10):
+        pattern = 2 * np.resize(standardized(normal(period, seed=seed)), 600)
+        details = wn.test_whiteness(pattern + normal(600, seed=99), n_resamples=19).details
+        # A near multiple of the period may weigh most, but no fraction of it.
+        assert round(details.get("period", details["lag"])) % period == 0
+
+
+def test_blocks_of_series_give_the_same_far_lags(x, monkeypatch):
+    whole = wn.test_whiteness(x, n_resamples=19, rng=0)
+    monkeypatch.setattr("wn_diagnostics._methods.adaptive.distant.BLOCK_NUMBERS", 400)
+    split = wn.test_whiteness(x, n_resamples=19, rng=0)
+    for name in ("far_statistic", "cycle_statistic"):
+        assert_allclose(split.details[name], whole.details[name])
+
+
 def test_a_weak_season_that_the_series_share_is_found():
     result = wn.test_whiteness(seasonal_noise(400, 30, 0.08, p=20), n_resamples=39, rng=0)
     assert (result.conclusion, result.details["lag"]) == ("reject", 30)

@@ -19,6 +19,15 @@ FEWEST_CYCLES = 2
 NEARLY_AS_STRONG = 0.75
 # A peak is compared with the spectrum from 2 to 12 Fourier frequencies away.
 NEIGHBOURS = (2, 12)
+# A season is up to this many times a cycle's period, is that close to a whole number of rows,
+# and has a score of at least this without the cycle.
+MOST_OVERTONES = 26
+WHOLE_ROWS = 0.2
+CLEAR_SCORE = 3.5
+# A smaller share of the variance may be what a slight error in the period leaves of the wave.
+LEAST_SEASON_SHARE = 0.02
+# The transforms take many copies of the series, so a large sample is split into blocks.
+BLOCK_NUMBERS = 2**18
 
 
 class Peak(NamedTuple):
@@ -62,6 +71,16 @@ class Distant:
 
     def _scores_and_spectrum(self, series: Columns) -> tuple[Array, Array]:
         """Scores (..., p, lags), and periodograms (..., p, frequencies) with a mean of one."""
+        n, p = series.values.shape[-2:]
+        width = max(BLOCK_NUMBERS // n, 1)
+        if p <= width:
+            return self._of_block(series)
+        starts = range(0, p, width)
+        blocks = [self._of_block(Columns(series.values[..., j : j + width])) for j in starts]
+        scores, spectra = zip(*blocks, strict=True)
+        return np.concatenate(scores, -2), np.concatenate(spectra, -2)
+
+    def _of_block(self, series: Columns) -> tuple[Array, Array]:
         x = transpose(series.values)
         n = x.shape[-1]
         totals = transpose(series.totals)
@@ -127,6 +146,27 @@ def _season(x: Array, lag: int) -> int:
         if total(divisor) * strongest >= NEARLY_AS_STRONG * strongest**2:
             return int(divisor)
     return lag
+
+
+def season_behind(x: Array, period: float) -> int | None:
+    """The length of a season of which this cycle in one series is only an overtone, if any.
+
+    A weekly pattern in daily data has peaks at 7, 3.5 and 2.33 rows, and any may be the highest.
+    With that wave taken out, the rest of the pattern still repeats after 7 rows.
+    """
+    n = len(x)
+    angles = 2 * np.pi * np.arange(n) / period
+    wave = np.column_stack([np.cos(angles), np.sin(angles)])
+    rest = x - wave @ np.linalg.lstsq(wave, x, rcond=None)[0]
+    least = max(CLEAR_SCORE * (rest @ rest) / np.sqrt(n), LEAST_SEASON_SHARE * (x @ x))
+    for multiple in range(1, MOST_OVERTONES + 1):
+        lag = round(multiple * period)
+        if lag > n // 4 or abs(lag - multiple * period) > WHOLE_ROWS:
+            continue
+        before, at = (rest[k:] @ rest[:-k] for k in (lag - 1, lag))
+        if at > max(before, least):
+            return lag if multiple > 1 else None
+    return None
 
 
 def _highest_peak(spectrum: Array, n: int) -> Peak:

@@ -12,7 +12,7 @@ from ..._plan.plan import Job
 from ..._residuals import Residuals, filled, observed_cells
 from ..pairs import add_pairs, describe_pairs
 from .choices import first_component, score_tail, statistic_of
-from .distant import DISTANT_SHARES
+from .distant import DISTANT_SHARES, season_behind
 from .ranks import Pairs
 from .scores import Scores
 from .shapes import SHARES, ScoreTail
@@ -67,13 +67,21 @@ def _heaviest(job: Job, parts: Parts) -> dict[str, Any]:
         # Correlation at the first lags also raises the spectrum, but over a broad band.
         stands_out = peak.prominence + np.log(DISTANT_SHARES["cycle"]) > heaviest
         if stands_out or heaviest < TELLING:
-            return near | {"shape": "cycle", "period": peak.period, "series": names[peak.series]}
+            name = names[peak.series]
+            season = season_behind(series.values[:, peak.series], peak.period)
+            if season is not None:
+                return _own_lag(statistic, season, name)
+            return near | {"shape": "cycle", "period": peak.period, "series": name}
     if far > heaviest:
         which, lag = statistic.distant.strongest_lag(series)
-        if lag in statistic.lags:
-            return {"shape": "own", "lag": lag}
-        return {"shape": "far", "lag": lag, "series": names[which]}
+        return _own_lag(statistic, lag, names[which])
     return near
+
+
+def _own_lag(statistic: Adaptive, lag: int, series: str) -> dict[str, Any]:
+    if lag in statistic.lags:
+        return {"shape": "own", "lag": lag}
+    return {"shape": "far", "lag": lag, "series": series}
 
 
 def _sentence(details: dict[str, Any], several: bool) -> str:
