@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 import wn_diagnostics as wn
 
-RUN: dict[str, Any] = {"n_jobs": 1, "progress": False}
+RUN: dict[str, Any] = {"n_resamples": 199, "early_stop": True, "n_jobs": 1, "progress": False}
 BURN = 500
 Draw = Callable[[np.random.Generator], np.ndarray]
 

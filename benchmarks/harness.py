@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 CACHE = Path(__file__).parent / "cache"
 DOCS = Path(__file__).parent.parent / "docs"
+# Replications that are cached together. Every cell that is run gets at least one chunk.
 CHUNK = 50
 
 Replicate = Callable[[np.random.Generator], Any]
@@ -29,7 +30,7 @@ Cells = Mapping[Any, tuple[Replicate, int]]
 def arguments(description: str | None, seed: int) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--seed", type=int, default=seed)
-    parser.add_argument("--share", type=float, default=1.0, help="share of the replications to run")
+    parser.add_argument("--share", type=float, default=1.0, help="share of each cell to run")
     parser.add_argument("--only", default="", help="a pattern for the cells or studies to run")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--report", action="store_true", help="write the tables; run nothing")
@@ -65,7 +66,9 @@ def replicate_all(study: str, cells: Cells, args: argparse.Namespace) -> dict[An
             path, cells[cell][0], [args.seed, zlib.crc32(str(cell).encode()), chunk]
         )
         for share, cell, chunk, path in chunks
-        if share <= args.share and re.search(args.only, f"{cell} {study}") and not path.exists()
+        if (share <= args.share or chunk == 0)
+        and re.search(args.only, f"{cell} {study}")
+        and not path.exists()
     ]
     if not args.report:
         run = joblib.Parallel(args.jobs, return_as="generator_unordered", batch_size=1)
