@@ -25,6 +25,8 @@ SHAPES = {
     "sparse": "one strong pair (sparse)",
     "middle": "a few strong pairs (middle)",
     "dense": "many weak pairs (dense)",
+    "far": "a distant lag (far)",
+    "cycle": "a peak in the spectrum (cycle)",
 }
 
 

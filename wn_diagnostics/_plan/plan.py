@@ -178,7 +178,9 @@ class Plan:
 @remembered
 def with_regressors(record: Residuals) -> Sample:
     """The sample with regressors of either shape; without any, the regressor is a constant."""
-    values, observed, regressors = filled(record), observed_cells(record), regressors_of(record)
+    values = filled(record)
+    observed = observed_cells(record)
+    regressors = regressors_of(record)
     if regressors is not None and regressors.ndim == 3:
         return Sample(values, observed, derivatives=regressors)
     constant = np.ones((len(values), 1))
@@ -206,7 +208,8 @@ class Job:
 
     @property
     def sample(self) -> Sample:
-        record, needs = self.record, self.plan.needs
+        record = self.record
+        needs = self.plan.needs
         if needs.regressors:
             return with_regressors(record)
         gradient = gradient_of(record) if needs.variance_gradient else None

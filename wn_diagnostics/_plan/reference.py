@@ -35,7 +35,8 @@ def _positive(df: Array) -> Array:
 @dataclass(frozen=True)
 class ChiSquare(Reference):
     df: Array
-    name, has_degrees = "chi-square", True
+    name = "chi-square"
+    has_degrees = True
 
     def sf(self, statistic: Array) -> Array:
         return special.chdtrc(_positive(self.df), np.maximum(statistic, 0))
@@ -49,7 +50,8 @@ class Normal(Reference):
     """The standard normal, or with `df` the normal approximation to a chi-square."""
 
     df: Array | None = None
-    name, has_degrees = "normal", True
+    name = "normal"
+    has_degrees = True
 
     def _moments(self) -> tuple[Array, Array]:
         if self.df is None:
@@ -69,7 +71,8 @@ class Normal(Reference):
 class FisherF(Reference):
     numerator: Array
     denominator: Array
-    name, has_degrees = "F", True
+    name = "F"
+    has_degrees = True
 
     def sf(self, statistic: Array) -> Array:
         return special.fdtrc(self.numerator, _positive(self.denominator), np.maximum(statistic, 0))
@@ -123,9 +126,11 @@ def weighted_chi_square_sf(x: float, weights: Array, df: Array) -> float:
     # Terms too light to matter would make the series very long; they enter by their mean.
     heavy = live & (weights > 1e-3 * weights[live].max())
     x = max(x - np.sum((weights * df)[live & ~heavy]), 0)
-    weights, df = weights[heavy], df[heavy]
+    weights = weights[heavy]
+    df = df[heavy]
     unit = weights.min()
-    mean, sd = np.sum(df * weights / unit), np.sqrt(2 * np.sum(df * (weights / unit) ** 2))
+    mean = np.sum(df * weights / unit)
+    sd = np.sqrt(2 * np.sum(df * (weights / unit) ** 2))
     counts = np.arange(int((mean + 40 * sd) / 2))
     mixture = np.ones(1)
     for weight, degrees in zip(weights, df, strict=True):
@@ -198,7 +203,8 @@ class SquaredBridges(Reference):
     """The integral of the squares of `df` Brownian bridges (Cramer-von Mises)."""
 
     df: Array
-    name, has_degrees = "Cramer-von Mises", True
+    name = "Cramer-von Mises"
+    has_degrees = True
 
     def sf(self, statistic: Array) -> Array:
         return np.vectorize(_bridge_tail, [float])(statistic, self.df)
@@ -237,14 +243,17 @@ class SquaresBand(Reference):
 
     count: Array
     name = "Edgerton-Wells"
+    # Their coefficients at 5%. b is 0.735 at 10% and 1.237 at 1%, which gives its slope.
+    K = 1.3581015
+    A = 0.6701218
+    B = 0.8858694
+    SLOPE_OF_B = 1.24
 
     def _line(self) -> tuple[Array, Array]:
         """The bound's intercept and slope in K."""
         h = self.count / 2 - 1
-        a, b, at = 0.6701218, 0.8858694, 1.3581015
-        # From their b of 0.735 at 10% and 1.237 at 1%.
-        slope_of_b = 1.24
-        return -a / h - (b - slope_of_b * at) / h**1.5, h**-0.5 - slope_of_b / h**1.5
+        b_at_zero = self.B - self.SLOPE_OF_B * self.K
+        return -self.A / h - b_at_zero / h**1.5, h**-0.5 - self.SLOPE_OF_B / h**1.5
 
     def sf(self, statistic: Array) -> Array:
         intercept, slope = self._line()
@@ -349,7 +358,7 @@ class HarmonicMean(Reference):
         # carrying the sum past the bound. Its relative error vanishes in the far tail.
         weights = self.weights[:lags].reshape(-1, 1) / self.weights[:lags].sum()
         terms = weights * _pareto_sample(len(weights))
-        second, first = np.sort(np.vstack([terms, 0 * terms[:1]]), 0)[-2:]
+        second, first = np.sort(np.vstack([terms, np.zeros_like(terms[:1])]), 0)[-2:]
         rest = np.exp(min(statistic, 700)) - terms.sum(0) + terms
         bound = np.maximum(np.where(terms == first, second, first), np.maximum(rest, weights))
         return min(float(np.sum(weights / bound, 0).mean()), 1.0)

@@ -22,6 +22,14 @@ from .row_scales import row_scales
 
 # The most by which an explosive estimate may grow over the sample.
 MAX_GROWTH = 1e3
+# Persistent lags overfit more than fixed regressors do, up to twice as much at unit roots. How
+# quickly they get there was set by simulation.
+PERSISTENT_OVERFIT = 3
+# Single precision holds the draws if the roots are below the first of these, the lags are further
+# than the second from collinear, and the series stays within the third in standard errors.
+SINGLE_ROOT = 0.97
+SINGLE_SINGULAR_VALUE = 0.03
+SINGLE_LEVEL = 300
 
 
 def stacked_lags(y: Array, order: int) -> Array:
@@ -47,11 +55,9 @@ def _without_noise(coefs: Array, lags: Array, white: Array, dof: int) -> Array:
     target = (scalars @ np.linalg.lstsq(scalars, whole.ravel(), rcond=None)[0]).reshape(size, p)
     left, singular, right = np.linalg.svd(whole - target, full_matrices=False)
     noise = (size * p - size // p) * dof / max(dof - p - 1, 1)
-    # Persistent lags overfit more than fixed regressors do, up to twice as much at unit roots.
-    # The factor 3 below was set by simulation.
     explained = np.linalg.svd(whole, compute_uv=False) ** 2
     r2 = max(np.mean(explained / (explained + dof)) - size / (size + dof), 0)
-    noise *= 1 + min(3 * p * r2 / ((1 - r2) * dof + 1), 1)
+    noise *= 1 + min(PERSISTENT_OVERFIT * p * r2 / ((1 - r2) * dof + 1), 1)
     signal = max(np.sum(singular**2) - noise, 0)
     level = np.max((np.cumsum(singular**2) - signal) / np.arange(1, p + 1))
     kept = target + (left * np.sqrt(np.maximum(singular**2 - level, 0))) @ right
@@ -126,16 +132,21 @@ class LeastSquares(Refit):
         coefs = coefs * lag_unit / self._unit
         self._lag_map = None if lag_map is None else lag_map * lag_unit
         self._start = y[: self._order] / self._unit
-        self._offset, self._cov_root = self._offset / self._unit, self._cov_root / self._unit
+        self._offset = self._offset / self._unit
+        self._cov_root = self._cov_root / self._unit
         self.errors = self.errors / self._unit
-        radius, limit = spectral_radius(coefs), MAX_GROWTH ** (1 / self.n)
+        radius = spectral_radius(coefs)
+        limit = MAX_GROWTH ** (1 / self.n)
         if radius > limit:
             coefs = damped(coefs, limit / radius)
-            self._start, self._offset = 0 * self._start, 0 * self._offset
+            self._start = np.zeros_like(self._start)
+            self._offset = np.zeros_like(self._offset)
             self.description += f", with its explosive root {radius:.3f} reduced to {limit:.3f}"
         self._recursion = Recursion(coefs) if self._order else None
         self.single_precision = bool(
-            radius < 0.97 and singular.min(initial=1) > 0.03 and np.abs(y / self._unit).max() < 300
+            radius < SINGLE_ROOT
+            and singular.min(initial=1) > SINGLE_SINGULAR_VALUE
+            and np.abs(y / self._unit).max() < SINGLE_LEVEL
         )
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
@@ -187,7 +198,8 @@ class ReducedRank(LeastSquares):
         lag_map = np.hstack([np.eye(size, p) @ beta[:p], differences])
         offset = np.hstack([restricted @ beta[p:], np.zeros((len(resid), size - p))])
         super().__init__(y, resid, fixed, coefs, lag_map, offset)
-        self._rank, self._restricted = beta.shape[1], restricted
+        self._rank = beta.shape[1]
+        self._restricted = restricted
         self.single_precision = False
 
     def _estimate(self, y: Array, fixed: Array) -> tuple[Array, Array]:
@@ -197,8 +209,7 @@ class ReducedRank(LeastSquares):
         target = partial_out(changes[..., self._order - 1 :, :], basis)
         levels = side_by_side(y[..., self._order - 1 : -1, :], self._restricted)
         levels = orthonormalize(partial_out(levels, basis))
-        directions = np.linalg.svd(transpose(levels) @ orthonormalize(target), full_matrices=False)[
-            0
-        ]
+        correlations = transpose(levels) @ orthonormalize(target)
+        directions = np.linalg.svd(correlations, full_matrices=False)[0]
         relations = transform(levels, directions[..., : self._rank])
         return partial_out(target, relations), side_by_side(basis, relations)
