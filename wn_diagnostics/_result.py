@@ -25,6 +25,7 @@ SHAPES = {
     "sparse": "one strong pair (sparse)",
     "middle": "a few strong pairs (middle)",
     "dense": "many weak pairs (dense)",
+    "ranks": "one strong pair (ranks)",
     "far": "a distant lag (far)",
     "cycle": "a peak in the spectrum (cycle)",
 }

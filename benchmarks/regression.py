@@ -1,0 +1,205 @@
+"""The level, the warnings and the speed of the tests for least squares fits."""
+
+import re
+import time
+import tracemalloc
+import warnings
+from functools import partial
+
+import harness
+import numpy as np
+import statsmodels.api as sm
+from scipy.signal import lfilter
+from statsmodels.tsa.api import ARDL
+
+import wn_diagnostics as wn
+
+PAGE = "regression-tests.md"
+BURN_IN = 50
+SIZES = (50, 200)
+IDENTICAL = ("normal", "t(5)", "skewed")
+CHANGING = ("variance follows x", "variance rises", "GARCH")
+TESTS = {
+    "reset": {},
+    "reset, HC3": {"cov_type": "HC3"},
+    "breusch_pagan": {},
+    "breusch_pagan, original": {"studentize": False},
+    "white": {},
+    "durbin_watson": {},
+    "cusum, recursive": {"recursive": True},
+    "cusum_squares": {},
+    "chow": {},
+    "chow, forecast": {"forecast": True},
+    "sup_f": {"dates": False},
+}
+# A changing variance is what these look for.
+OF_VARIANCE = ("breusch_pagan", "breusch_pagan, original", "white", "cusum_squares")
+OF_VARIANCE += ("chow, forecast",)
+
+
+def errors(kind, x, rng):
+    n = len(x)
+    if kind == "t(5)":
+        return rng.standard_t(5, n) * np.sqrt(0.6)
+    if kind == "skewed":
+        return (rng.chisquare(3, n) - 3) / np.sqrt(6)
+    if kind == "GARCH":
+        return wn.simulation.errors("own_garch", n, 1, rng=rng)[:, 0]
+    z = rng.standard_normal(n)
+    if kind == "variance follows x":
+        return z * np.exp((x - x.mean()) / x.std() / 2)
+    if kind == "variance rises":
+        return z * np.where(np.arange(n) < n - (n - BURN_IN) // 3, 1, 2.5)
+    return z
+
+
+def fitted(design, kind, n, rng):
+    """A correct regression on a constant and two regressors, and unless static a lag of y."""
+    total = BURN_IN + n
+    memory = 1.0 if design == "persistent" else 0.5
+    x = lfilter([1], [1, -memory], rng.standard_normal((total, 2)), axis=0)
+    y = 1 + x @ [1, 0.5] + errors(kind, x[:, 0], rng)
+    if design == "static":
+        return sm.OLS(y[-n:], sm.add_constant(x[-n:])).fit()
+    y = lfilter([1], [1, -0.9 if design == "persistent" else -0.6], y)
+    return ARDL(y[-n - 1 :], 1, x[-n - 1 :], 0).fit()
+
+
+def call(record, name, **settings):
+    method = name.partition(",")[0]
+    options = dict(TESTS[name])
+    if method == "chow":
+        rows = len(record.index)
+        options["after"] = record.index[rows - 6 if "forecast" in options else 2 * rows // 3]
+    return wn.test_whiteness(record, method, progress=False, n_jobs=1, **options, **settings)
+
+
+def replicate(design, kind, n, resampled, rng):
+    """Whether each test rejects, and whether it warns."""
+    record = wn.get_residuals(fitted(design, kind, n, rng))
+    settings = {"calibration": "resample", "n_resamples": 99, "rng": rng} if resampled else {}
+    row = {}
+    for name in TESTS:
+        if kind in CHANGING and name in OF_VARIANCE:
+            continue
+        result = call(record, name, **settings)
+        warned = any(note.kind == "CalibrationWarning" for note in result.notes)
+        row[name] = result.conclusion == "reject", warned
+    return row
+
+
+def shares(rows, name):
+    """The shares rejected, warned of, and rejected without a warning."""
+    rejected, warned = np.array([row[name] for row in rows]).T
+    return rejected.mean(), warned.mean(), np.mean(rejected & ~warned)
+
+
+def resampled_study(args):
+    cells = {
+        (design, kind, n): (
+            partial(replicate, design, kind, n, True),
+            500 if kind in IDENTICAL else 100,
+        )
+        for kind in ("normal", "t(5)", "variance follows x", "variance rises")
+        for design in ("static", "dynamic")
+        for n in SIZES
+    }
+    found = harness.replicate_all("regression-resampled", cells, args)
+    for marker, kinds in [("resampled", IDENTICAL), ("changing", CHANGING)]:
+        shown = {cell: rows for cell, rows in found.items() if cell[1] in kinds}
+        if not shown:
+            continue
+        header = ["Test", *(f"{design}, {kind}, {n}" for design, kind, n in shown)]
+        lines = [
+            [name, *(harness.percent(shares(rows, name)[0]) for rows in shown.values())]
+            for name in next(iter(shown.values()))[0]
+        ]
+        lines.append(["Samples", *map(len, shown.values())])
+        harness.publish(PAGE, marker, harness.table(header, lines))
+
+
+def published_study(args):
+    cells = {
+        (design, kind, n): (partial(replicate, design, kind, n, False), 100)
+        for design in ("static", "persistent")
+        for kind in IDENTICAL + CHANGING
+        for n in SIZES
+    }
+    found = harness.replicate_all("regression-published", cells, args)
+    lines = []
+    for name in TESTS if found else ():
+        each = {cell: shares(rows, name) for cell, rows in found.items() if name in rows[0]}
+        rejected, warned, silent = np.array(list(each.values())).T
+        classical = np.array([cell[:2] == ("static", "normal") for cell in each])
+        high = rejected > 0.15
+        figures = [rejected[classical].mean(), warned[classical].mean(), rejected.max()]
+        lines.append(
+            [
+                name,
+                *(harness.percent(figure, 0) for figure in figures),
+                f"{high.sum()} of {len(high)}",
+                harness.percent(warned[high].min(), 0) if high.any() else "-",
+                harness.percent(silent.max(), 0),
+            ]
+        )
+    header = ["Test", "Rejects, static and normal", "Warns there", "Most rejected"]
+    header += ["Cases above 15%", "Least warned in those", "Most rejected without a warning"]
+    harness.publish(PAGE, "published", harness.table(header, lines))
+
+
+def seconds(run):
+    """The quickest of three runs."""
+    times = []
+    for _ in range(3):
+        started = time.perf_counter()
+        run()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def peak_megabytes(run):
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def speed_study(rng):
+    sizes = (1000, 10_000, 100_000)
+    records = [wn.get_residuals(fitted("dynamic", "normal", n, rng)) for n in sizes]
+    runs = {name: partial(call, name=name) for name in TESTS}
+    runs["sup_f with its dates"] = partial(wn.test_whiteness, method="sup_f")
+    lines = []
+    for name, run in runs.items():
+        times = [f"{1000 * seconds(partial(run, record)):.0f}" for record in records]
+        lines.append([name, *times, f"{peak_megabytes(partial(run, records[-1])):.0f}"])
+    header = ["Test", *(f"{n:,} rows, ms" for n in sizes), f"MB at {sizes[-1]:,}"]
+    harness.publish(PAGE, "speed", harness.table(header, lines))
+
+
+def dates_study(rng):
+    x = rng.standard_normal((2000, 2))
+    y = x @ [1, 0.5] + np.repeat([0, 0.5, 0.1], [600, 700, 700]) + rng.standard_normal(2000)
+    run = partial(wn.test_whiteness, sm.OLS(y, sm.add_constant(x)).fit(), "sup_f")
+    rows = [str(int(row) + 1) for row in run().details["breaks"]]
+    lines = [["`sup_f` with its dates", f"{seconds(run):.2f}", ", ".join(rows)]]
+    code = """took <- system.time(found <- breakpoints(y1 ~ y2 + y3, data = data.frame(y)))
+        cat(paste(c(took[["elapsed"]], found$breakpoints), collapse = ","))"""
+    if answer := harness.run_r("strucchange", np.column_stack([y, x]), code):
+        version, printed = answer
+        took, *rows = printed.split(",")
+        lines.append(
+            [f"strucchange {version} `breakpoints`", f"{float(took):.1f}", ", ".join(rows)]
+        )
+    harness.publish(PAGE, "dates", harness.table(["", "Seconds", "Rows before each break"], lines))
+
+
+if __name__ == "__main__":
+    args = harness.arguments(__doc__, 1960)
+    warnings.simplefilter("ignore")
+    resampled_study(args)
+    published_study(args)
+    for name, study in [("speed", speed_study), ("dates", dates_study)]:
+        if re.search(args.only, name) and not args.report:
+            study(np.random.default_rng(args.seed))
