@@ -133,7 +133,7 @@ def test_the_airline_model():
 
 def test_draws_stop_when_the_answer_is_settled(noise):
     full, early, default = (
-        wn.test_whiteness(noise, nlags=20, rng=0, **o)
+        wn.test_whiteness(noise, rng=0, **o)
         for o in ({"n_resamples": 999}, {"n_resamples": 999, "early_stop": True}, {})
     )
     assert default.n_resamples == early.n_resamples < full.n_resamples == 999
@@ -305,7 +305,7 @@ def test_the_distant_parts_against_their_formulas():
         variance = max(products @ products, 200 - k)
         scores.append((products.sum() + (200 - k) / 199) / np.sqrt(variance))
     waves = np.exp(2j * np.pi * np.outer(np.arange(4, 201) / 400, np.arange(200)))
-    peak = np.max(np.abs(waves @ z) ** 2) / 200
+    peak = np.max(np.abs(waves @ z) ** 2 / np.r_[np.ones(196), 2]) / 200
     far = 1 - np.exp(-30 * 2 * stats.norm.sf(np.abs(scores).max()))
     cycle = 1 - np.exp(-197 * np.exp(-peak))
     near = wn.test_whiteness(z, nlags=20, n_resamples=19).statistic

@@ -8,6 +8,7 @@ from support import doubtful, normal, said, standardized
 
 import wn_diagnostics as wn
 from wn_diagnostics._methods.adaptive import wide
+from wn_diagnostics._methods.adaptive.choices import distant_search
 from wn_diagnostics._methods.adaptive.flips import Flips
 from wn_diagnostics._methods.adaptive.scores import Columns
 from wn_diagnostics.simulation import autoregression
@@ -126,3 +127,11 @@ def test_a_system_is_refitted_in_every_draw():
 def test_diagnose_takes_the_cheap_draws():
     report = wn.diagnose(normal(100, 100), rng=0, progress=False)
     assert CHEAP in said(report["serial"].result)
+
+
+@pytest.mark.parametrize("law", ["standard_normal", "lognormal"])
+def test_the_distant_formulas_hold_for_very_many_series(law):
+    x = getattr(np.random.default_rng(0), law)(size=(100, 20_000))
+    search = distant_search(wn.Residuals(x), tuple(range(1, 21)))
+    far, cycle = search(Columns(standardized(x)))
+    assert max(far, cycle) < -np.log(0.001)

@@ -63,71 +63,83 @@ class Distant:
 
     def __call__(self, series: Columns) -> Array:
         """The evidence for each of DISTANT_SHARES, shape (2, ...)."""
-        scores, spectrum = self._scores_and_spectrum(series)
+        sums, variances, spectrum = self._transformed(series)
+        far = np.maximum(*_far_evidence(*_far_scores(series, sums, variances)))
         p, frequencies = spectrum.shape[-2:]
-        far = np.maximum(*self._alone_and_pooled(series, scores))
         peak = spectrum.max((-2, -1)).astype(float)
         return np.stack([far, _largest_of(peak, p * frequencies)])
 
-    def _scores_and_spectrum(self, series: Columns) -> tuple[Array, Array]:
-        """Scores (..., p, lags), and periodograms (..., p, frequencies) with a mean of one."""
+    def _transformed(self, series: Columns) -> list[Array]:
+        """The sums of products and their variances, shape (..., p, lags), and the periodograms,
+        shape (..., p, frequencies), with a mean of one."""
         n, p = series.values.shape[-2:]
         width = max(BLOCK_NUMBERS // n, 1)
         if p <= width:
             return self._of_block(series)
         starts = range(0, p, width)
         blocks = [self._of_block(Columns(series.values[..., j : j + width])) for j in starts]
-        scores, spectra = zip(*blocks, strict=True)
-        return np.concatenate(scores, -2), np.concatenate(spectra, -2)
+        return [np.concatenate(parts, -2) for parts in zip(*blocks, strict=True)]
 
-    def _of_block(self, series: Columns) -> tuple[Array, Array]:
+    def _of_block(self, series: Columns) -> list[Array]:
         x = transpose(series.values)
         n = x.shape[-1]
         totals = transpose(series.totals)
         power, sums = lagged_sums(x, _padded_length(n), self.lags)
+        # At a period of two rows the transform is real, which doubles the reach of its tail.
+        power[..., -1] /= 2
         shortest = fft.next_fast_len(n + self.lags.stop, real=True)
         variances = lagged_sums(transpose(series.squares), shortest, self.lags)[1]
         # With the whole of the expected variance as its floor, a score's tails are no heavier
         # than the normal's, even for skewed series.
-        pairs_of_rows = (n - np.array(self.lags)).astype(x.dtype)
-        variances = np.maximum(variances, (totals / n) ** 2 * pairs_of_rows + TINY)
-        scores = (sums - totals * self.bias.astype(x.dtype)) / np.sqrt(variances)
-        return scores, power[..., _first_frequency(n) :] / totals
-
-    def _alone_and_pooled(self, series: Columns, scores: Array) -> tuple[Array, Array]:
-        """The evidence in one series' score, and in their sum. Each has half of the share."""
-        p, count = scores.shape[-2:]
-        largest = normal_evidence(np.abs(scores).max((-2, -1)).astype(float))
-        if p == 1:
-            alone = _largest_of(largest, count)
-            return alone, alone
-        pooled = np.abs(scores.sum(-2)).max(-1) / np.sqrt(series.overlap)
-        return (
-            _largest_of(largest, 2 * p * count),
-            _largest_of(normal_evidence(pooled.astype(float)), 2 * count),
-        )
+        pairs_of_rows = (n - np.arange(self.lags.start, self.lags.stop)).astype(x.dtype)
+        return [
+            sums - totals * self.bias.astype(x.dtype),
+            np.maximum(variances, (totals / n) ** 2 * pairs_of_rows + TINY),
+            power[..., _first_frequency(n) :] / totals,
+        ]
 
     def peak(self, series: Columns) -> Peak:
         """The highest peak in one sample's spectra."""
-        return _highest_peak(self._scores_and_spectrum(series)[1], len(series.values))
+        return _highest_peak(self._transformed(series)[2], len(series.values))
 
     def strongest_lag(self, series: Columns) -> tuple[int, int]:
         """The series and the lag in which one sample's far evidence lies."""
-        scores = self._scores_and_spectrum(series)[0]
-        alone, pooled = self._alone_and_pooled(series, scores)
-        if pooled > alone:
-            at = np.abs(scores.sum(0)).argmax()
-            which = (scores[:, at] * scores[:, at].sum()).argmax()
+        sums, variances, _ = self._transformed(series)
+        each, pooled = _far_scores(series, sums, variances)
+        in_one, in_all = _far_evidence(each, pooled)
+        if in_all > in_one:
+            at = np.abs(pooled).argmax()
+            which = (each[:, at] * pooled[at]).argmax()
             x = series.values
         else:
-            which, at = np.unravel_index(np.abs(scores).argmax(), scores.shape)
+            which, at = np.unravel_index(np.abs(each).argmax(), each.shape)
             x = series.values[:, [which]]
         return int(which), _season(x, self.lags[at])
 
 
+def _far_scores(series: Columns, sums: Array, variances: Array) -> tuple[Array, Array]:
+    """Each series' scores, and those of all series together.
+
+    Skewness gives a score a slight mean, which would add up over many series. So the products
+    are pooled, not the scores. The overlap is the number of series, or more if they correlate.
+    """
+    pooled_variance = variances.mean(-2) * series.overlap[..., None]
+    return sums / np.sqrt(variances), sums.sum(-2) / np.sqrt(pooled_variance)
+
+
+def _far_evidence(each: Array, pooled: Array) -> tuple[Array, Array]:
+    """The evidence in one series' score, and in the pooled one. Each has half of the share."""
+    p, count = each.shape[-2:]
+    in_one = normal_evidence(np.abs(each).max((-2, -1)).astype(float))
+    if p == 1:
+        return _largest_of(in_one, count), _largest_of(in_one, count)
+    in_all = normal_evidence(np.abs(pooled).max(-1).astype(float))
+    return _largest_of(in_one, 2 * p * count), _largest_of(in_all, 2 * count)
+
+
 def _padded_length(n: int) -> int:
     """Twice the rows, since a cycle between two Fourier frequencies would lose half its peak."""
-    return fft.next_fast_len(2 * n, real=True)
+    return 2 * fft.next_fast_len(n, real=True)
 
 
 def _first_frequency(n: int) -> int:
