@@ -69,6 +69,9 @@ def test_ordinary_tables(table):
             "'wages' has '#DIV/0!' in row 2000-01-08",
         ),
         (FRAME.assign(year=np.arange(200) // 4), wn.DataError, "'year' looks like a date"),
+        (FRAME.assign(obs=np.arange(1, 201)), wn.DataError, "'obs'.*row number"),
+        (pl.DataFrame({"a": E}).with_row_index("row"), wn.DataError, "'row'.*row number"),
+        (FRAME.assign(qtr=np.arange(200) % 4 + 1), wn.DataError, "'qtr'.*like a date"),
         (FRAME.assign(city="Oslo"), wn.DataError, "'city'"),
         (FRAME.astype({"wages": str}), wn.DataError, "'wages'.*to_numeric"),
         (pl.DataFrame({"a": E, "city": ["x"] * 200}), wn.DataError, "'city'"),
@@ -264,3 +267,33 @@ def test_the_repeated_autumn_hour_is_put_down_to_daylight_saving():
     with pytest.raises(wn.DataError, match=r'2021-10-31 02:00.*daylight saving.*ambiguous="infer"'):
         wn.get_residuals(y.tz_localize(None))
     assert len(wn.get_residuals(y.set_axis(BERLIN.astype(str))).values) == len(y)
+
+
+QUARTERS = dates("QS", 200)
+MONDAYS = dates("W-MON", 200)
+HOURS = dates("60min", 200)
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (MONTHS.strftime("%Y:%m"), MONTHS),
+        (MONTHS.strftime("%Y-M%m"), MONTHS),
+        (MONTHS.strftime("%Y %B"), MONTHS),
+        (MONTHS.strftime("%d%b%Y").str.lower(), MONTHS),
+        (np.round(MONTHS.year + (MONTHS.month - 1) / 12, 2), MONTHS),
+        (MONTHS.year + MONTHS.month / 100, MONTHS),
+        (QUARTERS.year + (QUARTERS.quarter - 1) / 4, QUARTERS),
+        ([f"{day.year}:{day.quarter}" for day in QUARTERS], QUARTERS),
+        ([f"Q{day.quarter} {day.year}" for day in QUARTERS], QUARTERS),
+        (MONDAYS.strftime("%G-W%V"), MONDAYS),
+        (MONDAYS.to_period("W").astype(str), MONDAYS),
+        (HOURS.strftime("%m/%d/%Y %I:%M %p"), HOURS),
+    ],
+)
+@pytest.mark.parametrize("read_csv", [pd.read_csv, pl.read_csv])
+def test_dates_are_read_as_other_programs_write_them(labels, expected, read_csv):
+    text = PLAIN.assign(time=labels).to_csv(index=False)
+    record = wn.get_residuals(read_csv(io.StringIO(text)))
+    assert record.names == ("oil", "wages")
+    assert list(calendar_of(record.index)) == list(expected)

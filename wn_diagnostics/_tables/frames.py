@@ -12,11 +12,13 @@ from .._exceptions import DataError
 from .._numerics.linalg import Array
 from .dates import check_labelled
 from .foreign import as_pandas, is_foreign
-from .labels import TIME_NAME, as_dates, label_text
+from .labels import TIME_NAME, WITHIN_YEAR, as_dates, label_text
 from .layout import is_real, unstacked, with_row_labels
 
 # A title above the header pushes the real header into the first few rows.
 TITLE_ROWS = 3
+# Small counts do not rise by one in this many rows by chance.
+FEWEST_NUMBERED_ROWS = 10
 
 
 def is_table(data: Any) -> bool:
@@ -82,6 +84,24 @@ def _not_numeric(column: pd.Series) -> DataError:
     )
 
 
+def _check_counters(values: Array, names: pd.Index) -> None:
+    """Refuse a column beside the series that numbers the rows, or the months of each year."""
+    if len(values) < FEWEST_NUMBERED_ROWS or len(names) < 2:
+        return
+    with np.errstate(invalid="ignore"):
+        rising = np.diff(values[:FEWEST_NUMBERED_ROWS], axis=0) == 1
+    for j in np.flatnonzero(rising.mean(0) >= 0.5):
+        column = values[:, j]
+        counts_on = np.diff(column) == 1
+        starts_again = np.isin(column[1:], (0, 1))
+        is_season = WITHIN_YEAR.fullmatch(str(names[j]).strip()) is not None
+        if counts_on.all() or (is_season and (counts_on | starts_again).all()):
+            raise DataError(
+                f"Column {names[j]!r} goes up by one in each row, so it looks like a date or row "
+                "number, not a series. Move it to the index (set_index) or drop it."
+            )
+
+
 def _frame_values(frame: pd.DataFrame, allow_dates: bool) -> Array:
     for position, (name, dtype) in enumerate(frame.dtypes.items()):
         if not is_real(dtype):
@@ -94,8 +114,12 @@ def _frame_values(frame: pd.DataFrame, allow_dates: bool) -> Array:
                     "to the index (set_index) or drop it; rename it if it is a series."
                 )
     if all(isinstance(dtype, np.dtype) for dtype in frame.dtypes):
-        return frame.to_numpy(dtype=float)
-    return frame.to_numpy(dtype=float, na_value=np.nan)
+        values = frame.to_numpy(dtype=float)
+    else:
+        values = frame.to_numpy(dtype=float, na_value=np.nan)
+    if not allow_dates:
+        _check_counters(values, frame.columns)
+    return values
 
 
 def _framed(data: Any) -> pd.DataFrame | Array:

@@ -15,13 +15,24 @@ TIME_NAME = re.compile(r"date|time|year|month|quarter|day|period|index|ds|unname
 WITHIN_YEAR = re.compile(r"quarter|qtr|q|month|week|day|hour|period", re.I)
 _MONTHS_IN = {"quarter": 3, "qtr": 3, "q": 3, "month": 1}
 _DAYS = ["%Y-%m-%d", "%m-%d-%Y", "%d-%m-%Y", "%m-%d-%y", "%d-%m-%y", "%d-%b-%Y", "%d-%b-%y"]
-_DAYS += ["%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y"]
-_FORMATS = [day + clock for day in _DAYS for clock in ("", "-%H:%M", "-%H:%M:%S")]
-_FORMATS += ["%Y-%m", "%YM%m", "%m-%Y", "%b-%Y", "%B-%Y", "%b-%y", "%Y-%b"]
+_DAYS += ["%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y", "%d%b%Y"]
+_CLOCKS = ["", "-%H:%M", "-%H:%M:%S", "-%I:%M-%p", "-%I:%M:%S-%p"]
+_FORMATS = [day + clock for day in _DAYS for clock in _CLOCKS]
+_FORMATS += ["%Y-%m", "%YM%m", "%Y-M%m", "%Y:%m", "%m-%Y"]
+_FORMATS += ["%b-%Y", "%B-%Y", "%b-%y", "%Y-%b", "%Y-%B"]
+# 1990Q1, 1990:Q1 and Q1 1990.
+_QUARTERS = [
+    r"(?P<year>\d{4})\W?[Qq](?P<quarter>[1-4])",
+    r"[Qq](?P<quarter>[1-4])\W?(?P<year>\d{4})",
+]
+# 1990:1 is a quarter only if no label of the series goes beyond 4.
+_NUMBERED_QUARTER = r"(?P<year>\d{4}):0?(?P<quarter>[1-4])"
 _UTC_OFFSET = r"(:\d\d(?:\.\d+)?)\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 # Whole numbers are read as years, yyyymm or yyyymmdd only within these years.
 FIRST_YEAR = 1000
 LAST_YEAR = 2999
+# In months. A year with a fraction, such as 1949.08, may have been rounded to two decimals.
+MONTH_ROUNDING = 0.07
 
 
 def label_text(label: Any) -> str:
@@ -55,20 +66,33 @@ def _iso_dates(text: pd.Index) -> pd.DatetimeIndex:
     return dates
 
 
+def _quarter_starts(text: pd.Index, pattern: str) -> pd.DatetimeIndex:
+    def as_month(found: re.Match[str]) -> str:
+        return f"{found['year']}-{3 * int(found['quarter']) - 2:02}"
+
+    return _iso_dates(text.str.replace(f"^{pattern}$", as_month, regex=True))
+
+
 def _parsed(labels: pd.Index) -> pd.Index | None:
     """Text as dates or as numbers, missing where it is neither; None if it is mostly neither."""
     text = labels.astype(str).str.strip()
     middle = len(text) // 2
     probe = str(text[middle])
+    if re.fullmatch(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d", probe):
+        # pandas writes a week as its first and last day.
+        return _iso_dates(text.str.replace(r"/.*", "", regex=True))
+    if re.fullmatch(r"\d{4}-?W\d\d", probe):
+        mondays = text.str.replace("-", "") + "-1"
+        return pd.to_datetime(mondays, format="%GW%V-%u", errors="coerce")
     if re.match(r"\d{4}-\d\d(-|$)", probe):
         return _iso_dates(text)
     if re.fullmatch(r"\d+(\.0)?", probe):
         return pd.Index(pd.to_numeric(text, errors="coerce"))
-    if re.fullmatch(r"\d{4}\W?[Qq][1-4]", probe):
-        months = text.str.replace(
-            r"\W?[Qq]([1-4])$", lambda found: f"-{3 * int(found[1]) - 2:02}", regex=True
-        )
-        return _iso_dates(months)
+    for pattern in _QUARTERS:
+        if re.fullmatch(pattern, probe):
+            return _quarter_starts(text, pattern)
+    if re.fullmatch(_NUMBERED_QUARTER, probe) and not text.str.contains(r":(?:0?[5-9]|1\d)$").any():
+        return _quarter_starts(text, _NUMBERED_QUARTER)
     text = text.str.replace(r"[/.,\s]+", "-", regex=True)
     forms = [form for form in _FORMATS if _fits(str(text[middle]), form)]
     readings = [pd.to_datetime(text, format=form, errors="coerce") for form in forms]
@@ -91,6 +115,22 @@ def compact_dates(numbers: pd.Index) -> pd.DatetimeIndex | None:
     offsets = (days - 1).astype(np.int64).astype("timedelta64[D]")
     dates = pd.DatetimeIndex(_month_starts(years, months).to_numpy() + offsets)
     return dates if (dates.month == months).all() else None
+
+
+def fractional_years(numbers: pd.Index) -> pd.DatetimeIndex | None:
+    """Months or quarters in order, as R writes them (1949.083) or as year.month (1949.02)."""
+    if not types.is_float_dtype(numbers.dtype) or numbers.hasnans or len(numbers) < 3:
+        return None
+    values = numbers.to_numpy(float)
+    if not ((values >= FIRST_YEAR) & (values <= LAST_YEAR)).all() or not (values % 1).any():
+        return None
+    years, fractions = np.divmod(values, 1)
+    for months in (12 * values, 12 * years + 100 * fractions - 1):
+        whole = np.round(months)
+        steps = np.unique(np.diff(whole))
+        if np.abs(months - whole).max() < MONTH_ROUNDING and len(steps) == 1 and steps[0] > 0:
+            return _month_starts(whole // 12, whole % 12 + 1)
+    return None
 
 
 def as_dates(labels: pd.Index) -> pd.Index | None:
@@ -178,6 +218,8 @@ def calendar_of(index: pd.Index) -> pd.DatetimeIndex | None:
     """
     if isinstance(index, pd.MultiIndex):
         return _calendar_of_levels(index)
+    if (months := fractional_years(index)) is not None:
+        return months
     if has_utc_offsets(index):
         index = index.astype(str).str.strip().str.replace(_UTC_OFFSET, r"\1", regex=True)
     dates = as_dates(index)

@@ -16,6 +16,7 @@ from .labels import (
     WITHIN_YEAR,
     as_dates,
     compact_dates,
+    fractional_years,
     has_utc_offsets,
     label_text,
     time_level,
@@ -45,7 +46,8 @@ def _maybe_dates(frame: pd.DataFrame) -> list[Hashable]:
     """The columns that are worth checking for dates, which spares a wide table most of them."""
     names = []
     for (name, dtype), first in zip(frame.dtypes.items(), frame.iloc[0].to_numpy(), strict=True):
-        if not is_real(dtype) or (pd.notna(first) and first >= FIRST_YEAR * 100):
+        may_be_compact = is_real(dtype) and pd.notna(first) and first >= FIRST_YEAR * 100
+        if may_be_compact or not is_real(dtype) or _is_named(TIME_NAME, name):
             names.append(name)
     return names
 
@@ -60,7 +62,8 @@ def _holds_dates(column: pd.Series) -> bool:
 
 def _are_ordered_dates(numbers: pd.Series) -> bool:
     """Round amounts can be valid dates too, but they have no name for a time and no order."""
-    if compact_dates(pd.Index(numbers.to_numpy(float))) is None:
+    labels = pd.Index(numbers.to_numpy(float))
+    if compact_dates(labels) is None and fractional_years(labels) is None:
         return False
     in_order = numbers.is_unique and (
         numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
