@@ -63,6 +63,8 @@ def test_theta_errors_do_not_swing_with_a_multiplicative_season():
             maxiter=2, disp=False
         ),
         lambda: sm.Poisson(COUNTS, X).fit(disp=0, maxiter=1),
+        lambda: sm.RLM(COUNTS, X).fit(maxiter=2),
+        lambda: sm.QuantReg(Y, X).fit(0.9, max_iter=2),
         lambda: sm.GLM(COUNTS, X, sm.families.Poisson()).fit(maxiter=1),
     ],
 )
@@ -71,6 +73,11 @@ def test_both_forms_say_that_a_fit_did_not_converge(make):
     assert not wn.get_residuals(fit).model.converged
     assert "did not converge" in said(fit.test_whiteness(method="ljung_box"))
     assert "did not converge" in said(wn.test_whiteness(fit, "ljung_box"))
+
+
+@pytest.mark.parametrize("model", [sm.RLM, sm.QuantReg])
+def test_a_finished_robust_fit_has_converged(model):
+    assert wn.get_residuals(model(Y, X).fit()).model.converged
 
 
 def test_a_constrained_glm_has_converged():
@@ -140,6 +147,16 @@ def test_a_failed_arima_is_refused_with_the_cause(params):
     fit._results.params = np.array(params, dtype=float)
     with pytest.raises(wn.DataError, match=r"The fit failed.*start_params"):
         wn.test_whiteness(fit)
+
+
+@pytest.mark.parametrize("d", [0, 1])
+def test_an_explosive_fit_that_assumed_stationarity_is_refused(d):
+    fit = tsa.SARIMAX(Y, order=([1, 4], d, 0)).filter([0.5, 0.7, 1])
+    # The largest root of z^4 - 0.5 z^3 - 0.7.
+    with pytest.raises(wn.DataError, match=r"root of 1\.071.*enforce_stationarity=False"):
+        wn.test_whiteness(fit)
+    free = tsa.SARIMAX(Y, order=([1, 4], d, 0), enforce_stationarity=False)
+    assert wn.get_residuals(free.filter([0.5, 0.7, 1])).model_df == 2
 
 
 def test_fits_without_dates_are_not_aligned_by_position():

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.regression.quantile_regression import QuantRegResults
+from statsmodels.robust.robust_linear_model import RLMResults
 
 from .._checks import counted
 from .._exceptions import DataError, SingularCovarianceError, SplicedDataWarning
@@ -30,6 +32,8 @@ FIT_AGAIN = (
 # Residuals below these shares of the data's range, or of their size, are rounding error.
 EXACT_OF_RANGE = 1e-10
 EXACT_OF_SIZE = 1e-14
+# Reweighted least squares has not converged if its last step, in standard errors, exceeds this.
+SETTLED_STEP = 0.01
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,17 @@ def startup_notes(rows: int) -> list[str]:
     return [Note(f"Dropped {counted(rows, 'start-up row')}.", "sample")] if rows else []
 
 
+def _last_step_is_small(results: Any, path: list[Array]) -> bool:
+    step = np.abs(path[-1] - path[-2])
+    return not (step > SETTLED_STEP * np.asarray(results.bse)).any()
+
+
 def converged(results: Any) -> bool:
+    # RLM and quantile regression keep only the path of their estimates.
+    if isinstance(results, RLMResults):
+        return _last_step_is_small(results, results.fit_history["params"])
+    if isinstance(results, QuantRegResults) and len(results.history["params"]) > 1:
+        return _last_step_is_small(results, results.history["params"])
     # fit_constrained estimates a smaller model, and only evaluates the one that it returns.
     results = getattr(results, "results_constrained", results)
     report = getattr(results, "mle_retvals", None)

@@ -13,6 +13,7 @@ import numpy as np
 from statsmodels.tsa.statespace import kalman_filter
 from statsmodels.tsa.statespace.initialization import Initialization
 
+from .._exceptions import DataError
 from .._numerics.linalg import Array, transpose
 
 MAX_RESPONSE_LAGS = 1000
@@ -22,6 +23,8 @@ EXPLODED = 1e6
 CHECK_EVERY = 25
 # In the rescaled system a smaller diffuse variance is rounding error.
 DIFFUSE = 1e-8
+# statsmodels finds no stationary start for a root of this size or more.
+UNIT_ROOT = 1 - 1e-10
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,25 @@ def exact_start(start: Any, units: Array | None = None, variance: float = 1.0) -
     return Initialization(start.k_states, kind.removeprefix("approximate_"))
 
 
+def _largest_stationary_root(start: Any, transition: Array) -> float:
+    """The largest root among the states that are started from their stationary distribution."""
+    if start.initialization_type == "stationary":
+        return float(np.abs(np.linalg.eigvals(transition)).max())
+    roots = [
+        _largest_stationary_root(block, transition[np.ix_(states, states)])
+        for states, block in start.blocks.items()
+    ]
+    return max(roots, default=0.0)
+
+
+def _explosive_start(root: float) -> DataError:
+    return DataError(
+        f"The fit failed: its likelihood assumes a stationary process, but its estimates have a "
+        f"root of {root:.4g}. statsmodels cannot prevent that in a model with a list of lags. Fit "
+        "it again with enforce_stationarity=False, other start_params or fewer terms."
+    )
+
+
 class Refilter:
     """Runs the filter of a private copy of the fitted model at any parameters.
 
@@ -73,7 +95,11 @@ class Refilter:
         self._start_cov = None
         model.update(self.params)
         start = model.ssm.initialization
-        if used.initial_state is not None and start.initialization_type in ("known", None):
+        root = _largest_stationary_root(start, model.ssm.transition[..., 0].real)
+        if root >= 1:
+            raise _explosive_start(root)
+        may_be_estimated = start.initialization_type in ("known", None) and root < UNIT_ROOT
+        if used.initial_state is not None and may_be_estimated:
             mean, _, cov = start(model=model.ssm)
             if not np.allclose(mean, used.initial_state, rtol=1e-6, atol=1e-9 * self.units.min()):
                 known = start.initialization_type == "known"
