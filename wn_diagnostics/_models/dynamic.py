@@ -44,7 +44,7 @@ def with_own_lags(record: Residuals, own: OwnLags, **info: Any) -> Residuals:
     )
     note = (
         f"model_df counts {counted(own.count, 'regressor')} built from the dependent "
-        "variable's own past."
+        "variable's own past, and assumes that no other is."
     )
     notes = (*record.notes, note)
     return replace(record, model_df=record.model_df + own.count, notes=notes, model=model)
