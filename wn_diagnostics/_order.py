@@ -74,7 +74,7 @@ class OrderSelection(Stored, Printable):
 def select_var_order(
     data: Any, max_order: int = 8, *, method: str | None = None, trend: str = "c", **options: Any
 ) -> OrderSelection:
-    """Fit VAR(0), VAR(1), ... until the null of white residuals is not rejected.
+    """Find the smallest VAR order at which the null of white residuals is not rejected.
 
     Parameters
     ----------
