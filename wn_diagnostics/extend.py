@@ -18,5 +18,8 @@ from ._plan.reference import ChiSquare, FisherF, Gamma, Normal, Reference
 from ._plan.rules import Rule
 from ._prepare import get_residuals
 from ._residuals import Estimator, ModelInfo, Residuals
+from ._specification import changes
+from ._specification.base import Specification
+from ._specification.changes import Change
 
 __all__ = [name for name in dir() if not name.startswith("_")]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..extend import DataError, ModelInfo, Residuals, get_residuals, register_model
+from ..extend import DataError, ModelInfo, Residuals, Specification, get_residuals, register_model
 
 NORMAL = ("norm", "normal", "gaussian")
 IGNORED = "The estimation of the covariance model is ignored, so tests of ARCH are conservative."
@@ -15,6 +15,7 @@ def _info(label: str, dist: str, has_mean: bool, converged: bool) -> ModelInfo:
         label,
         distribution="Normal" if dist in NORMAL else dist,
         spec={"trend": None if has_mean else "n", "vol": label},
+        specification=Specification(has_constant=has_mean),
         converged=bool(converged),
     )
 

@@ -12,6 +12,9 @@ from scipy.special import boxcox
 from .._exceptions import SingularCovarianceError, UnsupportedInputError
 from .._models.common import NO_COUNT, check_inexact, exog_count, startup_notes
 from .._models.dynamic import with_lags_in_exog
+from .._specification.base import Specification, facts_only
+from .._specification.forecasters import describe_statsforecast
+from .._specification.smoothing import smoothing_facts
 from ..extend import LinearFilter, ModelInfo, Residuals, Smoother, get_residuals, register_model
 from .common import fitted_part
 
@@ -100,6 +103,7 @@ def _arima(model: Any) -> Residuals:
             lag_counts=counts,
             distribution="Normal" if fit.get("distribution", "normal") == "normal" else "other",
             family="statsforecast",
+            specification=describe_statsforecast(model, polynomials),
             coefs=-polynomials["ar"][1:, None],
             estimator=LinearFilter(np.nan_to_num(errors), responses, fixed),
             spec={
@@ -125,7 +129,7 @@ def _ets(model: Any) -> Residuals:
     y = fit["fitted"] + fit["actual_residuals"]
     check_inexact(fit["actual_residuals"], y, "y")
     errors = np.reshape(fit["residuals"], (-1, 1))
-    _, trend, season, damped = fit["components"]
+    error, trend, season, damped = fit["components"]
     alpha, beta, gamma, phi = fit["par"][:4]
     gains = {"level": alpha}
     if trend != "N":
@@ -143,6 +147,9 @@ def _ets(model: Any) -> Residuals:
             distribution="Normal" if fit.get("distribution", "normal") == "normal" else "other",
             estimator=Smoother(errors, gains, {*gains, "start"}, damping, period),
             spec={"trend": "n" if trend == "N" else "t"},
+            specification=Specification(
+                **smoothing_facts(gains, damping, period), is_transformed=error == "M"
+            ),
             converged=fit["fit"].nit <= ETS_MAX_STEPS,
             endog=y,
         ),
@@ -167,7 +174,9 @@ def _collection(forecaster: Any) -> Residuals:
     for name, last, fit in zip(forecaster.uids, forecaster.last_dates, fits[:, 0], strict=True):
         record = get_residuals(fit, missing="pairwise")
         dates = _dates(last, len(fit.model_["residuals"]), forecaster.freq)
-        members[name] = replace(record, index=dates[record.index])
+        # The collection is no dict of fits, so a change to one member has nowhere to go.
+        model = replace(record.model, specification=facts_only(record.model.specification))
+        members[name] = replace(record, index=dates[record.index], model=model)
     return get_residuals(members, missing="pairwise")
 
 

@@ -12,6 +12,7 @@ from .._exceptions import DataError
 from .._numerics.linalg import Array
 from .._refit.least_squares import LeastSquares, stacked_lags
 from .._residuals import ModelInfo, Residuals
+from .._specification import autoregression
 from .common import (
     OTHER_DATA,
     MeanOnly,
@@ -63,6 +64,7 @@ def _autoreg(results: Any) -> Residuals:
     ar_lags = list(model.ar_lags or [])
     n = len(resid)
     order = max([*ar_lags, int(error_correction)])
+    is_applied = "different dataset" in getattr(results, "_summary_text", "")
     record = Residuals(
         resid,
         **labels(model, n),
@@ -72,6 +74,7 @@ def _autoreg(results: Any) -> Residuals:
             label=f"{type(model).__name__}({order})",
             order=order,
             family="AutoReg",
+            specification=autoregression.describe(results, resid, not is_applied),
             spec={"trend": model.trend, "lags": ar_lags},
             endog=model.endog,
             response=response,
@@ -80,7 +83,7 @@ def _autoreg(results: Any) -> Residuals:
             warnings=splice_warnings(model),
         ),
     )
-    if "different dataset" in getattr(results, "_summary_text", ""):
+    if is_applied:
         return replace(record, notes=(*record.notes, OTHER_DATA))
 
     y = np.reshape(model.endog, (-1, 1))[-n - order :].astype(float)

@@ -13,6 +13,8 @@ from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 from .._exceptions import DataError, MissingDataError
 from .._numerics.linalg import Array
 from .._residuals import ModelInfo, Residuals
+from .._specification import smoothing
+from .._specification.base import Specification
 from .._tables.frames import read_table
 from .common import (
     FIT_AGAIN,
@@ -30,7 +32,15 @@ from .linear import Smoother
 _NAMES = {"smoothing_level": "level", "smoothing_trend": "trend", "smoothing_seasonal": "season"}
 
 
-def _record(results: Any, label: str, smoother: Smoother, *notes: str) -> Residuals:
+def _facts(smoother: Smoother) -> dict[str, Any]:
+    facts = smoothing.smoothing_facts(smoother.gains, smoother.damping, smoother.period)
+    facts["has_constant"] |= "constant" in smoother.free
+    return facts
+
+
+def _record(
+    results: Any, label: str, smoother: Smoother, described: Specification, *notes: str
+) -> Residuals:
     model = results.model
     if not np.isfinite(smoother.errors).all():
         raise DataError(f"The fit failed: some of its fitted values are not finite. {FIT_AGAIN}")
@@ -42,6 +52,7 @@ def _record(results: Any, label: str, smoother: Smoother, *notes: str) -> Residu
         model=ModelInfo(
             label,
             family="ETS",
+            specification=described,
             period=smoother.period if "season" in smoother.gains else None,
             estimator=smoother,
             spec={"trend": "t" if "trend" in smoother.gains else trend},
@@ -71,7 +82,8 @@ def _ets(results: Any) -> Residuals:
         params.get("damping_trend", 1.0),
         model.seasonal_periods if model.has_seasonal else 1,
     )
-    return _record(results, f"ETS({model.short_name})", smoother)
+    described = smoothing.describe_ets(results, _facts(smoother))
+    return _record(results, f"ETS({model.short_name})", smoother, described)
 
 
 def _holt_winters(results: Any) -> Residuals:
@@ -107,7 +119,8 @@ def _holt_winters(results: Any) -> Residuals:
         params["damping_trend"] if model.damped_trend else 1.0,
         model.seasonal_periods if model.has_seasonal else 1,
     )
-    return _record(results, "Holt-Winters", smoother, *notes)
+    described = smoothing.describe_holt_winters(results, _facts(smoother))
+    return _record(results, "Holt-Winters", smoother, described, *notes)
 
 
 def _theta_levels(results: Any, y: Array) -> Array:
@@ -150,6 +163,10 @@ def _theta(results: Any) -> Residuals:
             **periods(period),
             estimator=Smoother(errors[:, None], gains, {"level", "start"}, 1.0, period),
             spec={"trend": None},
+            specification=Specification(
+                **smoothing.smoothing_facts(gains, 1.0, period) | {"has_constant": True},
+                is_transformed=period > 1,
+            ),
             endog=values[:, 0],
         ),
     )

@@ -17,9 +17,11 @@ from .._exceptions import DataError
 from .._numerics.linalg import Array, column_basis, partial_out
 from .._refit.least_squares import LeastSquares
 from .._residuals import ModelInfo, Residuals
+from .._specification import formula
+from .._specification.base import Specification
 from .common import MeanOnly, check_inexact, converged, labels, require_data, splice_warnings
 from .dynamic import NO_LAGS, autoregressive_refit, filtered_refit, responses_of, with_own_lags
-from .own_lags import OwnLags, find_own_lags
+from .own_lags import OwnLags, find_own_lags, lag_columns
 from .refusals import refusal
 
 PENALIZED = (discrete.L1CountResults, discrete.L1BinaryResults)
@@ -63,7 +65,13 @@ def read_robust(results: Any) -> Residuals:
     own = find_own_lags(model.endog, model.exog)
     note = "Estimation is allowed for as if by least squares; the fit's own loss is ignored."
     spec = {"trend": None, "lags": own.plain_lags if own else []}
-    record = _static_record(results, resid, model.exog, note, distribution="unspecified", spec=spec)
+    info = {
+        "distribution": "unspecified",
+        "spec": spec,
+        # Its own loss centres the residuals, though not on their mean.
+        "specification": Specification(has_constant=True),
+    }
+    record = _static_record(results, resid, model.exog, note, **info)
     if own is None:
         return replace(record, notes=(*record.notes, NO_LAGS))
     y = np.reshape(model.endog, (-1, 1)).astype(float)
@@ -101,7 +109,9 @@ def _pearson_record(
         "lags": found[0].plain_lags if found else [],
     }
     note = "These are Pearson residuals."
-    record = _static_record(results, resid, design, note, distribution=distribution, spec=spec)
+    described = formula.describe(results, lag_columns(found[0] if found else None), root_weights)
+    info = {"distribution": distribution, "spec": spec, "specification": described}
+    record = _static_record(results, resid, design, note, **info)
     if found is None:
         return replace(record, notes=(*record.notes, NO_LAGS))
 

@@ -8,6 +8,7 @@ from statsmodels.tsa.seasonal import DecomposeResult
 
 from .._numerics.linalg import Array
 from .._residuals import ModelInfo, Residuals
+from .._specification.base import Specification
 from .common import (
     check_estimates,
     converged,
@@ -53,6 +54,7 @@ def _markov(results: Any) -> Residuals:
             lag_counts=dict.fromkeys(range(1, model.order + 1), 1),
             distribution="a mixture of regimes'",
             family="Markov",
+            specification=Specification(has_constant=True, variance_moves=True),
             spec={"trend": None},
             converged=converged(results),
             warnings=splice_warnings(model),
@@ -71,7 +73,12 @@ def _decomposition(results: Any) -> Residuals:
         "A decomposition smooths with later values as well as earlier ones, so its remainder is "
         "correlated by construction, and a rejection does not show a fault. Estimation is ignored."
     )
-    info = ModelInfo("seasonal decomposition", family="decomposition", spec={"trend": None})
+    info = ModelInfo(
+        "seasonal decomposition",
+        family="decomposition",
+        spec={"trend": None},
+        specification=Specification(has_constant=True, is_smoothed=True),
+    )
     return Residuals(results.resid, notes=[note], model=info)
 
 

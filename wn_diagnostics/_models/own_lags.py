@@ -221,3 +221,8 @@ def find_own_lags(y: Array, design: Array | None) -> OwnLags | None:
         if correction := _error_correction_term(y, design, others, error_size):
             matches.append(correction)
     return OwnLags(tuple(sorted(matches))) if matches else None
+
+
+def lag_columns(own: OwnLags | None) -> dict[int, int]:
+    """For each regressor that is built from the past of y, its longest lag."""
+    return {} if own is None else {match.column: match.term.lag for match in own.matches}

@@ -1,7 +1,7 @@
 """Several univariate fits, tested jointly on the rows they share."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ from .._residuals import (
     refit_of,
     regressors_of,
 )
+from .._specification.base import Specification
+from .._specification.panel import Member, joint_facts
 from .._tables.dates import calendar_of, check_order
 
 
@@ -161,7 +163,15 @@ def _warnings(models: list[ModelInfo], rows: list[Array]) -> tuple[Warning, ...]
     return tuple({str(problem): problem for problem in problems}.values())
 
 
-def _joint_model(names: list[str], records: list[Residuals], rows: list[Array]) -> ModelInfo:
+def _member(key: Any, record: Residuals, kept: Array) -> ModelInfo:
+    own = record.model.specification or Specification()
+    described = Member(own, key, len(record.index) - 1 - int(kept[-1]))
+    return replace(record.model, specification=described)
+
+
+def _joint_model(
+    keys: list[Any], names: list[str], records: list[Residuals], rows: list[Array]
+) -> ModelInfo:
     models = [record.model for record in records]
     periods = {model.period for model in models} - {None}
     not_normal = [model.distribution for model in models if model.distribution != "Normal"]
@@ -181,6 +191,8 @@ def _joint_model(names: list[str], records: list[Residuals], rows: list[Array]) 
         variance_params=variance_params,
         estimator=_Panel(records, rows),
         family="panel",
+        specification=joint_facts([model.specification for model in models]),
+        members=dict(zip(names, map(_member, keys, records, rows), strict=True)),
         spec={"members": dict(zip(names, models, strict=True))},
         converged=all(model.converged for model in models),
         horizon=max(model.horizon for model in models),
@@ -208,5 +220,5 @@ def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
         index=index,
         model_df=sum(record.model_df for record in records),
         notes=notes,
-        model=_joint_model(names, records, rows),
+        model=_joint_model(list(members), names, records, rows),
     )

@@ -17,10 +17,11 @@ from .._refit.base import Refit
 from .._refit.least_squares import LeastSquares, stacked_lags
 from .._refit.one_step import autoregressive_responses
 from .._residuals import ModelInfo, Residuals
+from .._specification import formula
 from .common import MeanOnly, check_inexact, labels, require_data, splice_warnings, startup_notes
 from .dynamic import NO_LAGS, autoregressive_refit, filtered_refit, responses_of, with_own_lags
 from .glm import read_robust
-from .own_lags import OwnLags, find_own_lags
+from .own_lags import OwnLags, find_own_lags, lag_columns
 from .refusals import refusal
 
 GIVEN_RHO = "The AR coefficients were given, not estimated by iterative_fit, so they do not count."
@@ -47,6 +48,9 @@ def _regression(results: Any) -> Residuals:
     n, p = resid.shape
     check_inexact(resid, model.wendog, model.endog_names)
     own = find_own_lags(model.endog, model.exog)
+    estimates_rho = isinstance(model, GLSAR) and _estimated_rho(results)
+    sd = _error_sd(model)
+    weights = None if sd is None or (not np.ptp(sd) and sd[0, 0] == 1) else 1 / sd
     record = Residuals(
         resid,
         **labels(model, n),
@@ -55,6 +59,7 @@ def _regression(results: Any) -> Residuals:
         model=ModelInfo(
             label=type(model).__name__,
             family="OLS",
+            specification=formula.describe(results, lag_columns(own), weights, estimates_rho),
             spec={"trend": "c" if model.k_constant else "n", "lags": own.plain_lags if own else []},
             endog=model.endog,
             response=np.reshape(model.wendog, (n, p)),
@@ -66,7 +71,7 @@ def _regression(results: Any) -> Residuals:
         record = _with_lags(record, results, own)
     if not isinstance(model, GLSAR):
         return record if own else replace(record, notes=(*record.notes, NO_LAGS))
-    if _estimated_rho(results):
+    if estimates_rho:
         return _with_estimated_ar_errors(record, results, own)
     return replace(record, notes=(*record.notes, GIVEN_RHO))
 

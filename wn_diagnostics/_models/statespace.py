@@ -20,6 +20,8 @@ from .._numerics.linalg import Array
 from .._parallel import quietly
 from .._refit.one_step import OneStep
 from .._residuals import Estimator, ModelInfo, Residuals, remembered
+from .._specification import arima, smoothing, systems
+from .._specification.base import Specification
 from .._tables.dates import label_text
 from . import common
 from .dynamic import with_lags_in_exog
@@ -239,6 +241,7 @@ def _state_space(results: Any) -> Residuals:
             order=max((lag for lag in counts if lag < _period(model, np.inf)), default=0),
             lag_counts=counts,
             **_described(model),
+            specification=_specification(results),
             **common.periods(_period(model, None), *getattr(model, "freq_seasonal_periods", ())),
             converged=common.converged(results),
             endog=np.asarray(model.data.orig_endog),
@@ -255,6 +258,14 @@ def _state_space(results: Any) -> Residuals:
 
 def _plain(order: Any) -> tuple[Any, ...]:
     return tuple(np.asarray(x).tolist() for x in order)
+
+
+def _specification(results: Any) -> Specification:
+    if isinstance(results.model, VARMAX):
+        return systems.describe_varmax(results)
+    if isinstance(results.model, SARIMAX):
+        return arima.describe(results)
+    return smoothing.describe_components(results)
 
 
 def _described(model: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from .._refit.least_squares import LeastSquares, ReducedRank
 from .._residuals import ModelInfo, Residuals
+from .._specification import systems
 from .common import MeanOnly, check_inexact, labels, splice_warnings, startup_notes
 
 
@@ -32,6 +33,7 @@ def _var(results: Any) -> Residuals:
             order=order,
             lag_counts=dict.fromkeys(range(1, order + 1), p * p),
             family="VAR",
+            specification=systems.describe_var(results),
             spec={"trend": getattr(results, "trend", "c" if fixed else "n")},
             endog=y,
             response=y[order:],
@@ -65,6 +67,7 @@ def _vecm(results: Any) -> Residuals:
             order=order,
             lag_counts=dict.fromkeys(range(1, order), p * p),
             family="VECM",
+            specification=systems.describe_vecm(results),
             spec={"trend": results.deterministic},
             endog=results.y_all.T,
             response=np.diff(results.y_all.T, axis=0)[-n:],

@@ -14,6 +14,7 @@ from .._numerics.linalg import Array
 from .._refit.base import Refit
 from .._refit.one_step import OneStep, autoregressive_responses
 from .._residuals import Estimator, ModelInfo, Residuals, remembered
+from .._specification.volatility import describe
 from .common import exog_count
 from .dynamic import with_lags_in_exog
 from .volatility_refit import (
@@ -192,6 +193,7 @@ def _arch(results: Any) -> Residuals:
     series = model._y_series
     labelled = isinstance(model.y, pd.Series | pd.DataFrame)
     exog = None if model.x is None else np.asarray(model.x, dtype=float)[first:stop]
+    persistence = _persistence(model, params, values)
     record = Residuals(
         values,
         names=["y" if series.name is None else series.name],
@@ -208,8 +210,8 @@ def _arch(results: Any) -> Residuals:
             warnings=_fit_warnings(results, values),
             estimator=_Arch(model, params, first, values, sd, estimated),
             family="arch",
-            spec=_spec(model, list(results.params.index))
-            | {"persistence": _persistence(model, params, values)},
+            spec=_spec(model, list(results.params.index)) | {"persistence": persistence},
+            specification=describe(results, lags, first, values, sd, persistence),
             converged=not getattr(results, "convergence_flag", 0),
             endog=np.asarray(model._y),
             n_exog=exog_count(exog) if estimated else 0,

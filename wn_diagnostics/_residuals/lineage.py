@@ -67,6 +67,7 @@ def column_fields(old: Residuals, columns: Sequence[int]) -> Fields:
             lag_counts={lag: round(count * share) for lag, count in model.lag_counts.items()},
             coefs=None,
             endog=None,
+            specification=None,
             response=None if model.response is None else model.response[:, columns],
             variance_params=[model.variance_params[j] for j in columns if model.has_variance],
             estimator=Derived(old, matrices=np.eye(p)[columns]),
@@ -119,6 +120,8 @@ def _true_fields(old: Residuals, values: Array, labels: pd.Index) -> Fields:
         if len(rows) == len(old.index):
             return column_fields(old, columns)
         of_rows = row_fields(old, rows)
+        # Advice counts rows back from the fit's last one, which may be gone.
+        of_rows["model"] = replace(of_rows["model"], endog=None, specification=None, members={})
         return of_rows | column_fields(replace(old, **of_rows, _origin=None), columns)
     return _unrelated_fields(old, values, labels)
 

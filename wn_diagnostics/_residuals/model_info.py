@@ -6,6 +6,7 @@ from typing import Any
 
 from .._numerics.linalg import Array
 from .._refit.base import Refit
+from .._specification.base import Specification
 from .memo import Remembers
 
 
@@ -71,7 +72,7 @@ class ModelInfo:
     fitted : bool, default True
         Whether the parameters were estimated on these rows.
     family : str
-        Whose arguments the advice names, such as "VAR"; "data" when there is no model.
+        The kind of model, such as "VAR", for your own use; "data" when there is no model.
     series_df : sequence of int, optional
         Each series' free AR and MA coefficients, when each has a model of its own.
     coefs : ndarray, optional
@@ -83,7 +84,7 @@ class ModelInfo:
         Raised with every result.
     estimator : extend.Estimator
     spec : mapping
-        The arguments of the fit that advice must know, such as ``trend`` or ``order``.
+        Some arguments of the fit, such as ``trend`` or ``order``, for your own use.
     converged : bool, default True
     endog : ndarray, optional
         The data to which the model was fitted.
@@ -95,6 +96,12 @@ class ModelInfo:
     n_exog : int, default 0
         How many coefficients an equation has besides its constant and its AR and MA terms.
         The small-sample warnings count them where `Residuals.regressors` is not given.
+    specification : extend.Specification, optional
+        The model's description of itself, with which `diagnose` tries its advice.
+    members : mapping
+        For several univariate fits: the `ModelInfo` of each, by the name of its series.
+    named_periods : tuple of int, optional
+        The seasonal periods to use, in place of the model's and those of the dates.
 
     Examples
     --------
@@ -123,6 +130,17 @@ class ModelInfo:
     response: Array | None = field(default=None, repr=False, compare=False, kw_only=True)
     horizon: int = field(default=1, kw_only=True)
     n_exog: int = field(default=0, kw_only=True)
+    specification: Specification | None = field(
+        default=None, repr=False, compare=False, kw_only=True
+    )
+    members: Mapping[str, "ModelInfo"] = field(
+        default_factory=dict, repr=False, compare=False, kw_only=True
+    )
+    named_periods: tuple[int, ...] | None = field(default=None, kw_only=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Version 0.2 kept a panel's members in spec.
+        vars(self).update({"members": state.get("spec", {}).get("members", {}), **state})
 
     @property
     def is_data(self) -> bool:

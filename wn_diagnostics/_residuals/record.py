@@ -12,6 +12,7 @@ from .._checks import check_choice, check_int
 from .._exceptions import DataError
 from .._notes import Note, as_notes
 from .._numerics.linalg import Array
+from .._specification.base import of_rescaled
 from .._tables.frames import read_table
 from .derived import Derived
 from .lineage import column_fields, corrections, row_fields
@@ -144,6 +145,8 @@ class Residuals(Remembers):
             self.model,
             estimator=Derived(self, matrices=matrices),
             response=None,
+            specification=of_rescaled(self.model.specification),
+            members={},
             series_df=None if mixes_series else self.model.series_df,
         )
         regressors = self.regressors if constant and shares_regressors(self) else None
