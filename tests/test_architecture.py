@@ -51,3 +51,10 @@ def test_the_source_of_public_classes_can_be_shown():
     assert wn.TestResult in classes
     for each in classes:
         assert f"class {each.__name__}" in inspect.getsource(each)
+
+
+def test_the_diagnosis_asks_the_model_and_not_its_name():
+    for path in (ROOT / "_diagnosis").rglob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        read = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        assert not read & {"family", "spec"}, path.name

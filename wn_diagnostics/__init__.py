@@ -9,7 +9,8 @@ from ._api import methods, register_test, test_whiteness
 from ._diagnosis.advice import Advice
 from ._diagnosis.battery import diagnose
 from ._diagnosis.compare import compare
-from ._diagnosis.report import Comparison, Report, Section
+from ._diagnosis.comparison import Comparison
+from ._diagnosis.report import Report, Section
 from ._exceptions import (
     CalibrationWarning,
     DataError,

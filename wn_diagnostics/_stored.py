@@ -11,7 +11,7 @@ from typing import Any
 
 from ._notes import Note
 
-FORMAT = 2
+FORMAT = 3
 _CLASSES: dict[str, type] = {}
 
 

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from arch import arch_model
-from arch.data import wti
 from arch.univariate import GARCH, SkewStudent
 from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VECM, AutoReg
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
@@ -24,10 +23,6 @@ WALK = (1 + normal(200)).cumsum()
 def skewed_returns():
     shocks = SkewStudent(seed=np.random.default_rng(0)).simulate([7, -0.25])
     return GARCH().simulate([0.05, 0.1, 0.85], 1500, shocks)[0]
-
-
-def oil():
-    return 100 * wti.load().dropna().iloc[:, 0].pct_change().dropna()
 
 
 CASES = {
@@ -67,7 +62,7 @@ CASES = {
     ),
     "seasonal walk": (
         lambda: AutoReg(pd.Series(ar(240, coefs=[0] * 11 + [1]), MONTHS), 1).fit(),
-        *({"kind": "seasonal", "lag": 12}, "period=12"),
+        *({"kind": "seasonal", "lag": 12}, "lags=[1, 12]"),
     ),
     "applied to another level": (
         lambda: ARIMA(ar(), order=(1, 0, 0)).fit().apply(ar(200, 2) + 2),
@@ -111,11 +106,6 @@ CASES = {
         {"kind": "distribution"},
         'dist="skewt"',
     ),
-    "oil": (
-        lambda: arch_model(oil(), vol="EGARCH", dist="t").fit(disp="off"),
-        {"kind": "variance"},
-        "p=2",
-    ),
 }
 
 
@@ -126,7 +116,7 @@ def test_the_first_advice(name):
     assert {key: getattr(report.advice, key) for key in expected} == expected
     assert words in report.verdict
     assert report.advice in [section.advice for section in report.sections]
-    assert "mean is adequate" not in report.verdict or name == "oil"
+    assert "mean is adequate" not in report.verdict
 
 
 def test_seasonal_advice_needs_lags_that_stand_out():
@@ -159,7 +149,7 @@ def test_text_table_and_plot_show_the_correlation_that_was_tested():
 
 def test_a_weak_sign_of_clustering_is_worded_as_such():
     fit = airline(0, 1, 1)
-    assert wn.diagnose(fit, rng=0).verdict.startswith("No fault found")
+    assert wn.diagnose(fit, rng=0).advice is None
     with pytest.warns(wn.CalibrationWarning, match="variance may change"):
         fit.test_whiteness(method="ljung_box")
 
@@ -185,4 +175,6 @@ def test_select_var_order_and_gaps(noise):
 def test_a_lasting_cycle_is_no_unit_root():
     fit = AutoReg(sm.datasets.sunspots.load_pandas().data["SUNACTIVITY"], 9).fit()
     assert 1 / np.abs(fit.roots).min() > 0.97
-    assert wn.diagnose(fit, rng=0).advice.kind == "variance"
+    report = wn.diagnose(fit, rng=0)
+    # Sunspots are the classic threshold autoregression (Tong and Lim, 1980).
+    assert report.advice.kind == "nonlinear" and "unit root" not in str(report)

@@ -38,6 +38,7 @@ def test_a_correct_model_passes():
         "not applicable",
         *["pass"] * 3,
         "not applicable",
+        *["pass"] * 2,
     ]
     assert report.advice is None
     assert "lags 1 to 24" in report.verdict
@@ -128,7 +129,7 @@ def test_sections_share_their_refits(monkeypatch):
         LeastSquares, "__call__", lambda *a: made.append(len(a[1].keys)) or refit(*a)
     )
     report = diagnose(VAR(monthly([0.5])).fit(1), calibration="wild", n_jobs=1)
-    drawn = [s.result.calibration for s in report.sections if s.result]
+    drawn = [s.result.calibration for s in report.sections if s.result and s.result.n_resamples]
     assert drawn == ["wild", "wild", "permutation", "wild", "wild"]
     assert sum(made) == 2 * 199
 

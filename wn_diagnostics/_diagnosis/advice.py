@@ -1,195 +1,161 @@
-"""What to change in the model, and how to say it in the words of the user's own package."""
+"""One piece of advice, and making the change that it asks for."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
 
-from .._checks import counted
+import numpy as np
+
+from .._exceptions import DataError, UnsupportedInputError
+from .._models import read
 from .._residuals import ModelInfo, Residuals
+from .._specification.base import Specification
+from .._specification.changes import Change
+from .._specification.panel import Member
 from .._stored import Stored
 
-SYSTEMS = ("VAR", "VARMAX", "VECM")
-ARIMAS = ("ARIMA", "SARIMAX", "pmdarima", "statsforecast")
-BEND = "let the trend bend, with a power of time as a regressor"
-ESTIMATE = "estimate the parameters on these rows"
-SPLIT = "fit the rows up to {} and the later ones apart"
+UNDESCRIBED = Specification()
 
 
-@dataclass(frozen=True)
+def model_of(record: Residuals, series: str | None) -> ModelInfo:
+    """The model of that series in a panel, or else the whole model."""
+    return record.model.members.get(series or "", record.model)
+
+
+def specification_of(model: ModelInfo) -> Specification:
+    if model.specification is None:
+        return UNDESCRIBED
+    if not isinstance(model.specification, Specification):
+        raise UnsupportedInputError(
+            "ModelInfo.specification must be an instance of a subclass of extend.Specification; "
+            f"got {type(model.specification).__name__}."
+        )
+    return model.specification
+
+
+def fingerprint(model: ModelInfo) -> str:
+    """A digest of a model's form and data. Fitting the same model again gives the same one."""
+    described = specification_of(model)
+    digest = hashlib.sha256(repr((model.label, described.arguments())).encode())
+    columns = [model.endog, *(regressor.values for regressor in described.regressors())]
+    for values in columns:
+        if values is not None:
+            digest.update(np.ascontiguousarray(values, dtype=np.float32).tobytes())
+    return digest.hexdigest()
+
+
+def _unlisted(default: Any = None) -> Any:
+    """A field that the printed form leaves out."""
+    return field(default=default, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
 class Advice(Stored):
     """One change to a model. A field is None where it has no meaning.
+
+    It is picklable, and holds neither the model nor its data. Two pieces of advice are equal
+    when their `kind`, `series`, `lag` and `row` are, unless they hold different changes.
 
     Attributes
     ----------
     kind : str
-        "constant" (also a drift or trend), "difference", "break", "outliers", "lags",
-        "seasonal", "variance", "asymmetry" or "distribution".
+        "convergence", "transform", "constant" (also a drift or trend), "difference",
+        "overdifference", "break", "outliers", "lags", "seasonal", "calendar", "nonlinear",
+        "regressor_lag", "heteroskedasticity", "variance_break", "seasonal_variance",
+        "dispersion", "variance", "asymmetry" or "distribution". Later versions may add kinds.
     series : str or None
         Where the fault shows most.
     lag : int or None
         The lag to add, or the seasonal period.
     row : str or None
         The label of the largest outlier, or of the last row before a break.
+    evidence, remedy : str or None
+        What is wrong and what to do, in words.
+    code : str or None
+        Python text that makes the change. It expects the diagnosed model in a variable ``fit``,
+        and leaves the new one in ``new_fit``. None where the model's class cannot take it.
+    change : extend.Change or None
+        The change as data.
+    gain : float or None
+        The rise in the log likelihood when the change was tried; None if it was not tried.
+
+    See Also
+    --------
+    diagnose : Gives advice.
+    repair : Follows it, step by step.
 
     Examples
     --------
-    >>> wn.diagnose(noise + 1, rng=0).advice.kind
-    'constant'
+    >>> flow = sm.datasets.nile.load_pandas().data.astype(int).set_index("year")
+    >>> fit = sm.OLS.from_formula("volume ~ 1", flow).fit()
+    >>> advice = wn.diagnose(fit, rng=0).advice
+    >>> advice
+    Advice(kind='break', series='volume', lag=None, row='1898')
+    >>> advice.apply(fit).model.formula
+    'volume ~ 1 + after_1898'
     """
 
     kind: str
     series: str | None = None
     lag: int | None = None
     row: str | None = None
+    evidence: str | None = _unlisted()
+    remedy: str | None = _unlisted()
+    code: str | None = _unlisted()
+    change: Change | None = _unlisted()
+    gain: float | None = _unlisted()
+    _fingerprint: str | None = _unlisted()
+    _obstacle: str = _unlisted(
+        "This advice names a fault but holds no change, as it was made by hand or by an earlier "
+        "version. Call diagnose on the fit again."
+    )
 
+    def _key(self) -> tuple[Any, ...]:
+        return self.kind, self.series, self.lag, self.row
 
-def member(record: Residuals, series: str | None) -> ModelInfo:
-    """The model of that series in a panel, or else the whole model."""
-    return record.model.spec.get("members", {}).get(series, record.model)
+    def __hash__(self) -> int:
+        return hash(self._key())
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Advice):
+            return NotImplemented
+        is_same_change = self.change == other.change or None in (self.change, other.change)
+        return self._key() == other._key() and is_same_change
 
-def differences(model: ModelInfo) -> int:
-    orders = [model.spec.get(name, (0, 0)) for name in ("order", "seasonal_order")]
-    return sum(order[1] for order in orders) if model.family in ARIMAS else 0
+    def apply(self, fit: Any) -> Any:
+        """Fit the model again with this change, and with everything else as it was.
 
+        Parameters
+        ----------
+        fit : fitted model
+            The one that was diagnosed. It is not changed.
 
-def lacks_constant(model: ModelInfo) -> bool:
-    """Whether nothing in the model makes the residuals' mean zero."""
-    trend = model.spec.get("trend", "n")
-    return trend == "n" or not model.fitted or (model.family == "VECM" and "co" not in trend)
+        Returns
+        -------
+        fitted model
+            What `code` would leave in ``new_fit``.
 
-
-def _constant(model: ModelInfo) -> str:
-    family, d = model.family, differences(model)
-    if not model.fitted and model.spec.get("trend", "n") != "n":
-        return ESTIMATE
-    if lacks_constant(model):
-        term = "a drift" if d else "a constant"
-        call = {
-            "ARIMA": ['trend="c"', 'trend="t"', f"trend={[0] * d + [1]}"][min(d, 2)],
-            "pmdarima": "with_intercept=True",
-            "statsforecast": "include_drift=True" if d else "include_mean=True",
-            "OLS": "sm.add_constant(exog)",
-            "regression": "sm.add_constant(exog)",
-            "VECM": 'deterministic="co"',
-            "arch": "constant=True" if model.order else 'mean="Constant"',
-        }.get(family, 'trend="c"' * (family in (*SYSTEMS, "SARIMAX", "AutoReg")))
-        if family == "ETS":
-            return 'add a trend (trend="add")'
-        return f"add {term} ({call})" if call else "add a constant, or subtract the mean or trend"
-    trend = str(model.spec.get("trend"))
-    if family in ("VAR", "VARMAX", "AutoReg", "SARIMAX", "ARIMA") and trend == "c" and not d:
-        return 'add a trend (trend="ct")'
-    if family == "VECM" and "l" not in trend:
-        return 'add a trend (deterministic="colo")'
-    return BEND if d or "t" in trend else "add time as a regressor"
-
-
-def _difference(model: ModelInfo) -> str:
-    if model.family in ARIMAS:
-        p, d, q = model.spec["order"]
-        p = max(p - 1, 0) if isinstance(p, int) else p
-        return f"difference the series (order={(p, d + 1, q)})"
-    if model.family in ("VAR", "VARMAX"):
-        return "difference the series, take logs of those that grow, or fit a VECM"
-    if model.family in ("OLS", "regression"):
-        return "difference the data, or test for cointegration (statsmodels' coint)"
-    return "difference the series"
-
-
-def _with_lag(have: object, lag: int) -> list[int] | int:
-    """An argument for these lags and one more: a number, unless that would add many others."""
-    lags = list(range(1, have + 1)) if isinstance(have, int) else list(have)  # type: ignore[call-overload]
-    return lag if max(lags, default=0) < lag <= len(lags) + 3 else sorted({*lags, lag})
-
-
-def _lags(model: ModelInfo, lag: int, several: bool) -> str:
-    family = model.family
-    if several and family not in SYSTEMS:
-        return f"try a VAR with {counted(max(lag, model.order), 'lag')}"
-    if family == "VECM":
-        return f"try k_ar_diff={lag}, or a higher rank"
-    if family == "VAR":
-        return f"try {counted(lag, 'lag')} (maxlags={lag})"
-    if family == "VARMAX":
-        return f"try {counted(lag, 'lag')} (order={(lag, int(model.spec['order'][1]))})"
-    if family == "AutoReg":
-        lags = _with_lag(model.spec["lags"], lag)
-        return f"try {counted(lag, 'lag') if lags == lag else f'lag {lag}'} (lags={lags})"
-    call = ""
-    if family in ARIMAS:
-        p, d, q = model.spec["order"]
-        call = f" (order={(_with_lag(p, lag) if family in ARIMAS[:2] else lag, d, q)})"
-    elif family == "arch":
-        call = f' (mean="AR", lags={_with_lag(model.spec["lags"], lag)})'
-    elif family == "OLS":
-        call = f" (GLSAR with rho={lag}, or ARDL with lags={lag})"
-    return f"try an AR or MA term at lag {lag} in the mean equation{call}"
-
-
-def _seasonal(model: ModelInfo, period: int) -> str:
-    if model.family in ARIMAS:
-        *orders, own = model.spec["seasonal_order"]
-        p, d, q = (x if isinstance(x, int) else len(x) for x in orders)
-        if own in (0, 1, period):
-            order = (p, d, q + 1, period) if q < 1 and (d or p) else (p + 1, d, q, period)
-            return f"add a seasonal term with period {period} (seasonal_order={order})"
-        return f"add Fourier terms with period {period} to exog"
-    if model.period == period:
-        return f"add an AR or MA term at the period {period}, since the seasonal terms miss a drift"
-    call = {
-        "AutoReg": f" (seasonal=True, period={period})",
-        "VECM": f" (seasons={period})",
-        "ETS": f' (seasonal="add", seasonal_periods={period})',
-        "arch": f' (mean="AR", lags={_with_lag(model.spec.get("lags", ()), period)})',
-    }.get(model.family, "")
-    return f"try seasonal dummies, or a seasonal AR or MA term with period {period}{call}"
-
-
-def _variance(model: ModelInfo) -> str:
-    if "vol" not in model.spec and not model.has_variance:
-        return (
-            "try GARCH errors (arch_model) or look for a break in the variance, and use robust "
-            "standard errors"
-        )
-    spec = model.spec
-    if "p" not in spec:
-        return "try more lags or an asymmetric term in the variance model"
-    if spec.get("vol") not in ("GARCH", "EGARCH", "APARCH", "ARCH"):
-        return 'try another form of the variance, such as vol="GARCH"'
-    if not spec["q"]:
-        return "try a GARCH term (" + 'vol="GARCH", ' * (spec["vol"] == "ARCH") + "q=1)"
-    return f"try another lag in the variance equation (p={spec['p'] + 1})"
-
-
-def _asymmetry(model: ModelInfo) -> str:
-    spec = model.spec
-    if spec.get("vol") not in ("GARCH", "EGARCH", "APARCH"):
-        return 'try a form with an asymmetric term (vol="GARCH", o=1)'
-    if not spec["o"]:
-        return "try an asymmetric term (o=1)"
-    return f"try a further asymmetric lag (p={max(spec['p'], spec['o'] + 1)}, o={spec['o'] + 1})"
-
-
-def _distribution(model: ModelInfo, skewed: bool) -> str:
-    if "Skew" in model.distribution:
-        return "no distribution of arch's is wider, so simulate from the residuals for risk figures"
-    return 'try dist="skewt"' if skewed or "Student" in model.distribution else 'try dist="t"'
-
-
-def remedy(advice: Advice, record: Residuals, several: bool = False, skewed: bool = False) -> str:
-    """The advice as words and arguments. `several` says that it concerns several series."""
-    model = member(record, advice.series)
-    return {
-        "constant": lambda: _constant(model),
-        "difference": lambda: _difference(model),
-        "break": lambda: (
-            SPLIT.format(advice.row)
-            if model.has_variance
-            else f"add a step dummy that starts after {advice.row}, or split the sample there"
-        ),
-        "outliers": lambda: "check those values, or give each a dummy",
-        "lags": lambda: _lags(model, advice.lag or 1, several),
-        "seasonal": lambda: _seasonal(model, advice.lag or 1),
-        "variance": lambda: _variance(model),
-        "asymmetry": lambda: _asymmetry(model),
-        "distribution": lambda: _distribution(model, skewed),
-    }[advice.kind]()
+        Raises
+        ------
+        UnsupportedInputError
+            If the model's class cannot take the change, so that `code` is None.
+        DataError
+            If `fit` is another model than the one diagnosed, or the new model cannot be fitted.
+        """
+        if self.code is None or self.change is None:
+            raise UnsupportedInputError(self._obstacle)
+        model = model_of(read(fit), self.series)
+        changed = specification_of(model).changed(self.change)
+        if changed is None or fingerprint(model) != self._fingerprint:
+            raise DataError(
+                f"This advice was given for another model, or other data, than this {model.label}. "
+                "Pass the fit that was diagnosed, or call diagnose on this one."
+            )
+        try:
+            results = changed.fit()
+        except Exception as error:
+            raise DataError(
+                f"The changed model could not be fitted ({type(error).__name__}: {error}). Run "
+                "advice.code and adjust it, or try the change by hand."
+            ) from error
+        return changed.placed(results, fit) if isinstance(changed, Member) else results

@@ -1,193 +1,114 @@
-"""Running the sections of a report."""
+"""`diagnose`: tests decide whether something is wrong, and a contest which change to name."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
-from .._calibration.asymptotic import holm
-from .._checks import check_between, check_choice, check_int, check_rng
-from .._engine import doubt, evaluate_all, offered
-from .._exceptions import DataError, ResourceLimitError
-from .._methods.distribution import qq
-from .._notes import warn
-from .._plan.plan import Job, Settings
+from .._checks import check_between, check_choice, check_int, check_rng, listing
+from .._notes import Note, warn
+from .._plan.plan import Settings
 from .._prepare import get_residuals
-from .._residuals import Residuals, refit_of, seasons
-from .._result import TestResult
-from .._tables.dates import axis_of
-from . import causes, headline, verdicts
-from .checks import Battery, Check, NotApplicable
-from .headline import Finding
-from .outliers import outliers
-from .report import TITLES, Report, Section
+from .._specification.panel import Member
+from .checks import Checked, run_checks
+from .contest import Trials, contest, unconverged
+from .context import Context
+from .decision import Decision, decide
+from .headline import fault_verdict, verdict_without_advice
+from .picture import picture_of
+from .report import Report
+from .sections import sections_of
 
-# Royston's approximation to the Shapiro-Wilk p-value ends here.
-SHAPIRO_ROWS = 5000
-MAX_PLOTTED = 20_000
-PASSED = {
-    "asymmetry": "The sign of a shock does not predict the next variance.",
-    "normality": "No departure found.",
-    "mean": "No missing constant or trend found.",
-    "stability": "No break or unit root found.",
-    "distribution": "No departure from the fitted distribution found.",
-}
-RANKS = {
-    "lags": headline.DYNAMICS,
-    "seasonal": headline.DYNAMICS,
-    "constant": headline.LEVEL,
-    "distribution": headline.SHAPE,
-}
-Ran = tuple[Check, Job, TestResult]
+CALIBRATIONS = ("resample", "permutation", "wild", "asymptotic")
 
 
-def _calibration(check: Check, job: Job, wanted: str | None) -> str | None:
-    if wanted is not None:
-        return wanted if wanted in offered(job) else None if wanted == "asymptotic" else "resample"
-    if job.reference is None or not (check.resample or doubt(job)):
-        return None
-    if job.record.model.has_variance and not job.plan.null.of_mean:
-        refit = refit_of(job.record, True)
-        return None if refit is None or refit.slow or not refit.simulates else "resample"
-    return "resample"
+class Diagnosis(NamedTuple):
+    report: Report
+    problems: list[Warning]
+    """The warnings that a public call should raise."""
+    new_fit: Any
+    """The fit with the advice's change, if that was tried."""
+    is_faulty: bool
+    nothing_helped: bool
 
 
-def _run(battery: Battery, settings: Settings) -> tuple[dict[str, list[Ran] | str], list[Warning]]:
-    """For each section its results, or why it does not apply."""
-    ran: dict[str, Any] = {}
-    calls, owners = [], []
-    for name in [name for name in TITLES if name != "normality"]:
-        try:
-            checks = list(getattr(battery, name)())
-            jobs = [check.test._job() for check in checks]
-            # Computing them now finds a statistic that these data leave undefined.
-            _ = [job.statistics for job in jobs if job.plan.prepare is None]
-        except (NotApplicable, DataError, ResourceLimitError) as error:
-            if name == "serial":
-                raise
-            ran[name] = str(error)
-            continue
-        ran[name] = []
-        for check, job in zip(checks, jobs, strict=True):
-            own = settings._replace(
-                signif=settings.signif / len(checks),
-                calibration=_calibration(check, job, settings.calibration),
-                subject=f"The {name} section's p-value",
-            )
-            calls.append((job, own))
-            owners.append((name, check))
-    problems = []
-    for (name, check), (job, _), done in zip(owners, calls, evaluate_all(calls), strict=True):
-        if isinstance(done, Exception):
-            if name == "serial":
-                raise done
-            ran[name] = str(done)
-        elif not isinstance(ran[name], str):
-            ran[name].append((check, job, done[0]))
-            problems += done[1]
-    return ran, problems
-
-
-def _finding(name: str, ran: Ran, count: int, record: Residuals) -> Finding:
-    check, job, result = ran
-    fault, draws, tail = check.explain(result, record), result.null_distribution, result.pvalue
-    unmatched = draws is not None and result.pvalue == 1 / (1 + len(draws))
-    if unmatched and job.reference is not None:
-        tail = min(tail, float(np.min(job.reference.sf(job.statistics)[-1])))
-    assert fault.advice is not None
-    kind, strength = fault.advice.kind, -np.log(max(tail * count, 1e-300))
-    rank = headline.LEVEL if result.method == "cusum" else RANKS.get(kind, headline.VARIANCE)
-    if result.method == "adaptive":
-        # A seasonal section that blames other lags says less about them than the serial one.
-        strength = result.statistic if name == "serial" or kind == "seasonal" else 0.0
-    marks = (result._arrays["position"],) if kind == "break" else ()
-    return Finding(name, fault, min(count * result.pvalue, 1), rank, strength, unmatched, marks)
-
-
-def _tested(name: str, ran: Sequence[Ran], signif: float) -> Section:
-    """The section as its strongest test has it, still without the words for a fault."""
-    results = [result for _, _, result in ran]
-    best = min(results, key=lambda result: result.pvalue)
-    test = f"{best.method}, {best.calibration}"
-    if len(methods := dict.fromkeys(result.method for result in results)) > 1:
-        test = f"Bonferroni of {', '.join(methods)}"
-    lags = "; ".join(dict.fromkeys(r._lag_text for r in results))
-    status, verdict = "pass", PASSED.get(name, f"None found at {lags}.")
-    if any(result.conclusion == "inconclusive" for result in results):
-        status, verdict = "inconclusive", f"The draws are too few to reject at {signif:g}."
-    return Section(name, test, status, verdict, min(1.0, len(ran) * best.pvalue), best)
-
-
-def _normality(record: Residuals, signif: float) -> tuple[Section, list[Finding]]:
-    long = len(record.values) > SHAPIRO_ROWS
-    test, name = (
-        (stats.normaltest, "D'Agostino-Pearson") if long else (stats.shapiro, "Shapiro-Wilk")
-    )
-    columns = [column[~np.isnan(column)] for column in record.values.T]
-    reason = "A series has too few values." * (min(map(len, columns)) < (20 if long else 3))
-    if record.model.distribution != "Normal":
-        reason = f"The model assumes {record.model.distribution} errors, not normal ones."
-    if reason:
-        return Section("normality", name, "not applicable", reason), []
-    pvalues = holm(np.array([test((x - x.mean()) / x.std()).pvalue for x in columns]))
-    pvalue, name = float(pvalues.min()), name + ", Holm" * (len(columns) > 1)
-    section = Section("normality", name, "pass", PASSED["normality"], pvalue)
-    if not (failing := [record.names[j] for j in np.argsort(pvalues) if pvalues[j] <= signif]):
-        return section, []
-    return section, [
-        Finding("normality", verdicts.normality(record, failing), pvalue, headline.SHAPE, 0)
-    ]
-
-
-def _causes(record: Residuals, sections: dict[str, Section]) -> Iterator[tuple[Finding, str]]:
-    """The explanations that have earned their place, each with the name of its test."""
-    found: list[Any] = []
-    for cause in causes.missing_terms(record):
-        section = "mean" if cause.advice.kind == "constant" else "stability"
-        found.append((cause, section, headline.TERM, [cause.position] * (section != "mean")))
-    if (root := causes.unit_root(record)) is not None:
-        found.append((root, "stability", headline.ROOT, ()))
-    if not found and (slope := causes.changing_slope(record)) is not None:
-        found.append((slope, "stability", headline.TERM, [slope.position]))
-    shape = "distribution" if sections["distribution"].pvalue is not None else "normality"
-    if sections[shape].pvalue is not None and (isolated := outliers(record)) is not None:
-        found.append((isolated[0], shape, headline.OUTLIERS, isolated[1].tolist()))
-    for cause, section, rank, marks in found:
-        fault = verdicts.fault(record, cause.advice, cause.evidence)
-        fault = fault._replace(remedy=cause.remedy or fault.remedy)
-        yield (
-            Finding(section, fault, cause.pvalue, rank, cause.margin, True, tuple(marks)),
-            cause.test,
+def _notes(context: Context, checked: Checked) -> tuple[Note, ...]:
+    results = [each.planned for each in context.signals if each.planned is not None]
+    notes = [note for result in results for note in result.notes if note.kind != "detail"]
+    if checked.skipped:
+        nouns = listing((fault.noun for fault in checked.skipped), len(checked.skipped))
+        notes.append(Note(f"The sample is short, so these were not looked for: {nouns}.", "sample"))
+    if context.record is not context.all_rows:
+        horizon = context.all_rows.model.horizon
+        text = (
+            f"Errors fewer than {horizon} rows apart overlap, so all sections but serial "
+            f"correlation use one row in {horizon}."
         )
+        notes.append(Note(text, "sample"))
+    return tuple(dict.fromkeys(notes))
 
 
-def _pictured(
-    record: Residuals, first: Finding | None, findings: list[Finding], serial: TestResult
-) -> dict[str, Any]:
-    """What the report's plot shows of the series that most needs a look."""
-    assert serial.pairs is not None
-    advice = first and first.fault.advice
-    name = (advice and advice.series) or serial.pairs["series"].iloc[0]
-    j, rows, values = record.names.index(name), axis_of(record.index), record.values
-    step, marks = -(-len(rows) // MAX_PLOTTED), {}
-    for each in sorted(findings, key=lambda each: -each.rank):
-        own = each.fault.advice
-        if (
-            own
-            and each.marks
-            and own.series == name
-            and (each is first or each.rank < headline.LEVEL)
-        ):
-            marks[own.kind] = rows[list(each.marks)], values[list(each.marks), j]
-    return {
-        "name": name,
-        "rows": rows[::step].copy(),
-        "values": values[::step, j].copy(),
-        "marks": marks,
-        "qq": qq(record, j, not record.model.has_variance),
-    }
+def diagnosis(
+    data: Any,
+    nlags: int | None = None,
+    signif: float = 0.05,
+    rng: int | np.random.Generator | None = None,
+    *,
+    period: int | None = None,
+    horizon: int | None = None,
+    model_df: int | None = None,
+    missing: str = "raise",
+    conditional_cov: Any = None,
+    calibration: str | None = None,
+    n_resamples: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    tries_slow_fits: bool = False,
+) -> Diagnosis:
+    signif = check_between("signif", signif, 0, 1)
+    if calibration is not None:
+        check_choice("calibration", calibration, CALIBRATIONS)
+    record = get_residuals(
+        data, model_df=model_df, missing=missing, conditional_cov=conditional_cov
+    )
+    if period is not None:
+        periods = (period,) if check_int("period", period) > 1 else ()
+        record = replace(record, model=replace(record.model, named_periods=periods))
+    if horizon is not None:
+        record = replace(record, model=replace(record.model, horizon=check_int("horizon", horizon)))
+    context = Context(record, nlags, missing, signif)
+    settings = Settings(signif, calibration, n_resamples, check_rng(rng), n_jobs, progress)
+    checked = run_checks(context, settings._replace(sequential=True))
+
+    trials = Trials(tries_slow_fits)
+    if (first := unconverged(context, trials)) is not None:
+        decision = Decision([])
+        ranked = [first]
+    else:
+        decision = decide(context.signals, signif)
+        is_faulty = decision.alarms and not context.whole.specification.is_smoothed
+        ranked = contest(context, decision.alarms, trials) if is_faulty else []
+    winner = ranked[0] if ranked else None
+    advice = None if winner is None else winner.advice()
+    sections = sections_of(context, checked, winner, advice)
+    if ranked:
+        verdict = fault_verdict(ranked, decision, sections)
+    else:
+        verdict = verdict_without_advice(context, decision, sections)
+    report = Report(
+        verdict,
+        tuple(sections.values()),
+        signif,
+        _notes(context, checked),
+        advice,
+        _picture=picture_of(context, winner, verdict),
+    )
+    if winner is None:
+        return Diagnosis(report, checked.problems, None, bool(decision.alarms), False)
+    new_fit = winner.results
+    if isinstance(winner.changed, Member) and new_fit is not None:
+        new_fit = winner.changed.placed(new_fit, data)
+    return Diagnosis(report, checked.problems, new_fit, True, winner.is_dropped)
 
 
 def diagnose(
@@ -197,6 +118,7 @@ def diagnose(
     rng: int | np.random.Generator | None = None,
     *,
     period: int | None = None,
+    horizon: int | None = None,
     model_df: int | None = None,
     missing: str = "raise",
     conditional_cov: Any = None,
@@ -205,19 +127,17 @@ def diagnose(
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> Report:
-    """Say what is wrong with a model's residuals, where, and what to try.
+    """Say what is wrong with a model's residuals, where, and what to change.
 
-    Each section tests one null hypothesis at the level `signif`, sharing it among its tests:
+    The null hypothesis is that the model is right. Ten sections test it from different sides:
+    serial correlation, seasons, ARCH, asymmetry, normality, the mean, stability, the distribution,
+    the functional form and heteroskedasticity. Each has the level `signif`, and the verdict allows
+    for their number. If it finds a fault, the possible changes compete by
 
-    - serial, seasonal: no correlation, and none at the seasonal lags (`AdaptiveTest`);
-    - arch: `LiMakTest` for arch fits, and otherwise `ArchLMTest` and `LingLiRankTest`;
-    - asymmetry, for arch fits: `SignBiasTest`, adjusted for estimation;
-    - normality: scipy's Shapiro-Wilk test of each series, and isolated outliers;
-    - mean: a mean of zero and no trend (`ZeroMeanTest`);
-    - stability: `CusumTest`, or `NyblomTest` for arch fits, slopes that change, and unit roots;
-    - distribution, for arch fits: `PearsonTest`, and `JarqueBeraTest` of the fitted distribution.
+    .. math:: \\Delta \\log L - \\tfrac{k}{2} \\log n - \\log m,
 
-    The verdict allows for the number of sections, and names a cause before its symptoms.
+    for a change with :math:`k` coefficients that was the best of :math:`m` alternatives. Up to
+    three are fitted with the model's own package, and the best becomes the advice.
 
     Parameters
     ----------
@@ -227,7 +147,11 @@ def diagnose(
     signif : float, default 0.05
     rng : int or numpy.random.Generator, optional
     period : int, optional
-        The seasonal period; by default the model's, or that of the dates. 1 turns it off.
+        The seasonal period; by default the model's, or that of the dates. 1 turns seasons and
+        the calendar off.
+    horizon : int, optional
+        The values are errors of forecasts so many steps ahead, so shorter lags may be correlated.
+        By default 1, or what a table of forecasts says.
     model_df, missing, conditional_cov
         See `WhitenessTest`.
     calibration : {"resample", "permutation", "wild", "asymptotic"}, optional
@@ -241,56 +165,43 @@ def diagnose(
     -------
     Report
 
+    Raises
+    ------
+    DataError
+        If the residuals cannot support a test of serial correlation.
+    UnsupportedInputError
+        If `data` has no residuals that can be read.
+
+    See Also
+    --------
+    repair : Follow the advice until the model passes.
+    compare : Diagnose several models side by side.
+
+    References
+    ----------
+    Schwarz (1978), Annals of Statistics 6, 461-464.
+
     Examples
     --------
-    >>> wn.diagnose(garch_fit, rng=0, n_resamples=99)["arch"].test
-    'li_mak, asymptotic'
+    >>> y = wn.simulation.autoregression([0.4, 0.4], np.random.default_rng(0).normal(size=300))
+    >>> report = wn.diagnose(sm.tsa.AutoReg(y, 1).fit(), rng=0)
+    >>> report.advice.remedy
+    'try 2 lags (lags=2)'
     """
-    signif = check_between("signif", signif, 0, 1)
-    if calibration is not None:
-        check_choice("calibration", calibration, ("resample", "permutation", "wild", "asymptotic"))
-    record = get_residuals(
-        data, model_df=model_df, missing=missing, conditional_cov=conditional_cov
-    )
-    if period is not None:
-        periods = (period,) * (check_int("period", period) > 1)
-        record = replace(
-            record, model=replace(record.model, spec={**record.model.spec, "periods": periods})
-        )
-    settings = Settings(signif, calibration, n_resamples, check_rng(rng), n_jobs, progress)
-    ran, problems = _run(
-        Battery(record, nlags, seasons(record), missing), settings._replace(sequential=True)
-    )
-    sections, findings, notes = {}, [], []
-    for name, results in ran.items():
-        if isinstance(results, str):
-            sections[name] = Section(name, "-", "not applicable", results)
-            continue
-        sections[name] = _tested(name, results, signif)
-        notes += [note for each in results for note in each[2].notes if note.kind != "detail"]
-        failed = [each for each in results if each[2].conclusion == "reject"]
-        findings += [_finding(name, each, len(results), record) for each in failed]
-    sections["normality"], failures = _normality(record, signif)
-    findings += failures
-    for finding, test in _causes(record, sections):
-        if finding.pvalue <= signif / 2:
-            findings.append(finding)
-            if finding.pvalue < (sections[finding.section].pvalue or 1):
-                changes: dict[str, Any] = {"test": test, "pvalue": finding.pvalue}
-                sections[finding.section] = replace(sections[finding.section], **changes)
-    # Normality is no fault in a model that does not assume it, so it takes no share of the level.
-    tested = [s.name for s in sections.values() if s.result is not None]
-    first = headline.first_fault(findings, tested, signif)
-    for each in sorted(findings, key=lambda each: (each is first, -each.rank, each.strength)):
-        changes = {"status": "fail", "verdict": str(each.fault), "advice": each.fault.advice}
-        sections[each.section] = replace(sections[each.section], **changes)
-    verdict, advice = headline.headline(first, sections, record)
-    warn(problems)
-    return Report(
-        verdict,
-        tuple(sections[name] for name in TITLES),
+    found = diagnosis(
+        data,
+        nlags,
         signif,
-        tuple(dict.fromkeys(notes)),
-        advice,
-        _picture=_pictured(record, first, findings, ran["serial"][0][2]),  # type: ignore[arg-type, index]
+        rng,
+        period=period,
+        horizon=horizon,
+        model_df=model_df,
+        missing=missing,
+        conditional_cov=conditional_cov,
+        calibration=calibration,
+        n_resamples=n_resamples,
+        n_jobs=n_jobs,
+        progress=progress,
     )
+    warn(found.problems)
+    return found.report

@@ -1,128 +1,205 @@
-"""Which tests each section of a report runs."""
+"""Running every fault's tests."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from collections import Counter
+from dataclasses import dataclass, field
+from math import log
 
 import numpy as np
+from scipy import optimize
 
+from .._engine import doubt, evaluate_all, offered
 from .._exceptions import DataError, ResourceLimitError
-from .._methods.adaptive import AdaptiveTest
-from .._methods.arch_effects import ArchLMTest, LingLiRankTest
-from .._methods.base import WhitenessTest
-from .._methods.distribution import PearsonTest
-from .._methods.norm import NormRankTest
-from .._methods.normality import JarqueBeraTest
-from .._methods.stability import CusumTest, NyblomTest, ZeroMeanTest
-from .._methods.volatility import LiMakTest, SignBiasTest
-from .._plan.evidence import Evidence
-from .._prepare import Checked
-from .._residuals import Residuals, part_of
+from .._methods.base import job_of
+from .._plan.plan import Job, Settings
+from .._residuals import Residuals, refit_of
 from .._result import TestResult
-from . import verdicts
-from .advice import lacks_constant, member
+from .._tables.labels import label_text
+from .context import Context
+from .fault import Fault, NotApplicable, Part, Planned, Score
+from .faults import FAULTS
 
-ARCH_LAGS = 5
-# Up to here each series is also tested alone.
-FEW_SERIES = 10
-
-
-class Check(NamedTuple):
-    test: WhitenessTest
-    explain: Callable[[TestResult, Residuals], verdicts.Fault]
-    resample: bool = False
-    """Whether to resample even where the published calibration would not warn."""
+# Every statistic of a Score has a p-value of zero by here.
+LARGEST_STATISTIC = 1e6
 
 
-class NotApplicable(Exception):
-    """Its message says why."""
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """The outcome of one test."""
+
+    kind: str
+    section: str
+    pvalue: float
+    series: str
+    """Where it shows most."""
+    planned: TestResult | None = None
+    score: Score | None = None
+    is_unmatched: bool = False
+    """Whether no draw reached the statistic, so that the p-value is only a bound."""
+    shows_wrong_mean: bool = False
+    """Whether it is a test of the mean that holds whatever the variance does."""
+    strength: float = 0.0
+    """Minus the log of the p-value, carried beyond that bound where the test has a limit."""
+
+    @property
+    def own_share(self) -> float | None:
+        return None if self.score is None else self.score.own_share
+
+    @property
+    def method(self) -> str:
+        test = self.planned or self.score
+        assert test is not None
+        return test.method
 
 
-class Battery(NamedTuple):
-    """A method for each section yields its checks, which share the section's level."""
+@dataclass
+class Checked:
+    """What running the checks leaves, apart from the signals."""
 
-    record: Residuals
-    nlags: int | None
-    periods: Sequence[int]
-    missing: str
+    reasons: dict[str, str] = field(default_factory=dict)
+    """For a section, why a test of it does not apply."""
+    skipped: list[Fault] = field(default_factory=list)
+    """The faults for which the sample is too short."""
+    problems: list[Warning] = field(default_factory=list)
 
-    def serial(self) -> Iterator[Check]:
-        test = AdaptiveTest(Checked(self.record), self.nlags, missing=self.missing)
-        yield Check(test, partial(verdicts.serial, periods=self.periods))
 
-    def seasonal(self) -> Iterator[Check]:
-        if not self.periods:
-            raise NotApplicable(
-                "Neither the model nor the index has a period; pass period to test one."
-            )
-        n = len(self.record.values)
-        for period in [k for k in self.periods if k + 4 <= 0.75 * n] or self.periods[:1]:
-            test = AdaptiveTest(Checked(self.record), period=period, missing=self.missing)
-            yield Check(test, partial(verdicts.seasonal, period=period))
+def _calibration(check: Planned, job: Job, wanted: str | None) -> str | None:
+    if wanted is None and (job.reference is None or not (check.resample or doubt(job))):
+        return None
+    if wanted == "asymptotic":
+        return wanted if wanted in offered(job) else None
+    if job.record.model.has_variance and not job.plan.null.of_mean:
+        refit = refit_of(job.record, True)
+        if refit is None or not refit.simulates or (refit.slow and wanted is None):
+            return None
+    return wanted if wanted in offered(job) else "resample"
 
-    def arch(self) -> Iterator[Check]:
-        record, (n, p) = self.record, self.record.values.shape
-        nlags = max(1, min(ARCH_LAGS, n // 5))
-        if record.model.has_variance:
-            yield Check(LiMakTest(Checked(record), nlags, rank=p > 1), verdicts.arch)
-            return
-        if record.model.family == "Markov":
-            raise NotApplicable("Switching regimes move the variance of the prediction errors.")
-        # Pooling misses ARCH in one series, and single series miss a weak shared pattern.
-        with suppress(DataError, ResourceLimitError):
-            if p <= FEW_SERIES:
-                # The verdict rests on the far tail, where the limit fails under heavy tails.
-                test = ArchLMTest(Checked(record), nlags, per_series=True)
-                yield Check(test, verdicts.arch, Evidence(record).kurtosis > 1)
-        # The quadratic forms lose their spread as p nears n.
-        with suppress(DataError):
-            if 4 * p <= n:
-                yield Check(LingLiRankTest(Checked(record), nlags), verdicts.arch)
-                return
-        centred = replace(record, values=record.values - np.nanmean(record.values, 0))
-        yield Check(
-            NormRankTest(centred, nlags, standardize=True, missing=self.missing), verdicts.arch
+
+def _worst_series(check: Planned, result: TestResult) -> str:
+    if len(result.names) == 1:
+        return result.names[0]
+    if check.suspect is not None:
+        return check.suspect()
+    if (table := result.by_series) is not None:
+        return str(table.sort_values("statistic").index[-1])
+    if "series" in result.details:
+        return str(result.details["series"])
+    pairs = result.pairs
+    return result.names[0] if pairs is None else str(pairs["series"].iloc[0])
+
+
+def _signal(fault: Fault, section: str, check: Planned, job: Job, result: TestResult) -> Signal:
+    draws = result.n_resamples
+    is_unmatched = draws is not None and result.pvalue == 1 / (1 + draws)
+    is_unmatched &= result.conclusion == "reject"
+    tail = result.pvalue
+    if is_unmatched and job.reference is not None:
+        tail = min(tail, float(np.min(job.reference.sf(job.statistics)[-1])))
+    series = _worst_series(check, result)
+    strength = -log(max(tail, 1e-300))
+    return Signal(
+        fault.kind,
+        section,
+        result.pvalue,
+        series,
+        planned=result,
+        is_unmatched=is_unmatched,
+        shows_wrong_mean=job.plan.null.of_mean,
+        strength=strength,
+    )
+
+
+def _scored(fault: Fault, section: str, score: Score) -> Signal:
+    return Signal(
+        fault.kind,
+        section,
+        score.pvalue,
+        score.series,
+        score=score,
+        shows_wrong_mean=fault.part is Part.MEAN,
+        strength=-log(max(score.pvalue, 1e-300)),
+    )
+
+
+def run_checks(context: Context, settings: Settings) -> Checked:
+    """Fill `context.signals`. Planned tests with the same kind of null share their draws."""
+    checked = Checked()
+    planned: list[tuple[Fault, str, Planned, Job]] = []
+    scores: list[Signal] = []
+    for fault in FAULTS:
+        if fault.fewest_rows and context.whole.free_rows < fault.fewest_rows:
+            checked.skipped.append(fault)
+            continue
+        try:
+            for check in fault.checks(context):
+                section = check.section or fault.section
+                if isinstance(check, NotApplicable):
+                    checked.reasons.setdefault(section, str(check))
+                elif isinstance(check, Planned):
+                    planned.append((fault, section, check, _computed_job(check)))
+                else:
+                    scores.append(_scored(fault, section, check))
+        except (NotApplicable, DataError, ResourceLimitError) as error:
+            if fault.section == "serial":
+                raise
+            checked.reasons.setdefault(fault.section, str(error))
+
+    counts = Counter(section for _, section, _, _ in planned)
+    calls = []
+    for _, section, check, job in planned:
+        own = settings._replace(
+            signif=settings.signif / counts[section],
+            calibration=_calibration(check, job, settings.calibration),
+            subject=f"The {section} section's p-value",
         )
-
-    def asymmetry(self) -> Iterator[Check]:
-        if not self.record.model.has_variance:
-            raise NotApplicable("It needs a fitted volatility model.")
-        for decay in (None, 0.85):
-            test = SignBiasTest(
-                Checked(self.record), adjust=True, rank=len(self.record.names) > 1, decay=decay
-            )
-            yield Check(test, verdicts.asymmetry)
-
-    def mean(self) -> Iterator[Check]:
-        record = self.record
-        lacking = [name for name in record.names if lacks_constant(member(record, name))]
-        if lacking:
-            some = record if len(lacking) == len(record.names) else record.select(lacking)
-            yield Check(
-                ZeroMeanTest(some, missing=self.missing), partial(verdicts.mean, trend=False)
-            )
-        # Near a unit root the test of a trend has no fixed limit, and `causes` stands in.
-        if Evidence(record).root <= max(1 - 30 / len(record.values), 0.7):
-            test = ZeroMeanTest(Checked(record), trend=True, missing=self.missing)
-            yield Check(test, partial(verdicts.mean, trend=True))
-        elif not lacking:
-            raise NotApplicable("The model has a constant, and is too persistent to test a trend.")
-
-    def stability(self) -> Iterator[Check]:
-        record = self.record
-        if record.model.has_variance and part_of(record, "scores") is not None:
-            yield Check(NyblomTest(Checked(record)), verdicts.stability)
+        calls.append((job, own))
+    for (fault, section, check, job), done in zip(planned, evaluate_all(calls), strict=True):
+        if not isinstance(done, Exception):
+            context.signals.append(_signal(fault, section, check, job, done[0]))
+            checked.problems += done[1]
+        elif section == "serial":
+            raise done
         else:
-            yield Check(CusumTest(Checked(record), missing=self.missing), verdicts.stability)
+            checked.reasons.setdefault(section, str(done))
+    context.signals += scores
+    return checked
 
-    def distribution(self) -> Iterator[Check]:
-        record = self.record
-        if part_of(record, "normal_scores") is None:
-            raise NotApplicable("It needs a fitted volatility model.")
-        yield Check(PearsonTest(Checked(record)), verdicts.distribution, record.model.fitted)
-        # Equally likely bins hardly see the tails, on which risk figures rest.
-        yield Check(
-            JarqueBeraTest(Checked(record), fitted=True), verdicts.distribution, record.model.fitted
-        )
+
+def _computed_job(check: Planned) -> Job:
+    job = job_of(check.test)
+    if job.plan.prepare is None:
+        # Computing the statistic now finds one that these data leave undefined.
+        _ = job.statistics
+    return job
+
+
+def result_of(signal: Signal, record: Residuals, signif: float) -> TestResult | None:
+    """The signal's full result, if its test has a statistic."""
+    score = signal.score
+    if score is None or score.statistic is None or score.tail is None:
+        return signal.planned
+    tail = score.tail
+    critical = 0.0
+    if tail(0.0) > signif:
+        critical = optimize.brentq(lambda x: tail(x) - signif, 0, LARGEST_STATISTIC, xtol=1e-6)
+    by_lag = {"lag": 0, "statistic": score.statistic, "df": np.nan, "pvalue": score.pvalue}
+    return TestResult(
+        statistic=score.statistic,
+        pvalue=score.pvalue,
+        crit_value=float(critical),
+        signif=signif,
+        df=None,
+        method=score.method,
+        title=f"Test of {score.method}",
+        null_hypothesis=score.null,
+        calibration="asymptotic",
+        distribution=score.distribution,
+        nlags=0,
+        nobs=len(record.values),
+        model_df=record.model_df,
+        model=record.model.label,
+        names=tuple(record.names),
+        sample=(label_text(record.index[0]), label_text(record.index[-1])),
+        notes=tuple(record.notes),  # type: ignore[arg-type]
+        _tables={"by_lag": {name: np.array([value]) for name, value in by_lag.items()}},
+        _details={"series": score.series},
+    )

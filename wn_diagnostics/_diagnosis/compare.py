@@ -8,12 +8,14 @@ import numpy as np
 from .._checks import check_rng
 from .._exceptions import DataError, UnsupportedInputError
 from .._methods.adaptive import AdaptiveTest
-from .._models import criteria
+from .._methods.base import job_of
+from .._models import criteria_of
+from .._numerics.linalg import Array
 from .._prepare import get_residuals
 from .._residuals import Residuals
-from .advice import member
+from .advice import model_of, specification_of
 from .battery import diagnose
-from .report import Comparison
+from .comparison import Comparison
 
 
 def named(models: Any, caller: str) -> dict[str, Any]:
@@ -28,31 +30,25 @@ def named(models: Any, caller: str) -> dict[str, Any]:
     return {str(name): model for name, model in models.items()}
 
 
-def _data(record: Residuals) -> Any:
-    data: list[Any] = [
-        model.endog for model in record.model.spec.get("members", {0: record.model}).values()
-    ]
-    return (
-        None
-        if any(x is None for x in data)
-        else np.concatenate([np.ravel(x).astype(float) for x in data])
-    )
+def _data(record: Residuals) -> Array | None:
+    """All the values to which the model, or each model of a panel, was fitted."""
+    models = record.model.members.values() or [record.model]
+    series = [np.ravel(model.endog) for model in models if model.endog is not None]
+    return np.concatenate(series).astype(float) if len(series) == len(models) else None
 
 
-def _fits(models: dict[str, Any], records: dict[str, Residuals]) -> dict[str, dict[str, Any]]:
-    # statsmodels gives a VAR's criteria per row, which suits a comparison of VARs only.
-    per_row = all(record.model.family in ("VAR", "data") for record in records.values())
-    found = {name: criteria(model, per_row) for name, model in models.items()}
-    data = [_data(records[name]) for name in found if found[name]]
-    shared = all(x is not None and np.array_equal(x, data[0], equal_nan=True) for x in data)
+def _figures(models: dict[str, Any], records: dict[str, Residuals]) -> dict[str, dict[str, Any]]:
+    """Each model's criteria, where they compare, its persistence, and whether it converged."""
+    found = criteria_of(models)
+    data: list[Any] = [_data(records[name]) for name in found if found[name]]
+    is_shared = all(x is not None and np.array_equal(x, data[0], equal_nan=True) for x in data)
     for name, record in records.items():
-        found[name] = found[name] if shared else {}
-        each: list[Any] = [
-            member(record, series).spec.get("persistence") for series in record.names
-        ]
-        if None not in each:
-            found[name]["persistence"] = max(each)
-        found[name]["converged"] = record.model.converged
+        figures: dict[str, Any] = found[name] if is_shared else {}
+        described = [specification_of(model_of(record, series)) for series in record.names]
+        persistence = [each.persistence for each in described if each.persistence is not None]
+        if len(persistence) == len(described):
+            figures["persistence"] = max(persistence)
+        found[name] = figures | {"converged": record.model.converged}
     return found
 
 
@@ -81,17 +77,29 @@ def compare(
     -------
     Comparison
 
+    Raises
+    ------
+    UnsupportedInputError
+        If `models` is not a dict or list.
+
+    See Also
+    --------
+    diagnose : One model.
+    table : Chosen tests of several models, for a paper.
+
     Examples
     --------
-    >>> table = wn.compare({"raw": macro, "VAR(2)": var_fit}, rng=0).to_frame()
-    >>> table["model_df"].tolist()
-    [0, 18]
+    >>> y = wn.simulation.autoregression([0.4, 0.4], np.random.default_rng(0).normal(size=300))
+    >>> fits = {f"AR({k})": sm.tsa.AutoReg(y, k).fit() for k in (1, 2)}
+    >>> (wn.compare(fits, rng=0).to_frame()["serial"] < 0.05).tolist()
+    [True, False]
     """
-    models, missing = named(models, "compare"), options.get("missing", "raise")
+    models = named(models, "compare")
+    missing = options.get("missing", "raise")
     records = {name: get_residuals(model, missing=missing) for name, model in models.items()}
     if nlags is None:
-        usual = {AdaptiveTest(record, missing=missing)._nlags for record in records.values()}
+        usual = {job_of(AdaptiveTest(each, missing=missing)).nlags for each in records.values()}
         nlags = max(usual) if len(usual) > 1 else None
     seed = int(check_rng(rng).integers(2**63))
     reports = {name: diagnose(x, nlags, signif, seed, **options) for name, x in records.items()}
-    return Comparison(reports, _fits(models, records))
+    return Comparison(reports, _figures(models, records))

@@ -1,95 +1,114 @@
-"""The first line of a report: the one thing to change first."""
+"""The verdict of a report: the one thing to change first, or what was checked."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 from .._checks import listing
 from .._report.summary import format_pvalue
-from .._residuals import Residuals
-from .advice import Advice
+from .._result import lag_text_of
+from .contest import Entry
+from .context import Context
+from .decision import Decision
+from .fault import Part
 from .report import Section
-from .verdicts import Fault
 
-LEADS = {
-    "constant": "The mean equation misses a constant or trend",
-    "difference": "The series are not stationary",
-    "break": "The model has a break",
-    "outliers": "There are outliers",
-    "lags": "The mean equation misses dynamics",
-    "seasonal": "The mean equation misses a seasonal pattern",
-    "variance": "volatility clustering",
-    "asymmetry": "an asymmetry",
-    "distribution": "The distribution of the errors is wrong",
+# What a section that passes has checked, and whether that is part of the mean equation.
+CHECKED = {
+    "seasonal": "seasons",
+    "mean": "a missing constant or trend",
+    "stability": "breaks",
+    "functional_form": "curvature",
+    "heteroskedasticity": "a changing spread",
+    "asymmetry": "asymmetry",
+    "distribution": "the distribution",
 }
-MEAN = ("serial", "seasonal", "mean")
-# Causes come before their symptoms, and faults in the mean before those in the variance.
-TERM, ROOT, OUTLIERS, DYNAMICS, LEVEL, VARIANCE, SHAPE = range(7)
-
-
-class Finding(NamedTuple):
-    """A check that failed."""
-
-    section: str
-    fault: Fault
-    pvalue: float
-    rank: int
-    strength: float
-    """Orders the findings of one rank."""
-    clear: bool = False
-    """Whether it counts whatever its p-value: no draw reached it, or it is rare by chance."""
-    marks: tuple[int, ...] = ()
-    """Positions of the rows to mark in a plot."""
-
-
-def first_fault(findings: list[Finding], tested: list[str], signif: float) -> Finding | None:
-    """Half the level goes to serial correlation, and the other sections share the rest."""
-    others = signif / 2 / max(len(tested) - 1, 1)
-    counted = [
-        each
-        for each in findings
-        if each.fault.advice is not None
-        and (each.clear or each.pvalue <= (signif / 2 if each.section == "serial" else others))
-    ]
-    return min(counted, key=lambda each: (each.rank, -each.strength), default=None)
+MEAN_SECTIONS = ("serial", "seasonal", "mean", "functional_form")
+SMOOTHED = "The remainder is correlated, as a decomposition's is by construction."
 
 
 def _lags(section: Section) -> str:
     assert section.result is not None
-    return section.result._lag_text
+    return lag_text_of(section.result)
 
 
-def headline(
-    first: Finding | None, sections: Mapping[str, Section], record: Residuals
-) -> tuple[str, Advice | None]:
-    status = {name: section.status for name, section in sections.items()}
-    if record.model.family == "decomposition" and status["serial"] == "fail":
-        return "The remainder is correlated, as a decomposition's is by construction.", None
-    sound = all(status[name] in ("pass", "not applicable") for name in MEAN)
-    sound &= record.model.has_variance or status["stability"] != "fail"
-    if first is not None and (advice := first.fault.advice) is not None:
-        lead, scope = LEADS[advice.kind], ""
-        if advice.kind in ("variance", "asymmetry"):
-            opening = "The mean is adequate, the variance is not: it" if sound else "The variance"
-            lead = f"{opening} misses {lead}"
-            scope = f" The mean was tested at {_lags(sections['serial'])}." * sound
-        return f"{lead}. {first.fault.evidence}: {first.fault.remedy}.{scope}", advice
-    if "inconclusive" in status.values():
-        return "No verdict: the draws are too few for this level. Raise n_resamples.", None
-    doubts = [
+def _failing(sections: Mapping[str, Section]) -> str:
+    return listing(
         f"{name} (p = {format_pvalue(section.pvalue)})"
         for name, section in sections.items()
-        if section.status == "fail" and section.advice is not None and section.pvalue is not None
-    ]
-    if doubts:
+        if section.status == "fail" and section.pvalue is not None
+        if name != "normality" or section.advice is not None
+    )
+
+
+def _opening(winner: Entry, sections: Mapping[str, Section]) -> tuple[str, str]:
+    """The first words, and the scope of anything that they claim."""
+    fault = winner.fault
+    if fault.kind not in ("variance", "asymmetry"):
+        return fault.lead, ""
+    names = MEAN_SECTIONS if winner.view.model.has_variance else (*MEAN_SECTIONS, "stability")
+    if any(sections[name].status in ("fail", "inconclusive") for name in names):
+        return fault.lead, ""
+    lead = f"The mean is adequate, the variance is not: it misses {fault.noun}"
+    return lead, f" The mean was tested at {_lags(sections['serial'])}."
+
+
+def _on_standard_errors(winner: Entry) -> str:
+    described = winner.view.specification
+    if winner.fault.mimics and described.allows_for_correlation and not winner.fault.comes_first:
+        return (
+            " The HAC standard errors already allow for this, so the change matters for "
+            "forecasts and precision only."
+        )
+    if winner.fault.part is Part.VARIANCE and described.allows_for_spread:
+        return " The robust standard errors already allow for this."
+    return ""
+
+
+def _on_trial(winner: Entry) -> str:
+    if winner.is_dropped:
+        return " No change that was tried helped."
+    if winner.gain is not None:
+        return f" Tried: the log likelihood changes by {winner.gain:+.1f}."
+    return "" if winner.changed is None else " This was not tried, as the fit is slow."
+
+
+def fault_verdict(
+    ranked: Sequence[Entry], decision: Decision, sections: Mapping[str, Section]
+) -> str:
+    winner = ranked[0]
+    lead, scope = _opening(winner, sections)
+    text = f"{lead}. {winner.candidate.evidence}: {winner.remedy}."
+    text += _on_trial(winner) + _on_standard_errors(winner) + scope
+    if len(ranked) > 1:
+        text += f" A close second is {ranked[1].fault.noun}: {ranked[1].remedy}."
+    if decision.combined_pvalue is not None:
+        text += (
+            f" No section is clear alone, but {_failing(sections)} are together "
+            f"(p = {format_pvalue(decision.combined_pvalue)})."
+        )
+    return text
+
+
+def verdict_without_advice(
+    context: Context, decision: Decision, sections: Mapping[str, Section]
+) -> str:
+    status = {name: section.status for name, section in sections.items()}
+    if context.whole.specification.is_smoothed and status["serial"] == "fail":
+        return SMOOTHED
+    if decision.alarms:
+        return f"The residuals fail in {_failing(sections)}, and no change was found for it."
+    if "inconclusive" in status.values():
+        return "No verdict: the draws are too few for this level. Raise n_resamples."
+    if doubts := _failing(sections):
         tested = sum(section.pvalue is not None for section in sections.values())
         return (
-            f"No clear fault. There is doubt about {listing(doubts)}, but among {tested} sections "
-            "that can be chance.",
-            None,
+            f"No clear fault. There is doubt about {doubts}, but among {tested} sections that "
+            "can be chance."
         )
-    text = f"No fault found: the mean is adequate at {_lags(sections['serial'])}"
+    checked = [f"serial correlation at {_lags(sections['serial'])}"]
     if status["arch"] == "pass":
-        text += f", and the variance at {_lags(sections['arch'])}"
+        checked.append(f"ARCH at {_lags(sections['arch'])}")
+    checked += [words for name, words in CHECKED.items() if status[name] == "pass"]
+    text = f"No fault found. Checked: {'; '.join(checked)}."
     if status["normality"] == "fail":
-        text += ". The errors are not normal, which matters for forecast intervals"
-    return text + ".", None
+        text += " The errors are not normal, which matters for forecast intervals."
+    return text

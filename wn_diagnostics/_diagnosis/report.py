@@ -1,4 +1,4 @@
-"""What diagnose() and compare() return."""
+"""What `diagnose` returns."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._checks import check_choice
 from .._notes import Note
-from .._report.summary import Block, Printable, Summary, format_number, format_pvalue
-from .._result import TestResult
+from .._report.summary import Block, Printable, Summary, format_pvalue
+from .._result import TestResult, plotted, sample_line_of
 from .._stored import Stored
 from .advice import Advice
 
@@ -24,8 +24,9 @@ TITLES = {
     "mean": "Mean",
     "stability": "Stability",
     "distribution": "Distribution",
+    "functional_form": "Functional form",
+    "heteroskedasticity": "Heteroskedasticity",
 }
-FIGURES = {"loglike": "Log likelihood", "aic": "AIC", "bic": "BIC", "persistence": "Persistence"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,25 +36,32 @@ class Section(Stored):
     Attributes
     ----------
     name : str
-        "serial", "seasonal", "arch", "asymmetry", "normality", "mean", "stability" or
-        "distribution".
+        "serial", "seasonal", "arch", "asymmetry", "normality", "mean", "stability",
+        "distribution", "functional_form" or "heteroskedasticity".
     test : str
-        The name of the test.
+        The name of the test that decides. "Best of 3" says that three share the level.
     status : {"pass", "fail", "not applicable", "inconclusive"}
         It is inconclusive when the draws are too few for the level.
     verdict : str
         What is wrong and what to try, or why the test does not apply.
     pvalue : float or None
     result : TestResult or None
-        The full result, or for a Bonferroni test that of its deciding part, at its share of
-        the level. None for normality and where the test does not apply.
+        The full result of the test that decides, at its share of the level. None for normality,
+        for outliers and where no test applies.
     advice : Advice or None
-        What to change, if the section fails.
+        What to change, if the section fails. Where the failure is a symptom, it is the advice
+        for the cause. Only the report's own advice has been tried.
+
+    See Also
+    --------
+    Report : Holds the sections.
 
     Examples
     --------
-    >>> wn.diagnose(garch_fit, rng=0, n_resamples=99)["asymmetry"].status
-    'fail'
+    >>> y = wn.simulation.autoregression([0.5], np.random.default_rng(0).normal(size=200))
+    >>> section = wn.diagnose(y, rng=0)["serial"]
+    >>> section.status, section.advice.lag
+    ('fail', 1)
     """
 
     name: str
@@ -65,8 +73,14 @@ class Section(Stored):
     advice: Advice | None = None
 
 
-def _pvalue_text(section: Section) -> str:
+def pvalue_text(section: Section) -> str:
     return "-" if section.pvalue is None else format_pvalue(section.pvalue)
+
+
+def serial_result(report: "Report") -> TestResult:
+    result = report["serial"].result
+    assert result is not None
+    return result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,10 +99,14 @@ class Report(Stored, Printable):
     advice : Advice or None
         The first thing to change. None when the verdict names no fault.
 
+    See Also
+    --------
+    diagnose : Makes one.
+
     Examples
     --------
-    >>> report = wn.diagnose(var_fit, rng=0)
-    >>> report.to_frame().loc["arch", "status"]
+    >>> y = np.random.default_rng(0).normal(size=200)
+    >>> wn.diagnose(y + 1, rng=0).to_frame().loc["mean", "status"]
     'fail'
     """
 
@@ -103,12 +121,6 @@ class Report(Stored, Printable):
         sections = {section.name: section for section in self.sections}
         return sections[check_choice("section", name, sections)]
 
-    @property
-    def _serial(self) -> TestResult:
-        result = self["serial"].result
-        assert result is not None
-        return result
-
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each section."""
         columns = ["test", "pvalue", "status", "verdict"]
@@ -119,111 +131,32 @@ class Report(Stored, Printable):
     def summary(self) -> Summary:
         """Return the report as a table that prints as text, HTML, LaTeX or CSV."""
         header = ["Section", "Test", f"At {100 * self.signif:g}%", "p-value"]
-        rows = [[TITLES[s.name], s.test, s.status, _pvalue_text(s)] for s in self.sections]
+        rows = [[TITLES[s.name], s.test, s.status, pvalue_text(s)] for s in self.sections]
         told = [s for s in self.sections if s.status != "pass" or (s.result and s.result.nlags)]
+        opening = [sample_line_of(serial_result(self)), f"Verdict: {self.verdict}"]
         blocks = [
-            Block([self._serial._sample_line, f"Verdict: {self.verdict}"], header, rows, 3),
+            Block(opening, header, rows, 3),
             Block([f"{TITLES[section.name]}: {section.verdict}" for section in told]),
         ]
         return Summary("Residual diagnostics", blocks, self.notes)
 
     def plot(self) -> "Figure":
-        """Draw the residuals against their dates, their correlogram and their distribution.
+        """Draw the verdict, the residuals, their correlogram and their distribution.
 
-        A break or outliers are marked, and the correlogram's band allows for the fit and for a
-        changing variance. Of several series it shows the one at fault, and a heat map of all.
+        Breaks and outliers are marked. For a curve, a season or a changing spread, a further panel
+        shows the residuals against what they depend on. Of several series it shows the one at
+        fault, and a heat map of all.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        from .._report import plots
+        from .._report import plots, verdict
 
+        serial = plotted(serial_result(self))
         if self._picture is not None:
-            return plots.report(self._picture, self._serial._plotted())
+            return verdict.report(self._picture, serial)
         # A report of format 1 holds no residuals.
         tested = {TITLES[s.name]: s.pvalue for s in self.sections if s.pvalue is not None}
         arch = self["arch"].result
-        return plots.overview(tested, self._serial._plotted(), arch._plotted() if arch else None)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Stored, Printable):
-    """What `compare` returns. It is picklable.
-
-    Attributes
-    ----------
-    reports : dict
-        The `Report` of each model, by name.
-
-    Examples
-    --------
-    >>> comparison = wn.compare({"raw": macro, "VAR(2)": var_fit}, rng=0, n_resamples=99)
-    >>> comparison.reports["raw"]["serial"].status
-    'fail'
-    """
-
-    reports: dict[str, Report]
-    _fits: dict[str, dict[str, Any]] | None = None
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return one row for each model, with the p-value of each section that applies.
-
-        The columns ``loglike``, ``aic``, ``bic`` and ``persistence`` are there where they apply.
-        """
-        rows = [
-            {"nobs": report._serial.nobs, "model_df": report._serial.model_df}
-            | {name: report[name].pvalue for name in self._tested()}
-            | {"verdict": report.verdict}
-            | (self._fits or {}).get(model, {})
-            for model, report in self.reports.items()
-        ]
-        return pd.DataFrame(rows, pd.Index(list(self.reports), name="model"))
-
-    def _tested(self) -> list[str]:
-        reports = self.reports.values()
-        tested = {s.name for report in reports for s in report.sections if s.pvalue is not None}
-        return [name for name in TITLES if name in tested]
-
-    def summary(self) -> Summary:
-        """Return the comparison as a table that prints as text, HTML, LaTeX or CSV."""
-        first, tested = next(iter(self.reports.values())), self._tested()
-        fits, reports = self._fits or {}, self.reports.values()
-        failed = [name for name, fit in fits.items() if not fit["converged"]]
-        rows = [["Rows", *(str(report._serial.nobs) for report in reports)]]
-        rows.append(["Lag coefficients", *(str(report._serial.model_df) for report in reports)])
-        for key, title in FIGURES.items():
-            if any(key in fit for fit in fits.values()):
-                rows.append(
-                    [title, *(format_number(x[key]) if key in x else "-" for x in fits.values())]
-                )
-        for name in tested:
-            cells = (_pvalue_text(r[name]) + "*" * (r[name].status == "fail") for r in reports)
-            rows.append([TITLES[name], *cells])
-        header = ["", *(name + " (!)" * (name in failed) for name in self.reports)]
-        lead = (
-            f"P-values of each section; * fails at the {100 * first.signif:g}% level. "
-            f"Serial correlation is tested up to lag {first._serial.nlags}."
-        )
-        lead += " (!) marks a fit that did not converge." * bool(failed)
-        if (
-            len(
-                {
-                    r._serial.nobs
-                    for name, r in self.reports.items()
-                    if "loglike" in fits.get(name, ())
-                }
-            )
-            > 1
-        ):
-            lead += " The likelihoods cover different numbers of rows, so compare them with care."
-        verdicts = [f"{model}: {report.verdict}" for model, report in self.reports.items()]
-        warned = [
-            f"{model}: {note}"
-            for model, report in self.reports.items()
-            for note in report.notes
-            if note.is_warning
-        ]
-        return Summary(
-            "Model comparison", [Block([lead], header, rows, 1), Block(verdicts)], warned
-        )
+        return plots.overview(tested, serial, plotted(arch) if arch else None)

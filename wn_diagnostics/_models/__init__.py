@@ -61,7 +61,7 @@ def _adapted(cls: type, results: Any) -> Residuals:
             f"it returned {type(record).__name__}."
         )
     # A panel's notes already say which of its members did not converge.
-    if record.model.converged or record.model.family == "panel":
+    if record.model.converged or record.model.members:
         return record
     return replace(record, notes=(*record.notes, NOT_CONVERGED))
 
@@ -95,10 +95,10 @@ def read(data: Any) -> Residuals:
     raise refusal(data)
 
 
-def criteria(fit: Any, per_row: bool) -> dict[str, float]:
+def _criteria(fit: Any, per_row: bool) -> dict[str, float]:
     """The log likelihood, AIC and BIC, as far as the fit has them; a panel's are sums."""
     if isinstance(fit, Mapping | list | tuple):
-        each = [criteria(x, False) for x in (fit.values() if isinstance(fit, Mapping) else fit)]
+        each = [_criteria(x, False) for x in (fit.values() if isinstance(fit, Mapping) else fit)]
         return {key: sum(x[key] for x in each) for key in each[0] if all(key in x for x in each)}
     if not _is_fit(fit):
         return {}
@@ -118,3 +118,10 @@ def criteria(fit: Any, per_row: bool) -> dict[str, float]:
         found["aic"] = 2 * count - 2 * found["loglike"]
         found["bic"] = log(fit.nobs) * count - 2 * found["loglike"]
     return found
+
+
+def criteria_of(fits: Mapping[str, Any]) -> dict[str, dict[str, float]]:
+    """Each fit's criteria. statsmodels gives a VAR's per row, which suits other VARs only."""
+    models = [_unwrapped(fit)[1] for fit in fits.values() if _criteria(fit, True)]
+    per_row = all(isinstance(model, var.VARResults) for model in models)
+    return {name: _criteria(fit, per_row) for name, fit in fits.items()}

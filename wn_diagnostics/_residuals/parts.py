@@ -69,8 +69,7 @@ def filled(record: Residuals) -> Array:
 @remembered
 def seasons(record: Residuals) -> tuple[int, ...]:
     """The seasonal periods: the model's, then those of the dates."""
-    if "periods" in record.model.spec:
-        # The user has named them.
-        return record.model.spec["periods"]
+    if record.model.named_periods is not None:
+        return record.model.named_periods
     known = (record.model.period, *record.model.other_periods, *periods_of(record.index))
     return tuple(dict.fromkeys(int(period) for period in known if period and period > 1))

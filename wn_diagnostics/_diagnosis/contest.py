@@ -1,0 +1,325 @@
+"""Which change to name: the one with the best penalized likelihood, once it has been fitted."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._numerics.linalg import Array
+from .._parallel import quietly
+from .._prepare import get_residuals
+from .._residuals import ModelInfo
+from .._specification import changes
+from .._specification.base import Specification
+from .._specification.panel import Member
+from .advice import Advice, fingerprint, model_of, specification_of
+from .checks import Signal
+from .context import Context
+from .fault import Candidate, Fault, Part
+from .faults import BY_KIND, FAULTS
+from .view import View
+
+# The most series whose candidates compete, and the most candidates that are fitted.
+SUSPECTS = 3
+TRIALS = 3
+# A term with this score beside the residuals' own lags is there by chance once in 10,000 samples.
+DECISIVE = 7.0
+# The mean goes before the variance if a test of it rejects at this share of the level.
+CLEAR = 0.02
+# Scores this near are too close to call; their likelihoods differ by a factor of 7.
+CLOSE = 2.0
+# A change that the model cannot take must be better than that to win.
+IN_WORDS_ONLY = CLOSE
+# Residuals with a lower first autocorrelation than this have stopped wandering.
+SETTLED = 0.8
+# A regression on the residuals can understate the real fit's gain by about this share.
+UNDERSTATED = 0.15
+# Longer arguments are easier to read in the advice's code than in its words.
+LONGEST_HINT = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A candidate beside its model."""
+
+    candidate: Candidate
+    view: View
+    changed: Specification | None
+    """None if the model cannot take the change."""
+    results: Any = None
+    """The changed model's fit, if it was tried."""
+    gain: float | None = None
+    is_dropped: bool = False
+    """Whether it was tried, and failed or did not help."""
+
+    @property
+    def fault(self) -> Fault:
+        return BY_KIND[self.candidate.kind]
+
+    @property
+    def mimics(self) -> bool:
+        return self.fault.mimics or self.candidate.mimics
+
+    @property
+    def rank(self) -> float:
+        """The score, less a margin for advice that cannot be carried out."""
+        return self.score if self.changed is not None else self.score - IN_WORDS_ONLY
+
+    @property
+    def score(self) -> float:
+        # A system gains in every equation, so its real gain does not compare with the others.
+        if self.gain is None or not self.view.is_alone:
+            return self.candidate.score(self.view.n)
+        return self.gain + self.candidate.unseen_gain - self.candidate.cost(self.view.n)
+
+    @property
+    def remedy(self) -> str:
+        return self._instruction() + self.candidate.alternative
+
+    def _instruction(self) -> str:
+        change = self.candidate.change
+        if change is None or self.changed is None or self.is_dropped:
+            return self.candidate.otherwise or (change.words if change else "")
+        before = self.view.specification.arguments()
+        altered = [
+            f"{name}={text}"
+            for name, text in self.changed.arguments().items()
+            if before.get(name) != text
+        ]
+        hint = ", ".join(altered)
+        is_same_class = type(self.changed) is type(self.view.specification)
+        is_helpful = is_same_class and 0 < len(hint) <= LONGEST_HINT
+        return f"{change.words} ({hint})" if is_helpful else change.words
+
+    def advice(self) -> Advice:
+        each = self.candidate
+        advice = Advice(
+            each.kind,
+            each.series,
+            each.lag,
+            each.row,
+            evidence=each.evidence,
+            remedy=self.remedy,
+            change=each.change,
+        )
+        if self.changed is not None and not self.is_dropped:
+            digest = fingerprint(self.view.model)
+            return replace(advice, code=self.changed.code(), gain=self.gain, _fingerprint=digest)
+        if self.is_dropped:
+            cause = "No change that was tried could be fitted and improved the model"
+        elif self.view.model.is_data:
+            cause = "The input was plain residuals, so there is no model to change"
+        else:
+            cause = f"This {self.view.model.label} cannot take the change"
+        return replace(advice, _obstacle=f"{cause}. The advice is: {self.remedy}.")
+
+
+def _entered(candidate: Candidate, view: View) -> Entry:
+    change = candidate.change
+    return Entry(candidate, view, None if change is None else view.specification.changed(change))
+
+
+def _may_compete(fault: Fault, view: View) -> bool:
+    if view.free_rows < fault.fewest_rows:
+        return False
+    context = view.context
+    own = [each for each in context.signals if each.kind == fault.kind]
+    return not fault.needs_own_test or any(each.pvalue <= context.signif for each in own)
+
+
+def _best_variants(found: list[Entry]) -> list[Entry]:
+    best: dict[Any, Entry] = {}
+    for entry in sorted(found, key=lambda entry: -entry.score):
+        change = entry.candidate.change
+        best.setdefault((entry.view.name, change and change.variant), entry)
+    return list(best.values())
+
+
+def entries(
+    faults: Iterable[Fault], views: Sequence[View], kept: Iterable[str] = ()
+) -> list[Entry]:
+    """The candidates that pay for themselves, and all of the `kept` kinds; the best first.
+
+    Of each kind, those that the model can take push out those that it cannot.
+    """
+    found = []
+    for fault in faults:
+        own = [
+            _entered(candidate, view)
+            for view in views
+            if _may_compete(fault, view)
+            for candidate in fault.candidates(view)
+            if fault.kind in kept or candidate.score(view.n) > 0
+        ]
+        paying = [entry for entry in own if entry.score > 0] or own
+        found += _best_variants([x for x in paying if x.changed is not None] or paying)
+    return sorted(found, key=lambda entry: -entry.rank)
+
+
+def _is_decisive(entry: Entry) -> bool:
+    each = entry.candidate
+    if each.is_cause:
+        return entry.score > DECISIVE
+    if each.columns is None or entry.mimics:
+        return False
+    return entry.view.gain_beside_lags(each.columns) - each.cost(entry.view.n) > DECISIVE
+
+
+def _stops_wandering(entry: Entry) -> bool:
+    explained = entry.candidate.explained
+    if explained is None:
+        return False
+    return bool(entry.view.instead(entry.view.errors - explained).autocorrelation[0] < SETTLED)
+
+
+def _causes_first(pool: list[Entry], alarms: Sequence[Signal], signif: float) -> list[Entry]:
+    """Leave out the candidates that could be mending only a symptom of another's fault."""
+
+    def only(kept: Iterable[Entry]) -> list[Entry]:
+        return list(kept) or pool
+
+    alarmed = [BY_KIND[each.kind] for each in alarms]
+    if any(fault.part is not Part.SHAPE for fault in alarmed):
+        pool = only(entry for entry in pool if entry.fault.part is not Part.SHAPE)
+    if any(x.shows_wrong_mean and (x.is_unmatched or x.pvalue <= CLEAR * signif) for x in alarms):
+        pool = only(entry for entry in pool if entry.fault.part is not Part.VARIANCE)
+    has_root = any(entry.fault.comes_first and entry.fault in alarmed for entry in pool)
+    if any(entry.mimics for entry in pool):
+        causes = (entry for entry in pool if not has_root or _stops_wandering(entry))
+        if any(map(_is_decisive, causes)):
+            return only(entry for entry in pool if not entry.mimics)
+    if has_root:
+        # Logs are taken before differences.
+        scales = [x for x in pool if x.candidate.jacobian is not None and x.view.is_alone]
+        return only(entry for entry in pool if entry.fault.comes_first or entry in scales)
+    return pool
+
+
+def _log_densities(model: ModelInfo, errors: Array) -> Array:
+    """Each row's log likelihood. Unless the model says otherwise, its residuals are normal."""
+    described = specification_of(model)
+    if described.log_densities is not None:
+        return described.log_densities
+    complete = errors[~np.isnan(errors).any(1)]
+    covariance = complete.T @ complete / len(complete)
+    distances = np.sum(errors @ np.linalg.inv(covariance) * errors, 1)
+    densities = -0.5 * (np.linalg.slogdet(2 * np.pi * covariance)[1] + distances)
+    if described.row_weights is None:
+        return densities
+    return densities + np.log(np.ravel(described.row_weights)[-len(errors) :])
+
+
+def tried(entry: Entry) -> Entry:
+    """Fit the changed model, and measure its gain on the rows that the two fits share."""
+    assert entry.changed is not None
+    each = entry.candidate
+    view = entry.view
+    errors = view.values if view.is_alone else view.context.record.values
+    try:
+        with quietly(), np.errstate(all="ignore"):
+            results = entry.changed.fit()
+            record = get_residuals(results, missing="pairwise")
+            after = _log_densities(record.model, record.values)
+            before = _log_densities(view.model, errors)
+    except Exception:
+        # Other packages fail in many ways, and any of them just rules the candidate out.
+        return replace(entry, is_dropped=True)
+    if isinstance(entry.changed, Member):
+        after = after[: len(after) - entry.changed.later_rows]
+    rows = min(len(before), len(after))
+    rises = after[-rows:] - before[-rows:]
+    if each.jacobian is not None:
+        rises = rises + each.jacobian[-rows:]
+    gain = float(np.nansum(rises))
+    least = each.coefficients if each.least_gain is None else each.least_gain
+    if not np.isfinite(gain) or gain <= least:
+        return replace(entry, is_dropped=True)
+    return replace(entry, results=results, gain=gain)
+
+
+class Trials:
+    """Fits candidates, up to a fixed number for one diagnosis."""
+
+    def __init__(self, tries_slow_fits: bool) -> None:
+        self.left = TRIALS
+        self.tries_slow_fits = tries_slow_fits
+
+    def can_try(self, entry: Entry) -> bool:
+        if entry.changed is None or not self.left:
+            return False
+        return self.tries_slow_fits or not entry.changed.is_slow
+
+    def __call__(self, entry: Entry) -> Entry:
+        if not self.can_try(entry):
+            return entry
+        self.left -= 1
+        return tried(entry)
+
+
+def _after_trials(pool: list[Entry], trials: Trials) -> list[Entry]:
+    """The entries that stand, the best first. After one has passed, only near rivals are tried."""
+    standing: list[Entry] = []
+    for entry in pool:
+        if standing:
+            best = max(each.rank for each in standing)
+            each = entry.candidate
+            hoped = np.inf if each.is_guess else entry.rank + UNDERSTATED * each.gain
+            if standing[0].gain is None or not entry.view.is_alone:
+                break
+            if hoped < best - CLOSE:
+                continue
+            if not trials.can_try(entry):
+                # A change that cannot be tried wins only if the fitted ones fall short of it.
+                standing += [entry] if entry.changed is None else []
+                continue
+        elif entry.changed is not None and not trials.left:
+            break
+        entry = trials(entry)
+        standing += [] if entry.is_dropped else [entry]
+    return sorted(standing, key=lambda entry: -entry.rank)
+
+
+def unconverged(context: Context, trials: Trials) -> Entry | None:
+    """A fit that did not converge comes before all else, since any test may show only that."""
+    record = context.record
+    if record.model.converged:
+        return None
+    name = next((x for x in record.names if not model_of(record, x).converged), record.names[0])
+    view = context.series(name)
+    entry = trials(_entered(next(iter(BY_KIND["convergence"].candidates(view))), view))
+    # An optimizer that is given more time and finds nothing better was at the maximum.
+    return None if entry.is_dropped else entry
+
+
+def _with_estimation(best: Entry, trials: Trials) -> Entry | None:
+    """Where parameters were given, estimating them may be all that is needed."""
+    described = specification_of(best.view.model)
+    if best.view.model.fitted and not described.has_given_dynamics:
+        return None
+    each = replace(best.candidate, change=changes.Estimate(), coefficients=1, least_gain=DECISIVE)
+    entry = _entered(replace(each, jacobian=None), best.view)
+    if entry.changed is None:
+        return None
+    entry = trials(entry)
+    return None if entry.is_dropped else entry
+
+
+def contest(context: Context, alarms: Sequence[Signal], trials: Trials) -> list[Entry]:
+    """The winner, and a close runner-up of another kind if there is one."""
+    names = list(dict.fromkeys(each.series for each in alarms))[:SUSPECTS]
+    rivals = [fault for fault in FAULTS if fault.kind != "convergence"]
+    pool = entries(rivals, [context.series(name) for name in names], [x.kind for x in alarms])
+    pool = _causes_first(pool, alarms, context.signif)
+    if not pool:
+        return []
+    if (estimated := _with_estimation(pool[0], trials)) is not None:
+        return [estimated]
+    standing = _after_trials(pool, trials)
+    if not standing:
+        return [replace(pool[0], is_dropped=True)]
+    winner = standing[0]
+    others = [x for x in standing[1:] if x.candidate.kind != winner.candidate.kind]
+    if winner.gain is None or not winner.view.is_alone:
+        others = [x for x in pool if x.candidate.kind != winner.candidate.kind and x.score > 0]
+    return [winner, *(x for x in others[:1] if abs(winner.score - x.score) < CLOSE)]

@@ -1,0 +1,187 @@
+"""What a fault is: tests that can raise an alarm, and candidate changes that could mend it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from math import log
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._methods.base import WhitenessTest
+from .._numerics.linalg import Array
+from .._specification.changes import Change
+
+if TYPE_CHECKING:
+    from .context import Context
+    from .view import View
+
+Tail = Callable[[float], float]
+
+
+class Part(Enum):
+    """Which part of the model a fault is in."""
+
+    MEAN = "mean"
+    """Its tests hold whatever the variance does."""
+    VARIANCE = "variance"
+    """Its tests also react to a wrong mean, so it waits for the mean to be right."""
+    BOTH = "both"
+    SHAPE = "shape"
+    """Its tests react to a fault in any other part, so it comes last."""
+
+
+class NotApplicable(Exception):
+    """A fault cannot be tested. The message says why. Checks may raise it, or yield it."""
+
+    def __init__(self, reason: str, section: str | None = None) -> None:
+        super().__init__(reason)
+        self.section = section
+
+
+class Planned(NamedTuple):
+    """A check by one of the package's tests."""
+
+    test: WhitenessTest
+    resample: bool = False
+    """Whether to resample even where the published calibration would not warn."""
+    section: str | None = None
+    suspect: Callable[[], str] | None = None
+    """For a test that pools the series: finds the one in which the fault shows most."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """A check that is computed at once, and compared with its limiting distribution."""
+
+    method: str
+    null: str
+    series: str
+    pvalue: float
+    statistic: float | None = None
+    tail: Tail | None = None
+    distribution: str = ""
+    own_share: float | None = None
+    """The share of the level at which it alone raises an alarm, in place of its section's.
+
+    Such a test is far below its level for the usual correct model. With 0 it never does.
+    """
+    section: str | None = None
+
+    @classmethod
+    def largest(
+        cls,
+        method: str,
+        null: str,
+        statistics: Array,
+        names: Sequence[str],
+        tail: Tail,
+        distribution: str,
+    ) -> "Score":
+        """The largest statistic, with Bonferroni's bound. The last axis is the series."""
+        statistics = np.nan_to_num(np.reshape(statistics, (-1, len(names))))
+        statistic = float(statistics.max())
+        series = names[int(statistics.max(0).argmax())]
+        score = cls(method, null, series, float(tail(statistic)), statistic, tail, distribution)
+        return score.among(statistics.size)
+
+    def among(self, count: int) -> "Score":
+        """The score as the best of so many."""
+        tail = self.tail
+        wider = None if tail is None else lambda x: min(count * tail(x), 1.0)
+        return replace(self, pvalue=min(count * self.pvalue, 1.0), tail=wider)
+
+
+def best_of(scores: Iterable[Score | None]) -> list[Score]:
+    """The strongest of the scores that exist, with Bonferroni's bound; none if none does."""
+    found = [score for score in scores if score is not None]
+    return [min(found, key=lambda score: score.pvalue).among(len(found))] if found else []
+
+
+class Against(NamedTuple):
+    """What the plot shows the residuals against."""
+
+    label: str
+    values: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """One change that could mend a fault, with all that the contest and the report need."""
+
+    kind: str
+    series: str | None
+    evidence: str
+    change: Change | None
+    gain: float
+    """In the log likelihood, on the same rows."""
+    coefficients: float = 1
+    """That the change adds."""
+    searched: float = 1
+    """The number of alternatives among which it was the best."""
+    handicap: float = 0.0
+    """The gain that it would have by chance, beyond those."""
+    least_gain: float | None = None
+    """What the real fit must gain. By default one for each coefficient, as in the AIC."""
+    is_cause: bool = False
+    """Whether its gain is beside the lags already, so that it needs no `columns`."""
+    mimics: bool = False
+    """As `Fault.mimics`, for this candidate alone."""
+    unseen_gain: float = 0.0
+    """The part of its gain that lies in rows which the changed model leaves out."""
+    is_guess: bool = False
+    """Whether its gain says so little that it is worth trying whatever its rivals gain."""
+    otherwise: str | None = None
+    """The remedy for a model that cannot take the change; by default the change's own words."""
+    alternative: str = ""
+    """Words that follow the remedy."""
+    more: str = ""
+    """Sentences for its section alone."""
+    lag: int | None = None
+    row: str | None = None
+    columns: Array | None = None
+    """The regressors that it adds, as the residuals see them."""
+    explained: Array | None = None
+    """The part of the residuals that it accounts for."""
+    variances: Array | None = None
+    """Each row's variance, in any units."""
+    jacobian: Array | None = None
+    """What a change of scale adds to each row's log likelihood."""
+    against: Against | None = None
+    steps: tuple[int, ...] = ()
+    """The last rows before its breaks."""
+    points: tuple[int, ...] = ()
+    """The rows of its outliers."""
+
+    def cost(self, rows: int) -> float:
+        """The BIC's penalty, and that of the search."""
+        return self.coefficients * log(rows) / 2 + log(self.searched) + self.handicap
+
+    def score(self, rows: int) -> float:
+        return self.gain - self.cost(rows)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A kind of fault. Each has a file in `faults`, and a line in its list."""
+
+    kind: str
+    section: str
+    lead: str
+    """The verdict's first words."""
+    noun: str
+    """Its name in a sentence."""
+    part: Part
+    checks: Callable[["Context"], Iterable[Planned | Score | NotApplicable]]
+    candidates: Callable[["View"], Iterable[Candidate]]
+    needs_own_test: bool = False
+    """Whether it competes only if one of its own tests rejects.
+
+    Heavy tails or skewness alone would give its candidates a gain in a normal likelihood.
+    """
+    mimics: bool = False
+    """Whether its candidates can imitate a missing term, as lags do."""
+    comes_first: bool = False
+    """Whether its alarm spoils the other faults' gains, as a unit root does."""
+    fewest_rows: int = 0
+    """Beyond the model's coefficients. In a shorter sample it is not looked for."""

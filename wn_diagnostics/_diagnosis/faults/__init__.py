@@ -1,0 +1,20 @@
+"""The faults that `diagnose` knows. A new one is a file here, and a line in this list."""
+
+from importlib import import_module
+
+from ..fault import Fault
+
+_FILES = (
+    "lags",
+    "seasonal",
+    "variance",
+    "asymmetry",
+    "constant",
+    "breaks",
+    "difference",
+    "distribution",
+    "outliers",
+    "convergence",
+)
+FAULTS: tuple[Fault, ...] = tuple(import_module(f".{name}", __name__).FAULT for name in _FILES)
+BY_KIND = {fault.kind: fault for fault in FAULTS}

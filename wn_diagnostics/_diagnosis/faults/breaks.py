@@ -1,0 +1,265 @@
+"""The mean shifts, once or several times, or a coefficient changes."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from math import log
+
+import numpy as np
+from scipy import stats
+
+from ..._checks import listing
+from ..._methods.stability import CusumTest, NyblomTest
+from ..._numerics.linalg import Array, partial_out
+from ..._prepare import Checked
+from ..._residuals import part_of
+from ..._result import arrays_of
+from ..._specification.changes import Dummies, Event, SlopeBreak, Variable
+from ..context import Context
+from ..fault import Candidate, Fault, Part, Planned, Score, best_of
+from ..scores import f_tail, scan, scan_beside, starting_at, sup_tail
+from ..view import View
+
+# A break needs this share of the rows on each side; in a short sample, a tenth or 8 rows.
+TRIM = 0.05
+FEWEST_ROWS_BESIDE = 8
+MOST_BREAKS = 4
+# The fewest rows in which to search for the date of a break.
+FEWEST_ROWS = 25
+# A real change gains at most about this multiple of its robust statistic.
+ROBUST_GAIN = 2.0
+# A step whose first row holds more of its pattern than this looks like one outlier.
+CONCENTRATED = 0.9
+# In a model that differences, no other test sees a shift, so its test has this share of the level.
+SHIFT_SHARE = 0.2
+SPLIT = "fit the rows up to {} and the later ones apart"
+
+
+def _inside(n: int) -> slice:
+    """The rows in which a new regime may start."""
+    edge = max(int(TRIM * n), min(n // 10, FEWEST_ROWS_BESIDE), 1)
+    return slice(edge + 1, n - edge)
+
+
+def step_pattern(view: View) -> Array:
+    return np.cumsum(view.pulse)
+
+
+def is_concentrated(pattern: Array) -> bool:
+    return bool(pattern[0] ** 2 > CONCENTRATED * pattern @ pattern)
+
+
+def _is_integrated(view: View) -> bool:
+    described = view.specification
+    return described.polynomials is not None and bool(
+        described.differences or described.seasonal_differences
+    )
+
+
+def _shift_statistics(view: View, column: Array) -> Array:
+    """(rows inside, m) LM statistics for a change in a column's coefficient from each row on."""
+    # A column that the model lacks would matter from any row on, which is no break.
+    basis = np.hstack([view.basis, view.new_directions(column)])
+    found = scan(partial_out(view.errors, basis), basis, np.ones(view.n), column)
+    inside = _inside(view.n)
+    # Rows of a larger variance must not pass for a shift. The shorter part decides most.
+    weights = np.cumsum(column**2, 0)
+    squares = np.cumsum(column**2 * view.errors**2 / view.freedom, 0)
+    share = np.clip(weights[inside] / weights[-1], 1e-9, 1 - 1e-9)
+    before = squares[inside] / share * (1 - share)
+    after = (squares[-1] - squares[inside]) / (1 - share) * share
+    variance = np.maximum((before + after) / weights[-1], view.squares / view.free_rows)
+    return found.explained[inside] / variance
+
+
+def is_trend(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool(np.allclose(steps, steps[0], atol=0))
+
+
+def _slopes(view: View) -> list[tuple[Variable, Array]]:
+    """The variables whose coefficient may change, and their patterns."""
+    if view.model.has_variance:
+        return []
+    trends = [each for each in view.regressors if is_trend(each.values)]
+    found = [
+        (each.variable, view.pattern(each.variable, each.values - each.values.mean()))
+        for each in [*view.varying, *trends[:1], *view.own_lags]
+    ]
+    if not view.is_alone and view.model.order:
+        for other in view.context.each:
+            if other.name != view.name:
+                lagged = starting_at(other.errors[:, 0], 1)
+                found.append((Variable(f"lag 1 of {other.name}"), lagged))
+    elif view.model.lag_counts and not any(variable.lag for variable, _ in found):
+        found.append((Variable(f"the past of {view.name}"), starting_at(view.errors[:, 0], 1)))
+    return found
+
+
+def _kuiper_tail(statistic: float) -> float:
+    """The tail of the range of a Brownian bridge."""
+    squares = (np.arange(1, 20) * max(statistic, 0.4)) ** 2
+    return float(np.clip(2 * np.sum((4 * squares - 1) * np.exp(-2 * squares)), 0, 1))
+
+
+def _step_test(view: View) -> Iterator[Score]:
+    """For a model that differences, in whose residuals a shift in the level dies away."""
+    pattern = step_pattern(view)
+    inside = _inside(view.n)
+    explained = scan(view.errors, view.basis, pattern, view.weights).explained[inside]
+    row = inside.start + int(explained.argmax())
+    rest = view.errors - view.add(starting_at(pattern, row) * view.weights).explained
+    # One large error looks much like a shift. If the tails may be heavy, the test of outliers,
+    # which allows for them, has to decide.
+    if stats.kurtosis(rest[view.observed]) > 0:
+        return
+    degrees = view.free_rows - 1
+    statistics = explained / np.maximum(view.squares - explained, 1e-300) * degrees
+    tail = partial(f_tail, numerator=1, denominator=degrees)
+    null = "The level does not shift"
+    score = Score.largest("level shift", null, statistics, view.names, tail, "F")
+    yield replace(score, own_share=SHIFT_SHARE)
+
+
+def checks(context: Context) -> Iterator[Planned | Score]:
+    record = context.record
+    view = context.whole
+    if record.model.has_variance and part_of(record, "scores") is not None:
+        yield Planned(NyblomTest(Checked(record)))
+    else:
+        yield Planned(CusumTest(Checked(record), missing=context.missing))
+    if view.free_rows < FEWEST_ROWS:
+        return
+    tail = partial(sup_tail, trim=TRIM)
+    null = "The mean is the same throughout the sample"
+    shifts = _shift_statistics(view, view.weights).max(0) - 2 * view.wandering
+    sums = np.cumsum(view.errors, 0)
+    ranges = np.ptp(sums, axis=0) / np.sqrt(view.squares)
+    yield from best_of(
+        [
+            Score.largest("sup-LM", null, np.maximum(shifts, 0), view.names, tail, "sup-LM"),
+            Score.largest("CUSUM range", null, ranges, view.names, _kuiper_tail, "Kuiper"),
+        ]
+    )
+    if _is_integrated(view) and not is_concentrated(step_pattern(view)):
+        yield from _step_test(view)
+    null = "The coefficients are the same throughout the sample"
+    yield from best_of(
+        Score.largest(
+            "sup-LM of a coefficient",
+            null,
+            np.maximum(_shift_statistics(each, column).max(0) - 2 * each.wandering, 0),
+            each.names,
+            tail,
+            "sup-LM",
+        )
+        for each in context.each
+        for _, column in _slopes(each)
+    )
+
+
+def step_before(view: View, row: int) -> Event:
+    """The step that starts in this row."""
+    return Event("step", view.context.label(row - 1), row - view.n)
+
+
+def _best_row(view: View, pattern: Array, others: list[int]) -> int:
+    columns = [starting_at(pattern, row) * view.weights for row in others]
+    explained = scan_beside(view, columns, pattern)[0].explained[:, 0]
+    inside = _inside(view.n)
+    for row in others:
+        # Two steps this close are an outlier.
+        explained[max(row - inside.start // 2, 0) : row + inside.start // 2 + 1] = -1
+    return inside.start + int(explained[inside].argmax())
+
+
+def _steps(view: View) -> Iterator[Candidate]:
+    pattern = step_pattern(view)
+    if is_concentrated(pattern):
+        return
+    rows: list[int] = []
+    for count in range(1, min(MOST_BREAKS, view.free_rows // FEWEST_ROWS + 1) + 1):
+        rows.append(_best_row(view, pattern, rows))
+        # Each date is found again beside the others, as in Bai (1997).
+        for j in range(count if count > 1 else 0):
+            rows[j] = _best_row(view, pattern, rows[:j] + rows[j + 1 :])
+        added = view.add(np.hstack([starting_at(pattern, row) for row in rows]) * view.weights)
+        events = tuple(step_before(view, row) for row in sorted(rows))
+        yield Candidate(
+            kind="break",
+            series=view.name,
+            evidence=f"The mean of {view.name} shifts after {listing(x.row for x in events)}",
+            change=Dummies(events),
+            gain=added.gain,
+            coefficients=count,
+            searched=float(view.n) ** count,
+            handicap=0 if _is_integrated(view) else count * view.wandering,
+            row=view.context.label(rows[0] - 1),
+            columns=added.columns,
+            explained=added.explained,
+            steps=tuple(row - 1 for row in sorted(rows)),
+            otherwise=f"{Dummies(events).words}, or split the sample there",
+        )
+
+
+def _changed_slopes(view: View) -> Iterator[Candidate]:
+    slopes = _slopes(view)
+    for variable, column in slopes:
+        statistics = _shift_statistics(view, column)[:, 0]
+        row = _inside(view.n).start + int(statistics.argmax())
+        later = (np.arange(view.n) >= row)[:, None]
+        added = view.add(np.hstack([later * column, later * view.weights]))
+        step = step_before(view, row)
+        is_named = variable.column is not None or variable.lag
+        yield Candidate(
+            kind="break",
+            series=view.name,
+            evidence=f"A coefficient in the equation of {view.name} changes after {step.row}",
+            change=SlopeBreak(variable, step) if is_named else None,
+            # A changing variance alone can give a slope a large gain, but not a large statistic.
+            gain=min(added.gain, ROBUST_GAIN * statistics.max()),
+            coefficients=2,
+            searched=view.n * len(slopes),
+            handicap=view.wandering,
+            row=step.row,
+            columns=added.columns,
+            explained=added.explained,
+            steps=(row - 1,),
+            otherwise=SPLIT.format(step.row),
+        )
+
+
+def _from_the_test(view: View) -> Iterator[Candidate]:
+    """What a volatility model's test, or that of a short sample, has found."""
+    context = view.context
+    for signal in context.signals:
+        result = signal.planned
+        if signal.kind != "break" or result is None or signal.series != view.name:
+            continue
+        if not view.model.has_variance and view.free_rows >= FEWEST_ROWS:
+            continue
+        row = result.details["row"]
+        what = "parameters of {} change" if view.model.has_variance else "mean of {} shifts"
+        yield Candidate(
+            kind="break",
+            series=view.name,
+            evidence=f"The {what.format(view.name)}, most likely after {row}",
+            change=None,
+            gain=signal.strength + log(view.n) / 2 if view.remainder is None else 0,
+            row=row,
+            steps=(arrays_of(result)["position"],),
+            otherwise=SPLIT.format(row),
+            searched=view.n**0.5,
+        )
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    yield from _from_the_test(view)
+    if view.free_rows >= FEWEST_ROWS:
+        yield from _steps(view)
+        yield from _changed_slopes(view)
+
+
+FAULT = Fault(
+    "break", "stability", "The model has a break", "a break", Part.MEAN, checks, candidates
+)

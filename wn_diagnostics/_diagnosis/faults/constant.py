@@ -1,0 +1,124 @@
+"""The mean equation lacks a constant, a drift or a trend, or its trend bends."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ..._methods.stability import ZeroMeanTest
+from ..._numerics.linalg import Array, column_basis, partial_out
+from ..._prepare import Checked
+from ..._specification.changes import Trend
+from ..advice import model_of, specification_of
+from ..context import FEW_SERIES, Context
+from ..fault import Candidate, Fault, NotApplicable, Part, Planned, Score, best_of
+from ..scores import chi_square_tail, mean_test
+from ..view import SPANNED, View, gain_of
+
+# The test of a trend needs the largest root to be this many times 1 / n below one, or else small.
+TREND_REACH = 30
+SMALL_ROOT = 0.7
+# In a random walk a constant gains by chance about this share of what a trend does.
+CONSTANT_WANDERING = 0.3
+# A model with a filter has a trend if its derivatives leave less than this share of one.
+HELD = 0.03
+
+
+def _lacks_constant(context: Context, name: str) -> bool:
+    model = model_of(context.record, name)
+    return not model.fitted or not specification_of(model).has_constant
+
+
+def _next_power(view: View) -> tuple[int, Array]:
+    """The lowest power of time, above the constant, that the model lacks."""
+    time = np.linspace(-1, 1, view.n)[:, None]
+    trend = time * view.weights
+    left = np.linalg.norm(partial_out(trend, view.basis)) / np.linalg.norm(trend)
+    is_held = left < (SPANNED if view.specification.polynomials is None else HELD)
+    return (2, time * trend) if is_held else (1, trend)
+
+
+def _follows_any_trend(view: View) -> bool:
+    """In such an ARIMA a constant is a parabola, which ruins forecasts."""
+    described = view.specification
+    differences = described.differences + described.seasonal_differences
+    return described.moving_average is not None and differences > 1
+
+
+def checks(context: Context) -> Iterator[Planned | Score]:
+    record = context.record
+    view = context.whole
+    if _follows_any_trend(view):
+        raise NotApplicable("A model with two differences follows any straight trend by itself.")
+    lacking = [name for name in record.names if _lacks_constant(context, name)]
+    if lacking:
+        some = record if len(lacking) == len(record.names) else record.select(lacking)
+        yield Planned(ZeroMeanTest(some, missing=context.missing))
+        # A persistent model takes up most of a missing mean, and hides it from that test.
+        yield from best_of(_beside_lags(context.series(name)) for name in lacking[:FEW_SERIES])
+    power, column = _next_power(view)
+    if power == 1 and context.evidence.root <= max(1 - TREND_REACH / view.n, SMALL_ROOT):
+        yield Planned(ZeroMeanTest(Checked(record), trend=True, missing=context.missing))
+    else:
+        null = "The mean has no trend" if power == 1 else "The trend is straight"
+        yield from best_of([mean_test(view, column, "trend", null, view.wandering)])
+
+
+def _constant(view: View) -> Candidate:
+    values = np.nan_to_num(view.values) if view.remainder is None else view.remainder
+    # Parameters that were given cannot take up any of the mean.
+    basis = column_basis(view.design if view.model.fitted else view.design[:, :0], SPANNED)
+    errors = partial_out(values, basis)
+    new = view.new_directions(view.weights, basis)
+    share = np.sum((new.T @ errors) ** 2) / np.sum(errors**2)
+    return Candidate(
+        kind="constant",
+        series=view.name,
+        evidence=f"The residuals of {view.name} have a mean of {np.nanmean(view.values):.3g}",
+        change=Trend(0),
+        gain=float(gain_of(share, view.free_rows)),
+        handicap=CONSTANT_WANDERING * view.wandering,
+        otherwise="add a constant, or subtract the mean or trend",
+        explained=np.zeros((view.n, 1)),
+        is_cause=True,
+    )
+
+
+def _beside_lags(view: View) -> Score | None:
+    if not view.model.lag_counts or not view.design.size:
+        return None
+    each = _constant(view)
+    statistic = np.array([max(2 * (each.gain - each.handicap), 0)])
+    tail = partial(chi_square_tail, df=1)
+    return Score.largest("constant", "The mean is zero", statistic, view.names, tail, "chi-square")
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    if _follows_any_trend(view):
+        return
+    if _lacks_constant(view.context, view.name):
+        yield _constant(view)
+    power, column = _next_power(view)
+    added = view.add(column)
+    name = view.name
+    yield Candidate(
+        kind="constant",
+        series=name,
+        evidence=f"The residuals of {name} trend" if power == 1 else f"The trend of {name} bends",
+        change=Trend(power),
+        gain=added.gain,
+        handicap=view.wandering,
+        columns=added.columns,
+        explained=added.explained,
+    )
+
+
+FAULT = Fault(
+    "constant",
+    "mean",
+    "The mean equation misses a constant or trend",
+    "a missing constant or trend",
+    Part.MEAN,
+    checks,
+    candidates,
+)

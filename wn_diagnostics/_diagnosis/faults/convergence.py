@@ -1,0 +1,34 @@
+"""The optimizer stopped before it reached the maximum."""
+
+from collections.abc import Iterator
+
+from ..._specification.changes import Converge
+from ..fault import Candidate, Fault, Part
+from ..view import View
+
+# A second run that gains less than this shows that the first had reached the maximum.
+LEAST_GAIN = 0.005
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    yield Candidate(
+        kind="convergence",
+        series=view.name if view.is_alone else None,
+        evidence="The optimizer stopped early, so any other failure may come from its estimates",
+        change=Converge(),
+        gain=0,
+        coefficients=0,
+        least_gain=LEAST_GAIN,
+        otherwise="fit it again with more iterations, other starting values or another package",
+    )
+
+
+FAULT = Fault(
+    "convergence",
+    "stability",
+    "The fit did not converge",
+    "a fit that did not converge",
+    Part.BOTH,
+    lambda context: (),
+    candidates,
+)

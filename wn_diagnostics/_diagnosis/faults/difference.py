@@ -1,0 +1,183 @@
+"""The model has a unit root or is explosive, or its residuals wander."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from arch.unitroot import ADF, KPSS
+from statsmodels.tsa.adfvalues import mackinnonp
+
+from ..._numerics.linalg import Array, lag_matrix
+from ..._parallel import quietly
+from ..._plan.reference import SquaredBridges
+from ..._residuals import remembered
+from ..._specification.changes import Difference
+from ..context import Context
+from ..fault import Candidate, Fault, Part, Score
+from ..view import OWN_LAGS, View
+
+# KPSS rejects only where Dickey and Fuller's test does not, which is rare in a correct model.
+OWN_SHARE = 0.5
+UNIT_ROOT_LEVEL = 0.05
+# The most series that are tested, the most lags, and the rows beyond which a series is thinned.
+SUSPECTS = 5
+MOST_LAGS = 12
+LONGEST = 20_000
+# MacKinnon's tables end at this number of series.
+MOST_SERIES = 6
+# A series whose squared steps are above this share of its squares does not wander.
+SMOOTH = 0.6
+# A fitted root below this is not taken for one, however short the sample.
+LEAST_ROOT = 0.9
+
+
+class Wandering(NamedTuple):
+    series: str
+    statistic: float
+    """KPSS's."""
+    pvalue: float
+    evidence: str
+    is_fitted: bool
+    """Whether the model's own root is at one, so that its residuals do not wander."""
+
+
+def stationarity_tail(statistic: float) -> float:
+    return float(SquaredBridges(np.ones(1)).sf(np.array([statistic]))[0])
+
+
+def _prepared(y: Array) -> Array:
+    y = y[~np.isnan(y)][:: -(-len(y) // LONGEST)]
+    return (y - y.mean()) / y.std()
+
+
+def unit_root_pvalue(y: Array, regressors: int = 0, trend: str = "c") -> float:
+    """Of the augmented Dickey-Fuller test, with Engle and Granger's tables after regressors."""
+    y = _prepared(y)
+    with quietly():
+        try:
+            test = ADF(y, trend=trend, max_lags=min(len(y) // 10, MOST_LAGS), method="bic")
+            statistic = test.stat
+        except (ValueError, RuntimeError):
+            # An exact trend leaves the regression singular.
+            statistic = 0.0
+    return float(mackinnonp(statistic, trend, min(regressors + 1, MOST_SERIES)))
+
+
+def _wandering_column(series: Array, regressors: int) -> tuple[int, float] | None:
+    """The most persistent column in which a unit root is not rejected, and its KPSS statistic."""
+    x = np.nan_to_num(series - np.nanmean(series, 0))
+    roughness = np.sum(np.diff(x, axis=0) ** 2, 0) / np.maximum(np.sum(x * x, 0), 1e-300)
+    for j in np.argsort(roughness)[:SUSPECTS]:
+        if (
+            0 < roughness[j] < SMOOTH
+            and unit_root_pvalue(series[:, j], regressors) > UNIT_ROOT_LEVEL
+        ):
+            y = _prepared(series[:, j])
+            with quietly():
+                return int(j), float(KPSS(y, lags=int((len(y) / 100) ** 0.25)).stat)
+    return None
+
+
+def differenced_data(view: View, fewer: int = 0) -> Array | None:
+    """The (rows, p) data after the model's differences, or after so many fewer."""
+    endog = view.model.endog
+    described = view.specification
+    if endog is None:
+        return None
+    data = np.reshape(np.asarray(endog, dtype=float), (len(endog), -1))
+    period = view.model.period or 1
+    for lag in [period] * described.seasonal_differences + [1] * (described.differences - fewer):
+        data = data[lag:] - data[:-lag]
+    return data if data.shape[1] == len(view.names) else None
+
+
+def _fitted_root(view: View) -> Wandering | None:
+    evidence = view.context.evidence
+    root = evidence.root if evidence.root > 1 else evidence.real_root
+    if not evidence.near_unit_root or root < LEAST_ROOT or (data := differenced_data(view)) is None:
+        return None
+    coefs = view.model.coefs
+    if root <= 1 and view.is_alone and coefs is not None and coefs.sum() < LEAST_ROOT:
+        # Its roots are those of a long cycle.
+        return None
+    column, statistic = _wandering_column(data, 0) or (0, 0.0)
+    # Under a unit root, n (root - 1) has a tail lighter than the exponential.
+    pvalue = min(stationarity_tail(statistic), float(np.exp(-view.n * max(root - 1, 0))))
+    what = "is explosive" if root > 1 else "has a unit root, as far as the data can tell"
+    words = f"The model {what} (largest root {root:.3f})"
+    return Wandering(view.names[column], statistic, pvalue, words, True)
+
+
+def _wandering_residuals(view: View) -> Wandering | None:
+    if view.autocorrelation.max() < 1 - SMOOTH:
+        return None
+    regressors = len(view.exogenous) if view.is_alone else 0
+    if (found := _wandering_column(view.values, regressors)) is None:
+        return None
+    column, statistic = found
+    name = view.names[column]
+    correlation = view.autocorrelation[column]
+    words = f"The residuals of {name} wander like a random walk (r = {correlation:.2f} at lag 1)"
+    if regressors:
+        words += ", so the regression may be spurious"
+    return Wandering(name, statistic, stationarity_tail(statistic), words, False)
+
+
+@remembered
+def _found(context: Context) -> Wandering | None:
+    both = [_fitted_root(context.whole), _wandering_residuals(context.whole)]
+    return min(filter(None, both), key=lambda each: each.pvalue, default=None)
+
+
+def checks(context: Context) -> Iterator[Score]:
+    if (found := _found(context)) is not None:
+        null = "The series is stationary"
+        yield Score(
+            "ADF and KPSS",
+            null,
+            found.series,
+            found.pvalue,
+            found.statistic,
+            stationarity_tail,
+            "KPSS",
+            OWN_SHARE,
+        )
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    found = _found(view.context)
+    if found is None or found.series != view.name:
+        return
+    added = view.add(lag_matrix(view.errors, OWN_LAGS))
+    other = ""
+    if not view.is_alone:
+        other = ", take logs of those that grow, or fit a VECM"
+    elif not found.is_fitted and view.exogenous:
+        other = ", or test for cointegration (statsmodels' coint)"
+    yield Candidate(
+        kind="difference",
+        series=view.name,
+        evidence=found.evidence,
+        alternative=other,
+        change=Difference(1, replaces_term=found.is_fitted),
+        gain=0 if found.is_fitted else added.gain,
+        coefficients=-1 if found.is_fitted else 0,
+        # A root at one takes the place of an estimate, so the fit can only lose a little.
+        least_gain=-np.inf if found.is_fitted else 0,
+        explained=added.explained,
+    )
+
+
+FAULT = Fault(
+    "difference",
+    "stability",
+    "The series are not stationary",
+    "a unit root",
+    Part.MEAN,
+    checks,
+    candidates,
+    needs_own_test=True,
+    mimics=True,
+    comes_first=True,
+    fewest_rows=20,
+)

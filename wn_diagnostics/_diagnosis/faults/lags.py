@@ -1,0 +1,217 @@
+"""The mean equation lacks an AR or MA term."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from ..._checks import counted, listing
+from ..._methods.adaptive import WORDS, AdaptiveTest
+from ..._methods.pairs import MAX_PAIRS
+from ..._numerics.linalg import Array, lag_matrix
+from ..._prepare import Checked
+from ..._report.summary import format_pvalue
+from ..._residuals import remembered
+from ..._result import TestResult, arrays_of
+from ..._specification.changes import AddLag, AddMovingAverage
+from ..context import Context
+from ..fault import Candidate, Fault, Part, Planned
+from ..scores import lag_gains, moving_average_gain, starting_at
+from ..view import View, stable
+
+# How many of the next lags may be added together.
+NEAR = 3
+# A single lag is looked for up to this share of the sample.
+FARTHEST = 0.25
+
+
+def checks(context: Context) -> Iterator[Planned]:
+    yield Planned(AdaptiveTest(Checked(context.all_rows), context.nlags, missing=context.missing))
+
+
+def _held_lags(view: View) -> set[int]:
+    """The AR lags that the model has."""
+    model = view.model
+    if view.specification.moving_average is None:
+        return set(model.lag_counts)
+    return set() if model.coefs is None else set((np.flatnonzero(model.coefs) + 1).tolist())
+
+
+def autoregressive_part(view: View) -> Array:
+    """The series less all but its AR terms. A further AR term is a lag of this."""
+    coefs = view.model.coefs
+    if coefs is None or not view.is_alone:
+        return view.errors[:, 0]
+    return signal.lfilter([1], stable(np.r_[1, -np.ravel(coefs)]), view.errors[:, 0])
+
+
+@remembered
+def _significant_pairs(context: Context) -> tuple[TestResult, list[Any]]:
+    result = context.results("lags")[0]
+    pairs = result.pairs
+    assert pairs is not None
+    return result, [pair for pair in pairs.itertuples() if pair.pvalue <= result.signif]
+
+
+def _dependence(pair: Any, result: TestResult) -> str:
+    source = "its own past" if pair.series == pair.lagged_series else pair.lagged_series
+    partial = "partial " if pair.lag in arrays_of(result).get("partialled", ()) else ""
+    return (
+        f"{pair.series} depends on {source} at lag {pair.lag} ({partial}r = "
+        f"{pair.correlation:.2f}, adjusted p = {format_pvalue(pair.pvalue)})"
+    )
+
+
+def _other_pairs(pairs: list[Any]) -> str:
+    if len(pairs) < 2:
+        return ""
+    count = f"At least {MAX_PAIRS}" if len(pairs) == MAX_PAIRS else len(pairs)
+    lags = sorted({pair.lag for pair in pairs})
+    return f" {count} pairs stand out, at {'lags' if len(lags) > 1 else 'lag'} {listing(lags)}."
+
+
+def own_dependence(view: View, lags: list[int]) -> str:
+    """The evidence at the strongest of these lags, in the test's own figures if it has them."""
+    result, pairs = _significant_pairs(view.context)
+    for pair in pairs:
+        if pair.series == pair.lagged_series == view.name and pair.lag in lags:
+            return _dependence(pair, result)
+    errors = view.errors[:, 0]
+    correlations = {lag: errors[lag:] @ errors[:-lag] / view.squares[0] for lag in lags}
+    lag = max(correlations, key=lambda k: abs(correlations[k]))
+    return f"{view.name} depends on its own past at lag {lag} (r = {correlations[lag]:.2f})"
+
+
+def _general_remedy(view: View, lag: int, is_joint: bool) -> str:
+    record = view.context.record
+    if is_joint or (record.model.is_data and not record.model_df and len(record.names) > 1):
+        return f"try a VAR with {counted(max(lag, view.model.order), 'lag')}"
+    return f"try an AR or MA term at lag {lag} in the mean equation"
+
+
+def _own(view: View, lags: list[int], change: Any, gain: float, explained: Array) -> Candidate:
+    return Candidate(
+        kind="lags",
+        series=view.name,
+        evidence=own_dependence(view, lags),
+        more=_other_pairs(_significant_pairs(view.context)[1]),
+        change=change,
+        gain=gain,
+        coefficients=len(lags),
+        searched=NEAR,
+        lag=lags[-1],
+        explained=explained,
+        otherwise=_general_remedy(view, lags[-1], False),
+    )
+
+
+def _near(view: View, free: list[int]) -> Iterator[Candidate]:
+    past = autoregressive_part(view)
+    # In a regression, a lag of the errors takes lags of the series and of the regressors.
+    described = view.specification
+    has_both = described.polynomials is None and view.model.response is not None and view.is_alone
+    has_both = has_both and bool(view.exogenous)
+    for count in range(1, min(NEAR, len(free)) + 1):
+        lags = free[:count]
+        columns = [starting_at(past, lag) for lag in lags]
+        if not view.is_alone and view.data is not None:
+            # A system's residuals mix the series, so its own lags are taken from the data.
+            series = np.diff(np.nan_to_num(view.data), described.differences)
+            columns = [
+                view.past(series, lag)[:, None] * view.weights for lag in range(1, lags[-1] + 1)
+            ]
+        added = view.add(np.hstack(columns))
+        if has_both and view.data is not None:
+            both = AddLag(lags[-1], regressors=True)
+            # That it takes more coefficients than the errors' own lag would only breaks ties.
+            yield replace(_own(view, lags, both, added.gain, added.explained), handicap=1.0)
+            added = view.add(np.column_stack([view.past(view.data, lag) for lag in lags]))
+        yield _own(view, lags, AddLag(lags[-1]), added.gain, added.explained)
+
+
+def _far(view: View, free: list[int]) -> Iterator[Candidate]:
+    past = autoregressive_part(view)
+    lag = free[int(lag_gains(view, past)[free].argmax())]
+    if lag > free[0]:
+        added = view.add(starting_at(past, lag))
+        far = _own(view, [lag], AddLag(lag, alone=view.is_alone), added.gain, added.explained)
+        yield replace(far, searched=max(NEAR, len(free)))
+
+
+def _moving_average(view: View) -> Iterator[Candidate]:
+    polynomial = view.specification.moving_average
+    if polynomial is None:
+        return
+    order = len(polynomial) - 1
+    past = signal.lfilter([1], stable(polynomial), view.errors[:, 0])
+    for count in range(1, min(NEAR, view.n // 4 - order) + 1):
+        lags = list(range(order + 1, order + count + 1))
+        gain, _, explained = view.add(lag_matrix(past[:, None], lags[-1])[:, order:])
+        if not order:
+            gain, explained = max(
+                (gain, explained), moving_average_gain(view, 1), key=lambda x: x[0]
+            )
+        yield _own(view, lags, AddMovingAverage(lags[-1]), gain, explained)
+
+
+def _from_the_test(view: View, held: set[int]) -> Candidate:
+    """The pair, or the shape, that the test of all series found."""
+    result, pairs = _significant_pairs(view.context)
+    context = view.context
+    is_panel = bool(context.record.model.members)
+    # A missing lag also disturbs the shorter ones, which the model has already.
+    new = [x for x in pairs if x.lag not in held or (is_panel and x.series != x.lagged_series)]
+    pairs = [pair for pair in new or pairs if pair.series == view.name]
+    lag = result.details["lag"]
+    is_joint = len(context.record.names) > 1
+    evidence = f"There is correlation in {WORDS[result.details['shape']]}, most of all at lag {lag}"
+    gain, explained = 0.0, None
+    for pair in pairs[:1]:
+        lag = int(pair.lag)
+        is_joint = pair.series != pair.lagged_series
+        evidence = _dependence(pair, result)
+        if is_joint and context.record is context.all_rows:
+            other = context.series(pair.lagged_series).errors[:, 0]
+            gain, _, explained = view.add(starting_at(other, lag))
+    while lag in held and not (is_joint and is_panel):
+        lag += 1
+    return Candidate(
+        kind="lags",
+        series=view.name,
+        evidence=evidence,
+        more=_other_pairs(_significant_pairs(view.context)[1]),
+        change=None if is_joint and is_panel else AddLag(lag, alone=view.is_alone),
+        gain=gain,
+        searched=len(context.record.names) * lag,
+        lag=lag,
+        explained=explained,
+        otherwise=_general_remedy(view, lag, is_joint and (is_panel or view.model.is_data)),
+    )
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    context = view.context
+    held = _held_lags(view)
+    farthest = max(int(FARTHEST * view.n), min(max(held, default=0) + 1, view.n - 2))
+    free = [lag for lag in range(1, farthest + 1) if lag not in held]
+    overlaps = context.record is not context.all_rows
+    if overlaps or not free or len(context.record.names) > 1:
+        yield _from_the_test(view, held)
+    if free and not overlaps:
+        yield from _near(view, free)
+        yield from _far(view, free)
+        yield from _moving_average(view)
+
+
+FAULT = Fault(
+    "lags",
+    "serial",
+    "The mean equation misses dynamics",
+    "serial correlation",
+    Part.MEAN,
+    checks,
+    candidates,
+    mimics=True,
+)

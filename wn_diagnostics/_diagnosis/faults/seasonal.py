@@ -1,0 +1,253 @@
+"""The mean equation lacks a season, a weekly pattern or a cycle."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import fft
+
+from ..._methods.adaptive import AdaptiveTest
+from ..._numerics.linalg import Array
+from ..._prepare import Checked
+from ..._specification import changes
+from ..._specification.changes import YEAR
+from ..context import Context
+from ..fault import Against, Candidate, Fault, NotApplicable, Part, Planned, Score, best_of
+from ..scores import mean_test, moving_average_gain, starting_at
+from ..view import View, gain_of
+from .lags import own_dependence
+
+# Beyond this period, a dummy for each season is too many, and waves take over.
+MOST_DUMMIES = 31
+MOST_MONTHS = 12
+MOST_WAVES = 4
+# The fewest whole periods from which a pattern can be told.
+FEWEST_PERIODS = 3
+FEWEST_YEARS = 1.9
+# Rows at most so many days apart are finer than months, so a year is no whole number of them.
+FINER_THAN_MONTHS = 20
+# The seasonal lags must leave this share of the rows for pairs.
+PAIRED = 0.25
+# Seasonal MA coefficients beside a seasonal difference, from a fast pattern to a nearly fixed one.
+MEMORIES = (0.0, 0.3, 0.5, 0.7, 0.85)
+NULL = "The mean is the same in every season"
+
+
+def days_between(dates: pd.DatetimeIndex) -> float:
+    """The usual distance between two rows."""
+    return float(np.median(np.diff(dates.to_numpy()) / np.timedelta64(1, "D")))
+
+
+def seasons_of(context: Context, period: int) -> tuple[Array, tuple[int, ...]]:
+    """Each row's season, counted from 0. Daily rows go by their weekdays, which it also returns."""
+    dates = context.dates
+    if dates is None or period > 7 or days_between(dates) != 1:
+        return np.arange(len(context.record.values)) % period, ()
+    weekdays, codes = np.unique(dates.weekday, return_inverse=True)
+    if (np.diff(codes) % period == 1).all() or abs(len(weekdays) - period) > 2:
+        return np.arange(len(codes)) % period, ()
+    return codes, tuple(weekdays.tolist())
+
+
+def waves(angles: Array, order: int) -> Array:
+    multiples = np.outer(angles, np.arange(1, order + 1))
+    return np.hstack([np.sin(multiples), np.cos(multiples)])
+
+
+def _yearly_angles(context: Context) -> Array | None:
+    dates = context.dates
+    if dates is None or (dates[-1] - dates[0]).days < FEWEST_YEARS * YEAR:
+        return None
+    is_fine = days_between(dates) <= FINER_THAN_MONTHS
+    return 2 * np.pi * dates.dayofyear.to_numpy() / YEAR if is_fine else None
+
+
+def _fixed_periods(view: View) -> list[int]:
+    """The periods at which a fixed pattern could be missing."""
+    context = view.context
+    periods = [k for k in context.periods if FEWEST_PERIODS * k <= view.n]
+    if view.specification.seasonal_differences:
+        periods = [k for k in periods if k != view.model.period]
+    if context.dates is not None and _yearly_angles(context) is not None:
+        periods = [k for k in periods if k * days_between(context.dates) < 0.9 * YEAR]
+    return periods
+
+
+def _fixed_pattern(context: Context, period: int) -> Array:
+    if period > MOST_DUMMIES:
+        return waves(2 * np.pi * np.arange(len(context.record.values)) / period, MOST_WAVES)
+    codes = seasons_of(context, period)[0]
+    return np.eye(codes.max() + 1)[codes]
+
+
+def checks(context: Context) -> Iterator[Planned | Score]:
+    view = context.whole
+    angles = _yearly_angles(context)
+    if not context.periods and angles is None:
+        if context.record is not context.all_rows:
+            raise NotApplicable("The serial section tests the seasonal lags of multi-step errors.")
+        raise NotApplicable(
+            "Neither the model nor the index has a period; pass period to test one."
+        )
+    patterns = [_fixed_pattern(context, period) for period in _fixed_periods(view)]
+    if angles is not None:
+        patterns.append(waves(angles, 2))
+    yield from best_of(mean_test(view, x * view.weights, "seasonal means", NULL) for x in patterns)
+    reachable = [k for k in context.periods if k + 4 <= (1 - PAIRED) * view.n]
+    for period in reachable or context.periods[:1]:
+        yield Planned(AdaptiveTest(Checked(context.record), period=period, missing=context.missing))
+
+
+def _pattern(view: View, change: Any, columns: Array, period: float, **more: Any) -> Candidate:
+    added = view.add(columns * view.weights)
+    return Candidate(
+        kind="seasonal",
+        series=view.name,
+        change=change,
+        gain=added.gain,
+        lag=round(period),
+        columns=added.columns,
+        explained=added.explained,
+        **more,
+    )
+
+
+def _waves(view: View, angles: Array, period: float, yearly: bool) -> Iterator[Candidate]:
+    length = "a year" if yearly else f"{period:.4g} rows"
+    position = angles / (2 * np.pi) % 1 * (YEAR if yearly else period)
+    for order in range(1, min(MOST_WAVES, int(period - 1) // 2) + 1):
+        yield _pattern(
+            view,
+            changes.Waves(period, order, yearly),
+            waves(angles, order),
+            period,
+            evidence=f"The residuals of {view.name} rise and fall with a period of {length}",
+            coefficients=2 * order,
+            against=Against("day of the year" if yearly else "row within the period", position),
+        )
+
+
+def _fixed(view: View, period: int) -> Iterator[Candidate]:
+    if period > MOST_MONTHS:
+        yield from _waves(view, 2 * np.pi * np.arange(view.n) / period, period, False)
+    if period > 2 * MOST_DUMMIES:
+        return
+    codes, weekdays = seasons_of(view.context, period)
+    what = "the day of the week" if weekdays else f"the season (period {period})"
+    yield _pattern(
+        view,
+        changes.SeasonalMeans(period, weekdays),
+        np.eye(codes.max() + 1)[codes],
+        period,
+        evidence=f"The mean of {view.name} depends on {what}",
+        coefficients=int(codes.max()),
+        against=season_axis(view.context, period),
+    )
+
+
+def season_axis(context: Context, period: int) -> Against:
+    """The seasons as the calendar numbers them, where it does."""
+    dates = context.dates
+    if dates is not None:
+        days = days_between(dates)
+        if period <= 7 and days == 1:
+            return Against("day of the week (1 is Monday)", dates.weekday.to_numpy() + 1)
+        if period in (4, MOST_MONTHS) and 0.9 < period * days / YEAR < 1.1:
+            name = "quarter" if period == 4 else "month"
+            return Against(name, getattr(dates, name).to_numpy())
+    return Against("row within the period", np.arange(len(context.record.values)) % period + 1)
+
+
+def _seasonal_difference(view: View, period: int) -> tuple[float, Array]:
+    """The gain from forecasting each season by smoothing its own past, and what that explains."""
+    errors = view.errors[:, 0]
+    table = np.pad(errors, (0, -view.n % period)).reshape(-1, period)
+    memories = np.array(MEMORIES)[:, None]
+    level = np.tile(table[0], (len(MEMORIES), 1))
+    forecasts = np.zeros((len(MEMORIES), *table.shape))
+    for year in range(1, len(table)):
+        forecasts[:, year] = level
+        # In the first years the plain mean is the better forecast.
+        level = level + np.maximum(1 - memories, 1 / (year + 1)) * (table[year] - level)
+    forecasts = forecasts.reshape(len(MEMORIES), -1)[:, : view.n]
+    left = np.sum((errors - forecasts)[:, period:] ** 2, 1)
+    gain = gain_of(1 - left.min() / np.sum(errors[period:] ** 2), view.free_rows - period)
+    explained = np.r_[errors[:period], forecasts[left.argmin(), period:]]
+    return float(gain), explained[:, None]
+
+
+def _moving(view: View, period: int) -> Iterator[Candidate]:
+    """A pattern that changes over the years."""
+    errors = view.errors[:, 0]
+    held = sum(lag % period == 0 for lag in view.model.lag_counts)
+    reach = [k * period for k in range(1, held + 3) if k * period <= (1 - PAIRED) * view.n]
+    if not reach:
+        return
+    base = Candidate(
+        kind="seasonal",
+        series=view.name,
+        evidence=own_dependence(view, reach),
+        change=None,
+        gain=0,
+        lag=period,
+        otherwise=f"try seasonal dummies, or a seasonal AR or MA term with period {period}",
+    )
+    for terms in (1, 2)[: max(len(reach) - held, 1)]:
+        gain, _, explained = view.add(
+            np.hstack([starting_at(errors, lag) for lag in reach[: held + terms]])
+        )
+        # The lags that the model has a term for already add this much by chance.
+        added = replace(base, gain=gain - held / 2, explained=explained, coefficients=terms)
+        yield replace(added, change=changes.AddSeasonalLag(period, False, terms))
+        if view.specification.moving_average is None:
+            continue
+        gain, explained = moving_average_gain(view, period)
+        if gain > added.gain:
+            added = replace(added, gain=gain, explained=explained)
+        yield replace(added, change=changes.AddSeasonalLag(period, True, terms))
+    described = view.specification
+    if described.moving_average is not None and not described.seasonal_differences:
+        gain, explained = _seasonal_difference(view, period)
+        yield replace(base, change=changes.Difference(1, period), gain=gain, explained=explained)
+
+
+def _cycle(view: View) -> Iterator[Candidate]:
+    """The highest peak in the spectrum, at a period that nobody named."""
+    # Padding finds the period to a small fraction of a cycle over the whole sample.
+    size = fft.next_fast_len(16 * view.n, real=True)
+    power = np.abs(fft.rfft(view.errors[:, 0], size))
+    # A cycle must repeat to be told from a trend or a break.
+    lowest = (FEWEST_PERIODS + 1) * size // view.n
+    period = size / (lowest + int(power[lowest:-1].argmax()))
+    for known in view.context.periods:
+        # Over the sample, the peak is less than a cycle away from one of the season's own waves.
+        if abs(known / period - max(round(known / period), 1)) * view.n / known < 1:
+            return
+    for each in _waves(view, 2 * np.pi * np.arange(view.n) / period, period, False):
+        # Strong lags give some frequency a high peak too.
+        yield replace(each, coefficients=each.coefficients + 1, searched=view.n / 2, mimics=True)
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    context = view.context
+    for period in _fixed_periods(view):
+        yield from _fixed(view, period)
+    for period in context.periods:
+        yield from _moving(view, period)
+    if context.dates is not None and (angles := _yearly_angles(context)) is not None:
+        yield from _waves(view, angles, YEAR / days_between(context.dates), True)
+    if context.record is context.all_rows and view.n > 2 * (FEWEST_PERIODS + 2) ** 2:
+        yield from _cycle(view)
+
+
+FAULT = Fault(
+    "seasonal",
+    "seasonal",
+    "The mean equation misses a seasonal pattern",
+    "a missing season",
+    Part.MEAN,
+    checks,
+    candidates,
+)

@@ -1,0 +1,138 @@
+"""Large residuals come in clusters."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from math import log
+
+import numpy as np
+from scipy import signal, stats
+
+from ..._checks import listing
+from ..._exceptions import DataError, ResourceLimitError
+from ..._methods.arch_effects import ArchLMTest, LingLiRankTest
+from ..._methods.norm import NormRankTest
+from ..._methods.volatility import LiMakTest
+from ..._numerics.lagged import autocorrelations, ljung_box
+from ..._prepare import Checked
+from ..._residuals import Residuals, remembered
+from ..._specification.changes import AddVarianceLag, Change, Garch
+from ..context import FEW_SERIES, Context
+from ..fault import Candidate, Fault, NotApplicable, Part, Planned
+from ..scores import scaled_gain
+from ..spread import robust_errors
+from ..view import View
+
+ARCH_LAGS = 5
+# Above this excess kurtosis the far tail of the ARCH-LM test's limit is too thin.
+HEAVY_TAILS = 1.0
+# The quadratic forms of Ling and Li's test need this many rows for each series.
+ROWS_PER_SERIES = 4
+# The GARCH(1,1) coefficients that are tried.
+SHOCK_WEIGHTS = (0.05, 0.1, 0.2, 0.35, 0.6)
+MEMORIES = (0.0, 0.3, 0.6, 0.75, 0.85, 0.92)
+NAMED_SERIES = 3
+
+
+def checks(context: Context) -> Iterator[Planned]:
+    record = context.record
+    n, p = record.values.shape
+    nlags = max(1, min(ARCH_LAGS, n // 5))
+    if record.model.has_variance:
+        yield Planned(LiMakTest(Checked(record), nlags, rank=p > 1))
+        return
+    if context.whole.specification.variance_moves:
+        raise NotApplicable("Switching regimes move the variance of the prediction errors.")
+
+    def suspect() -> str:
+        return most_clustered(record)[0]
+
+    # Pooling misses ARCH in one series, and single series miss a weak shared pattern.
+    with suppress(DataError, ResourceLimitError):
+        if p <= FEW_SERIES:
+            test = ArchLMTest(Checked(record), nlags, per_series=True)
+            yield Planned(test, resample=context.evidence.kurtosis > HEAVY_TAILS)
+    with suppress(DataError):
+        if ROWS_PER_SERIES * p <= n:
+            yield Planned(LingLiRankTest(Checked(record), nlags), suspect=suspect)
+            return
+    centred = Residuals(record.values - np.nanmean(record.values, 0), record.names, record.index)
+    yield Planned(
+        NormRankTest(centred, nlags, standardize=True, missing=context.missing), suspect=suspect
+    )
+
+
+@remembered
+def most_clustered(record: Residuals) -> list[str]:
+    """The series whose sizes are most correlated, for a test that pools them."""
+    values = record.values - np.nanmean(record.values, 0)
+    sizes = stats.rankdata(np.abs(np.nan_to_num(values)), axis=0)
+    with np.errstate(invalid="ignore"):
+        correlations = autocorrelations(sizes, max(1, min(ARCH_LAGS, len(sizes) // 5)))
+        strength = np.nan_to_num(ljung_box(correlations, len(sizes))[-1])
+    return [record.names[j] for j in np.argsort(-strength)[:NAMED_SERIES]]
+
+
+def _where(view: View) -> str:
+    context = view.context
+    if len(context.record.names) == 1:
+        return ""
+    result = context.results("variance")[0]
+    names = most_clustered(context.record)
+    if (table := result.by_series) is not None:
+        table = table.sort_values("statistic", ascending=False)
+        names = list(table.index[table["adjusted_pvalue"] <= result.signif]) or [view.name]
+    return f", most of all in {listing(names)}"
+
+
+def from_strongest_test(view: View, kind: str, change: Change, evidence: str) -> Candidate:
+    """A term in a volatility model, whose gain is about that of a chi-square with its p-value."""
+    strength = max(each.strength for each in view.context.signals if each.kind == kind)
+    return Candidate(
+        kind=kind,
+        series=view.name,
+        evidence=evidence,
+        change=change,
+        gain=strength + log(1 + strength) / 2,
+        # One term leads to the next in a model of the wrong form, so each must pass the BIC.
+        least_gain=log(view.n) / 2,
+        otherwise="try another form of the variance, such as EGARCH or APARCH",
+    )
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    if view.model.has_variance:
+        evidence = f"The volatility model leaves clustering in {view.name}"
+        yield from_strongest_test(view, "variance", AddVarianceLag(), evidence)
+        return
+    squares = view.errors[:, 0] ** 2 * view.n / view.squares[0]
+    paths = np.array(
+        [
+            1 + signal.lfilter([0, weight], [1, -memory], squares - 1)
+            for weight in SHOCK_WEIGHTS
+            for memory in MEMORIES
+            if weight + memory < 1
+        ]
+    )
+    gains = scaled_gain(view, paths)
+    yield Candidate(
+        kind="variance",
+        series=view.name,
+        evidence=f"Large residuals come in clusters{_where(view)}",
+        change=Garch(),
+        gain=float(gains.max()),
+        coefficients=2,
+        variances=paths[gains.argmax()],
+        otherwise=robust_errors(view),
+    )
+
+
+FAULT = Fault(
+    "variance",
+    "arch",
+    "The variance misses volatility clustering",
+    "volatility clustering",
+    Part.VARIANCE,
+    checks,
+    candidates,
+    needs_own_test=True,
+)

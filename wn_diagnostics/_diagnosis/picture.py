@@ -1,0 +1,48 @@
+"""The plain values that a report's plot draws."""
+
+from typing import Any
+
+import numpy as np
+
+from .._methods.distribution import qq
+from .._tables.dates import axis_of
+from .contest import Entry
+from .context import Context
+
+MAX_PLOTTED = 20_000
+
+
+def picture_of(context: Context, winner: Entry | None, verdict: str) -> dict[str, Any]:
+    """The series that most needs a look, with the evidence for the advice."""
+    record = context.record
+    serial = next(each for each in context.signals if each.section == "serial")
+    view = context.series(serial.series) if winner is None else winner.view
+    column = record.names.index(view.name)
+    rows = axis_of(record.index)
+    values = record.values[:, column]
+    shown = slice(None, None, -(-len(rows) // MAX_PLOTTED))
+    picture: dict[str, Any] = {
+        "name": view.name,
+        "verdict": verdict,
+        "rows": rows[shown].copy(),
+        "values": values[shown].copy(),
+        "marks": {},
+        "qq": qq(record, column, not record.model.has_variance),
+    }
+    if winner is None:
+        return picture
+
+    each = winner.candidate
+    for name, marked in {"break": list(each.steps), "outliers": list(each.points)}.items():
+        if marked:
+            picture["marks"][name] = rows[marked], values[marked]
+    if each.explained is not None and each.columns is not None and not each.points:
+        # The part that the model itself would take up belongs with the curve.
+        curve = each.explained[:, 0] + np.nan_to_num(values) - view.errors[:, 0]
+        picture["explained"] = curve[shown].copy()
+    if each.variances is not None:
+        scale = np.sqrt(np.nanmean(values**2 / each.variances))
+        picture["spread"] = (scale * np.sqrt(each.variances))[shown]
+    if each.against is not None:
+        picture["against"] = each.against.label, np.array(each.against.values[shown], dtype=float)
+    return picture

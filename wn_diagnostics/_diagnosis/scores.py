@@ -1,0 +1,151 @@
+"""The quick tests and searches that several faults share."""
+
+from functools import partial
+from math import log, pi, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal, special
+
+from .._numerics.linalg import Array, column_basis, partial_out, row_squares
+from .fault import Score
+from .view import SPANNED, View, gain_of
+
+# An F test with fewer degrees of freedom than this says nothing.
+FEWEST_DEGREES = 5
+
+
+def f_tail(statistic: float, numerator: int, denominator: int) -> float:
+    return float(special.fdtrc(numerator, denominator, max(statistic, 0)))
+
+
+def chi_square_tail(statistic: float, df: int) -> float:
+    return float(special.chdtrc(df, max(statistic, 0)))
+
+
+def normal_tail(statistic: float) -> float:
+    return float(special.ndtr(-statistic))
+
+
+def sup_tail(statistic: float, trim: float) -> float:
+    """DeLong's (1981) tail of the largest chi-square(1) over the dates inside the trimmed ends."""
+    x = max(statistic, 2.0)
+    tail = sqrt(x / (2 * pi)) * np.exp(-x / 2) * ((1 - 1 / x) * 2 * log(1 / trim - 1) + 4 / x)
+    return 1.0 if statistic < x else min(float(tail), 1.0)
+
+
+def mean_test(
+    view: View, columns: Array, method: str, null: str, handicap: float = 0.0
+) -> Score | None:
+    """The F test of further regressors; None if the model has them.
+
+    It takes the smaller of the usual statistic and Wooldridge's (1990) robust one. The first fails
+    when the variance changes, the second when errors and regressors are both skewed.
+    """
+    new = view.new_directions(columns)
+    count = new.shape[1]
+    degrees = view.free_rows - count
+    if not count or degrees < FEWEST_DEGREES:
+        return None
+    sums = new.T @ view.errors
+    usual = np.sum(sums**2, 0) / view.squares
+    variances = view.errors**2 / view.freedom
+    robust = np.empty(len(usual))
+    for j, own in enumerate(sums.T):
+        spread = (new.T * variances[:, j]) @ new
+        ridge = SPANNED**2 * view.squares[j] * np.eye(count)
+        robust[j] = own @ np.linalg.solve(spread + ridge, own) / view.free_rows
+    share = np.minimum(np.minimum(usual, robust), 1 - 1e-12)
+    statistics = (share / (1 - share) * degrees - 2 * handicap) / count
+    tail = partial(f_tail, numerator=count, denominator=degrees)
+    return Score.largest(method, null, np.maximum(statistics, 0), view.names, tail, "F")
+
+
+def spread_ratios(view: View, directions: Array) -> Array:
+    """(k, m) independent normal ratios of the sizes along k orthonormal directions."""
+    overlap = view.basis.T @ directions
+    fitted, rotation = np.linalg.eigh(overlap.T @ overlap)
+    sums = (directions @ rotation).T @ view.sizes.scores
+    return sums / np.sqrt(1 + np.outer(fitted, view.sizes.noise))
+
+
+def spread_test(view: View, columns: Array, method: str, null: str) -> Score | None:
+    """Whether the residuals' sizes depend on some columns."""
+    centred = columns - columns.mean(0)
+    new = column_basis(centred[:, np.ptp(columns, axis=0) > 0], SPANNED)
+    if not new.shape[1]:
+        return None
+    statistics = np.sum(spread_ratios(view, new) ** 2, 0)
+    tail = partial(chi_square_tail, df=new.shape[1])
+    return Score.largest(method, null, statistics, view.names, tail, "chi-square")
+
+
+def scaled_gain(view: View, variances: Array) -> Array:
+    """The gain from giving one series' rows these variances, of shape (..., n), in any units."""
+    rows = view.observed[:, 0]
+    squares = view.errors[rows, 0] ** 2
+    variances = variances[..., rows]
+    left = np.mean(squares / variances, -1) / squares.mean()
+    return -0.5 * (np.sum(np.log(variances), -1) + len(squares) * np.log(left))
+
+
+class Scan(NamedTuple):
+    """For each row, what a pattern that starts there would explain."""
+
+    sums: Array
+    """The pattern's product with the residuals."""
+    energies: Array
+    """The squared length of the part of it that is new; infinite where none is."""
+
+    @property
+    def explained(self) -> Array:
+        return self.sums**2 / self.energies
+
+
+def _ahead(values: Array, pattern: Array) -> Array:
+    """For each row t, the sum over j of pattern[j] * values[t + j]."""
+    if (pattern == 1).all():
+        return np.cumsum(values[::-1], 0)[::-1]
+    if not pattern[1:].any():
+        return pattern[0] * values
+    return signal.fftconvolve(values[::-1], pattern[:, None], axes=0)[: len(values)][::-1]
+
+
+def scan(errors: Array, basis: Array, pattern: Array, weights: Array) -> Scan:
+    """`errors` are orthogonal to `basis`. The pattern's rows are multiplied by `weights`."""
+    whole = _ahead(weights**2, pattern**2)
+    energies = whole - row_squares(_ahead(weights * basis, pattern))
+    energies = np.where(energies > SPANNED * np.maximum(whole, whole.mean()), energies, np.inf)
+    return Scan(_ahead(weights * errors, pattern), energies)
+
+
+def starting_at(pattern: Array, row: int) -> Array:
+    """The pattern as a column that starts in this row."""
+    return np.r_[np.zeros(row), pattern[: len(pattern) - row]][:, None]
+
+
+def scan_beside(view: View, columns: list[Array], pattern: Array) -> tuple[Scan, Array]:
+    """Scan one series once some columns have been fitted. Also returns what they leave."""
+    basis = np.hstack([view.basis, view.new_directions(np.hstack(columns))]) if columns else None
+    errors = view.errors if basis is None else partial_out(view.errors, basis)
+    return scan(errors, view.basis if basis is None else basis, pattern, view.weights), errors
+
+
+def lag_gains(view: View, past: Array) -> Array:
+    """For each lag from 0, the gain from adding that lag of `past` alone."""
+    found = scan(view.errors, view.basis, past, view.observed.astype(float))
+    return gain_of(found.explained[:, 0] / view.squares[0], view.free_rows)
+
+
+def moving_average_gain(view: View, lag: int) -> tuple[float, Array]:
+    """The gain of an MA term, and what it explains. A regression understates a large one."""
+    errors = view.errors[:, 0]
+    # With the rows of each season in a column, the term is at lag 1.
+    table = np.pad(errors, (0, -len(errors) % lag)).reshape(-1, lag)
+    tries = [
+        signal.lfilter([1], [1, theta], table, axis=0).ravel()[: len(errors)]
+        for theta in np.linspace(-0.95, 0.95, 20)
+    ]
+    left = min(tries, key=lambda each: each @ each)
+    gain = gain_of(1 - left @ left / view.squares[0], view.free_rows)
+    return float(gain), (errors - left)[:, None]

@@ -1,0 +1,125 @@
+"""From the tests' outcomes and the winning change to the sections of a report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._result import lag_text_of
+from .advice import Advice
+from .checks import Checked, Signal, result_of
+from .contest import CLOSE, Entry, entries
+from .context import Context
+from .decision import adjusted_pvalue, fails, multiplier, sharing
+from .fault import Part
+from .faults import BY_KIND, FAULTS
+from .faults.distribution import remark_on_normality
+from .report import TITLES, Section
+
+PASSED = {
+    "asymmetry": "The sign of a shock does not predict the next variance.",
+    "normality": "No departure found.",
+    "mean": "No missing constant or trend found.",
+    "stability": "No break or unit root found.",
+    "distribution": "No departure from the fitted distribution found.",
+    "functional_form": "No curve, threshold or missing lag of a regressor found.",
+    "heteroskedasticity": "No change in the spread found.",
+}
+TOO_SHORT = "The sample is too short."
+NOTHING_TO_TEST = "The model has nothing to which its tests apply."
+
+
+def _test_name(deciding: Signal, shared: Sequence[Signal]) -> str:
+    methods = dict.fromkeys(each.method for each in shared)
+    if deciding in shared and len(methods) > 1:
+        return f"{deciding.method}, best of {len(methods)}"
+    if deciding.planned is None:
+        return deciding.method
+    return f"{deciding.method}, {deciding.planned.calibration}"
+
+
+def _remainder(winner: Entry) -> np.ndarray | None:
+    """What the winning change would leave of its series' residuals."""
+    each = winner.candidate
+    if each.explained is None and each.variances is None:
+        return None
+    errors = winner.view.errors
+    if each.explained is not None:
+        errors = errors - each.explained
+    return errors if each.variances is None else errors / np.sqrt(each.variances)[:, None]
+
+
+def _own_entry(context: Context, failing: Sequence[Signal], winner: Entry | None) -> Entry | None:
+    """The best change for a failing section, unless the winning change would do away with it."""
+    view = context.series(failing[0].series)
+    kinds = {each.kind for each in failing}
+    faults = [fault for fault in FAULTS if fault.kind in kinds]
+    if winner is None:
+        return next(iter(entries(faults, [view], kinds)), None)
+    if winner.candidate.kind in kinds:
+        return winner
+    remainder = _remainder(winner)
+    if winner.candidate.kind == "convergence" or winner.fault.comes_first:
+        return None
+    if remainder is not None and view is winner.view:
+        view = view.instead(remainder)
+    elif remainder is not None and winner.fault.part is not Part.VARIANCE:
+        # The other series of a system are likely to share the winner's fault.
+        return None
+    return next((entry for entry in entries(faults, [view]) if entry.score > CLOSE), None)
+
+
+def _failure(
+    context: Context, failing: Sequence[Signal], winner: Entry | None, first: Advice | None
+) -> tuple[str, Advice | None]:
+    """A failing section's words and advice."""
+    faulty = [each for each in failing if each.own_share != 0]
+    if not faulty:
+        return remark_on_normality(context.series(failing[0].series)), None
+    entry = _own_entry(context, faulty, winner)
+    if entry is not None:
+        words = f"{entry.candidate.evidence}: {entry.remedy}.{entry.candidate.more}"
+        return words, first if entry is winner else entry.advice()
+    found = f"The test finds signs of {BY_KIND[faulty[0].kind].noun} in {faulty[0].series}"
+    if winner is None:
+        return f"{found}.", None
+    return f"{found}, which can be a symptom of {winner.fault.noun}. Mend that first.", first
+
+
+def _section(
+    name: str, context: Context, checked: Checked, winner: Entry | None, first: Advice | None
+) -> Section:
+    signals = context.signals
+    shared = sharing(signals, name)
+    own = sorted((x for x in signals if x.section == name), key=lambda x: -x.strength)
+    failing = [each for each in own if fails(each, signals, context.signif)]
+    # A test with a limit of its own decides only by failing, or where it stands alone.
+    counted = failing or shared or [each for each in own if each.own_share == 0]
+    if not counted:
+        is_short = any(fault.section == name for fault in checked.skipped)
+        reason = checked.reasons.get(name, TOO_SHORT if is_short else NOTHING_TO_TEST)
+        return Section(name, "-", "not applicable", reason)
+
+    deciding = min(counted, key=lambda each: adjusted_pvalue(each, signals))
+    level = context.signif / multiplier(deciding, signals)
+    results = [each.planned for each in shared if each.planned is not None]
+    advice = None
+    if failing:
+        status = "fail"
+        verdict, advice = _failure(context, failing, winner, first)
+    elif any(result.conclusion == "inconclusive" for result in results):
+        status = "inconclusive"
+        verdict = f"The draws are too few to reject at {context.signif:g}."
+    else:
+        status = "pass"
+        lags = "; ".join(dict.fromkeys(map(lag_text_of, results)))
+        verdict = PASSED.get(name, f"None found at {lags}." if lags else "None found.")
+    result = result_of(deciding, context.record, level)
+    pvalue = adjusted_pvalue(deciding, signals)
+    return Section(name, _test_name(deciding, shared), status, verdict, pvalue, result, advice)
+
+
+def sections_of(
+    context: Context, checked: Checked, winner: Entry | None, first: Advice | None
+) -> dict[str, Section]:
+    """`first` is the winner's advice."""
+    return {name: _section(name, context, checked, winner, first) for name in TITLES}

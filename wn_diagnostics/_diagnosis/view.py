@@ -1,0 +1,257 @@
+"""Some series of residuals beside their model, and what further regressors would explain."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from .._numerics.linalg import Array, column_basis, lag_matrix, partial_out, row_squares
+from .._residuals import ModelInfo, regressors_of, shares_regressors
+from .._specification.base import Regressor, Specification
+from .._specification.changes import Variable
+from .advice import model_of, specification_of
+from .sizes import Sizes, sizes_of
+
+if TYPE_CHECKING:
+    from .context import Context
+
+# A column is in the model already if less than this share of its length is new.
+SPANNED = 1e-5
+# A row whose leverage is this near to one has a dummy of its own, and so no residual.
+LEAST_FREEDOM = 0.01
+# The most regressors, and lags of the series, whose form is examined.
+MOST_REGRESSORS = 30
+OWN_LAGS = 2
+# Dickey and Fuller's tables put the usual gain of a trend or step in a random walk at about this.
+WANDERING_GAIN = 5.0
+
+
+class Added(NamedTuple):
+    """What further regressors do for one series."""
+
+    gain: float
+    columns: Array
+    explained: Array
+
+
+def gain_of(share: Array | float, rows: int) -> Array:
+    """The rise in the normal log likelihood when this share of the squares is explained."""
+    return -rows / 2 * np.log(np.maximum(1 - share, 1e-12))
+
+
+@dataclass(frozen=True)
+class View:
+    """One series, or several that are treated alike."""
+
+    context: "Context"
+    names: tuple[str, ...]
+    remainder: Array | None = None
+    """What another change would leave of the residuals, to be looked at in their place."""
+
+    @property
+    def name(self) -> str:
+        return self.names[0]
+
+    @property
+    def n(self) -> int:
+        return len(self.context.record.values)
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether the model is of this series only."""
+        record = self.context.record
+        return len(self.names) == 1 and (len(record.names) == 1 or bool(record.model.members))
+
+    @cached_property
+    def model(self) -> ModelInfo:
+        return model_of(self.context.record, self.name if len(self.names) == 1 else None)
+
+    @cached_property
+    def specification(self) -> Specification:
+        return specification_of(self.model)
+
+    @cached_property
+    def values(self) -> Array:
+        """(n, m) residuals in their own units, NaN in gaps."""
+        record = self.context.record
+        if len(self.names) == len(record.names):
+            return record.values
+        return record.values[:, [record.names.index(name) for name in self.names]]
+
+    @cached_property
+    def observed(self) -> Array:
+        return ~np.isnan(self.values)
+
+    @cached_property
+    def weights(self) -> Array:
+        """(n, 1) factors by which a regressor's rows reach the residuals; zero in gaps."""
+        given = self.specification.row_weights
+        weights = np.ones(self.n) if given is None else np.ravel(given)[-self.n :]
+        return (weights / weights.mean() * self.observed.any(1))[:, None]
+
+    @cached_property
+    def design(self) -> Array:
+        """(n, k) regressors of the model, or the derivatives that stand for them."""
+        record = self.context.record
+        is_known = shares_regressors(record) or len(record.names) == 1
+        design = regressors_of(record) if is_known else None
+        return np.zeros((self.n, 0)) if design is None else design.reshape(self.n, -1)
+
+    @cached_property
+    def basis(self) -> Array:
+        """An orthonormal basis of the design and a constant."""
+        return column_basis(np.hstack([self.design, self.weights]), SPANNED / 10)
+
+    @cached_property
+    def freedom(self) -> Array:
+        """(n, 1) one less each row's leverage."""
+        return np.maximum(1 - row_squares(self.basis), LEAST_FREEDOM)
+
+    @property
+    def free_rows(self) -> int:
+        return int(self.observed.sum(0).min()) - self.basis.shape[1]
+
+    @cached_property
+    def errors(self) -> Array:
+        """(n, m) residuals less what the basis explains, with zeros in gaps."""
+        values = np.nan_to_num(self.values) if self.remainder is None else self.remainder
+        return partial_out(values, self.basis) * self.observed
+
+    @cached_property
+    def squares(self) -> Array:
+        return np.maximum(np.sum(self.errors**2, 0), 1e-300)
+
+    def instead(self, remainder: Array) -> "View":
+        return replace(self, remainder=remainder)
+
+    def new_directions(self, columns: Array, basis: Array | None = None) -> Array:
+        """An orthonormal basis of what the columns add."""
+        new = partial_out(columns, self.basis if basis is None else basis)
+        lengths = np.linalg.norm(columns, axis=0)
+        new = new[:, np.linalg.norm(new, axis=0) > SPANNED * lengths]
+        return column_basis(new, SPANNED)
+
+    def add(self, columns: Array) -> Added:
+        """Regress one series on further columns."""
+        new = self.new_directions(columns)
+        explained = new @ (new.T @ self.errors)
+        share = np.sum(explained**2) / self.squares[0]
+        return Added(float(gain_of(share, self.free_rows)), columns, explained)
+
+    def gain_beside_lags(self, columns: Array) -> float:
+        """What the columns gain once the residuals' own lags have had their turn."""
+        # The first row has no lags, and would pass for a trend or a step in a persistent series.
+        lags = [lag_matrix(self.errors, OWN_LAGS), np.eye(self.n, 1)]
+        basis = column_basis(np.hstack([self.basis, *lags]), SPANNED / 10)
+        errors = partial_out(self.errors, basis)
+        share = np.sum((self.new_directions(columns, basis).T @ errors) ** 2) / np.sum(errors**2)
+        return float(gain_of(share, self.free_rows))
+
+    @cached_property
+    def autocorrelation(self) -> Array:
+        """Each series' at lag 1."""
+        return np.sum(self.errors[1:] * self.errors[:-1], 0) / self.squares
+
+    @cached_property
+    def wandering(self) -> float:
+        """The gain that a trend or step has by chance, because the series is persistent."""
+        persistence = max(self.context.evidence.real_root, self.autocorrelation.max(), 0)
+        return WANDERING_GAIN * min(persistence, 1) ** 4
+
+    @cached_property
+    def _polynomials(self) -> tuple[Array, Array] | None:
+        polynomials = self.specification.polynomials
+        return polynomials and (polynomials[0], stable(polynomials[1]))
+
+    def filtered(self, values: Array) -> Array:
+        """The (n, k) pattern that regressors leave in the residuals. Their last rows coincide."""
+        values = np.reshape(values, (len(values), -1))
+        if len(values) < self.n:
+            values = np.pad(values, [(self.n - len(values), 0), (0, 0)], mode="edge")
+        if self._polynomials is not None:
+            ar, ma = self._polynomials
+            differenced = signal.lfilter(ar, 1, values - values.mean(0), axis=0)[-self.n :]
+            values = signal.lfilter([1], ma, differenced, axis=0)
+        return values[-self.n :] * self.weights
+
+    @cached_property
+    def pulse(self) -> Array:
+        """(n,) residuals that follow a unit error in the first row of the data."""
+        impulse = signal.unit_impulse(self.n)
+        return impulse if self._polynomials is None else signal.lfilter(*self._polynomials, impulse)
+
+    @cached_property
+    def data(self) -> Array | None:
+        """The series to which the model was fitted, up to the last residual's row."""
+        endog = self.model.endog
+        if endog is None or len(self.names) > 1:
+            return None
+        table = np.reshape(np.asarray(endog, dtype=float), (len(endog), -1))
+        names = self.names if self.is_alone else self.context.record.names
+        table = table[: len(table) - self.specification.trailing_rows]
+        if table.shape[1] != len(names) or len(table) < self.n:
+            return None
+        return table[:, names.index(self.name)]
+
+    @cached_property
+    def fitted(self) -> Array | None:
+        """(n,) fitted values, NaN in gaps; None where the residuals are on another scale."""
+        described = self.specification
+        if self.data is None or described.is_transformed or described.is_discrete:
+            return None
+        weights = 1 if described.row_weights is None else np.ravel(described.row_weights)[-self.n :]
+        return self.data[-self.n :] - self.values[:, 0] / weights
+
+    def past(self, values: Array, lag: int) -> Array:
+        """The values `lag` rows before each residual. The first stands for earlier ones."""
+        return np.pad(values[:-lag], (max(self.n + lag - len(values), 0), 0), mode="edge")[
+            -self.n :
+        ]
+
+    @cached_property
+    def regressors(self) -> list[Regressor]:
+        return self.specification.regressors()
+
+    @cached_property
+    def varying(self) -> list[Regressor]:
+        """The regressors that are neither dummies nor functions of time, such as trends."""
+        return [each for each in self.regressors if each.is_free][:MOST_REGRESSORS]
+
+    @property
+    def exogenous(self) -> list[Regressor]:
+        """Those of them that are not the series' own past."""
+        return [each for each in self.varying if not each.variable.lag]
+
+    @cached_property
+    def own_lags(self) -> list[Regressor]:
+        """The series' nearest lags, where they enter its equation directly."""
+        described = self.specification
+        is_plain = described.moving_average is None or len(described.moving_average) == 1
+        is_plain &= not (described.differences or described.seasonal_differences)
+        if self.data is None or not is_plain or self.model.has_variance or self.model.coefs is None:
+            return []
+        if np.isnan(self.data).any() or any(each.variable.lag for each in self.regressors):
+            return []
+        return [
+            Regressor(Variable(f"lag {k} of {self.name}", None, k), self.past(self.data, k))
+            for k in sorted(self.model.lag_counts)[:OWN_LAGS]
+        ]
+
+    def pattern(self, variable: Variable, values: Array) -> Array:
+        """The pattern of terms made from a variable. The series' own lags pass no filter."""
+        if variable.column is not None:
+            return self.filtered(values)
+        return np.reshape(values, (self.n, -1)) * self.weights
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        usable = self.observed & (self.freedom > LEAST_FREEDOM)
+        return sizes_of(self.errors / np.sqrt(self.freedom), usable)
+
+
+def stable(polynomial: Array) -> Array:
+    """The polynomial, damped if its inverse would explode."""
+    largest = np.abs(np.roots(polynomial)).max(initial=0)
+    return polynomial / max(largest, 1) ** np.arange(len(polynomial))
