@@ -7,13 +7,22 @@ from ..fault import Fault
 _FILES = (
     "lags",
     "seasonal",
+    "calendar",
     "variance",
     "asymmetry",
     "constant",
     "breaks",
     "difference",
+    "overdifference",
     "distribution",
     "outliers",
+    "nonlinear",
+    "regressor_lag",
+    "transform",
+    "heteroskedasticity",
+    "variance_break",
+    "seasonal_variance",
+    "dispersion",
     "convergence",
 )
 FAULTS: tuple[Fault, ...] = tuple(import_module(f".{name}", __name__).FAULT for name in _FILES)

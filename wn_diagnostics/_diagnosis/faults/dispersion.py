@@ -1,0 +1,71 @@
+"""Counts vary more than their model allows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from ..._specification.changes import Overdispersion
+from ..context import Context
+from ..fault import Against, Candidate, Fault, Part, Score, best_of
+from ..scores import normal_tail
+from ..view import View
+
+ALPHAS = np.geomspace(1e-4, 30, 120)
+
+
+def _dispersion(view: View) -> float:
+    """Pearson's statistic over its degrees of freedom."""
+    return float(np.nansum(view.values**2) / view.free_rows)
+
+
+def _score(view: View) -> Score | None:
+    if not view.specification.fixes_dispersion:
+        return None
+    squares = view.values[view.observed] ** 2
+    # The cube root of a sum of squares is nearly normal (Wilson and Hilferty, 1931). Small counts
+    # have squares that vary more than a normal's, whose variance is 2.
+    variance = max(np.var(squares) / np.mean(squares) ** 2, 2) / (9 * view.free_rows)
+    ratio = (np.cbrt(_dispersion(view)) - 1 + variance) / np.sqrt(variance)
+    null = "The counts have the variance that the model gives them"
+    return Score.largest("dispersion", null, ratio, view.names, normal_tail, "normal")
+
+
+def checks(context: Context) -> Iterator[Score]:
+    yield from best_of(map(_score, context.each))
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    if not view.specification.fixes_dispersion:
+        return
+    dispersion = _dispersion(view)
+    means = view.specification.count_means
+    change = None
+    against = None
+    if means is not None and view.data is not None:
+        counts = np.round(view.data[-len(means) :])
+        fits = [stats.nbinom.logpmf(counts, 1 / a, 1 / (1 + a * means)).sum() for a in ALPHAS]
+        change = Overdispersion(float(f"{ALPHAS[np.argmax(fits)]:.3g}"))
+        against = Against("fitted count", means[-view.n :])
+    yield Candidate(
+        kind="dispersion",
+        series=view.name,
+        evidence=f"The variance of {view.name} is {dispersion:.1f} times what the model allows",
+        change=change,
+        gain=view.n / 2 * (dispersion - 1 - np.log(dispersion)),
+        against=against,
+        otherwise='scale the standard errors by the dispersion, as with fit(scale="X2")',
+    )
+
+
+FAULT = Fault(
+    "dispersion",
+    "heteroskedasticity",
+    "The counts are overdispersed",
+    "overdispersion",
+    Part.VARIANCE,
+    checks,
+    candidates,
+    needs_own_test=True,
+    fewest_rows=10,
+)

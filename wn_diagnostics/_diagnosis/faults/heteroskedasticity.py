@@ -1,0 +1,92 @@
+"""The spread depends on a regressor."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import optimize, stats
+
+from ..._numerics.linalg import Array
+from ..._specification.base import Regressor
+from ..._specification.changes import WeightByRegressor
+from ..context import Context
+from ..fault import Against, Candidate, Fault, Part, Score, best_of
+from ..scores import scaled_gain, spread_test
+from ..spread import require_constant_spread, robust_errors
+from ..view import MOST_REGRESSORS, View
+
+# The log of the variance changes by at most this much for each standard deviation of a regressor.
+STEEPEST = 4.0
+# A dummy needs this many rows on each side for a variance of its own.
+FEWEST_ROWS = 10
+NULL = "The spread does not depend on the regressors"
+
+
+def _variables(view: View) -> list[Regressor]:
+    dummies = [
+        each
+        for each in view.regressors[:MOST_REGRESSORS]
+        if each.is_dummy and np.sum(each.values != np.median(each.values)) >= FEWEST_ROWS
+    ]
+    return view.exogenous + dummies
+
+
+def checks(context: Context) -> Iterator[Score]:
+    require_constant_spread(context)
+    scores = []
+    for view in context.each:
+        for each in _variables(view):
+            ranks = stats.rankdata(each.values[-view.n :]) - (view.n + 1) / 2
+            columns = np.column_stack([ranks, np.abs(ranks)])
+            scores.append(spread_test(view, columns, "spread and regressors", NULL))
+    yield from best_of(scores)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def _fitted(view: View, x: Array) -> tuple[float, float, Array]:
+    """The best rate in a variance of exp(rate * x), its gain, and those variances."""
+    z = (x - x.mean()) / x.std()
+    found = optimize.minimize_scalar(
+        lambda rate: -scaled_gain(view, np.exp(rate * z)), bounds=(-STEEPEST, STEEPEST)
+    )
+    return _rounded(found.x / x.std()), -float(found.fun), np.exp(found.x * z)
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    variables = _variables(view)
+    for variable, values in variables:
+        x = values[-view.n :]
+        centre = round(float(np.median(x)), 2 - int(np.floor(np.log10(values.std()))))
+        forms = {"linear": x, "distance": np.abs(x - centre)}
+        if values.min() > 0:
+            forms["power"] = np.log(x)
+        for form, column in forms.items():
+            if not np.ptp(column):
+                continue
+            rate, gain, variances = _fitted(view, column)
+            yield Candidate(
+                kind="heteroskedasticity",
+                series=view.name,
+                evidence=f"The spread of {view.name} depends on {variable.name}",
+                change=WeightByRegressor(variable, form, rate, centre),
+                gain=gain,
+                searched=len(variables) * len(forms),
+                variances=variances,
+                against=Against(variable.name, x),
+                otherwise=robust_errors(view),
+            )
+
+
+FAULT = Fault(
+    "heteroskedasticity",
+    "heteroskedasticity",
+    "The spread is not constant",
+    "a spread that depends on a regressor",
+    Part.VARIANCE,
+    checks,
+    candidates,
+    needs_own_test=True,
+    fewest_rows=20,
+)

@@ -1,0 +1,132 @@
+"""The mean is curved in a regressor or in the series' own past, or changes at a threshold."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..._exceptions import DataError
+from ..._methods.least_squares import ResetTest
+from ..._numerics.linalg import Array
+from ..._prepare import Checked
+from ..._specification.base import Regressor
+from ..._specification.changes import Change, Square, Threshold
+from ..context import FEW_SERIES, Context
+from ..fault import Against, Candidate, Fault, NotApplicable, Part, Planned, Score, best_of
+from ..scores import mean_test
+from ..view import View
+
+# The quantiles of a variable at which a threshold is tried.
+KNOTS = np.linspace(0.15, 0.85, 15)
+# Thresholds so close together are about as many separate tries as this.
+DISTINCT_KNOTS = 5
+MOST_SEARCHED = 3
+NULL = "The mean is linear in each regressor"
+
+
+def _variables(view: View) -> list[Regressor]:
+    """Those in which the mean could be curved. A bent trend is another fault."""
+    return view.varying + view.own_lags
+
+
+def _centred(values: Array) -> Array:
+    return (values - np.median(values)) / values.std()
+
+
+def checks(context: Context) -> Iterator[Planned | Score]:
+    variables = [(view, each) for view in context.each for each in _variables(view)]
+    if not variables:
+        if len(context.record.names) > FEW_SERIES:
+            raise NotApplicable(f"It is tested for up to {FEW_SERIES} series.")
+        raise NotApplicable("The model has no regressor or lag in which the mean could be curved.")
+    scores = []
+    for view, (variable, values) in variables:
+        x = _centred(values)
+        curves = view.pattern(variable, np.column_stack([x**2, np.abs(x)]))
+        scores.append(mean_test(view, curves, "curvature", NULL))
+    yield from best_of(scores)
+    # With several regressors, RESET also finds their products.
+    if context.whole.is_alone and context.record.model.response is not None and len(variables) > 1:
+        with suppress(DataError):
+            yield Planned(ResetTest(Checked(context.record)), resample=True)
+
+
+def _candidate(
+    view: View, each: Regressor, change: Change, terms: Array, **more: float
+) -> Candidate:
+    added = view.add(view.pattern(each.variable, terms))
+    return Candidate(
+        kind="nonlinear",
+        series=view.name,
+        evidence=f"The residuals of {view.name} are curved in {each.variable.name}",
+        change=change,
+        gain=added.gain,
+        columns=added.columns,
+        explained=added.explained,
+        against=Against(each.variable.name, each.values[-view.n :]),
+        **more,  # type: ignore[arg-type]
+    )
+
+
+def _thresholds(view: View, each: Regressor, count: int) -> Iterator[Candidate]:
+    values = each.values
+    # Three digits of the variable's spread are enough, and easier to read.
+    digits = 2 - int(np.floor(np.log10(values.std())))
+    knots = np.unique(np.round(np.quantile(values, KNOTS), digits))
+    for jump in (False, True):
+        tries = []
+        for knot in knots.tolist():
+            terms = [np.maximum(values - knot, 0), *([values > knot] if jump else [])]
+            change = Threshold(each.variable, knot, jump)
+            searched = count * (len(knots) if jump else DISTINCT_KNOTS)
+            columns = np.column_stack(terms)
+            tries.append(
+                _candidate(view, each, change, columns, coefficients=len(terms), searched=searched)
+            )
+        yield max(tries, key=lambda candidate: candidate.gain)
+
+
+def _in_fitted_values(view: View) -> Iterator[Candidate]:
+    if view.fitted is None or np.isnan(view.fitted).any():
+        return
+    x = _centred(view.fitted)
+    added = view.add(np.column_stack([x**2, x**3]) * view.weights)
+    yield Candidate(
+        kind="nonlinear",
+        series=view.name,
+        evidence=f"The residuals of {view.name} are curved in the fitted values",
+        change=None,
+        gain=added.gain,
+        coefficients=2,
+        explained=added.explained,
+        columns=added.columns,
+        against=Against("fitted value", view.fitted),
+        otherwise="try products of the regressors, or another scale for the series",
+    )
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    variables = _variables(view)
+    squares = [
+        _candidate(view, x, Square(x.variable), _centred(x.values) ** 2, searched=len(variables))
+        for x in variables
+    ]
+    yield from squares
+    # A threshold also shows as a curve, so only the most curved variables are searched for one.
+    for j in np.argsort([-each.gain for each in squares])[:MOST_SEARCHED]:
+        yield from _thresholds(view, variables[j], len(variables))
+    if len(variables) > 1:
+        yield from _in_fitted_values(view)
+
+
+FAULT = Fault(
+    "nonlinear",
+    "functional_form",
+    "The mean equation has the wrong form",
+    "a curved mean",
+    Part.MEAN,
+    checks,
+    candidates,
+    needs_own_test=True,
+    fewest_rows=20,
+)

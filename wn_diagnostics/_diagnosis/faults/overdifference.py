@@ -1,0 +1,164 @@
+"""The series was differenced once too often, or a VAR is in differences of cointegrated series."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from ..._numerics.linalg import Array, column_basis
+from ..._residuals import remembered
+from ..._specification.changes import Cointegrate, Difference
+from ..context import FEW_SERIES, Context
+from ..fault import Candidate, Fault, Part, Score
+from ..view import SPANNED, View, gain_of
+from .difference import differenced_data, unit_root_pvalue
+
+# An MA root at one is estimated within this many times 1 / n of it in 95% of samples (Davis and
+# Dunsmuir, 1996).
+ROOT_REACH = 7
+# In a short sample, a root further from one than this may well be what it seems.
+FARTHEST_ROOT = 0.05
+# The test of that root speaks only if a unit root is rejected too.
+OWN_SHARE = 0.5
+# The trace test is the only one that sees lost levels in a VAR, so it has a share to itself.
+TRACE_SHARE = 0.15
+# Dropping a difference and the MA term that cancels it may lose this much by chance.
+LARGEST_LOSS = 3.0
+# The differences have a drift if their mean is so many standard errors from zero.
+DRIFT = 2.5
+# The limit of the trace test needs this many rows for each coefficient.
+ROWS_PER_TERM = 10
+NULL = "The levels do not predict the differences"
+
+
+def trace_tail(statistic: float, series: int, has_trend: bool) -> float:
+    """Doornik's (1998) gamma approximation for Johansen's trace test.
+
+    It is the case of a constant, or of a trend, inside the long-run relations.
+    """
+    if has_trend:
+        mean = 2 * series**2 + 4.05 * series + 0.5 - {1: 0.23, 2: 0.07}.get(series, 0)
+        variance = 3 * series**2 + 5.7 * series + 3.2 - {1: 1.3, 2: 0.5}.get(series, 0)
+    else:
+        mean = 2 * series**2 + 2.01 * series + {1: 0.06, 2: 0.05}.get(series, 0)
+        variance = 3 * series**2 + 3.6 * series + 0.75 - {1: 0.4, 2: 0.3}.get(series, 0)
+    return float(special.gammaincc(mean**2 / variance, max(statistic, 0) * mean / variance))
+
+
+def _has_levels_to_lose(view: View) -> bool:
+    """Whether the model is a plain autoregression of differences, or of what may be differences."""
+    described = view.specification
+    series = len(view.names)
+    coefficients = view.design.shape[1]
+    if view.regressors or series > FEW_SERIES or ROWS_PER_TERM * (series + coefficients) > view.n:
+        return False
+    if described.moving_average is not None and described.polynomials is not None:
+        return bool(described.differences) and len(described.polynomials[1]) == 1
+    # A trend or seasonal dummies would change the test's distribution.
+    is_plain = 0 < series * view.model.order >= coefficients - 1
+    return view.model.response is not None and is_plain and not described.differences
+
+
+@remembered
+def _levels(context: Context) -> tuple[Array, bool] | None:
+    """The running sums of the modelled series, one row back, and whether they drift."""
+    view = context.whole
+    changes = differenced_data(view)
+    if changes is None or np.isnan(changes).any() or not _has_levels_to_lose(view):
+        return None
+    errors = np.std(changes, 0) / np.sqrt(len(changes))
+    has_trend = bool((np.abs(changes.mean(0)) > DRIFT * errors).any())
+    sums = np.cumsum(changes, 0) - changes
+    sums = np.pad(sums, [(max(view.n - len(sums), 0), 0), (0, 0)])[-view.n :]
+    return (np.column_stack([sums, np.arange(view.n)]) if has_trend else sums), has_trend
+
+
+def _traces(view: View, levels: Array) -> Array:
+    """Johansen's statistics for a rank of at most 0, 1, ..."""
+    products = view.new_directions(levels).T @ column_basis(view.errors, SPANNED)
+    shares = np.linalg.svd(products, compute_uv=False) ** 2
+    return 2 * np.cumsum(gain_of(shares, view.free_rows)[::-1])[::-1]
+
+
+def _moving_average_root(view: View) -> float | None:
+    """The MA root that cancels a difference, if the model has one."""
+    described = view.specification
+    if not described.differences or described.moving_average is None:
+        return None
+    roots = np.roots(described.moving_average)
+    near = roots[np.abs(roots - 1) < min(ROOT_REACH / view.n, FARTHEST_ROOT)]
+    return float(near.real.max()) if len(near) else None
+
+
+def checks(context: Context) -> Iterator[Score]:
+    view = context.whole
+    if _moving_average_root(view) and (levels := differenced_data(view, fewer=1)) is not None:
+        pvalue = unit_root_pvalue(
+            levels[:, 0], trend="ct" if view.specification.has_constant else "c"
+        )
+        null = "The series with one difference fewer has a unit root"
+        yield Score("MA root and ADF", null, view.name, pvalue, own_share=OWN_SHARE)
+    if (found := _levels(context)) is not None and len(traces := _traces(view, found[0])):
+        tail = partial(trace_tail, series=len(view.names), has_trend=found[1])
+        gains = [context.series(name).add(found[0]).gain for name in view.names]
+        name = view.names[int(np.argmax(gains))]
+        statistic = float(traces[0])
+        yield Score("trace", NULL, name, tail(statistic), statistic, tail, "trace", TRACE_SHARE)
+
+
+def _rank(view: View, levels: Array, has_trend: bool) -> int:
+    traces = _traces(view, levels)
+    for rank in range(1, len(traces)):
+        if trace_tail(traces[rank], len(traces) - rank, has_trend) > view.context.signif:
+            return rank
+    return len(traces)
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    context = view.context
+    if root := _moving_average_root(view):
+        yield Candidate(
+            kind="overdifference",
+            series=view.name,
+            evidence=f"An MA root of {root:.3f} cancels a difference",
+            change=Difference(-1, replaces_term=True),
+            gain=0,
+            coefficients=-1,
+            least_gain=-LARGEST_LOSS,
+        )
+    if (found := _levels(context)) is None:
+        return
+    levels, has_trend = found
+    series = len(context.record.names)
+    added = view.add(levels)
+    # What a trend explains is another fault.
+    trend = view.add(levels[:, series:]).gain if has_trend else 0.0
+    change: Cointegrate | Difference = Difference(-1)
+    evidence = f"The level of {view.name} predicts its next change, so it returns to its mean"
+    if not view.is_alone:
+        change = Cointegrate(_rank(context.whole, *found))
+        evidence = f"The levels predict the next change in {view.name}, so they are cointegrated"
+    yield Candidate(
+        kind="overdifference",
+        series=view.name,
+        evidence=evidence,
+        change=change,
+        gain=added.gain - trend,
+        # The series' own root is estimated in place of one that was imposed.
+        coefficients=series - 1,
+        explained=added.explained,
+    )
+
+
+FAULT = Fault(
+    "overdifference",
+    "stability",
+    "The series was differenced too often",
+    "too many differences",
+    Part.MEAN,
+    checks,
+    candidates,
+    needs_own_test=True,
+    fewest_rows=25,
+)

@@ -1,0 +1,87 @@
+"""A regressor acts with a delay that the model lacks."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ..._numerics.linalg import Array, partial_out
+from ..._specification.changes import RegressorLag
+from ..context import Context
+from ..fault import Against, Candidate, Fault, Part, Score, best_of
+from ..scores import f_tail
+from ..view import SPANNED, View
+
+# The longest delay that is looked for, which takes this many rows for each lag.
+MOST_LAGS = 8
+ROWS_PER_LAG = 15
+
+
+def _lagged(view: View) -> tuple[list[RegressorLag], Array, Array]:
+    """The lags that the model lacks, their patterns, and the new direction of each."""
+    lags = range(1, min(MOST_LAGS, view.n // ROWS_PER_LAG) + 1)
+    free = view.exogenous
+    changes = [RegressorLag(each.variable, lag) for each in free for lag in lags]
+    if not changes:
+        return [], np.empty((view.n, 0)), np.empty((view.n, 0))
+    columns = [np.pad(x.values[:-lag], (lag, 0), mode="edge") for x in free for lag in lags]
+    values = np.column_stack(columns)
+    patterns = view.filtered(values - values.mean(0))
+    new = partial_out(patterns, view.basis)
+    lengths = np.linalg.norm(new, axis=0)
+    kept = np.flatnonzero(lengths > SPANNED * np.linalg.norm(patterns, axis=0))
+    return [changes[j] for j in kept], patterns[:, kept], new[:, kept] / lengths[kept]
+
+
+def _score(view: View) -> Score | None:
+    """As `mean_test` of each lag alone."""
+    changes, _, new = _lagged(view)
+    if not changes:
+        return None
+    degrees = view.free_rows - 1
+    robust = new.T**2 @ (view.errors**2 / view.freedom) * view.free_rows
+    shares = (new.T @ view.errors) ** 2 / np.maximum(robust, view.squares)
+    statistics = shares / np.maximum(1 - shares, 1e-12) * degrees
+    tail = partial(f_tail, numerator=1, denominator=degrees)
+    null = "The regressors' further lags do not matter"
+    return Score.largest("lagged regressors", null, statistics, view.names, tail, "F")
+
+
+def checks(context: Context) -> Iterator[Score]:
+    yield from best_of(map(_score, context.each))
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    changes, patterns, new = _lagged(view)
+    if not changes:
+        return
+    best = int(np.abs(new.T @ view.errors).argmax())
+    change = changes[best]
+    added = view.add(patterns[:, [best]])
+    name = change.variable.name
+    values = next(each.values for each in view.regressors if each.variable == change.variable)
+    yield Candidate(
+        kind="regressor_lag",
+        series=view.name,
+        evidence=f"{view.name} depends on {name} at lag {change.lag}",
+        change=change,
+        gain=added.gain,
+        # Short delays are the usual ones.
+        searched=len({each.variable for each in changes}) * change.lag**2,
+        lag=change.lag,
+        explained=added.explained,
+        against=Against(f"{name} at lag {change.lag}", view.past(values, change.lag)),
+    )
+
+
+FAULT = Fault(
+    "regressor_lag",
+    "functional_form",
+    "The mean equation misses a lag of a regressor",
+    "a missing lag of a regressor",
+    Part.MEAN,
+    checks,
+    candidates,
+    needs_own_test=True,
+    fewest_rows=20,
+)

@@ -1,0 +1,92 @@
+"""The variance changes at one date."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._numerics.linalg import row_squares
+from ..._specification.changes import DropEarlier, WeightAfter
+from ..context import Context
+from ..fault import Candidate, Fault, Part, Score
+from ..scores import scaled_gain, sup_tail
+from ..spread import require_constant_spread
+from ..view import View
+from .breaks import step_before
+
+# Each regime needs this share of the rows, and at least so many.
+TRIM = 0.1
+FEWEST_ROWS = 12
+# A model that takes no weights can be fitted to the later rows, given so many rows and periods.
+FEWEST_KEPT = 50
+FEWEST_PERIODS = 4
+
+
+def _earlier_rows(n: int) -> np.ndarray:
+    """The lengths that the first regime may have."""
+    edge = max(int(TRIM * n), FEWEST_ROWS)
+    return np.arange(edge, n - edge + 1)
+
+
+def checks(context: Context) -> Iterator[Score]:
+    require_constant_spread(context)
+    view = context.whole
+    counts = _earlier_rows(view.n)
+    sums = np.cumsum(view.sizes.scores, 0)[counts - 1]
+    # Estimation adds noise along the part of a step that the regressors span, as a trend does.
+    spanned = row_squares(np.cumsum(view.basis - view.basis.mean(0), 0))[counts - 1]
+    variances = (counts * (1 - counts / view.n))[:, None] + spanned * view.sizes.noise
+    statistics = np.max(sums**2 / variances, 0)
+    null = "The variance is the same throughout the sample"
+    tail = partial(sup_tail, trim=TRIM)
+    yield Score.largest("spread and time", null, statistics, view.names, tail, "sup-LM")
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    counts = _earlier_rows(view.n)
+    squares = np.cumsum(view.errors[:, 0] ** 2)
+    rows = np.cumsum(view.observed[:, 0])
+    earlier = np.maximum(rows[counts - 1], 1)
+    later = np.maximum(rows[-1] - earlier, 1)
+    # A run of exact zeros must not give an infinite gain.
+    floor = 1e-6 * squares[-1] / view.n
+    before = squares[counts - 1] / earlier + floor
+    after = (squares[-1] - squares[counts - 1]) / later + floor
+    best = int(np.argmin(earlier * np.log(before) + later * np.log(after)))
+    row = int(counts[best])
+    ratio = float(f"{after[best] / before[best]:.3g}")
+    variances = np.where(np.arange(view.n) >= row, ratio, 1.0)
+    step = step_before(view, row)
+    weighted = Candidate(
+        kind="variance_break",
+        series=view.name,
+        evidence=f"The spread of {view.name} is {ratio**0.5:.2g} times as large after {step.row}",
+        change=WeightAfter(step, ratio),
+        gain=float(scaled_gain(view, variances)),
+        searched=view.n,
+        row=step.row,
+        variances=variances,
+        steps=(row - 1,),
+        otherwise="use robust standard errors, and base forecast intervals on the later rows",
+    )
+    yield weighted
+    needed = max([FEWEST_KEPT, *(FEWEST_PERIODS * period for period in view.context.periods[:1])])
+    if view.n - row >= needed and view.specification.changed(WeightAfter(step, ratio)) is None:
+        # The gain of the earlier rows from a variance of their own.
+        share = before[best] * rows[-1] / squares[-1]
+        unseen = earlier[best] / 2 * (share - 1 - np.log(share))
+        yield replace(weighted, change=DropEarlier(step), unseen_gain=float(unseen))
+
+
+FAULT = Fault(
+    "variance_break",
+    "heteroskedasticity",
+    "The variance has a break",
+    "a break in the variance",
+    Part.VARIANCE,
+    checks,
+    candidates,
+    needs_own_test=True,
+    fewest_rows=3 * FEWEST_ROWS,
+)
