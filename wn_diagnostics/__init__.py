@@ -53,6 +53,8 @@ from ._methods.volatility import LiMakTest, SignBiasTest
 from ._order import OrderSelection, select_var_order
 from ._precision import ClimeEstimate, clime
 from ._prepare import get_residuals
+from ._repair.result import Repair
+from ._repair.search import repair
 from ._report.summary import Summary
 from ._residuals import ModelInfo, Residuals
 from ._result import TestResult

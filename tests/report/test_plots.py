@@ -114,7 +114,10 @@ def test_the_f_sequence_marks_its_dates_and_a_system_has_panels(hostile):
     ax = test_whiteness(sm.OLS(y, np.ones(90)).fit(), "sup_f").plot().axes[0]
     ax.figure.canvas.draw()
     assert [text.get_text() for text in ax.texts] == ["after 1930", "after 1960"]
-    assert [line.get_xdata()[0] for line in ax.lines[2:]] == [np.datetime64("1930"), np.datetime64("1960")]
+    assert [line.get_xdata()[0] for line in ax.lines[2:]] == [
+        np.datetime64("1930"),
+        np.datetime64("1960"),
+    ]
     result = test_whiteness(sm.tsa.VAR(hostile).fit(1), "cusum_squares")
     figure = result.plot("stability")
     figure.canvas.draw()

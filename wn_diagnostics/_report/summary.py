@@ -82,6 +82,8 @@ class Block(NamedTuple):
     rows: Sequence[Sequence[str]] = ()
     text_columns: int = 0
     """Leading columns that align left."""
+    code: str = ""
+    """Lines that are shown as they are, after the prose."""
 
     @property
     def aligns(self) -> str:
@@ -168,6 +170,7 @@ class Summary(Stored):
             lines = [textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in block.lines]
             if block.header:
                 lines += _text_table(block)
+            lines += block.code.splitlines()
             parts.append("\n".join(line.rstrip() for line in lines))
         return self._title + "\n" + "\n\n".join(parts)
 
@@ -178,6 +181,8 @@ class Summary(Stored):
             parts += [f'<p style="margin:0.35em 0">{_html_text(line)}</p>' for line in block.lines]
             if block.header:
                 parts += _html_table(block)
+            if block.code:
+                parts.append(f"<pre>{_html_text(block.code)}</pre>")
         opening = '<div class="tex2jax_ignore mathjax_ignore" style="max-width:60em">'
         return "\n".join([opening, *parts, "</div>"])
 
@@ -188,13 +193,16 @@ class Summary(Stored):
             parts += [rf"\noindent {latex_text(line)}\par" for line in block.lines]
             if block.header:
                 parts += _latex_table(block)
+            parts += [
+                rf"\noindent\texttt{{{latex_text(line)}}}\par" for line in block.code.splitlines()
+            ]
         return "\n".join(parts)
 
     def as_csv(self) -> str:
         """Return CSV. A cell that a spreadsheet would run gets a leading apostrophe."""
         rows: list[Sequence[str]] = [[self._title]]
         for block in self._all_blocks():
-            rows += [[line] for line in block.lines]
+            rows += [[line] for line in [*block.lines, *block.code.splitlines()]]
             if block.header:
                 rows += [block.header, *block.rows]
         out = io.StringIO()

@@ -1,0 +1,1 @@
+"""Following the advice until the model passes."""
