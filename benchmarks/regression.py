@@ -140,10 +140,12 @@ def published_study(args):
                 f"{high.sum()} of {len(high)}",
                 harness.percent(warned[high].min(), 0) if high.any() else "-",
                 harness.percent(silent.max(), 0),
+                sum(len(found[cell]) for cell in each),
             ]
         )
     header = ["Test", "Rejects, static and normal", "Warns there", "Most rejected"]
     header += ["Cases above 15%", "Least warned in those", "Most rejected without a warning"]
+    header.append("Samples in all")
     harness.publish(PAGE, "published", harness.table(header, lines))
 
 
