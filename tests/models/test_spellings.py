@@ -178,6 +178,14 @@ def lagged_design():
         ),
         (lambda: sm.GLS(*lagged_design(), sigma=np.eye(N - 2) + 0.1).fit(), {2: 1}),
         (lambda: sm.GLSAR(*lagged_design(), 1).iterative_fit(5), {1: 1, 2: 1}),
+        (lambda: ols("y ~ np.log(y).shift(1) + I(1 / y.shift(2))"), {1: 1, 2: 1}),
+        (lambda: ols("y ~ y.shift(1) * event + y.shift(2) * event"), {1: 1, 2: 1}),
+        (lambda: ols("y ~ y.shift(1):C(np.arange(N) % 4)"), {1: 1}),
+        (lambda: ols("y ~ y.shift(1):C(y.shift(1) > 10)"), {1: 1}),
+        (lambda: ols("y ~ y.shift(1) + y.shift(2).rolling(4).mean()"), {1: 1, 5: 1}),
+        (lambda: ols("y ~ I(3 * y.shift(1) + 2 * y.shift(2) + y.shift(3))"), {2: 1}),
+        (lambda: ols("y ~ y.ewm(alpha=0.6).mean().shift(1)"), {1: 1}),
+        (lambda: smf.poisson("count ~ np.log(count.shift(1) + 0.5)", DATA).fit(disp=0), {1: 1}),
         (lambda: sm.RLM(*lagged_design()).fit(), {2: 1}),
         (lambda: sm.QuantReg(*lagged_design()).fit(), {2: 1}),
         (lambda: ols("y ~ x + x.shift(1) + walk + C(days) + np.arange(N)"), {}),
@@ -201,6 +209,22 @@ def test_short_dummies_are_not_taken_for_lags_by_chance():
     for n in rng.integers(14, 30, 100):
         design = np.c_[np.ones(n), np.arange(n) % 2, rng.integers(0, 2, (n, 2))]
         assert wn.get_residuals(sm.OLS(rng.integers(0, 2, n), design).fit()).model_df == 0
+
+
+def test_trends_and_waves_are_not_taken_for_functions_of_a_smooth_series():
+    rows = np.arange(N)
+    wave = np.sin(rows * np.pi / 6)
+    design = np.c_[np.ones(N), rows, np.log1p(rows), wave, rows * wave]
+    for y in (DATA["level"].cumsum(), rows + 9 * wave + 1e-3 * Y, np.exp(0.02 * rows + 1e-4 * Y)):
+        assert wn.get_residuals(sm.OLS(y, design).fit()).model_df == 0
+
+
+def test_a_nearly_linear_function_of_a_lag_gets_the_draws_of_the_lag():
+    forms = ["y.shift({})", "np.log(50 + y.shift({}))"]
+    fits = [ols("y ~ " + " + ".join(map(form.format, range(1, 5)))) for form in forms]
+    plain, curved = (wn.test_whiteness(x, "ljung_box", 6, calibration="wild", rng=0) for x in fits)
+    assert curved.model_df == plain.model_df == 4
+    assert curved.null_distribution.mean() == pytest.approx(plain.null_distribution.mean(), rel=0.1)
 
 
 def test_weighted_draws_rebuild_the_lags():

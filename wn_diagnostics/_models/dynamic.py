@@ -38,7 +38,7 @@ def with_own_lags(record: Residuals, own: OwnLags, **info: Any) -> Residuals:
     """The record with these lags counted, and with any other fields of its model."""
     model = replace(
         record.model,
-        order=max(record.model.order, len(own.lag_map)),
+        order=max(record.model.order, *own.lag_counts),
         lag_counts=dict(Counter(record.model.lag_counts) + Counter(own.lag_counts)),
         **info,
     )
@@ -117,7 +117,8 @@ def autoregressive_refit(y: Array, design: Array, own: OwnLags) -> Refit:
     resid = partial_out(y, column_basis(design))
     coefs = own.coefs(params)
     lag_map = own.lag_map
-    if own.count == len(own.columns) and len(y) * len(lag_map) <= MAX_STACKED_NUMBERS:
+    is_plain = own.count == own.linear_count == len(own.columns)
+    if is_plain and len(y) * len(lag_map) <= MAX_STACKED_NUMBERS:
         columns = design[:, own.columns]
         fixed = np.delete(design, own.columns, 1)
         series = _with_presample(_lagged_series(y, design, own), columns, lag_map)
@@ -126,5 +127,5 @@ def autoregressive_refit(y: Array, design: Array, own: OwnLags) -> Refit:
         if np.abs(unexplained).max() < ROUNDING * resid.std():
             maker = InDifferences if own.of_level else LeastSquares
             return maker(series, resid, fixed, coefs, lag_map)
-    # Rows are missing inside the sample, or the lags are long, collinear or mixed with x.
+    # Rows are missing inside the sample, or the lags are long, collinear, curved or mixed with x.
     return filtered_refit(resid, design, responses_of(own, coefs, design.shape))

@@ -86,10 +86,8 @@ def _lags_of_any_scale(y: Array, design: Array) -> tuple[OwnLags, Array] | None:
         forms.append(np.log(y))
     if y.min() >= 0:
         forms.append(np.log1p(y))
-    for form in forms:
-        if own := find_own_lags(form, design):
-            return own, form
-    return None
+    found = [(own, form) for form in forms if (own := find_own_lags(form, design))]
+    return max(found, key=lambda each: (len(each[0].matches), each[0].linear_count), default=None)
 
 
 def _pearson_record(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics.linalg import Array, column_basis, partial_out
+from .lag_functions import filter_weights, monotone_lag
 
 # Two years of daily rows. The search and the draws cost more with each further lag.
 MAX_LAG = 750
@@ -27,17 +28,26 @@ DISTINCT_MATCHES = 10
 # or small counts, if it lasts this many rows.
 FEWEST_CHANGES = 5
 FEWEST_DISCRETE_ROWS = 25
+# A regressor's main lags have this share of its largest weight, which leaves out a fading tail.
+MAIN_WEIGHT = 0.45
 
 
 class Term(NamedTuple):
-    """A function of the past of y: its lag, lagged change, sum of lags, or lagged running total."""
+    """A function of the past of y: its lag, lagged change, sum of lags, or lagged running total.
+
+    A "filter" is any other weighted sum of lags, with the weights in `profile`. A "function" of a
+    lag is not linear, and the lag itself stands in for it.
+    """
 
     kind: str
     lag: int
+    profile: tuple[float, ...] = ()
 
     def weights(self, of_level: bool) -> Array:
         """Its weights on lags 1, 2, ... of y, or of the level whose changes y is."""
         weights = np.ones(self.lag) if self.kind == "sum" else np.eye(1, self.lag, self.lag - 1)[0]
+        if self.kind == "filter":
+            weights = np.array(self.profile)
         if self.kind == "change":
             weights = np.convolve(weights, [1, -1])
         if of_level and self.kind != "level":
@@ -58,7 +68,7 @@ class Match(NamedTuple):
 
 @dataclass(frozen=True)
 class OwnLags:
-    """The regressors that are linear in the past of a series.
+    """The regressors that are built from the past of a series.
 
     The series is y itself. If a regressor is the lagged level whose changes y is, as in an
     error-correction or Dickey-Fuller regression, the series is that level.
@@ -69,6 +79,11 @@ class OwnLags:
     @property
     def columns(self) -> list[int]:
         return [match.column for match in self.matches]
+
+    @property
+    def linear_count(self) -> int:
+        """How many of the regressors are exactly linear in the past."""
+        return sum(match.term.kind != "function" for match in self.matches)
 
     @property
     def of_level(self) -> bool:
@@ -88,9 +103,10 @@ class OwnLags:
 
     @property
     def lag_counts(self) -> dict[int, int]:
-        """A coefficient for each regressor, at the longest of its lags that no other has taken."""
+        """A coefficient for each regressor, at the longest of its main lags that is still free."""
         taken: set[int] = set()
-        reached = [np.flatnonzero(weights) + 1 for weights in self.lag_map.T]
+        sizes = np.abs(self.lag_map.T)
+        reached = [np.flatnonzero(size >= MAIN_WEIGHT * size.max()) + 1 for size in sizes]
         for lags in sorted(reached, key=lambda lags: (len(lags), lags[-1])):
             free = [int(lag) for lag in lags if lag not in taken]
             taken.update(free[-1:])
@@ -190,6 +206,19 @@ def _error_correction_term(
     return Match(others[j], Term("level", 1), 1 / later[j]) if share[j] > error_size / 2 else None
 
 
+def _filters_and_functions(y: Array, design: Array, others: list[int]) -> Iterator[Match]:
+    """Those of the other regressors that are weighted sums of lags, or monotone in one lag."""
+    others = [j for j in others if np.ptp(design[:, j])]
+    if not others:
+        return
+    for j, weights in zip(others, filter_weights(y, design[:, others]), strict=True):
+        if weights is not None:
+            yield Match(j, Term("filter", len(weights), tuple(weights)), 1.0)
+        elif found := monotone_lag(y, design[:, j]):
+            lag, slope = found
+            yield Match(j, Term("function", lag), slope)
+
+
 def find_own_lags(y: Array, design: Array | None) -> OwnLags | None:
     """The columns of the (n, d) design that are built from the past of y, if there are any.
 
@@ -216,10 +245,11 @@ def find_own_lags(y: Array, design: Array | None) -> OwnLags | None:
                 matches.append(Match(column, term, scale))
                 break
     found = OwnLags(tuple(matches))
-    if not found.of_level:
-        others = [j for j in range(design.shape[1]) if j not in found.columns]
-        if correction := _error_correction_term(y, design, others, error_size):
-            matches.append(correction)
+    others = [j for j in range(design.shape[1]) if j not in found.columns]
+    if not found.of_level and (correction := _error_correction_term(y, design, others, error_size)):
+        matches.append(correction)
+        others.remove(correction.column)
+    matches.extend(_filters_and_functions(y, design, others))
     return OwnLags(tuple(sorted(matches))) if matches else None
 
 
