@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from arch import arch_model
 from numpy.testing import assert_allclose
 from statsmodels.regression.rolling import RollingOLS
 from statsmodels.sandbox.regression.gmm import IV2SLS
@@ -167,13 +168,46 @@ def test_fits_without_dates_are_not_aligned_by_position():
     assert len(wn.get_residuals(same_length).values) == 147
 
 
-@pytest.mark.parametrize("labels", [MONTHS, MONTHS.to_period(), MONTHS.strftime("%Y-%m-%d")])
-def test_fits_are_aligned_by_date_whatever_holds_it(labels):
-    first = sm.OLS(pd.Series(Y, MONTHS), X).fit()
+def test_differenced_series_without_dates_are_not_aligned_by_position():
+    def fits(lag):
+        changes = (pd.Series(y).diff(lag).dropna() for y in (Y, REGIMES[20:]))
+        return [sm.OLS(y, np.ones(len(y))).fit() for y in changes]
+
+    with pytest.raises(wn.DataError, match="no dates and differ in length"):
+        wn.get_residuals(fits(1))
+    with pytest.warns(wn.SplicedDataWarning, match="end at different row numbers"):
+        wn.test_whiteness(fits(12), "hosking")
+
+
+DAYS = pd.bdate_range("2020", periods=150)
+HOURS = pd.date_range("2023-10-26", periods=150, freq="60min", tz="Europe/Berlin")
+QUARTERS = pd.date_range("1980", periods=150, freq="QS")
+
+
+@pytest.mark.parametrize(
+    ("dates", "labels"),
+    [
+        (MONTHS, MONTHS),
+        (MONTHS, MONTHS.to_period()),
+        (MONTHS, MONTHS.strftime("%Y-%m-%d")),
+        (MONTHS, MONTHS + pd.offsets.BMonthEnd()),
+        (QUARTERS.to_period(), QUARTERS + pd.offsets.QuarterEnd()),
+        (DAYS.strftime("%Y-%m-%d"), DAYS.strftime("%m/%d/%Y")),
+        (DAYS.tz_localize("America/New_York"), DAYS.tz_localize("Europe/London")),
+        (HOURS, HOURS.astype(str)),
+        (HOURS, HOURS.tz_convert("UTC").astype(str)),
+    ],
+)
+def test_fits_are_aligned_by_date_whatever_holds_it(dates, labels):
+    first = sm.OLS(pd.Series(Y, dates), X).fit()
     second = sm.OLS(pd.Series(REGIMES, labels)[3:], X[3:]).fit()
     record = wn.get_residuals([first, second])
-    assert record.index.equals(MONTHS[3:])
-    assert_allclose(record.values, np.c_[first.resid[3:], second.resid])
+    assert record.index.equals(dates[3:])
+    assert_allclose(record.values, np.c_[first.resid.iloc[3:], second.resid])
+
+
+def test_an_unnamed_series_is_called_y():
+    assert wn.get_residuals(arch_model(pd.Series(Y)).fit(disp="off")).names == ("y",)
 
 
 def test_too_few_draws_choose_no_var_order():

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._checks import counted, listing
 from .._exceptions import DataError, SplicedDataWarning, UnsupportedInputError
@@ -24,7 +23,8 @@ from .._residuals import (
 )
 from .._specification.base import Specification
 from .._specification.panel import Member, joint_facts
-from .._tables.dates import calendar_of, check_order
+from .._tables.dates import check_order
+from .alignment import check_dated, row_number_warnings, shared_rows
 
 
 @dataclass(frozen=True)
@@ -98,60 +98,9 @@ def _grouped_notes(names: list[str], records: list[Residuals]) -> list[str]:
     ]
 
 
-def _numbered_length(record: Residuals) -> int | None:
-    """The length of a fit's data, if its labels only count the rows from zero."""
-    index = record.index
-    if not pd.api.types.is_integer_dtype(index.dtype):
-        return None
-    model = record.model
-    size = len(index) if model.endog is None else len(model.endog)
-    # Some models keep their data without the rows that their lags took.
-    return max(size, int(index[-1]) + 1) if index[-1] < size + model.order else None
-
-
-def _check_dated(names: list[str], records: list[Residuals]) -> None:
-    lengths = {_numbered_length(record): name for name, record in zip(names, records, strict=True)}
-    found = [f"{name!r} has {length}" for length, name in lengths.items() if length is not None]
-    if len(found) > 1:
-        raise DataError(
-            f"The fits have no dates and differ in length ({listing(found)} rows), so it is "
-            "unknown which of their rows belong together. Fit them to Series with dates, or cut "
-            "the data to the same rows. For statsforecast's models, pass the fitted StatsForecast."
-        )
-
-
-def _comparable_labels(records: list[Residuals]) -> list[pd.Index]:
-    """Each fit's row labels; as dates if some hold them as periods or text and others do not."""
-    indexes = [record.index for record in records]
-    if len({str(index.dtype) for index in indexes}) == 1:
-        return indexes
-    if all(getattr(index, "tz", None) is not None for index in indexes):
-        return [index.tz_convert("UTC") for index in indexes]
-    calendars = [calendar_of(index) for index in indexes]
-    usable = all(dates is not None and dates.is_unique for dates in calendars)
-    return calendars if usable else indexes
-
-
-def _shared_rows(records: list[Residuals]) -> list[Array]:
-    """The positions in each fit of the rows that all have."""
-    indexes = _comparable_labels(records)
-    shared = indexes[0]
-    for index in indexes[1:]:
-        if not index.equals(shared):
-            shared = shared[shared.isin(index)]
-    if not len(shared):
-        raise DataError(
-            "The fits have no rows in common. Fit them to pandas Series with the same kind of "
-            "index and overlapping dates."
-        )
-    rows = [index.get_indexer(shared) for index in indexes]
-    if any((np.diff(kept) < 0).any() for kept in rows):
-        raise DataError("The fits order their rows differently. Sort them with sort_index().")
-    return rows
-
-
-def _warnings(models: list[ModelInfo], rows: list[Array]) -> tuple[Warning, ...]:
-    problems = [problem for model in models for problem in model.warnings]
+def _warnings(records: list[Residuals], rows: list[Array]) -> tuple[Warning, ...]:
+    problems = [problem for record in records for problem in record.model.warnings]
+    problems += row_number_warnings(records)
     skipped = max(int(kept[-1] - kept[0] + 1 - len(kept)) for kept in rows)
     if skipped:
         problems.append(
@@ -187,7 +136,7 @@ def _joint_model(
         period=periods.pop() if len(periods) == 1 else None,
         other_periods=tuple(sorted({k for model in models for k in model.other_periods})),
         distribution=not_normal[0] if not_normal else "Normal",
-        warnings=_warnings(models, rows),
+        warnings=_warnings(records, rows),
         variance_params=variance_params,
         estimator=_Panel(records, rows),
         family="panel",
@@ -205,8 +154,8 @@ def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
     names = [str(key) for key in members] if named else [record.names[0] for record in records]
     if not named and len(set(names)) < len(names):
         names = [f"y{j + 1}" for j in range(len(names))]
-    _check_dated(names, records)
-    rows = _shared_rows(records)
+    check_dated(names, records)
+    rows = shared_rows(records)
     index = records[0].index
     if len(rows[0]) < len(index):
         index = index[rows[0]]

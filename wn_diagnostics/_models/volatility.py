@@ -196,7 +196,8 @@ def _arch(results: Any) -> Residuals:
     persistence = _persistence(model, params, values)
     record = Residuals(
         values,
-        names=["y" if series.name is None else series.name],
+        # arch turns the name of an unnamed Series into text.
+        names=["y" if series.name in (None, "None") else series.name],
         index=(series.index if labelled else pd.RangeIndex(total))[first:stop],
         model_df=len(counted_lags),
         notes=notes,

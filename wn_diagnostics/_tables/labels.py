@@ -180,7 +180,7 @@ def has_utc_offsets(labels: pd.Index) -> bool:
     return re.search(_UTC_OFFSET, str(labels[len(labels) // 2]).strip()) is not None
 
 
-def _are_years(labels: pd.Index) -> bool:
+def are_years(labels: pd.Index) -> bool:
     if not types.is_numeric_dtype(labels.dtype) or labels.hasnans:
         return False
     years = labels.to_numpy(float)
@@ -195,7 +195,7 @@ def _calendar_of_levels(index: pd.MultiIndex) -> pd.DatetimeIndex | None:
     years = index.get_level_values(0)
     parts = index.get_level_values(-1)
     months = _MONTHS_IN.get(str(parts.name).lower())
-    if index.nlevels != 2 or months is None or not _are_years(years):
+    if index.nlevels != 2 or months is None or not are_years(years):
         return None
     if not parts.isin(range(1, 12 // months + 1)).all():
         return None
@@ -227,4 +227,4 @@ def calendar_of(index: pd.Index) -> pd.DatetimeIndex | None:
         return _period_starts(dates)
     if isinstance(dates, pd.DatetimeIndex):
         return dates.tz_localize(None)
-    return _month_starts(dates, 1) if dates is not None and _are_years(dates) else None
+    return _month_starts(dates, 1) if dates is not None and are_years(dates) else None
