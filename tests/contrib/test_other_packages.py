@@ -159,3 +159,13 @@ def test_a_multivariate_garch_is_recorded_as_it_was_fitted():
     assert wn.diagnose(fit, rng=0)["mean"].status == "fail"
     fit.converged = False
     assert "did not converge" in said(wn.get_residuals(fit))
+
+
+def test_a_statsforecast_fit_that_lost_residuals_is_refused():
+    models = pytest.importorskip("statsforecast.models")
+    fit = models.AutoRegressive([1, 4]).fit(ar(160))
+    assert wn.get_residuals(fit).model.lag_counts == {1: 1, 4: 1}
+    # This is what its filter leaves where a forecast variance is negative.
+    fit.model_["residuals"][1] = np.nan
+    with pytest.raises(wn.DataError, match=r"The fit failed.*not stationary"):
+        wn.get_residuals(fit)

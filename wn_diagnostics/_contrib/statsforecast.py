@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.signal import lfilter, unit_impulse
 from scipy.special import boxcox
 
-from .._exceptions import SingularCovarianceError, UnsupportedInputError
+from .._exceptions import DataError, SingularCovarianceError, UnsupportedInputError
 from .._models.common import NO_COUNT, check_inexact, exog_count, startup_notes
 from .._models.dynamic import with_lags_in_exog
 from .._specification.base import Specification, facts_only
@@ -79,6 +79,11 @@ def _arima(model: Any) -> Residuals:
     y = np.asarray(fit["x"], dtype=float)
     if fit.get("lambda") is not None:
         y = boxcox(y, fit["lambda"])
+    if not np.isfinite(errors[np.isfinite(y[start:])]).all():
+        raise DataError(
+            "The fit failed: it has no residual for some rows that have data. Its estimates are "
+            "probably not stationary; difference the series, or fit fewer terms."
+        )
     # The filter's approximate start leaves an error that fades, even where the fit is exact.
     check_inexact(errors[n // 2 :], y, "y")
 
@@ -159,7 +164,7 @@ def _ets(model: Any) -> Residuals:
 def _dates(last: Any, count: int, freq: Any) -> pd.Index:
     """The labels of a series' rows, of which StatsForecast keeps only the last."""
     if isinstance(freq, int):
-        return pd.Index(last - freq * np.arange(count)[::-1])
+        return pd.Index(last - freq * np.arange(count)[::-1], name="ds")
     return pd.date_range(end=last, periods=count, freq=freq)
 
 
