@@ -65,7 +65,7 @@ def test_a_candidate_that_fails_is_dropped_and_three_are_tried_at_most(monkeypat
     monkeypatch.setattr(Recipe, "fit", lambda self: calls.append(self) or 1 / 0)
     report = diagnose(ARIMA(pd.Series(AR2[:240], MONTHS), order=(0, 0, 0)).fit())
     assert len(calls) == 3
-    assert report.advice.code is None and "No change that was tried helped" in report.verdict
+    assert report.advice.code is None and "no change that was tried helped" in report.verdict
 
 
 def test_a_slow_model_is_not_tried():

@@ -75,17 +75,19 @@ class Entry:
 
     @property
     def remedy(self) -> str:
+        if self.is_dropped:
+            return "no change that was tried helped, so look at the plot, or try another model"
         return self._instruction() + self.candidate.alternative
 
     def _instruction(self) -> str:
         change = self.candidate.change
-        if change is None or self.changed is None or self.is_dropped:
+        if change is None or self.changed is None:
             return self.candidate.otherwise or (change.words if change else "")
         before = self.view.specification.arguments()
         altered = [
             f"{name}={text}"
             for name, text in self.changed.arguments().items()
-            if before.get(name) != text
+            if text not in (before.get(name), name)
         ]
         hint = ", ".join(altered)
         is_same_class = type(self.changed) is type(self.view.specification)
@@ -107,8 +109,9 @@ class Entry:
             digest = fingerprint(self.view.model)
             return replace(advice, code=self.changed.code(), gain=self.gain, _fingerprint=digest)
         if self.is_dropped:
-            cause = "No change that was tried could be fitted and improved the model"
-        elif self.view.model.is_data:
+            obstacle = "Each change that was tried failed to fit, or did not improve the model."
+            return replace(advice, change=None, _obstacle=obstacle)
+        if self.view.model.is_data:
             cause = "The input was plain residuals, so there is no model to change"
         else:
             cause = f"This {self.view.model.label} cannot take the change"
@@ -157,20 +160,26 @@ def entries(
     return sorted(found, key=lambda entry: -entry.rank)
 
 
-def _is_decisive(entry: Entry) -> bool:
+def score_beside_lags(entry: Entry) -> float:
+    """A term's score once the residuals' own lags have had their turn; -inf if it is no term."""
     each = entry.candidate
     if each.is_cause:
-        return entry.score > DECISIVE
+        return entry.score
     if each.columns is None or entry.mimics:
-        return False
-    return entry.view.gain_beside_lags(each.columns) - each.cost(entry.view.n) > DECISIVE
+        return -np.inf
+    return entry.view.gain_beside_lags(each.columns) - each.cost(entry.view.n)
 
 
-def _stops_wandering(entry: Entry) -> bool:
-    explained = entry.candidate.explained
-    if explained is None:
+def _rivals_a_unit_root(entry: Entry) -> bool:
+    """In a random walk any term seems to gain, so it must also stop the wandering."""
+    each = entry.candidate
+    view = entry.view
+    # Logs are taken before differences.
+    if entry.fault.comes_first or (each.jacobian is not None and view.is_alone):
+        return True
+    if each.explained is None or score_beside_lags(entry) <= 0:
         return False
-    return bool(entry.view.instead(entry.view.errors - explained).autocorrelation[0] < SETTLED)
+    return bool(view.instead(view.errors - each.explained).autocorrelation[0] < SETTLED)
 
 
 def _causes_first(pool: list[Entry], alarms: Sequence[Signal], signif: float) -> list[Entry]:
@@ -184,15 +193,14 @@ def _causes_first(pool: list[Entry], alarms: Sequence[Signal], signif: float) ->
         pool = only(entry for entry in pool if entry.fault.part is not Part.SHAPE)
     if any(x.shows_wrong_mean and (x.is_unmatched or x.pvalue <= CLEAR * signif) for x in alarms):
         pool = only(entry for entry in pool if entry.fault.part is not Part.VARIANCE)
-    has_root = any(entry.fault.comes_first and entry.fault in alarmed for entry in pool)
-    if any(entry.mimics for entry in pool):
-        causes = (entry for entry in pool if not has_root or _stops_wandering(entry))
-        if any(map(_is_decisive, causes)):
-            return only(entry for entry in pool if not entry.mimics)
-    if has_root:
-        # Logs are taken before differences.
-        scales = [x for x in pool if x.candidate.jacobian is not None and x.view.is_alone]
-        return only(entry for entry in pool if entry.fault.comes_first or entry in scales)
+    # A clear cause that can be mended goes before a variance that cannot.
+    causes = [x for x in pool if x.fault.part is Part.BOTH and x.changed is not None]
+    if any(entry.score > DECISIVE and entry.fault in alarmed for entry in causes):
+        pool = [x for x in pool if x.fault.part is not Part.VARIANCE or x.changed is not None]
+    if any(entry.fault.comes_first and entry.fault in alarmed for entry in pool):
+        pool = only(filter(_rivals_a_unit_root, pool))
+    if any(x.mimics for x in pool) and any(score_beside_lags(x) > DECISIVE for x in pool):
+        pool = only(entry for entry in pool if not entry.mimics)
     return pool
 
 

@@ -42,6 +42,8 @@ def _failing(sections: Mapping[str, Section]) -> str:
 def _opening(winner: Entry, sections: Mapping[str, Section]) -> tuple[str, str]:
     """The first words, and the scope of anything that they claim."""
     fault = winner.fault
+    if winner.is_dropped:
+        return f"There are signs of {fault.noun}", ""
     if fault.kind not in ("variance", "asymmetry"):
         return fault.lead, ""
     names = MEAN_SECTIONS if winner.view.model.has_variance else (*MEAN_SECTIONS, "stability")
@@ -64,11 +66,13 @@ def _on_standard_errors(winner: Entry) -> str:
 
 
 def _on_trial(winner: Entry) -> str:
-    if winner.is_dropped:
-        return " No change that was tried helped."
     if winner.gain is not None:
         return f" Tried: the log likelihood changes by {winner.gain:+.1f}."
-    return "" if winner.changed is None else " This was not tried, as the fit is slow."
+    return (
+        ""
+        if winner.changed is None or winner.is_dropped
+        else " This was not tried, as the fit is slow."
+    )
 
 
 def fault_verdict(

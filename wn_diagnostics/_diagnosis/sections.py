@@ -7,7 +7,7 @@ import numpy as np
 from .._result import lag_text_of
 from .advice import Advice
 from .checks import Checked, Signal, result_of
-from .contest import CLOSE, Entry, entries
+from .contest import CLOSE, Entry, entries, score_beside_lags
 from .context import Context
 from .decision import adjusted_pvalue, fails, multiplier, sharing
 from .fault import Part
@@ -24,6 +24,8 @@ PASSED = {
     "functional_form": "No curve, threshold or missing lag of a regressor found.",
     "heteroskedasticity": "No change in the spread found.",
 }
+# Standard errors beyond which an autocorrelation is plain.
+CORRELATED = 4.0
 TOO_SHORT = "The sample is too short."
 NOTHING_TO_TEST = "The model has nothing to which its tests apply."
 
@@ -48,6 +50,15 @@ def _remainder(winner: Entry) -> np.ndarray | None:
     return errors if each.variances is None else errors / np.sqrt(each.variances)[:, None]
 
 
+def _stands_alone(entry: Entry) -> bool:
+    """Whether a second fault is clear, and not the work of serial correlation that is still left."""
+    view = entry.view
+    if entry.candidate.columns is not None:
+        return score_beside_lags(entry) > CLOSE
+    is_correlated = abs(view.autocorrelation[0]) > CORRELATED / np.sqrt(view.n)
+    return entry.score > CLOSE and not (entry.fault.part is Part.VARIANCE and is_correlated)
+
+
 def _own_entry(context: Context, failing: Sequence[Signal], winner: Entry | None) -> Entry | None:
     """The best change for a failing section, unless the winning change would do away with it."""
     view = context.series(failing[0].series)
@@ -65,7 +76,7 @@ def _own_entry(context: Context, failing: Sequence[Signal], winner: Entry | None
     elif remainder is not None and winner.fault.part is not Part.VARIANCE:
         # The other series of a system are likely to share the winner's fault.
         return None
-    return next((entry for entry in entries(faults, [view]) if entry.score > CLOSE), None)
+    return next(filter(_stands_alone, entries(faults, [view])), None)
 
 
 def _failure(

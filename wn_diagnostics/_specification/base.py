@@ -10,6 +10,10 @@ from .changes import Change, Variable
 
 # The relative error below which a recursion counts as exact.
 EXACT = 1e-7
+# A regressor has faded where it keeps less than this share of its range.
+FADED = 0.01
+# One that is active in fewer rows, as the dummy for a fading shock is, marks an event.
+FEWEST_ACTIVE_ROWS = 15
 
 
 class Regressor(NamedTuple):
@@ -19,15 +23,21 @@ class Regressor(NamedTuple):
     values: Array
 
     @property
+    def active_rows(self) -> int:
+        """The rows in which it is away from its usual value."""
+        distances = np.abs(self.values - np.median(self.values))
+        return int(np.sum(distances > FADED * distances.max()))
+
+    @property
     def is_dummy(self) -> bool:
         return len(np.unique(self.values)) <= 2
 
     @property
     def is_free(self) -> bool:
         """Whether it is neither a dummy nor a function of time such as a trend or a wave."""
-        if self.is_dummy:
+        if self.is_dummy or self.active_rows < min(FEWEST_ACTIVE_ROWS, len(self.values) / 3):
             return False
-        # Trends, waves and decays follow a short recursion exactly.
+        # Trends and waves follow a short recursion exactly.
         windows = np.lib.stride_tricks.sliding_window_view(self.values - self.values.mean(), 5)
         singular = np.linalg.svd(windows, compute_uv=False)
         return bool(singular[-1] > EXACT * singular[0])

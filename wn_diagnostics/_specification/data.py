@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from . import changes
-from .base import Regressor
+from .base import FADED, Regressor
 from .changes import Change, Variable
 from .script import Code, Script, Source, literal, unused_name
 from .terms import Rows, Terms, event_name, time_terms
@@ -16,8 +16,6 @@ from .terms import Rows, Terms, event_name, time_terms
 Transform = changes.Log | changes.Difference
 # Relative variation below which a column counts as constant.
 FLAT = 1e-9
-# A regressor that keeps less than this share of its range has faded away.
-FADED = 0.01
 
 
 def is_flat(values: Any) -> bool:

@@ -148,6 +148,8 @@ def candidates(view: View) -> Iterator[Candidate]:
     found = _found(view.context)
     if found is None or found.series != view.name:
         return
+    if view.remainder is not None and view.autocorrelation[0] < LEAST_ROOT:
+        return
     added = view.add(lag_matrix(view.errors, OWN_LAGS))
     other = ""
     if not view.is_alone:

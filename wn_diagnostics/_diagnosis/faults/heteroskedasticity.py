@@ -25,7 +25,7 @@ def _variables(view: View) -> list[Regressor]:
     dummies = [
         each
         for each in view.regressors[:MOST_REGRESSORS]
-        if each.is_dummy and np.sum(each.values != np.median(each.values)) >= FEWEST_ROWS
+        if each.is_dummy and each.active_rows >= FEWEST_ROWS
     ]
     return view.exogenous + dummies
 

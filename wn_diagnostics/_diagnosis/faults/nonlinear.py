@@ -18,6 +18,9 @@ from ..view import View
 
 # The quantiles of a variable at which a threshold is tried.
 KNOTS = np.linspace(0.15, 0.85, 15)
+# The test lets the slope change at these quantiles. That follows a curve as well as a threshold,
+# and unlike a square it gives no weight to a few far values.
+TESTED_KNOTS = (0.3, 0.7)
 # Thresholds so close together are about as many separate tries as this.
 DISTINCT_KNOTS = 5
 MOST_SEARCHED = 3
@@ -41,8 +44,8 @@ def checks(context: Context) -> Iterator[Planned | Score]:
         raise NotApplicable("The model has no regressor or lag in which the mean could be curved.")
     scores = []
     for view, (variable, values) in variables:
-        x = _centred(values)
-        curves = view.pattern(variable, np.column_stack([x**2, np.abs(x)]))
+        bends = np.abs(values[:, None] - np.quantile(values, TESTED_KNOTS))
+        curves = view.pattern(variable, bends)
         scores.append(mean_test(view, curves, "curvature", NULL))
     yield from best_of(scores)
     # With several regressors, RESET also finds their products.
