@@ -37,6 +37,7 @@ class Signal:
     """Whether no draw reached the statistic, so that the p-value is only a bound."""
     shows_wrong_mean: bool = False
     """Whether it is a test of the mean that holds whatever the variance does."""
+    caution: float = 1.0
     strength: float = 0.0
     """Minus the log of the p-value, carried beyond that bound where the test has a limit."""
 
@@ -103,6 +104,7 @@ def _signal(fault: Fault, section: str, check: Planned, job: Job, result: TestRe
         series,
         planned=result,
         is_unmatched=is_unmatched,
+        caution=check.caution,
         shows_wrong_mean=job.plan.null.of_mean,
         strength=strength,
     )

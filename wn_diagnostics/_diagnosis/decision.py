@@ -75,13 +75,14 @@ def decide(signals: Sequence[Signal], signif: float) -> Decision:
         if share is None:
             others = OTHERS_SHARE / max(len(pvalues) - 1, 1)
             share = SERIAL_SHARE if signal.section == "serial" else others
-        is_small = share > 0 and adjusted_pvalue(signal, signals) <= signif * share
+        is_small = share > 0 and adjusted_pvalue(signal, signals) <= signif * share / signal.caution
         return signal.is_unmatched or is_small
 
     ordered = sorted(signals, key=lambda each: -each.strength)
     if alarms := list(filter(is_alarm, ordered)):
         return Decision(alarms)
     doubts = [each for each in ordered if each.own_share != 0 and fails(each, signals, signif)]
+    doubts = [each for each in doubts if each.caution == 1]
     combined = _combined(pvalues)
     if (
         len({OVERLAPS.get(x.section, x.section) for x in doubts}) > 1

@@ -46,6 +46,8 @@ class Planned(NamedTuple):
     resample: bool = False
     """Whether to resample even where the published calibration would not warn."""
     section: str | None = None
+    caution: float = 1.0
+    """How many times smaller than usual its p-value must be to raise an alarm."""
     suspect: Callable[[], str] | None = None
     """For a test that pools the series: finds the one in which the fault shows most."""
 

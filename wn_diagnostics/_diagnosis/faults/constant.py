@@ -11,7 +11,7 @@ from ..._prepare import Checked
 from ..._specification.changes import Trend
 from ..advice import model_of, specification_of
 from ..context import FEW_SERIES, Context
-from ..fault import Candidate, Fault, NotApplicable, Part, Planned, Score, best_of
+from ..fault import Candidate, Fault, Part, Planned, Score, best_of
 from ..scores import chi_square_tail, mean_test
 from ..view import SPANNED, View, gain_of
 
@@ -22,6 +22,9 @@ SMALL_ROOT = 0.7
 CONSTANT_WANDERING = 0.3
 # A model with a filter has a trend if its derivatives leave less than this share of one.
 HELD = 0.03
+# After two differences a constant is a parabola, which ruins forecasts unless it is really there.
+# The evidence for it must be this many times stronger.
+PARABOLA_CAUTION = 100.0
 
 
 def _lacks_constant(context: Context, name: str) -> bool:
@@ -38,27 +41,27 @@ def _next_power(view: View) -> tuple[int, Array]:
     return (2, time * trend) if is_held else (1, trend)
 
 
-def _follows_any_trend(view: View) -> bool:
-    """In such an ARIMA a constant is a parabola, which ruins forecasts."""
+def _caution(view: View) -> float:
     described = view.specification
     differences = described.differences + described.seasonal_differences
-    return described.moving_average is not None and differences > 1
+    return PARABOLA_CAUTION if described.moving_average is not None and differences > 1 else 1.0
 
 
 def checks(context: Context) -> Iterator[Planned | Score]:
     record = context.record
     view = context.whole
-    if _follows_any_trend(view):
-        raise NotApplicable("A model with two differences follows any straight trend by itself.")
+    caution = _caution(view)
     lacking = [name for name in record.names if _lacks_constant(context, name)]
     if lacking:
         some = record if len(lacking) == len(record.names) else record.select(lacking)
-        yield Planned(ZeroMeanTest(some, missing=context.missing))
+        yield Planned(ZeroMeanTest(some, missing=context.missing), caution=caution)
         # A persistent model takes up most of a missing mean, and hides it from that test.
         yield from best_of(_beside_lags(context.series(name)) for name in lacking[:FEW_SERIES])
     power, column = _next_power(view)
     if power == 1 and context.evidence.root <= max(1 - TREND_REACH / view.n, SMALL_ROOT):
-        yield Planned(ZeroMeanTest(Checked(record), trend=True, missing=context.missing))
+        yield Planned(
+            ZeroMeanTest(Checked(record), trend=True, missing=context.missing), caution=caution
+        )
     else:
         null = "The mean has no trend" if power == 1 else "The trend is straight"
         yield from best_of([mean_test(view, column, "trend", null, view.wandering)])
@@ -77,7 +80,7 @@ def _constant(view: View) -> Candidate:
         evidence=f"The residuals of {view.name} have a mean of {np.nanmean(view.values):.3g}",
         change=Trend(0),
         gain=float(gain_of(share, view.free_rows)),
-        handicap=CONSTANT_WANDERING * view.wandering,
+        handicap=CONSTANT_WANDERING * view.wandering + np.log(_caution(view)),
         otherwise="add a constant, or subtract the mean or trend",
         explained=np.zeros((view.n, 1)),
         is_cause=True,
@@ -85,7 +88,7 @@ def _constant(view: View) -> Candidate:
 
 
 def _beside_lags(view: View) -> Score | None:
-    if not view.model.lag_counts or not view.design.size:
+    if not view.model.lag_counts or not view.design.size or _caution(view) > 1:
         return None
     each = _constant(view)
     statistic = np.array([max(2 * (each.gain - each.handicap), 0)])
@@ -94,8 +97,6 @@ def _beside_lags(view: View) -> Score | None:
 
 
 def candidates(view: View) -> Iterator[Candidate]:
-    if _follows_any_trend(view):
-        return
     if _lacks_constant(view.context, view.name):
         yield _constant(view)
     power, column = _next_power(view)
@@ -107,7 +108,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         evidence=f"The residuals of {name} trend" if power == 1 else f"The trend of {name} bends",
         change=Trend(power),
         gain=added.gain,
-        handicap=view.wandering,
+        handicap=view.wandering + np.log(_caution(view)),
         columns=added.columns,
         explained=added.explained,
     )

@@ -35,13 +35,14 @@ NULL = "The levels do not predict the differences"
 def trace_tail(statistic: float, series: int, has_trend: bool) -> float:
     """Doornik's (1998) gamma approximation for Johansen's trace test.
 
-    It is the case of a constant, or of a trend, inside the long-run relations.
+    The levels have no drift, or else there is a trend inside the long-run relations.
     """
     if has_trend:
         mean = 2 * series**2 + 4.05 * series + 0.5 - {1: 0.23, 2: 0.07}.get(series, 0)
         variance = 3 * series**2 + 5.7 * series + 3.2 - {1: 1.3, 2: 0.5}.get(series, 0)
     else:
-        mean = 2 * series**2 + 2.01 * series + {1: 0.06, 2: 0.05}.get(series, 0)
+        # The constant is outside the relations, which takes one from the mean for each series.
+        mean = 2 * series**2 + 1.01 * series + {1: 0.06, 2: 0.05}.get(series, 0)
         variance = 3 * series**2 + 3.6 * series + 0.75 - {1: 0.4, 2: 0.3}.get(series, 0)
     return float(special.gammaincc(mean**2 / variance, max(statistic, 0) * mean / variance))
 
