@@ -15,7 +15,7 @@ import wn_diagnostics as wn
 from wn_diagnostics._diagnosis.checks import Signal
 from wn_diagnostics._diagnosis.decision import decide
 from wn_diagnostics._diagnosis.faults.breaks import _kuiper_tail
-from wn_diagnostics._diagnosis.faults.overdifference import trace_tail
+from wn_diagnostics._diagnosis.faults.overdifference import johansen_tail
 from wn_diagnostics._diagnosis.scores import scan, sup_tail
 from wn_diagnostics._numerics.linalg import column_basis, partial_out
 from wn_diagnostics.simulation import errors
@@ -207,8 +207,8 @@ def test_tails_against_published_critical_values():
     # and Michelis (1999).
     assert sup_tail(8.85, 0.15) == pytest.approx(0.05, abs=0.005)
     assert _kuiper_tail(1.747) == pytest.approx(0.05, abs=0.001)
-    assert trace_tail(17.95, 2, False) == pytest.approx(0.05, abs=0.007)
-    assert trace_tail(42.91, 3, True) == pytest.approx(0.05, abs=0.004)
+    assert johansen_tail(14.90, 2, False) == pytest.approx(0.05, abs=0.004)
+    assert johansen_tail(25.82, 3, True) == pytest.approx(0.05, abs=0.004)
 
 
 @pytest.mark.parametrize("pattern", [np.ones(60), np.eye(60)[0], 0.7 ** np.arange(60)])

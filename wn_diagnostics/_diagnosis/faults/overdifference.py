@@ -21,29 +21,29 @@ ROOT_REACH = 7
 FARTHEST_ROOT = 0.05
 # The test of that root speaks only if a unit root is rejected too.
 OWN_SHARE = 0.5
-# The trace test is the only one that sees lost levels in a VAR, so it has a share to itself.
-TRACE_SHARE = 0.15
+# Johansen's test is the only one that sees lost levels in a VAR, so it has a share to itself.
+JOHANSEN_SHARE = 0.2
 # Dropping a difference and the MA term that cancels it may lose this much by chance.
 LARGEST_LOSS = 3.0
 # The differences have a drift if their mean is so many standard errors from zero.
 DRIFT = 2.5
-# The limit of the trace test needs this many rows for each coefficient.
+# The limit of Johansen's test needs this many rows for each coefficient.
 ROWS_PER_TERM = 10
+# The mean and variance of Johansen's statistic, for levels without drift and for a trend inside the
+# long-run relations. The first is Doornik's case of a constant inside them, less one from the mean.
+MOMENTS = {
+    False: np.array(
+        [[5.950, -0.566, 0.048, 0.018, -2.367], [2.223, -7.906, 0.586, -0.034, 12.058]]
+    ),
+    True: np.array([[5.866, 2.560, -0.344, -0.078, -1.755], [1.996, -5.543, 1.243, 0.419, 12.841]]),
+}
 NULL = "The levels do not predict the differences"
 
 
-def trace_tail(statistic: float, series: int, has_trend: bool) -> float:
-    """Doornik's (1998) gamma approximation for Johansen's trace test.
-
-    The levels have no drift, or else there is a trend inside the long-run relations.
-    """
-    if has_trend:
-        mean = 2 * series**2 + 4.05 * series + 0.5 - {1: 0.23, 2: 0.07}.get(series, 0)
-        variance = 3 * series**2 + 5.7 * series + 3.2 - {1: 1.3, 2: 0.5}.get(series, 0)
-    else:
-        # The constant is outside the relations, which takes one from the mean for each series.
-        mean = 2 * series**2 + 1.01 * series + {1: 0.06, 2: 0.05}.get(series, 0)
-        variance = 3 * series**2 + 3.6 * series + 0.75 - {1: 0.4, 2: 0.3}.get(series, 0)
+def johansen_tail(statistic: float, series: int, has_trend: bool) -> float:
+    """Doornik's (1998) gamma approximation for Johansen's test of the largest eigenvalue."""
+    terms = np.array([series, 1, series == 1, series == 2, np.sqrt(series)])
+    mean, variance = MOMENTS[has_trend] @ terms
     return float(special.gammaincc(mean**2 / variance, max(statistic, 0) * mean / variance))
 
 
@@ -75,11 +75,11 @@ def _levels(context: Context) -> tuple[Array, bool] | None:
     return (np.column_stack([sums, np.arange(view.n)]) if has_trend else sums), has_trend
 
 
-def _traces(view: View, levels: Array) -> Array:
-    """Johansen's statistics for a rank of at most 0, 1, ..."""
+def _johansen(view: View, levels: Array) -> Array:
+    """Johansen's statistics for a rank of 0 against 1, of 1 against 2, and so on."""
     products = view.new_directions(levels).T @ column_basis(view.errors, SPANNED)
     shares = np.linalg.svd(products, compute_uv=False) ** 2
-    return 2 * np.cumsum(gain_of(shares, view.free_rows)[::-1])[::-1]
+    return 2 * gain_of(shares, view.free_rows)
 
 
 def _moving_average_root(view: View) -> float | None:
@@ -100,20 +100,29 @@ def checks(context: Context) -> Iterator[Score]:
         )
         null = "The series with one difference fewer has a unit root"
         yield Score("MA root and ADF", null, view.name, pvalue, own_share=OWN_SHARE)
-    if (found := _levels(context)) is not None and len(traces := _traces(view, found[0])):
-        tail = partial(trace_tail, series=len(view.names), has_trend=found[1])
+    if (found := _levels(context)) is not None and len(statistics := _johansen(view, found[0])):
+        tail = partial(johansen_tail, series=len(view.names), has_trend=found[1])
         gains = [context.series(name).add(found[0]).gain for name in view.names]
         name = view.names[int(np.argmax(gains))]
-        statistic = float(traces[0])
-        yield Score("trace", NULL, name, tail(statistic), statistic, tail, "trace", TRACE_SHARE)
+        statistic = float(statistics[0])
+        yield Score(
+            "Johansen",
+            NULL,
+            name,
+            tail(statistic),
+            statistic,
+            tail,
+            "largest eigenvalue",
+            JOHANSEN_SHARE,
+        )
 
 
 def _rank(view: View, levels: Array, has_trend: bool) -> int:
-    traces = _traces(view, levels)
-    for rank in range(1, len(traces)):
-        if trace_tail(traces[rank], len(traces) - rank, has_trend) > view.context.signif:
+    statistics = _johansen(view, levels)
+    for rank in range(1, len(statistics)):
+        if johansen_tail(statistics[rank], len(statistics) - rank, has_trend) > view.context.signif:
             return rank
-    return len(traces)
+    return len(statistics)
 
 
 def candidates(view: View) -> Iterator[Candidate]:
