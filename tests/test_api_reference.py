@@ -5,8 +5,6 @@ import re
 from collections import Counter
 from pathlib import Path
 
-import pytest
-
 import wn_diagnostics as wn
 
 PAGE = Path(__file__).parent.parent / "docs" / "api.md"
@@ -36,7 +34,6 @@ def public_names():
     }
 
 
-@pytest.mark.skip(reason="Names are still being added to the interface.")
 def test_every_public_name_is_listed():
     assert sorted(public_names() - listed_names()) == []
 

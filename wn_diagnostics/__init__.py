@@ -31,6 +31,7 @@ from ._memory import get_memory_budget, set_memory_budget
 from ._methods.adaptive import AdaptiveTest
 from ._methods.arch_effects import ArchLMTest, LingLiRankTest, LingLiTest, McLeodLiTest
 from ._methods.base import WhitenessTest
+from ._methods.cumby_huizinga import CumbyHuizingaTest
 from ._methods.distribution import BerkowitzTest, PearsonTest, ValueAtRiskTest
 from ._methods.each_series import (
     AutoPortmanteauTest,
@@ -40,7 +41,15 @@ from ._methods.each_series import (
     RobustQTest,
 )
 from ._methods.high_dimensional import FrobeniusTest, L2Test, RankMaxTest
-from ._methods.least_squares import *  # noqa: F403
+from ._methods.least_squares import (
+    BreuschPaganTest,
+    ChowTest,
+    CusumSquaresTest,
+    DurbinWatsonTest,
+    ResetTest,
+    SupFTest,
+    WhiteTest,
+)
 from ._methods.martingale import MartingaleTest
 from ._methods.max_correlation import MaxCorrelationTest
 from ._methods.norm import NormRankTest, NormTest
@@ -58,13 +67,105 @@ from ._repair.search import repair
 from ._report.summary import Summary
 from ._residuals import ModelInfo, Residuals
 from ._result import TestResult
-from ._screen import *  # noqa: F403
-from ._stored import _restore
+from ._screen.api import screen
+from ._screen.result import Screen
+from ._stored import _restore as _restore
+from ._tables.forecasts import AmbiguousTableWarning
 
-__version__ = "0.2.0"
-__all__ = [name for name in dir() if not name.startswith("_")]
+__version__ = "0.3.0"
+__all__ = [
+    "AdaptiveTest",
+    "Advice",
+    "AmbiguousTableWarning",
+    "ArchLMTest",
+    "AutoPortmanteauTest",
+    "BartlettTest",
+    "BerkowitzTest",
+    "BoxPierceTest",
+    "BreuschPaganTest",
+    "CalibrationWarning",
+    "ChowTest",
+    "ClimeEstimate",
+    "Comparison",
+    "CumbyHuizingaTest",
+    "CusumSquaresTest",
+    "CusumTest",
+    "DataError",
+    "DegreesOfFreedomError",
+    "DoornikHansenTest",
+    "DurbinWatsonTest",
+    "EngleSheppardTest",
+    "FitWarning",
+    "FrobeniusTest",
+    "HoskingTest",
+    "InsufficientDataError",
+    "JarqueBeraTest",
+    "L2Test",
+    "LMTest",
+    "LiMakTest",
+    "LiMcLeodTest",
+    "LingLiRankTest",
+    "LingLiTest",
+    "LjungBoxTest",
+    "MahdiMcLeodTest",
+    "MartingaleTest",
+    "MaxCorrelationTest",
+    "McLeodLiTest",
+    "MissingDataError",
+    "ModelInfo",
+    "MontiTest",
+    "NormRankTest",
+    "NormTest",
+    "NyblomTest",
+    "OptionError",
+    "OrderSelection",
+    "PearsonTest",
+    "RankMaxTest",
+    "Repair",
+    "Report",
+    "ResetTest",
+    "Residuals",
+    "ResourceLimitError",
+    "RobustQTest",
+    "Screen",
+    "Section",
+    "SignBiasTest",
+    "SingularCovarianceError",
+    "SplicedDataWarning",
+    "SubspaceTest",
+    "Summary",
+    "SupFTest",
+    "Table",
+    "TestResult",
+    "TiaoBoxTest",
+    "UnknownOptionError",
+    "UnsupportedInputError",
+    "ValueAtRiskTest",
+    "WhiteTest",
+    "WhitenessTest",
+    "ZeroMeanTest",
+    "clime",
+    "compare",
+    "diagnose",
+    "extend",
+    "get_memory_budget",
+    "get_residuals",
+    "install",
+    "methods",
+    "register_model",
+    "register_test",
+    "repair",
+    "screen",
+    "select_var_order",
+    "set_memory_budget",
+    "simulation",
+    "table",
+    "test_whiteness",
+    "uninstall",
+]
 
-for _each in map(globals().get, __all__):
+for _name in __all__:
+    _each = globals()[_name]
     if isinstance(_each, type) and issubclass(_each, WhitenessTest) and _each is not WhitenessTest:
         register_test(_each)
 install()

@@ -22,4 +22,32 @@ from ._specification import changes
 from ._specification.base import Specification
 from ._specification.changes import Change
 
-__all__ = [name for name in dir() if not name.startswith("_")]
+__all__ = [
+    "Change",
+    "ChiSquare",
+    "DataError",
+    "Estimator",
+    "Evidence",
+    "FisherF",
+    "Gamma",
+    "Lags",
+    "LinearFilter",
+    "ModelInfo",
+    "Needs",
+    "Normal",
+    "Note",
+    "Null",
+    "Outcome",
+    "Plan",
+    "Reference",
+    "Residuals",
+    "Rule",
+    "Sample",
+    "Smoother",
+    "Specification",
+    "WhitenessTest",
+    "changes",
+    "get_residuals",
+    "register_model",
+    "register_test",
+]
