@@ -204,3 +204,10 @@ def test_a_vecm_of_the_sums_forecasts_the_differences():
     changes = PAIR.diff()[1:]
     new, forecast = forecast_after(sm.tsa.VAR(changes).fit(1), [c.Cointegrate(1)])
     assert_allclose(changes.sum().to_numpy() + forecast.cumsum(0), new.predict(4))
+
+
+def test_a_root_is_taken_where_logs_go_too_far_and_is_undone_in_the_forecast():
+    y = (np.linspace(2, 30, 200) + 0.5 * ar()) ** 2
+    mended = repair(sm.tsa.ARIMA(y, order=(1, 1, 1), trend="t").fit(), max_steps=1)
+    assert mended.steps[0].change == c.Root(0.5)
+    assert_allclose(mended.forecast(3), mended.fit.forecast(3) ** 2)

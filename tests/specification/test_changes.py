@@ -84,6 +84,7 @@ ARIMA = [
     c.Difference(1, 4),
     c.Trend(1),
     c.Log(),
+    c.Root(0.5),
     c.Converge(),
     c.DropEarlier(STEP),
     *OF_TIME[:1],

@@ -51,7 +51,7 @@ def _remainder(winner: Entry) -> np.ndarray | None:
 
 
 def _stands_alone(entry: Entry) -> bool:
-    """Whether a second fault is clear, and not the work of serial correlation that is still left."""
+    """Whether a second fault is clear, and not the work of serial correlation that is left."""
     view = entry.view
     if entry.candidate.columns is not None:
         return score_beside_lags(entry) > CLOSE

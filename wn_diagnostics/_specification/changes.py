@@ -10,6 +10,40 @@ from dataclasses import dataclass
 from .._checks import counted, listing
 from .._stored import Stored
 
+__all__ = [
+    "AddAsymmetry",
+    "AddLag",
+    "AddMovingAverage",
+    "AddSeasonalLag",
+    "AddVarianceLag",
+    "Change",
+    "Cointegrate",
+    "Converge",
+    "Difference",
+    "Distribution",
+    "DropEarlier",
+    "Dummies",
+    "Easter",
+    "Estimate",
+    "Event",
+    "Garch",
+    "Log",
+    "Overdispersion",
+    "RegressorLag",
+    "Root",
+    "SeasonalMeans",
+    "SlopeBreak",
+    "Square",
+    "Threshold",
+    "Trend",
+    "Variable",
+    "Waves",
+    "WeightAfter",
+    "WeightByRegressor",
+    "WeightBySeason",
+    "WorkingDays",
+]
+
 # The share of a temporary change that is left one row later, as in X-13 and TRAMO.
 DECAY = 0.7
 # The days of an average year.
@@ -104,6 +138,19 @@ class Log(Change):
     @property
     def words(self) -> str:
         return "take logs of the series and its regressors" if self.others else "take logs"
+
+
+@dataclass(frozen=True)
+class Root(Change):
+    """Model a `power` of the series between 0 and 1, where logs would go too far."""
+
+    power: float
+
+    @property
+    def words(self) -> str:
+        if self.power == 0.5:
+            return "take square roots"
+        return f"raise the series to the power {self.power:g}"
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from .changes import Change, Variable
 from .script import Code, Script, Source, literal, unused_name
 from .terms import Rows, Terms, event_name, time_terms
 
-Transform = changes.Log | changes.Difference
+Transform = changes.Log | changes.Root | changes.Difference
 # Relative variation below which a column counts as constant.
 FLAT = 1e-9
 
@@ -231,6 +231,11 @@ class Data:
         columns = [self.column(position) for position in change.columns]
         lines = [f"{each} = np.log({each})" for each in ("y", *columns)]
         return replace(data.then(*lines), transforms=(change,))
+
+    def rooted(self, change: changes.Root) -> "Data | None":
+        if self.transforms:
+            return None
+        return replace(self.then(f"y = y**{change.power}"), transforms=(change,))
 
     def differenced(self, change: changes.Difference) -> "Data":
         """The differences of the series and its regressors. A constant stays, and a trend goes."""

@@ -75,7 +75,10 @@ class Statsforecast(arima.ArimaErrors):
         return self
 
     def changed(self, change: Change) -> Specification | None:
-        if isinstance(change, changes.Log | changes.Garch) and "blambda" in self.options:
+        if (
+            isinstance(change, changes.Log | changes.Root | changes.Garch)
+            and "blambda" in self.options
+        ):
             return None
         return super().changed(change)
 

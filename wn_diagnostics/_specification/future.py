@@ -43,6 +43,9 @@ def original_scale(forecasts: Array, history: Array, transforms: Sequence[Transf
     first, *rest = transforms
     if isinstance(first, changes.Log):
         return np.exp(original_scale(forecasts, np.log(history), rest))
+    if isinstance(first, changes.Root):
+        roots = original_scale(forecasts, history**first.power, rest)
+        return np.maximum(roots, 0) ** (1 / first.power)
     if first.order < 0:
         sums = np.cumsum(history, 0)
         return np.diff(original_scale(forecasts, sums, rest), axis=0, prepend=sums[-1:])

@@ -57,6 +57,8 @@ class Recipe(Specification):
     def changed(self, change: Change) -> Specification | None:
         if isinstance(change, changes.Log):
             return self.with_data(self.data.logged(change))
+        if isinstance(change, changes.Root):
+            return self.with_data(self.data.rooted(change))
         if isinstance(change, changes.DropEarlier):
             return self.with_data(self.data.from_step(change.step))
         return self.with_data(self.data.with_regressors(change))

@@ -69,7 +69,7 @@ class Smoothing(Recipe):
                 return self._with_season(period)
             case changes.DropEarlier():
                 return super().changed(change)
-            case changes.Log() if self.is_additive():
+            case changes.Log() | changes.Root() if self.is_additive():
                 return super().changed(change)
         return None
 

@@ -1,12 +1,13 @@
 """The spread grows with the level, so the series needs logs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
 from ..._numerics.linalg import Array, column_basis, partial_out
-from ..._specification.changes import Log
+from ..._specification.changes import Log, Root
 from ..context import Context
 from ..fault import Against, Candidate, Fault, Part, Score, best_of
 from ..scores import mean_test, normal_tail, scaled_gain, spread_ratios
@@ -16,6 +17,8 @@ from ..view import SPANNED, View, gain_of
 LEAST_VARIATION = 0.03
 # A curve also speaks for logs, but it is not among the tests, so it must be plain.
 CURVED = 0.001
+# Between the logarithm and the series itself, on the usual ladder of powers.
+POWERS = (0.25, 0.5)
 
 
 def _levels(view: View) -> Array | None:
@@ -58,12 +61,18 @@ def _least_squares_gain(view: View, logged: list[Array]) -> float:
     return float(gain_of(1 - squares / view.squares[0], view.n) - np.log(y).sum())
 
 
-def _filtered_gain(view: View) -> float:
-    """The gain of the same filter on the logs."""
+def _log_slopes(data: Array, power: float) -> Array:
+    """The log of the transform's derivative, summed over the series. Power 0 is the logarithm."""
+    return np.sum(np.log(power or 1) + (power - 1) * np.log(data), 1)
+
+
+def _filtered_gain(view: View, power: float) -> float:
+    """The gain of the model's own filter on the transformed series."""
     assert view.data is not None
-    logs = np.log(view.data)
-    in_levels, in_logs = view.filtered(np.column_stack([view.data, logs])).var(0)
-    return float(view.n / 2 * np.log(in_levels / in_logs) - logs[-view.n :].sum())
+    transformed = view.data**power if power else np.log(view.data)
+    before, after = view.filtered(np.column_stack([view.data, transformed])).var(0)
+    slopes = _log_slopes(view.data[-view.n :, None], power)
+    return float(view.n / 2 * np.log(before / after) + slopes.sum())
 
 
 def _evidence(view: View, levels: Array) -> str | None:
@@ -82,46 +91,68 @@ def _evidence(view: View, levels: Array) -> str | None:
     return None
 
 
+def _regression(view: View, logs: Candidate) -> Iterator[Candidate]:
+    """The series' own lags take logs with it, and the other positive regressors may."""
+    own = [each for each in view.regressors if each.variable.lag and each.values.min() > 0]
+    others = [each for each in view.exogenous if each.values.min() > 0]
+    for logged in [[], others] if others else [[]]:
+        gain = logs.gain
+        if view.model.response is not None and view.remainder is None and not view.own_lags:
+            gain = _least_squares_gain(view, [each.values[-view.n :] for each in own + logged])
+        columns = [tuple(each.variable.column or 0 for each in some) for some in (own, logged)]
+        yield replace(logs, change=Log(*columns), gain=gain)
+
+
+def _filtered(view: View, logs: Candidate, levels: Array, data: Array) -> Iterator[Candidate]:
+    if view.remainder is not None or np.isnan(data).any():
+        yield logs
+        return
+    yield replace(logs, gain=max(logs.gain, _filtered_gain(view, 0)))
+    power = max(POWERS, key=lambda each: _filtered_gain(view, each))
+    yield replace(
+        logs,
+        change=Root(power),
+        gain=_filtered_gain(view, power),
+        coefficients=1,
+        searched=len(POWERS),
+        variances=levels ** (2 - 2 * power),
+        jacobian=_log_slopes(data, power),
+    )
+
+
 def candidates(view: View) -> Iterator[Candidate]:
     levels = _levels(view)
     endog = view.model.endog
-    if levels is None or view.data is None or endog is None:
+    if levels is None or endog is None or (evidence := _evidence(view, levels)) is None:
         return
-    if (evidence := _evidence(view, levels)) is None:
-        return
-    own = [each for each in view.regressors if each.variable.lag and each.values.min() > 0]
-    others = [each for each in view.exogenous if each.values.min() > 0]
-    table = np.reshape(np.asarray(endog, dtype=float), (len(endog), -1))
-    table = table[: len(table) - view.specification.trailing_rows]
-    can_log = np.nanmin(table) > 0
-    has_filter = view.specification.polynomials is not None and view.remainder is None
-    is_regression = view.model.response is not None and view.specification.polynomials is None
-    is_regression = is_regression and view.is_alone and view.remainder is None
-    for regressors in [own, own + others] if others and view.is_alone else [own]:
-        gain = float(scaled_gain(view, levels**2))
-        if is_regression and not view.own_lags:
-            gain = _least_squares_gain(view, [each.values[-view.n :] for each in regressors])
-        elif has_filter and not np.isnan(view.data).any():
-            gain = max(gain, _filtered_gain(view))
-        columns = tuple(each.variable.column or 0 for each in regressors)
-        yield Candidate(
-            kind="transform",
-            series=view.name,
-            evidence=evidence,
-            change=Log(columns[: len(own)], columns[len(own) :]) if can_log else None,
-            gain=gain,
-            coefficients=0,
-            variances=levels**2,
-            jacobian=-np.log(table).sum(1) if can_log else None,
-            against=Against("fitted value", levels),
-            otherwise=f"take logs of {view.name}",
-        )
+    data = np.reshape(np.asarray(endog, dtype=float), (len(endog), -1))
+    data = data[: len(data) - view.specification.trailing_rows]
+    # In a system all the series take logs together.
+    can_log = np.nanmin(data) > 0
+    logs = Candidate(
+        kind="transform",
+        series=view.name,
+        evidence=evidence,
+        change=Log() if can_log else None,
+        gain=float(scaled_gain(view, levels**2)),
+        coefficients=0,
+        variances=levels**2,
+        jacobian=_log_slopes(data, 0) if can_log else None,
+        against=Against("fitted value", levels),
+        otherwise=f"take logs of {view.name}",
+    )
+    if not view.is_alone:
+        yield logs
+    elif view.specification.polynomials is None:
+        yield from _regression(view, logs)
+    else:
+        yield from _filtered(view, logs, levels, data)
 
 
 FAULT = Fault(
     "transform",
     "heteroskedasticity",
-    "The series needs logs",
+    "The series is on the wrong scale",
     "a missing logarithm",
     Part.BOTH,
     checks,

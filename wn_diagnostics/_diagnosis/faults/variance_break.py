@@ -76,7 +76,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         # The gain of the earlier rows from a variance of their own.
         share = before[best] * rows[-1] / squares[-1]
         unseen = earlier[best] / 2 * (share - 1 - np.log(share))
-        yield replace(weighted, change=DropEarlier(step), unseen_gain=float(unseen))
+        yield replace(weighted, change=DropEarlier(step), unseen_gain=float(unseen), least_gain=0)
 
 
 FAULT = Fault(
