@@ -65,17 +65,28 @@ def check_single_lag(method: str, nlags: int) -> None:
         raise SingleLagError(f"{method!r} tests lag 1 only; got nlags={nlags}.")
 
 
+def _consecutive_runs(numbers: list[int]) -> list[list[int]]:
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][-1] + 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    return runs
+
+
 def lag_text(lags: Collection[int]) -> str:
-    """Such as "lags 1 to 20, 52 and 104"."""
+    """Such as "lags 4 to 15, 52 and 104"."""
     numbers = np.asarray(lags).tolist()
     first = numbers[0]
     if len(numbers) == 1:
         return f"lag {first}"
-    evenly_spaced = sum(lag == first * k for k, lag in enumerate(numbers, 1))
-    if evenly_spaced == len(numbers):
-        steps = f" in steps of {first}" if first > 1 else ""
-        return f"lags {first} to {numbers[-1]}{steps}"
-    words = [str(lag) for lag in numbers]
-    if first == 1 and evenly_spaced > 1:
-        words[:evenly_spaced] = [f"1 to {evenly_spaced}"]
+    if first > 1 and all(lag == first * k for k, lag in enumerate(numbers, 1)):
+        return f"lags {first} to {numbers[-1]} in steps of {first}"
+    words: list[str] = []
+    for run in _consecutive_runs(numbers):
+        is_range = len(run) > 2 or (len(run) == 2 and run[0] == 1)
+        words += [f"{run[0]} to {run[-1]}"] if is_range else map(str, run)
+    if len(words) == 1:
+        return f"lags {words[0]}"
     return f"lags {', '.join(words[:-1])} and {words[-1]}"
