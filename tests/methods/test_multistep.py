@@ -120,3 +120,9 @@ def test_gaps_and_short_samples():
         Multistep(optimal(12, 50), 12).run(rng=0)
     with pytest.raises(wn.InsufficientDataError):
         Multistep(optimal(12, 30), 12)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "cumby_huizinga"])
+def test_a_sample_too_short_for_the_overlap_is_not_blamed_on_the_lags(method):
+    with pytest.raises(wn.InsufficientDataError, match=r"at least 18 rows.*shorter horizon"):
+        wn.test_whiteness(optimal(6, n=17), method, horizon=6)

@@ -13,7 +13,7 @@ from .._plan import rules
 from .._plan.plan import Calibration, Lags, Needs, Null, Plan
 from .._residuals import Residuals
 from .base import WhitenessTest
-from .multistep import MovingAverageDraws, few_stretches, rows_needed
+from .multistep import MovingAverageDraws, check_stretches, few_stretches, rows_needed
 
 # The covariance matrix is noisy, so by default it is small.
 USUAL_LAGS = 4
@@ -144,6 +144,7 @@ class CumbyHuizingaTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
         horizon = self._horizon or record.model.horizon
+        check_stretches(record, horizon)
         calibrations: dict[str, Calibration] = {"asymptotic": asymptotic}
         if horizon > 1:
             calibrations["resample"] = MovingAverageDraws(horizon)

@@ -14,6 +14,7 @@ from scipy import linalg, signal, special
 
 from .._calibration import draws as mc
 from .._calibration.resampling import usual_scheme
+from .._exceptions import InsufficientDataError
 from .._memory import how_many_fit
 from .._notes import Note
 from .._numerics.lagged import autocorrelations, cross
@@ -54,6 +55,17 @@ def series_horizons(record: Residuals, horizon: int) -> Array:
 
 def rows_needed(horizon: int, last_lag: int) -> int:
     return max(FEWEST_STRETCHES * horizon, last_lag + horizon + 3)
+
+
+def check_stretches(record: Residuals, horizon: int) -> None:
+    """Refuse a sample that is too short for the overlap, whatever the lags."""
+    n = len(record.values)
+    if horizon > 1 and n < rows_needed(horizon, horizon):
+        raise InsufficientDataError(
+            f"Too few rows. Errors that overlap for {horizon} rows need at least "
+            f"{rows_needed(horizon, horizon)} rows, and the sample has {n} usable ones. Test a "
+            "shorter horizon, or use a longer sample; in cross-validation, raise n_windows."
+        )
 
 
 def few_stretches(horizon: int) -> Rule:
@@ -364,6 +376,7 @@ def multistep_plan(
     Unless `default_lags` is set, it covers `nlags` lags from the horizon. With a `period`,
     it covers the first `nlags` multiples of it that are not below the horizon.
     """
+    check_stretches(record, horizon)
     n, p = record.values.shape
     horizons = series_horizons(record, horizon)
     first = _seasonal_lag(period, int(horizons.min()))
