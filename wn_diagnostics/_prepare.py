@@ -21,7 +21,7 @@ from ._numerics.linalg import inverse_root, transpose
 from ._residuals import NO_MODEL, Residuals
 from ._tables.dates import check_order, label_text
 from ._tables.errors import forecast_errors
-from ._tables.forecasts import Names, columns_of, reading_of
+from ._tables.forecasts import CUTOFF, Names, columns_of, reading_of, stated_horizon
 from ._tables.frames import read_table
 
 # With fewer rows, not even lag 1 can be tested.
@@ -111,12 +111,15 @@ def read_unchecked(data: Any) -> Residuals:
     reading = reading_of(columns)
     if not reading.models:
         return _with_warnings(read(data), reading.warnings)
+    stated = stated_horizon(columns, Names(), reading.models)
     errors = forecast_errors(columns, reading.models, MIN_ROWS)
+    # Only cutoffs fix the horizons. Any other table leaves them to the argument `horizon`.
+    horizons = errors.horizons if CUTOFF in columns else {}
     model = replace(
         NO_MODEL,
         label="forecast errors",
-        horizon=max(errors.horizons.values()),
-        spec={"horizons": errors.horizons},
+        horizon=stated or max(errors.horizons.values()),
+        spec={"horizons": horizons},
         warnings=reading.warnings,
     )
     notes = as_notes(errors.notes, "sample")

@@ -104,3 +104,45 @@ def test_the_default_test_passes_optimal_forecasts_and_finds_a_fault_at_one_step
     stale = table.assign(walk=table["walk"].shift(4)).dropna()
     result = wn.test_whiteness(stale, rng=0)
     assert (result.conclusion, result.details["lag"]) == ("reject", 1)
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, in_polars])
+def test_diagnose_takes_a_horizon_for_a_table_without_cutoffs(convert):
+    table = cross_validation(4, 1, 200).iloc[3::4]
+    table = table[["ds", "y", "walk"]].rename(columns={"walk": "yhat"})
+    serial = wn.diagnose(convert(table), horizon=4, rng=0)["serial"]
+    plain = wn.diagnose((table["y"] - table["yhat"]).set_axis(table["ds"]), horizon=4, rng=0)
+    assert (serial.status, serial.pvalue) == ("pass", plain["serial"].pvalue)
+    assert "lags 4 to 15" in serial.result.null_hypothesis
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, in_polars])
+def test_the_counters_of_mlforecast_are_no_models(convert):
+    table = convert(fitted_table().drop(columns="Naive").assign(h=3, fold=0))
+    record = wn.get_residuals(table)
+    assert (record.names, record.model.horizon) == (("s0", "s1", "s2"), 3)
+    frame = wn.screen(table).to_frame()
+    assert frame[["model", "horizon"]].to_numpy().tolist() == [["AutoARIMA", 3]] * 3
+
+
+@pytest.mark.parametrize("read", [wn.get_residuals, wn.screen])
+@pytest.mark.parametrize(("column", "advice"), [("h", "one horizon"), ("fold", "one fold")])
+def test_several_fits_of_a_date_name_their_column(read, column, advice):
+    table = pd.concat(ONE.assign(**{column: number}) for number in (1, 2))
+    with pytest.raises(wn.DataError, match=advice):
+        read(table)
+
+
+@pytest.mark.parametrize("read", [wn.test_whiteness, wn.screen])
+def test_a_regressor_beside_cutoffs_is_not_quietly_a_model(read):
+    table = cross_validation(1, 1, 60).assign(price=np.linspace(200, 300, 60))
+    with pytest.warns(wn.AmbiguousTableWarning, match="Column 'price' could"):
+        read(table)
+
+
+def test_forecasts_are_recognized_beside_columns_with_other_names():
+    table = fitted_table().rename(columns={"unique_id": "sku", "ds": "date", "y": "sales"})
+    with pytest.warns(wn.AmbiguousTableWarning, match="target_col"):
+        wn.screen(table)
+    residuals = pd.DataFrame({"AutoARIMA": ERRORS, "Naive": ERRORS[::-1]})
+    assert wn.get_residuals(residuals).model.warnings == ()

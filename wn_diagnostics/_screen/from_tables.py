@@ -17,6 +17,7 @@ from .._tables.forecasts import (
     Names,
     doubtful_models,
     quoted,
+    stated_horizon,
     value_columns,
 )
 from .._tables.frames import read_table
@@ -66,7 +67,8 @@ def _forecast_errors(
     errors = np.empty((len(models), len(runs.times)))
     for at, model in enumerate(models):
         errors[at] = errors_of(columns, target, model, runs)
-    sizes = np.fmax.reduceat(np.abs(columns.numbers(target)[runs.order]), runs.starts)
+    actual = columns.numbers(target)[runs.order]
+    sizes = np.fmax(np.fmax.reduceat(actual, runs.starts), -np.fmin.reduceat(actual, runs.starts))
     series = plain_labels(runs.ids.tolist())[runs.series]
     labels = plain_labels(list(map(str, models)))[:, None]
     return collected(runs, errors, series, labels, sizes)
@@ -91,7 +93,7 @@ def _check_not_forecasts(
             f"The table has no column {names.target!r} of actual values, so there are no errors. "
             "Join them to the forecasts, or name their column with target_col."
         )
-    doubtful = doubtful_models(columns, names._replace(series=None), values)
+    doubtful = set(doubtful_models(columns, names._replace(series=None), values))
     if named := [name for name in values if name not in doubtful]:
         message = (
             f"Column {quoted(named)} is named like a forecast, but the table has no column "
@@ -110,6 +112,9 @@ def from_long_table(
 ) -> Collection:
     """The errors of a table that has a column of times."""
     values = _chosen(columns, names, models)
+    if names.target in columns and values:
+        stated = stated_horizon(columns, names, values)
+        horizon = horizon or stated
     runs = read_runs(columns, names)
     remarks.notes += runs.notes
     used = {*names, CUTOFF, *values}

@@ -16,6 +16,9 @@ from .foreign import as_pandas, is_foreign
 
 CUTOFF = "cutoff"
 PROPHET = "yhat"
+# mlforecast numbers its fitted values by the steps ahead, and by the window of cross-validation.
+STEPS_AHEAD = ("h", "horizon")
+FOLD = "fold"
 # The bounds and quantiles that come with a point forecast.
 _INTERVAL = re.compile(r"(.+)(-(lo|hi)-[\d.]+|-q-?[\d.]+|_ql[\d.]+|_lower|_upper)")
 # What saving a table, or resetting its index, leaves behind.
@@ -32,6 +35,9 @@ _MODEL = re.compile(
 )
 # A forecast's squared error is seldom above that of the overall mean, apart from chance.
 TRACKING = 1.2
+# Beside a cutoff a column is likelier to be a poor forecast than data. A naive forecast of white
+# noise comes to 2.
+TRACKING_WITH_CUTOFF = 5.0
 
 
 class AmbiguousTableWarning(UserWarning):
@@ -161,39 +167,76 @@ def value_columns(columns: Columns, names: Names) -> list[Hashable]:
         found = [PROPHET, *beside]
     else:
         found = [name for name in columns.names if name not in (*names, CUTOFF)]
-    return [
+    found = [
         name
         for name in found
         if not _INTERVAL.fullmatch(str(name))
         and not _ROW_NUMBER.fullmatch(str(name))
         and (_names_a_model(name) or columns.is_numeric(name))
     ]
+    if names.target not in columns:
+        return found
+    return [name for name in found if name not in (*STEPS_AHEAD, FOLD)] or found
+
+
+def _repeats_dates(columns: Columns, names: Names) -> bool:
+    keys = [columns.coded(name)[0] for name in (names.series, names.time) if name in columns]
+    return not pd.MultiIndex.from_arrays(keys).is_unique
+
+
+def stated_horizon(columns: Columns, names: Names, models: Sequence[Hashable]) -> int | None:
+    """The horizon that a column gives to a table of forecasts without cutoffs.
+
+    Such a table can hold only one horizon, and one fit of each series.
+    """
+    if CUTOFF in columns:
+        return None
+    if FOLD in columns and len(columns.coded(FOLD)[1]) > 1 and _repeats_dates(columns, names):
+        raise DataError(
+            f"The table repeats its dates for each {FOLD!r}, as the fitted values of a "
+            "cross-validation do. Keep the rows of one fold, such as the last."
+        )
+    for name in STEPS_AHEAD:
+        if name not in columns or name in models or not columns.is_numeric(name):
+            continue
+        steps = np.unique(columns.numbers(name))
+        if len(steps) != 1 or not (steps[0] >= 1 and steps[0].is_integer()):
+            raise DataError(
+                f"Column {name!r} is taken for the steps ahead, and holds "
+                f"{listing(f'{x:g}' for x in steps)}. Keep the rows of one horizon, or add a "
+                f"column {CUTOFF!r} to test them all. If it is something else, drop it."
+            )
+        return int(steps[0])
+    return None
 
 
 def _names_a_model(name: Hashable) -> bool:
     return bool(_MODEL.match(str(name)) or _FORECAST.match(str(name).lower()))
 
 
-def _tracks(forecasts: Array, actual: Array) -> bool:
+def _tracks(forecasts: Array, actual: Array, limit: float) -> bool:
     """Whether the values are as near to the actual ones as a forecast would be."""
     known = np.isfinite(forecasts) & np.isfinite(actual)
     if not known.any():
         return False
     with np.errstate(over="ignore"):
         squared_error = np.mean((actual[known] - forecasts[known]) ** 2)
-        return bool(squared_error <= TRACKING * actual[known].var())
+        return bool(squared_error <= limit * actual[known].var())
 
 
 def doubtful_models(columns: Columns, names: Names, models: Sequence[Hashable]) -> list[Hashable]:
     """The columns that neither the table's form, their names nor their values mark as forecasts."""
-    if CUTOFF in columns:
+    if CUTOFF in columns and len(models) == 1:
         return []
     with_intervals = {found[1] for x in columns.names if (found := _INTERVAL.fullmatch(str(x)))}
     unmarked = [x for x in models if not (_names_a_model(x) or str(x) in with_intervals)]
-    if names.series not in columns:
+    if names.series not in columns and CUTOFF not in columns:
         # Two series of data often move together, so values decide in a long table only.
         return unmarked
-    return [x for x in unmarked if not _tracks(columns.numbers(x), columns.numbers(names.target))]
+    limit = TRACKING_WITH_CUTOFF if CUTOFF in columns else TRACKING
+    return [
+        x for x in unmarked if not _tracks(columns.numbers(x), columns.numbers(names.target), limit)
+    ]
 
 
 def quoted(names: Sequence[Hashable]) -> str:
@@ -221,7 +264,7 @@ def reading_of(columns: Columns) -> Reading:
         if has_repeats:
             # The one other column says whose row it is.
             return Reading()
-    if len(doubtful) < len(models):
+    if len(doubtful) < len(models) or CUTOFF in columns:
         message = (
             f"Column {quoted(doubtful)} could hold forecasts of 'y' or other data, and was read "
             "as forecasts. If it is data, drop it. If it is forecasts, begin its name with "
@@ -236,6 +279,13 @@ def reading_of(columns: Columns) -> Reading:
     return Reading(warnings=(AmbiguousTableWarning(message),))
 
 
+def _is_never_negative(columns: Columns, name: Hashable) -> bool:
+    if not columns.is_numeric(name):
+        return False
+    values = columns.numbers(name)
+    return bool((values > 0).any() and not (values < 0).any())
+
+
 def unread_forecasts(columns: Columns) -> tuple[Warning, ...]:
     """A warning for a table that is read as it stands, though its names suggest forecasts."""
     texts = [name for name in columns.names if isinstance(name, str)]
@@ -243,14 +293,15 @@ def unread_forecasts(columns: Columns) -> tuple[Warning, ...]:
     if actual:
         forecasts = [name for name in texts if _names_a_model(name)]
     else:
-        # Without actual values, a column named after a model may well hold its residuals.
-        forecasts = [name for name in texts if name == PROPHET]
+        # A column named after a model may well hold its residuals, but those change sign.
+        named = [name for name in texts if _names_a_model(name)]
+        forecasts = [x for x in named if x == PROPHET or _is_never_negative(columns, x)]
     if not forecasts:
         return ()
     message = (
         f"Column {quoted(forecasts)} looks like forecasts, but the table lacks a column 'ds' or "
         "'y', so its columns were tested as they stand. If it is forecasts, name the dates 'ds' "
-        "and the actual values 'y', or pass the errors, actual less forecast. If it is data or "
-        "residuals, rename it."
+        "and the actual values 'y' (screen also takes time_col and target_col), or pass the "
+        "errors, actual less forecast. If it is data or residuals, rename it."
     )
     return (AmbiguousTableWarning(message),)
