@@ -83,3 +83,44 @@ def test_an_object_without_fitted_values(forecaster, walks):
         wn.screen(model)
     model.models[1] = WindowAverage(3)
     assert wn.screen(model.fit(walks)).to_frame()["fault"].tolist() == ["", "unreadable"] * 3
+
+
+def test_fits_are_not_compared_with_later_data(forecaster, walks):
+    other = walks.assign(y=walks["y"].to_numpy()[::-1])
+    refitted = forecaster().fit(walks)
+    refitted.forecast(h=1, df=other, fitted=True)
+    expected = wn.screen(refitted.forecast_fitted_values()).to_frame()
+    assert_frame_equal(wn.screen(refitted).to_frame(), expected)
+
+    lean = forecaster()
+    lean.forecast(h=1, df=walks, fitted=True)
+    for model in (lean, forecaster().fit(walks)):
+        model.cross_validation(h=1, df=walks)
+        assert wn.screen(model).to_frame()["tested"].all()
+        for data in (other, walks[:-5], walks[:150]):
+            model.cross_validation(h=1, df=data)
+            with pytest.raises(wn.DataError, match="other data"):
+                wn.screen(model)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_every_family_of_models_recognizes_its_data(forecaster, walks, dtype):
+    from statsforecast import models
+
+    season = 1 + 0.2 * np.sin(np.arange(60) * np.pi / 2)
+    data = walks[:60].assign(y=((100 + walks["y"][:60]) * season).astype(dtype))
+    model = forecaster()
+    model.models = [
+        models.ARIMA((1, 1, 0)),
+        models.AutoETS(4, "MNM"),
+        models.AutoCES(4, "S"),
+        models.Theta(4),
+        models.MSTL(4),
+        models.CrostonClassic(),
+    ]
+    assert wn.screen(model.fit(data)).to_frame()["tested"].all()
+
+
+def test_fitted_values_have_no_longer_horizon(forecaster, walks):
+    with pytest.raises(wn.OptionError, match=r"cross_validation\(h=4"):
+        wn.screen(forecaster().fit(walks), horizon=4)

@@ -16,7 +16,8 @@ from .._tables.forecasts import Names, columns_of, unread_forecasts
 from .._tables.frames import is_table
 from .blocks import examine_all
 from .collection import PROBLEMS, REASONS, Collection, Remarks
-from .from_fits import from_fits, from_statsforecast, is_statsforecast
+from .from_fits import from_fits
+from .from_statsforecast import from_statsforecast, is_statsforecast
 from .from_tables import check_names, from_long_table, from_wide_table
 from .result import Screen
 

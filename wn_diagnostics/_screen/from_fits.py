@@ -9,10 +9,9 @@ import pandas as pd
 
 from .._checks import listing
 from .._exceptions import DataError, UnsupportedInputError
-from .._numerics.linalg import Array
 from .._prepare import read_unchecked
 from .._residuals import Residuals, seasons
-from .._tables.runs import MOST_PERIODS, Runs, coded_times, runs_by_series
+from .._tables.runs import MOST_PERIODS, Runs
 from .collection import PROBLEMS, Collection, Remarks, collected, joined, plain_labels, with_horizon
 from .from_tables import RESIDUALS, run_of_index
 
@@ -82,63 +81,3 @@ def from_fits(fits: Mapping[Any, Any], horizon: int | None, remarks: Remarks) ->
     if is_in_sample:
         remarks.notes.append(IN_SAMPLE)
     return joined(parts)
-
-
-def is_statsforecast(data: Any) -> bool:
-    classes = [(each.__module__.partition(".")[0], each.__name__) for each in type(data).__mro__]
-    return ("statsforecast", "StatsForecast") in classes
-
-
-def _fitted_values(forecaster: Any) -> tuple[Array, dict[tuple[int, int], str]]:
-    """The (models, rows) fitted values, and by model and series why some are missing."""
-    bounds = forecaster.ga.indptr
-    if not hasattr(forecaster, "fitted_"):
-        # The other columns hold the actual values and the intervals.
-        stored = forecaster.fcst_fitted_values_
-        columns = [stored["cols"].index(repr(model)) for model in forecaster.models]
-        return stored["values"][:, columns].T, {}
-    values = np.full((len(forecaster.models), bounds[-1]), np.nan)
-    failures = {}
-    for (series, model), fit in np.ndenumerate(forecaster.fitted_):
-        try:
-            fitted = fit.predict_in_sample()["fitted"]
-        except NotImplementedError:
-            failures[model, series] = "statsforecast has no fitted values for this model."
-            continue
-        if len(forecaster.fitted_) != len(bounds) - 1 or len(fitted) != np.diff(
-            bounds[series:][:2]
-        ):
-            raise DataError(
-                "This StatsForecast has been given other data since it was fitted. Fit it again, "
-                "or pass its forecast_fitted_values()."
-            )
-        values[model, bounds[series] : bounds[series + 1]] = fitted
-    return values, failures
-
-
-def from_statsforecast(forecaster: Any, horizon: int | None, remarks: Remarks) -> Collection:
-    """The in-sample errors of every series and model of a StatsForecast."""
-    if not hasattr(forecaster, "fitted_") and not hasattr(forecaster, "fcst_fitted_values_"):
-        raise DataError(
-            "This StatsForecast is not fitted. Call its fit(), or forecast() with fitted=True, "
-            "or pass the table that its cross_validation() returns."
-        )
-    fitted, failures = _fitted_values(forecaster)
-    ids = pd.Index(forecaster.uids.to_list())
-    series = np.repeat(np.arange(len(ids)), np.diff(forecaster.ga.indptr))
-    codes, dates = pd.factorize(forecaster.og_dates)
-    calendar, (times,) = coded_times({forecaster.time_col: (codes, pd.Index(dates))})
-    runs = with_horizon(runs_by_series(ids, series, calendar, times), horizon or 1)
-    actual = np.reshape(forecaster.ga.data, (len(series), -1))[runs.order, 0].astype(float)
-    collection = collected(
-        runs,
-        actual - fitted[:, runs.order],
-        plain_labels(ids.tolist()),
-        plain_labels([repr(model) for model in forecaster.models])[:, None],
-        np.fmax.reduceat(np.abs(actual), runs.starts),
-    )
-    for (model, at), text in failures.items():
-        collection.problems[model * len(ids) + at] = PROBLEMS.index("unreadable")
-        collection.details[model * len(ids) + at] = text
-    remarks.notes.append(IN_SAMPLE)
-    return collection
