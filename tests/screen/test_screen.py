@@ -267,3 +267,24 @@ def test_threads_and_a_dask_cluster_give_the_same_table(small_budget):
     )
     with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
         assert_frame_equal(frame_of(WIDE), expected, check_exact=True)
+
+
+def test_a_series_that_was_not_tested_does_not_pass_diagnose_quietly():
+    result = wn.screen(fitted_table([60, 6, 60]).drop(index=30), models="AutoARIMA")
+    for series, reason in [("s0", "missing inside the sample"), ("s1", "needs 8 rows")]:
+        with pytest.warns(wn.CalibrationWarning) as caught:
+            result.diagnose(series, n_resamples=99, rng=0)
+        assert any(reason in str(each.message) for each in caught)
+
+
+def test_a_missing_date_stays_missing_in_the_residuals():
+    result = wn.screen(TABLE.assign(ds=TABLE["ds"].where(TABLE.index != 3)))
+    assert result.residuals("s0").index.isna().sum() == 1
+
+
+@pytest.mark.parametrize(("period", "status"), [(None, "fail"), (1, "not applicable")])
+def test_the_period_of_the_screen_goes_to_diagnose(period, status):
+    dates = pd.date_range("2000-01-01", periods=100, freq="MS")
+    errors = pd.DataFrame({"a": WIDE[:, 0] + 5 * (dates.month == 12)}, dates)
+    report = wn.screen(errors, period=period).diagnose("a", rng=0)
+    assert report["seasonal"].status == status

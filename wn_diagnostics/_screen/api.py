@@ -196,4 +196,4 @@ def screen(
     warned = [Note(f"{type(w).__name__}: {w}", type(w).__name__) for w in remarks.warnings]
     warn(remarks.warnings)
     notes = as_notes([*remarks.notes, *warned], "sample")
-    return Screen(fdr, notes, dict(vars(collection)), findings._asdict(), adjusted)
+    return Screen(fdr, notes, dict(vars(collection)), findings._asdict(), adjusted, period)

@@ -69,8 +69,9 @@ class Remarks:
 def plain_labels(labels: Sequence[Any]) -> Array:
     """Ids as Python's text and numbers, which pickle the same everywhere."""
     plain = np.empty(len(labels), object)
+    numpy_scalars = (np.number, np.str_)
     for at, label in enumerate(labels):
-        label = label.item() if isinstance(label, np.number | np.str_) else label
+        label = label.item() if isinstance(label, numpy_scalars) else label
         plain[at] = label if type(label) in (str, int, float) else str(label)
     return plain
 
@@ -87,7 +88,8 @@ def _stored_times(labels: pd.Index) -> Array:
 def time_index(times: Array, has_dates: bool) -> pd.Index:
     """The index that stored times stand for."""
     if has_dates:
-        return pd.DatetimeIndex(times.astype(np.int64).astype("datetime64[us]"))
+        dates = pd.DatetimeIndex(np.nan_to_num(times).astype(np.int64).astype("datetime64[us]"))
+        return dates.where(~np.isnan(times))
     return pd.Index(times.astype(int) if (times % 1 == 0).all() else times)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._checks import check_choice, check_int, listing
 from .._diagnosis.battery import diagnose
-from .._exceptions import DataError, OptionError
+from .._exceptions import CalibrationWarning, DataError, OptionError
 from .._notes import Note
 from .._numerics.linalg import Array
 from .._report.summary import Block, Printable, Summary, format_pvalue
@@ -56,6 +56,7 @@ class Screen(Stored, Printable):
     _collected: dict[str, Array]
     _found: dict[str, Array]
     _adjusted: Array
+    _period: int | None = None
 
     @property
     def _collection(self) -> Collection:
@@ -151,7 +152,8 @@ class Screen(Stored, Printable):
         """Return the errors of one series, with their dates and overlap, for any test.
 
         Where the series has several models or horizons and the arguments leave a choice, the
-        one with the smallest p-value is taken.
+        one with the smallest p-value is taken. If the screen could not test the series, every
+        test of these errors raises a `CalibrationWarning` with the reason.
         """
         collection = self._collection
         row = self._row(series, model, horizon)
@@ -164,7 +166,11 @@ class Screen(Stored, Printable):
             period=periods[0] if periods else None,
             other_periods=tuple(periods[1:]),
             horizon=int(collection.overlaps[row]) + 1,
+            named_periods=None if self._period is None else tuple(periods),
         )
+        if problem := PROBLEMS[collection.problems[row]]:
+            message = f"The screen could not test series {series!r}. {REASONS[problem]}"
+            info = replace(info, warnings=(CalibrationWarning(message),))
         return Residuals(self._errors(row), [str(collection.series[row])], model=info)
 
     def diagnose(
