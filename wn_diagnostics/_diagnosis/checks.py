@@ -17,6 +17,7 @@ from .._tables.labels import label_text
 from .context import Context
 from .fault import Fault, NotApplicable, Part, Planned, Score
 from .faults import FAULTS
+from .view import TINY
 
 # Every statistic of a Score has a p-value of zero by here.
 LARGEST_STATISTIC = 1e6
@@ -96,7 +97,7 @@ def _signal(fault: Fault, section: str, check: Planned, job: Job, result: TestRe
     if is_unmatched and job.reference is not None:
         tail = min(tail, float(np.min(job.reference.sf(job.statistics)[-1])))
     series = _worst_series(check, result)
-    strength = -log(max(tail, 1e-300))
+    strength = -log(max(tail, TINY))
     return Signal(
         fault.kind,
         section,
@@ -118,7 +119,7 @@ def _scored(fault: Fault, section: str, score: Score) -> Signal:
         score.series,
         score=score,
         shows_wrong_mean=fault.part is Part.MEAN,
-        strength=-log(max(score.pvalue, 1e-300)),
+        strength=-log(max(score.pvalue, TINY)),
     )
 
 

@@ -1,5 +1,6 @@
 """The plain values that a report's plot draws."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def picture_of(context: Context, winner: Entry | None, verdict: str) -> dict[str
     column = record.names.index(view.name)
     rows = axis_of(record.index)
     values = record.values[:, column]
-    shown = slice(None, None, -(-len(rows) // MAX_PLOTTED))
+    shown = slice(None, None, ceil(len(rows) / MAX_PLOTTED))
     picture: dict[str, Any] = {
         "name": view.name,
         "verdict": verdict,

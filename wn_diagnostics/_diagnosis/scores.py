@@ -1,7 +1,7 @@
 """The quick tests and searches that several faults share."""
 
 from functools import partial
-from math import log, pi, sqrt
+from math import floor, log, log10, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,12 @@ from scipy import signal, special
 
 from .._numerics.linalg import Array, column_basis, partial_out, row_squares
 from .fault import Score
-from .view import SPANNED, View, gain_of
+from .view import NEARLY_ALL, SPANNED, View, gain_of
 
 # An F test with fewer degrees of freedom than this says nothing.
 FEWEST_DEGREES = 5
+# Below this the formula for the tail of a largest statistic turns back, and the tail is near one.
+LEAST_SUP = 2.0
 
 
 def f_tail(statistic: float, numerator: int, denominator: int) -> float:
@@ -29,9 +31,11 @@ def normal_tail(statistic: float) -> float:
 
 def sup_tail(statistic: float, trim: float) -> float:
     """DeLong's (1981) tail of the largest chi-square(1) over the dates inside the trimmed ends."""
-    x = max(statistic, 2.0)
+    if statistic < LEAST_SUP:
+        return 1.0
+    x = statistic
     tail = sqrt(x / (2 * pi)) * np.exp(-x / 2) * ((1 - 1 / x) * 2 * log(1 / trim - 1) + 4 / x)
-    return 1.0 if statistic < x else min(float(tail), 1.0)
+    return min(float(tail), 1.0)
 
 
 def mean_test(
@@ -55,7 +59,7 @@ def mean_test(
         spread = (new.T * variances[:, j]) @ new
         ridge = SPANNED**2 * view.squares[j] * np.eye(count)
         robust[j] = own @ np.linalg.solve(spread + ridge, own) / view.free_rows
-    share = np.minimum(np.minimum(usual, robust), 1 - 1e-12)
+    share = np.minimum(np.minimum(usual, robust), NEARLY_ALL)
     statistics = (share / (1 - share) * degrees - 2 * handicap) / count
     tail = partial(f_tail, numerator=count, denominator=degrees)
     return Score.largest(method, null, np.maximum(statistics, 0), view.names, tail, "F")
@@ -78,6 +82,11 @@ def spread_test(view: View, columns: Array, method: str, null: str) -> Score | N
     statistics = np.sum(spread_ratios(view, new) ** 2, 0)
     tail = partial(chi_square_tail, df=new.shape[1])
     return Score.largest(method, null, statistics, view.names, tail, "chi-square")
+
+
+def readable(value: float, values: Array) -> float:
+    """The value, rounded to three digits of the spread of the variable that it belongs to."""
+    return round(float(value), 2 - floor(log10(values.std())))
 
 
 def scaled_gain(view: View, variances: Array) -> Array:
@@ -126,9 +135,12 @@ def starting_at(pattern: Array, row: int) -> Array:
 
 def scan_beside(view: View, columns: list[Array], pattern: Array) -> tuple[Scan, Array]:
     """Scan one series once some columns have been fitted. Also returns what they leave."""
-    basis = np.hstack([view.basis, view.new_directions(np.hstack(columns))]) if columns else None
-    errors = view.errors if basis is None else partial_out(view.errors, basis)
-    return scan(errors, view.basis if basis is None else basis, pattern, view.weights), errors
+    basis = view.basis
+    errors = view.errors
+    if columns:
+        basis = np.hstack([basis, view.new_directions(np.hstack(columns))])
+        errors = partial_out(errors, basis)
+    return scan(errors, basis, pattern, view.weights), errors
 
 
 def lag_gains(view: View, past: Array) -> Array:

@@ -33,7 +33,7 @@ def _of_one(errors: Array) -> tuple[Array, float]:
     response = moved.mean() / (2 * step)
     # A skewed error's size also says what its sign is, and so what later levels will be.
     centred = errors - errors.mean()
-    slope = centred @ scores / max(centred @ centred, 1e-300)
+    slope = centred @ scores / (centred @ centred or 1.0)
     scores = scores - scores.mean() - slope * centred
     if scores.std() < LEAST_SPREAD:
         return np.zeros(len(errors)), 0.0

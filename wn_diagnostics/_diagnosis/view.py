@@ -17,6 +17,10 @@ from .sizes import Sizes, sizes_of
 if TYPE_CHECKING:
     from .context import Context
 
+# A floor that keeps a divisor or a logarithm finite.
+TINY = 1e-300
+# The most of the squares that a term is taken to explain, so that its gain is finite.
+NEARLY_ALL = 1 - 1e-12
 # A column is in the model already if less than this share of its length is new.
 SPANNED = 1e-5
 # A row whose leverage is this near to one has a dummy of its own, and so no residual.
@@ -38,7 +42,7 @@ class Added(NamedTuple):
 
 def gain_of(share: Array | float, rows: int) -> Array:
     """The rise in the normal log likelihood when this share of the squares is explained."""
-    return -rows / 2 * np.log(np.maximum(1 - share, 1e-12))
+    return -rows / 2 * np.log(1 - np.minimum(share, NEARLY_ALL))
 
 
 @dataclass(frozen=True)
@@ -121,7 +125,7 @@ class View:
 
     @cached_property
     def squares(self) -> Array:
-        return np.maximum(np.sum(self.errors**2, 0), 1e-300)
+        return np.maximum(np.sum(self.errors**2, 0), TINY)
 
     def instead(self, remainder: Array) -> "View":
         return replace(self, remainder=remainder)

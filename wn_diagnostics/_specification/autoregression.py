@@ -94,7 +94,7 @@ class Autoregression(Recipe):
 
 
 class DistributedLags(Autoregression):
-    """ARDL and UECM. New terms go to the regressors that have no lags."""
+    """ARDL. New terms go to the regressors that have no lags."""
 
     def changed(self, change: Change) -> Specification | None:
         if not isinstance(change, changes.RegressorLag):
@@ -112,15 +112,6 @@ class DistributedLags(Autoregression):
             order[label] = sorted([*held, change.lag])
         return self.holding_back(change.lag).but(order=order)
 
-    def with_lags(self, lags: Any) -> Autoregression | None:
-        if self.constructor.endswith("UECM") and isinstance(lags, list):
-            lags = max(lags)
-        return super().with_lags(lags)
-
-    def with_difference(self, change: changes.Difference) -> Autoregression | None:
-        # A UECM allows for unit roots already.
-        return None if self.constructor.endswith("UECM") else super().with_difference(change)
-
     def with_garch(self) -> Specification | None:
         return None
 
@@ -130,16 +121,28 @@ class DistributedLags(Autoregression):
         return call(self.constructor, str(self.data.argument("y")), **tables, **self.options)
 
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
-        if self.constructor.endswith("UECM"):
-            # statsmodels forecasts only with the ARDL form of the same model.
-            same = self.but()
-            same.constructor = "sm.tsa.ARDL"
-            results = same.fit()
         x = tables.get("x")
         past = results.model.data.orig_exog
         if x is not None and hasattr(past, "columns"):
             x = type(past)(x, columns=past.columns)
         return results.forecast(steps, exog=x, fixed=tables.get("fixed"))
+
+
+class ErrorCorrection(DistributedLags):
+    """UECM."""
+
+    def with_lags(self, lags: Any) -> Autoregression | None:
+        return super().with_lags(max(lags) if isinstance(lags, list) else lags)
+
+    def with_difference(self, change: changes.Difference) -> Autoregression | None:
+        # It allows for unit roots already.
+        return None
+
+    def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
+        # statsmodels forecasts only with the ARDL form of the same model.
+        same = self.but()
+        same.constructor = "sm.tsa.ARDL"
+        return super().predict(same.fit(), steps, tables)
 
 
 def _sandwiches(x: Array, resid: Array, bread: Array) -> Iterator[tuple[dict[str, Any], Array]]:
@@ -196,7 +199,7 @@ def describe(results: Any, resid: Array, is_fitted: bool) -> Specification:
         kind = Autoregression
         data = statsmodels_data(model)
     else:
-        kind = DistributedLags
+        kind = ErrorCorrection if type(model) is UECM else DistributedLags
         fixed = Source("fit.model.data.orig_fixed", model.data.orig_fixed)
         y = Source("fit.model.data.orig_endog", model.data.orig_endog)
         x = Source("fit.model.data.orig_exog", model.data.orig_exog)

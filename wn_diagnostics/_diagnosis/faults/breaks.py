@@ -18,10 +18,11 @@ from ..._specification.changes import Dummies, Event, SlopeBreak, Variable
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Planned, Score, best_of
 from ..scores import f_tail, scan, scan_beside, starting_at, sup_tail
-from ..view import View
+from ..view import SPANNED, TINY, View
 
 # A break needs this share of the rows on each side; in a short sample, a tenth or 8 rows.
 TRIM = 0.05
+SHORT_TRIM = 0.1
 FEWEST_ROWS_BESIDE = 8
 MOST_BREAKS = 4
 # The fewest rows in which to search for the date of a break.
@@ -37,7 +38,7 @@ SPLIT = "fit the rows up to {} and the later ones apart"
 
 def _inside(n: int) -> slice:
     """The rows in which a new regime may start."""
-    edge = max(int(TRIM * n), min(n // 10, FEWEST_ROWS_BESIDE), 1)
+    edge = max(int(TRIM * n), min(int(SHORT_TRIM * n), FEWEST_ROWS_BESIDE), 1)
     return slice(edge + 1, n - edge)
 
 
@@ -65,7 +66,7 @@ def _shift_statistics(view: View, column: Array) -> Array:
     # Rows of a larger variance must not pass for a shift. The shorter part decides most.
     weights = np.cumsum(column**2, 0)
     squares = np.cumsum(column**2 * view.errors**2 / view.freedom, 0)
-    share = np.clip(weights[inside] / weights[-1], 1e-9, 1 - 1e-9)
+    share = np.clip(weights[inside] / weights[-1], SPANNED, 1 - SPANNED)
     before = squares[inside] / share * (1 - share)
     after = (squares[-1] - squares[inside]) / (1 - share) * share
     variance = np.maximum((before + after) / weights[-1], view.squares / view.free_rows)
@@ -98,6 +99,7 @@ def _slopes(view: View) -> list[tuple[Variable, Array]]:
 
 def _kuiper_tail(statistic: float) -> float:
     """The tail of the range of a Brownian bridge."""
+    # The series converges in 20 terms from 0.4 on, where the tail is still one.
     squares = (np.arange(1, 20) * max(statistic, 0.4)) ** 2
     return float(np.clip(2 * np.sum((4 * squares - 1) * np.exp(-2 * squares)), 0, 1))
 
@@ -114,11 +116,18 @@ def _step_test(view: View) -> Iterator[Score]:
     if stats.kurtosis(rest[view.observed]) > 0:
         return
     degrees = view.free_rows - 1
-    statistics = explained / np.maximum(view.squares - explained, 1e-300) * degrees
+    statistics = explained / np.maximum(view.squares - explained, TINY) * degrees
     tail = partial(f_tail, numerator=1, denominator=degrees)
     null = "The level does not shift"
     score = Score.largest("level shift", null, statistics, view.names, tail, "F")
     yield replace(score, own_share=SHIFT_SHARE)
+
+
+def _slope_test(view: View, column: Array) -> Score:
+    statistic = np.maximum(_shift_statistics(view, column).max(0) - 2 * view.wandering, 0)
+    null = "The coefficients are the same throughout the sample"
+    tail = partial(sup_tail, trim=TRIM)
+    return Score.largest("sup-LM of a coefficient", null, statistic, view.names, tail, "sup-LM")
 
 
 def checks(context: Context) -> Iterator[Planned | Score]:
@@ -143,18 +152,8 @@ def checks(context: Context) -> Iterator[Planned | Score]:
     )
     if _is_integrated(view) and not is_concentrated(step_pattern(view)):
         yield from _step_test(view)
-    null = "The coefficients are the same throughout the sample"
     yield from best_of(
-        Score.largest(
-            "sup-LM of a coefficient",
-            null,
-            np.maximum(_shift_statistics(each, column).max(0) - 2 * each.wandering, 0),
-            each.names,
-            tail,
-            "sup-LM",
-        )
-        for each in context.each
-        for _, column in _slopes(each)
+        _slope_test(each, column) for each in context.each for _, column in _slopes(each)
     )
 
 

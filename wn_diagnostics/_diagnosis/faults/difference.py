@@ -1,6 +1,7 @@
 """The model has a unit root or is explosive, or its residuals wander."""
 
 from collections.abc import Iterator
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..._residuals import remembered
 from ..._specification.changes import Difference
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Score
-from ..view import OWN_LAGS, View
+from ..view import OWN_LAGS, TINY, View
 
 # KPSS rejects only where Dickey and Fuller's test does not, which is rare in a correct model.
 OWN_SHARE = 0.5
@@ -22,6 +23,7 @@ UNIT_ROOT_LEVEL = 0.05
 # The most series that are tested, the most lags, and the rows beyond which a series is thinned.
 SUSPECTS = 5
 MOST_LAGS = 12
+ROWS_PER_LAG = 10
 LONGEST = 20_000
 # MacKinnon's tables end at this number of series.
 MOST_SERIES = 6
@@ -46,7 +48,7 @@ def stationarity_tail(statistic: float) -> float:
 
 
 def _prepared(y: Array) -> Array:
-    y = y[~np.isnan(y)][:: -(-len(y) // LONGEST)]
+    y = y[~np.isnan(y)][:: ceil(len(y) / LONGEST)]
     return (y - y.mean()) / y.std()
 
 
@@ -55,7 +57,9 @@ def unit_root_pvalue(y: Array, regressors: int = 0, trend: str = "c") -> float:
     y = _prepared(y)
     with quietly():
         try:
-            test = ADF(y, trend=trend, max_lags=min(len(y) // 10, MOST_LAGS), method="bic")
+            test = ADF(
+                y, trend=trend, max_lags=min(len(y) // ROWS_PER_LAG, MOST_LAGS), method="bic"
+            )
             statistic = test.stat
         except (ValueError, RuntimeError):
             # An exact trend leaves the regression singular.
@@ -66,15 +70,17 @@ def unit_root_pvalue(y: Array, regressors: int = 0, trend: str = "c") -> float:
 def _wandering_column(series: Array, regressors: int) -> tuple[int, float] | None:
     """The most persistent column in which a unit root is not rejected, and its KPSS statistic."""
     x = np.nan_to_num(series - np.nanmean(series, 0))
-    roughness = np.sum(np.diff(x, axis=0) ** 2, 0) / np.maximum(np.sum(x * x, 0), 1e-300)
+    roughness = np.sum(np.diff(x, axis=0) ** 2, 0) / np.maximum(np.sum(x * x, 0), TINY)
     for j in np.argsort(roughness)[:SUSPECTS]:
         if (
             0 < roughness[j] < SMOOTH
             and unit_root_pvalue(series[:, j], regressors) > UNIT_ROOT_LEVEL
         ):
             y = _prepared(series[:, j])
+            # Schwert's rule with its smallest factor, since longer windows cost most of the power.
+            lags = int((len(y) / 100) ** 0.25)
             with quietly():
-                return int(j), float(KPSS(y, lags=int((len(y) / 100) ** 0.25)).stat)
+                return int(j), float(KPSS(y, lags=lags).stat)
     return None
 
 

@@ -10,7 +10,7 @@ from ..._specification.base import Regressor
 from ..._specification.changes import WeightByRegressor
 from ..context import Context
 from ..fault import Against, Candidate, Fault, Part, Score, best_of
-from ..scores import scaled_gain, spread_test
+from ..scores import readable, scaled_gain, spread_test
 from ..spread import require_constant_spread, robust_errors
 from ..view import MOST_REGRESSORS, View
 
@@ -58,7 +58,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     variables = _variables(view)
     for variable, values in variables:
         x = values[-view.n :]
-        centre = round(float(np.median(x)), 2 - int(np.floor(np.log10(values.std()))))
+        centre = readable(np.median(x), values)
         forms = {"linear": x, "distance": np.abs(x - centre)}
         if values.min() > 0:
             forms["power"] = np.log(x)

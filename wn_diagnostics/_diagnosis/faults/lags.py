@@ -167,7 +167,8 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
     lag = result.details["lag"]
     is_joint = len(context.record.names) > 1
     evidence = f"There is correlation in {WORDS[result.details['shape']]}, most of all at lag {lag}"
-    gain, explained = 0.0, None
+    gain = 0.0
+    explained = None
     for pair in pairs[:1]:
         lag = int(pair.lag)
         is_joint = pair.series != pair.lagged_series

@@ -13,7 +13,7 @@ from ..._specification.base import Regressor
 from ..._specification.changes import Change, Square, Threshold
 from ..context import FEW_SERIES, Context
 from ..fault import Against, Candidate, Fault, NotApplicable, Part, Planned, Score, best_of
-from ..scores import mean_test
+from ..scores import mean_test, readable
 from ..view import View
 
 # The quantiles of a variable at which a threshold is tried.
@@ -73,12 +73,10 @@ def _candidate(
 
 def _thresholds(view: View, each: Regressor, count: int) -> Iterator[Candidate]:
     values = each.values
-    # Three digits of the variable's spread are enough, and easier to read.
-    digits = 2 - int(np.floor(np.log10(values.std())))
-    knots = np.unique(np.round(np.quantile(values, KNOTS), digits))
+    knots = sorted({readable(knot, values) for knot in np.quantile(values, KNOTS)})
     for jump in (False, True):
         tries = []
-        for knot in knots.tolist():
+        for knot in knots:
             terms = [np.maximum(values - knot, 0), *([values > knot] if jump else [])]
             change = Threshold(each.variable, knot, jump)
             searched = count * (len(knots) if jump else DISTINCT_KNOTS)

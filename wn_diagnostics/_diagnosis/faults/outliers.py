@@ -16,7 +16,7 @@ from ..._specification.changes import DECAY, Dummies, Event
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Score
 from ..scores import scan_beside, starting_at
-from ..view import View
+from ..view import TINY, View
 from .breaks import is_concentrated, step_before, step_pattern
 
 # With normal errors the test hardly ever rejects, so it has this share of the level to itself.
@@ -49,6 +49,7 @@ GROSS = 8.0
 # A further dummy needs this t-ratio, as in X-13. One piece of advice has at most so many.
 LEAST_RATIO = 3.8
 MOST_DUMMIES = 10
+ROWS_PER_DUMMY = 10
 SHAPES = {"pulse": "an isolated outlier", "decay": "a shock that fades", "step": "a jump in level"}
 
 
@@ -59,7 +60,7 @@ def _chance(size: Array, cut: float) -> float:
     tails = 2 * special.stdtr(DEGREES, -np.r_[edges, far] / SCALES)
     inside = -np.diff(tails[..., : BINS + 1]) / (1 - tails[..., BINS : BINS + 1])
     counts = np.histogram(size, edges)[0]
-    weights = special.softmax(PRIOR + np.log(np.maximum(inside, 1e-300)) @ counts)
+    weights = special.softmax(PRIOR + np.log(np.maximum(inside, TINY)) @ counts)
     chances = special.gammainc(np.arange(1, len(far) + 1), len(size) * tails[..., BINS + 1 :])
     return float(len(far) * np.tensordot(weights, chances, 2).min())
 
@@ -81,9 +82,9 @@ def _gap(size: Array) -> float:
     The gaps between the logs, each times its rank, are then independent exponentials (Hill, 1975).
     """
     count = max(int(TAIL * len(size)), BINS)
-    logs = np.log(np.maximum(np.sort(size)[::-1][: count + 2], 1e-300))
+    logs = np.log(np.maximum(np.sort(size)[::-1][: count + 2], TINY))
     first, *others = -np.diff(logs) * np.arange(1, len(logs))
-    return float((1 + first / max(sum(others), 1e-300)) ** -len(others))
+    return float((1 + first / max(sum(others), TINY)) ** -len(others))
 
 
 def _isolated(size: Array, is_skewed: bool, cut: float) -> float:
@@ -151,14 +152,15 @@ def _events(view: View, most: int) -> list[tuple[str, int, Array]]:
     """The shape, row and pattern of each outlier, the largest first, as in Chen and Liu (1993)."""
     patterns = _patterns(view)
     found: list[tuple[str, int, Array]] = []
-    while len(found) < min(most, max(view.free_rows // 10, 1)):
+    while len(found) < min(most, max(view.free_rows // ROWS_PER_DUMMY, 1)):
         tries = []
         for shape, pattern in patterns.items():
             scanned, errors = scan_beside(view, [column for *_, column in found], pattern)
             explained = scanned.explained[:, 0]
-            # In the last row all shapes are alike, and a pulse claims the least.
-            tries.append((explained.max() * (1 + 1e-9 * (shape == "pulse")), shape, explained))
-        best, shape, explained = max(tries, key=lambda each: each[0])
+            tries.append((explained.max(), shape, explained))
+        # In the last row all shapes are alike. The first, a pulse, claims the least.
+        best = max(each[0] for each in tries)
+        _, shape, explained = next(each for each in tries if np.isclose(each[0], best, atol=0))
         variance = (np.sum(errors**2) - best) / (view.free_rows - len(found) - 1)
         if found and best < LEAST_RATIO**2 * variance:
             break

@@ -10,7 +10,7 @@ from ..._specification.changes import RegressorLag
 from ..context import Context
 from ..fault import Against, Candidate, Fault, Part, Score, best_of
 from ..scores import f_tail
-from ..view import SPANNED, View
+from ..view import NEARLY_ALL, SPANNED, View
 
 # The longest delay that is looked for, which takes this many rows for each lag.
 MOST_LAGS = 8
@@ -41,7 +41,7 @@ def _score(view: View) -> Score | None:
     degrees = view.free_rows - 1
     robust = new.T**2 @ (view.errors**2 / view.freedom) * view.free_rows
     shares = (new.T @ view.errors) ** 2 / np.maximum(robust, view.squares)
-    statistics = shares / np.maximum(1 - shares, 1e-12) * degrees
+    statistics = shares / (1 - np.minimum(shares, NEARLY_ALL)) * degrees
     tail = partial(f_tail, numerator=1, denominator=degrees)
     null = "The regressors' further lags do not matter"
     return Score.largest("lagged regressors", null, statistics, view.names, tail, "F")

@@ -30,8 +30,14 @@ FEWEST_YEARS = 1.9
 FINER_THAN_MONTHS = 20
 # The seasonal lags must leave this share of the rows for pairs.
 PAIRED = 0.25
+FEWEST_PAIRS = 4
 # Seasonal MA coefficients beside a seasonal difference, from a fast pattern to a nearly fixed one.
 MEMORIES = (0.0, 0.3, 0.5, 0.7, 0.85)
+WEEK = 7
+WEEKEND = 2
+UNITS = {4: "quarter", 12: "month"}
+# Weeks and months are within this share of an exact fraction of a year.
+ABOUT = 0.1
 NULL = "The mean is the same in every season"
 
 
@@ -40,13 +46,17 @@ def days_between(dates: pd.DatetimeIndex) -> float:
     return float(np.median(np.diff(dates.to_numpy()) / np.timedelta64(1, "D")))
 
 
+def _is_a_year(period: int, dates: pd.DatetimeIndex) -> bool:
+    return abs(period * days_between(dates) / YEAR - 1) < ABOUT
+
+
 def seasons_of(context: Context, period: int) -> tuple[Array, tuple[int, ...]]:
     """Each row's season, counted from 0. Daily rows go by their weekdays, which it also returns."""
     dates = context.dates
-    if dates is None or period > 7 or days_between(dates) != 1:
+    if dates is None or period > WEEK or days_between(dates) != 1:
         return np.arange(len(context.record.values)) % period, ()
     weekdays, codes = np.unique(dates.weekday, return_inverse=True)
-    if (np.diff(codes) % period == 1).all() or abs(len(weekdays) - period) > 2:
+    if (np.diff(codes) % period == 1).all() or abs(len(weekdays) - period) > WEEKEND:
         return np.arange(len(codes)) % period, ()
     return codes, tuple(weekdays.tolist())
 
@@ -71,7 +81,7 @@ def _fixed_periods(view: View) -> list[int]:
     if view.specification.seasonal_differences:
         periods = [k for k in periods if k != view.model.period]
     if context.dates is not None and _yearly_angles(context) is not None:
-        periods = [k for k in periods if k * days_between(context.dates) < 0.9 * YEAR]
+        periods = [k for k in periods if not _is_a_year(k, context.dates)]
     return periods
 
 
@@ -95,7 +105,7 @@ def checks(context: Context) -> Iterator[Planned | Score]:
     if angles is not None:
         patterns.append(waves(angles, 2))
     yield from best_of(mean_test(view, x * view.weights, "seasonal means", NULL) for x in patterns)
-    reachable = [k for k in context.periods if k + 4 <= (1 - PAIRED) * view.n]
+    reachable = [k for k in context.periods if k + FEWEST_PAIRS <= (1 - PAIRED) * view.n]
     for period in reachable or context.periods[:1]:
         yield Planned(AdaptiveTest(Checked(context.record), period=period, missing=context.missing))
 
@@ -151,11 +161,10 @@ def season_axis(context: Context, period: int) -> Against:
     """The seasons as the calendar numbers them, where it does."""
     dates = context.dates
     if dates is not None:
-        days = days_between(dates)
-        if period <= 7 and days == 1:
+        if period <= WEEK and days_between(dates) == 1:
             return Against("day of the week (1 is Monday)", dates.weekday.to_numpy() + 1)
-        if period in (4, MOST_MONTHS) and 0.9 < period * days / YEAR < 1.1:
-            name = "quarter" if period == 4 else "month"
+        if period in UNITS and _is_a_year(period, dates):
+            name = UNITS[period]
             return Against(name, getattr(dates, name).to_numpy())
     return Against("row within the period", np.arange(len(context.record.values)) % period + 1)
 

@@ -22,7 +22,9 @@ from ..scores import scaled_gain
 from ..spread import robust_errors
 from ..view import View
 
+# The usual number of lags, and the rows that a short sample must have for each.
 ARCH_LAGS = 5
+ROWS_PER_LAG = 5
 # Above this excess kurtosis the far tail of the ARCH-LM test's limit is too thin.
 HEAVY_TAILS = 1.0
 # The quadratic forms of Ling and Li's test need this many rows for each series.
@@ -33,10 +35,14 @@ MEMORIES = (0.0, 0.3, 0.6, 0.75, 0.85, 0.92)
 NAMED_SERIES = 3
 
 
+def _arch_lags(n: int) -> int:
+    return max(1, min(ARCH_LAGS, n // ROWS_PER_LAG))
+
+
 def checks(context: Context) -> Iterator[Planned]:
     record = context.record
     n, p = record.values.shape
-    nlags = max(1, min(ARCH_LAGS, n // 5))
+    nlags = _arch_lags(n)
     if record.model.has_variance:
         yield Planned(LiMakTest(Checked(record), nlags, rank=p > 1))
         return
@@ -67,7 +73,7 @@ def most_clustered(record: Residuals) -> list[str]:
     values = record.values - np.nanmean(record.values, 0)
     sizes = stats.rankdata(np.abs(np.nan_to_num(values)), axis=0)
     with np.errstate(invalid="ignore"):
-        correlations = autocorrelations(sizes, max(1, min(ARCH_LAGS, len(sizes) // 5)))
+        correlations = autocorrelations(sizes, _arch_lags(len(sizes)))
         strength = np.nan_to_num(ljung_box(correlations, len(sizes))[-1])
     return [record.names[j] for j in np.argsort(-strength)[:NAMED_SERIES]]
 

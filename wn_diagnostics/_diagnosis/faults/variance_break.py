@@ -21,6 +21,8 @@ FEWEST_ROWS = 12
 # A model that takes no weights can be fitted to the later rows, given so many rows and periods.
 FEWEST_KEPT = 50
 FEWEST_PERIODS = 4
+# A run of exact zeros has this share of the usual variance, so that its gain is finite.
+LEAST_VARIANCE = 1e-6
 
 
 def _earlier_rows(n: int) -> np.ndarray:
@@ -49,8 +51,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     rows = np.cumsum(view.observed[:, 0])
     earlier = np.maximum(rows[counts - 1], 1)
     later = np.maximum(rows[-1] - earlier, 1)
-    # A run of exact zeros must not give an infinite gain.
-    floor = 1e-6 * squares[-1] / view.n
+    floor = LEAST_VARIANCE * squares[-1] / view.n
     before = squares[counts - 1] / earlier + floor
     after = (squares[-1] - squares[counts - 1]) / later + floor
     best = int(np.argmin(earlier * np.log(before) + later * np.log(after)))
