@@ -288,3 +288,16 @@ def test_the_period_of_the_screen_goes_to_diagnose(period, status):
     errors = pd.DataFrame({"a": WIDE[:, 0] + 5 * (dates.month == 12)}, dates)
     report = wn.screen(errors, period=period).diagnose("a", rng=0)
     assert report["seasonal"].status == status
+
+
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_a_shift_in_the_errors_is_not_called_a_season(horizon):
+    rows = np.arange(100)[:, None]
+    errors = pd.DataFrame(WIDE).rolling(horizon).mean()
+
+    def seasonal_share(fault):
+        frame = frame_of(errors + fault, period=12, horizon=horizon)
+        return (frame.loc[frame["flagged"], "fault"] == "season").mean()
+
+    assert seasonal_share(np.where(rows < 50, -0.7, 0.7)) < 0.1
+    assert seasonal_share(1.5 * np.sin(rows * np.pi / 6)) > 0.9

@@ -23,6 +23,9 @@ FAR = 2.0
 UNSEEN_SKEW = 2.0
 # A season is named ahead of the correlation that it causes, if its own p-value is below this.
 CLEAR_SEASON = 0.005
+# The mean correlation before the seasonal lag, as a share of that at it, is about 0 for a season
+# and 1 for a shift. This is halfway.
+PERSISTENT = 0.5
 
 
 class Block(NamedTuple):
@@ -184,6 +187,27 @@ def _peaks_at_season(series: _Series, lags: Array) -> Array:
     return peaks
 
 
+def _persists(series: _Series, lags: Array) -> Array:
+    """Whether the lags before each series' seasonal one are about as correlated as it is.
+
+    A shift or a trend makes every earlier error a predictor, those of the same season too. A
+    seasonal pattern sums to zero, so it leaves the lags between uncorrelated on average.
+    """
+    persists = np.zeros(len(lags), bool)
+    first = series.overlap + 1
+    for lag in np.unique(lags[lags >= 2 * first]):
+        # The overlap spreads a seasonal correlation to the lags next to it.
+        last = lag - first
+        rows = np.flatnonzero(lags == lag)
+        x = series.x[rows]
+        totals = np.cumsum(np.pad(x, ((0, 0), (lag, 0))), 1)
+        # For each row, the sum of the errors from `first` to `last` rows before it.
+        between = totals[:, last:-first] - totals[:, first - 1 : -last - 1]
+        seasonal = _dot(x[:, lag:], x[:, :-lag])
+        persists[rows] = _dot(x, between) / (last - first + 1) > PERSISTENT * np.abs(seasonal)
+    return persists
+
+
 def examine(block: Block) -> Findings:
     """Test each series of the block for each fault."""
     series = _Series(block)
@@ -202,7 +226,9 @@ def examine(block: Block) -> Findings:
     faults = np.nanargmin(by_fault / SHARES, 1)
     season = FAULTS.index("season")
     is_seasonal = (by_fault[:, season] < CLEAR_SEASON) & _peaks_at_season(series, lags[:, season])
-    faults[is_seasonal & (faults == FAULTS.index("correlation"))] = season
+    correlation = FAULTS.index("correlation")
+    faults[is_seasonal & (faults == correlation)] = season
+    faults[_persists(series, np.where(faults == season, lags[:, season], 0))] = correlation
     return Findings(
         _simes(by_fault, SHARES * ~np.isnan(by_fault)),
         by_fault,
