@@ -155,9 +155,6 @@ class WhitenessTest(ABC):
         settings = Settings(signif, calibration, n_resamples, rng, n_jobs, progress, early_stop)
         return run_with(self, settings)
 
-    def _run(self, settings: Settings) -> TestResult:
-        return run_with(self, settings)
-
 
 def job_of(test: WhitenessTest) -> Job:
     """The test's plan, bound to its record and lags."""
