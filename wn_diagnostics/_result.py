@@ -150,13 +150,6 @@ class TestResult(Stored, Printable):
             for name, value in self._details.items()
         }
 
-    @property
-    def _sample_line(self) -> str:
-        return sample_line_of(self)
-
-    def _plotted(self) -> Any:
-        return plotted(self)
-
     def to_frame(self) -> pd.DataFrame:
         """Return the result as one row, to be concatenated with others."""
         columns = "method statistic df pvalue crit_value signif conclusion calibration nlags nobs"
@@ -238,7 +231,8 @@ class TestResult(Stored, Printable):
         Parameters
         ----------
         kind : str, optional
-            By default "stability" for the tests that have it, and otherwise "pvalues".
+            By default "stability" for the tests that have it, "null" for the other tests without
+            lags, and otherwise "pvalues".
 
             - "pvalues": the p-value by lag.
             - "null": the null distribution, with the observed value.
@@ -256,12 +250,23 @@ class TestResult(Stored, Printable):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Raises
+        ------
+        OptionError
+            If the result has no plot of that kind.
         """
         from ._report import plots
 
         if kind is None:
-            kind = "stability" if "path" in self._arrays else "pvalues"
+            kind = self._usual_plot()
         return plots.KINDS[check_choice("kind", kind, plots.KINDS)](plotted(self), ax)
+
+    def _usual_plot(self) -> str:
+        if "path" in self._arrays:
+            return "stability"
+        has_null = self._draws is not None or "reference" in self._arrays
+        return "null" if has_null and not self.nlags else "pvalues"
 
     def __repr__(self) -> str:
         return (

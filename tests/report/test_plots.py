@@ -1,5 +1,8 @@
 """What the plots draw."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -125,3 +128,29 @@ def test_the_f_sequence_marks_its_dates_and_a_system_has_panels(hostile):
     ax = plt.subplots()[1]
     result.plot(ax=ax)
     assert ax.get_ylabel() == result.details["series"]
+
+
+def test_a_test_without_lags_plots_its_null_by_default():
+    fit = sm.OLS(normal(100), sm.add_constant(normal(100, seed=1))).fit()
+    result = test_whiteness(fit, "breusch_pagan")
+    assert result.plot().axes[0].lines[0].get_xdata()[0] == result.statistic
+
+
+def test_a_result_that_keeps_no_null_distribution_says_so():
+    fit = sm.OLS(normal(100), sm.add_constant(normal(100, seed=1))).fit()
+    result = replace(test_whiteness(fit, "breusch_pagan"), _arrays={})
+    figures = plt.get_fignums()
+    with pytest.raises(wn.OptionError, match="neither draws nor its null distribution"):
+        result.plot("null")
+    assert plt.get_fignums() == figures
+    assert result.plot().axes[0].get_ylabel() == "p-value"
+
+
+def test_dates_do_not_overlap_in_a_narrow_panel():
+    y = pd.Series(normal(85), pd.period_range("2001Q1", periods=85, freq="Q"))
+    figure, ax = plt.subplots(figsize=(4, 3))
+    test_whiteness(y, "cusum").plot(ax=ax)
+    figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) > 2
+    assert not any(left.overlaps(right) for left, right in pairwise(boxes))

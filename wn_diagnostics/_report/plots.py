@@ -1,5 +1,6 @@
 """The plots. This module, and so matplotlib, is imported only when one is asked for."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -16,16 +17,22 @@ from .summary import format_number, format_pvalue
 try:
     import matplotlib.pyplot as plt
     from matplotlib.axes import Axes
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 except ImportError as error:
     raise ImportError("Plots need matplotlib: pip install matplotlib") from error
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
-BLUE, VERMILION, SKY, GREY = "#0072B2", "#D55E00", "#56B4E9", "#777777"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+SKY = "#56B4E9"
+GREY = "#777777"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 SMALLEST_PVALUE = 1e-10
 MAX_LABELS = 25
+# As many years as fit side by side under a third of a page.
+MOST_DATES = 8
 
 
 class Plotted(NamedTuple):
@@ -55,14 +62,18 @@ def _single(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> tuple[Fi
     return figure.figure, ax
 
 
-def _short(name: str) -> str:
+def short_name(name: str) -> str:
     return name if len(name) <= 20 else name[:9] + "…" + name[-10:]
 
 
 def _subset_line(shown: int, result: Plotted) -> str:
     """A further line for the title of a plot that leaves out some series."""
     total = len(result.names)
-    return f"\n(the {shown} most involved of {total} series)" if shown < total else ""
+    if shown >= total:
+        return ""
+    if shown == 1:
+        return f"\n(the most involved of {total} series)"
+    return f"\n(the {shown} most involved of {total} series)"
 
 
 def _arrays(result: Plotted, key: str, kind: str, methods: str) -> dict[str, Any]:
@@ -96,7 +107,8 @@ def _mark_pvalues(ax: Axes, at: Array, values: Array, signif: float) -> None:
 
 def pvalues(result: Plotted, ax: Axes | None) -> Figure:
     figure, ax = _single(ax)
-    lags, values = result.lags, result.pvalues
+    lags = result.lags
+    values = result.pvalues
     ax.plot(lags, np.maximum(values, SMALLEST_PVALUE), color=GREY, linewidth=0.8)
     _mark_pvalues(ax, lags, values, result.signif)
     if len(lags) <= 12:
@@ -116,8 +128,13 @@ def _density(result: Plotted) -> tuple[Array, Array]:
 
 
 def null(result: Plotted, ax: Axes | None) -> Figure:
-    figure, ax = _single(ax)
     draws = result.draws
+    if draws is None and "reference" not in result.arrays:
+        raise OptionError(
+            f"This result of {result.method!r} keeps neither draws nor its null distribution, so "
+            "it has no 'null' plot. Its crit_value and pvalue say where the statistic lies."
+        )
+    figure, ax = _single(ax)
     if draws is None:
         ax.fill_between(*_density(result), color=SKY, label=f"{result.distribution} density")
     else:
@@ -139,14 +156,14 @@ def null(result: Plotted, ax: Axes | None) -> Figure:
     return figure
 
 
-def _pair_arrays(result: Plotted, kind: str) -> tuple[dict[str, Any], float]:
+def pair_arrays(result: Plotted, kind: str) -> tuple[dict[str, Any], float]:
     arrays = _arrays(result, "strongest", kind, "'adaptive' and 'max_correlation'")
     return arrays, critical_value(arrays["largest"], result.signif)
 
 
 def _labelled(strength: Array) -> list[int]:
     """The strongest series whose labels do not overlap."""
-    gap = -(-len(strength) // MAX_LABELS)
+    gap = math.ceil(len(strength) / MAX_LABELS)
     chosen: list[int] = []
     for j in np.argsort(-strength):
         if all(abs(j - other) >= gap for other in chosen):
@@ -155,11 +172,11 @@ def _labelled(strength: Array) -> list[int]:
 
 
 def correlations(result: Plotted, ax: Axes | None) -> Figure:
-    arrays, band = _pair_arrays(result, "correlations")
+    arrays, band = pair_arrays(result, "correlations")
     values = arrays["strongest"]
     names = arrays["names"]
     if len(names) == 1:
-        return _one_correlogram(result, ax, 0, 0)
+        return one_correlogram(result, ax, 0, 0)
     figure, ax = _single(ax, (7.0, 6.0))
     size = np.abs(arrays.get("strongest_scores", values))
     p = len(names)
@@ -177,7 +194,7 @@ def correlations(result: Plotted, ax: Axes | None) -> Figure:
     for set_ticks, axis, turn in [(ax.set_xticks, 0, 90 if p > 4 else 0), (ax.set_yticks, 1, 0)]:
         ticks = _labelled(size.max(axis))
         set_ticks(
-            ticks, [_short(names[j]) for j in ticks], rotation=turn, fontsize="small", **PLAIN
+            ticks, [short_name(names[j]) for j in ticks], rotation=turn, fontsize="small", **PLAIN
         )
     figure.colorbar(image, ax=ax, label=arrays["label"], shrink=0.85)
     shown = _subset_line(p, result)
@@ -199,9 +216,10 @@ def _stems(ax: Axes, lags: Array, values: Array, band: Array | float) -> None:
 
 
 def _pair_stems(ax: Axes, result: Plotted, i: int, j: int) -> None:
-    arrays, band = _pair_arrays(result, "correlogram")
+    arrays, band = pair_arrays(result, "correlogram")
     bands = band * arrays["errors"][:, i, j] if "errors" in arrays else band
-    lags, values = result.lags, arrays["correlogram"][:, i, j]
+    lags = result.lags
+    values = arrays["correlogram"][:, i, j]
     if len(set(np.diff(lags))) < 2:
         return _stems(ax, lags, values, bands)
     # The far seasonal lags follow the near ones without the gaps between them.
@@ -211,10 +229,10 @@ def _pair_stems(ax: Axes, result: Plotted, i: int, j: int) -> None:
     ax.set_xticks(at[shown], lags[shown], rotation=90)
 
 
-def _one_correlogram(result: Plotted, ax: Axes | None, i: int, j: int) -> Figure:
+def one_correlogram(result: Plotted, ax: Axes | None, i: int, j: int) -> Figure:
     figure, ax = _single(ax)
     arrays = result.arrays
-    lead, lagged = (_short(arrays["names"][arrays["grid"][k]]) for k in (i, j))
+    lead, lagged = (short_name(arrays["names"][arrays["grid"][k]]) for k in (i, j))
     _pair_stems(ax, result, i, j)
     what = f"Autocorrelations of {lead}" if i == j else f"{lead} with lagged {lagged}"
     ax.set_title(
@@ -229,9 +247,9 @@ def _one_correlogram(result: Plotted, ax: Axes | None, i: int, j: int) -> Figure
 
 
 def correlogram(result: Plotted, ax: Axes | None) -> Figure:
-    arrays = _pair_arrays(result, "correlogram")[0]
+    arrays = pair_arrays(result, "correlogram")[0]
     _several_panels(ax, "correlogram")
-    names = [_short(arrays["names"][j]) for j in arrays["grid"]]
+    names = [short_name(arrays["names"][j]) for j in arrays["grid"]]
     p = len(names)
     side = max(4.5, 1.7 * p)
     figure = plt.figure(figsize=(side + 1.5, side), layout="constrained")
@@ -263,20 +281,20 @@ def norm(result: Plotted, ax: Axes | None) -> Figure:
     return figure
 
 
-def _quantiles(ax: Axes, points: dict[str, Any]) -> None:
+def quantile_plot(ax: Axes, points: dict[str, Any]) -> None:
     ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     ax.plot(points["expected"], points["observed"], ".", color=BLUE, markersize=4)
     ax.set(
         xlabel=f"quantiles of the {points['distribution']} distribution",
         ylabel="standardized residuals",
     )
-    ax.set_title(f"QQ plot of {_short(points['name'])}", fontsize="medium", **PLAIN)
+    ax.set_title(f"QQ plot of {short_name(points['name'])}", fontsize="medium", **PLAIN)
 
 
 def qq(result: Plotted, ax: Axes | None) -> Figure:
     points = _arrays(result, "qq", "qq", "the tests of normality and of the distribution")["qq"]
     figure, ax = _single(ax, (5.0, 4.6))
-    _quantiles(ax, points)
+    quantile_plot(ax, points)
     return figure
 
 
@@ -296,9 +314,17 @@ def value_at_risk(result: Plotted, ax: Axes | None) -> Figure:
     )
     label = f"{hit.sum()} exceedances, {risk['level'] * len(rows):.0f} due"
     ax.plot(rows[hit], returns[hit], "o", color=VERMILION, markersize=3, label=label)
-    ax.set_title(_short(risk["name"]), **PLAIN)
+    ax.set_title(short_name(risk["name"]), **PLAIN)
     ax.legend(fontsize="small", ncols=3, loc="upper left")
     return figure
+
+
+def _thin_dates(ax: Axes) -> None:
+    """Keep the labels of a date axis apart in a narrow panel."""
+    if isinstance(ax.xaxis.get_major_locator(), AutoDateLocator):
+        locator = AutoDateLocator(minticks=3, maxticks=MOST_DATES)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
 def _one_path(ax: Axes, result: Plotted, column: int) -> None:
@@ -332,7 +358,8 @@ def _one_path(ax: Axes, result: Plotted, column: int) -> None:
             )
         ax.legend(fontsize="small")
     ax.margins(x=0.01)
-    ax.set_ylabel(_short(path["names"][column]), **PLAIN)
+    _thin_dates(ax)
+    ax.set_ylabel(short_name(path["names"][column]), **PLAIN)
 
 
 def stability(result: Plotted, ax: Axes | None) -> Figure:
@@ -348,48 +375,6 @@ def stability(result: Plotted, ax: Axes | None) -> Figure:
         _one_path(panel, result, column)
     title = f"{result.title}: p = {format_pvalue(result.pvalue)}{_subset_line(count, result)}"
     axes[0].set_title(title, **PLAIN)
-    return figure
-
-
-def report(picture: dict[str, Any], serial: Plotted) -> Figure:
-    several, name = len(serial.names) > 1, picture["name"]
-    below = ["lags", "shape", *["map"] * several]
-    layout: Any = [["series"] * len(below), below]
-    figure, axes = plt.subplot_mosaic(
-        layout,
-        figsize=(13 if several else 10, 7),
-        layout="constrained",
-        height_ratios=[2, 3],
-        width_ratios=[1.2, 1, 1.2][: len(below)],
-    )
-    top, marks = axes["series"], picture["marks"]
-    top.axhline(0, color=GREY, linewidth=0.8)
-    top.plot(picture["rows"], picture["values"], color=BLUE, linewidth=0.8)
-    if "break" in marks:
-        top.axvline(marks["break"][0][0], color=VERMILION, linestyle="--", label="likely break")
-    if "outliers" in marks:
-        top.plot(
-            *marks["outliers"],
-            "o",
-            color=VERMILION,
-            fillstyle="none",
-            markersize=9,
-            label="outliers",
-        )
-    if marks:
-        top.legend(fontsize="small")
-    top.set_title(f"Residuals of {_short(name)}", **PLAIN)
-    top.margins(x=0.01)
-    arrays = serial.arrays
-    names = [arrays["names"][j] for j in arrays["grid"]]
-    scores = np.abs(arrays["correlogram"] / arrays["errors"]).max(0)
-    i = names.index(name) if name in names else int(scores.max(1).argmax())
-    # Another series' past is shown only where it is what stands out.
-    j = int(scores[i].argmax()) if scores[i].max() > _pair_arrays(serial, "")[1] else i
-    _one_correlogram(serial, axes["lags"], i, j)
-    _quantiles(axes["shape"], picture["qq"])
-    if several:
-        correlations(serial, axes["map"])
     return figure
 
 

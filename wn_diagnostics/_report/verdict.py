@@ -6,11 +6,22 @@ from typing import Any
 import numpy as np
 
 from .._numerics.linalg import Array
-from .plots import BLUE, GREY, PLAIN, SKY, VERMILION, Axes, Figure, Plotted, correlations, plt
-from .plots import _one_correlogram as one_correlogram
-from .plots import _pair_arrays as pair_arrays
-from .plots import _quantiles as quantile_plot
-from .plots import _short as short_name
+from .plots import (
+    BLUE,
+    GREY,
+    PLAIN,
+    SKY,
+    VERMILION,
+    Axes,
+    Figure,
+    Plotted,
+    correlations,
+    one_correlogram,
+    pair_arrays,
+    plt,
+    quantile_plot,
+    short_name,
+)
 
 # Characters of the verdict on a line, for each inch of the figure.
 CHARACTERS_PER_INCH = 11.5
