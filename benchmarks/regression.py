@@ -34,7 +34,10 @@ TESTS = {
 }
 # A changing variance is what these look for.
 OF_VARIANCE = ("breusch_pagan", "breusch_pagan, original", "white", "cusum_squares")
-OF_VARIANCE += ("chow, forecast",)
+OF_VARIANCE += ("chow, forecast", "chow, long forecast")
+# It matters for the published calibration only, whose error grows with the rows to forecast.
+LONG_FORECAST = {"chow, long forecast": {"forecast": True}}
+PUBLISHED = TESTS | LONG_FORECAST
 
 
 def errors(kind, x, rng):
@@ -67,24 +70,29 @@ def fitted(design, kind, n, rng):
 
 def call(record, name, **settings):
     method = name.partition(",")[0]
-    options = dict(TESTS[name])
+    options = dict(PUBLISHED[name])
     if method == "chow":
         rows = len(record.index)
-        options["after"] = record.index[rows - 6 if "forecast" in options else 2 * rows // 3]
+        options["after"] = record.index[rows - 6 if name == "chow, forecast" else 2 * rows // 3]
     return wn.test_whiteness(record, method, progress=False, n_jobs=1, **options, **settings)
 
 
+def verdict(result):
+    """Whether the test rejects, and whether it warns."""
+    warned = any(note.kind == "CalibrationWarning" for note in result.notes)
+    return result.conclusion == "reject", warned
+
+
 def replicate(design, kind, n, resampled, rng):
-    """Whether each test rejects, and whether it warns."""
     record = wn.get_residuals(fitted(design, kind, n, rng))
     settings = {"calibration": "resample", "n_resamples": 99, "rng": rng} if resampled else {}
     row = {}
-    for name in TESTS:
-        if kind in CHANGING and name in OF_VARIANCE:
+    for name in TESTS if resampled else PUBLISHED:
+        # A GARCH has no lasting change of variance, which is what cusum_squares looks for.
+        is_correct = (name, kind) == ("cusum_squares", "GARCH")
+        if kind in CHANGING and name in OF_VARIANCE and not is_correct:
             continue
-        result = call(record, name, **settings)
-        warned = any(note.kind == "CalibrationWarning" for note in result.notes)
-        row[name] = result.conclusion == "reject", warned
+        row[name] = verdict(call(record, name, **settings))
     return row
 
 
@@ -98,7 +106,7 @@ def resampled_study(args):
     cells = {
         (design, kind, n): (
             partial(replicate, design, kind, n, True),
-            500 if kind in IDENTICAL else 100,
+            500 if kind in IDENTICAL else 300,
         )
         for kind in ("normal", "t(5)", "variance follows x", "variance rises")
         for design in ("static", "dynamic")
@@ -120,14 +128,14 @@ def resampled_study(args):
 
 def published_study(args):
     cells = {
-        (design, kind, n): (partial(replicate, design, kind, n, False), 100)
+        (design, kind, n): (partial(replicate, design, kind, n, False), 200)
         for design in ("static", "persistent")
         for kind in IDENTICAL + CHANGING
         for n in SIZES
     }
     found = harness.replicate_all("regression-published", cells, args)
     lines = []
-    for name in TESTS if found else ():
+    for name in PUBLISHED if found else ():
         each = {cell: shares(rows, name) for cell, rows in found.items() if name in rows[0]}
         rejected, warned, silent = np.array(list(each.values())).T
         classical = np.array([cell[:2] == ("static", "normal") for cell in each])
@@ -147,6 +155,28 @@ def published_study(args):
     header += ["Cases above 15%", "Least warned in those", "Most rejected without a warning"]
     header.append("Samples in all")
     harness.publish(PAGE, "published", harness.table(header, lines))
+
+
+def squares_replicate(kind, n, rng):
+    record = wn.get_residuals(fitted("static", kind, n, rng))
+    result = call(record, "cusum_squares", calibration="resample", n_resamples=99, rng=rng)
+    return {"cusum_squares": verdict(result)}
+
+
+def clusters_study(args):
+    """Whether the resampled CUSUM of squares tells a GARCH from a lasting change."""
+    cells = {
+        (kind, n): (partial(squares_replicate, kind, n), 300)
+        for kind in ("normal", "GARCH", "variance rises")
+        for n in SIZES
+    }
+    found = harness.replicate_all("regression-clusters", cells, args)
+    lines = [
+        [*cell, *(harness.percent(share, 0) for share in shares(rows, "cusum_squares")), len(rows)]
+        for cell, rows in found.items()
+    ]
+    header = ["Errors", "Rows", "Rejects", "Warns", "Rejects without a warning", "Samples"]
+    harness.publish(PAGE, "clusters", harness.table(header, lines))
 
 
 def seconds(run):
@@ -202,6 +232,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     resampled_study(args)
     published_study(args)
+    clusters_study(args)
     for name, study in [("speed", speed_study), ("dates", dates_study)]:
         if re.search(args.only, name) and not args.report:
             study(np.random.default_rng(args.seed))

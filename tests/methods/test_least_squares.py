@@ -438,6 +438,64 @@ def test_each_rule_fires_where_it_should_and_seldom_elsewhere(method, options, h
     assert warned(PLAIN) <= 2
 
 
+ASSUME_NORMAL_ERRORS = [
+    ("breusch_pagan", {"studentize": False}),
+    ("cusum_squares", {}),
+    ("chow", {"after": 30, "forecast": True}),
+]
+
+
+@doubtful
+@pytest.mark.parametrize("n", [50, 120])
+@pytest.mark.parametrize(("method", "options"), ASSUME_NORMAL_ERRORS)
+def test_tails_that_a_short_sample_hides_are_warned_of(method, options, n):
+    rng = np.random.default_rng(0)
+    fits = [ols(rng.standard_t(5, n), rng.normal(size=n)) for _ in range(30)]
+    warned = ["normal errors" in said(wn.test_whiteness(each, method, **options)) for each in fits]
+    assert np.mean(warned) >= 0.9
+
+
+@doubtful
+def test_cusum_of_squares_tells_clusters_from_a_clear_change():
+    garch = wn.simulation.errors("own_garch", 400, 20, rng=0)
+    change = normal(400, 20) * np.repeat([1, 2], 200)[:, None]
+
+    def warned(series, **settings):
+        results = [wn.test_whiteness(y, "cusum_squares", **settings) for y in series.T]
+        return np.mean(["clusters" in said(result) for result in results])
+
+    assert warned(garch) >= 0.9
+    assert warned(garch, **DRAWS) >= 0.8
+    assert warned(change, **DRAWS) <= 0.1
+
+
+@doubtful
+def test_unit_roots_are_warned_of():
+    walks = normal(80, 2).cumsum(0)
+    assert "unit root" in said(wn.test_whiteness(VAR(walks).fit(2), "cusum", recursive=True))
+    assert "unit root" in said(wn.test_whiteness(AutoReg(walks[:, 0], 1, "ct").fit(), "reset"))
+
+
+@every_test
+def test_rows_of_no_weight_are_refused(fit, method, options):
+    weighted = sm.WLS(fit.model.endog, fit.model.exog, np.arange(fit.nobs) >= 25).fit()
+    with pytest.raises(wn.DataError, match="25 rows a weight of zero"):
+        wn.test_whiteness(weighted, method, **options)
+
+
+@doubtful
+def test_a_fit_with_rows_of_no_weight_can_still_be_diagnosed(fit):
+    weighted = sm.WLS(fit.model.endog, fit.model.exog, np.arange(fit.nobs) >= 2).fit()
+    assert wn.diagnose(weighted, n_resamples=199, rng=0)["serial"].pvalue > 0
+
+
+@pytest.mark.parametrize("after", ["", "NaT"])
+def test_an_empty_date_is_not_a_row(after):
+    y = pd.Series(normal(40), pd.date_range("2000-01-01", periods=40))
+    with pytest.raises(wn.OptionError, match="not the label of a row"):
+        wn.test_whiteness(ols(y), "chow", after=after)
+
+
 @doubtful
 def test_a_robust_reset_warns_unless_it_is_hc3(fit):
     assert "few rows" in said(wn.test_whiteness(fit, "reset", cov_type="HC0"))

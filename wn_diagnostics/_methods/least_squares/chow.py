@@ -19,7 +19,9 @@ from ..base import WhitenessTest
 from . import doubts
 from .regression import REQUIRES, Regression, part_basis, regression_of
 
-# The forecast test's level rests on normal errors, however long the first part is.
+# The forecast test's level rests on normal errors, however long the first part is. With fewer rows
+# to forecast than this it stays near 10% or below, so only clearly heavy tails are worth a warning.
+MANY_FORECASTS = 10
 HEAVY_TAILS = 1
 
 
@@ -29,6 +31,8 @@ def _positions(index: pd.Index, label: Any) -> Array:
         if isinstance(index, pd.DatetimeIndex) and isinstance(label, str):
             # pandas' own lookup would read "1979Q4" in the fiscal year of the index's frequency.
             period = pd.Period(label)
+            if period is pd.NaT:
+                return np.zeros(0, int)
             dates = index.tz_localize(None)
             return np.flatnonzero((dates >= period.start_time) & (dates <= period.end_time))
         return np.atleast_1d(np.arange(len(index))[index.get_loc(label)])
@@ -90,6 +94,12 @@ def _degrees(regression: Regression, stop: int, forecast: bool, label: str) -> t
             "nothing to test. Choose another date, or fit the model without the dummies for it."
         )
     return first + second - k, n - first - second
+
+
+def _forecast_rule(forecasts: int) -> rules.Rule:
+    if forecasts >= MANY_FORECASTS:
+        return doubts.NEEDS_NORMAL_ERRORS
+    return rules.heavy_tails(lambda e: e.kurtosis > HEAVY_TAILS)
 
 
 class ChowTest(WhitenessTest):
@@ -188,7 +198,7 @@ class ChowTest(WhitenessTest):
         if self._forecast:
             title = f"Chow forecast test after {label}"
             null = Null.CONSTANT_PARAMETERS
-            own_rules = (rules.heavy_tails(lambda e: e.kurtosis > HEAVY_TAILS),)
+            own_rules = (_forecast_rule(regression.nobs - stop),)
         else:
             title = f"Chow test of a break after {label}"
             null = Null.CONSTANT_COEFFICIENTS

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..._numerics.linalg import Array, centre, partial_out, row_squares
-from ..._plan import rules
+from ..._plan.evidence import Evidence, standardized
 from ..._plan.rules import Rule
 from .regression import Regression, part_basis
 
@@ -25,6 +25,13 @@ SHORT = 100
 # A sum of squared errors has 1 + kurtosis / 2 times the variance that normal errors give it. At
 # this excess kurtosis a 5% test that assumes them rejects about 10%.
 HARMFUL_KURTOSIS = 0.5
+# A sample understates heavy tails. From SHORT rows on, t(5) and chi-square(3) errors show an excess
+# kurtosis above 1 - KURTOSIS_REACH / sqrt(n) in at least 95% of samples. Fewer rows always warn.
+KURTOSIS_REACH = 11.3
+# Under a unit root, n (1 - root) of an autoregression with a trend is below this in 95% of samples
+# (Dickey and Fuller's table). In a very short sample the bound would take in every root.
+UNIT_ROOT_REACH = 22
+LEAST_UNIT_ROOT = 0.7
 # Serial correlation that raises the statistic by this factor makes a 5% test reject about 10%.
 HARMFUL_INFLATION = 1.3
 # Rows with less freedom than this are fitted exactly, and say nothing of their variance.
@@ -105,7 +112,8 @@ def variance_score(equation: Widened) -> float:
 
 def serial_inflation(equation: Widened) -> float:
     """About the factor by which clear first-order correlation of the errors raises F."""
-    left, added = equation.left, equation.added
+    left = equation.left
+    added = equation.added
     of_errors = _correlation(left[1:], left[:-1])
     if abs(of_errors) * np.sqrt(len(left)) < CLEAR or not added.any():
         return 1.0
@@ -131,21 +139,23 @@ def falling_variance(equations: Equations) -> Rule:
     )
 
 
-def needs_normal_errors(kurtosis: Callable[[], float]) -> Rule:
-    """`kurtosis` gives the excess kurtosis of the errors that the test squares."""
-    return Rule(
-        lambda e: kurtosis() > (0 if e.n < SHORT else HARMFUL_KURTOSIS),
-        "it assumes normal errors, and these may have heavier tails",
-    )
+def _may_have_heavy_tails(e: Evidence) -> bool:
+    if e.n < SHORT:
+        return True
+    squares = standardized(e.record) ** 2
+    kurtosis = np.mean(squares**2, 0) / np.mean(squares, 0) ** 2 - 3
+    return kurtosis.max() > min(1 - KURTOSIS_REACH / np.sqrt(e.n), HARMFUL_KURTOSIS)
 
 
-def largest_kurtosis(errors: Array) -> float:
-    """The largest excess kurtosis among the columns."""
-    squares = errors**2
-    return float(np.max(np.mean(squares**2, 0) / np.mean(squares, 0) ** 2) - 3)
-
-
-UNIT_ROOT = rules.UNIT_ROOT._replace(fires=lambda e: e.near_unit_root, remedy=rules.RESAMPLE)
+NEEDS_NORMAL_ERRORS = Rule(
+    _may_have_heavy_tails,
+    "it assumes normal errors, and these {e.n} rows do not rule out heavier tails",
+)
+UNIT_ROOT = Rule(
+    lambda e: e.root > max(1 - UNIT_ROOT_REACH / e.n, LEAST_UNIT_ROOT),
+    "the model may have a unit root (largest root {e.root:.2f})",
+)
+UNIT_ROOT_IN_SYSTEM = UNIT_ROOT._replace(fires=lambda e: e.p > 1 and UNIT_ROOT.fires(e))
 
 
 def serial_correlation(equations: Equations) -> tuple[Rule, Rule]:

@@ -206,8 +206,7 @@ class BreuschPaganTest(WhitenessTest):
         own_rules = _rules(observed.shape[1], 1)
         if not self._studentize:
             title += ", original form"
-            normal = doubts.needs_normal_errors(lambda: doubts.largest_kurtosis(regression.resid))
-            own_rules = (normal._replace(remedy="Use studentize=True"),)
+            own_rules = (doubts.NEEDS_NORMAL_ERRORS._replace(remedy="Use studentize=True"),)
         return Plan(
             title,
             Null.HOMOSKEDASTICITY,

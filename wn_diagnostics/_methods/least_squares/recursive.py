@@ -4,11 +4,13 @@ from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
+from scipy.signal import lfilter
+from scipy.special import rel_entr
 
-from ..._numerics.clustering import clustering
-from ..._numerics.linalg import Array, Sample, centre, standardize
+from ..._numerics.linalg import Array, Sample, centre
 from ..._numerics.recursive_residuals import rank_rises, recursive_residuals
 from ..._plan import rules
+from ..._plan.evidence import Evidence
 from ..._plan.outcome import Outcome
 from ..._plan.plan import Lags, Needs, Null, Plan
 from ..._plan.reference import BrownianBand, SquaresBand
@@ -21,6 +23,13 @@ from .regression import Regression, is_least_squares, regression_of
 
 # Edgerton and Wells' bound needs this many residuals, and a path of fewer says nothing.
 FEWEST_RESIDUALS = 10
+# The coefficients of three GARCH(1,1) models, from slow, faint clusters to quick, strong ones.
+GARCH_MODELS = ((0.05, 0.9), (0.15, 0.8), (0.3, 0.6))
+# A GARCH whose log likelihood is this close to that of a constant variance is not ruled out.
+CLOSE_FIT = 0.5
+# A change of variance has its date chosen to fit, so it must lead a GARCH's log likelihood by this
+# much. Under a GARCH, about one sample in ten then both rejects and shows such a lead.
+CLEAR_LEAD = 5
 
 
 @remembered
@@ -78,7 +87,11 @@ def recursive_cusum_plan(record: Residuals) -> Plan:
         "Recursive CUSUM test",
         Null.CONSTANT_COEFFICIENTS,
         partial(recursive_cusum, regression=regression, rises=rises),
-        (*doubts.serial_correlation(equations), doubts.falling_variance(equations)),
+        (
+            *doubts.serial_correlation(equations),
+            doubts.falling_variance(equations),
+            doubts.UNIT_ROOT_IN_SYSTEM,
+        ),
         reference=lambda _: BrownianBand(),
         needs=_needs(regression),
         lags=Lags(0),
@@ -104,24 +117,40 @@ def cusum_squares(sample: Sample, regression: Regression | None, rises: Array) -
     return _gaps(_errors(sample, regression, rises)).max(-2, keepdims=True)
 
 
-def _without_change(errors: Array) -> Array:
-    """Each series with the same variance on both sides of its likeliest change."""
-    level = errors.copy()
-    for j, last in enumerate(_gaps(errors).argmax(0)):
-        for part in (level[: last + 1, j], level[last + 1 :, j]):
-            if part.any():
-                part /= np.sqrt(np.mean(part**2))
-    return level
+def _garch_gains(errors: Array) -> Array:
+    """By how much the best of GARCH_MODELS raises each series' log likelihood."""
+    squares = errors**2 / np.mean(errors**2, 0)
+    gains = []
+    for alpha, beta in GARCH_MODELS:
+        variances = 1 + lfilter([0, alpha], [1, -beta], squares - 1, axis=0)
+        gains.append(-np.sum(np.log(variances) + squares / variances - 1, 0) / 2)
+    return np.max(gains, 0)
+
+
+def _change_gains(errors: Array) -> Array:
+    """By how much one change of variance, at its likeliest row, raises each log likelihood."""
+    count = len(errors)
+    last = _gaps(errors)[:-1].argmax(0)
+    of_rows = (last + 1) / count
+    of_squares = _running_shares(errors)[last, np.arange(len(last))]
+    divergence = rel_entr(of_rows, of_squares) + rel_entr(1 - of_rows, 1 - of_squares)
+    return count * divergence / 2
 
 
 def _squares_rules(errors: Callable[[], Array]) -> tuple[rules.Rule, ...]:
-    clustered = rules.Rule(
-        lambda _: max(clustering(standardize(_without_change(errors())))) > doubts.LIKELY,
-        "the variance may move in clusters, which this test mistakes for a lasting change",
-        "Fit a volatility model, and test that",
+    cause = "the variance may move in clusters, which this test mistakes for a lasting change"
+
+    def clusters_rival_a_change(_: Evidence) -> bool:
+        least = np.maximum(_change_gains(errors()) - CLEAR_LEAD, 0)
+        return bool(np.any(_garch_gains(errors()) > least))
+
+    return (
+        doubts.NEEDS_NORMAL_ERRORS,
+        rules.Rule(lambda _: _garch_gains(errors()).max() > -CLOSE_FIT, cause),
+        rules.Rule(
+            clusters_rival_a_change, cause, "Fit a volatility model, and test that", resampled=True
+        ),
     )
-    heavy = doubts.needs_normal_errors(lambda: doubts.largest_kurtosis(errors()))
-    return heavy, clustered, clustered._replace(resampled=True)
 
 
 class CusumSquaresTest(WhitenessTest):
@@ -155,8 +184,11 @@ class CusumSquaresTest(WhitenessTest):
 
     The published band, in Edgerton and Wells' approximation, is for normal errors, and too narrow
     for heavier tails. ``calibration="resample"`` permutes the errors, and allows any
-    distribution. `details` has the ``row`` after which the variance most likely changed, and its
-    ``series``. ``result.plot()`` draws the path and its band.
+    distribution. Volatility clustering makes both forms reject. The resampled one warns where a
+    GARCH explains the data about as well as one change of variance does.
+
+    `details` has the ``row`` after which the variance most likely changed, and its ``series``.
+    ``result.plot()`` draws the path and its band.
 
     References
     ----------

@@ -195,7 +195,7 @@ class ResetTest(WhitenessTest):
                 for j, columns in enumerate(added)
             ]
 
-        own_rules = list(doubts.serial_correlation(equations))
+        own_rules = [*doubts.serial_correlation(equations), doubts.UNIT_ROOT]
         if not robust:
             own_rules.append(doubts.changing_variance(equations))
         elif self._cov_type != "HC3":

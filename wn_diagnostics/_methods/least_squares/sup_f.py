@@ -86,7 +86,9 @@ def _record_dates(outcome: Outcome, record: Residuals, series: int, shortest: in
     positions = [stop - 1 for stop in found.stops]
     dates = [label_text(record.index[position]) for position in positions]
     outcome.details |= {"breaks": dates, "bic": found.bic}
-    chosen = f"breaks after {listing(dates, len(dates))}" if dates else "no break"
+    chosen = "no break"
+    if dates:
+        chosen = f"{counted(len(dates), 'break')}, after {listing(dates, len(dates))}"
     outcome.notes.append(Note(f"Bai and Perron's method, by BIC, chooses {chosen}.", "detail"))
     if found.step > 1:
         coarse = f"Their dates were searched every {found.step} rows, and then refined one by one."
