@@ -91,6 +91,7 @@ class RankSearch:
         self._n = scores.n
         self._p = scores.p
         stack = scores.series.values.reshape(-1, self._n, self._p)
+        self._values = stack
         ranks = average_ranks(transpose(stack))
         # Ties give ranks that end in a half.
         possible = np.arange(2 * self._n - 1) / 2
@@ -124,16 +125,29 @@ class RankSearch:
         found = Pairs(*map(np.concatenate, zip(*self._nominees, strict=True)))
         self._nominees = []
         self._lags_done += 1
-        counts = self._counts[found.sample]
-        agreement = found.plain_score * np.sign(found.rank_score)
-        found = found.where(
-            (agreement > -ndtri(CONFIRMATION_LEVEL / counts)) & (counts <= MOST_NOMINEES)
-        )
+        found = found.where(self._counts[found.sample] <= MOST_NOMINEES)
+        plain = self._allowing_for_skewness(found, lag)
+        bar = -ndtri(CONFIRMATION_LEVEL / self._counts[found.sample])
+        found = found.where(plain * np.sign(found.rank_score) > bar)
         # A volatility that the two series share makes their products vary more than expected.
         products = self._ranks[found.sample, lag:, found.lead]
         products *= self._past_ranks[found.sample, :-lag, found.lagged]
         excess = np.maximum(np.mean(products**2, -1), 1)
         return found._replace(rank_score=found.rank_score / np.sqrt(excess))
+
+    def _allowing_for_skewness(self, found: Pairs, lag: int) -> Array:
+        """The plain scores, shrunk where they lie on the side away from their products' skew.
+
+        A sample that lacks the rare large products has both its mean and its standard error
+        too small, so that tail of the score is heavy. This is the first Edgeworth term.
+        """
+        products = self._values[found.sample, lag:, found.lead]
+        products *= self._values[found.sample, :-lag, found.lagged]
+        squares = products * products
+        skewness_of_sum = np.sum(squares * products, -1) / (np.sum(squares, -1) ** 1.5 + TINY)
+        z = found.plain_score
+        against = np.maximum(-np.sign(z) * skewness_of_sum, 0)
+        return np.sign(z) * np.maximum(np.abs(z) - against * (2 * z * z + 1) / 6, 0)
 
     def largest(self, confirmed: Pairs) -> Array:
         """Each sample's largest absolute score among these pairs; 0 if it has none."""
