@@ -177,7 +177,7 @@ def test_hac_errors_are_named_and_symptoms_point_to_their_cause():
 
 def test_a_family_without_a_description_gets_general_words():
     record = wn.Residuals(AR2, model=wn.ModelInfo(family="ARIMA"))
-    assert "try an AR or MA term at lag" in diagnose(record).verdict
+    assert "AR or MA term" in diagnose(record).verdict
 
 
 def test_a_section_holds_the_result_of_the_test_that_it_names():

@@ -56,7 +56,8 @@ def two_regimes():
 
 def lost_levels():
     walk = normal(300).cumsum()
-    return VAR(np.diff(np.column_stack([walk + ar(300, 1), walk]), axis=0)).fit(1)
+    changes = np.diff(np.column_stack([walk + ar(300, 1), walk]), axis=0)
+    return VAR(changes, normal(299, 1, seed=7)).fit(1)
 
 
 def counts():
@@ -101,6 +102,21 @@ CASES = {
         "calendar",
         "seasonal",
         lambda: AutoReg(pd.Series(E + 4 * EASTER, MONTHS), 1, seasonal=True).fit(),
+    ),
+    "a large step under an AR term": (
+        "break",
+        "stability",
+        lambda: ARIMA(ar(coefs=[0.3]) + 5 * (np.arange(200) > 110), order=(1, 0, 0)).fit(),
+    ),
+    "a season without dates": (
+        "seasonal",
+        "serial",
+        lambda: sm.tsa.ETSModel(E + np.resize([3, 0, -3, 1, 2], 200)).fit(disp=False),
+    ),
+    "a curve in large integers": (
+        "nonlinear",
+        "functional_form",
+        lambda: ols(X**2 - 4 * X + E, (X * 2e8).astype("int32")),
     ),
     "counts": ("dispersion", "heteroskedasticity", counts),
 }

@@ -211,3 +211,51 @@ def test_a_root_is_taken_where_logs_go_too_far_and_is_undone_in_the_forecast():
     mended = repair(sm.tsa.ARIMA(y, order=(1, 1, 1), trend="t").fit(), max_steps=1)
     assert mended.steps[0].change == c.Root(0.5)
     assert_allclose(mended.forecast(3), mended.fit.forecast(3) ** 2)
+
+
+DAYS = pd.bdate_range("2021-01-01", periods=206).delete([7, 33, 50, 99, 120, 161])
+MONTH_ENDS = pd.period_range("2000-01", periods=201, freq="M").to_timestamp(how="end").normalize()
+
+
+@pytest.mark.parametrize(
+    ("index", "following"),
+    [
+        (1850 + np.arange(200), 2050),
+        (DAYS, pd.Timestamp("2021-10-18")),
+        (DAYS.strftime("%Y-%m-%d"), pd.Timestamp("2021-10-18")),
+        (MONTH_ENDS.delete(9), pd.Timestamp("2016-10-31")),
+    ],
+)
+@pytest.mark.parametrize("model", ["AutoReg", "ARIMA", "ETSModel"])
+def test_any_labels_are_continued(model, index, following):
+    def fitted(y):
+        made = getattr(sm.tsa, model)(y, **({"lags": 1} if model == "AutoReg" else {}))
+        return made.fit(**({"disp": False} if model == "ETSModel" else {}))
+
+    fit = fitted(pd.Series(ar(), index))
+    forecast = specification(fit).forecast(fit, 2, None)
+    assert forecast.index[0] == following
+    assert_allclose(forecast, fitted(pd.Series(ar())).forecast(2))
+
+
+def test_weekdays_continue_from_dates_in_text():
+    y = pd.Series(normal(200) + 3 * (DAYS.weekday == 0), DAYS.strftime("%Y-%m-%d"))
+    forecast = repair(sm.OLS(y, np.ones(200)).fit()).forecast(5)
+    assert forecast.idxmax().weekday() == 0 and forecast.max() > 2
+
+
+def test_a_model_of_the_differences_forecasts_the_levels():
+    y = 100 + (0.5 + normal(200)).cumsum()
+    fit = sm.tsa.SARIMAX(y, order=(0, 1, 0), trend="c", simple_differencing=True).fit(disp=False)
+    assert_allclose(forecast_after(fit, [])[1], y[-1] + fit.params[0] * np.arange(1, 5), rtol=1e-6)
+
+
+def test_glsar_carries_its_errors_forward_in_both_spellings():
+    frames = sm.GLSAR(PAST["y"], sm.add_constant(PAST[["x"]]), 1).iterative_fit(50)
+    formula = smf.glsar("y ~ x", PAST, rho=1).iterative_fit(50)
+    last = PAST["y"].iloc[-1] - frames.params @ [1, PAST["x"].iloc[-1]]
+    by_hand = sm.add_constant(AHEAD["x"]) @ frames.params + last * frames.model.rho ** np.arange(
+        1, 5
+    )
+    for fit in (frames, formula):
+        assert_allclose(forecast_after(fit, [], exog=AHEAD[["x"]])[1], by_hand, rtol=1e-6)

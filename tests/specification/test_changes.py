@@ -119,6 +119,21 @@ FAMILIES = {
         lambda: sm.GLSAR(Y, DESIGN, 1).iterative_fit(20),
         [*REGRESSION, c.AddLag(2), c.Log(), c.Difference()],
     ),
+    "GLSAR from a formula": (
+        lambda: smf.glsar("y ~ x", DATA, rho=1).iterative_fit(20),
+        [SEASONS, c.AddLag(2), c.Log(), c.Difference()],
+    ),
+    "formula with quoted, nullable and small columns": (
+        lambda: smf.ols(
+            "np.log(y) ~ Q('my x') + count",
+            DATA.rename(columns={"x": "my x"}).astype({"y": "Float64", "count": "int8"}),
+        ).fit(),
+        [*LAGS[:1], *weightings(1)[:1], c.Garch(), c.Square(c.Variable("count", 2), 10.0)],
+    ),
+    "binomial counts": (
+        lambda: sm.GLM(DATA[["count"]].assign(failed=5), DESIGN, sm.families.Binomial()).fit(),
+        [SEASONS],
+    ),
     "GLSAR with a given rho": (lambda: sm.GLSAR(Y, DESIGN, 1).fit(), [c.Estimate(), c.AddLag(1)]),
     "GLM": (
         lambda: sm.GLM(DATA["count"], DESIGN, sm.families.Poisson(), exposure=DATA["w"]).fit(),
@@ -251,7 +266,7 @@ def test_without_a_change_the_same_fit_comes_back(name):
     assert_allclose(after.values, before.values, atol=1e-3)
     assert after.index.equals(before.index)
     for errors in ("bse", "std_err"):
-        if hasattr(fit, errors) and name not in ("ETS", "GLSAR"):
+        if hasattr(fit, errors) and name != "ETS":
             assert_allclose(getattr(again, errors), getattr(fit, errors), rtol=1e-3)
 
 
@@ -342,3 +357,23 @@ def test_names_stay_text_in_the_code():
     for change in [*of_x(1)[:1], c.AddLag(1, regressors=True), c.Dummies((step,))]:
         check_change(fit, change)
         assert not re.search("^raise", specification(fit).changed(change).code(), re.M)
+
+
+@pytest.mark.parametrize("model", [sm.OLS, sm.tsa.SARIMAX, sm.tsa.VAR])
+def test_what_the_user_does_to_a_table_after_the_fit_does_not_enter(model):
+    y = DATA[["y", "z"]][:60].copy() if model is sm.tsa.VAR else Y[:60].copy()
+    x = X[:60].copy()
+    fit = model(y, x).fit(**({"disp": False} if model is sm.tsa.SARIMAX else {}))
+    count = np.size(fit.params)
+    x["later"] = 1.0
+    x[AWKWARD] = 0.0
+    if model is sm.tsa.VAR:
+        y["later"] = 1.0
+    again = specification(fit).fit()
+    assert np.size(again.params) == count
+    assert_allclose(again.params, fit.params, rtol=1e-6)
+
+
+def test_another_estimator_is_kept():
+    fit = sm.tsa.ARIMA(SHORT, order=(1, 0, 0)).fit(method="burg")
+    assert 'method="burg"' in specification(fit).changed(c.AddLag(2)).code()

@@ -1,6 +1,7 @@
 """Which change to name: the one with the best penalized likelihood, once it has been fitted."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -83,6 +84,7 @@ class Entry:
         change = self.candidate.change
         if change is None or self.changed is None:
             return self.candidate.otherwise or (change.words if change else "")
+        words = self.view.specification.words_for(change)
         before = self.view.specification.arguments()
         altered = [
             f"{name}={text}"
@@ -92,7 +94,7 @@ class Entry:
         hint = ", ".join(altered)
         is_same_class = type(self.changed) is type(self.view.specification)
         is_helpful = is_same_class and 0 < len(hint) <= LONGEST_HINT
-        return f"{change.words} ({hint})" if is_helpful else change.words
+        return f"{words} ({hint})" if is_helpful else words
 
     def advice(self) -> Advice:
         each = self.candidate
@@ -119,8 +121,12 @@ class Entry:
 
 
 def _entered(candidate: Candidate, view: View) -> Entry:
-    change = candidate.change
-    return Entry(candidate, view, None if change is None else view.specification.changed(change))
+    changed = None
+    if candidate.change is not None:
+        # Some changes evaluate the user's formula, which can fail in any way.
+        with quietly(), suppress(Exception):
+            changed = view.specification.changed(candidate.change)
+    return Entry(candidate, view, changed)
 
 
 def _may_compete(fault: Fault, view: View) -> bool:
@@ -273,7 +279,7 @@ def _after_trials(pool: list[Entry], trials: Trials) -> list[Entry]:
             best = max(each.rank for each in standing)
             each = entry.candidate
             hoped = np.inf if each.is_guess else entry.rank + UNDERSTATED * each.gain
-            if standing[0].gain is None or not entry.view.is_alone:
+            if not entry.view.is_alone or (standing[0].gain is None and standing[0].changed):
                 break
             if hoped < best - CLOSE:
                 continue

@@ -17,6 +17,7 @@ from .recipe import (
     MANY_ITERATIONS,
     Recipe,
     column_names,
+    fitted_table,
     lag_argument,
     lag_list,
     statsmodels_data,
@@ -93,6 +94,12 @@ class StateSpace(Recipe):
     def patient(self) -> "StateSpace":
         """A changed model is larger, and often needs more than the default iterations."""
         return self if "maxiter" in self.optimizer() else self.converging()
+
+    def forecaster(self, results: Any) -> Any:
+        plain = self.on_numbered_rows()
+        # A model that was given the differences would forecast those.
+        plain.options.pop("simple_differencing", None)
+        return plain.model().filter(np.asarray(results.params), cov_type="none")
 
     def fit_call(self) -> str:
         if not self.constraints:
@@ -288,8 +295,10 @@ def _estimator(results: Any) -> str | None:
     details = getattr(results, "fit_details", None)
     if details is None or getattr(results, "mle_retvals", None) is not None:
         return None
-    # statsmodels does not say which it was. This one suits every order.
-    return "innovations_mle"
+    if "arma_estimator" in details:
+        return str(details.arma_estimator)
+    # Without regressors the details do not name it. Of the rest, the last suits every order.
+    return "hannan_rissanen" if "initial_ar_order" in details else "innovations_mle"
 
 
 def sarimax_parts(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -330,7 +339,7 @@ def describe(results: Any) -> Specification:
     options = given_options(model, type(model)) | options
     fitting = covariance_options(results)
     optimizer = optimizer_settings(results)
-    x = Source("fit.model.data.orig_exog", model.data.orig_exog)
+    x = fitted_table(model, "exog")
     if type(model) is SARIMAX:
         if not model.k_exog:
             # Without regressors statsmodels turns this off, whatever the user gave.
@@ -361,7 +370,7 @@ def _own_regressors(model: Any) -> Source:
     if table is None or (np.ndim(table) == 2 and table.shape[1] == first):
         return Source("None", None)
     if not first:
-        return Source("fit.model.data.orig_exog", table)
+        return fitted_table(model, "exog")
     if hasattr(table, "iloc"):
         return Source(f"fit.model.data.orig_exog.iloc[:, {first}:]", table.iloc[:, first:])
     return Source(f"fit.model.data.orig_exog[:, {first}:]", table[:, first:])

@@ -13,7 +13,15 @@ from . import changes
 from .base import Specification
 from .changes import Change
 from .data import Data
-from .recipe import Recipe, column_names, lag_argument, lag_list, statsmodels_data, with_lag
+from .recipe import (
+    Recipe,
+    column_names,
+    fitted_table,
+    lag_argument,
+    lag_list,
+    statsmodels_data,
+    with_lag,
+)
 from .script import Code, Source, call
 from .volatility import garch_errors
 
@@ -60,6 +68,9 @@ class Autoregression(Recipe):
 
     def with_lags(self, lags: Any) -> "Autoregression | None":
         return None if lags is None else self.holding_back(max(lag_list(lags))).but(lags=lags)
+
+    def forecaster(self, results: Any) -> Any:
+        return results if "deterministic" in self.options else self.on_numbered_rows().fit()
 
     def holding_back(self, rows: int) -> "Autoregression":
         if self.options.get("hold_back", rows) >= rows:
@@ -138,11 +149,11 @@ class ErrorCorrection(DistributedLags):
         # It allows for unit roots already.
         return None
 
-    def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
+    def forecaster(self, results: Any) -> Any:
         # statsmodels forecasts only with the ARDL form of the same model.
-        same = self.but()
+        same = self.but() if "deterministic" in self.options else self.on_numbered_rows()
         same.constructor = "sm.tsa.ARDL"
-        return super().predict(same.fit(), steps, tables)
+        return same.fit()
 
 
 def _sandwiches(x: Array, resid: Array, bread: Array) -> Iterator[tuple[dict[str, Any], Array]]:
@@ -201,8 +212,8 @@ def describe(results: Any, resid: Array, is_fitted: bool) -> Specification:
     else:
         kind = ErrorCorrection if type(model) is UECM else DistributedLags
         fixed = Source("fit.model.data.orig_fixed", model.data.orig_fixed)
-        y = Source("fit.model.data.orig_endog", model.data.orig_endog)
-        x = Source("fit.model.data.orig_exog", model.data.orig_exog)
+        y = fitted_table(model, "endog")
+        x = fitted_table(model, "exog")
         name = str(model.data.ynames).removeprefix("D.")
         data = Data.of(y, name, target="fixed", x=x, fixed=fixed)
         if model.dl_lags:

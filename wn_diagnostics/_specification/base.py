@@ -155,6 +155,10 @@ class Specification:
         """Return the fit that `code` would make."""
         raise UnsupportedInputError("This model cannot be fitted again by wn_diagnostics.")
 
+    def words_for(self, change: Change) -> str:
+        """Return the change as an instruction, if this model has its own words for it."""
+        return change.words
+
     def arguments(self) -> dict[str, str]:
         """Return the call's arguments as text. Advice quotes those that a change alters."""
         return {}

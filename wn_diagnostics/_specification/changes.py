@@ -303,9 +303,10 @@ class SlopeBreak(Change):
 
 @dataclass(frozen=True)
 class Square(Change):
-    """Add the square of a variable."""
+    """Add the square of a variable, after dividing it by `unit`."""
 
     variable: Variable
+    unit: float = 1.0
 
     @property
     def words(self) -> str:

@@ -269,7 +269,8 @@ def _variable_terms(
 ) -> Terms:
     name = change.variable.name
     if isinstance(change, changes.Square):
-        return Terms([], {f"{name} squared": f"{code}.astype(float) ** 2"})
+        base = f"{code}.astype(float)" if change.unit == 1 else f"({code} / {change.unit})"
+        return Terms([], {f"{name} squared": f"{base} ** 2"})
     if isinstance(change, changes.SlopeBreak):
         product = f"{code} * {rows.dummy(change.step)}"
         return Terms([rows.numbers], {f"{name} {event_name(change.step)}": product})

@@ -47,6 +47,9 @@ class Pmdarima(arima.Arima):
         x = self.data.argument("x")
         return call("model.fit", str(self.data.argument("y")), **({"X": x} if x else {}))
 
+    def forecaster(self, results: Any) -> Any:
+        return self.on_numbered_rows().fit()
+
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
         return results.predict(steps, X=tables.get("x"))
 
@@ -70,6 +73,9 @@ def describe_pmdarima(model: Any, path: str) -> Specification:
 class Statsforecast(arima.ArimaErrors):
     def converging(self) -> arima.StateSpace:
         return self.but(method="ML")
+
+    def forecaster(self, results: Any) -> Any:
+        return results
 
     def patient(self) -> arima.StateSpace:
         return self

@@ -1,7 +1,8 @@
 """statsmodels' regressions that were given a formula. A change edits the formula."""
 
+import ast
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -34,6 +35,47 @@ def _operand(term: str) -> str:
     return term if is_name(term) or term.endswith(")") else f"({term})"
 
 
+def _plain_numbers(frame: pd.DataFrame, formula: str) -> tuple[str, ...]:
+    """A line that turns nullable and small integers into floats, whose lags and squares work."""
+    types = pd.api.types
+    awkward = {
+        label: Code("float")
+        for label, dtype in frame.dtypes.items()
+        if isinstance(label, str) and label in formula
+        if types.is_numeric_dtype(dtype) and not types.is_bool_dtype(dtype)
+        if dtype not in (np.dtype(np.float64), np.dtype(np.int64))
+    }
+    return (f"data = data.astype({literal(awkward)})",) if awkward else ()
+
+
+class _InTable(ast.NodeTransformer):
+    """Rewrites a formula's term so that it reads its columns from ``data``."""
+
+    def __init__(self, columns: Collection[Any]) -> None:
+        self.columns = columns
+
+    def _column(self, label: str) -> ast.expr:
+        return ast.parse(f"data[{literal(label)}]", mode="eval").body
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return self._column(node.id) if node.id in self.columns else node
+
+    def visit_Call(self, node: ast.Call) -> Any:
+        if (label := _quoted(node)) is not None:
+            return self._column(label)
+        if isinstance(node.func, ast.Name) and node.func.id == "I":
+            return self.visit(node.args[0])
+        return self.generic_visit(node)
+
+
+def _quoted(node: ast.AST) -> str | None:
+    """The column that a term such as Q("my name") stands for."""
+    match node:
+        case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(label))]):
+            return label
+    return None
+
+
 class Formula(Specification):
     """`response` and `terms` are the two sides of the formula, and `data` is its table."""
 
@@ -49,10 +91,12 @@ class Formula(Specification):
         self.terms = tuple(term_names(model))
         self.columns = tuple(self.frame.columns)
         self.kept = np.delete(np.arange(len(self.frame)), model.data.missing_row_idx or [])
-        self.users_names = _users_names(model)
         self.transforms: tuple[Transform, ...] = ()
         self.looks_back = bool(own_lags)
-        self.script = Script({"data": Source("fit.model.data.frame", self.frame), **made.sources})
+        sources = {"data": Source("fit.model.data.frame", self.frame), **made.sources}
+        self.script = Script(
+            sources, _plain_numbers(self.frame, model.formula), _users_names(model)
+        )
         if len(self.kept) < len(self.frame):
             self.script = self._with_dropped_rows(model)
 
@@ -114,13 +158,15 @@ class Formula(Specification):
 
     def changed(self, change: Change) -> Specification | None:
         made = self.made
-        if (other := regression.refitted(made.constructor, change)) is not None:
+        if (other := regression.refitted(made.constructor, made.options, change)) is not None:
             options = made.options | other.options
             fitting = made.fitting | other.fitting
             return self._but(made=Call(other.constructor, options, fitting, made.sources))
         if made.ties_rows and isinstance(change, regression.DROP_ROWS):
             return None
         if made.constructor in regression.LEAST_SQUARES:
+            return self._changed_least_squares(change)
+        if made.constructor == "sm.GLSAR" and isinstance(change, changes.Log | changes.Difference):
             return self._changed_least_squares(change)
         return self._with_regressors(change)
 
@@ -138,8 +184,9 @@ class Formula(Specification):
         match change:
             case changes.RegressorLag(lag=lag):
                 return self._adding(f"{_operand(term)}.shift({lag})")
-            case changes.Square():
-                return self._adding(f"I({term} ** 2)")
+            case changes.Square(unit=unit):
+                base = term if unit == 1 else f"({term} / {unit})"
+                return self._adding(f"I({base} ** 2)")
             case changes.Threshold(value=value, jump=jump):
                 level = [f"I(1.0 * ({term} > {value}))"] if jump else []
                 return self._adding(f"np.maximum({term} - {value}, 0)", *level)
@@ -187,7 +234,7 @@ class Formula(Specification):
             change = replace(change, step=self._in_frame(change.step))
         if isinstance(change, changes.WeightByRegressor):
             term = self._term(change.variable)
-            column = f"data[{literal(term)}]" if term in self.columns else None
+            column = term and f"({ast.unparse(_InTable(self.columns).visit(ast.parse(term)))})"
         if (terms := relative_variance(change, self._time, column)) is None:
             return None
         old = "weights" if "weights" in self.made.options else "1"
@@ -216,25 +263,25 @@ class Formula(Specification):
         return call(function, literal(self.formula), "data", **self.made.options)
 
     def _script(self) -> Script:
-        fit = call("model.fit", **self.made.fitting)
+        fit = regression.fit_call(self.made.constructor, self.made.options, self.made.fitting)
         return self.script.then(f"model = {self._model_call()}", f"{RESULT} = {fit}")
 
     def _model(self) -> Any:
         script = self.script.then(f"model = {self._model_call()}")
-        return script.run(["np"], **self.users_names)["model"]
+        return script.run()["model"]
 
     def code(self) -> str:
-        return self._script().text(["np"] if "np." in self.formula else [])
+        return self._script().text()
 
     def fit(self) -> Any:
-        return self._script().run(["np"], **self.users_names)[RESULT]
+        return self._script().run()[RESULT]
 
     def arguments(self) -> dict[str, str]:
         return {"formula": literal(self.formula)}
 
     def forecast(self, results: Any, steps: int, exog: Any) -> Any:
         regression.check_forecastable(self.made.options)
-        name = self.first_response
+        name = _quoted(ast.parse(self.first_response, mode="eval").body) or self.first_response
         needs_series = self.looks_back or any(
             isinstance(each, changes.Difference) for each in self.transforms
         )
@@ -244,6 +291,7 @@ class Formula(Specification):
                 "it one, and fit the model to that column."
             )
         past = self.frame.iloc[: self._time.stop]
+        past = past.set_axis(future.dated(past.index))
         index = future.future_index(past.index, steps)
         given = pd.DataFrame(index=index) if exog is None else pd.DataFrame(exog)
         if len(given) != steps:
@@ -254,6 +302,7 @@ class Formula(Specification):
         for _ in range(steps if self.looks_back else 1):
             ahead = given.set_axis(index).assign(**{name: path[:, 0]})
             predicted = self._predicted(results, pd.concat([past, ahead]))[-steps:]
+            predicted = predicted + regression.carried_errors(results, steps)
             path = future.original_scale(predicted[:, None], history, self.transforms)
         if np.isnan(path).any():
             raise _needs_regressors()

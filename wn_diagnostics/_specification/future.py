@@ -8,11 +8,21 @@ import pandas as pd
 
 from .._exceptions import DataError, UnsupportedInputError
 from .._numerics.linalg import Array
+from .._tables.dates import calendar_of
 from . import changes
 from .data import Data, Transform, is_flat
 
 # The names that the user's tables of regressors have in a script.
 TABLES = ("x", "fixed", "long_run")
+
+
+def dated(index: pd.Index) -> pd.Index:
+    """The labels as dates, if they are dates written as text or held as other objects."""
+    is_usable = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
+    if is_usable or pd.api.types.is_numeric_dtype(index.dtype):
+        return index
+    dates = calendar_of(index)
+    return index if dates is None else dates
 
 
 def future_index(index: pd.Index, steps: int) -> pd.Index:
@@ -32,7 +42,12 @@ def _usual_step(dates: pd.DatetimeIndex) -> Any:
     if step == pd.Timedelta(days=1) and dates.weekday.max() < 5:
         return "B"
     if pd.Timedelta(days=28) <= step <= pd.Timedelta(days=366):
-        return pd.DateOffset(months=round(step.days * 12 / changes.YEAR))
+        months = round(step.days * 12 / changes.YEAR)
+        return (
+            pd.offsets.MonthEnd(months)
+            if dates.is_month_end.all()
+            else pd.DateOffset(months=months)
+        )
     return step
 
 
@@ -70,9 +85,9 @@ def labelled(path: Array, like: Any, index: pd.Index) -> Any:
 def _extended(past: Any, future: Array, index: pd.Index) -> Any:
     values = np.vstack([np.asarray(past, dtype=float).reshape(len(past), -1), future])
     if isinstance(past, pd.DataFrame):
-        return pd.DataFrame(values, past.index.append(index), past.columns)
+        return pd.DataFrame(values, dated(past.index).append(index), past.columns)
     if isinstance(past, pd.Series):
-        return pd.Series(values[:, 0], past.index.append(index), name=past.name)
+        return pd.Series(values[:, 0], dated(past.index).append(index), name=past.name)
     return values if np.ndim(past) == 2 else values[:, 0]
 
 
@@ -109,7 +124,7 @@ def forecast(data: Data, predict: Callable[[dict[str, Any]], Any], steps: int, e
         )
     history = np.asarray(y, dtype=float).reshape(len(y), -1)
     has_labels = isinstance(y, pd.Series | pd.DataFrame)
-    index = future_index(y.index if has_labels else pd.RangeIndex(len(y)), steps)
+    index = future_index(dated(y.index) if has_labels else pd.RangeIndex(len(y)), steps)
     future = _future_regressors(data, steps, exog)
     for name, source in data.script.sources.items():
         if source.by_row and name not in future:

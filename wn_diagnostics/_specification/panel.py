@@ -68,6 +68,9 @@ class Member(Specification):
         copied[self.key] = results
         return copied
 
+    def words_for(self, change: Change) -> str:
+        return self.own.words_for(change)
+
     def arguments(self) -> dict[str, str]:
         return self.own.arguments()
 

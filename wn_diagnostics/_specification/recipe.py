@@ -4,6 +4,9 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+import pandas as pd
+
 from . import changes, future
 from .base import Regressor, Specification
 from .changes import Change
@@ -89,15 +92,57 @@ class Recipe(Specification):
         """Forecasts on the model's own scale, given the future rows of its regressors."""
         return results.forecast(steps, exog=tables.get("x"))
 
+    def model(self) -> Any:
+        return self.data.script.then(f"model = {self.model_call()}").run()["model"]
+
+    def on_numbered_rows(self: AnyRecipe) -> AnyRecipe:
+        """statsmodels forecasts only from row numbers, or from dates without gaps."""
+        data = self.data.framed()
+        lines = [f"{name} = {name}.reset_index(drop=True)" for name in ("y", *data.tables)]
+        return self.but(data.then(*lines))
+
+    def forecaster(self, results: Any) -> Any:
+        """The same fit, in a form that can forecast."""
+        return results
+
     def forecast(self, results: Any, steps: int, exog: Any) -> Any:
-        return future.forecast(self.data, lambda x: self.predict(results, steps, x), steps, exog)
+        ready = self.forecaster(results)
+        return future.forecast(self.data, lambda x: self.predict(ready, steps, x), steps, exog)
+
+
+def fitted_table(model: Any, name: str, path: str = "fit.model") -> Source:
+    """The "endog" or "exog" of a statsmodels model, with its labels.
+
+    The model keeps the user's own table, which may have changed since. Its array has not.
+    """
+    table = getattr(model.data, f"orig_{name}")
+    values = getattr(model.data, name)
+    source = Source(f"{path}.data.orig_{name}", table)
+    if not isinstance(table, pd.Series | pd.DataFrame):
+        return source
+    width = np.size(values) // len(values)
+    if table.size > len(table) * width:
+        source = Source(f"{source.path}.iloc[:, :{width}]", table.iloc[:, :width])
+    # With simple_differencing the array is shorter.
+    if len(table) != len(values) or _holds(source.value, values):
+        return source
+    kind = "pd.Series" if np.ndim(values) == 1 else "pd.DataFrame"
+    rebuilt = (pd.Series if np.ndim(values) == 1 else pd.DataFrame)(values, table.index)
+    return Source(f"{kind}({path}.data.{name}, {path}.data.row_labels)", rebuilt)
+
+
+def _holds(table: Any, values: Any) -> bool:
+    if table.size != np.size(values):
+        return False
+    numbers = np.ravel(table.to_numpy(dtype=float, na_value=np.nan))
+    return np.array_equal(numbers, np.ravel(values).astype(float), equal_nan=True)
 
 
 def statsmodels_data(model: Any, path: str = "fit.model", **more: Any) -> Data:
     """The series and regressors that a statsmodels model keeps."""
-    y = Source(f"{path}.data.orig_endog", model.data.orig_endog)
-    more.setdefault("x", Source(f"{path}.data.orig_exog", model.data.orig_exog))
-    return Data.of(y, str(model.data.ynames), **more)
+    if "x" not in more:
+        more["x"] = fitted_table(model, "exog", path)
+    return Data.of(fitted_table(model, "endog", path), str(model.data.ynames), **more)
 
 
 def column_names(table: Any) -> list[str]:

@@ -1,6 +1,7 @@
 """statsmodels' regressions that were given arrays or frames: least squares, GLM and discrete."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,10 +58,18 @@ class Call(NamedTuple):
         return bool(self.sources.keys() & {"groups", "time"})
 
 
-def refitted(constructor: str, change: Change) -> Call | None:
+def refitted(constructor: str, options: Mapping[str, Any], change: Change) -> Call | None:
     """The class and the arguments to set, for a change that leaves the variables alone."""
     is_glm = constructor == "sm.GLM"
+    # An order for a GLSAR whose coefficients are estimated; otherwise the coefficients.
+    rho = options.get("rho")
+    iterating = {"maxiter": GLSAR_ITERATIONS}
     match change:
+        case changes.Estimate() if isinstance(rho, list):
+            return Call(constructor, {"rho": len(rho)}, iterating, {})
+        case changes.AddLag(lag=lag, regressors=False) if rho is not None:
+            is_new = isinstance(rho, list) or lag > rho
+            return Call(constructor, {"rho": lag}, iterating, {}) if is_new else None
         case changes.Converge() if constructor not in (*LEAST_SQUARES, "sm.GLSAR"):
             return Call(constructor, {}, {"maxiter": MANY_ITERATIONS}, {})
         case changes.Overdispersion(alpha=alpha) if is_glm:
@@ -69,6 +78,11 @@ def refitted(constructor: str, change: Change) -> Call | None:
         case changes.Overdispersion() if constructor == "sm.Poisson":
             return Call("sm.NegativeBinomial", {}, {"maxiter": MANY_ITERATIONS}, {})
     return None
+
+
+def fit_call(constructor: str, options: Mapping[str, Any], fitting: Mapping[str, Any]) -> str:
+    iterates = constructor == "sm.GLSAR" and isinstance(options["rho"], int)
+    return call("model.iterative_fit" if iterates else "model.fit", **fitting)
 
 
 def check_forecastable(options: Mapping[str, Any]) -> None:
@@ -87,12 +101,14 @@ class Regression(Recipe):
         return marking_lags(super().regressors(), self.own_lags)
 
     def changed(self, change: Change) -> Specification | None:
-        if (other := refitted(self.constructor, change)) is not None:
+        if (other := refitted(self.constructor, self.options, change)) is not None:
             return self._as(other.constructor).but(fitting=other.fitting, **other.options)
         if self.ties_rows and isinstance(change, DROP_ROWS):
             return None
         if self.constructor == "sm.GLSAR":
-            return self._changed_glsar(change)
+            if isinstance(change, changes.Difference) and change.order > 0:
+                return self.but(self.data.differenced(change))
+            return super().changed(change)
         if self.constructor not in LEAST_SQUARES:
             return self.with_data(self.data.with_regressors(change))
         match change:
@@ -113,21 +129,6 @@ class Regression(Recipe):
         other.constructor = constructor
         return other
 
-    def _changed_glsar(self, change: Change) -> Specification | None:
-        order = self.options["rho"]
-        match change:
-            case changes.Estimate() if self.polynomials and not isinstance(order, int):
-                return self.but(
-                    fitting={"maxiter": GLSAR_ITERATIONS}, rho=len(self.polynomials[0]) - 1
-                )
-            case changes.AddLag(lag=lag, regressors=False):
-                if isinstance(order, int) and lag <= order:
-                    return None
-                return self.but(fitting={"maxiter": GLSAR_ITERATIONS}, rho=lag)
-            case changes.Difference(order=1):
-                return self.but(self.data.differenced(change))
-        return super().changed(change)
-
     def _weighted(self, change: Change) -> "Regression | None":
         variable = getattr(change, "variable", None)
         terms = relative_variance(change, self.data.time, variable and self.data.code_of(variable))
@@ -143,9 +144,7 @@ class Regression(Recipe):
         return call(self.constructor, *variables, **self.options)
 
     def fit_call(self) -> str:
-        if self.constructor == "sm.GLSAR" and isinstance(self.options["rho"], int):
-            return call("model.iterative_fit", **self.fitting)
-        return super().fit_call()
+        return fit_call(self.constructor, self.options, self.fitting)
 
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
         check_forecastable(self.options)
@@ -241,7 +240,7 @@ def call_of(results: Any, estimates_rho: bool) -> Call:
         options["rho"] = int(model.order)
         fitting["maxiter"] = GLSAR_ITERATIONS
     elif isinstance(model, GLSAR):
-        options["rho"] = Code(f"np.array({np.ravel(model.rho).tolist()})")
+        options["rho"] = np.ravel(model.rho).tolist()
     elif isinstance(model, GLM):
         sources["family"] = Source("fit.model.family", model.family)
         options["family"] = Code("family")
@@ -314,6 +313,10 @@ def facts_of(results: Any, row_weights: Array | None, estimates_rho: bool) -> di
 def from_arrays(results: Any, made: Call, own_lags: Mapping[int, int], **facts: Any) -> Regression:
     model = results.model
     data = statsmodels_data(model)
+    if np.ndim(model.data.orig_endog) == 2 and isinstance(model, GLM):
+        # Successes and failures stay two columns.
+        data = data.taking("y", Source("fit.model.data.orig_endog", model.data.orig_endog, True))
+        data = replace(data, is_system=True)
     for name, source in made.sources.items():
         data = data.taking(name, source)
     names = model.exog_names[: model.exog.shape[1]]

@@ -92,6 +92,8 @@ class Script:
 
     sources: Mapping[str, Source] = field(default_factory=dict)
     lines: tuple[str, ...] = ()
+    users_names: Mapping[str, Any] = field(default_factory=dict)
+    """What a formula takes from where it was typed."""
 
     def then(self, *lines: str) -> "Script":
         return replace(self, lines=(*self.lines, *lines))
@@ -103,16 +105,18 @@ class Script:
         used = names_in("\n".join(self.lines))
         return [f"{name} = {each.path}" for name, each in self.sources.items() if name in used]
 
-    def _imports(self, also: Collection[str]) -> list[str]:
-        used = names_in("\n".join([*self._used_sources(), *self.lines]))
-        return [line for name, line in IMPORTS.items() if name in used or name in also]
+    def _imports(self) -> list[str]:
+        code = "\n".join([*self._used_sources(), *self.lines])
+        # A formula uses numpy inside a string.
+        used = names_in(code) | ({"np"} if "np." in code else set())
+        return [line for name, line in IMPORTS.items() if name in used]
 
-    def text(self, imports: Collection[str] = ()) -> str:
-        """The script for the user. `imports` are those that only a formula's text needs."""
-        return "\n".join([*self._imports(imports), "", *self._used_sources(), *self.lines]).strip()
+    def text(self) -> str:
+        return "\n".join([*self._imports(), "", *self._used_sources(), *self.lines]).strip()
 
-    def run(self, imports: Collection[str] = (), **given: Any) -> dict[str, Any]:
+    def run(self, **given: Any) -> dict[str, Any]:
         """The variables at the end of the script. Those `given` replace the sources."""
-        variables = {name: source.value for name, source in self.sources.items()} | given
-        exec("\n".join([*self._imports(imports), *self.lines]), variables)
+        sources = {name: source.value for name, source in self.sources.items()}
+        variables = {**self.users_names, **sources, **given}
+        exec("\n".join([*self._imports(), *self.lines]), variables)
         return variables

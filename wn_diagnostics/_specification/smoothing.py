@@ -73,6 +73,17 @@ class Smoothing(Recipe):
                 return super().changed(change)
         return None
 
+    def words_for(self, change: Change) -> str:
+        match change:
+            case changes.Trend():
+                return "add a trend"
+            case changes.SeasonalMeans() | changes.Difference() | changes.AddSeasonalLag():
+                return f"add a seasonal component with period {change.period}"
+        return change.words
+
+    def forecaster(self, results: Any) -> Any:
+        return self.on_numbered_rows().fit()
+
     def is_additive(self) -> bool:
         forms = [self.options.get(part) for part in ("error", "trend", "seasonal")]
         return "mul" not in forms and "use_boxcox" not in self.options
@@ -94,6 +105,9 @@ class Ets(Smoothing):
         if isinstance(change, changes.Converge):
             return self.but(fitting={"maxiter": 10 * MANY_ITERATIONS})
         return super().changed(change)
+
+    def forecaster(self, results: Any) -> Any:
+        return self.on_numbered_rows().model().smooth(np.asarray(results.params))
 
     def fit_call(self) -> str:
         if not self.constraints:

@@ -173,7 +173,8 @@ def _best_row(view: View, pattern: Array, others: list[int]) -> int:
 
 
 def _steps(view: View) -> Iterator[Candidate]:
-    pattern = step_pattern(view)
+    # A stationary filter is estimated again beside the step, so its present form says little.
+    pattern = step_pattern(view) if _is_integrated(view) else np.ones(view.n)
     if is_concentrated(pattern):
         return
     rows: list[int] = []
@@ -182,7 +183,11 @@ def _steps(view: View) -> Iterator[Candidate]:
         # Each date is found again beside the others, as in Bai (1997).
         for j in range(count if count > 1 else 0):
             rows[j] = _best_row(view, pattern, rows[:j] + rows[j + 1 :])
-        added = view.add(np.hstack([starting_at(pattern, row) for row in rows]) * view.weights)
+        patterns = [pattern]
+        if view.specification.polynomials is not None and not _is_integrated(view):
+            patterns.append(view.pulse)
+        columns = [starting_at(each, row) for each in patterns for row in rows]
+        added = view.add(np.hstack(columns) * view.weights)
         events = tuple(step_before(view, row) for row in sorted(rows))
         yield Candidate(
             kind="break",

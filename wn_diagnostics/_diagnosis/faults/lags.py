@@ -84,11 +84,12 @@ def own_dependence(view: View, lags: list[int]) -> str:
     return f"{view.name} depends on its own past at lag {lag} (r = {correlations[lag]:.2f})"
 
 
-def _general_remedy(view: View, lag: int, is_joint: bool) -> str:
+def _general_remedy(view: View, lag: int, is_joint: bool, are_several: bool = False) -> str:
     record = view.context.record
     if is_joint or (record.model.is_data and not record.model_df and len(record.names) > 1):
         return f"try a VAR with {counted(max(lag, view.model.order), 'lag')}"
-    return f"try an AR or MA term at lag {lag} in the mean equation"
+    terms = "AR or MA terms up to" if are_several else "an AR or MA term at"
+    return f"try {terms} lag {lag} in the mean equation"
 
 
 def _own(view: View, lags: list[int], change: Any, gain: float, explained: Array) -> Candidate:
@@ -103,7 +104,7 @@ def _own(view: View, lags: list[int], change: Any, gain: float, explained: Array
         searched=NEAR,
         lag=lags[-1],
         explained=explained,
-        otherwise=_general_remedy(view, lags[-1], False),
+        otherwise=_general_remedy(view, lags[-1], False, len(lags) > 1),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from math import floor, log10
 
 import numpy as np
 
@@ -24,6 +25,8 @@ TESTED_KNOTS = (0.3, 0.7)
 # Thresholds so close together are about as many separate tries as this.
 DISTINCT_KNOTS = 5
 MOST_SEARCHED = 3
+# The square of a variable larger than this, or as small, upsets the fit unless it is scaled.
+MODERATE = 1e3
 NULL = "The mean is linear in each regressor"
 
 
@@ -71,6 +74,12 @@ def _candidate(
     )
 
 
+def _square(each: Regressor) -> Square:
+    size = np.abs(each.values).max()
+    is_moderate = 1 / MODERATE < size < MODERATE
+    return Square(each.variable, 1.0 if is_moderate else 10.0 ** floor(log10(size)))
+
+
 def _thresholds(view: View, each: Regressor, count: int) -> Iterator[Candidate]:
     values = each.values
     knots = sorted({readable(knot, values) for knot in np.quantile(values, KNOTS)})
@@ -109,7 +118,7 @@ def _in_fitted_values(view: View) -> Iterator[Candidate]:
 def candidates(view: View) -> Iterator[Candidate]:
     variables = _variables(view)
     squares = [
-        _candidate(view, x, Square(x.variable), _centred(x.values) ** 2, searched=len(variables))
+        _candidate(view, x, _square(x), _centred(x.values) ** 2, searched=len(variables))
         for x in variables
     ]
     yield from squares

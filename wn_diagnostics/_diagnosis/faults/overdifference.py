@@ -52,12 +52,18 @@ def _has_levels_to_lose(view: View) -> bool:
     described = view.specification
     series = len(view.names)
     coefficients = view.design.shape[1]
-    if view.regressors or series > FEW_SERIES or ROWS_PER_TERM * (series + coefficients) > view.n:
+    # A VECM can keep regressors that vary freely, and they leave the test as it is.
+    others = len(view.exogenous) if series > 1 else 0
+    if (
+        len(view.regressors) > others
+        or series > FEW_SERIES
+        or ROWS_PER_TERM * (series + coefficients) > view.n
+    ):
         return False
     if described.moving_average is not None and described.polynomials is not None:
         return bool(described.differences) and len(described.polynomials[1]) == 1
     # A trend or seasonal dummies would change the test's distribution.
-    is_plain = 0 < series * view.model.order >= coefficients - 1
+    is_plain = 0 < series * view.model.order >= coefficients - others - 1
     return view.model.response is not None and is_plain and not described.differences
 
 

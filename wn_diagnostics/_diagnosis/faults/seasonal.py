@@ -222,6 +222,20 @@ def _moving(view: View, period: int) -> Iterator[Candidate]:
         yield replace(base, change=changes.Difference(1, period), gain=gain, explained=explained)
 
 
+def _unnamed_period(view: View) -> Iterator[Candidate]:
+    """A fixed pattern in a series of which no period is known."""
+    rows = np.arange(view.n)
+    periods = range(2, min(MOST_DUMMIES, view.n // FEWEST_PERIODS) + 1)
+
+    def score(period: int) -> float:
+        sums = np.bincount(rows % period, view.errors[:, 0])
+        share = np.sum(sums**2 / np.bincount(rows % period)) / view.squares[0]
+        return float(gain_of(share, view.n) - period * np.log(view.n) / 2)
+
+    for each in _fixed(view, max(periods, key=score)):
+        yield replace(each, searched=len(periods))
+
+
 def _cycle(view: View) -> Iterator[Candidate]:
     """The highest peak in the spectrum, at a period that nobody named."""
     # Padding finds the period to a small fraction of a cycle over the whole sample.
@@ -249,6 +263,8 @@ def candidates(view: View) -> Iterator[Candidate]:
         yield from _waves(view, angles, YEAR / days_between(context.dates), True)
     if context.record is context.all_rows and view.n > 2 * (FEWEST_PERIODS + 2) ** 2:
         yield from _cycle(view)
+        if not context.periods and context.record.model.named_periods is None:
+            yield from _unnamed_period(view)
 
 
 FAULT = Fault(

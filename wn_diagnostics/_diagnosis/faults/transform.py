@@ -19,6 +19,8 @@ LEAST_VARIATION = 0.03
 CURVED = 0.001
 # Between the logarithm and the series itself, on the usual ladder of powers.
 POWERS = (0.25, 0.5)
+# Logs read as percentages and roots do not, so a root must be 150 times as likely to go first.
+PLAINLY_BETTER = 5.0
 
 
 def _levels(view: View) -> Array | None:
@@ -107,7 +109,8 @@ def _filtered(view: View, logs: Candidate, levels: Array, data: Array) -> Iterat
     if view.remainder is not None or np.isnan(data).any():
         yield logs
         return
-    yield replace(logs, gain=max(logs.gain, _filtered_gain(view, 0)))
+    gain = max(logs.gain, _filtered_gain(view, 0))
+    yield replace(logs, gain=gain)
     power = max(POWERS, key=lambda each: _filtered_gain(view, each))
     yield replace(
         logs,
@@ -115,6 +118,7 @@ def _filtered(view: View, logs: Candidate, levels: Array, data: Array) -> Iterat
         gain=_filtered_gain(view, power),
         coefficients=1,
         searched=len(POWERS),
+        handicap=PLAINLY_BETTER if gain > 0 else 0,
         variances=levels ** (2 - 2 * power),
         jacobian=_log_slopes(data, power),
     )
