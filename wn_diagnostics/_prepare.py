@@ -114,15 +114,21 @@ def read_unchecked(data: Any) -> Residuals:
     stated = stated_horizon(columns, Names(), reading.models)
     errors = forecast_errors(columns, reading.models, MIN_ROWS)
     # Only cutoffs fix the horizons. Any other table leaves them to the argument `horizon`.
-    horizons = errors.horizons if CUTOFF in columns else {}
+    horizons = errors.horizons if CUTOFF in columns else None
     model = replace(
         NO_MODEL,
         label="forecast errors",
         horizon=stated or max(errors.horizons.values()),
-        spec={"horizons": horizons},
+        series_horizons=horizons,
         warnings=reading.warnings,
     )
-    notes = as_notes(errors.notes, "sample")
+    if horizons is not None:
+        source = "The overlap comes from the cutoffs, not from the argument horizon."
+    elif stated is not None:
+        source = f"The table's own column puts the forecasts {counted(stated, 'step')} ahead."
+    else:
+        source = "Without cutoffs, the forecasts count as one step ahead unless horizon is set."
+    notes = as_notes([*errors.notes, source], "sample")
     return Residuals(errors.values, list(errors.horizons), errors.index, notes=notes, model=model)
 
 

@@ -81,7 +81,7 @@ def test_a_lagged_pair_is_found():
 
 def test_a_short_horizon_is_tested_from_its_own_lag():
     errors = np.hstack([optimal(2), optimal(6, seed=1)])
-    model = wn.ModelInfo(fitted=False, horizon=6, spec={"horizons": {"y1": 1, "y2": 6}})
+    model = wn.ModelInfo(fitted=False, series_horizons={"y1": 1, "y2": 6})
     result = Multistep(wn.Residuals(errors, model=model), 6).run(rng=0)
     assert (result.conclusion, result.details["lag"]) == ("reject", 1)
     assert result.pairs.query("series == 'y2'")["lag"].min() == 6

@@ -146,3 +146,21 @@ def test_forecasts_are_recognized_beside_columns_with_other_names():
         wn.screen(table)
     residuals = pd.DataFrame({"AutoARIMA": ERRORS, "Naive": ERRORS[::-1]})
     assert wn.get_residuals(residuals).model.warnings == ()
+
+
+@pytest.mark.parametrize("horizon", [1, 2, 4, 9])
+def test_the_cutoffs_come_before_the_horizon_given_to_diagnose(horizon):
+    table = cross_validation(4, 1, 120)
+    expected = wn.diagnose(table, n_resamples=99, rng=0).to_frame()
+    found = wn.diagnose(table, horizon=horizon, n_resamples=99, rng=0).to_frame()
+    pd.testing.assert_frame_equal(found, expected)
+
+
+@pytest.mark.filterwarnings("ignore::wn_diagnostics.CalibrationWarning")
+@pytest.mark.parametrize("method", ["adaptive", "cumby_huizinga"])
+@pytest.mark.parametrize(("step", "horizon"), [(1, 2), (2, 4), (4, 4)])
+def test_the_cutoffs_come_before_the_horizon_given_to_a_test(method, step, horizon):
+    table = cross_validation(4, step, 120)
+    results = [wn.test_whiteness(table, method, horizon=h, rng=0) for h in (horizon, None)]
+    assert results[0].by_lag.index[0] == results[1].by_lag.index[0]
+    assert results[0].conclusion == "fail to reject"

@@ -92,8 +92,8 @@ class CumbyHuizingaTest(WhitenessTest):
     nlags : int, optional
         The number s of lags tested, which are h to h + s - 1. The default is 4.
     horizon : int, optional
-        The horizon h, in rows. The default is 1, or for a table with a ``cutoff`` column the
-        overlap of its longest horizon.
+        The horizon h, in rows. The default is 1. For a table with a ``cutoff`` column, the
+        overlap of its longest horizon takes the place of this argument.
 
     Raises
     ------
@@ -143,7 +143,7 @@ class CumbyHuizingaTest(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
-        horizon = self._horizon or record.model.horizon
+        horizon = max(record.model.horizons_of(record.names, self._horizon))
         check_stretches(record, horizon)
         calibrations: dict[str, Calibration] = {"asymptotic": asymptotic}
         if horizon > 1:

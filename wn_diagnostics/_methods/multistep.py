@@ -47,12 +47,6 @@ COPIES = 10
 WORDS = {"own": "a series' own past", "sparse": "one strong pair of series"}
 
 
-def series_horizons(record: Residuals, horizon: int) -> Array:
-    """Each series' horizon. Those read from a table with cutoffs differ, up to the record's."""
-    known = record.model.spec.get("horizons", {}) if horizon == record.model.horizon else {}
-    return np.array([known.get(name, horizon) for name in record.names])
-
-
 def rows_needed(horizon: int, last_lag: int) -> int:
     return max(FEWEST_STRETCHES * horizon, last_lag + horizon + 3)
 
@@ -289,7 +283,7 @@ class MovingAverageDraws:
     def __call__(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
         record = job.record
         n, p = record.values.shape
-        horizons = series_horizons(record, self.horizon)
+        horizons = np.array(record.model.horizons_of(record.names, self.horizon))
         weights, shocks = _moving_averages(standardized(record), horizons)
         scheme = str(settings.calibration)
         if scheme == "resample":
@@ -350,6 +344,8 @@ def _ranked(job: Job, draws: Array, signif: float) -> Outcome:
 def _allowance(horizons: Array) -> str:
     if horizons.min() < horizons.max():
         return "Each horizon's errors are tested from the first lag at which they do not overlap."
+    if horizons[0] == 1:
+        return "These errors do not overlap, so they are tested from lag 1."
     return f"Errors fewer than {horizons[0]} rows apart overlap, and may be correlated."
 
 
@@ -376,9 +372,10 @@ def multistep_plan(
     Unless `default_lags` is set, it covers `nlags` lags from the horizon. With a `period`,
     it covers the first `nlags` multiples of it that are not below the horizon.
     """
-    check_stretches(record, horizon)
     n, p = record.values.shape
-    horizons = series_horizons(record, horizon)
+    horizons = np.array(record.model.horizons_of(record.names, horizon))
+    horizon = int(horizons.max())
+    check_stretches(record, horizon)
     first = _seasonal_lag(period, int(horizons.min()))
     if default_lags and period == 1:
         lags = _default_lags(record, horizons)

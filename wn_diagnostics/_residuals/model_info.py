@@ -93,6 +93,9 @@ class ModelInfo:
         and weighted as they are. The fitted values are this less the residuals.
     horizon : int, default 1
         For forecast errors: how many rows apart two errors must be to share no shock.
+    series_horizons : mapping, optional
+        That number for each series, by name, as a table's cutoffs give it. `horizon` is then
+        the largest of them, whatever else was passed.
     n_exog : int, default 0
         How many coefficients an equation has besides its constant and its AR and MA terms.
         The small-sample warnings count them where `Residuals.regressors` is not given.
@@ -129,6 +132,7 @@ class ModelInfo:
     endog: Array | None = field(default=None, repr=False, compare=False)
     response: Array | None = field(default=None, repr=False, compare=False, kw_only=True)
     horizon: int = field(default=1, kw_only=True)
+    series_horizons: Mapping[str, int] | None = field(default=None, repr=False, kw_only=True)
     n_exog: int = field(default=0, kw_only=True)
     specification: Specification | None = field(
         default=None, repr=False, compare=False, kw_only=True
@@ -138,9 +142,19 @@ class ModelInfo:
     )
     named_periods: tuple[int, ...] | None = field(default=None, kw_only=True)
 
+    def __post_init__(self) -> None:
+        if self.series_horizons:
+            object.__setattr__(self, "horizon", max(self.series_horizons.values()))
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Version 0.2 kept a panel's members in spec.
         vars(self).update({"members": state.get("spec", {}).get("members", {}), **state})
+
+    def horizons_of(self, names: Sequence[str], stated: int | None = None) -> list[int]:
+        """Return each series' horizon. `series_horizons` come before a `stated` one."""
+        if self.series_horizons:
+            return [self.series_horizons.get(name, self.horizon) for name in names]
+        return [stated or self.horizon] * len(names)
 
     @property
     def is_data(self) -> bool:

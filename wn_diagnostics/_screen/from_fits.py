@@ -37,14 +37,14 @@ def _columns(name: Any, record: Residuals, runs: Runs, horizon: int | None) -> l
     runs = replace(runs, periods=periods)
     label = plain_labels([RESIDUALS if model.is_data else model.label])
     parts = []
-    for at, column in enumerate(record.names):
+    horizons = model.horizons_of(record.names, horizon)
+    for at, (column, steps) in enumerate(zip(record.names, horizons, strict=True)):
         if name is None:
             series = column
         elif len(record.names) == 1:
             series = name
         else:
             series = f"{name} {column}"
-        steps = horizon or model.spec.get("horizons", {}).get(column, model.horizon)
         errors = record.values[runs.order, at][None]
         parts.append(collected(with_horizon(runs, steps), errors, plain_labels([series]), label))
     return parts
