@@ -408,6 +408,7 @@ SPREADING = with_errors(lambda x, e: np.exp(x / 2) * e)
 HEAVY = with_errors(lambda x, e: e**3)
 CORRELATED = with_errors(lambda x, e: wn.simulation.autoregression([0.7], e))
 FALLING = with_errors(lambda x, e: np.repeat([3, 1], 100) * e)
+RISING = with_errors(lambda x, e: np.repeat([1, 3], 100) * e)
 
 
 @doubtful
@@ -420,7 +421,8 @@ FALLING = with_errors(lambda x, e: np.repeat([3, 1], 100) * e)
         ("white", {}, lambda s: ols(normal(99, seed=s) ** 3, normal(99, 4, seed=99)), "heavy"),
         ("white", {}, lambda s: ols(normal(30, seed=s), normal(30, 5, seed=99)), "few for 20"),
         ("durbin_watson", {}, lambda s: AutoReg(lasting(s), 1).fit(), "towards 2"),
-        ("cusum", {"recursive": True}, FALLING, "falls over time"),
+        ("cusum", {"recursive": True}, FALLING, "changes over time"),
+        ("cusum", {"recursive": True}, RISING, "changes over time"),
         ("cusum", {"recursive": True}, CORRELATED, "serially correlated"),
         ("cusum_squares", {}, HEAVY, "assumes normal errors"),
         ("cusum_squares", DRAWS, with_errors(lambda x, e: np.exp(x) * e), "clusters"),

@@ -95,6 +95,11 @@ def _score_along(sizes: Array, variable: Array) -> float:
     return _correlation(sizes, variable) * np.sqrt(len(sizes))
 
 
+def _pvalue_of_drift(sizes: Array) -> float:
+    """That of the hypothesis that the errors have the same size at all dates."""
+    return float(special.kolmogorov(np.abs(np.cumsum(sizes)).max() / np.sqrt(len(sizes))))
+
+
 def variance_score(equation: Widened) -> float:
     """The largest of three z-scores for a variance that is not constant.
 
@@ -102,7 +107,7 @@ def variance_score(equation: Widened) -> float:
     at some date.
     """
     sizes = _sizes(equation)
-    pvalues = [special.kolmogorov(np.abs(np.cumsum(sizes)).max() / np.sqrt(len(sizes)))]
+    pvalues = [_pvalue_of_drift(sizes)]
     slopes = part_basis(centre(equation.basis))
     if slopes.any():
         pvalues.append(special.chdtrc(slopes.any(0).sum(), np.sum((sizes @ slopes) ** 2)))
@@ -131,11 +136,21 @@ def changing_variance(equations: Equations) -> Rule:
     )
 
 
-def falling_variance(equations: Equations) -> Rule:
-    """The band of the recursive CUSUM is narrowest at the start, so large early errors cross it."""
+def _drift_score(equation: Widened) -> float:
+    """The larger of the z-scores for a variance that falls steadily, and that changes at a date."""
+    sizes = _sizes(equation)
+    falling = _score_along(sizes, -np.arange(len(sizes)))
+    return max(falling, float(-special.ndtri(_pvalue_of_drift(sizes))))
+
+
+def drifting_variance(equations: Equations) -> Rule:
+    """For the recursive CUSUM, whose band is narrowest at the start.
+
+    Large early errors cross the band, and large late ones widen it so that it misses a break.
+    """
     return Rule(
-        lambda e: max(_score_along(_sizes(each), -np.arange(e.n)) for each in equations()) > CLEAR,
-        "the variance of the errors falls over time",
+        lambda _: max(map(_drift_score, equations())) > CLEAR,
+        "the variance of the errors changes over time",
     )
 
 

@@ -89,7 +89,7 @@ def recursive_cusum_plan(record: Residuals) -> Plan:
         partial(recursive_cusum, regression=regression, rises=rises),
         (
             *doubts.serial_correlation(equations),
-            doubts.falling_variance(equations),
+            doubts.drifting_variance(equations),
             doubts.UNIT_ROOT_IN_SYSTEM,
         ),
         reference=lambda _: BrownianBand(),
