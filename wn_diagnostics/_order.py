@@ -11,6 +11,7 @@ from ._checks import check_choice, check_int
 from ._engine import evaluate
 from ._exceptions import MissingDataError, UnsupportedInputError
 from ._methods.adaptive import AdaptiveTest
+from ._methods.base import job_of
 from ._plan.plan import Settings
 from ._prepare import check_rows, get_residuals
 from ._report.summary import Block, Printable, Summary, format_number, format_pvalue
@@ -158,7 +159,7 @@ def _notes_on_choice(
     notes = ["Only serial correlation was tested; diagnose also looks for other faults."]
     if result.method != "adaptive" or nlags is not None:
         shared = {k: options[k] for k in options.keys() & {"signif", "rng", "n_jobs", "progress"}}
-        usual = evaluate(AdaptiveTest(fit)._job(), Settings(**shared))[0]
+        usual = evaluate(job_of(AdaptiveTest(fit)), Settings(**shared))[0]
         if usual.conclusion == "reject":
             notes.append(
                 f"diagnose rejects this order (p = {format_pvalue(usual.pvalue)}), as its "

@@ -18,7 +18,7 @@ from ._exceptions import (
 from ._models import read
 from ._notes import as_notes
 from ._numerics.linalg import inverse_root, transpose
-from ._residuals import NO_MODEL, Residuals
+from ._residuals import NO_MODEL, Residuals, rescaled, with_note, with_rows
 from ._tables.dates import check_order, label_text
 from ._tables.errors import forecast_errors
 from ._tables.forecasts import CUTOFF, Names, columns_of, reading_of, stated_horizon
@@ -177,7 +177,7 @@ def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
     root = inverse_root(correlation) / transpose(sd)
     root[~known] = np.nan
     note = "The residuals were standardized by conditional_cov."
-    return record._rescaled(root)._with_note(note, "model")
+    return with_note(rescaled(record, root), note, "model")
 
 
 def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
@@ -200,7 +200,7 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
         note = (
             f"Dropped {first} leading and {len(absent) - stop} trailing rows with missing values."
         )
-        record = record._rows(slice(first, stop))._with_note(note, "sample")
+        record = with_note(with_rows(record, slice(first, stop)), note, "sample")
     gaps = absent[first:stop]
     if not gaps.any():
         return record
@@ -212,7 +212,7 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
             'distort the lags; pass missing="pairwise" to use the available pairs.'
         )
     note = f"Each product uses the available pairs: {counted(int(gaps.sum()), 'value')} missing."
-    return record._with_note(note, "sample")
+    return with_note(record, note, "sample")
 
 
 def _check_values(record: Residuals) -> None:

@@ -21,6 +21,9 @@ from .._refit.base import Refit, Shuffle, Unfitted, Wants
 from .._residuals import filled, observed_cells, refit_of
 from .draws import DEFAULT_DRAWS, Rank, Tally, stream, uniform_rows
 
+# A permutation moves complete rows only, so with fewer of them most rows would stay in place.
+LEAST_COMPLETE = 0.5
+
 # Numbers in a batch: enough to hide Python's overhead, few enough to stay in cache.
 BATCH_NUMBERS = 2**21
 # Draws in a batch, where the model's own package refits them one at a time.
@@ -196,7 +199,8 @@ def _scheme(how: Resampling, job: Job, settings: Settings) -> str:
         schemes = job.plan.null.schemes
         scheme = schemes[0] if len(schemes) == 1 else how.choose(Evidence(job.record, job.nlags))
     observed = observed_cells(job.record)
-    if scheme == "permutation" and observed is not None and observed.all(1).mean() < 0.5:
+    has_many_gaps = observed is not None and observed.all(1).mean() < LEAST_COMPLETE
+    if scheme == "permutation" and has_many_gaps:
         raise MissingDataError(
             "Permutation moves only complete rows, and most rows have a gap. Use "
             'calibration="wild" with a test of serial correlation.'

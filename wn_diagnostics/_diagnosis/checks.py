@@ -10,6 +10,7 @@ from scipy import optimize
 from .._engine import doubt, evaluate_all, offered
 from .._exceptions import DataError, ResourceLimitError
 from .._methods.base import job_of
+from .._numerics.linalg import TINY
 from .._plan.plan import Job, Settings
 from .._residuals import Residuals, refit_of
 from .._result import TestResult
@@ -17,7 +18,6 @@ from .._tables.labels import label_text
 from .context import Context
 from .fault import Fault, NotApplicable, Part, Planned, Score
 from .faults import FAULTS
-from .view import TINY
 
 # Every statistic of a Score has a p-value of zero by here.
 LARGEST_STATISTIC = 1e6

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import signal
 
-from .._numerics.linalg import Array, column_basis, lag_matrix, partial_out, row_squares
+from .._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out, row_squares
 from .._residuals import ModelInfo, regressors_of, shares_regressors
 from .._specification.base import Regressor, Specification
 from .._specification.changes import Variable
@@ -17,8 +17,6 @@ from .sizes import Sizes, sizes_of
 if TYPE_CHECKING:
     from .context import Context
 
-# A floor that keeps a divisor or a logarithm finite.
-TINY = 1e-300
 # The most of the squares that a term is taken to explain, so that its gain is finite.
 NEARLY_ALL = 1 - 1e-12
 # A column is in the model already if less than this share of its length is new.

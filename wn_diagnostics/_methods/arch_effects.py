@@ -28,6 +28,9 @@ from .._residuals import Residuals
 from .base import WhitenessTest
 from .portmanteau import cells, hosking
 
+# In the size study the chi-square fails once p sqrt(lags) exceeds this share of the rows.
+MCLEOD_LI_REACH = 0.3
+
 
 def _quadratic_forms(sample: Sample) -> Array:
     return row_squares(orthonormalize(centre(sample.values)))
@@ -199,7 +202,7 @@ class McLeodLiTest(WhitenessTest):
             "McLeod-Li ARCH test",
             Null.NO_ARCH,
             partial(mcleod_li, nlags=nlags),
-            (rules.few_rows(lambda e: e.p * sqrt(e.nlags) > 0.3 * e.n), rules.FAR_TAIL),
+            (rules.few_rows(lambda e: e.p * sqrt(e.nlags) > MCLEOD_LI_REACH * e.n), rules.FAR_TAIL),
             df=partial(cells, record),
             needs=Needs(inverse=True, gaps=True),
         )

@@ -11,7 +11,7 @@ from .._exceptions import UnknownOptionError
 from .._notes import warn
 from .._plan.plan import Job, Plan, Settings
 from .._prepare import get_residuals
-from .._residuals import Residuals
+from .._residuals import Residuals, with_note
 from .._result import TestResult
 
 
@@ -80,7 +80,7 @@ class WhitenessTest(ABC):
         )
         self._nlags = checked_lags(self.method, self.plan, record, nlags)
         if exog is not None and not self.plan(record, self._nlags).needs.regressors:
-            record = record._with_note('exog is used by method="lm" only.', "method")
+            record = with_note(record, 'exog is used by method="lm" only.', "method")
         self._record = record
 
     @classmethod
@@ -104,9 +104,6 @@ class WhitenessTest(ABC):
 
         It is called several times, also for other lags, and must change nothing.
         """
-
-    def _job(self) -> Job:
-        return job_of(self)
 
     def run(
         self,

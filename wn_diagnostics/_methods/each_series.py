@@ -21,14 +21,30 @@ from .._plan.reference import Gamma, Kolmogorov
 from .._residuals import Residuals, observed_cells
 from .base import WhitenessTest
 
-MANY_SERIES = rules.few_rows(lambda e: e.nlags * log(e.p) ** 2 > 0.4 * e.n)
+# In the size study the smallest of the p-values fails once lags (log p)^2 exceeds this share of n.
+SERIES_REACH = 0.4
+# The weighted test's gamma holds while there are this many correlations to a coefficient.
+CORRELATIONS_PER_COEFFICIENT = 4
+# The weighted test's default lags: at least this many, and five for each fitted coefficient.
+WEIGHTED_LAGS = 10
+LAGS_PER_COEFFICIENT = 5
+# A floor for sums of squares that is still a number in single precision.
+LEAST_SQUARES = 1e-30
+# Escanciano and Lobato's q: a term above q log n switches from the BIC's penalty to the AIC's.
+AIC_SWITCH = 2.4
+# A correlation matrix with a smaller eigenvalue cannot be inverted reliably.
+LEAST_EIGENVALUE = 1e-10
+# With fewer rows to a series, some series is likely to choose a late lag by chance.
+ROWS_PER_SERIES = 30
+
+MANY_SERIES = rules.few_rows(lambda e: e.nlags * log(e.p) ** 2 > SERIES_REACH * e.n)
 # m fitted lags of one series add about m^2 / n to the statistic, as they do to Hosking's.
 MANY_LAGS_FITTED = rules.few_rows(
     lambda e: e.p == 1 and e.model_df**2 / e.n > rules.TOLERATED_BIAS * rules.portmanteau_sd(e)
 )
 ROBUST_RULES = (rules.UNCOUNTED, rules.MANY_REGRESSORS, rules.PILED_UP, *rules.SELF_NORMALIZED)
 WEIGHTED = rules.Rule(
-    lambda e: 4 * e.model_df > e.nlags * e.p**2,
+    lambda e: CORRELATIONS_PER_COEFFICIENT * e.model_df > e.nlags * e.p**2,
     "the gamma allows poorly for {e.model_df} coefficients at {e.nlags} lags" + rules.CONSERVATIVE,
 )
 
@@ -66,9 +82,9 @@ def _robust_parts(values: Array, nlags: int, threshold: float) -> tuple[Array, A
     """The t statistics, and their thresholded correlation matrix."""
     e = _products(values, nlags)
     squares = e * e
-    totals = np.maximum(squares.sum(-1), 1e-30)
+    totals = np.maximum(squares.sum(-1), LEAST_SQUARES)
     # Entry (j, k) leaves out the rows that lag k lacks.
-    shared = np.maximum(totals[..., None] - np.cumsum(squares[..., :nlags], -1), 1e-30)
+    shared = np.maximum(totals[..., None] - np.cumsum(squares[..., :nlags], -1), LEAST_SQUARES)
     cross = e @ transpose(e)
     kept = np.abs(cross) / np.sqrt(squares @ transpose(squares) + 1e-300) > threshold
     matrix = np.where(np.eye(nlags), 1, kept * cross / np.sqrt(shared * transpose(shared)))
@@ -92,9 +108,9 @@ def _automatic(values: Array, nlags: int) -> tuple[Array, Array]:
     n = values.shape[-2]
     lags = np.arange(1, nlags + 1)
     e = _products(values, nlags)
-    terms = e.sum(-1) ** 2 * (n - lags) / n / np.maximum(np.sum(e * e, -1), 1e-30)
+    terms = e.sum(-1) ** 2 * (n - lags) / n / np.maximum(np.sum(e * e, -1), LEAST_SQUARES)
     total = np.cumsum(terms, -1)
-    penalty = np.where(np.maximum.accumulate(terms, -1) <= 2.4 * log(n), log(n), 2)
+    penalty = np.where(np.maximum.accumulate(terms, -1) <= AIC_SWITCH * log(n), log(n), 2)
     criterion = total[..., None, :] - penalty[..., None] * lags
     chosen = np.where(lags <= lags[:, None], criterion, -np.inf).argmax(-1)
     return transpose(np.take_along_axis(total, chosen, -1)), transpose(chosen + 1)
@@ -203,7 +219,7 @@ class LjungBoxTest(WhitenessTest):
             rules=(*plan.rules, WEIGHTED),
             df=None,
             reference=gamma,
-            lags=Lags(max(10, ceil(5 * fitted.max()))),
+            lags=Lags(max(WEIGHTED_LAGS, ceil(LAGS_PER_COEFFICIENT * fitted.max()))),
             calibrations={"asymptotic": by_gamma},
         )
 
@@ -299,7 +315,7 @@ class RobustQTest(WhitenessTest):
 
         def prepared(runner: Runner) -> Plan:
             t, matrix = _robust_parts(record.values, nlags, self._threshold)
-            indefinite = np.linalg.eigvalsh(matrix)[:, 0] <= 1e-10
+            indefinite = np.linalg.eigvalsh(matrix)[:, 0] <= LEAST_EIGENVALUE
             cause = "the thresholded correlation matrix of the lags is indefinite"
             remedy = 'Use threshold=float("inf") with calibration="resample"'
             with np.errstate(all="ignore"):
@@ -351,7 +367,7 @@ class AutoPortmanteauTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
         # A later lag is chosen by chance in some 2% of series, and then always rejects.
-        chance = rules.few_rows(lambda e: e.p * 30 > e.n)
+        chance = rules.few_rows(lambda e: e.p * ROWS_PER_SERIES > e.n)
         return Plan(
             "Automatic portmanteau test",
             Null.NO_CORRELATION,

@@ -25,6 +25,10 @@ from .._residuals import Residuals
 from .base import WhitenessTest
 from .distribution import ESTIMATED, distribution_plan, qq
 
+# The rows from which each chi-square holds. Doornik and Hansen's transform is made for few rows.
+JARQUE_BERA_ROWS = 50
+DOORNIK_HANSEN_ROWS = 20
+
 Parts = Callable[[Array], tuple[Array, Array]]
 
 
@@ -136,7 +140,8 @@ class JarqueBeraTest(WhitenessTest):
             return distribution_plan(
                 self.method, record, title, _transformed, 8, rules=(ESTIMATED,), **more
             )
-        return _plan("Jarque-Bera", _jarque_bera, record, rules.few_rows(lambda e: e.n < 50))
+        short = rules.few_rows(lambda e: e.n < JARQUE_BERA_ROWS)
+        return _plan("Jarque-Bera", _jarque_bera, record, short)
 
 
 class DoornikHansenTest(WhitenessTest):
@@ -173,4 +178,5 @@ class DoornikHansenTest(WhitenessTest):
     requires = "more rows than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        return _plan("Doornik-Hansen", _doornik_hansen, record, rules.few_rows(lambda e: e.n < 20))
+        short = rules.few_rows(lambda e: e.n < DOORNIK_HANSEN_ROWS)
+        return _plan("Doornik-Hansen", _doornik_hansen, record, short)

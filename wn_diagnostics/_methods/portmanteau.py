@@ -12,6 +12,12 @@ from .._plan.plan import Needs, Null, Plan
 from .._residuals import Residuals, observed_cells
 from .base import WhitenessTest
 
+# With fewer rows to a series, the estimated covariance distorts the chi-square.
+ROWS_PER_SERIES = 4
+# In standard deviations. Without its weights the statistic is too small, which harms only power,
+# so twice the usual bias is tolerated.
+TOLERATED_SHORTFALL = 0.6
+
 
 def box_pierce(sample: Sample, nlags: int) -> Array:
     n = sample.values.shape[-2]
@@ -60,11 +66,13 @@ RULES = (
             > rules.TOLERATED_BIAS * rules.portmanteau_sd(e)
         )
     ),
-    rules.few_rows(lambda e: 4 * e.p > e.n),
+    rules.few_rows(lambda e: ROWS_PER_SERIES * e.p > e.n),
     *(rules.MANY_REGRESSORS, rules.UNIT_ROOT, rules.FEW_LAGS, *rules.ERRORS),
 )
 UNWEIGHTED = rules.few_rows(
-    lambda e: (e.p * (e.nlags + 0.5)) ** 2 / (2 * e.n) > 0.6 * rules.portmanteau_sd(e)
+    lambda e: (
+        (e.p * (e.nlags + 0.5)) ** 2 / (2 * e.n) > TOLERATED_SHORTFALL * rules.portmanteau_sd(e)
+    )
 )
 
 

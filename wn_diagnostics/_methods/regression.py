@@ -28,18 +28,31 @@ from .._plan.reference import FisherF
 from .._residuals import Residuals, regressors_of
 from .base import WhitenessTest
 
+# In the size study the chi-square forms fail once p sqrt(lags / 2) times an equation's
+# coefficients exceeds this share of the rows.
+CHI_SQUARE_REACH = 0.4
+# The F form holds for this many series, and for more while its regressors fill half the rows.
+FEW_SERIES = 3
+F_REACH = 0.5
+# A row that the fit passes through has a leverage of one, which would be divided by zero.
+LEAST_FREE = 1e-8
+
 COV_TYPES = ("HC0", "HC1", "HC2", "HC3")
 # The chi-square forms correct for no regressor. A system's own lags have their rules below.
 ALL_REGRESSORS = rules.many_regressors(lambda e: e.coefs_per_equation if e.p == 1 else e.n_exog)
 # Each form has its own null distribution, which fails in its own way.
 RULES = {
     "chi2": (
-        rules.few_rows(lambda e: e.p * sqrt(e.nlags / 2) * e.coefs_per_equation > 0.4 * e.n),
+        rules.few_rows(
+            lambda e: e.p * sqrt(e.nlags / 2) * e.coefs_per_equation > CHI_SQUARE_REACH * e.n
+        ),
         ALL_REGRESSORS,
         *rules.ERRORS,
     ),
     "f": (
-        rules.few_rows(lambda e: e.p > 3 and e.p * e.nlags + e.coefs_per_equation > 0.5 * e.n),
+        rules.few_rows(
+            lambda e: e.p > FEW_SERIES and e.p * e.nlags + e.coefs_per_equation > F_REACH * e.n
+        ),
         rules.many_regressors(lambda e: 0),
         *rules.ERRORS,
     ),
@@ -150,8 +163,8 @@ def breusch_godfrey(sample: Sample, span: range, form: str, cov_type: str | None
         inflation = {
             "HC0": 1.0,
             "HC1": n / (n - fit.regressors),
-            "HC2": 1 / np.maximum(1 - fit.leverage, 1e-8),
-            "HC3": 1 / np.maximum(1 - fit.leverage, 1e-8) ** 2,
+            "HC2": 1 / np.maximum(1 - fit.leverage, LEAST_FREE),
+            "HC3": 1 / np.maximum(1 - fit.leverage, LEAST_FREE) ** 2,
         }[cov_type]
         weighted = scores * np.sqrt(inflation)
         total = scores.sum(-2, keepdims=True) @ whitener(transpose(weighted) @ weighted)

@@ -24,6 +24,9 @@ from .._plan.reference import WeightedChiSquare
 from .._residuals import Residuals
 from .base import WhitenessTest
 
+# In the size study the beta form fails once p^2 lags^1.5 exceeds this share of the rows.
+BETA_REACH = 0.9
+
 
 def _blocks(nlags: int, past: int | None, future: int | None) -> tuple[int, int]:
     """Past and future blocks; one that is not given is as small as reaches lag nlags."""
@@ -171,7 +174,9 @@ class SubspaceTest(WhitenessTest):
 
         beta = self._kind == "beta"
         width = p * sum(blocks)
-        tighter = rules.few_rows(lambda e: beta and e.p > 1 and e.p**2 * e.nlags**1.5 > 0.9 * e.n)
+        tighter = rules.few_rows(
+            lambda e: beta and e.p > 1 and e.p**2 * e.nlags**1.5 > BETA_REACH * e.n
+        )
         return Plan(
             f"Subspace portmanteau test ({self._kind})",
             Null.NO_CORRELATION,

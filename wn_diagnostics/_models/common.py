@@ -12,7 +12,7 @@ from statsmodels.robust.robust_linear_model import RLMResults
 from .._checks import counted
 from .._exceptions import DataError, SingularCovarianceError, SplicedDataWarning
 from .._notes import Note
-from .._numerics.linalg import Array
+from .._numerics.linalg import TINY, Array
 from .._refit.base import Refit
 from .._residuals import Estimator
 
@@ -34,6 +34,15 @@ EXACT_OF_RANGE = 1e-10
 EXACT_OF_SIZE = 1e-14
 # Reweighted least squares has not converged if its last step, in standard errors, exceeds this.
 SETTLED_STEP = 0.01
+# The share of the values' spread by which a numerical derivative moves them. Smaller moves drown
+# in rounding and larger ones in curvature.
+AIMED_MOVE = 1e-6
+# A shorter period rounds to one row, which is no season.
+SHORTEST_PERIOD = 1.5
+GOOD_MOVES = (1e-8, 1e-5)
+USABLE_MOVES = (1e-11, 1e-3)
+# A step without any effect grows by this factor at a time.
+MOST_GROWTH = 1e5
 
 
 @dataclass(frozen=True)
@@ -162,7 +171,7 @@ def perturbations(
     columns = []
     outputs = []
     for j in free:
-        step = 1e-6 * (abs(params[j]) or 1.0)
+        step = AIMED_MOVE * (abs(params[j]) or 1.0)
         best = None
         for _ in range(5):
             moved = params.copy()
@@ -177,11 +186,11 @@ def perturbations(
             if not np.isfinite(effect):
                 step = -step / 10
                 continue
-            if 1e-11 < effect < 1e-3:
+            if USABLE_MOVES[0] < effect < USABLE_MOVES[1]:
                 best = step, output, change / step
-            if 1e-8 < effect < 1e-5:
+            if GOOD_MOVES[0] < effect < GOOD_MOVES[1]:
                 break
-            step *= min(1e-6 / max(effect, 1e-300), 1e5)
+            step *= min(AIMED_MOVE / max(effect, TINY), MOST_GROWTH)
         if best is not None:
             outputs.append(best[:2])
             columns.append(best[2])
@@ -190,5 +199,5 @@ def perturbations(
 
 def periods(*candidates: Any) -> dict[str, Any]:
     """The fields of ModelInfo for these seasonal periods, of which some may be None."""
-    found = list(dict.fromkeys(round(k) for k in candidates if k and k > 1.5))
+    found = list(dict.fromkeys(round(k) for k in candidates if k and k > SHORTEST_PERIOD))
     return {"period": found[0] if found else None, "other_periods": tuple(found[1:])}

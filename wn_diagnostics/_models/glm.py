@@ -24,6 +24,9 @@ from .dynamic import NO_LAGS, autoregressive_refit, filtered_refit, responses_of
 from .own_lags import OwnLags, find_own_lags, lag_columns
 from .refusals import refusal
 
+# As a share of the largest. A row fitted with certainty has no weight, and no finite spread.
+LEAST_ROOT_WEIGHT = 1e-8
+
 PENALIZED = (discrete.L1CountResults, discrete.L1BinaryResults)
 
 
@@ -117,7 +120,7 @@ def _pearson_record(
     # form of y moves with it by their average slope.
     own, form = found
     params = np.asarray(results.params)[: design.shape[1]] * np.sign(slope.mean())
-    sd = 1 / np.maximum(root_weights, 1e-8 * root_weights.max())
+    sd = 1 / np.maximum(root_weights, LEAST_ROOT_WEIGHT * root_weights.max())
     working = model.exog @ params + resid * sd
     gain = np.polyfit(working - np.median(working), form, 1, w=root_weights)[0]
     coefs = own.coefs(gain * params)

@@ -30,6 +30,8 @@ FEWEST_CHANGES = 5
 FEWEST_DISCRETE_ROWS = 25
 # A regressor's main lags have this share of its largest weight, which leaves out a fading tail.
 MAIN_WEIGHT = 0.45
+# Correlations this near are equal but for rounding.
+TIED = 1e-9
 
 
 class Term(NamedTuple):
@@ -157,7 +159,7 @@ def _likeliest_terms(y: Array, changes: Array) -> Iterator[tuple[int, list[Term]
     candidates = np.hstack([_term_changes(y, kind, rows, lags) for kind in KINDS])
     likeness = np.abs(_unit_columns(changes[-probe:]).T @ _unit_columns(candidates))
     for column, scores in enumerate(likeness):
-        best = np.flatnonzero(scores > scores.max() - 1e-9)[:MAX_TIES]
+        best = np.flatnonzero(scores > scores.max() - TIED)[:MAX_TIES]
         yield column, [Term(KINDS[j // len(lags)], int(lags[j % len(lags)])) for j in best]
 
 

@@ -12,12 +12,15 @@ from arch import univariate
 from scipy import signal, special
 
 from .._numerics import densities
-from .._numerics.linalg import Array, Sample, standardize, transpose
+from .._numerics.linalg import TINY, Array, Sample, standardize, transpose
 from .._parallel import quietly
 from .._refit.base import Refit, Shuffle, Wants
 from .._refit.processes import Exponential, Power
 from .._refit.scoring import Scoring
 from .common import perturbations
+
+# The largest probability that is distinct from one, so that its normal score is finite.
+NEARLY_CERTAIN = 1 - 1e-16
 
 DENSITIES: dict[type, Callable[..., Array]] = {
     univariate.Normal: densities.normal,
@@ -108,7 +111,7 @@ class Evaluator:
 def normal_scores(distribution: Any, shape: Array, z: Array) -> Array:
     if type(distribution) is univariate.Normal:
         return z
-    return special.ndtri(np.clip(distribution.cdf(z, shape), 1e-300, 1 - 1e-16))
+    return special.ndtri(np.clip(distribution.cdf(z, shape), TINY, NEARLY_CERTAIN))
 
 
 @dataclass(frozen=True)

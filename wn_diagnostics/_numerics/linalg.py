@@ -8,6 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_lapack_funcs
 
+# A floor for divisors and logarithms that changes no other number.
+TINY = 1e-300
+# From this width on, LAPACK's triangular inverse on each matrix beats numpy's on the stack.
+WIDE_MATRIX = 24
+# A tolerance this coarse survives squaring in double precision.
+COARSE_TOLERANCE = 1e-6
+# An eigenvalue below this share of the largest is rounding error.
+ROUNDING = 1e-14
+
 Array = NDArray[Any]
 
 
@@ -85,7 +94,7 @@ def whitener(gram: Array) -> Array:
     """The triangular W with W' gram W = I, from the Cholesky factor of the scaled matrix."""
     scale = np.sqrt(np.einsum("...ii->...i", gram))[..., None]
     factor = np.linalg.cholesky(gram / scale / transpose(scale))
-    if gram.ndim == 3 and gram.shape[-1] >= 24:
+    if gram.ndim == 3 and gram.shape[-1] >= WIDE_MATRIX:
         invert = get_lapack_funcs("trtri", (factor,))
         return np.stack([invert(each.T)[0] for each in factor]) / scale
     # numpy has no stacked triangular solve; solving for the small factor once is far
@@ -120,8 +129,8 @@ def column_basis(x: Array, tolerance: float = 1e-11) -> Array:
     if x.shape[-1] == 0:
         return x
     norms = np.sqrt(column_squares(x))
-    if x.ndim > 2 and tolerance >= 1e-6 and x.dtype == np.float64:
-        # So coarse a tolerance survives squaring, which is far quicker.
+    if x.ndim > 2 and tolerance >= COARSE_TOLERANCE and x.dtype == np.float64:
+        # The cross products are far quicker to decompose.
         scale = 1 / np.where(norms > 0, norms, 1)
         values, vectors = np.linalg.eigh(np.nan_to_num(transpose(x) @ x * scale * transpose(scale)))
         kept = values > tolerance**2 * values[..., -1:]
@@ -155,7 +164,7 @@ def partial_out(x: Array, basis: Array) -> Array:
 def inverse_root(matrix: Array) -> Array:
     """The symmetric inverse square root of a positive definite matrix."""
     values, vectors = np.linalg.eigh(matrix)
-    if (values <= 1e-14 * values[..., -1:]).any():
+    if (values <= ROUNDING * values[..., -1:]).any():
         raise np.linalg.LinAlgError("Matrix is not positive definite")
     return (vectors / np.sqrt(values)[..., None, :]) @ transpose(vectors)
 

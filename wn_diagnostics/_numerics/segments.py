@@ -1,6 +1,7 @@
 """Cutting a regression into segments, each with coefficients of its own (Bai and Perron)."""
 
 from itertools import pairwise
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -86,7 +87,7 @@ def best_segments(y: Array, basis: Array, shortest: int) -> Segments:
     cells = [both[a:b].T @ both[a:b] for a, b in pairwise(edges)]
     running = np.cumsum(np.stack([np.zeros((k + 1, k + 1)), *cells], -1), -1)
 
-    most_breaks = max(-(-n // shortest) - 2, 1)
+    most_breaks = max(ceil(n / shortest) - 2, 1)
     # least[b, j] is the least sum of squares of the rows before edges[j], with b breaks.
     least = np.full((most_breaks + 1, len(edges)), np.inf)
     previous = np.zeros(least.shape, int)

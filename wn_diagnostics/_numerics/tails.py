@@ -49,7 +49,8 @@ def positive_form(weights: Array) -> float:
 def brownian_band(x: Array) -> Array:
     """P(|W(t)| > x (1 + 2t) for some t in [0, 1]), by the method of images."""
     x = np.maximum(x, NARROWEST_BAND)
-    a, j = x[..., None], REFLECTIONS
+    a = x[..., None]
+    j = REFLECTIONS
     inside = special.ndtr((3 - 2 * j) * a) - special.ndtr((-3 - 2 * j) * a)
     images = (-1.0) ** (j + 1) * np.exp(-4 * (j * a) ** 2) * inside
     return np.minimum(2 * special.ndtr(-3 * x) + 2 * images.sum(-1), 1)
@@ -80,7 +81,8 @@ def bessel_supremum(x: float, df: float, trim: float) -> float:
     radii = np.arange(1, 2 * cells + 1) * width / 2
     log_density = (df - 1) * np.log(radii / np.sqrt(2)) - radii**2 / 2
     log_density += np.log(2) / 2 - special.gammaln(df / 2)
-    centres, faces = log_density[::2], log_density[1::2]
+    centres = log_density[::2]
+    faces = log_density[1::2]
     # Each cell's quantities are relative to the density at its outer face, against underflow.
     masses = width * np.exp(centres - faces)
     carried = np.r_[0, np.exp(-np.diff(faces))]

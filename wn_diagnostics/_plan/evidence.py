@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -27,6 +28,11 @@ UNIT_ROOT_REACH = 14
 LEAST_UNIT_ROOT = 0.8
 # A z-score that chance hardly gives.
 CLEAR_SCORE = 3
+# The roots of a larger companion matrix are slow, and are first bounded by the norm of a power.
+QUICK_MATRIX = 16
+BOUNDING_POWER = 32
+# Small roots have died out this many lags beyond the order, so their bound is enough.
+DYING_LAGS = 8
 
 
 @remembered
@@ -76,7 +82,7 @@ class Evidence:
         model = self.record.model
         self.n, self.p = self.record.values.shape
         self.model_df = self.record.model_df
-        self.order = max(model.order, -(-self.model_df // self.p**2))
+        self.order = max(model.order, ceil(self.model_df / self.p**2))
         self.n_exog = exog_per_equation(self.record)
         # A constant is left out, because every test removes the mean anyway.
         self.coefs_per_equation = self.model_df / self.p + self.n_exog
@@ -172,10 +178,11 @@ class Evidence:
             return np.zeros(1)
         sd = np.sqrt(column_squares(filled(self.record))[0])
         matrix = companion(coefs * np.resize(sd, len(coefs))[:, None] / sd)
-        if len(matrix) > 16:
+        if len(matrix) > QUICK_MATRIX:
             with np.errstate(all="ignore"):
-                bound = np.linalg.norm(np.linalg.matrix_power(matrix, 32)) ** (1 / 32)
-            if bound < SMALL_ROOT and self.nlags >= self.order + 8:
+                power = np.linalg.matrix_power(matrix, BOUNDING_POWER)
+                bound = np.linalg.norm(power) ** (1 / BOUNDING_POWER)
+            if bound < SMALL_ROOT and self.nlags >= self.order + DYING_LAGS:
                 return np.array([bound])
         return np.linalg.eigvals(matrix)
 

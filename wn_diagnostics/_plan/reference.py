@@ -9,6 +9,15 @@ from scipy import integrate, optimize, signal, special, stats
 from .._numerics.linalg import Array
 from .._numerics.tails import bessel_maximum, brownian_band, positive_form
 
+# Chi-squares below this share of the heaviest weight would make Ruben's series very long.
+LIGHT_WEIGHT = 1e-3
+# Squared bridges have a mean of 1/6 each, and never come this low to working precision.
+SMALLEST_BRIDGE = 0.002
+# The exponential of a larger number is near overflow.
+LARGEST_EXPONENT = 700
+# A simulated tail has no root at levels nearer to one.
+HIGHEST_LEVEL = 0.99
+
 
 class Reference:
     """The upper tail of a null distribution, at every number of lags at once."""
@@ -123,8 +132,8 @@ def weighted_chi_square_sf(x: float, weights: Array, df: Array) -> float:
     live = (weights > 0) & (df > 0)
     if not live.any():
         return np.nan
-    # Terms too light to matter would make the series very long; they enter by their mean.
-    heavy = live & (weights > 1e-3 * weights[live].max())
+    # The light terms enter by their mean.
+    heavy = live & (weights > LIGHT_WEIGHT * weights[live].max())
     x = max(x - np.sum((weights * df)[live & ~heavy]), 0)
     weights = weights[heavy]
     df = df[heavy]
@@ -183,7 +192,7 @@ def _bridge_tail(x: float, df: float) -> float:
         y = np.sqrt(2 * s + 0j)
         return df / 2 * (np.log(-2j * y) + 1j * y - np.log1p(-np.exp(2j * y))) - s * x
 
-    if x < 0.002 * df:
+    if x < SMALLEST_BRIDGE * df:
         return 1.0
     # Starting at the saddle point keeps the relative accuracy in the far tail.
     near = min(np.sqrt(45 / df) / 3, 2)
@@ -359,7 +368,7 @@ class HarmonicMean(Reference):
         weights = self.weights[:lags].reshape(-1, 1) / self.weights[:lags].sum()
         terms = weights * _pareto_sample(len(weights))
         second, first = np.sort(np.vstack([terms, np.zeros_like(terms[:1])]), 0)[-2:]
-        rest = np.exp(min(statistic, 700)) - terms.sum(0) + terms
+        rest = np.exp(min(statistic, LARGEST_EXPONENT)) - terms.sum(0) + terms
         bound = np.maximum(np.where(terms == first, second, first), np.maximum(rest, weights))
         return min(float(np.sum(weights / bound, 0).mean()), 1.0)
 
@@ -367,7 +376,7 @@ class HarmonicMean(Reference):
         return np.array([self.tail(x, k) for k, x in enumerate(statistic, 1)])
 
     def isf(self, level: float) -> Array:
-        level = min(level, 0.99)
+        level = min(level, HIGHEST_LEVEL)
         return np.array([optimize.brentq(lambda x: self.tail(x) - level, 0, 5 - np.log(level))])
 
 

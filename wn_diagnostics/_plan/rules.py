@@ -18,6 +18,29 @@ TOLERATED_BIAS = 0.3
 # Shifted correlations widen the statistic's distribution as well as moving it, and tests that
 # partial out the other lags add to the shift. benchmarks/regressions.py checks this factor.
 SHIFT_WEIGHT = 1.5
+# The score for a moving variance that raises a warning. A long sample detects clustering that is
+# too weak to matter, so the score that it needs grows with the square root of the rows.
+LEAST_GARCH_SCORE = 1.2
+MOST_GARCH_SCORE = 3
+GARCH_SCORE_GROWTH = 0.04
+# The general score for clustering is not aimed at a GARCH, so it must be higher by this much.
+CLUSTERING_MARGIN = 1.3
+# The excess kurtosis from which a few rows decide the correlations.
+EXTREME_KURTOSIS = 25
+# The excess kurtosis from which a normal likelihood's estimates spoil even the draws.
+POOR_FIT_KURTOSIS = 4
+# Regressors of high leverage shrink runs of residuals, which then look like clusters. They do
+# once the coefficients exceed this share of n^1.5.
+LEVERAGE_REACH = 0.15
+# A series is piled up if it reaches this much less far on one side of its median than on the other.
+LEAST_BALANCE = 0.2
+# Symmetric noise gives each series a squared skew of about this, over n, times a chi-square.
+NOISE_SKEW = 0.57
+HARMLESS_SKEW = 0.01
+# Draws without a refit may ignore this many coefficients for each residual.
+IGNORABLE_SHARE = 0.05
+# The draws imitate a fit while its coefficients times sqrt(lags) are below this share of n^2.
+REFIT_REACH = 0.15
 
 
 class Rule(NamedTuple):
@@ -51,11 +74,10 @@ def portmanteau_sd(e: Evidence) -> float:
 
 
 def _clustered(e: Evidence) -> bool:
-    # A long sample detects clustering that is too weak to matter, so it needs a higher score.
-    threshold = min(max(1.2, 0.04 * sqrt(e.n)), 3)
+    threshold = min(max(LEAST_GARCH_SCORE, GARCH_SCORE_GROWTH * sqrt(e.n)), MOST_GARCH_SCORE)
     # A moving variance also raises the kurtosis, which may settle a close case but no other.
     tails = min(e.kurtosis / sqrt(24 / (e.n * e.p)), 2)
-    return e.garch + tails / 2 > threshold or e.clustering > threshold + 1.3
+    return e.garch + tails / 2 > threshold or e.clustering > threshold + CLUSTERING_MARGIN
 
 
 def few_rows(fires: Callable[[Evidence], bool], note: str = "") -> Rule:
@@ -84,7 +106,7 @@ def heavy_tails(fires: Callable[[Evidence], bool]) -> Rule:
 
 
 CLUSTERING = Rule(_clustered, "the variance {e.changes} over time (conditional heteroskedasticity)")
-EXTREME_TAILS = heavy_tails(lambda e: e.kurtosis > 25)
+EXTREME_TAILS = heavy_tails(lambda e: e.kurtosis > EXTREME_KURTOSIS)
 UNIT_ROOT = Rule(
     lambda e: e.p > 1 and e.near_unit_root,
     "the model is at or near a unit root (largest root {e.root:.2f})",
@@ -99,14 +121,12 @@ MANY_REGRESSORS = many_regressors(lambda e: e.n_exog)
 UNCOUNTED = Rule(
     lambda e: e.model_df > 0, "it ignores the model's {e.model_df} coefficients" + CONSERVATIVE
 )
-# Regressors of high leverage shrink runs of residuals, which then look like clusters.
-LEVERAGE = few_rows(lambda e: e.p * e.coefs_per_equation > 0.15 * e.n**1.5)
+LEVERAGE = few_rows(lambda e: e.p * e.coefs_per_equation > LEVERAGE_REACH * e.n**1.5)
 NOISY_VOLATILITY = heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis > 1)
 FAR_TAIL = heavy_tails(lambda e: e.p > 1 and e.kurtosis > 1)
-PILED_UP = Rule(lambda e: e.balance < 0.2, "a series is piled up at one end of its range")
+PILED_UP = Rule(lambda e: e.balance < LEAST_BALANCE, "a series is piled up at one end of its range")
 SKEWED = Rule(
-    # Symmetric noise gives each series a squared skew of about 0.57 / n times a chi-square.
-    lambda e: e.squared_skew > max(0.57 / e.n * (1 + 3 * sqrt(2 / e.p)), 0.01),
+    lambda e: e.squared_skew > max(NOISE_SKEW / e.n * (1 + 3 * sqrt(2 / e.p)), HARMLESS_SKEW),
     "the series are skewed",
 )
 
@@ -117,7 +137,7 @@ BLOCK_MATRICES = (
 )
 
 NO_REFIT = Rule(
-    lambda e: not e.refitted and e.model_df > 0.05 * e.p * e.n,
+    lambda e: not e.refitted and e.model_df > IGNORABLE_SHARE * e.p * e.n,
     "the draws ignore {e.model_df} estimated coefficients, which is many for {e.n} rows",
     "Pass a fitted model that can be refitted, such as a VAR",
     resampled=True,
@@ -129,7 +149,7 @@ _DESTROYED = Rule(
 )
 RESAMPLED_MEAN = (
     Rule(
-        lambda e: e.normal_volatility_fit and e.kurtosis > 4,
+        lambda e: e.normal_volatility_fit and e.kurtosis > POOR_FIT_KURTOSIS,
         "the normal likelihood estimates a volatility model poorly at an excess kurtosis of "
         "{e.kurtosis:.1f}, which raises the level",
         'Fit it with dist="t"',
@@ -150,7 +170,7 @@ UNFLIPPABLE = Rule(
     resampled=True,
 )
 TOO_LARGE = Rule(
-    lambda e: e.coefs_per_equation * e.p * sqrt(e.nlags) > 0.15 * e.n**2,
+    lambda e: e.coefs_per_equation * e.p * sqrt(e.nlags) > REFIT_REACH * e.n**2,
     "{e.n} rows are too few for the draws to imitate a fit of {e.p} series with "
     "{e.coefs_per_equation:.0f} coefficients each",
     "Fit fewer series, or test fewer lags",

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, signal
 
-from .._numerics.linalg import Array, Sample, transpose, whitener
+from .._numerics.linalg import TINY, Array, Sample, transpose, whitener
 from .base import Refit, Shuffle, Wants
 
 # Directions that finite differences cannot tell from zero are not identified.
@@ -11,14 +11,20 @@ RANK_TOLERANCE = 1e-4
 MAX_LEVERAGE = 0.5
 # In standard errors. An estimate further than this from its estimating equation has failed.
 MAX_DEPARTURE = 4
+# An explosive path is cut off at this size, long before it can overflow.
+EXPLODED = 1e4
+# The score's slope is measured this far to each side, and a flat score is not divided by zero.
+SLOPE_STEP = 0.1
+LEAST_RISE = 0.05
+# A response below this share of the largest has died out.
+DIED_OUT = 1e-5
 
 
 def autoregressive_responses(coefs: Array, lag_map: Array, n: int) -> Array:
     """Responses (lags, m) to a unit error of the regressors `stacked lags @ lag_map`."""
     with np.errstate(over="ignore", invalid="ignore"):
         path = signal.lfilter([1.0], np.r_[1.0, -coefs], signal.unit_impulse(n))
-    # An explosive path is cut off before it can overflow.
-    path[np.maximum.accumulate(~(np.abs(path) < 1e4))] = 0
+    path[np.maximum.accumulate(~(np.abs(path) < EXPLODED))] = 0
     columns = [signal.lfilter(np.r_[0.0, column], [1.0], path) for column in lag_map.T]
     return np.reshape(columns, (lag_map.shape[1], n)).T
 
@@ -60,13 +66,14 @@ class OneStep(Refit):
         self._white = whitener(self.errors.T @ self.errors / n)
         self._score = score
         if score is not None:
-            slope = np.interp(self.errors + 0.1, *score) - np.interp(self.errors - 0.1, *score)
-            self._score = score[0], score[1] * 0.2 / max(slope.mean(), 0.05)
+            above = np.interp(self.errors + SLOPE_STEP, *score)
+            rise = above - np.interp(self.errors - SLOPE_STEP, *score)
+            self._score = score[0], score[1] * (2 * SLOPE_STEP) / max(rise.mean(), LEAST_RISE)
 
         # New parameters in which the observed derivatives are whitened and orthonormal.
         whitened = np.einsum("tid,ij->djt", np.nan_to_num(derivatives), self._white)
         flat = (whitened * self._weights).reshape(len(whitened), p * n)
-        norms = np.maximum(np.linalg.norm(flat, axis=1), 1e-300)[:, None]
+        norms = np.maximum(np.linalg.norm(flat, axis=1), TINY)[:, None]
         left, singular, _ = np.linalg.svd(flat / norms, full_matrices=False)
         keep = singular > RANK_TOLERANCE
         mix = left[:, keep] / singular[keep] / norms
@@ -74,7 +81,7 @@ class OneStep(Refit):
         responses = np.einsum("laid,ij,de->aejl", responses, self._white, mix, optimize=True)
 
         size = np.abs(responses * self.errors.std(0)[:, None, None, None]).max((0, 1, 2), initial=0)
-        length = np.flatnonzero(size > 1e-5 * size.max()).max(initial=0) + 1
+        length = np.flatnonzero(size > DIED_OUT * size.max()).max(initial=0) + 1
         self._size = fft.next_fast_len(int(n + length), real=True)
         self._transfer = fft.rfft(responses[..., :length], self._size)
         self.width = p * (2 + 3 * mix.shape[1])

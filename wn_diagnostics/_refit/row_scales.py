@@ -11,6 +11,10 @@ from scipy.ndimage import convolve1d
 from .._numerics.linalg import Array, orthonormalize, partial_out, row_squares
 
 REWEIGHTINGS = 6
+# Where most rows are zero, this share of the mean variance stands in for the median.
+LEAST_TYPICAL = 1e-3
+# A row that the fit passes through has a leverage of one, which would be divided by zero.
+LEAST_FREE = 1e-6
 REACHES = (1, 5)
 GRID = 40
 PRIOR_STEPS = 25
@@ -38,7 +42,7 @@ def _posterior_mean(own: Array, free: Array, variance: Array, p: int) -> Array:
     and `variance` the last estimate, by which the regression was weighted.
     """
     # The floor keeps exact zeros out of the logarithms.
-    floored = own + max(np.median(own), 1e-3 * own.mean()) / (4 * p)
+    floored = own + max(np.median(own), LEAST_TYPICAL * own.mean()) / (4 * p)
     predicted = _from_neighbours(floored)
     ratio = floored / predicted
     grid = np.geomspace(max(ratio.min(), np.median(ratio) / (1 + p)), ratio.max(), GRID)
@@ -63,7 +67,7 @@ def row_scales(resid: Array, basis: Array, full_rank: bool) -> Array:
         q = orthonormalize(basis / np.sqrt(variance))
         weighted = partial_out(resid / np.sqrt(variance), q)
         z = orthonormalize(weighted) if full_rank else weighted / np.linalg.norm(weighted, axis=0)
-        free = np.maximum(1 - row_squares(q), 1e-6)
+        free = np.maximum(1 - row_squares(q), LEAST_FREE)
         own = row_squares(z) * (n - d) * variance / (p * free)
         variance = _posterior_mean(own, free, variance, p)
         variance /= variance.mean()

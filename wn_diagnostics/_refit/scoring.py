@@ -15,6 +15,12 @@ LONG = 2500
 TOLERANCE = 0.05
 MAX_STEPS = 5
 STEP = 1e-6
+# A flatter direction of the scaled likelihood would take huge steps.
+LEAST_CURVATURE = 0.02
+# A constraint that is violated by less holds but for rounding.
+VIOLATED = 1e-9
+# A step may lose this much log likelihood, which is rounding at the maximum.
+HARMLESS_LOSS = 1e-3
 
 
 class Estimates(NamedTuple):
@@ -61,7 +67,8 @@ class Scoring:
         hessian = np.array(rows) / (4 * np.outer(steps.sum(0), steps.sum(0)))
         scale = np.sqrt(np.abs(np.diag(hessian)))
         values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
-        return (vectors * np.maximum(np.abs(values), 0.02)) @ vectors.T * np.outer(scale, scale)
+        curvatures = np.maximum(np.abs(values), LEAST_CURVATURE)
+        return (vectors * curvatures) @ vectors.T * np.outer(scale, scale)
 
     def _at(self, params: Array, errors: Array, slopes: Array) -> Estimates:
         k, m = self.sizes
@@ -125,7 +132,8 @@ class Scoring:
         for _ in self.params:
             # The constraint that is most violated becomes an equality.
             excess = np.where(active, 0, slack - rows @ step)
-            if not (worst := (excess > 1e-9) & (excess == excess.max(1, keepdims=True))).any():
+            worst = (excess > VIOLATED) & (excess == excess.max(1, keepdims=True))
+            if not worst.any():
                 break
             active |= worst
             held = transpose(rows * active) * 1e8
@@ -144,7 +152,7 @@ class Scoring:
             b = draws[left]
             tried = self._at(at.params[b] + share * step[left], errors[b], slopes[:, b])
             change = tried.likelihood - before[left]
-            better = change > -1e-3
+            better = change > -HARMLESS_LOSS
             gain[left[better]] = change[better]
             for kept, new in zip(at, tried, strict=True):
                 kept[b[better]] = new[better]

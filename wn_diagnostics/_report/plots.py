@@ -14,6 +14,17 @@ from .._numerics.linalg import Array
 from .._plan.reference import REFERENCES
 from .summary import format_number, format_pvalue
 
+# More than this does not fit: characters in a name, ticks on the lags' axis, series whose
+# correlations are printed in their cells, and series whose names stand side by side.
+LONGEST_NAME = 20
+MOST_LAG_TICKS = 12
+MOST_PRINTED = 8
+MOST_UPRIGHT = 4
+# Black text cannot be read on a cell beyond this share of the colour scale.
+DARK = 0.6
+# With more marked cells to a series, rings would hide the picture, so they become dots.
+MOST_RINGS = 5
+
 try:
     import matplotlib.pyplot as plt
     from matplotlib.axes import Axes
@@ -63,7 +74,7 @@ def _single(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> tuple[Fi
 
 
 def short_name(name: str) -> str:
-    return name if len(name) <= 20 else name[:9] + "…" + name[-10:]
+    return name if len(name) <= LONGEST_NAME else name[:9] + "…" + name[-10:]
 
 
 def _subset_line(shown: int, result: Plotted) -> str:
@@ -111,7 +122,7 @@ def pvalues(result: Plotted, ax: Axes | None) -> Figure:
     values = result.pvalues
     ax.plot(lags, np.maximum(values, SMALLEST_PVALUE), color=GREY, linewidth=0.8)
     _mark_pvalues(ax, lags, values, result.signif)
-    if len(lags) <= 12:
+    if len(lags) <= MOST_LAG_TICKS:
         ax.set_xticks(lags)
     else:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -183,22 +194,24 @@ def correlations(result: Plotted, ax: Axes | None) -> Figure:
     limit = max(np.abs(values).max(), 1.2 * band if np.isfinite(band) else 0)
     image = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
     rows, columns = np.nonzero(size > band)
-    if p <= 8:
+    if p <= MOST_PRINTED:
         for (i, j), value in np.ndenumerate(values):
-            colour = "white" if abs(value) > 0.6 * limit else "black"
+            colour = "white" if abs(value) > DARK * limit else "black"
             text = f"{value:.2f}*" if size[i, j] > band else f"{value:.2f}"
             ax.text(j, i, text, ha="center", va="center", color=colour, fontsize="small")
     else:
-        area = 1.0 if len(rows) > 5 * p else max(40.0, 12000 / p**2)
+        area = 1.0 if len(rows) > MOST_RINGS * p else max(40.0, 12000 / p**2)
         ax.scatter(columns, rows, area, facecolors="none", edgecolors="black", linewidths=0.7)
-    for set_ticks, axis, turn in [(ax.set_xticks, 0, 90 if p > 4 else 0), (ax.set_yticks, 1, 0)]:
+    x_turn = 90 if p > MOST_UPRIGHT else 0
+    for set_ticks, axis, turn in [(ax.set_xticks, 0, x_turn), (ax.set_yticks, 1, 0)]:
         ticks = _labelled(size.max(axis))
         set_ticks(
             ticks, [short_name(names[j]) for j in ticks], rotation=turn, fontsize="small", **PLAIN
         )
     figure.colorbar(image, ax=ax, label=arrays["label"], shrink=0.85)
     shown = _subset_line(p, result)
-    mark = f"{'*' if p <= 8 else 'marked:'} beyond the {100 * (1 - result.signif):g}% band"
+    symbol = "*" if p <= MOST_PRINTED else "marked:"
+    mark = f"{symbol} beyond the {100 * (1 - result.signif):g}% band"
     ax.set_title(f"Strongest lagged correlations\n{mark}{shown}", fontsize="medium")
     ax.set(xlabel="lagged series", ylabel="series", xlim=(-0.5, p - 0.5), ylim=(p - 0.5, -0.5))
     return figure

@@ -29,6 +29,8 @@ MOST_LINES = 5
 # Up to so many distinct values, such as months, are groups; more are put into as many bins.
 MOST_GROUPS = 14
 BAND = "2 standard deviations either side"
+# A longer label is wider than its panel.
+LONGEST_LABEL = 50
 
 
 def _over_time(ax: Axes, picture: dict[str, Any]) -> None:
@@ -78,7 +80,7 @@ def _against(ax: Axes, picture: dict[str, Any]) -> None:
         ax.plot(centres, reach, "o-", color=VERMILION, markersize=3, label=BAND)
         ax.plot(centres, -reach, "o-", color=VERMILION, markersize=3)
     ax.legend(fontsize="small")
-    ax.set_xlabel(label if len(label) < 50 else short_name(label), **PLAIN)
+    ax.set_xlabel(label if len(label) < LONGEST_LABEL else short_name(label), **PLAIN)
     ax.set_title("The evidence", fontsize="medium")
     ax.set_ylabel("residual")
 

@@ -16,7 +16,7 @@ from .parts import (
     seasons,
     shares_regressors,
 )
-from .record import Residuals
+from .record import Residuals, rescaled, with_note, with_rows
 
 __all__ = [
     "NO_MODEL",
@@ -31,8 +31,11 @@ __all__ = [
     "refit_of",
     "regressors_of",
     "remembered",
+    "rescaled",
     "seasons",
     "shares_regressors",
+    "with_note",
+    "with_rows",
 ]
 
 # Records that earlier versions pickled look these names up here.

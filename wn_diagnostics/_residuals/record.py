@@ -128,31 +128,34 @@ class Residuals(Remembers):
         columns = [self.names.index(check_choice("series", name, self.names)) for name in names]
         return replace(self, **column_fields(self, columns), _origin=None)
 
-    def _with_note(self, text: str, kind: str) -> "Residuals":
-        return replace(self, notes=(*self.notes, Note(text, kind)))
 
-    def _rows(self, rows: slice | Array) -> "Residuals":
-        """The record for some of the rows. A refit still estimates on all of them."""
-        return replace(self, **row_fields(self, rows), _origin=None)
+def with_note(record: Residuals, text: str, kind: str) -> Residuals:
+    return replace(record, notes=(*record.notes, Note(text, kind)))
 
-    def _rescaled(self, matrices: Array) -> "Residuals":
-        """The record with each row multiplied by its own (p, p) matrix."""
-        values = (matrices @ self.values[..., None])[..., 0]
-        constant = np.allclose(matrices, matrices[0], rtol=1e-12, atol=0)
-        matrices = matrices[0] if constant else np.nan_to_num(matrices)
-        mixes_series = np.any(matrices * (1 - np.eye(len(self.names))))
-        model = replace(
-            self.model,
-            estimator=Derived(self, matrices=matrices),
-            response=None,
-            specification=of_rescaled(self.model.specification),
-            members={},
-            series_df=None if mixes_series else self.model.series_df,
-        )
-        regressors = self.regressors if constant and shares_regressors(self) else None
-        return replace(
-            self, values=values, regressors=regressors, refit=None, model=model, _origin=None
-        )
+
+def with_rows(record: Residuals, rows: slice | Array) -> Residuals:
+    """The record for some of the rows. A refit still estimates on all of them."""
+    return replace(record, **row_fields(record, rows), _origin=None)
+
+
+def rescaled(record: Residuals, matrices: Array) -> Residuals:
+    """The record with each row multiplied by its own (p, p) matrix."""
+    values = (matrices @ record.values[..., None])[..., 0]
+    constant = np.allclose(matrices, matrices[0], rtol=1e-12, atol=0)
+    matrices = matrices[0] if constant else np.nan_to_num(matrices)
+    mixes_series = np.any(matrices * (1 - np.eye(len(record.names))))
+    model = replace(
+        record.model,
+        estimator=Derived(record, matrices=matrices),
+        response=None,
+        specification=of_rescaled(record.model.specification),
+        members={},
+        series_df=None if mixes_series else record.model.series_df,
+    )
+    regressors = record.regressors if constant and shares_regressors(record) else None
+    return replace(
+        record, values=values, regressors=regressors, refit=None, model=model, _origin=None
+    )
 
 
 def _as_index(labels: Any) -> pd.Index:

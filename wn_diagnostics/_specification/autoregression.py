@@ -25,6 +25,9 @@ from .recipe import (
 from .script import Code, Source, call
 from .volatility import garch_errors
 
+# A row that the fit passes through has a leverage of one, which would be divided by zero.
+MOST_LEVERAGE = 1 - 1e-12
+
 TRENDS = ("n", "c", "ct", "ctt")
 # The longest HAC window that is looked for.
 MAX_HAC_LAGS = 100
@@ -159,7 +162,7 @@ class ErrorCorrection(DistributedLags):
 def _sandwiches(x: Array, resid: Array, bread: Array) -> Iterator[tuple[dict[str, Any], Array]]:
     """The options of each robust covariance, and its middle matrix."""
     n, k = x.shape
-    free = 1 - np.minimum(np.sum(x @ bread * x, 1), 1 - 1e-12)
+    free = 1 - np.minimum(np.sum(x @ bread * x, 1), MOST_LEVERAGE)
     factors = {"HC0": 1.0, "HC1": n / (n - k), "HC2": 1 / free, "HC3": 1 / free**2}
     for name, factor in factors.items():
         yield {"cov_type": name}, (x.T * (resid**2 * factor)) @ x

@@ -10,7 +10,7 @@ from scipy import stats
 
 from ..._checks import listing
 from ..._methods.stability import CusumTest, NyblomTest
-from ..._numerics.linalg import Array, partial_out
+from ..._numerics.linalg import TINY, Array, partial_out
 from ..._prepare import Checked
 from ..._residuals import part_of
 from ..._result import arrays_of
@@ -18,7 +18,7 @@ from ..._specification.changes import Dummies, Event, SlopeBreak, Variable
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Planned, Score, best_of
 from ..scores import f_tail, scan, scan_beside, starting_at, sup_tail
-from ..view import SPANNED, TINY, View
+from ..view import SPANNED, View
 
 # A break needs this share of the rows on each side; in a short sample, a tenth or 8 rows.
 TRIM = 0.05
@@ -34,6 +34,8 @@ CONCENTRATED = 0.9
 # In a model that differences, no other test sees a shift, so its test has this share of the level.
 SHIFT_SHARE = 0.2
 SPLIT = "fit the rows up to {} and the later ones apart"
+# The series for Kuiper's tail converges in 20 terms from this statistic on; the tail there is one.
+SMALLEST_RANGE = 0.4
 
 
 def _inside(n: int) -> slice:
@@ -99,8 +101,7 @@ def _slopes(view: View) -> list[tuple[Variable, Array]]:
 
 def _kuiper_tail(statistic: float) -> float:
     """The tail of the range of a Brownian bridge."""
-    # The series converges in 20 terms from 0.4 on, where the tail is still one.
-    squares = (np.arange(1, 20) * max(statistic, 0.4)) ** 2
+    squares = (np.arange(1, 20) * max(statistic, SMALLEST_RANGE)) ** 2
     return float(np.clip(2 * np.sum((4 * squares - 1) * np.exp(-2 * squares)), 0, 1))
 
 

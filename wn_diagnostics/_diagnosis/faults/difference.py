@@ -8,14 +8,14 @@ import numpy as np
 from arch.unitroot import ADF, KPSS
 from statsmodels.tsa.adfvalues import mackinnonp
 
-from ..._numerics.linalg import Array, lag_matrix
+from ..._numerics.linalg import TINY, Array, lag_matrix
 from ..._parallel import quietly
 from ..._plan.reference import SquaredBridges
 from ..._residuals import remembered
 from ..._specification.changes import Difference
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Score
-from ..view import OWN_LAGS, TINY, View
+from ..view import OWN_LAGS, View
 
 # KPSS rejects only where Dickey and Fuller's test does not, which is rare in a correct model.
 OWN_SHARE = 0.5

@@ -11,12 +11,12 @@ from scipy import signal, special
 from scipy.ndimage import convolve1d
 
 from ..._checks import listing
-from ..._numerics.linalg import Array
+from ..._numerics.linalg import TINY, Array
 from ..._specification.changes import DECAY, Dummies, Event
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Score
 from ..scores import scan_beside, starting_at
-from ..view import TINY, View
+from ..view import View
 from .breaks import is_concentrated, step_before, step_pattern
 
 # With normal errors the test hardly ever rejects, so it has this share of the level to itself.

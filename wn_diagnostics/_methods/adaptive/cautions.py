@@ -17,6 +17,8 @@ CORRELATED = 0.01
 HARMLESS_MEMORY = 0.02
 # Nearly all the weight is on this many lags.
 WEIGHTY_LAGS = 5
+# The series' mean memory must be this many standard errors, so that noise raises no warning.
+CLEAR_MEMORY = 3
 
 
 def _predictable(e: Evidence) -> bool:
@@ -31,7 +33,7 @@ def _predictable(e: Evidence) -> bool:
     varying = products + 1e-12 * x[1:]
     memory = autocorrelations(varying, MEMORY).sum(0) + MEMORY / e.n
     standard_error = memory.std() / np.sqrt(e.p)
-    return bool(memory.mean() > max(HARMLESS_MEMORY, 3 * standard_error))
+    return bool(memory.mean() > max(HARMLESS_MEMORY, CLEAR_MEMORY * standard_error))
 
 
 def signs_lose_skewness(e: Evidence) -> bool:

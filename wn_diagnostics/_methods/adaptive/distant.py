@@ -10,6 +10,9 @@ from ..._numerics.linalg import Array, transpose
 from .scores import TINY, Columns
 from .shapes import normal_evidence
 
+# Below this log of the expected successes, that number is the chance of any, and may underflow.
+LOG_RARE = -30
+
 # Each part's share of the whole weight. More would cost power at the first lags.
 DISTANT_SHARES = {"far": 0.05, "cycle": 0.05}
 # A slower wave is a trend or a shift, which the first lags find.
@@ -48,9 +51,8 @@ def lagged_sums(x: Array, length: int, lags: range) -> tuple[Array, Array]:
 def _largest_of(evidence: Array, count: float) -> Array:
     """The evidence in the best of `count` independent tries."""
     log_expected = np.log(count) - evidence
-    # Below this the chance of any success equals their expected number, which may underflow.
-    rare = log_expected < -30
-    return np.where(rare, -log_expected, -np.log(-np.expm1(-np.exp(np.maximum(log_expected, -30)))))
+    chance_of_any = -np.expm1(-np.exp(np.maximum(log_expected, LOG_RARE)))
+    return np.where(log_expected < LOG_RARE, -log_expected, -np.log(chance_of_any))
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,8 @@ from ..._notes import Note
 from ..._numerics.linalg import Array, Sample
 from ..._plan.outcome import Outcome
 from ..._plan.plan import Job
-from ..._residuals import Residuals, filled, observed_cells
 from ..pairs import add_pairs, describe_pairs
-from .choices import first_component, score_tail, statistic_of
+from .choices import statistic_of
 from .distant import DISTANT_SHARES, season_behind
 from .ranks import Pairs
 from .scores import Scores
@@ -31,15 +30,6 @@ WORDS = {
 DENSE_DISCOUNT = 0.6
 # A term of the statistic this large would reject at about 10% by itself.
 TELLING = np.log(10)
-
-
-def evidence_at(record: Residuals, lags: tuple[int, ...]) -> Array:
-    """Minus the log of a rough p-value for each of these lags alone."""
-    weights = np.ones(len(lags))
-    loading = first_component(record)
-    statistic = Adaptive(lags, weights, frozenset(), True, loading, score_tail(record))
-    parts = statistic.parts(Sample(filled(record), observed_cells(record)))
-    return np.logaddexp.reduce(statistic.terms(parts), 0)
 
 
 def _heaviest(job: Job, parts: Parts) -> dict[str, Any]:

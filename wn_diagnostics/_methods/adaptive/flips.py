@@ -17,6 +17,8 @@ from .statistic import Adaptive
 
 # Rows of G that are held at once.
 TILE = 256
+# A row that makes up much of the unit vector would get a huge size from a smaller divisor.
+LEAST_DIVISOR = 0.5
 
 
 class Flips:
@@ -35,8 +37,8 @@ class Flips:
         # With u the unit vector and d the sizes of the uncentred rows, centring takes
         # u[t] u[s] (d[t] + d[s] - the mean of d) from the inner product of rows t and s.
         weights = unit**2
-        mean_size = np.sum(weights * sizes / np.maximum(1 - weights, 0.5), 0)
-        uncentred = (sizes - weights * mean_size) / np.maximum(1 - 2 * weights, 0.5)
+        mean_size = np.sum(weights * sizes / np.maximum(1 - weights, LEAST_DIVISOR), 0)
+        uncentred = (sizes - weights * mean_size) / np.maximum(1 - 2 * weights, LEAST_DIVISOR)
         taken = unit * (uncentred - mean_size / 2)
         self._left = np.hstack([x, unit, taken], dtype=x.dtype)
         self._right = np.hstack([x, taken, unit], dtype=x.dtype)

@@ -4,6 +4,7 @@ They have a fixed seed, so that the statistic depends on the data alone.
 """
 
 from functools import partial
+from math import ceil
 
 import numpy as np
 
@@ -28,6 +29,8 @@ PILOT_REFITS = 40
 LEAST_OWN_SPREAD = 0.5
 # About the evidence with which the strongest pair at the first lag decides a test at 5%.
 DECIDING_EVIDENCE = 5
+# With fewer successful draws than this, those that are left do not represent the model.
+LEAST_SUCCESS = 0.5
 GUMBEL_SPREAD = np.pi / np.sqrt(6)
 # BLAS needs blocks of this many series to reach its speed.
 BLOCK_ROWS = 256
@@ -44,7 +47,7 @@ def block_rows(p: int) -> int:
 
 def _successful(draws: Array) -> Array:
     good = np.isfinite(draws.reshape(len(draws), -1)).all(1)
-    if good.mean() < 0.5:
+    if good.mean() < LEAST_SUCCESS:
         raise DataError(
             f"The refit failed in {np.sum(~good)} of {len(draws)} draws. Check that the models "
             "converge."
@@ -121,7 +124,7 @@ class NullPairs:
         nlags = len(statistic.lags)
         self.width = PILOT_LAGS + 2 * nlags
         """The uniform numbers that a draw takes."""
-        samples = -(-PILOT_LAGS // nlags)
+        samples = ceil(PILOT_LAGS / nlags)
         compute = partial(_strongest_and_middle, statistic)
         pilot = _successful(source.few_draws(compute, (nlags, 2), samples, SEED, runner, share))
         largest, self._middles = pilot.reshape(-1, 2).T

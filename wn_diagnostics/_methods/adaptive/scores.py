@@ -33,6 +33,8 @@ COLLINEAR = 1e-5
 # A row's leverage counts up to this, so that a row with a dummy of its own stays finite.
 MOST_LEVERAGE = 0.9
 TINY = 1e-20
+# The difference of two sums of squares is rounding error below this share of them.
+LEAST_OFF_DIAGONAL = 1e-6
 
 
 def dot(lead: Array, lagged: Array, lag: int = 0) -> Array:
@@ -96,7 +98,7 @@ class Columns:
         n, p = x.shape[-2:]
         whole = sum_squares(transpose(x) @ x if p <= n else x @ transpose(x))
         off_diagonal = whole - dot(self.sizes, self.sizes)
-        return np.maximum(off_diagonal, 1e-6 * whole) / (n * (n - 1))
+        return np.maximum(off_diagonal, LEAST_OFF_DIAGONAL * whole) / (n * (n - 1))
 
     @cached_property
     def rank(self) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._exceptions import UnsupportedInputError
-from ..._numerics.linalg import Array, Sample, column_basis, sum_squares
+from ..._numerics.linalg import TINY, Array, Sample, column_basis, sum_squares
 from ..._plan import rules
 from ..._plan.outcome import Outcome
 from ..._plan.plan import Lags, Needs, Null, Plan
@@ -96,7 +96,7 @@ class NyblomTest(WhitenessTest):
             outcome.details |= {"row": label_text(record.index[at]), "series": record.names[j]}
             outcome.arrays["position"] = at
             for name, s in zip(record.model.spec.get("parameters", ()), scores[j].T, strict=False):
-                x = float(np.mean(np.cumsum(s) ** 2) / max(s @ s, 1e-300))
+                x = float(np.mean(np.cumsum(s) ** 2) / max(s @ s, TINY))
                 tail = float(SquaredBridges(np.ones(1)).sf(np.array([x]))[0])
                 outcome.details |= {f"{name}_statistic": x, f"{name}_pvalue": tail}
 
