@@ -1,4 +1,4 @@
-"""Data and fits that the tests and the docstring examples share."""
+"""Data and fits that the tests share, and the usual imports for the docstring examples."""
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -65,11 +65,8 @@ def noise():
 
 
 @pytest.fixture(autouse=True)
-def _example_names(request, doctest_namespace):
-    if isinstance(request.node, pytest.DoctestItem):
-        doctest_namespace.update(np=np, pd=pd, sm=sm, wn=wn)
-        for name in ("macro", "var_fit", "garch_fit", "noise"):
-            doctest_namespace[name] = request.getfixturevalue(name)
+def _example_names(doctest_namespace):
+    doctest_namespace.update(np=np, pd=pd, sm=sm, wn=wn)
 
 
 @pytest.fixture
