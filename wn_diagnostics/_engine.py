@@ -66,7 +66,8 @@ def _fewest_lags(plan: Plan, record: Residuals) -> int:
     if plan.df is None or np.min(plan.df(np.ones(1, int))) > 0:
         return 1
     lags = np.arange(1, 2 * record.model_df + 3)
-    return int(np.argmax(plan.df(lags).reshape(len(lags), -1).min(1) > 0)) + 1
+    least_df = plan.df(lags).reshape(len(lags), -1).min(1)
+    return int(np.argmax(least_df > 0)) + 1
 
 
 def _rows_needed(plan: Plan, nlags: int, p: int) -> int:

@@ -301,7 +301,8 @@ def unconverged(context: Context, trials: Trials) -> Entry | None:
         return None
     name = next((x for x in record.names if not model_of(record, x).converged), record.names[0])
     view = context.series(name)
-    entry = trials(_entered(next(iter(BY_KIND["convergence"].candidates(view))), view))
+    [candidate] = BY_KIND["convergence"].candidates(view)
+    entry = trials(_entered(candidate, view))
     # An optimizer that is given more time and finds nothing better was at the maximum.
     return None if entry.is_dropped else entry
 

@@ -97,7 +97,9 @@ class Score:
 def best_of(scores: Iterable[Score | None]) -> list[Score]:
     """The strongest of the scores that exist, with Bonferroni's bound; none if none does."""
     found = [score for score in scores if score is not None]
-    return [min(found, key=lambda score: score.pvalue).among(len(found))] if found else []
+    if not found:
+        return []
+    return [min(found, key=lambda score: score.pvalue).among(len(found))]
 
 
 class Against(NamedTuple):

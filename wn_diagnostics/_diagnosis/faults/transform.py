@@ -31,7 +31,8 @@ def _levels(view: View) -> Array | None:
         return None
     if view.specification.variance_moves:
         return None
-    levels = np.maximum(np.nan_to_num(fitted, nan=float(np.nanmean(fitted))), np.nanmin(data))
+    complete = np.nan_to_num(fitted, nan=float(np.nanmean(fitted)))
+    levels = np.maximum(complete, np.nanmin(data))
     return levels if levels.std() > LEAST_VARIATION * levels.mean() else None
 
 
