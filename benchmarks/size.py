@@ -142,7 +142,9 @@ def report_published(others: pd.DataFrame) -> None:
 def picture(rates: pd.DataFrame) -> None:
     tests = PICTURED
     figure, ax = plt.subplots(figsize=(8, 3.8), layout="constrained")
-    ax.axvspan(3, 7, color="#777777", alpha=0.18, linewidth=0, label="3% to 7%")
+    samples = rates["samples"].min()
+    chance = 100 * np.array(binom.interval(0.95, samples, 0.05)) / samples
+    ax.axvspan(*chance, color="#777777", alpha=0.18, linewidth=0, label="within chance of 5%")
     cells = rates[rates["grid"] & rates["test"].isin(tests)]
     rows = cells["test"].map(tests.index) + np.random.default_rng(0).uniform(-0.3, 0.3, len(cells))
     for warns, colour, label in [(False, "#0072B2", "quiet"), (True, "#D55E00", "mostly warns")]:

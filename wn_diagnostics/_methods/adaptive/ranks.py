@@ -15,7 +15,8 @@ from ..._numerics.lagged import as_right_factor, cross
 from ..._numerics.linalg import Array, centre, column_squares, transform, transpose
 from .scores import TINY, Scores
 
-# The chance that any of the nominees is confirmed, when none of them is correlated.
+# The nominal chance that any nominee is confirmed when none is correlated. Skewness doubles it,
+# but half of it would miss more of the strong pairs among lognormal series.
 CONFIRMATION_LEVEL = 0.025
 # A weaker score of the ranks could not decide the test, even for two series.
 LEAST_NOMINATED = 2.5
