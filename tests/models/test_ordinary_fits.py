@@ -1,5 +1,7 @@
 """Ordinary fits get their own errors, or a refusal that names the cause."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,6 +96,19 @@ def test_markov_errors_on_any_integer_index(first):
     assert record.index[0] == first
     expected = REGIMES - fit.predicted_marginal_probabilities @ params[2:4]
     assert_allclose(record.values[:, 0], expected)
+
+
+@pytest.mark.parametrize(
+    "model, option", [(sm.WLS, "weights"), (sm.GLM, "var_weights"), (sm.GLM, "freq_weights")]
+)
+def test_rows_of_no_weight_warn(model, option):
+    weights = np.r_[np.zeros(20), np.ones(130)]
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fit = model(REGIMES, np.ones(150), **{option: weights}).fit()
+    with pytest.warns(wn.CalibrationWarning) as caught:
+        wn.test_whiteness(fit, "jarque_bera")
+    assert any("20 rows a weight of zero" in str(each.message) for each in caught)
 
 
 def test_a_spliced_markov_fit_warns():

@@ -10,7 +10,7 @@ from statsmodels.regression.quantile_regression import QuantRegResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
 from .._checks import counted
-from .._exceptions import DataError, SingularCovarianceError, SplicedDataWarning
+from .._exceptions import CalibrationWarning, DataError, SingularCovarianceError, SplicedDataWarning
 from .._notes import Note
 from .._numerics.linalg import TINY, Array
 from .._refit.base import Refit
@@ -97,6 +97,18 @@ def splice_warnings(model: Any) -> tuple[Warning, ...]:
         'keeps the gaps and pass missing="pairwise".'
     )
     return (SplicedDataWarning(message),)
+
+
+def weight_warnings(weights: Any) -> tuple[Warning, ...]:
+    """A row of no weight has a residual of zero, which tests take for a quiet stretch."""
+    count = int(np.sum(np.asarray(weights) == 0))
+    if not count:
+        return ()
+    message = (
+        f"The fit gives {counted(count, 'row')} a weight of zero. Their residuals tell "
+        "nothing, and distort the tests. Leave them out of the data, and fit again."
+    )
+    return (CalibrationWarning(message),)
 
 
 def startup_notes(rows: int) -> list[str]:

@@ -19,7 +19,15 @@ from .._refit.least_squares import LeastSquares
 from .._residuals import ModelInfo, Residuals
 from .._specification import formula
 from .._specification.base import Specification
-from .common import MeanOnly, check_inexact, converged, labels, require_data, splice_warnings
+from .common import (
+    MeanOnly,
+    check_inexact,
+    converged,
+    labels,
+    require_data,
+    splice_warnings,
+    weight_warnings,
+)
 from .dynamic import NO_LAGS, autoregressive_refit, filtered_refit, responses_of, with_own_lags
 from .own_lags import OwnLags, find_own_lags, lag_columns
 from .refusals import refusal
@@ -51,7 +59,7 @@ def _static_record(results: Any, resid: Array, design: Array, note: str, **info:
         model=ModelInfo(
             type(model).__name__,
             family="regression",
-            warnings=splice_warnings(model),
+            warnings=splice_warnings(model) + weight_warnings(getattr(model, "iweights", 1)),
             estimator=MeanOnly(partial(LeastSquares, centred, centred, design, np.zeros((0, 1)))),
             converged=converged(results),
             endog=model.endog,

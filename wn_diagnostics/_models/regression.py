@@ -18,7 +18,15 @@ from .._refit.least_squares import LeastSquares, stacked_lags
 from .._refit.one_step import autoregressive_responses
 from .._residuals import ModelInfo, Residuals
 from .._specification import formula
-from .common import MeanOnly, check_inexact, labels, require_data, splice_warnings, startup_notes
+from .common import (
+    MeanOnly,
+    check_inexact,
+    labels,
+    require_data,
+    splice_warnings,
+    startup_notes,
+    weight_warnings,
+)
 from .dynamic import NO_LAGS, autoregressive_refit, filtered_refit, responses_of, with_own_lags
 from .glm import read_robust
 from .own_lags import OwnLags, find_own_lags, lag_columns
@@ -63,7 +71,7 @@ def _regression(results: Any) -> Residuals:
             spec={"trend": "c" if model.k_constant else "n", "lags": own.plain_lags if own else []},
             endog=model.endog,
             response=np.reshape(model.wendog, (n, p)),
-            warnings=splice_warnings(model),
+            warnings=splice_warnings(model) + weight_warnings(getattr(model, "weights", 1)),
             estimator=MeanOnly(partial(LeastSquares, resid, resid, design, np.zeros((0, p)))),
         ),
     )
