@@ -33,6 +33,7 @@ from ._notes import Note, as_notes
 from ._parallel import Runner
 from ._plan.evidence import Evidence, independent_shares
 from ._plan.outcome import Outcome
+from ._plan.overlap import ignored_overlap
 from ._plan.plan import ANY_DIMENSION, Calibration, Job, Null, Plan, Settings
 from ._plan.reference import ChiSquare, Normal
 from ._plan.rules import DESTROYED, NO_REFIT, RESAMPLED_MEAN, objection
@@ -252,7 +253,8 @@ def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
             f"inconclusive. Use n_resamples={ample_draws(settings.signif)}, or leave it out."
         )
         problems.append(CalibrationWarning(message))
-    if reason := doubt(job, outcome):
+    # The other doubts advise resampling, which does not help with an overlap.
+    if reason := ignored_overlap(job) or doubt(job, outcome):
         problems.append(CalibrationWarning(f"{settings.subject} is unreliable: {reason}"))
     warned = [Note(f"{type(w).__name__}: {w}", type(w).__name__) for w in problems]
     return _result(job, outcome, settings.signif, [*outcome.notes, *warned]), problems

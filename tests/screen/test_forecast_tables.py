@@ -164,3 +164,34 @@ def test_the_cutoffs_come_before_the_horizon_given_to_a_test(method, step, horiz
     results = [wn.test_whiteness(table, method, horizon=h, rng=0) for h in (horizon, None)]
     assert results[0].by_lag.index[0] == results[1].by_lag.index[0]
     assert results[0].conclusion == "fail to reject"
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("ljung_box", {}),
+        ("hosking", {"calibration": "resample", "n_resamples": 99, "rng": 0}),
+        ("mcleod_li", {}),
+        ("zero_mean", {}),
+        ("adaptive", {"horizon": 1, "rng": 0}),
+    ],
+)
+def test_a_test_that_ignores_the_overlap_warns(method, options):
+    table = cross_validation(3, 1, 120)
+    for errors in (table, wn.screen(table).residuals("s0", horizon=3)):
+        with pytest.warns(wn.CalibrationWarning, match="fewer than 3 rows apart") as caught:
+            wn.test_whiteness(errors, method, **options)
+        assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("ignore::wn_diagnostics.CalibrationWarning")
+def test_no_overlap_is_claimed_where_there_is_none_or_it_is_allowed_for():
+    table = cross_validation(3, 1, 120)
+    results = [
+        wn.test_whiteness(cross_validation(3, 3, 120), "ljung_box"),
+        wn.test_whiteness(wn.screen(table).residuals("s0", horizon=1), "ljung_box"),
+        wn.test_whiteness(table, "cumby_huizinga"),
+        wn.test_whiteness(table, rng=0),
+        wn.diagnose(table, rng=0),
+    ]
+    assert not [note for x in results for note in x.notes if "does not allow" in note]

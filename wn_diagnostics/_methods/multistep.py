@@ -22,6 +22,7 @@ from .._numerics.linalg import Array, Sample, standardize, transpose
 from .._parallel import Runner
 from .._plan.evidence import Evidence, standardized
 from .._plan.outcome import Outcome
+from .._plan.overlap import AllowsOverlap
 from .._plan.plan import Job, Lags, Needs, Null, Plan, Settings
 from .._plan.rules import Rule
 from .._residuals import Residuals, observed_cells, seasons
@@ -273,10 +274,9 @@ def _largest_series(statistic: Callable[[Sample], Array], sample: Sample) -> Arr
 
 
 @dataclass(frozen=True)
-class MovingAverageDraws:
+class MovingAverageDraws(AllowsOverlap):
     """The calibration that flips or permutes each series' shocks and adds them up again."""
 
-    horizon: int
     rank: mc.Rank | None = None
     """Without one, the statistic has a column for each series and the largest decides."""
 
