@@ -244,7 +244,7 @@ def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
     lags = job.plan.lags
     if job.plan.null is Null.NO_CORRELATION and job.nlags and lags.step == 1 and lags.cumulative:
         period = next(iter(seasons(job.record)), 0)
-        if job.nlags < period < len(job.record.values) / 2:
+        if job.lags[-1] < period < len(job.record.values) / 2:
             outcome.notes.append(f"The lags stop short of the seasonal period, {period}.")
     problems = list(job.record.model.warnings)
     if not outcome.reaches_level:
