@@ -216,6 +216,21 @@ def test_multi_step_errors():
     assert diagnose(overlapping, horizon=4).advice is None
     assert diagnose(overlapping + 2, horizon=4).advice.kind == "constant"
     assert diagnose(ar(400, coefs=[0.9]), horizon=4)["serial"].status == "fail"
+    assert any("pass horizon" in note for note in diagnose(overlapping).notes)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_forecasts_that_miss_dynamics_are_not_told_to_add_a_trend_or_fit_a_var(seed):
+    y = lfilter([1], [1, -0.6], np.random.default_rng(seed).standard_normal(200)).cumsum()
+    cutoffs = np.repeat(np.arange(197), 3)
+    targets = cutoffs + np.tile([1, 2, 3], 197)
+    table = pd.DataFrame({"ds": targets, "cutoff": cutoffs, "y": y[targets], "Naive": y[cutoffs]})
+    advice = diagnose(table).advice
+    assert advice.kind == "lags" and "the forecasting model" in advice.remedy
+
+
+def test_a_pass_on_very_few_rows_says_how_little_it_shows():
+    assert "With 8 rows, only a gross fault" in diagnose(normal(8)).verdict
 
 
 def test_tails_against_published_critical_values():

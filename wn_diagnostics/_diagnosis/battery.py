@@ -11,13 +11,17 @@ from .._plan.plan import Settings
 from .._prepare import get_residuals
 from .._specification.panel import Member
 from .checks import Checked, run_checks
-from .contest import Trials, contest, unconverged
+from .contest import Entry, Trials, contest, unconverged
 from .context import Context
 from .decision import Decision, decide
 from .headline import fault_verdict, verdict_without_advice
 from .picture import picture_of
 from .report import Report
 from .sections import sections_of
+
+# Errors of two-step forecasts of a random walk have a first autocorrelation of 0.5, and those of
+# longer horizons more. Plain data that come near it may be such errors.
+MAY_OVERLAP = 0.35
 
 CALIBRATIONS = ("resample", "permutation", "wild", "asymptotic")
 
@@ -32,18 +36,29 @@ class Diagnosis(NamedTuple):
     nothing_helped: bool
 
 
-def _notes(context: Context, checked: Checked) -> tuple[Note, ...]:
+def _may_overlap(winner: Entry | None) -> bool:
+    if winner is None or winner.fault.kind != "lags":
+        return False
+    model = winner.view.context.record.model
+    is_plain = model.is_data and not winner.view.context.record.model_df
+    return is_plain and not model.series_horizons and winner.view.autocorrelation[0] > MAY_OVERLAP
+
+
+def _notes(context: Context, checked: Checked, winner: Entry | None) -> tuple[Note, ...]:
     results = [each.planned for each in context.signals if each.planned is not None]
     notes = [note for result in results for note in result.notes if note.kind != "detail"]
     if checked.skipped:
         nouns = listing((fault.noun for fault in checked.skipped), len(checked.skipped))
         notes.append(Note(f"The sample is short, so these were not looked for: {nouns}.", "sample"))
-    if context.record is not context.all_rows:
+    if context.overlaps:
         horizon = context.all_rows.model.horizon
         text = (
             f"Errors fewer than {horizon} rows apart overlap, so all sections but serial "
             f"correlation use one row in {horizon}."
         )
+        notes.append(Note(text, "sample"))
+    elif _may_overlap(winner):
+        text = "If these are errors of forecasts made several rows ahead, pass horizon."
         notes.append(Note(text, "sample"))
     return tuple(dict.fromkeys(notes))
 
@@ -99,7 +114,7 @@ def diagnosis(
         verdict,
         tuple(sections.values()),
         signif,
-        _notes(context, checked),
+        _notes(context, checked, winner),
         advice,
         _picture=picture_of(context, winner, verdict),
     )

@@ -205,6 +205,9 @@ def _causes_first(pool: list[Entry], alarms: Sequence[Signal], signif: float) ->
         pool = [x for x in pool if x.fault.part is not Part.VARIANCE or x.changed is not None]
     if any(entry.fault.comes_first and entry.fault in alarmed for entry in pool):
         pool = only(filter(_rivals_a_unit_root, pool))
+    # The rows that do not overlap hide the gain of a lag, so its rivals must be decisive.
+    if pool[0].view.context.overlaps and BY_KIND["lags"] in alarmed:
+        pool = only(x for x in pool if x.fault.kind == "lags" or score_beside_lags(x) > DECISIVE)
     if any(x.mimics for x in pool) and any(score_beside_lags(x) > DECISIVE for x in pool):
         pool = only(entry for entry in pool if not entry.mimics)
     return pool
@@ -325,9 +328,9 @@ def contest(context: Context, alarms: Sequence[Signal], trials: Trials) -> list[
     names = list(dict.fromkeys(each.series for each in alarms))[:SUSPECTS]
     rivals = [fault for fault in FAULTS if fault.kind != "convergence"]
     pool = entries(rivals, [context.series(name) for name in names], [x.kind for x in alarms])
-    pool = _causes_first(pool, alarms, context.signif)
     if not pool:
         return []
+    pool = _causes_first(pool, alarms, context.signif)
     if (estimated := _with_estimation(pool[0], trials)) is not None:
         return [estimated]
     standing = _after_trials(pool, trials)

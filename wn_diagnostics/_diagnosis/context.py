@@ -38,18 +38,23 @@ class Context:
         values = self.all_rows.values[::horizon]
         return Residuals(values, self.all_rows.names, self.all_rows.index[::horizon])
 
+    @property
+    def overlaps(self) -> bool:
+        """Whether the rows are errors of multi-step forecasts, which share shocks."""
+        return self.all_rows.model.horizon > 1
+
     @cached_property
     def evidence(self) -> Evidence:
         return Evidence(self.record)
 
     @cached_property
     def periods(self) -> tuple[int, ...]:
-        return seasons(self.record) if self.record is self.all_rows else ()
+        return () if self.overlaps else seasons(self.record)
 
     @cached_property
     def dates(self) -> pd.DatetimeIndex | None:
         """The rows' dates, unless seasons are turned off or cannot be tested."""
-        if self.record is not self.all_rows or self.record.model.named_periods == ():
+        if self.overlaps or self.record.model.named_periods == ():
             return None
         return calendar_of(self.record.index)
 

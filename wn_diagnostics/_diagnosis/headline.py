@@ -11,6 +11,9 @@ from .decision import Decision
 from .fault import Part
 from .report import Section
 
+# With fewer rows, even an autocorrelation of 0.4 is missed more often than not.
+FEW_ROWS = 30
+
 # What a section that passes has checked, and whether that is part of the mean equation.
 CHECKED = {
     "seasonal": "seasons",
@@ -113,6 +116,8 @@ def verdict_without_advice(
         checked.append(f"ARCH at {_lags(sections['arch'])}")
     checked += [words for name, words in CHECKED.items() if status[name] == "pass"]
     text = f"No fault found. Checked: {'; '.join(checked)}."
+    if (rows := len(context.all_rows.values)) < FEW_ROWS:
+        text += f" With {rows} rows, only a gross fault would show."
     if status["normality"] == "fail":
         text += " The errors are not normal, which matters for forecast intervals."
     return text

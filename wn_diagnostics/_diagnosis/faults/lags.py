@@ -86,6 +86,9 @@ def own_dependence(view: View, lags: list[int]) -> str:
 
 def _general_remedy(view: View, lag: int, is_joint: bool, are_several: bool = False) -> str:
     record = view.context.record
+    if view.context.overlaps or record.model.series_horizons:
+        # The columns are one model's horizons, so a VAR of them would make no sense.
+        return f"give the forecasting model AR, MA or seasonal terms that reach lag {lag}"
     if is_joint or (record.model.is_data and not record.model_df and len(record.names) > 1):
         return f"try a VAR with {counted(max(lag, view.model.order), 'lag')}"
     terms = "AR or MA terms up to" if are_several else "an AR or MA term at"
@@ -174,7 +177,7 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
         lag = int(pair.lag)
         is_joint = pair.series != pair.lagged_series
         evidence = _dependence(pair, result)
-        if is_joint and context.record is context.all_rows:
+        if is_joint and not context.overlaps:
             other = context.series(pair.lagged_series).errors[:, 0]
             gain, _, explained = view.add(starting_at(other, lag))
     while lag in held and not (is_joint and is_panel):
@@ -198,10 +201,9 @@ def candidates(view: View) -> Iterator[Candidate]:
     held = _held_lags(view)
     farthest = max(int(FARTHEST * view.n), min(max(held, default=0) + 1, view.n - 2))
     free = [lag for lag in range(1, farthest + 1) if lag not in held]
-    overlaps = context.record is not context.all_rows
-    if overlaps or not free or len(context.record.names) > 1:
+    if context.overlaps or not free or len(context.record.names) > 1:
         yield _from_the_test(view, held)
-    if free and not overlaps:
+    if free and not context.overlaps:
         yield from _near(view, free)
         yield from _far(view, free)
         yield from _moving_average(view)
