@@ -8,6 +8,7 @@ moving average fitted to each series.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 from scipy import linalg, signal, special
@@ -361,7 +362,7 @@ def _default_lags(record: Residuals, horizons: Array) -> tuple[int, ...]:
 
 def _seasonal_lag(period: int, horizon: int) -> int:
     """The first multiple of the period at which the errors do not overlap."""
-    return period * -(-horizon // period)
+    return period * ceil(horizon / period)
 
 
 def multistep_plan(

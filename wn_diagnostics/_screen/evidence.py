@@ -1,5 +1,6 @@
 """The tests of bias, correlation and a season, for a block of series at once."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -136,7 +137,7 @@ class _Series:
     def pattern_pvalues(self, period: int) -> Array:
         """Whether the earlier errors of the same season, taken together, predict an error."""
         count, rows = self.x.shape
-        cycles = -(-rows // period)
+        cycles = ceil(rows / period)
         padded = np.zeros((count, cycles * period))
         padded[:, :rows] = self.capped
         sums = np.cumsum(padded.reshape(count, cycles, period), 1)

@@ -7,6 +7,8 @@ from .._numerics.linalg import Array
 
 # Newton's method nears the saddle point from below, and is there to three digits by then.
 NEWTON_STEPS = 6
+# No signs give more than all plus signs, and the saddle point runs off as it nears that sum.
+NEAREST_TO_ALL = 0.98
 
 
 def sign_flip_tail(weights: Array, scores: Array) -> Array:
@@ -16,8 +18,7 @@ def sign_flip_tail(weights: Array, scores: Array) -> Array:
     Barndorff-Nielsen's form of the saddlepoint approximation.
     """
     weights = np.abs(weights)
-    # No signs give more than all plus signs, and the saddle point runs off as it nears that sum.
-    scores = np.minimum(scores, 0.98 * weights.sum(1))
+    scores = np.minimum(scores, NEAREST_TO_ALL * weights.sum(1))
     tilt = scores.copy()
     for _ in range(NEWTON_STEPS):
         means = weights * np.tanh(tilt[:, None] * weights)

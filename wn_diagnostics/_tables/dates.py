@@ -7,6 +7,10 @@ from pandas.api import types
 from .._exceptions import DataError, SplicedDataWarning
 from .labels import as_dates, calendar_of, label_text, time_level
 
+# A weekday with less than this share of the commonest one's rows, such as a rare Saturday of
+# trading, is not part of the week.
+SELDOM = 0.25
+
 __all__ = [
     "axis_of",
     "calendar_of",
@@ -123,8 +127,7 @@ def _day_and_week(seconds: np.ndarray, step: float) -> tuple[int, int]:
     open_days = 7
     if days[-1] - days[0] >= 6:
         weekdays = np.bincount(days.astype(int) % 7)
-        # A weekday that is seldom there, such as a rare Saturday session, is not part of the week.
-        open_days = int(np.sum(weekdays > weekdays.max() / 4))
+        open_days = int(np.sum(weekdays > SELDOM * weekdays.max()))
     return rows_in_day, rows_in_day * open_days
 
 

@@ -17,6 +17,9 @@ from .labels import as_dates, calendar_of
 
 # A step this many times a run's shortest has skipped a row. Months and clock changes stay below.
 SKIPPED = 1.5
+# A change of the clocks moves a day's length by an hour, so steps between these are one day.
+SHORT_DAY = 0.9 * DAY
+LONG_DAY = 1.2 * DAY
 WEEK = 7 * DAY
 # Hourly data have a day and a week.
 MOST_PERIODS = 2
@@ -149,7 +152,7 @@ def _closes(ticks: Array, step: float) -> bool:
     """Whether some part of every week or day has no rows, as at weekends or at night."""
     span = ticks[-1] - ticks[0]
     cycle = WEEK if span > WEEK else DAY
-    if step > 1.2 * DAY or span <= cycle:
+    if step > LONG_DAY or span <= cycle:
         return False
     slots = round(cycle / step)
     return len(np.unique(np.round(ticks / cycle * slots) % slots)) < slots
@@ -168,10 +171,9 @@ def _working_time(calendar: Calendar, starts: Array, columns: list[Array]) -> li
     shortest = np.fmin.reduceat(steps, starts)
     for members in _spacing_classes(shortest):
         step = float(np.median(shortest[members]))
-        if step > 1.2 * DAY:
+        if step > LONG_DAY:
             continue
-        # A change of the clocks shortens one day by an hour.
-        step = DAY if step > 0.9 * DAY else step
+        step = DAY if step > SHORT_DAY else step
         rows = _by_row(np.isin(np.arange(len(starts)), members), starts, len(steps))
         is_open = np.zeros(len(ticks), bool)
         for codes in columns:
