@@ -2,6 +2,8 @@
 
 import re
 
+from numpydoc.xref import DEFAULT_LINKS
+
 import wn_diagnostics as wn
 
 project = "wn_diagnostics"
@@ -22,9 +24,22 @@ html_theme_options = {"page_width": "1200px", "body_max_width": "none", "code_fo
 
 # A name in backticks becomes a link if it has a page.
 default_role = "py:obj"
+# The changes are defined in a private module, whose name users should not see.
+add_module_names = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
+# The package's own types become links under Parameters, Returns and Raises.
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = "all"
+numpydoc_xref_aliases = {
+    name: f"{module.__name__}.{name}"
+    for module in (wn.simulation, wn.extend, wn)
+    for name in module.__all__
+    if name[0].isupper()
+}
+# numpydoc would also link words such as "bool" to other manuals, which needs a network.
+numpydoc_xref_aliases |= {word: word for word in DEFAULT_LINKS}
 toc_object_entries = False
 autosummary_context = {
     "method_names": {name: method for method, name in wn.methods()["class"].items()}
@@ -62,7 +77,18 @@ def hide_private_arguments(app, what, name, obj, options, signature, returns):
     return re.sub(r", _\w+=[^,]*(?=,|\)$)", "", signature), returns
 
 
+def name_default_tuples(app, what, name, obj, options, signature, returns):
+    """Sphinx prints a named tuple as its bare values, which makes Plan's signature unreadable."""
+    if obj is not wn.extend.Plan or signature is None:
+        return None
+    named = re.sub(
+        r"needs=.*, calibrations=", "needs=Needs(), lags=Lags(), calibrations=", signature
+    )
+    return named, returns
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", name_default_tuples)
     app.connect("autodoc-process-signature", hide_private_arguments)
     app.connect("missing-reference", link_from_any_module)
     app.connect("autodoc-process-docstring", drop_stock_docstring)
