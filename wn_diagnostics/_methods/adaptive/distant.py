@@ -62,11 +62,13 @@ class Distant:
     lags: range
     bias: Array
     """The mean of a residual autocorrelation at each of them."""
+    observed: Array | None = None
+    """The cells that have a value, if the scores must allow for gaps because no draws do."""
 
     def __call__(self, series: Columns) -> Array:
         """The evidence for each of DISTANT_SHARES, shape (2, ...)."""
         sums, variances, spectrum = self._transformed(series)
-        far = np.maximum(*_far_evidence(*_far_scores(series, sums, variances)))
+        far = np.maximum(*_far_evidence(*self._far_scores(series, sums, variances)))
         p, frequencies = spectrum.shape[-2:]
         peak = spectrum.max((-2, -1)).astype(float)
         return np.stack([far, _largest_of(peak, p * frequencies)])
@@ -77,12 +79,12 @@ class Distant:
         n, p = series.values.shape[-2:]
         width = max(BLOCK_NUMBERS // n, 1)
         if p <= width:
-            return self._of_block(series)
-        starts = range(0, p, width)
-        blocks = [self._of_block(Columns(series.values[..., j : j + width])) for j in starts]
+            return self._of_block(series, slice(None))
+        slices = [slice(j, j + width) for j in range(0, p, width)]
+        blocks = [self._of_block(Columns(series.values[..., which]), which) for which in slices]
         return [np.concatenate(parts, -2) for parts in zip(*blocks, strict=True)]
 
-    def _of_block(self, series: Columns) -> list[Array]:
+    def _of_block(self, series: Columns, which: slice) -> list[Array]:
         x = transpose(series.values)
         n = x.shape[-1]
         totals = transpose(series.totals)
@@ -91,12 +93,22 @@ class Distant:
         power[..., -1] /= 2
         shortest = fft.next_fast_len(n + self.lags.stop, real=True)
         variances = lagged_sums(transpose(series.squares), shortest, self.lags)[1]
+        rows: Array | int = n
+        pairs_of_rows = n - np.arange(self.lags.start, self.lags.stop)
+        bias = self.bias
+        if self.observed is not None:
+            present = self.observed[:, which].T.astype(float)
+            counts = present.sum(1, keepdims=True)
+            pairs_of_rows = lagged_sums(present, shortest, self.lags)[1]
+            bias = -pairs_of_rows / (counts * (counts - 1))
+            # A lag that joins no two values has a sum of rounding errors, which needs a divisor.
+            pairs_of_rows = np.maximum(pairs_of_rows, 1)
+            rows = counts.astype(x.dtype)
         # With the whole of the expected variance as its floor, a score's tails are no heavier
         # than the normal's, even for skewed series.
-        pairs_of_rows = (n - np.arange(self.lags.start, self.lags.stop)).astype(x.dtype)
         return [
-            sums - totals * self.bias.astype(x.dtype),
-            np.maximum(variances, (totals / n) ** 2 * pairs_of_rows + TINY),
+            sums - totals * bias.astype(x.dtype),
+            np.maximum(variances, (totals / rows) ** 2 * pairs_of_rows.astype(x.dtype) + TINY),
             power[..., _first_frequency(n) :] / totals,
         ]
 
@@ -107,7 +119,7 @@ class Distant:
     def strongest_lag(self, series: Columns) -> tuple[int, int]:
         """The series and the lag in which one sample's far evidence lies."""
         sums, variances, _ = self._transformed(series)
-        each, pooled = _far_scores(series, sums, variances)
+        each, pooled = self._far_scores(series, sums, variances)
         in_one, in_all = _far_evidence(each, pooled)
         if in_all > in_one:
             at = np.abs(pooled).argmax()
@@ -118,15 +130,17 @@ class Distant:
             x = series.values[:, [which]]
         return int(which), _season(x, self.lags[at])
 
+    def _far_scores(self, series: Columns, sums: Array, variances: Array) -> tuple[Array, Array]:
+        """Each series' scores, and those of all series together.
 
-def _far_scores(series: Columns, sums: Array, variances: Array) -> tuple[Array, Array]:
-    """Each series' scores, and those of all series together.
-
-    Skewness gives a score a slight mean, which would add up over many series. So the products
-    are pooled, not the scores. The overlap is the number of series, or more if they correlate.
-    """
-    pooled_variance = variances.mean(-2) * series.overlap[..., None]
-    return sums / np.sqrt(variances), sums.sum(-2) / np.sqrt(pooled_variance)
+        Skewness gives a score a slight mean, which would add up over many series. So the products
+        are pooled, not the scores. The overlap is the number of series, or more if they correlate.
+        """
+        pooled_variance = variances.mean(-2) * series.overlap[..., None]
+        if self.observed is not None:
+            # Gaps shrink both the variances and the overlap, and must count once.
+            pooled_variance /= np.mean(self.observed.mean(0) ** 2)
+        return sums / np.sqrt(variances), sums.sum(-2) / np.sqrt(pooled_variance)
 
 
 def _far_evidence(each: Array, pooled: Array) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ from ..._numerics.linalg import Array
 from ..._parallel import Runner
 from ..._plan.outcome import Outcome
 from ..._plan.plan import Job, Settings
-from ..._residuals import Residuals, refit_of, remembered
+from ..._residuals import Residuals, observed_cells, refit_of, remembered
 from .choices import statistic_of, uses_regressors, with_changes
 from .distant import DISTANT_SHARES
 from .drawn import BY_DRAWS, outcome_of
@@ -93,6 +93,9 @@ class _OnePass:
 def by_one_pass(job: Job, settings: Settings, runner: Runner) -> Outcome:
     if settings.calibration == "permutation":
         return BY_DRAWS(job, settings, runner)
+    distant = statistic_of(job).distant
+    if distant is not None:
+        job = with_changes(job, distant=replace(distant, observed=observed_cells(job.record)))
     source = Source(BY_DRAWS, job, settings._replace(calibration="resample"))
     test = _OnePass(source, mc.stream(settings), runner)
     observed = test.observe(runner)

@@ -1,0 +1,27 @@
+"""The default test on awkward inputs."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import wn_diagnostics as wn
+
+ROWS = np.arange(120)[:, None]
+GAPS = {
+    "scattered": lambda rng: rng.random((120, 400)) < 0.5,
+    "late starts": lambda rng: rng.integers(0, 100, 400) > ROWS,
+}
+
+
+@pytest.mark.filterwarnings("ignore::wn_diagnostics.CalibrationWarning")
+@pytest.mark.parametrize("pattern", GAPS)
+def test_gaps_in_many_series_are_no_far_lag(pattern):
+    rng = np.random.default_rng(0)
+    evidence = []
+    for _ in range(5):
+        x = np.where(GAPS[pattern](rng), np.nan, rng.standard_normal((120, 400)))
+        result = wn.test_whiteness(x, missing="pairwise", n_resamples=39, rng=0, progress=False)
+        evidence.append(result.details["far_statistic"])
+    # The evidence is at most exponential, and a sum of five exceeds 11.6 with a chance of 1%.
+    assert sum(evidence) < 11.6
