@@ -25,3 +25,13 @@ def test_gaps_in_many_series_are_no_far_lag(pattern):
         evidence.append(result.details["far_statistic"])
     # The evidence is at most exponential, and a sum of five exceeds 11.6 with a chance of 1%.
     assert sum(evidence) < 11.6
+
+
+@pytest.mark.filterwarnings("ignore::wn_diagnostics.CalibrationWarning")
+def test_many_series_with_a_lag_that_joins_no_rows():
+    x = np.random.default_rng(0).standard_normal((212, 100))
+    x = x[2:] + 0.5 * x[:-2]
+    x[np.arange(210) % 7 > 2] = np.nan
+    result = wn.test_whiteness(x, missing="pairwise", n_resamples=99, rng=0, progress=False)
+    assert result.pvalue == 0.01
+    assert (result.details["shape"], result.details["lag"]) == ("own", 2)

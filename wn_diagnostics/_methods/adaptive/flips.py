@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._memory import how_many_fit
 from ..._numerics.linalg import Array, column_squares, row_squares
-from .scores import Columns, Scores, dot, floored, product_score
+from .scores import TINY, Columns, Scores, dot, floored, product_score
 from .shapes import Measures, ridge_whitener
 from .statistic import Adaptive
 
@@ -58,7 +58,8 @@ class Flips:
         """The sum of the squared cross-products over its mean, shape (draws, lags)."""
         n = self._n
         sizes = self._columns.sizes
-        means = np.array([dot(sizes, sizes, lag) for lag in lags], float)
+        # Regular gaps can leave a lag with no pair of rows.
+        means = np.array([dot(sizes, sizes, lag) for lag in lags], float) + TINY
         excess = np.zeros((len(signs), len(lags)))
         height = how_many_fit(3 * self._left.itemsize * n, TILE, share=0.25)
         for start in range(0, n, height):
