@@ -35,3 +35,14 @@ def test_many_series_with_a_lag_that_joins_no_rows():
     result = wn.test_whiteness(x, missing="pairwise", n_resamples=99, rng=0, progress=False)
     assert result.pvalue == 0.01
     assert (result.details["shape"], result.details["lag"]) == ("own", 2)
+
+
+def test_independent_skewed_series_are_seldom_called_predictable():
+    rng = np.random.default_rng(0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for _ in range(10):
+            x = rng.lognormal(size=(120, 150)) * (rng.random((120, 150)) < 0.2)
+            wn.test_whiteness(x, nlags=1, n_resamples=39, rng=0, progress=False)
+    # Each sample has a chance of at most 5%, so three or more have one of about 1%.
+    assert sum("predictable" in str(each.message) for each in caught) <= 2

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._numerics.lagged import autocorrelations
+from ..._numerics.linalg import Array
 from ..._plan import rules
 from ..._plan.evidence import Evidence, standardized
 from ..._residuals import observed_cells
@@ -19,6 +20,15 @@ HARMLESS_MEMORY = 0.02
 WEIGHTY_LAGS = 5
 # The series' mean memory must be this many standard errors, so that noise raises no warning.
 CLEAR_MEMORY = 3
+# The memory must also exceed that of this many copies with shuffled rows.
+SHUFFLES = 19
+
+
+def _memory(x: Array) -> Array:
+    """For each series, the summed autocorrelations of its products at lag 1."""
+    # The trace of x keeps products that are constant from being divided by zero.
+    varying = x[1:] * x[:-1] + 1e-12 * x[1:]
+    return autocorrelations(varying, MEMORY).sum(0) + MEMORY / len(x)
 
 
 def _predictable(e: Evidence) -> bool:
@@ -29,11 +39,14 @@ def _predictable(e: Evidence) -> bool:
     products = x[1:] * x[:-1]
     if np.mean(products.mean(0) ** 2) > CORRELATED + 4 / e.n:
         return False
-    # The trace of x keeps products that are constant from being divided by zero.
-    varying = products + 1e-12 * x[1:]
-    memory = autocorrelations(varying, MEMORY).sum(0) + MEMORY / e.n
+    memory = _memory(x)
     standard_error = memory.std() / np.sqrt(e.p)
-    return bool(memory.mean() > max(HARMLESS_MEMORY, CLEAR_MEMORY * standard_error))
+    if not memory.mean() > max(HARMLESS_MEMORY, CLEAR_MEMORY * standard_error):
+        return False
+    # A large value enters two products in a row, so independent skewed series show memory too.
+    # The seed is fixed, so that the warning depends on the data alone.
+    rng = np.random.default_rng(0)
+    return all(memory.mean() > _memory(rng.permutation(x)).mean() for _ in range(SHUFFLES))
 
 
 def signs_lose_skewness(e: Evidence) -> bool:
