@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._numerics.lagged import autocorrelations
-from ..._numerics.linalg import Array
+from ..._numerics.linalg import Array, row_squares
 from ..._plan import rules
 from ..._plan.evidence import Evidence, standardized
 from ..._residuals import observed_cells
@@ -22,6 +22,8 @@ WEIGHTY_LAGS = 5
 CLEAR_MEMORY = 3
 # The memory must also exceed that of this many copies with shuffled rows.
 SHUFFLES = 19
+# A row is quiet if its squared distance from the medians is below this share of the mean row's.
+QUIET = 0.05
 
 
 def _memory(x: Array) -> Array:
@@ -58,6 +60,15 @@ def _skewed_with_gaps(e: Evidence) -> bool:
     return observed_cells(e.record) is not None and signs_lose_skewness(e)
 
 
+def _rare_events_flipped(e: Evidence) -> bool:
+    """Whether skewed series move in a few rows only, so that their skewness cannot average out."""
+    if not signs_lose_skewness(e):
+        return False
+    x = standardized(e.record)
+    sizes = row_squares(x - np.median(x, 0))
+    return bool(np.median(sizes) < QUIET * sizes.mean())
+
+
 def _too_large(e: Evidence) -> bool:
     return rules.TOO_LARGE.fires(replace(e, nlags=min(e.nlags, WEIGHTY_LAGS)))
 
@@ -87,8 +98,15 @@ _CLUSTERING_PERMUTED = rules.Rule(
     'If the series are skewed, allow for a level of up to 10%; if not, use calibration="wild"',
     resampled=True,
 )
+_RARE_EVENTS_FLIPPED = rules.Rule(
+    _rare_events_flipped,
+    "the {e.p} series are skewed and move together in a minority of the rows, which sign flips "
+    "do not reproduce",
+    'Use calibration="permutation"',
+    resampled=True,
+)
 _ANY_WIDTH = (_PREDICTABLE, _TOO_LARGE, _RARE_EVENTS_PERMUTED, _CLUSTERING_PERMUTED)
 RULES = (_PAIRS_UNWEIGHED, rules.UNFLIPPABLE, *_ANY_WIDTH)
 # For many series, signs serve only for sums over all of them, in which skewness averages out.
 # The pairs are permuted where they need it, unless gaps prevent that.
-WIDE_RULES = (_PAIRS_UNWEIGHED._replace(fires=_skewed_with_gaps), *_ANY_WIDTH)
+WIDE_RULES = (_PAIRS_UNWEIGHED._replace(fires=_skewed_with_gaps), _RARE_EVENTS_FLIPPED, *_ANY_WIDTH)
