@@ -26,6 +26,10 @@ def register_test(test: Test) -> Test:
         With a `method` attribute and a `plan` method; see `extend`. A later class may take
         the name of an earlier one, but not of a built-in test.
 
+    See Also
+    --------
+    register_model : Adds a kind of fitted model.
+
     Examples
     --------
     >>> wn.register_test(wn.HoskingTest).method
@@ -61,6 +65,10 @@ def find_test(method: Any) -> type[WhitenessTest]:
 
 def methods() -> pd.DataFrame:
     """List the tests: each one's null hypothesis, what it needs, its other names and its class.
+
+    See Also
+    --------
+    test_whiteness : Runs one of them.
 
     Examples
     --------
@@ -110,6 +118,20 @@ def test_whiteness(
     Returns
     -------
     TestResult
+
+    Raises
+    ------
+    DataError
+        If the data cannot support the test. The message names the cause and the fix.
+    OptionError
+        For a bad argument.
+    UnsupportedInputError
+        If `data` cannot be read, or the test needs another kind of model.
+
+    See Also
+    --------
+    methods : Lists the tests.
+    diagnose : Runs several tests and says what to change.
 
     Examples
     --------

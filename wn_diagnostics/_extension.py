@@ -67,6 +67,10 @@ def install() -> None:
     Importing the package does this. VAR and VECM results keep statsmodels' own test for
     calls without `method`.
 
+    See Also
+    --------
+    uninstall : Undoes it.
+
     Examples
     --------
     >>> fit = sm.tsa.AutoReg(np.random.default_rng(0).standard_normal(200), 2).fit()
@@ -80,6 +84,10 @@ def install() -> None:
 
 def uninstall() -> None:
     """Restore the results classes exactly. The function and the test classes still work.
+
+    See Also
+    --------
+    install : Adds the method again.
 
     Examples
     --------
@@ -108,6 +116,11 @@ def register_model(results_class: type, adapter: Callable[[Any], Residuals]) -> 
     results_class : type
     adapter : callable
         Takes an instance and returns its `Residuals`.
+
+    See Also
+    --------
+    register_test : Adds a test.
+    Residuals : What the adapter returns.
 
     Examples
     --------

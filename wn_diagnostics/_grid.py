@@ -111,6 +111,10 @@ def _layout(cells: Sequence[Cell]) -> Layout:
 class Table(Stored, Printable):
     """What `table` returns. It is picklable.
 
+    See Also
+    --------
+    table : Returns it.
+
     Examples
     --------
     >>> data = np.random.default_rng(0).standard_normal((200, 3))

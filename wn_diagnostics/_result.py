@@ -54,6 +54,10 @@ class TestResult(Stored, Printable):
     notes : tuple of Note
         Rows dropped, assumptions made and any warning.
 
+    See Also
+    --------
+    test_whiteness : Returns it.
+
     Examples
     --------
     >>> data = sm.datasets.macrodata.load_pandas().data

@@ -170,9 +170,9 @@ def diagnose(
     model_df, missing, conditional_cov
         See `WhitenessTest`.
     calibration : {"resample", "permutation", "wild", "asymptotic"}, optional
-        Use it in every test that has it; after a scheme, the rest are resampled too. By default
-        a test is resampled where its published calibration would warn, unless arch must refit
-        the model draw by draw.
+        The calibration for every test that offers it. With "wild" or "permutation", the other
+        tests use the resampling that suits them. By default a test is resampled where its
+        published calibration would warn, unless arch must refit the model draw by draw.
     n_resamples, n_jobs, progress
         See `WhitenessTest.run`. By default, drawing stops once an answer is settled.
 

@@ -95,6 +95,10 @@ class LingLiTest(WhitenessTest):
     trim : float, default 0
         Drop this share of the rows with the largest quadratic forms; 0.05 is Tsay's Q4.
 
+    See Also
+    --------
+    LingLiRankTest : The same on ranks, for heavy tails.
+
     Notes
     -----
     The Ljung-Box statistic of :math:`u_t' C_0^{-1} u_t`, compared with a chi-square on
@@ -138,6 +142,10 @@ class LingLiRankTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`.
 
+    See Also
+    --------
+    LingLiTest : The same without ranks.
+
     Notes
     -----
     .. math:: Q = \sum_{k=1}^K (r_k - m_k)^2 / v_k \sim \chi^2(K),
@@ -175,6 +183,11 @@ class McLeodLiTest(WhitenessTest):
     ----------
     data, nlags, **common
         See `WhitenessTest`.
+
+    See Also
+    --------
+    ArchLMTest : Engle's regression form.
+    LiMakTest : The test for the residuals of a fitted GARCH.
 
     Notes
     -----
@@ -217,6 +230,11 @@ class ArchLMTest(WhitenessTest):
         See `WhitenessTest`. `nlags` defaults to 5.
     per_series : bool, default False
         Run Engle's test on each series and combine them by Holm's method.
+
+    See Also
+    --------
+    LiMakTest : The test for the residuals of a fitted GARCH.
+    LingLiRankTest : Suits many series and heavy tails.
 
     Notes
     -----

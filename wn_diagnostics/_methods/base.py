@@ -45,6 +45,19 @@ class WhitenessTest(ABC):
         standard deviations and multiplied by the symmetric inverse root of its
         conditional correlation matrix.
 
+    Raises
+    ------
+    DataError
+        If the data cannot support the test. The message names the cause and the fix.
+    OptionError
+        For a bad argument.
+    UnsupportedInputError
+        If `data` cannot be read, or the test needs another kind of model.
+
+    See Also
+    --------
+    test_whiteness : Creates and runs a test in one call.
+
     Examples
     --------
     >>> data = sm.datasets.macrodata.load_pandas().data

@@ -137,6 +137,11 @@ class LjungBoxTest(WhitenessTest):
     weighted : bool, default False
         Weight lag k by (K - k + 1) / K, and compare with Fisher and Gallagher's gamma.
 
+    See Also
+    --------
+    HoskingTest : Tests several series jointly.
+    RobustQTest : Allows a changing variance.
+
     Notes
     -----
     .. math:: Q = n (n + 2) \sum_{k=1}^K r_k^2 / (n - k),
@@ -232,6 +237,10 @@ class MontiTest(LjungBoxTest):
     data, nlags, weighted, **common
         See `LjungBoxTest`.
 
+    See Also
+    --------
+    LjungBoxTest : The same on ordinary autocorrelations.
+
     Notes
     -----
     The statistic of `LjungBoxTest`, :math:`n (n + 2) \sum \pi_k^2 / (n - k)`, on the
@@ -266,6 +275,11 @@ class RobustQTest(WhitenessTest):
     threshold : float, default 2.576
         The t statistic below which a correlation between two lags counts as zero;
         ``numpy.inf`` drops them all.
+
+    See Also
+    --------
+    AutoPortmanteauTest : Chooses the lags from the data.
+    LjungBoxTest : Assumes a constant variance.
 
     Notes
     -----
@@ -341,6 +355,10 @@ class AutoPortmanteauTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`. `nlags` is the largest lag that may be chosen.
 
+    See Also
+    --------
+    RobustQTest : Also allows a changing variance, at lags that you choose.
+
     Notes
     -----
     :math:`Q_m = n \sum_{k \le m} \gamma_k^2 / \tau_k`, where :math:`\tau_k` is the mean of
@@ -389,6 +407,10 @@ class BartlettTest(WhitenessTest):
     ----------
     data, **common
         See `WhitenessTest`. The test has no lags.
+
+    See Also
+    --------
+    LjungBoxTest : Tests the first lags instead of the spectrum.
 
     Notes
     -----

@@ -100,6 +100,10 @@ class JarqueBeraTest(WhitenessTest):
         For arch fits: test the fitted distribution instead, on each series' normal scores
         :math:`\Phi^{-1}(F(z_t))`.
 
+    See Also
+    --------
+    DoornikHansenTest : Suits small samples, and ignores the order of the series.
+
     Notes
     -----
     With :math:`s_j` and :math:`c_j` the third and fourth moments of the series whitened by the
@@ -153,6 +157,10 @@ class DoornikHansenTest(WhitenessTest):
     ----------
     data, **common
         See `WhitenessTest`. The test has no lags.
+
+    See Also
+    --------
+    JarqueBeraTest : The same moments, untransformed.
 
     Notes
     -----

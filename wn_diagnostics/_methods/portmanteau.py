@@ -95,6 +95,10 @@ class BoxPierceTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`.
 
+    See Also
+    --------
+    HoskingTest : Corrects this statistic for the sample size.
+
     Notes
     -----
     .. math:: Q = n \sum_{k=1}^K \mathrm{tr}(C_k' C_0^{-1} C_k C_0^{-1}),
@@ -128,6 +132,11 @@ class HoskingTest(WhitenessTest):
     ----------
     data, nlags, **common
         See `WhitenessTest`.
+
+    See Also
+    --------
+    LjungBoxTest : Tests the series one by one.
+    AdaptiveTest : Allows many series and a changing variance.
 
     Notes
     -----
@@ -166,6 +175,10 @@ class LiMcLeodTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`.
 
+    See Also
+    --------
+    HoskingTest : Another correction for the sample size.
+
     Notes
     -----
     The Box-Pierce statistic plus :math:`p^2 K (K + 1) / (2n)`, with the same chi-square.
@@ -197,6 +210,10 @@ class MahdiMcLeodTest(WhitenessTest):
     ----------
     data, nlags, **common
         See `WhitenessTest`.
+
+    See Also
+    --------
+    HoskingTest : Weights all lags alike.
 
     Notes
     -----

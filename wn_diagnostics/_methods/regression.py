@@ -205,6 +205,11 @@ class LMTest(WhitenessTest):
         of the covariances' determinants and :math:`d` regressors, the chi-square form is
         :math:`-(n - d - p - 1/2) \log \Lambda`, as Stata documents it, and the F form is Rao's.
 
+    See Also
+    --------
+    DurbinWatsonTest : Tests lag 1 of a regression without lags of y.
+    HoskingTest : The portmanteau test for a VAR.
+
     Notes
     -----
     The residuals are regressed on the model's regressors with and without :math:`K`
@@ -315,6 +320,10 @@ class TiaoBoxTest(WhitenessTest):
     ----------
     data, nlags, **common
         See `WhitenessTest`. `nlags` can only be 1.
+
+    See Also
+    --------
+    LMTest : Takes several lags, and allows for the model's regressors.
 
     Notes
     -----

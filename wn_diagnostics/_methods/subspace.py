@@ -97,6 +97,10 @@ class SubspaceTest(WhitenessTest):
         A non-negative weight for each lag. The null distribution is then a weighted sum
         of chi-squares, with the model's coefficients taken from the first lags.
 
+    See Also
+    --------
+    AdaptiveTest : The default test, which also covers seasonal lags.
+
     Notes
     -----
     With :math:`P` and :math:`F` the past and future block Hankel matrices of the whitened

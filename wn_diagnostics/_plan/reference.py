@@ -43,6 +43,8 @@ def _positive(df: Array) -> Array:
 
 @dataclass(frozen=True)
 class ChiSquare(Reference):
+    """The chi-square distribution with `df` degrees of freedom."""
+
     df: Array
     name = "chi-square"
     has_degrees = True
@@ -78,6 +80,8 @@ class Normal(Reference):
 
 @dataclass(frozen=True)
 class FisherF(Reference):
+    """The F distribution, with the degrees of freedom of its `numerator` and `denominator`."""
+
     numerator: Array
     denominator: Array
     name = "F"
@@ -92,6 +96,8 @@ class FisherF(Reference):
 
 @dataclass(frozen=True)
 class Gamma(Reference):
+    """The gamma distribution with this `shape` and `scale`."""
+
     shape: Array
     scale: Array
     name = "gamma"

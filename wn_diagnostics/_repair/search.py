@@ -61,8 +61,8 @@ def repair(fit: Any, max_steps: int = 5, **options: Any) -> Repair:
     It also stops at a change that the model cannot take or that does not help, before it would
     repeat or undo a step, and after `max_steps`. The fit and its data are not changed.
 
-    The result is a model whose residuals pass, which need not be the true one. The p-values of
-    its coefficients are too small, because the same data chose its terms.
+    Check `stopped`: the last model may still have a fault, and one that passes need not be the
+    true one. The p-values of its coefficients are too small, because the same data chose its terms.
 
     Parameters
     ----------

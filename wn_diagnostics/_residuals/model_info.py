@@ -106,6 +106,10 @@ class ModelInfo:
     named_periods : tuple of int, optional
         The seasonal periods to use, in place of the model's and those of the dates.
 
+    See Also
+    --------
+    Residuals : Holds it as `model`.
+
     Examples
     --------
     >>> data = np.random.default_rng(0).standard_normal((200, 3))
