@@ -173,7 +173,6 @@ def test_the_cutoffs_come_before_the_horizon_given_to_a_test(method, step, horiz
         ("hosking", {"calibration": "resample", "n_resamples": 99, "rng": 0}),
         ("mcleod_li", {}),
         ("zero_mean", {}),
-        ("adaptive", {"horizon": 1, "rng": 0}),
     ],
 )
 def test_a_test_that_ignores_the_overlap_warns(method, options):
@@ -192,6 +191,7 @@ def test_no_overlap_is_claimed_where_there_is_none_or_it_is_allowed_for():
         wn.test_whiteness(wn.screen(table).residuals("s0", horizon=1), "ljung_box"),
         wn.test_whiteness(table, "cumby_huizinga"),
         wn.test_whiteness(table, rng=0),
+        wn.test_whiteness(table, horizon=1, rng=0),
         wn.diagnose(table, rng=0),
     ]
     assert not [note for x in results for note in x.notes if "does not allow" in note]

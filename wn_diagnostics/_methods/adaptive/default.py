@@ -123,7 +123,7 @@ class AdaptiveTest(WhitenessTest):
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        horizon = self._horizon or record.model.horizon
+        horizon = max(record.model.horizons_of(record.names, self._horizon))
         if horizon > 1:
             return multistep_plan(record, nlags, horizon, self._own_lags, self._period)
         n, p = record.values.shape
