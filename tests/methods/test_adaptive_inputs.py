@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import wn_diagnostics as wn
+from wn_diagnostics._plan import rules
+from wn_diagnostics._plan.evidence import Evidence
 
 ROWS = np.arange(120)[:, None]
 GAPS = {
@@ -53,3 +55,10 @@ def test_rare_events_that_many_series_share_warn():
     x = rng.lognormal(size=(120, 100)) * (rng.random((120, 1)) < 0.1)
     with pytest.warns(wn.CalibrationWarning, match="minority of the rows"):
         wn.test_whiteness(x, nlags=2, n_resamples=39, rng=0, progress=False)
+
+
+def test_gaps_do_not_make_normal_series_skewed():
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        x = np.where(rng.random((80, 100)) < 0.5, np.nan, rng.standard_normal((80, 100)))
+        assert not rules.SKEWED.fires(Evidence(wn.get_residuals(x, missing="pairwise")))

@@ -155,6 +155,12 @@ class Evidence:
         """The series' average of (mean - median)^2 / variance."""
         return float(np.mean(_quantiles(self.record)[1] ** 2))
 
+    @property
+    def usual_rows(self) -> float:
+        """The harmonic mean, over the series, of their numbers of observed values."""
+        observed = observed_cells(self.record)
+        return self.n if observed is None else float(1 / np.mean(1 / observed.sum(0)))
+
     @cached_property
     def balance(self) -> float:
         """The least ratio, over the series, of the summed distances below and above the median.

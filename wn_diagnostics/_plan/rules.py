@@ -80,6 +80,11 @@ def _clustered(e: Evidence) -> bool:
     return e.garch + tails / 2 > threshold or e.clustering > threshold + CLUSTERING_MARGIN
 
 
+def _skewed(e: Evidence) -> bool:
+    by_chance = NOISE_SKEW / e.usual_rows * (1 + 3 * sqrt(2 / e.p))
+    return e.squared_skew > max(by_chance, HARMLESS_SKEW)
+
+
 def few_rows(fires: Callable[[Evidence], bool], note: str = "") -> Rule:
     cause = "{e.n} rows are few for {e.p} series, {e.nlags} lags and {e.n_coefs} coefficients"
     return Rule(fires, cause + note)
@@ -125,10 +130,7 @@ LEVERAGE = few_rows(lambda e: e.p * e.coefs_per_equation > LEVERAGE_REACH * e.n*
 NOISY_VOLATILITY = heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis > 1)
 FAR_TAIL = heavy_tails(lambda e: e.p > 1 and e.kurtosis > 1)
 PILED_UP = Rule(lambda e: e.balance < LEAST_BALANCE, "a series is piled up at one end of its range")
-SKEWED = Rule(
-    lambda e: e.squared_skew > max(NOISE_SKEW / e.n * (1 + 3 * sqrt(2 / e.p)), HARMLESS_SKEW),
-    "the series are skewed",
-)
+SKEWED = Rule(_skewed, "the series are skewed")
 
 ERRORS = (CLUSTERING, EXTREME_TAILS)
 BLOCK_MATRICES = (
