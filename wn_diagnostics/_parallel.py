@@ -122,6 +122,13 @@ class Runner:
             yield item
             self._advance(share / len(items))
 
+    def wants_estimate(self) -> bool:
+        """Whether to time a first draw in this process, which says nothing about a cluster."""
+        import joblib
+
+        backend = joblib.parallel.get_active_backend()[0]
+        return self.progress and getattr(backend, "client", None) is None
+
     def announce(self, draws: int, seconds_each: float) -> None:
         """Say beforehand how long the draws may take, if that is long."""
         if self.progress and draws * seconds_each >= LONG_WAIT:

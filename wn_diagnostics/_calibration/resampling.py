@@ -255,7 +255,7 @@ class Source:
         dtype = np.float32 if self.single else np.float64
         statistics = (self.travelling(compute, shape),)
         resampler = Resampler(statistics, self.maker, self.scheme, dtype, seed)
-        if not (runner.progress and self.maker.slow):
+        if not (self.maker.slow and runner.wants_estimate()):
             return resampler.draw(runner, round(count / share), 0, count)[0]
         first = _timed_draws(resampler, runner, round(count / share), 1, count)[0]
         return np.concatenate([first, resampler.draw(runner, round(count / share), 1, count)[0]])
@@ -311,7 +311,7 @@ def resample(members: Sequence[Member], runner: Runner) -> None:
     total = first.tally.total
     dtype = np.float32 if all(member.source.single for member in members) else np.float64
     seed = stream(first.settings)
-    timed = runner.progress and max(member.work for member in members) > TIMED_WORK
+    timed = max(member.work for member in members) > TIMED_WORK and runner.wants_estimate()
     start = 0
     while active := [member for member in members if member.tally.wanted()]:
         stop = max(min(member.tally.wanted() for member in active), start + first.smallest_round)
