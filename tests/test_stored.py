@@ -5,6 +5,7 @@ import pickle
 from pathlib import Path
 
 import pytest
+import statsmodels.api as sm
 from support import doubtful
 
 import wn_diagnostics as wn
@@ -52,6 +53,30 @@ def test_format_2_still_opens():
     assert "after 1898" in report.verdict and len(report.plot().axes) == 3
     assert "1311.0" in str(stored["comparison"])
     assert len(stored["table"].to_frame()) == 8 and "58.370" in stored["table"].as_latex()
+
+
+def nile_fit():
+    flow = sm.datasets.nile.load_pandas().data.astype(int).set_index("year")
+    return sm.OLS.from_formula("volume ~ 1", flow).fit()
+
+
+def test_advice_of_format_2_says_why_it_cannot_be_applied():
+    stored = pickle.loads((Path(__file__).parent / "data" / "format_2.pickle").read_bytes())
+    advice = stored["comparison"].reports["constant"].advice
+    assert advice.code is None
+    with pytest.raises(wn.UnsupportedInputError, match="earlier version"):
+        advice.apply(nile_fit())
+
+
+def test_format_3_still_opens():
+    stored = pickle.loads((Path(__file__).parent / "data" / "format_3.pickle").read_bytes())
+    report = stored["report"]
+    assert "after 1898" in report.verdict and len(report.plot().axes) == 3
+    assert report.advice.apply(nile_fit()).model.formula == "volume ~ 1 + after_1898"
+    assert stored["sup_f"].statistic == pytest.approx(75.92976942748547)
+    assert stored["sup_f"].plot().axes
+    assert stored["screen"].to_frame()["fault"].tolist() == ["correlation"] * 2
+    assert len(stored["screen"].residuals("late").values) == 49
 
 
 def test_a_newer_format_is_refused(noise):
