@@ -178,13 +178,13 @@ def two_breaks(rng: Rng) -> Any:
 
 def yearly_wave(rng: Rng) -> Any:
     weeks = pd.date_range("2012", periods=364, freq="W")
-    wave = 1.5 * np.cos(2 * np.pi * weeks.dayofyear.to_numpy() / 365.25)
+    wave = 1.5 * np.cos(2 * np.pi * weeks.day_of_year.to_numpy() / 365.25)
     return sm.tsa.AutoReg(pd.Series(wave + ar([0.3], rng.normal(size=364)), weeks), 1).fit()
 
 
 def mondays(rng: Rng) -> Any:
     days = pd.bdate_range("2015", periods=500).delete(rng.choice(500, 20, replace=False))
-    y = pd.Series(0.9 * (days.weekday == 0) + rng.normal(size=480), days, name="y")
+    y = pd.Series(0.9 * (days.day_of_week == 0) + rng.normal(size=480), days, name="y")
     return sm.OLS(y, np.ones(480)).fit()
 
 

@@ -89,10 +89,10 @@ CASES = {
     "yearly wave": (
         "seasonal",
         "seasonal",
-        lambda: dated(normal(300) + 2 * np.sin(WEEKS.dayofyear * 2 * np.pi / 365.25), WEEKS),
+        lambda: dated(normal(300) + 2 * np.sin(WEEKS.day_of_year * 2 * np.pi / 365.25), WEEKS),
     ),
     "cycle": ("seasonal", "serial", lambda: ols(E + 1.5 * np.sin(np.arange(200) / 1.7))),
-    "Mondays": ("seasonal", "seasonal", lambda: dated(normal(400) + (DAYS.weekday == 0), DAYS)),
+    "Mondays": ("seasonal", "seasonal", lambda: dated(normal(400) + (DAYS.day_of_week == 0), DAYS)),
     "working days": (
         "calendar",
         "seasonal",

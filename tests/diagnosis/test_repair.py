@@ -239,7 +239,7 @@ def test_any_labels_are_continued(model, index, following):
 
 
 def test_weekdays_continue_from_dates_in_text():
-    y = pd.Series(normal(200) + 3 * (DAYS.weekday == 0), DAYS.strftime("%Y-%m-%d"))
+    y = pd.Series(normal(200) + 3 * (DAYS.day_of_week == 0), DAYS.strftime("%Y-%m-%d"))
     forecast = repair(sm.OLS(y, np.ones(200)).fit()).forecast(5)
     assert forecast.idxmax().weekday() == 0 and forecast.max() > 2
 

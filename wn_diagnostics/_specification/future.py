@@ -40,7 +40,7 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
 
 def _usual_step(dates: pd.DatetimeIndex) -> Any:
     step = (dates[1:] - dates[:-1]).median()
-    if step == pd.Timedelta(days=1) and dates.weekday.max() < SATURDAY:
+    if step == pd.Timedelta(days=1) and dates.day_of_week.max() < SATURDAY:
         return "B"
     if pd.Timedelta(days=28) <= step <= pd.Timedelta(days=366):
         months = round(step.days * 12 / changes.YEAR)

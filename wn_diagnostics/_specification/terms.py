@@ -53,7 +53,9 @@ def event_name(event: Event) -> str:
 def _seasonal_means(change: changes.SeasonalMeans, rows: Rows) -> Terms:
     if change.weekdays:
         days = change.weekdays[1:]
-        return Terms([rows.dates], {f"weekday {k}": f"1.0 * (dates.weekday == {k})" for k in days})
+        return Terms(
+            [rows.dates], {f"weekday {k}": f"1.0 * (dates.day_of_week == {k})" for k in days}
+        )
     period = change.period
     dummies = {f"season {k + 1}": f"1.0 * (rows % {period} == {k})" for k in range(1, period)}
     return Terms([rows.numbers], dummies)
@@ -61,7 +63,7 @@ def _seasonal_means(change: changes.SeasonalMeans, rows: Rows) -> Terms:
 
 def _waves(change: changes.Waves, rows: Rows) -> Terms:
     if change.yearly:
-        lines = [rows.dates, f"angle = 2 * np.pi * dates.dayofyear.to_numpy() / {changes.YEAR}"]
+        lines = [rows.dates, f"angle = 2 * np.pi * dates.day_of_year.to_numpy() / {changes.YEAR}"]
         name = "year"
     else:
         lines = [rows.numbers, f"angle = 2 * np.pi * rows / {change.period:.10g}"]

@@ -55,7 +55,7 @@ def seasons_of(context: Context, period: int) -> tuple[Array, tuple[int, ...]]:
     dates = context.dates
     if dates is None or period > WEEK or days_between(dates) != 1:
         return np.arange(len(context.record.values)) % period, ()
-    weekdays, codes = np.unique(dates.weekday, return_inverse=True)
+    weekdays, codes = np.unique(dates.day_of_week, return_inverse=True)
     if (np.diff(codes) % period == 1).all() or abs(len(weekdays) - period) > WEEKEND:
         return np.arange(len(codes)) % period, ()
     return codes, tuple(weekdays.tolist())
@@ -71,7 +71,7 @@ def _yearly_angles(context: Context) -> Array | None:
     if dates is None or (dates[-1] - dates[0]).days < FEWEST_YEARS * YEAR:
         return None
     is_fine = days_between(dates) <= FINER_THAN_MONTHS
-    return 2 * np.pi * dates.dayofyear.to_numpy() / YEAR if is_fine else None
+    return 2 * np.pi * dates.day_of_year.to_numpy() / YEAR if is_fine else None
 
 
 def _fixed_periods(view: View) -> list[int]:
@@ -162,7 +162,7 @@ def season_axis(context: Context, period: int) -> Against:
     dates = context.dates
     if dates is not None:
         if period <= WEEK and days_between(dates) == 1:
-            return Against("day of the week (1 is Monday)", dates.weekday.to_numpy() + 1)
+            return Against("day of the week (1 is Monday)", dates.day_of_week.to_numpy() + 1)
         if period in UNITS and _is_a_year(period, dates):
             name = UNITS[period]
             return Against(name, getattr(dates, name).to_numpy())
