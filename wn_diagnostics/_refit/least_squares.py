@@ -96,7 +96,8 @@ class LeastSquares(Refit):
         self._order = len(y) - self.n
         self._observed = y
         self._fixed_columns = fixed
-        self._fixed = column_basis(fixed)
+        # The choice of basis, and so a seed's draws, would otherwise depend on the memory layout.
+        self._fixed = column_basis(np.ascontiguousarray(fixed))
         self._lag_offset = lag_offset
         lags = stacked_lags(y, self._order)
         dynamic = lags if lag_map is None else lags @ lag_map + lag_offset
