@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import statsmodels
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.ardl import ARDL, UECM
@@ -29,6 +30,8 @@ from .volatility import garch_errors
 MOST_LEVERAGE = 1 - 1e-12
 
 TRENDS = ("n", "c", "ct", "ctt")
+# statsmodels 0.14 refuses "ctt" in these models, so there the square of time is a regressor.
+TAKES_CTT = not statsmodels.__version__.startswith("0.14")
 # The longest HAC window that is looked for.
 MAX_HAC_LAGS = 100
 
@@ -50,6 +53,8 @@ class Autoregression(Recipe):
                 return self
             case changes.Trend(power=power) if not has_own_terms:
                 trend = with_power(self.options["trend"], power)
+                if trend == "ctt" and not TAKES_CTT:
+                    return super().changed(change)
                 return None if trend is None else self.but(trend=trend)
             case changes.SeasonalMeans() if self.options.get("seasonal"):
                 is_new = change.period != self.options["period"]
