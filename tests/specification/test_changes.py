@@ -18,6 +18,9 @@ from support import ar, normal
 import wn_diagnostics as wn
 from wn_diagnostics.extend import changes as c
 
+# Before pandas 2.2 a nullable column becomes objects in numpy, and patsy cannot fit it at all.
+NULLABLE = "Float64" if np.asarray(pd.array([1.0], "Float64")).dtype == float else "float64"
+
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 N = 264
@@ -126,7 +129,7 @@ FAMILIES = {
     "formula with quoted, nullable and small columns": (
         lambda: smf.ols(
             "np.log(y) ~ Q('my x') + count",
-            DATA.rename(columns={"x": "my x"}).astype({"y": "Float64", "count": "int8"}),
+            DATA.rename(columns={"x": "my x"}).astype({"y": NULLABLE, "count": "int8"}),
         ).fit(),
         [*LAGS[:1], *weightings(1)[:1], c.Garch(), c.Square(c.Variable("count", 2), 10.0)],
     ),
