@@ -96,7 +96,7 @@ def checks(context: Context) -> Iterator[Planned | Score]:
     view = context.whole
     angles = _yearly_angles(context)
     if not context.periods and angles is None:
-        if context.record is not context.all_rows:
+        if context.overlaps:
             raise NotApplicable("The serial section tests the seasonal lags of multi-step errors.")
         raise NotApplicable(
             "Neither the model nor the index has a period; pass period to test one."
@@ -261,7 +261,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         yield from _moving(view, period)
     if context.dates is not None and (angles := _yearly_angles(context)) is not None:
         yield from _waves(view, angles, YEAR / days_between(context.dates), True)
-    if context.record is context.all_rows and view.n > 2 * (FEWEST_PERIODS + 2) ** 2:
+    if not context.overlaps and view.n > 2 * (FEWEST_PERIODS + 2) ** 2:
         yield from _cycle(view)
         if not context.periods and context.record.model.named_periods is None:
             yield from _unnamed_period(view)
