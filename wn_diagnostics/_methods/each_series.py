@@ -12,7 +12,7 @@ from .._calibration.asymptotic import asymptotic
 from .._checks import check_between, check_bool
 from .._exceptions import DataError, DegreesOfFreedomError
 from .._numerics.lagged import autocorrelations, ljung_box
-from .._numerics.linalg import Array, Sample, standardize, transpose
+from .._numerics.linalg import TINY, Array, Sample, standardize, transpose
 from .._parallel import Runner
 from .._plan import rules
 from .._plan.outcome import Outcome
@@ -86,7 +86,7 @@ def _robust_parts(values: Array, nlags: int, threshold: float) -> tuple[Array, A
     # Entry (j, k) leaves out the rows that lag k lacks.
     shared = np.maximum(totals[..., None] - np.cumsum(squares[..., :nlags], -1), LEAST_SQUARES)
     cross = e @ transpose(e)
-    kept = np.abs(cross) / np.sqrt(squares @ transpose(squares) + 1e-300) > threshold
+    kept = np.abs(cross) / np.sqrt(squares @ transpose(squares) + TINY) > threshold
     matrix = np.where(np.eye(nlags), 1, kept * cross / np.sqrt(shared * transpose(shared)))
     return e.sum(-1) / np.sqrt(totals), matrix
 

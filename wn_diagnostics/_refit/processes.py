@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from .._numerics.linalg import Array
+from .._numerics.linalg import TINY, Array
 from .._numerics.recursion import varying_recursion
 
 
@@ -95,11 +95,11 @@ class Power:
                 _add_lag(inputs[1 + i], raised, i + 1, level[:, :1])
             rate = weight * power * raised
             if i < self.o and self.aparch:
-                _add_lag(inputs[self._gamma(i)], -rate * e / (size + 1e-300), i + 1)
+                _add_lag(inputs[self._gamma(i)], -rate * e / (size + TINY), i + 1)
             elif i < self.o:
                 _add_lag(inputs[self._gamma(i)], raised * (e < 0), i + 1, level[:, :1] / 2)
             if self.power is None:
-                _add_lag(inputs[k - 1], weight * raised * np.log(size + 1e-300), i + 1)
+                _add_lag(inputs[k - 1], weight * raised * np.log(size + TINY), i + 1)
             _add_lag(inputs[k:], rate / np.where(e == 0, 1, e) * slopes, i + 1)
         for j, row in enumerate(inputs[self._betas], 1):
             _add_lag(row, level, j, level[:, :1])
