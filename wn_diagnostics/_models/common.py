@@ -37,12 +37,12 @@ SETTLED_STEP = 0.01
 # The share of the values' spread by which a numerical derivative moves them. Smaller moves drown
 # in rounding and larger ones in curvature.
 AIMED_MOVE = 1e-6
-# A shorter period rounds to one row, which is no season.
-SHORTEST_PERIOD = 1.5
 GOOD_MOVES = (1e-8, 1e-5)
 USABLE_MOVES = (1e-11, 1e-3)
 # A step without any effect grows by this factor at a time.
 MOST_GROWTH = 1e5
+# A shorter period rounds to one row, which is no season.
+SHORTEST_PERIOD = 1.5
 
 
 @dataclass(frozen=True)
