@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from .._models.arima.varmax import Varmax
 from .._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out, row_squares
 from .._record import ModelInfo, regressors_of, remembered, shares_regressors
 from .._record.changes import Variable
@@ -119,6 +120,8 @@ class View:
     def design(self) -> Array:
         """(n, k) regressors of the model, or the derivatives that stand for them."""
         record = self.context.record
+        if isinstance(self.specification, Varmax) and self.model.fitted:
+            return self.specification.least_squares_design(record.values)
         is_known = shares_regressors(record) or len(record.names) == 1
         design = regressors_of(record) if is_known else None
         return np.zeros((self.n, 0)) if design is None else design.reshape(self.n, -1)

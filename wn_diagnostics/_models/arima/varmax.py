@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.tsa.statespace.varmax import VARMAX
 
-from ..._numerics.linalg import Array
+from ..._numerics.linalg import Array, lag_matrix
 from ..._record import changes
 from ..._record.changes import Change
 from ..._record.specification import Specification
@@ -40,6 +41,27 @@ class Varmax(arima.StateSpace):
             case changes.Difference(order=1):
                 return self.but(self.data.differenced(change))
         return super().changed(change)
+
+    def least_squares_design(self, residuals: Array) -> Array:
+        """The regressors that all equations share if past residuals stand for past errors.
+
+        These are the trend, the user's regressors, the lags of the data and the lags of the
+        residuals (Hannan and Rissanen, 1982). A change can then be screened as for a VAR.
+        """
+        p, q = self.options["order"]
+        n = len(residuals)
+        stop = self.data.rows - self.trailing_rows
+        # The nearest observation stands for a missing or presample one.
+        y = pd.DataFrame(np.asarray(self.data.source("y"), dtype=float)).ffill().bfill().to_numpy()
+        time = np.arange(stop - n, stop)
+        powers = sorted(arima.trend_powers(self.options["trend"]))
+        columns = [
+            (time[:, None] / stop) ** np.array(powers),
+            *(each.values[-n:] for each in self.regressors()),
+            *(y[np.maximum(time - lag, 0)] for lag in range(1, p + 1)),
+            lag_matrix(np.nan_to_num(residuals), q),
+        ]
+        return np.column_stack(columns)
 
     def parameter_units(self, model: Any, units: Units) -> Array:
         own = units.y[:, None]
