@@ -12,6 +12,7 @@ from .._numerics.linalg import Array
 from .._numerics.reference import REFERENCES
 from .._utility.checks import lag_text
 from .._utility.exceptions import OptionError
+from .notebook import drawn_once
 from .summary import format_number, format_pvalue
 
 # More than this does not fit: characters in a name, ticks on the lags' axis, series whose
@@ -406,6 +407,7 @@ def stability(result: Plotted, ax: Axes | None) -> Figure:
     return figure
 
 
+@drawn_once
 def overview(tested: Mapping[str, float], serial: Plotted, arch: Plotted | None) -> Figure:
     figure, axes = plt.subplots(2, 2, figsize=(11, 8.5), layout="constrained")
     at = np.arange(len(tested))
@@ -422,6 +424,6 @@ def overview(tested: Mapping[str, float], serial: Plotted, arch: Plotted | None)
 
 
 KINDS: dict[str, Callable[[Plotted, Axes | None], Figure]] = {
-    kind.__name__: kind
+    kind.__name__: drawn_once(kind)
     for kind in (pvalues, null, correlations, correlogram, norm, qq, value_at_risk, stability)
 }

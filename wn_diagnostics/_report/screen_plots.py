@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from .._numerics.lagged import autocorrelations
 from .._numerics.linalg import Array
 from . import plots
+from .notebook import drawn_once
 from .plots import BLUE, GREY, PLAIN, VERMILION, Axes, Figure, MaxNLocator, plt
 from .summary import format_pvalue
 
@@ -61,6 +62,7 @@ def _draw_correlations(ax: Axes, panel: Panel) -> None:
     ax.set(ylim=(-1, 1), xlim=(0.5, nlags + 0.5), ylabel="correlation")
 
 
+@drawn_once
 def worst(panels: Sequence[Panel]) -> Figure:
     figure, axes = plt.subplots(
         len(panels),
@@ -77,6 +79,7 @@ def worst(panels: Sequence[Panel]) -> Figure:
     return figure
 
 
+@drawn_once
 def pvalues(ordered: Array, flagged: Array, fdr: float) -> Figure:
     figure, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
     ranks = np.arange(1, len(ordered) + 1)

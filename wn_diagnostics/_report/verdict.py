@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics.linalg import Array
+from .notebook import drawn_once
 from .plots import (
     BLUE,
     GREY,
@@ -109,6 +110,7 @@ def _correlogram(ax: Axes, name: str, serial: Plotted) -> None:
     one_correlogram(serial, ax, i, j)
 
 
+@drawn_once
 def report(picture: dict[str, Any], serial: Plotted) -> Figure:
     is_several = len(serial.names) > 1
     below = ["lags", "shape", "map"] if is_several else ["lags", "shape"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,16 @@ from ..._record.specification import Specification
 from ..._report.summary import Block, Printable, Summary
 from ..._utility.checks import check_between, check_int
 from ..._utility.exceptions import FitWarning, UnsupportedInputError
+from ..._utility.keywords import checks_keywords
 from ..._utility.notes import warn
 from ..._utility.parallel import quietly
 from ..._utility.stored import Stored
 from ..advice import Advice, specification_of
 from ..report import Report
 from .steps import Left
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 STOPS = {
     "passed": "no fault is left",
@@ -96,6 +100,7 @@ class Repair(Stored, Printable):
     _reasons: tuple[str, ...] = ()
     _starts_from_outlier: bool = False
 
+    @checks_keywords
     def forecast(self, steps: int = 1, exog: Any = None) -> Any:
         """Forecast the series on the scale that it first had.
 
@@ -128,6 +133,7 @@ class Repair(Stored, Printable):
                 return Chain([*self._earlier, last], self.fit, steps, exog).forecast()
             return last.forecast(self.fit, steps, exog)
 
+    @checks_keywords
     def forecast_interval(self, steps: int, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """Give an interval for each future value, on the scale that the series first had.
 
@@ -173,6 +179,15 @@ class Repair(Stored, Printable):
         self._warn_of_start()
         with quietly(), np.errstate(all="ignore"):
             return Chain([*self._earlier, last], self.fit, steps, exog).interval(alpha)
+
+    def plot(self) -> "Figure":
+        """Plot the diagnosis of the final model, as `Report.plot` does. Needs matplotlib.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return self.report.plot()
 
     def _warn_of_start(self) -> None:
         if self._starts_from_outlier:

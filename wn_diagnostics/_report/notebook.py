@@ -1,0 +1,37 @@
+"""Makes a notebook draw a returned figure once.
+
+matplotlib's inline backend draws every open figure when a cell ends, and the notebook also draws
+the value of the cell. A figure that is closed when it is displayed is therefore drawn once,
+whether or not it is that value.
+"""
+
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any, ParamSpec
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Arguments = ParamSpec("Arguments")
+
+
+def _close(figure: "Figure", **_: Any) -> None:
+    import matplotlib.pyplot as plt
+
+    plt.close(figure)
+
+
+def drawn_once(plot: Callable[Arguments, "Figure"]) -> Callable[Arguments, "Figure"]:
+    """Decorate a function that returns a figure. Other backends are not affected."""
+
+    @wraps(plot)
+    def decorated(*args: Arguments.args, **keywords: Arguments.kwargs) -> "Figure":
+        import matplotlib
+
+        figure = plot(*args, **keywords)
+        if matplotlib.get_backend().endswith("inline"):
+            # IPython calls this hook first. It returns None, so the usual image is displayed.
+            vars(figure)["_repr_mimebundle_"] = partial(_close, figure)
+        return figure
+
+    return decorated
