@@ -1,42 +1,98 @@
-"""Attaching test_whiteness to the results classes of other packages."""
+"""Adds the method ``test_whiteness`` to the results classes of other packages."""
 
 import inspect
+import re
 from collections.abc import Callable
+from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 from .._models import ADAPTERS, WRAPPERS
 from .._record import Residuals
-from .._utility.exceptions import UnsupportedInputError
+from .._utility.exceptions import UnknownOptionError, UnsupportedInputError
+from .._utility.keywords import did_you_mean
 from . import whiteness
 
 _NAME = "test_whiteness"
 _ABSENT = object()
 _originals: dict[type, Any] = {}
+# pickle finds a function by its qualified name, so each generated method is stored here.
+_generated = SimpleNamespace()
 
-_DOC = """Test whether the residuals are white noise.
+_NATIVE_DOC = """Test whether the residuals are white noise.
 
-Call it as ``test_whiteness(method="adaptive", nlags=None, **options)``; see
-``wn_diagnostics.test_whiteness`` for the methods and their options.
+Without `method`, this is the model's own test, with its own arguments and defaults. With `method`,
+it is a test of wn_diagnostics, and `nlags` defaults to that test's choice.
+
+**With method**
+
+{ours}
+
+**Without method**
+
+{native}
 """
-_NATIVE_DOC = """
-Without ``method``, the call goes to the class's own test, described below.
-
-"""
 
 
+def _signature(native: Callable[..., Any] | None) -> inspect.Signature:
+    """Return the method's signature: the class's own parameters, if any, and then ours."""
+    function = inspect.signature(whiteness.test_whiteness)
+    data, *rest = function.parameters.values()
+    ours = {each.name: each for each in rest}
+    method = ours["method"].replace(kind=data.KEYWORD_ONLY)
+    if native is None:
+        leading = [inspect.Parameter("self", data.kind)]
+        leading += [ours[name].replace(kind=data.kind) for name in ("nlags", "signif")]
+    else:
+        own = inspect.signature(native).parameters.values()
+        leading = [each for each in own if each.kind != each.VAR_KEYWORD]
+        method = method.replace(default=None, annotation=method.annotation | None)
+        ours["nlags"] = ours["nlags"].replace(kind=data.KEYWORD_ONLY)
+    ours["method"] = method
+    taken = {each.name for each in leading}
+    return function.replace(
+        parameters=[*leading, *(each for each in ours.values() if each.name not in taken)],
+        return_annotation=function.return_annotation if native is None else Any,
+    )
+
+
+def _docstring(native: Callable[..., Any] | None) -> str:
+    """Return the docstring of the function, without the parameter `data` and the example."""
+    text = inspect.getdoc(whiteness.test_whiteness) or ""
+    text = text.partition("\n\n")[2].partition("\n\nSee Also")[0]
+    text = re.sub(r"^data : .*\n(    .*\n)*", "", text, flags=re.MULTILINE)
+    text = text.replace("`data`", "the fit").replace("`methods`", "``wn.methods()``")
+    if native is None:
+        return f"Test whether the residuals are white noise.\n\n{text}\n"
+    text = text.replace('method : str, default "adaptive"', "method : str")
+    text = text.replace('"adaptive", the default,', '"adaptive"')
+    return _NATIVE_DOC.format(ours=text, native=inspect.getdoc(native) or "")
+
+
+def _check_native_call(native: Callable[..., Any], args: tuple, keywords: dict[str, Any]) -> None:
+    """Raise a TypeError that explains `method` if the class's own test cannot take the call."""
+    signature = inspect.signature(native)
+    try:
+        signature.bind(*args, **keywords)
+    except TypeError as error:
+        known = list(_signature(native).parameters)
+        hint = "".join(did_you_mean(keyword, known) for keyword in keywords if keyword not in known)
+        raise UnknownOptionError(
+            f"Without method=..., this is the model's own test_whiteness ({error}).{hint} "
+            'Pass method="adaptive", or another method, to use wn_diagnostics.'
+        ) from None
+
+
+@cache
 def _method(native: Callable[..., Any] | None) -> Callable[..., Any]:
+    """Return the method for the classes whose own ``test_whiteness`` is `native`."""
+
     def test_whiteness(self: Any, *args: Any, method: str | None = None, **options: Any) -> Any:
         if args and isinstance(args[0], str) and method is None:
             method = args[0]
             args = args[1:]
         if method is None and native is not None:
-            try:
-                inspect.signature(native).bind(self, *args, **options)
-            except TypeError as error:
-                raise TypeError(
-                    f"Without method=..., this is the model's own test_whiteness, which {error}. "
-                    'Pass method="adaptive", or another method, to use wn_diagnostics.'
-                ) from None
+            _check_native_call(native, (self, *args), options)
             return native(self, *args, **options)
         # Positional arguments mean what they do in statsmodels.
         named = dict(zip(("nlags", "signif"), args, strict=False))
@@ -46,10 +102,13 @@ def _method(native: Callable[..., Any] | None) -> Callable[..., Any]:
             self, "adaptive" if method is None else method, **named, **options
         )
 
-    test_whiteness.__doc__ = _DOC
+    key = _NAME
     if native is not None:
-        test_whiteness.__doc__ += _NATIVE_DOC + (inspect.getdoc(native) or "")
-    test_whiteness._native = native  # type: ignore[attr-defined]
+        key = re.sub(r"\W", "_", f"{native.__module__}.{getattr(native, '__qualname__', _NAME)}")
+    setattr(_generated, key, test_whiteness)
+    test_whiteness.__qualname__ = f"_generated.{key}"
+    test_whiteness.__doc__ = _docstring(native)
+    vars(test_whiteness).update(__signature__=_signature(native), _native=native)
     return test_whiteness
 
 
@@ -106,7 +165,7 @@ def uninstall() -> None:
 
 
 def register_model(results_class: type, adapter: Callable[[Any], Residuals]) -> None:
-    """Teach the package to read another package's results.
+    """Register a results class of another package, with the function that reads its residuals.
 
     The class and its subclasses become valid input everywhere, and gain the
     ``test_whiteness`` method.

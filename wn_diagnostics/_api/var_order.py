@@ -17,7 +17,9 @@ from .._record import observed_cells
 from .._report.summary import Block, Printable, Summary, format_number, format_pvalue
 from .._utility.checks import check_choice, check_int
 from .._utility.exceptions import MissingDataError, UnsupportedInputError
+from .._utility.keywords import CalibrationName, Missing
 from .._utility.stored import Stored
+from .method_names import MethodName
 from .whiteness import test_whiteness
 
 TOO_FEW_DRAWS = "No order was chosen, because the draws are too few to reject. Raise n_resamples."
@@ -74,7 +76,14 @@ class OrderSelection(Stored, Printable):
 
 
 def select_var_order(
-    data: Any, max_order: int = 8, *, method: str | None = None, trend: str = "c", **options: Any
+    data: Any,
+    max_order: int = 8,
+    *,
+    method: MethodName | str | None = None,
+    trend: str = "c",
+    calibration: CalibrationName | None = "resample",
+    missing: Missing = "raise",
+    **options: Any,
 ) -> OrderSelection:
     """Find the smallest VAR order at which the null of white residuals is not rejected.
 
@@ -89,10 +98,12 @@ def select_var_order(
         "subspace" if one of its own options is given.
     trend : {"c", "n", "ct", "ctt"}
         As in statsmodels' VAR.
-    **options
-        Passed to `test_whiteness`. `calibration` defaults to "resample", because a
-        conservative test stops too early. A given `nlags` is raised to one more than the
-        order when it would leave no degrees of freedom.
+    calibration : str, default "resample"
+        See `test_whiteness`. The default is a bootstrap, because a conservative asymptotic test
+        would stop at too low an order.
+    missing, **options
+        See `test_whiteness`. A given `nlags` is raised to one more than the order when it would
+        leave no degrees of freedom.
 
     Returns
     -------
@@ -121,7 +132,7 @@ def select_var_order(
     """
     max_order = check_int("max_order", max_order, 0)
     check_choice("trend", trend, ("c", "n", "ct", "ctt"))
-    record = get_residuals(data, missing=options.pop("missing", "raise"))
+    record = get_residuals(data, missing=missing)
     if observed_cells(record) is not None:
         raise MissingDataError(
             "select_var_order fits by least squares, which needs rows without gaps. Fill them, "
@@ -132,10 +143,10 @@ def select_var_order(
         raise UnsupportedInputError("select_var_order takes a table of two or more series.")
     model = VAR(pd.DataFrame(record.values, columns=list(record.names)))
     nlags = options.pop("nlags", None)
-    options.setdefault("calibration", "resample")
+    options["calibration"] = calibration
     if method is None:
         own = options.keys() & {"statistic", "past", "future", "lag_weights"}
-        published = options["calibration"] in (None, "asymptotic", "normal")
+        published = calibration in (None, "asymptotic", "normal")
         method = "subspace" if own or published else "adaptive"
     results = []
     for order in range(max_order + 1):

@@ -1,13 +1,19 @@
 """`diagnose`: tests decide whether something is wrong, and a contest which change to name."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from .._engine.plan.plan import Settings
 from .._models.prepare import get_residuals
 from .._utility.checks import check_between, check_choice, check_int, check_rng, listing
+from .._utility.keywords import (
+    DiagnosisCalibration,
+    Missing,
+    canonical_calibration,
+    checks_keywords,
+)
 from .._utility.notes import Note, warn
 from .checks import ChecksRun, run_checks
 from .contest import contest, unconverged
@@ -27,7 +33,7 @@ from .view import whole_of
 # longer horizons more. Plain data that come near it may be such errors.
 MAY_OVERLAP = 0.35
 
-CALIBRATIONS = ("auto", "resample", "permutation", "wild", "asymptotic")
+CALIBRATIONS = get_args(DiagnosisCalibration)
 
 
 class Diagnosis(NamedTuple):
@@ -77,9 +83,9 @@ def diagnosis(
     period: int | None = None,
     horizon: int | None = None,
     model_df: int | None = None,
-    missing: str = "raise",
+    missing: Missing = "raise",
     conditional_cov: Any = None,
-    calibration: str | None = None,
+    calibration: DiagnosisCalibration | None = None,
     n_resamples: int | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
@@ -87,7 +93,7 @@ def diagnosis(
 ) -> Diagnosis:
     signif = check_between("signif", signif, 0, 1)
     if calibration is not None:
-        check_choice("calibration", calibration, CALIBRATIONS)
+        calibration = canonical_calibration(check_choice("calibration", calibration, CALIBRATIONS))
     record = get_residuals(
         data, model_df=model_df, missing=missing, conditional_cov=conditional_cov
     )
@@ -126,6 +132,7 @@ def diagnosis(
     return Diagnosis(report, checked.problems, winner, decision.alarms)
 
 
+@checks_keywords
 def diagnose(
     data: Any,
     nlags: int | None = None,
@@ -135,9 +142,9 @@ def diagnose(
     period: int | None = None,
     horizon: int | None = None,
     model_df: int | None = None,
-    missing: str = "raise",
+    missing: Missing = "raise",
     conditional_cov: Any = None,
-    calibration: str | None = None,
+    calibration: DiagnosisCalibration | None = None,
     n_resamples: int | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
@@ -170,7 +177,7 @@ def diagnose(
         By default 1, or what a table of forecasts says.
     model_df, missing, conditional_cov
         See `WhitenessTest`.
-    calibration : {"auto", "resample", "permutation", "wild", "asymptotic"}, optional
+    calibration : {"auto", "resample", "bootstrap", "permutation", "wild", "asymptotic"}, optional
         The calibration for every test that offers it. With "wild" or "permutation", the other
         tests use the resampling that suits them. By default, or with "auto", a test is resampled
         where its published calibration would warn, unless arch must refit the model draw by draw.

@@ -13,6 +13,7 @@ from .._numerics.linalg import Array
 from .._record import Residuals
 from .._utility.checks import check_rng
 from .._utility.exceptions import DataError, UnsupportedInputError
+from .._utility.keywords import DiagnosisCalibration, Missing
 from .advice import model_of, specification_of
 from .battery import diagnose
 from .comparison import Comparison
@@ -57,6 +58,9 @@ def compare(
     nlags: int | None = None,
     signif: float = 0.05,
     rng: int | np.random.Generator | None = None,
+    *,
+    missing: Missing = "raise",
+    calibration: DiagnosisCalibration | None = None,
     **options: Any,
 ) -> Comparison:
     """Diagnose candidate models side by side, over the same lags.
@@ -70,7 +74,7 @@ def compare(
         Anything that `diagnose` takes, by name. The members of a list are numbered.
     nlags : int, optional
         The default is the largest of the models' defaults.
-    signif, rng, **options
+    signif, rng, missing, calibration, **options
         See `diagnose`.
 
     Returns
@@ -95,7 +99,7 @@ def compare(
     [True, False]
     """
     models = named(models, "compare")
-    missing = options.get("missing", "raise")
+    options.update(missing=missing, calibration=calibration)
     records = {name: get_residuals(model, missing=missing) for name, model in models.items()}
     if nlags is None:
         usual = {job_of(AdaptiveTest(each, missing=missing)).nlags for each in records.values()}

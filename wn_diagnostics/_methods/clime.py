@@ -11,6 +11,7 @@ from .._numerics.clime import clime_path, cross_validate, default_lambdas, regul
 from .._numerics.linalg import Array
 from .._utility.checks import check_between, check_int
 from .._utility.exceptions import DataError, OptionError
+from .._utility.keywords import checks_keywords
 from .._utility.memory import check_memory
 from .._utility.parallel import Runner
 from .._utility.stored import Stored
@@ -56,6 +57,7 @@ class ClimeEstimate(Stored):
     losses: dict[float, float]
 
 
+@checks_keywords
 def clime(
     data: Any,
     lam: float | Sequence[float] | None = None,

@@ -21,6 +21,7 @@ from .._utility.exceptions import (
     OptionError,
     SingularCovarianceError,
 )
+from .._utility.keywords import checks_keywords
 from .._utility.notes import as_notes
 from . import read
 
@@ -39,6 +40,7 @@ class Checked(NamedTuple):
     record: Residuals
 
 
+@checks_keywords
 def get_residuals(
     data: Any,
     *,

@@ -11,6 +11,7 @@ from .._numerics.linalg import Array
 from .._numerics.recursion import Recursion
 from .._utility.checks import check_choice, check_int, check_rng
 from .._utility.exceptions import DataError, OptionError
+from .._utility.keywords import checks_keywords
 from .._utility.memory import check_memory
 
 Seed = int | np.random.Generator | None
@@ -66,6 +67,7 @@ def _skewed_t(n: int, p: int, rng: np.random.Generator) -> Array:
     return skew_normal / np.sqrt(rng.chisquare(df, (n, p)) / df) - mean
 
 
+@checks_keywords
 def errors(kind: str, n: int, p: int, *, rng: Seed = None) -> Array:
     """Return n rows of p uncorrelated white noise series.
 
@@ -215,6 +217,7 @@ def _correlated_series(n: int, p: int, rng: np.random.Generator) -> Array:
     return factor @ rng.standard_normal((n, p))
 
 
+@checks_keywords
 def chang_yao_zhou(
     model: int, n: int, p: int, *, innovations: str = "normal", rng: Seed = None
 ) -> Array:
@@ -287,6 +290,7 @@ def chang_yao_zhou(
     return z[BURN:] @ loadings.T
 
 
+@checks_keywords
 def ling_tsay_yang(
     case: int, n: int, p: int, *, innovations: str = "normal", rng: Seed = None
 ) -> Array:
@@ -345,6 +349,7 @@ def _sparse_matrix(p: int, count: int, low: float, high: float, rng: np.random.G
     return sparse.csr_array((values, divmod(cells, p)), (p, p))
 
 
+@checks_keywords
 def sparse_var(
     n: int, p: int, *, nonzero: int | None = None, innovations: str = "normal", rng: Seed = None
 ) -> Array:
@@ -394,6 +399,7 @@ def sparse_var(
     return y[1:]
 
 
+@checks_keywords
 def bekk(n: int, p: int, *, rng: Seed = None) -> Array:
     """Return a Gaussian BEKK-ARCH(1) with covariance I + C' x[t - 1] x[t - 1]' C.
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._api.method_names import MethodName
 from .._api.whiteness import find_test
 from .._engine.plan.plan import Settings
 from .._engine.run import evaluate
@@ -85,7 +86,7 @@ class _Replication:
 
 def rejection_rate(
     generate: Callable[[np.random.Generator], Any],
-    method: str = "adaptive",
+    method: MethodName | str = "adaptive",
     *,
     n_replications: int = 1000,
     signif: float = 0.05,

@@ -13,6 +13,7 @@ from ..._tables.forecasts import columns_of, unread_forecasts
 from ..._tables.frames import is_table
 from ..._utility.checks import check_between, check_int
 from ..._utility.exceptions import CalibrationWarning, DataError, OptionError
+from ..._utility.keywords import checks_keywords
 from ..._utility.notes import Note, as_notes, warn
 from ..._utility.parallel import Runner
 from .blocks import examine_all
@@ -81,6 +82,7 @@ def _remark_on_coverage(collection: Collection, remarks: Remarks) -> None:
         remarks.notes.append("The rows have no dates, so no season was tested. Set period for one.")
 
 
+@checks_keywords
 def screen(
     data: Any,
     fdr: float = 0.05,

@@ -1,29 +1,22 @@
 """`repair`: apply the advice and diagnose again, until the model passes."""
 
-import inspect
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from ..._models.prepare import get_residuals
 from ..._record import Residuals
 from ..._utility.checks import check_bool, check_choice, check_int, check_rng
-from ..._utility.exceptions import UnknownOptionError, UnsupportedInputError
+from ..._utility.exceptions import UnsupportedInputError
+from ..._utility.keywords import DiagnosisCalibration, Missing, checks_keywords
 from ..._utility.notes import warn
 from ..._utility.parallel import Runner
 from ..advice import Advice
-from ..battery import diagnose, diagnosis
+from ..battery import diagnosis
 from ..faults import BY_KIND
 from .result import Repair, repair_of
 from .steps import Limits, next_step, reason_to_stop
-
-
-def _check_options(options: dict[str, Any]) -> None:
-    known = list(inspect.signature(diagnose).parameters)[1:]
-    if unknown := options.keys() - set(known):
-        raise UnknownOptionError(
-            f"repair has no option {min(unknown)!r}. It takes max_steps, skip, drop_rows, "
-            f"{', '.join(known)}."
-        )
 
 
 def _checked_kinds(skip: Any) -> list[str]:
@@ -31,13 +24,25 @@ def _checked_kinds(skip: Any) -> list[str]:
     return [check_choice("skip", kind, BY_KIND) for kind in kinds]
 
 
+@checks_keywords
 def repair(
     fit: Any,
     max_steps: int = 5,
     *,
     skip: str | Iterable[str] = (),
     drop_rows: bool = False,
-    **options: Any,
+    nlags: int | None = None,
+    signif: float = 0.05,
+    rng: int | np.random.Generator | None = None,
+    period: int | None = None,
+    horizon: int | None = None,
+    model_df: int | None = None,
+    missing: Missing = "raise",
+    conditional_cov: Any = None,
+    calibration: DiagnosisCalibration | None = None,
+    n_resamples: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
 ) -> Repair:
     """Follow `diagnose`'s advice, one change at a time, until nothing is left to mend.
 
@@ -56,8 +61,10 @@ def repair(
         Kinds of `Advice` not to take, such as "outliers".
     drop_rows : bool, default False
         Whether a step may drop the rows before a break in the variance.
-    **options
-        Those of `diagnose`. `model_df` holds for the first model only.
+    nlags, signif, rng, period, horizon, model_df, missing, conditional_cov
+        See `diagnose`. `model_df` holds for the first model only.
+    calibration, n_resamples, n_jobs, progress
+        See `diagnose`.
 
     Returns
     -------
@@ -87,9 +94,22 @@ def repair(
     """
     max_steps = check_int("max_steps", max_steps, 0)
     limits = Limits(_checked_kinds(skip), check_bool("drop_rows", drop_rows), max_steps)
-    _check_options(options)
-    check_rng(options.get("rng"))
-    model = get_residuals(fit, missing=options.get("missing", "raise")).model
+    check_rng(rng)
+    options: dict[str, Any] = {
+        "nlags": nlags,
+        "signif": signif,
+        "rng": rng,
+        "period": period,
+        "horizon": horizon,
+        "model_df": model_df,
+        "missing": missing,
+        "conditional_cov": conditional_cov,
+        "calibration": calibration,
+        "n_resamples": n_resamples,
+        "n_jobs": n_jobs,
+        "progress": progress,
+    }
+    model = get_residuals(fit, missing=missing).model
     if model.is_data:
         raise UnsupportedInputError(
             "repair changes a fitted model, and this is a table of values. Fit a simple model, "
@@ -99,7 +119,7 @@ def repair(
         raise UnsupportedInputError("Pass the list or dict of fits, not their record.")
     fits = [fit]
     steps: list[Advice] = []
-    with Runner(1, options.get("progress", True), "repair") as runner:
+    with Runner(1, progress, "repair") as runner:
         for _ in runner.map(int, range(max_steps + 1)):
             found = diagnosis(fits[-1], **options, tries_slow_fits=True)
             entry, left = next_step(found, steps, limits)

@@ -1,0 +1,52 @@
+"""The names of the built-in tests as a type, so that an editor can complete ``method=``.
+
+Signatures accept ``MethodName | str``, because aliases and registered tests are valid too.
+"""
+
+from typing import Literal
+
+MethodName = Literal[
+    "adaptive",
+    "arch_lm",
+    "auto_portmanteau",
+    "bartlett",
+    "berkowitz",
+    "box_pierce",
+    "breusch_pagan",
+    "chow",
+    "cumby_huizinga",
+    "cusum",
+    "cusum_squares",
+    "doornik_hansen",
+    "durbin_watson",
+    "engle_sheppard",
+    "frobenius",
+    "hosking",
+    "jarque_bera",
+    "l2",
+    "li_mak",
+    "li_mcleod",
+    "ling_li",
+    "ling_li_rank",
+    "ljung_box",
+    "lm",
+    "mahdi_mcleod",
+    "martingale",
+    "max_correlation",
+    "mcleod_li",
+    "monti",
+    "norm",
+    "norm_rank",
+    "nyblom",
+    "pearson",
+    "rank_max",
+    "reset",
+    "robust_q",
+    "sign_bias",
+    "subspace",
+    "sup_f",
+    "tiao_box",
+    "value_at_risk",
+    "white",
+    "zero_mean",
+]
