@@ -1,5 +1,6 @@
 """The arch package's mean and volatility models."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from ..shared.one_step import OneStep, autoregressive_responses
 from ..shared.reading import exog_count
 from .convergence import has_reached_maximum
 from .distributions import normal_scores
+from .reading import as_estimated, regressor_values
 from .refit import BatchedRefit, Evaluator, FullRefit, Mean, batched_process, has_unit_size
 from .specification import describe
 
@@ -154,13 +156,14 @@ def _fit_warnings(has_converged: bool, values: Array) -> tuple[Warning, ...]:
     return (FitWarning(message),)
 
 
-def _arch(results: Any) -> Residuals:
+def _arch(given: Any) -> Residuals:
+    if np.isnan(given._resid).all():
+        raise DataError("The arch fit has no finite residuals. Check its parameters and refit.")
+    results = as_estimated(given)
     model = results.model
     params = np.array(results.params, dtype=float)
     resid = _padded(results._resid, model)
     inside = np.flatnonzero(~np.isnan(resid))
-    if not len(inside):
-        raise DataError("The arch fit has no finite residuals. Check its parameters and refit.")
     total = len(resid)
     first = int(inside[0])
     stop = int(inside[-1]) + 1
@@ -188,7 +191,7 @@ def _arch(results: Any) -> Residuals:
         )
     series = model._y_series
     labelled = isinstance(model.y, pd.Series | pd.DataFrame)
-    exog = None if model.x is None else np.asarray(model.x, dtype=float)[first:stop]
+    exog = None if (x := regressor_values(model)) is None else x[first:stop]
     persistence = _persistence(model, params, values)
     record = Residuals(
         values,
@@ -200,7 +203,7 @@ def _arch(results: Any) -> Residuals:
         model=ModelInfo(
             label=f"{model.name}, {model.volatility.name}",
             order=max(lags, default=0),
-            lag_counts=dict.fromkeys(counted_lags, 1),
+            lag_counts=dict(Counter(counted_lags)),
             distribution=model.distribution.name,
             fitted=estimated,
             variance_params=(model.volatility.num_params,),
@@ -208,7 +211,7 @@ def _arch(results: Any) -> Residuals:
             estimator=_Arch(model, params, first, values, sd, estimated),
             family="arch",
             spec=_spec(model, list(results.params.index)) | {"persistence": persistence},
-            specification=describe(results, lags, first, values, sd, persistence),
+            specification=describe(given, lags, first, values, sd, persistence),
             converged=has_converged,
             endog=np.asarray(model._y),
             n_exog=exog_count(exog) if estimated else 0,

@@ -5,17 +5,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from arch import univariate
 
 from ..._numerics.linalg import Array
 from ..._record import changes
 from ..._record.changes import Change
 from ..._record.specification import Specification
+from ..._utility.parallel import quietly
 from ..shared.data import Data
-from ..shared.rebuild import Imprint, other_package
-from ..shared.recipe import MANY_ITERATIONS, Recipe, column_names, lag_argument, lag_list, with_lag
-from ..shared.script import Code, Source, call, literal
+from ..shared.rebuild import Imprint, PackageError, other_package
+from ..shared.recipe import MANY_ITERATIONS, Recipe, column_names, lag_argument, with_lag
+from ..shared.script import Code, call, literal
+from .har import har_lags_with
+from .reading import as_estimated, regressors_of, series_of
 
 # With fewer rows a GARCH(1,1) is estimated too poorly to help (Hwang and Valls Pereira, 2006).
 FEWEST_ROWS = 250
@@ -39,7 +41,11 @@ SHORT_NAMES = {
     "ConstantVariance": "Constant",
 }
 SHORT_OPTIONS = {"p", "o", "q", "power"}
-MEANS = ("ZeroMean", "ConstantMean", "LS", "ARX", "HARX", "ARCHInMean")
+# The class that builds each mean again. ARX includes those that arch_model can make.
+MEANS = {
+    **dict.fromkeys(("ZeroMean", "ConstantMean", "LS", "ARX"), "ARX"),
+    **{name: name for name in ("HARX", "ARCHInMean", "MAMean")},
+}
 
 
 def _imprint(results: Any) -> Imprint:
@@ -48,7 +54,7 @@ def _imprint(results: Any) -> Imprint:
     # The variance before the sample may not matter until a change gives the model a memory.
     start = model._backcast if model.volatility.num_params > 1 else None
     likelihood = (results.loglikelihood, start)
-    return Imprint(params, (model._y, model.regressors), likelihood=likelihood)
+    return Imprint(params, (model._y, getattr(model, "regressors", None)), likelihood=likelihood)
 
 
 class Arch(Recipe):
@@ -68,10 +74,16 @@ class Arch(Recipe):
             fixed = model.fix(coefs, **bounds)
         return _imprint(fixed)
 
-    def with_process(self, volatility: str, **process: Any) -> "Arch":
+    def with_process(self, volatility: str, **process: Any) -> "Arch | None":
+        """None if arch does not allow these orders, as FIAPARCH allows none above 1."""
         other = self.but()
         other.process = {**self.process, **process} if volatility == self.volatility else process
         other.volatility = volatility
+        try:
+            with quietly(), other_package():
+                getattr(univariate, volatility)(**other.process)
+        except PackageError:
+            return None
         return other
 
     def option_against(self, change: Change) -> str | None:
@@ -82,6 +94,9 @@ class Arch(Recipe):
 
     def changed(self, change: Change) -> Specification | None:
         other = self._changed(change)
+        # arch's moving average mean takes no regressors.
+        if self.constructor == "MAMean" and isinstance(other, Arch) and other.data.tables:
+            return None
         # In poor units the optimizer fails on most larger models, even if it got through this one.
         if isinstance(other, Arch) and self.is_poorly_scaled and "rescale" not in self.options:
             return other.but(rescale=True)
@@ -120,14 +135,23 @@ class Arch(Recipe):
             return "rescale the series and fit it again"
         if isinstance(change, changes.Distribution):
             return "try skewed t errors" if change.name == "skewt" else f"try {change.name} errors"
+        if isinstance(change, changes.AddLag) and self.constructor == "MAMean":
+            return f"raise the MA order to {change.lag}"
         return change.words
 
     def _with_lag(self, change: Change) -> "Arch | None":
-        lags = None if self.constructor == "HARX" else with_lag(self.options["lags"], change)
+        held = self.options["lags"]
+        if self.constructor == "MAMean":
+            # It takes every lag up to its order.
+            is_longer = (
+                isinstance(change, changes.AddLag) and not change.alone and change.lag > held
+            )
+            return self.but(lags=change.lag) if is_longer else None
+        lags = (har_lags_with if self.constructor == "HARX" else with_lag)(held, change)
         if lags is None:
             return None
         if "hold_back" in self.options:
-            return self.but(lags=lags, hold_back=max(self.options["hold_back"], *lag_list(lags)))
+            return self.but(lags=lags, hold_back=max(self.options["hold_back"], int(np.max(lags))))
         return self.but(lags=lags)
 
     def _with_variance_lag(self) -> "Arch | None":
@@ -142,6 +166,8 @@ class Arch(Recipe):
     def _with_asymmetry(self) -> "Arch | None":
         if self.volatility in ("ARCH", "ConstantVariance", "EWMAVariance"):
             return self.with_process("GARCH", p=self.process.get("p", 1), o=1, q=1)
+        if self.volatility == "MIDASHyperbolic" and "asym" not in self.process:
+            return self.with_process(self.volatility, asym=True)
         order = self.process.get("o", MAX_ASYMMETRIC_LAGS) + 1
         if order > MAX_ASYMMETRIC_LAGS:
             return None
@@ -152,9 +178,7 @@ class Arch(Recipe):
         options = dict(self.options)
         constant = options.pop("constant")
         has_x = "x" in self.data.tables
-        plain = self.constructor not in ("HARX", "ARCHInMean") and (
-            constant or not (has_x or options["lags"])
-        )
+        plain = MEANS[self.constructor] == "ARX" and (constant or not (has_x or options["lags"]))
         if not plain or self.volatility not in SHORT_NAMES or self.process.keys() - SHORT_OPTIONS:
             return None
         if options["lags"]:
@@ -171,12 +195,11 @@ class Arch(Recipe):
         tables = {} if x is None else {"x": x}
         if (options := self._short_options()) is not None:
             return call("arch_model", y, **tables, **options)
-        mean = self.constructor if self.constructor in ("HARX", "ARCHInMean") else "ARX"
         parts = {
             "volatility": Code(call(f"univariate.{self.volatility}", **self.process)),
             "distribution": Code(f"univariate.{DISTRIBUTIONS[self.distribution]}()"),
         }
-        return call(f"univariate.{mean}", y, **tables, **self.options, **parts)
+        return call(f"univariate.{MEANS[self.constructor]}", y, **tables, **self.options, **parts)
 
     def arguments(self) -> dict[str, str]:
         options = {
@@ -192,7 +215,8 @@ class Arch(Recipe):
 
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
         x = None if "x" not in tables else tables["x"].T[:, None, :]
-        start = len(results.model.y) - 1
+        results = as_estimated(results)
+        start = len(results.model._y) - 1
         # Some processes have no formula for the variance, on which the mean does not depend.
         with other_package():
             found = results.forecast(
@@ -215,9 +239,10 @@ def _process(volatility: Any) -> dict[str, Any] | None:
         return None
     process = {}
     for name, parameter in inspect.signature(type(volatility)).parameters.items():
-        if not hasattr(volatility, name) or name == "variance":
+        attribute = name if hasattr(volatility, name) else f"_{name}"
+        if not hasattr(volatility, attribute) or name == "variance":
             return None
-        value = getattr(volatility, name)
+        value = getattr(volatility, attribute)
         # What the fit estimates has no value here.
         if value is None or (np.ndim(value) == 0 and value != value):
             value = None
@@ -239,17 +264,6 @@ def _sample_bounds(model: Any, first: int, stop: int) -> dict[str, int]:
     return bounds
 
 
-def _regressors(model: Any) -> Source:
-    """arch keeps their values and their names apart."""
-    if model.x is None or not np.size(model.x):
-        return Source("None", None)
-    if not isinstance(model.y, pd.Series | pd.DataFrame):
-        return Source("np.asarray(fit.model.x)", np.asarray(model.x))
-    names = list(model._x_names)
-    path = f"pd.DataFrame(np.asarray(fit.model.x), fit.model.y.index, {literal(names)})"
-    return Source(path, pd.DataFrame(np.asarray(model.x), model.y.index, names))
-
-
 def _log_densities(results: Any, values: Array, sd: Array) -> Array:
     model = results.model
     shape = np.asarray(results.params)[model.num_params + model.volatility.num_params :]
@@ -259,9 +273,10 @@ def _log_densities(results: Any, values: Array, sd: Array) -> Array:
 
 
 def describe(
-    results: Any, lags: list[int], first: int, values: Array, sd: Array, persistence: float | None
+    given: Any, lags: list[int], first: int, values: Array, sd: Array, persistence: float | None
 ) -> Specification:
     """`first` is the first row inside the fit, and `sd` the conditional standard deviations."""
+    results = as_estimated(given)
     model = results.model
     stop = first + len(sd)
     facts = {
@@ -292,10 +307,10 @@ def describe(
 
     name = model._y_series.name
     data = Data.of(
-        Source("fit.model.y", model.y),
+        series_of(given),
         "y" if name is None else str(name),
         trailing_rows=len(model._y) - stop,
-        x=_regressors(model),
+        x=regressors_of(given),
     )
     described = Arch(mean, data, options, fitting, column_names(data.source("x")), **facts)
     described.volatility = type(model.volatility).__name__

@@ -159,6 +159,9 @@ def future_tables(pasts: Mapping[str, Any], given: pd.DataFrame) -> dict[str, Ar
     needed = [(column, label) for column, label in columns if np.isnan(column[0])]
     if not needed:
         return tables
+    # arch turns every column label into text.
+    texts = {label for _, label in columns if isinstance(label, str)}.difference(given.columns)
+    given = given.rename(columns={label: str(label) for label in given if str(label) in texts})
     # Without a table, the error should name the regressors.
     is_named = given.empty or any(not isinstance(label, int) for label in given.columns)
     if not is_named and given.shape[1] == len(columns):

@@ -1,0 +1,37 @@
+"""Further lags in arch's heterogeneous autoregression (HAR), whose regressors are averages."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._record.changes import Change
+from ..shared.recipe import lag_list, with_lag
+
+
+def har_lags_with(lags: Any, change: Change) -> Any:
+    """HARX's argument `lags`, extended so that each lag of the change has a free coefficient.
+
+    None if they all have one already.
+    """
+    if np.ndim(lags) == 2:
+        return _windows_with(np.asarray(lags).T.tolist(), change)
+    # An entry k is the average of lags 1 to k, so lag k is free if k - 1 is an entry too.
+    horizons = {0, *lag_list(lags)}
+    free = [k for k in horizons if k - 1 in horizons]
+    wanted = {k - back for k in _new_lags(free, change) for back in (0, 1)}
+    return None if wanted <= horizons else sorted(horizons | wanted)[1:]
+
+
+def _new_lags(free: list[int], change: Change) -> list[int]:
+    return [k for k in lag_list(with_lag(free, change)) if k not in free]
+
+
+def _windows_with(windows: list[list[int]], change: Change) -> list[list[int]] | None:
+    """Each window is the first and the last lag of an average. arch refuses a redundant one."""
+    count = len(windows)
+    for k in _new_lags([first for first, last in windows if first == last], change):
+        first, last = np.transpose([*windows, [k, k]])
+        lag = np.arange(1, last.max() + 1)[:, None]
+        if np.linalg.matrix_rank(1.0 * ((first <= lag) & (lag <= last))) > len(windows):
+            windows.append([k, k])
+    return np.transpose(windows).tolist() if len(windows) > count else None
