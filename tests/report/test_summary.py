@@ -2,7 +2,9 @@
 
 import csv
 import dataclasses
+import html
 import io
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -12,6 +14,7 @@ from support import NAMES, doubtful
 
 import wn_diagnostics as wn
 from wn_diagnostics import HoskingTest, TestResult, test_whiteness
+from wn_diagnostics._report.summary import Block
 
 pytestmark = doubtful
 
@@ -81,3 +84,25 @@ def test_names_stay_text_in_latex(summaries, tmp_path):
             check=True,
             stdin=subprocess.DEVNULL,
         )
+
+
+def test_html_highlights_failures_and_sets_code_as_code():
+    block = Block(
+        ["It fails.", 'Pass calibration="auto" or order=(1, 0, 1), and see to_frame().'],
+        ["Check", "Result"],
+        [["ARCH", "FAIL"], ["Mean", "pass"]],
+        code="a < b",
+        below=["It passes."],
+        failed_lines=["It fails."],
+        failed_cells=[(0, 1)],
+    )
+    summary = wn.Summary("Title", [block], ["CalibrationWarning: Few lags."])
+    page = summary.as_html()
+    assert re.findall(r'font-weight:600">([^<]*)', page) == ["It fails.", "FAIL"]
+    code = [html.unescape(text) for text in re.findall(r"<code[^>]*>([^<]*)", page)]
+    assert code == ['calibration="auto"', "order=(1, 0, 1)", "to_frame()", "a < b"]
+    # A fixed text colour would be unreadable in one of the two themes.
+    assert set(re.findall(r'[;"]color:([^;"]*)', page)) == {"inherit"}
+    for text in (page, summary.as_text(), summary.as_latex(), summary.as_csv()):
+        assert text.index("FAIL") < text.index("It passes.") < text.index("Warning: Few lags.")
+        assert "CalibrationWarning" not in text

@@ -1,11 +1,12 @@
-"""Tables that print as text, HTML, LaTeX and CSV, with every cell kept as text."""
+"""Formats a summary as text, HTML, LaTeX or CSV, and escapes the user's text in each format."""
 
 import csv
 import html
 import io
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from statsmodels.iolib.table import SimpleTable
@@ -13,22 +14,32 @@ from statsmodels.iolib.table import SimpleTable
 from .._utility.stored import Stored
 
 WIDTH = 88
-# Near the smallest float, where a p-value has lost its digits or become zero.
+# A smaller p-value is near the smallest float, so it has lost its digits or become zero.
 SMALLEST_SHOWN_PVALUE = 1e-300
-# Three decimals cannot show a smaller p-value, and are more than a larger number needs.
+# A smaller p-value prints in scientific notation, and a larger statistic with one decimal.
 SCIENTIFIC_BELOW = 1e-3
 ONE_DECIMAL_FROM = 1e3
 
 _STARTS_A_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NEGATIVE_NUMBER_OR_DASH = re.compile(r"-[\d.]*")
+_WARNING_CLASS = re.compile(r"\A\w*Warning: ")
+# A keyword argument, such as calibration="auto" or order=(1, 0, 1), or a call such as to_frame().
+_INLINE_CODE = re.compile(
+    r"""((?<![\w.])[a-z_][\w.]*(?:\(\)|=(?:"[^"]*"|'[^']*'|\([^()]*\)|\[[^][]*\]|[\w.-]*\w)))"""
+)
 
+# Backgrounds are translucent and text keeps the page's colour, which suits light and dark themes.
+_FAILURE_STYLE = "background:#e5484d40;font-weight:600"
+_WARNING_STYLE = "background:#f5a62338"
+_MARKED_LINE_STYLE = "padding:0.2em 0.5em;border-radius:3px"
+_CODE_STYLE = "background:#8882;color:inherit;font-family:monospace;border-radius:3px"
 _CELL_STYLE = "padding:0.2em 0.7em;border-bottom:1px solid #8888"
 _TABLE_STYLE = "border-collapse:collapse;margin:0.6em 0;color:inherit;font-size:inherit"
 
 _LATEX = str.maketrans(
     {
         **{char: "\\" + char for char in "&%$#_{}"},
-        # A bracket or star that opens a row would be read as an argument of the line break.
+        # LaTeX would read a bracket or star at the start of a row as an argument of \\.
         **{char: "{" + char + "}" for char in "[]*"},
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -63,7 +74,7 @@ def latex_text(text: str) -> str:
 
 
 def spreadsheet_safe(cell: str) -> str:
-    """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
+    """Prefix an apostrophe to a cell that a spreadsheet would run as a formula."""
     if _STARTS_A_FORMULA.match(cell) and not _NEGATIVE_NUMBER_OR_DASH.fullmatch(cell):
         return "'" + cell
     return cell
@@ -74,16 +85,35 @@ def _html_text(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")
 
 
+def _html_prose(text: str) -> str:
+    """Escape a sentence, and set its keyword arguments and calls as code."""
+    parts = [_html_text(part) for part in _INLINE_CODE.split(text)]
+    parts[1::2] = [f'<code style="{_CODE_STYLE}">{code}</code>' for code in parts[1::2]]
+    return "".join(parts)
+
+
+def note_line(note: str) -> str:
+    """Return a note as it is printed, after "Warning:" or "Note:"."""
+    text, is_warning = _WARNING_CLASS.subn("", note)
+    return f"Warning: {text}" if is_warning else f"Note: {text}"
+
+
 class Block(NamedTuple):
-    """Lines of prose and, if there is a header, the table below them."""
+    """One part of a summary: lines of prose, a table, code, and further lines. All are optional."""
 
     lines: Sequence[str]
     header: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
     text_columns: int = 0
-    """Leading columns that align left."""
+    """The number of leading columns that are aligned left."""
     code: str = ""
-    """Lines that are shown as they are, after the prose."""
+    """Python code, which is printed without wrapping."""
+    below: Sequence[str] = ()
+    """Lines of prose that follow the table and the code."""
+    failed_lines: Sequence[str] = ()
+    """Those of `lines` and `below` that report a failure, which HTML highlights."""
+    failed_cells: Sequence[tuple[int, int]] = ()
+    """The row and column of each cell of `rows` that HTML highlights as a failure."""
 
     @property
     def aligns(self) -> str:
@@ -97,21 +127,49 @@ def _text_table(block: Block) -> list[str]:
     return [top_rule, header, "-" * len(top_rule), *body]
 
 
-def _html_row(tag: str, row: Sequence[str], aligns: str) -> str:
+def _text_lines(lines: Sequence[str]) -> list[str]:
+    return [
+        textwrap.fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines
+    ]
+
+
+def _html_lines(lines: Sequence[str], failed: Sequence[str]) -> list[str]:
+    paragraphs = []
+    for line in lines:
+        style = "margin:0.35em 0"
+        if line in failed:
+            style += f";{_MARKED_LINE_STYLE};{_FAILURE_STYLE}"
+        elif line.startswith("Warning: "):
+            style += f";{_MARKED_LINE_STYLE};{_WARNING_STYLE}"
+        paragraphs.append(f'<p style="{style}">{_html_prose(line)}</p>')
+    return paragraphs
+
+
+def _html_row(tag: str, row: Sequence[str], aligns: str, failed: Collection[int] = ()) -> str:
     cells = []
-    for cell, align in zip(row, aligns, strict=True):
-        side = "left" if align == "l" else "right"
-        cells.append(f'<{tag} style="{_CELL_STYLE};text-align:{side}">{_html_text(cell)}</{tag}>')
+    for column, (cell, align) in enumerate(zip(row, aligns, strict=True)):
+        style = f"{_CELL_STYLE};text-align:{'left' if align == 'l' else 'right'}"
+        if column in failed:
+            style += f";{_FAILURE_STYLE}"
+        cells.append(f'<{tag} style="{style}">{_html_text(cell)}</{tag}>')
     return f"<tr>{''.join(cells)}</tr>"
 
 
 def _html_table(block: Block) -> list[str]:
+    failed = defaultdict(set)
+    for row, column in block.failed_cells:
+        failed[row].add(column)
     return [
         f'<table class="simpletable" style="{_TABLE_STYLE}">',
         _html_row("th", block.header, block.aligns),
-        *(_html_row("td", row, block.aligns) for row in block.rows),
+        *(_html_row("td", row, block.aligns, failed[at]) for at, row in enumerate(block.rows)),
         "</table>",
     ]
+
+
+def _html_code(code: str) -> str:
+    style = "border-left:3px solid #8888;margin:0.6em 0;padding-left:0.6em;overflow-x:auto"
+    return f'<div style="{style}"><pre><code>{_html_text(code)}</code></pre></div>'
 
 
 def latex_line(cells: Iterable[str]) -> str:
@@ -153,36 +211,37 @@ class Summary(Stored):
 
     def __init__(self, title: str, blocks: Sequence[Block], notes: Sequence[str] = ()) -> None:
         self._title = title
-        # Built-in types alone, for the pickle format.
+        # The pickle format allows only built-in types.
         self._notes = [str(note) for note in notes]
         self._blocks: list[Any] = [tuple(block) for block in blocks]
 
     def _all_blocks(self) -> list[Block]:
         blocks = [Block(*block) for block in self._blocks]
         if self._notes:
-            blocks.append(Block([f"Note: {note}" for note in self._notes]))
+            blocks.append(Block([note_line(note) for note in self._notes]))
         return blocks
 
     def as_text(self) -> str:
         """Return plain text."""
         parts = []
         for block in self._all_blocks():
-            lines = [textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in block.lines]
+            lines = _text_lines(block.lines)
             if block.header:
                 lines += _text_table(block)
-            lines += block.code.splitlines()
+            lines += block.code.splitlines() + _text_lines(block.below)
             parts.append("\n".join(line.rstrip() for line in lines))
         return self._title + "\n" + "\n\n".join(parts)
 
     def as_html(self) -> str:
-        """Return an HTML fragment that takes its colours from the page."""
+        """Return an HTML fragment that suits a light or a dark page."""
         parts = [f"<p><strong>{_html_text(self._title)}</strong></p>"]
         for block in self._all_blocks():
-            parts += [f'<p style="margin:0.35em 0">{_html_text(line)}</p>' for line in block.lines]
+            parts += _html_lines(block.lines, block.failed_lines)
             if block.header:
                 parts += _html_table(block)
             if block.code:
-                parts.append(f"<pre>{_html_text(block.code)}</pre>")
+                parts.append(_html_code(block.code))
+            parts += _html_lines(block.below, block.failed_lines)
         opening = '<div class="tex2jax_ignore mathjax_ignore" style="max-width:60em">'
         return "\n".join([opening, *parts, "</div>"])
 
@@ -196,6 +255,7 @@ class Summary(Stored):
             parts += [
                 rf"\noindent\texttt{{{latex_text(line)}}}\par" for line in block.code.splitlines()
             ]
+            parts += [rf"\noindent {latex_text(line)}\par" for line in block.below]
         return "\n".join(parts)
 
     def as_csv(self) -> str:
@@ -205,6 +265,7 @@ class Summary(Stored):
             rows += [[line] for line in [*block.lines, *block.code.splitlines()]]
             if block.header:
                 rows += [block.header, *block.rows]
+            rows += [[line] for line in block.below]
         out = io.StringIO()
         writer = csv.writer(out, lineterminator="\n")
         for row in rows:
@@ -216,7 +277,7 @@ class Summary(Stored):
 
 
 class Printable:
-    """Prints as its summary, in a terminal and in a notebook."""
+    """Makes a class print its `summary`, as text in a terminal and as HTML in a notebook."""
 
     def summary(self) -> Summary:
         raise NotImplementedError
