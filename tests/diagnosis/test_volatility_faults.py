@@ -63,7 +63,7 @@ def test_a_break_names_and_draws_its_parameter():
     shocks = np.r_[normal(1500), np.random.default_rng(0).standard_t(3, 1500) / np.sqrt(3)]
     report = diagnose(arch_model(garch(shocks), dist="t").fit(disp="off"))
     assert "parameter nu of" in report.verdict and abs(int(report.advice.row) - 1500) < 150
-    assert "The change in nu" in [ax.get_title() for ax in report.plot().axes]
+    assert "Stability of nu" in [ax.get_title() for ax in report.plot().axes]
 
 
 def test_heavy_tails_are_mended_by_the_distribution_and_not_by_dummies():

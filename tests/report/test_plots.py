@@ -142,7 +142,7 @@ def test_a_result_that_keeps_no_null_distribution_says_so():
     fit = sm.OLS(normal(100), sm.add_constant(normal(100, seed=1))).fit()
     result = replace(test_whiteness(fit, "breusch_pagan"), _arrays={})
     figures = plt.get_fignums()
-    with pytest.raises(wn.OptionError, match="neither draws nor its null distribution"):
+    with pytest.raises(wn.OptionError, match="does not store its null distribution"):
         result.plot("null")
     assert plt.get_fignums() == figures
     assert result.plot().axes[0].get_ylabel() == "p-value"
@@ -167,7 +167,7 @@ def test_the_band_is_a_standard_error_where_rows_are_scaled():
     result = test_whiteness(data, rng=0, n_resamples=99)
     assert any("scaled" in note for note in result.notes)
     figure = result.plot("correlogram")
-    assert "scaled" in figure.texts[0].get_text()
+    assert "volatility-adjusted" in figure.texts[0].get_text()
     assert max(band_heights(ax).max() for ax in figure.axes) < 8 / np.sqrt(400)
 
 

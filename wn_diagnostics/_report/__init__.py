@@ -1,1 +1,1 @@
-"""What users read: tables, plots and the diagnostic report."""
+"""Formats plain values as printed tables and as plots."""

@@ -1,4 +1,4 @@
-"""The plots. This module, and so matplotlib, is imported only when one is asked for."""
+"""Draws the plots of a test result. It imports matplotlib, so it is imported only on demand."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -15,15 +15,15 @@ from .._utility.exceptions import OptionError
 from .notebook import drawn_once
 from .summary import format_number, format_pvalue
 
-# More than this does not fit: characters in a name, ticks on the lags' axis, series whose
-# correlations are printed in their cells, and series whose names stand side by side.
+# Limits of space: the characters in a name, the ticks on the lag axis, the series in a heat map
+# that prints its correlations, and the series whose names are written horizontally.
 LONGEST_NAME = 20
 MOST_LAG_TICKS = 12
 MOST_PRINTED = 8
 MOST_UPRIGHT = 4
 # Black text cannot be read on a cell beyond this share of the colour scale.
 DARK = 0.6
-# With more marked cells to a series, rings would hide the picture, so they become dots.
+# With more significant cells per series, circles would hide the heat map, so dots are drawn.
 MOST_RINGS = 5
 
 try:
@@ -43,19 +43,19 @@ GREY = "#777777"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 SMALLEST_PVALUE = 1e-10
 MAX_LABELS = 25
-# As many years as fit side by side under a third of a page.
+# This many labels of years fit under a panel that is a third of a page wide.
 MOST_DATE_TICKS = 8
 
 
 class Plotted(NamedTuple):
-    """The plain values of a result that its plots draw."""
+    """The values of a `TestResult` that its plots need."""
 
     lags: Array
     pvalues: Array
     draws: Array | None
     arrays: dict[str, Any]
     methods_with: Callable[[str], str]
-    """Names the methods whose arrays have a key."""
+    """Given a key of `arrays`, returns the names of the methods that provide it."""
     title: str
     method: str
     distribution: str
@@ -82,13 +82,13 @@ def short_name(name: str, longest: int = LONGEST_NAME) -> str:
 
 
 def _subset_line(shown: int, result: Plotted) -> str:
-    """A further line for the title of a plot that leaves out some series."""
+    """Return a second line for the title if the plot shows only some of the series."""
     total = len(result.names)
     if shown >= total:
         return ""
     if shown == 1:
-        return f"\n(the most involved of {total} series)"
-    return f"\n(the {shown} most involved of {total} series)"
+        return f"\n(the one of {total} series with the strongest evidence)"
+    return f"\n(the {shown} of {total} series with the strongest evidence)"
 
 
 def _arrays(result: Plotted, key: str, kind: str) -> dict[str, Any]:
@@ -106,7 +106,7 @@ def _several_panels(ax: Axes | None, kind: str) -> None:
 
 
 def mark_pvalues(ax: Axes, at: Array, values: Array, low: Array, word: str, **style: Any) -> None:
-    """The `low` p-values stand out, and the legend says `word` of them."""
+    """Plot p-values, and highlight those that `low` selects, with `word` as their legend."""
     floored = values <= SMALLEST_PVALUE
     values = np.maximum(values, SMALLEST_PVALUE)
     for rows, marker, colour, label in [
@@ -152,17 +152,17 @@ def null(result: Plotted, ax: Axes | None) -> Figure:
     draws = result.draws
     if draws is None and "reference" not in result.arrays:
         raise OptionError(
-            f"This result of {result.method!r} keeps neither draws nor its null distribution, so "
-            "it has no 'null' plot. Its crit_value and pvalue say where the statistic lies."
+            f"This result of {result.method!r} does not store its null distribution, so it has no "
+            "'null' plot. Compare its statistic with its crit_value instead."
         )
     figure, ax = _single(ax)
     if draws is None:
         ax.fill_between(*_density(result), color=SKY, label=f"{result.distribution} density")
     else:
-        ax.hist(draws, bins=40, density=True, color=SKY, label=f"{len(draws)} draws")
+        ax.hist(draws, bins=40, density=True, color=SKY, label="bootstrap distribution")
     low, high = ax.get_xlim()
     label = f"observed: {format_number(result.statistic)}, p = {format_pvalue(result.pvalue)}"
-    # Drawn to scale, a remote value would squeeze the distribution into a line.
+    # A statistic far in the tail is marked at the edge, so that the distribution stays visible.
     reach = 2 * (high - low)
     if not low - reach <= result.statistic <= high + reach:
         end, marker = (high, ">") if result.statistic > high else (low, "<")
@@ -183,7 +183,7 @@ def pair_arrays(result: Plotted, kind: str) -> tuple[dict[str, Any], float]:
 
 
 def _labelled(strength: Array) -> list[int]:
-    """The strongest series whose labels do not overlap."""
+    """Choose the series to label: those with the largest `strength`, without overlapping labels."""
     gap = math.ceil(len(strength) / MAX_LABELS)
     chosen: list[int] = []
     for j in np.argsort(-strength):
@@ -221,7 +221,7 @@ def correlations(result: Plotted, ax: Axes | None) -> Figure:
     figure.colorbar(image, ax=ax, label=arrays["label"], shrink=0.85)
     shown = _subset_line(p, result)
     symbol = "*" if p <= MOST_PRINTED else "marked:"
-    mark = f"{symbol} beyond the {100 * (1 - result.signif):g}% band"
+    mark = f"{symbol} outside the simultaneous {100 * (1 - result.signif):g}% band"
     ax.set_title(f"Strongest lagged correlations\n{mark}{shown}", fontsize="medium")
     ax.set(xlabel="lagged series", ylabel="series", xlim=(-0.5, p - 0.5), ylim=(p - 0.5, -0.5))
     return figure
@@ -231,7 +231,7 @@ def _stems(ax: Axes, lags: Array, values: Array, band: Array | float) -> None:
     width = 0.6 * (lags[0] if len(lags) < 2 else lags[1] - lags[0])
     if np.isfinite(band).all():
         edges = np.r_[lags[0] - width, (lags[1:] + lags[:-1]) / 2, lags[-1] + width]
-        # A band beyond 1 says that no correlation could be significant.
+        # The band is cut off at 1, the largest possible correlation.
         height = np.r_[np.clip(np.broadcast_to(band, lags.shape), 0, 1), 0]
         ax.fill_between(edges, -height, height, step="post", color=GREY, alpha=0.18, linewidth=0)
     ax.bar(lags, values, width, color=np.where(np.abs(values) > band, VERMILION, BLUE))
@@ -246,7 +246,7 @@ def _pair_stems(ax: Axes, result: Plotted, i: int, j: int) -> None:
     values = arrays["correlogram"][:, i, j]
     if len(set(np.diff(lags))) < 2:
         return _stems(ax, lags, values, bands)
-    # The far seasonal lags follow the near ones without the gaps between them.
+    # Seasonal lags are drawn next to the short lags, without the untested lags between them.
     at = np.arange(1, len(lags) + 1)
     _stems(ax, at, values, bands)
     shown = (lags != at) | (at % 5 == 0) & (at < np.sum(lags == at))
@@ -254,7 +254,7 @@ def _pair_stems(ax: Axes, result: Plotted, i: int, j: int) -> None:
 
 
 def _scaling(arrays: dict[str, Any]) -> str:
-    return " of scaled rows" if arrays.get("scaled") else ""
+    return " (volatility-adjusted)" if arrays.get("scaled") else ""
 
 
 def one_correlogram(result: Plotted, ax: Axes | None, i: int, j: int) -> Figure:
@@ -268,7 +268,7 @@ def one_correlogram(result: Plotted, ax: Axes | None, i: int, j: int) -> Figure:
     )
     partial = arrays.get("partialled")
     ax.set(
-        xlabel="lag" + (f" (partial at {lag_text(partial)})" if partial else ""),
+        xlabel="lag" + (f" (regressors partialled out at {lag_text(partial)})" if partial else ""),
         ylabel=arrays["label"] + _scaling(arrays),
     )
     return figure
@@ -300,8 +300,8 @@ def norm(result: Plotted, ax: Axes | None) -> Figure:
     _several_panels(ax, "norm")
     figure, (top, bottom) = plt.subplots(2, figsize=(7.0, 5.5), layout="constrained")
     top.plot(arrays["step"] * np.arange(len(arrays["norms"])), arrays["norms"], BLUE, linewidth=0.7)
-    top.set(title=result.title, ylabel="norm of the row")
-    top.set_xlabel(f"row ({result.sample[0]} to {result.sample[1]})", **PLAIN)
+    top.set(title=result.title, ylabel="norm of the residual vector")
+    top.set_xlabel(f"observation ({result.sample[0]} to {result.sample[1]})", **PLAIN)
     band = -ndtri(result.signif / (2 * result.nlags)) / np.sqrt(result.nobs)
     _stems(bottom, np.arange(1, result.nlags + 1), arrays["autocorrelations"], band)
     ranks = " of the ranks" if arrays.get("of_ranks") else ""
@@ -315,7 +315,7 @@ def quantile_plot(ax: Axes, points: dict[str, Any]) -> None:
     ax.plot(points["expected"], points["observed"], ".", color=BLUE, markersize=4)
     ax.set(
         xlabel=f"quantiles of the {points['distribution']} distribution",
-        ylabel="residuals, in standard deviations",
+        ylabel="standardized residuals",
     )
     ax.set_title(f"QQ plot of {short_name(points['name'])}", fontsize="medium", **PLAIN)
 
@@ -341,7 +341,7 @@ def value_at_risk(result: Plotted, ax: Axes | None) -> Figure:
         linewidth=0.7,
         label=f"{100 * risk['level']:g}% value at risk",
     )
-    label = f"{hit.sum()} exceedances, {risk['level'] * len(rows):.0f} due"
+    label = f"{hit.sum()} exceedances, {risk['level'] * len(rows):.0f} expected"
     ax.plot(rows[hit], returns[hit], "o", color=VERMILION, markersize=3, label=label)
     ax.set_title(short_name(risk["name"]), **PLAIN)
     ax.legend(fontsize="small", ncols=3, loc="upper left")
@@ -359,7 +359,7 @@ def thin_dates(ax: Axes) -> None:
 def _one_path(ax: Axes, result: Plotted, column: int) -> None:
     path = result.arrays["path"]
     rows = path["rows"]
-    # A single date has no line to draw.
+    # A line through one point would be invisible.
     marker = "o" if len(rows) == 1 else ""
     ax.plot(rows, path["values"][:, column], color=BLUE, marker=marker, label=path["label"])
     if np.isfinite(path["upper"]).all():
@@ -371,7 +371,7 @@ def _one_path(ax: Axes, result: Plotted, column: int) -> None:
             ax.plot(rows, (path["lower"] + path["upper"]) / 2, color=GREY, linewidth=0.8)
     if path["lower"] is None:
         ax.set_ylim(bottom=0)
-    # The dates are those of the strongest series, which comes first.
+    # The break dates belong to the first series, which has the strongest evidence.
     if column == 0:
         for row, text in path["breaks"]:
             ax.axvline(row, color="black", linestyle=":", linewidth=1)
@@ -413,7 +413,7 @@ def overview(tested: Mapping[str, float], serial: Plotted, arch: Plotted | None)
     at = np.arange(len(tested))
     _against_level(axes[0, 0], at, np.array(list(tested.values())), serial.signif)
     axes[0, 0].set_xticks(at, [name.replace(" ", "\n") for name in tested])
-    axes[0, 0].set(title="Sections", xlim=(-0.5, len(at) - 0.5))
+    axes[0, 0].set(title="P-value of each check", xlim=(-0.5, len(at) - 0.5))
     correlations(serial, axes[0, 1])
     pvalues(serial, axes[1, 0])
     if arch is None:

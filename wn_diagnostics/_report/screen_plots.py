@@ -1,4 +1,4 @@
-"""The plots of a screen. This module, and so matplotlib, is imported only when one is asked for."""
+"""Draws the plots of a screen. It imports matplotlib, so it is imported only on demand."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,7 +19,7 @@ LONGEST_IN_TITLE = 24
 
 
 class Panel(NamedTuple):
-    """One series' row of the plot."""
+    """The values for one series, which takes one row of panels."""
 
     series: str
     model: str
@@ -32,7 +32,6 @@ class Panel(NamedTuple):
 
 
 def _draw_errors(ax: Axes, panel: Panel) -> None:
-
     ax.plot(panel.errors.index.to_numpy(), panel.errors.to_numpy(), color=BLUE, linewidth=0.9)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.axhline(panel.errors.mean(), color=VERMILION, linestyle="--", linewidth=0.9)
@@ -47,7 +46,7 @@ def _draw_errors(ax: Axes, panel: Panel) -> None:
 
 
 def _draw_correlations(ax: Axes, panel: Panel) -> None:
-    """The lags that overlap are grey, and the band allows for them."""
+    """Draw the correlogram. Lags within the forecast overlap are grey; the band is Bartlett's."""
     values = panel.errors.to_numpy()
     n = len(values)
     nlags = min(max(USUAL_LAGS + panel.overlap, panel.lag + 2), n // 2)
@@ -59,7 +58,7 @@ def _draw_correlations(ax: Axes, panel: Panel) -> None:
     colours = np.select([lags <= panel.overlap, lags == panel.lag], [GREY, VERMILION], BLUE)
     ax.bar(lags, r, 0.6, color=colours)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.set(ylim=(-1, 1), xlim=(0.5, nlags + 0.5), ylabel="correlation")
+    ax.set(ylim=(-1, 1), xlim=(0.5, nlags + 0.5), ylabel="autocorrelation")
 
 
 @drawn_once
@@ -83,8 +82,14 @@ def worst(panels: Sequence[Panel]) -> Figure:
 def pvalues(ordered: Array, flagged: Array, fdr: float) -> Figure:
     figure, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
     ranks = np.arange(1, len(ordered) + 1)
-    ax.plot(ranks, ranks / (len(ranks) + 1), color=GREY, label="if every model were right")
-    ax.plot(ranks, fdr * ranks / len(ranks), "--", color=GREY, label=f"{100 * fdr:g}% threshold")
+    ax.plot(ranks, ranks / (len(ranks) + 1), color=GREY, label="expected under H0")
+    ax.plot(
+        ranks,
+        fdr * ranks / len(ranks),
+        "--",
+        color=GREY,
+        label=f"Benjamini-Hochberg {100 * fdr:g}% line",
+    )
     plots.mark_pvalues(ax, ranks, ordered, flagged, "flagged", markersize=3)
     ax.set(xscale="log", yscale="log", xlabel="rank", ylabel="p-value")
     ax.set_title("Screen of forecast errors")

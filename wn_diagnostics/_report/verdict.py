@@ -1,4 +1,4 @@
-"""The plot of a report: the verdict, and the evidence for it."""
+"""Draws the plot of a diagnosis: its finding, the residuals, and the evidence for the finding."""
 
 import textwrap
 from typing import Any
@@ -24,15 +24,15 @@ from .plots import (
     short_name,
 )
 
-# Characters of the verdict on a line, for each inch of the figure.
+# The verdict is wrapped at this many characters per inch of the figure's width.
 CHARACTERS_PER_INCH = 11.5
 MOST_LINES = 5
-# Up to so many distinct values, such as months, are groups; more are put into as many bins.
+# A variable with at most this many values, such as the month, is grouped by value, not binned.
 MOST_GROUPS = 14
-BAND = "2 standard deviations either side"
+BAND = "±2 standard deviations"
 # A longer label is wider than its panel.
 LONGEST_LABEL = 50
-# A Brownian bridge leaves this band with a chance of 5% (Kolmogorov's distribution).
+# The 5% critical value of the supremum of an absolute Brownian bridge (Kolmogorov distribution).
 BRIDGE_REACH = 1.358
 
 
@@ -45,13 +45,15 @@ def _over_time(ax: Axes, picture: dict[str, Any]) -> None:
         reach = 2 * picture["spread"]
         ax.fill_between(rows, -reach, reach, color=VERMILION, alpha=0.18, linewidth=0, label=BAND)
     for number, row in enumerate(marks["break"][0] if "break" in marks else ()):
-        label = None if number else "likely break"
+        label = None if number else "estimated break date"
         ax.axvline(row, color=VERMILION, linestyle="--", label=label)
     if "outliers" in marks:
         style: dict[str, Any] = {"color": VERMILION, "fillstyle": "none", "markersize": 9}
         ax.plot(*marks["outliers"], "o", label="outliers", **style)
     if "against" not in picture and "explained" in picture:
-        ax.plot(rows, picture["explained"], color=VERMILION, label="what the change would explain")
+        ax.plot(
+            rows, picture["explained"], color=VERMILION, label="fitted values of the proposed terms"
+        )
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small")
     ax.set_title(f"Residuals of {short_name(picture['name'])}", fontsize="medium", **PLAIN)
@@ -59,7 +61,7 @@ def _over_time(ax: Axes, picture: dict[str, Any]) -> None:
 
 
 def _groups(x: Array) -> list[Array]:
-    """The rows of each distinct value, or of bins with equally many rows."""
+    """Return the positions of the observations with each value, or in bins of equal counts."""
     distinct = np.unique(x)
     if len(distinct) <= MOST_GROUPS:
         return [np.flatnonzero(x == value) for value in distinct]
@@ -77,26 +79,26 @@ def _against(ax: Axes, picture: dict[str, Any]) -> None:
     ax.plot(x, values, ".", color=SKY, markersize=4)
     if "explained" in picture:
         means = [values[rows].mean() for rows in groups]
-        ax.plot(centres, means, "o-", color=VERMILION, label="mean of the nearby residuals")
+        ax.plot(centres, means, "o-", color=VERMILION, label="binned mean of the residuals")
     else:
         reach = 2 * np.sqrt([np.mean(values[rows] ** 2) for rows in groups])
         ax.plot(centres, reach, "o-", color=VERMILION, markersize=3, label=BAND)
         ax.plot(centres, -reach, "o-", color=VERMILION, markersize=3)
     ax.legend(fontsize="small")
     ax.set_xlabel(label if len(label) < LONGEST_LABEL else short_name(label), **PLAIN)
-    ax.set_title("The evidence", fontsize="medium")
+    ax.set_title("Pattern in the residuals", fontsize="medium")
     ax.set_ylabel("residual")
 
 
 def _drift(ax: Axes, picture: dict[str, Any]) -> None:
     parameter, path = picture["drift"]
-    ax.axhspan(-BRIDGE_REACH, BRIDGE_REACH, color=SKY, alpha=0.25, label="5% band if constant")
+    ax.axhspan(-BRIDGE_REACH, BRIDGE_REACH, color=SKY, alpha=0.25, label="95% band under constancy")
     ax.plot(picture["rows"], path, color=BLUE, linewidth=1)
     for row in picture["marks"]["break"][0]:
         ax.axvline(row, color=VERMILION, linestyle="--")
     ax.legend(fontsize="small")
-    ax.set_title(f"The change in {short_name(parameter)}", fontsize="medium", **PLAIN)
-    ax.set_ylabel("running sum of its scores")
+    ax.set_title(f"Stability of {short_name(parameter)}", fontsize="medium", **PLAIN)
+    ax.set_ylabel("cumulative sum of scores")
     ax.tick_params(axis="x", labelrotation=30)
 
 
@@ -105,7 +107,7 @@ def _correlogram(ax: Axes, name: str, serial: Plotted) -> None:
     names = [arrays["names"][j] for j in arrays["grid"]]
     scores = np.abs(arrays["correlogram"] / arrays["errors"]).max(0)
     i = names.index(name) if name in names else int(scores.max(1).argmax())
-    # Another series' past is shown only where it is what stands out.
+    # Show a cross-correlogram only if it is significant, and otherwise the autocorrelations.
     j = int(scores[i].argmax()) if scores[i].max() > band else i
     one_correlogram(serial, ax, i, j)
 
