@@ -156,6 +156,27 @@ def column_basis(x: Array, tolerance: float = 1e-11) -> Array:
     return left[:, keep] if x.ndim == 2 else left * keep[..., None, :]
 
 
+def triangular_root(x: Array) -> Array:
+    """The R of x = QR whose diagonal is positive, so that rounding cannot flip a row's sign."""
+    root = np.asarray(np.linalg.qr(x, mode="r"))
+    return root * np.where(np.diagonal(root, 0, -2, -1) < 0, -1, 1)[..., None]
+
+
+def canonical_basis(basis: Array) -> Array:
+    """The orthonormal basis that depends only on the space that an orthonormal `basis` spans.
+
+    A decomposition leaves the signs of its vectors to rounding, and with equal singular values
+    also their rotation. Random numbers must not be multiplied by such vectors, or a seed would
+    not fix the result. This basis is the Gram-Schmidt basis of the projections of fixed vectors.
+    """
+    if basis.shape[-1] == 0:
+        return basis
+    # Pseudo-random vectors are in general position. The seed is one that no user's data share.
+    fixed = np.random.default_rng(list(b"canonical basis")).standard_normal(basis.shape)
+    rotation, triangle = np.linalg.qr(basis.T @ fixed)
+    return transform(basis, rotation * np.sign(np.diag(triangle)))
+
+
 def strong_directions(x: Array, tolerance: float) -> Array:
     """An orthonormal basis for columns of comparable size; lost directions are zero columns.
 

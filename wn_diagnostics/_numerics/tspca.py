@@ -9,6 +9,9 @@ from .linalg import Array, inverse_root, transform, transpose
 THRESHOLD_FROM = 6
 # An eigenvalue below this share of the largest is zero but for rounding.
 ZERO_EIGENVALUE = 1e-12
+# Thresholding leaves several zero eigenvalues, whose eigenvectors rounding would choose. Distinct
+# diagonal terms of up to this share of a typical squared correlation, 1 / n, choose them instead.
+TIE_BREAK = 1e-7
 
 
 def precision_root(precision: Array) -> Array:
@@ -38,6 +41,10 @@ def tspca(x: Array, root: Array | None, nlags: int, delta: float) -> Array:
             threshold = delta * np.sqrt(variance * np.log(p) / n)
             autocov = np.where(np.abs(autocov) < threshold, 0, autocov)
         dependence += (1 - lag / (nlags + 1)) * (autocov @ transpose(autocov))
+    if p >= THRESHOLD_FROM and delta:
+        dependence += np.diag(np.linspace(TIE_BREAK / n, 0, p))
     # The definition adds the identity to this matrix, which moves no eigenvector.
-    _, vectors = np.linalg.eigh(dependence)
-    return root @ vectors[..., ::-1]
+    vectors = np.linalg.eigh(dependence)[1][..., ::-1]
+    # The sign of an eigenvector is arbitrary, so its largest element is made positive.
+    largest = np.take_along_axis(vectors, np.abs(vectors).argmax(-2)[..., None, :], -2)
+    return root @ (vectors * np.sign(largest))

@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.linalg import Array, Sample, centre, column_basis, transform, transpose
+from .._numerics.linalg import (
+    Array,
+    Sample,
+    centre,
+    column_basis,
+    transform,
+    transpose,
+    triangular_root,
+)
 
 Wants = frozenset[str]
 """The fields of `Needs` that the statistics have set."""
@@ -56,7 +64,7 @@ class Shuffle:
 
     def _normal(self, errors: Array) -> Array:
         """Normal rows with the covariance of the errors."""
-        root = np.linalg.qr(centre(errors), mode="r") / np.sqrt(errors.shape[-2])
+        root = triangular_root(centre(errors)) / np.sqrt(errors.shape[-2])
         shape = errors.shape[-2], root.shape[-2]
         return np.stack([rng.standard_normal(shape) for rng in self._generators()]) @ root
 
@@ -66,7 +74,9 @@ class Shuffle:
         Fits that are shuffled alike thus keep their dependence on each other.
         """
         fresh = np.sort([rng.standard_normal(len(errors)) for rng in self._generators()], -1)
-        ranks = np.argsort(np.argsort(errors))[_argsort(self.keys)]
+        # Errors that differ by rounding alone keep their order in time, on any processor.
+        order = np.argsort(errors.astype(np.float32), kind="stable")
+        ranks = np.argsort(order)[_argsort(self.keys)]
         return np.take_along_axis(fresh, ranks, -1)
 
     def take(self, count: int) -> Array:

@@ -5,9 +5,11 @@ from functools import partial
 import numpy as np
 
 from ..._numerics.linalg import (
+    COARSE_TOLERANCE,
     Array,
     Rebuilt,
     Sample,
+    canonical_basis,
     column_basis,
     orthonormalize,
     partial_out,
@@ -96,21 +98,22 @@ class LeastSquares(Refit):
         self._order = len(y) - self.n
         self._observed = y
         self._fixed_columns = fixed
-        # The choice of basis, and so a seed's draws, would otherwise depend on the memory layout.
-        self._fixed = column_basis(np.ascontiguousarray(fixed))
+        self._fixed = column_basis(fixed)
         self._lag_offset = lag_offset
         lags = stacked_lags(y, self._order)
         dynamic = lags if lag_map is None else lags @ lag_map + lag_offset
         basis = column_basis(side_by_side(self._fixed, dynamic))
         dof = self.n - basis.shape[1]
 
-        full_rank = dof >= 2 * self.p and column_basis(resid, 1e-6).shape[1] == self.p
+        full_rank = dof >= 2 * self.p and column_basis(resid, COARSE_TOLERANCE).shape[1] == self.p
         scale = row_scales(resid, basis, full_rank)
         q = orthonormalize(basis / scale)
         weighted = partial_out(resid / scale, q)
         self.errors = weighted * scale
-        self._absorbed = q * scale
-        self._cov_root = np.linalg.qr(weighted, mode="r") / np.sqrt(dof)
+        # Random signs multiply these two matrices, so neither may depend on rounding.
+        self._absorbed = canonical_basis(q) * scale
+        directions = canonical_basis(column_basis(weighted, COARSE_TOLERANCE))
+        self._cov_root = directions.T @ weighted / np.sqrt(dof)
         self.spare = q.shape[1] * len(self._cov_root)
         self.width = 2 * self.p + 2 * basis.shape[1]
 
