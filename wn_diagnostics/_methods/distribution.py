@@ -434,7 +434,7 @@ class ValueAtRiskTest(WhitenessTest):
             rows=FEWEST_ROWS,
             any_order=False,
             null=Null.COVERAGE,
-            rules=(few_hits,),
+            rules=(few_hits, rules.ESTIMATED_VOLATILITY),
             df=lambda _: np.full((1, 1), 2),
             finish=partial(_add_coverage, record=record, level=level),
         )

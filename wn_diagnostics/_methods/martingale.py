@@ -116,7 +116,7 @@ class MartingaleTest(WhitenessTest):
             titled("Martingale difference test", quadratic=self._quadratic),
             Null.MARTINGALE,
             partial(martingale, nlags=nlags, quadratic=self._quadratic, scaled=self._scaled),
-            (rules.UNCOUNTED,),
+            (rules.UNCOUNTED, rules.CONSERVATIVE_MULTIPLIERS),
             needs=Needs(rows=nlags + 4, memory=48.0 * min(p * p, BLOCK_CELLS)),
             lags=Lags(max(2, record.model.order + 2)),
             calibrations={"multiplier": self._bootstrap},

@@ -11,7 +11,7 @@ import numpy as np
 from .._engine.calibration.draws import Tally, stream
 from .._engine.calibration.importance import Importance
 from .._engine.calibration.multiplier import MULTIPLIER_DRAWS, MultiplierBootstrap
-from .._engine.plan import Job, Needs, Null, Plan, Settings, Trait, rules, standardized
+from .._engine.plan import Evidence, Job, Needs, Null, Plan, Settings, Trait, rules, standardized
 from .._engine.plan.outcome import DRAW_COUNT, STANDARD_ERROR, Outcome
 from .._numerics.kernels import KERNELS, SMALLEST_VARIANCE, Kernel, Multipliers, andrews_bandwidth
 from .._numerics.lagged import BLOCK_CELLS, cross, gap_weights, row_blocks
@@ -137,7 +137,7 @@ class _Bootstrap:
             elif count * n * p * p * job.nlags > LENGTHY:
                 outcome.notes.append(QUICKER)
         outcome.details["bandwidth"] = bandwidth
-        if job.record.model_df or p * p * job.nlags > n:
+        if rules.CONSERVATIVE_MULTIPLIERS.fires(Evidence(job.record, job.nlags)):
             outcome.notes.insert(0, BOOTSTRAP_IS_CONSERVATIVE)
         return outcome
 
@@ -343,7 +343,9 @@ class MaxCorrelationTest(WhitenessTest):
             outcome.details |= details
 
         title = TITLE
-        doubts: tuple[rules.Rule, ...] = STUDENTIZED if self._studentize else ()
+        doubts: tuple[rules.Rule, ...] = (rules.CONSERVATIVE_MULTIPLIERS,)
+        if self._studentize:
+            doubts += STUDENTIZED
         if self._rotate:
             title += " on time-series principal components"
             doubts += (ROTATED,)

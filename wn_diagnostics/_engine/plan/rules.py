@@ -1,8 +1,8 @@
 """When a calibration cannot be trusted: the rules that several families of tests share.
 
-The thresholds come from benchmarks/size.py and papers.py. Where it is known, a rule estimates
-the statistic's bias in standard deviations, so that it carries over to sizes outside the study.
-A bias of 0.3 turns a 5% test into a 9% one.
+The thresholds come from benchmarks/levels_grid.py and papers.py. Where it is known, a rule
+estimates the statistic's bias in standard deviations, so that it carries over to sample sizes
+outside the study. A bias of 0.3 turns a 5% test into a 9% one.
 """
 
 from collections.abc import Callable, Iterable
@@ -16,7 +16,7 @@ CONSERVATIVE = " (the test is conservative)"
 # In standard deviations of the statistic.
 TOLERATED_BIAS = 0.3
 # Shifted correlations widen the statistic's distribution as well as moving it, and tests that
-# partial out the other lags add to the shift. benchmarks/regressions.py checks this factor.
+# partial out the other lags add to the shift. levels_regressions.py checks this factor.
 SHIFT_WEIGHT = 1.5
 # The score for a moving variance that raises a warning. A long sample detects clustering that is
 # too weak to matter, so the score that it needs grows with the square root of the rows.
@@ -61,8 +61,22 @@ class Rule(NamedTuple):
     resampled: bool = False
 
 
+class LowPower(Rule):
+    """A condition under which the published calibration is valid but rejects far too seldom.
+
+    It makes ``calibration="auto"`` bootstrap, and raises no warning.
+    """
+
+    __slots__ = ()
+
+
+def warning_rules(rules: Iterable[Rule]) -> tuple[Rule, ...]:
+    return tuple(rule for rule in rules if not isinstance(rule, LowPower))
+
+
 def objection(rules: Iterable[Rule], evidence: Evidence, resampled: bool) -> str | None:
     """The causes and the remedy, if any rule fires."""
+    rules = warning_rules(rules)
     fired = [rule for rule in rules if rule.resampled == resampled and rule.fires(evidence)]
     causes = "; ".join(dict.fromkeys(rule.cause.format(e=evidence) for rule in fired))
     remedy = next((rule.remedy for rule in fired if rule.remedy != USE_AUTO), USE_AUTO)
@@ -126,6 +140,15 @@ NOISY_VOLATILITY = heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis 
 FAR_TAIL = heavy_tails(lambda e: e.p > 1 and e.kurtosis > 1)
 PILED_UP = Rule(lambda e: e.balance < LEAST_BALANCE, "a series is piled up at one end of its range")
 SKEWED = Rule(_skewed, "the series are skewed")
+
+CONSERVATIVE_MULTIPLIERS = LowPower(
+    lambda e: e.model_df > 0 or e.p**2 * e.nlags > e.n,
+    "the multiplier bootstrap is conservative for residuals and for many series",
+)
+ESTIMATED_VOLATILITY = LowPower(
+    lambda e: e.record.model.has_variance and e.record.model.fitted,
+    "it ignores that the volatility model was estimated",
+)
 
 ERRORS = (CLUSTERING, EXTREME_TAILS)
 

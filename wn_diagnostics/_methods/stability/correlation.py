@@ -113,6 +113,7 @@ class EngleSheppardTest(WhitenessTest):
                 moving._replace(resampled=True),
                 rules.few_rows(lambda e: ROWS_PER_SERIES * e.p > e.n),
                 rules.EXTREME_TAILS,
+                rules.ESTIMATED_VOLATILITY,
             ),
             df=lambda lags: lags + 1,
             needs=Needs(2 * nlags + 4, inverse=True, otherwise="Test fewer series at a time"),
