@@ -11,16 +11,16 @@ import pandas as pd
 from .._diagnosis.compare import named
 from .._engine.plan.plan import AUTO, Null, Settings
 from .._engine.result import TestResult
+from .._engine.retest import both_tests, outliers_note
 from .._engine.run import CALIBRATIONS, evaluate, offered
-from .._engine.second_look import LOOKED_AGAIN, episode_note
 from .._methods.base import WhitenessTest, job_of
 from .._methods.shapiro import MIXED, disagreement
 from .._methods.standard import standard_lags, standard_tests
 from .._models.prepare import Checked, get_residuals
 from .._record import Residuals
 from .._report.grid import Figures, Layout, Row, as_latex, as_summary
-from .._report.summary import Printable, Summary, spreadsheet_safe
-from .._utility.checks import check_between, check_choice, check_int, check_rng
+from .._report.summary import Printable, Summary, format_pvalue, spreadsheet_safe
+from .._utility.checks import check_between, check_choice, check_int, check_rng, counted, seeded
 from .._utility.exceptions import (
     CalibrationWarning,
     DataError,
@@ -88,16 +88,17 @@ def _row(
     )
 
 
-def _episode_notes(cells: Sequence[Cell]) -> list[str]:
-    """For each model, the tests whose figures are those without its episode."""
-    tests: dict[tuple[str, str], list[str]] = {}
-    for model, _, _, result in cells:
-        if isinstance(result, TestResult) and LOOKED_AGAIN in result.notes:
-            episode = episode_note(result.details["episode"])
-            tests.setdefault((model, episode), []).append(result.method)
+def _retest_notes(cells: Sequence[Cell]) -> list[str]:
+    """For each model with a cluster of outliers, the p-values of the retests without it."""
+    retests: dict[tuple[str, str], list[str]] = {}
+    for model, method, nlags, result in cells:
+        if isinstance(result, TestResult) and (both := both_tests(result)):
+            test = f"{method} at {counted(nlags, 'lag')}" if nlags else method
+            key = model, outliers_note(result.details["episode"])
+            retests.setdefault(key, []).append(f"{test} {format_pvalue(both[1].pvalue)}")
     return [
-        f"{model}: {episode} Tested without it: {', '.join(dict.fromkeys(methods))}."
-        for (model, episode), methods in tests.items()
+        f"{model}: {outliers} The p-values of a retest without the outliers: {'; '.join(pvalues)}."
+        for (model, outliers), pvalues in retests.items()
     ]
 
 
@@ -130,7 +131,10 @@ def _layout(cells: Sequence[Cell]) -> Layout:
     ]
     if drawn:
         notes.append(f"P-values from draws: {', '.join(dict.fromkeys(drawn))}.")
-    return Layout(models, rows, notes + _episode_notes(cells) + _normality_notes(cells))
+    # All the results of a table that use random numbers have the same seed.
+    seeds = {result.seed for result in results if isinstance(result, TestResult)} - {None}
+    notes += [f"The bootstrap seed is rng={seed}." for seed in seeds]
+    return Layout(models, rows, notes + _retest_notes(cells) + _normality_notes(cells))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -348,7 +352,7 @@ def table(
         check_choice("calibration", calibration, CALIBRATIONS)
     check_rng(rng)
     signif = check_between("signif", signif, 0, 1)
-    settings = Settings(signif, calibration, n_resamples, rng, n_jobs, progress)
+    settings = Settings(signif, calibration, n_resamples, seeded(rng), n_jobs, progress)
     records = {name: get_residuals(model, missing=missing) for name, model in models.items()}
     cells: list[Cell] = []
     for request in _requests(methods, list(records.values())):

@@ -8,14 +8,14 @@ from statsmodels.tsa.vector_ar.var_model import VAR
 
 from .._engine.plan.plan import Settings
 from .._engine.result import TestResult
+from .._engine.retest import Figures, both_tests, outliers_note, separate_tests
 from .._engine.run import evaluate
-from .._engine.second_look import episode_note
 from .._methods.adaptive import AdaptiveTest
 from .._methods.base import job_of
 from .._models.prepare import check_rows, get_residuals
 from .._record import observed_cells
 from .._report.summary import Block, Printable, Summary, format_number, format_pvalue
-from .._utility.checks import check_choice, check_int
+from .._utility.checks import check_choice, check_int, seeded
 from .._utility.exceptions import MissingDataError, UnsupportedInputError
 from .._utility.keywords import CalibrationName, Missing
 from .._utility.stored import Stored
@@ -23,6 +23,17 @@ from .method_names import MethodName
 from .whiteness import test_whiteness
 
 TOO_FEW_DRAWS = "No order was chosen, because the draws are too few to reject. Raise n_resamples."
+
+
+def _deciding(result: TestResult) -> Figures:
+    """The retest without the outliers if there is one, because no further lag removes those."""
+    return separate_tests(result)[-1]
+
+
+def _conclusion(result: TestResult) -> str:
+    if result.conclusion == "inconclusive":
+        return result.conclusion
+    return "reject" if _deciding(result).pvalue <= result.signif else "fail to reject"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,8 +55,14 @@ class OrderSelection(Stored, Printable):
     notes: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each order that was tried."""
+        """Return one row for each order that was tried.
+
+        Where outliers were set aside, ``conclusion`` follows ``pvalue_without_episode``.
+        """
         rows = pd.concat([result.to_frame() for result in self.results], ignore_index=True)
+        if any(map(both_tests, self.results)):
+            rows["pvalue_without_episode"] = [_deciding(each).pvalue for each in self.results]
+            rows["conclusion"] = list(map(_conclusion, self.results))
         return rows.rename_axis("order")
 
     def summary(self) -> Summary:
@@ -60,10 +77,10 @@ class OrderSelection(Stored, Printable):
         rows = [
             [
                 f"VAR({order})",
-                r.conclusion,
+                _conclusion(r),
                 str(r.nlags),
-                format_number(r.statistic),
-                format_pvalue(r.pvalue),
+                format_number(_deciding(r).statistic),
+                format_pvalue(_deciding(r).pvalue),
             ]
             for order, r in enumerate(self.results)
         ]
@@ -144,6 +161,7 @@ def select_var_order(
     model = VAR(pd.DataFrame(record.values, columns=list(record.names)))
     nlags = options.pop("nlags", None)
     options["calibration"] = calibration
+    options["rng"] = seeded(options.get("rng"))
     if method is None:
         own = options.keys() & {"statistic", "past", "future", "lag_weights"}
         published = calibration in (None, "asymptotic", "normal")
@@ -158,25 +176,36 @@ def select_var_order(
         results.append(test_whiteness(fit, method, lags, **options))
         if results[-1].conclusion == "inconclusive":
             return OrderSelection(None, tuple(results), (TOO_FEW_DRAWS,))
-        if results[-1].conclusion != "reject":
+        if _conclusion(results[-1]) != "reject":
             return OrderSelection(
-                order, tuple(results), _notes_on_choice(fit, results[-1], nlags, options)
+                order,
+                tuple(results),
+                _notes_on_outliers(results) + _notes_on_choice(fit, results[-1], nlags, options),
             )
-    return OrderSelection(None, tuple(results))
+    return OrderSelection(None, tuple(results), _notes_on_outliers(results))
+
+
+def _notes_on_outliers(results: list[TestResult]) -> tuple[str, ...]:
+    labels = [each.details["episode"] for each in results if "episode" in each.details]
+    notes: list[str] = [outliers_note(labels[-1])] if labels else []
+    if retested := [f"VAR({order})" for order, each in enumerate(results) if both_tests(each)]:
+        notes.append(
+            f"The order was chosen without the outliers: the figures for {', '.join(retested)} "
+            "are those of the retest."
+        )
+    return tuple(notes)
 
 
 def _notes_on_choice(
     fit: Any, result: TestResult, nlags: int | None, options: dict
 ) -> tuple[str, ...]:
     notes = ["Only serial correlation was tested; diagnose also looks for other faults."]
-    if "episode" in result.details:
-        notes.append(episode_note(result.details["episode"]))
     if result.method != "adaptive" or nlags is not None:
         shared = {k: options[k] for k in options.keys() & {"signif", "rng", "n_jobs", "progress"}}
         usual = evaluate(job_of(AdaptiveTest(fit)), Settings(**shared))[0]
-        if usual.conclusion == "reject":
+        if _conclusion(usual) == "reject":
             notes.append(
-                f"diagnose rejects this order (p = {format_pvalue(usual.pvalue)}), as its "
-                "test looks further or elsewhere. Leave out method and nlags to choose by it."
+                f"diagnose rejects this order (p = {format_pvalue(_deciding(usual).pvalue)}), as "
+                "its test looks further or elsewhere. Leave out method and nlags to choose by it."
             )
     return tuple(notes)

@@ -7,7 +7,15 @@ import numpy as np
 
 from .._engine.plan.plan import Settings
 from .._models.prepare import get_residuals
-from .._utility.checks import check_between, check_choice, check_int, check_rng, listing
+from .._utility.checks import (
+    check_between,
+    check_choice,
+    check_int,
+    check_rng,
+    listing,
+    seed_of,
+    seeded,
+)
 from .._utility.keywords import (
     DiagnosisCalibration,
     Missing,
@@ -103,6 +111,7 @@ def diagnosis(
     if horizon is not None:
         record = replace(record, model=replace(record.model, horizon=check_int("horizon", horizon)))
     context = Context(record, nlags, missing, signif)
+    rng = seeded(rng)
     settings = Settings(signif, calibration, n_resamples, check_rng(rng), n_jobs, progress)
     checked = run_checks(context, settings._replace(sequential=True))
 
@@ -128,6 +137,7 @@ def diagnosis(
         _notes(context, checked, winner),
         advice,
         _picture=picture_of(context, winner, verdict),
+        seed=seed_of(rng) if checked.is_random else None,
     )
     return Diagnosis(report, checked.problems, winner, decision.alarms)
 
@@ -169,6 +179,7 @@ def diagnose(
         Lags of the serial correlation section; by default those of `AdaptiveTest`.
     signif : float, default 0.05
     rng : int or numpy.random.Generator, optional
+        Seed of the bootstrap. By default one is generated, and the report keeps it as `seed`.
     period : int, optional
         The seasonal period; by default the model's, or that of the dates. 1 turns seasons and
         the calendar off.

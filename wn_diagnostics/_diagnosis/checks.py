@@ -8,7 +8,9 @@ import numpy as np
 from scipy import optimize
 
 from .._engine.plan.plan import AUTO, Job, Settings
+from .._engine.plan.rules import warning_rules
 from .._engine.result import TestResult
+from .._engine.retest import is_random, rests_on_outliers, separate_tests
 from .._engine.run import can_draw, evaluate_all, offered
 from .._methods.base import job_of
 from .._numerics.linalg import TINY
@@ -35,6 +37,8 @@ class ChecksRun:
     skipped: list[Fault] = field(default_factory=list)
     """The faults for which the sample is too short."""
     problems: list[Warning] = field(default_factory=list)
+    is_random: bool = False
+    """Whether any test used random numbers."""
 
 
 def _calibration(check: Planned, job: Job, wanted: str | None) -> str | None:
@@ -48,8 +52,10 @@ def _calibration(check: Planned, job: Job, wanted: str | None) -> str | None:
 
 
 def _signal(fault: Fault, section: str, check: Planned, job: Job, result: TestResult) -> Signal:
-    draws = result.n_resamples
-    is_unmatched = draws is not None and result.pvalue == 1 / (1 + draws)
+    is_unmatched = any(
+        each.replications and each.pvalue == 1 / (1 + each.replications)
+        for each in separate_tests(result)
+    )
     is_unmatched &= result.conclusion == "reject"
     tail = result.pvalue
     if is_unmatched and job.reference is not None:
@@ -57,7 +63,7 @@ def _signal(fault: Fault, section: str, check: Planned, job: Job, result: TestRe
     series = worst_series(check, job.record, result)
     strength = -log(max(tail, TINY))
     return Signal(
-        fault.kind,
+        "outliers" if rests_on_outliers(result) else fault.kind,
         section,
         result.pvalue,
         series,
@@ -66,6 +72,7 @@ def _signal(fault: Fault, section: str, check: Planned, job: Job, result: TestRe
         caution=check.caution,
         shows_wrong_mean=job.plan.null.of_mean,
         strength=strength,
+        tests_for=fault.kind,
     )
 
 
@@ -120,6 +127,7 @@ def run_checks(context: Context, settings: Settings) -> ChecksRun:
         if not isinstance(done, Exception):
             context.signals.append(_signal(fault, section, check, job, done[0]))
             checked.problems += done[1]
+            checked.is_random |= is_random(done[0])
         elif section == "serial":
             raise done
         else:
@@ -130,9 +138,9 @@ def run_checks(context: Context, settings: Settings) -> ChecksRun:
 
 def _computed_job(check: Planned) -> Job:
     job = job_of(check.test)
-    if check.resample:
-        # Asking for draws must not cost the second look that "auto" would take.
-        job = replace(job, looks_again=True)
+    # A bootstrap for power alone would multiply the time, and other checks overlap such a test.
+    plan = replace(job.plan, rules=warning_rules(job.plan.rules))
+    job = replace(job, plan=plan, combines_retest=True)
     if job.plan.prepare is None:
         # Computing the statistic now finds one that these data leave undefined.
         _ = job.statistics

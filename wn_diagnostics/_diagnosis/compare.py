@@ -11,7 +11,7 @@ from .._models import criteria_of
 from .._models.prepare import get_residuals
 from .._numerics.linalg import Array
 from .._record import Residuals
-from .._utility.checks import check_rng
+from .._utility.checks import check_rng, seed_of, seeded
 from .._utility.exceptions import DataError, UnsupportedInputError
 from .._utility.keywords import DiagnosisCalibration, Missing
 from .advice import model_of, specification_of
@@ -104,6 +104,8 @@ def compare(
     if nlags is None:
         usual = {job_of(AdaptiveTest(each, missing=missing)).nlags for each in records.values()}
         nlags = max(usual) if len(usual) > 1 else None
-    seed = int(check_rng(rng).integers(2**63))
+    seed = seed_of(seeded(rng))
+    if seed is None:
+        seed = int(check_rng(rng).integers(2**63))
     reports = {name: diagnose(x, nlags, signif, seed, **options) for name, x in records.items()}
     return Comparison(reports, _figures(models, records))

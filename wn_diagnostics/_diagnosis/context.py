@@ -55,5 +55,5 @@ class Context:
 
     def results(self, kind: str) -> list[TestResult]:
         """The results of a fault's planned tests, the strongest first."""
-        own = sorted((x for x in self.signals if x.kind == kind), key=lambda x: x.strength)
+        own = sorted((x for x in self.signals if x.tests_for == kind), key=lambda x: x.strength)
         return [each.planned for each in reversed(own) if each.planned is not None]

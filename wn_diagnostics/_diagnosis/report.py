@@ -98,6 +98,9 @@ class Report(Stored, Printable):
         Rows dropped, assumptions made and any warning.
     advice : Advice or None
         The first thing to change. None when the verdict names no fault.
+    seed : int or None
+        The integer that repeats this report when it is passed as `rng`. It is None if `rng` was
+        a Generator, or if no test used random numbers.
 
     See Also
     --------
@@ -116,6 +119,7 @@ class Report(Stored, Printable):
     notes: tuple[Note, ...]
     advice: Advice | None = None
     _picture: dict[str, Any] | None = None
+    seed: int | None = None
 
     def __getitem__(self, name: str) -> Section:
         sections = {section.name: section for section in self.sections}
@@ -138,7 +142,8 @@ class Report(Stored, Printable):
             Block(opening, header, rows, 3),
             Block([f"{TITLES[section.name]}: {section.verdict}" for section in told]),
         ]
-        return Summary("Residual diagnostics", blocks, self.notes)
+        seed = [] if self.seed is None else [f"The bootstrap seed is rng={self.seed}."]
+        return Summary("Residual diagnostics", blocks, [*seed, *self.notes])
 
     def plot(self) -> "Figure":
         """Draw the verdict, the residuals, their correlogram and their distribution.

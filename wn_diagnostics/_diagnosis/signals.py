@@ -79,6 +79,11 @@ class Signal:
     caution: float = 1.0
     strength: float = 0.0
     """Minus the log of the p-value, carried beyond that bound where the test has a limit."""
+    tests_for: str = ""
+    """For a planned test, the kind of fault that it looks for.
+
+    This differs from `kind`, the fault that it points to, if it rejects only with the outliers.
+    """
 
     @property
     def own_share(self) -> float | None:

@@ -44,6 +44,9 @@ class TestResult(Stored, Printable):
         Labels of the first and last row used.
     notes : tuple of Note
         Rows dropped, assumptions made and any warning.
+    seed : int or None
+        The integer that repeats this result when it is passed as `rng`. It is None if `rng` was
+        a Generator, or if the test used no random numbers.
 
     See Also
     --------
@@ -84,6 +87,7 @@ class TestResult(Stored, Printable):
     _arrays: dict[str, Any] = field(default_factory=dict)
     _reaches_level: bool = True
     _lag_text: str = ""
+    seed: int | None = None
 
     @property
     def test_statistic(self) -> float:
@@ -173,6 +177,8 @@ class TestResult(Stored, Printable):
         else:
             row["Monte Carlo s.e."] = f"{se:.1e}" if 0 < se < 1e-4 else f"{se:.4f}"
             how = f"{self.calibration}, {self.n_resamples} draws"
+        if self.seed is not None:
+            how += f", seed {self.seed}"
         conclusion = f"{self.conclusion} H0" if self._reaches_level else self.conclusion
         lines = [
             f"H0: {self.null_hypothesis}.",

@@ -19,6 +19,8 @@ from .._utility.checks import (
     check_rng,
     counted,
     lag_text,
+    seed_of,
+    seeded,
 )
 from .._utility.exceptions import (
     CalibrationWarning,
@@ -42,7 +44,7 @@ from .plan.overlap import ignored_overlap
 from .plan.plan import AUTO, Planner
 from .plan.rules import DESTROYED, NO_REFIT, POOR_VOLATILITY_FIT, objection
 from .result import Evaluated, TestResult
-from .second_look import second_call, with_episode
+from .retest import is_random, retest_call, settings_beside_retest, with_retest
 
 CALIBRATIONS = (
     AUTO,
@@ -160,10 +162,6 @@ def offered(job: Job) -> dict[str, Calibration]:
     return found | dict.fromkeys(job.plan.null.schemes, resampling)
 
 
-def _is_seed(rng: Any) -> bool:
-    return rng is None or (isinstance(rng, int) and rng >= 0)
-
-
 def can_draw(job: Job, patient: bool = False) -> bool:
     """Whether draws would imitate the null, and unless `patient`, without a slow refit."""
     if job.plan.null.of_mean or not job.record.model.has_variance:
@@ -172,11 +170,17 @@ def can_draw(job: Job, patient: bool = False) -> bool:
     return refit is not None and refit.simulates and (patient or not refit.slow)
 
 
+def _needs_bootstrap(job: Job) -> bool:
+    """Whether the published calibration rejects too often or far too seldom for these data."""
+    evidence = Evidence(job.record, job.nlags)
+    return any(rule.fires(evidence) for rule in job.plan.rules if not rule.resampled)
+
+
 def _checked(job: Job, settings: Settings) -> Settings:
     found = offered(job)
     name = settings.calibration
     if name == AUTO:
-        name = "resample" if doubt(job) and can_draw(job) else None
+        name = "resample" if _needs_bootstrap(job) and can_draw(job) else None
     draws = settings.n_resamples
     if name is None:
         # A test that would draw on a shorter sample also does so when given a number of draws.
@@ -187,9 +191,8 @@ def _checked(job: Job, settings: Settings) -> Settings:
         why = ", as flipping signs does not imitate its null" if name == "wild" else ""
         raise OptionError(f"{job.method!r} has no calibration {name!r}{why}. Use {listed}.")
     # Making a generator takes as long as a small test.
-    unused_seed = name == "asymptotic" and _is_seed(settings.rng)
+    unused_seed = name == "asymptotic" and isinstance(settings.rng, int) and settings.rng >= 0
     return settings._replace(
-        signif=check_between("signif", settings.signif, 0, 1),
         calibration=name,
         n_resamples=None if draws is None else check_int("n_resamples", draws),
         rng=settings.rng if unused_seed else check_rng(settings.rng),
@@ -197,9 +200,9 @@ def _checked(job: Job, settings: Settings) -> Settings:
     )
 
 
-def doubt(job: Job, outcome: Outcome | None = None) -> str | None:
-    """Why the outcome's calibration, or else the published one, is unreliable, if it is."""
-    if outcome is None or not outcome.resampled:
+def doubt(job: Job, outcome: Outcome) -> str | None:
+    """Why the outcome's calibration is unreliable, if it is."""
+    if not outcome.resampled:
         return objection(job.plan.rules, Evidence(job.record, job.nlags), False)
     rules = [NO_REFIT]
     if job.plan.null.of_mean:
@@ -219,20 +222,34 @@ def evaluate(job: Job, settings: Settings) -> Evaluated:
 
 
 def evaluate_all(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | Exception]:
-    """Run jobs, and again without an episode where they take a second look.
+    """Run jobs, each with its retest without a cluster of outliers if it has one.
 
     A job that its data cannot support gives its error, and the others go on.
     """
-    done = _evaluate_together(calls)
-    succeeded = {at: first for at, first in enumerate(done) if not isinstance(first, Exception)}
-    again = {at: call for at in succeeded if (call := second_call(*calls[at]))}
-    seconds = dict(zip(again, _evaluate_together(list(again.values())), strict=True))
-    for at, first in succeeded.items():
-        second = seconds.get(at)
-        done[at] = with_episode(
-            *calls[at], first, None if isinstance(second, Exception) else second
-        )
+    calls = [(job, _with_seed_and_level(settings)) for job, settings in calls]
+    # The retests come first, because the level of a job's own test depends on whether it has one.
+    wanted = {at: retest for at, call in enumerate(calls) if (retest := retest_call(*call))}
+    attempts = zip(wanted, _evaluate_together(list(wanted.values())), strict=True)
+    retests = {at: each for at, each in attempts if not isinstance(each, Exception)}
+    done = _evaluate_together(
+        [
+            (job, settings_beside_retest(job, settings) if at in retests else settings)
+            for at, (job, settings) in enumerate(calls)
+        ]
+    )
+    for at, ((job, settings), own) in enumerate(zip(calls, done, strict=True)):
+        if isinstance(own, Exception):
+            continue
+        result, problems = with_retest(job, settings, own, retests.get(at))
+        if is_random(result):
+            result = replace(result, seed=seed_of(settings.rng))
+        done[at] = result, problems
     return done
+
+
+def _with_seed_and_level(settings: Settings) -> Settings:
+    signif = check_between("signif", settings.signif, 0, 1)
+    return settings._replace(signif=signif, rng=seeded(settings.rng))
 
 
 def _evaluate_together(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | Exception]:

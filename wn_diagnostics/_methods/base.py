@@ -75,7 +75,7 @@ class WhitenessTest(ABC):
     """Other names by which people look for the test."""
     requires: ClassVar[str] = "any residuals"
     _traits: ClassVar[tuple[Trait, ...]] = ()
-    _looks_again: ClassVar[bool] = False
+    _combines_retest: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -145,13 +145,15 @@ class WhitenessTest(ABC):
         calibration : str, optional
             "asymptotic", "normal", "multiplier", "importance", "permutation", "wild",
             "parametric", or "resample" for the scheme that suits this input and null. The
-            default is the method's published one. "auto" takes that unless it would warn, and
-            otherwise "resample"; it also looks again without an episode, as the default test does.
+            default is the method's published one. "auto" takes that unless it is known to reject
+            too often or far too seldom for data like these, and otherwise "resample". Where a few
+            outliers dominate the sample, "auto" also reports a retest without them.
         n_resamples : int, optional
             Number of draws: by default 2000 for "multiplier" and 999 otherwise, or
             10 / `signif` if that is more.
         rng : int or numpy.random.Generator, optional
-            Seed of the draws. Global random state is never used.
+            Seed of the bootstrap. By default one is generated, and the result keeps it as `seed`.
+            Global random state is never used.
         n_jobs : int, optional
             joblib workers; -1 for all cores. By default, as many threads as BLAS may use,
             or the backend set by ``joblib.parallel_config``. It does not change the result.
@@ -177,7 +179,7 @@ class WhitenessTest(ABC):
 def job_of(test: WhitenessTest) -> Job:
     """The test's plan, bound to its record and lags."""
     plan = test.plan(test._record, test._nlags)
-    return Job(test.method, plan, test._record, test._nlags, test.plan, test._looks_again)
+    return Job(test.method, plan, test._record, test._nlags, test.plan, test._combines_retest)
 
 
 def run_with(test: WhitenessTest, settings: Settings) -> TestResult:

@@ -1,5 +1,6 @@
 """Argument checks whose messages name the argument, the rule and the value."""
 
+import secrets
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -37,6 +38,16 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     hint = f" Did you mean {lowered[near[0]]!r}?" if near else ""
     listed = ", ".join(map(repr, choices))
     raise OptionError(f"Unknown {name} {value!r}.{hint} Choose from {listed}.")
+
+
+def seeded(rng: Any) -> Any:
+    """`rng`, or a new integer seed in place of None, so that the run can be repeated."""
+    return secrets.randbits(32) if rng is None else rng
+
+
+def seed_of(rng: Any) -> int | None:
+    """The integer that `rng` is; None for a Generator or any other source of random numbers."""
+    return int(rng) if isinstance(rng, int | np.integer) else None
 
 
 def check_rng(rng: Any) -> np.random.Generator:

@@ -11,7 +11,7 @@ from typing import Any
 
 from .notes import Note
 
-FORMAT = 4
+FORMAT = 5
 PACKAGE = __name__.partition(".")[0]
 _CLASSES: dict[str, type] = {}
 

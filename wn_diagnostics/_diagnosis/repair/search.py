@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._models.prepare import get_residuals
 from ..._record import Residuals
-from ..._utility.checks import check_bool, check_choice, check_int, check_rng
+from ..._utility.checks import check_bool, check_choice, check_int, check_rng, seeded
 from ..._utility.exceptions import UnsupportedInputError
 from ..._utility.keywords import DiagnosisCalibration, Missing, checks_keywords
 from ..._utility.notes import warn
@@ -98,7 +98,8 @@ def repair(
     options: dict[str, Any] = {
         "nlags": nlags,
         "signif": signif,
-        "rng": rng,
+        # One seed serves every diagnosis, so that the last report's seed repeats the repair.
+        "rng": seeded(rng),
         "period": period,
         "horizon": horizon,
         "model_df": model_df,

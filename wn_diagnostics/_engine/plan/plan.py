@@ -218,8 +218,8 @@ class Job:
     nlags: int
     planner: Planner | None = None
     """Makes the same test's plan for another record."""
-    looks_again: bool = False
-    """Whether it takes a second look without an episode, whatever its calibration."""
+    combines_retest: bool = False
+    """Whether it always retests without a cluster of outliers, and rejects if either test does."""
 
     @property
     def lags(self) -> Array:

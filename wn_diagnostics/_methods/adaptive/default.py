@@ -75,9 +75,11 @@ class AdaptiveTest(WhitenessTest):
     each use the limit and need no draws. From 100 series on, plain data and panels of fits get
     draws that do not pass over the pairs; ``calibration="permutation"`` asks for full ones.
 
-    Where a few rows hold most of a series' variance, a second look without them decides. The
-    `details` then have their labels as ``episode``, ``pvalue_with_episode`` and
-    ``pvalue_without_episode``. If the model takes neither dummies nor gaps, a pass warns.
+    Where a few outliers account for most of a series' variance, the model is also estimated and
+    tested without them, and the p-value is twice the smaller of the two p-values. The statistic
+    is always that of your own fit. The `details` then have the outliers' labels as ``episode``,
+    and the two p-values as ``pvalue_with_episode`` and ``pvalue_without_episode``. If the model
+    takes neither dummies nor missing values, there is no retest, and a pass comes with a warning.
 
     The result has `pairs`. Its `details` have the ``shape`` and ``lag`` that weigh most. The
     shapes ``"far"`` and ``"cycle"`` come with the ``series``, and a cycle with its ``period``
@@ -110,7 +112,7 @@ class AdaptiveTest(WhitenessTest):
 
     method = "adaptive"
     _traits = (Trait.GAPS, Trait.ANY_SHAPE, Trait.OVERLAP, Trait.PAIRS)
-    _looks_again = True
+    _combines_retest = True
     aliases = ("default",)
     # A test that an earlier version pickled has no horizon of its own, and may have its lags fixed.
     _horizon: int | None = None

@@ -20,8 +20,6 @@ MOST_STRETCHES = 3
 MOST_ROWS = 0.1
 # Among many series some have a huge value by chance, and the tests still see all the others.
 LEAST_SERIES = 0.1
-# A stretch with this share of an episode's variance is one event, and the others are by the way.
-ONE_EVENT = 2 / 3
 # From this many rows on, so many of them give a first look at the spread, and spare a copy of all.
 LONG = 20_000
 SAMPLED_ROWS = 500
@@ -126,12 +124,3 @@ def episode_rows(record: Residuals) -> Array:
     still_apart = np.delete(apart_shares, rows, 0).sum(0)
     is_blinded = (held > 0.5) & (still_apart < (1 - held) / 2)
     return rows if is_blinded.sum() >= LEAST_SERIES * p else NO_ROWS
-
-
-def episode_recurs(record: Residuals) -> bool:
-    """Whether the episode has several stretches of like weight, as a yearly peak has."""
-    rows = episode_rows(record)
-    squares = median_distances(record.values) ** 2
-    by_row = np.sum(squares / squares.sum(0), 1)
-    heaviest = max(by_row[stretch].sum() for stretch in stretches_of(record, rows))
-    return bool(heaviest < ONE_EVENT * by_row[rows].sum())

@@ -1,4 +1,4 @@
-"""A few rows that hold most of the variance must not blind the tests."""
+"""The retest without a few outliers that account for most of the variance."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pytest
 from arch import arch_model
 from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.api import ARIMA, SVAR, VAR, VARMAX, VECM, AutoReg, ExponentialSmoothing
-from support import normal, said
+from support import doubtful, normal, said
 
 import wn_diagnostics as wn
 from wn_diagnostics._models.episode import episode_rows, without_episode
@@ -21,6 +21,10 @@ def crashed(coefs, p=3):
     y = pd.DataFrame(autoregression(coefs, normal(240, p)), QUARTERS).add_prefix("y")
     y.loc[CRASH] += np.array([[-12.0], [-25], [20]])
     return y if p > 1 else y["y0"]
+
+
+def both_pvalues(result):
+    return result.details["pvalue_with_episode"], result.details["pvalue_without_episode"]
 
 
 TREND = add_constant(np.arange(240.0))
@@ -44,7 +48,8 @@ WRONG = {
 @pytest.mark.parametrize("name", WRONG)
 def test_the_default_test_sees_past_an_episode_and_names_it(name):
     result = wn.test_whiteness(WRONG[name](), **RUN)
-    assert result.pvalue == result.details["pvalue_without_episode"] <= 0.01
+    assert result.details["pvalue_without_episode"] <= 0.01
+    assert result.pvalue == 2 * min(both_pvalues(result))
     assert {"2020Q2", "2020Q3"} <= set(result.details["episode"]) <= {*CRASH, "2020Q4"}
     assert "2020Q2, 2020Q3" in said(result)
 
@@ -80,13 +85,46 @@ def test_an_arima_with_a_dummy_for_part_of_the_episode_is_estimated_again():
     assert abs(np.corrcoef(after[1:], after[:-1])[0, 1]) < 0.1
 
 
-def test_a_correct_model_that_its_episode_distorts_passes():
-    series = crashed([0.5, 0.3], 20).to_numpy().T.copy()
-    # A lesser outlier elsewhere does not make the crash a recurring peak.
-    series[:, 60] += 12
-    results = [wn.test_whiteness(AutoReg(y, 2).fit(), **RUN) for y in series]
-    assert sum(each.details["pvalue_with_episode"] <= 0.05 for each in results) >= 6
-    assert sum(each.pvalue <= 0.05 for each in results) <= 3
+def distorted_fits():
+    """Correct AR(2) models, whose estimates a crash and its rebound distort."""
+    return [AutoReg(y, 2).fit() for y in crashed([0.5, 0.3], 12).to_numpy().T]
+
+
+def test_the_default_test_rejects_if_either_test_does_and_shows_both():
+    results = [wn.test_whiteness(fit, **RUN) for fit in distorted_fits()]
+    assert sum(both_pvalues(each)[0] <= 0.025 for each in results) >= 3
+    assert sum(both_pvalues(each)[1] <= 0.025 for each in results) <= 2
+    for result in results:
+        own, retest = both_pvalues(result)
+        assert result.pvalue == min(1, 2 * min(own, retest)) == result.by_lag["pvalue"].iloc[-1]
+        assert f"{own:.3f}" in said(result) and f"{retest:.3f}" in said(result)
+        assert ("likely cause" in said(result)) == (own <= 0.025 < retest)
+
+
+def test_diagnose_names_the_outliers_where_only_the_own_fit_is_rejected():
+    reports = [wn.diagnose(fit, **RUN) for fit in distorted_fits()]
+    failing = [each for each in reports if "likely cause" in said(each["serial"].result)]
+    assert len(failing) >= 3
+    for report in failing:
+        assert report["serial"].status == "fail"
+        assert report.advice.kind == report["serial"].advice.kind == "outliers"
+
+
+@doubtful
+@pytest.mark.parametrize("method", ["hosking", "lm", "max_correlation", "arch_lm", "ling_li_rank"])
+def test_a_named_test_reports_the_own_fit_under_every_calibration(method):
+    fit = VAR(crashed([0.3])).fit(1)
+    published = wn.test_whiteness(fit, method, **RUN)
+    auto = wn.test_whiteness(fit, method, calibration="auto", **RUN)
+    same = wn.test_whiteness(fit, method, calibration=auto.calibration, **RUN)
+    assert (auto.statistic, auto.pvalue) == (published.statistic, same.pvalue)
+    assert f"p-value {both_pvalues(auto)[1]:.3f}" in said(auto)
+    table = wn.table(fit, method, calibration="auto", **RUN)
+    assert table.to_frame().loc[0, ["statistic", "pvalue"]].tolist() == [
+        same.statistic,
+        same.pvalue,
+    ]
+    assert "retest" in str(table)
 
 
 def test_a_rejection_for_a_yearly_peak_stands():
@@ -94,8 +132,8 @@ def test_a_rejection_for_a_yearly_peak_stands():
     sales.iloc[11::12] += 20
     results = [wn.test_whiteness(sales[name], **RUN) for name in sales]
     assert results[0].details["episode"] == ["2020-12", "2021-12", "2022-12"]
-    seen = [each for each in results if each.details["pvalue_with_episode"] <= 0.05]
-    assert any(each.details["pvalue_without_episode"] > 0.05 for each in seen)
+    seen = [each for each in results if both_pvalues(each)[0] <= 0.025]
+    assert any(both_pvalues(each)[1] > 0.05 for each in seen)
     assert all(each.conclusion == "reject" for each in seen)
 
 
@@ -104,16 +142,16 @@ def test_the_order_of_a_var_is_chosen_without_the_episode(macro):
     growth.loc["2005Q1":"2005Q3"] += np.array([[-2, -2.5, -3], [-9, -10, -16], [7, 8, 17]])
     chosen = wn.select_var_order(growth, rng=0)
     assert chosen.order == wn.select_var_order(macro, rng=0).order > 0
-    assert "2005Q2, 2005Q3" in str(chosen)
+    assert "2005Q2, 2005Q3" in str(chosen) and "chosen without the outliers" in str(chosen)
 
 
-def test_the_serial_and_seasonal_sections_look_again():
+def test_the_serial_and_seasonal_sections_retest():
     report = wn.diagnose(VAR(crashed([0.3, 0, 0, 0.3])).fit(0), **RUN)
     for name in ("serial", "seasonal"):
         result = report[name].result
         assert report[name].status == "fail"
-        assert result.pvalue == result.details["pvalue_without_episode"]
-    assert said(report).count("An episode in rows 2020Q1") == 1
+        assert result.pvalue == 2 * min(both_pvalues(result))
+    assert said(report).count("A cluster of outliers (2020Q1") == 1
 
 
 def test_diagnose_has_no_doubt_about_a_model_that_takes_dummies():
@@ -124,12 +162,14 @@ def test_diagnose_has_no_doubt_about_a_model_that_takes_dummies():
     assert not any(note.is_warning for note in report.notes)
 
 
-def test_a_classical_pass_warns_and_auto_looks_again():
+def test_a_classical_pass_warns_and_auto_adds_a_retest():
     fit = VAR(crashed([0.3])).fit(0)
-    with pytest.warns(wn.CalibrationWarning, match=r'few rows.*2020Q2.*calibration="auto"'):
+    with pytest.warns(wn.CalibrationWarning, match=r'few outliers.*2020Q2.*calibration="auto"'):
         blind = wn.test_whiteness(fit, "hosking", calibration="resample", **RUN)
     assert blind.conclusion == "fail to reject"
-    assert wn.test_whiteness(fit, "hosking", calibration="auto", **RUN).conclusion == "reject"
+    with pytest.warns(wn.CalibrationWarning, match="retest without them rejects"):
+        auto = wn.test_whiteness(fit, "hosking", calibration="auto", **RUN)
+    assert auto.conclusion == "fail to reject" and both_pvalues(auto)[1] <= 0.01
 
 
 def one_outlier():

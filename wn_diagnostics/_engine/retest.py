@@ -1,0 +1,215 @@
+"""The retest without a cluster of outliers, and how it is reported beside the test itself.
+
+A few huge residuals dominate every sample correlation, so a test of dependence says little about
+the other observations. The retest estimates the model again without the outliers. Its statistic
+never replaces that of the user's own fit.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._models.episode import episode_rows, without_episode
+from .._report.summary import format_number, format_pvalue
+from .._tables.dates import label_text
+from .._utility.checks import listing
+from .._utility.exceptions import CalibrationWarning
+from .._utility.notes import Note, warning_note
+from .plan.outcome import DRAW_COUNT, STANDARD_ERROR
+from .plan.plan import AUTO, Job, Null, Settings
+from .result import Evaluated, TestResult, arrays_of
+
+# The null hypotheses about dependence over time, whose tests the outliers dominate.
+RETESTED_NULLS = (
+    Null.NO_CORRELATION,
+    Null.NO_FIRST_ORDER_CORRELATION,
+    Null.INDEPENDENCE,
+    Null.MARTINGALE,
+    Null.NO_ARCH,
+)
+# A longer list of dates would fill the summary.
+MOST_LISTED = 12
+# The key under which a result's private arrays hold the figures of both tests.
+BOTH_TESTS = "both_tests"
+
+
+class Figures(NamedTuple):
+    """The outcome of the test of the user's fit or of the retest, before any adjustment."""
+
+    statistic: float
+    pvalue: float
+    replications: int | None
+
+
+def both_tests(result: TestResult) -> tuple[Figures, Figures] | None:
+    """The figures of the user's fit and of the retest; None if no retest was made."""
+    stored = arrays_of(result).get(BOTH_TESTS)
+    return None if stored is None else (Figures(*stored[0]), Figures(*stored[1]))
+
+
+def separate_tests(result: TestResult) -> tuple[Figures, ...]:
+    """The figures of both tests where there was a retest, and otherwise those of the only one."""
+    return both_tests(result) or (_figures(result),)
+
+
+def is_random(result: TestResult) -> bool:
+    """Whether the test or its retest used random numbers."""
+    return any(each.replications for each in separate_tests(result))
+
+
+def rests_on_outliers(result: TestResult) -> bool:
+    """Whether a combined result rejects for the user's fit, and would not for the retest."""
+    both = both_tests(result)
+    return both is not None and both[0].pvalue <= result.signif / 2 < both[1].pvalue
+
+
+def _figures(result: TestResult) -> Figures:
+    return Figures(result.statistic, result.pvalue, result.n_resamples)
+
+
+def _wants_retest(job: Job, settings: Settings) -> bool:
+    return job.combines_retest or settings.calibration == AUTO
+
+
+def settings_beside_retest(job: Job, settings: Settings) -> Settings:
+    """The settings of each of the two tests. If they are combined, each has half the level."""
+    return settings._replace(signif=settings.signif / 2) if job.combines_retest else settings
+
+
+def retest_call(job: Job, settings: Settings) -> tuple[Job, Settings] | None:
+    """The job without its cluster of outliers, if it has one and a retest is wanted."""
+    if job.plan.null not in RETESTED_NULLS or job.planner is None:
+        return None
+    residuals = without_episode(job.record) if _wants_retest(job, settings) else None
+    if residuals is None:
+        return None
+    if settings.calibration == AUTO and not job.plan.self_normalized:
+        # The asymptotic distributions do not allow for the residuals that were set to zero.
+        settings = settings._replace(calibration="resample")
+    retest = replace(job, record=residuals, plan=job.planner(residuals, job.nlags))
+    return retest, settings_beside_retest(job, settings)
+
+
+def outliers_note(labels: Sequence[str]) -> Note:
+    dates = listing(labels, MOST_LISTED)
+    subject = f"An outlier ({dates}) accounts"
+    if len(labels) > 1:
+        subject = f"A cluster of outliers ({dates}) accounts"
+    return Note(f"{subject} for most of the residual variance of a series.", "sample")
+
+
+def _amended(evaluated: Evaluated, notes: Sequence[Note], **details: object) -> Evaluated:
+    result, problems = evaluated
+    distinct = dict.fromkeys([*result.notes, *notes])
+    warnings_last = tuple(sorted(distinct, key=lambda note: note.is_warning))
+    return replace(result, notes=warnings_last, _details=result.details | details), problems
+
+
+def _warned(evaluated: Evaluated, message: str) -> Evaluated:
+    problem = CalibrationWarning(message)
+    result, problems = _amended(evaluated, [warning_note(problem)])
+    return result, [*problems, problem]
+
+
+def _without_retest(job: Job, settings: Settings, own: Evaluated, dates: str) -> Evaluated:
+    """The test of the user's fit alone, with a warning if it does not reject."""
+    if own[0].conclusion != "fail to reject":
+        return own
+    remedy = f'Use calibration="{AUTO}", which adds a retest without the outliers'
+    if _wants_retest(job, settings) or without_episode(job.record) is None:
+        remedy = "Fit and test the sample before or after the outliers"
+    return _warned(
+        own,
+        f"{settings.subject} is unreliable: a few outliers ({dates}) dominate the statistic, so "
+        f"it says little about the other observations. {remedy}.",
+    )
+
+
+def _figures_text(result: TestResult) -> str:
+    return f"statistic {format_number(result.statistic)}, p-value {format_pvalue(result.pvalue)}"
+
+
+def _beside_retest(own: Evaluated, retest: Evaluated) -> Evaluated:
+    """The test of the user's fit, with a line for the retest and a warning if they disagree."""
+    rejects = [each[0].conclusion == "reject" for each in (own, retest)]
+    line = Note(f"Retest without the outliers: {_figures_text(retest[0])}.", "detail")
+    own = _amended(own, [line])
+    if rejects[0] == rejects[1]:
+        return own
+    pvalue = format_pvalue(retest[0].pvalue)
+    finding = f"rejects H0 (p-value {pvalue}), so they may hide dependence in the other residuals"
+    if rejects[0]:
+        finding = f"does not reject H0 (p-value {pvalue}), so they may cause the rejection"
+    return _warned(
+        own,
+        f"The conclusion depends on a few outliers. The retest without them {finding}. Check "
+        "those observations, or add a dummy variable for each.",
+    )
+
+
+def _combined_by_lag(own: TestResult, retest: TestResult) -> dict[str, Any]:
+    table = own._tables["by_lag"]
+    other = retest.by_lag["pvalue"].reindex(table["lag"]).to_numpy()
+    return table | {"pvalue": np.minimum(2 * np.fmin(table["pvalue"], other), 1)}
+
+
+def _combined(own: Evaluated, retest: Evaluated, signif: float) -> Evaluated:
+    """One result that rejects if either test does, by Bonferroni's adjustment.
+
+    The statistic, its critical value and its replications are those of the user's fit. The
+    tables and details, which locate the dependence, come from the test with the smaller p-value.
+    """
+    first, second = own[0], retest[0]
+    smaller = second if second.pvalue < first.pvalue else first
+    details = {name: value for name, value in smaller.details.items() if name != DRAW_COUNT}
+    if DRAW_COUNT in first.details:
+        details[DRAW_COUNT] = first.n_resamples
+    if smaller.pvalue_se is not None:
+        details[STANDARD_ERROR] = 2 * smaller.pvalue_se
+    result = replace(
+        first,
+        pvalue=min(2 * smaller.pvalue, 1.0),
+        signif=signif,
+        _tables=smaller._tables | {"by_lag": _combined_by_lag(first, second)},
+        _details=details,
+        _arrays=smaller._arrays | {k: v for k, v in first._arrays.items() if k == "reference"},
+    )
+    lines = [
+        f"With the outliers: {_figures_text(first)}. Retest without them: {_figures_text(second)}. "
+        "The reported p-value is twice the smaller of the two (Bonferroni)."
+    ]
+    if first.pvalue <= signif / 2 < second.pvalue:
+        lines.append("Only the test with the outliers rejects, so they are the likely cause.")
+    if smaller is second and len(second._tables) > 1:
+        lines.append("The figures for single series and pairs are those of the retest.")
+    combined = _amended((result, own[1]), [Note(line, "detail") for line in lines])
+    if smaller is second:
+        # The p-value comes from the retest, so its warnings apply too.
+        raised = set(map(str, own[1]))
+        further = [problem for problem in retest[1] if str(problem) not in raised]
+        combined = _amended(combined, list(map(warning_note, further)))[0], [*own[1], *further]
+    return combined
+
+
+def with_retest(
+    job: Job, settings: Settings, own: Evaluated, retest: Evaluated | None
+) -> Evaluated:
+    """The job's answer, given the test of the user's fit and any retest. It names the outliers."""
+    if job.plan.null not in RETESTED_NULLS or not len(episode_rows(job.record)):
+        return own
+    labels = [label_text(label) for label in job.record.index[episode_rows(job.record)]]
+    own = _amended(own, [outliers_note(labels)])
+    if retest is None:
+        answer = _without_retest(job, settings, own, listing(labels, MOST_LISTED))
+        return _amended(answer, [], episode=labels)
+    if job.combines_retest:
+        result, problems = _combined(own, retest, settings.signif)
+    else:
+        result, problems = _beside_retest(own, retest)
+    # Plain tuples keep the pickle free of private classes.
+    figures = tuple(_figures(own[0])), tuple(_figures(retest[0]))
+    result = replace(result, _arrays=result._arrays | {BOTH_TESTS: figures})
+    pvalues = {"pvalue_with_episode": own[0].pvalue, "pvalue_without_episode": retest[0].pvalue}
+    return _amended((result, problems), [], episode=labels, **pvalues)
