@@ -5,6 +5,7 @@ import re
 from numpydoc.xref import DEFAULT_LINKS
 
 import wn_diagnostics as wn
+from wn_diagnostics._utility.citations import CITATIONS
 
 project = "wn_diagnostics"
 copyright = "The wn_diagnostics developers"
@@ -87,7 +88,14 @@ def name_default_tuples(app, what, name, obj, options, signature, returns):
     return named, returns
 
 
+def append_bibliography(app, docname, source):
+    """The list of references comes from the table that the docstrings and the results use."""
+    if docname == "bibliography":
+        source[0] += "\n" + "".join(f"- {citation.full}\n" for citation in CITATIONS.values())
+
+
 def setup(app):
+    app.connect("source-read", append_bibliography)
     app.connect("autodoc-process-signature", name_default_tuples)
     app.connect("autodoc-process-signature", hide_private_arguments)
     app.connect("missing-reference", link_from_any_module)

@@ -23,7 +23,8 @@ from .._numerics.linalg import (
 )
 from .._record import Residuals
 from .._utility.checks import check_between, check_bool
-from .base import WhitenessTest
+from .._utility.citations import cites
+from .base import WhitenessTest, titled
 from .portmanteau import cells, hosking
 
 # In the size study the chi-square fails once p sqrt(lags) exceeds this share of the rows.
@@ -94,6 +95,7 @@ def _plan(title: str, statistic: Any, rows: int, *more: rules.Rule) -> Plan:
     return Plan(title, Null.NO_ARCH, statistic, (rules.LEVERAGE, *more), lambda k: k, needs=needs)
 
 
+@cites("Ling and Li (1997)", trimmed="Tsay (2014)")
 class LingLiTest(WhitenessTest):
     r"""Ling-Li test of the null hypothesis of no ARCH effects.
 
@@ -112,10 +114,6 @@ class LingLiTest(WhitenessTest):
     -----
     The Ljung-Box statistic of :math:`u_t' C_0^{-1} u_t`, compared with a chi-square on
     :math:`K` degrees of freedom.
-
-    References
-    ----------
-    Ling and Li (1997), Journal of Time Series Analysis 18, 447-464.
 
     Examples
     --------
@@ -143,6 +141,7 @@ class LingLiTest(WhitenessTest):
         return _plan(title, partial(ling_li, nlags=nlags, trim=self._trim), rows)
 
 
+@cites("Ling and Li (1997)", "Dufour and Roy (1986)")
 class LingLiRankTest(WhitenessTest):
     r"""Rank version of the Ling-Li test of the null hypothesis of no ARCH effects.
 
@@ -162,10 +161,6 @@ class LingLiRankTest(WhitenessTest):
     where :math:`r_k` is the autocorrelation of the ranks of :math:`u_t' C_0^{-1} u_t`, and
     :math:`m_k` and :math:`v_k` are its exact mean and variance.
 
-    References
-    ----------
-    Dufour and Roy (1986), Communications in Statistics - Theory and Methods 15, 2953-2972.
-
     Examples
     --------
     >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
@@ -183,6 +178,7 @@ class LingLiRankTest(WhitenessTest):
         return _plan("Ling-Li rank ARCH test", statistic, 0, rules.NOISY_VOLATILITY)
 
 
+@cites("McLeod and Li (1983)")
 class McLeodLiTest(WhitenessTest):
     r"""McLeod-Li test of the null hypothesis of no ARCH effects.
 
@@ -202,10 +198,6 @@ class McLeodLiTest(WhitenessTest):
     -----
     Hosking's statistic of the squared centred series, compared with a chi-square on
     :math:`p^2 K` degrees of freedom.
-
-    References
-    ----------
-    McLeod and Li (1983), Journal of Time Series Analysis 4, 269-273.
 
     Examples
     --------
@@ -231,6 +223,7 @@ class McLeodLiTest(WhitenessTest):
         )
 
 
+@cites("Engle (1982)", multivariate="Lütkepohl (2005)")
 class ArchLMTest(WhitenessTest):
     r"""Lagrange multiplier test of the null hypothesis of no ARCH effects.
 
@@ -253,10 +246,6 @@ class ArchLMTest(WhitenessTest):
     :math:`W_0`:
 
     .. math:: LM = (n - K) \{v - \mathrm{tr}(W_1 W_0^{-1})\} \sim \chi^2(K v^2).
-
-    References
-    ----------
-    Engle (1982), Econometrica 50, 987-1007.
 
     Examples
     --------
@@ -286,8 +275,9 @@ class ArchLMTest(WhitenessTest):
         crowded = rules.few_rows(
             lambda e: products > 1 and products * e.nlags > JOINT_REACH * e.n, rules.CONSERVATIVE
         )
+        title = "Engle ARCH-LM test of each series" if alone else "Engle ARCH-LM test"
         return Plan(
-            "ARCH-LM test of each series" if alone else "ARCH-LM test",
+            titled(title, multivariate=products > 1),
             Null.NO_ARCH,
             partial(arch_lm, nlags=nlags, per_series=alone),
             (many, crowded, rules.FAR_TAIL),

@@ -10,6 +10,7 @@ from .._models.prepare import check_rows, get_residuals
 from .._numerics.clime import clime_path, cross_validate, default_lambdas, regularized
 from .._numerics.linalg import Array
 from .._utility.checks import check_between, check_int
+from .._utility.citations import cites
 from .._utility.exceptions import DataError, OptionError
 from .._utility.keywords import checks_keywords
 from .._utility.memory import check_memory
@@ -58,6 +59,7 @@ class ClimeEstimate(Stored):
 
 
 @checks_keywords
+@cites("Cai, Liu and Luo (2011)")
 def clime(
     data: Any,
     lam: float | Sequence[float] | None = None,
@@ -107,10 +109,6 @@ def clime(
     :math:`\|S b - e_j\|_\infty \le \lambda`, and each symmetric pair keeps its smaller
     entry. When :math:`p \ge n - 1` the diagonal of the covariance :math:`S` is inflated by
     the share :math:`\sqrt{\log(p) / n}`, so that a solution exists.
-
-    References
-    ----------
-    Cai, Liu and Luo (2011), Journal of the American Statistical Association 106, 594-607.
 
     Examples
     --------

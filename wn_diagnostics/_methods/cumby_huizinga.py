@@ -11,6 +11,7 @@ from .._numerics.lagged import autocorrelations, own_products
 from .._numerics.linalg import Array, Sample, standardize, transpose
 from .._record import Residuals
 from .._utility.checks import check_int
+from .._utility.citations import cites
 from .adaptive.multistep import MovingAverageDraws, check_stretches, few_stretches, rows_needed
 from .base import WhitenessTest
 
@@ -74,6 +75,7 @@ def _rules(horizon: int, nlags: int) -> tuple[rules.Rule, ...]:
     return noisy, heavy, rules.UNCOUNTED, rules.PILED_UP, rules.UNFLIPPABLE, few_stretches(horizon)
 
 
+@cites("Cumby and Huizinga (1992)")
 class CumbyHuizingaTest(WhitenessTest):
     r"""Cumby and Huizinga's test of the null hypothesis of no correlation from lag h on.
 
@@ -113,10 +115,6 @@ class CumbyHuizingaTest(WhitenessTest):
     positive definite; where it is not, Bartlett's formula for a moving average takes its
     place. The paper's correction for estimated coefficients is left out, as forecast errors
     need none. ``calibration="resample"`` draws from a fitted moving average.
-
-    References
-    ----------
-    Cumby and Huizinga (1992), Econometrica 60, 185-195.
 
     Examples
     --------

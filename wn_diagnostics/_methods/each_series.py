@@ -15,6 +15,7 @@ from .._numerics.linalg import TINY, Array, Sample, standardize, transpose
 from .._numerics.reference import Gamma, Kolmogorov
 from .._record import Residuals, observed_cells
 from .._utility.checks import check_between, check_bool
+from .._utility.citations import cites
 from .._utility.exceptions import DataError, DegreesOfFreedomError
 from .._utility.parallel import Runner
 from .base import WhitenessTest, titled
@@ -121,6 +122,7 @@ def bartlett(sample: Sample) -> Array:
     return np.sqrt(q) * np.abs(power / power[..., -1:, :] - (rows + 2) / q).max(-2, keepdims=True)
 
 
+@cites("Ljung and Box (1978)", weighted="Fisher and Gallagher (2012)")
 class LjungBoxTest(WhitenessTest):
     r"""Ljung-Box test of the null hypothesis that no series is correlated with its own past.
 
@@ -144,11 +146,6 @@ class LjungBoxTest(WhitenessTest):
     are tested one by one (see `TestResult.by_series`) and combined by Holm's method. Each
     member of a panel subtracts its own coefficients. An equation of a system subtracts
     `model_df` / :math:`p^2`, which is approximate.
-
-    References
-    ----------
-    Ljung and Box (1978), Biometrika 65, 297-303.
-    Fisher and Gallagher (2012), Journal of the American Statistical Association 107, 777-787.
 
     Examples
     --------
@@ -223,6 +220,7 @@ class LjungBoxTest(WhitenessTest):
         )
 
 
+@cites("Monti (1994)", weighted="Fisher and Gallagher (2012)")
 class MontiTest(LjungBoxTest):
     r"""Monti's test of the null hypothesis that no series is correlated with its own past.
 
@@ -240,10 +238,6 @@ class MontiTest(LjungBoxTest):
     The statistic of `LjungBoxTest`, :math:`n (n + 2) \sum \pi_k^2 / (n - k)`, on the
     Yule-Walker partial autocorrelations, which have more power against a missing MA term.
 
-    References
-    ----------
-    Monti (1994), Biometrika 81, 776-780.
-
     Examples
     --------
     >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
@@ -258,6 +252,7 @@ class MontiTest(LjungBoxTest):
     _partials = True
 
 
+@cites("Dalla, Giraitis and Phillips (2022)")
 class RobustQTest(WhitenessTest):
     r"""Robust Ljung-Box test of the null hypothesis that no series is correlated with its own past.
 
@@ -286,10 +281,6 @@ class RobustQTest(WhitenessTest):
 
     `details` holds ``t``, with a row for each lag and a column for each series.
 
-    References
-    ----------
-    Dalla, Giraitis and Phillips (2022), Econometric Theory 38, 913-941.
-
     Examples
     --------
     >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
@@ -311,7 +302,7 @@ class RobustQTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
         plan = Plan(
-            "Robust portmanteau test",
+            "Dalla-Giraitis-Phillips robust portmanteau test",
             Null.NO_CORRELATION,
             partial(robust_q, nlags=nlags, threshold=self._threshold),
             (MANY_SERIES, *ROBUST_RULES),
@@ -340,6 +331,7 @@ class RobustQTest(WhitenessTest):
         return replace(plan, prepare=prepared)
 
 
+@cites("Escanciano and Lobato (2009)")
 class AutoPortmanteauTest(WhitenessTest):
     r"""Automatic portmanteau test of the null hypothesis of no correlation with a series' own past.
 
@@ -361,10 +353,6 @@ class AutoPortmanteauTest(WhitenessTest):
     if a term exceeds :math:`2.4 \log n`. The statistic is :math:`\chi^2(1)` whatever the lag.
     `details` holds ``lag``, each series' choice.
 
-    References
-    ----------
-    Escanciano and Lobato (2009), Journal of Econometrics 151, 140-149.
-
     Examples
     --------
     >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
@@ -382,7 +370,7 @@ class AutoPortmanteauTest(WhitenessTest):
         # A later lag is chosen by chance in some 2% of series, and then always rejects.
         chance = rules.few_rows(lambda e: e.p * ROWS_PER_SERIES > e.n)
         return Plan(
-            "Automatic portmanteau test",
+            "Escanciano-Lobato automatic portmanteau test",
             Null.NO_CORRELATION,
             partial(auto_portmanteau, nlags=nlags),
             (chance, *ROBUST_RULES),
@@ -395,6 +383,7 @@ class AutoPortmanteauTest(WhitenessTest):
         )
 
 
+@cites("Bartlett (1955)")
 class BartlettTest(WhitenessTest):
     r"""Bartlett's periodogram test of the null hypothesis that each series has a flat spectrum.
 
@@ -412,10 +401,6 @@ class BartlettTest(WhitenessTest):
     With :math:`F_j` the share of the periodogram at Fourier frequencies 1 to :math:`j`, and
     :math:`q = n / 2 + 1`, :math:`B = \sqrt{q} \max_j |F_j - (j + 1) / q|` has Kolmogorov's limit.
 
-    References
-    ----------
-    Bartlett (1955), An Introduction to Stochastic Processes, Cambridge University Press.
-
     Examples
     --------
     >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
@@ -430,7 +415,7 @@ class BartlettTest(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         return Plan(
-            "Bartlett's cumulative periodogram test",
+            "Bartlett cumulative periodogram test",
             Null.NO_CORRELATION,
             bartlett,
             (rules.UNCOUNTED, rules.MANY_REGRESSORS, *rules.ERRORS),

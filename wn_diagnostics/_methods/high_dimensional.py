@@ -24,6 +24,7 @@ from .._numerics.linalg import (
 from .._numerics.reference import ExtremeValue, Normal
 from .._record import Residuals, filled, remembered
 from .._utility.checks import check_bool
+from .._utility.citations import cites
 from .._utility.memory import check_memory
 from .base import WhitenessTest
 
@@ -153,6 +154,7 @@ def _rows_for_circular_lags(nlags: int) -> int:
     return 2 * nlags + 2
 
 
+@cites("Tsay (2020)")
 class RankMaxTest(WhitenessTest):
     r"""Tsay's rank test of the null hypothesis of no serial correlation.
 
@@ -187,10 +189,6 @@ class RankMaxTest(WhitenessTest):
     compared with the extreme value limit for :math:`p^2 K` normals. The components depend
     on the series' units, and there are at most :math:`n - 1` of them.
 
-    References
-    ----------
-    Tsay (2020), Journal of Econometrics 216, 106-117.
-
     Examples
     --------
     US growth rates are serially correlated.
@@ -208,7 +206,7 @@ class RankMaxTest(WhitenessTest):
         check_memory(nbytes, "'rank_max'", way_out(Needs()))
         components = _count_components(record)
         return Plan(
-            "Maximum rank correlation test",
+            "Tsay maximum rank correlation test",
             Null.NO_CORRELATION,
             partial(rank_max, nlags=nlags, components=components),
             (SHARED_VOLATILITY,),
@@ -217,6 +215,7 @@ class RankMaxTest(WhitenessTest):
         )
 
 
+@cites("Li, Lam, Yao and Yao (2019)")
 class FrobeniusTest(WhitenessTest):
     r"""Frobenius norm test of the null hypothesis of no serial correlation.
 
@@ -252,10 +251,6 @@ class FrobeniusTest(WhitenessTest):
     :math:`c = p / (n - 1)`; otherwise :math:`Z` would have a mean of about
     :math:`c \sqrt{K / 2}`.
 
-    References
-    ----------
-    Li, Lam, Yao and Yao (2019), Annals of Statistics 47, 3382-3412.
-
     Examples
     --------
     The test works with more series than rows.
@@ -269,7 +264,7 @@ class FrobeniusTest(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         return Plan(
-            "Frobenius norm test",
+            "Li-Lam-Yao-Yao Frobenius norm test",
             Null.NO_CORRELATION,
             partial(frobenius, nlags=nlags),
             (rules.UNCOUNTED, *rules.ERRORS),
@@ -280,6 +275,7 @@ class FrobeniusTest(WhitenessTest):
         )
 
 
+@cites("Chang, He, Lin and Yao (2024)")
 class L2Test(WhitenessTest):
     r"""L2 test of the null hypothesis of no serial correlation.
 
@@ -313,11 +309,8 @@ class L2Test(WhitenessTest):
     .. math:: H = \frac{n - 1}{\sqrt{2} \sum g_{ts}^2} \sum_{k=1}^K \sum_{t \ne s}
               g_{ts}\, g_{t-k,s-k}.
 
-    It is calibrated by flipping the signs of the rows, with the model refitted in each draw.
-
-    References
-    ----------
-    The ``L_2`` method of ``WN_test`` in Chang, He, Lin and Yao's R package HDTSA, version 1.0.6.
+    The p-value is from a wild bootstrap that re-estimates the model in each replication. The test
+    is the ``L_2`` method of ``WN_test`` in version 1.0.6 of the R package HDTSA.
 
     Examples
     --------
@@ -346,7 +339,7 @@ class L2Test(WhitenessTest):
         by_signs = n < min(p * p, LONGEST_FORM) and not self._scaled
         of_signs = partial(l2_of_signs, nlags=nlags) if by_signs else None
         return Plan(
-            "L2 white noise test",
+            "HDTSA L2 white noise test",
             Null.NO_CORRELATION,
             partial(l2, nlags=nlags, scaled=self._scaled),
             rules.SELF_NORMALIZED,

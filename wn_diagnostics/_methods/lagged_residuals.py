@@ -23,6 +23,7 @@ from .._numerics.linalg import (
 from .._numerics.reference import FisherF
 from .._record import Residuals, regressors_of
 from .._utility.checks import check_bool, check_choice, check_single_lag
+from .._utility.citations import cites
 from .._utility.exceptions import OptionError
 from .base import WhitenessTest
 from .least_squares.fit import COV_TYPES, robust_inflation
@@ -174,6 +175,12 @@ def tiao_box(sample: Sample) -> Array:
     return -(n - p - 1.5) * np.linalg.slogdet(np.eye(p) - transpose(coefs) @ coefs)[1][..., None]
 
 
+@cites(
+    "Breusch (1978)",
+    "Godfrey (1978)",
+    f="Edgerton and Shukur (1999)",
+    robust="MacKinnon and White (1985)",
+)
 class LMTest(WhitenessTest):
     r"""Breusch-Godfrey Lagrange multiplier test of the null hypothesis of no serial correlation.
 
@@ -206,10 +213,6 @@ class LMTest(WhitenessTest):
     For state-space and arch models and for panels, the regressors are the derivatives of
     the residuals by the mean parameters, and the equations are stacked (the Gauss-Newton
     regression). For a table they are a constant and `exog`.
-
-    References
-    ----------
-    Edgerton and Shukur (1999), Econometric Reviews 18, 343-386.
 
     Examples
     --------
@@ -275,7 +278,7 @@ class LMTest(WhitenessTest):
 
         title = "Breusch-Godfrey LM test"
         if robust:
-            title += f" ({robust})"
+            title += f" (robust, {robust})"
         elif form == "f":
             title += " (F form)"
         return Plan(
@@ -301,6 +304,7 @@ class LMTest(WhitenessTest):
         )
 
 
+@cites("Tiao and Box (1981)")
 class TiaoBoxTest(WhitenessTest):
     r"""Tiao-Box likelihood ratio test of the null hypothesis of no correlation at lag 1.
 
@@ -319,10 +323,6 @@ class TiaoBoxTest(WhitenessTest):
 
     where :math:`S_1` and :math:`S_0` are the residual cross-products of rows 2 to
     :math:`n` on a constant, with and without one lag.
-
-    References
-    ----------
-    Tiao and Box (1981), Journal of the American Statistical Association 76, 802-816.
 
     Examples
     --------

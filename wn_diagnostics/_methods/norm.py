@@ -13,6 +13,7 @@ from .._numerics.lagged import autocorrelations, ljung_box
 from .._numerics.linalg import Array, Sample, varying
 from .._record import Residuals, filled, observed_cells
 from .._utility.checks import check_between, check_bool, check_choice
+from .._utility.citations import cites
 from .._utility.exceptions import DataError
 from .base import WhitenessTest, titled
 from .each_series import weighted_gamma
@@ -92,6 +93,7 @@ def norm_statistic(
     return ljung_box(r[..., None], n, weighted)[..., 0] if weighted else n * np.cumsum(r**2, -1)
 
 
+@cites("Ling, Tsay and Yang (2019)")
 class NormTest(WhitenessTest):
     r"""Norm test of the null hypothesis that the rows are independent.
 
@@ -135,11 +137,6 @@ class NormTest(WhitenessTest):
 
     :math:`T` is compared with a chi-square on :math:`K` degrees of freedom, and :math:`W`
     with the gamma distribution that has its mean and variance.
-
-    References
-    ----------
-    Ling, Tsay and Yang (2019), Journal of Business and Economic Statistics,
-    doi:10.1080/07350015.2019.1647844.
 
     Examples
     --------
@@ -208,7 +205,7 @@ class NormTest(WhitenessTest):
         noisy_volatility = rules.heavy_tails(
             lambda e: (self._rank or e.p > 1) and rules.NOISY_VOLATILITY.fires(e)
         )
-        title = "Norm-rank test" if self._rank else "Norm test"
+        title = "Ling-Tsay-Yang norm-rank test" if self._rank else "Ling-Tsay-Yang norm test"
         return Plan(
             titled(
                 title, weighted=self._weighted, standardized=self._norms.keywords["standardize"]
@@ -223,6 +220,7 @@ class NormTest(WhitenessTest):
         )
 
 
+@cites("Ling, Tsay and Yang (2019)")
 class NormRankTest(NormTest):
     r"""Norm-rank test of the null hypothesis that the rows are independent.
 
@@ -252,11 +250,6 @@ class NormRankTest(NormTest):
     -----
     The statistics of `NormTest`, :math:`n \sum r_k^2` or its weighted form, on the ranks
     of the norms. Ties get their average rank.
-
-    References
-    ----------
-    Ling, Tsay and Yang (2019), Journal of Business and Economic Statistics,
-    doi:10.1080/07350015.2019.1647844.
 
     Examples
     --------

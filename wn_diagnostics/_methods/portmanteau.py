@@ -9,6 +9,7 @@ from .._engine.plan import Needs, Null, Plan, Trait, rules
 from .._numerics.lagged import cross, pair_counts, portmanteau_terms
 from .._numerics.linalg import Array, Sample, centre, orthonormalize, transpose
 from .._record import Residuals, observed_cells
+from .._utility.citations import cites
 from .base import WhitenessTest
 
 # With fewer rows to a series, the estimated covariance distorts the chi-square.
@@ -96,6 +97,7 @@ def _plan(name: str, statistic: Callable, record: Residuals, *more: rules.Rule) 
     )
 
 
+@cites("Box and Pierce (1970)")
 class BoxPierceTest(WhitenessTest):
     r"""Box-Pierce portmanteau test of the null hypothesis of no serial correlation.
 
@@ -114,10 +116,6 @@ class BoxPierceTest(WhitenessTest):
 
     compared with a chi-square on :math:`p^2 K` - `model_df` degrees of freedom.
 
-    References
-    ----------
-    Box and Pierce (1970), Journal of the American Statistical Association 65, 1509-1526.
-
     Examples
     --------
     >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
@@ -135,6 +133,7 @@ class BoxPierceTest(WhitenessTest):
         return _plan("Box-Pierce", partial(box_pierce, nlags=nlags), record, UNWEIGHTED)
 
 
+@cites("Hosking (1980)")
 class HoskingTest(WhitenessTest):
     r"""Hosking's portmanteau test of the null hypothesis of no serial correlation.
 
@@ -154,10 +153,6 @@ class HoskingTest(WhitenessTest):
 
     compared with a chi-square on :math:`p^2 K` - `model_df` degrees of freedom.
 
-    References
-    ----------
-    Hosking (1980), Journal of the American Statistical Association 75, 602-608.
-
     Examples
     --------
     >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
@@ -176,6 +171,7 @@ class HoskingTest(WhitenessTest):
         return _plan("Hosking", partial(hosking, nlags=nlags), record)
 
 
+@cites("Li and McLeod (1981)")
 class LiMcLeodTest(WhitenessTest):
     r"""Li-McLeod portmanteau test of the null hypothesis of no serial correlation.
 
@@ -194,10 +190,6 @@ class LiMcLeodTest(WhitenessTest):
     -----
     The Box-Pierce statistic plus :math:`p^2 K (K + 1) / (2n)`, with the same chi-square.
 
-    References
-    ----------
-    Li and McLeod (1981), Journal of the Royal Statistical Society B 43, 231-239.
-
     Examples
     --------
     >>> levels = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
@@ -215,6 +207,7 @@ class LiMcLeodTest(WhitenessTest):
         return _plan("Li-McLeod", partial(li_mcleod, nlags=nlags), record)
 
 
+@cites("Mahdi and McLeod (2012)")
 class MahdiMcLeodTest(WhitenessTest):
     r"""Generalized variance test of the null hypothesis of no serial correlation.
 
@@ -234,10 +227,6 @@ class MahdiMcLeodTest(WhitenessTest):
     where :math:`R` is the block Toeplitz matrix of whitened autocorrelations at lags 0 to
     :math:`K`, compared with a chi-square on :math:`1.5 p^2 K (K + 1) / (2K + 1)` -
     `model_df` degrees of freedom.
-
-    References
-    ----------
-    Mahdi and McLeod (2012), Journal of Time Series Analysis 33, 211-222.
 
     Examples
     --------

@@ -20,6 +20,7 @@ from .._numerics.linalg import (
 from .._numerics.reference import WeightedChiSquare
 from .._record import Residuals
 from .._utility.checks import check_choice, check_int
+from .._utility.citations import cites
 from .._utility.exceptions import OptionError
 from .base import WhitenessTest
 from .portmanteau import BLOCK_MATRICES
@@ -79,6 +80,7 @@ def subspace(
     return np.stack(cumulative, -1)
 
 
+@cites("García-Hiernaux (2013)")
 class SubspaceTest(WhitenessTest):
     r"""Subspace portmanteau test of the null hypothesis of no serial correlation.
 
@@ -111,10 +113,6 @@ class SubspaceTest(WhitenessTest):
     The blocks of :math:`A` that estimate the same lag are averaged. The statistic is
     :math:`T_*` times the sum of the averages' squared entries, compared with a chi-square
     on :math:`p^2 K` - `model_df` degrees of freedom.
-
-    References
-    ----------
-    Garcia-Hiernaux (2013), Revista Colombiana de Estadistica 36, 221-235.
 
     Examples
     --------
@@ -182,7 +180,7 @@ class SubspaceTest(WhitenessTest):
             lambda e: beta and e.p > 1 and e.p**2 * e.nlags**1.5 > BETA_REACH * e.n
         )
         return Plan(
-            f"Subspace portmanteau test ({self._kind})",
+            f"García-Hiernaux subspace portmanteau test ({self._kind})",
             Null.NO_CORRELATION,
             partial(subspace, nlags, weights, (self._past, self._future), period, self._kind),
             (tighter, *BLOCK_MATRICES),

@@ -23,6 +23,7 @@ from .._numerics.linalg import (
 from .._numerics.reference import FisherF
 from .._record import Residuals, gradient_of
 from .._utility.checks import check_between, check_bool, check_choice, check_single_lag
+from .._utility.citations import cites
 from .._utility.exceptions import UnsupportedInputError
 from .base import WhitenessTest, titled
 
@@ -119,6 +120,7 @@ def _needs(record: Residuals, nlags: int, rows: int, parameters: int, gradient: 
     return Needs(rows + parameters, memory, variance_gradient=gradient)
 
 
+@cites("Li and Mak (1994)")
 class LiMakTest(WhitenessTest):
     r"""Li-Mak test of the null hypothesis that a volatility model leaves no ARCH effects.
 
@@ -149,10 +151,6 @@ class LiMakTest(WhitenessTest):
     :math:`K` of their lags, after partialling out a constant and the derivatives of
     :math:`\log \sigma_t^2` by the parameters. It is compared with a chi-square on :math:`K`
     degrees of freedom.
-
-    References
-    ----------
-    Li and Mak (1994), Journal of Time Series Analysis 15, 627-636.
 
     Examples
     --------
@@ -195,6 +193,7 @@ class LiMakTest(WhitenessTest):
         )
 
 
+@cites("Engle and Ng (1993)")
 class SignBiasTest(WhitenessTest):
     r"""Engle-Ng test of the null hypothesis that the last shock does not predict the variance.
 
@@ -234,10 +233,6 @@ class SignBiasTest(WhitenessTest):
 
     `details` holds ``asymmetry``, each series' correlation of :math:`|z_t|` with
     :math:`z_{t-1}`, which is negative when falls raise the variance more than rises.
-
-    References
-    ----------
-    Engle and Ng (1993), Journal of Finance 48, 1749-1778.
 
     Examples
     --------
@@ -291,9 +286,9 @@ class SignBiasTest(WhitenessTest):
             spread = np.linalg.norm(size, axis=0) * np.linalg.norm(shocks, axis=0)
             outcome.details["asymmetry"] = np.sum(size * shocks, 0) / spread
 
-        title = titled("Engle-Ng sign bias test", ranks=self._rank)
+        variants = {"ranks": self._rank, "exponentially weighted shocks": self._decay}
         return Plan(
-            titled(title, lasting=self._decay),
+            titled("Engle-Ng sign bias test", **variants),
             Null.NO_SIGN_BIAS,
             partial(sign_bias, rank=self._rank, form=self._form, counts=counts, decay=self._decay),
             SIGN_BIAS_RANKS if self._rank else SIGN_BIAS,

@@ -13,6 +13,7 @@ from ..._numerics.linalg import Array, Sample, column_squares, partial_out
 from ..._numerics.reference import ScaledBeta, SquaresRatio
 from ..._record import Residuals
 from ..._utility.checks import check_choice
+from ..._utility.citations import cites
 from ..._utility.notes import Note
 from ..._utility.parallel import Runner
 from ..base import WhitenessTest
@@ -131,6 +132,7 @@ LAGGED = rules.Rule(
 )
 
 
+@cites("Durbin and Watson (1950)", "Durbin and Watson (1971)")
 class DurbinWatsonTest(WhitenessTest):
     r"""Durbin-Watson test of the null hypothesis of no serial correlation at lag 1.
 
@@ -161,10 +163,6 @@ class DurbinWatsonTest(WhitenessTest):
     the beta distribution with the exact mean and variance. Unlike the other tests, this one also
     rejects for small values: `crit_value` is the bound nearer to :math:`d`, and a note gives both.
     ``calibration="resample"`` ranks the distance of :math:`d` from its mean.
-
-    References
-    ----------
-    Durbin and Watson (1950), Biometrika 37, 409-428; (1971), Biometrika 58, 1-19.
 
     Examples
     --------

@@ -21,9 +21,10 @@ from ..._numerics.linalg import (
 )
 from ..._record import Residuals, remembered
 from ..._utility.checks import check_bool
+from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError, InsufficientDataError
 from ..._utility.memory import check_memory
-from ..base import WhitenessTest
+from ..base import WhitenessTest, titled
 from . import doubts
 from .fit import REQUIRES, Equations, has_new_regressors, regression_of
 
@@ -150,6 +151,7 @@ def _rules(terms: int, products: int) -> tuple[rules.Rule, ...]:
     )
 
 
+@cites("Breusch and Pagan (1979)", studentized="Koenker (1981)")
 class BreuschPaganTest(WhitenessTest):
     r"""Breusch-Pagan test of the null hypothesis that the errors have a constant variance.
 
@@ -183,11 +185,6 @@ class BreuschPaganTest(WhitenessTest):
     :math:`u_t^2 / \overline{u^2}`. Both are chi-square, with a degree of freedom for each
     regressor but the constant. ``calibration="resample"`` permutes the errors.
 
-    References
-    ----------
-    Breusch and Pagan (1979), Econometrica 47, 1287-1294. Koenker (1981), Journal of
-    Econometrics 17, 107-112.
-
     Examples
     --------
     >>> data = sm.datasets.macrodata.load_pandas().data
@@ -212,13 +209,12 @@ class BreuschPaganTest(WhitenessTest):
         regression = regression_of(record, self.method)
         observed = _observed_terms(record, self.method, "levels")
         statistic = partial(each_equation, regression, "levels", observed, self._studentize)
-        title = "Breusch-Pagan test"
         own_rules = _rules(observed.shape[1], 1)
         if not self._studentize:
-            title += ", original form"
             own_rules = (doubts.NEEDS_NORMAL_ERRORS._replace(remedy="Use studentize=True"),)
+        form = "studentized" if self._studentize else "original form"
         return Plan(
-            title,
+            f"Breusch-Pagan test ({form})",
             Null.HOMOSKEDASTICITY,
             statistic,
             own_rules,
@@ -228,6 +224,7 @@ class BreuschPaganTest(WhitenessTest):
         )
 
 
+@cites("White (1980)", system="Kelejian (1982)")
 class WhiteTest(WhitenessTest):
     r"""White's test of the null hypothesis that the errors have a constant variance.
 
@@ -266,10 +263,6 @@ class WhiteTest(WhitenessTest):
     .. math:: n \{v - \mathrm{tr}(W_1 W_0^{-1})\} \sim \chi^2(vs).
 
     ``calibration="resample"`` permutes the errors.
-
-    References
-    ----------
-    White (1980), Econometrica 48, 817-838. Kelejian (1982), Journal of Econometrics 20, 325-333.
 
     Examples
     --------
@@ -316,8 +309,12 @@ class WhiteTest(WhitenessTest):
             advice = f"Use {fewer}per_series=True"
             needs = regression.needs(count + products + 1, columns + COPIES * products, advice)
             needs = needs._replace(inverse=True)
+        variants = {
+            "system": p > 1 and not self._per_series,
+            "no cross terms": self._terms != "products",
+        }
         return Plan(
-            "White test" if self._terms == "products" else "White test, no cross terms",
+            titled("White test", **variants),
             Null.HOMOSKEDASTICITY,
             statistic,
             _rules(count, int(df.item()) // count),

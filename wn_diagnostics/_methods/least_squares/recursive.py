@@ -13,6 +13,7 @@ from ..._numerics.linalg import Array, Sample, centre
 from ..._numerics.recursive_residuals import rank_rises, recursive_residuals
 from ..._numerics.reference import BrownianBand, SquaresBand
 from ..._record import Residuals, remembered
+from ..._utility.citations import cites
 from ..base import WhitenessTest
 from . import doubts
 from .fit import Equations, is_least_squares, regression_of
@@ -81,7 +82,7 @@ def recursive_cusum_plan(record: Residuals) -> Plan:
         return [doubts.at_best_shift(regression, j) for j in range(len(record.names))]
 
     return Plan(
-        "Recursive CUSUM test",
+        "Brown-Durbin-Evans recursive CUSUM test",
         Null.CONSTANT_COEFFICIENTS,
         partial(recursive_cusum, regression=regression, rises=rises),
         (
@@ -150,6 +151,7 @@ def _squares_rules(errors: Callable[[], Array]) -> tuple[rules.Rule, ...]:
     )
 
 
+@cites("Brown, Durbin and Evans (1975)", "Edgerton and Wells (1994)")
 class CusumSquaresTest(WhitenessTest):
     r"""CUSUM of squares test of the null hypothesis that the variance is the same throughout.
 
@@ -187,11 +189,6 @@ class CusumSquaresTest(WhitenessTest):
     `details` has the ``row`` after which the variance most likely changed, and its ``series``.
     ``result.plot()`` draws the path and its band.
 
-    References
-    ----------
-    Brown, Durbin and Evans (1975), Journal of the Royal Statistical Society B 37, 149-192.
-    Edgerton and Wells (1994), Oxford Bulletin of Economics and Statistics 56, 355-365.
-
     Examples
     --------
     >>> errors = np.random.default_rng(0).standard_normal(200) * np.repeat([1, 2], 100)
@@ -226,7 +223,7 @@ class CusumSquaresTest(WhitenessTest):
             record_path(outcome, record, positions, paths, "CUSUM of squares", band)
 
         return Plan(
-            "CUSUM of squares test",
+            "Brown-Durbin-Evans CUSUM of squares test",
             Null.CONSTANT_VARIANCE,
             partial(cusum_squares, regression=regression, rises=rises),
             _squares_rules(errors),

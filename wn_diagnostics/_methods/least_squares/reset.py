@@ -13,6 +13,7 @@ from ..._numerics.linalg import Array, Sample, partial_out, row_squares, transpo
 from ..._numerics.reference import FisherF
 from ..._record import Residuals, remembered
 from ..._utility.checks import check_choice, check_int
+from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError, OptionError
 from ..base import WhitenessTest
 from . import doubts
@@ -94,6 +95,7 @@ def _checked_powers(powers: Any) -> tuple[int, ...]:
     return tuple(sorted({check_int("Each of powers", power, 2) for power in listed}))
 
 
+@cites("Ramsey (1969)", robust="MacKinnon and White (1985)")
 class ResetTest(WhitenessTest):
     r"""Ramsey's RESET of the null hypothesis that the mean is linear in the regressors.
 
@@ -131,10 +133,6 @@ class ResetTest(WhitenessTest):
 
     A power that the regressors already span is not counted. ``calibration="resample"`` flips the
     signs of the errors, so it stays valid when their variance changes.
-
-    References
-    ----------
-    Ramsey (1969), Journal of the Royal Statistical Society B 31, 350-371.
 
     Examples
     --------
@@ -192,7 +190,7 @@ class ResetTest(WhitenessTest):
             own_rules.append(_few_rows_decide(added))
         columns = len(record.names) * (3 * len(self._powers) + 6)
         return Plan(
-            f"Ramsey RESET test, {self._cov_type}" if robust else "Ramsey RESET test",
+            f"Ramsey RESET test (robust, {self._cov_type})" if robust else "Ramsey RESET test",
             Null.LINEARITY,
             partial(reset, regression=regression, powers=self._powers, cov_type=self._cov_type),
             tuple(own_rules),

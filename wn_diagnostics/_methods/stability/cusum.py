@@ -10,6 +10,7 @@ from ..._numerics.linalg import Array, Sample, standardize
 from ..._numerics.reference import Kolmogorov
 from ..._record import Residuals, filled, observed_cells, shares_regressors
 from ..._utility.checks import check_bool
+from ..._utility.citations import cites
 from ..base import WhitenessTest
 from ..least_squares.paths import record_path, record_rows
 from ..least_squares.recursive import recursive_cusum_plan
@@ -50,7 +51,7 @@ def _ols_cusum_plan(record: Residuals) -> Plan:
         record_path(outcome, record, np.arange(n), paths, "CUSUM", (-upper, upper))
 
     return Plan(
-        "OLS-CUSUM test",
+        "Ploberger-Krämer OLS-CUSUM test",
         Null.CONSTANT_MEAN,
         partial(cusum, coefficients=coefficients),
         rules.ERRORS,
@@ -61,6 +62,7 @@ def _ols_cusum_plan(record: Residuals) -> Plan:
     )
 
 
+@cites(ols="Ploberger and Krämer (1992)", recursive="Brown, Durbin and Evans (1975)")
 class CusumTest(WhitenessTest):
     r"""CUSUM test of the null hypothesis that the mean equation has no break.
 
@@ -101,11 +103,6 @@ class CusumTest(WhitenessTest):
     .. math:: S = \max_j |w_1 + \dots + w_j| / \{s \sqrt{m}\, (1 + 2j / m)\}.
 
     ``row`` is then where that maximum is reached, which is some time after the break.
-
-    References
-    ----------
-    Ploberger and Kramer (1992), Econometrica 60, 271-285. Brown, Durbin and Evans (1975), Journal
-    of the Royal Statistical Society B 37, 149-192.
 
     Examples
     --------

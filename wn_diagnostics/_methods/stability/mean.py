@@ -17,6 +17,7 @@ from ..._numerics.linalg import (
 from ..._numerics.reference import FisherF
 from ..._record import Residuals, shares_regressors
 from ..._utility.checks import check_bool
+from ..._utility.citations import cites
 from ..base import WhitenessTest
 from ..portmanteau import UNIT_ROOT
 from .nyblom import SCORE_TOLERANCE
@@ -49,6 +50,7 @@ def zero_trend(sample: Sample) -> Array:
     return (transpose(time) @ u) ** 2 / (transpose(time**2 + 1e-8) @ (u * u))
 
 
+@cites(zero="Student (1908)", trend="Wooldridge (1990)")
 class ZeroMeanTest(WhitenessTest):
     r"""Test of the null hypothesis that the residuals have a mean of zero.
 
@@ -72,10 +74,6 @@ class ZeroMeanTest(WhitenessTest):
     :math:`(\sum \tau_t u_t)^2 / \sum \tau_t^2 u_t^2 \sim \chi^2(1)`, where :math:`\tau` is time
     less what the model's regressors explain of it. Both assume no serial correlation.
     `details` holds each series' ``mean``.
-
-    References
-    ----------
-    Student (1908), Biometrika 6, 1-25. Wooldridge (1990), Econometric Theory 6, 17-43.
 
     Examples
     --------
@@ -104,7 +102,7 @@ class ZeroMeanTest(WhitenessTest):
             fires=lambda e: self._trend and e.root > 1 - PERSISTENT / e.n, remedy=rules.USE_AUTO
         )
         return Plan(
-            "Test for a trend in the mean" if self._trend else "Zero mean test",
+            "Robust LM test for a linear trend" if self._trend else "Student t test of a zero mean",
             Null.CONSTANT_MEAN if self._trend else Null.ZERO_MEAN,
             zero_trend if self._trend else zero_mean,
             (rules.EXTREME_TAILS, persistent),

@@ -9,6 +9,7 @@ from ..._numerics.linalg import TINY, Array, Sample, column_basis, sum_squares
 from ..._numerics.reference import SquaredBridges
 from ..._record import Residuals, part_of, remembered
 from ..._tables.dates import label_text
+from ..._utility.citations import cites
 from ..._utility.exceptions import UnsupportedInputError
 from ..base import WhitenessTest
 
@@ -42,6 +43,7 @@ def _free_parameters(record: Residuals) -> Array:
     return counts[None]
 
 
+@cites("Nyblom (1989)")
 class NyblomTest(WhitenessTest):
     r"""Nyblom's test of the null hypothesis that a volatility model's parameters are constant.
 
@@ -68,10 +70,6 @@ class NyblomTest(WhitenessTest):
     whose limit is :math:`\sum_j \chi^2_j(m) / (\pi j)^2`. The scores of an estimate on a bound are
     centred. For one fit, `details` has each parameter's test by that limit, as in
     ``omega_statistic`` and ``omega_pvalue``. It has the ``row`` at which the sums are largest.
-
-    References
-    ----------
-    Nyblom (1989), Journal of the American Statistical Association 84, 223-230.
 
     Examples
     --------
