@@ -73,7 +73,7 @@ from ._utility.memory import get_memory_budget, set_memory_budget
 from ._utility.old_places import answer_for_old_places as _answer_for_old_places
 from ._utility.stored import _restore as _restore
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "AdaptiveTest",
     "Advice",
