@@ -1,4 +1,4 @@
-"""The default test's level and power where a few rows hold most of the variance."""
+"""The default test's size and power where a few outliers account for most of the variance."""
 
 from functools import partial
 from typing import Any
@@ -75,9 +75,11 @@ DEMAND = {
 
 
 def tested(data: Any, rng: np.random.Generator) -> list[bool]:
-    """Whether the test rejects, and whether it would with every row."""
+    """Whether the test rejects, and whether each of its two parts would do so alone."""
     result = wn.test_whiteness(data, rng=rng, n_resamples=199, early_stop=True, n_jobs=1)
-    return [result.pvalue <= 0.05, result.details.get("pvalue_with_episode", result.pvalue) <= 0.05]
+    parts = ("pvalue_with_episode", "pvalue_without_episode")
+    pvalues = [result.pvalue, *(result.details.get(part, result.pvalue) for part in parts)]
+    return [pvalue <= 0.05 for pvalue in pvalues]
 
 
 def with_episode(name: str, episode: str, rng: np.random.Generator) -> list[bool]:
@@ -102,14 +104,14 @@ for name in DEMAND:
 
 
 def cell(hits: list[list[bool]]) -> str:
-    decided, with_every_row = (percent(share, 0) for share in np.mean(hits, 0))
-    return decided if decided == with_every_row else f"{decided} ({with_every_row})"
+    combined, own, retest = (percent(share, 0) for share in np.mean(hits, 0))
+    return combined if combined == own == retest else f"{combined} ({own}, {retest})"
 
 
 if __name__ == "__main__":
-    found = replicate_all("episodes", CELLS, arguments(__doc__, seed=2020))
+    found = replicate_all("episodes", CELLS, arguments(__doc__, seed=2021))
     rows = [[name, *(cell(found[name, each]) for each in EPISODES)] for name in CORRECT | WRONG]
     publish("studies.md", "episodes", table(["Model", *EPISODES], rows))
     rows = [[name, *(cell(found[name, share]) for share in SHARES)] for name in DEMAND]
-    header = ["Input", *(f"demand in {share:.0%} of rows" for share in SHARES)]
+    header = ["Input", *(f"demand in {share:.0%} of periods" for share in SHARES)]
     publish("studies.md", "intermittent", table(header, rows))
