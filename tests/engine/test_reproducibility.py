@@ -173,6 +173,7 @@ def test_auto_bootstraps_where_the_published_test_rejects_too_seldom(var_fit, sh
         return wn.test_whiteness(data, method, calibration="auto", n_resamples=19).calibration
 
     assert calibration(var_fit, "max_correlation") == "wild"
+    assert calibration(sm.tsa.AutoReg(normal(200), 1).fit(), "cusum") == "wild"
     assert calibration(normal(200, 20), "martingale") in ("wild", "permutation")
     assert calibration(short_garch, "value_at_risk") == "parametric"
     assert calibration(normal(200, 2), "max_correlation") == "multiplier"

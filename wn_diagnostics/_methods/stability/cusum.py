@@ -31,6 +31,11 @@ def cusum(sample: Sample, coefficients: float) -> Array:
     return np.abs(_paths(sample, coefficients)).max(-2, keepdims=True)
 
 
+ABSORBED_BY_LAGS = rules.LowPower(
+    lambda e: e.model_df > 0, "the estimated lags absorb part of the cumulative sum"
+)
+
+
 def _coefficients_per_equation(record: Residuals) -> float:
     if record.regressors is not None and shares_regressors(record):
         return record.regressors.shape[1]
@@ -54,7 +59,7 @@ def _ols_cusum_plan(record: Residuals) -> Plan:
         "Ploberger-Krämer OLS-CUSUM test",
         Null.CONSTANT_MEAN,
         partial(cusum, coefficients=coefficients),
-        rules.ERRORS,
+        (*rules.ERRORS, ABSORBED_BY_LAGS),
         reference=lambda _: Kolmogorov(),
         needs=Needs(gaps=True),
         lags=Lags(0),
