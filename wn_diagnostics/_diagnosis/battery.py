@@ -1,85 +1,25 @@
-"""`diagnose`: tests decide whether something is wrong, and a contest which change to name."""
+"""`diagnose`: its arguments and their checks. `procedure` makes the diagnosis."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from .._engine.plan.plan import Settings
 from .._models.prepare import get_residuals
-from .._utility.checks import (
-    check_between,
-    check_choice,
-    check_int,
-    check_rng,
-    listing,
-    seed_of,
-    seeded,
-)
+from .._utility.checks import check_between, check_choice, check_int, check_rng, seed_of, seeded
 from .._utility.keywords import (
     DiagnosisCalibration,
     Missing,
     canonical_calibration,
     checks_keywords,
 )
-from .._utility.notes import Note, warn
-from .checks import ChecksRun, run_checks
-from .contest import contest, unconverged
+from .._utility.notes import warn
 from .context import Context
-from .decision import Decision, decide
-from .entry import Entry
-from .faults.difference import remark_on_roots
-from .headline import fault_verdict, verdict_without_advice
-from .picture import picture_of
+from .procedure import Diagnosis, diagnosis_of
 from .report import Report
-from .sections import sections_of
-from .signals import Signal
-from .trials import Trials
-from .view import whole_of
-
-# Errors of two-step forecasts of a random walk have a first autocorrelation of 0.5, and those of
-# longer horizons more. Plain data that come near it may be such errors.
-MAY_OVERLAP = 0.35
 
 CALIBRATIONS = get_args(DiagnosisCalibration)
-
-
-class Diagnosis(NamedTuple):
-    report: Report
-    problems: list[Warning]
-    """The warnings that a public call should raise."""
-    winner: Entry | None
-    """The change behind the report's advice."""
-    alarms: list[Signal]
-
-
-def _may_overlap(winner: Entry | None) -> bool:
-    if winner is None or winner.fault.kind != "lags":
-        return False
-    model = winner.view.context.record.model
-    is_plain = model.is_data and not winner.view.context.record.model_df
-    return is_plain and not model.series_horizons and winner.view.autocorrelation[0] > MAY_OVERLAP
-
-
-def _notes(context: Context, checked: ChecksRun, winner: Entry | None) -> tuple[Note, ...]:
-    results = [each.planned for each in context.signals if each.planned is not None]
-    notes = [note for result in results for note in result.notes if note.kind != "detail"]
-    if checked.skipped:
-        nouns = listing((fault.noun for fault in checked.skipped), len(checked.skipped))
-        notes.append(Note(f"The sample is short, so these were not looked for: {nouns}.", "sample"))
-    if remark := remark_on_roots(context):
-        notes.append(Note(remark, "model"))
-    if context.overlaps:
-        horizon = context.all_rows.model.horizon
-        text = (
-            f"Errors fewer than {horizon} rows apart overlap, so all sections but serial "
-            f"correlation use one row in {horizon}."
-        )
-        notes.append(Note(text, "sample"))
-    elif _may_overlap(winner):
-        text = "If these are errors of forecasts made several rows ahead, pass horizon."
-        notes.append(Note(text, "sample"))
-    return tuple(dict.fromkeys(notes))
 
 
 def diagnosis(
@@ -113,33 +53,7 @@ def diagnosis(
     context = Context(record, nlags, missing, signif)
     rng = seeded(rng)
     settings = Settings(signif, calibration, n_resamples, check_rng(rng), n_jobs, progress)
-    checked = run_checks(context, settings._replace(sequential=True))
-
-    trials = Trials(tries_slow_fits)
-    if (first := unconverged(context, trials)) is not None:
-        decision = Decision([])
-        ranked = [first]
-    else:
-        decision = decide(context.signals, signif)
-        is_faulty = decision.alarms and not whole_of(context).specification.is_smoothed
-        ranked = contest(context, decision.alarms, trials) if is_faulty else []
-    winner = ranked[0] if ranked else None
-    advice = None if winner is None else winner.advice()
-    sections = sections_of(context, checked, winner, advice)
-    if ranked:
-        verdict = fault_verdict(ranked, decision, sections)
-    else:
-        verdict = verdict_without_advice(context, decision, sections)
-    report = Report(
-        verdict,
-        tuple(sections.values()),
-        signif,
-        _notes(context, checked, winner),
-        advice,
-        _picture=picture_of(context, winner, verdict),
-        seed=seed_of(rng) if checked.is_random else None,
-    )
-    return Diagnosis(report, checked.problems, winner, decision.alarms)
+    return diagnosis_of(context, settings._replace(sequential=True), seed_of(rng), tries_slow_fits)
 
 
 @checks_keywords

@@ -9,7 +9,9 @@ from typing import NamedTuple
 from .._methods.base import WhitenessTest
 from .._numerics.linalg import Array
 from .._record.changes import Change
+from .._utility.checks import check_choice
 from .context import Context
+from .report import TITLES
 from .signals import Score
 from .view import View
 
@@ -72,7 +74,7 @@ class Shown(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
-    """One change that could mend a fault, with all that the contest and the report need."""
+    """One change that could mend a fault, with all that the selection and the report need."""
 
     kind: str
     series: str | None
@@ -90,6 +92,8 @@ class Candidate:
     """What the real fit must gain. By default what its coefficients cost."""
     is_cause: bool = False
     """Whether its gain is beside the lags already, so that it needs no `columns`."""
+    is_evident: bool = False
+    """For a fault that precedes the tests: whether it is named even if the change does not help."""
     otherwise: str | None = None
     """The remedy for a model that cannot take the change; by default the change's own words."""
     more: str = ""
@@ -106,12 +110,12 @@ class Candidate:
     """What a change of scale adds to each row's log likelihood."""
     shown: Shown = Shown()
 
-    def cost(self, rows: int) -> float:
-        """The BIC's penalty, and that of the search."""
-        return self.coefficients * log(rows) / 2 + log(self.searched) + self.handicap
+    def penalty(self, nobs: int) -> float:
+        """Return the BIC's penalty for the coefficients, plus the penalty for the search."""
+        return self.coefficients * log(nobs) / 2 + log(self.searched) + self.handicap
 
     def score(self, rows: int) -> float:
-        return self.gain - self.cost(rows)
+        return self.gain - self.penalty(rows)
 
 
 @dataclass(frozen=True)
@@ -138,3 +142,8 @@ class Fault:
     """Whether its alarm spoils the other faults' gains, as a unit root does."""
     fewest_rows: int = 0
     """Beyond the model's coefficients. In a shorter sample it is not looked for."""
+    precedes_tests: bool = False
+    """Whether it would invalidate every test, so that its change is tried whatever they find."""
+
+    def __post_init__(self) -> None:
+        check_choice("section", self.section, TITLES)

@@ -1,6 +1,6 @@
 """The verdict of a report: the one thing to change first, or what was checked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from .._report.summary import format_pvalue
 from .._utility.checks import listing
 from .context import Context
 from .decision import Decision
-from .entry import Entry
 from .fault import Part
 from .faults.difference import remark_on_roots
 from .report import Section
+from .selection.evaluated import CandidateOutcome, EvaluatedCandidate
+from .selection.wording import effect_of, remedy_of
 from .spread import robust_ratios
 from .view import whole_of
 
@@ -49,71 +50,77 @@ def _failing(sections: Mapping[str, Section]) -> str:
     )
 
 
-def _opening(winner: Entry, sections: Mapping[str, Section]) -> tuple[str, str]:
+def _opening(selected: EvaluatedCandidate, sections: Mapping[str, Section]) -> tuple[str, str]:
     """The first words, and the scope of anything that they claim."""
-    fault = winner.fault
-    if winner.is_dropped:
+    fault = selected.fault
+    if selected.is_rejected:
         return f"There are signs of {fault.noun}", ""
-    if fault.kind not in ("variance", "asymmetry"):
+    if fault.section not in ("arch", "asymmetry"):
         return fault.lead, ""
-    names = MEAN_SECTIONS if winner.view.model.has_variance else (*MEAN_SECTIONS, "stability")
+    names = MEAN_SECTIONS if selected.view.model.has_variance else (*MEAN_SECTIONS, "stability")
     if any(sections[name].status in ("fail", "inconclusive") for name in names):
         return fault.lead, ""
     lead = f"The mean is adequate, the variance is not: it misses {fault.noun}"
     return lead, f" The mean was tested at {_lags(sections['serial'])}."
 
 
-def _on_standard_errors(winner: Entry) -> str:
-    described = winner.view.specification
-    if winner.fault.mimics and described.allows_for_correlation and not winner.fault.comes_first:
+def _on_standard_errors(selected: EvaluatedCandidate) -> str:
+    described = selected.view.specification
+    if (
+        selected.fault.mimics
+        and described.allows_for_correlation
+        and not selected.fault.comes_first
+    ):
         return (
             " The HAC standard errors already allow for this, so the change matters for "
             "forecasts and precision only."
         )
-    if winner.fault.part is not Part.VARIANCE:
+    if selected.fault.part is not Part.VARIANCE:
         return ""
     if described.allows_for_spread:
         return " The robust standard errors already allow for this."
-    if (ratios := robust_ratios(winner.view)) is None:
+    if (ratios := robust_ratios(selected.view)) is None:
         return ""
-    where = f" in the equation of {winner.view.name}" if winner.view.is_in_system else ""
+    where = f" in the equation of {selected.view.name}" if selected.view.is_in_system else ""
     size = f"{ratios.max():.1f} times the usual ones"
     if len(ratios) > 1:
         size = f"typically {np.median(ratios):.1f} and at most {size}"
     return f" The estimates stand. Robust standard errors{where} are {size}."
 
 
-def _on_size(winner: Entry) -> str:
+def _on_size(selected: EvaluatedCandidate) -> str:
+    effect = effect_of(selected)
     # A change that takes a coefficient away is not made for its gain.
-    if winner.is_dropped or winner.candidate.coefficients < 0 or winner.effect <= 0:
+    if selected.is_rejected or selected.candidate.coefficients < 0 or effect <= 0:
         return ""
-    is_of_one = winner.gain is None and len(winner.view.context.record.names) > 1
-    errors = f"the errors of {winner.view.name}" if is_of_one else "the errors"
-    size = f"as if {errors} were {winner.effect:.1%} smaller"
-    if winner.effect < SLIGHT:
+    is_of_one = not selected.is_accepted and len(selected.view.context.record.names) > 1
+    errors = f"the errors of {selected.view.name}" if is_of_one else "the errors"
+    size = f"as if {errors} were {effect:.1%} smaller"
+    if effect < SLIGHT:
         return f" The fault is slight: mending it is {size}."
     return f" Mending it is {size}."
 
 
-def _on_trial(winner: Entry) -> str:
-    if winner.gain is not None:
-        return f" Tried: the log likelihood changes by {winner.total_gain:+.1f}."
-    return (
-        ""
-        if winner.changed is None or winner.is_dropped or winner.lost_part
-        else " This was not tried, as the fit is slow."
-    )
+def _on_trial(selected: EvaluatedCandidate) -> str:
+    if selected.is_accepted:
+        return f" Tried: the log likelihood changes by {selected.total_increase:+.1f}."
+    if selected.outcome is CandidateOutcome.NOT_TRIED:
+        return " This was not tried, as the fit is slow."
+    return ""
 
 
 def fault_verdict(
-    ranked: Sequence[Entry], decision: Decision, sections: Mapping[str, Section]
+    selected: EvaluatedCandidate,
+    second: EvaluatedCandidate | None,
+    decision: Decision,
+    sections: Mapping[str, Section],
 ) -> str:
-    winner = ranked[0]
-    lead, scope = _opening(winner, sections)
-    text = f"{lead}. {winner.candidate.evidence}: {winner.remedy}."
-    text += _on_trial(winner) + _on_size(winner) + _on_standard_errors(winner) + scope
-    if len(ranked) > 1:
-        text += f" A close second is {ranked[1].fault.noun}: {ranked[1].remedy}."
+    """Return the verdict that names the selected change, and a close `second` if there is one."""
+    lead, scope = _opening(selected, sections)
+    text = f"{lead}. {selected.candidate.evidence}: {remedy_of(selected)}."
+    text += _on_trial(selected) + _on_size(selected) + _on_standard_errors(selected) + scope
+    if second is not None:
+        text += f" A close second is {second.fault.noun}: {remedy_of(second)}."
     if decision.combined_pvalue is not None:
         text += (
             f" No section is clear alone, but {_failing(sections)} are together "

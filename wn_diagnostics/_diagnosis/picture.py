@@ -8,17 +8,19 @@ import numpy as np
 from .._methods.distribution import qq
 from .._tables.dates import axis_of
 from .context import Context
-from .entry import Entry
+from .selection.evaluated import EvaluatedCandidate
 from .view import view_of
 
 MAX_PLOTTED = 20_000
 
 
-def picture_of(context: Context, winner: Entry | None, verdict: str) -> dict[str, Any]:
+def picture_of(
+    context: Context, selected: EvaluatedCandidate | None, verdict: str
+) -> dict[str, Any]:
     """The series that most needs a look, with the evidence for the advice."""
     record = context.record
     serial = next(each for each in context.signals if each.section == "serial")
-    view = view_of(context, serial.series) if winner is None else winner.view
+    view = view_of(context, serial.series) if selected is None else selected.view
     column = record.names.index(view.name)
     rows = axis_of(record.index)
     values = record.values[:, column]
@@ -31,10 +33,10 @@ def picture_of(context: Context, winner: Entry | None, verdict: str) -> dict[str
         "marks": {},
         "qq": qq(record, column, not record.model.has_variance),
     }
-    if winner is None:
+    if selected is None:
         return picture
 
-    each = winner.candidate
+    each = selected.candidate
     for name, marked in {
         "break": list(each.shown.steps),
         "outliers": list(each.shown.points),

@@ -1,4 +1,4 @@
-"""From the tests' outcomes and the winning change to the sections of a report."""
+"""From the tests' outcomes and the selected change to the sections of a report."""
 
 from collections.abc import Sequence
 
@@ -7,14 +7,17 @@ import numpy as np
 from .._engine.result import lag_text_of
 from .advice import Advice
 from .checks import ChecksRun, result_of
-from .contest import entries, score_beside_lags
 from .context import Context
 from .decision import adjusted_pvalue, fails, multiplier, sharing
-from .entry import CLOSE, Entry
 from .fault import Part
 from .faults import BY_KIND, FAULTS
 from .faults.distribution import remark_on_normality
 from .report import TITLES, Section
+from .selection.evaluated import EvaluatedCandidate
+from .selection.filters import Diagnosed, filtered
+from .selection.proposals import propose
+from .selection.ranking import CLOSE, increase_controlling_for_lags, penalized_increase
+from .selection.wording import advice_of, remedy_of
 from .signals import Signal
 from .view import view_of
 
@@ -42,68 +45,79 @@ def _test_name(deciding: Signal, shared: Sequence[Signal]) -> str:
     return f"{deciding.method}, {deciding.planned.calibration}"
 
 
-def _remainder(winner: Entry) -> np.ndarray | None:
-    """What the winning change would leave of its series' residuals."""
-    each = winner.candidate
+def _remainder(selected: EvaluatedCandidate) -> np.ndarray | None:
+    """What the selected change would leave of its series' residuals."""
+    each = selected.candidate
     if each.explained is None and each.variances is None:
         return None
-    errors = winner.view.errors
+    errors = selected.view.errors
     if each.explained is not None:
         errors = errors - each.explained
     return errors if each.variances is None else errors / np.sqrt(each.variances)[:, None]
 
 
-def _stands_alone(entry: Entry) -> bool:
+def _stands_alone(evaluated: EvaluatedCandidate) -> bool:
     """Whether a second fault is clear, and not the work of serial correlation that is left."""
-    view = entry.view
-    if entry.candidate.columns is not None:
-        return score_beside_lags(entry) > CLOSE
+    view = evaluated.view
+    if evaluated.candidate.columns is not None:
+        return increase_controlling_for_lags(evaluated) > CLOSE
     is_correlated = abs(view.autocorrelation[0]) > CORRELATED / np.sqrt(view.n)
-    return entry.score > CLOSE and not (entry.fault.part is Part.VARIANCE and is_correlated)
+    return penalized_increase(evaluated) > CLOSE and not (
+        evaluated.fault.part is Part.VARIANCE and is_correlated
+    )
 
 
-def _own_entry(context: Context, failing: Sequence[Signal], winner: Entry | None) -> Entry | None:
-    """The best change for a failing section, unless the winning change would do away with it."""
+def _own_change(
+    context: Context, failing: Sequence[Signal], selected: EvaluatedCandidate | None
+) -> EvaluatedCandidate | None:
+    """The best change for a failing section, unless the selected change would do away with it."""
     view = view_of(context, failing[0].series)
     kinds = {each.kind for each in failing}
     faults = [fault for fault in FAULTS if fault.kind in kinds]
-    if winner is None:
-        return next(iter(entries(faults, [view], kinds)), None)
-    if winner.candidate.kind in kinds:
-        return winner
-    remainder = _remainder(winner)
-    if winner.candidate.kind == "convergence" or winner.fault.comes_first:
+    if selected is None:
+        return next(iter(filtered(propose(faults, [view]), Diagnosed(kinds))), None)
+    if selected.candidate.kind in kinds:
+        return selected
+    remainder = _remainder(selected)
+    if selected.fault.precedes_tests or selected.fault.comes_first:
         return None
-    if remainder is not None and view is winner.view:
+    if remainder is not None and view is selected.view:
         view = view.instead(remainder)
-    elif remainder is not None and winner.fault.part is not Part.VARIANCE:
-        # The other series of a system are likely to share the winner's fault.
+    elif remainder is not None and selected.fault.part is not Part.VARIANCE:
+        # The other series of a system are likely to share the selected change's fault.
         return None
-    return next(filter(_stands_alone, entries(faults, [view])), None)
+    return next(filter(_stands_alone, filtered(propose(faults, [view]), Diagnosed(()))), None)
 
 
 def _failure(
-    context: Context, failing: Sequence[Signal], winner: Entry | None, first: Advice | None
+    context: Context,
+    failing: Sequence[Signal],
+    selected: EvaluatedCandidate | None,
+    first: Advice | None,
 ) -> tuple[str, Advice | None]:
     """A failing section's words and advice."""
     faulty = [each for each in failing if each.own_share != 0]
     if not faulty:
         return remark_on_normality(view_of(context, failing[0].series)), None
-    entry = _own_entry(context, faulty, winner)
-    if entry is not None:
-        words = f"{entry.candidate.evidence}: {entry.remedy}.{entry.candidate.more}"
-        return words, first if entry is winner else entry.advice()
+    evaluated = _own_change(context, faulty, selected)
+    if evaluated is not None:
+        words = f"{evaluated.candidate.evidence}: {remedy_of(evaluated)}.{evaluated.candidate.more}"
+        return words, first if evaluated is selected else advice_of(evaluated)
     found = f"The test finds signs of {BY_KIND[faulty[0].kind].noun} in {faulty[0].series}"
-    if winner is None:
+    if selected is None:
         return f"{found}.", None
-    if winner.is_dropped:
+    if selected.is_rejected:
         # There is nothing to mend first.
         return f"{found}.", first
-    return f"{found}, which can be a symptom of {winner.fault.noun}. Mend that first.", first
+    return f"{found}, which can be a symptom of {selected.fault.noun}. Mend that first.", first
 
 
 def _section(
-    name: str, context: Context, checked: ChecksRun, winner: Entry | None, first: Advice | None
+    name: str,
+    context: Context,
+    checked: ChecksRun,
+    selected: EvaluatedCandidate | None,
+    first: Advice | None,
 ) -> Section:
     signals = context.signals
     shared = sharing(signals, name)
@@ -122,7 +136,7 @@ def _section(
     advice = None
     if failing:
         status = "fail"
-        verdict, advice = _failure(context, failing, winner, first)
+        verdict, advice = _failure(context, failing, selected, first)
     elif any(result.conclusion == "inconclusive" for result in results):
         status = "inconclusive"
         verdict = f"The draws are too few to reject at {context.signif:g}."
@@ -136,7 +150,7 @@ def _section(
 
 
 def sections_of(
-    context: Context, checked: ChecksRun, winner: Entry | None, first: Advice | None
+    context: Context, checked: ChecksRun, selected: EvaluatedCandidate | None, first: Advice | None
 ) -> dict[str, Section]:
-    """`first` is the winner's advice."""
-    return {name: _section(name, context, checked, winner, first) for name in TITLES}
+    """`first` is the selected change's advice."""
+    return {name: _section(name, context, checked, selected, first) for name in TITLES}

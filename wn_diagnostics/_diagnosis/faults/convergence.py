@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ..._models.garch.refit import has_unit_size
 from ..._record.changes import Converge
 from ..fault import Candidate, Fault, Part
 from ..view import View
@@ -24,6 +25,9 @@ def candidates(view: View) -> Iterator[Candidate]:
         gain=0,
         coefficients=0,
         least_gain=LEAST_GAIN,
+        # An optimizer that finds nothing better in more iterations was at the maximum, unless the
+        # standardized residuals show its failure.
+        is_evident=view.model.has_variance and not has_unit_size(view.values[view.observed]),
         otherwise=f"fit it again with {means}",
     )
 
@@ -36,4 +40,5 @@ FAULT = Fault(
     Part.BOTH,
     lambda context: (),
     candidates,
+    precedes_tests=True,
 )

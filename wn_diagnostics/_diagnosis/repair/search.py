@@ -15,6 +15,7 @@ from ..._utility.parallel import Runner
 from ..advice import Advice
 from ..battery import diagnosis
 from ..faults import BY_KIND
+from ..selection.wording import advice_of
 from .result import Repair, repair_of
 from .steps import Limits, next_step, reason_to_stop
 
@@ -123,11 +124,11 @@ def repair(
     with Runner(1, progress, "repair") as runner:
         for _ in runner.map(int, range(max_steps + 1)):
             found = diagnosis(fits[-1], **options, tries_slow_fits=True)
-            entry, left = next_step(found, steps, limits)
-            if entry is None:
+            selected, left = next_step(found, steps, limits)
+            if selected is None:
                 break
-            fits.append(entry.new_fit(fits[-1]))
-            steps.append(entry.advice())
+            fits.append(selected.new_fit(fits[-1]))
+            steps.append(advice_of(selected))
             options.pop("model_df", None)
     warn(found.problems)
     return repair_of(fits, steps, found.report, reason_to_stop(found, left), left)

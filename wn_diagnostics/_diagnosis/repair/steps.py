@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from ..._record import changes
 from ..advice import Advice
-from ..battery import Diagnosis
-from ..contest import contest
-from ..entry import Entry
-from ..trials import Trials
+from ..procedure import Diagnosis, select_change
+from ..selection.evaluated import EvaluatedCandidate
+from ..selection.trials import TrialBudget
+from ..selection.wording import advice_of
 
 # Each of these asks for the next term of its kind, so the same change twice is no repeat.
 STEPWISE = (changes.AddSeasonalLag, changes.AddVarianceLag, changes.AddAsymmetry)
@@ -43,17 +43,26 @@ def goes_back(advice: Advice, steps: Sequence[Advice]) -> bool:
     return change in earlier and not isinstance(change, STEPWISE)
 
 
-def _obstacle(entry: Entry, steps: Sequence[Advice], limits: Limits) -> Left | None:
-    advice = entry.advice()
+def _changes_the_series_of_a_system(evaluated: EvaluatedCandidate) -> bool:
+    """Whether the change would difference or sum the series to which a system was fitted."""
+    change = evaluated.candidate.change
+    sums = isinstance(change, changes.Cointegrate) and not evaluated.view.specification.differences
+    return evaluated.view.is_in_system and (sums or isinstance(change, changes.Difference))
+
+
+def _obstacle(
+    evaluated: EvaluatedCandidate, steps: Sequence[Advice], limits: Limits
+) -> Left | None:
+    advice = advice_of(evaluated)
     if advice.kind in limits.skip:
         return Left(advice, "skipped", "it is in skip")
-    if entry.is_dropped:
+    if evaluated.is_rejected:
         return Left(advice, "no improvement", "no change that was tried helped")
     if advice.code is None:
         return Left(advice, "cannot change", "the model cannot take the change")
-    if entry.drops_rows and not limits.drop_rows:
+    if evaluated.drops_observations and not limits.drop_rows:
         return Left(advice, "cannot change", "it would cut the sample, which takes drop_rows=True")
-    if entry.view.is_in_system and advice.kind == "overdifference":
+    if _changes_the_series_of_a_system(evaluated):
         return Left(advice, "cannot change", "only you know whether the series are differences")
     if goes_back(advice, steps):
         return Left(advice, "repeat", "it would repeat or undo an earlier step")
@@ -62,21 +71,22 @@ def _obstacle(entry: Entry, steps: Sequence[Advice], limits: Limits) -> Left | N
 
 def next_step(
     found: Diagnosis, steps: Sequence[Advice], limits: Limits
-) -> tuple[Entry | None, list[Left]]:
+) -> tuple[EvaluatedCandidate | None, list[Left]]:
     """The best change that can be made, and the advice that ranks above it and cannot."""
     left: list[Left] = []
-    entry = found.winner
-    while entry is not None:
-        obstacle = _obstacle(entry, steps, limits)
+    evaluated = found.selected
+    while evaluated is not None:
+        obstacle = _obstacle(evaluated, steps, limits)
         if obstacle is None and len(steps) < limits.max_steps:
             break
-        left.append(obstacle or Left(entry.advice(), "max_steps", "max_steps was reached"))
+        left.append(obstacle or Left(advice_of(evaluated), "max_steps", "max_steps was reached"))
         if obstacle is None:
             return None, left
-        settled = [each.advice.kind for each in left]
-        ranked = contest(entry.view.context, found.alarms, Trials(tries_slow_fits=True), settled)
-        entry = ranked[0] if ranked else None
-    return entry, left
+        declined = [each.advice.kind for each in left]
+        budget = TrialBudget(tries_slow_fits=True)
+        selection = select_change(evaluated.view.context, found.rejections, budget, declined)
+        evaluated = None if selection is None else selection.best
+    return evaluated, left
 
 
 def reason_to_stop(found: Diagnosis, left: Sequence[Left]) -> str:
@@ -84,4 +94,4 @@ def reason_to_stop(found: Diagnosis, left: Sequence[Left]) -> str:
         return "max_steps" if left[-1].stopped == "max_steps" else left[0].stopped
     if any(section.status == "inconclusive" for section in found.report.sections):
         return "inconclusive"
-    return "cannot change" if found.alarms else "passed"
+    return "cannot change" if found.rejections else "passed"

@@ -1,0 +1,46 @@
+"""The notes that a report prints below its sections."""
+
+from .._utility.checks import listing
+from .._utility.notes import Note
+from .checks import ChecksRun
+from .context import Context
+from .faults.difference import remark_on_roots
+from .selection.evaluated import EvaluatedCandidate
+
+# Errors of two-step forecasts of a random walk have a first autocorrelation of 0.5, and those of
+# longer horizons more. Plain data that come near it may be such errors.
+MAY_OVERLAP = 0.35
+
+
+def _may_overlap(selected: EvaluatedCandidate | None) -> bool:
+    """Whether plain, autocorrelated data could be the errors of multi-step forecasts."""
+    if selected is None or selected.fault.section != "serial":
+        return False
+    residuals = selected.view.context.record
+    is_plain = residuals.model.is_data and not residuals.model_df
+    is_correlated = selected.view.autocorrelation[0] > MAY_OVERLAP
+    return is_plain and not residuals.model.series_horizons and is_correlated
+
+
+def notes_of(
+    context: Context, checked: ChecksRun, selected: EvaluatedCandidate | None
+) -> tuple[Note, ...]:
+    """Return the notes of the tests, and those on the sample and the model."""
+    results = [each.planned for each in context.signals if each.planned is not None]
+    notes = [note for result in results for note in result.notes if note.kind != "detail"]
+    if checked.skipped:
+        nouns = listing((fault.noun for fault in checked.skipped), len(checked.skipped))
+        notes.append(Note(f"The sample is short, so these were not looked for: {nouns}.", "sample"))
+    if remark := remark_on_roots(context):
+        notes.append(Note(remark, "model"))
+    if context.overlaps:
+        horizon = context.all_rows.model.horizon
+        text = (
+            f"Errors fewer than {horizon} rows apart overlap, so all sections but serial "
+            f"correlation use one row in {horizon}."
+        )
+        notes.append(Note(text, "sample"))
+    elif _may_overlap(selected):
+        text = "If these are errors of forecasts made several rows ahead, pass horizon."
+        notes.append(Note(text, "sample"))
+    return tuple(dict.fromkeys(notes))

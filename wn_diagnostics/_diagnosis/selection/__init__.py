@@ -1,0 +1,1 @@
+"""The parts from which `procedure` selects one change among those that the faults propose."""

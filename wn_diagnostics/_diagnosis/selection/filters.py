@@ -1,0 +1,133 @@
+"""The rules that narrow the candidates before any of them is fitted.
+
+`FILTERS` lists them in the order in which they apply. Each takes the candidates and what the tests
+found, and returns the candidates that it keeps.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from ..fault import Part
+from ..signals import Signal
+from .evaluated import EvaluatedCandidate
+from .ranking import DECISIVE, increase_controlling_for_lags, penalized_increase, ranked
+
+# A test of the mean rejects clearly if its p-value is below this share of the significance level.
+CLEAR = 0.02
+# Residuals with a first autocorrelation below this are taken to be stationary.
+STATIONARY = 0.8
+
+Candidates = list[EvaluatedCandidate]
+
+
+class Diagnosed(NamedTuple):
+    """What the filters may know of the tests."""
+
+    kinds: Collection[str]
+    """The faults that the tests have found."""
+    rejections: Sequence[Signal] = ()
+    """The tests behind the verdict. Without them, no fault is put before another."""
+
+
+def _preferring(candidates: Candidates, preferred: Iterable[EvaluatedCandidate]) -> Candidates:
+    """Keep the preferred candidates, and all those of a fault that has no preferred one."""
+    preferred = set(preferred)
+    served = {each.proposer.kind for each in preferred}
+    return [x for x in candidates if x in preferred or x.proposer.kind not in served]
+
+
+def increase_exceeds_penalty(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+    """Keep the changes whose estimated increase in the log likelihood exceeds their penalty.
+
+    A fault that a test has found keeps all its changes if none of them does so.
+    """
+    worthwhile = {each for each in candidates if penalized_increase(each) > 0}
+    kept = [x for x in candidates if x in worthwhile or x.proposer.kind in diagnosed.kinds]
+    return _preferring(kept, worthwhile)
+
+
+def applicable_before_words(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+    """Of each fault's changes, keep those that the model can take, if there are any."""
+    return _preferring(candidates, (x for x in candidates if x.changed_spec is not None))
+
+
+def best_of_each_variant(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+    """Of changes that differ only in size, such as two or three lags, keep the best."""
+    best: dict[Any, EvaluatedCandidate] = {}
+    for each in sorted(candidates, key=lambda x: -penalized_increase(x)):
+        change = each.candidate.change
+        best.setdefault((each.proposer.kind, each.view.name, change and change.variant), each)
+    return [each for each in candidates if each in best.values()]
+
+
+def mean_before_variance(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+    """Drop the changes to the variance if a test of the mean rejects clearly.
+
+    The tests of the variance also react to a wrong mean. A volatility model is exempt, because its
+    likelihood measures both.
+    """
+    view = ranked(candidates)[0].view
+    is_clear = any(
+        each.is_unmatched or each.pvalue <= CLEAR * view.context.signif
+        for each in diagnosed.rejections
+        if each.shows_wrong_mean
+    )
+    if not is_clear or view.has_own_distribution:
+        return candidates
+    return [each for each in candidates if each.fault.part is not Part.VARIANCE] or candidates
+
+
+def _rivals_a_difference(evaluated: EvaluatedCandidate) -> bool:
+    """Whether a change is a change of scale, or a term that leaves stationary residuals."""
+    candidate = evaluated.candidate
+    view = evaluated.view
+    if candidate.jacobian is not None and view.is_alone:
+        return True
+    if candidate.explained is None or increase_controlling_for_lags(evaluated) <= 0:
+        return False
+    return bool(view.instead(view.errors - candidate.explained).autocorrelation[0] < STATIONARY)
+
+
+def unit_root_first(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+    """If a test finds a unit root, keep the difference and the changes that can precede it.
+
+    Almost any term seems to improve the fit to a random walk. Logs are taken before differences,
+    and a term such as a trend or a step competes only if it leaves stationary residuals.
+    """
+    rejected = {each.kind for each in diagnosed.rejections}
+    if not any(each.fault.comes_first and each.fault.kind in rejected for each in candidates):
+        return candidates
+    return [x for x in candidates if x.fault.comes_first or _rivals_a_difference(x)]
+
+
+def dynamics_first_if_errors_overlap(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+    """If multi-step forecast errors are autocorrelated, keep other changes only if decisive.
+
+    The increases are estimated from errors that do not overlap, which understates that of a lag.
+    """
+    overlaps = candidates[0].view.context.overlaps
+    if not overlaps or not any(each.section == "serial" for each in diagnosed.rejections):
+        return candidates
+    return [
+        each
+        for each in candidates
+        if each.fault.section == "serial" or increase_controlling_for_lags(each) > DECISIVE
+    ] or candidates
+
+
+FILTERS: tuple[Callable[[Candidates, Diagnosed], Candidates], ...] = (
+    increase_exceeds_penalty,
+    applicable_before_words,
+    best_of_each_variant,
+    mean_before_variance,
+    unit_root_first,
+    dynamics_first_if_errors_overlap,
+)
+
+
+def filtered(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+    """Return the candidates that pass every filter, the best first."""
+    for rule in FILTERS:
+        if candidates:
+            candidates = rule(candidates, diagnosed)
+    return ranked(candidates)

@@ -1,0 +1,68 @@
+"""The order of the candidates: by the increase in the log likelihood, less a penalty."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .evaluated import EvaluatedCandidate
+
+# Penalized increases that differ by less than this are too close to call. Their likelihoods differ
+# by a factor of 7.
+CLOSE = 2.0
+# A term reaches this penalized increase by chance about once in 10,000 samples.
+DECISIVE = 7.0
+
+
+def penalized_increase(evaluated: EvaluatedCandidate) -> float:
+    """Return the increase in the log likelihood less `Candidate.penalty`.
+
+    The increase is that of the trial fit where it is comparable with the other candidates', and
+    otherwise the estimate from a regression on the residuals. The increase of a whole system, or
+    of a shorter sample, is not comparable.
+    """
+    view = evaluated.view
+    increase = evaluated.increase
+    if increase is None or not view.is_alone or evaluated.drops_observations:
+        increase = evaluated.candidate.gain
+    return increase - evaluated.candidate.penalty(view.n)
+
+
+def words_only_margin(evaluated: EvaluatedCandidate) -> float:
+    """Return the lead that a change needs if it cannot be applied to the whole sample."""
+    is_applicable = evaluated.changed_spec is not None and not evaluated.drops_observations
+    return 0.0 if is_applicable else CLOSE
+
+
+def merit(evaluated: EvaluatedCandidate) -> float:
+    """Return the number by which candidates are ranked. Larger is better."""
+    return penalized_increase(evaluated) - words_only_margin(evaluated)
+
+
+def ranked(candidates: Iterable[EvaluatedCandidate]) -> list[EvaluatedCandidate]:
+    """Return the candidates in order, the best first."""
+    return sorted(candidates, key=lambda each: -merit(each))
+
+
+def increase_controlling_for_lags(evaluated: EvaluatedCandidate) -> float:
+    """Return the penalized increase of added regressors, controlling for lagged residuals.
+
+    It is minus infinity for a change that adds no regressors, or that adds lags itself.
+    """
+    candidate = evaluated.candidate
+    view = evaluated.view
+    if candidate.is_cause:
+        return penalized_increase(evaluated)
+    if candidate.columns is None or evaluated.fault.mimics:
+        return -np.inf
+    return view.gain_beside_lags(candidate.columns) - candidate.penalty(view.n)
+
+
+def runner_up(
+    best: EvaluatedCandidate, rivals: Iterable[EvaluatedCandidate]
+) -> EvaluatedCandidate | None:
+    """Return the first rival of another kind, if it is too close to `best` to call."""
+    for rival in rivals:
+        if rival.fault is not best.fault:
+            is_close = abs(penalized_increase(best) - penalized_increase(rival)) < CLOSE
+            return rival if is_close else None
+    return None

@@ -1,0 +1,140 @@
+"""Fitting a changed model, and measuring the increase in its log likelihood."""
+
+from dataclasses import replace
+from math import log
+
+import numpy as np
+
+from ..._models.panel.specification import Member
+from ..._models.prepare import get_residuals
+from ..._models.shared.rebuild import fit_of
+from ..._numerics.linalg import Array
+from ..._record import ModelInfo, Residuals, exog_per_equation, shares_regressors
+from ..._utility.exceptions import DataError, UnsupportedInputError
+from ..._utility.parallel import quietly
+from ..advice import specification_of
+from .evaluated import CandidateOutcome, EvaluatedCandidate, Trial
+from .proposals import own_test_rejects
+from .ranking import CLOSE
+
+# The most candidates that one selection fits.
+TRIALS = 3
+
+
+def _log_densities(model: ModelInfo, errors: Array) -> Array:
+    """Return each observation's log likelihood: the model's own, or else that of normal errors."""
+    spec = specification_of(model)
+    if spec.log_densities is not None:
+        return spec.log_densities
+    complete = errors[~np.isnan(errors).any(1)]
+    covariance = complete.T @ complete / len(complete)
+    distances = np.sum(errors @ np.linalg.inv(covariance) * errors, 1)
+    densities = -0.5 * (np.linalg.slogdet(2 * np.pi * covariance)[1] + distances)
+    if spec.row_weights is None:
+        return densities
+    return densities + np.log(np.ravel(spec.row_weights)[-len(errors) :])
+
+
+def _increase(evaluated: EvaluatedCandidate, new: Residuals) -> tuple[float, int]:
+    """Return the increase in the log likelihood, and the number of observations in both fits."""
+    view = evaluated.view
+    before = _log_densities(
+        view.model, view.values if view.is_alone else view.context.record.values
+    )
+    after = _log_densities(new.model, new.values)
+    if isinstance(evaluated.changed_spec, Member):
+        after = after[: len(after) - evaluated.changed_spec.later_rows]
+    nobs = min(len(before), len(after))
+    increases = after[-nobs:] - before[-nobs:]
+    if evaluated.candidate.jacobian is not None:
+        increases = increases + evaluated.candidate.jacobian[-nobs:]
+    if view.model.has_variance and (is_zero := view.idle_rows) is not None:
+        # The likelihood has no bound if the variance can fall to zero during a run of zeros.
+        is_in_run = is_zero & np.r_[False, is_zero[:-1]]
+        increases = increases[~is_in_run[-nobs:]]
+    return float(np.nansum(increases)), nobs
+
+
+def system_penalty(residuals: Residuals, nobs: int) -> float:
+    """Return half the penalty of Bedrick and Tsai's (1994) AICc for a system of equations."""
+    p = len(residuals.names)
+    per_equation = residuals.model_df / p + exog_per_equation(residuals) + 1
+    if residuals.regressors is not None and shares_regressors(residuals):
+        per_equation = residuals.regressors.shape[1]
+    return p * nobs * (nobs + per_equation) / max(nobs - per_equation - p - 1, 1) / 2
+
+
+def required_increase(evaluated: EvaluatedCandidate, new: Residuals, nobs: int) -> float:
+    """Return the increase in the log likelihood that the trial fit must exceed.
+
+    A system must improve the AICc. A model of one series must improve the AIC if a test of the
+    fault rejects, and otherwise the BIC. Volatility models and the fits of a panel must always
+    improve the BIC, because in a volatility model of the wrong form each term leads to the next.
+    """
+    candidate = evaluated.candidate
+    view = evaluated.view
+    old = view.context.record
+    if candidate.least_gain is not None:
+        return candidate.least_gain
+    if view.is_in_system:
+        return system_penalty(new, nobs) - system_penalty(old, nobs)
+    if own_test_rejects(evaluated.fault, view) and not (
+        view.model.has_variance or old.model.members
+    ):
+        return candidate.coefficients
+    return candidate.coefficients * log(nobs) / 2
+
+
+def _with_fitted_count(evaluated: EvaluatedCandidate, new: Residuals) -> EvaluatedCandidate:
+    """Count the variance parameters that were added: an asymmetric lag brings a symmetric one."""
+    old = evaluated.view.model
+    added = sum(new.model.variance_params) - sum(old.variance_params)
+    if not old.has_variance or added <= max(evaluated.candidate.coefficients, 1):
+        return evaluated
+    return replace(evaluated, candidate=replace(evaluated.candidate, coefficients=added))
+
+
+def fit_candidate(evaluated: EvaluatedCandidate) -> EvaluatedCandidate:
+    """Fit the changed model, and return the candidate with its trial."""
+    assert evaluated.changed_spec is not None
+    try:
+        with quietly(), np.errstate(all="ignore"):
+            results = fit_of(evaluated.changed_spec)
+            new = get_residuals(results, missing="pairwise")
+            increase, nobs = _increase(evaluated, new)
+    except (DataError, UnsupportedInputError, np.linalg.LinAlgError):
+        # The package could not fit the model, or the fit has no residuals that can be tested.
+        return replace(evaluated, trial=Trial(CandidateOutcome.FIT_FAILED))
+    evaluated = _with_fitted_count(evaluated, new)
+    required = required_increase(evaluated, new, nobs)
+    if not np.isfinite(increase):
+        trial = Trial(CandidateOutcome.FIT_FAILED)
+    elif increase < min(required, -CLOSE) and new.model.has_variance and not new.model.converged:
+        # Such a loss is the optimizer's, and says nothing against the change.
+        trial = Trial(CandidateOutcome.NOT_SUPPORTED)
+    elif increase <= required:
+        trial = Trial(CandidateOutcome.NO_GAIN, None, increase, required)
+    else:
+        trial = Trial(CandidateOutcome.ACCEPTED, results, increase, required)
+    return replace(evaluated, trial=trial)
+
+
+class TrialBudget:
+    """Fits candidates, up to `TRIALS` of them for one selection."""
+
+    def __init__(self, tries_slow_fits: bool) -> None:
+        self.remaining = TRIALS
+        self.tries_slow_fits = tries_slow_fits
+
+    def can_fit(self, evaluated: EvaluatedCandidate) -> bool:
+        spec = evaluated.changed_spec
+        if spec is None or not self.remaining or evaluated.lost_option:
+            return False
+        return self.tries_slow_fits or not spec.is_slow
+
+    def fit(self, evaluated: EvaluatedCandidate) -> EvaluatedCandidate:
+        """Return the candidate with its trial, or as it was if it cannot be fitted."""
+        if not self.can_fit(evaluated):
+            return evaluated
+        self.remaining -= 1
+        return fit_candidate(evaluated)

@@ -1,0 +1,107 @@
+"""The words and the `Advice` for an evaluated candidate. Nothing here affects the selection."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._models.panel.specification import Member, code_of_members
+from ..._utility.checks import listing
+from ..advice import Advice, by_hand, fingerprint
+from .evaluated import CandidateOutcome, EvaluatedCandidate
+
+# Longer arguments are easier to read in the advice's code than in its words.
+LONGEST_HINT = 80
+
+
+def effect_of(evaluated: EvaluatedCandidate) -> float:
+    """Return the relative fall in the residual standard deviation that equals the increase."""
+    view = evaluated.view
+    trial = evaluated.trial
+    if evaluated.is_accepted:
+        names = view.context.record.names
+        series = len(names) if view.is_in_system else 1 + len(evaluated.others)
+        return float(-np.expm1(-evaluated.total_increase / (view.n * series)))
+    increase = evaluated.candidate.gain
+    if trial is not None and trial.increase is not None and view.is_alone:
+        increase = trial.increase
+    return float(-np.expm1(-max(0.0, increase) / view.n))
+
+
+def _instruction(evaluated: EvaluatedCandidate) -> str:
+    """Return the change in words, with the arguments that it alters if they are short."""
+    change = evaluated.candidate.change
+    new = evaluated.changed_spec
+    if change is None or new is None:
+        return evaluated.candidate.otherwise or (change.words if change else "")
+    old = evaluated.view.specification
+    before = old.arguments()
+    hint = ", ".join(
+        f"{name}={text}"
+        for name, text in new.arguments().items()
+        if text not in (before.get(name), name)
+    )
+    is_helpful = type(new) is type(old) and 0 < len(hint) <= LONGEST_HINT
+    return f"{old.words_for(change)} ({hint})" if is_helpful else old.words_for(change)
+
+
+def remedy_of(evaluated: EvaluatedCandidate) -> str:
+    """Return what the user should do, as the end of a sentence."""
+    trial = evaluated.trial
+    if trial is not None and evaluated.is_rejected:
+        if evaluated.view.is_in_system and (trial.increase or 0) > 0:
+            return (
+                f"{_instruction(evaluated)} only in a smaller or restricted system. In this one it "
+                f"gains {trial.increase:.0f} in log likelihood and costs {trial.required:.0f} by "
+                "the AICc"
+            )
+        return "no change that was tried helped, so look at the plot, or try another model"
+    words = _instruction(evaluated)
+    if evaluated.drops_observations and evaluated.changed_spec is not None:
+        words = f"{evaluated.candidate.otherwise}; or if the earlier rows can go, {words}"
+    if evaluated.others:
+        words += f", and mend the same fault in {listing(x.view.name for x in evaluated.others)}"
+    option = evaluated.lost_option
+    return f"{words}; do so {by_hand(option)}" if option else words
+
+
+def _why_no_code(evaluated: EvaluatedCandidate, remedy: str) -> str:
+    """Return the message with which `Advice.apply` refuses advice that is in words only."""
+    model = evaluated.view.model
+    if evaluated.is_rejected:
+        return "Each change that was tried failed to fit, or did not improve the model."
+    if evaluated.changed_spec is not None:
+        return f"The advice is: {remedy}."
+    cause = f"This {model.label} cannot take the change"
+    if model.is_data:
+        cause = "The input was plain residuals, so there is no model to change"
+    return f"{cause}. The advice is: {remedy}."
+
+
+def advice_of(evaluated: EvaluatedCandidate) -> Advice:
+    """Return the advice, with code if the change was accepted or has not been tried."""
+    candidate = evaluated.candidate
+    remedy = remedy_of(evaluated)
+    advice = Advice(
+        candidate.kind,
+        candidate.series,
+        candidate.lag,
+        candidate.row,
+        evidence=candidate.evidence,
+        remedy=remedy,
+        change=None if evaluated.is_rejected else candidate.change,
+        effect=effect_of(evaluated),
+    )
+    spec = evaluated.changed_spec
+    has_code = evaluated.outcome in (CandidateOutcome.ACCEPTED, CandidateOutcome.NOT_TRIED)
+    if spec is None or not has_code:
+        return replace(advice, _obstacle=_why_no_code(evaluated, remedy))
+    advice = replace(advice, _fingerprint=fingerprint(evaluated.view.model))
+    if not evaluated.others:
+        return replace(advice, code=spec.code(), gain=evaluated.increase)
+    specs = [each.changed_spec for each in (evaluated, *evaluated.others)]
+    return replace(
+        advice,
+        code=code_of_members([each for each in specs if isinstance(each, Member)]),
+        gain=evaluated.total_increase,
+        _others=tuple(map(advice_of, evaluated.others)),
+    )
