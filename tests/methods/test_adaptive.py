@@ -362,7 +362,7 @@ def test_a_horizon_allows_the_overlap_of_forecast_errors():
 
     record = wn.Residuals(overlapping, model=wn.ModelInfo("forecasts", horizon=3, fitted=False))
     assert wn.test_whiteness(record, n_resamples=99, rng=0).statistic == allowed.statistic
-    with pytest.warns(wn.CalibrationWarning, match="fewer than 3 rows apart"):
+    with pytest.warns(wn.CalibrationWarning, match="fewer than 3 periods apart"):
         assert wn.test_whiteness(record, horizon=1, n_resamples=19).by_lag.index[0] == 1
 
 

@@ -357,7 +357,7 @@ def test_registered_model_with_failing_refits(noise):
     result = Fit().test_whiteness(calibration="permutation", n_resamples=99, rng=0)
     failed = result.details["failed_refits"]
     assert 0 < failed == 99 - result.n_resamples
-    assert f"{failed} of 99 refits failed and were left out." in result.notes
+    assert f"{failed} of 99 bootstrap replications failed and were left out." in result.notes
 
 
 def test_a_diverged_arch_fit_warns():

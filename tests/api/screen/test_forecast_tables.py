@@ -178,7 +178,7 @@ def test_the_cutoffs_come_before_the_horizon_given_to_a_test(method, step, horiz
 def test_a_test_that_ignores_the_overlap_warns(method, options):
     table = cross_validation(3, 1, 120)
     for errors in (table, wn.screen(table).residuals("s0", horizon=3)):
-        with pytest.warns(wn.CalibrationWarning, match="fewer than 3 rows apart") as caught:
+        with pytest.warns(wn.CalibrationWarning, match="fewer than 3 periods apart") as caught:
             wn.test_whiteness(errors, method, **options)
         assert len(caught) == 1
 

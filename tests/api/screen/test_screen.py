@@ -271,7 +271,7 @@ def test_threads_and_a_dask_cluster_give_the_same_table(small_budget):
 
 def test_a_series_that_was_not_tested_does_not_pass_diagnose_quietly():
     result = wn.screen(fitted_table([60, 6, 60]).drop(index=30), models="AutoARIMA")
-    for series, reason in [("s0", "missing inside the sample"), ("s1", "needs 8 rows")]:
+    for series, reason in [("s0", "missing inside the sample"), ("s1", "needs at least 8 errors")]:
         with pytest.warns(wn.CalibrationWarning) as caught:
             result.diagnose(series, n_resamples=99, rng=0)
         assert any(reason in str(each.message) for each in caught)

@@ -1,1 +1,1 @@
-"""Testing many series of forecast errors at once."""
+"""Tests many series of forecast errors at once, and controls the false discovery rate."""

@@ -1,4 +1,4 @@
-"""The function `screen`."""
+"""The function `screen`, which reads the input, tests each series and adjusts the p-values."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -23,12 +23,12 @@ from .from_statsforecast import from_statsforecast, is_statsforecast
 from .from_tables import check_names, from_long_table, from_wide_table
 from .result import Screen
 
-# With fewer errors that share no shock, even a correlation of 0.6 is mostly missed.
+# With fewer non-overlapping errors, the power against a correlation of 0.6 is below one half.
 FEW_STRETCHES = 24
 
 
 def _members(data: Any) -> Mapping[Any, Any] | None:
-    """The fits or series by name; None for a table."""
+    """Return the fits or series by name, or None if `data` is a table."""
     if isinstance(data, Mapping):
         if not data:
             raise DataError("The dict is empty. Give it a fit or a series for each name.")
@@ -65,7 +65,7 @@ def _collect(
 
 
 def _remark_on_coverage(collection: Collection, remarks: Remarks) -> None:
-    """Say where a series that is not flagged may still have a fault."""
+    """Add a note or warning where the screen has little or no power."""
     tested = collection.problems == 0
     if not tested.any():
         commonest = PROBLEMS[np.bincount(collection.problems).argmax()]
@@ -76,10 +76,12 @@ def _remark_on_coverage(collection: Collection, remarks: Remarks) -> None:
     if few := int(np.sum(stretches < FEW_STRETCHES)):
         remarks.notes.append(
             f"{few:,} of the series tested have fewer than {FEW_STRETCHES} errors that do not "
-            "overlap, so only a gross fault would be flagged in them."
+            "overlap, so the tests have little power for them."
         )
     if not collection.periods.any() and not collection.has_dates.any():
-        remarks.notes.append("The rows have no dates, so no season was tested. Set period for one.")
+        remarks.notes.append(
+            "The observations have no dates, so seasonality was not tested. Pass period to test it."
+        )
 
 
 @checks_keywords
@@ -96,9 +98,9 @@ def screen(
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> Screen:
-    r"""Find the series whose forecast errors show a bias, a correlation or a season.
+    r"""Find the series whose forecast errors are biased, autocorrelated or seasonal.
 
-    Every series, model and horizon is tested on its own rows. The null hypothesis is that
+    Every series, model and horizon is tested separately. The null hypothesis is that
     its errors have mean zero and are uncorrelated, apart from the overlap of multi-step
     forecasts. Their variance may change and their distribution may be skewed.
 
@@ -110,16 +112,16 @@ def screen(
         and outer spaces of headers, are ignored. A wide table has a column of residuals for each
         series. A dict may also hold series of errors.
     fdr : float, default 0.05
-        The false discovery rate: the expected share of the flags that are wrong.
+        The false discovery rate: the expected share of correct models among those flagged.
     horizon : int, optional
-        The values are errors of forecasts made at every row for this many rows ahead. A table
-        with cutoffs or folds gives its own horizons, of which this picks one.
+        The values are errors of forecasts made in every period, this many periods ahead. A table
+        with cutoffs or folds gives its own horizons, of which this selects one.
     id_col, time_col, target_col : str
         The columns of a long table.
     models : str or list of str, optional
         The columns of forecasts. The default is every other numeric column, or ``yhat``.
     period : int, optional
-        The rows in a seasonal cycle; 1 for none. The default is read from the dates or the fit.
+        The seasonal period, or 1 for none. The default is read from the dates or the fit.
     n_jobs : int, optional
         joblib workers, as in `WhitenessTest.run`. It does not change the result.
     progress : bool, default True
@@ -140,7 +142,7 @@ def screen(
     AmbiguousTableWarning
         If a column could hold either forecasts or other data.
     CalibrationWarning
-        If no series could be tested, or uneven cutoffs may hide a season.
+        If no series could be tested, or uneven cutoffs may hide seasonality.
 
     See Also
     --------
@@ -149,17 +151,18 @@ def screen(
 
     Notes
     -----
-    With :math:`u` the centred errors and :math:`g` the same capped at 1.5 standard deviations,
-    the score at lag k is
+    Let :math:`u_t` be the centred error in period :math:`t`, and :math:`g_t` the same error
+    winsorized at 1.5 standard deviations. The self-normalized statistic at lag :math:`k` is
 
     .. math:: z_k = \sum_t u_t g_{t-k} \Big/ \Big(f \sum_t u_t^2 g_{t-k}^2\Big)^{1/2},
 
-    where :math:`f` is Bartlett's factor for the overlap. Its p-value is the larger of two:
-    that under random signs, by a saddlepoint approximation, and that of the ordinary
-    correlation. The season is tested at its lag, and with the sum of the season's earlier
-    errors in place of :math:`g`. The bias has a t test that is corrected for skewness. Simes'
-    rule combines these into one p-value for the series, and Benjamini and Hochberg's rule
-    flags series. Nothing is drawn at random.
+    where :math:`f` is Bartlett's factor, one plus twice the sum of the squared autocorrelations
+    at the lags that overlap. Its p-value is the larger of two: that under random sign changes, by
+    a saddlepoint approximation, and that of the ordinary correlation. Seasonality is tested at the
+    seasonal lag, and also with the sum of the same season's earlier errors in place of :math:`g`.
+    Bias is tested with a t test that is corrected for skewness. Simes' rule combines these tests
+    into one p-value for each series, and the Benjamini-Hochberg procedure decides which series are
+    flagged. No random numbers are used.
 
     References
     ----------
@@ -188,7 +191,7 @@ def screen(
         if period is not None:
             periods = np.full((len(collection.series), 1), period if period > 1 else 0)
             collection = replace(collection, periods=periods)
-        # The rows of one series belong together, whatever their model.
+        # Keep the results of all models for one series together.
         by_series = np.argsort(pd.factorize(collection.series)[0], kind="stable")
         collection = collection.taken(by_series)
         findings = examine_all(collection, runner)

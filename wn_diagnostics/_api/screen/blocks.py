@@ -1,4 +1,4 @@
-"""Testing a collection block by block, within the memory budget."""
+"""Splits a collection of series into blocks that fit the memory budget, and tests each block."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -12,11 +12,11 @@ from ..._utility.parallel import Runner
 from .collection import Collection
 from .evidence import FAULTS, Findings, SeriesBlock, examine
 
-# Numbers in a block: enough to hide Python's overhead, few enough to stay in cache.
+# A block holds this many values, which makes Python's overhead small and still fits in the cache.
 BLOCK_NUMBERS = 2**17
-# The working memory for each of them.
+# The working memory for each value.
 BYTES_PER_NUMBER = 120
-# What a series' p-values and weights take, counted in rows.
+# A series' p-values and weights take as much memory as this many observations.
 EXTRA_ROWS = 12
 
 
@@ -42,7 +42,7 @@ class _Blocks(Sequence[SeriesBlock]):
 
 
 def _members(collection: Collection, numbers: int) -> Iterator[Array]:
-    """The series of each block. Sorted by length, they need little padding."""
+    """Yield the indices of each block's series. Sorting by length keeps the padding small."""
     tested = np.flatnonzero(collection.problems == 0)
     kinds = np.column_stack([collection.overlaps, collection.periods])[tested]
     order = np.lexsort((-collection.lengths[tested], *kinds.T))
@@ -56,7 +56,7 @@ def _members(collection: Collection, numbers: int) -> Iterator[Array]:
 
 
 def examine_all(collection: Collection, runner: Runner) -> Findings:
-    """The findings for every series; NaN for those that cannot be tested."""
+    """Test every series. The p-values of those that cannot be tested are NaN."""
     count = len(collection.lengths)
     findings = Findings(
         pvalues=np.full(count, np.nan),
@@ -69,8 +69,8 @@ def examine_all(collection: Collection, runner: Runner) -> Findings:
     longest = int(collection.lengths[collection.problems == 0].max(initial=0))
     if not longest:
         return findings
-    what = f"A series of {longest:,} rows"
-    check_memory(BYTES_PER_NUMBER * longest, what, "Screen a shorter stretch of it")
+    what = f"A series of {longest:,} observations"
+    check_memory(BYTES_PER_NUMBER * longest, what, "Screen a shorter part of it")
     numbers = how_many_fit(BYTES_PER_NUMBER, BLOCK_NUMBERS, share=0.25)
     members = list(_members(collection, numbers))
     nbytes = BYTES_PER_NUMBER * max(numbers, longest)

@@ -1,4 +1,4 @@
-"""Many series of errors of any lengths, and the reasons why some cannot be tested."""
+"""Stores many series of errors of different lengths, and finds those that cannot be tested."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -10,7 +10,7 @@ import pandas as pd
 from ..._numerics.linalg import ROUNDING, Array
 from ..._tables.runs import Runs
 
-# No test can say anything of fewer rows, or of fewer stretches without a shock in common.
+# A series needs at least this many observations, and this many that do not overlap.
 MIN_ROWS = 8
 MIN_STRETCHES = 3
 REASONS = {
@@ -18,19 +18,19 @@ REASONS = {
     "missing date": "A row has a missing or unreadable date. Correct or remove it.",
     "repeated date": "A date occurs twice. Keep one row for each date, or name the id column.",
     "infinite value": "A value is infinite. Correct it.",
-    "gaps": "Dates or values are missing inside the sample. Fill them, or keep one stretch.",
+    "gaps": "Dates or values are missing inside the sample. Fill them, or keep a complete part.",
     "too short": (
-        f"A test needs {MIN_ROWS} rows, and {MIN_STRETCHES} for each step by which the forecasts "
-        "overlap. In cross-validation each cutoff gives one row, so raise n_windows."
+        f"A test needs at least {MIN_ROWS} errors, of which {MIN_STRETCHES} do not overlap. In "
+        "cross-validation each cutoff gives one error at each horizon, so raise n_windows."
     ),
-    "constant": "The errors are all the same, so they have no correlation to test.",
+    "constant": "The errors are constant, so their autocorrelations are undefined.",
 }
 PROBLEMS = ("", *REASONS)
 
 
 @dataclass(frozen=True)
 class Collection:
-    """All the errors end to end. From `series` on, a field has an entry for each series."""
+    """The errors of all series, concatenated. Fields from `series` on have one entry per series."""
 
     errors: Array
     times: Array
@@ -43,29 +43,29 @@ class Collection:
     starts: Array
     time_starts: Array
     lengths: Array
-    """Without the missing values at either end."""
+    """The number of observations, without the missing values at either end."""
     has_dates: Array
     problems: Array
-    """Places in PROBLEMS; 0 for a series that can be tested."""
+    """Indices in PROBLEMS, which are 0 for a series that can be tested."""
     details: Array
-    """What is known of a problem beyond its kind."""
+    """A specific message that replaces the general one in REASONS, or an empty string."""
 
     def taken(self, which: Array) -> "Collection":
-        """The collection of some of the series."""
+        """Return a collection of the selected series."""
         names = [each.name for each in fields(self) if each.name not in ("errors", "times")]
         return replace(self, **{name: getattr(self, name)[which] for name in names})
 
 
 @dataclass
 class Remarks:
-    """What the reader of an input has to tell the user."""
+    """The notes and warnings that arise while the input is read."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[Warning] = field(default_factory=list)
 
 
 def plain_labels(labels: Sequence[Any]) -> Array:
-    """Ids as Python's text and numbers, which pickle the same everywhere."""
+    """Convert ids to built-in strings and numbers, so that a pickle needs no other package."""
     plain = np.empty(len(labels), object)
     numpy_scalars = (np.number, np.str_)
     for at, label in enumerate(labels):
@@ -78,13 +78,13 @@ def _stored_times(labels: pd.Index) -> Array:
     if not isinstance(labels, pd.DatetimeIndex):
         return labels.to_numpy(float)
     local = labels.tz_localize(None)
-    # Local clocks repeat an hour in the autumn.
+    # Local time repeats an hour when daylight saving ends, so such dates are stored in UTC.
     dates = local if local.is_unique else labels.tz_convert(None)
     return dates.to_numpy("datetime64[us]").astype(float)
 
 
 def time_index(times: Array, has_dates: bool) -> pd.Index:
-    """The index that stored times stand for."""
+    """Convert stored times back to a pandas index."""
     if has_dates:
         dates = pd.DatetimeIndex(np.nan_to_num(times).astype(np.int64).astype("datetime64[us]"))
         return dates.where(~np.isnan(times))
@@ -96,7 +96,7 @@ def _count_between(places: Array, starts: Array, stops: Array) -> Array:
 
 
 def _without_missing_ends(errors: Array, starts: Array) -> tuple[Array, Array, Array]:
-    """Each run's first value, the row after its last, and its number of unbroken stretches."""
+    """Return each series' start and stop without missing ends, and its number of gapless parts."""
     stops = np.append(starts[1:], len(errors))
     present = ~np.isnan(errors)
     continues = np.append(False, present[1:] & present[:-1])
@@ -115,10 +115,10 @@ def _without_missing_ends(errors: Array, starts: Array) -> tuple[Array, Array, A
 def collected(
     runs: Runs, errors: Array, series: Array, models: Array, sizes: Array | float = 0
 ) -> Collection:
-    """The collection of (columns, rows) errors that are in the order of the runs.
+    """Build a collection from errors of shape (columns, observations), ordered as `runs` is.
 
-    `series` and `models` label them, and broadcast to (columns, runs). `sizes` are those of
-    each run's actual values, against which rounding is judged.
+    `series` and `models` are labels that broadcast to (columns, runs). `sizes` holds the largest
+    absolute actual value of each run, which sets the tolerance for calling the errors constant.
     """
     columns, rows = errors.shape
     shape = (columns, len(runs.starts))
@@ -168,7 +168,7 @@ def rows_needed(overlaps: Array) -> Array:
 
 
 def with_horizon(runs: Runs, horizon: int) -> Runs:
-    """The runs, as errors of forecasts that are made at every row for this many rows ahead."""
+    """Mark the runs as errors of forecasts made in every period, `horizon` periods ahead."""
     horizons = np.full(len(runs.starts), horizon)
     return replace(runs, horizons=horizons, overlaps=horizons - 1)
 

@@ -1,4 +1,4 @@
-"""The tests of bias, correlation and a season, for a block of series at once."""
+"""Tests a block of series at once for bias, autocorrelation and seasonality."""
 
 from math import ceil
 from typing import NamedTuple
@@ -10,52 +10,52 @@ from ..._numerics.linalg import Array
 from .tails import mean_pvalues, sign_flip_tail
 
 FAULTS = ("bias", "correlation", "season")
-# Each fault's share of the level. Without a season, the other two divide its share.
+# The weights of the three tests in Simes' rule. They are rescaled if there is no seasonal period.
 SHARES = np.array([0.25, 0.55, 0.2])
-# The lags tested from the first that does not overlap, and the weight of each.
+# The weight of each tested lag, starting from the first lag that does not overlap.
 LAG_WEIGHTS = np.maximum(np.arange(1, 13) ** -2.0, 0.02)
-# A lagged error is capped at this many standard deviations, so that no few rows decide a sum.
-# Under normal errors that costs 4% of the sample.
+# Lagged errors are winsorized at this many standard deviations, so that outliers do not dominate.
+# Under normal errors the loss of efficiency is 4%.
 CAP = 1.5
-# Below this score the normal tail is accurate, and the costlier one is not computed.
+# Below this z statistic the normal p-value is accurate, so the saddlepoint is not computed.
 FAR = 2.0
 # A sample that lacks its rare large errors also understates their skewness, for lognormal errors
 # by about this factor.
 UNSEEN_SKEW = 2.0
-# A season is named ahead of the correlation that it causes, if its own p-value is below this.
+# Seasonality with a smaller p-value is reported instead of the autocorrelation that it causes.
 CLEAR_SEASON = 0.005
-# The mean correlation before the seasonal lag, as a share of that at it, is about 0 for a season
-# and 1 for a shift. This is halfway.
+# The mean autocorrelation below the seasonal lag, divided by that at the seasonal lag, is about 0
+# for seasonality and 1 for a level shift. This threshold is halfway.
 PERSISTENT = 0.5
 
 
 class SeriesBlock(NamedTuple):
-    """Series of about one length, with the same overlap and periods."""
+    """Series of similar length, with the same overlap and periods."""
 
     errors: Array
-    """Shape (series, rows), with zeros after each one's end."""
+    """Shape (series, observations). Shorter series are padded with zeros."""
     lengths: Array
     overlap: int
     periods: tuple[int, ...]
 
 
 class Findings(NamedTuple):
-    """An entry for each series of a block."""
+    """The test results. Each array has one entry for each series."""
 
     pvalues: Array
     by_fault: Array
-    """Shape (series, faults); NaN where there is no season to test."""
+    """The p-values of the three tests, shape (series, 3); NaN without a seasonal period."""
     faults: Array
-    """The place in FAULTS of the fault that best explains the evidence."""
+    """The index in FAULTS of the finding to report."""
     lags: Array
-    """The lag of that fault's strongest evidence; 0 for a bias."""
+    """The most significant lag of that finding, or 0 for a bias."""
     means: Array
     correlations: Array
-    """At the first lag that does not overlap."""
+    """The autocorrelation at the first lag that does not overlap."""
 
 
 class _Part(NamedTuple):
-    """One test of every series. Its weight is zero for a series that is too short for it."""
+    """One component test of every series. Its weight is zero for a series that is too short."""
 
     fault: str
     lag: int
@@ -97,22 +97,22 @@ class _Series:
 
     def bias_pvalues(self) -> Array:
         effects = np.abs(self.effects)
-        # The errors' short tail is on the side to which the mean has moved.
+        # If skewness explains the nonzero mean, the short tail is on the side of that mean.
         outward = self.x * np.where(self.effects < 0, -1, 1)[:, None]
         skew = -_dot(outward * outward, outward) / self.n
         room = 2 / np.maximum(UNSEEN_SKEW * skew, 2 / outward.max(1))
-        # Correlated rows count for less. Under the null the errors need no centring, which in
-        # a short sample would hide much of their correlation.
+        # Autocorrelation reduces the effective sample size. It is estimated about the null mean
+        # of zero, because centring biases it downwards in a short sample.
         uncentred = (self.allowed + effects**2) / (1 + effects**2)
         factor = np.minimum(1 + 2 * np.abs(uncentred).sum(0), self.overlap + 1)
-        # A clear correlation beyond the overlap is another fault, and must not pass for a bias.
+        # Allow for significant autocorrelation beyond the overlap, or it would be reported as bias.
         r = self.correlations(self.overlap + 1)
         is_clear = r > FAR * np.sqrt(self.bartlett_factor / self.n)
         factor = factor * np.where(is_clear, (1 + r) / (1 - r), 1)
         return mean_pvalues(effects, room, np.maximum(self.n / factor, 2))
 
     def _pvalues(self, past: Array, lag: int, correction: Array | float = 0) -> tuple[Array, Array]:
-        """Two-sided p-values and scores for the errors' products with something known earlier."""
+        """Return two-sided p-values and z statistics for correlation with a lagged predictor."""
         products = self.x[:, lag:] * past
         squares = np.maximum(_dot(products, products), np.finfo(float).tiny)
         total = products.sum(1) + correction
@@ -122,8 +122,8 @@ class _Series:
             far = np.flatnonzero(np.abs(scores) > FAR)
             weights = products[far] / np.sqrt(squares[far, None])
             tails[far] = np.fmin(sign_flip_tail(weights, np.abs(scores[far])), special.ndtr(-FAR))
-        # Rare large errors that happen never to follow each other leave many small products of
-        # one sign. The variance under permutation shows that as the chance event that it is.
+        # If rare large errors happen never to be adjacent, most products are small and of one sign,
+        # and the self-normalized test rejects. The ordinary correlation's p-value is a lower bound.
         permuted = _dot(past * self.inside[:, lag:], past) * self.bartlett_factor
         explained = total**2 / np.maximum(self.n * permuted, np.finfo(float).tiny)
         floor = special.betainc((self.n - 1) / 2, 0.5, 1 - np.minimum(explained, 1)) / 2
@@ -135,7 +135,7 @@ class _Series:
         return self._pvalues(self.capped[:, :-lag], lag, lost_to_centring * share_of_rows)[0]
 
     def pattern_pvalues(self, period: int) -> Array:
-        """Whether the earlier errors of the same season, taken together, predict an error."""
+        """Test whether the sum of the earlier errors of the same season predicts an error."""
         count, rows = self.x.shape
         cycles = ceil(rows / period)
         padded = np.zeros((count, cycles * period))
@@ -169,7 +169,7 @@ def _season_parts(series: _Series, periods: tuple[int, ...]) -> list[_Part]:
 
 
 def _simes(pvalues: Array, weights: Array) -> Array:
-    """Simes' combination of each row's p-values, with weights; NaN for a row without any."""
+    """Combine each row's p-values by the weighted Simes (1986) rule; NaN for a row without any."""
     with np.errstate(divide="ignore", invalid="ignore"):
         weights = weights / weights.sum(1, keepdims=True)
         order = np.argsort(pvalues, 1)
@@ -179,7 +179,7 @@ def _simes(pvalues: Array, weights: Array) -> Array:
 
 
 def _peaks_at_season(series: _Series, lags: Array) -> Array:
-    """Whether each series' correlation at its seasonal lag is more than a slow decay leaves."""
+    """Whether each series' seasonal autocorrelation exceeds what a slow decay would explain."""
     peaks = np.zeros(len(lags), bool)
     first = np.abs(series.correlations(series.overlap + 1))
     for lag in np.unique(lags[lags > 1]):
@@ -191,8 +191,8 @@ def _peaks_at_season(series: _Series, lags: Array) -> Array:
 def _persists(series: _Series, lags: Array) -> Array:
     """Whether the lags before each series' seasonal one are about as correlated as it is.
 
-    A shift or a trend makes every earlier error a predictor, those of the same season too. A
-    seasonal pattern sums to zero, so it leaves the lags between uncorrelated on average.
+    A level shift or a trend causes autocorrelation at all lags, including the seasonal one. A
+    seasonal pattern sums to zero over a cycle, so the shorter lags are uncorrelated on average.
     """
     persists = np.zeros(len(lags), bool)
     first = series.overlap + 1
@@ -202,7 +202,7 @@ def _persists(series: _Series, lags: Array) -> Array:
         rows = np.flatnonzero(lags == lag)
         x = series.x[rows]
         totals = np.cumsum(np.pad(x, ((0, 0), (lag, 0))), 1)
-        # For each row, the sum of the errors from `first` to `last` rows before it.
+        # For each observation, the sum of the errors at lags `first` to `last`.
         between = totals[:, last:-first] - totals[:, first - 1 : -last - 1]
         seasonal = _dot(x[:, lag:], x[:, :-lag])
         persists[rows] = _dot(x, between) / (last - first + 1) > PERSISTENT * np.abs(seasonal)
@@ -210,7 +210,7 @@ def _persists(series: _Series, lags: Array) -> Array:
 
 
 def examine(block: SeriesBlock) -> Findings:
-    """Test each series of the block for each fault."""
+    """Test each series of the block, and choose the finding to report for it."""
     series = _Series(block)
     count = len(block.lengths)
     parts = [_Part("bias", 0, np.ones(count), series.bias_pvalues())]

@@ -1,4 +1,4 @@
-"""Collecting the residuals of fitted models, each on its own rows."""
+"""Collects the residuals of fitted models, whose samples may differ, for a screen."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,8 +16,8 @@ from .collection import PROBLEMS, Collection, Remarks, collected, joined, plain_
 from .from_tables import RESIDUALS, run_of_index
 
 IN_SAMPLE = (
-    "These residuals are in-sample. Estimation hides part of a fault, so the screen flags "
-    "fewer series than it would from forecast errors."
+    "These residuals are in-sample. Estimation absorbs part of any misspecification, so the screen "
+    "flags fewer series than it would from out-of-sample forecast errors."
 )
 
 
@@ -29,7 +29,7 @@ def _unreadable(name: Any, error: Exception) -> Collection:
 
 
 def _columns(name: Any, record: Residuals, runs: Runs, horizon: int | None) -> list[Collection]:
-    """A collection for each series of a record. Without a name, they go by their own."""
+    """Return a collection for each series. If `name` is None, the series keep their own names."""
     model = record.model
     periods = np.zeros((1, MOST_PERIODS), int)
     found = seasons(record)[:MOST_PERIODS]
@@ -51,7 +51,7 @@ def _columns(name: Any, record: Residuals, runs: Runs, horizon: int | None) -> l
 
 
 def from_fits(fits: Mapping[Any, Any], horizon: int | None, remarks: Remarks) -> Collection:
-    """The residuals of fits, or of series, by name."""
+    """Collect the residuals from a dict of fits or of series."""
     parts = []
     failures = []
     warned: dict[tuple[type, str], list[Any]] = {}
@@ -61,7 +61,7 @@ def from_fits(fits: Mapping[Any, Any], horizon: int | None, remarks: Remarks) ->
     for name, fit in fits.items():
         try:
             record = read_unchecked(fit)
-            # Most fits have the dates of the one before.
+            # Most fits have the same dates as the previous fit, so these are parsed only once.
             if not record.index.equals(index):
                 runs = run_of_index(record.index)
                 index = record.index

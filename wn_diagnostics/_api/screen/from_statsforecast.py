@@ -1,7 +1,7 @@
-"""Collecting the in-sample errors that a StatsForecast object holds.
+"""Collects the in-sample errors that a StatsForecast object holds.
 
-Each of its calls replaces the data in the object, and leaves the fits and the fitted values
-of earlier calls in place. So neither is used before it has been checked against the data.
+Each call of that object's methods replaces its data, but keeps the fits and fitted values of
+earlier calls. Both are therefore checked against the current data before they are used.
 """
 
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from ..._utility.exceptions import DataError, OptionError
 from .collection import PROBLEMS, Collection, Remarks, collected, plain_labels
 from .from_fits import IN_SAMPLE
 
-# statsforecast may compute in single precision. As a share of the largest actual value.
+# This tolerance, relative to the largest value, allows for statsforecast's single precision.
 TOLERANCE = 1e-5
 OTHER_DATA = (
     "This StatsForecast has been given other data since it was fitted. Fit it again, or pass "
@@ -37,7 +37,7 @@ def _differ(remembered: Array, actual: Array) -> bool:
 
 
 def _stored_values(forecaster: Any, actual: Array) -> Array | None:
-    """The (models, rows) values that forecast(fitted=True) left, if they are for these data."""
+    """Return the fitted values that forecast(fitted=True) stored, if they match these data."""
     stored = getattr(forecaster, "fcst_fitted_values_", None)
     if stored is None or _differ(stored["values"][:, 0], actual):
         return None
@@ -47,7 +47,7 @@ def _stored_values(forecaster: Any, actual: Array) -> Array | None:
 
 
 def _training_data(fit: Any, fitted: Array) -> Array | None:
-    """The values to which a model was fitted. Those for intermittent demand keep no trace."""
+    """Recover a model's training data, or return None, as for intermittent demand models."""
     state = getattr(fit, "model_", None)
     if isinstance(state, pd.DataFrame):
         # MSTL keeps its decomposition.
@@ -60,7 +60,7 @@ def _training_data(fit: Any, fitted: Array) -> Array | None:
 
 
 def _values_of_fits(forecaster: Any, actual: Array) -> tuple[Array, list[tuple[int, int]]]:
-    """The (models, rows) fitted values, and each model and series that has none."""
+    """Return the fitted values by model, and the (model, series) pairs that have none."""
     bounds = forecaster.ga.indptr
     if len(getattr(forecaster, "fitted_", ())) != len(bounds) - 1:
         raise DataError(OTHER_DATA)
@@ -83,7 +83,7 @@ def _values_of_fits(forecaster: Any, actual: Array) -> tuple[Array, list[tuple[i
 
 
 def from_statsforecast(forecaster: Any, horizon: int | None, remarks: Remarks) -> Collection:
-    """The in-sample errors of every series and model of a StatsForecast."""
+    """Collect the in-sample errors of every series and model of a StatsForecast."""
     if not hasattr(forecaster, "fitted_") and not hasattr(forecaster, "fcst_fitted_values_"):
         raise DataError(
             "This StatsForecast is not fitted. Call its fit(), or forecast() with fitted=True, "

@@ -1,4 +1,4 @@
-"""Collecting the errors of a long table of forecasts, or of a table of residuals."""
+"""Collects the errors of a long table of forecasts, or of a table of residuals."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -30,7 +30,7 @@ RESIDUALS = "residuals"
 
 
 def check_names(columns: Columns, names: Names) -> None:
-    """Refuse a column that was named and is not there, and ids without times."""
+    """Raise an error if a named column is absent, or if there are ids but no time column."""
     arguments = ("id_col", "time_col", "target_col")
     for argument, name, default in zip(arguments, names, Names(), strict=True):
         is_needed = name != default or (argument == "time_col" and names.series in columns)
@@ -88,7 +88,7 @@ def _residuals(
 def _check_not_forecasts(
     columns: Columns, names: Names, values: Sequence[Hashable], runs: Runs, remarks: Remarks
 ) -> None:
-    """Without actual values the columns are taken for residuals, which they may not be."""
+    """Raise or warn if the columns of a table without actual values look like forecasts."""
     if not values or PROPHET in values or CUTOFF in columns:
         raise DataError(
             f"The table has no column {names.target!r} of actual values, so there are no errors. "
@@ -113,7 +113,7 @@ def from_long_table(
     horizon: int | None,
     remarks: Remarks,
 ) -> Collection:
-    """The errors of a table that has a column of times."""
+    """Collect the errors of a table that has a column of times."""
     values = _chosen(columns, names, models)
     if names.target in columns and values:
         stated = stated_horizon(columns, names, values)
@@ -132,7 +132,7 @@ def from_long_table(
         collection = _residuals(columns, names, values, runs)
     elif not values:
         message = (
-            f"The table has no forecasts beside {names.target!r}, which was tested as residuals. "
+            f"The table has no forecasts, so column {names.target!r} was tested as residuals. "
             "If it holds actual values, add a column of forecasts. If it is residuals, rename it."
         )
         remarks.warnings.append(AmbiguousTableWarning(message))
@@ -140,7 +140,7 @@ def from_long_table(
     else:
         if models is None and (doubtful := doubtful_models(columns, names, values)):
             remarks.warnings.append(read_as_forecasts(doubtful, names.target, "list it in models"))
-        remarks.notes.append(f"The errors are {names.target!r} less {quoted(values)}.")
+        remarks.notes.append(f"The errors are {names.target!r} minus {quoted(values)}.")
         collection = _forecast_errors(columns, names.target, values, runs, remarks)
     if runs.cutoffs is not None and horizon is not None:
         remarks.notes.append(f"Only the forecasts at horizon {horizon} were tested.")
@@ -149,7 +149,7 @@ def from_long_table(
 
 
 def run_of_index(index: pd.Index) -> Runs:
-    """The one run of a table with these row labels. Labels that are not times keep their order."""
+    """Describe an index as a single run. Labels that are not times keep their order."""
     if as_dates(index) is None and not pd.api.types.is_numeric_dtype(index.dtype):
         index = pd.RangeIndex(len(index))
     calendar, (times,) = coded_times({"index": (np.arange(len(index)), index)})
@@ -157,7 +157,7 @@ def run_of_index(index: pd.Index) -> Runs:
 
 
 def from_wide_table(data: Any, horizon: int | None) -> Collection:
-    """The columns of a table of residuals."""
+    """Collect each column of a table of residuals as one series."""
     values, names, index = read_table(data)
     if len(set(names)) < len(names):
         name = names[int(pd.Index(names).duplicated().argmax())]
@@ -165,6 +165,6 @@ def from_wide_table(data: Any, horizon: int | None) -> Collection:
     if isinstance(data, pd.DataFrame) and tuple(map(str, data.columns)) == names:
         names = tuple(data.columns)
     runs = with_horizon(run_of_index(index), horizon or 1)
-    # A copy, since the result keeps the errors and the caller's table may change.
+    # Copy, because the result keeps the errors and the caller's table may change.
     errors = np.array(values[runs.order].T, order="C")
     return collected(runs, errors, plain_labels(names)[:, None], plain_labels([RESIDUALS]))

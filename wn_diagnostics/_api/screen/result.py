@@ -1,4 +1,4 @@
-"""What `screen` returns."""
+"""The class `Screen`, which holds, prints and plots the results of `screen`."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -66,10 +66,10 @@ class Screen(Stored, Printable):
         """Return a row for each series, model and horizon.
 
         ``fault`` is "bias", "correlation" or "season" in a flagged row, and empty in one that
-        passed. Where ``tested`` is False it names the obstacle, ``reason`` explains it, and the
-        figures are missing. ``lag`` is that of a flagged correlation or season, and otherwise
-        0. ``mean_error`` is actual less forecast, and ``autocorrelation`` is at the first lag
-        that does not overlap. The three faults' own p-values are not adjusted.
+        passed. Where ``tested`` is False it names the problem with the data, ``reason`` explains
+        it, and the statistics are missing. ``lag`` is that of a flagged correlation or season, and
+        otherwise 0. ``mean_error`` is actual minus forecast, and ``autocorrelation`` is at the
+        first lag that does not overlap. The p-values of the three separate tests are not adjusted.
         """
         collection = self._collection
         findings = Findings(**self._found)
@@ -101,15 +101,15 @@ class Screen(Stored, Printable):
         return flagged if count is None else flagged.head(check_int("count", count))
 
     def summary(self, count: int | None = 10) -> Summary:
-        """Return the flags by model, the `count` worst series, and those not tested."""
+        """Return the counts by model, the `count` worst series, and those not tested."""
         frame = self.to_frame()
         unit = "series"
         if frame["series"].duplicated().any():
             unit = "combinations of series, model and horizon"
         lines = [
-            "H0: The errors have no bias, correlation or season.",
+            "H0: the errors have no bias, autocorrelation or seasonality",
             f"Flagged {frame['flagged'].sum():,} of {frame['tested'].sum():,} {unit}, at a false "
-            f"discovery rate of {100 * self.fdr:g}%.",
+            f"discovery rate of {100 * self.fdr:g}% (Benjamini and Hochberg, 1995).",
         ]
         blocks = [_by_model(frame, lines)]
         if frame["flagged"].any():
@@ -119,7 +119,7 @@ class Screen(Stored, Printable):
         return Summary("Screen of forecast errors", blocks, self.notes)
 
     def _row(self, series: Any, model: str | None, horizon: int | None) -> int:
-        """The row that the arguments pick; of several, the one with the smallest p-value."""
+        """Return the row of `to_frame` that matches and has the smallest p-value."""
         collection = self._collection
         rows = np.arange(len(collection.series))
         for argument, wanted, labels in [
@@ -176,7 +176,7 @@ class Screen(Stored, Printable):
     def diagnose(
         self, series: Any, model: str | None = None, horizon: int | None = None, **options: Any
     ) -> "Report":
-        """Return the `diagnose` report on the errors that `residuals` picks.
+        """Return the `diagnose` report on the errors that `residuals` returns.
 
         `options` go to `diagnose`. For advice in the terms of a fitted model's own arguments,
         pass that fit to `diagnose` instead.
@@ -190,7 +190,7 @@ class Screen(Stored, Printable):
         ----------
         kind : {"worst", "pvalues"}
             The errors and autocorrelations of the series with the smallest p-values; or all
-            p-values in order, against what correct models would give.
+            p-values in order, against their expected values under the null hypothesis.
         count : int, default 6
             The number of series that "worst" draws, up to 30.
 
@@ -251,8 +251,8 @@ def _listed(worst: pd.DataFrame, flagged: int) -> Block:
         ]
         for row in worst.itertuples()
     ]
-    title = "Flagged" if len(rows) == flagged else f"The worst {len(rows)}"
-    header = ["Series", "Model", "Fault", "Horizon", "Rows", "Mean error", "Adjusted p"]
+    title = "Flagged" if len(rows) == flagged else f"The {len(rows)} with the smallest p-values"
+    header = ["Series", "Model", "Finding", "Horizon", "Obs.", "Mean error", "Adjusted p"]
     return Block([title], header, rows, text_columns=3)
 
 

@@ -1,21 +1,22 @@
-"""Tail probabilities that stay accurate, or err on the high side, far beyond 1 in 10,000."""
+"""Computes p-values that remain accurate or conservative far below 1 in 10,000."""
 
 import numpy as np
 from scipy import special
 
 from ..._numerics.linalg import Array
 
-# Newton's method nears the saddle point from below, and is there to three digits by then.
+# Newton's method approaches the saddlepoint from below, and has three digits after these steps.
 NEWTON_STEPS = 6
-# No signs give more than all plus signs, and the saddle point runs off as it nears that sum.
+# The saddlepoint diverges as the statistic approaches its maximum, at which all signs are positive.
+# The statistic is therefore limited to this share of the maximum.
 NEAREST_TO_ALL = 0.98
 
 
 def sign_flip_tail(weights: Array, scores: Array) -> Array:
-    """The chance that a sum of each row's weights, given random signs, exceeds its score.
+    """Return the probability that each row of weights, with random signs, sums to over `scores`.
 
-    The squares of a row's weights add up to 1, and the scores are well above zero. This is
-    Barndorff-Nielsen's form of the saddlepoint approximation.
+    The squares of a row's weights must add up to 1, and `scores` must be well above zero. This is
+    the r* saddlepoint approximation of Barndorff-Nielsen (1986).
     """
     weights = np.abs(weights)
     scores = np.minimum(scores, NEAREST_TO_ALL * weights.sum(1))
@@ -31,13 +32,13 @@ def sign_flip_tail(weights: Array, scores: Array) -> Array:
 
 
 def mean_pvalues(effect: Array, room: Array, rows: Array) -> Array:
-    """Two-sided p-values for means that lie `effect` standard deviations from zero.
+    """Return two-sided p-values for sample means that are `effect` standard deviations from zero.
 
-    Skewed errors, such as those of intermittent demand, can go long without one of their rare
-    large values. The mean is then off and the variance too small at once, which fools the t
-    test. So the errors are taken to be gamma variables that end `room` standard deviations
-    beyond their mean, whose spread shrinks with their distance from that end. The root of
-    that likelihood ratio goes into Student's t. With unlimited room this is the t test.
+    A sample of skewed errors, such as those of intermittent demand, may contain none of the rare
+    large values. Its mean is then far from zero and its variance too small, so the t test rejects
+    too often. The errors are therefore modelled as gamma variables whose support ends `room`
+    standard deviations from their mean, and the signed root of the likelihood ratio statistic is
+    compared with Student's t. As `room` grows, this becomes the t test.
     """
     shortfall = effect / (room + effect)
     deviance = 2 * np.maximum(np.log1p(effect / room) - shortfall, 0)

@@ -1,1 +1,1 @@
-"""From a statistic to a p-value: reference distributions, draws and trust rules."""
+"""Computes the p-value of a statistic, from its asymptotic distribution or by resampling."""

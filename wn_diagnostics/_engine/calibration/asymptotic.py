@@ -1,4 +1,4 @@
-"""P-values from a reference distribution."""
+"""Computes p-values from a known null distribution, such as the chi-square."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..plan import Job, Outcome, Settings
 
 
 def holm(pvalues: Array) -> Array:
+    """Adjust p-values for multiple testing by the step-down method of Holm (1979)."""
     order = np.argsort(pvalues)
     adjusted = np.empty_like(pvalues)
     adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
@@ -17,7 +18,7 @@ def holm(pvalues: Array) -> Array:
 
 
 def from_reference(statistics: Array, reference: Reference, signif: float) -> Outcome:
-    """The outcome for statistics by lag, shape (nlags,), or by lag and series, (nlags, p)."""
+    """Compute p-values for statistics by lag, shape (nlags,), or by lag and series, (nlags, p)."""
     if statistics.ndim == 2:
         return _of_each_series(statistics, reference, signif)
     degrees = tuple(np.full(statistics.shape, df) for df in reference.degrees())
@@ -28,7 +29,7 @@ def from_reference(statistics: Array, reference: Reference, signif: float) -> Ou
 
 
 def _of_each_series(statistics: Array, reference: Reference, signif: float) -> Outcome:
-    """The series with the smallest p-value decides, as in Holm's method."""
+    """Test each series. The overall p-value is the smallest one, Bonferroni-adjusted."""
     nlags, p = statistics.shape
     pvalues = reference.sf(statistics)
     # Statistics break ties between p-values that have underflowed; NaN sorts last.
@@ -53,8 +54,10 @@ def _of_each_series(statistics: Array, reference: Reference, signif: float) -> O
         "adjusted_pvalue": holm(pvalues[-1]),
     }
     if p > 1:
-        alone = f"Each series is tested alone. The overall p-value is the smallest of the {p}"
-        outcome.notes.append(Note(alone + ", with Holm's adjustment.", "detail"))
+        alone = f"Each series is tested separately. The overall p-value is the smallest of the {p}"
+        outcome.notes.append(
+            Note(alone + ", after Holm's adjustment for multiple testing.", "detail")
+        )
     return outcome
 
 

@@ -1,4 +1,4 @@
-"""P-values and critical values from Monte Carlo draws of a statistic."""
+"""Computes p-values and critical values from bootstrap replications, and decides when to stop."""
 
 from collections.abc import Callable
 from math import ceil
@@ -14,20 +14,22 @@ from ..._utility.memory import check_memory
 from ..._utility.notes import Note, as_notes
 from ..plan import Job, Outcome, Settings
 
-# Draws this close to the observed value are ties that rounding has separated.
+# A replication within this relative distance of the statistic is a tie, apart from rounding.
 TIE = 1e-6
-# Numbers in one draw, above which it takes about half a millisecond.
+# A replication that processes this many values takes about half a millisecond.
 COSTLY = 50_000
 VERY_COSTLY = 20 * COSTLY
 DEFAULT_DRAWS = 999
-# The draws that should lie beyond the critical value, amply and at least.
+# The preferred and the minimum number of replications beyond the critical value.
 AMPLE_BEYOND = 10
 FEWEST_BEYOND = 3
-# After this many costly draws that all fall short, the rest would reverse one rejection in a
-# million, and after half as many very costly ones one in ten thousand.
+# A slow bootstrap stops if none of this many replications exceeds the statistic. The remaining
+# ones would reverse one rejection in a million. A very slow one stops after half as many, when
+# they would reverse one in ten thousand.
 DECISIVE = 199
-# Costly draws stop once a p-value of signif would give so many hits with less than this chance.
+# A slow bootstrap also stops when a binomial test at this level shows that p exceeds signif.
 UNLIKELY = 1e-4
+STOPPED_EARLY = "Stopped after"
 
 
 def ample_draws(signif: float) -> int:
@@ -39,13 +41,17 @@ def _threshold(observed: Array | float) -> Array:
 
 
 def pvalues(observed: Array | float, draws: Array) -> Array:
-    """(1 + draws at least as large) / (1 + draws), for each observed value."""
+    """Return (1 + replications at least as large) / (1 + replications) for each observed value."""
     larger = len(draws) - np.searchsorted(np.sort(draws), _threshold(observed))
     return (1 + larger) / (1 + len(draws))
 
 
 def from_draws(statistics: Array, draws: Array, signif: float) -> Outcome:
-    """For (nlags, p) statistics the draws are of the largest, which adjusts family-wise."""
+    """Compute the bootstrap p-values.
+
+    For statistics of shape (nlags, p), `draws` holds the maximum over the series. That controls
+    the family-wise error rate (the max-T method of Westfall and Young, 1993).
+    """
     overall = statistics if statistics.ndim == 1 else statistics.max(1)
     by_lag = np.array([pvalues(x, column) for x, column in zip(overall, draws.T, strict=True)])
     last = draws[:, -1].copy()
@@ -59,27 +65,28 @@ def from_draws(statistics: Array, draws: Array, signif: float) -> Outcome:
 
 
 def successful(draws: Array, judged: Any = ...) -> Array:
-    """The draws whose `judged` part is finite. Under half would not represent the model."""
+    """Keep the replications whose `judged` part is finite, and raise if fewer than half are."""
     good = np.isfinite(draws[judged]).reshape(len(draws), -1).all(1)
     if good.mean() < 0.5:
         raise DataError(
-            f"The refit or the statistic failed in {np.sum(~good)} of {len(draws)} draws. Check "
-            "that the model converges, or use the published calibration."
+            f"The estimation or the statistic failed in {np.sum(~good)} of {len(draws)} bootstrap "
+            "replications. Check that the model converges, or use a test with an asymptotic "
+            'p-value and calibration="asymptotic".'
         )
     return draws[good]
 
 
 Rank = Callable[[Job, Array, float], Outcome]
-"""For a statistic with columns, of which the first decides: from its draws to the outcome."""
+"""Computes the outcome from replications with several columns; the first is the test statistic."""
 
 
 class Tally:
-    """The draws of one statistic so far, and how many more it wants.
+    """Collects the bootstrap replications of one statistic, and decides how many more are needed.
 
-    With `early_stop`, drawing ends when a rejection has become impossible (Besag and
-    Clifford, 1991). The decision is then that of all the draws, and the usual p-value of
-    those made is valid at every level. Sequential draws of some `work` each also end when
-    another decision has become very unlikely.
+    With `early_stop` or `sequential`, the bootstrap stops when a rejection has become impossible
+    (Besag and Clifford, 1991). The decision is the same as with all replications, and the p-value
+    is valid at every level. If `work`, the number of values that one replication processes, is
+    large, a sequential bootstrap also stops when a different decision has become very unlikely.
     """
 
     def __init__(
@@ -93,7 +100,9 @@ class Tally:
         ample = ample_draws(settings.signif)
         self.total = settings.n_resamples or max(default, ample)
         advice = "Lower n_resamples (99,999 resolve p-values to 0.00001), or raise signif"
-        check_memory(64.0 * self.total * len(job.lags), f"Keeping {self.total:,} draws", advice)
+        check_memory(
+            64.0 * self.total * len(job.lags), f"Keeping {self.total:,} replications", advice
+        )
         sequential = settings.sequential and settings.n_resamples is None
         self._job = job
         self._signif = settings.signif
@@ -111,7 +120,7 @@ class Tally:
         self._draws: list[Array] = []
         self._count = 0
         self._hits = 0
-        """The draws that reached the observed value."""
+        """The number of replications that are at least as large as the observed statistic."""
 
     def _settled(self, count: Any, hits: Any) -> Any:
         settled = (hits >= self._enough) | (count == self.total)
@@ -122,22 +131,22 @@ class Tally:
         return settled | passes | ((hits == 0) & (count == self._decisive))
 
     def wanted(self) -> int:
-        """The number of draws after which to look again; 0 when there are enough."""
+        """Return the total number of replications at which to check again, or 0 to stop."""
         count = self._count
         hits = self._hits
         if self._settled(count, hits):
             return 0
-        # Short of what the rate so far predicts, since a draw too many is wasted.
+        # Aim below the predicted stopping point, because replications beyond it are discarded.
         predicted = int(0.8 * count * self._enough / max(hits, 1))
         stop = max(predicted, count + (self._enough - hits) * 3 // 2)
-        # Hits that come at under half the level's rate are far from an early pass.
+        # Check more often if the p-value so far exceeds signif / 2, as an early stop is possible.
         if self._decisive and hits >= count * self._signif / 2:
             stop = min(stop, max(count * 3 // 2, ceil(FEWEST_BEYOND / self._signif) - 1))
         return min(stop, self.limit)
 
     @property
     def limit(self) -> int:
-        """The most draws that may be made before looking again."""
+        """The largest total number of replications before the stopping rule must be checked."""
         return self._decisive if self._decisive and not self._hits else self.total
 
     def add(self, draws: Array) -> None:
@@ -155,17 +164,17 @@ class Tally:
         return self.outcome()
 
     def outcome(self) -> Outcome:
-        """Leave out the draws that failed, and rank the statistic among the rest."""
+        """Compute the p-value from the replications that did not fail."""
         count = self._count
         signif = self._signif
         notes: list[str] = []
         if count < self.total:
-            stopped = f"Stopped after {count} of {self.total} draws: the decision was settled."
+            stopped = f"{STOPPED_EARLY} {count} of {self.total} replications (decision settled)."
             notes.append(Note(stopped, "detail"))
         draws = successful(np.concatenate(self._draws), np.s_[:, -1])
         failed = count - len(draws)
         if failed:
-            notes.append(f"{failed} of {count} refits failed and were left out.")
+            notes.append(f"{failed} of {count} bootstrap replications failed and were left out.")
         if self._rank is None:
             outcome = from_draws(self._job.statistics, draws, signif)
         else:
@@ -177,12 +186,12 @@ class Tally:
 
 
 def stream(settings: Settings) -> int:
-    """The seed of a call's draws."""
+    """Draw the seed from which all replications of one call are generated."""
     return int(settings.rng.integers(2**63))
 
 
 def uniform_rows(seed: int, start: int, stop: int, width: int) -> Array:
-    """A row of uniform numbers for each draw. It is the same in whichever batch the draw falls."""
+    """Return a row of uniform numbers for each replication, which does not depend on batching."""
     bits = np.random.PCG64(seed)
     bits.advance(start * width)
     return np.random.Generator(bits).random((stop - start, width))

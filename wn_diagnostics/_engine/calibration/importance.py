@@ -1,9 +1,11 @@
-"""The multiplier bootstrap's p-value by importance sampling (Owen, Maximov and Chertkov, 2019).
+"""Estimates the multiplier bootstrap's p-value by importance sampling.
 
-Given the data, the p^2 K weighted sums G are Gaussian, and the p-value is the chance that any
-exceeds the statistic. Each draw picks one sum, about in proportion to its own chance, and makes
-it exceed. The draw's weight is then one over the sum of (chance of being picked) / (chance of
-exceeding) for all sums that exceed. Its mean is the p-value, however rough the proportions are.
+This is the sampler for a union of rare events of Owen, Maximov and Chertkov (2019). Given the
+data, the weighted sums are Gaussian, and the p-value is the probability that any of them exceeds
+the statistic. Each replication selects one sum, with a probability roughly proportional to its
+exceedance probability, and samples the multipliers given that this sum exceeds. The importance
+weight is 1 / sum(selection probability / exceedance probability) over all sums that exceed. The
+mean weight is unbiased for the p-value, whatever the selection probabilities are.
 """
 
 from typing import NamedTuple
@@ -18,31 +20,32 @@ from ..._utility.parallel import Runner
 from ..plan.outcome import DRAW_COUNT, STANDARD_ERROR, Outcome
 from .weighted_sums import Marginals, Sums
 
-# The draws for one tail. Each round adds what the variance so far asks for, and a margin.
+# Limits on the replications for one tail probability. Each round adds the number that the
+# estimated variance requires, times a margin.
 FEWEST_DRAWS = 16
 MOST_DRAWS = 800
 FEWEST_IN_A_ROUND = 8
 DRAWS_MARGIN = 1.1
-# The relative error to reach: at most a tenth for the p-value, a fifth for other tails.
+# The target relative standard errors of the p-value and of the other tail probabilities.
 PVALUE_ERROR = 0.1
 ROUGH_ERROR = 0.2
 
-# Plain draws are better when more sums than this are expected to exceed in one of them.
+# The ordinary bootstrap is more efficient if more than this many sums are expected to exceed.
 CROWDED = 2.0
-# They are also better when more than this many exceed in one of ours, as for nearly collinear
-# series, unless the tail is too small for them to reach.
+# It is also better if more than this many exceed in an importance sample, as for nearly collinear
+# series, unless the p-value is too small for it to resolve.
 CLUSTERED = 400
 LOG_TAIL_BEYOND_PLAIN = -7
-# And when we would need over half as many draws as they, judging by at least DRAWS_TO_JUDGE,
-# provided that enough of them would exceed.
+# It is also used if, after DRAWS_TO_JUDGE replications, importance sampling would save less than
+# half of the work, and enough ordinary replications would exceed the statistic.
 DRAWS_TO_JUDGE = 64
 ENOUGH_PLAIN_HITS = 10
 
 # The normal tail is about exp(-z^2 / 2) / z, which has a pole at zero.
 SMALLEST_Z = 0.5
-# Every sum keeps a chance of being picked that single precision can hold.
+# This floor keeps every selection probability positive in single precision.
 SMALLEST_LOG_CHANCE = -80
-# Multiplications in one draw, below which one thread does the work.
+# One thread is used if a replication needs fewer multiplications than this.
 THREADS_FROM_OPERATIONS = 1e7
 # The part of the progress bar that one round fills.
 PROGRESS_SHARE = 0.1
@@ -53,9 +56,9 @@ LARGEST_LOG_WEIGHT = 20
 
 # Below this log tail, -log(1 - tail) is the tail itself to rounding.
 LOG_TAIL_EQUAL_TO_CLUSTERS = -30
-# A further tail is estimated where the log of the expected exceedances is over this far from
-# the statistic's: at the significance level, and in the body of the distribution, where
-# BODY_EXCEEDANCES are expected, if clusters are under the share UNCLUSTERED of them.
+# Tail probabilities are also estimated at two other thresholds, if their log expected number of
+# exceedances differs from the statistic's by more than FAR_IN_LOGS. One is the critical value. The
+# other, at BODY_EXCEEDANCES, is used only if the extremal index is below UNCLUSTERED.
 FAR_IN_LOGS = 2
 BODY_EXCEEDANCES = 0.7
 UNCLUSTERED = 0.75
@@ -66,19 +69,19 @@ GRID_POINTS = 400
 GRID_END_SHARE = 1e-3
 GRID_END_LEVEL = 0.01
 SHORTEST_GRID = 1e-9
-# A value this close to the statistic, relatively, is the statistic.
+# A value within this relative distance of the statistic gets the statistic's p-value.
 SAME_STATISTIC = 1e-9
 
 
 class Tail(NamedTuple):
-    """The estimated chance that any sum exceeds a threshold."""
+    """The estimated probability that any sum exceeds a threshold."""
 
     log_chance: float
     relative_error: float
 
 
 class _Proposal:
-    """The chance with which each sum is picked, up to a common factor."""
+    """The probability with which each sum is selected, up to a common factor."""
 
     def __init__(self, threshold: float, sd: Array) -> None:
         z = np.maximum(np.float32(threshold) / sd, SMALLEST_Z)
@@ -88,11 +91,11 @@ class _Proposal:
         self._cumulative = np.cumsum(np.exp(self._log_chances), dtype=float)
 
     def pick(self, count: int, rng: np.random.Generator) -> Array:
-        """The numbers of `count` sums."""
+        """Select `count` sums at random, and return their numbers."""
         return np.searchsorted(self._cumulative, rng.random(count) * self._cumulative[-1])
 
     def log_weight(self, numbers: Array, log_tails: Array) -> float:
-        """The log weight of a draw in which these sums exceed, given their exact tails."""
+        """Return the log importance weight of a replication in which these sums exceed."""
         log_ratios = self._log_chances[numbers] - log_tails
         return np.log(self._cumulative[-1]) - special.logsumexp(log_ratios)
 
@@ -101,7 +104,7 @@ def _relative_variance(log_weights: list[float], log_tail: float, log_bound: flo
     """The variance of the weights over their squared mean. `log_bound` is the largest possible."""
     weights = np.exp(np.array(log_weights) - log_tail)
     largest = np.exp(min(log_bound - log_tail, LARGEST_LOG_WEIGHT))
-    # Skewed weights understate their own spread, so it is given a draw at either extreme.
+    # The sample variance of skewed weights is usually too small, so two extreme weights are added.
     high_draw = max(largest - 1, 0) ** 2
     low_draw = 0.25
     return (np.sum((weights - 1) ** 2) + high_draw + low_draw) / len(weights)
@@ -115,10 +118,11 @@ def _error_to_reach(tail: float, plain_draws: int | None) -> float:
 
 
 class _TailCurve:
-    """The tail at any threshold, interpolated between the few at which it was estimated.
+    """Interpolates the tail probability between the few thresholds at which it was estimated.
 
-    Exceedances come in clusters, so a tail is 1 - exp(-clusters), and the share of clusters in
-    the expected exceedances changes slowly with the threshold.
+    By the Poisson clumping heuristic (Aldous, 1989), the probability is 1 - exp(-c), where c is
+    the expected number of clusters of exceedances. The extremal index, which is c divided by the
+    expected number of exceedances, changes slowly with the threshold, so it is interpolated.
     """
 
     def __init__(self, marginals: Marginals) -> None:
@@ -134,12 +138,12 @@ class _TailCurve:
         self._log_shares[threshold] = log_clusters - log_expected
 
     def log_share(self, threshold: Array | float) -> Array | float:
-        """The log of the number of clusters for each expected exceedance."""
+        """Return the log of the extremal index at each threshold."""
         thresholds, log_shares = np.transpose(sorted(self._log_shares.items()))
         return np.interp(threshold, thresholds, log_shares)
 
     def tail(self, threshold: Array | float, last: int = -1) -> Array:
-        """The chance that any sum up to lag `last` + 1 exceeds each threshold."""
+        """The probability that any sum up to lag `last` + 1 exceeds each threshold."""
         log_clusters = self.log_share(threshold) + self._marginals.log_expected(threshold, last)
         return -np.expm1(-np.exp(log_clusters))
 
@@ -157,7 +161,7 @@ class _TailCurve:
 
 
 class Importance:
-    """The sampler for one data set. `draws` counts the draws that it has made."""
+    """The importance sampler for one data set. `draws` counts its replications so far."""
 
     def __init__(
         self,
@@ -177,12 +181,12 @@ class Importance:
         self.draws = 0
 
     def _multipliers_exceeding(self, picked: Array, threshold: float) -> Array:
-        """A draw of multipliers for each picked sum, given that this sum exceeds."""
+        """Sample the multipliers for each selected sum, given that it exceeds the threshold."""
         count = len(picked)
         multipliers = self._multipliers.draw(self.draws, self.draws + count).astype(float)
         self.draws += count
         sd, covariances = self._marginals.exact_moments(picked)
-        # Each sum gets a value from its tail, and the multipliers follow by regression on it.
+        # Sample each sum from its truncated normal, and condition the multipliers on that value.
         log_levels = special.log_ndtr(-threshold / sd) + np.log1p(-self._rng.random(count))
         wanted = -sd * special.ndtri_exp(log_levels)
         actual = np.sum(multipliers * self._sums.products(picked), 1)
@@ -190,16 +194,17 @@ class Importance:
         return multipliers
 
     def _exceeding_sums(self, picked: Array, threshold: float, runner: Runner) -> list[Array]:
-        """For each picked sum, the numbers of those that exceed in a draw in which it does."""
+        """For each selected sum, return all sums that exceed in a replication in which it does."""
         tasks = [(row, threshold) for row in self._multipliers_exceeding(picked, threshold)]
         operations = len(self._marginals.rough_sd) * self._multipliers.n
         threads = 1 if operations < THREADS_FROM_OPERATIONS else None
         return list(runner.map(self._sums.exceeding, tasks, PROGRESS_SHARE, threads))
 
     def estimate(self, threshold: float, runner: Runner, plain_draws: int | None) -> Tail | None:
-        """The tail beyond the threshold; None if plain draws would be better.
+        """Estimate the tail probability, or return None if the ordinary bootstrap is better.
 
-        The error is at most that of `plain_draws`, and a tenth. Without them a rough one will do.
+        The target error is that of `plain_draws` ordinary replications, and at most PVALUE_ERROR.
+        If `plain_draws` is None, it is ROUGH_ERROR.
         """
         log_bound = float(self._marginals.log_expected(threshold))
         if log_bound > np.log(CROWDED):
@@ -242,7 +247,7 @@ class Importance:
     def _tail_curve(
         self, statistic: float, log_pvalue: float, signif: float, runner: Runner
     ) -> _TailCurve:
-        """The curve through the p-value, and through up to two more tails that are far from it."""
+        """Fit the curve through the p-value and up to two other estimated tail probabilities."""
         curve = _TailCurve(self._marginals)
         curve.add(statistic, log_pvalue)
         log_expected = self._marginals.log_expected(statistic)
@@ -259,7 +264,7 @@ class Importance:
     def outcome(
         self, statistics: Array, signif: float, plain_draws: int, runner: Runner
     ) -> Outcome | None:
-        """The test, or None if plain draws would be better. Other tails are interpolated."""
+        """Compute the test's outcome, or return None if the ordinary bootstrap is better."""
         statistic = float(statistics[-1])
         estimate = self.estimate(statistic, runner, plain_draws)
         if estimate is None:

@@ -1,4 +1,8 @@
-"""The multiplier bootstrap of the largest correlation, which never holds all the products."""
+"""Runs the multiplier bootstrap of the largest correlation (Chang, Yao and Zhou, 2017).
+
+The p^2 K series of lagged products, for p series and K lags, are processed in blocks called tiles,
+or by the fast Fourier transform, so they are never all in memory.
+"""
 
 from dataclasses import dataclass
 
@@ -10,14 +14,14 @@ from ..._numerics.linalg import Array, row_squares
 from ..._utility.memory import check_memory, how_many_fit
 from ..._utility.parallel import Runner
 
-# The default number of draws, as in Chang, Yao and Zhou (2017).
+# The default number of replications, as in Chang, Yao and Zhou (2017).
 MULTIPLIER_DRAWS = 2000
 # A tile holds 512 product series. In a long sample it holds fewer, to keep within TILE_NUMBERS.
 MOST_PER_TILE = 512
 FEWEST_PER_TILE = 64
 TILE_NUMBERS = 2**22
 MOST_DRAWS_AT_ONCE = 4096
-# The work in one task for a thread.
+# The floating-point operations in one task for a thread.
 TASK_OPERATIONS = 4e9
 FEWEST_CONVOLUTION_TASKS = 4
 # Threads cost more than they save on a job of a few milliseconds.
@@ -29,14 +33,14 @@ THREAD_BYTES = 12
 
 @dataclass(frozen=True)
 class Tiles:
-    """The largest multiplier-weighted sum among the product series in a range."""
+    """Computes the largest multiplier-weighted sum over a range of the product series."""
 
     series: Array
-    """(p, n) standardized, float32."""
+    """The standardized series, of shape (p, n), in single precision."""
     lagged: Array
     observed: Array | None
     multipliers: Array
-    """(draws, n - nlags), centred, which is the same as centring the products."""
+    """Shape (replications, n - nlags). Centring them is equivalent to centring the products."""
     studentize: bool
     tile: int
 
@@ -76,12 +80,12 @@ class Tiles:
 
 @dataclass(frozen=True)
 class MultiplierBootstrap:
-    """Draws of the sums of all lagged products, with each row weighted by a Gaussian multiplier."""
+    """Bootstraps the sums of lagged products, with a Gaussian multiplier for each observation."""
 
     x: Array
-    """(n, p) standardized, zero in the gaps."""
+    """The standardized series, of shape (n, p), with zeros for missing values."""
     lagged: Array
-    """x, or what stands for it at the lags."""
+    """The series whose lags enter the products: `x`, or a transformation of it."""
     observed: Array | None
     multipliers: Multipliers
     studentize: bool
@@ -91,7 +95,7 @@ class MultiplierBootstrap:
         return len(self.x) - self.multipliers.n
 
     def draw(self, runner: Runner, n_draws: int, start: int, stop: int) -> Array:
-        """The largest absolute sum at each lag for draws `start` up to `stop`: (draws, nlags)."""
+        """Return the largest absolute sum at each lag, in replications `start` to `stop`."""
         m = self.multipliers.n
         check_memory(64 * m, "The multiplier bootstrap", "Use a portmanteau test")
         at_once = how_many_fit(4 * m, min(stop - start, MOST_DRAWS_AT_ONCE), share=0.25)
@@ -108,7 +112,7 @@ class MultiplierBootstrap:
         return np.concatenate(parts, dtype=float) / np.sqrt(m)
 
     def _spectra(self) -> Spectra | None:
-        """The transformed series, where convolution applies, fits in memory and is quicker."""
+        """Return the Fourier transforms if convolution applies, fits in memory and is faster."""
         if self.studentize or self.observed is not None:
             return None
         fits_twice = how_many_fit(SPECTRA_BYTES * self.x.size, 2) == 2

@@ -1,4 +1,4 @@
-"""Sign flips, permutations and parametric draws, with the model refitted in each draw."""
+"""Runs the wild, permutation and parametric bootstraps, which re-estimate the model each time."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -20,47 +20,47 @@ from ..plan.evidence import Evidence, independent_shares
 from ..plan.rules import PILED_UP
 from .draws import DEFAULT_DRAWS, Rank, Tally, stream, uniform_rows
 
-# A permutation moves complete rows only, so with fewer of them most rows would stay in place.
+# Only complete observations are permuted, so they must be at least this share of the sample.
 LEAST_COMPLETE = 0.5
 
-# Numbers in a batch: enough to hide Python's overhead, few enough to stay in cache.
+# A batch holds this many values, which makes Python's overhead small and still fits in the cache.
 BATCH_NUMBERS = 2**21
-# Draws in a batch, where the model's own package refits them one at a time.
+# The replications in a batch when the model's own package must estimate them one at a time.
 SLOW_BATCH = 8
-# Such a refit is about this many times the work of one of ours.
+# Such an estimation takes about this many times as long as our vectorized one.
 SLOW_WORK = 100
-# Each round of draws has a fixed cost, about that of this much work.
+# The fixed cost of a round of replications is about that of processing this many values.
 ROUND_WORK = 400_000
-# From this work in a draw, all the draws may take long enough for the user to be told.
+# If a replication processes more values, the user is told how long the bootstrap may take.
 TIMED_WORK = 500_000
-# Single precision holds the squares of values of this size or its inverse, and can centre a
-# series whose mean is so many standard deviations, and whiten one with this share of its own.
+# Limits for single precision: the largest standard deviation (and the inverse of the smallest),
+# the largest mean in standard deviations, and the smallest 1 - R^2 of a series on earlier ones.
 SINGLE_RANGE = 1e12
 SINGLE_MEAN = 100
 SINGLE_INDEPENDENCE = 1e-3
 PARTS = ("regressors", "variance_gradient", "scores", "normal_scores")
-# Clustering z-score above which the rows are not treated as exchangeable.
+# Above this z statistic for volatility clustering, the data are not treated as exchangeable.
 EXCHANGEABLE = 1.3
-ESTIMATION_IGNORED = "Estimation was ignored in the draws, because this model cannot be refitted."
+ESTIMATION_IGNORED = "Estimation was ignored in the bootstrap: this model cannot be re-estimated."
 
 
 def usual_scheme(e: Evidence) -> str:
-    """Permutation is exact for independent rows; signs also allow a changing variance."""
+    """Choose permutation, which is exact for i.i.d. data, or the wild bootstrap, which is robust."""
     if observed_cells(e.record) is not None:
         return "wild"
     if e.record.model.fitted or e.model_df or e.record.refit is not None:
-        # Signs cannot imitate rare events, whose clustering is mostly their serial correlation.
+        # The wild bootstrap assumes symmetry, which fails badly for series of rare events.
         return "permutation" if PILED_UP.fires(e) else "wild"
     return "wild" if e.clustering > EXCHANGEABLE and e.balance > 0 else "permutation"
 
 
 @dataclass(frozen=True)
 class _Statistic:
-    """A job's statistic, in the form that travels to a worker."""
+    """A job's statistic, in a form that can be pickled and sent to a worker."""
 
     compute: Callable[[Sample], Array]
     template: Sample
-    """The observed sample's gaps and regressors, used where the refit gives none."""
+    """The observed sample's missing values and regressors, for a refit that returns none."""
     needs: Needs
     shape: tuple[int, ...]
 
@@ -77,10 +77,10 @@ class _Statistic:
 
 @dataclass(frozen=True)
 class Resampler:
-    """Computes statistics on any range of draws.
+    """Computes statistics on any range of bootstrap replications.
 
-    Draw b reads its own stretch of one random stream, so batches and workers do not
-    change it.
+    Each replication uses a fixed segment of one random stream, so the results do not depend on
+    the batch size or the number of workers.
     """
 
     statistics: tuple[_Statistic, ...]
@@ -98,15 +98,17 @@ class Resampler:
 
     @property
     def batch(self) -> int:
-        """The number of draws that are made together."""
+        """The number of replications that are computed together."""
         refit = self.refit
         wanted = SLOW_BATCH if refit.slow else max(1, BATCH_NUMBERS // (refit.n * refit.working))
         return how_many_fit(self._bytes_per_draw, wanted, share=0.25)
 
     def draw(self, runner: Runner, n_draws: int, start: int, stop: int) -> list[Array]:
-        """Each statistic in draws start to stop of `n_draws`; NaN where a refit failed."""
+        """Compute each statistic in replications `start` to `stop`, with NaN for a failed one."""
         nbytes = self._bytes_per_draw
-        check_memory(nbytes, "One resampled draw", "Use fewer series or the published calibration")
+        check_memory(
+            nbytes, "One bootstrap replication", "Use fewer series or an asymptotic p-value"
+        )
         batch = self.batch
         ranges = [(first, min(first + batch, stop)) for first in range(start, stop, batch)]
         prefer = "processes" if self.refit.slow else "threads"
@@ -122,7 +124,7 @@ class Resampler:
                 sample = self._samples(start, stop)
                 return [statistic(sample) for statistic in self.statistics]
         except np.linalg.LinAlgError:
-            # numpy fails a whole stack for one singular matrix, so find the culprit.
+            # numpy fails a whole stack for one singular matrix, so compute each one separately.
             if stop - start > 1:
                 found = [self((b, b + 1)) for b in range(start, stop)]
                 return [np.concatenate(parts) for parts in zip(*found, strict=True)]
@@ -153,7 +155,7 @@ def _travelling(job: Job, compute: Callable[[Sample], Array], shape: tuple[int, 
 
 
 def deciding_statistic(job: Job, rank: Rank | None) -> _Statistic:
-    """What each draw computes. Without a `rank`, a test of each series keeps the largest."""
+    """Return the statistic to bootstrap. Without `rank`, it is the maximum over the series."""
     shape = job.statistics.shape
     if len(shape) == 2 and rank is None:
         return _travelling(job, partial(_largest_series, job.plan.statistic), shape[:1])
@@ -161,7 +163,7 @@ def deciding_statistic(job: Job, rank: Rank | None) -> _Statistic:
 
 
 def _well_scaled(job: Job) -> bool:
-    """Whether float32 holds the squares, the centring and the whitening of these data."""
+    """Whether single precision is accurate enough to square, centre and whiten these data."""
     values = filled(job.record)
     sd = values.std(0)
     if sd.min() < 1 / SINGLE_RANGE or sd.max() > SINGLE_RANGE:
@@ -175,18 +177,18 @@ def _well_scaled(job: Job) -> bool:
 
 @dataclass(frozen=True)
 class Resampling:
-    """The calibration behind "resample" and the schemes that it chooses from."""
+    """The calibration for "resample", "wild", "permutation" and "parametric"."""
 
     rank: Rank | None = None
     choose: Callable[[Evidence], str] = usual_scheme
-    """Between signs and permutation, where the null allows both."""
+    """Chooses between the wild bootstrap and permutation, where the null allows both."""
     sequential: bool = False
     adapt: Callable[[Job, str], Job] | None = None
     """Changes the job to suit the scheme."""
     about: Callable[..., Array] = np.nanmedian
-    """The centre of unfitted signs. The median finds it whatever the tails."""
+    """The centre for a wild bootstrap without a model. The median is robust to heavy tails."""
     of_signs: Callable[[Array, Sample], Array] | None = None
-    """The statistic from those centred rows and a stack of their signs, where that is quicker."""
+    """An optional faster form of the statistic, from the centred data and a stack of signs."""
 
     def __call__(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
         member = ResampledJob(self, job, settings)
@@ -197,7 +199,8 @@ class Resampling:
 def _refit(job: Job) -> Refit | None:
     null = job.plan.null
     model = job.record.model
-    # A refitted constant would leave no mean at all, and another distribution no normality.
+    # Re-estimating a constant would make every mean zero, and simulating from a fitted
+    # non-normal distribution would not impose the null of normality.
     not_normal = model.has_variance and model.distribution != "Normal"
     if null is Null.ZERO_MEAN or (null is Null.NORMALITY and not_normal):
         return None
@@ -217,14 +220,14 @@ def _scheme(how: Resampling, job: Job, settings: Settings) -> str:
     has_many_gaps = observed is not None and observed.all(1).mean() < LEAST_COMPLETE
     if scheme == "permutation" and has_many_gaps:
         raise MissingDataError(
-            "Permutation moves only complete rows, and most rows have a gap. Use "
-            'calibration="wild" with a test of serial correlation.'
+            "Only complete observations can be permuted, and most have a missing value. Use "
+            'calibration="wild" with a test of autocorrelation.'
         )
     return scheme
 
 
 class DrawSource:
-    """Where a job's draws come from: the scheme, and the model that is refitted, if any."""
+    """Generates a job's bootstrap samples. It holds the scheme and the model to re-estimate."""
 
     def __init__(self, how: Resampling, job: Job, settings: Settings) -> None:
         record = job.record
@@ -248,13 +251,13 @@ class DrawSource:
             record.values if centre is None else record.values - centre(record.values, 0)
         )
         self.of_signs = None
-        """The statistic, if the maker gives only the signs."""
+        """The faster form of the statistic, if the bootstrap samples hold only the signs."""
         if centre is not None and how.of_signs is not None:
             self.of_signs = partial(how.of_signs, self.maker.errors)
             self.maker = Unfitted(np.ones((self.maker.n, 1)))
         made = (self.refit is None, centre, self.maker.p, self.maker.description)
         self.key = (id(record.values), self.scheme, plan.null.of_mean, *made)
-        """Jobs with the same key can share their draws."""
+        """Jobs with the same key can share their bootstrap samples."""
         self.single = plan.needs.float32 and self.maker.single_precision and _well_scaled(job)
 
     def few_draws(
@@ -266,7 +269,7 @@ class DrawSource:
         runner: Runner,
         share: float,
     ) -> Array:
-        """Another statistic, of this shape, in `count` draws that are `share` of the work."""
+        """Bootstrap another statistic `count` times, which fills `share` of the progress bar."""
         dtype = np.float32 if self.single else np.float64
         statistics = (_travelling(self.job, compute, shape),)
         resampler = Resampler(statistics, self.maker, self.scheme, dtype, seed)
@@ -276,7 +279,7 @@ class DrawSource:
         return np.concatenate([first, resampler.draw(runner, round(count / share), 1, count)[0]])
 
     def described(self, outcome: Outcome) -> Outcome:
-        """The outcome, with the scheme and with what became of the estimation."""
+        """Add to the outcome the scheme, and a note on whether the model was re-estimated."""
         record = self.job.record
         ignored = self.refit is None and (record.model.fitted or record.model_df > 0)
         if self.refit is not None:
@@ -287,7 +290,7 @@ class DrawSource:
 
 
 class ResampledJob:
-    """A job that is to be resampled, with its draws so far."""
+    """A job that is to be resampled, with its replications so far."""
 
     def __init__(self, how: Resampling, job: Job, settings: Settings) -> None:
         self.source = DrawSource(how, job, settings)
@@ -309,7 +312,7 @@ class ResampledJob:
 def _timed_draws(
     resampler: Resampler, runner: Runner, n_draws: int, count: int, most: int
 ) -> list[Array]:
-    """Make the first `count` draws, and say how long the `most` that may be needed will take."""
+    """Time the first `count` replications, and tell the user how long `most` would take."""
     started = time.perf_counter()
     found = resampler.draw(runner, n_draws, 0, count)
     runner.announce(most, (time.perf_counter() - started) / count)
@@ -317,7 +320,7 @@ def _timed_draws(
 
 
 def resample(members: Sequence[ResampledJob], runner: Runner) -> None:
-    """Give members of one key the same draws, each for as long as it needs."""
+    """Bootstrap jobs with the same key on shared samples, until each job has enough."""
     first = members[0]
     source = first.source
     total = max(member.tally.total for member in members)

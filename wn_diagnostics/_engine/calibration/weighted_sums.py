@@ -1,4 +1,7 @@
-"""The multiplier bootstrap's p^2 K weighted sums, which are Gaussian given the data."""
+"""Computes the multiplier bootstrap's weighted sums of lagged products, and their variances.
+
+There are p^2 K sums for p series and K lags. Given the data, they are jointly Gaussian.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +13,12 @@ from ..._numerics.kernels import SMALLEST_VARIANCE, Multipliers
 from ..._numerics.lagged import row_blocks
 from ..._numerics.linalg import Array
 
-# A rough variance uses the kernel up to this lag, where its weight is not negligible.
+# An approximate variance truncates the kernel at this lag, and skips negligible weights.
 KERNEL_LAGS = 4
 NEGLIGIBLE_WEIGHT = 0.03
-# The kernel, so cut off, could make a variance negative. It keeps this share of its lag 0 term.
+# A truncated kernel can give a negative variance, so this share of the lag 0 term is a floor.
 SMALLEST_VARIANCE_SHARE = 0.2
-# The sums with the largest variances exceed most often, so this many get exact ones.
+# The sums with the largest variances matter most, so this many variances are computed exactly.
 EXACT_SUMS = 256
 # Exact variances need the product series, of which this many numbers are held at a time.
 NUMBERS_AT_ONCE = 2**19
@@ -26,17 +29,17 @@ UNREACHABLE_SDS = 50
 
 @dataclass(frozen=True)
 class Sums:
-    """The weighted sums. Number (k p + i) p + j is of series i and series j at lag k + 1."""
+    """The weighted sums. Sum number (k p + i) p + j pairs series i with series j at lag k + 1."""
 
     x: Array
-    """(n, p) standardized, float32."""
+    """The standardized series, of shape (n, p), in single precision."""
     scales: Array | None
-    """(lags, p, p) factors that studentize, or allow for gaps."""
+    """Factors of shape (lags, p, p) that studentize the sums or allow for missing values."""
     nlags: int
 
     @classmethod
     def of(cls, x: Array, observed: Array | None, studentize: bool, nlags: int) -> "Sums":
-        """The sums of standardized x, scaled as the statistic is."""
+        """Build the sums for standardized `x`, with the same scaling as the statistic."""
         m = len(x) - nlags
 
         def mean_products(series: Array) -> Array:
@@ -53,7 +56,7 @@ class Sums:
         return cls(np.ascontiguousarray(x, np.float32), scales, nlags)
 
     def products(self, numbers: Array) -> Array:
-        """The centred series that the multipliers weigh, a row for each of these sums."""
+        """Return the centred product series of the numbered sums, one in each row."""
         n, p = self.x.shape
         rows = np.arange(n - self.nlags)
         k, i, j = np.unravel_index(numbers, (self.nlags, p, p))
@@ -66,7 +69,7 @@ class Sums:
         return products * self.scales[k, i, j, None]
 
     def exceeding(self, task: tuple[Array, float]) -> Array:
-        """The numbers of the sums that one draw of multipliers puts beyond the threshold."""
+        """Return the numbers of the sums that exceed the threshold for one set of multipliers."""
         multipliers, threshold = task
         m = len(multipliers)
         p = self.x.shape[1]
@@ -86,7 +89,7 @@ class Sums:
 
 @dataclass
 class Marginals:
-    """Each sum's own distribution, and from those the expected number beyond a threshold."""
+    """The marginal distributions of the sums, and the expected number that exceed a threshold."""
 
     sums: Sums
     multipliers: Multipliers
@@ -104,7 +107,7 @@ class Marginals:
         return np.concatenate([self.exact_moments(part)[0] for part in parts])
 
     def _rough_variances(self) -> Array:
-        """Shape (lags, p, p), from the first few autocovariances of each product series."""
+        """Approximate the variances from the first few autocovariances of each product series."""
         x = self.sums.x
         n, p = x.shape
         m = self.multipliers.n
@@ -127,7 +130,7 @@ class Marginals:
 
     @cached_property
     def rough_sd(self) -> Array:
-        """Rough standard deviations of all sums by number, exact for the largest."""
+        """The approximate standard deviation of every sum. The largest ones are exact."""
         variances = self._rough_variances()
         sd = np.sqrt(variances, out=variances)
         if self.sums.scales is not None:
@@ -146,7 +149,7 @@ class Marginals:
         bins_by_lag = bins.reshape(self.sums.nlags, -1)
         counts = [np.bincount(row, minlength=HISTOGRAM_BINS + 1) for row in bins_by_lag]
         grid = np.arange(HISTOGRAM_BINS + 1.0)
-        # The first bin ends at half a step, and a standard deviation of zero would not divide.
+        # The first bin is represented by its upper edge, to avoid a division by zero.
         grid[0] = 0.5
         return grid * step, np.cumsum(counts, 0)
 

@@ -1,4 +1,4 @@
-"""The vocabulary in which a test describes itself."""
+"""The types with which a test tells the engine how to compute and calibrate its statistic."""
 
 from .evidence import Evidence, standardized
 from .outcome import Outcome

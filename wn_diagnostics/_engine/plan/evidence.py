@@ -1,4 +1,4 @@
-"""The cheap facts about a sample on which the warning rules rest. Each is computed on demand."""
+"""Computes, on demand, the descriptive statistics that the warning rules use."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,19 +19,19 @@ from ..._record import (
     shares_regressors,
 )
 
-# Below this bound on their size, the roots need not be found one by one.
+# If a bound on their moduli is below this, the roots are not computed individually.
 SMALL_ROOT = 0.75
 # Under a unit root, n (1 - root) of an autoregression with a constant is below 14 in 95% of
 # samples (Dickey and Fuller's table), so the data cannot tell such a root from one.
 UNIT_ROOT_REACH = 14
-# In a very short sample that bound would take in roots that are plainly stationary.
+# In a very short sample that bound would include roots that are clearly stationary.
 LEAST_UNIT_ROOT = 0.8
-# The z-score above which volatility clustering is beyond doubt.
+# Above this z statistic, volatility clustering is treated as certain.
 CLEAR_CLUSTERING = 3
-# The roots of a larger companion matrix are slow, and are first bounded by the norm of a power.
+# Eigenvalues of a larger companion matrix are slow, so they are first bounded (Gelfand's formula).
 QUICK_MATRIX = 16
 BOUNDING_POWER = 32
-# Small roots have died out this many lags beyond the order, so their bound is enough.
+# Small roots have no effect this many lags beyond the order, so their bound is enough.
 DYING_LAGS = 8
 
 
@@ -70,13 +70,49 @@ def _quantiles(record: Residuals) -> Array:
 
 @dataclass
 class Evidence:
-    """What a `Rule` may look at: `n`, `p`, `nlags`, `model_df`, `order`, and the properties."""
+    """The facts about a sample and its model from which a `Rule` decides whether to warn.
+
+    The engine creates it and passes it to each rule. The properties are computed on first use.
+
+    Attributes
+    ----------
+    record : Residuals
+        The residuals that are tested.
+    n, p : int
+        The numbers of observations and of series.
+    nlags : int
+        The number of lags tested.
+    model_df : int
+        The number of estimated AR and MA coefficients in all equations.
+    order : int
+        The lag order of the model.
+    n_exog : int
+        The number of exogenous regressors in each equation, without the constant.
+    coefs_per_equation : float
+        ``model_df / p + n_exog``.
+    normal_volatility_fit : bool
+        Whether the model is a volatility model that was estimated with a normal likelihood.
+    calibration : str
+        The resampling scheme, such as "wild". It is empty for an asymptotic p-value.
+    refitted : bool
+        Whether the bootstrap allowed for the estimation of the model.
+
+    See Also
+    --------
+    Rule : Receives it.
+
+    Examples
+    --------
+    >>> residuals = wn.get_residuals(np.random.default_rng(0).standard_t(3, (500, 2)))
+    >>> evidence = wn.extend.Evidence(residuals, nlags=5)
+    >>> evidence.n, evidence.p, evidence.kurtosis > 1
+    (500, 2, True)
+    """
 
     record: Residuals
     nlags: int = 1
     calibration: str = ""
     refitted: bool = False
-    """Whether the draws allowed for everything that was estimated."""
 
     def __post_init__(self) -> None:
         model = self.record.model
@@ -92,7 +128,7 @@ class Evidence:
 
     @property
     def n_coefs(self) -> int:
-        """All the coefficients of the mean equations, as far as they are known."""
+        """The number of coefficients in all mean equations, as far as they are known."""
         regressors = self.record.regressors
         if regressors is not None and regressors.ndim == 2:
             return max(self.p * regressors.shape[1], self.model_df)
@@ -100,11 +136,11 @@ class Evidence:
 
     @cached_property
     def regressor_shift(self) -> float:
-        """What the regressors add to one series' portmanteau statistic by biasing its correlations.
+        """The bias that the regressors cause in one series' portmanteau statistic.
 
         With Q an orthonormal basis of d regressors and L the lag operator, the residuals'
         correlation at lag k has the mean -tr(Q' L^k Q) / (n - d). That is far from zero for
-        trends, waves and persistent series. The shift is n times the sum of its squares.
+        trends, waves and persistent series. The bias is n times the sum of its squares.
         """
         if not self.n_exog:
             return 0.0
@@ -112,35 +148,35 @@ class Evidence:
             regressors_of(self.record) if self.p == 1 or shares_regressors(self.record) else None
         )
         if design is None:
-            # Regressors that are not at hand are taken as persistent over one lag.
+            # Regressors that are not available are assumed to be perfectly correlated at lag 1.
             return self.n_exog**2 / self.n
         basis = column_basis(design.reshape(self.n, -1))
         lags = np.arange(1, min(max(self.nlags, 1), self.n - 1) + 1)
         traces = np.array([np.einsum("td,td", basis[k:], basis[:-k]) for k in lags])
-        # q lags of the series, shifted by k rows, hold q - k of themselves, and model_df
-        # has allowed for those.
+        # Of q lagged dependent variables, q - k are regressors again when lagged by k periods.
+        # model_df already allows for them.
         own = np.maximum(self.model_df / self.p - self.p * lags, 0)
         traces -= np.clip(traces, 0, own)
         return float(self.n * np.sum(traces**2) / max(self.n - basis.shape[1], 1) ** 2)
 
     @property
     def shared_clustering(self) -> float:
-        """Z-score for volatility clustering that the series share."""
+        """The z statistic for volatility clustering that is common to the series."""
         return _clustering(self.record)[0]
 
     @property
     def clustering(self) -> float:
-        """The larger of that and the z-score for each series' own clustering."""
+        """The larger of the z statistics for common and for series-specific clustering."""
         return max(_clustering(self.record))
 
     @cached_property
     def garch(self) -> float:
-        """Z-score for a GARCH effect in the rows' sums of squares."""
+        """The z statistic for a GARCH effect in the sum of the squared residuals of all series."""
         return garch_score(standardized(self.record))
 
     @property
     def changes(self) -> str:
-        """The verb that the evidence for a moving variance supports."""
+        """The verb for a message about the variance: "changes" if clearly so, or "may change"."""
         return "changes" if max(self.clustering, self.garch) > CLEAR_CLUSTERING else "may change"
 
     @cached_property
@@ -163,8 +199,9 @@ class Evidence:
 
     @cached_property
     def balance(self) -> float:
-        """The least ratio, over the series, of the summed distances below and above the median.
+        """A measure of symmetry between 0 and 1, for the least symmetric series.
 
+        It is the smaller ratio of the summed distances below and above the median.
         It is 1 for symmetric data, and 0 when half the values of a series are its smallest
         or its largest, as with rare events. The outer 1% on each side is clipped.
         """
@@ -204,7 +241,7 @@ class Evidence:
 
     @property
     def real_root(self) -> float:
-        """The largest real part among them. A lasting cycle has a large root, but not this."""
+        """The largest real part of the roots. Unlike `root`, it can be small for a cycle."""
         return float(self._roots.real.max())
 
     @property

@@ -1,4 +1,4 @@
-"""What a calibration returns."""
+"""The class `Outcome`, in which a calibration returns its p-values to the engine."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,14 +7,19 @@ from typing import Any
 from ..._numerics.linalg import Array
 
 Table = dict[str, Any]
-# The details in which any calibration may state its precision, where its draws do not show it.
+# Keys of `details` for a calibration whose precision cannot be derived from its `draws`.
 DRAW_COUNT = "draws"
 STANDARD_ERROR = "pvalue_se"
 
 
 @dataclass
 class Outcome:
-    """The calibrated test, by cumulative lag; the last entry is the test itself."""
+    """The statistics and p-values of a test, from which the engine builds the `TestResult`.
+
+    Entry k - 1 of `statistics`, `pvalues` and each array in `degrees` is for the test of lags 1
+    to k, so the last entry is the reported test. A plan's `finish` may add to `details`, `notes`
+    and `tables`, which the result then shows.
+    """
 
     statistics: Array
     pvalues: Array
@@ -23,16 +28,16 @@ class Outcome:
     degrees: tuple[Array, ...] = ()
     draws: Array | None = None
     tail: Callable[[Array], Array] | None = None
-    """The p-value of any statistic, where `draws` are only quantiles."""
+    """Returns the p-value of any statistic. It is set when `draws` holds only quantiles."""
     calibration: str = ""
     resampled: bool = False
     refitted: bool = False
     reaches_level: bool = True
-    """Whether there were enough draws for a rejection to be possible."""
+    """Whether there were enough replications for a rejection to be possible."""
     tables: dict[str, Table] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     arrays: dict[str, Any] = field(default_factory=dict)
-    """What the plots draw."""
+    """The data for the plots."""
     also_tested: str = ""
-    """What the null covers besides the plan's lags, in words."""
+    """The lags that the null hypothesis covers besides the plan's own, in words."""

@@ -1,4 +1,4 @@
-"""The doubt about a test of multi-step forecast errors that does not allow for their overlap."""
+"""Warns when a test of multi-step forecast errors does not allow for their overlap."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from .plan import Job, Trait
 
 @dataclass(frozen=True)
 class AllowsOverlap:
-    """The base of a calibration whose null lets errors be correlated below the horizon.
+    """The base class of calibrations whose null allows autocorrelation below the forecast horizon.
 
     A plan that offers one allows for the overlap in its other calibrations too.
     """
@@ -17,14 +17,14 @@ class AllowsOverlap:
 
 
 def ignored_overlap(job: Job) -> str | None:
-    """The cause and the remedy, if the errors overlap further than the test allows."""
+    """Return the text of the warning if the errors overlap by more than the test allows."""
     horizon = max(job.record.model.horizons_of(job.record.names))
     own = job.plan.calibrations.values()
     allowed = max((each.horizon for each in own if isinstance(each, AllowsOverlap)), default=1)
     if horizon <= allowed:
         return None
     return (
-        f"forecast errors fewer than {horizon} rows apart overlap, and this test does not allow "
+        f"forecast errors fewer than {horizon} periods apart overlap, and this test does not allow "
         "for that, so it may reject a correct model. Use diagnose, "
         f"{methods_with(Trait.OVERLAP, 'or')}, and leave horizon out; or test the one-step errors."
     )
