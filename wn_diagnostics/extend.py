@@ -1,7 +1,7 @@
 """The types with which another package adds a test or a model.
 
-A test subclasses `WhitenessTest`, returns a `Plan`, and goes to `register_test`. A model's
-adapter returns a `Residuals` with its `ModelInfo`, and goes to `register_model`.
+A test subclasses `WhitenessTest`, returns a `Plan`, and is passed to `register_test`. A model's
+adapter returns a `Residuals` with its `ModelInfo`, and is passed to `register_model`.
 """
 
 from ._api.results_method import register_model

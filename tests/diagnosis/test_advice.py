@@ -44,7 +44,7 @@ CASES = {
     ),
     "bend": (
         lambda: AutoReg(ar() + (np.arange(200) / 50) ** 2, 1, trend="ct").fit(),
-        *({"kind": "constant"}, "let the trend bend"),
+        *({"kind": "constant"}, "add a quadratic trend"),
     ),
     "slope": (
         lambda: sm.OLS(

@@ -270,7 +270,7 @@ def test_an_outside_adapter_supplies_a_specification():
     wn.register_model(Mean, adapter)
     mended = wn.repair(Mean(1 + normal(200), False), rng=0)
     assert mended.fit.estimate and mended.code == "new_fit = Mean(fit.y, True)"
-    with pytest.raises(wn.UnsupportedInputError, match="no fact"):
+    with pytest.raises(wn.UnsupportedInputError, match="no attribute"):
         Specification(has_intercept=True)
     with pytest.raises(wn.UnsupportedInputError, match="subclass"):
         diagnose(wn.Residuals(AR2, model=wn.ModelInfo(specification=object())))

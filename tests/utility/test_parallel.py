@@ -241,4 +241,4 @@ def test_a_long_wait_is_announced_and_changes_no_draw(monkeypatch, capsys):
     quiet = call(progress=False)
     assert capsys.readouterr().err == ""
     assert_allclose(call().null_distribution, quiet.null_distribution, rtol=1e-4)
-    assert "39 draws will take up to about" in capsys.readouterr().err
+    assert "39 will take up to about" in capsys.readouterr().err

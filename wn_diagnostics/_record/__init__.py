@@ -1,4 +1,4 @@
-"""The record that carries residuals from a fitted model to a test."""
+"""`Residuals`, which carries a fitted model's residuals to a test, and the types that it holds."""
 
 from .memo import remembered
 from .model_info import NO_MODEL, Estimator, ModelInfo

@@ -1,8 +1,8 @@
 """The changes that advice can ask of a model.
 
 A change is plain data. It says what to do and holds neither a model nor its series. Each model's
-`Specification` turns it into that package's own arguments. A ``position`` counts rows back from
-the last residual, which is -1, so it stays right when a model drops its first rows.
+`Specification` turns it into that package's own arguments. A ``position`` counts back from the last
+residual, which is -1, so it stays valid when a further lag uses up presample observations.
 """
 
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ __all__ = [
     "WorkingDays",
 ]
 
-# The share of a temporary change that is left one row later, as in X-13 and TRAMO.
+# The share of a temporary change that is left one period later, as in X-13 and TRAMO.
 DECAY = 0.7
 # The days of an average year.
 YEAR = 365.25
@@ -77,7 +77,7 @@ class Change(Stored):
 
 @dataclass(frozen=True)
 class Variable(Stored):
-    """A regressor, by its `column` among the model's own, or else the series `lag` rows earlier."""
+    """A regressor, by its `column` among the model's own, or else the series at lag `lag`."""
 
     name: str
     column: int | None = None
@@ -86,9 +86,10 @@ class Variable(Stored):
 
 @dataclass(frozen=True)
 class Event(Stored):
-    """A "pulse" in one row, a "decay" that starts there, or a "step" that lasts from there.
+    """A dummy variable: a one-period "pulse", a "decay" that fades, or a permanent "step".
 
-    `row` is the label of that row. For a step it is the label of the row before.
+    `row` is the date or label of the observation at which it starts. For a step it is that of
+    the last observation before the step.
     """
 
     shape: str
@@ -105,27 +106,27 @@ class Converge(Change):
 
 @dataclass(frozen=True)
 class Estimate(Change):
-    """Estimate parameters that were fixed, or that came from other rows."""
+    """Estimate parameters that were fixed, or that came from another sample."""
 
-    words = "estimate the parameters on these rows"
+    words = "estimate the parameters on this sample"
 
 
 @dataclass(frozen=True)
 class Trend(Change):
-    """Add time to this power. Power 0 is a constant, which is a drift after differencing."""
+    """Add a polynomial trend term. Power 0 is a constant, or a drift after differencing."""
 
     power: int
 
     @property
     def words(self) -> str:
-        return ("add a constant or drift", "add a trend", "let the trend bend")[self.power]
+        return ("add a constant or drift", "add a trend", "add a quadratic trend")[self.power]
 
 
 @dataclass(frozen=True)
 class Log(Change):
     """Model the logarithm of the series.
 
-    The regressors in `lags` are its own past, and take logs with it. So do those in `others`.
+    The regressors numbered in `lags` (lags of the series) and in `others` are logged too.
     """
 
     lags: tuple[int, ...] = ()
@@ -142,7 +143,7 @@ class Log(Change):
 
 @dataclass(frozen=True)
 class Root(Change):
-    """Model a `power` of the series between 0 and 1, where logs would go too far."""
+    """Model a `power` of the series between 0 and 1, a milder transformation than logs."""
 
     power: float
 
@@ -157,7 +158,7 @@ class Root(Change):
 class Difference(Change):
     """Take one difference more (`order` 1) or fewer (-1), at a lag of `period`.
 
-    With `replaces_term`, the AR or MA term that stood in for the change goes.
+    With `replaces_term`, the AR or MA term whose root was near one is removed.
     """
 
     order: int = 1
@@ -175,7 +176,7 @@ class Difference(Change):
 
 @dataclass(frozen=True)
 class Cointegrate(Change):
-    """Model the levels with `rank` long-run relations. A VAR's levels are its running sums."""
+    """Fit a VECM with cointegrating `rank`. A VAR in differences is cumulated to levels."""
 
     rank: int
 
@@ -244,7 +245,7 @@ class SeasonalMeans(Change):
 
 @dataclass(frozen=True)
 class Waves(Change):
-    """Add `order` pairs of sines and cosines. `yearly` ones follow the dates, not the rows."""
+    """Add `order` pairs of sines and cosines. `yearly` ones follow the calendar dates."""
 
     period: float
     order: int = 1
@@ -252,16 +253,17 @@ class Waves(Change):
 
     @property
     def words(self) -> str:
-        length = "one year" if self.yearly else f"{self.period:.4g} rows"
+        length = "one year" if self.yearly else f"{self.period:.4g} observations"
         return f"add {counted(self.order, 'pair')} of Fourier terms with a period of {length}"
 
 
 @dataclass(frozen=True)
 class WorkingDays(Change):
-    """Add the working days of each month ("M") or quarter ("Q"), less 2.5 times the others.
+    """Add trading-day regressors to a monthly ("M") or quarterly ("Q") model.
 
-    Or add `contrasts`: its Mondays less its Sundays, and so on. Six tell all the days apart, and
-    so do five beside the working days.
+    By default the regressor is the number of weekdays minus 2.5 times that of weekend days.
+    `contrasts` adds the number of Mondays minus that of Sundays, and so on, instead: six of them,
+    or five if the model has the weekday regressor already.
     """
 
     frequency: str
@@ -343,7 +345,7 @@ class Threshold(Change):
 
 @dataclass(frozen=True)
 class RegressorLag(Change):
-    """Add a regressor's values from `lag` rows earlier."""
+    """Add a lag of a regressor."""
 
     variable: Variable
     lag: int
@@ -355,7 +357,7 @@ class RegressorLag(Change):
 
 @dataclass(frozen=True)
 class WeightByRegressor(Change):
-    """Weight the rows for a variance that depends on a variable x.
+    """Use weighted least squares for a variance that depends on a variable x.
 
     By its `form`, the variance is ``x ** rate`` ("power"), ``exp(rate * (x - centre))``
     ("linear") or ``exp(rate * abs(x - centre))`` ("distance").
@@ -373,7 +375,7 @@ class WeightByRegressor(Change):
 
 @dataclass(frozen=True)
 class WeightAfter(Change):
-    """Weight the rows for a variance that is `ratio` times as large after a step."""
+    """Use weighted least squares for a variance that is `ratio` times as large after a break."""
 
     step: Event
     ratio: float
@@ -385,18 +387,18 @@ class WeightAfter(Change):
 
 @dataclass(frozen=True)
 class DropEarlier(Change):
-    """Fit only the rows from a step on."""
+    """Estimate the model on the observations after a break only."""
 
     step: Event
 
     @property
     def words(self) -> str:
-        return f"fit only the rows after {self.step.row}"
+        return f"fit only the observations after {self.step.row}"
 
 
 @dataclass(frozen=True)
 class WeightBySeason(Change):
-    """Weight the rows for `variances` that repeat. The last is that of the last row."""
+    """Use weighted least squares for seasonal `variances`, which end with the last season."""
 
     variances: tuple[float, ...]
     words = "use weighted least squares, with a weight for each season"
@@ -418,7 +420,7 @@ class AddVarianceLag(Change):
 
 @dataclass(frozen=True)
 class AddAsymmetry(Change):
-    """Let falls and rises move the variance differently, at one more lag."""
+    """Add a term by which negative and positive shocks affect the variance differently."""
 
     words = "try an asymmetric term"
 

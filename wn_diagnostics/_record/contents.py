@@ -1,4 +1,4 @@
-"""The fields of a record, apart from the code that checks them and derives other records."""
+"""The fields of `Residuals`, in a base class so that the modules it imports can refer to them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -19,5 +19,5 @@ class Contents(Remembers):
     refit: Callable[[Array], Array | None] | None = None
     notes: Sequence[str] = ()
     model: ModelInfo = NO_MODEL
-    # dataclasses.replace hands this on, which is how a copy knows what it was made from.
+    # dataclasses.replace copies this field, so a modified copy knows its original.
     _origin: "Contents | None" = field(default=None, repr=False, kw_only=True)

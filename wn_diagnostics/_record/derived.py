@@ -1,4 +1,4 @@
-"""The parts of a record that was made from another."""
+"""The `Estimator` of residuals that are a subsample or a linear transformation of others."""
 
 from dataclasses import dataclass
 
@@ -14,19 +14,20 @@ from .refit import Joined, Mapped, Refit
 
 @dataclass(frozen=True)
 class Derived(Estimator):
-    """The parts of a record that holds some rows of another, or a linear map of its series.
+    """Passes on the regressors, derivatives and bootstrap of the `source` residuals.
 
-    `matrices` is one (k, p) matrix for all rows, or a (p, p) matrix for each row.
+    The new residuals are either the observations `rows` of the source, or the source multiplied
+    by `matrices`: one (k, p) matrix for all observations, or a (p, p) matrix for each.
     """
 
     source: Contents
     rows: slice | Array | None = None
     matrices: Array | None = None
     shift: Array | float = 0.0
-    """Added after the map. Only records that earlier versions pickled have one."""
+    """A constant added after the multiplication. Only pickles of earlier versions have one."""
 
     def _selected(self, part: Array | None, row_axis: int | None, series_axis: int) -> Array | None:
-        """A part of the source, for this record's rows and series."""
+        """Restrict an array of the source to the observations and series that are kept."""
         if part is None:
             return None
         if self.rows is not None and row_axis is not None:

@@ -1,7 +1,7 @@
-"""What stays true when `dataclasses.replace` gives a record other values.
+"""Corrects the other fields when `dataclasses.replace` gives `Residuals` new values.
 
-Values that are exactly some rows or columns of the old ones keep the model's parts, such as
-its refit and its regressors. Any other values lose them.
+If the new values are exactly some observations or series of the old ones, the model's regressors
+and its bootstrap still apply and are kept. For any other values they are dropped.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,35 +20,36 @@ from .parts import shares_regressors
 Fields = dict[str, Any]
 """Arguments of `Residuals`, by name."""
 
-# These describe the fit, and hold no number for any row or series.
+# These fields of ModelInfo describe the fit as a whole, so they hold for any new values.
 DESCRIPTIVE = (
     *("label", "family", "order", "period", "other_periods", "horizon"),
     *("fitted", "converged", "warnings"),
 )
-# Unlabelled rows are looked for where their first value occurs, which in counts may be often.
+# A subsample without labels is sought wherever its first value occurs. Count data repeat their
+# values often, so only this many starting points are tried.
 MAX_STARTS = 100
 
 
 def row_fields(old: Contents, rows: slice | Array) -> Fields:
-    """The fields for some of the rows. A refit still estimates on all of them."""
+    """Return the fields of a subsample. The bootstrap still estimates on the whole sample."""
     return {
         "values": old.values[rows],
         "index": old.index[rows],
         "regressors": None if old.regressors is None else old.regressors[rows],
         "refit": None,
-        # Some rows of a least squares fit are not a least squares fit.
+        # A subsample of least squares residuals is no longer orthogonal to the regressors.
         "model": replace(old.model, estimator=Derived(old, rows=rows), response=None),
     }
 
 
 def column_fields(old: Contents, columns: Sequence[int]) -> Fields:
-    """The fields for some of the series. A refit still estimates the whole model."""
+    """Return the fields of some of the series. The bootstrap still estimates the whole model."""
     model = old.model
     p = len(old.names)
     columns = list(columns)
     if columns == list(range(p)):
         return {}
-    # A system's coefficients are spread evenly over its pairs of series.
+    # A system has the same number of coefficients for each pair of series.
     share = (len(columns) / p) ** 2
     series_df = None if model.series_df is None else [model.series_df[j] for j in columns]
     return {
@@ -72,15 +73,15 @@ def column_fields(old: Contents, columns: Sequence[int]) -> Fields:
 
 
 def _possible_rows(old: Contents, values: Array, labels: pd.Index) -> Iterator[Array]:
-    """The rows of the old record that the values may be: by their labels, or as one stretch."""
+    """Yield the positions in `old` that the values may have, by label or as a contiguous block."""
     n = len(values)
-    spare = len(old.index) - n
-    if spare > 0 and old.index.is_unique and labels.nlevels == old.index.nlevels:
+    dropped = len(old.index) - n
+    if dropped > 0 and old.index.is_unique and labels.nlevels == old.index.nlevels:
         rows = old.index.get_indexer(labels)
         if len(rows) == n and rows.min() >= 0 and (np.diff(rows) > 0).all():
             yield rows
-    if spare >= 0:
-        heads = old.values[: spare + 1]
+    if dropped >= 0:
+        heads = old.values[: dropped + 1]
         same = np.isnan(heads) if np.isnan(values[0, 0]) else heads == values[0, 0]
         for start in np.flatnonzero(same.any(1))[:MAX_STARTS]:
             yield np.arange(start, start + n)
@@ -116,19 +117,19 @@ def _true_fields(old: Contents, values: Array, labels: pd.Index) -> Fields:
         if len(rows) == len(old.index):
             return column_fields(old, columns)
         of_rows = row_fields(old, rows)
-        # Advice counts rows back from the fit's last one, which may be gone.
+        # Advice dates events from the end of the sample, which the subsample may not contain.
         of_rows["model"] = replace(of_rows["model"], endog=None, specification=None, members={})
         return of_rows | column_fields(replace(old, **of_rows, _origin=None), columns)
     return _unrelated_fields(old, values, labels)
 
 
 def _inherited(new: Any, old: Any, true: Fields) -> Fields:
-    """The true values of the fields that `new` only took over from `old`."""
+    """Return the correct values of those fields that `new` merely copied from `old`."""
     return {name: x for name, x in true.items() if getattr(new, name) is getattr(old, name)}
 
 
 def corrections(new: Contents, old: Contents, values: Array, labels: pd.Index) -> Fields:
-    """What to change in a copy with other values. What the caller gave anew stays as given."""
+    """Return the fields to correct in a copy with new values, except those the caller set."""
     true = _true_fields(old, values, labels)
     found = _inherited(new, old, true)
     if "model" in true:

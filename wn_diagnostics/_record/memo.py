@@ -1,4 +1,4 @@
-"""Keeping what was computed from an immutable object on the object itself."""
+"""Caches the results of functions of an immutable object on the object itself."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -8,7 +8,7 @@ T = TypeVar("T")
 
 
 def remembered(compute: Callable[..., T]) -> Callable[..., T]:
-    """Keep the answer on the first argument, whose copies and pickles leave it out."""
+    """Cache a function's result on its first argument. Copies and pickles omit the cache."""
 
     @wraps(compute)
     def recall(owner: Any, *arguments: Any) -> T:
@@ -22,7 +22,7 @@ def remembered(compute: Callable[..., T]) -> Callable[..., T]:
 
 
 class Remembers:
-    """The base of objects that `remembered` functions take."""
+    """The base class of objects that can be the first argument of a `remembered` function."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_memo"}

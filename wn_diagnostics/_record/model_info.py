@@ -1,4 +1,4 @@
-"""What a record knows of the model behind its residuals."""
+"""The description of the model that produced a set of residuals."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,7 +11,10 @@ from .specification import Specification
 
 
 class Estimator(Remembers):
-    """The costly parts of a model, computed on demand. Override those that it has.
+    """Computes a model's derivatives and its bootstrap when a test asks for them.
+
+    Override the methods that apply to your model; the others return None. In the shapes below,
+    n is the number of observations, p that of series and d that of parameters.
 
     Examples
     --------
@@ -27,15 +30,15 @@ class Estimator(Remembers):
         return None
 
     def variance_gradient(self) -> Array | None:
-        """Return the (p, n, d) derivatives of each series' log variance by its parameters."""
+        """Return the (p, n, d) derivatives of each series' log variance by parameter."""
         return None
 
     def scores(self) -> Array | None:
-        """Return the (p, n, d) derivatives of each row's log likelihood by the parameters."""
+        """Return the (p, n, d) derivatives of each observation's log likelihood."""
         return None
 
     def normal_scores(self) -> Array | None:
-        """Return the (n, p) normal quantiles at the fitted distribution function's values."""
+        """Return the (n, p) probability integral transforms, mapped to normal quantiles."""
         return None
 
     def quantiles(self, levels: Array) -> Array | None:
@@ -47,7 +50,11 @@ class Estimator(Remembers):
         return None
 
     def refit(self, variance: bool) -> Refit | None:
-        """Return the maker of draws; `variance` says that the statistic depends on that too."""
+        """Return the object that generates bootstrap samples and re-estimates the model.
+
+        If `variance` is true, the test concerns the variance or the distribution, so a volatility
+        model must be simulated and re-estimated too.
+        """
         return None
 
 
@@ -64,15 +71,16 @@ class ModelInfo:
     period : int, optional
         The model's seasonal period.
     other_periods : tuple of int
-        Any further ones.
+        The model's other seasonal periods, if it has several.
     lag_counts : mapping
         The number of free AR and MA coefficients at each lag.
     distribution : str, default "Normal"
-        The errors that the model assumes.
+        The error distribution that the model assumes.
     fitted : bool, default True
-        Whether the parameters were estimated on these rows.
+        Whether the parameters were estimated on this sample.
     family : str
-        The kind of model, such as "VAR", for your own use; "data" when there is no model.
+        The kind of model, such as "VAR", or "data" when there is no model. The library treats
+        "data", "OLS", "AutoReg", "VAR" and "VECM" specially, so give an outside model another name.
     series_df : sequence of int, optional
         Each series' free AR and MA coefficients, when each has a model of its own.
     coefs : ndarray, optional
@@ -81,26 +89,28 @@ class ModelInfo:
         For a volatility model: how many leading columns of each series' variance gradient
         belong to the variance equation.
     warnings : tuple of Warning
-        Raised with every result.
+        Warnings that every test of these residuals raises.
     estimator : extend.Estimator
+        Computes the derivatives and the bootstrap samples.
     spec : mapping
         Some arguments of the fit, such as ``trend`` or ``order``, for your own use.
     converged : bool, default True
+        Whether the optimizer reached the maximum of the likelihood.
     endog : ndarray, optional
         The data to which the model was fitted.
     response : ndarray, optional
-        For a least squares fit: the (n, p) left-hand side, row by row beside the residuals
-        and weighted as they are. The fitted values are this less the residuals.
+        For a least squares fit: the (n, p) dependent variable, aligned with the residuals and
+        weighted like them. The fitted values are the response minus the residuals.
     horizon : int, default 1
-        For forecast errors: how many rows apart two errors must be to share no shock.
+        For forecast errors: the forecast horizon. Errors this many periods apart share no shock.
     series_horizons : mapping, optional
-        That number for each series, by name, as a table's cutoffs give it. `horizon` is then
-        the largest of them, whatever else was passed.
+        The horizon of each series, by name, as read from a table of forecasts. If it is given,
+        `horizon` is set to the largest of them.
     n_exog : int, default 0
         How many coefficients an equation has besides its constant and its AR and MA terms.
         The small-sample warnings count them where `Residuals.regressors` is not given.
     specification : extend.Specification, optional
-        The model's description of itself, with which `diagnose` tries its advice.
+        The model's specification, which `diagnose` changes and re-estimates to check its advice.
     members : mapping
         For several univariate fits: the `ModelInfo` of each, by the name of its series.
     named_periods : tuple of int, optional

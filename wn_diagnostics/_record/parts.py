@@ -1,4 +1,4 @@
-"""What the tests compute from a record, each thing once."""
+"""Quantities that several tests derive from `Residuals`, each computed once and cached."""
 
 from typing import Any
 
@@ -52,13 +52,13 @@ def refit_of(record: Contents, variance: bool) -> Refit | None:
 
 @remembered
 def observed_cells(record: Contents) -> Array | None:
-    """The mask of cells that have a value, or None when all do."""
+    """Return the mask of the values that are not missing, or None if none is missing."""
     return ~np.isnan(record.values) if np.isnan(record.values.sum()) else None
 
 
 @remembered
 def filled(record: Contents) -> Array:
-    """The values with zeros in the gaps."""
+    """Return the residuals with zeros in place of missing values."""
     return record.values if observed_cells(record) is None else np.nan_to_num(record.values)
 
 
@@ -73,5 +73,5 @@ def seasons(record: Contents) -> tuple[int, ...]:
 
 @remembered
 def extremes(record: Contents) -> tuple[Array, Array]:
-    """Each series' least and largest value."""
+    """Return the minimum and the maximum of each series."""
     return np.fmin.reduce(record.values), np.fmax.reduce(record.values)

@@ -1,4 +1,4 @@
-"""How one resampled data set is made: shuffle the errors, rebuild, re-estimate."""
+"""The steps of a residual bootstrap: resample the errors, rebuild the data, re-estimate."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -22,7 +22,7 @@ _SETTINGS = ("description", "spare", "single_precision", "slow", "simulates", "n
 
 
 def _argsort(uniforms: Array) -> Array:
-    """Sorting integers that end in their own position is several times quicker than argsort."""
+    """Argsort by sorting integers whose low bits hold the position, which is much quicker."""
     bits = uniforms.shape[-1].bit_length()
     packed = (uniforms * 2.0 ** (63 - bits)).astype(np.int64) << bits | np.arange(
         uniforms.shape[-1]
@@ -31,7 +31,11 @@ def _argsort(uniforms: Array) -> Array:
 
 
 class Shuffle:
-    """Random signs or orders for a batch of draws, made from rows of uniform numbers."""
+    """The random signs or permutations of a batch of bootstrap replications.
+
+    `keys` has one uniform number for each replication and observation, and `spare` the further
+    ones that the model needs. Only the observations in `movable` are permuted.
+    """
 
     def __init__(
         self, scheme: str, keys: Array, spare: Array, movable: Array, dtype: Any, member: int = 0
@@ -44,7 +48,7 @@ class Shuffle:
         self._spare = spare
 
     def __call__(self, errors: Array) -> Array:
-        """Shuffle the rows of (n, p) or (draws, n, p) errors into a new stack."""
+        """Resample (n, p) or (replications, n, p) errors into a new stack."""
         errors = transpose(errors.astype(self.dtype, copy=False))
         if self.scheme == "parametric":
             return self._normal(transpose(errors))
@@ -63,15 +67,15 @@ class Shuffle:
         return (np.random.default_rng([int(key * 2**53), self.member]) for key in self.keys[:, 0])
 
     def _normal(self, errors: Array) -> Array:
-        """Normal rows with the covariance of the errors."""
+        """Draw normal errors with the sample covariance of the given ones."""
         root = triangular_root(centre(errors)) / np.sqrt(errors.shape[-2])
         shape = errors.shape[-2], root.shape[-2]
         return np.stack([rng.standard_normal(shape) for rng in self._generators()]) @ root
 
     def normal_scores(self, errors: Array) -> Array:
-        """Independent normals in the order of one permuted series, shape (draws, n).
+        """Draw standard normals with the ranks of the permuted errors, shape (replications, n).
 
-        Fits that are shuffled alike thus keep their dependence on each other.
+        Series that share the permutation thus keep their rank correlation.
         """
         fresh = np.sort([rng.standard_normal(len(errors)) for rng in self._generators()], -1)
         # Errors that differ by rounding alone keep their order in time, on any processor.
@@ -85,7 +89,7 @@ class Shuffle:
         return taken
 
     def noise(self, *shape: int) -> Array:
-        """Independent signs for each draw, beyond those of the rows."""
+        """Draw further random signs, independent of those that multiply the observations."""
         return self._signs(self.take(int(np.prod(shape)))).reshape(len(self.keys), *shape)
 
     def _signs(self, uniforms: Array) -> Array:
@@ -93,44 +97,44 @@ class Shuffle:
 
 
 class Refit:
-    """Turns a Shuffle into a stack of residuals. This base estimates nothing."""
+    """Computes the residuals of a batch of bootstrap samples. The base class only resamples."""
 
     description = ""
     spare = 0
-    """Uniform numbers used per draw, beyond one per row."""
+    """The uniform numbers that a replication needs besides one for each observation."""
     single_precision = True
     simulates = False
-    """Whether draws come with their scores and their fitted distribution."""
+    """Whether each replication also has its scores and its probability integral transforms."""
     signs_only = False
-    """Whether the rows cannot be moved."""
+    """Whether only the wild bootstrap applies, because the observations must keep their order."""
     slow = False
-    """Whether draws are estimated one at a time."""
+    """Whether the replications are estimated one at a time."""
 
     def __init__(self, values: Array) -> None:
         self.errors = np.nan_to_num(values)
         self.n, self.p = values.shape
         self.width = self.p
-        """Columns of n numbers that a draw holds, for sizing batches."""
+        """The memory of one replication, in columns of n numbers. It sets the batch size."""
 
     def held(self, wants: Wants) -> int:
-        """The most of those columns that exist at one time."""
+        """Return the peak memory of one replication, in columns of n numbers."""
         return self.width
 
     def kept(self, wants: Wants) -> int:
-        """The columns that outlast the call."""
+        """Return the memory of one replication's result, in columns of n numbers."""
         return self.width
 
     @property
     def working(self) -> int:
-        """The columns that are worked on at one time, and should stay in the cache."""
+        """The memory in use at one time, in columns. A batch of it should fit in the CPU cache."""
         return self.width + 2 * self.p
 
     def in_any_order(self) -> "Refit":
-        """A quicker one, if there is one, for normal scores whose order does not matter."""
+        """Return a quicker bootstrap, if any, for a statistic that ignores the time order."""
         return self
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
-        """Failed draws are NaN. Add the parts that are wanted and change from draw to draw."""
+        """Return the residuals and any parts in `wants`, with NaN where estimation failed."""
         return Sample(shuffle(self.errors))
 
 
@@ -143,9 +147,9 @@ class Unfitted(Refit):
 
 
 class PerDraw(Refit):
-    """A refit that another package supplied, called once per draw."""
+    """Calls the `refit` function of outside residuals once for each replication."""
 
-    description = "the model was re-estimated in each draw"
+    description = "the model was re-estimated in each replication"
     single_precision = False
     slow = True
 
@@ -187,7 +191,7 @@ def stack_gradients(gradients: Sequence[Array]) -> Array:
 
 
 class Joined(Refit):
-    """Models that are refitted on their own samples and tested on the rows they share."""
+    """Re-estimates several models, each on its own sample, and keeps their common dates."""
 
     def __init__(self, members: Sequence[Refit], rows: Sequence[Array]) -> None:
         self._members = members
@@ -195,14 +199,14 @@ class Joined(Refit):
         self.n = len(rows[0])
         self.p = sum(member.p for member in members)
         self.width = sum(member.width * member.n for member in members) // self.n
-        # A longer member needs numbers for the rows that the others lack.
+        # A model with a longer sample needs random numbers for its further observations.
         longer = [member for member in members if member.n > self.n]
         self.spare = sum(member.spare for member in members) + sum(member.n for member in longer)
         self.single_precision = all(member.single_precision for member in members)
         self.simulates = all(member.simulates for member in members)
         self.signs_only = any(member.signs_only for member in members)
         self.slow = any(member.slow for member in members)
-        ignored = "estimation was ignored for a model that cannot be refitted"
+        ignored = "estimation was ignored for a model that cannot be re-estimated"
         self.description = "; ".join(dict.fromkeys(m.description or ignored for m in members))
 
     def held(self, wants: Wants) -> int:
@@ -234,7 +238,7 @@ class Joined(Refit):
 
 
 def _joined_part(parts: Sequence[tuple[Sample, Array]], name: str) -> Any:
-    """One field of several samples, each on the given rows; None if any lacks it."""
+    """Join one field of several samples on their common dates; None if any lacks the field."""
     each = [(getattr(part, name), rows) for part, rows in parts]
     if any(x is None for x, _ in each):
         return None
@@ -259,7 +263,7 @@ def _with_joined_regressors(sample: Sample, parts: Sequence[tuple[Sample, Array]
 
 
 class Mapped(Refit):
-    """A refit whose residuals are then multiplied by a (k, p) matrix, or by one for each row."""
+    """Multiplies another bootstrap's residuals by a (k, p) matrix, or by one for each date."""
 
     def __init__(self, source: Refit, matrices: Array, shift: Array | float = 0.0) -> None:
         vars(self).update({name: getattr(source, name) for name in _SETTINGS})

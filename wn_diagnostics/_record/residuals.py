@@ -1,4 +1,4 @@
-"""The record itself."""
+"""The `Residuals` class, and functions that derive new residuals from given ones."""
 
 import copy
 from collections.abc import Sequence
@@ -29,20 +29,19 @@ class Residuals(Contents):
     Parameters
     ----------
     values : array_like
-        Shape (n,) or (n, p), time in rows, NaN where missing.
+        Shape (n,) or (n, p), one row for each observation, NaN where missing.
     names : sequence of str, optional
         Names of the series. The default is the column labels, or y1, y2, ...
     index : pandas.Index, optional
-        Labels of the rows. The default is the index of `values`, or 0, 1, ...
+        Labels of the observations. The default is the index of `values`, or 0, 1, ...
     model_df : int, default 0
         Total count of freely estimated AR and MA coefficients.
     regressors : ndarray, optional
         For the LM test: the (n, d) regressors that all equations share, or the
         (n, p, d) derivatives of the residuals with respect to the mean parameters.
     refit : callable, optional
-        For resampling: takes (n, p) errors, rebuilds the series from them,
-        re-estimates the model and returns its (n, p) residuals. It may return
-        None when the estimation fails.
+        For the bootstrap: a function that takes (n, p) errors, rebuilds the series from them,
+        re-estimates the model and returns its (n, p) residuals, or None if the estimation fails.
     notes : sequence of str, optional
         Sentences to print under every result.
     model : ModelInfo, optional
@@ -55,18 +54,18 @@ class Residuals(Contents):
 
     See Also
     --------
-    get_residuals : The record of a fitted model.
+    get_residuals : Reads the residuals of a fitted model.
 
     Notes
     -----
-    ``dataclasses.replace`` with values that are exactly some rows or columns of the old ones
+    ``dataclasses.replace`` with values that are a subset of the old observations or series
     keeps the model's regressors, refit and distribution. Any other values lose them.
 
     Examples
     --------
     >>> errors = np.random.default_rng(0).standard_normal((200, 2))
-    >>> record = wn.Residuals(errors, names=["oil", "wages"], model_df=4)
-    >>> wn.test_whiteness(record, method="hosking", nlags=5).df
+    >>> residuals = wn.Residuals(errors, names=["oil", "wages"], model_df=4)
+    >>> wn.test_whiteness(residuals, method="hosking", nlags=5).df
     16
     """
 
@@ -100,11 +99,11 @@ class Residuals(Contents):
             notes=as_notes(notes, "model"),
             _origin=None,
         )
-        # The copy has no origin of its own, so records do not pile up behind one another.
+        # The copy has no origin of its own, so repeated copies do not keep all earlier ones alive.
         vars(self)["_origin"] = copy.copy(self)
 
     def select(self, names: str | Sequence[str]) -> "Residuals":
-        """Return the record of some of the series. Draws still refit the whole model.
+        """Return the residuals of some series. The bootstrap still estimates the whole model.
 
         Examples
         --------
@@ -122,12 +121,12 @@ def with_note(record: Residuals, text: str, kind: str) -> Residuals:
 
 
 def with_rows(record: Residuals, rows: slice | Array) -> Residuals:
-    """The record for some of the rows. A refit still estimates on all of them."""
+    """Return a subsample of the residuals. The bootstrap still estimates on the whole sample."""
     return replace(record, **row_fields(record, rows), _origin=None)
 
 
 def rescaled(record: Residuals, matrices: Array) -> Residuals:
-    """The record with each row multiplied by its own (p, p) matrix."""
+    """Return the residuals with each observation multiplied by its own (p, p) matrix."""
     values = (matrices @ record.values[..., None])[..., 0]
     constant = np.allclose(matrices, matrices[0], rtol=1e-12, atol=0)
     matrices = matrices[0] if constant else np.nan_to_num(matrices)

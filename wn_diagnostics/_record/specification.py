@@ -1,4 +1,4 @@
-"""What a model says about itself."""
+"""The interface through which `diagnose` reads a model's specification and changes it."""
 
 from typing import Any, NamedTuple
 
@@ -10,9 +10,9 @@ from .changes import Change, Variable
 
 # The relative error below which a recursion counts as exact.
 EXACT = 1e-7
-# A regressor has faded where it keeps less than this share of its range.
+# A regressor counts as inactive where it is within this share of its range from its median.
 FADED = 0.01
-# One that is active in fewer rows, as the dummy for a fading shock is, marks an event.
+# A regressor that is active in fewer observations, such as a decaying pulse, marks an event.
 FEWEST_ACTIVE_ROWS = 15
 
 
@@ -24,7 +24,7 @@ class Regressor(NamedTuple):
 
     @property
     def active_rows(self) -> int:
-        """The rows in which it is away from its usual value."""
+        """The number of observations in which the regressor differs from its median."""
         distances = np.abs(self.values - np.median(self.values))
         return int(np.sum(distances > FADED * distances.max()))
 
@@ -44,7 +44,7 @@ class Regressor(NamedTuple):
 
 
 class Specification:
-    """A model's description of itself, from which `diagnose` takes its facts and its advice.
+    """A model's specification, which `diagnose` reads and changes to produce its advice.
 
     An adapter puts one in ``ModelInfo(specification=...)``. Subclass it, set the facts that
     differ from the defaults, and override `changed`, `code` and `fit` if the model can be fitted
@@ -70,7 +70,7 @@ class Specification:
     row_weights : ndarray, optional
         The factor by which each residual was multiplied.
     trailing_rows : int, default 0
-        Rows of the data after the last residual.
+        The number of observations in the data after the last residual.
     allows_for_correlation, allows_for_spread : bool, default False
         Whether the standard errors are robust to serial correlation, and to a changing variance.
     is_discrete : bool, default False
@@ -80,7 +80,7 @@ class Specification:
     fixes_dispersion : bool, default False
         Whether the model says that the residuals have a variance of 1.
     variance_moves : bool, default False
-        Whether the residuals' variance changes even if the model is right.
+        Whether the residuals are heteroskedastic even if the model is correct.
     is_smoothed : bool, default False
         Whether the residuals are correlated by construction.
     is_slow : bool, default False
@@ -90,18 +90,18 @@ class Specification:
     has_given_dynamics : bool, default False
         Whether the AR coefficients were given, though the rest was estimated.
     log_densities : ndarray, optional
-        Each row's log likelihood, by which a changed model is judged. By default the residuals
-        are taken to be normal.
+        Each observation's log likelihood, by which a changed model is judged. By default the
+        residuals are taken to be normal.
     persistence : float, optional
-        Of a volatility model.
+        The persistence of a volatility model, such as alpha + beta for a GARCH(1,1).
     conditional_covariance : {"fitted", "given"}, optional
-        Where the covariances came from by which each row of residuals was whitened. A model that
-        fitted them also answers for its distribution.
+        The source of the conditional covariances by which the residuals were standardized: the
+        model itself, or the user. Only in the first case is the error distribution tested.
 
     Raises
     ------
     UnsupportedInputError
-        For a fact that is not listed.
+        For an attribute that is not listed.
 
     See Also
     --------
@@ -139,7 +139,7 @@ class Specification:
         known = Specification.__annotations__
         if unknown := facts.keys() - known.keys():
             raise UnsupportedInputError(
-                f"A Specification has no fact {min(unknown)!r}. It has {', '.join(known)}."
+                f"A Specification has no attribute {min(unknown)!r}. It has {', '.join(known)}."
             )
         vars(self).update(facts)
 
@@ -179,12 +179,12 @@ def stated_facts(described: Specification) -> dict[str, Any]:
 
 
 def facts_only(described: Specification | None) -> Specification | None:
-    """The same facts, for a model that cannot be changed."""
+    """Return a specification with the same attributes that accepts no change."""
     return None if described is None else Specification(**stated_facts(described))
 
 
 def of_rescaled(described: Specification | None) -> Specification:
-    """What stays true of residuals that were divided by their conditional covariance."""
+    """Return the specification of residuals standardized by their conditional covariance."""
     has_constant = described is not None and described.has_constant
     source = (described and described.conditional_covariance) or "given"
     return Specification(

@@ -41,12 +41,12 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def seeded(rng: Any) -> Any:
-    """`rng`, or a new integer seed in place of None, so that the run can be repeated."""
+    """Return `rng`, or a new integer seed in place of None, so that the run can be repeated."""
     return secrets.randbits(32) if rng is None else rng
 
 
 def seed_of(rng: Any) -> int | None:
-    """The integer that `rng` is; None for a Generator or any other source of random numbers."""
+    """Return `rng` if it is an integer, and None for a Generator or any other random source."""
     return int(rng) if isinstance(rng, int | np.integer) else None
 
 
@@ -60,14 +60,14 @@ def check_rng(rng: Any) -> np.random.Generator:
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:
-    """The first few items, for a message."""
+    """Join the first few items for a message, and count the rest."""
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 
 
 def counted(number: int, noun: str) -> str:
-    """Such as "1 lag" or "3 lags"."""
+    """Return a number with its noun, such as "1 lag" or "3 lags"."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
@@ -87,7 +87,7 @@ def _consecutive_runs(numbers: list[int]) -> list[list[int]]:
 
 
 def lag_text(lags: Collection[int]) -> str:
-    """Such as "lags 4 to 15, 52 and 104"."""
+    """Describe a set of lags in words, such as "lags 4 to 15, 52 and 104"."""
     numbers = np.asarray(lags).tolist()
     first = numbers[0]
     if len(numbers) == 1:

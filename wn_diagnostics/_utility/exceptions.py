@@ -4,12 +4,12 @@
 class DataError(ValueError):
     """The data cannot support the test. The message names the cause and the fix.
 
-    Catch it to go on past such data in a loop.
+    Catch it to skip such data in a loop.
 
     See Also
     --------
     InsufficientDataError, MissingDataError, SingularCovarianceError, DegreesOfFreedomError
-    OptionError : The fault is in an argument, not in the data.
+    OptionError : The problem is in an argument, not in the data.
 
     Examples
     --------
@@ -25,7 +25,7 @@ class DataError(ValueError):
 
 
 class InsufficientDataError(DataError):
-    """There are too few rows for the number of series and lags.
+    """There are too few observations for the number of series and lags.
 
     See Also
     --------
@@ -33,7 +33,7 @@ class InsufficientDataError(DataError):
 
     Examples
     --------
-    Hosking's test needs more rows than series. The largest correlation does not.
+    Hosking's test needs more observations than series. The maximum correlation test does not.
 
     >>> x = np.random.default_rng(0).standard_normal((40, 50))
     >>> try:
@@ -46,7 +46,7 @@ class InsufficientDataError(DataError):
 
 
 class MissingDataError(DataError):
-    """The data have gaps that the call did not allow for.
+    """The data have missing values that the call did not allow for.
 
     See Also
     --------
@@ -114,7 +114,7 @@ class OptionError(ValueError):
     See Also
     --------
     UnknownOptionError : The argument itself does not exist.
-    DataError : The fault is in the data, not in an argument.
+    DataError : The problem is in the data, not in an argument.
 
     Examples
     --------
@@ -186,7 +186,7 @@ class ResourceLimitError(ValueError):
     ...     wn.simulation.errors("normal", n=1_000_000, p=1000)
     ... except wn.ResourceLimitError as error:
     ...     print(str(error).split(" and ")[0])
-    A sample of 1000000 rows by 1000 series needs 8.0 GB of memory
+    A sample of 1000000 observations of 1000 series needs 8.0 GB of memory
     """
 
 
@@ -219,9 +219,9 @@ class CalibrationWarning(UserWarning):
 
 
 class SplicedDataWarning(UserWarning):
-    """Rows were removed from inside the sample, so some lags span the wrong distance.
+    """Observations were removed from inside the sample, so some lags span the wrong distance.
 
-    Keep the gaps as NaN instead, and pass ``missing="pairwise"``.
+    Keep the missing observations as NaN instead, and pass ``missing="pairwise"``.
 
     See Also
     --------
@@ -242,7 +242,7 @@ class SplicedDataWarning(UserWarning):
 
 
 class FitWarning(UserWarning):
-    """The fit itself is faulty. The message says what was tested in its place.
+    """The estimation failed or is doubtful. The message says what was tested.
 
     See Also
     --------

@@ -1,4 +1,4 @@
-"""The one memory budget that sizes tiles and batches."""
+"""The memory budget, which limits the size of each block of work."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from .checks import check_between
 from .exceptions import ResourceLimitError
 
 SMALLEST_BUDGET = 1e5
-# Just under 32 MiB, the largest block from which glibc learns to keep freed memory.
+# Just under 32 MiB, which is the upper limit of glibc's dynamic mmap threshold.
 LARGEST_KEPT_BYTES = 31 * 2**20
 
 _budget = 2**30
@@ -37,7 +37,7 @@ def set_memory_budget(nbytes: float) -> int:
 
     A test splits its work into pieces that fit. If it cannot, it raises
     `ResourceLimitError` before it starts. The data and a few standardized copies of
-    them come on top. P-values do not depend on the budget.
+    them are not counted. P-values do not depend on the budget.
 
     Parameters
     ----------
@@ -91,7 +91,7 @@ def check_memory(nbytes: float, what: str, alternative: str) -> None:
 
 
 def how_many_fit(item_bytes: float, wanted: int, share: float = 1.0) -> int:
-    """How many of `wanted` items fit in a share of the budget; at least one."""
+    """Return how many of `wanted` items fit in a share of the budget, and at least one."""
     room = int(_budget * share // max(item_bytes, 1))
     return max(1, min(wanted, room))
 
@@ -99,7 +99,7 @@ def how_many_fit(item_bytes: float, wanted: int, share: float = 1.0) -> int:
 def keep_pages(nbytes: float) -> None:
     """Have the allocator reuse about this much memory from one batch to the next.
 
-    glibc hands freed memory back to the system, and faults it in again, until it has seen a
-    block of such a size freed. This one is never touched, so it costs nothing.
+    glibc returns large blocks to the operating system when they are freed, which is slow. Freeing
+    one block raises its threshold for that. The block is never written to, so it costs nothing.
     """
     np.empty(int(min(nbytes, LARGEST_KEPT_BYTES)), np.uint8)

@@ -1,4 +1,4 @@
-"""Notes that know their kind, and raising warnings at the caller's line."""
+"""The notes printed under a result, and a function that raises warnings at the user's line."""
 
 import inspect
 import os
@@ -46,13 +46,13 @@ class Note(str):
 
 
 def warning_note(problem: Warning) -> Note:
-    """The note that repeats a warning."""
+    """Return the note that repeats a warning."""
     kind = type(problem).__name__
     return Note(f"{kind}: {problem}", kind)
 
 
 def as_notes(texts: Iterable[str], kind: str) -> tuple[Note, ...]:
-    """Distinct notes; texts that have no kind get this one."""
+    """Return the distinct texts as notes. Those that are plain strings get this `kind`."""
     distinct = dict.fromkeys(texts)
     return tuple(text if isinstance(text, Note) else Note(text, kind) for text in distinct)
 

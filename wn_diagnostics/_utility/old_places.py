@@ -1,4 +1,4 @@
-"""Where the names went that the pickles of earlier versions hold.
+"""Maps the module paths in the pickles of earlier versions to the current ones.
 
 A pickle finds a class or function by its module and its name. Whoever moves or renames one
 that can be stored adds a row here.
@@ -12,7 +12,7 @@ from typing import Any
 
 from .stored import PACKAGE
 
-# "module" stands for all its names, and "module:name" for one that went elsewhere.
+# A key "module" covers all the names of that module. A key "module:name" overrides it for one name.
 NEW_PLACES = {
     "_api": "_api.whiteness",
     "_exceptions": "_utility.exceptions",
@@ -84,7 +84,7 @@ def _moved(module: str, name: str) -> Any:
 
 
 def answer_for_old_places() -> None:
-    """Let each old module be imported, and hand out its names. Call it after all real imports."""
+    """Make each old module importable, with its old names. Call this after all real imports."""
     for module in {place.partition(":")[0] for place in NEW_PLACES}:
         path = f"{PACKAGE}.{module}"
         stand_in = sys.modules.setdefault(path, ModuleType(path))

@@ -1,4 +1,4 @@
-"""Running one job over many items, with workers and a progress bar."""
+"""Applies a function to many items, with parallel workers and a progress bar."""
 
 import pickle
 import sys
@@ -14,10 +14,11 @@ from typing import Any
 from .checks import check_bool
 from .exceptions import OptionError
 
-# Seconds of work after which the bar appears, and from which the time is announced beforehand.
+# The progress bar appears after this many seconds, so that short calls print nothing.
 PROGRESS_DELAY = 2.0
+# A bootstrap that is expected to take this many seconds announces its duration beforehand.
 LONG_WAIT = 10.0
-# Characters of a bar where no terminal gives a width.
+# The width of the progress bar in a notebook, which has no terminal width to read.
 NOTEBOOK_WIDTH = 80
 
 
@@ -35,7 +36,7 @@ _limits: list[Any] = []
 
 @contextmanager
 def _blas_threads(limit: int) -> Iterator[None]:
-    """Limit BLAS. Of calls that overlap in several threads, the last to end restores it."""
+    """Limit the BLAS threads. If calls overlap, the last one to end restores the old limit."""
     with _lock:
         _limits.append(_limits[0] if _limits else _blas().limit(limits=limit))
     try:
@@ -69,9 +70,9 @@ def _duration(seconds: float) -> str:
 
 
 def _sent_once(job: Callable[[Any], Any], client: Any, stack: ExitStack) -> Any:
-    """The job as the result of a Dask task, which reaches each worker once.
+    """Send the job to a Dask cluster as the result of a task, so each worker receives it once.
 
-    Unlike scattered data, it can be rebuilt when a worker is lost.
+    Unlike scattered data, such a result can be recomputed when a worker is lost.
     """
     import cloudpickle
 
@@ -84,7 +85,7 @@ def _sent_once(job: Callable[[Any], Any], client: Any, stack: ExitStack) -> Any:
 
 
 class _NotebookLine:
-    """A file that shows only its last line, and is empty once the bar has been wiped."""
+    """A file-like object that shows the last line written to it in a notebook cell."""
 
     encoding = "utf-8"
 
@@ -97,7 +98,7 @@ class _NotebookLine:
 
 
 def _place_of_bar() -> dict[str, Any]:
-    """tqdm's arguments for a notebook or a terminal. A log cannot be wiped, and gets no bar."""
+    """Return tqdm's arguments. A log file gets no bar, because the bar could not be erased."""
     ipython = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return {"file": _NotebookLine(ipython), "position": 0, "ncols": NOTEBOOK_WIDTH}
@@ -106,7 +107,7 @@ def _place_of_bar() -> dict[str, Any]:
 
 
 class Runner:
-    """Spreads items over joblib's workers and reports progress. Use it in a with block."""
+    """Distributes items over joblib's workers and reports progress. Use it in a with block."""
 
     def __init__(self, n_jobs: int | None, progress: bool, label: str) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
@@ -147,18 +148,18 @@ class Runner:
             self._advance(share / len(items))
 
     def wants_estimate(self) -> bool:
-        """Whether to time a first draw in this process, which says nothing about a cluster."""
+        """Whether to estimate the duration. A local timing would not predict a cluster's."""
         import joblib
 
         backend = joblib.parallel.get_active_backend()[0]
         return self.progress and getattr(backend, "client", None) is None
 
     def announce(self, draws: int, seconds_each: float) -> None:
-        """Say beforehand how long the draws may take, if that is long."""
+        """Print how long the bootstrap may take, if that is long."""
         if self.progress and draws * seconds_each >= LONG_WAIT:
             print(
-                f"{self._label}: a draw takes {seconds_each:.2g} s, so {draws} draws will take up "
-                f"to about {_duration(draws * seconds_each)}.",
+                f"{self._label}: one bootstrap replication takes {seconds_each:.2g} s, so {draws} "
+                f"will take up to about {_duration(draws * seconds_each)}.",
                 file=sys.stderr,
                 flush=True,
             )
@@ -193,7 +194,8 @@ class Runner:
                 job = _sent_once(job, client, stack)
                 n_jobs = n_jobs or -1
             elif getattr(backend, "uses_threads", False):
-                # Small matrix products gain more from a thread each than from sharing BLAS's.
+                # Small matrix products run faster with one thread for each task than with
+                # several BLAS threads for each product.
                 n_jobs = backend.effective_n_jobs(n_jobs) if n_jobs else threads
                 n_jobs = min(n_jobs, len(items), max_threads or n_jobs)
                 stack.enter_context(_blas_threads(max(1, threads // n_jobs)))

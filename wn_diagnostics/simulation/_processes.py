@@ -1,4 +1,4 @@
-"""The papers' data-generating processes, and the errors of our own study."""
+"""The data-generating processes of the source papers and of the package's validation studies."""
 
 from functools import lru_cache
 from math import ceil
@@ -16,12 +16,13 @@ from .._utility.memory import check_memory
 
 Seed = int | np.random.Generator | None
 
-# Rows that are generated first and dropped, so that the start is forgotten.
+# This many initial observations are discarded, so that the starting values do not matter.
 BURN = 100
-# Chang, Yao and Zhou's models: those that are white noise, and in the others, the most series
-# that are correlated, and in model 5 the last lag at which they are.
+# These three constants are from Chang, Yao and Zhou (2017). Their models 1 to 3 are white noise.
 WHITE_NOISE_MODELS = (1, 2, 3)
+# In their models 4 and 5, at most this many series are autocorrelated.
 MOST_CORRELATED_SERIES = 12
+# In their model 5, the autocorrelation ends at this lag.
 LAST_CORRELATED_LAG = 7
 KINDS = (
     "normal",
@@ -37,13 +38,13 @@ KINDS = (
 
 
 def _checked_shape(n: int, p: int, square: bool = True) -> tuple[int, int]:
-    """`square` says that the process also needs p by p matrices."""
+    """Check n, p and the memory. If `square` is true, the process also needs p by p matrices."""
     n = check_int("n", n)
     p = check_int("p", p)
     numbers = n * p
     if square:
         numbers += 4 * p * p
-    check_memory(8.0 * numbers, f"A sample of {n} rows by {p} series", "Simulate less")
+    check_memory(8.0 * numbers, f"A sample of {n} observations of {p} series", "Lower n or p")
     return n, p
 
 
@@ -69,7 +70,7 @@ def _skewed_t(n: int, p: int, rng: np.random.Generator) -> Array:
 
 @checks_keywords
 def errors(kind: str, n: int, p: int, *, rng: Seed = None) -> Array:
-    """Return n rows of p uncorrelated white noise series.
+    """Return n observations of p uncorrelated white noise series.
 
     Parameters
     ----------
@@ -83,9 +84,9 @@ def errors(kind: str, n: int, p: int, *, rng: Seed = None) -> Array:
         - "arch": ARCH(1), with each series' intercept from U(0.25, 0.5) and slope from U(0, 0.5).
         - "own_garch": GARCH(1,1) with coefficients 0.05, 0.15 and 0.8.
         - "common_garch": one such volatility for all series.
-        - "variance_break": the standard deviation triples for the last quarter of the rows.
+        - "variance_break": the standard deviation triples for the last quarter of the sample.
     n, p : int
-        The numbers of rows and of series.
+        The numbers of observations and of series.
     rng : int or numpy.random.Generator, optional
         The seed.
 
@@ -108,7 +109,7 @@ def errors(kind: str, n: int, p: int, *, rng: Seed = None) -> Array:
 
     Examples
     --------
-    Series that share a volatility are uncorrelated, but their sizes move together.
+    Series that share a volatility are uncorrelated, but their absolute values are correlated.
 
     >>> x = wn.simulation.errors("common_garch", 2000, 2, rng=0)
     >>> print(abs(np.corrcoef(x.T)[0, 1]).round(1))
@@ -199,7 +200,7 @@ def _near_collinear_loadings(p: int) -> Array:
 
 
 def _block_loadings(p: int) -> Array:
-    """Correlations of 0.8 within blocks of p / 2.5 series. Those left over stand alone."""
+    """Correlations of 0.8 within blocks of p / 2.5 series. Any other series are uncorrelated."""
     size = ceil(p / 2.5)
     series = np.arange(p)
     in_full_block = series < p // size * size
@@ -230,7 +231,7 @@ def chang_yao_zhou(
         a VAR(1) in the first min(ceil(p / 5), 12) series. 5 mixes that many series that are
         correlated up to lag 7 into all. Random coefficients are drawn anew in each call.
     n, p : int
-        The numbers of rows and of series.
+        The numbers of observations and of series.
     innovations : str, default "normal"
         For models 1 to 3, a kind of `errors`; the paper has "normal" and "arch".
     rng : int or numpy.random.Generator, optional
@@ -294,7 +295,7 @@ def chang_yao_zhou(
 def ling_tsay_yang(
     case: int, n: int, p: int, *, innovations: str = "normal", rng: Seed = None
 ) -> Array:
-    """Return independent rows from one of Ling, Tsay and Yang's two null cases.
+    """Return independent observations from one of Ling, Tsay and Yang's two null cases.
 
     Parameters
     ----------
@@ -302,7 +303,7 @@ def ling_tsay_yang(
         Independent series, half scaled by 20 and half by 100; or correlations
         0.995 ** abs(i - j).
     n, p : int
-        The numbers of rows and of series.
+        The numbers of observations and of series.
     innovations : str, default "normal"
         A kind of `errors`; the paper has "normal", "skewed_t" and "cauchy".
     rng : int or numpy.random.Generator, optional
@@ -408,7 +409,7 @@ def bekk(n: int, p: int, *, rng: Seed = None) -> Array:
     Parameters
     ----------
     n, p : int
-        The numbers of rows and of series.
+        The numbers of observations and of series.
     rng : int or numpy.random.Generator, optional
         The seed.
 

@@ -1,4 +1,4 @@
-"""Monte Carlo rejection rates."""
+"""Estimates the size or the power of a test by Monte Carlo simulation."""
 
 import os
 from collections.abc import Callable

@@ -18,6 +18,9 @@ from .mean import observed_rows
 
 # Keeps the weights of the dates from favouring the two ends of the sample.
 END_GUARD = 0.02
+ABSORBED_BY_LAGS = rules.LowPower(
+    lambda e: e.model_df > 0, "the estimated lags absorb part of the cumulative sum"
+)
 
 
 def _paths(sample: Sample, coefficients: float) -> Array:
@@ -29,11 +32,6 @@ def _paths(sample: Sample, coefficients: float) -> Array:
 
 def cusum(sample: Sample, coefficients: float) -> Array:
     return np.abs(_paths(sample, coefficients)).max(-2, keepdims=True)
-
-
-ABSORBED_BY_LAGS = rules.LowPower(
-    lambda e: e.model_df > 0, "the estimated lags absorb part of the cumulative sum"
-)
 
 
 def _coefficients_per_equation(record: Residuals) -> float:
