@@ -58,6 +58,10 @@ def _joint(parts: Parts, sample: Sample) -> Array:
     return np.sum(np.square(parts(sample.values)), (0, -1))[..., None]
 
 
+def _each_series(parts: Parts, sample: Sample) -> Array:
+    return transpose(_joint(parts, Sample(transpose(sample.values)[..., None])))
+
+
 def _transformed(sample: Sample) -> Array:
     assert sample.normal_scores is not None
     skewness, kurtosis = _moments(standardize(sample.normal_scores))
@@ -87,6 +91,28 @@ def _plan(name: str, parts: Parts, record: Residuals, *own: rules.Rule) -> Plan:
     )
 
 
+def _plan_per_series(name: str, parts: Parts, residuals: Residuals, rows_for_one: int) -> Plan:
+    """`rows_for_one` observations are enough for the chi-square of a single series."""
+
+    def finish(outcome: Outcome) -> None:
+        skewness, kurtosis = _moments(standardize(residuals.values))
+        outcome.tables["by_series"] |= {"skewness": skewness, "kurtosis": kurtosis}
+        worst = int(outcome.tables["by_series"]["statistic"].argmax())
+        outcome.arrays["qq"] = qq(residuals, worst, True)
+
+    return Plan(
+        f"{name} normality test of each series",
+        Null.NORMALITY,
+        partial(_each_series, parts),
+        # Holm's adjustment reaches into the far tail, where the chi-square holds last.
+        (rules.few_rows(lambda e: e.n < rows_for_one * e.p**2),),
+        df=lambda _: np.full((1, 1), 2),
+        needs=Needs(8),
+        lags=Lags(0),
+        finish=finish,
+    )
+
+
 class JarqueBeraTest(WhitenessTest):
     r"""Jarque-Bera test of the null hypothesis that the errors are jointly normal.
 
@@ -96,7 +122,10 @@ class JarqueBeraTest(WhitenessTest):
         See `WhitenessTest`. The test has no lags.
     fitted : bool, default False
         For arch fits: test the fitted distribution instead, on each series' normal scores
-        :math:`\Phi^{-1}(F(z_t))`.
+        :math:`\Phi^{-1}(F(z_t))`. This always tests each series alone.
+    per_series : bool, default False
+        Test each series alone, and combine the tests by Holm's method. `by_series` then has each
+        one's statistic, with 2 degrees of freedom, and its ``skewness`` and ``kurtosis``.
 
     See Also
     --------
@@ -129,10 +158,19 @@ class JarqueBeraTest(WhitenessTest):
     _traits = (Trait.QQ,)
     aliases = ("jb", "normality", "varnorm")
     requires = "more rows than series"
+    # A test that an earlier version pickled lacks this option.
+    _per_series = False
 
     def __init__(
-        self, data: Any, nlags: int | None = None, *, fitted: bool = False, **common: Any
+        self,
+        data: Any,
+        nlags: int | None = None,
+        *,
+        fitted: bool = False,
+        per_series: bool = False,
+        **common: Any,
     ) -> None:
+        self._per_series = check_bool("per_series", per_series)
         self._fitted = check_bool("fitted", fitted)
         super().__init__(data, nlags, **common)
 
@@ -148,6 +186,8 @@ class JarqueBeraTest(WhitenessTest):
                 rules=(ESTIMATED,),
                 df=lambda _: np.full((1, 1), 2),
             )
+        if self._per_series:
+            return _plan_per_series("Jarque-Bera", _jarque_bera, record, JARQUE_BERA_ROWS)
         short = rules.few_rows(lambda e: e.n < JARQUE_BERA_ROWS)
         return _plan("Jarque-Bera", _jarque_bera, record, short)
 
@@ -161,6 +201,9 @@ class DoornikHansenTest(WhitenessTest):
     ----------
     data, **common
         See `WhitenessTest`. The test has no lags.
+    per_series : bool, default False
+        Test each series alone, and combine the tests by Holm's method. `by_series` then has each
+        one's statistic, with 2 degrees of freedom, and its ``skewness`` and ``kurtosis``.
 
     See Also
     --------
@@ -189,7 +232,17 @@ class DoornikHansenTest(WhitenessTest):
     _traits = (Trait.QQ,)
     aliases = ("dh",)
     requires = "more rows than series"
+    # A test that an earlier version pickled lacks this option.
+    _per_series = False
+
+    def __init__(
+        self, data: Any, nlags: int | None = None, *, per_series: bool = False, **common: Any
+    ) -> None:
+        self._per_series = check_bool("per_series", per_series)
+        super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
+        if self._per_series:
+            return _plan_per_series("Doornik-Hansen", _doornik_hansen, record, DOORNIK_HANSEN_ROWS)
         short = rules.few_rows(lambda e: e.n < DOORNIK_HANSEN_ROWS)
         return _plan("Doornik-Hansen", _doornik_hansen, record, short)

@@ -134,6 +134,61 @@ class ExtremeValue(Reference):
         return np.where(self.count > 1, limit, -special.ndtri(level / 2))
 
 
+def _tail_of_largest(tail: Array, count: int) -> Array:
+    """Sidak's probability that one of `count` independent statistics lies in a tail."""
+    return -special.expm1(special.xlog1py(count, -tail))
+
+
+def _tail_of_each(level: float, count: int) -> Array:
+    """The inverse of `_tail_of_largest`."""
+    return -special.expm1(special.log1p([-level]) / count)
+
+
+@dataclass(frozen=True)
+class HalfNormal(Reference):
+    """The absolute value of a standard normal."""
+
+    name = "half-normal"
+
+    def sf(self, statistic: Array) -> Array:
+        return 2 * special.ndtr(-np.maximum(statistic, 0))
+
+    def isf(self, level: float) -> Array:
+        return -special.ndtri([level / 2])
+
+
+@dataclass(frozen=True)
+class MaximumModulus(Reference):
+    """The largest of `count` independent absolute standard normals."""
+
+    count: int
+    name = "maximum modulus"
+
+    def sf(self, statistic: Array) -> Array:
+        return _tail_of_largest(HalfNormal().sf(statistic), self.count)
+
+    def isf(self, level: float) -> Array:
+        return -special.ndtri(_tail_of_each(level, self.count) / 2)
+
+
+@dataclass(frozen=True)
+class LargestChiSquare(Reference):
+    """The largest of `count` independent chi-squares with `df` degrees of freedom each."""
+
+    df: Array
+    count: int
+    name = "largest chi-square"
+
+    def sf(self, statistic: Array) -> Array:
+        return _tail_of_largest(ChiSquare(self.df).sf(statistic), self.count)
+
+    def isf(self, level: float) -> Array:
+        return special.chdtri(self.df, _tail_of_each(level, self.count))
+
+    def degrees(self) -> tuple[Array, ...]:
+        return (self.df,)
+
+
 def weighted_chi_square_sf(x: float, weights: Array, df: Array) -> float:
     """Tail of a weighted sum of chi-squares, as Ruben's mixture of ordinary ones."""
     live = (weights > 0) & (df > 0)

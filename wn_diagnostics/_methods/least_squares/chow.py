@@ -16,6 +16,7 @@ from ..._utility.exceptions import DegreesOfFreedomError, InsufficientDataError,
 from ..base import WhitenessTest
 from . import doubts
 from .fit import REQUIRES, Equations, part_basis, regression_of
+from .system import check_several_equations, equation_by_equation, system_chow_plan
 
 # The forecast test's level rests on normal errors, however long the first part is. With fewer rows
 # to forecast than this it stays near 10% or below, so only clearly heavy tails are worth a warning.
@@ -116,13 +117,16 @@ class ChowTest(WhitenessTest):
     forecast : bool, default False
         Test instead whether the first part predicts the second, which may then be as short as one
         row. This form also rejects when the variance rises.
+    system : bool, default False
+        Test all the equations of a VAR or VECM jointly, by the sample-split likelihood ratio.
 
     Raises
     ------
     UnsupportedInputError
-        If `data` is not a least squares fit.
+        If `data` is not a least squares fit, or `system` is True and it has one equation.
     OptionError
-        If `after` is not a row of the sample, or is its last.
+        If `after` is not a row of the sample, or is its last; or if both `forecast` and `system`
+        are True.
     InsufficientDataError
         If a part has too few rows to estimate the coefficients.
 
@@ -142,6 +146,13 @@ class ChowTest(WhitenessTest):
     ``calibration="resample"`` flips the signs of the errors, which allows the parts different
     variances. For the forecast form it permutes them. `details` has the date as ``row``.
 
+    With ``system=True``, :math:`S`, :math:`S_1` and :math:`S_2` are the sums of the outer products
+    of the :math:`p` residuals, and the second part takes its first lags from the first:
+
+    .. math:: LR = n \{\log \det S - \log \det (S_1 + S_2)\} \sim \chi^2(pk).
+
+    If :math:`n - 2k < 2p`, the equations are tested one by one, and a note says so.
+
     References
     ----------
     Chow (1960), Econometrica 28, 591-605.
@@ -158,6 +169,8 @@ class ChowTest(WhitenessTest):
     method = "chow"
     aliases = ("sbknown",)
     requires = REQUIRES
+    # A test that an earlier version pickled lacks this option.
+    _system = False
 
     def __init__(
         self,
@@ -166,10 +179,14 @@ class ChowTest(WhitenessTest):
         *,
         after: Any = None,
         forecast: bool = False,
+        system: bool = False,
         **common: Any,
     ) -> None:
         self._after = after
         self._forecast = check_bool("forecast", forecast)
+        self._system = check_bool("system", system)
+        if self._forecast and self._system:
+            raise OptionError("'chow' has no joint forecast test. Leave out forecast or system.")
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
@@ -185,6 +202,10 @@ class ChowTest(WhitenessTest):
             raise OptionError(f"{label} is the last row, so none follow it. Give an earlier one.")
         df = _degrees(regression, stop, self._forecast, label)
         p = len(record.names)
+        if self._system:
+            check_several_equations(record, self.method)
+            if df[1] >= 2 * p:
+                return system_chow_plan(record, regression, stop, df)
 
         def finish(outcome: Outcome) -> None:
             outcome.details["row"] = label
@@ -201,7 +222,7 @@ class ChowTest(WhitenessTest):
             title = f"Chow test of a break after {label}"
             null = Null.CONSTANT_COEFFICIENTS
             own_rules = doubts.for_a_break(equations)
-        return Plan(
+        plan = Plan(
             title,
             null,
             partial(chow, regression=regression, stop=stop, forecast=self._forecast, df=df),
@@ -211,3 +232,5 @@ class ChowTest(WhitenessTest):
             lags=Lags(0),
             finish=finish,
         )
+        reason = f"The two parts leave too few degrees of freedom ({df[1]}) for {p} equations"
+        return equation_by_equation(plan, reason) if self._system else plan

@@ -1,6 +1,7 @@
 """What the tests of stability keep of their statistic's path: its likeliest row, and its plot."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from ..._utility.notes import Note
 
 # The series that a plot shows, and so that a result keeps.
 MOST_PANELS = 6
+
+
+def trimmed_rows(n: int, trim: float) -> int:
+    # The allowance keeps a product such as 0.29 * 100 from falling short of 29.
+    return int(trim * n + 1e-9)
+
+
+def trimmed_stops(n: int, trim: float, fewest: int) -> Array:
+    """The lengths of the first part that leave the share `trim`, and `fewest`, in each part."""
+    shortest = max(trimmed_rows(n, trim), fewest)
+    return np.arange(shortest, n - shortest + 1)
 
 
 def strongest_first(outcome: Outcome) -> Array:
@@ -46,13 +58,40 @@ def record_path(
     `breaks` are positions in the record, and belong to the strongest series.
     """
     shown = strongest_first(outcome)[:MOST_PANELS]
-    rows = axis_of(record.index)
-    outcome.arrays["path"] = {
+    names = [record.names[j] for j in shown]
+    outcome.arrays["path"] = _plotted(
+        record, positions, paths[:, shown], names, label, band, breaks
+    )
+
+
+def record_joint_path(
+    outcome: Outcome, residuals: Residuals, positions: Array, path: Array, label: str, name: str
+) -> None:
+    """Keep the (dates, 1) path of a statistic of all the series, and date the break at its peak."""
+    peak = int(positions[path.argmax()])
+    outcome.details["row"] = label_text(residuals.index[peak])
+    outcome.arrays["position"] = peak
+    band = (None, np.full(len(positions), outcome.crit_value))
+    plotted = _plotted(residuals, positions, path, [name], label, band, [peak])
+    outcome.arrays["path"] = plotted | {"is_joint": True}
+
+
+def _plotted(
+    residuals: Residuals,
+    positions: Array,
+    paths: Array,
+    names: Sequence[str],
+    label: str,
+    band: tuple[Array | None, Array],
+    breaks: Sequence[int],
+) -> dict[str, Any]:
+    rows = axis_of(residuals.index)
+    return {
         "rows": rows[positions],
-        "values": paths[:, shown],
-        "names": [record.names[j] for j in shown],
+        "values": paths,
+        "names": names,
         "label": label,
         "lower": band[0],
         "upper": band[1],
-        "breaks": [(rows[at], label_text(record.index[at])) for at in breaks],
+        "breaks": [(rows[at], label_text(residuals.index[at])) for at in breaks],
     }

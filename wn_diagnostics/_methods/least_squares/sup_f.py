@@ -20,7 +20,8 @@ from ..._utility.notes import Note
 from ..base import WhitenessTest
 from . import doubts
 from .fit import REQUIRES, Equations, regression_of
-from .paths import record_path, record_rows
+from .paths import record_path, record_rows, trimmed_rows, trimmed_stops
+from .system import check_several_equations, equation_by_equation, sup_lm_plan
 
 # Hansen's p-values, which other programs print, take the limit over this many dates. In a shorter
 # sample the dates are fewer but F has heavier tails, and the two effects about cancel.
@@ -45,18 +46,13 @@ class Splits(NamedTuple):
     """Whether the shortest parts determine all the coefficients well."""
 
 
-def _trimmed_rows(n: int, trim: float) -> int:
-    # The allowance keeps a product such as 0.29 * 100 from falling short of 29.
-    return int(trim * n + 1e-9)
-
-
 @remembered
 def _splits(record: Residuals, trim: float) -> Splits:
     basis = regression_of(record, "sup_f").basis
     n, k = basis.shape
     check_rows(record, 2 * k + 3, "'sup_f'", "Use fewer regressors, or 'cusum'.")
-    shortest = max(_trimmed_rows(n, trim), k + 1)
-    stops = np.arange(shortest, n - shortest + 1)
+    stops = trimmed_stops(n, trim, k + 1)
+    shortest = stops[0]
     forward = rank_rises(basis)
     backward = rank_rises(basis[::-1])
     ranks = np.searchsorted(forward, stops) + np.searchsorted(backward, n - stops)
@@ -119,11 +115,14 @@ class SupFTest(WhitenessTest):
         The least share of the rows in each part. A part always has more rows than regressors.
     dates : bool, default True
         False skips Bai and Perron's search, which takes most of the time.
+    system : bool, default False
+        Test all the equations of a VAR or VECM jointly for one common break, by Andrews' sup-LM
+        statistic. It finds small changes in many coefficients. `dates` is then ignored.
 
     Raises
     ------
     UnsupportedInputError
-        If `data` is not a least squares fit.
+        If `data` is not a least squares fit, or `system` is True and it has one equation.
     InsufficientDataError
         If the sample cannot be cut into two parts that both estimate the coefficients.
 
@@ -146,6 +145,15 @@ class SupFTest(WhitenessTest):
     ``series``. ``breaks`` lists such a label for each of Bai and Perron's breaks, whose number
     minimizes ``bic``. ``result.plot()`` draws the statistic at each date.
 
+    With ``system=True``, let :math:`s_t` be the running sum of each regressor times each of the
+    :math:`p` residuals, :math:`X` the regressors and :math:`\Sigma` the residual covariance. Then
+
+    .. math:: \sup LM = \max_t s_t' (\Sigma \otimes X'X)^{-1} s_t \big/ \{(t / n) (1 - t / n)\}
+
+    has Andrews' limit with :math:`pk` degrees of freedom, and `details` has ``row``. If the
+    shortest part has fewer than :math:`k + p` observations, the equations are tested one by one,
+    and a note says so.
+
     References
     ----------
     Andrews (1993), Econometrica 61, 821-856. Bai and Perron (2003), Journal of Applied
@@ -164,6 +172,8 @@ class SupFTest(WhitenessTest):
     _traits = (Trait.PATH,)
     aliases = ("quandt_andrews", "qlr", "sup_wald", "bai_perron", "sbsingle")
     requires = REQUIRES
+    # A test that an earlier version pickled lacks this option.
+    _system = False
 
     def __init__(
         self,
@@ -172,22 +182,38 @@ class SupFTest(WhitenessTest):
         *,
         trim: float = 0.15,
         dates: bool = True,
+        system: bool = False,
         **common: Any,
     ) -> None:
         self._trim = check_between("trim", trim, 0, 0.5)
         self._dates = check_bool("dates", dates)
+        self._system = check_bool("system", system)
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         regression = regression_of(record, self.method)
+        if not self._system:
+            return self._plan_by_equation(record, regression, self._dates)
+        check_several_equations(record, self.method)
+        n, p = record.values.shape
+        shortest = trimmed_rows(n, self._trim)
+        if shortest >= regression.rank + p:
+            return sup_lm_plan(record, regression, trimmed_stops(n, self._trim, 1))
+        reason = (
+            f"The shortest part has {counted(shortest, 'observation')}, too few for {p} equations "
+            f"with {counted(regression.rank, 'coefficient')} each"
+        )
+        return equation_by_equation(self._plan_by_equation(record, regression, False), reason)
+
+    def _plan_by_equation(self, record: Residuals, regression: Equations, dates: bool) -> Plan:
         splits = _splits(record, self._trim)
         n, k = regression.basis.shape
         p = len(record.names)
         shortest = int(splits.stops[0])
-        widened = shortest > _trimmed_rows(n, self._trim)
+        widened = shortest > trimmed_rows(n, self._trim)
         trim = shortest / n if widened else self._trim
         df = int(splits.ranks.max()) - k
-        if self._dates:
+        if dates:
             what = "The search for Bai and Perron's dates"
             check_memory(search_bytes(n, k, shortest), what, "Use dates=False or a larger trim")
 
@@ -201,7 +227,7 @@ class SupFTest(WhitenessTest):
             if widened:
                 text = f"Each part has at least {shortest} rows, one more than the regressors."
                 outcome.notes.append(Note(text, "method"))
-            breaks = _record_dates(outcome, record, series, shortest) if self._dates else []
+            breaks = _record_dates(outcome, record, series, shortest) if dates else []
             band = (None, np.full(len(positions), outcome.crit_value))
             label = "Wald statistic of a break"
             record_path(outcome, record, positions, sequence(), label, band, breaks)
