@@ -32,6 +32,7 @@ from ._methods.each_series import (
     MontiTest,
     RobustQTest,
 )
+from ._methods.expected_shortfall import ExpectedShortfallTest
 from ._methods.high_dimensional import FrobeniusTest, L2Test, RankMaxTest
 from ._methods.lagged_residuals import LMTest, TiaoBoxTest
 from ._methods.least_squares import (
@@ -48,8 +49,16 @@ from ._methods.max_correlation import MaxCorrelationTest
 from ._methods.norm import NormRankTest, NormTest
 from ._methods.normality import DoornikHansenTest, JarqueBeraTest
 from ._methods.portmanteau import BoxPierceTest, HoskingTest, LiMcLeodTest, MahdiMcLeodTest
-from ._methods.stability import CusumTest, EngleSheppardTest, NyblomTest, ZeroMeanTest
+from ._methods.spillover import SpilloverTest
+from ._methods.stability import (
+    CorrelationBreakTest,
+    CusumTest,
+    EngleSheppardTest,
+    NyblomTest,
+    ZeroMeanTest,
+)
 from ._methods.subspace import SubspaceTest
+from ._methods.variance_ratio import VarianceRatioTest
 from ._methods.volatility import LiMakTest, SignBiasTest
 from ._models.prepare import get_residuals
 from ._record import ModelInfo, Residuals
@@ -88,6 +97,7 @@ __all__ = [
     "ChowTest",
     "ClimeEstimate",
     "Comparison",
+    "CorrelationBreakTest",
     "CumbyHuizingaTest",
     "CusumSquaresTest",
     "CusumTest",
@@ -96,6 +106,7 @@ __all__ = [
     "DoornikHansenTest",
     "DurbinWatsonTest",
     "EngleSheppardTest",
+    "ExpectedShortfallTest",
     "FitWarning",
     "FrobeniusTest",
     "HoskingTest",
@@ -132,6 +143,7 @@ __all__ = [
     "Section",
     "SignBiasTest",
     "SingularCovarianceError",
+    "SpilloverTest",
     "SplicedDataWarning",
     "SubspaceTest",
     "Summary",
@@ -142,6 +154,7 @@ __all__ = [
     "UnknownOptionError",
     "UnsupportedInputError",
     "ValueAtRiskTest",
+    "VarianceRatioTest",
     "WhiteTest",
     "WhitenessTest",
     "ZeroMeanTest",

@@ -117,19 +117,21 @@ def test_whiteness(
         multi-step forecast errors "cumby_huizinga"
     Autocorrelation and cross-correlation in a system
         "hosking", "box_pierce", "li_mcleod", "lm" (Breusch-Godfrey), "mahdi_mcleod", "tiao_box",
-        "subspace"
+        "subspace", "variance_ratio"
     Autocorrelation among many series
         "max_correlation", "rank_max", "frobenius", "l2"
     Nonlinear dependence
         "martingale", "norm", "norm_rank"
     ARCH effects and volatility models
-        "arch_lm", "mcleod_li", "li_mak", "ling_li", "ling_li_rank", "sign_bias", "engle_sheppard"
+        "arch_lm", "mcleod_li", "li_mak", "ling_li", "ling_li_rank", "sign_bias", "engle_sheppard",
+        "spillover"
     Heteroskedasticity and the specification of the mean
         "breusch_pagan", "white", "reset", "zero_mean"
     Structural breaks
-        "chow", "sup_f", "cusum", "cusum_squares", "nyblom"
+        "chow", "sup_f", "cusum", "cusum_squares", "nyblom", "correlation_break"
     Normality, the error distribution and risk forecasts
-        "jarque_bera", "doornik_hansen", "pearson", "berkowitz", "value_at_risk"
+        "jarque_bera", "doornik_hansen", "pearson", "berkowitz", "value_at_risk",
+        "expected_shortfall"
 
     Parameters
     ----------

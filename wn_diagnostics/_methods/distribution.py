@@ -13,6 +13,7 @@ from .._numerics.linalg import Array, Sample, transpose
 from .._record import Residuals, part_of
 from .._tables.dates import axis_of
 from .._utility.checks import check_between, check_int
+from .._utility.citations import cites
 from .._utility.exceptions import UnsupportedInputError
 from .base import WhitenessTest
 
@@ -139,7 +140,7 @@ def add_qq(outcome: Outcome, record: Residuals) -> None:
     outcome.arrays["qq"] = qq(record, _worst_series(outcome), normal=False)
 
 
-def _add_risk_plot(outcome: Outcome, record: Residuals, level: float) -> None:
+def add_risk_plot(outcome: Outcome, record: Residuals, level: float) -> None:
     """The worst series' returns and their value at risk, if the model gives both."""
     j = _worst_series(outcome)
     moments = part_of(record, "location_and_scale")
@@ -176,7 +177,7 @@ def _add_coverage(outcome: Outcome, record: Residuals, level: float) -> None:
         f"{record.names[j]} has {coverage.hits[j]} hits, and {n * level:.1f} are due."
     )
     add_qq(outcome, record)
-    _add_risk_plot(outcome, record, level)
+    add_risk_plot(outcome, record, level)
 
 
 def distribution_plan(
@@ -200,6 +201,7 @@ def distribution_plan(
     return replace(plan, **more)
 
 
+@cites("Berkowitz (2001)")
 class BerkowitzTest(WhitenessTest):
     r"""Berkowitz's test of the null hypothesis that the errors have the fitted distribution.
 
@@ -228,10 +230,6 @@ class BerkowitzTest(WhitenessTest):
     and standard normal. The statistic is twice the exact log likelihood ratio of a Gaussian
     AR(:math:`K`) with any mean and variance, :math:`\chi^2(K + 2)`. The tail form is that of any
     normal censored above :math:`\Phi^{-1}` (`tail`), :math:`\chi^2(2)`.
-
-    References
-    ----------
-    Berkowitz (2001), Journal of Business and Economic Statistics 19, 465-474.
 
     Examples
     --------
@@ -284,6 +282,7 @@ class BerkowitzTest(WhitenessTest):
         )
 
 
+@cites("Pearson (1900)", "Vlaar and Palm (1993)")
 class PearsonTest(WhitenessTest):
     r"""Pearson's test of the null hypothesis that the errors have the fitted distribution.
 
@@ -315,10 +314,6 @@ class PearsonTest(WhitenessTest):
     .. math:: X^2 = \sum_i (N_i - n / G)^2 / (n / G) \sim \chi^2(G - 1).
 
     Estimation makes the chi-square a little conservative; resampling allows for it.
-
-    References
-    ----------
-    Vlaar and Palm (1993), Journal of Business and Economic Statistics 11, 351-360.
 
     Examples
     --------
@@ -360,6 +355,7 @@ class PearsonTest(WhitenessTest):
         )
 
 
+@cites("Christoffersen (1998)", "Kupiec (1995)")
 class ValueAtRiskTest(WhitenessTest):
     r"""Christoffersen's test of the null hypothesis that the value at risk has the right coverage.
 
@@ -390,10 +386,6 @@ class ValueAtRiskTest(WhitenessTest):
     `details` holds ``hits``, ``expected_hits``, ``kupiec_statistic``, ``kupiec_pvalue``,
     ``independence_statistic`` and ``independence_pvalue``. These two p-values always come from
     the chi-square. For a panel each entry has a value for each series.
-
-    References
-    ----------
-    Christoffersen (1998), International Economic Review 39, 841-862.
 
     Examples
     --------

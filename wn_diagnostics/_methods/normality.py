@@ -20,6 +20,7 @@ from .._numerics.linalg import (
 )
 from .._record import Residuals
 from .._utility.checks import check_bool
+from .._utility.citations import cites
 from .base import WhitenessTest
 from .distribution import ESTIMATED, distribution_plan, qq
 
@@ -113,6 +114,7 @@ def _plan_per_series(name: str, parts: Parts, residuals: Residuals, rows_for_one
     )
 
 
+@cites("Jarque and Bera (1987)", "Lütkepohl (2005)")
 class JarqueBeraTest(WhitenessTest):
     r"""Jarque-Bera test of the null hypothesis that the errors are jointly normal.
 
@@ -140,10 +142,6 @@ class JarqueBeraTest(WhitenessTest):
 
     `details` holds ``skewness_statistic``, ``kurtosis_statistic`` and their chi-square
     ``skewness_pvalue`` and ``kurtosis_pvalue``.
-
-    References
-    ----------
-    Lutkepohl (2005), New Introduction to Multiple Time Series Analysis, section 4.5.
 
     Examples
     --------
@@ -192,6 +190,7 @@ class JarqueBeraTest(WhitenessTest):
         return _plan("Jarque-Bera", _jarque_bera, record, short)
 
 
+@cites("Doornik and Hansen (2008)")
 class DoornikHansenTest(WhitenessTest):
     r"""Doornik-Hansen test of the null hypothesis that the errors are jointly normal.
 
@@ -214,10 +213,6 @@ class DoornikHansenTest(WhitenessTest):
     The series are whitened by the symmetric root of their correlation matrix. Each one's
     skewness and kurtosis are transformed to standard normals :math:`z_1` and :math:`z_2`, and
     :math:`\sum_j (z_{1j}^2 + z_{2j}^2) \sim \chi^2(2p)`. `details` is as in `JarqueBeraTest`.
-
-    References
-    ----------
-    Doornik and Hansen (2008), Oxford Bulletin of Economics and Statistics 70, 927-939.
 
     Examples
     --------

@@ -52,6 +52,8 @@ class Sample:
     """(..., n, p) normal quantiles at the values of the fitted distribution function."""
     rebuilt: Rebuilt | None = None
     """For the draws of a least squares fit: the data on which it was fitted again."""
+    variances: Array | None = None
+    """(..., n, p) conditional variances of a re-estimated volatility model, in any units."""
 
 
 def transpose(x: Array) -> Array:

@@ -232,7 +232,7 @@ class Joined(Refit):
             own = Shuffle(shuffle.scheme, keys, spare, rows[shuffle.movable], shuffle.dtype, number)
             parts.append((member(own, wants), rows))
 
-        names = ("values", "variance_gradient", "scores", "normal_scores")
+        names = ("values", "variance_gradient", "scores", "normal_scores", "variances")
         sample = Sample(**{name: _joined_part(parts, name) for name in names})
         return _with_joined_regressors(sample, parts) if "regressors" in wants else sample
 
@@ -242,7 +242,7 @@ def _joined_part(parts: Sequence[tuple[Sample, Array]], name: str) -> Any:
     each = [(getattr(part, name), rows) for part, rows in parts]
     if any(x is None for x, _ in each):
         return None
-    if name in ("values", "normal_scores"):
+    if name in ("values", "normal_scores", "variances"):
         return transpose(np.concatenate([transpose(x)[..., rows] for x, rows in each], -2))
     return stack_gradients([x[..., rows, :] for x, rows in each])
 
@@ -289,6 +289,7 @@ class Mapped(Refit):
             basis=sample.basis,
             derivatives=None if slopes is None else matrices @ slopes,
             normal_scores=None if normals is None else normals[..., own],
+            variances=None if sample.variances is None else sample.variances[..., own],
             **{
                 name: part[..., own, :, :]
                 for name in ("variance_gradient", "scores")

@@ -402,7 +402,8 @@ def stability(result: Plotted, ax: Axes | None) -> Figure:
         axes = list(figure.subplots(count, sharex=True))
     for column, panel in enumerate(axes):
         _one_path(panel, result, column)
-    title = f"{result.title}: p = {format_pvalue(result.pvalue)}{_subset_line(count, result)}"
+    subset = "" if path.get("is_joint") else _subset_line(count, result)
+    title = f"{result.title}: p = {format_pvalue(result.pvalue)}{subset}"
     axes[0].set_title(title, **PLAIN)
     return figure
 

@@ -700,6 +700,15 @@ _BIBLIOGRAPHY = (
         "1157-1172",
     ),
     Citation(
+        "Wied, D.; Krämer, W.; Dehling, H.",
+        2012,
+        "Testing for a change in correlation at an unknown point in time using an extended "
+        "functional delta method",
+        "Econometric Theory",
+        28,
+        "570-589",
+    ),
+    Citation(
         "Wilson, D. J.",
         2019,
         "The harmonic mean p-value for combining dependent tests",

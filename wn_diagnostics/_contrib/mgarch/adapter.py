@@ -1,5 +1,6 @@
 """pymgarch's and multiarch's multivariate GARCH fits, whitened by their covariances."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,9 @@ def _pymgarch(fit: Any) -> Residuals:
     else:
         errors = fit.mset.resid
         info = _info(label, "its components'", has_mean, converged)
+    # A GO-GARCH's arch fits are those of its factors, and not of the series.
+    if margins and label != "GOGARCH":
+        info = replace(info, spec={**info.spec, "margins": margins})
     return _whitened(errors, fit.conditional_covariances, fit.names, fit.index, info)
 
 

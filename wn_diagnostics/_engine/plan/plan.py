@@ -47,6 +47,9 @@ class Null(Enum):
     HOMOSKEDASTICITY = "The errors have a constant variance (homoskedasticity)"
     CONSTANT_COEFFICIENTS = "The coefficients are the same throughout the sample"
     CONSTANT_VARIANCE = "The variance is the same throughout the sample"
+    NO_SPILLOVER = "No volatility spillover between the series"
+    NO_CORRELATION_BREAK = "The correlations are the same throughout the sample"
+    SHORTFALL = "The expected shortfall is correct"
 
     @property
     def of_mean(self) -> bool:
@@ -64,7 +67,7 @@ class Null(Enum):
     @property
     def schemes(self) -> tuple[str, ...]:
         """The ways of drawing that imitate it."""
-        if self in (Null.NORMALITY, Null.DISTRIBUTION, Null.COVERAGE):
+        if self in (Null.NORMALITY, Null.DISTRIBUTION, Null.COVERAGE, Null.SHORTFALL):
             return ("parametric",)
         if self is Null.ZERO_MEAN:
             return ("wild",)

@@ -12,8 +12,10 @@ from ..._numerics.reference import FisherF
 from ..._record import Residuals
 from ..._tables.dates import label_text
 from ..._utility.checks import check_bool, counted
+from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError, InsufficientDataError, OptionError
 from ..base import WhitenessTest
+from ..volatility import HEAVY_TAILS
 from . import doubts
 from .fit import REQUIRES, Equations, part_basis, regression_of
 from .system import check_several_equations, equation_by_equation, system_chow_plan
@@ -21,7 +23,6 @@ from .system import check_several_equations, equation_by_equation, system_chow_p
 # The forecast test's level rests on normal errors, however long the first part is. With fewer rows
 # to forecast than this it stays near 10% or below, so only clearly heavy tails are worth a warning.
 MANY_FORECASTS = 10
-HEAVY_TAILS = 1
 
 
 def _positions(index: pd.Index, label: Any) -> Array:
@@ -101,6 +102,7 @@ def _forecast_rule(forecasts: int) -> rules.Rule:
     return rules.heavy_tails(lambda e: e.kurtosis > HEAVY_TAILS)
 
 
+@cites("Chow (1960)", system="Candelon and Lütkepohl (2001)")
 class ChowTest(WhitenessTest):
     r"""Chow's test of the null hypothesis that the coefficients do not change at a known date.
 
@@ -152,10 +154,6 @@ class ChowTest(WhitenessTest):
     .. math:: LR = n \{\log \det S - \log \det (S_1 + S_2)\} \sim \chi^2(pk).
 
     If :math:`n - 2k < 2p`, the equations are tested one by one, and a note says so.
-
-    References
-    ----------
-    Chow (1960), Econometrica 28, 591-605.
 
     Examples
     --------

@@ -14,6 +14,7 @@ from ..._numerics.segments import best_segments, search_bytes, split_squares, tr
 from ..._record import Residuals, remembered
 from ..._tables.dates import label_text
 from ..._utility.checks import check_between, check_bool, counted, listing
+from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError
 from ..._utility.memory import check_memory
 from ..._utility.notes import Note
@@ -100,6 +101,7 @@ def _record_dates(outcome: Outcome, record: Residuals, series: int, shortest: in
     return positions
 
 
+@cites("Andrews (1993)", f="Bai and Perron (2003)")
 class SupFTest(WhitenessTest):
     r"""Quandt-Andrews test of the null hypothesis that the coefficients never change.
 
@@ -153,11 +155,6 @@ class SupFTest(WhitenessTest):
     has Andrews' limit with :math:`pk` degrees of freedom, and `details` has ``row``. If the
     shortest part has fewer than :math:`k + p` observations, the equations are tested one by one,
     and a note says so.
-
-    References
-    ----------
-    Andrews (1993), Econometrica 61, 821-856. Bai and Perron (2003), Journal of Applied
-    Econometrics 18, 1-22.
 
     Examples
     --------

@@ -155,9 +155,9 @@ class FullRefit(Refit):
         return self._distribution.at_scores(shuffle.normal_scores(self.errors[:, 0]))
 
     def _sample(
-        self, z: Array, shapes: Array, gradient: Array, scores: Any, wants: Wants
+        self, z: Array, variances: Array, shapes: Array, gradient: Array, scores: Any, wants: Wants
     ) -> Sample:
-        """From (draws, n) residuals, and (draws, d, n) derivatives."""
+        """From (draws, n) residuals and variances, and (draws, d, n) derivatives."""
         normals = None
         if "normal_scores" in wants:
             normals = self._distribution.normal_scores(z, shapes)[..., None]
@@ -166,7 +166,13 @@ class FullRefit(Refit):
                 scores = scores - scores.mean(-1, keepdims=True)
             scores = transpose(scores)[:, None]
         slopes = transpose(gradient)[:, None] if "variance_gradient" in wants else None
-        return Sample(z[..., None], variance_gradient=slopes, scores=scores, normal_scores=normals)
+        return Sample(
+            z[..., None],
+            variance_gradient=slopes,
+            scores=scores,
+            normal_scores=normals,
+            variances=None if slopes is None else variances[..., None],
+        )
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         z = self._shocks(shuffle)
@@ -174,6 +180,7 @@ class FullRefit(Refit):
         shapes = np.tile(self._shape, (len(z), 1))
         rows = np.zeros((len(z), k + len(self._shape), self.n))
         gradient = np.zeros((len(z), k, self.n))
+        variances = np.ones_like(z)
         for b, shocks in enumerate(z):
             fit = self._fit(shocks.copy())
             z[b] = np.nan if fit is None else fit.std_resid
@@ -181,6 +188,7 @@ class FullRefit(Refit):
                 continue
             params = np.array(fit.params)
             shapes[b] = params[k:]
+            variances[b] = fit.conditional_volatility**2
             if wants.isdisjoint({"variance_gradient", "scores"}):
                 continue
             evaluator = Evaluator(fit.model, 0, self.n)
@@ -188,7 +196,9 @@ class FullRefit(Refit):
                 gradient[b] = evaluator.variance_gradient(params).T
             if "scores" in wants:
                 rows[b] = evaluator.scores(params).T
-        return self._sample(z, shapes, gradient, rows if "scores" in wants else None, wants)
+        return self._sample(
+            z, variances, shapes, gradient, rows if "scores" in wants else None, wants
+        )
 
     def _first_value(self) -> float:
         """The start of a simulation, which arch takes in the units of each recursion."""
@@ -308,7 +318,7 @@ class BatchedRefit(FullRefit):
         self._curvatures = [self._scoring.curvature(z) for z in (self.errors[:, 0], drawn)]
 
     def kept(self, wants: Wants) -> int:
-        return 2 + len(wants & {"variance_gradient", "scores"}) * len(self._scoring.params)
+        return 3 + len(wants & {"variance_gradient", "scores"}) * len(self._scoring.params)
 
     @property
     def working(self) -> int:
@@ -334,4 +344,4 @@ class BatchedRefit(FullRefit):
         )
         shapes = at.params[:, sum(scoring.sizes) :]
         shapes = self._distribution.bounded(shapes) if self._estimated else shapes
-        return self._sample(at.z, reciprocal_first(shapes), gradient, scores, wants)
+        return self._sample(at.z, at.variance, reciprocal_first(shapes), gradient, scores, wants)

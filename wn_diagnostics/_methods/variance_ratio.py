@@ -1,0 +1,175 @@
+"""Lo and MacKinlay's variance ratio test, over several horizons."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from math import isqrt
+from typing import Any
+
+import numpy as np
+from scipy import fft, special
+
+from .._engine.plan import Lags, Needs, Null, Outcome, Plan, rules
+from .._models.prepare import check_rows
+from .._numerics.linalg import Array, Sample, standardize, transpose
+from .._numerics.reference import MaximumModulus
+from .._record import Residuals
+from .._utility.checks import check_int, listing
+from .._utility.citations import cites
+from .._utility.exceptions import OptionError
+from .._utility.notes import Note
+from .base import WhitenessTest
+from .each_series import ROBUST_RULES
+from .least_squares.paths import strongest_first
+
+
+def default_horizons(nobs: int) -> tuple[int, ...]:
+    """2, 8, 32 and so on, up to twice the square root of the number of observations.
+
+    Closer horizons would be so correlated that Chow and Denning's bound loses power.
+    """
+    longest = max(min(isqrt(4 * nobs), nobs // 2), 2)
+    return tuple(2**k for k in range(1, longest.bit_length(), 2))
+
+
+def variance_ratios(values: Array, horizons: Sequence[int]) -> tuple[Array, Array]:
+    """The (..., horizons, p) ratios and their heteroskedasticity-robust standard errors."""
+    x = transpose(standardize(values))
+    n = x.shape[-1]
+    sums = np.cumsum(np.insert(x, 0, 0, -1), -1)
+    length = fft.next_fast_len(n + max(horizons), real=True)
+    products_of_squares = fft.irfft(np.abs(fft.rfft(x * x, length)) ** 2, length)
+    ratios, variances = [], []
+    for q in horizons:
+        squares = np.sum((sums[..., q:] - sums[..., :-q]) ** 2, -1)
+        ratios.append(squares * (n - 1) / (q * (n - q + 1) * (n - q)))
+        weights = 2 * (1 - np.arange(1, q) / q) / n
+        variances.append(products_of_squares[..., 1:q] @ weights**2)
+    return np.stack(ratios, -2), np.sqrt(np.stack(variances, -2))
+
+
+def variance_ratio(sample: Sample, horizons: Sequence[int]) -> Array:
+    ratios, errors = variance_ratios(sample.values, horizons)
+    return np.abs((ratios - 1) / errors).max(-2, keepdims=True)
+
+
+def _checked_horizons(horizons: Any) -> tuple[int, ...]:
+    is_list = isinstance(horizons, Iterable) and not isinstance(horizons, str)
+    given = np.ravel(np.array(list(horizons) if is_list else horizons, object))
+    if not len(given):
+        raise OptionError("horizons is empty. Give one or more, such as horizons=[2, 4, 8, 16].")
+    return tuple(sorted({check_int("Each of horizons", each, 2) for each in given}))
+
+
+def _add_ratios(outcome: Outcome, residuals: Residuals, horizons: Sequence[int]) -> None:
+    ratios, errors = variance_ratios(residuals.values, horizons)
+    z = (ratios - 1) / errors
+    largest = np.abs(z).argmax(0)
+    outcome.tables["by_series"] |= {
+        "horizon": np.take(horizons, largest),
+        "ratio": ratios[largest, np.arange(len(largest))],
+    }
+    j = int(strongest_first(outcome)[0])
+    outcome.details |= {
+        "series": residuals.names[j],
+        "horizon": horizons[largest[j]],
+        "horizons": list(horizons),
+        "ratios": ratios[:, j],
+        "statistics": z[:, j],
+        "pvalues": 2 * special.ndtr(-np.abs(z[:, j])),
+    }
+    text = (
+        f"The variance ratio of {residuals.names[j]} is {ratios[largest[j], j]:.2f} at horizon "
+        f"{horizons[largest[j]]}"
+    )
+    if len(horizons) > 1:
+        text += f", the most significant of the horizons {listing(horizons, len(horizons))}"
+    outcome.notes.append(Note(text + ".", "detail"))
+
+
+@cites("Lo and MacKinlay (1988)", "Chow and Denning (1993)")
+class VarianceRatioTest(WhitenessTest):
+    r"""Lo-MacKinlay variance ratio test of the null hypothesis of no serial correlation.
+
+    It adds up many autocorrelations of one sign, so it finds slow mean reversion that a
+    portmanteau test misses. Several series are tested one by one and combined by Holm's method.
+
+    Parameters
+    ----------
+    data, **common
+        See `WhitenessTest`. `data` holds residuals or returns, not their running sums or prices.
+        The test takes `horizons` in place of `nlags`.
+    horizons : int or sequence of int, optional
+        The numbers of observations that are summed, each from 2 to half the sample. The default
+        is 2, 8, 32 and so on, up to twice the square root of the number of observations.
+
+    Raises
+    ------
+    OptionError
+        If a horizon is not an integer of at least 2.
+    InsufficientDataError
+        If a horizon exceeds half the sample.
+
+    See Also
+    --------
+    AdaptiveTest : The default test, for serial correlation of any pattern.
+
+    Notes
+    -----
+    For :math:`n` centred residuals :math:`u_t`, the ratio :math:`VR(q)` is the variance of the
+    overlapping sums of :math:`q` of them over :math:`q` times their own variance, both corrected
+    for bias. It is below 1 under mean reversion. The heteroskedasticity-robust statistic is
+
+    .. math:: z(q) = \{VR(q) - 1\} \Big/ \Big\{\sum_{k=1}^{q-1} 4 (1 - k/q)^2
+              \sum_t u_t^2 u_{t-k}^2 \Big/ \big(\sum_t u_t^2\big)^2\Big\}^{1/2}.
+
+    The result is the largest :math:`|z(q)|`. Its asymptotic p-value is Chow and Denning's bound,
+    which takes the horizons as independent. The bootstrap allows for their dependence and for the
+    estimation of the model.
+
+    For the ``series`` with the smallest p-value, `details` has the ``horizons`` with their
+    ``ratios``, signed ``statistics`` and unadjusted normal ``pvalues``, and the most significant
+    ``horizon``. `by_series` has each series' ``horizon`` and ``ratio``.
+
+    Examples
+    --------
+    >>> from arch.data import sp500
+    >>> returns = np.log(sp500.load()["Adj Close"]).diff().dropna()
+    >>> result = wn.VarianceRatioTest(returns, horizons=[2, 4, 8, 16]).run()
+    >>> result.details["ratios"].round(2).tolist(), result.conclusion
+    ([0.93, 0.85, 0.77, 0.72], 'reject')
+    """
+
+    method = "variance_ratio"
+    aliases = ("lo_mackinlay", "chow_denning")
+
+    def __init__(
+        self,
+        data: Any,
+        nlags: int | None = None,
+        *,
+        horizons: int | Sequence[int] | None = None,
+        **common: Any,
+    ) -> None:
+        self._horizons = None if horizons is None else _checked_horizons(horizons)
+        super().__init__(data, nlags, **common)
+
+    def plan(self, record: Residuals, nlags: int) -> Plan:
+        n, p = record.values.shape
+        horizons = self._horizons or default_horizons(n)
+        what = f"'variance_ratio' at horizon {horizons[-1]}"
+        check_rows(record, 2 * horizons[-1], what, "Use shorter horizons.")
+        skewed = rules.Rule(
+            lambda _: horizons[-1] > 4 * isqrt(n),
+            f"the ratio at horizon {horizons[-1]} is far from normal in {n} observations",
+        )
+        return Plan(
+            "Lo-MacKinlay variance ratio test",
+            Null.NO_CORRELATION,
+            partial(variance_ratio, horizons=horizons),
+            (*ROBUST_RULES, skewed),
+            reference=lambda _: MaximumModulus(len(horizons)),
+            needs=Needs(memory=8.0 * p * (10 * n + 4 * len(horizons))),
+            lags=Lags(0),
+            finish=partial(_add_ratios, residuals=record, horizons=horizons),
+            self_normalized=True,
+        )
