@@ -3,6 +3,7 @@
 Add fits as you like, but change none: stored advice recognizes its fit by the data.
 """
 
+import dataclasses
 from importlib import import_module
 
 import numpy as np
@@ -12,6 +13,8 @@ import statsmodels.formula.api as smf
 from arch import arch_model
 from scipy.signal import lfilter
 from statsmodels.tsa.forecasting.theta import ThetaModel
+
+import wn_diagnostics as wn
 
 ROWS = 96
 DATES = pd.period_range("1990Q1", periods=ROWS, freq="Q")
@@ -88,3 +91,19 @@ OTHER_FITS = {
     "pymgarch": lambda: import_module("pymgarch").DCC().fit(RETURNS),
     "multiarch": lambda: import_module("multiarch").DCC(RETURNS).fit(se=None),
 }
+
+
+def derived_records(var_fit):
+    """Residuals that no adapter returns."""
+    system = wn.get_residuals(var_fit)
+    covariances = np.tile([[2, 0.5], [0.5, 1]], (ROWS - 1, 1, 1))
+    yield "selected", system.select("z")
+    yield "shortened", dataclasses.replace(system, values=system.values[9:], index=system.index[9:])
+    yield "rescaled", wn.get_residuals(system, conditional_cov=covariances)
+    errors = system.values[:, :1]
+    for estimator in (
+        wn.extend.LinearFilter(errors, np.c_[[0, 1, 0.5]], np.ones_like(errors)),
+        wn.extend.Smoother(errors, {"level": 0.3}, {"level", "start"}),
+    ):
+        model = wn.ModelInfo(estimator=estimator)
+        yield type(estimator).__name__, wn.Residuals(errors, model=model)

@@ -22,7 +22,7 @@ from pathlib import Path
 
 import numpy as np
 from arch.univariate import GARCH
-from stored_fits import FITS, FUTURE, OTHER_FITS, ROWS
+from stored_fits import FITS, FUTURE, OTHER_FITS, derived_records
 
 import wn_diagnostics as wn
 from wn_diagnostics import extend
@@ -52,21 +52,6 @@ def pickled(kind, stored):
     file = io.BytesIO()
     PortablePickler(file, stored.fit if kind == "repair" else None).dump(stored)
     return file.getvalue()
-
-
-def derived_records(fits):
-    system = wn.get_residuals(fits["var"])
-    covariances = np.tile([[2, 0.5], [0.5, 1]], (ROWS - 1, 1, 1))
-    yield "selected", system.select("z")
-    yield "shortened", dataclasses.replace(system, values=system.values[9:], index=system.index[9:])
-    yield "rescaled", wn.get_residuals(system, conditional_cov=covariances)
-    errors = system.values[:, :1]
-    for estimator in (
-        extend.LinearFilter(errors, np.c_[[0, 1, 0.5]], np.ones_like(errors)),
-        extend.Smoother(errors, {"level": 0.3}, {"level", "start"}),
-    ):
-        model = wn.ModelInfo(estimator=estimator)
-        yield type(estimator).__name__, wn.Residuals(errors, model=model)
 
 
 def records(fits):
@@ -156,7 +141,7 @@ def first_forecast(mended):
 def objects(fits):
     all_records = dict(records(fits))
     if "var" in fits:
-        all_records.update(derived_records(fits))
+        all_records.update(derived_records(fits["var"]))
         for name, test in one_of_each_test(fits):
             yield ("test", name), test, test.run(n_resamples=19, rng=0).statistic
         for name, part in parts():
