@@ -140,6 +140,12 @@ def test_given_covariances_that_miss_a_moving_correlation():
     assert diagnose(shocks, conditional_cov=true).advice is None
 
 
+def test_residuals_far_from_zero_leave_the_dcc_score_defined():
+    report = diagnose(10 + normal(200, 2), conditional_cov=np.tile(np.eye(2), (200, 1, 1)))
+    assert report.advice.kind == "constant"
+    assert 0 <= report["stability"].pvalue <= 1
+
+
 @pytest.mark.parametrize(
     "structure",
     [

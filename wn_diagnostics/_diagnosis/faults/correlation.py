@@ -7,7 +7,7 @@ from scipy import signal
 
 from ..._methods.stability.correlation import EngleSheppardTest, lags_for_slow_moves
 from ..._models.prepare import Checked
-from ..._numerics.linalg import Array
+from ..._numerics.linalg import TINY, Array
 from ..._record import remembered
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Planned
@@ -29,7 +29,9 @@ def _pair_ratios(x: Array, first: int) -> Array:
     products = x[:, [first]] * x[:, first + 1 :]
     products = products - products.mean(0)
     past = signal.lfilter([0, 1], [1, -MEMORY], products, axis=0)
-    return np.sum(products * past, 0) / np.linalg.norm(products * past, axis=0)
+    scores = products * past
+    # Two series that lie wholly beyond LARGEST, as after a failed fit, have a constant product.
+    return scores.sum(0) / np.maximum(np.linalg.norm(scores, axis=0), TINY)
 
 
 @remembered
