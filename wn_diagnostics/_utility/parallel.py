@@ -51,7 +51,8 @@ def _blas_threads(limit: int) -> Iterator[None]:
 @contextmanager
 def quietly() -> Iterator[None]:
     """Silence warnings, in one thread at a time because their filters are global."""
-    with _quiet_lock, warnings.catch_warnings():
+    # arch 7 overrides the filter for its ConvergenceWarning. What is recorded is still not shown.
+    with _quiet_lock, warnings.catch_warnings(record=True):
         warnings.simplefilter("ignore")
         yield
 
