@@ -1,9 +1,12 @@
 """Data and plain formulas that several test modules use."""
 
+from contextlib import contextmanager
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg
+from scipy import linalg, optimize
 from statsmodels.tsa.api import ARIMA
 
 import wn_diagnostics as wn
@@ -65,6 +68,28 @@ def ar(n=200, seed=0, coefs=(0.5,)):
 
 def said(result):
     return " ".join(result.notes)
+
+
+@contextmanager
+def arch_stopping_at(params=None, status=0):
+    """Make arch's optimizer stop at `params`, or at its start, and report `status` (0 is success).
+
+    Where a real search ends on badly scaled data or a flat likelihood depends on rounding.
+    """
+    search = optimize.minimize
+
+    def minimize(objective, start, args=(), method=None, **options):
+        if method != "SLSQP":
+            return search(objective, start, args, method, **options)
+        x = np.array(start if params is None else params, dtype=float)
+        return optimize.OptimizeResult(x=x, fun=objective(x, *args), status=status, message="")
+
+    # arch 7.0 imports the function in each call, and later versions import it once.
+    with (
+        mock.patch("scipy.optimize.minimize", minimize),
+        mock.patch("arch.univariate.base.minimize", minimize, create=True),
+    ):
+        yield
 
 
 def airline(*seasonal):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import sqrtm
 from statsmodels.tsa.api import ARIMA
-from support import ar, doubtful, normal, said
+from support import ar, arch_stopping_at, doubtful, normal, said
 
 import wn_diagnostics as wn
 
@@ -190,10 +190,15 @@ def test_a_normal_dcc_with_heavy_tails_is_told_to_use_t_errors():
     assert (advice.kind, advice.remedy) == ("distribution", "fit the model with t errors")
 
 
-def test_a_failed_margin_of_a_multivariate_garch_is_named():
+@pytest.mark.parametrize(
+    "params",
+    [[0, 1e-3, 0.1, 0.8, 6], [1.0, 1e-4, 0.01, 0.01, 6]],
+    ids=["variance too large", "mean far outside the data"],
+)
+def test_a_failed_margin_of_a_multivariate_garch_is_named(params):
     pymgarch = pytest.importorskip("pymgarch")
     fractions = np.random.default_rng(0).standard_t(6, (800, 4)) / 100
-    fit = pymgarch.CCC().fit(fractions, pymgarch.UnivariateSpec(dist="t"))
-    assert min(np.mean(margin.std_resid**2) for margin in fit.mset.results) < 0.5
+    with arch_stopping_at(params):
+        fit = pymgarch.CCC().fit(fractions, pymgarch.UnivariateSpec(dist="t"))
     advice = wn.diagnose(fit, rng=0, n_resamples=39).advice
     assert advice.kind == "convergence" and "percent" in advice.remedy
