@@ -83,7 +83,7 @@ MODELS = {
     "factor": (lambda: tsa.DynamicFactor(Y, 1, 1).fit(maxiter=10, **QUIET), 160, 0),
     "factor MQ": (
         lambda: tsa.DynamicFactorMQ(Y.to_numpy(), idiosyncratic_ar1=False).fit(maxiter=5, **QUIET),
-        160,
+        159,
         0,
     ),
     "ETS": (lambda: ETSModel(A + 20, error="mul").fit(**QUIET), 160, 0),

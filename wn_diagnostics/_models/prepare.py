@@ -13,6 +13,7 @@ from .._tables.dates import check_order, label_text
 from .._tables.errors import forecast_errors
 from .._tables.forecasts import CUTOFF, Names, columns_of, reading_of, stated_horizon
 from .._tables.frames import read_table
+from .._tables.stray_ids import stray_id_hint
 from .._utility.checks import check_choice, counted, listing
 from .._utility.exceptions import (
     DataError,
@@ -24,6 +25,7 @@ from .._utility.exceptions import (
 from .._utility.keywords import checks_keywords
 from .._utility.notes import as_notes
 from . import read
+from .panel.covariances import aligned_covariances
 
 # With fewer rows, not even lag 1 can be tested.
 MIN_ROWS = 5
@@ -156,13 +158,9 @@ def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
             "The residuals of an arch fit are already standardized. Pass conditional_cov "
             "with the plain residuals as a table."
         )
-    n, p = record.values.shape
-    cov = np.asarray(conditional_cov, dtype=float)
-    cov = cov.reshape(n, 1, 1) if p == 1 and cov.size == n else cov
-    if cov.shape != (n, p, p):
-        raise DataError(f"conditional_cov must have shape {(n, p, p)}; got {cov.shape}.")
+    cov = aligned_covariances(record, conditional_cov)
     known = np.isfinite(cov).all((1, 2))
-    cov = np.where(known[:, None, None], cov, np.eye(p))
+    cov = np.where(known[:, None, None], cov, np.eye(len(record.names)))
     variances = np.einsum("tii->ti", cov)[..., None]
     sd = np.sqrt(np.where(variances > 0, variances, 1))
     correlation = cov / sd / transpose(sd)
@@ -210,9 +208,15 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
             f"Values are missing (NaN) inside the sample, in column {columns}, rows "
             f"{listing(map(label_text, record.index[gaps.any(1)]))}. Removing the rows would "
             'distort the lags; pass missing="pairwise" to use the available pairs.'
+            + _stray_id(record)
         )
     note = f"Each product uses the available pairs: {counted(int(gaps.sum()), 'value')} missing."
     return with_note(record, note, "sample")
+
+
+def _stray_id(residuals: Residuals) -> str:
+    times, series = np.nonzero(~np.isnan(residuals.values))
+    return stray_id_hint(residuals.names, series, times)
 
 
 def _check_values(record: Residuals) -> None:
@@ -224,6 +228,7 @@ def _check_values(record: Residuals) -> None:
         names = listing(repr(record.names[j]) for j in np.flatnonzero(constant).tolist())
         raise SingularCovarianceError(
             f"Column {names} is constant, so it has no autocorrelation. Remove it."
+            + _stray_id(record)
         )
     extreme = (size > LARGEST) | (size < 1 / LARGEST)
     if extreme.any():

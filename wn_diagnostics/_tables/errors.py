@@ -16,6 +16,7 @@ from .forecasts import quoted
 from .hidden_season import hidden_season_warnings
 from .labels import label_text
 from .runs import Runs, read_runs
+from .stray_ids import stray_id_hint
 
 SCREEN = "wn.screen(table) tests each series on its own rows"
 
@@ -113,9 +114,12 @@ def forecast_errors(columns: Columns, models: Sequence[Hashable], min_rows: int)
     rows = int(places.max()) + 1
     shared = int(np.sum(np.bincount(places) == len(runs.starts)))
     if shared < min_rows and len(runs.ids) > 1 and runs.lengths.max() >= min_rows:
+        # A date has one row for each cutoff.
+        times = runs.times * rows + (0 if runs.cutoffs is None else places)
+        hint = stray_id_hint(list(runs.ids), runs.series[run_of_row], times)
         raise InsufficientDataError(
             f"Too few rows. The series share {counted(shared, 'row')}, and a joint test needs "
-            f"{min_rows}. Instead, {SCREEN}."
+            f"{min_rows}. Instead, {SCREEN}.{hint}"
         )
     if shared < min_rows and runs.cutoffs is not None:
         folds = f" {READ_AS_CUTOFFS}" if cutoffs_are_folds(columns) else ""

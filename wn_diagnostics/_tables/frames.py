@@ -145,6 +145,12 @@ def read_table(data: Any, allow_dates: bool = False) -> tuple[Array, tuple[str, 
     if isinstance(data, pd.DataFrame):
         _check_separator(data)
         _check_header(data)
+    if data.ndim == 3 and data.size:
+        raise DataError(
+            f"The data have shape {data.shape}. Pass one or two dimensions, with time in rows. For "
+            "repeated trials, pass a list of their fits to wn.table, which tests each fit, or to "
+            "wn.screen, which tests each of their series."
+        )
     if data.ndim not in (1, 2) or data.size == 0:
         raise DataError(
             f"The data have shape {data.shape}. Pass one or two dimensions, with time in rows "

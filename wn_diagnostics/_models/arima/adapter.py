@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from statsmodels.regression.recursive_ls import RecursiveLS
+from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.varmax import VARMAX
@@ -26,7 +27,7 @@ from ..shared.lagged_regression import with_lags_in_exog
 from ..shared.one_step import OneStep
 from . import description
 from .components import describe_components
-from .kalman import Filtered, Refilter
+from .kalman import DIFFUSE, Filtered, Refilter
 from .reestimation import estimates_to_test
 from .varmax import describe_varmax
 
@@ -83,6 +84,20 @@ def _label(model: Any) -> str:
     return f"{name}({model.k_ar},{model.k_ma})" if isinstance(model, VARMAX) else name
 
 
+def _start_was_fitted(results: Any, filtered: Filtered) -> bool:
+    """Whether the initial state was estimated to match the first observation, as EM does.
+
+    That observation then has no forecast error, and its variance is zero but for rounding.
+    """
+    if not isinstance(results.model, DynamicFactorMQ):
+        return False
+    starts = (results.model.ssm.initialization, results.filter_results.initialization)
+    if [start.initialization_type == "known" for start in starts] == [False, True]:
+        return True
+    # append() hands the state on to a result that does not say where it came from.
+    return bool((filtered.variances[0] < DIFFUSE * np.median(filtered.variances, 0)).any())
+
+
 def _startup(results: Any, filtered: Filtered) -> int:
     """The rows before the first usable one."""
     absent = np.asarray(np.isnan(filtered.errors).all(1))
@@ -91,7 +106,7 @@ def _startup(results: Any, filtered: Filtered) -> int:
     # extend() continues from a known state but still reports the original burn-in.
     continued = results.model.ssm.initialization.initialization_type == "known"
     burn = 0 if continued else int(results.model.ssm.loglikelihood_burn)
-    at = first + burn if burn else 0
+    at = first + burn if burn else int(_start_was_fitted(results, filtered))
     while at < total and (filtered.diffuse[at] or (absent[at] and filtered.diffuse[at:].any())):
         at += 1
     return at

@@ -2,10 +2,22 @@
 
 from typing import Any
 
+import numpy as np
 from statsmodels.tsa.seasonal import DecomposeResult
 
 from ..._record import ModelInfo, Residuals
 from ..._record.specification import Specification
+
+
+def _is_multiplicative(results: Any) -> bool:
+    """The result does not record its form, but only one form gives back the data."""
+    parts = [np.asarray(x, dtype=float) for x in (results.trend, results.seasonal, results.resid)]
+    if len({part.shape for part in parts}) > 1:
+        # MSTL, which is additive, has a column for each season.
+        return False
+    observed = np.reshape(np.asarray(results.observed, dtype=float), parts[0].shape)
+    gaps = [np.nansum(np.abs(observed - whole(parts, 0))) for whole in (np.prod, np.sum)]
+    return bool(gaps[0] < gaps[1])
 
 
 def _decomposition(results: Any) -> Residuals:
@@ -19,6 +31,9 @@ def _decomposition(results: Any) -> Residuals:
         spec={"trend": None},
         specification=Specification(has_constant=True, is_smoothed=True),
     )
+    if _is_multiplicative(results):
+        relative = "The remainder is multiplicative, so 1 was subtracted to give relative errors."
+        return Residuals(results.resid - 1, notes=[note, relative], model=info)
     return Residuals(results.resid, notes=[note], model=info)
 
 

@@ -188,12 +188,28 @@ class HoltWinters(Smoothing):
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
         model = self.numbered_model()
         with other_package():
-            return model.predict(results.params, model.nobs, model.nobs + steps - 1)
+            return model.predict(_estimates(results), model.nobs, model.nobs + steps - 1)
 
     def changed(self, change: Change) -> Specification | None:
         if isinstance(change, changes.Converge):
             return self.but(fitting={"method": "least_squares"})
         return super().changed(change)
+
+
+def _estimates(results: Any) -> dict[str, Any]:
+    """A Holt-Winters fit's parameters, with the initial trend that gives its fitted values.
+
+    statsmodels damps the initial trend b, and divides by the damping factor to report it. That
+    undoes ``b * phi`` but not the ``b ** phi`` of a multiplicative trend, so the fit's own
+    forecasts start from a wrong value.
+    """
+    params = dict(results.params)
+    phi = params["damping_trend"]
+    if results.model.trend == "mul" and results.model.damped_trend and phi > 0:
+        damped = results.params_formatted.loc["initial_trend", "param"]
+        if np.isclose(params["initial_trend"] * phi, damped, atol=0):
+            params["initial_trend"] = damped ** (1 / phi)
+    return params
 
 
 def _components(model: Any, start: str) -> dict[str, Any]:
@@ -270,11 +286,12 @@ def describe_holt_winters(results: Any, facts: Mapping[str, Any]) -> Specificati
         if len(given) == len(table) and not described.starts:
             # With optimized=False statsmodels keeps its first guesses.
             described.options["initialization_method"] = "heuristic"
+    params = _estimates(results)
     fitted = results.fittedvalues
     if results.params["remove_bias"]:
         # The bias can get into the reported initial level too.
-        fitted = copy.copy(model).predict(results.params, 0, model.nobs - 1)
-    described.imprint = Imprint(dict(results.params), model.endog, likelihood=fitted)
+        fitted = copy.copy(model).predict(params, 0, model.nobs - 1)
+    described.imprint = Imprint(params, model.endog, likelihood=fitted)
     return described
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from statsmodels.tsa.regime_switching.markov_autoregression import MarkovAutoregression
 from statsmodels.tsa.regime_switching.markov_switching import MarkovSwitchingResults
 
 from ..._numerics.linalg import Array
@@ -42,15 +43,17 @@ def _markov(results: Any) -> Residuals:
     require_data(model.endog)
     check_estimates(results.params)
     errors = np.ravel(model.endog) - _one_step_predictions(model, np.asarray(results.params))
+    # A MarkovRegression's order counts lags of the regime, which have no coefficients.
+    order = int(model.order) if isinstance(model, MarkovAutoregression) else 0
     record = Residuals(
         errors,
         **labels(model, len(errors)),
-        model_df=int(model.order),
-        notes=[REGIMES_IGNORED, *startup_notes(model.order)],
+        model_df=order,
+        notes=[REGIMES_IGNORED, *startup_notes(order)],
         model=ModelInfo(
             type(model).__name__,
-            order=model.order,
-            lag_counts=dict.fromkeys(range(1, model.order + 1), 1),
+            order=order,
+            lag_counts=dict.fromkeys(range(1, order + 1), 1),
             distribution="a mixture of regimes'",
             family="Markov",
             specification=Specification(has_constant=True, variance_moves=True),

@@ -23,7 +23,7 @@ from ..._utility.checks import counted, listing
 from ..._utility.exceptions import DataError, SplicedDataWarning, UnsupportedInputError
 from ..._utility.memory import check_memory
 from ..._utility.notes import Note
-from .alignment import check_dated, row_number_warnings, shared_rows
+from .alignment import check_dated, fiscal_warnings, row_number_warnings, shared_rows
 from .specification import Member, joint_facts
 
 
@@ -75,10 +75,17 @@ class _Panel(Estimator):
 def _checked(members: dict[Any, Residuals | None]) -> list[Residuals]:
     records = []
     for key, record in members.items():
-        if record is None or record.values.shape[1] != 1:
-            problem = "is not a supported fit" if record is None else "has several series"
+        if record is None:
             raise UnsupportedInputError(
-                f"Panel member {key!r} {problem}. A panel holds univariate fitted models only."
+                f"Panel member {key!r} is not a supported fit. A panel holds univariate fitted "
+                "models only."
+            )
+        if record.values.shape[1] != 1:
+            raise UnsupportedInputError(
+                f"Panel member {key!r} has several series, and a panel holds univariate fitted "
+                "models only. For separate multivariate fits, such as VARs of repeated trials, "
+                "wn.table(fits) tests each fit, and wn.screen(fits) tests each of their series "
+                "with control of the false discovery rate."
             )
         check_order(record.index)
         if not record.index.is_unique:
@@ -100,7 +107,7 @@ def _grouped_notes(names: list[str], records: list[Residuals]) -> list[str]:
 
 def _warnings(records: list[Residuals], rows: list[Array]) -> tuple[Warning, ...]:
     problems = [problem for record in records for problem in record.model.warnings]
-    problems += row_number_warnings(records)
+    problems += row_number_warnings(records) + fiscal_warnings(records)
     skipped = max(int(kept[-1] - kept[0] + 1 - len(kept)) for kept in rows)
     if skipped:
         problems.append(

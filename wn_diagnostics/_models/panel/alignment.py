@@ -63,27 +63,83 @@ def _instants(index: pd.Index) -> pd.Index | None:
     return as_dates(index) if has_utc_offsets(index) else None
 
 
-def _period_numbers(calendars: list[pd.DatetimeIndex]) -> list[pd.Index] | None:
-    """The rows' months, quarters or years, if every fit has one row for each of the same kind.
+def _months(dates: pd.DatetimeIndex) -> Array:
+    return np.asarray(12 * dates.year + dates.month - 1)
+
+
+def _months_in_period(calendars: list[pd.DatetimeIndex]) -> int | None:
+    """The months from one row to the next, if all the fits are monthly, quarterly and so on."""
+    steps = {int(np.diff(np.sort(_months(dates))).min(initial=12)) for dates in calendars}
+    return steps.pop() if len(steps) == 1 and steps <= {1, 3, 6, 12} else None
+
+
+def _first_month(indexes: list[pd.Index], calendars: list[pd.DatetimeIndex], step: int) -> int:
+    """A month in which a period starts, counted from January as 0. Fiscal years differ in it."""
+    for index, dates in zip(indexes, calendars, strict=True):
+        if isinstance(index, pd.PeriodIndex) and _length_in_months(index) == step:
+            return int(_months(dates)[0])
+    # A date early in its month starts a period, and a late one ends it.
+    starts = {
+        int(_months(dates)[0] + (2 * dates[0].day > dates[0].days_in_month)) % step
+        for dates in calendars
+    }
+    return starts.pop() if len(starts) == 1 else 0
+
+
+def _length_in_months(periods: pd.PeriodIndex) -> int:
+    return (
+        int(periods[:1].asfreq("M", "end").asi8[0] - periods[:1].asfreq("M", "start").asi8[0]) + 1
+    )
+
+
+def _period_numbers(
+    indexes: list[pd.Index], calendars: list[pd.DatetimeIndex]
+) -> list[pd.Index] | None:
+    """The rows' weeks, months, quarters or years, if every fit has one row for each.
 
     One source dates a month by its first day, and another by its last trading day.
     """
-    months = [np.asarray(12 * dates.year + dates.month - 1) for dates in calendars]
-    steps = {int(np.diff(each).min(initial=12)) for each in months}
-    if len(steps) > 1 or not steps <= {1, 3, 12}:
+    for index in indexes:
+        if isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("W-"):
+            weeks = [dates.to_period(index.freq) for dates in calendars]
+            return weeks if all(each.is_unique for each in weeks) else None
+    if (step := _months_in_period(calendars)) is None:
         return None
-    step = steps.pop()
-    return [pd.Index(each // step) for each in months]
+    first = _first_month(indexes, calendars, step)
+    # A period of another fiscal year is matched with the one that holds its middle.
+    middles = [_length_in_months(x) // 2 if isinstance(x, pd.PeriodIndex) else 0 for x in indexes]
+    return [
+        pd.Index((_months(dates) + middle - first) // step)
+        for dates, middle in zip(calendars, middles, strict=True)
+    ]
 
 
-def _comparable_labels(indexes: list[pd.Index]) -> list[pd.Index]:
+def fiscal_warnings(records: list[Residuals]) -> list[Warning]:
+    """Periods that start in different months overlap, which makes one series seem to lead."""
+    periods = [each.index for each in records if isinstance(each.index, pd.PeriodIndex)]
+    starts = {
+        (length, int(index[:1].asfreq("M", "start").asi8[0]) % length)
+        for index in {index.freqstr: index for index in periods}.values()
+        if (length := _length_in_months(index)) > 2
+    }
+    if len(starts) < 2:
+        return []
+    message = (
+        f"The fits have different calendars ({listing(sorted({x.freqstr for x in periods}))}). "
+        "Each period overlaps two of another fit's, so one series can seem to lead another. Put "
+        "the series on one calendar, or test each fit alone."
+    )
+    return [SplicedDataWarning(message)]
+
+
+def comparable_labels(indexes: list[pd.Index]) -> list[pd.Index]:
     """Each fit's row labels, in a form in which the same time has the same label."""
     if all(index.equals(indexes[0]) for index in indexes[1:]):
         return indexes
     calendars = [dates for dates in map(calendar_of, indexes) if dates is not None]
     if len(calendars) < len(indexes):
         return indexes
-    if (periods := _period_numbers(calendars)) is not None:
+    if (periods := _period_numbers(indexes, calendars)) is not None:
         return periods
     # A day is the same day in every zone, but an hour is not.
     are_days = all((dates == dates.normalize()).all() for dates in calendars)
@@ -95,7 +151,7 @@ def _comparable_labels(indexes: list[pd.Index]) -> list[pd.Index]:
 
 def shared_rows(records: list[Residuals]) -> list[Array]:
     """The positions in each fit of the rows that all have."""
-    indexes = _comparable_labels([record.index for record in records])
+    indexes = comparable_labels([record.index for record in records])
     shared = indexes[0]
     for index in indexes[1:]:
         if not index.equals(shared):

@@ -77,9 +77,9 @@ def labels(model: Any, n: int) -> dict[str, Any]:
     data = model.data
     index = data.row_labels
     if index is None:
-        total = len(data.orig_endog) + len(_dropped(model))
+        total = len(data.orig_endog) + len(dropped_rows(model))
         index = pd.RangeIndex(total)
-        index = index.delete(_dropped(model)) if len(_dropped(model)) else index
+        index = index.delete(dropped_rows(model)) if len(dropped_rows(model)) else index
     names = model.endog_names
     return {
         "names": names if isinstance(names, list) else [names],
@@ -87,13 +87,14 @@ def labels(model: Any, n: int) -> dict[str, Any]:
     }
 
 
-def _dropped(model: Any) -> Array:
+def dropped_rows(model: Any) -> Array:
+    """The positions in the user's data of the observations that missing="drop" removed."""
     rows = getattr(model.data, "missing_row_idx", None)
     return np.asarray([] if rows is None else rows, dtype=int)
 
 
 def splice_warnings(model: Any) -> tuple[Warning, ...]:
-    dropped = _dropped(model)
+    dropped = dropped_rows(model)
     if not len(dropped):
         return ()
     kept = np.setdiff1d(np.arange(len(model.data.orig_endog) + len(dropped)), dropped)

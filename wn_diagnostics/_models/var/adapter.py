@@ -11,11 +11,14 @@ from ..._record import ModelInfo, Residuals
 from ..shared.least_squares import LeastSquares
 from ..shared.reading import MeanOnly, check_inexact, labels, splice_warnings, startup_notes
 from .identities import check_no_identity
+from .reading import check_reordering, long_run_warnings
 from .refit import ReducedRank
 from .specification import describe_var, describe_vecm, residuals_of
 
 
 def _var(results: Any) -> Residuals:
+    check_reordering(results)
+    names = list(results.names)
     resid = np.asarray(results.resid)
     design = np.asarray(results.endog_lagged)
     n, p = resid.shape
@@ -23,12 +26,13 @@ def _var(results: Any) -> Residuals:
     fixed = design.shape[1] - order * p
     y = np.asarray(results.endog)
     coefs = np.asarray(results.params)[fixed:]
-    check_inexact(resid, y, results.model.endog_names)
+    check_inexact(resid, y, names)
     if order:
-        check_no_identity(y, results.model.endog_names)
+        check_no_identity(y, names)
     return Residuals(
         resid,
-        **labels(results.model, n),
+        names=names,
+        index=labels(results.model, n)["index"],
         model_df=p * p * order,
         regressors=design,
         notes=startup_notes(order),
@@ -77,7 +81,7 @@ def _vecm(results: Any) -> Residuals:
             endog=results.y_all.T,
             response=np.diff(results.y_all.T, axis=0)[-n:],
             period=results.seasons or None,
-            warnings=splice_warnings(results.model),
+            warnings=splice_warnings(results.model) + long_run_warnings(results.model),
             estimator=MeanOnly(refit),
         ),
     )

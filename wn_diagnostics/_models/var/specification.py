@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from statsmodels.tsa.vector_ar.svar_model import SVAR
-from statsmodels.tsa.vector_ar.var_model import VAR
+from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
 from ..._numerics.linalg import Array, column_basis, partial_out
 from ..._record import changes
@@ -16,6 +16,7 @@ from ..shared.intervals import ForecastErrors
 from ..shared.rebuild import Imprint, other_package
 from ..shared.recipe import Recipe, column_names, statsmodels_data
 from ..shared.script import Code, Source
+from .reading import in_order_of, long_run_regressors
 
 # A system with fewer rows for each coefficient of an equation is not worth fitting.
 ROWS_PER_COEFFICIENT = 2
@@ -46,7 +47,8 @@ def residuals_of(results: Any) -> Array:
 def _imprint(results: Any) -> Imprint:
     """Both estimators have a closed form, so the unchanged model is simply fitted."""
     structure = tuple(getattr(results, name, None) for name in ("A_mask", "B_mask"))
-    return Imprint(None, results.model.endog, structure, residuals_of(results))
+    y = results.endog if isinstance(results, VARResults) else results.model.endog
+    return Imprint(None, y, structure, residuals_of(results))
 
 
 class System(Recipe):
@@ -159,13 +161,15 @@ def _trend_of(results: Any) -> str:
 def describe_var(results: Any) -> Specification:
     model = results.model
     trend = _trend_of(results)
-    kind = {VAR: Var, SVAR: Svar}.get(type(model))
+    # Of an SVAR, reorder() keeps only the reduced form.
+    cls = VAR if type(model) is SVAR and not hasattr(results, "A_mask") else type(model)
+    kind = {VAR: Var, SVAR: Svar}.get(cls)
     if kind is None:
         return Specification(has_constant=trend != "n")
-    data = statsmodels_data(model, is_system=True)
+    data = in_order_of(results, statsmodels_data(model, is_system=True))
     fitting = {"maxlags": int(results.k_ar), "trend": trend}
     names = column_names(data.source("x"))
-    constructor = f"sm.tsa.{type(model).__name__}"
+    constructor = f"sm.tsa.{cls.__name__}"
     described = kind(constructor, data, {}, fitting, names, has_constant=trend != "n")
     if kind is Svar:
         described.options["svar_type"] = model.svar_type
@@ -181,8 +185,7 @@ def describe_var(results: Any) -> Specification:
 
 def describe_vecm(results: Any) -> Specification:
     model = results.model
-    long_run = Source("fit.model.exog_coint", model.exog_coint)
-    data = statsmodels_data(model, is_system=True, long_run=long_run)
+    data = statsmodels_data(model, is_system=True, long_run=long_run_regressors(model))
     options = {
         "k_ar_diff": int(model.k_ar_diff),
         "coint_rank": int(model.coint_rank),

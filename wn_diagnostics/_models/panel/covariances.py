@@ -1,0 +1,66 @@
+"""The user's conditional covariance matrices, matched to the residuals by their labels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._numerics.linalg import Array
+from ..._record import Residuals
+from ..._tables.dates import calendar_of, label_text
+from ..._utility.checks import listing
+from ..._utility.exceptions import DataError
+from .alignment import comparable_labels
+
+
+def aligned_covariances(residuals: Residuals, conditional_cov: Any) -> Array:
+    """An array of shape (n, p, p), with NaN for the dates that `conditional_cov` lacks."""
+    n, p = residuals.values.shape
+    index = getattr(conditional_cov, "index", None)
+    if p > 1 and isinstance(conditional_cov, pd.DataFrame) and conditional_cov.index.nlevels == 2:
+        cov, index = _unstacked(conditional_cov, list(residuals.names))
+    else:
+        cov = np.asarray(conditional_cov, dtype=float)
+    if isinstance(index, pd.Index) and (rows := _matching_rows(residuals.index, index)) is not None:
+        cov = cov[rows]
+        cov[rows < 0] = np.nan
+    cov = cov.reshape(n, 1, 1) if p == 1 and cov.size == n else cov
+    if cov.shape != (n, p, p):
+        raise DataError(
+            f"conditional_cov must have shape {(n, p, p)}; got {cov.shape}. Give it one matrix "
+            "for each residual, or pass a pandas object with the same kind of labels as the data."
+        )
+    return cov
+
+
+def _unstacked(frame: pd.DataFrame, names: list[str]) -> tuple[Array, pd.Index]:
+    """From pandas' layout, as ``ewm().cov()`` returns it: a row for each date and series."""
+    frame = frame.rename(columns=str).rename(index=str, level=1)
+    if not (frame.index.is_unique and frame.columns.is_unique and set(names) <= set(frame)):
+        raise DataError(
+            f"conditional_cov must have a column for each of {listing(map(repr, names))}, and one "
+            "row for each date and series."
+        )
+    dates = frame.index.get_level_values(0).unique()
+    ordered = frame.reindex(pd.MultiIndex.from_product([dates, names]))[names]
+    return ordered.to_numpy(float).reshape(len(dates), len(names), len(names)), dates
+
+
+def _matching_rows(wanted: pd.Index, given: pd.Index) -> Array | None:
+    """The position in `given` of each wanted label, or -1. None if positions must be trusted."""
+    are_dated = calendar_of(wanted) is not None and calendar_of(given) is not None
+    if not are_dated:
+        # Row numbers may have been counted afresh, so they decide only if the lengths cannot.
+        is_longer = len(given) > len(wanted) and given.is_unique and wanted.isin(given).all()
+        return given.get_indexer(wanted) if is_longer else None
+    if not given.is_unique:
+        twice = label_text(given[given.duplicated()][0])
+        raise DataError(f"conditional_cov has the duplicate date {twice}. Keep one row for each.")
+    own, other = comparable_labels([wanted, given])
+    rows = other.get_indexer(own)
+    if (rows < 0).all():
+        raise DataError(
+            f"conditional_cov has none of the residuals' dates ({label_text(wanted[0])} to "
+            f"{label_text(wanted[-1])}). Give it those dates, or pass an array."
+        )
+    return rows
