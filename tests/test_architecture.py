@@ -5,6 +5,7 @@ import inspect
 import subprocess
 import sys
 from collections import Counter
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -44,12 +45,17 @@ def imports_of(module):
             assert "wn_diagnostics" not in ast.unparse(node)
 
 
+@cache
+def import_graph():
+    return {module: set(imports_of(module)) for module in TREES}
+
+
 def upward_imports(order, folder=()):
     depth = len(folder)
     return [
         (module, imported)
         for module in TREES
-        for imported in imports_of(module)
+        for imported in import_graph()[module]
         if module[:depth] == imported[:depth] == folder
         if order.index(imported[depth]) > order.index(module[depth])
     ]
@@ -65,8 +71,7 @@ def test_imports_go_one_way_among_the_model_families():
 
 
 def test_no_files_import_each_other():
-    graph = {module: set(imports_of(module)) for module in TREES}
-    assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
+    assert len(list(TopologicalSorter(import_graph()).static_order())) == len(TREES)
 
 
 def test_distinct_classes_have_distinct_names():

@@ -271,7 +271,7 @@ def test_a_cycle_is_named_with_its_period_and_series(period):
 def test_a_seasonal_pattern_is_not_named_after_an_overtone(period):
     for seed in range(10):
         pattern = 2 * np.resize(standardized(normal(period, seed=seed)), 600)
-        details = wn.test_whiteness(pattern + normal(600, seed=99), n_resamples=19).details
+        details = wn.test_whiteness(pattern + normal(600, seed=99), n_resamples=19, rng=0).details
         # A near multiple of the period may weigh most, but no fraction of it.
         assert round(details.get("period", details["lag"])) % period == 0
 
@@ -293,7 +293,7 @@ def test_a_weak_season_that_the_series_share_is_found():
 def test_correlation_at_a_near_lag_is_no_cycle_and_no_far_lag(coefs):
     for seed in range(10):
         y = autoregression(coefs, normal(300, 1, seed=seed))
-        details = wn.test_whiteness(y, n_resamples=19).details
+        details = wn.test_whiteness(y, n_resamples=19, rng=0).details
         assert details["shape"] == "own" and details["lag"] <= 20
 
 

@@ -136,11 +136,10 @@ def test_two_spellings_of_one_model_agree(name):
     if other.model.coefs is not None:
         assert_allclose(one.model.coefs, other.model.coefs, atol=1e-6)
     draws = [
-        wn.test_whiteness(x, "ljung_box", calibration="wild", n_resamples=199, rng=0)
+        wn.test_whiteness(x, "ljung_box", calibration="wild", n_resamples=19, rng=0)
         for x in (one, other)
     ]
-    # The columns' order changes which random signs they get, so single draws may differ.
-    assert_allclose(*(result.null_distribution.mean() for result in draws), rtol=0.1)
+    assert_allclose(*(result.null_distribution for result in draws), rtol=1e-3)
 
 
 def test_an_ols_gets_the_very_draws_of_its_ardl():

@@ -1,6 +1,7 @@
 """A changed state-space model, and so a repair, is the same in any units."""
 
 import warnings
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -118,9 +119,19 @@ def test_a_start_of_the_users_own_is_kept():
     assert described(fit).changed(changes.AddLag(1)).fit().model.initial_variance == 1e10
 
 
+def stopped_at(model, params):
+    """A fit whose optimizer reports success at `params`.
+
+    Where a real search ends in small units depends on rounding.
+    """
+    outcome = model.untransform_params(np.asarray(params)), {"converged": True}
+    with mock.patch("statsmodels.base.optimizer._fit_lbfgs", return_value=outcome):
+        return model.fit()
+
+
 def test_a_fit_that_small_units_kept_from_the_maximum_is_estimated_again():
     expected = ARIMA(Y, X, **AIRLINE).fit()
-    fit = ARIMA(1e-3 * Y, X, **AIRLINE).fit()
+    fit = stopped_at(ARIMA(1e-3 * Y, X, **AIRLINE), [1e-3, 4e-3, 0.0, -0.3, 2e-6])
     with pytest.warns(wn.FitWarning, match="short of the maximum"):
         result = wn.test_whiteness(fit, method="ljung_box")
     assert result.pvalue == pytest.approx(
@@ -129,7 +140,8 @@ def test_a_fit_that_small_units_kept_from_the_maximum_is_estimated_again():
 
 
 def test_a_sound_fit_in_small_units_is_tested_as_it_is():
-    fit = ARIMA(1e-2 * NOISE, order=(1, 0, 0)).fit()
+    estimates = ARIMA(NOISE, order=(1, 0, 0)).fit().params
+    fit = stopped_at(ARIMA(1e-2 * NOISE, order=(1, 0, 0)), estimates * [1e-2, 1, 1e-4])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         wn.test_whiteness(fit, method="ljung_box")

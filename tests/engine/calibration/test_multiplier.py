@@ -1,5 +1,7 @@
 """The multiplier bootstrap against the paper's plain form."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -41,9 +43,11 @@ def test_sums_by_convolution_equal_the_plain_ones(n, p, nlags):
 
 
 def test_convolution_does_not_change_the_draws(monkeypatch):
-    fast = run("max_correlation", WIDE)
+    with mock.patch.object(multiplier, "Spectra", wraps=Spectra) as convolution:
+        fast = run("max_correlation", WIDE)
+    assert convolution.called
     monkeypatch.setattr(multiplier, "block_size", lambda *sizes: None)
     plain = run("max_correlation", WIDE)
-    # Rounding differs, which shows that each took its own path.
-    assert 0 < np.abs(fast.null_distribution - plain.null_distribution).max() < 1e-4
-    assert fast.by_lag["pvalue"].equals(plain.by_lag["pvalue"])
+    assert_allclose(fast.null_distribution, plain.null_distribution, rtol=0, atol=1e-4)
+    # Single precision may move one of the 199 replications across a statistic.
+    assert_allclose(fast.by_lag["pvalue"], plain.by_lag["pvalue"], rtol=0, atol=1.01 / 200)

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from arch import arch_model
+from arch import arch_model, univariate
 from statsmodels.tsa.api import ARDL, ARIMA, VAR
 
 import wn_diagnostics as wn
@@ -15,6 +15,11 @@ from wn_diagnostics.simulation import autoregression, errors, rejection_rate
 
 def var(p, kind="normal", coefs=(0.5,), rng=0):
     return VAR(autoregression(coefs, errors(kind, 300, p, rng=rng))).fit(len(coefs))
+
+
+def garch(shocks):
+    """Returns with these shocks. Fitted to the shocks alone, a GARCH would not be identified."""
+    return univariate.GARCH().simulate([0.1, 0.1, 0.8], len(shocks), lambda _: shocks, 0)[0]
 
 
 @pytest.mark.parametrize(
@@ -64,7 +69,7 @@ def test_resampling_without_a_refit_warns_when_estimation_matters():
 
 
 def test_a_normal_volatility_model_of_heavy_tails_warns():
-    y = errors("t3", 2000, 1, rng=0)
+    y = garch(errors("t3", 2000, 1, rng=0)[:, 0])
     with pytest.warns(wn.CalibrationWarning, match='dist="t"'):
         wn.test_whiteness(arch_model(y).fit(disp="off"), n_resamples=19)
     result = wn.test_whiteness(arch_model(y, dist="t").fit(disp="off"), n_resamples=19)
@@ -106,7 +111,7 @@ def sample(name):
         return y
     if model == "fixed":
         return arch_model(y).fix([0, 0.1, 0.05, 0.85])
-    return [arch_model(column).fit(disp="off", show_warning=False) for column in y.T]
+    return [arch_model(garch(column)).fit(disp="off", show_warning=False) for column in y.T]
 
 
 # Every set of rules: a sample on which it fires, its cause, and a sample on which it is quiet.
@@ -167,7 +172,7 @@ def test_each_set_of_rules_fires_and_is_quiet(method, options, loud, cause, quie
 
 
 def test_ranked_sign_bias_trusts_a_mean_that_a_heavy_tailed_likelihood_estimated():
-    y = autoregression([0.2], errors("t3", 500, 1, rng=0))[:, 0]
+    y = autoregression([0.2], garch(errors("t3", 500, 1, rng=0)[:, 0]))
     robust, plain = (
         arch_model(y, mean="AR", lags=1, dist=x).fit(disp="off") for x in ("t", "normal")
     )
