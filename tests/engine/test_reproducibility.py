@@ -131,6 +131,28 @@ def test_rounding_does_not_choose_the_principal_components(calibration):
         )
 
 
+WITH_DUMMIES = {
+    "OLS": lambda t, x: sm.OLS(t["y"], sm.add_constant(x)).fit(),
+    "AutoReg": lambda t, x: sm.tsa.AutoReg(t["y"], 1, exog=x).fit(),
+    "VAR": lambda t, x: sm.tsa.VAR(t[["y", "z"]], exog=x).fit(1),
+    "VECM": lambda t, x: sm.tsa.VECM(levels(t), exog=x).fit(),
+}
+
+
+@pytest.mark.parametrize("name", WITH_DUMMIES)
+def test_rounding_does_not_choose_the_sign_or_rank_of_a_zero_residual(name):
+    dummies = np.eye(len(TABLE))[:, 30:38]
+    residuals = [wn.get_residuals(WITH_DUMMIES[name](table, dummies)) for table in tables()]
+    for method in ("sign_bias", "norm_rank", "ling_li_rank", "rank_max"):
+        first, *others = (
+            wn.test_whiteness(x, method, calibration="permutation", n_resamples=19, rng=0)
+            for x in residuals
+        )
+        for other in others:
+            assert other.statistic == pytest.approx(first.statistic)
+            assert np.median(np.abs(other.null_distribution / first.null_distribution - 1)) < 1e-4
+
+
 def test_the_order_of_the_regressors_does_not_change_the_replications():
     x = sm.add_constant(TABLE[["x", "v", "w"]])
     fits = [sm.OLS(TABLE["y"], columns).fit() for columns in (x, x.iloc[:, ::-1])]

@@ -23,6 +23,7 @@ from ..shared.reading import (
     require_data,
     splice_warnings,
     startup_notes,
+    with_exact_zeros,
 )
 from . import specification as autoregression
 
@@ -60,6 +61,7 @@ def _autoreg(results: Any) -> Residuals:
     # Older statsmodels gives a UECM level-sized residuals, so they are recomputed.
     resid = response - design @ params[:, None]
     check_inexact(resid, model.endog, model.endog_names)
+    resid = with_exact_zeros(resid, model.endog)
     error_correction = isinstance(model, UECM)
     ar_lags = list(model.ar_lags or [])
     n = len(resid)

@@ -33,6 +33,7 @@ from ..shared.reading import (
     splice_warnings,
     startup_notes,
     weight_warnings,
+    with_exact_zeros,
 )
 from ..shared.refusals import refusal
 from . import formula, glm_adapter
@@ -61,6 +62,7 @@ def _regression(results: Any) -> Residuals:
         )
     n, p = resid.shape
     check_inexact(resid, model.wendog, model.endog_names)
+    resid = with_exact_zeros(resid, model.wendog)
     own = find_own_lags(model.endog, model.exog)
     estimates_rho = isinstance(model, GLSAR) and _estimated_rho(results)
     sd = _error_sd(model)

@@ -1,6 +1,6 @@
 """Rebuilding and re-estimating models that are fitted by least squares, all draws at once."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -166,8 +166,14 @@ class LeastSquares(Refit):
             y = transpose(np.ascontiguousarray(transpose(self._recursion(self._start, y))))
         resid, basis = self._estimate(y, self._fixed.astype(dtype))
         resid *= self._unit.astype(dtype)
+        resid[..., self._fitted_exactly, :] = 0
         regressors = partial(self._regressors, y) if self._order else None
         return Sample(resid, basis=basis, rebuilt=Rebuilt(partial(self._change, y), regressors))
+
+    @cached_property
+    def _fitted_exactly(self) -> Array:
+        """The observations with a dummy of their own, whose residuals are only rounding error."""
+        return np.flatnonzero(np.sum(self._fixed**2, 1) > 1 - COARSE_TOLERANCE**2)
 
     def _change(self, y: Array) -> Array:
         return y * self._unit - self._observed

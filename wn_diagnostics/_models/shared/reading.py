@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.regression.quantile_regression import QuantRegResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
-from ..._numerics.linalg import TINY, Array
+from ..._numerics.linalg import COARSE_TOLERANCE, TINY, Array
 from ..._record import Estimator, Residuals
 from ..._record.refit import Refit
 from ..._utility.checks import counted
@@ -158,14 +158,29 @@ def check_estimates(params: Any) -> None:
         raise DataError(f"The fit failed: some of its estimates are not finite. {FIT_AGAIN}")
 
 
-def check_inexact(resid: Array, y: Array, names: Any) -> None:
-    """Refuse residuals that are only rounding error, in the units of the data y."""
-    resid = np.reshape(resid, (len(resid), -1))
+def _rounding_error(y: Array) -> Array:
+    """For each series in y, the size up to which a residual is rounding error."""
     y = np.reshape(y, (len(y), -1)).astype(float)
     high = np.fmax.reduce(y)
     low = np.fmin.reduce(y)
-    rounding = np.maximum(EXACT_OF_RANGE * (high - low), EXACT_OF_SIZE * np.maximum(high, -low))
-    exact = np.fmax.reduce(np.abs(resid)) <= rounding
+    return np.maximum(EXACT_OF_RANGE * (high - low), EXACT_OF_SIZE * np.maximum(high, -low))
+
+
+def with_exact_zeros(resid: Array, y: Array) -> Array:
+    """The (n, p) residuals, with zeros in place of those that are rounding error.
+
+    An observation with a dummy of its own has such a residual. Rounding would otherwise choose its
+    sign and its rank.
+    """
+    sizes = np.abs(resid)
+    limit = np.minimum(_rounding_error(y), COARSE_TOLERANCE * np.fmax.reduce(sizes))
+    return np.where(sizes <= limit, 0.0, resid)
+
+
+def check_inexact(resid: Array, y: Array, names: Any) -> None:
+    """Refuse residuals that are only rounding error, in the units of the data y."""
+    resid = np.reshape(resid, (len(resid), -1))
+    exact = np.fmax.reduce(np.abs(resid)) <= _rounding_error(y)
     if exact.any():
         name = np.atleast_1d(names)[exact.argmax()]
         raise SingularCovarianceError(

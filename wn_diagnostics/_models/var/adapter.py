@@ -9,7 +9,14 @@ from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from ..._record import ModelInfo, Residuals
 from ..shared.least_squares import LeastSquares
-from ..shared.reading import MeanOnly, check_inexact, labels, splice_warnings, startup_notes
+from ..shared.reading import (
+    MeanOnly,
+    check_inexact,
+    labels,
+    splice_warnings,
+    startup_notes,
+    with_exact_zeros,
+)
 from .identities import check_no_identity
 from .reading import check_reordering, long_run_warnings
 from .refit import ReducedRank
@@ -27,6 +34,7 @@ def _var(results: Any) -> Residuals:
     y = np.asarray(results.endog)
     coefs = np.asarray(results.params)[fixed:]
     check_inexact(resid, y, names)
+    resid = with_exact_zeros(resid, y)
     if order:
         check_no_identity(y, names)
     return Residuals(
@@ -58,6 +66,7 @@ def _vecm(results: Any) -> Residuals:
     order = int(results.k_ar)
     rank = int(results.coint_rank)
     check_inexact(resid, results.y_all.T, results.model.endog_names)
+    resid = with_exact_zeros(resid, results.y_all.T)
     check_no_identity(results.y_all.T, results.model.endog_names)
     levels = results._y_lag1.T
     short_run = results._delta_x.T
