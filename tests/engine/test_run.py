@@ -83,7 +83,7 @@ def test_awkward_data_give_a_pvalue_or_our_error(method, data, calibration):
             "arch package" in str(error) if method in FOR_VOLATILITY else method == "engle_sheppard"
         )
     except wn.DataError as error:
-        assert method == "robust_q" and "indefinite" in str(error)
+        assert method == "robust_q" and "not positive definite" in str(error)
     else:
         assert np.isfinite(result.statistic) and result.by_lag["pvalue"].between(0, 1).all()
         assert (result.conclusion == "reject") == (result.statistic > result.crit_value + 1e-12)
@@ -149,7 +149,7 @@ def test_every_method_is_listed_with_its_null():
     assert set(listed.index) == set(METHODS)
     assert listed.loc["hosking", ["null", "needs"]].tolist() == [
         "no serial correlation",
-        "more rows than series",
+        "more observations than series",
     ]
     aliases = [alias for text in listed["aliases"] for alias in text.split(", ") if alias]
     assert len(set(aliases) - set(METHODS)) == len(aliases)

@@ -53,7 +53,7 @@ def test_independent_skewed_series_are_seldom_called_predictable():
 def test_rare_events_that_many_series_share_warn():
     rng = np.random.default_rng(0)
     x = rng.lognormal(size=(120, 100)) * (rng.random((120, 1)) < 0.1)
-    with pytest.warns(wn.CalibrationWarning, match="minority of the rows"):
+    with pytest.warns(wn.CalibrationWarning, match="minority of the periods"):
         wn.test_whiteness(x, nlags=2, n_resamples=39, rng=0, progress=False)
 
 

@@ -93,16 +93,16 @@ def test_jarque_bera_of_the_fitted_distribution(other_garch):
 
 def test_a_negative_gamma_variance_names_what_works():
     options = {"method": "ljung_box", "nlags": 5, "weighted": True, "model_df": 3}
-    with pytest.raises(wn.DegreesOfFreedomError, match=r'nlags=15.*"resample"'):
+    with pytest.raises(wn.DegreesOfFreedomError, match=r'nlags=15.*"bootstrap"'):
         wn.test_whiteness(normal(200), **options)
     assert wn.test_whiteness(normal(200), **options, calibration="resample").n_resamples == 999
 
 
 def test_an_indefinite_matrix_names_what_works():
-    with pytest.warns(wn.CalibrationWarning, match="indefinite"):
+    with pytest.warns(wn.CalibrationWarning, match="not positive definite"):
         wn.test_whiteness(np.sin(np.arange(60.0)), "robust_q")
     y = np.resize([1.0, -1.0], 60)
-    with pytest.raises(wn.DataError, match=r'indefinite.*threshold=float\("inf"\)'):
+    with pytest.raises(wn.DataError, match=r'not positive definite.*threshold=float\("inf"\)'):
         wn.test_whiteness(y, "robust_q")
     assert (
         wn.test_whiteness(y, "robust_q", threshold=np.inf, calibration="resample").pvalue == 0.001

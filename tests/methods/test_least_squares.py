@@ -306,7 +306,7 @@ def test_a_short_sample_gives_a_pvalue_or_its_cause(method, options, n):
         try:
             assert 0 < figures(fit, method, options, **settings)[1] <= 1
         except wn.InsufficientDataError as error:
-            assert "Too few rows" in str(error)
+            assert str(error).startswith(("Too few rows", "Too few observations"))
 
 
 @doubtful
@@ -318,7 +318,7 @@ def test_other_models_are_refused_with_the_cause(method, options):
     for data, cause in [
         (y, "A table has no regressors"),
         (ARIMA(y, order=(0, 0, 0)).fit(), "another estimator"),
-        (applied, "not estimated on these rows"),
+        (applied, "not estimated on these observations"),
     ]:
         if method == "cusum_squares":
             assert 0 < figures(data, method, options)[1] <= 1
@@ -419,13 +419,13 @@ RISING = with_errors(lambda x, e: np.repeat([1, 3], 100) * e)
         ("reset", DRAWS, CORRELATED, "serially correlated"),
         ("breusch_pagan", {"studentize": False}, HEAVY, "assumes normal errors"),
         ("white", {}, lambda s: ols(normal(99, seed=s) ** 3, normal(99, 4, seed=99)), "heavy"),
-        ("white", {}, lambda s: ols(normal(30, seed=s), normal(30, 5, seed=99)), "few for 20"),
+        ("white", {}, lambda s: ols(normal(30, seed=s), normal(30, 5, seed=99)), "with 20 terms"),
         ("durbin_watson", {}, lambda s: AutoReg(lasting(s), 1).fit(), "towards 2"),
         ("cusum", {"recursive": True}, FALLING, "changes over time"),
         ("cusum", {"recursive": True}, RISING, "changes over time"),
         ("cusum", {"recursive": True}, CORRELATED, "serially correlated"),
         ("cusum_squares", {}, HEAVY, "assumes normal errors"),
-        ("cusum_squares", DRAWS, with_errors(lambda x, e: np.exp(x) * e), "clusters"),
+        ("cusum_squares", DRAWS, with_errors(lambda x, e: np.exp(x) * e), "volatility clustering"),
         ("chow", {"after": 50}, FALLING, "heteroskedasticity"),
         ("chow", {"after": 190, "forecast": True}, HEAVY, "heavy"),
         ("sup_f", {"dates": False}, with_errors(lambda x, e: e, 40), "shortest part"),
@@ -464,7 +464,7 @@ def test_cusum_of_squares_tells_clusters_from_a_clear_change():
 
     def warned(series, **settings):
         results = [wn.test_whiteness(y, "cusum_squares", **settings) for y in series.T]
-        return np.mean(["clusters" in said(result) for result in results])
+        return np.mean(["volatility clustering" in said(result) for result in results])
 
     assert warned(garch) >= 0.9
     assert warned(garch, **DRAWS) >= 0.8
@@ -500,5 +500,5 @@ def test_an_empty_date_is_not_a_row(after):
 
 @doubtful
 def test_a_robust_reset_warns_unless_it_is_hc3(fit):
-    assert "few rows" in said(wn.test_whiteness(fit, "reset", cov_type="HC0"))
+    assert "high leverage" in said(wn.test_whiteness(fit, "reset", cov_type="HC0"))
     assert "unreliable" not in said(wn.test_whiteness(fit, "reset", cov_type="HC3"))

@@ -1,4 +1,4 @@
-"""Tests for ARCH effects that apply to any residuals."""
+"""Tests for ARCH effects that need no fitted volatility model: Engle, Ling-Li and McLeod-Li."""
 
 from dataclasses import replace
 from functools import partial
@@ -27,13 +27,16 @@ from .._utility.citations import cites
 from .base import WhitenessTest, titled
 from .portmanteau import cells, hosking
 
-# In the size study the chi-square fails once p sqrt(lags) exceeds this share of the rows.
+# In the size study (benchmarks/levels_grid.py), the McLeod-Li chi-square approximation fails once p
+# * sqrt(lags) exceeds this share of the observations.
 MCLEOD_LI_REACH = 0.3
-# The joint LM test hardly ever rejects once its lagged products exceed this share of the rows.
+# The multivariate LM test hardly ever rejects once its number of regressors exceeds this share of
+# the observations.
 JOINT_REACH = 1 / 3
 
 
 def _quadratic_forms(sample: Sample) -> Array:
+    """Each observation's squared Mahalanobis distance from the mean, divided by n."""
     return row_squares(orthonormalize(centre(sample.values)))
 
 
@@ -61,7 +64,7 @@ def mcleod_li(sample: Sample, nlags: int) -> Array:
 
 
 def _explained(products: Array, nlags: int) -> Array:
-    """(n - k) times the system R-squared of the products on k lags, for each k."""
+    """(n - k) times the multivariate R-squared of `products` on k of their lags, for each k."""
     n, v = products.shape[-2:]
     # Whitening changes no R-squared, and keeps the cross-products well conditioned.
     products = orthonormalize(centre(products))
@@ -71,7 +74,8 @@ def _explained(products: Array, nlags: int) -> Array:
         fit = coordinates(gram, v)
         shares = np.linalg.solve(gram[..., -v:, -v:], fit @ transpose(fit))
         cumulative.append((n - k) * np.einsum("...ii->...", shares))
-        # One lag fewer frees one more row, which joins the centred sums by Welford's update.
+        # With one lag fewer the regression gains an observation, which Welford's update adds to the
+        # centred cross-products.
         mean = mean[..., v:]
         new = products[..., :k, :].reshape(mean.shape) - mean
         mean = mean + new / (n - k + 1)
@@ -104,7 +108,8 @@ class LingLiTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`.
     trim : float, default 0
-        Drop this share of the rows with the largest quadratic forms; 0.05 is Tsay's Q4.
+        Drop this share of the observations, those with the largest :math:`q_t`. The value 0.05
+        gives the robust test of Tsay (2014).
 
     See Also
     --------
@@ -112,8 +117,9 @@ class LingLiTest(WhitenessTest):
 
     Notes
     -----
-    The Ljung-Box statistic of :math:`u_t' C_0^{-1} u_t`, compared with a chi-square on
-    :math:`K` degrees of freedom.
+    The statistic is the Ljung-Box statistic of :math:`q_t = u_t' C_0^{-1} u_t`, where :math:`u_t`
+    is the vector of demeaned residuals and :math:`C_0` is its covariance matrix. Under the null it
+    is asymptotically chi-square with `nlags` degrees of freedom.
 
     Examples
     --------
@@ -125,7 +131,7 @@ class LingLiTest(WhitenessTest):
     """
 
     method = "ling_li"
-    requires = "more rows than series"
+    requires = "more observations than series"
 
     def __init__(
         self, data: Any, nlags: int | None = None, *, trim: float = 0.0, **common: Any
@@ -158,8 +164,10 @@ class LingLiRankTest(WhitenessTest):
     -----
     .. math:: Q = \sum_{k=1}^K (r_k - m_k)^2 / v_k \sim \chi^2(K),
 
-    where :math:`r_k` is the autocorrelation of the ranks of :math:`u_t' C_0^{-1} u_t`, and
-    :math:`m_k` and :math:`v_k` are its exact mean and variance.
+    where :math:`K` is `nlags` and :math:`r_k` is the lag-:math:`k` autocorrelation of the ranks of
+    :math:`u_t' C_0^{-1} u_t`, for the demeaned residual vector :math:`u_t` and its covariance
+    matrix :math:`C_0`. The exact mean :math:`m_k` and variance :math:`v_k` of :math:`r_k` under the
+    null are from Dufour and Roy (1986).
 
     Examples
     --------
@@ -171,7 +179,7 @@ class LingLiRankTest(WhitenessTest):
     """
 
     method = "ling_li_rank"
-    requires = "more rows than series"
+    requires = "more observations than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         statistic = partial(ling_li_rank, nlags=nlags)
@@ -196,8 +204,9 @@ class McLeodLiTest(WhitenessTest):
 
     Notes
     -----
-    Hosking's statistic of the squared centred series, compared with a chi-square on
-    :math:`p^2 K` degrees of freedom.
+    The statistic is that of `HoskingTest`, applied to the squares of the demeaned residuals. Under
+    the null it is asymptotically chi-square with :math:`p^2 K` degrees of freedom, for :math:`p`
+    series and :math:`K` = `nlags`.
 
     Examples
     --------
@@ -210,7 +219,7 @@ class McLeodLiTest(WhitenessTest):
 
     method = "mcleod_li"
     _traits = (Trait.GAPS,)
-    requires = "more rows than series"
+    requires = "more observations than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         return Plan(
@@ -232,7 +241,7 @@ class ArchLMTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`. `nlags` defaults to 5.
     per_series : bool, default False
-        Run Engle's test on each series and combine them by Holm's method.
+        Run Engle's test on each series and apply Holm's adjustment to the p-values.
 
     See Also
     --------
@@ -241,11 +250,14 @@ class ArchLMTest(WhitenessTest):
 
     Notes
     -----
-    The :math:`v = p (p + 1) / 2` distinct entries of :math:`u_t u_t'` are regressed on a
-    constant with and without :math:`K` lags, which gives covariances :math:`W_1` and
-    :math:`W_0`:
+    Let :math:`u_t` be the vector of :math:`p` residuals at each of :math:`n` observations. The
+    :math:`v = p (p + 1) / 2` distinct entries of :math:`u_t u_t'` are regressed on a constant and
+    :math:`K` = `nlags` of their lags. With :math:`W_1` the residual covariance matrix of that
+    regression, and :math:`W_0` that of a regression on the constant alone,
 
     .. math:: LM = (n - K) \{v - \mathrm{tr}(W_1 W_0^{-1})\} \sim \chi^2(K v^2).
+
+    For one series this is :math:`(n - K) R^2`.
 
     Examples
     --------
@@ -258,7 +270,7 @@ class ArchLMTest(WhitenessTest):
 
     method = "arch_lm"
     aliases = ("arch", "engle", "het_arch")
-    requires = "many more rows than series, or per_series=True"
+    requires = "many more observations than series, or per_series=True"
 
     def __init__(
         self, data: Any, nlags: int | None = None, *, per_series: bool = False, **common: Any

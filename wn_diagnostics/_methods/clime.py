@@ -1,4 +1,4 @@
-"""The public CLIME estimator."""
+"""The public function `clime`, which estimates a sparse precision matrix."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,24 +17,24 @@ from .._utility.memory import check_memory
 from .._utility.parallel import Runner
 from .._utility.stored import Stored
 
-# The ratios of the standard deviations enter the solver's costs and bounds, and its tolerances
-# are absolute. Series whose units differ by more than this are refused.
+# The linear programs contain the ratios of the standard deviations, and the solver's tolerances are
+# absolute. A larger ratio than this therefore raises an error.
 LARGEST_UNITS_RATIO = 1e7
-# The parts of the progress bar for cross-validation, and for the estimate that follows it.
+# The shares of the progress bar for cross-validation and for the final estimate.
 VALIDATION_SHARE = 0.95
 FINAL_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class ClimeEstimate(Stored):
-    """A sparse estimate of a precision matrix, the inverse of a covariance matrix.
+    r"""A sparse estimate of a precision matrix, the inverse of a covariance matrix.
 
     Attributes
     ----------
     precision : ndarray
         The (p, p) estimate.
     lam : float
-        The lambda that it uses.
+        The value of the bound :math:`\lambda` that was used.
     losses : dict
         The cross-validated loss of each candidate; empty if there was only one.
 
@@ -79,7 +79,7 @@ def clime(
         The bound, between 0 and 1, or candidates for cross-validation. The default is a
         logarithmic grid from 0.01 (0.1 when p is at least n / 2) to 0.8.
     folds : int, default 5
-        Blocks of consecutive rows that are held out in turn.
+        The number of blocks of consecutive observations that cross-validation holds out in turn.
     cv_rank : int, default 1
         Take the candidate with the smallest loss (1), the second smallest (2), and so on.
     n_jobs, progress
@@ -105,10 +105,13 @@ def clime(
 
     Notes
     -----
-    Column :math:`j` minimizes :math:`\|b\|_1` subject to
-    :math:`\|S b - e_j\|_\infty \le \lambda`, and each symmetric pair keeps its smaller
-    entry. When :math:`p \ge n - 1` the diagonal of the covariance :math:`S` is inflated by
-    the share :math:`\sqrt{\log(p) / n}`, so that a solution exists.
+    Let :math:`S` be the covariance matrix of :math:`n` observations of :math:`p` series,
+    :math:`e_j` the :math:`j`-th unit vector, and :math:`\lambda` = `lam`. Column :math:`j` of the
+    estimate is the vector :math:`b` that minimizes :math:`\|b\|_1` subject to
+    :math:`\|S b - e_j\|_\infty \le \lambda`. To make the estimate symmetric, entries :math:`(i, j)`
+    and :math:`(j, i)` are both set to the one that is smaller in absolute value. When
+    :math:`p \ge n - 1`, the diagonal of :math:`S` is multiplied by :math:`1 + \sqrt{\log(p) / n}`,
+    so that a solution exists.
 
     Examples
     --------
@@ -125,8 +128,9 @@ def clime(
     sd = x.std(0)
     if sd.max() > LARGEST_UNITS_RATIO * sd.min():
         raise DataError(
-            f"The units of {record.names[sd.argmax()]!r} are {sd.max() / sd.min():.0e} times those "
-            f"of {record.names[sd.argmin()]!r}, and CLIME depends on units. Rescale the columns."
+            f"The standard deviation of {record.names[sd.argmax()]!r} is "
+            f"{sd.max() / sd.min():.0e} times that of {record.names[sd.argmin()]!r}, and CLIME "
+            "depends on the units of the series. Rescale the columns."
         )
     given = default_lambdas(n, p) if lam is None else np.ravel(lam).tolist()
     lambdas = np.array([check_between("CLIME's lambda", each, 0, 1) for each in given])

@@ -1,4 +1,4 @@
-"""Cumby and Huizinga's test for correlation beyond a moving average."""
+"""Cumby and Huizinga's test for autocorrelation beyond the order of a moving average."""
 
 from functools import partial
 from typing import Any
@@ -15,20 +15,20 @@ from .._utility.citations import cites
 from .adaptive.multistep import MovingAverageDraws, check_stretches, few_stretches, rows_needed
 from .base import WhitenessTest
 
-# The covariance matrix is noisy, so by default it is small.
+# The default number of lags is small, because their covariance matrix is estimated imprecisely.
 USUAL_LAGS = 4
-# Rows for each lag tested and each step of the horizon, below which the chi-square limit fails:
-# with an overlap it rejects too often, and without one too seldom.
+# The chi-square approximation needs this many observations per lag and per step of the horizon.
+# With fewer, the test over-rejects for overlapping errors and under-rejects otherwise.
 ROWS_PER_TERM = 60
 ROWS_PER_TERM_WITHOUT_OVERLAP = 10
-# Excess kurtosis above which a few rows decide the truncated sum.
+# Above this excess kurtosis, a few observations dominate the estimated covariance matrix.
 HEAVY_TAILS = 1.5
-# An eigenvalue below this share of the largest is zero but for rounding.
+# An eigenvalue below this share of the largest is numerically zero.
 LEAST_EIGENVALUE_SHARE = 1e-10
 
 
 def _truncated_covariance(products: Array, horizon: int) -> Array:
-    """The sum of the products' autocovariances at lags -(h - 1) to h - 1, times n."""
+    """The HAC covariance of the summed products, with a truncated kernel up to lag horizon - 1."""
     covariance = products @ transpose(products)
     for lag in range(1, horizon):
         lagged = products[..., lag:] @ transpose(products[..., :-lag])
@@ -37,7 +37,10 @@ def _truncated_covariance(products: Array, horizon: int) -> Array:
 
 
 def _bartlett_covariance(x: Array, horizon: int, nlags: int) -> Array:
-    """What that sum is for a moving average of independent shocks. It is never negative."""
+    """The same covariance by Bartlett's formula for a moving average of independent shocks.
+
+    Unlike the truncated estimate, it is always positive semidefinite.
+    """
     r = transpose(autocorrelations(x, horizon))[..., : horizon - 1]
     ones = np.ones((*r.shape[:-1], 1))
     both_sides = np.concatenate([r[..., ::-1], ones, r], -1)
@@ -48,7 +51,7 @@ def _bartlett_covariance(x: Array, horizon: int, nlags: int) -> Array:
 
 
 def cumby_huizinga(sample: Sample, horizon: int, nlags: int) -> Array:
-    """Each series' statistic over the first 1 to nlags lags from the horizon."""
+    """Each series' statistic for the first 1, ..., nlags lags from `horizon` on."""
     x = standardize(sample.values)
     products = own_products(x, range(horizon, horizon + nlags))
     sums = products.sum(-1)[..., None]
@@ -67,9 +70,10 @@ def cumby_huizinga(sample: Sample, horizon: int, nlags: int) -> Array:
 def _rules(horizon: int, nlags: int) -> tuple[rules.Rule, ...]:
     per_term = ROWS_PER_TERM if horizon > 1 else ROWS_PER_TERM_WITHOUT_OVERLAP
     noisy = rules.Rule(
-        # With several series the smallest p-value decides, and it lies further in the tail.
+        # Several series need more observations, because Holm's adjustment uses the far tail.
         lambda e: e.n < per_term * horizon * nlags * np.sqrt(e.p),
-        f"{{e.n}} rows are few to estimate the covariance of the lags at horizon {horizon}",
+        f"{{e.n}} observations are too few to estimate the covariance matrix of the "
+        f"autocorrelations at horizon {horizon}",
     )
     heavy = rules.heavy_tails(lambda e: horizon > 1 and nlags > 1 and e.kurtosis > HEAVY_TAILS)
     return noisy, heavy, rules.UNCOUNTED, rules.PILED_UP, rules.UNFLIPPABLE, few_stretches(horizon)
@@ -80,8 +84,8 @@ class CumbyHuizingaTest(WhitenessTest):
     r"""Cumby and Huizinga's test of the null hypothesis of no correlation from lag h on.
 
     The errors of an optimal h-step forecast are a moving average of order h - 1, so their
-    first h - 1 autocorrelations need not be zero. The test allows for that and for a changing
-    variance. Each series is tested alone.
+    first h - 1 autocorrelations need not be zero. The test allows for that and for
+    heteroskedasticity. Each series is tested on its own.
 
     Parameters
     ----------
@@ -90,13 +94,14 @@ class CumbyHuizingaTest(WhitenessTest):
     nlags : int, optional
         The number s of lags tested, which are h to h + s - 1. The default is 4.
     horizon : int, optional
-        The horizon h, in rows. The default is 1. For a table with a ``cutoff`` column, the
-        overlap of its longest horizon takes the place of this argument.
+        The forecast horizon h, in periods. The default is 1. For a table of forecasts with a
+        ``cutoff`` column, h is read from the table: it is the first lag at which the errors of the
+        longest horizon do not overlap.
 
     Raises
     ------
     InsufficientDataError
-        If there are fewer than 3 h rows, or too few for the lags.
+        If there are fewer than 3 h observations, or too few for the lags.
 
     See Also
     --------
@@ -105,16 +110,16 @@ class CumbyHuizingaTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`a_t` the vector of products :math:`u_t u_{t-k}` of the centred errors at the
-    lags tested,
+    Let :math:`u_t` be the demeaned errors, and :math:`a_t` the vector of the products
+    :math:`u_t u_{t-k}` at the tested lags :math:`k`. Then
 
     .. math:: \ell = \Big(\sum_t a_t\Big)' \Big(\sum_{|t - \tau| < h} a_t a_\tau'\Big)^{-1}
               \Big(\sum_t a_t\Big)
 
-    is chi-square with s degrees of freedom in the limit. The truncated sum need not be
-    positive definite; where it is not, Bartlett's formula for a moving average takes its
-    place. The paper's correction for estimated coefficients is left out, as forecast errors
-    need none. ``calibration="resample"`` draws from a fitted moving average.
+    is asymptotically chi-square with s degrees of freedom. If the middle matrix is not positive
+    definite, it is replaced by Bartlett's formula for a moving average. The paper's correction for
+    estimated coefficients is left out, as forecast errors need none. ``calibration="bootstrap"``
+    simulates from a moving average fitted to the errors.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Tests of each series' own past. Several series are combined by Holm's method."""
+"""Univariate tests of autocorrelation. The p-values of several series get Holm's adjustment."""
 
 from dataclasses import replace
 from functools import partial
@@ -21,36 +21,39 @@ from .._utility.parallel import Runner
 from .base import WhitenessTest, titled
 from .portmanteau import UNIT_ROOT
 
-# In the size study the smallest of the p-values fails once lags (log p)^2 exceeds this share of n.
+# In the size study (benchmarks/levels_grid.py), the adjusted p-value of p series is unreliable once
+# lags * (log p)^2 exceeds this share of the n observations.
 SERIES_REACH = 0.4
-# The weighted test's gamma holds while there are this many correlations to a coefficient.
+# The gamma approximation of the weighted test needs this many autocorrelations per coefficient.
 CORRELATIONS_PER_COEFFICIENT = 4
 # The weighted test's default lags: at least this many, and five for each fitted coefficient.
 WEIGHTED_LAGS = 10
 LAGS_PER_COEFFICIENT = 5
-# A floor for sums of squares that is still a number in single precision.
+# A lower bound for sums of squares that does not underflow in single precision.
 SMALLEST_SUM = 1e-30
 # Escanciano and Lobato's q: a term above q log n switches from the BIC's penalty to the AIC's.
 AIC_SWITCH = 2.4
 # A correlation matrix with a smaller eigenvalue cannot be inverted reliably.
 LEAST_EIGENVALUE = 1e-10
-# With fewer rows to a series, some series is likely to choose a late lag by chance.
+# With fewer observations per series than this, the automatic test is likely to select a high lag by
+# chance for some series.
 ROWS_PER_SERIES = 30
 
 MANY_SERIES = rules.few_rows(lambda e: e.nlags * log(e.p) ** 2 > SERIES_REACH * e.n)
-# m fitted lags of one series add about m^2 / n to the statistic, as they do to Hosking's.
+# Estimating m lag coefficients of one series biases the statistic upwards by about m^2 / n.
 MANY_LAGS_FITTED = rules.few_rows(
     lambda e: e.p == 1 and e.model_df**2 / e.n > rules.TOLERATED_BIAS * rules.portmanteau_sd(e)
 )
 ROBUST_RULES = (rules.UNCOUNTED, rules.MANY_REGRESSORS, rules.PILED_UP, *rules.SELF_NORMALIZED)
 WEIGHTED = rules.Rule(
     lambda e: CORRELATIONS_PER_COEFFICIENT * e.model_df > e.nlags * e.p**2,
-    "the gamma allows poorly for {e.model_df} coefficients at {e.nlags} lags" + rules.CONSERVATIVE,
+    "the gamma approximation is poor with {e.model_df} estimated coefficients and only "
+    "{e.nlags} lags" + rules.CONSERVATIVE,
 )
 
 
 def _partial_autocorrelations(r: Array) -> Array:
-    """By the Durbin-Levinson recursion, from (..., lags, p) autocorrelations."""
+    """Partial autocorrelations from (..., lags, p) autocorrelations, by Durbin-Levinson."""
     r = np.moveaxis(r, -2, 0)
     coefs = r[:0]
     out = np.empty_like(r)
@@ -67,18 +70,21 @@ def portmanteau(sample: Sample, nlags: int, partials: bool, weighted: bool) -> A
 
 
 def weighted_gamma(k: Array, fitted: Array | int = 0) -> Gamma:
-    """The gamma with the weighted statistic's mean and variance over k lags."""
+    """The gamma distribution with the mean and variance of the weighted statistic at k lags.
+
+    `fitted` is the number of estimated coefficients (Fisher and Gallagher, 2012).
+    """
     variance = (k + 1) * (2 * k + 1) / (3 * k) - 2 * fitted
     scale = np.where(variance > 0, variance, np.nan) / ((k + 1) / 2)
     return Gamma((k + 1) / 2 / scale, scale)
 
 
 def _robust_parts(values: Array, nlags: int, threshold: float) -> tuple[Array, Array]:
-    """The t statistics, and their thresholded correlation matrix."""
+    """The robust t statistics of the lags, and their thresholded correlation matrix."""
     e = own_products(standardize(values), range(1, nlags + 1))
     squares = e * e
     totals = np.maximum(squares.sum(-1), SMALLEST_SUM)
-    # Entry (j, k) leaves out the rows that lag k lacks.
+    # Entry (j, k) is lag j's sum of squares over the observations at which lag k also exists.
     shared = np.maximum(totals[..., None] - np.cumsum(squares[..., :nlags], -1), SMALLEST_SUM)
     cross = e @ transpose(e)
     kept = np.abs(cross) / np.sqrt(squares @ transpose(squares) + TINY) > threshold
@@ -89,7 +95,8 @@ def _robust_parts(values: Array, nlags: int, threshold: float) -> tuple[Array, A
 def robust_q(sample: Sample, nlags: int, threshold: float) -> Array:
     t, matrix = _robust_parts(sample.values, nlags, threshold)
     terms = np.empty_like(t)
-    # Elimination gives every leading block's form, also where the matrix is indefinite.
+    # Gaussian elimination gives the statistic for every number of lags in one pass. Unlike a
+    # Cholesky factorization, it also works when the matrix is indefinite.
     for k in range(nlags):
         ratio = matrix[..., k] / matrix[..., k, k, None]
         terms[..., k] = t[..., k] ** 2 / matrix[..., k, k]
@@ -99,7 +106,7 @@ def robust_q(sample: Sample, nlags: int, threshold: float) -> Array:
 
 
 def _automatic(values: Array, nlags: int) -> tuple[Array, Array]:
-    """The statistic and the chosen lag for each largest lag, (..., lags, p)."""
+    """The statistic and the selected lag for each maximum lag, both of shape (..., lags, p)."""
     n = values.shape[-2]
     lags = np.arange(1, nlags + 1)
     e = own_products(standardize(values), range(1, nlags + 1))
@@ -131,21 +138,26 @@ class LjungBoxTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`.
     weighted : bool, default False
-        Weight lag k by (K - k + 1) / K, and compare with Fisher and Gallagher's gamma.
+        Weight lag :math:`k` by :math:`(K - k + 1) / K`, and take the p-value from Fisher and
+        Gallagher's gamma approximation.
 
     See Also
     --------
     HoskingTest : Tests several series jointly.
-    RobustQTest : Allows a changing variance.
+    RobustQTest : Allows for heteroskedasticity.
 
     Notes
     -----
     .. math:: Q = n (n + 2) \sum_{k=1}^K r_k^2 / (n - k),
 
-    compared with a chi-square on :math:`K` - `model_df` degrees of freedom. Several series
-    are tested one by one (see `TestResult.by_series`) and combined by Holm's method. Each
-    member of a panel subtracts its own coefficients. An equation of a system subtracts
-    `model_df` / :math:`p^2`, which is approximate.
+    where :math:`n` is the number of observations, :math:`K` is `nlags`, and :math:`r_k` is the
+    autocorrelation at lag :math:`k`. Under the null, :math:`Q` is asymptotically chi-square with
+    :math:`K` - `model_df` degrees of freedom.
+
+    Several series are tested one by one (see `TestResult.by_series`), and their p-values get Holm's
+    adjustment. In a list of fits, each series loses the degrees of freedom of its own coefficients.
+    In a system of :math:`p` equations each loses `model_df` / :math:`p^2`, which is an
+    approximation.
 
     Examples
     --------
@@ -161,7 +173,7 @@ class LjungBoxTest(WhitenessTest):
     aliases = ("lb", "box_ljung", "q", "wntestq", "acorr_ljungbox")
 
     _partials: ClassVar[bool] = False
-    # A test that an earlier version pickled lacks this option.
+    # The default for tests that were pickled before this option existed.
     _weighted = False
 
     def __init__(
@@ -188,15 +200,19 @@ class LjungBoxTest(WhitenessTest):
         def by_gamma(job: Job, settings: Settings, runner: Runner) -> Outcome:
             if np.isnan(gamma(job.lags).scale[-1]).any():
                 raise DegreesOfFreedomError(
-                    f"The weighted test's gamma has a negative variance at nlags={nlags}, given "
-                    f"the model's coefficients. Use nlags={ceil(5 * fitted.max())} or more, "
-                    'calibration="resample", or weighted=False.'
+                    f"nlags={nlags} is too few for the weighted test, given the number of "
+                    "estimated coefficients: its gamma approximation would have a negative "
+                    f"variance. Use nlags={ceil(5 * fitted.max())} or more, "
+                    'calibration="bootstrap", or weighted=False.'
                 )
             return asymptotic(job, settings, runner)
 
         def finish(outcome: Outcome) -> None:
             if p > 1 and each is None and record.model_df and not outcome.resampled:
-                outcome.notes.append("For one equation of a system the df is approximate.")
+                outcome.notes.append(
+                    "The degrees of freedom are approximate, because each equation of the system "
+                    "is tested on its own."
+                )
 
         title = "Monti test" if self._partials else "Ljung-Box test"
         plan = Plan(
@@ -235,8 +251,11 @@ class MontiTest(LjungBoxTest):
 
     Notes
     -----
-    The statistic of `LjungBoxTest`, :math:`n (n + 2) \sum \pi_k^2 / (n - k)`, on the
-    Yule-Walker partial autocorrelations, which have more power against a missing MA term.
+    .. math:: Q = n (n + 2) \sum_{k=1}^K \pi_k^2 / (n - k),
+
+    where :math:`n` is the number of observations, :math:`K` is `nlags`, and :math:`\pi_k` is the
+    Yule-Walker partial autocorrelation at lag :math:`k`. The null distribution is that of
+    `LjungBoxTest`. Partial autocorrelations have more power against an omitted MA term.
 
     Examples
     --------
@@ -256,15 +275,15 @@ class MontiTest(LjungBoxTest):
 class RobustQTest(WhitenessTest):
     r"""Robust Ljung-Box test of the null hypothesis that no series is correlated with its own past.
 
-    It allows for a changing variance and other dependence.
+    The test remains valid when the errors are heteroskedastic, or uncorrelated but dependent.
 
     Parameters
     ----------
     data, nlags, **common
         See `WhitenessTest`.
     threshold : float, default 2.576
-        The t statistic below which a correlation between two lags counts as zero;
-        ``numpy.inf`` drops them all.
+        An off-diagonal entry of :math:`R` is set to zero unless its own t statistic exceeds this
+        value. ``numpy.inf`` makes :math:`R` the identity matrix.
 
     See Also
     --------
@@ -273,8 +292,9 @@ class RobustQTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`e_{tk} = x_t x_{t-k}` for the centred series, and :math:`R` the thresholded
-    correlation matrix of these products,
+    Let :math:`x_t` be the demeaned series, :math:`e_{tk} = x_t x_{t-k}` for lags :math:`k` from 1
+    to :math:`K` = `nlags`, and :math:`R` the thresholded correlation matrix of these products. With
+    :math:`t` the vector of the robust t statistics :math:`t_k`,
 
     .. math:: t_k = \sum_t e_{tk} \big/ \big(\sum_t e_{tk}^2\big)^{1/2}, \quad
               Q = t' R^{-1} t \sim \chi^2(K).
@@ -316,11 +336,15 @@ class RobustQTest(WhitenessTest):
         def prepared(runner: Runner) -> Plan:
             t, matrix = _robust_parts(record.values, nlags, self._threshold)
             indefinite = np.linalg.eigvalsh(matrix)[:, 0] <= LEAST_EIGENVALUE
-            cause = "the thresholded correlation matrix of the lags is indefinite"
-            remedy = 'Use threshold=float("inf") with calibration="resample"'
+            cause = (
+                "the estimated correlation matrix of the autocorrelations is not positive definite"
+            )
+            remedy = 'Use threshold=float("inf") with calibration="bootstrap"'
             with np.errstate(all="ignore"):
                 if indefinite.any() and not (plan.statistic(Sample(record.values))[-1] > 0).all():
-                    raise DataError(f"'robust_q' is not positive here: {cause}. {remedy}.")
+                    raise DataError(
+                        f"The statistic of 'robust_q' is not positive, because {cause}. {remedy}."
+                    )
             rule = rules.Rule(lambda e: bool(indefinite.any()), cause, remedy)
             return replace(
                 plan,
@@ -335,7 +359,7 @@ class RobustQTest(WhitenessTest):
 class AutoPortmanteauTest(WhitenessTest):
     r"""Automatic portmanteau test of the null hypothesis of no correlation with a series' own past.
 
-    It chooses its own lag, and allows for a changing variance.
+    The test selects the number of lags from the data, and is robust to heteroskedasticity.
 
     Parameters
     ----------
@@ -344,14 +368,18 @@ class AutoPortmanteauTest(WhitenessTest):
 
     See Also
     --------
-    RobustQTest : Also allows a changing variance, at lags that you choose.
+    RobustQTest : Also robust to heteroskedasticity, at lags that you choose.
 
     Notes
     -----
-    :math:`Q_m = n \sum_{k \le m} \gamma_k^2 / \tau_k`, where :math:`\tau_k` is the mean of
-    :math:`x_t^2 x_{t-k}^2`. The lag maximizes :math:`Q_m - c m`, with :math:`c = \log n`, or 2
-    if a term exceeds :math:`2.4 \log n`. The statistic is :math:`\chi^2(1)` whatever the lag.
-    `details` holds ``lag``, each series' choice.
+    .. math:: Q_m = n \sum_{k=1}^m \gamma_k^2 / \tau_k,
+
+    where :math:`n` is the number of observations, :math:`\gamma_k` is the lag-:math:`k`
+    autocovariance of the demeaned series :math:`x_t`, and :math:`\tau_k` is the mean of
+    :math:`x_t^2 x_{t-k}^2`. The number of lags :math:`m` maximizes :math:`Q_m - c m`. The penalty
+    :math:`c` is the BIC's :math:`\log n`, or the AIC's 2 if any term :math:`n \gamma_k^2 / \tau_k`
+    exceeds :math:`2.4 \log n`. Under the null the selected :math:`m` tends to 1, so the statistic
+    is asymptotically :math:`\chi^2(1)`. ``details["lag"]`` holds each series' :math:`m`.
 
     Examples
     --------
@@ -367,7 +395,7 @@ class AutoPortmanteauTest(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
-        # A later lag is chosen by chance in some 2% of series, and then always rejects.
+        # Under the null, about 2% of series select a lag above 1, and the test then rejects.
         chance = rules.few_rows(lambda e: e.p * ROWS_PER_SERIES > e.n)
         return Plan(
             "Escanciano-Lobato automatic portmanteau test",
@@ -398,8 +426,11 @@ class BartlettTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`F_j` the share of the periodogram at Fourier frequencies 1 to :math:`j`, and
-    :math:`q = n / 2 + 1`, :math:`B = \sqrt{q} \max_j |F_j - (j + 1) / q|` has Kolmogorov's limit.
+    .. math:: B = \sqrt{q} \max_j |F_j - (j + 1) / q|,
+
+    where :math:`F_j` is the share of the periodogram at Fourier frequencies 1 to :math:`j`, and
+    :math:`q = n / 2 + 1` for :math:`n` observations. Under the null, :math:`B` asymptotically has
+    the Kolmogorov distribution.
 
     Examples
     --------

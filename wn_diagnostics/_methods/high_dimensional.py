@@ -1,4 +1,4 @@
-"""Tests with limits for many series: the largest rank correlation, and sums of squares."""
+"""Tests of autocorrelation for many series: maximum rank correlation, Frobenius norm and L2."""
 
 from functools import partial
 from typing import Any
@@ -28,17 +28,17 @@ from .._utility.citations import cites
 from .._utility.memory import check_memory
 from .base import WhitenessTest
 
-# `rank_max` warns of a volatility that many series clearly share.
+# From this many series on, `rank_max` warns if they have common volatility clustering.
 SHARING_SERIES = 10
 SHARED_VOLATILITY = rules.Rule(
     lambda e: e.p >= SHARING_SERIES and e.shared_clustering > CLEAR_CLUSTERING,
     rules.CLUSTERING.cause,
 )
-# A component below this share of the largest is rounding, and its ranks would mean nothing.
+# A principal component smaller than this share of the largest is rounding error, and is dropped.
 RANK_TOLERANCE = 1e-9
-# The time of a multiplication in an elementwise sum, over that of one in a matrix product.
+# A multiplication costs this many times more in an elementwise sum than in a matrix product.
 ELEMENTWISE_COST = 16
-# With more rows, a batch has too few draws to pay for building the quadratic forms of `l2`.
+# Beyond this many observations, `l2_of_signs` is slower than computing each replication directly.
 LONGEST_FORM = 5000
 
 
@@ -55,7 +55,7 @@ def rank_max(sample: Sample, nlags: int, components: int) -> Array:
     largest = []
     for k in range(1, nlags + 1):
         correlations = cross(ranks, ranks, k) / sum_of_squares
-        # A component's correlation with its own past has a negative mean.
+        # Correct for the negative mean of a sample autocorrelation under the null.
         correlations += np.eye(components) * (n - k) / (n * (n - 1))
         precision = 5 * n * n / (5 * (n - k) - 4)
         largest.append(np.sqrt(precision) * np.abs(correlations).max((-2, -1)))
@@ -63,7 +63,10 @@ def rank_max(sample: Sample, nlags: int, components: int) -> Array:
 
 
 def _circular_squared_norms(x: Array, nlags: int) -> Array:
-    """The squared norms of the circular cross-products at lags 0 to nlags, the cheaper way."""
+    """The squared Frobenius norms of the circular cross-product matrices at lags 0 to nlags.
+
+    They are computed from p by p or from n by n products, whichever is cheaper.
+    """
     n, p = x.shape[-2:]
     cost_by_rows = n * (p + ELEMENTWISE_COST * nlags)
     cost_by_series = 2 * p * p * (nlags + 1)
@@ -84,7 +87,7 @@ def _circular_squared_norms(x: Array, nlags: int) -> Array:
 
 def l2(sample: Sample, nlags: int, scaled: bool) -> Array:
     x = standardize(sample.values) if scaled else centre(sample.values)
-    # The common scale cancels, and taking it out keeps fourth powers within range.
+    # The statistic is scale invariant, and rescaling prevents overflow in the fourth powers.
     x /= np.abs(x).max((-2, -1), keepdims=True)
     return _l2_ratio(_circular_squared_norms(x, nlags), row_squares(x)[..., 0])
 
@@ -96,15 +99,15 @@ def _circular_products(x: Array, nlags: int) -> Array:
 
 
 def _l2_ratio(norms: Array, sizes: Array) -> Array:
-    """From the squared norms at each lag, and the squared length of each row."""
+    """The L2 statistic, from the squared norm at each lag and that of each observation."""
     terms = norms - _circular_products(sizes, norms.shape[-1] - 1)
     return (sizes.shape[-1] - 1) * np.cumsum(terms[..., 1:], -1) / (np.sqrt(2) * terms[..., :1])
 
 
 def _flipped_squared_norms(x: Array, signs: Array, nlags: int) -> Array:
-    """`_circular_squared_norms` of x under each row of signs.
+    """`_circular_squared_norms` of x after multiplying its observations by each vector of signs.
 
-    At lag k it is a quadratic form in the products of signs k rows apart.
+    The norm at lag k is a quadratic form in the products of signs k periods apart.
     """
     n = len(x)
     wrapped = np.concatenate([x[n - nlags :], x])
@@ -121,11 +124,11 @@ def _flipped_squared_norms(x: Array, signs: Array, nlags: int) -> Array:
 
 
 def l2_of_signs(values: Array, sample: Sample, nlags: int) -> Array:
-    """`l2` of the rows times each of a stack of signs, without forming those products."""
+    """`l2` of the wild bootstrap samples that these signs define, without building the samples."""
     signs = sample.values[..., 0]
     x = (values / np.abs(values).max()).astype(signs.dtype)
     n = len(x)
-    # Centring a draw by its mean m takes n m m' from its circular cross-products at every lag.
+    # Subtracting a sample's mean m lowers its circular cross-products by n m m' at every lag.
     means = signs @ x / n
     mean_squares = row_squares(means)
     along_mean = signs * (means @ x.T)
@@ -135,14 +138,14 @@ def l2_of_signs(values: Array, sample: Sample, nlags: int) -> Array:
 
 
 def frobenius(sample: Sample, nlags: int) -> Array:
-    """Z, in the notation of `FrobeniusTest`."""
+    """The statistic Z, in the notation of `FrobeniusTest`."""
     x = centre(sample.values)
     n, p = x.shape[-2:]
     # This scale makes s1 = 1.
     x /= np.sqrt(sum_squares(x) / (n * p))[..., None, None]
     terms = _circular_squared_norms(x, nlags) / n**2
     s2 = terms[..., :1] / p
-    # Centring leaves n - 1 independent rows, not n.
+    # Subtracting the mean uses up one degree of freedom.
     c = p / (n - 1)
     lags = np.arange(1, nlags + 1)
     excess = np.cumsum(terms[..., 1:], -1) - lags * p * c
@@ -168,9 +171,9 @@ class RankMaxTest(WhitenessTest):
     Raises
     ------
     InsufficientDataError
-        If there are too few rows for `nlags`.
+        If there are too few observations for `nlags`.
     MissingDataError
-        If the data have gaps.
+        If the data have missing values.
     ResourceLimitError
         If the work does not fit in the memory budget.
 
@@ -181,13 +184,15 @@ class RankMaxTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`R_k` the lag-:math:`k` Spearman correlations of the principal components of
-    the covariance matrix, corrected for their mean,
+    Let :math:`R_{k,ij}` be the Spearman correlation between principal component :math:`i` and lag
+    :math:`k` of component :math:`j`, less its mean under the null. For :math:`n` observations and
+    lags up to :math:`K` = `nlags`,
 
-    .. math:: T = \max_k \sqrt{5 n^2 / \{5 (n - k) - 4\}} \max_{i,j} |R_{k,ij}|,
+    .. math:: T = \max_k \sqrt{5 n^2 / \{5 (n - k) - 4\}} \max_{i,j} |R_{k,ij}|.
 
-    compared with the extreme value limit for :math:`p^2 K` normals. The components depend
-    on the series' units, and there are at most :math:`n - 1` of them.
+    The p-value is from the Gumbel limit of the largest of :math:`p^2 K` absolute standard normal
+    variables, where :math:`p` is the number of components (at most :math:`n - 1`). The components
+    are those of the covariance matrix, so they depend on the units of the series.
 
     Examples
     --------
@@ -219,7 +224,8 @@ class RankMaxTest(WhitenessTest):
 class FrobeniusTest(WhitenessTest):
     r"""Frobenius norm test of the null hypothesis of no serial correlation.
 
-    It is for many series, of similar units, with many weak correlations.
+    The test is designed for many series in similar units, and has power against many weak
+    correlations.
 
     Parameters
     ----------
@@ -229,21 +235,23 @@ class FrobeniusTest(WhitenessTest):
     Raises
     ------
     InsufficientDataError
-        If there are fewer than 2 `nlags` + 2 rows.
+        If there are fewer than 2 `nlags` + 2 observations.
     MissingDataError
-        If the data have gaps.
+        If the data have missing values.
     ResourceLimitError
         If the work does not fit in the memory budget.
 
     See Also
     --------
-    L2Test : A similar sum of squares that allows for a changing variance.
+    L2Test : A similar sum of squares that allows for heteroskedasticity.
     HoskingTest : The classical test, for few series.
 
     Notes
     -----
-    With :math:`G` the sum of squared entries of the circular autocovariances at lags 1 to
-    :math:`K`, :math:`s_1 = \mathrm{tr}(C_0) / p` and :math:`s_2 = \mathrm{tr}(C_0^2) / p`,
+    There are :math:`n` observations of :math:`p` series with covariance matrix :math:`C_0`. Let
+    :math:`s_1 = \mathrm{tr}(C_0) / p` and :math:`s_2 = \mathrm{tr}(C_0^2) / p`. Let :math:`G` be
+    the sum of the squared entries of the autocovariance matrices at lags 1 to :math:`K` = `nlags`.
+    The lags are circular: the last observation precedes the first. Then
 
     .. math:: Z = \frac{G - K p c s_1^2}{\sqrt{2K}\, c\, (s_2 - c s_1^2)} \sim N(0, 1).
 
@@ -253,7 +261,7 @@ class FrobeniusTest(WhitenessTest):
 
     Examples
     --------
-    The test works with more series than rows.
+    The test works with more series than observations.
 
     >>> noise = np.random.default_rng(0).standard_normal((100, 150))
     >>> wn.FrobeniusTest(noise, nlags=3).run().conclusion
@@ -291,9 +299,9 @@ class L2Test(WhitenessTest):
     Raises
     ------
     InsufficientDataError
-        If there are fewer than 2 `nlags` + 2 rows.
+        If there are fewer than 2 `nlags` + 2 observations.
     MissingDataError
-        If the data have gaps.
+        If the data have missing values.
     ResourceLimitError
         If the work does not fit in the memory budget.
 
@@ -304,7 +312,9 @@ class L2Test(WhitenessTest):
 
     Notes
     -----
-    With :math:`g_{ts} = x_t' x_s` for centred rows :math:`t \ne s`, and circular lags,
+    Let :math:`x_t` be the demeaned vector of residuals at each of :math:`n` observations,
+    :math:`g_{ts} = x_t' x_s` for :math:`t \ne s`, and :math:`K` = `nlags`. The lags are circular:
+    the last observation precedes the first. Then
 
     .. math:: H = \frac{n - 1}{\sqrt{2} \sum g_{ts}^2} \sum_{k=1}^K \sum_{t \ne s}
               g_{ts}\, g_{t-k,s-k}.
@@ -335,7 +345,8 @@ class L2Test(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
         nbytes = 8.0 * min(n * n, p * p * (2 * nlags + 2))
-        # A lag costs n^2 in the signs and n p^2 in the rows. Standardizing needs the rows.
+        # Each lag takes n^2 operations with `l2_of_signs` and n p^2 without. That shortcut cannot
+        # standardize each bootstrap sample.
         by_signs = n < min(p * p, LONGEST_FORM) and not self._scaled
         of_signs = partial(l2_of_signs, nlags=nlags) if by_signs else None
         return Plan(

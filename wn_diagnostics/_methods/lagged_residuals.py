@@ -28,15 +28,18 @@ from .._utility.exceptions import OptionError
 from .base import WhitenessTest
 from .least_squares.fit import COV_TYPES, robust_inflation
 
-# p sqrt(lags / 2) times an equation's coefficients, over the rows, is about the chi-square form's
-# bias in standard deviations. At 0.35 a VAR(4) of three series is rejected 11% of the time.
+# The bias of the chi-square form, in standard deviations, is about p * sqrt(lags / 2) times the
+# coefficients per equation, divided by n. At 0.35, a 5% test rejects a correct VAR(4) of three
+# series 11% of the time.
 CHI_SQUARE_REACH = 0.25
-# The F form holds for this many series, and for more while its regressors fill half the rows.
+# The F form has the correct size for up to FEW_SERIES series. With more series, the number of
+# regressors must stay below F_REACH times the number of observations.
 FEW_SERIES = 3
 F_REACH = 0.5
-# The chi-square forms correct for no regressor. A system's own lags have their rules below.
+# The chi-square forms make no correction for the number of regressors. For a system this rule
+# counts only the exogenous ones, because the rules below cover its lags.
 ALL_REGRESSORS = rules.many_regressors(lambda e: e.coefs_per_equation if e.p == 1 else e.n_exog)
-# Each form has its own null distribution, which fails in its own way.
+# Each form has its own null distribution, and therefore its own warning rules.
 RULES = {
     "chi2": (
         rules.few_rows(
@@ -61,6 +64,7 @@ RULES = {
 
 
 def _lag_columns(u: Array, lags: range) -> Array:
+    """The given consecutive lags of u as columns, with zeros for presample values."""
     delayed = np.zeros_like(u)
     delayed[..., lags[0] - 1 :, :] = u[..., : u.shape[-2] - lags[0] + 1, :]
     return lag_matrix(delayed, len(lags))
@@ -77,7 +81,7 @@ class _SharedRegression:
         self._coefs = transpose(self.lags) @ self.u
 
     def unexplained(self, columns: int) -> Array:
-        """Residual cross-products with this many lag columns; the identity with none."""
+        """The residual cross-product matrix with the first `columns` lagged residuals."""
         coefs = self._coefs[..., :columns, :]
         return np.eye(coefs.shape[-1]) - transpose(coefs) @ coefs
 
@@ -87,7 +91,11 @@ class _SharedRegression:
 
 
 class _GaussNewtonRegression(_SharedRegression):
-    """The regression stacked over whitened equations, on the residuals' derivatives."""
+    """The auxiliary regression for nonlinear models, or for equations with different regressors.
+
+    The equations are whitened and stacked, and the regressors are the derivatives of the residuals
+    with respect to the parameters (the Gauss-Newton regression).
+    """
 
     def __init__(self, values: Array, derivatives: Array, lags: range) -> None:
         *stack, n, p = values.shape
@@ -111,7 +119,8 @@ class _GaussNewtonRegression(_SharedRegression):
         *stack, _, p = self.u.shape
         overlap = self._overlap[..., : columns * p, :]
         coefs = self._coefs[..., :columns, :].reshape(*stack, columns * p, 1)
-        # The lags can all but span a derivative, which then adds nothing to them.
+        # The small ridge keeps the matrix invertible when a derivative is almost collinear with the
+        # lags.
         gram = np.eye(overlap.shape[-1]) * (1 + 1e-12) - transpose(overlap) @ overlap
         step = np.linalg.solve(gram, -transpose(overlap) @ coefs)
         lag_coefs = (coefs - overlap @ step).reshape(*stack, columns, p)
@@ -125,7 +134,10 @@ class _GaussNewtonRegression(_SharedRegression):
 
 
 def _rao(n: int, p: int, d: float, lags: Array) -> tuple[Array, Array]:
-    """Edgerton and Shukur's s and denominator degrees of freedom."""
+    """The exponent s and the denominator degrees of freedom of Rao's F approximation.
+
+    The notation is that of Edgerton and Shukur (1999), with d regressors per equation.
+    """
     m = p * lags
     top = p * p * m * m - 4.0
     bottom = p * p + m * m - 5.0
@@ -141,6 +153,7 @@ def _auxiliary(sample: Sample, lags: range) -> _SharedRegression:
 
 
 def each_lag(sample: Sample, span: range, form: str, cov_type: str | None) -> Array:
+    """The statistic for each lag in `span`, tested on its own."""
     form = "wilks" if form == "chi2" else form
     return np.concatenate(
         [breusch_godfrey(sample, range(k, k + 1), form, cov_type) for k in span], -1
@@ -189,13 +202,14 @@ class LMTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`. `nlags` defaults to 4.
     form : {"chi2", "f"}
-        The chi-square statistic, or Edgerton and Shukur's F.
+        The chi-square statistic, or Edgerton and Shukur's F statistic, which is more accurate in
+        small samples.
     cov_type : {"HC0", "HC1", "HC2", "HC3"}, optional
-        Make the chi-square form robust to heteroskedasticity. Needs :math:`p^2 K` well
-        below :math:`n`.
+        Make the chi-square form robust to heteroskedasticity, with this covariance estimator. The
+        number of restrictions, :math:`p^2 K`, must be well below :math:`n`.
     single_lag : bool, default False
-        Test lag `nlags` alone; `by_lag` then has each lag alone. With :math:`\Lambda` the ratio
-        of the covariances' determinants and :math:`d` regressors, the chi-square form is
+        Test lag `nlags` on its own; `by_lag` then has a separate test of each lag. With
+        :math:`\Lambda = \det S_e / \det S_r` and :math:`d` regressors, the chi-square form is
         :math:`-(n - d - p - 1/2) \log \Lambda`, as Stata documents it, and the F form is Rao's.
 
     See Also
@@ -205,14 +219,16 @@ class LMTest(WhitenessTest):
 
     Notes
     -----
-    The residuals are regressed on the model's regressors with and without :math:`K`
-    zero-padded lags, which gives covariances :math:`S_e` and :math:`S_r`:
+    The :math:`n` observations of the :math:`p` residual series are regressed on the model's
+    regressors and :math:`K` = `nlags` lags of the residuals, with zeros for presample values. With
+    :math:`S_e` the residual covariance matrix of this auxiliary regression, and :math:`S_r` that of
+    the regression without the lags,
 
     .. math:: LM = n \{p - \mathrm{tr}(S_r^{-1} S_e)\} \sim \chi^2(p^2 K).
 
-    For state-space and arch models and for panels, the regressors are the derivatives of
-    the residuals by the mean parameters, and the equations are stacked (the Gauss-Newton
-    regression). For a table they are a constant and `exog`.
+    For state-space models, arch models and lists of fits, the regressors are the derivatives of the
+    residuals with respect to the parameters of the mean, and the equations are stacked (the
+    Gauss-Newton regression). For an array or DataFrame they are a constant and `exog`.
 
     Examples
     --------
@@ -232,8 +248,8 @@ class LMTest(WhitenessTest):
         "lagrange_multiplier",
         "edgerton_shukur",
     )
-    requires = "many more rows than series"
-    # A test that an earlier version pickled lacks this option.
+    requires = "many more observations than series"
+    # The default for tests that were pickled before this option existed.
     _single = False
 
     def __init__(
@@ -250,7 +266,9 @@ class LMTest(WhitenessTest):
         self._cov_type = None if cov_type is None else check_choice("cov_type", cov_type, COV_TYPES)
         self._single = check_bool("single_lag", single_lag)
         if cov_type and self._form == "f":
-            raise OptionError('cov_type has no F form. Leave out form="f" or cov_type.')
+            raise OptionError(
+                'The robust test (cov_type) has no F form. Leave out form="f" or cov_type.'
+            )
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
@@ -272,8 +290,9 @@ class LMTest(WhitenessTest):
         def finish(outcome: Outcome) -> None:
             if record.model_df and regressors_of(record) is None:
                 outcome.notes.append(
-                    "The LM test allows for estimation through the model's regressors, not "
-                    "model_df. Pass them as exog; without them it is conservative."
+                    "The LM test needs the model's regressors, not model_df, to allow for the "
+                    "estimated coefficients. Pass them as exog; without them the test is "
+                    "conservative (it rejects too rarely)."
                 )
 
         title = "Breusch-Godfrey LM test"
@@ -321,8 +340,9 @@ class TiaoBoxTest(WhitenessTest):
     -----
     .. math:: M = -(n - p - 3/2) \log(\det S_1 / \det S_0) \sim \chi^2(p^2),
 
-    where :math:`S_1` and :math:`S_0` are the residual cross-products of rows 2 to
-    :math:`n` on a constant, with and without one lag.
+    where :math:`S_1` is the residual cross-product matrix from regressing observations 2 to
+    :math:`n` of the :math:`p` series on a constant and their first lag, and :math:`S_0` is that
+    from a regression on the constant alone.
 
     Examples
     --------
@@ -333,7 +353,7 @@ class TiaoBoxTest(WhitenessTest):
     """
 
     method = "tiao_box"
-    requires = "more rows than series"
+    requires = "more observations than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         check_single_lag(self.method, nlags)

@@ -13,6 +13,7 @@ from .._numerics.lagged import BLOCK_CELLS, cross, row_blocks
 from .._numerics.linalg import Array, Sample, centre, side_by_side, standardize
 from .._record import Residuals
 from .._utility.checks import check_bool, check_choice
+from .._utility.citations import cites
 from .._utility.parallel import Runner
 from .base import WhitenessTest, titled
 
@@ -38,6 +39,7 @@ def martingale(sample: Sample, nlags: int, quadratic: bool, scaled: bool) -> Arr
     return n * np.cumsum(np.stack(largest, -1) ** 2, -1)
 
 
+@cites("Chang, Jiang and Shao (2023)")
 class MartingaleTest(WhitenessTest):
     r"""Test of the null hypothesis that the past does not predict the mean of any series.
 
@@ -48,18 +50,18 @@ class MartingaleTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`. `nlags` defaults to 2, or two more than the model's order.
     transform : {"linear", "quadratic"}
-        Predict with the lagged series, or with their squares too.
+        Use the lagged series as predictors, or the lagged series and their squares.
     kernel : {"quadratic_spectral", "parzen", "bartlett"}
-        How the bootstrap's random row weights, the multipliers, are correlated over time.
+        The kernel that sets the autocorrelation of the bootstrap's random weights (multipliers).
     standardize : bool, default False
         Divide each series by its standard deviation. Without it the result depends on units.
 
     Raises
     ------
     InsufficientDataError
-        If there are fewer than `nlags` + 4 rows.
+        If there are fewer than `nlags` + 4 observations.
     MissingDataError
-        If the data have gaps.
+        If the data have missing values.
     OptionError
         If `transform` or `kernel` is not one of its choices.
 
@@ -69,16 +71,14 @@ class MartingaleTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`\phi` the centred series, or those and their squares,
+    Let :math:`x_t` be the vector of demeaned series at each of :math:`n` observations, and
+    :math:`\phi_t` the vector of predictors: :math:`x_t`, or :math:`x_t` and its squares. With
+    :math:`K` = `nlags`,
 
     .. math:: T = n \sum_{k=1}^K \max_{i,j}
-              \Big(\frac{1}{n - k} \sum_t \phi_{t,j} x_{t+k,i}\Big)^2,
+              \Big(\frac{1}{n - k} \sum_t \phi_{t,j} x_{t+k,i}\Big)^2.
 
-    calibrated by a Gaussian multiplier bootstrap. `details` holds its ``bandwidth``.
-
-    References
-    ----------
-    Chang, Jiang and Shao (2023), Journal of Econometrics 235, 972-1000.
+    The p-value is from a Gaussian multiplier bootstrap. `details` holds its ``bandwidth``.
 
     Examples
     --------
@@ -113,7 +113,7 @@ class MartingaleTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         p = record.values.shape[1]
         return Plan(
-            titled("Martingale difference test", quadratic=self._quadratic),
+            titled("Chang-Jiang-Shao martingale difference test", quadratic=self._quadratic),
             Null.MARTINGALE,
             partial(martingale, nlags=nlags, quadratic=self._quadratic, scaled=self._scaled),
             (rules.UNCOUNTED, rules.CONSERVATIVE_MULTIPLIERS),
@@ -125,7 +125,8 @@ class MartingaleTest(WhitenessTest):
     def _bootstrap(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
         tally = Tally(job, settings, MULTIPLIER_DRAWS)
         x, predictors = _series_and_predictors(job.record.values, self._quadratic, self._scaled)
-        # The draws are in single precision, so the units are taken out and put back.
+        # The bootstrap runs in single precision, so the series are rescaled and the scale is
+        # restored afterwards.
         x_unit = _largest_root_mean_square(x)
         predictor_unit = _largest_root_mean_square(predictors)
         x = x / x_unit

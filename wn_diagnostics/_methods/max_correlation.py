@@ -1,4 +1,4 @@
-"""The maximum cross-correlation test, with and without time-series PCA."""
+"""Chang, Yao and Zhou's maximum cross-correlation test, on the series or their components."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,20 +19,24 @@ from .._numerics.linalg import Array, Sample, standardize, transform
 from .._numerics.tspca import THRESHOLD_FROM, precision_root, tspca
 from .._record import Residuals, filled, observed_cells
 from .._utility.checks import check_between, check_bool, check_choice, check_int
+from .._utility.citations import cites
 from .._utility.exceptions import DataError, OptionError
 from .._utility.parallel import Runner
 from .base import WhitenessTest
 from .clime import clime
 from .pairs import PairLabels, add_pairs
 
-TITLE = "Maximum cross-correlation test"
+TITLE = "Chang-Yao-Zhou maximum cross-correlation test"
 BOOTSTRAP_IS_CONSERVATIVE = (
     "The multiplier bootstrap is conservative on residuals and with many series; "
-    'calibration="resample" has more power.'
+    'calibration="bootstrap" has more power.'
 )
-# Multiplications that take a few seconds.
+# The result suggests importance sampling if the bootstrap took more multiplications than this,
+# which is a few seconds' work.
 LENGTHY = 2e11
-QUICKER = 'calibration="importance" estimates the same p-value far sooner, unless it is large.'
+QUICKER = (
+    'calibration="importance" estimates the same p-value much faster, if that p-value is small.'
+)
 STUDENTIZED = (
     rules.few_rows(lambda e: log(e.p**2 * e.nlags) ** 2 > e.n),
     rules.EXTREME_TAILS,
@@ -41,19 +45,19 @@ STUDENTIZED = (
 )
 ROTATED = rules.Rule(
     lambda e: e.p >= THRESHOLD_FROM,
-    "the components are chosen for their lagged correlation in these data",
+    "the components are chosen to maximize the autocorrelation in these same data",
 )
 # A given precision matrix may be asymmetric by this share of its largest entry, from rounding.
 SYMMETRY_TOLERANCE = 1e-6
 
 Rotation = Callable[[Array], Array]
-"""From standardized series to the matrix that turns them into their components."""
+"""Maps the standardized series to the matrix that transforms them into their components."""
 
 
 def _scores(
     x: Array, observed: Array | None, studentize: bool, lag: int, rows: slice | Array
 ) -> Array:
-    """Root n times the correlations of standardized x at one lag."""
+    """The t ratios of standardized x at one lag: sqrt(n) times the correlations, or studentized."""
     n = x.shape[-2]
     total = cross(x[..., rows], x, lag)
     if studentize:
@@ -100,7 +104,7 @@ def _standardized_precision(record: Residuals, precision: Any) -> Array:
 
 @dataclass(frozen=True)
 class _Bootstrap:
-    """The multiplier bootstrap, by plain draws or by importance sampling."""
+    """The Gaussian multiplier bootstrap, by direct simulation or by importance sampling."""
 
     x: Array
     """The standardized series, or their components."""
@@ -133,7 +137,10 @@ class _Bootstrap:
                 variance = max(pvalue * (1 - pvalue), 1 / count)
                 outcome.details[STANDARD_ERROR] = float(np.sqrt(variance / count))
                 outcome.details[DRAW_COUNT] = count
-                outcome.notes.append("Plain draws suit this case better, and were used.")
+                outcome.notes.append(
+                    "The ordinary multiplier bootstrap was used, because importance sampling "
+                    "would be no more efficient here."
+                )
             elif count * n * p * p * job.nlags > LENGTHY:
                 outcome.notes.append(QUICKER)
         outcome.details["bandwidth"] = bandwidth
@@ -142,6 +149,7 @@ class _Bootstrap:
         return outcome
 
 
+@cites("Chang, Yao and Zhou (2017)", components="Chang, Guo and Yao (2018)")
 class MaxCorrelationTest(WhitenessTest):
     r"""Maximum cross-correlation test of the null hypothesis of no serial correlation.
 
@@ -152,10 +160,10 @@ class MaxCorrelationTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`.
     kernel : {"quadratic_spectral", "parzen", "bartlett"}
-        How the bootstrap's random row weights, the multipliers, are correlated over time.
+        The kernel that sets the autocorrelation of the bootstrap's random weights (multipliers).
     bandwidth : float, optional
-        The kernel's width in rows. The default is Andrews' AR(1) rule, applied to the lagged
-        products of the standardized series.
+        The kernel's bandwidth, in periods. The default is the AR(1) rule of Andrews (1991), applied
+        to the lagged products of the standardized series.
     studentize : bool, default False
         Divide each correlation by the standard deviation of its products.
     pretransform : {"tspca"}, optional
@@ -167,16 +175,17 @@ class MaxCorrelationTest(WhitenessTest):
     clime_lambda, folds, cv_rank
         Passed to `clime`, which is given the standardized series.
     k0 : int, default 10
-        Lags that define the components.
+        The number of lags whose autocovariances define the components.
     delta : float, default 1.5
         From six series on, the components ignore autocovariances below
-        `delta` :math:`\sqrt{\log p}` times their standard error. 0 turns this off.
+        `delta` :math:`\sqrt{\log p}` times their standard error, for :math:`p` series. 0 turns this
+        off.
 
     Raises
     ------
     OptionError
         If `precision` or `clime_lambda` is given without `pretransform`, or `bandwidth` exceeds
-        the number of rows.
+        the number of observations.
     DataError
         If a given `precision` is not a symmetric positive definite p by p matrix.
     SingularCovarianceError
@@ -195,25 +204,22 @@ class MaxCorrelationTest(WhitenessTest):
     .. math:: T = \sqrt{n} \max_{i, j, k \le K} |\hat\rho_{ij}(k)|,
 
     where :math:`\hat\rho_{ij}(k)` is the correlation of series :math:`i` with lag :math:`k` of
-    series :math:`j`. The p-value comes from a Gaussian multiplier bootstrap, and the result's
-    `pairs` lists the strongest correlations.
+    series :math:`j`, :math:`n` is the number of observations, and :math:`K` is `nlags`. The p-value
+    comes from a Gaussian multiplier bootstrap, and the result's `pairs` lists the strongest
+    correlations.
 
-    ``calibration="importance"`` estimates the same p-value from far fewer draws. It aims at the
-    standard error of `n_resamples` plain draws, or a tenth of the p-value if that is less. It
-    adds ``pvalue_se`` and ``draws`` to `details`, and `null_distribution` then holds
-    interpolated quantiles.
+    ``calibration="importance"`` estimates the same p-value by importance sampling (Owen, Maximov
+    and Chertkov, 2019), which needs far fewer replications. Its target is the standard error of
+    `n_resamples` ordinary replications, or a tenth of the p-value if that is less. It adds
+    ``pvalue_se`` and ``draws`` to `details`, and `null_distribution` then holds interpolated
+    quantiles.
 
     `details` also holds ``bandwidth``. For T* it holds ``transformation`` (the components are the
     centred data times it), ``precision_root`` (of the standardized series) and ``clime_lambda``.
 
-    References
-    ----------
-    Chang, Yao and Zhou (2017), Biometrika 104, 111-127. Owen, Maximov and Chertkov (2019),
-    Electronic Journal of Statistics 13, 231-254.
-
     Examples
     --------
-    Among 30 series, one follows another with a lag of two rows.
+    Among 30 series, one follows another with a lag of two periods.
 
     >>> x = np.random.default_rng(0).standard_normal((300, 30))
     >>> x[2:, 4] += 0.5 * x[:-2, 9]
@@ -270,7 +276,9 @@ class MaxCorrelationTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
         if self._bandwidth is not None and self._bandwidth > n:
-            raise OptionError(f"bandwidth must be at most the {n} rows; got {self._bandwidth}.")
+            raise OptionError(
+                f"bandwidth must be at most the number of observations, {n}; got {self._bandwidth}."
+            )
         needs = Needs(
             rows=nlags + 4,
             memory=24.0 * min(p * p, BLOCK_CELLS),
@@ -292,7 +300,7 @@ class MaxCorrelationTest(WhitenessTest):
             inverse=isinstance(precision, str) and precision == "sample",
             otherwise=needs.otherwise,
         )
-        # Finding the components is costly, so it waits for run().
+        # Estimating the components is slow, so it is deferred until run().
         prepare = partial(self._plan_of_components, record, nlags, needs, precision)
         return replace(self._plan(record, nlags, needs), prepare=prepare)
 
@@ -300,7 +308,8 @@ class MaxCorrelationTest(WhitenessTest):
         self, record: Residuals, nlags: int, needs: Needs, precision: str | Array, runner: Runner
     ) -> Plan:
         details = {}
-        # Shuffling leaves the covariance as it was, so only the rotation is refitted.
+        # Resampling leaves the covariance matrix unchanged, so each replication re-estimates only
+        # the rotation.
         root = None
         if not isinstance(precision, str):
             root = precision_root(precision)

@@ -1,4 +1,4 @@
-"""Tests of the autocorrelations of each row's norm."""
+"""Ling, Tsay and Yang's tests of autocorrelation in the norm of the residual vector."""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,9 +20,9 @@ from .each_series import weighted_gamma
 
 CHUNK_NUMBERS = 2**18
 MAX_PLOTTED = 20_000
-# Norms whose range is below this share of their size vary by rounding alone.
+# If the range of the norms is below this share of the largest, they are numerically constant.
 CONSTANT_TOLERANCE = 1e-12
-# Only complete rows have a norm, and data with a smaller share of them are refused.
+# The norm is defined only for complete observations. The test requires this share of them.
 SMALLEST_COMPLETE_SHARE = 0.25
 
 
@@ -46,7 +46,7 @@ def _column_sd(sample: Sample, chunks: list[slice]) -> Array:
 def _transformed(block: Array, transform: Callable[[Array], Array]) -> Array:
     # The user's function gets a copy, since it may work in place.
     values = np.asarray(transform(block.copy()), dtype=float)
-    # A stack of draws may hold NaN from failed refits, so only the data must be finite.
+    # Only the observed data must be finite: a bootstrap sample is NaN if its re-estimation failed.
     is_data = block.ndim == 2
     if values.shape != block.shape or (is_data and not np.isfinite(values).all()):
         raise DataError("transform must map an array to finite values of the same shape.")
@@ -56,7 +56,7 @@ def _transformed(block: Array, transform: Callable[[Array], Array]) -> Array:
 def row_norms(
     sample: Sample, standardize: bool, transform: Callable[[Array], Array] | None, order: float
 ) -> Array:
-    """The norm of each row, shape (..., n), taken in chunks so that the data are not copied."""
+    """The norm of each observation, shape (..., n), computed in chunks to save memory."""
     x = sample.values
     n, p = x.shape[-2:]
     step = max(1, CHUNK_NUMBERS // p)
@@ -74,12 +74,12 @@ def row_norms(
 
 
 def _correlations(norms: Array, observed: Array | None, nlags: int, rank: bool) -> Array:
-    # A row with a gap has no norm that compares with the others.
+    # An observation with a missing value is left out, because its norm is not comparable.
     complete = None if observed is None else np.asarray(observed.all(1, keepdims=True))
     norms = varying(norms[..., None], CONSTANT_TOLERANCE)[..., 0]
     if rank:
         if complete is not None:
-            # Ranked below every norm, those rows leave no holes among the others' ranks.
+            # Give those observations the lowest ranks, so that the other ranks are consecutive.
             norms = np.where(complete[:, 0], norms, -1)
         norms = rankdata(norms, axis=-1)
     return autocorrelations(norms[..., None], nlags, complete)[..., 0]
@@ -95,16 +95,16 @@ def norm_statistic(
 
 @cites("Ling, Tsay and Yang (2019)")
 class NormTest(WhitenessTest):
-    r"""Norm test of the null hypothesis that the rows are independent.
+    r"""Norm test of the null hypothesis that the observations are independent.
 
     It detects serial correlation and ARCH alike, for any number of series.
 
     Parameters
     ----------
     data, nlags, **common
-        See `WhitenessTest`. With gaps, only complete rows have a norm.
+        See `WhitenessTest`. With missing values, only complete observations are used.
     weighted : bool, default False
-        Weight the lags down linearly.
+        Use the statistic :math:`W`, whose weights decline linearly with the lag.
     standardize : bool, default False
         Divide each series by its standard deviation first. Without it the result depends
         on the series' units.
@@ -116,21 +116,23 @@ class NormTest(WhitenessTest):
     Raises
     ------
     InsufficientDataError
-        If there are too few rows for `nlags`.
+        If there are too few observations for `nlags`.
     DataError
-        If under a quarter of the rows are complete, or `transform` does not return finite
+        If under a quarter of the observations are complete, or `transform` does not return finite
         values of the same shape.
     SingularCovarianceError
-        If all rows have the same norm.
+        If all observations have the same norm.
 
     See Also
     --------
     NormRankTest : The same test on ranks, for heavy tails.
-    LingLiTest : Tests for ARCH through the size of the whitened rows.
+    LingLiTest : Tests for ARCH in the squared norm of the whitened residuals.
 
     Notes
     -----
-    With :math:`r_k` the autocorrelation of the mean absolute value of each uncentred row,
+    Each of the :math:`n` observations is reduced to its norm, by default the mean absolute value of
+    the residuals (which are not demeaned). With :math:`r_k` the lag-:math:`k` autocorrelation of
+    the norms and :math:`K` = `nlags`,
 
     .. math:: T = n \sum_{k=1}^K r_k^2, \quad
               W = n (n + 2) \sum_{k=1}^K \frac{K - k + 1}{K} \frac{r_k^2}{n - k}.
@@ -188,8 +190,9 @@ class NormTest(WhitenessTest):
         complete = None if observed is None else observed.all(1)
         if complete is not None and complete.sum() < SMALLEST_COMPLETE_SHARE * n:
             raise DataError(
-                f"Only {complete.sum()} of {n} rows are complete, and a row "
-                "with a gap has no norm. Drop the series with most gaps, or use 'adaptive'."
+                f"Only {complete.sum()} of {n} observations are complete, and this test cannot "
+                "use an observation with a missing value. Drop the series with the most missing "
+                "values, or use method='adaptive'."
             )
 
         def finish(outcome: Outcome) -> None:
@@ -222,9 +225,9 @@ class NormTest(WhitenessTest):
 
 @cites("Ling, Tsay and Yang (2019)")
 class NormRankTest(NormTest):
-    r"""Norm-rank test of the null hypothesis that the rows are independent.
+    r"""Norm-rank test of the null hypothesis that the observations are independent.
 
-    It needs no moments, so it suits heavy tails, and works for any number of series.
+    The test needs no finite moments, so it suits heavy tails. It works for any number of series.
 
     Parameters
     ----------
@@ -234,12 +237,12 @@ class NormRankTest(NormTest):
     Raises
     ------
     InsufficientDataError
-        If there are too few rows for `nlags`.
+        If there are too few observations for `nlags`.
     DataError
-        If under a quarter of the rows are complete, or `transform` does not return finite
+        If under a quarter of the observations are complete, or `transform` does not return finite
         values of the same shape.
     SingularCovarianceError
-        If all rows have the same norm.
+        If all observations have the same norm.
 
     See Also
     --------
@@ -248,8 +251,8 @@ class NormRankTest(NormTest):
 
     Notes
     -----
-    The statistics of `NormTest`, :math:`n \sum r_k^2` or its weighted form, on the ranks
-    of the norms. Ties get their average rank.
+    The statistics are those of `NormTest`, computed from the ranks of the norms. Ties get their
+    average rank.
 
     Examples
     --------

@@ -1,4 +1,8 @@
-"""Finding the strongest lagged correlations without holding them all."""
+"""Find the largest lagged cross-correlations, block by block, for a result's table and plots.
+
+A pair is one series at time t (the leading series) and one at time t - lag (the lagged series). Its
+t ratio is its correlation divided by the standard error.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
@@ -11,15 +15,18 @@ from .._numerics.lagged import row_blocks
 from .._numerics.linalg import Array
 
 MAX_PAIRS = 100
-# The most series in the heat map, and in the grid of correlograms.
+# The largest numbers of series shown in the heat map and in the grid of correlograms.
 MAX_MAP = 120
 MAX_GRID = 6
 
 Scores = Callable[[int, slice | Array], Array]
-"""From a lag and a block of leading series to their signed scores against all lagged ones."""
+"""Maps a lag and a block of leading series to their t ratios with all the lagged series."""
 Among = Callable[[int], tuple[Array, Array, Array]]
-"""From a lag to three square matrices among some series: their scores, their correlations, and
-the correlations that the scores test, which differ where the test scales or recentres the rows."""
+"""Maps a lag to three square matrices for the series in `PairSearch.needed`.
+
+They hold the t ratios, the ordinary correlations, and the correlations in the numerators of the t
+ratios. The last two differ if the test weights the observations or corrects a bias.
+"""
 
 
 def _top(values: Array, count: int) -> Array:
@@ -28,25 +35,25 @@ def _top(values: Array, count: int) -> Array:
 
 
 class PairSearch:
-    """The strongest pairs in the blocks seen so far, and each series' strongest part in any."""
+    """Keeps the MAX_PAIRS strongest pairs seen so far, and each series' greatest strength."""
 
     def __init__(self, p: int) -> None:
         self.involvement = np.zeros(p)
         self._p = p
-        # A pair's key counts through the lagged series, the leading series and the lags.
+        # A pair's key is (lag * p + leading series) * p + lagged series.
         self._keys = np.empty(0, int)
         self._strengths = np.empty(0)
         self._weakest = -np.inf
 
     def add(self, lag: int, rows: slice, strengths: Array) -> None:
-        """Take in a block of absolute scores, or of anything that increases with them."""
+        """Add a block of strengths: absolute t ratios, or any increasing function of them."""
         self.involvement[rows] = np.maximum(self.involvement[rows], strengths.max(1))
         self.involvement = np.maximum(self.involvement, strengths.max(0))
         cells = np.flatnonzero(strengths > self._weakest)
         self._keep((lag * self._p + rows.start) * self._p + cells, strengths.ravel()[cells])
 
     def strengthen(self, lag: int, lead: Array, lagged: Array, strengths: Array) -> None:
-        """Give these pairs a greater strength than their blocks did."""
+        """Raise the strengths of these pairs above the values that `add` received."""
         np.maximum.at(self.involvement, lead, strengths)
         np.maximum.at(self.involvement, lagged, strengths)
         keys = (lag * self._p + lead) * self._p + lagged
@@ -82,13 +89,13 @@ class PairSearch:
 
 
 class PairLabels(NamedTuple):
-    """What was searched."""
+    """The lags, the series' names and the number of observations of a search for pairs."""
 
     lags: Sequence[int]
     names: Sequence[str]
     n: int
     fitted: Collection[int] = ()
-    """The lags that the model has."""
+    """The lags at which the model has coefficients."""
 
 
 def add_pairs(
@@ -99,9 +106,10 @@ def add_pairs(
     labels: PairLabels,
     tested: Scores | None = None,
 ) -> None:
-    """Add the table of pairs and the plots' data. `draws` are of the largest absolute score.
+    """Search all pairs, and add the table of pairs and the data for the plots to the outcome.
 
-    `tested` gives the correlations in the scores' numerators, if they are not the plain ones.
+    `draws` are bootstrap replications of the largest absolute t ratio. `tested` gives the
+    correlations in the numerators of the t ratios, if they are not the ordinary ones.
     """
     p = len(labels.names)
     search = PairSearch(p)
@@ -125,7 +133,7 @@ def add_pairs(
 def describe_pairs(
     outcome: Outcome, search: PairSearch, among: Among, draws: Array, labels: PairLabels
 ) -> None:
-    """`add_pairs` after a search that is already done. `among` is of the series that it needs."""
+    """Add the table of pairs and the data for the plots, from a completed search."""
     lags, names, n, fitted = labels
     needed = search.needed
     shown = search.shown
@@ -137,7 +145,7 @@ def describe_pairs(
     in_map = rows_shown[:, None] * len(needed) + rows_shown
     in_grid = in_map[np.ix_(grid, grid)]
 
-    # The first axis of these three has the score, then the correlation: plain, or as tested.
+    # In these three arrays, index 0 of the first axis is the t ratio and index 1 the correlation.
     listed = np.zeros((2, len(at)))
     strongest = np.zeros((2, *in_map.shape))
     correlograms = np.zeros((2, len(lags), *in_grid.shape))
@@ -151,7 +159,8 @@ def describe_pairs(
 
     sizes = np.abs(listed[0])
     pvalues = outcome.tail(sizes) if outcome.tail else mc.pvalues(sizes, draws)
-    # A missing lag also disturbs those that are fitted, as significantly.
+    # Among equal p-values, list omitted lags first: an omitted lag also causes significant
+    # correlation at the lags that the model includes.
     order = np.lexsort((-np.abs(listed[1]), np.isin(at, list(fitted)), pvalues))
     outcome.tables["pairs"] = {
         "series": [names[i] for i in lead[order]],
@@ -161,13 +170,13 @@ def describe_pairs(
         "pvalue": pvalues[order],
     }
 
-    # The map shows a pair at the lag that the table lists first.
+    # If the table has a pair at several lags, the heat map shows the first of them.
     cells, first = np.unique(in_table[order], return_index=True)
     on_map = np.isin(cells, in_map)
     positions = np.searchsorted(in_map.ravel(), cells[on_map])
     strongest.reshape(2, -1)[:, positions] = listed[:, order[first[on_map]]]
     z, r = correlograms
-    # A score is its correlation over a standard error; both are stored in units of 1 / root n.
+    # The plots use t ratios divided by sqrt(n), and standard errors multiplied by sqrt(n).
     outcome.arrays.update(
         label="correlation",
         names=[names[j] for j in shown],

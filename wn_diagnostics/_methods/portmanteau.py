@@ -1,4 +1,4 @@
-"""The classical portmanteau tests."""
+"""The multivariate portmanteau tests of Box-Pierce, Hosking, Li-McLeod and Mahdi-McLeod."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,10 +12,11 @@ from .._record import Residuals, observed_cells
 from .._utility.citations import cites
 from .base import WhitenessTest
 
-# With fewer rows to a series, the estimated covariance distorts the chi-square.
+# With fewer observations per series than this, the sampling error of the covariance matrix distorts
+# the chi-square approximation.
 ROWS_PER_SERIES = 4
-# In standard deviations. Without its weights the statistic is too small, which harms only power,
-# so twice the usual bias is tolerated.
+# The Box-Pierce statistic is biased downwards, which costs power but causes no false rejections.
+# Twice the usual bias (in standard deviations of the statistic) is therefore tolerated.
 TOLERATED_SHORTFALL = 0.6
 
 
@@ -44,14 +45,15 @@ def mahdi_mcleod(sample: Sample, nlags: int) -> Array:
     toeplitz = np.block(
         [[blocks[a - b] if a >= b else transpose(blocks[b - a]) for b in span] for a in span]
     )
-    # One Cholesky factor holds the determinants of all the leading blocks.
+    # The determinant for each number of lags is a product of the leading pivots of one Cholesky
+    # factor.
     pivots = np.einsum("...ii->...i", np.linalg.cholesky(toeplitz))
     log_det = 2 * np.cumsum(np.log(pivots), -1)[..., 2 * p - 1 :: p]
     return -3 * n / (2 * np.arange(1, nlags + 1) + 1) * log_det
 
 
 def cells(record: Residuals, lags: Array) -> Array:
-    """The number of correlations over lags 1 to k; gaps can leave some with no pair."""
+    """The number of correlations at lags 1 to k, not counting those with no observed pair."""
     n, p = record.values.shape
     observed = observed_cells(record)
     if observed is None:
@@ -61,7 +63,7 @@ def cells(record: Residuals, lags: Array) -> Array:
 
 UNIT_ROOT = rules.Rule(
     lambda e: e.p > 1 and e.near_unit_root,
-    "the model is at or near a unit root (largest root {e.root:.2f})",
+    "the model has a root at or near unity (the largest has modulus {e.root:.2f})",
     rules.USE_AUTO + ' or method="lm"',
 )
 _OF_THE_FIT = (rules.MANY_REGRESSORS, UNIT_ROOT, rules.FEW_LAGS, *rules.ERRORS)
@@ -114,7 +116,9 @@ class BoxPierceTest(WhitenessTest):
     -----
     .. math:: Q = n \sum_{k=1}^K \mathrm{tr}(C_k' C_0^{-1} C_k C_0^{-1}),
 
-    compared with a chi-square on :math:`p^2 K` - `model_df` degrees of freedom.
+    where :math:`n` is the number of observations, :math:`K` is `nlags`, and :math:`C_k` is the
+    lag-:math:`k` autocovariance matrix of the :math:`p` residual series. Under the null, :math:`Q`
+    is asymptotically chi-square with :math:`p^2 K` - `model_df` degrees of freedom.
 
     Examples
     --------
@@ -127,7 +131,7 @@ class BoxPierceTest(WhitenessTest):
 
     method = "box_pierce"
     _traits = (Trait.GAPS,)
-    requires = "more rows than series"
+    requires = "more observations than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         return _plan("Box-Pierce", partial(box_pierce, nlags=nlags), record, UNWEIGHTED)
@@ -145,13 +149,15 @@ class HoskingTest(WhitenessTest):
     See Also
     --------
     LjungBoxTest : Tests the series one by one.
-    AdaptiveTest : Allows many series and a changing variance.
+    AdaptiveTest : Allows for many series and for heteroskedasticity.
 
     Notes
     -----
     .. math:: Q = n^2 \sum_{k=1}^K \mathrm{tr}(C_k' C_0^{-1} C_k C_0^{-1}) / (n - k),
 
-    compared with a chi-square on :math:`p^2 K` - `model_df` degrees of freedom.
+    where :math:`n` is the number of observations, :math:`K` is `nlags`, and :math:`C_k` is the
+    lag-:math:`k` autocovariance matrix of the :math:`p` residual series. Under the null, :math:`Q`
+    is asymptotically chi-square with :math:`p^2 K` - `model_df` degrees of freedom.
 
     Examples
     --------
@@ -165,7 +171,7 @@ class HoskingTest(WhitenessTest):
     method = "hosking"
     _traits = (Trait.GAPS,)
     aliases = ("portmanteau", "multivariate_ljung_box")
-    requires = "more rows than series"
+    requires = "more observations than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         return _plan("Hosking", partial(hosking, nlags=nlags), record)
@@ -188,7 +194,9 @@ class LiMcLeodTest(WhitenessTest):
 
     Notes
     -----
-    The Box-Pierce statistic plus :math:`p^2 K (K + 1) / (2n)`, with the same chi-square.
+    The statistic is that of `BoxPierceTest` plus :math:`p^2 K (K + 1) / (2n)`, for :math:`p`
+    series, :math:`n` observations and :math:`K` = `nlags`. Under the null it is asymptotically
+    chi-square with :math:`p^2 K` - `model_df` degrees of freedom.
 
     Examples
     --------
@@ -201,7 +209,7 @@ class LiMcLeodTest(WhitenessTest):
 
     method = "li_mcleod"
     _traits = (Trait.GAPS,)
-    requires = "more rows than series"
+    requires = "more observations than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         return _plan("Li-McLeod", partial(li_mcleod, nlags=nlags), record)
@@ -224,9 +232,10 @@ class MahdiMcLeodTest(WhitenessTest):
     -----
     .. math:: D = -\frac{3n}{2K + 1} \log\det R,
 
-    where :math:`R` is the block Toeplitz matrix of whitened autocorrelations at lags 0 to
-    :math:`K`, compared with a chi-square on :math:`1.5 p^2 K (K + 1) / (2K + 1)` -
-    `model_df` degrees of freedom.
+    where :math:`n` is the number of observations, :math:`K` is `nlags`, and :math:`R` is the block
+    Toeplitz matrix of the autocorrelations at lags 0 to :math:`K` of the :math:`p` series, after
+    they have been made contemporaneously uncorrelated. Under the null, :math:`D` is approximately
+    chi-square with :math:`1.5 p^2 K (K + 1) / (2K + 1)` - `model_df` degrees of freedom.
 
     Examples
     --------
@@ -239,7 +248,7 @@ class MahdiMcLeodTest(WhitenessTest):
 
     method = "mahdi_mcleod"
     aliases = ("generalized_variance",)
-    requires = "many more rows than series"
+    requires = "many more observations than series"
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         p = len(record.names)

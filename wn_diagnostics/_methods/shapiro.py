@@ -1,4 +1,7 @@
-"""The test of each series' normality that `diagnose` reports, and its word on other tests."""
+"""The normality test of each series that `diagnose` reports, and a note if others disagree.
+
+The test is that of Shapiro and Wilk (1965), or D'Agostino and Pearson's in a long sample.
+"""
 
 from typing import NamedTuple
 
@@ -10,11 +13,11 @@ from .._record import Residuals
 from .._report.summary import format_pvalue
 from .._utility.notes import Note
 
-# Royston's approximation to the Shapiro-Wilk p-value ends here.
+# Royston's approximation to the Shapiro-Wilk p-value is valid up to this many observations.
 SHAPIRO_ROWS = 5000
-# The fewest values for Shapiro and Wilk's test, and for D'Agostino and Pearson's.
+# The minimum numbers of observations for the Shapiro-Wilk and D'Agostino-Pearson tests.
 FEWEST_VALUES = (3, 20)
-MIXED = "They look for different departures, so the evidence is mixed."
+MIXED = "The two tests detect different departures from normality, so the evidence is mixed."
 
 
 class EachNormality(NamedTuple):
@@ -23,7 +26,7 @@ class EachNormality(NamedTuple):
 
 
 def normality_by_series(record: Residuals) -> EachNormality | None:
-    """None if a series has too few values."""
+    """The name of the test and each series' p-value; None if a series is too short."""
     is_long = len(record.values) > SHAPIRO_ROWS
     test = stats.normaltest if is_long else stats.shapiro
     columns = [column[~np.isnan(column)] for column in record.values.T]
@@ -34,7 +37,7 @@ def normality_by_series(record: Residuals) -> EachNormality | None:
 
 
 def disagreement(record: Residuals, result: TestResult) -> Note | None:
-    """A note, if `diagnose` would conclude otherwise than this test of a normal model."""
+    """A note if the normality test of `diagnose` and this result reach different conclusions."""
     each = normality_by_series(record) if record.model.distribution == "Normal" else None
     if each is None:
         return None
@@ -44,7 +47,7 @@ def disagreement(record: Residuals, result: TestResult) -> Note | None:
         return None
     ours, theirs = ("rejects", "does not") if rejects else ("does not reject", "does")
     text = (
-        f"{result.method} {ours} normality, but the {each.method} test of each series in diagnose "
-        f"{theirs} (p = {format_pvalue(pvalue)}). {MIXED}"
+        f"{result.method} {ours} normality, but the {each.method} test, which diagnose applies to "
+        f"each series, {theirs} (p = {format_pvalue(pvalue)}). {MIXED}"
     )
     return Note(text, "detail")

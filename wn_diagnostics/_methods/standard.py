@@ -1,4 +1,4 @@
-"""The tests that a paper reports for each kind of model."""
+"""Choose the tests of `table(fit, "standard")`: those that papers report for such a model."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +10,9 @@ from .stability.correlation import lags_for_slow_moves
 Battery = list[tuple[str, dict[str, Any]]]
 """Methods with their options, in the order of the table."""
 
-# With fewer rows for each of its terms, White's test is reported without the cross products.
+# With fewer observations per regressor than this, White's test omits the cross products.
 ROWS_PER_TERM = 3
-# Besides its terms, the joint ARCH test needs this many rows for one lag.
+# The multivariate ARCH test with one lag needs this many observations more than p (p + 1).
 SPARE_ROWS = 3
 
 
@@ -23,7 +23,7 @@ def _has_rows_for_products(record: Residuals) -> bool:
 
 
 def _is_whitened(record: Residuals) -> bool:
-    """Whether each row was divided by its conditional covariance, as a multivariate GARCH's is."""
+    """Whether the residuals were standardized by a multivariate GARCH's conditional covariance."""
     described = record.model.specification
     return described is not None and described.conditional_covariance is not None
 
@@ -48,7 +48,8 @@ def _for_regression(record: Residuals, cross: bool) -> Battery:
 def _for_system(record: Residuals, cross: bool) -> Battery:
     battery: Battery = [("hosking", {}), ("lm", {})]
     n, p = record.values.shape
-    # The joint tests of the variance regress the products of all pairs of series on as many terms.
+    # The multivariate tests of the variance have p (p + 1) / 2 equations with as many regressors.
+    # If the sample is too short for that, each series is tested on its own.
     alone = {"per_series": True} if n < p * (p + 1) + SPARE_ROWS else {}
     if is_least_squares(record):
         battery.append(("white", ({} if cross else {"cross": False}) | alone))
@@ -75,7 +76,7 @@ def _battery(record: Residuals, cross: bool) -> Battery:
 
 
 def standard_tests(records: Sequence[Residuals]) -> Battery:
-    """The tests that suit any of the records, each once."""
+    """The standard tests of all these fits, without duplicates."""
     cross = all(_has_rows_for_products(record) for record in records if is_least_squares(record))
     tests: Battery = []
     for record in records:
@@ -84,6 +85,6 @@ def standard_tests(records: Sequence[Residuals]) -> Battery:
 
 
 def standard_lags(method: str, record: Residuals) -> int | None:
-    """The lags of a standard test, where they are not its default."""
+    """The number of lags for a test of the standard table; None for the test's default."""
     is_slow = method == "engle_sheppard" and _is_whitened(record)
     return lags_for_slow_moves(record) if is_slow else None

@@ -1,4 +1,4 @@
-"""The subspace portmanteau tests."""
+"""García-Hiernaux's portmanteau tests, which regress future residuals on past ones."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -25,12 +25,13 @@ from .._utility.exceptions import OptionError
 from .base import WhitenessTest
 from .portmanteau import BLOCK_MATRICES
 
-# In the size study the beta form fails once p^2 lags^1.5 exceeds this share of the rows.
+# In the size study (benchmarks/levels_grid.py), the regression form has the wrong size once p^2 *
+# lags^1.5 exceeds this share of the observations.
 BETA_REACH = 0.9
 
 
 def _blocks(nlags: int, past: int | None, future: int | None) -> tuple[int, int]:
-    """Past and future blocks; one that is not given is as small as reaches lag nlags."""
+    """The numbers of past and future blocks. Each defaults to the fewest that cover nlags lags."""
     if past is None:
         past = nlags // 2 + 1 if future is None else max(1, nlags + 1 - future)
         return past, future or past
@@ -38,7 +39,7 @@ def _blocks(nlags: int, past: int | None, future: int | None) -> tuple[int, int]
 
 
 def _lag_terms(z: Array, past: int, future: int, period: int, kind: str) -> Array:
-    """T* times the squared norm of the average block of each lag."""
+    """Each lag's term of the statistic: T* times the squared norm of the lag's average block."""
     *stack, n, p = z.shape
     columns = n - (past + future - 1) * period
     hankel = side_by_side(
@@ -47,7 +48,7 @@ def _lag_terms(z: Array, past: int, future: int, period: int, kind: str) -> Arra
     before = hankel[..., : past * p]
     after = hankel[..., past * p :]
     if kind == "beta":
-        # The Cholesky factorization is there to refuse a singular matrix.
+        # This call only serves to raise LinAlgError if the matrix is singular.
         gram = transpose(before) @ before
         np.linalg.cholesky(gram - 1e-13 * np.eye(past * p))
         a = transpose(np.linalg.solve(gram, transpose(before) @ after))
@@ -67,7 +68,8 @@ def _lag_terms(z: Array, past: int, future: int, period: int, kind: str) -> Arra
 def subspace(
     nlags: int, weights: Any, sizes: tuple[Any, Any], period: int, kind: str, sample: Sample
 ) -> Array:
-    # Any whitening gives the statistic of the symmetric one, because they differ by a rotation.
+    # The paper whitens with the symmetric root. Any other root differs from it by a rotation, which
+    # does not change the statistic.
     z = orthonormalize(centre(sample.values))
     terms: dict[tuple[int, int], Array] = {}
     cumulative = []
@@ -89,15 +91,18 @@ class SubspaceTest(WhitenessTest):
     data, nlags, **common
         See `WhitenessTest`.
     statistic : {"cca", "beta"}
-        The canonical correlation statistic :math:`S_O`, or the regression one.
+        Use the canonical correlations :math:`A_O` or the regression coefficients :math:`A_\beta`.
     period : int, optional
-        Test the seasonal lags period, 2 period, ..., and subtract only the coefficients
-        at such lags. `nlags` then defaults to one more than their order, at least 2.
+        Test the seasonal lags period, 2 period, ..., and reduce the degrees of freedom only for
+        coefficients at such lags. `nlags` then defaults to the seasonal order plus one, and at
+        least 2.
     past, future : int, optional
-        Blocks in the Hankel matrices, by default ``nlags // 2 + 1`` each.
+        The numbers of past and future periods in the Hankel matrices, by default ``nlags // 2 + 1``
+        each.
     lag_weights : sequence of float, optional
         A non-negative weight for each lag. The null distribution is then a weighted sum
-        of chi-squares, with the model's coefficients taken from the first lags.
+        of chi-squares, in which the first lags lose the degrees of freedom of the model's
+        coefficients.
 
     See Also
     --------
@@ -105,14 +110,15 @@ class SubspaceTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`P` and :math:`F` the past and future block Hankel matrices of the whitened
-    series, each of :math:`T_*` columns,
+    The :math:`p` series are first made contemporaneously uncorrelated. Each of the :math:`T_*`
+    columns of the block Hankel matrix :math:`P` stacks `past` consecutive observations, and the
+    same column of :math:`F` stacks the `future` observations that follow. Then
 
     .. math:: A_\beta = F P' (P P')^{-1}, \quad A_O = (F F')^{-1/2} F P' (P P')^{-1/2}.
 
     The blocks of :math:`A` that estimate the same lag are averaged. The statistic is
-    :math:`T_*` times the sum of the averages' squared entries, compared with a chi-square
-    on :math:`p^2 K` - `model_df` degrees of freedom.
+    :math:`T_*` times the sum of the averages' squared entries, over :math:`K` = `nlags` lags. Under
+    the null it is asymptotically chi-square with :math:`p^2 K` - `model_df` degrees of freedom.
 
     Examples
     --------
@@ -124,7 +130,7 @@ class SubspaceTest(WhitenessTest):
     """
 
     method = "subspace"
-    requires = "many more rows than series"
+    requires = "many more observations than series"
 
     def __init__(
         self,
@@ -164,14 +170,17 @@ class SubspaceTest(WhitenessTest):
             )
         if sum(blocks) - 1 < nlags:
             raise OptionError(
-                f"past and future reach lag {sum(blocks) - 1} only. Make their sum at least "
-                "nlags + 1."
+                f"The given past and future cover lags up to {sum(blocks) - 1} only. Make their "
+                "sum at least nlags + 1."
             )
 
         def weighted(lags: Array) -> WeightedChiSquare:
             by_lag = np.diff(np.maximum(p * p * lags - fitted, 0), prepend=0)
             if weights is None or not weights @ by_lag:
-                raise OptionError("lag_weights is zero at every lag with degrees of freedom left.")
+                raise OptionError(
+                    "lag_weights is positive only at lags whose degrees of freedom are used up "
+                    "by the model's coefficients. Give a higher lag a positive weight."
+                )
             return WeightedChiSquare(weights, by_lag)
 
         beta = self._kind == "beta"

@@ -1,4 +1,4 @@
-"""Tests of a fitted conditional variance: Li-Mak and sign bias."""
+"""Tests of a fitted conditional variance: the Li-Mak test and the Engle-Ng sign bias test."""
 
 from functools import partial
 from typing import Any
@@ -27,18 +27,22 @@ from .._utility.citations import cites
 from .._utility.exceptions import UnsupportedInputError
 from .base import WhitenessTest, titled
 
-# Finite differences cannot tell weaker directions of the variance from zero.
+# The variance's derivatives are numerical, so those that are collinear to this tolerance count
+# once.
 GRADIENT_TOLERANCE = 1e-5
-# The excess kurtosis above which the published p-values warn, where a rule below applies.
+# Above this excess kurtosis, the rules below warn that the asymptotic p-value is unreliable.
 HEAVY_TAILS = 1
 HEAVY_TAILS_FOR_LI_MAK_RANKS = 2
-# With more series than this, Holm's adjustment reaches into the far tail of sign bias.
+# With more series than this, Holm's adjustment uses the far tail of the sign bias statistic, where
+# the chi-square approximation is poor for heavy-tailed errors.
 FEW_SERIES = 3
-# The sign of the last shock, its size if negative, and its size if positive.
+# The sign bias regression has three terms: the previous shock's sign, its value if negative, and
+# its value if positive.
 SIGN_AND_SIZE_TERMS = 3
 FEWEST_SIGN_BIAS_ROWS = 10
 
-# Ranks have no far tail, but they feel the fit's own errors more.
+# The rank form is accurate in the far tail, but more sensitive to errors in the estimated
+# parameters.
 LI_MAK_RANKS = rules.heavy_tails(
     lambda e: e.normal_volatility_fit and e.kurtosis > HEAVY_TAILS_FOR_LI_MAK_RANKS
 )
@@ -46,7 +50,7 @@ SIGN_BIAS = (rules.heavy_tails(lambda e: e.p > FEW_SERIES and e.kurtosis > HEAVY
 
 
 def _is_swayed_by_tails(e: Evidence) -> bool:
-    """Whether heavy tails move the estimates much, as in least squares or a normal likelihood."""
+    """Whether the estimator is sensitive to heavy tails: least squares or a normal likelihood."""
     models = list(e.record.model.members.values()) or [e.record.model]
     if all(model.has_variance and model.distribution != "Normal" for model in models):
         return False
@@ -66,7 +70,7 @@ def _centred_squares(z: Array, rank: bool) -> Array:
 
 
 def _decaying_sum(shocks: Array, decay: float) -> Array:
-    """Each row, plus `decay` times the row before, plus `decay` squared times the one before."""
+    """The exponentially weighted sum of current and past shocks, with weights `decay` ** lag."""
     return lfilter([1.0], [1.0, -decay], shocks, axis=-2)
 
 
@@ -101,7 +105,8 @@ def sign_bias(sample: Sample, rank: bool, form: str, counts: Array, decay: float
 
     gradient = sample.variance_gradient
     if gradient is not None:
-        # The mean's derivative looks like an asymmetry, but the variance does not estimate it.
+        # Partial out only the derivatives for the variance parameters. The derivative for the mean
+        # resembles an asymmetry, so including it would remove part of the alternative.
         most = counts.max()
         of_variance = np.arange(most) < counts[:, None, None]
         gradient = np.where(of_variance, gradient[..., 1:, :most], 0)
@@ -127,18 +132,18 @@ class LiMakTest(WhitenessTest):
     Parameters
     ----------
     data, nlags, **common
-        See `WhitenessTest`. `data` is an arch fit or a panel of them, whose members are
-        tested one by one and combined by Holm's method. `nlags` defaults to 5.
+        See `WhitenessTest`. `data` is an arch fit or a list or dict of them. Several fits are
+        tested one by one, and their p-values get Holm's adjustment. `nlags` defaults to 5.
     rank : bool, default False
-        Use the ranks of the squares, whose p-values stay accurate in the far tail that a
-        large panel reaches.
+        Use the ranks of the squared residuals. Very small p-values are then more accurate, which
+        matters when many fits are tested.
 
     Raises
     ------
     UnsupportedInputError
-        If `data` is not an arch fit or a panel of them.
+        If `data` is not an arch fit or a list or dict of them.
     InsufficientDataError
-        If there are too few rows for `nlags` and the model's parameters.
+        If there are too few observations for `nlags` and the model's parameters.
 
     See Also
     --------
@@ -147,10 +152,10 @@ class LiMakTest(WhitenessTest):
 
     Notes
     -----
-    The statistic is :math:`n R^2` from regressing the squared standardized residuals on
-    :math:`K` of their lags, after partialling out a constant and the derivatives of
-    :math:`\log \sigma_t^2` by the parameters. It is compared with a chi-square on :math:`K`
-    degrees of freedom.
+    The statistic is :math:`n R^2` from regressing the :math:`n` squared standardized residuals on
+    :math:`K` = `nlags` of their lags, after partialling out a constant and the derivatives of the
+    log conditional variance with respect to the parameters. Under the null it is asymptotically
+    chi-square with :math:`K` degrees of freedom.
 
     Examples
     --------
@@ -178,7 +183,7 @@ class LiMakTest(WhitenessTest):
         gradient = gradient_of(record)
         if gradient is None:
             raise UnsupportedInputError(
-                "'li_mak' needs a fit from the arch package, or a panel of them, because it "
+                "'li_mak' needs a fit from the arch package, or a list of such fits, because it "
                 "uses the derivatives of the conditional variance. For other residuals use "
                 "'arch_lm', 'mcleod_li' or 'ling_li_rank'."
             )
@@ -200,18 +205,19 @@ class SignBiasTest(WhitenessTest):
     Parameters
     ----------
     data, nlags, **common
-        See `WhitenessTest`. `nlags` can only be 1. Several series are tested one by one and
-        combined by Holm's method.
+        See `WhitenessTest`. `nlags` can only be 1. Several series are tested one by one, and their
+        p-values get Holm's adjustment.
     form : {"chi2", "f"}
-        :math:`(n - 1) R^2` on 3 degrees of freedom, or the regression's F statistic.
+        The LM statistic :math:`(n - 1) R^2` for :math:`n` observations, which has 3 degrees of
+        freedom, or the regression's F statistic.
     adjust : bool, default False
-        For arch fits, partial out the derivatives of the log variance by the volatility
-        parameters. Without it the test is conservative on a fitted volatility model.
+        For arch fits, partial out the derivatives of the log variance with respect to the
+        volatility parameters. Without it the test is conservative on a fitted volatility model.
     rank : bool, default False
-        Explain the ranks of the squares instead.
+        Use the ranks of the squared residuals as the dependent variable.
     decay : float, optional
         Use the one regressor :math:`\sum_j \mathrm{decay}^j z_{t-1-j}` instead. It has far more
-        power against the lasting asymmetry of GJR and EGARCH; 0.85 suits daily returns.
+        power against the persistent asymmetry of GJR and EGARCH; 0.85 suits daily returns.
 
     Raises
     ------
@@ -222,12 +228,12 @@ class SignBiasTest(WhitenessTest):
 
     See Also
     --------
-    LiMakTest : Tests for clustering that the model has left.
+    LiMakTest : Tests for remaining ARCH effects.
 
     Notes
     -----
-    With :math:`S_t = 1` when the standardized residual :math:`z_t` is negative, the test is of
-    :math:`b_1 = b_2 = b_3 = 0` in
+    Let :math:`S_t` be 1 if the standardized residual :math:`z_t` is negative, and 0 otherwise. The
+    null hypothesis is :math:`b_1 = b_2 = b_3 = 0` in the regression
 
     .. math:: z_t^2 = a + b_1 S_{t-1} + b_2 S_{t-1} z_{t-1} + b_3 (1 - S_{t-1}) z_{t-1} + e_t.
 
@@ -251,7 +257,7 @@ class SignBiasTest(WhitenessTest):
 
     method = "sign_bias"
     aliases = ("engle_ng",)
-    # A test that an earlier version pickled lacks these options.
+    # The defaults for tests that were pickled before these options existed.
     _adjust = False
     _decay: float | None = None
 
@@ -297,5 +303,5 @@ class SignBiasTest(WhitenessTest):
             needs=_needs(record, 1, FEWEST_SIGN_BIAS_ROWS, parameters, gradient=self._adjust),
             lags=Lags(1),
             finish=finish,
-            if_undefined=" Each series also needs values of both signs; centre it.",
+            if_undefined=" Each series also needs values of both signs; subtract its mean.",
         )

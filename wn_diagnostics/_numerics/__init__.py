@@ -1,1 +1,1 @@
-"""Array mathematics that knows nothing of models or results."""
+"""Numerical routines on arrays. They do not depend on models or results."""

@@ -1,4 +1,4 @@
-"""CLIME, a sparse estimate of a precision matrix, by linear programming."""
+"""CLIME (Cai, Liu and Luo, 2011): a sparse estimate of a precision matrix by linear programming."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from scipy import sparse
 from .._utility.parallel import Runner
 from .linalg import Array, centre
 
-# Columns whose programs share one solver, and so one task.
+# One parallel task solves this many columns with the same solver.
 COLUMNS_PER_TASK = 16
 
 
@@ -20,7 +20,7 @@ def covariance(x: Array) -> Array:
 
 
 def _solver(correlation: Array) -> Any:
-    """A program in the positive and negative parts of b. Its costs and bounds are set later."""
+    """A linear program in the positive and negative parts of b, without costs or bounds yet."""
     import highspy
 
     p = len(correlation)
@@ -63,7 +63,8 @@ class _Programs:
             solver.clearSolver()
             ratio = sd[j] / sd
             solver.changeColsCost(2 * p, np.arange(2 * p, dtype=np.int32), np.tile(ratio, 2))
-            # From the sparsest solution down, each basis starts the next dual simplex.
+            # Go from the largest lambda down, so that each solution warm-starts the next dual
+            # simplex.
             for step in np.argsort(-self.lambdas):
                 lam = float(self.lambdas[step])
                 for i in range(p):
@@ -85,7 +86,7 @@ def clime_path(cov: Array, lambdas: Array, runner: Runner, share: float = 1.0) -
     solutions = list(runner.map(_Programs(cov, lambdas), tasks, share))
     path = np.concatenate(solutions, -1)
     mirrored = path.swapaxes(1, 2)
-    # Each pair keeps its smaller entry; the upper one when they are equal in size.
+    # Symmetrize by keeping the smaller of entries (i, j) and (j, i), or the upper one in a tie.
     smaller = np.triu(np.where(np.abs(path) <= np.abs(mirrored), path, mirrored))
     symmetric = smaller + np.triu(smaller, 1).swapaxes(1, 2)
     unsolved = np.isnan(path).any((1, 2), keepdims=True)
@@ -93,7 +94,7 @@ def clime_path(cov: Array, lambdas: Array, runner: Runner, share: float = 1.0) -
 
 
 def regularized(x: Array) -> Array:
-    """The covariance, with Cai, Liu and Luo's ridge when there are too few rows to invert it."""
+    """The covariance matrix, with Cai, Liu and Luo's ridge if p is too large to invert it."""
     n, p = x.shape
     cov = covariance(x)
     if p < n - 1:
@@ -104,14 +105,14 @@ def regularized(x: Array) -> Array:
 def _gaussian_loss(precision: Array, cov: Array, sd: Array) -> float:
     """tr(cov precision) - log det(precision); infinite unless that is positive definite."""
     precision = np.nan_to_num(precision)
-    # The units are taken out, so that they cannot hide a small eigenvalue.
+    # Standardize first, so that differences in units cannot hide a small eigenvalue.
     values = np.linalg.eigvalsh(precision * np.outer(sd, sd))
     log_determinant = np.log(values / sd**2).sum() if values[0] > 0 else -np.inf
     return np.sum(cov * precision) - log_determinant
 
 
 def cross_validate(x: Array, lambdas: Array, folds: int, runner: Runner, share: float) -> Array:
-    """The Gaussian loss of each lambda on held-out blocks of consecutive rows."""
+    """The Gaussian loss of each lambda on held-out blocks of consecutive observations."""
     losses = np.zeros(len(lambdas))
     sd = x.std(0)
     for held_out in np.array_split(np.arange(len(x)), folds):

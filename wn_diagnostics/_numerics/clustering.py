@@ -1,4 +1,4 @@
-"""Cheap measures of whether the variance moves over time."""
+"""Fast z statistics for volatility clustering, on which the warning rules rely."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -6,31 +6,33 @@ from scipy.signal import lfilter
 
 from .linalg import TINY, Array, row_squares, sum_squares, transpose
 
-# The rows whose mean size predicts the next one's: ten, or a sixth of a short sample.
+# The absolute residual is predicted by its mean over the last WINDOW observations. The window is
+# shortened so that the sample holds at least FEWEST_WINDOWS of them.
 WINDOW = 10
 FEWEST_WINDOWS = 6
-# Sizes are clipped at this multiple of their mean, so that a few outliers do not decide.
+# Absolute residuals are capped at this multiple of their mean, to limit the influence of outliers.
 CLIP_AT_MEANS = 3
-# The GARCH coefficient of the alternative at which the score test aims.
+# The score test has the most power against a GARCH(1,1) with this coefficient beta.
 GARCH_BETA = 0.87
-# Added to a sum of squares, so that rounding does not count when all rows have one size.
+# This share of the squared mean is added to the denominator, so that the statistic is zero when the
+# squares vary only by rounding error.
 ROUNDING_SHARE = 1e-12
 
 
 def _persistence_score(size: Array) -> float:
-    """Correlation of each row with the mean of the WINDOW before it, as a z-score."""
+    """The z statistic for the correlation of `size` with the moving average of its past values."""
     n = len(size)
     window = min(WINDOW, max(1, n // FEWEST_WINDOWS))
     size = size - size.sum(0) / n
     past = uniform_filter1d(size[:-1], window, 0, mode="constant", origin=(window - 1) // 2)
-    # Summing over series row by row lets the spread reflect their dependence.
+    # Summing over the series at each date makes the standard error robust to their correlation.
     products = np.einsum("ij,ij->i", size[1:], past) + sum_squares(size) / n**2
     spread = float(products @ products) ** 0.5
     return float(products.sum()) / max(spread, TINY)
 
 
 def clustering(x: Array) -> tuple[float, float]:
-    """Z-scores for volatility that standardized series share, and for each one's own."""
+    """The z statistics for volatility clustering that is common to the series, and in each one."""
     size = np.abs(x, dtype=np.float32)
     np.minimum(size, CLIP_AT_MEANS * size.sum(0) / len(size), out=size)
     own = _persistence_score(size)
@@ -41,9 +43,9 @@ def clustering(x: Array) -> tuple[float, float]:
 
 
 def garch_score(x: Array) -> float:
-    """The score test's z for a GARCH(1,1) in the rows' sums of squares.
+    """The z statistic of the score test for a GARCH(1,1) in the sum of the squared series.
 
-    It finds fainter clustering than `clustering` does, unless outliers swamp it.
+    It detects weaker clustering than `clustering` does, but is more sensitive to outliers.
     """
     size = row_squares(x)[:, 0]
     level = size.sum() / len(size)

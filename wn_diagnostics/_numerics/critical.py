@@ -1,4 +1,4 @@
-"""Critical values from Monte Carlo draws."""
+"""Critical values from bootstrap replications."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from .linalg import Array
 
 
 def allowed(n_draws: int, signif: float) -> int:
-    """The number of draws at or above the statistic that rules out a rejection."""
+    """The smallest number of replications at or above the statistic that prevents a rejection."""
     return int(np.sum(np.arange(1, n_draws + 2) / (n_draws + 1) <= signif))
 
 

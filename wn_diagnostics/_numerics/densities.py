@@ -1,7 +1,9 @@
-"""Log densities and distribution functions of unit-variance errors, with a shape for each draw.
+"""Log densities and distribution functions of errors with unit variance.
 
-A number of degrees of freedom enters as its reciprocal, in which the likelihood is far closer
-to quadratic. The formulas are those of Bollerslev (1987), Nelson (1991) and Hansen (1994).
+The shape parameters may differ between bootstrap samples. Degrees of freedom enter as their
+reciprocal, in which the log likelihood is much closer to quadratic. The formulas are those of
+Bollerslev (1987) for Student's t, Nelson (1991) for the generalized error distribution, and Hansen
+(1994) for the skewed t.
 """
 
 import numpy as np

@@ -1,8 +1,9 @@
-"""Lagged cross-products at all lags at once, by fast convolution.
+"""Lagged cross-products at all lags at once, by FFT convolution.
 
-For one pair of series, the sums at lags 1 to K are a cross-correlation. Short
-blocks of rows are Fourier transformed, multiplied and added up by frequency, and transformed
-back once. That takes about four multiplications a row in place of K, and gives the same sums.
+For one pair of series, the sums at lags 1 to K are a cross-correlation. Short blocks of
+observations are Fourier transformed, multiplied and summed by frequency, and transformed back once
+(the overlap-save method). This gives the same sums with about four multiplications per observation
+instead of K.
 """
 
 from math import ceil
@@ -12,17 +13,18 @@ import numpy as np
 
 from .linalg import Array, transpose
 
-# Series on each side of a tile, whose spectra then stay in the processor's cache.
+# The pairs are processed in tiles of this many leading and lagged series, whose transforms fit in
+# the processor's cache.
 TILE_LEADING = 40
 TILE_LAGGED = 160
-# Convolution is used where it is expected to take under this share of the plain products' time.
+# Convolution is used if its expected time is below this share of that of the direct products.
 WORTHWHILE_SHARE = 0.85
 
 
 def _cost(size: int, m: int, p: int, nlags: int) -> float:
-    """Time for one draw and one pair, in multiplications at the rate of a large product.
+    """The time for one replication and one pair of series, in units of one multiplication.
 
-    It is a rough model, which only chooses between ways to the same sums.
+    The estimate is rough. It only selects the algorithm, and does not affect the sums.
     """
     blocks = ceil(m / (size - nlags + 1))
     narrow_tile_penalty = 1 + 8 / min(p, TILE_LEADING)
@@ -34,7 +36,7 @@ def _cost(size: int, m: int, p: int, nlags: int) -> float:
 
 
 def block_size(m: int, p: int, nlags: int) -> int | None:
-    """The best length of the transform, or None where plain products are as quick."""
+    """The fastest length of the transform, or None if the direct products are as fast."""
     even_sizes = range(2 * nlags, 8 * nlags + 1, 2)
     size = min(even_sizes, key=lambda each: _cost(each, m, p, nlags))
     return size if _cost(size, m, p, nlags) < WORTHWHILE_SHARE * m * nlags else None
@@ -50,8 +52,8 @@ def _cut_into_blocks(x: Array, step: int, out: Array) -> Array:
 
 
 def _transform_matrices(size: int, nlags: int, dtype: Any) -> tuple[Array, Array]:
-    """The transform, a cosine and a sine row for each frequency, and its inverse at the lags."""
-    # Half-integer frequencies are all complex, so none needs a case of its own.
+    """The transform (a cosine and a sine row per frequency), and its inverse at the lags."""
+    # Half-integer frequencies avoid the special cases of frequency zero and the Nyquist frequency.
     angles = 2 * np.pi / size * np.outer(np.arange(size // 2) + 0.5, np.arange(size))
     waves = np.stack([np.cos(angles), np.sin(angles)], 1)
     waves = waves.reshape(size, size).astype(dtype)
@@ -60,7 +62,7 @@ def _transform_matrices(size: int, nlags: int, dtype: Any) -> tuple[Array, Array
 
 
 def _spectrum(waves: Array, x: Array, step: int, blocks: Array, out: Array) -> Array:
-    """Transform x in blocks that start `step` rows apart: (frequencies, 2 * blocks, p).
+    """Transform x in blocks that start `step` periods apart: (frequencies, 2 * blocks, p).
 
     `blocks` is working space, and its length is that of a block.
     """
@@ -77,7 +79,8 @@ def cross_products(x: Array, nlags: int) -> Array:
     count = ceil(n / step)
     waves, inverse = _transform_matrices(size, nlags, x.dtype)
 
-    # One allocation, because touching fresh pages would cost as much as the arithmetic.
+    # All work arrays share one allocation, because first use of memory is as slow as the
+    # arithmetic.
     work = np.empty((size * (3 * count + p), p), x.dtype)
     products = work[: size * p].reshape(-1, 2, p, p)
     spare, lead, lagged = work[size * p :].reshape(3, size, count * p)
@@ -95,7 +98,7 @@ def cross_products(x: Array, nlags: int) -> Array:
 
 
 class Spectra:
-    """Series that are transformed once, from which any draw's largest sums follow."""
+    """The Fourier transforms of the series, which all multiplier bootstrap replications reuse."""
 
     def __init__(self, x: Array, lagged: Array, nlags: int, size: int) -> None:
         n, p = x.shape
@@ -114,7 +117,7 @@ class Spectra:
             self.leading.append(transpose(np.block([[cos, sin], [sin, -cos]])))
 
     def _tiles(self, spectrum: Array) -> list[tuple[Array, ...]]:
-        """For each tile: its two spectra, two views of their product, and room for its sums."""
+        """For each tile: two transforms, two views of their product, and a buffer for the sums."""
         nlags, size = self.inverse.shape
         products = np.empty(size * TILE_LEADING * TILE_LAGGED, np.float32)
         all_sums = np.empty(nlags * TILE_LEADING * TILE_LAGGED, np.float32)
@@ -134,7 +137,8 @@ class Spectra:
         step, count, p = self.lagged.shape
         weighted = np.empty_like(self.lagged)
         spectrum = np.empty((size // 2, 2 * count, p), np.float32)
-        # Views are made once, as the loop below holds the interpreter's lock between calls.
+        # The views are created in advance, because Python code in the loop blocks the other
+        # threads.
         tiles = self._tiles(spectrum)
         extremes = np.empty((len(tiles), 2, nlags), np.float32)
         largest = np.empty((len(multipliers), nlags), np.float32)

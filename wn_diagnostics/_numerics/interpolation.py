@@ -1,4 +1,4 @@
-"""Linear interpolation on an even grid, which needs no search and so is several times quicker."""
+"""Fast linear interpolation on an evenly spaced grid."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .linalg import Array
 def interpolate_evenly(x: Array, low: Array | float, high: Array | float, values: Array) -> Array:
     """Like `np.interp`, for `values` at even steps from `low` to `high`, in the precision of x.
 
-    For (rows, n) points, there may be a row of values and a column of ends for each row.
+    If x is two-dimensional, each of its rows may have its own row of `values`, `low` and `high`.
     """
     count = values.shape[-1]
     values = values.astype(x.dtype, copy=False)
@@ -18,7 +18,8 @@ def interpolate_evenly(x: Array, low: Array | float, high: Array | float, values
     np.clip(position, 0, count - 1, out=position)
     whole = np.floor(position)
     position -= whole
-    # A NaN gives any cell, which `take` clips, and stays NaN through its position.
+    # A NaN in x gives an arbitrary index, which `take` clips. The result is NaN because `position`
+    # is.
     with np.errstate(invalid="ignore"):
         cell = whole.astype(np.intp)
     if values.ndim == 2:

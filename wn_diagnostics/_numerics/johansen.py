@@ -13,25 +13,33 @@ TRACE_MOMENTS = {
     "co": [[2, 1.05, -1.55, -0.50, -0.23], [3, 1.80, 0, -2.8, -1.1]],
     "coli": [[2, 4.05, 0.50, -0.23, -0.07], [3, 5.70, 3.20, -1.3, -0.5]],
 }
-# A direction with less than this share of its length is rounding.
+# Columns that are collinear to this tolerance count once.
 NEGLIGIBLE = 1e-7
 
 
 def gamma_tail(statistic: float, mean: float, variance: float) -> float:
+    """The p-value of the statistic under the gamma distribution with this mean and variance."""
     return float(special.gammaincc(mean**2 / variance, max(statistic, 0) * mean / variance))
 
 
 def trace_tail(
     statistic: float, trends: int, terms: str, others: int = 0, inflation: float = 1.0
 ) -> float:
-    """`others` counts further trending regressors, which each series may follow as well."""
+    """The p-value of the trace statistic, for `trends` common trends under the null.
+
+    `others` is the number of exogenous trending regressors. The statistic is first divided by
+    `inflation`; see `variance_inflation`.
+    """
     m = trends + others
     mean, variance = np.array(TRACE_MOMENTS[terms]) @ [m * m, m, 1, m == 1, m == 2] * trends / m
     return gamma_tail(statistic / inflation, mean, variance)
 
 
 def squared_correlations(changes: Array, levels: Array, short_run: Array) -> Array:
-    """The squared canonical correlations of changes and levels, given the rest; largest first."""
+    """The squared canonical correlations of differences and lagged levels, largest first.
+
+    The `short_run` regressors are partialled out of both.
+    """
     basis = column_basis(short_run, NEGLIGIBLE)
     left, right = (column_basis(partial_out(x, basis), NEGLIGIBLE) for x in (changes, levels))
     shares = np.linalg.svd(left.T @ right, compute_uv=False) ** 2
@@ -39,7 +47,7 @@ def squared_correlations(changes: Array, levels: Array, short_run: Array) -> Arr
 
 
 def variance_inflation(changes: Array, levels: Array, short_run: Array) -> float:
-    """How far a changing variance inflates the trace statistic; at least 1.
+    """The factor by which heteroskedasticity inflates the trace statistic; at least 1.
 
     It is the mean ratio of White's variances of the levels' coefficients to the usual ones.
     """
@@ -53,5 +61,9 @@ def variance_inflation(changes: Array, levels: Array, short_run: Array) -> float
 
 
 def trace_statistics(shares: Array, rows: int) -> Array:
-    """For a rank of at most 0, 1, ... With `rows` less the coefficients, Reinsel and Ahn's."""
+    """The trace statistics for a rank of at most 0, 1, ..., from the squared correlations.
+
+    Passing the observations less the coefficients per equation as `rows` gives Reinsel and Ahn's
+    small-sample correction.
+    """
     return -rows * np.cumsum(np.log1p(-shares[::-1]))[::-1]

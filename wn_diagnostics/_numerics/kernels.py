@@ -1,4 +1,4 @@
-"""Kernels, Andrews' bandwidth for the product series, and multipliers with that covariance."""
+"""HAC kernels, Andrews' (1991) bandwidth, and the random weights of the multiplier bootstrap."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ SMALLEST_VARIANCE = 1e-12
 SMALLEST_BANDWIDTH = 1e-3
 # Andrews' rule has a pole at an autocorrelation of 1.
 LARGEST_AUTOCORRELATION = 0.999
-# The size of a block of draws, in complex numbers and in pairs of draws. Each block has its own
-# seed, so changing either changes every seeded result.
+# The size of a block of replications, in complex numbers and in pairs of replications. Each block
+# has its own seed, so changing either constant changes every seeded result.
 NUMBERS_PER_BLOCK = 2**16
 MOST_PAIRS_PER_BLOCK = 32
 
@@ -42,9 +42,9 @@ class Kernel:
     constant: float
     """The factor in Andrews' rule for the bandwidth."""
     order: int
-    """The power of x at which the weight falls away from 1."""
+    """The characteristic exponent q: near zero, 1 - weight(x) is proportional to x ** q."""
     reach: float
-    """Bandwidths beyond which the weight is below 1e-5."""
+    """The weight is below 1e-5 beyond this many bandwidths."""
 
 
 KERNELS = {
@@ -55,7 +55,7 @@ KERNELS = {
 
 
 def andrews_bandwidth(x: Array, y: Array, nlags: int, kernel: Kernel) -> float:
-    """Andrews' AR(1) rule over all products of x and lagged y, both of size about 1."""
+    """Andrews' AR(1) bandwidth for all products of x and lagged y, both scaled to about 1."""
     m = len(x) - nlags
     squares = x * x
     neighbours = x[1:] * x[:-1]
@@ -86,11 +86,12 @@ def andrews_bandwidth(x: Array, y: Array, nlags: int, kernel: Kernel) -> float:
 class Multipliers:
     """Gaussian series with covariance kernel((s - t) / bandwidth), by circulant embedding.
 
-    Draws come in blocks with their own seeds, so any range of them can be made alone.
+    Replications come in blocks with their own seeds, so any range of them can be generated
+    separately.
     """
 
     def __init__(self, n: int, kernel: Kernel, bandwidth: float, seed: int) -> None:
-        # The circle is long enough that the kernel dies out before it wraps round.
+        # The embedding is long enough for the kernel to vanish before it wraps around.
         reach = int(np.ceil(kernel.reach * bandwidth))
         size = fft.next_fast_len(max(n + reach, 2 * reach))
         distance = np.minimum(np.arange(size), size - np.arange(size))
@@ -109,7 +110,7 @@ class Multipliers:
         return fft.irfft(fft.rfft(f, size) * eigenvalues, size)[..., : self.n]
 
     def draw(self, start: int, stop: int) -> Array:
-        """Draws number `start` up to `stop`, one in each row."""
+        """The multipliers of replications `start` to `stop` - 1, one replication in each row."""
         out = np.empty((stop - start, self.n), np.float32)
         for first in range(start - start % self.block, stop, self.block):
             rng = np.random.default_rng([self._seed, first])

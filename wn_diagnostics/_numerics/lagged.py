@@ -1,4 +1,4 @@
-"""Lagged cross-products and what is built directly from them."""
+"""Lagged cross-products, autocorrelations and the terms of portmanteau statistics."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,11 +16,11 @@ from .linalg import (
     whitener,
 )
 
-# Cells of a p by p matrix that are held at once: few enough to stay in cache.
+# A p by p matrix is processed in blocks of this many entries, which fit in the processor's cache.
 BLOCK_CELLS = 2**18
 # From this many columns on, BLAS multiplies faster if the right factor is stored row by row.
 ROW_MAJOR_FROM = 28
-# From so many lags and series on, Fourier transforms give all the cross-products quicker.
+# From this many lags and series on, FFT convolution is faster than direct cross-products.
 FOURIER_LAGS = 12
 FOURIER_SERIES = 32
 
@@ -31,10 +31,11 @@ def cross(lead: Array, lagged: Array, lag: int) -> Array:
 
 
 def window_moments(x: Array, nlags: int) -> tuple[Array, Array]:
-    """The mean and centred cross-products of the windows [x_(t-nlags), ..., x_t], never formed.
+    """The mean and centred cross-products of [x_(t-nlags), ..., x_t], without building that matrix.
 
-    The rows that are not within `nlags` of an end lie in every column, so their products repeat
-    along each diagonal. The ends are added to those, since taking a huge row off would lose digits.
+    Observations more than `nlags` from either end appear at every lag, so their cross-products are
+    block Toeplitz. The end observations are added afterwards. Subtracting them instead would lose
+    precision if one of them were huge.
     """
     n, p = x.shape[-2:]
     shift = x[..., nlags : n - nlags, :].mean(-2, keepdims=True)
@@ -44,7 +45,7 @@ def window_moments(x: Array, nlags: int) -> tuple[Array, Array]:
     starts = range(nlags * p, -1, -p)
     gram = np.concatenate([diagonals[..., at : at + (nlags + 1) * p] for at in starts], -2)
 
-    # Only the first and the last windows hold any of the ends.
+    # Only the first and the last `nlags` windows contain end observations.
     first_rows = np.union1d(np.arange(nlags), np.arange(n - 2 * nlags, n - nlags))
     rows = first_rows[:, None] + np.arange(nlags + 1)
     whole = (x[..., rows, :] - shift[..., None, :]).reshape(*x.shape[:-2], len(rows), -1)
@@ -57,7 +58,7 @@ def window_moments(x: Array, nlags: int) -> tuple[Array, Array]:
 
 
 def as_right_factor(x: Array) -> Array:
-    """x, stored so that it is the quickest `lagged` argument of `cross`."""
+    """x in the memory layout that is fastest as the `lagged` argument of `cross`."""
     return np.ascontiguousarray(x) if x.shape[-1] >= ROW_MAJOR_FROM else x
 
 
@@ -71,12 +72,13 @@ def own_products(x: Array, lags: Sequence[int]) -> Array:
 
 
 def row_blocks(p: int, least_rows: int = 1) -> Iterator[slice]:
-    """Split the rows of a p by p matrix so that it is never held whole."""
+    """Slices that split the rows of a p by p matrix into blocks of limited size."""
     step = max(least_rows, BLOCK_CELLS // p)
     return (slice(start, min(start + step, p)) for start in range(0, p, step))
 
 
 def pair_counts(observed: Array, lag: int, rows: slice | Array = slice(None)) -> Array:
+    """The number of dates at which both series of each pair are observed, `lag` periods apart."""
     mask = observed.astype(float)
     return cross(mask[:, rows], mask, lag)
 
@@ -89,7 +91,7 @@ def gap_weights(observed: Array, lag: int, rows: slice | Array = slice(None)) ->
 def lagged_energy(z: Array, lags: Sequence[int]) -> Array:
     """The squared Frobenius norm of the cross-products at each lag, shape (..., lags)."""
     n, p = z.shape[-2:]
-    # In multiplications for each row; an elementwise product costs as much as 16 of BLAS's.
+    # Costs are in multiplications per observation. An elementwise one costs about 16 in BLAS.
     cost_by_rows = n * (p + 16 * len(lags))
     cost_by_columns = 2 * p * p * len(lags)
     consecutive = lags[-1] == len(lags)
@@ -112,7 +114,7 @@ def portmanteau_terms(x: Array, nlags: int, observed: Array | None = None) -> Ar
     x = centre(x, observed)
     if observed is None:
         return lagged_energy(orthonormalize(x), lags)
-    # Whitening the series would smear the gaps, so the matrices are whitened.
+    # Whitening the series would mix missing and observed values, so the matrices are whitened.
     share = np.sqrt(observed.mean(0))
     w = whitener(transpose(x) @ x) * share[:, None]
     terms = [
@@ -124,7 +126,7 @@ def portmanteau_terms(x: Array, nlags: int, observed: Array | None = None) -> Ar
 def autocorrelations(x: Array, nlags: int, observed: Array | None = None) -> Array:
     """Each series' own autocorrelations, shape (..., nlags, p).
 
-    With gaps each is scaled to the variance it would have in a complete sample.
+    With missing values, each is scaled to the variance it would have in a complete sample.
     """
     n = x.shape[-2]
     x = standardize(x, observed)
@@ -140,7 +142,7 @@ def autocorrelations(x: Array, nlags: int, observed: Array | None = None) -> Arr
 
 
 def ljung_box(r: Array, n: int, weighted: bool = False) -> Array:
-    """The Ljung-Box statistic over lags 1 to k, from (..., nlags, p) correlations of n rows."""
+    """The Ljung-Box statistic over lags 1 to k, from (..., nlags, p) correlations."""
     lags = np.arange(1, r.shape[-2] + 1)[:, None]
     total = np.cumsum(n * (n + 2.0) / (n - lags) * r**2, -2)
     # Summing the running sums gives lag l the weight k - l + 1.

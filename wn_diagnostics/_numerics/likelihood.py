@@ -1,4 +1,7 @@
-"""Likelihood ratios of stacks of series, shape (..., n), against independent standard normals."""
+"""Likelihood ratio statistics for Berkowitz's tests, whose null is i.i.d. standard normal data.
+
+The functions take a stack of series, shape (..., n).
+"""
 
 import numpy as np
 from scipy.linalg import hankel, toeplitz
@@ -6,7 +9,7 @@ from scipy.special import log_ndtr
 
 from .linalg import TINY, Array, transpose
 
-# Each maximization takes a fixed number of steps, so that a stack of series moves together.
+# Each maximization takes a fixed number of steps, so that it can be vectorized over the stack.
 AUTOREGRESSION_STEPS = 8
 NEWTON_STEPS = 40
 # The step of a central difference in the coefficients.
@@ -14,7 +17,10 @@ DIFFERENCE_STEP = 1e-6
 
 
 def _log_determinant(polynomial: Array) -> Array:
-    """Of the inverse covariance of the first rows of the autoregression with this polynomial."""
+    """The log determinant of the precision matrix of an autoregression's first observations.
+
+    `polynomial` is the lag polynomial, and the innovation variance is one.
+    """
     order = polynomial.shape[-1] - 1
     # Position -1 picks the padding, which makes both matrices triangular.
     padded = np.concatenate([polynomial, np.zeros_like(polynomial[..., :1])], -1)
@@ -27,7 +33,7 @@ def _log_determinant(polynomial: Array) -> Array:
 
 
 def _log_determinant_slope(polynomial: Array) -> Array:
-    """Its derivatives by the coefficients of the lags."""
+    """The gradient of `_log_determinant` with respect to the lag coefficients."""
     steps = DIFFERENCE_STEP * np.eye(polynomial.shape[-1])[1:]
     above = _log_determinant(polynomial[..., None, :] + steps)
     below = _log_determinant(polynomial[..., None, :] - steps)

@@ -1,4 +1,4 @@
-"""Running a vector autoregression forward for a stack of innovation series."""
+"""Simulate vector autoregressions for a stack of innovation series."""
 
 from math import ceil
 
@@ -7,9 +7,9 @@ from scipy.linalg.lapack import dtbtrs
 
 from .linalg import Array
 
-# One matrix product generates about this many numbers of each draw.
+# One matrix product generates about this many values of each simulated sample.
 NUMBERS_PER_PRODUCT = 64
-# Smaller responses are set to zero: denormal numbers would slow single precision many times.
+# Smaller impulse responses are set to zero, because arithmetic on denormal numbers is very slow.
 NEGLIGIBLE_RESPONSE = 1e-20
 
 
@@ -35,13 +35,13 @@ def damped(coefs: Array, factor: float) -> Array:
 
 
 class Recursion:
-    """y_t = [y_(t-1), ..., y_(t-q)] @ coefs + input_t, several rows per matrix product."""
+    """Computes y_t = [y_(t-1), ..., y_(t-q)] @ coefs + input_t, several periods at a time."""
 
     def __init__(self, coefs: Array) -> None:
         size, p = coefs.shape
         self._steps = max(1, NUMBERS_PER_PRODUCT // p)
         oldest_first = coefs.reshape(-1, p, p)[::-1].reshape(size, p)
-        # Each row is the path that follows from one unit of the past or of an input.
+        # Each row is the impulse response to one starting value or one input.
         paths = np.eye(size + self._steps * p)
         for start in range(0, self._steps * p, p):
             past = paths[:, start : size + start]
@@ -51,7 +51,7 @@ class Recursion:
         self._from_input = paths[size:, size:]
 
     def __call__(self, start: Array, inputs: Array) -> Array:
-        """The q rows of `start` followed by the n generated ones, for inputs (draws, n, p)."""
+        """The q values in `start`, then the n simulated ones, for `inputs` (draws, n, p)."""
         draws, n, p = inputs.shape
         size, width = self._from_past.shape
         blocks = ceil(n / self._steps)
@@ -69,10 +69,10 @@ class Recursion:
 
 
 def varying_recursion(coefs: Array, inputs: Array) -> Array:
-    """x_t = inputs_t + the sum over j of coefs[j - 1]_(t-j) x_(t-j), from zero.
+    """x_t = inputs_t + the sum over j of coefs[j - 1]_(t-j) x_(t-j), with zero starting values.
 
-    `coefs` is (lags, draws, n) and `inputs` (columns, draws, n). End to end, the draws form one
-    banded triangular system, which LAPACK solves without a loop in Python.
+    `coefs` is (lags, draws, n) and `inputs` (columns, draws, n). Placed end to end, the samples
+    form one banded triangular system, which LAPACK solves without a loop in Python.
     """
     lags = len(coefs)
     columns, draws, n = inputs.shape
@@ -85,7 +85,7 @@ def varying_recursion(coefs: Array, inputs: Array) -> Array:
     solution, _ = dtbtrs(band.reshape(-1, lags + 1).T, flat, uplo="L", diag="U")
     x = solution.T.reshape(inputs.shape)
     if draws > 1 and not np.isfinite(x[..., -1]).all():
-        # One draw's overflow must not run on into the next.
+        # An overflow in one sample would spread to the later ones, so they are solved separately.
         coefs = np.broadcast_to(coefs, (lags, draws, n))
         each = [varying_recursion(coefs[:, [b]], inputs[:, [b]]) for b in range(draws)]
         return np.concatenate(each, 1)

@@ -1,18 +1,24 @@
-"""Each row's error of prediction from the rows before it, scaled to have the errors' variance."""
+"""Recursive residuals (Brown, Durbin and Evans, 1975).
+
+A recursive residual is the one-step prediction error of the regression estimated on the earlier
+observations, scaled to have the variance of the errors.
+"""
 
 import numpy as np
 
 from .linalg import Array, transpose
 
-# A row raises the rank if this share of a typical row's length lies outside the earlier rows.
+# An observation raises the rank if the part of its regressors outside the span of the earlier ones
+# exceeds this share of a typical observation's norm.
 NEW_DIRECTION = 1e-8
-# Rows taken at a time. A block costs the cube of its size, and a pass through the loop.
+# The number of observations processed at once. Larger blocks mean fewer iterations, but each takes
+# time proportional to the cube of its size.
 BLOCK = 48
 STACKED_BLOCK = 16
 
 
 def rank_rises(basis: Array) -> Array:
-    """The k rows at which the rank of the rows so far rises, for an orthonormal (n, k) basis.
+    """The k observations at which the rank of the regressors rises, for an orthonormal basis.
 
     They are the first k, unless a regressor such as a step dummy starts late.
     """
@@ -25,17 +31,17 @@ def rank_rises(basis: Array) -> Array:
         rises[j] = start + np.argmax(lengths > NEW_DIRECTION * np.sqrt(k / n))
         direction = outside[rises[j]] / np.linalg.norm(outside[rises[j]])
         start = rises[j] + 1
-        # The second pass removes what rounding left of the first.
+        # The second pass of Gram-Schmidt removes the rounding error of the first.
         for _ in range(2):
             outside[start:] -= np.outer(outside[start:] @ direction, direction)
     return rises
 
 
 def _scaled_errors(triangle: Array, target: Array, x: Array, y: Array) -> Array:
-    """The recursive residuals of a block of rows, from the QR form of the fit before it.
+    """The recursive residuals of a block of observations, from the QR form of the preceding fit.
 
-    The block's errors of prediction have the covariance I + W'W. Whitening them by its
-    triangular root is the same as updating the fit one row at a time.
+    The block's prediction errors have the covariance matrix I + W'W. Whitening them by its
+    triangular root is equivalent to updating the fit one observation at a time.
     """
     if x.shape[-1] == 0:
         return y
@@ -48,14 +54,14 @@ def _scaled_errors(triangle: Array, target: Array, x: Array, y: Array) -> Array:
 
 
 def recursive_residuals(values: Array, basis: Array, rises: Array) -> Array:
-    """The (..., n, p) recursive residuals of `values`, with zeros in the rows of `rises`.
+    """The (..., n, p) recursive residuals of `values`, with zeros at the positions in `rises`.
 
-    `basis` is (n, k), or (..., n, k) if each sample has its own. The running sum of their
-    squares is the residual sum of squares of the rows so far.
+    `basis` is (n, k), or (..., n, k) if each sample has its own. The cumulative sum of their
+    squares is the residual sum of squares of the regression on the observations so far.
     """
     n, k = basis.shape[-2:]
     if basis.ndim < values.ndim:
-        # Samples that share their regressors are just more columns.
+        # Samples with the same regressors are handled as further columns of one regression.
         moved = np.moveaxis(values, -2, 0)
         flat = recursive_residuals(moved.reshape(n, -1), basis, rises)
         return np.moveaxis(flat.reshape(moved.shape), 0, -2)
@@ -76,7 +82,7 @@ def recursive_residuals(values: Array, basis: Array, rises: Array) -> Array:
             rank += 1
             stop = start + 1
             triangle = np.concatenate([triangle, np.zeros((*stack, rank - 1, 1))], -1)
-            # A new regressor is poorly determined at first, and small blocks keep the digits.
+            # A new coefficient is poorly determined at first, so small blocks preserve precision.
             size = 2
         else:
             stop = min(start + size, next_rise)

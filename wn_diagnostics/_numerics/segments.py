@@ -1,4 +1,4 @@
-"""Cutting a regression into segments, each with coefficients of its own (Bai and Perron)."""
+"""Split a regression at structural breaks, and date them as in Bai and Perron (2003)."""
 
 from itertools import pairwise
 from math import ceil
@@ -12,29 +12,30 @@ from .recursive_residuals import rank_rises, recursive_residuals
 # The search takes (dates)^2 k^3 steps. These bounds keep it to a few seconds.
 MOST_DATES = 4000
 MOST_STEPS = 2e10
-# A coarser grid than this many dates to a segment could not place the breaks.
+# The grid of candidate dates has at least this many points in the shortest segment.
 LEAST_DATES_IN_SEGMENT = 5
-# In a segment's rows of an orthonormal basis, a smaller pivot is a regressor that is absent.
+# A Cholesky pivot below this means that a regressor is zero or collinear within the segment.
 ABSENT = 1e-12
-# A share of the sum of squares that rounding cannot tell from zero.
+# A residual sum of squares below this share of the total is numerically zero.
 EXACT_FIT = 1e-13
-# Rows that one Cholesky factor takes out of a regression. It costs the cube of its size.
+# The number of candidate dates that one Cholesky factorization handles. Its time grows as the cube
+# of this.
 LEAVING_ROWS = 28
 
 
 class Segments(NamedTuple):
     stops: list[int]
-    """The number of rows before each break."""
+    """The number of observations before each break."""
     bic: Array
     """Schwarz's criterion for 0, 1, 2, ... breaks."""
     step: int
-    """The rows between the dates that were searched; 1 if the search was exact."""
+    """The spacing of the candidate dates; 1 if every date was searched."""
 
 
 def split_squares(values: Array, basis: Array, forward: Array, backward: Array) -> Array:
-    """(..., n - 1, p) residual sums of squares with a break after each row but the last.
+    """(..., n - 1, p) residual sums of squares with a break after each date but the last.
 
-    `forward` and `backward` are the `rank_rises` of the basis and of its reversed rows.
+    `forward` and `backward` are the `rank_rises` of the basis in forward and reversed order.
     """
     first = recursive_residuals(values, basis, forward)
     second = recursive_residuals(values[..., ::-1, :], basis[..., ::-1, :], backward)
@@ -44,10 +45,12 @@ def split_squares(values: Array, basis: Array, forward: Array, backward: Array) 
 
 
 def _leading_squares(values: Array, basis: Array, shortest: int) -> Array:
-    """(..., dates, p) residual sums of squares of the first `shortest` to n - `shortest` rows.
+    """The (..., dates, p) residual sums of squares of the first m observations.
 
-    A dummy for a row takes it out of the regression, and lowers the sum by the square of its
-    coordinate. One factor thus serves a block of dates.
+    m runs from `shortest` to n - `shortest`. Adding a dummy for an observation removes it from the
+    regression, and lowers the sum of squares by the square of the dummy's orthogonalized
+    coefficient. One Cholesky factor with many dummies therefore gives the sums for a block of
+    dates.
     """
     *stack, n, k = basis.shape
     p = values.shape[-1]
@@ -73,10 +76,10 @@ def _leading_squares(values: Array, basis: Array, shortest: int) -> Array:
 
 
 def trimmed_split_squares(values: Array, basis: Array, shortest: int) -> Array:
-    """`split_squares` for the breaks that leave `shortest` rows on each side.
+    """`split_squares` for the breaks that leave `shortest` observations on each side.
 
-    It is several times quicker for a stack of bases, but works from cross-products. The rows at
-    either end must therefore determine all the coefficients well.
+    It is several times quicker for a stack of bases, but works from cross-products. The
+    observations at either end must therefore determine all the coefficients well.
     """
     before = _leading_squares(values, basis, shortest)
     after = _leading_squares(values[..., ::-1, :], basis[..., ::-1, :], shortest)
@@ -84,7 +87,7 @@ def trimmed_split_squares(values: Array, basis: Array, shortest: int) -> Array:
 
 
 def _residual_squares(grams: Array) -> Array:
-    """From (k + 1, k + 1, m) sums of products, with y last, to m residual sums of squares."""
+    """The m residual sums of squares from (k + 1, k + 1, m) cross-products that have y last."""
     factor = np.empty_like(grams)
     for j in range(len(grams)):
         left = grams[j, j:] - np.einsum("kim,km->im", factor[:j, j:], factor[:j, j])
@@ -93,7 +96,7 @@ def _residual_squares(grams: Array) -> Array:
 
 
 def _grid_step(n: int, k: int, shortest: int) -> int:
-    """The rows between the dates that the search can afford."""
+    """The spacing of the candidate dates that keeps the search within its time limit."""
     dates = min(MOST_DATES, np.sqrt(MOST_STEPS / (k + 1) ** 3))
     return int(max(min(np.ceil(n / dates), shortest // LEAST_DATES_IN_SEGMENT), 1))
 
@@ -105,7 +108,7 @@ def search_bytes(n: int, k: int, shortest: int) -> float:
 
 
 def _refined(y: Array, basis: Array, stops: list[int], shortest: int) -> list[int]:
-    """Each break moved to the best single row between its neighbours."""
+    """Move each break to the best date between the neighbouring breaks."""
     edges = [0, *stops, len(y)]
     for j in range(1, len(edges) - 1):
         rows = slice(edges[j - 1], edges[j + 1])
@@ -120,7 +123,7 @@ def _refined(y: Array, basis: Array, stops: list[int], shortest: int) -> list[in
 def best_segments(y: Array, basis: Array, shortest: int) -> Segments:
     """The breaks with the least BIC, for (n,) values on an orthonormal (n, k) basis.
 
-    A long sample is searched on a grid of dates, and the breaks are then refined row by row.
+    A long sample is searched on a grid of dates, and the breaks are then refined to the exact date.
     """
     n, k = basis.shape
     step = _grid_step(n, k, shortest)
@@ -131,7 +134,7 @@ def best_segments(y: Array, basis: Array, shortest: int) -> Segments:
     running = np.cumsum(np.stack([np.zeros((k + 1, k + 1)), *cells], -1), -1)
 
     most_breaks = max(ceil(n / shortest) - 2, 1)
-    # least[b, j] is the least sum of squares of the rows before edges[j], with b breaks.
+    # least[b, j] is the least sum of squares of the observations before edges[j], with b breaks.
     least = np.full((most_breaks + 1, len(edges)), np.inf)
     previous = np.zeros(least.shape, int)
     inner = np.flatnonzero((edges >= shortest) & (edges <= n - shortest))

@@ -12,20 +12,20 @@ SINH_STEP = 0.125
 SINH_NODES = np.arange(0, 25, SINH_STEP)
 # Nodes of Talbot's contour, which give about half as many digits.
 TALBOT_NODES = 16
-# Cells between zero and the bound, which give about four digits.
+# The minimum number of grid cells between zero and the bound, which gives about four digits.
 LEAST_CELLS = 200
 # The mean overshoot of a normal random walk, -zeta(1/2) / sqrt(2 pi) steps.
 OVERSHOOT = 0.5826
-# Reflections of the band; later ones weigh exp(-4 (j x)^2).
+# The terms of the method of images. Term j has the weight exp(-4 (j x)^2).
 REFLECTIONS = np.arange(1, 41)
-# Every Brownian path leaves a narrower band than this, to double precision.
+# A Brownian motion crosses any narrower band with a probability of one, to double precision.
 NARROWEST_BAND = 0.1
 
 
 def positive_form(weights: Array) -> float:
     """P(sum of weights * z^2 > 0) for independent standard normals z.
 
-    It is Imhof's integral, moved to the line through the saddle point.
+    It is computed by Imhof's integral, along a contour through the saddle point.
     """
     if weights.max() <= 0:
         return 0.0
@@ -58,14 +58,15 @@ def brownian_band(x: Array) -> Array:
     return np.minimum(2 * special.ndtr(-3 * x) + 2 * images.sum(-1), 1)
 
 
-# The search for a critical value asks for the same points in every diagnosis.
+# The root search for a critical value evaluates the same points on every call.
 @lru_cache(maxsize=1024)
 def bessel_supremum(x: float, df: float, trim: float) -> float:
     """P(|B(t)|^2 / (t (1 - t)) > x for some t in [trim, 1 - trim]), for `df` Brownian bridges B.
 
-    In the time log(t / (1 - t)) the root of that ratio is a stationary diffusion with the chi
-    distribution. It starts above the bound, or flows across it. On a grid of radii, the Laplace
-    transform of that flow follows from one pass outwards, and Talbot's contour inverts it.
+    On the time scale log(t / (1 - t)), the square root of that ratio is a stationary diffusion with
+    a chi distribution. The probability is that of starting above the bound plus that of crossing it
+    later. The Laplace transform of the crossing probability is computed by finite volumes on a grid
+    from zero to the bound, and inverted by Talbot's method.
     """
     if not x > 0:
         return 1.0
@@ -79,7 +80,7 @@ def bessel_supremum(x: float, df: float, trim: float) -> float:
     s = reach * np.r_[1, angles * (cot + 1j)]
     weights = np.r_[0.5, 1 + 1j * (angles + (angles * cot - 1) * cot)]
 
-    # The density falls faster at a higher bound, which so needs more cells.
+    # The density falls faster near a high bound, so a high bound needs more cells.
     cells = LEAST_CELLS + int(2 * x)
     width = np.sqrt(x) / cells
     radii = np.arange(1, 2 * cells + 1) * width / 2
@@ -87,7 +88,7 @@ def bessel_supremum(x: float, df: float, trim: float) -> float:
     log_density += np.log(2) / 2 - special.gammaln(df / 2)
     centres = log_density[::2]
     faces = log_density[1::2]
-    # Each cell's quantities are relative to the density at its outer face, against underflow.
+    # To avoid underflow, each cell's quantities are relative to the density at its outer edge.
     masses = width * np.exp(centres - faces)
     carried = np.r_[0, np.exp(-np.diff(faces))]
     resistances = np.r_[np.full(cells - 1, 2 * width), width]
@@ -101,8 +102,8 @@ def bessel_supremum(x: float, df: float, trim: float) -> float:
 def bessel_maximum(x: float, df: float, trim: float, points: int) -> float:
     """`bessel_supremum` when t takes only the multiples of 1 / `points`.
 
-    A path that is seen at intervals crosses a bound about as often as a continuous one crosses a
-    slightly higher bound (Siegmund's correction).
+    A path that is observed at intervals crosses a bound about as often as a continuous one crosses
+    a slightly higher bound (Siegmund's correction).
     """
     if not x > 0:
         return 1.0

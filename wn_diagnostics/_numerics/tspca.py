@@ -7,7 +7,7 @@ from .linalg import Array, inverse_root, transform, transpose
 
 # From this many series on, small autocovariances are set to zero.
 THRESHOLD_FROM = 6
-# An eigenvalue below this share of the largest is zero but for rounding.
+# An eigenvalue below this share of the largest is numerically zero.
 ZERO_EIGENVALUE = 1e-12
 # Thresholding leaves several zero eigenvalues, whose eigenvectors rounding would choose. Distinct
 # diagonal terms of up to this share of a typical squared correlation, 1 / n, choose them instead.
@@ -15,7 +15,7 @@ TIE_BREAK = 1e-7
 
 
 def precision_root(precision: Array) -> Array:
-    """The symmetric root, with eigenvalues that are not positive raised to the least that is."""
+    """The symmetric square root, with nonpositive eigenvalues raised to the least positive one."""
     values, vectors = np.linalg.eigh(precision)
     positive = values[values > ZERO_EIGENVALUE * values[-1]]
     if not len(positive):
@@ -24,7 +24,7 @@ def precision_root(precision: Array) -> Array:
 
 
 def tspca(x: Array, root: Array | None, nlags: int, delta: float) -> Array:
-    """The matrix that turns standardized x into its components, strongest first.
+    """The matrix that turns standardized x into its components, most autocorrelated first.
 
     `root` is the square root of the precision of x; by default the sample's.
     """
@@ -43,7 +43,7 @@ def tspca(x: Array, root: Array | None, nlags: int, delta: float) -> Array:
         dependence += (1 - lag / (nlags + 1)) * (autocov @ transpose(autocov))
     if p >= THRESHOLD_FROM and delta:
         dependence += np.diag(np.linspace(TIE_BREAK / n, 0, p))
-    # The definition adds the identity to this matrix, which moves no eigenvector.
+    # The paper adds the identity to this matrix, which does not change the eigenvectors.
     vectors = np.linalg.eigh(dependence)[1][..., ::-1]
     # The sign of an eigenvector is arbitrary, so its largest element is made positive.
     largest = np.take_along_axis(vectors, np.abs(vectors).argmax(-2)[..., None, :], -2)

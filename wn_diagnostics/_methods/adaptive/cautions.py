@@ -1,4 +1,4 @@
-"""When the default test's p-value raises a warning."""
+"""The warning rules of the default test."""
 
 from dataclasses import replace
 
@@ -12,29 +12,34 @@ from ..._record import observed_cells
 from .choices import SEVERAL
 from .scores import MEMORY
 
-# Beyond noise, a mean squared autocorrelation above this is real correlation.
+# If the mean squared autocorrelation exceeds its sampling noise by this much, the series are
+# autocorrelated and the rule for predictable series does not apply.
 CORRELATED = 0.01
-# Products whose autocorrelations add up to less than this leave the level as it is.
+# If the autocorrelations of the lagged products add up to less than this, the size is unaffected.
 HARMLESS_MEMORY = 0.02
-# Nearly all the weight is on this many lags.
+# The first five lags have nearly all the weight in the statistic.
 WEIGHTY_LAGS = 5
-# The series' mean memory must be this many standard errors, so that noise raises no warning.
+# That sum, averaged over the series, must also be this many standard errors above zero.
 CLEAR_MEMORY = 3
-# The memory must also exceed that of this many copies with shuffled rows.
+# It must also exceed its value in each of this many random permutations of the observations.
 SHUFFLES = 19
-# A row is quiet if its squared distance from the medians is below this share of the mean row's.
+# The data count as rare events if the median squared distance of an observation from the series'
+# medians is below this share of the mean squared distance.
 QUIET = 0.05
 
 
 def _memory(x: Array) -> Array:
-    """For each series, the summed autocorrelations of its products at lag 1."""
-    # The trace of x keeps products that are constant from being divided by zero.
+    """For each series, the sum of the first few autocorrelations of the products x_t x_(t-1)."""
+    # The tiny multiple of x avoids a division by zero when the products are constant.
     varying = x[1:] * x[:-1] + 1e-12 * x[1:]
     return autocorrelations(varying, MEMORY).sum(0) + MEMORY / len(x)
 
 
 def _predictable(e: Evidence) -> bool:
-    """Whether many series' lagged products are correlated, as martingale differences' are not."""
+    """Whether many uncorrelated series have autocorrelated lagged products.
+
+    The products of a martingale difference sequence are uncorrelated, as the bootstrap assumes.
+    """
     if e.p < SEVERAL:
         return False
     x = standardized(e.record)
@@ -45,14 +50,18 @@ def _predictable(e: Evidence) -> bool:
     standard_error = memory.std() / np.sqrt(e.p)
     if not memory.mean() > max(HARMLESS_MEMORY, CLEAR_MEMORY * standard_error):
         return False
-    # A large value enters two products in a row, so independent skewed series show memory too.
-    # The seed is fixed, so that the warning depends on the data alone.
+    # A large value enters two consecutive products, which correlates them even for independent
+    # skewed series. Permuted data show how much. The seed is fixed, so that the warning depends on
+    # the data alone.
     rng = np.random.default_rng(0)
     return all(memory.mean() > _memory(rng.permutation(x)).mean() for _ in range(SHUFFLES))
 
 
 def signs_lose_skewness(e: Evidence) -> bool:
-    """Whether the draws cannot imitate the largest of many scores."""
+    """Whether a wild bootstrap is used for many skewed series.
+
+    Its samples are symmetric, so it misjudges the distribution of the largest t ratio.
+    """
     return e.calibration == "wild" and e.p >= SEVERAL and rules.SKEWED.fires(e)
 
 
@@ -61,7 +70,10 @@ def _skewed_with_gaps(e: Evidence) -> bool:
 
 
 def _rare_events_flipped(e: Evidence) -> bool:
-    """Whether skewed series move in a few rows only, so that their skewness cannot average out."""
+    """Whether a wild bootstrap is used for skewed series that move in only a few periods.
+
+    Their skewness then does not average out, even in sums over all the series.
+    """
     if not signs_lose_skewness(e):
         return False
     x = standardized(e.record)
@@ -79,30 +91,34 @@ def _clustering_permuted(e: Evidence) -> bool:
 
 _PAIRS_UNWEIGHED = rules.UNFLIPPABLE._replace(
     fires=signs_lose_skewness,
-    cause="{e.p} series are skewed, which sign flips do not reproduce, so single pairs were given "
-    "no weight and their p-values are too small",
+    cause="the {e.p} series are skewed, which the wild bootstrap does not reproduce. The largest "
+    "cross-correlation was therefore left out of the test, and the p-values in `pairs` are "
+    "too small",
 )
 _PREDICTABLE = rules.Rule(
     _predictable,
-    "the {e.p} series look uncorrelated but predictable, which raises the level",
-    "Allow for a level of up to 15%, or test fewer series at a time",
+    "the {e.p} series look uncorrelated but nonlinearly predictable, which makes the test reject "
+    "too often",
+    "Expect a 5% test to reject up to 15% of correct models, or test fewer series at a time",
     resampled=True,
 )
 _TOO_LARGE = rules.TOO_LARGE._replace(fires=_too_large)
 _RARE_EVENTS_PERMUTED = rules.DESTROYED[1]
 _CLUSTERING_PERMUTED = rules.Rule(
     _clustering_permuted,
-    rules.CLUSTERING.cause + ", which permutation destroys",
-    'If the series are skewed, allow for a level of up to 10%; if not, use calibration="wild"',
+    rules.CLUSTERING.cause + ", which a permutation bootstrap does not reproduce",
+    "If the series are skewed, expect a 5% test to reject up to 10% of correct models; if not, "
+    'use calibration="wild"',
     resampled=True,
 )
 _RARE_EVENTS_FLIPPED = rules.UNFLIPPABLE._replace(
     fires=_rare_events_flipped,
-    cause="the {e.p} series are skewed and move together in a minority of the rows, which sign "
-    "flips do not reproduce",
+    cause="the {e.p} series are skewed and move together in a minority of the periods, which the "
+    "wild bootstrap does not reproduce",
 )
 _ANY_WIDTH = (_PREDICTABLE, _TOO_LARGE, _RARE_EVENTS_PERMUTED, _CLUSTERING_PERMUTED)
 RULES = (_PAIRS_UNWEIGHED, rules.UNFLIPPABLE, *_ANY_WIDTH)
-# For many series, signs serve only for sums over all of them, in which skewness averages out.
-# The pairs are permuted where they need it, unless gaps prevent that.
+# With many series, the wild bootstrap is used only for sums over all series, in which skewness
+# averages out. The largest t ratio is calibrated by permutation where necessary, unless there are
+# missing values.
 WIDE_RULES = (_PAIRS_UNWEIGHED._replace(fires=_skewed_with_gaps), _RARE_EVENTS_FLIPPED, *_ANY_WIDTH)

@@ -1,4 +1,7 @@
-"""What the statistic takes from a record before any draw: its lags, weights and scaling."""
+"""The settings of the statistic that are fixed from the data before the bootstrap.
+
+They are its lags and their weights, the first principal component, and the volatility weights.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -17,33 +20,38 @@ from .scores import effective_rows
 from .shapes import ScoreTail
 from .statistic import Adaptive
 
-# The default lags reach REACH, and BEYOND_ORDER past the model's order, if the rows allow.
+# The default lags run to REACH, or to the model's order plus BEYOND_ORDER if that is more. A short
+# sample has fewer, but at least the order plus LEAST_BEYOND_ORDER if possible.
 REACH = 20
 BEYOND_ORDER = 8
 LEAST_BEYOND_ORDER = 3
-# A lag needs this many rows beyond it.
+# The sample must have this many more observations than the last lag.
 SPARE_ROWS = 4
-# A seasonal lag this close to the last lag is joined to it, so monthly data have lags 1 to 24.
+# If a seasonal lag is this close to the last lag, the lags between are tested too. Monthly data
+# thus have lags 1 to 24.
 JOINED_WITHIN = 6
-# A lag k weighs k ** -DECAY, and at least LIGHTEST.
+# The weight of lag k is k ** -DECAY, and at least LIGHTEST.
 DECAY = 1.5
 LIGHTEST = 0.03
-# The least weights of the first and second seasonal lag, where the heaviest lag has 1.
+# The minimum weights of the first and second seasonal lag, relative to the weight of lag 1.
 SEASONAL_WEIGHTS = {1: 0.5, 2: 0.15}
-# From this many series on, what they have in common can be estimated from one row.
+# From this many series on, a cross-sectional mean estimates their common volatility or skewness.
 SEVERAL = 10
 # Up to this many series a full eigendecomposition is quicker than an iterative one.
 FULL_EIGEN = 200
-# The shared variance is an exponentially weighted mean of earlier rows, with this weight on the
-# latest. It starts from the mean of the first rows, and has a floor.
+# The common variance is an exponentially weighted moving average of past mean squares, with weight
+# LATEST_ROW on the latest. It starts from the mean of the first FIRST_ROWS observations, and
+# LEAST_VARIANCE is added to keep it away from zero.
 LATEST_ROW = 0.2
 FIRST_ROWS = 10
 LEAST_VARIANCE = 0.02
-# Scaling adds noise, and pays only if the variance's spread is this share of its mean.
+# Weighting by the estimated volatility adds noise. It is used only if the common variance has a
+# coefficient of variation above this.
 WORTH_SCALING = 0.5
-# Regressors bias a far score by at most their number over root n. Less than this is ignored.
+# With d regressors, the bias of a t ratio at a long lag is at most d / sqrt(n). A smaller bias than
+# this is ignored.
 NEGLIGIBLE_BIAS = 0.5
-# Below this excess kurtosis, plain scores find a strong pair as well as ranks do.
+# Below this excess kurtosis, ordinary correlations have as much power as rank correlations.
 HEAVY_TAILS = 2
 
 
@@ -61,12 +69,12 @@ def default_lags(record: Residuals) -> tuple[int, ...]:
 
 
 def decaying_weights(steps: Array) -> Array:
-    """For lags that lie so many steps beyond those which the null or the model allows for."""
+    """The weights of lags that are `steps` beyond those which the model or the null allows for."""
     return np.maximum(steps**-DECAY, LIGHTEST)
 
 
 def lag_weights(record: Residuals, lags: Array) -> Array:
-    """Decaying from lag 1, and again from the first lag that the model lacks."""
+    """Weights that decline from lag 1, and decline afresh from the model's first omitted lag."""
     order = record.model.order
     weights = decaying_weights(np.where(lags > order, lags - order, lags))
     for period in seasons(record):
@@ -77,7 +85,7 @@ def lag_weights(record: Residuals, lags: Array) -> Array:
 
 
 def uses_regressors(record: Residuals) -> bool:
-    """Whether there is one set of regressors to partial out of the lags."""
+    """Whether all series share one set of regressors, which can be partialled out of the lags."""
     model = record.model
     if shares_regressors(record):
         return True
@@ -86,16 +94,17 @@ def uses_regressors(record: Residuals) -> bool:
 
 
 def partialled_lags(record: Residuals) -> frozenset[int]:
+    """The lags at which the regressors are partialled out of the lagged residuals."""
     if not uses_regressors(record):
         return frozenset()
     order = record.model.order
     seasonal = [lag for lag in record.model.lag_counts if lag > order]
-    # The lags inside a long model say little more than its first, and are costly.
+    # Partialling out is slow, and at the model's other lags it adds little to lags 1 and 2.
     return frozenset([1, 2, order + 1, order + 2, *seasonal])
 
 
 def distant_search(record: Residuals, tested: tuple[int, ...]) -> Distant | None:
-    """From the first lag that is not tested to n / 4; None if the tested lags reach that far."""
+    """The search from the first untested lag to n / 4; None if there is no such lag."""
     n = len(record.values)
     first = min(set(range(1, len(tested) + 2)) - set(tested))
     lags = range(first, n // 4 + 1)
@@ -104,7 +113,8 @@ def distant_search(record: Residuals, tested: tuple[int, ...]) -> Distant | None
     basis = with_regressors(record).basis if shares_regressors(record) else None
     if basis is None or basis.shape[1] < NEGLIGIBLE_BIAS * np.sqrt(n):
         return Distant(lags, (np.arange(lags.start, lags.stop) - n) / (n * (n - 1)))
-    # Seasonal dummies, for one, make the residuals correlate negatively at each seasonal lag.
+    # Regressors bias the residual autocorrelations. Seasonal dummies, for example, make them
+    # negative at every seasonal lag.
     length = fft.next_fast_len(n + lags.stop, real=True)
     absorbed = np.sum([lagged_sums(column, length, lags)[1] for column in basis.T], 0)
     return Distant(lags, -absorbed / max(n - basis.shape[1], 1))
@@ -127,7 +137,7 @@ def score_tail(record: Residuals) -> ScoreTail:
 
 
 def needs_ranks(record: Residuals) -> bool:
-    """Whether there are pairs, and any series is heavy-tailed. A skewed one is so too."""
+    """Whether there are several series and any of them has heavy tails, as skewed series do."""
     if len(record.names) == 1:
         return False
     x = standardized(record)
@@ -147,9 +157,9 @@ def skew_direction(record: Residuals) -> Array | None:
 
 @remembered
 def inverse_volatility(record: Residuals) -> Array | None:
-    """One over the volatility that many series share, if it moves much.
+    """The reciprocal of the volatility common to many series; None if it hardly varies.
 
-    It comes from earlier rows alone, so that unpredictable series stay so when scaled by it.
+    It uses past observations only, so a martingale difference sequence remains one when weighted.
     """
     if len(record.names) < SEVERAL or observed_cells(record) is not None:
         return None
@@ -169,6 +179,6 @@ def statistic_of(job: Job) -> Adaptive:
 
 
 def with_changes(job: Job, **changes: Any) -> Job:
-    """The job with these fields of its statistic replaced."""
+    """A copy of the job in which these fields of the statistic are replaced."""
     statistic = replace(statistic_of(job), **changes)
     return replace(job, plan=replace(job.plan, statistic=statistic))

@@ -1,4 +1,4 @@
-"""The class of the default test, and its plan."""
+"""The default test's public class, and its plan."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,6 +9,7 @@ from ..._engine.plan import Calibration, Lags, Needs, Null, Plan, Trait
 from ..._numerics.lagged import BLOCK_CELLS
 from ..._record import Residuals
 from ..._utility.checks import check_int
+from ..._utility.citations import cites
 from ..._utility.parallel import Runner
 from ..base import WhitenessTest
 from . import choices
@@ -21,59 +22,71 @@ from .statistic import Adaptive
 from .wide import by_one_pass, is_wide
 
 
+@cites(
+    "Hosking (1980)",
+    "Chang, Yao and Zhou (2017)",
+    "Dalla, Giraitis and Phillips (2022)",
+    "Wilson (2019)",
+)
 class AdaptiveTest(WhitenessTest):
     r"""The default test of the null hypothesis of no serial correlation.
 
-    The null is that no series is correlated with any series' past, whatever other
-    dependence there is. The test works for any number of series.
+    The null hypothesis is that no series is correlated with the past of any series. The errors may
+    be heteroskedastic or otherwise dependent, and there may be any number of series. This test is
+    the package's own: cite wn_diagnostics for it. The references are the papers on which it builds.
 
     Parameters
     ----------
     data, nlags, **common
-        See `WhitenessTest`. By default the lags are 1 to 20 (eight beyond the model's order,
-        and at most n / 4) and the first two multiples of each seasonal period, up to n / 2.
-        The default also searches each series' own lags up to n / 4, and its spectrum. A given
-        `nlags` bounds the test.
+        See `WhitenessTest`. With n observations, the default lags are 1 to 20 (or to the model's
+        order plus eight if that is more, and at most to n / 4) and the first two multiples of each
+        seasonal period, up to n / 2. The default also searches each series' own autocorrelations up
+        to lag n / 4, and its periodogram. If `nlags` is given, only lags 1 to `nlags` are tested.
     period : int, optional
         Test the seasonal lags period, 2 period, ... instead. `nlags` then defaults to 2.
     horizon : int, optional
-        The values are errors of forecasts made this many rows ahead, so lags below it may be
-        correlated. The test then covers `nlags` lags from the horizon on, 12 by default, and
-        its `details` are ``shape``, ``lag`` and ``horizon``. The default is the horizon that
-        the input records, which is 1 for residuals and plain data.
+        The values are errors of forecasts made this many periods ahead, so they may be
+        autocorrelated at shorter lags. The test then covers `nlags` lags from the horizon on, 12 by
+        default, and its `details` are ``shape``, ``lag`` and ``horizon``. The default is the
+        horizon that the input records, which is 1 for residuals and plain data.
 
     Raises
     ------
     InsufficientDataError
-        If the rows are too few for the lags.
+        If the observations are too few for the lags.
     OptionError
         If `nlags`, `period` or `horizon` is not a positive integer.
 
     See Also
     --------
     diagnose : Runs this test among others, and says what to change.
-    MaxCorrelationTest : The strongest pair alone, as published.
-    HoskingTest : All pairs together, as published.
+    MaxCorrelationTest : The published test of the largest cross-correlation.
+    HoskingTest : The published test of the sum of all squared cross-correlations.
 
     Notes
     -----
-    With :math:`g` the lagged series, from which the model's regressors are partialled out
-    at the lags where they matter, the scores are
+    Let :math:`u_{i,t}` be the standardized residual of series :math:`i`, and :math:`g_{j,t-k}` that
+    of series :math:`j` at lag :math:`k`. At the lags that estimation affects most, the model's
+    regressors are first partialled out of :math:`g`. Each correlation enters as the
+    heteroskedasticity-robust t ratio
 
     .. math:: z_{ijk} = \sum_t u_{i,t} g_{j,t-k} \Big/
               \Big(\sum_t u_{i,t}^2 g_{j,t-k}^2\Big)^{1/2}.
 
-    At each lag, four shapes get a p-value: a series' own past (the trace), the first
-    principal component, the strongest pair (sparse) and all pairs together (dense). Among
-    heavy-tailed series the strongest pair is also sought in the ranks. The statistic is
-    :math:`\log \sum w / p` over shapes and lags. The weights :math:`w` add up to 1, decay
-    with the lag, and rise at the seasonal lags. With default lags, the far lags and the
-    spectrum have a weight of 0.05 each.
+    At each lag, four patterns of correlation get an approximate p-value: the sum of the series' own
+    autocorrelations (``own``), the autocorrelation of the first principal component (``factor``),
+    the largest t ratio (``sparse``) and the sum of all squared correlations (``dense``). For
+    heavy-tailed series, the largest rank correlation is also examined. The statistic is
+    :math:`\log \sum_m w_m / p_m` over these p-values :math:`p_m`, which is minus the log of their
+    weighted harmonic mean. The weights :math:`w_m` add up to 1, decline with the lag, and are
+    higher at seasonal lags. With the default lags, the long lags (``far``) and the periodogram
+    (``cycle``) have a weight of 0.05 each.
 
-    The statistic is ranked among draws in which the model is refitted. Unless `n_resamples`
-    is given, drawing stops once the answer is settled, and up to ten series with 10,000 rows
-    each use the limit and need no draws. From 100 series on, plain data and panels of fits get
-    draws that do not pass over the pairs; ``calibration="permutation"`` asks for full ones.
+    The p-value is from a bootstrap that re-estimates the model in each replication. Unless
+    `n_resamples` is given, the bootstrap stops as soon as the conclusion is clear, and a very long
+    sample (up to ten series, with 10,000 observations per series) gets an asymptotic p-value
+    instead. From 100 series on, arrays and lists of fits get a faster, approximate bootstrap;
+    ``calibration="permutation"`` selects the full one.
 
     Where a few outliers account for most of a series' variance, the model is also estimated and
     tested without them, and the p-value is twice the smaller of the two p-values. The statistic
@@ -81,19 +94,13 @@ class AdaptiveTest(WhitenessTest):
     and the two p-values as ``pvalue_with_episode`` and ``pvalue_without_episode``. If the model
     takes neither dummies nor missing values, there is no retest, and a pass comes with a warning.
 
-    The result has `pairs`. Its `details` have the ``shape`` and ``lag`` that weigh most. The
-    shapes ``"far"`` and ``"cycle"`` come with the ``series``, and a cycle with its ``period``
-    in rows. Each part has a p-value and a statistic over all lags, such as ``own_pvalue`` and
-    ``own_statistic``. The parts are ``own``, ``factor``, ``sparse`` (:math:`\max |z|`),
-    ``dense`` (a sum of squares like Hosking's), ``middle`` (:math:`\log \sum \exp(z^2 / 4)`,
-    for a few strong pairs; it has no weight) and, where they were searched, ``ranks``, ``far``
-    and ``cycle``.
-
-    References
-    ----------
-    The shapes build on Chang, Yao and Zhou (2017), Biometrika 104, 111-127, and Hosking (1980),
-    Journal of the American Statistical Association 75, 602-608; their combination on Wilson
-    (2019), Proceedings of the National Academy of Sciences 116, 1195-1200.
+    The result has `pairs`. Its `details` have the pattern (``shape``) and the ``lag`` that
+    contribute most to the statistic. The patterns ``"far"`` and ``"cycle"`` come with the
+    ``series``, and a cycle with its ``period`` in observations. Each part of the test also has a
+    p-value and a statistic over all lags, such as ``own_pvalue`` and ``own_statistic``. The parts
+    are ``own``, ``factor``, ``sparse`` (:math:`\max |z|`), ``dense`` (a sum of squares like
+    Hosking's), ``middle`` (:math:`\log \sum \exp(z^2 / 4)`, for a few large correlations; it does
+    not enter the test's p-value) and, where they were searched, ``ranks``, ``far`` and ``cycle``.
 
     Examples
     --------
@@ -102,7 +109,7 @@ class AdaptiveTest(WhitenessTest):
     >>> result.conclusion, result.pairs.loc[0, ["series", "lagged_series"]].tolist()
     ('reject', ['realinv', 'realcons'])
 
-    A cycle that no date reveals:
+    A cycle in a series without dates:
 
     >>> y = np.sin(2 * np.pi * np.arange(500) / 37) / 2 + np.random.default_rng(0).normal(size=500)
     >>> details = wn.AdaptiveTest(y).run(rng=0).details
@@ -114,7 +121,7 @@ class AdaptiveTest(WhitenessTest):
     _traits = (Trait.GAPS, Trait.ANY_SHAPE, Trait.OVERLAP, Trait.PAIRS)
     _combines_retest = True
     aliases = ("default",)
-    # A test that an earlier version pickled has no horizon of its own, and may have its lags fixed.
+    # The defaults for tests that were pickled before these attributes existed.
     _horizon: int | None = None
     _own_lags = False
 
@@ -134,7 +141,7 @@ class AdaptiveTest(WhitenessTest):
 
     @staticmethod
     def _part_label(part: str, n_series: int) -> str | None:
-        # For one series the shapes are all the same.
+        # With one series the four patterns coincide, so the summary leaves them out.
         return PART_LABELS.get(part, part) if n_series > 1 else None
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
@@ -188,7 +195,7 @@ class AdaptiveTest(WhitenessTest):
 
 
 def _calibrations(record: Residuals) -> dict[str, Calibration]:
-    """The first is the default."""
+    """The available calibrations, with the default first."""
     if is_long(record):
         return {"asymptotic": by_limit, "resample": BY_DRAWS}
     return {"resample": by_one_pass if is_wide(record) else BY_DRAWS}

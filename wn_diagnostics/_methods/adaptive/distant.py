@@ -1,4 +1,4 @@
-"""Beyond the tested lags: each series' own far lags, and a peak in its spectrum."""
+"""Search each series' autocorrelations beyond the tested lags, and its periodogram."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,26 +10,31 @@ from ..._numerics.linalg import Array, transpose
 from .scores import TINY32, Stack
 from .shapes import normal_evidence
 
-# Below this log of the expected successes, that number is the chance of any, and may underflow.
+# If the log of the expected number of exceedances is below this, that number equals the probability
+# of at least one. Working with its log avoids underflow.
 LOG_RARE = -30
 
-# Each part's share of the whole weight. More would cost power at the first lags.
+# The weights of the two searches in the statistic. Larger ones would cost power at short lags.
 DISTANT_SHARES = {"far": 0.05, "cycle": 0.05}
-# A slower wave is a trend or a shift, which the first lags find.
+# A cycle must repeat this often in the sample. A slower one is in effect a trend or a level shift,
+# which the short lags detect.
 FEWEST_CYCLES = 2
-# A multiple of a season is as correlated as the season, up to noise. A divisor of the strongest
-# lag is named in its place if it has this share of its score.
+# Multiples of a seasonal lag are about as correlated as that lag. A divisor of the strongest lag is
+# therefore reported instead if it has at least this share of its autocorrelation.
 NEARLY_AS_STRONG = 0.75
-# A peak is compared with the spectrum from 2 to 12 Fourier frequencies away.
+# A peak is compared with the periodogram between 2 and 12 Fourier frequencies away.
 NEIGHBOURS = (2, 12)
-# A season is up to this many times a cycle's period, is that close to a whole number of rows,
-# and has a score of at least this without the cycle.
+# A cycle counts as a harmonic of a season if some multiple of its period, up to MOST_OVERTONES, is
+# within WHOLE_ROWS of an integer lag, and that lag's t ratio exceeds CLEAR_SCORE after the cycle is
+# removed.
 MOST_OVERTONES = 26
 WHOLE_ROWS = 0.2
 CLEAR_SCORE = 3.5
-# A smaller share of the variance may be what a slight error in the period leaves of the wave.
+# The season must also explain this share of the variance. A smaller share could be left over from
+# the cycle itself, whose period is estimated.
 LEAST_SEASON_SHARE = 0.02
-# The transforms take many copies of the series, so a large sample is split into blocks.
+# The Fourier transforms need several copies of the data, so they run on blocks of this many
+# numbers.
 BLOCK_NUMBERS = 2**18
 
 
@@ -37,11 +42,14 @@ class Peak(NamedTuple):
     series: int
     period: float
     prominence: float
-    """The evidence in its height above the spectrum around it."""
+    """Minus the log p-value of the peak's height relative to the neighbouring frequencies."""
 
 
 def lagged_sums(x: Array, length: int, lags: range) -> tuple[Array, Array]:
-    """For series along the last axis, |FFT|^2 at this length and the sums of lagged products."""
+    """The squared modulus of the FFT of this length, and the sums of lagged products.
+
+    Time runs along the last axis of x.
+    """
     transformed = fft.rfft(x, length)
     power = np.square(transformed.real)
     power += np.square(transformed.imag)
@@ -49,7 +57,7 @@ def lagged_sums(x: Array, length: int, lags: range) -> tuple[Array, Array]:
 
 
 def _largest_of(evidence: Array, count: float) -> Array:
-    """The evidence in the best of `count` independent tries."""
+    """Minus the log p-value of the most significant of `count` independent tests."""
     log_expected = np.log(count) - evidence
     chance_of_any = -np.expm1(-np.exp(np.maximum(log_expected, LOG_RARE)))
     return np.where(log_expected < LOG_RARE, -log_expected, -np.log(chance_of_any))
@@ -57,16 +65,19 @@ def _largest_of(evidence: Array, count: float) -> Array:
 
 @dataclass(frozen=True)
 class Distant:
-    """The search of the far `lags` and of the spectrum."""
+    """The tests of the autocorrelations at the long `lags` and of the periodogram's peak."""
 
     lags: range
     bias: Array
-    """The mean of a residual autocorrelation at each of them."""
+    """The null mean of the residual autocorrelation at each of those lags."""
     observed: Array | None = None
-    """The cells that have a value, if the scores must allow for gaps because no draws do."""
+    """The mask of non-missing values, if the t ratios themselves must allow for missing ones.
+
+    It is None where the bootstrap samples have the same missing values as the data.
+    """
 
     def __call__(self, series: Stack) -> Array:
-        """The evidence for each of DISTANT_SHARES, shape (2, ...)."""
+        """Minus the log p-value of each search in DISTANT_SHARES, shape (2, ...)."""
         sums, variances, spectrum = self._transformed(series)
         far = np.maximum(*_far_evidence(*self._far_scores(series, sums, variances)))
         p, frequencies = spectrum.shape[-2:]
@@ -74,8 +85,11 @@ class Distant:
         return np.stack([far, _largest_of(peak, p * frequencies)])
 
     def _transformed(self, series: Stack) -> list[Array]:
-        """The sums of products and their variances, shape (..., p, lags), and the periodograms,
-        shape (..., p, frequencies), with a mean of one."""
+        """The sums of lagged products, their variances, and the periodograms.
+
+        The first two have shape (..., p, lags). The periodograms have shape (..., p, frequencies)
+        and a mean of one.
+        """
         n, p = series.values.shape[-2:]
         width = max(BLOCK_NUMBERS // n, 1)
         if p <= width:
@@ -89,7 +103,8 @@ class Distant:
         n = x.shape[-1]
         totals = transpose(series.totals)
         power, sums = lagged_sums(x, _padded_length(n), self.lags)
-        # At a period of two rows the transform is real, which doubles the reach of its tail.
+        # At the Nyquist frequency the periodogram is chi-square with one degree of freedom. Halving
+        # it gives it about the same tail as at the other frequencies.
         power[..., -1] /= 2
         shortest = fft.next_fast_len(n + self.lags.stop, real=True)
         variances = lagged_sums(transpose(series.squares), shortest, self.lags)[1]
@@ -101,11 +116,11 @@ class Distant:
             counts = present.sum(1, keepdims=True)
             pairs_of_rows = lagged_sums(present, shortest, self.lags)[1]
             bias = -pairs_of_rows / (counts * (counts - 1))
-            # A lag that joins no two values has a sum of rounding errors, which needs a divisor.
+            # At a lag with no observed pair the sum is rounding error. Avoid dividing it by zero.
             pairs_of_rows = np.maximum(pairs_of_rows, 1)
             rows = counts.astype(x.dtype)
-        # With the whole of the expected variance as its floor, a score's tails are no heavier
-        # than the normal's, even for skewed series.
+        # The variance is at least its value under independence. The t ratio's tails are then no
+        # heavier than the normal's, even for skewed series.
         return [
             sums - totals * bias.astype(x.dtype),
             np.maximum(variances, (totals / rows) ** 2 * pairs_of_rows.astype(x.dtype) + TINY32),
@@ -113,11 +128,11 @@ class Distant:
         ]
 
     def peak(self, series: Stack) -> Peak:
-        """The highest peak in one sample's spectra."""
+        """The highest peak among one sample's periodograms."""
         return _highest_peak(self._transformed(series)[2], len(series.values))
 
     def strongest_lag(self, series: Stack) -> tuple[int, int]:
-        """The series and the lag in which one sample's far evidence lies."""
+        """The series and the long lag with the most significant autocorrelation in one sample."""
         sums, variances, _ = self._transformed(series)
         each, pooled = self._far_scores(series, sums, variances)
         in_one, in_all = _far_evidence(each, pooled)
@@ -131,20 +146,23 @@ class Distant:
         return int(which), _season(x, self.lags[at])
 
     def _far_scores(self, series: Stack, sums: Array, variances: Array) -> tuple[Array, Array]:
-        """Each series' scores, and those of all series together.
+        """The t ratios of each series at the long lags, and those of all series pooled.
 
-        Skewness gives a score a slight mean, which would add up over many series. So the products
-        are pooled, not the scores. The overlap is the number of series, or more if they correlate.
+        Skewness biases each t ratio slightly, and the biases would add up over many series. So the
+        products are pooled, not the t ratios.
         """
         pooled_variance = variances.mean(-2) * series.overlap[..., None]
         if self.observed is not None:
-            # Gaps shrink both the variances and the overlap, and must count once.
+            # Missing values reduce both factors above, so one of the two reductions is undone.
             pooled_variance /= np.mean(self.observed.mean(0) ** 2)
         return sums / np.sqrt(variances), sums.sum(-2) / np.sqrt(pooled_variance)
 
 
 def _far_evidence(each: Array, pooled: Array) -> tuple[Array, Array]:
-    """The evidence in one series' score, and in the pooled one. Each has half of the share."""
+    """Minus the log p-values of the largest single and the largest pooled t ratio.
+
+    Each is adjusted for the search, in which the two have equal weight.
+    """
     p, count = each.shape[-2:]
     in_one = normal_evidence(np.abs(each).max((-2, -1)).astype(float))
     if p == 1:
@@ -154,7 +172,7 @@ def _far_evidence(each: Array, pooled: Array) -> tuple[Array, Array]:
 
 
 def _padded_length(n: int) -> int:
-    """Twice the rows, since a cycle between two Fourier frequencies would lose half its peak."""
+    """Twice the sample size: unpadded, a cycle between Fourier frequencies loses half its peak."""
     return 2 * fft.next_fast_len(n, real=True)
 
 
@@ -177,10 +195,10 @@ def _season(x: Array, lag: int) -> int:
 
 
 def season_behind(x: Array, period: float) -> int | None:
-    """The length of a season of which this cycle in one series is only an overtone, if any.
+    """The seasonal period of which this cycle in one series is a harmonic, or None.
 
-    A weekly pattern in daily data has peaks at 7, 3.5 and 2.33 rows, and any may be the highest.
-    With that wave taken out, the rest of the pattern still repeats after 7 rows.
+    A weekly pattern in daily data has peaks at periods 7, 3.5 and 2.33, and any may be the highest.
+    After that sinusoid is removed, the rest of the pattern still repeats every 7 observations.
     """
     n = len(x)
     angles = 2 * np.pi * np.arange(n) / period
@@ -207,7 +225,7 @@ def _highest_peak(spectrum: Array, n: int) -> Peak:
     background = max(float(np.median(np.concatenate([below, above]))) / np.log(2), 1)
     prominence = _largest_of(spectrum[which, at] / background, spectrum.size)
 
-    # A parabola through the peak and its two neighbours places it between the frequencies.
+    # Parabolic interpolation locates the peak between the frequencies of the grid.
     offset = 0.0
     if 0 < at < spectrum.shape[1] - 1:
         left, top, right = np.sqrt(spectrum[which, at - 1 : at + 2])

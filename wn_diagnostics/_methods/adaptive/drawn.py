@@ -1,4 +1,4 @@
-"""The usual calibration: the statistic is ranked among draws in which the model is refitted."""
+"""The default test's usual p-value, from a bootstrap that re-estimates the model."""
 
 import numpy as np
 
@@ -16,7 +16,10 @@ from .statistic import Parts
 
 
 def _scheme(e: Evidence) -> str:
-    """Signs lose the skewness of the series, on which the largest of many scores depends."""
+    """Choose the bootstrap scheme, preferring permutation for skewed series.
+
+    The wild bootstrap removes skewness, on which the distribution of the largest t ratio depends.
+    """
     skewed = observed_cells(e.record) is None and rules.SKEWED.fires(e)
     if skewed and (e.p >= SEVERAL or e.clustering <= EXCHANGEABLE):
         return "permutation"
@@ -24,7 +27,12 @@ def _scheme(e: Evidence) -> str:
 
 
 def _suited_to(job: Job, scheme: str) -> Job:
-    """Sign flips keep each row's size, so rows can be scaled, but they lose the skewness."""
+    """Adapt the statistic to the bootstrap scheme.
+
+    The wild bootstrap keeps each observation's magnitude, so the observations can be weighted by
+    their inverse volatility. It removes skewness, so the largest t ratio of many skewed series is
+    left out.
+    """
     scale = inverse_volatility(job.record) if scheme == "wild" else None
     if scale is not None:
         tail = ScoreTail(effective_rows(standardized(job.record) * scale))
@@ -35,7 +43,7 @@ def _suited_to(job: Job, scheme: str) -> Job:
 
 
 def outcome_of(job: Job, parts: Parts, draws: Array, signif: float) -> Outcome:
-    """Rank each column of the statistic among its draws, and say where the evidence lies."""
+    """The bootstrap p-values of the statistic and of its parts, with the findings and the pairs."""
     statistic = statistic_of(job)
     statistics = statistic.combine(parts)
     outcome = mc.from_draws(statistics[:, 0], draws[..., 0], signif)

@@ -1,8 +1,9 @@
-"""Sums over many series under sign flips of the rows, at a cost that does not grow with p.
+"""Wild bootstrap replications of sums over many series, at a cost that does not grow with p.
 
-Let G hold the inner products of the rows, and let w be the products of the signs k rows apart.
-The sum of the series' own products at lag k is w times the k-th diagonal of G. The sum of all
-squared cross-products is a quadratic form in w, whose matrix is G times G shifted by k rows.
+Let G be the n by n matrix of inner products of the observations, and w the products of the
+bootstrap signs k periods apart. The sum of the series' own products at lag k is w times the k-th
+diagonal of G. The sum of all squared cross-products is a quadratic form in w, whose matrix is the
+elementwise product of G and G shifted by k periods.
 """
 
 from collections.abc import Sequence
@@ -15,17 +16,17 @@ from .scores import TINY32, Scores, Stack, dot, floored, product_score
 from .shapes import Measures, ridge_whitener
 from .statistic import Adaptive
 
-# Rows of G that are held at once.
+# The number of rows of G that are in memory at once.
 TILE = 256
-# A row that makes up much of the unit vector would get a huge size from a smaller divisor.
+# A lower bound for 1 - leverage in the correction for demeaning, which keeps it stable.
 LEAST_DIVISOR = 0.5
 
 
 class Flips:
-    """The inner products of one sample's rows, without the part that centring put into them.
+    """The inner products of one sample's observations, corrected for the bias from demeaning.
 
-    `centred_on` has the direction that was taken out of the series: one column for all, or a
-    column for each if they have gaps. Sign flips would not reproduce what that leaves behind.
+    The wild bootstrap would not reproduce that bias. `centred_on` is the regressor that was
+    partialled out to demean the series: one column for all, or one for each if values are missing.
     """
 
     def __init__(self, columns: Stack, centred_on: Array) -> None:
@@ -34,8 +35,9 @@ class Flips:
         self._n = len(x)
         unit = centred_on / np.sqrt(column_squares(centred_on))
         sizes = row_squares(x) if unit.shape[1] == 1 else columns.squares
-        # With u the unit vector and d the sizes of the uncentred rows, centring takes
-        # u[t] u[s] (d[t] + d[s] - the mean of d) from the inner product of rows t and s.
+        # Let u be `unit`, and d the squared norms of the observations before demeaning. Demeaning
+        # subtracts u[t] u[s] (d[t] + d[s] - the mean of d) from the inner product of observations t
+        # and s.
         weights = unit**2
         mean_size = np.sum(weights * sizes / np.maximum(1 - weights, LEAST_DIVISOR), 0)
         uncentred = (sizes - weights * mean_size) / np.maximum(1 - 2 * weights, LEAST_DIVISOR)
@@ -44,7 +46,7 @@ class Flips:
         self._right = np.hstack([x, taken, unit], dtype=x.dtype)
 
     def own_scores(self, signs: Array, lags: Sequence[int]) -> Array:
-        """For signs of shape (draws, n), the own score at each lag: (draws, lags)."""
+        """The pooled t ratio of the own autocorrelations, (draws, lags), for (draws, n) signs."""
         scores = []
         for lag in lags:
             products = dot(self._left[lag:], self._right[:-lag])
@@ -55,10 +57,10 @@ class Flips:
         return np.stack(scores, -1).astype(float)
 
     def relative_energies(self, signs: Array, lags: Sequence[int]) -> Array:
-        """The sum of the squared cross-products over its mean, shape (draws, lags)."""
+        """The sum of the squared cross-products divided by its mean, shape (draws, lags)."""
         n = self._n
         sizes = self._columns.sizes
-        # Regular gaps can leave a lag with no pair of rows.
+        # With regularly missing values, a lag may have no observed pair.
         means = np.array([dot(sizes, sizes, lag) for lag in lags], float) + TINY32
         excess = np.zeros((len(signs), len(lags)))
         height = how_many_fit(3 * self._left.itemsize * n, TILE, share=0.25)
@@ -75,7 +77,7 @@ class Flips:
 
 
 class FlippedSums:
-    """The own, factor and dense measures of one sample, under any signs."""
+    """The own, factor and dense statistics of one sample, for any wild bootstrap signs."""
 
     def __init__(self, statistic: Adaptive, scores: Scores) -> None:
         self._lags = statistic.lags
@@ -95,7 +97,7 @@ class FlippedSums:
         return self._all.own_scores(signs, self._lags)
 
     def measures(self, signs: Array, largest: Array, by_ranks: Array, middle: Array) -> Measures:
-        """With those of the pairs, which signs do not give."""
+        """All the statistics. The caller supplies the three that depend on single pairs."""
         chi_square = self._df * self._all.relative_energies(signs, self._lags)
         factor = self._factor.own_scores(signs, self._lags)
         df = np.full(chi_square.shape, self._df)

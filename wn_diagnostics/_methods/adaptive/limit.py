@@ -1,4 +1,7 @@
-"""The calibration of long samples, whose scores are standard normal and nearly independent."""
+"""The default test's asymptotic p-value, for very long samples.
+
+The t ratios are then standard normal and nearly independent.
+"""
 
 import numpy as np
 from scipy import special
@@ -16,15 +19,16 @@ from .findings import add_findings, add_strongest_pairs
 from .shapes import SHARES
 from .statistic import Adaptive
 
-# Rows for each series from which the limit is accurate.
+# The asymptotic distribution is accurate from this many observations per series.
 LONG = 10_000
-# The products' kurtosis is the square of the series', and the rows must be this many times it.
+# The sample size must also be this many times the kurtosis of the lagged products, which is the
+# square of the series' kurtosis.
 ROWS_PER_KURTOSIS = 200
-# The middle statistic has no closed form. A fixed sample of normals of at most this shape
-# stands for its limit.
+# The limit of the middle statistic has no closed form. It is simulated with a fixed seed, from
+# MIDDLE_DRAWS samples of at most MIDDLE_SCORES normal variables.
 MIDDLE_DRAWS = 999
 MIDDLE_SCORES = 4000
-# The largest score's limit is kept as this many quantiles.
+# The limit of the largest t ratio is represented by this many quantiles.
 QUANTILES = 9999
 
 
@@ -39,7 +43,7 @@ def is_long(record: Residuals) -> bool:
 
 
 def _reference(statistic: Adaptive, p: int) -> HarmonicMean:
-    """A row of weights for each lag, and then one for each distant part."""
+    """The null distribution, with one row of weights per lag and one per distant search."""
     shares = list(SHARES.values()) if p > 1 else [1.0]
     near = np.outer(statistic.weights / statistic.weights.sum(), shares)
     if statistic.distant is None:
@@ -56,7 +60,7 @@ def _middle_pvalue(middle: float, count: int) -> Array:
 
 
 def by_limit(job: Job, settings: Settings, runner: Runner) -> Outcome:
-    # So many rows let a plain score grow as far as any pair needs.
+    # In a sample this long, ordinary correlations have enough power without the ranks.
     job = with_changes(job, ranked=False)
     if job.plan.needs.regressors:
         job = with_changes(job, partialled=frozenset(statistic_of(job).lags))

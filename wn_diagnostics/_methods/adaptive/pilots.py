@@ -1,6 +1,6 @@
-"""What a few full draws tell the cheap draws of many series.
+"""A small pilot bootstrap that calibrates the fast, approximate bootstrap for many series.
 
-They have a fixed seed, so that the statistic depends on the data alone.
+The pilot has a fixed seed, so that the statistic depends on the data alone.
 """
 
 from functools import partial
@@ -21,16 +21,18 @@ from .shapes import PairScan, ScoreTail
 from .statistic import Adaptive
 
 SEED = 0
-# Lags of shuffled data to which the law of the strongest pair is fitted.
+# The distribution of the largest t ratio is fitted to this many lags of resampled data.
 PILOT_LAGS = 20
-# Refits of a panel, from which the effect of estimation on the series' own lags is measured.
+# The number of replications that re-estimate a list of fits, to measure how estimation affects the
+# series' own autocorrelations.
 PILOT_REFITS = 40
-# A fit can leave an own score almost no variance, and a few refits cannot place it so finely.
+# A lower bound for the standard deviation of the pooled t ratio. Estimation can make it nearly
+# zero, and the pilot is too small to estimate the mean that precisely.
 LEAST_OWN_SPREAD = 0.5
-# About the evidence with which the strongest pair at the first lag decides a test at 5%.
+# At lag 1, the largest t ratio rejects at 5% when minus its log p-value is about this.
 DECIDING_EVIDENCE = 5
 GUMBEL_SPREAD = np.pi / np.sqrt(6)
-# BLAS needs blocks of this many series to reach its speed.
+# Matrix products reach their full speed on blocks of this many series.
 BLOCK_ROWS = 256
 
 
@@ -44,7 +46,7 @@ def block_rows(p: int) -> int:
 
 
 def _own_lags(statistic: Adaptive, stack: Sample) -> Array:
-    """For each refit, the own scores and then the distant evidence."""
+    """For each sample, the pooled t ratio at each lag, then -log p of the distant searches."""
     nlags = len(statistic.lags)
     found = np.zeros((len(stack.values), nlags + len(DISTANT_SHARES)))
     for row, values in zip(found, stack.values, strict=True):
@@ -57,7 +59,7 @@ def _own_lags(statistic: Adaptive, stack: Sample) -> Array:
 
 
 class Estimation:
-    """How the fits of a panel move the evidence in the series' own lags.
+    """Corrects the tests of the own autocorrelations for the estimation of many separate fits.
 
     Each fit biases its own autocorrelations a little, and over many series the biases add up.
     """
@@ -72,16 +74,16 @@ class Estimation:
         self._own, self._distant = np.split(refits, [nlags], 1)
 
     def own(self, scores: Array) -> Array:
-        """The own scores, made standard normal again."""
+        """The pooled t ratios, standardized by their mean and standard deviation in the pilot."""
         count = len(self._own)
         spread = np.maximum(self._own.std(0, ddof=1), LEAST_OWN_SPREAD) * np.sqrt(1 + 1 / count)
         t = (scores - self._own.mean(0)) / spread
-        # The normal score whose tail is nearly that of Student's t, and which never overflows.
+        # Wallace's approximation converts Student's t to a standard normal without overflow.
         df = count - 1
         return np.sign(t) * np.sqrt((df - 0.5) * np.log1p(t * t / df))
 
     def distant(self, evidence: Array) -> Array:
-        """Without the fits this evidence is exponential, with a mean and a spread of 1."""
+        """-log p, rescaled to the mean and standard deviation of 1 that it has under the null."""
         shift = np.maximum(self._distant.mean(0) - 1, 0)
         return (evidence - shift) / np.maximum(self._distant.std(0, ddof=1), 1)
 
@@ -102,7 +104,7 @@ def _gumbel(uniforms: Array) -> Array:
 
 
 class NullPairs:
-    """The law of each lag's strongest pair and middle statistic, from a few shuffled lags."""
+    """The null distribution of each lag's largest t ratio and middle statistic, from the pilot."""
 
     def __init__(self, source: DrawSource, runner: Runner, share: float) -> None:
         statistic = statistic_of(source.job)
@@ -111,27 +113,27 @@ class NullPairs:
         self._log_pairs = np.log(p * p)
         nlags = len(statistic.lags)
         self.width = PILOT_LAGS + 2 * nlags
-        """The uniform numbers that a draw takes."""
+        """The number of uniform random numbers that one replication needs."""
         samples = ceil(PILOT_LAGS / nlags)
         compute = partial(_strongest_and_middle, statistic)
         pilot = successful(source.few_draws(compute, (nlags, 2), samples, SEED, runner, share))
         largest, self._middles = pilot.reshape(-1, 2).T
-        # The evidence in a maximum has Gumbel's law, whose scale is 1 if the tail formula is
-        # right. Skewed or strongly correlated series raise it.
+        # The largest of many values of -log p has a Gumbel distribution, whose scale is 1 if the
+        # p-values are accurate. Skewed or strongly correlated series raise the scale.
         evidence = statistic.tail.evidence(largest)
         self._mean = evidence.mean()
         self._scale = max(evidence.std(ddof=1) / GUMBEL_SPREAD, 1)
 
     @property
     def tail(self) -> ScoreTail:
-        """With the excess found, so that the pairs do not drown the other shapes."""
+        """The tail approximation, corrected so that the pairs do not dominate the statistic."""
         found = self._mean + self._scale * (DECIDING_EVIDENCE - np.euler_gamma)
         excess = max(found - self._log_pairs - DECIDING_EVIDENCE, 0)
         return self._statistic.tail._replace(excess=excess)
 
     def draw(self, uniforms: Array) -> tuple[Array, Array, Array]:
-        """The largest score, the largest by ranks and the middle statistic, at each lag."""
-        # Each draw also imitates the pilot, to allow for the error in what was fitted to it.
+        """Simulate the largest t ratio, the largest by ranks and the middle statistic by lag."""
+        # Each replication also simulates the pilot, to allow for the pilot's estimation error.
         pilot, by_lag = np.split(_gumbel(uniforms), [PILOT_LAGS], 1)
         plain, ranks = np.split(by_lag, 2, 1)
         departures = plain - pilot.mean(1, keepdims=True)

@@ -1,9 +1,9 @@
-"""Strong pairs among heavy-tailed or skewed series, found by their ranks.
+"""Detect a strongly correlated pair among heavy-tailed or skewed series by rank correlation.
 
-A plain score cannot much exceed the root of n / kurtosis, which is too little to stand out among
-many pairs. The score of the ranks has no such ceiling. But ranks can be correlated where the
-values are not, as when one series' sign moves the variance of a skewed one. So ranks only
-nominate pairs of different series, and a nominee counts if its plain score confirms it.
+A robust t ratio cannot much exceed sqrt(n / kurtosis), which is too small to be significant among
+many pairs. The t ratio of the ranks has no such bound. But ranks can be correlated when the values
+are not, as when the sign of one series affects the variance of a skewed one. So the ranks only
+nominate pairs of different series, and a nominee counts if its ordinary t ratio confirms it.
 """
 
 from typing import NamedTuple
@@ -15,21 +15,21 @@ from ..._numerics.lagged import as_right_factor, cross
 from ..._numerics.linalg import Array, centre, column_squares, transform, transpose
 from .scores import TINY32, Scores
 
-# The nominal chance that any nominee is confirmed when none is correlated. Skewness doubles it,
-# but half of it would miss more of the strong pairs among lognormal series.
+# The nominal probability that any nominee is confirmed under the null. Skewness doubles the true
+# probability, but a lower level would miss more of the correlated pairs among lognormal series.
 CONFIRMATION_LEVEL = 0.025
-# A weaker score of the ranks could not decide the test, even for two series.
+# A rank t ratio below this could not cause a rejection, even with two series.
 LEAST_NOMINATED = 2.5
-# Where more pairs than this are nominated the fault is no single pair, and ranks are left out.
+# If more pairs than this are nominated, the correlation is widespread and the ranks are not used.
 MOST_NOMINEES = 500
 # The kurtosis of a product of independent ranks (1.8) and normal quantiles (nearly 3).
 PRODUCT_KURTOSIS = 5.2
-# The bits of a double that a number in single precision leaves at zero.
+# A double converted from single precision has this many trailing zero bits.
 SPARE_BITS = 29
 
 
 class Pairs(NamedTuple):
-    """Some pairs of one lag, in a stack of samples."""
+    """Selected pairs of series at one lag, with the index of the sample that each belongs to."""
 
     sample: Array
     lead: Array
@@ -42,8 +42,11 @@ class Pairs(NamedTuple):
 
 
 def _argsort(x: Array) -> Array:
-    """Sorting is several times quicker than argsort, so single precision carries its position
-    along in the bits that double precision has to spare."""
+    """np.argsort along the last axis, faster for single precision.
+
+    Sorting is several times faster than argsort, so each value is converted to a double, its index
+    is stored in the unused trailing bits, and the doubles are sorted.
+    """
     if x.dtype != np.float32:
         return np.argsort(x)
     packed = x.astype(np.float64)
@@ -79,13 +82,14 @@ def _unit_columns(x: Array, observed: Array | None) -> Array:
 
 
 class RankSearch:
-    """Call `nominate` for each block of a lag and then `confirmed`, lag after lag.
+    """The search of the rank correlations. At each lag call `nominate` by block, then `confirmed`.
 
-    The leading series enter by their ranks, which tames their noise. The lagged ones enter by
-    the normal quantiles of their ranks, which keep more of the large values that drive a fault.
+    The leading series are replaced by their ranks, which bounds their outliers. The lagged series
+    are replaced by the normal quantiles of their ranks, which keep more of the information in large
+    values.
 
-    A volatility that skewed series share moves all their ranks together. `skews` is the unit
-    vector of that movement, or None; it is taken out of the lagged series.
+    A common volatility shifts the ranks of all skewed series at once. `skews` is the unit vector in
+    the direction of that shift, or None. It is partialled out of the lagged series.
     """
 
     def __init__(self, scores: Scores, skews: Array | None) -> None:
@@ -108,7 +112,7 @@ class RankSearch:
         self._lags_done = 0
 
     def nominate(self, lag: int, rows: slice, plain_sums: Array, plain_variances: Array) -> None:
-        """Keep the pairs whose ranks stand out among all pairs of the lags so far."""
+        """Keep the pairs whose rank correlation is large, given the number of pairs so far."""
         searched = self._p**2 * (self._lags_done + 1)
         bar = max(np.sqrt(2 * np.log(searched)), LEAST_NOMINATED)
         standard_error = np.sqrt(self._n - lag)
@@ -122,7 +126,7 @@ class RankSearch:
         self._nominees.append(found.where(self._counts[found.sample] <= MOST_NOMINEES))
 
     def confirmed(self, lag: int) -> Pairs:
-        """The nominees whose plain score agrees, at a level that they all share."""
+        """The nominees whose ordinary t ratio is significant, Bonferroni-adjusted for them all."""
         found = Pairs(*map(np.concatenate, zip(*self._nominees, strict=True)))
         self._nominees = []
         self._lags_done += 1
@@ -130,17 +134,17 @@ class RankSearch:
         plain = self._allowing_for_skewness(found, lag)
         bar = -ndtri(CONFIRMATION_LEVEL / self._counts[found.sample])
         found = found.where(plain * np.sign(found.rank_score) > bar)
-        # A volatility that the two series share makes their products vary more than expected.
+        # A volatility common to both series raises the variance of their products above one.
         products = self._ranks[found.sample, lag:, found.lead]
         products *= self._past_ranks[found.sample, :-lag, found.lagged]
         excess = np.maximum(np.mean(products**2, -1), 1)
         return found._replace(rank_score=found.rank_score / np.sqrt(excess))
 
     def _allowing_for_skewness(self, found: Pairs, lag: int) -> Array:
-        """The plain scores, shrunk where they lie on the side away from their products' skew.
+        """The ordinary t ratios, shrunk if their sign is opposite to the products' skewness.
 
-        A sample that lacks the rare large products has both its mean and its standard error
-        too small, so that tail of the score is heavy. This is the first Edgeworth term.
+        A sample that lacks the rare large products has too small a mean and standard error, so that
+        tail of the t ratio is heavy. The correction is the first term of the Edgeworth expansion.
         """
         products = self._values[found.sample, lag:, found.lead]
         products *= self._values[found.sample, :-lag, found.lagged]
@@ -151,7 +155,7 @@ class RankSearch:
         return np.sign(z) * np.maximum(np.abs(z) - against * (2 * z * z + 1) / 6, 0)
 
     def largest(self, confirmed: Pairs) -> Array:
-        """Each sample's largest absolute score among these pairs; 0 if it has none."""
+        """Each sample's largest absolute rank t ratio among these pairs; 0 if it has none."""
         largest = np.zeros(len(self._counts))
         np.maximum.at(largest, confirmed.sample, np.abs(confirmed.rank_score))
         return largest

@@ -1,4 +1,4 @@
-"""Scores: sums of lagged products, each divided by its own standard error."""
+"""Heteroskedasticity-robust t ratios: sums of lagged products divided by their standard errors."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -20,19 +20,21 @@ from ..._numerics.linalg import (
     transpose,
 )
 
-# A variance is at least this share of what independent series would give. Without a floor,
-# rare events that happen never to coincide would get a huge score.
+# An estimated variance is at least this share of its value under independence. Otherwise two series
+# of rare events that never coincide would get a huge t ratio.
 VARIANCE_FLOOR = 0.4
-# Products that are uncorrelated with the past but not unpredictable may be correlated with each
-# other. Their variance allows for that over this many rows, at as many first lags.
+# If the errors are uncorrelated but not a martingale difference sequence, their lagged products can
+# be autocorrelated. At lags 1 to MEMORY, the variance includes MEMORY autocovariances of the
+# products.
 MEMORY = 3
-# Real correlation also correlates the products, and a score must not lose more than this to it.
+# True autocorrelation also correlates the products. To keep power, that correction reduces a t
+# ratio by at most this much.
 MOST_LOST_TO_MEMORY = 0.5
 # Regressors that are collinear to this tolerance count once.
 COLLINEAR = 1e-5
-# A row's leverage counts up to this, so that a row with a dummy of its own stays finite.
+# Leverage is capped at this value, so that an observation with its own dummy gets a finite weight.
 MOST_LEVERAGE = 0.9
-# A floor for divisors that is still a number in single precision.
+# A lower bound for divisors that does not underflow in single precision.
 TINY32 = 1e-20
 # The difference of two sums of squares is rounding error below this share of them.
 LEAST_OFF_DIAGONAL = 1e-6
@@ -49,7 +51,7 @@ def floored(variance: Array, expected: Array | float) -> Array:
 
 
 def product_score(products: Array, mean: Array | float, variance: Array, lag: int, n: int) -> Array:
-    """The score of the sum of one lag's products in n rows, given its mean and variance."""
+    """The t ratio of the sum of one lag's products, given its null mean and its variance."""
     total = products.sum(-1)
     score = (total - mean) / np.sqrt(variance)
     if lag > MEMORY:
@@ -63,7 +65,7 @@ def product_score(products: Array, mean: Array | float, variance: Array, lag: in
 
 
 class Stack:
-    """A stack of samples, shape (..., n, p), with the sums of them that every lag needs."""
+    """A stack of samples, shape (..., n, p), which caches the sums that every lag needs."""
 
     def __init__(self, values: Array) -> None:
         self.values = values
@@ -74,7 +76,7 @@ class Stack:
 
     @cached_property
     def right_factors(self) -> tuple[Array, Array]:
-        """The values and their squares, as `cross` takes the lagged series quickest."""
+        """The values and their squares, in the memory layout that is fastest for `cross`."""
         values = as_right_factor(self.values)
         return values, self.squares if values is self.values else values * values
 
@@ -89,12 +91,15 @@ class Stack:
 
     @cached_property
     def sizes(self) -> Array:
-        """Each row's sum of squares."""
+        """Each observation's sum of squares over the series."""
         return row_squares(self.values)[..., 0]
 
     @cached_property
     def overlap(self) -> Array:
-        """The mean squared inner product of two different rows."""
+        """The mean squared inner product of two different observations.
+
+        For p standardized series it is about p, or more if they are correlated.
+        """
         x = self.values
         n, p = x.shape[-2:]
         whole = sum_squares(transpose(x) @ x if p <= n else x @ transpose(x))
@@ -111,12 +116,12 @@ class Stack:
 
 
 class Past(NamedTuple):
-    """The series as they were `lag` rows earlier."""
+    """The series lagged by `lag` periods."""
 
     columns: Stack
     lag: int
     partialled: bool
-    """Whether the regressors were taken out. The rows then stand beside the present ones."""
+    """Whether the regressors were partialled out. If so, the columns are already shifted."""
 
     @property
     def shift(self) -> int:
@@ -125,11 +130,12 @@ class Past(NamedTuple):
 
 
 class Scores:
-    """The scores of a stack of samples, at any lag.
+    """The t ratios of a stack of samples, at any lag.
 
-    Residuals cannot correlate with the part of a lag that the regressors span. At the lags in
-    `partialled` that part is taken out, as it would only add to the standard error. `dynamic`
-    says that the regressors include lags of the series, and `scale` has a factor for each row.
+    Residuals are orthogonal to the regressors, so the part of a lagged residual that the regressors
+    explain only inflates the standard error. It is removed at the lags in `partialled`. `dynamic`
+    says whether the regressors include lags of the series. `scale` holds a weight for each
+    observation.
     """
 
     def __init__(
@@ -162,7 +168,7 @@ class Scores:
 
     @cached_property
     def inflation(self) -> Array:
-        """A product of two residuals is too small by the leverage of its row."""
+        """The HC2 factor 1 / (1 - leverage), which corrects the residuals' downward bias."""
         assert self._basis is not None
         leverage = row_squares(self._basis)[..., 0]
         return 1 / (1 - np.minimum(leverage, MOST_LEVERAGE))
@@ -176,7 +182,7 @@ class Scores:
         return Past(Stack(unexplained), lag, True)
 
     def pair_sums(self, past: Past, rows: slice | Array) -> tuple[Array, Array]:
-        """The sums of products of some series with all past ones, and their variances."""
+        """The sums of products of some series with all lagged series, and their variances."""
         lead = self.series
         n = self.n
         values, squares = past.columns.right_factors
@@ -194,14 +200,14 @@ class Scores:
         return sums / np.sqrt(variances)
 
     def correlations(self, lag: int, rows: slice | Array) -> Array:
-        """The correlations that the scores test, which are partial where the lag is."""
+        """The correlations that the t ratios test; partial correlations at partialled lags."""
         lead = self.series
         past = self.past(lag)
         norms = np.sqrt(transpose(lead.totals[..., rows]) * past.columns.totals) + TINY32
         return cross(lead.values[..., rows], past.columns.values, past.shift) / norms
 
     def bias(self, lag: int) -> Array | float:
-        """The mean of a residual autocorrelation. Lagged regressors add little to it."""
+        """The null mean of a residual autocorrelation. Lagged regressors add little to it."""
         if self._basis is not None and not self._dynamic:
             now = self._basis[..., lag:, :]
             before = self._basis[..., :-lag, :]
@@ -211,7 +217,7 @@ class Scores:
         return (lag - self.n) / (self.n * self._free_rows)
 
     def single_scores(self, column: Stack, lags: Sequence[int]) -> Array:
-        """`own_score` of one column at plain lags, for which dot products suffice."""
+        """A faster `own_score` for one column, at lags for which `is_plain` is true."""
         x = column.values[..., 0]
         squares = column.squares[..., 0]
         sums = np.stack([dot(x, x, lag) - self.bias(lag) * column.total for lag in lags], -1)
@@ -220,11 +226,11 @@ class Scores:
         return sums / np.sqrt(floored(variances, expected))
 
     def is_plain(self, lag: int) -> bool:
-        """Whether a score at this lag is a simple ratio: nothing partialled out or remembered."""
+        """Whether this lag needs neither partialling out nor the products' autocovariances."""
         return lag > MEMORY and (self._basis is None or lag not in self._partialled)
 
     def own_score(self, lead: Stack, past: Past, bias: Array | float) -> Array:
-        """The score of the sum of the columns' products with their own past."""
+        """The t ratio of the pooled products of each column with its own lag."""
         length = self.n - past.shift
         now = lead.values[..., past.shift :, :]
         before = past.columns.values[..., :length, :]
@@ -240,7 +246,10 @@ class Scores:
 
 
 def effective_rows(x: Array) -> float:
-    """The mean over pairs of (sum of w^2)^2 / sum of w^4, for the products w at lag 1."""
+    """The effective sample size of a t ratio, averaged over the pairs of series.
+
+    It is (sum of w^2)^2 / sum of w^4, where w are a pair's products at lag 1.
+    """
     p = x.shape[1]
     squares = x * x
     fourths = squares * squares

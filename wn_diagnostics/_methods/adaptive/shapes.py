@@ -1,7 +1,9 @@
-"""The four shapes of correlation at each lag: how they are measured, and their rough p-values.
+"""The statistics and approximate p-values of the four patterns of correlation at each lag.
 
-Evidence is minus the log of a p-value. It need only be roughly right, since it does no more
-than put the shapes on one scale; the draws then give the combination its p-value.
+The patterns are the series' own autocorrelations, that of their first principal component, the
+largest cross-correlation (sparse) and all of them together (dense). P-values are handled as -log p.
+They need only be approximate: they put the patterns on one scale, and the bootstrap gives the
+p-value of their combination.
 """
 
 from collections.abc import Callable
@@ -17,31 +19,33 @@ from ..pairs import PairSearch
 from .ranks import PRODUCT_KURTOSIS, Pairs, RankSearch
 from .scores import TINY32, Past, Scores, Stack, dot
 
-# Each shape's share of a lag's weight.
+# Each pattern's share of a lag's weight.
 SHARES = {"own": 0.35, "factor": 0.15, "sparse": 0.25, "dense": 0.25}
-# The correlation matrix is whitened with a ridge of this times p / n, as its noise costs power.
+# The series are whitened with a ridge of RIDGE * p / n on the correlation matrix, whose sampling
+# error would otherwise cost power.
 RIDGE = 3
-# The largest squared score whose exp(z^2 / 4), summed over a block, fits in single precision.
+# Up to this squared t ratio z^2, the sum of exp(z^2 / 4) over a block fits in single precision.
 SAFE_SQUARE = 200
-# The correction for a score's light tails is a first term of a series, good up to about this.
+# The correction for a t ratio's light tails is the first term of an expansion, which is accurate up
+# to about this value.
 MOST_TAIL_CORRECTION = 6
-# Points between which a tail is interpolated, to invert it.
+# The number of grid points on which the tail approximation is inverted.
 GRID_POINTS = 1000
 
 
 class Measures(NamedTuple):
-    """What the shapes are judged by. Each has the shape (..., lags)."""
+    """The statistics of the patterns, each of shape (..., lags)."""
 
     own: Array
-    """The score of the series' summed products with their own past."""
+    """The t ratio of the pooled products of each series with its own lag."""
     factor: Array
     """The same for their first principal component."""
     largest: Array
-    """The largest absolute score of a pair."""
+    """The largest absolute t ratio of any pair."""
     by_ranks: Array
-    """The largest absolute score of a pair's ranks that the plain score confirms, or 0."""
+    """The largest absolute rank t ratio that the ordinary t ratio confirms, or 0."""
     middle: Array
-    """The log of the sum over the pairs of exp(z^2 / 4)."""
+    """The log of the sum of exp(z^2 / 4) over the t ratios z of all pairs."""
     chi_square: Array
     """The sum over the pairs of the squared, whitened correlations."""
     df: Array
@@ -81,7 +85,7 @@ def measure(scores: Scores, lags: tuple[int, ...], loading: Array, scan: "PairSc
 
 
 def _of_one_series(scores: Scores, lags: tuple[int, ...]) -> Measures:
-    """All shapes are then the same."""
+    """The statistics of a single series, for which the four patterns coincide."""
     z = np.empty((*scores.series.total.shape, len(lags)))
     plain = [at for at, lag in enumerate(lags) if scores.is_plain(lag)]
     if plain:
@@ -101,17 +105,19 @@ def ridge_whitener(x: Array) -> Array | None:
 
 
 def _overfit(scores: Scores) -> float:
-    """The standard errors by which a large system biases the own score, or 1 if that is more.
+    """The bias of the pooled t ratio in a system with many regressors, or 1 if that is more.
 
-    Undivided, that score would drown the other shapes. The factor was set by simulation.
+    The t ratio is divided by it, so that the bias does not dominate the other patterns. The
+    constant was set by simulation.
     """
     return max(1, 0.75 * scores.n_regressors**2 * scores.p**0.5 / scores.n**1.5)
 
 
 class PairScan:
-    """The pass over all pairs, lag after lag and in blocks of at least `block_rows` series.
+    """Computes the t ratios of all pairs, one lag at a time and in blocks of series.
 
-    With `keep` it also collects one sample's strongest pairs.
+    A block has at least `block_rows` series. With `keep`, the scan also collects the strongest
+    pairs of a single sample.
     """
 
     def __init__(
@@ -126,9 +132,9 @@ class PairScan:
     def __call__(
         self, past: Past, inspect: Callable[[Array], None] | None = None
     ) -> tuple[Array, Array, Array]:
-        """The largest score, the largest by ranks, and the middle statistic.
+        """The largest t ratio, the largest rank t ratio, and the middle statistic at one lag.
 
-        `inspect` is shown each block of the sums of products.
+        `inspect` is called with each block of the sums of products.
         """
         largest_squares = []
         middles = []
@@ -166,7 +172,7 @@ class _Energy:
 
 
 def middle_statistic(squares: Array, largest: Array) -> Array:
-    """The log of the sum of exp(z^2 / 4). It overwrites the squared scores."""
+    """The log of the sum of exp(z^2 / 4). It overwrites `squares`, which holds the z^2."""
     shift = np.maximum(largest - SAFE_SQUARE, 0)
     if shift.any():
         squares -= shift[..., None, None]
@@ -175,7 +181,10 @@ def middle_statistic(squares: Array, largest: Array) -> Array:
 
 
 def mean_energy(scores: Scores, lead: Stack, past: Past) -> Array:
-    """The energy is a double sum over rows, whose diagonal is its mean whatever the variance."""
+    """The null mean of the sum of squared cross-products, even under heteroskedasticity.
+
+    That sum is a double sum over the observations, and only its diagonal terms have a nonzero mean.
+    """
     inflation = scores.inflation if past.partialled else scores.n / (scores.n - 1)
     return dot(lead.sizes, past.columns.sizes * inflation, past.shift) + TINY32
 
@@ -186,12 +195,12 @@ def normal_evidence(z: Array) -> Array:
 
 
 class ScoreTail(NamedTuple):
-    """The rough tail of one pair's score."""
+    """An approximation to the tail probability of one pair's t ratio."""
 
     rows: float = np.inf
-    """The rows that a typical score rests on, in effect. Few make the tail light."""
+    """The effective sample size. The smaller it is, the lighter the tail."""
     excess: float = 0.0
-    """The log of the factor by which the tail was found to be heavier than that."""
+    """The log of the factor by which the pilot bootstrap found the tail to be heavier."""
 
     @classmethod
     def of_ranks(cls, n: int) -> "ScoreTail":
@@ -207,17 +216,17 @@ class ScoreTail(NamedTuple):
         return np.interp(evidence, self.evidence(grid), grid)
 
     def matching(self, rank_score: Array, n: int) -> Array:
-        """The score that is as strong evidence as this score of the ranks of n rows."""
+        """The ordinary t ratio with the same p-value as this rank t ratio from n observations."""
         return self.score(ScoreTail.of_ranks(n).evidence(rank_score))
 
 
 def chi_square_evidence(chi_square: Array, df: Array) -> Array:
-    """By Wilson and Hilferty's cube root."""
+    """Minus the log of the chi-square p-value, by the Wilson-Hilferty approximation."""
     return -log_ndtr((1 - 2 / (9 * df) - np.cbrt(chi_square / df)) * np.sqrt(4.5 * df))
 
 
 def shape_evidence(measures: Measures, n: int, p: int, tail: ScoreTail) -> Array:
-    """The evidence for each shape in SHARES, shape (shapes, ..., lags)."""
+    """Minus the log p-value of each pattern in SHARES, shape (patterns, ..., lags)."""
     own = normal_evidence(measures.own)
     if p == 1:
         return np.broadcast_to(own, (len(SHARES), *own.shape))

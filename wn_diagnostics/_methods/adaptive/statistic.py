@@ -1,4 +1,7 @@
-"""The statistic: a weighted mean of 1 / p over the shapes and the lags."""
+"""The default test's statistic: the log of a weighted mean of 1 / p over patterns and lags.
+
+This is minus the log of the harmonic mean p-value of Wilson (2019).
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,56 +14,56 @@ from .ranks import RankSearch
 from .scores import Scores
 from .shapes import SHARES, Measures, PairScan, ScoreTail, measure, shape_evidence
 
-# The exponential of anything within this of zero is a normal double, with room for sums.
+# For exponents within this of zero, exp and its sums neither overflow nor underflow.
 SAFE_EXPONENT = 600
 
 
 def _log_cumulative_sum(logs: Array) -> Array:
-    """np.logaddexp.accumulate along the last axis, which is slow and seldom needed."""
+    """np.logaddexp.accumulate along the last axis, computed faster if exp cannot overflow."""
     if np.abs(logs).max() < SAFE_EXPONENT:
         return np.log(np.cumsum(np.exp(logs), -1))
     return np.logaddexp.accumulate(logs, -1)
 
 
 class Parts(NamedTuple):
-    """All that is combined."""
+    """The statistics and p-values that the test combines."""
 
     measures: Measures
     evidence: Array
-    """For each shape at each lag, shape (shapes, ..., lags)."""
+    """Minus the log p-value of each pattern at each lag, shape (patterns, ..., lags)."""
     distant: Array | None
-    """The evidence in the far lags and in the spectrum, shape (2, ...)."""
+    """Minus the log p-values of the long lags and of the periodogram, shape (2, ...)."""
     scan: PairScan | None = None
-    """For the observed sample, the pass that found its strongest pairs."""
+    """For the observed sample, the scan that holds its strongest pairs."""
 
 
 @dataclass(frozen=True)
 class Adaptive:
-    """Gives each of its `columns` for each cumulative lag, shape (..., lags, columns)."""
+    """The statistic. A call gives its `columns` for lags 1 to k, shape (..., lags, columns)."""
 
     lags: tuple[int, ...]
     weights: Array
-    """Of the lags."""
+    """The weight of each lag."""
     partialled: frozenset[int]
     dynamic: bool
     """Whether the regressors include lags of the series."""
     loading: Array
-    """The first principal component, which shuffling the rows does not move."""
+    """The loadings of the first principal component, which resampling does not change."""
     tail: ScoreTail = field(default_factory=ScoreTail)
     distant: Distant | None = None
     ranked: bool = False
-    """Whether strong pairs are also sought in the ranks."""
+    """Whether the rank correlations are also searched."""
     skews: Array | None = None
     """See `RankSearch`."""
     scale: Array | None = None
-    """A factor for each row."""
+    """A weight for each observation."""
     weighs_pairs: bool = True
-    """Whether the strongest pair has its share."""
+    """Whether the largest t ratio enters the statistic."""
     _last: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The first decides; the others are reported."""
+        """The names of the test statistic ("combined") and of the parts reported with it."""
         names = ["combined", *SHARES, "middle"]
         if self.ranked:
             names.append("ranks")
@@ -89,13 +92,13 @@ class Adaptive:
         return Parts(measures, evidence, distant, scan if is_observed else None)
 
     def observed(self, sample: Sample) -> Parts:
-        """`parts` of the one observed sample, which a result asks for several times."""
+        """`parts` of the observed sample, cached because the result needs them several times."""
         if self._last.get("values") is not sample.values:
             self._last.update(values=sample.values, parts=self.parts(sample))
         return self._last["parts"]
 
     def terms(self, parts: Parts) -> Array:
-        """The log of weight / p for each shape at each lag."""
+        """The log of weight / p for each pattern at each lag."""
         log_shares = np.log(list(SHARES.values()))
         if not self.weighs_pairs:
             log_shares[list(SHARES).index("sparse")] = -np.inf
@@ -119,7 +122,7 @@ class Adaptive:
             if self.ranked:
                 found["ranks"] = np.maximum.accumulate(measures.by_ranks, -1)
             if parts.distant is not None:
-                # Only the last row, the test itself, reaches beyond its lags.
+                # The distant searches enter only the final statistic, not those for fewer lags.
                 whole = combined[..., -1] + np.log(self.near_share)
                 for name, evidence in zip(DISTANT_SHARES, parts.distant, strict=True):
                     whole = np.logaddexp(whole, evidence + np.log(DISTANT_SHARES[name]))
@@ -128,7 +131,7 @@ class Adaptive:
         return np.stack([found[name] for name in self.columns], -1)
 
     def __getstate__(self) -> dict[str, Any]:
-        # Workers have no use for the observed sample's parts.
+        # The cache is left out, because parallel workers do not need it.
         return vars(self) | {"_last": {}}
 
     def __call__(self, sample: Sample) -> Array:

@@ -1,8 +1,8 @@
-"""The calibration for many series: one pass over the pairs, and cheap draws.
+"""A fast, approximate bootstrap of the default test for many series.
 
-The sums over all series are drawn by flipping signs, which `flips` does without touching the
-pairs. The strongest pair is nearly independent of those sums. Its draws come from the law of a
-maximum, fitted to one more pass over shuffled data. The far lags and the spectrum have formulas.
+The sums over all series get a wild bootstrap, which `flips` computes without forming the pairs. The
+largest t ratio is nearly independent of those sums, and is simulated from a Gumbel distribution
+fitted to a pilot bootstrap. The long lags and the periodogram use their asymptotic distributions.
 """
 
 from dataclasses import replace
@@ -25,21 +25,22 @@ from .pilots import PILOT_REFITS, Estimation, NullPairs, block_rows, single_prec
 from .shapes import Measures, PairScan, shape_evidence
 from .statistic import Parts
 
-# From this many series and rows on, the approximations hold the level.
+# With at least this many series and observations, the approximations give the correct size.
 MANY = 100
 FEWEST_ROWS = 30
-# Signs in a batch of draws.
+# The number of random signs in one batch of replications.
 BATCH_SIGNS = 2**20
-# The shares of the progress bar: for each of two passes over the pairs, and for draws or refits.
+# The shares of the progress bar for each of the two scans of the pairs, and for the replications or
+# the pilot's re-estimation.
 PASS_SHARE = 0.4
 DRAWS_SHARE = 0.1
 
 
 @remembered
 def is_wide(record: Residuals) -> bool:
-    """Whether there are many series, and no refit in which their models are one system."""
+    """Whether the fast bootstrap applies: many series that were not estimated as one system."""
     n, p = record.values.shape
-    # With more rows than pairs, the inner products of the rows would cost more than the pairs.
+    # With more observations than pairs, the n by n inner products would cost more than the pairs.
     if p < MANY or not FEWEST_ROWS <= n <= p * p or uses_regressors(record):
         return False
     is_panel = record.model.series_df is not None and record.refit is None
@@ -47,7 +48,7 @@ def is_wide(record: Residuals) -> bool:
 
 
 class _OnePass:
-    """The observed statistic, and any range of its cheap draws."""
+    """Computes the observed statistic, and any range of its approximate replications."""
 
     def __init__(self, source: DrawSource, seed: int, runner: Runner) -> None:
         self._seed = seed
@@ -115,11 +116,15 @@ def by_one_pass(job: Job, settings: Settings, runner: Runner) -> Outcome:
 
     outcome = source.described(tally.filled_by(draw))
     outcome.calibration = "wild"
-    text = "With so many series, the strongest pair is drawn from a law fitted to shuffled data."
+    text = (
+        "With this many series, the distribution of the largest cross-correlation is "
+        "approximated by a Gumbel distribution fitted to resampled data."
+    )
     if test.estimation is not None:
         outcome.details["failed_refits"] = test.estimation.failed
         refitted = (
-            f"Resampling: {PILOT_REFITS} refits of the panel measured the effect of estimation."
+            "The effect of estimation was measured by re-estimating all the fits in "
+            f"{PILOT_REFITS} bootstrap samples."
         )
         outcome.notes[0] = Note(refitted, "resampling")
     outcome.notes.append(Note(text, "resampling"))

@@ -1,4 +1,4 @@
-"""Tests of the form, the variance and the stability of a least squares fit."""
+"""Tests of functional form, heteroskedasticity and structural breaks in a least squares fit."""
 
 from .chow import ChowTest
 from .durbin_watson import DurbinWatsonTest

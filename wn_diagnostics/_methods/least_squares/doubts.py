@@ -1,8 +1,8 @@
-"""When the tests of a least squares fit cannot be trusted.
+"""The warning rules for the tests of a least squares fit.
 
-RESET and the tests for a break are F tests of columns added to the regression. Their rules look at
-the residuals that are left once the columns are added, so that the fault which a test finds does
-not itself raise a warning. benchmarks/regression.py measures how often the rules fire.
+RESET and the tests for a break are F tests of regressors added to the model. Their rules examine
+the residuals of that augmented regression, so that the misspecification which the test detects does
+not itself trigger a warning. benchmarks/least_squares_tests.py measures how often the rules fire.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,28 +15,31 @@ from ..._engine.plan import Evidence, Rule, standardized
 from ..._numerics.linalg import Array, centre, partial_out, row_squares
 from .fit import LEAST_FREEDOM, Equations, part_basis
 
-# One-sided z-scores for a pattern in the errors: the points of 2.3%, 5% and 10%.
+# The one-sided standard normal critical values at 2.3%, 5% and 10%.
 CLEAR = 2.0
 LIKELY = 1.65
 POSSIBLE = 1.3
-# Fewer rows often hide a pattern or a tail that is strong enough to harm, so less is asked of them.
+# In a shorter sample than this, harmful heteroskedasticity or heavy tails often go undetected, so
+# weaker evidence triggers a warning.
 SHORT = 100
-# A sum of squared errors has 1 + kurtosis / 2 times the variance that normal errors give it. At
-# this excess kurtosis a 5% test that assumes them rejects about 10%.
+# Excess kurtosis multiplies the variance of a sum of squared errors by 1 + kurtosis / 2. At this
+# value, a 5% test that assumes normal errors has a size of about 10%.
 HARMFUL_KURTOSIS = 0.5
-# A sample understates heavy tails. From SHORT rows on, t(5) and chi-square(3) errors show an excess
-# kurtosis above 1 - KURTOSIS_REACH / sqrt(n) in at least 95% of samples. Fewer rows always warn.
+# The sample kurtosis understates heavy tails. With at least SHORT observations, t(5) and
+# chi-square(3) errors show an excess kurtosis above 1 - KURTOSIS_REACH / sqrt(n) in at least 95% of
+# samples. Shorter samples always get the warning.
 KURTOSIS_REACH = 11.3
-# Under a unit root, n (1 - root) of an autoregression with a trend is below this in 95% of samples
-# (Dickey and Fuller's table). In a very short sample the bound would take in every root.
+# Under a unit root, n (1 - root) of an autoregression with a trend is below TREND_ROOT_REACH in 95%
+# of samples (Dickey and Fuller's table). In a very short sample every root would meet that bound,
+# so the root must also exceed LEAST_TREND_ROOT.
 TREND_ROOT_REACH = 22
 LEAST_TREND_ROOT = 0.7
-# Serial correlation that raises the statistic by this factor makes a 5% test reject about 10%.
+# If serial correlation inflates the statistic by this factor, a 5% test has a size of about 10%.
 HARMFUL_INFLATION = 1.3
 
 
 class Widened(NamedTuple):
-    """One equation, with the columns that its test adds."""
+    """One equation of an augmented regression: the user's regressors and those that a test adds."""
 
     resid: Array
     """(n, 1) residuals of the user's regression."""
@@ -47,24 +50,24 @@ class Widened(NamedTuple):
 
     @property
     def left(self) -> Array:
-        """(n,) residuals after the added columns."""
+        """The (n,) residuals of the augmented regression."""
         return partial_out(self.resid, self.added)[:, 0]
 
 
 def _widened(regression: Equations, series: int, columns: Array) -> Widened:
-    """`columns` have a length of one at most."""
+    """The equation of `series` augmented with `columns`, whose norms must be at most one."""
     added = part_basis(partial_out(columns, regression.basis))
     return Widened(regression.resid[:, [series]], regression.basis, added)
 
 
 def split_at(regression: Equations, series: int, stop: int) -> Widened:
-    """The equation with coefficients of their own for the first `stop` rows."""
+    """The equation with separate coefficients for the first `stop` observations."""
     first = np.arange(regression.nobs)[:, None] < stop
     return _widened(regression, series, regression.basis * first)
 
 
 def at_best_shift(regression: Equations, series: int) -> Widened:
-    """The equation with a shift of its constant where the residuals' running sum peaks."""
+    """The equation with a shift in the intercept where the residuals' cumulative sum peaks."""
     stop = int(np.abs(np.cumsum(regression.resid[:-1, series])).argmax()) + 1
     first = np.arange(regression.nobs)[:, None] < stop
     return _widened(regression, series, first / np.sqrt(stop))
@@ -78,7 +81,7 @@ def _correlation(a: Array, b: Array) -> float:
 
 
 def _sizes(equation: Widened) -> Array:
-    """The absolute errors, corrected for leverage, with a mean of zero and a variance of one."""
+    """The absolute residuals, corrected for leverage and standardized to mean 0 and variance 1."""
     freedom = 1 - row_squares(equation.basis)[:, 0] - row_squares(equation.added)[:, 0]
     rows = freedom > LEAST_FREEDOM
     sizes = np.zeros(len(rows))
@@ -89,19 +92,20 @@ def _sizes(equation: Widened) -> Array:
 
 
 def _score_along(sizes: Array, variable: Array) -> float:
+    """The z statistic of the correlation between the absolute residuals and a variable."""
     return _correlation(sizes, variable) * np.sqrt(len(sizes))
 
 
 def _pvalue_of_drift(sizes: Array) -> float:
-    """That of the hypothesis that the errors have the same size at all dates."""
+    """The p-value of a CUSUM test that the mean absolute residual is constant over time."""
     return float(special.kolmogorov(np.abs(np.cumsum(sizes)).max() / np.sqrt(len(sizes))))
 
 
 def variance_score(equation: Widened) -> float:
-    """The largest of three z-scores for a variance that is not constant.
+    """The largest of three z statistics for heteroskedasticity.
 
-    The errors may be larger in the rows on which the test rests, grow with a regressor, or change
-    at some date.
+    They test whether the absolute residuals are larger at observations with high leverage on the
+    added regressors, depend on the model's regressors, or change at some date.
     """
     sizes = _sizes(equation)
     pvalues = [_pvalue_of_drift(sizes)]
@@ -113,7 +117,10 @@ def variance_score(equation: Widened) -> float:
 
 
 def serial_inflation(equation: Widened) -> float:
-    """About the factor by which clear first-order correlation of the errors raises F."""
+    """The approximate factor by which AR(1) errors inflate the F statistic.
+
+    It is 1 unless the first-order autocorrelation of the residuals is significant.
+    """
     left = equation.left
     added = equation.added
     of_errors = _correlation(left[1:], left[:-1])
@@ -134,16 +141,17 @@ def changing_variance(equations: Widenings) -> Rule:
 
 
 def _drift_score(equation: Widened) -> float:
-    """The larger of the z-scores for a variance that falls steadily, and that changes at a date."""
+    """The larger of the z statistics for a steadily falling variance and for a break in it."""
     sizes = _sizes(equation)
     falling = _score_along(sizes, -np.arange(len(sizes)))
     return max(falling, float(-special.ndtri(_pvalue_of_drift(sizes))))
 
 
 def drifting_variance(equations: Widenings) -> Rule:
-    """For the recursive CUSUM, whose band is narrowest at the start.
+    """The rule for the recursive CUSUM test, whose band is narrowest at the start of the sample.
 
-    Large early errors cross the band, and large late ones widen it so that it misses a break.
+    Large early errors cross the band without any break. Large late errors widen it, so that the
+    test misses a break.
     """
     return Rule(
         lambda _: max(map(_drift_score, equations())) > CLEAR,
@@ -161,20 +169,20 @@ def _may_have_heavy_tails(e: Evidence) -> bool:
 
 NEEDS_NORMAL_ERRORS = Rule(
     _may_have_heavy_tails,
-    "it assumes normal errors, and these {e.n} rows do not rule out heavier tails",
+    "the test assumes normal errors, and these {e.n} observations do not rule out heavier tails",
 )
 UNIT_ROOT = Rule(
     lambda e: e.root > max(1 - TREND_ROOT_REACH / e.n, LEAST_TREND_ROOT),
-    "the model may have a unit root (largest root {e.root:.2f})",
+    "the model may have a unit root (its largest root has modulus {e.root:.2f})",
 )
 UNIT_ROOT_IN_SYSTEM = UNIT_ROOT._replace(fires=lambda e: e.p > 1 and UNIT_ROOT.fires(e))
 
 
 def serial_correlation(equations: Widenings) -> tuple[Rule, Rule]:
-    """Neither the published calibration nor the draws allow for it."""
+    """The rules for autocorrelated errors, under asymptotic and under bootstrap p-values."""
     rule = Rule(
         lambda _: max(map(serial_inflation, equations())) > HARMFUL_INFLATION,
-        "the errors are serially correlated, which also makes this test reject",
+        "the errors are serially correlated, which by itself can make this test reject",
         "Add lags to the model first",
     )
     return rule, rule._replace(resampled=True)

@@ -20,12 +20,13 @@ from ..base import WhitenessTest
 from .fit import REQUIRES, Equations, has_lags, regression_of
 
 ALTERNATIVES = ("two-sided", "greater", "less")
-# The exact distribution costs n^3. Beyond these rows a beta distribution is as good.
+# The exact distribution takes n^3 operations. Beyond this many observations, a beta distribution
+# approximates it well enough.
 MOST_EXACT_ROWS = 500
 
 
 def _second_differences(x: Array) -> Array:
-    """A x, for the matrix A with x'Ax the sum of the squared changes of x."""
+    """The product A x, where A is the matrix for which x'Ax is the sum of squared differences."""
     return -np.diff(np.diff(x, axis=0), axis=0, prepend=0, append=0)
 
 
@@ -44,6 +45,7 @@ def _variance(basis: Array) -> float:
 
 
 def _distribution(basis: Array) -> SquaresRatio | ScaledBeta:
+    """The null distribution of d, given the regressors and normal errors."""
     n, k = basis.shape
     if n > MOST_EXACT_ROWS:
         mean = _mean(basis)
@@ -54,14 +56,17 @@ def _distribution(basis: Array) -> SquaresRatio | ScaledBeta:
 
 
 def _departure(d: Array, centre: float, alternative: str) -> Array:
-    """How far d lies from its mean, towards the alternative."""
+    """The distance of d from its null mean `centre`, in the direction of the alternative."""
     if alternative == "two-sided":
         return np.abs(d - centre)
     return centre - d if alternative == "greater" else d - centre
 
 
 def durbin_watson(sample: Sample, regression: Equations, centre: float, alternative: str) -> Array:
-    """(..., 1, 1 + p): the largest departure, by which draws are ranked, then each series' d."""
+    """The largest departure over the series, followed by each series' d: shape (..., 1, 1 + p).
+
+    The bootstrap p-value is based on the departure.
+    """
     resid = regression.resid_in(sample)
     d = column_squares(np.diff(resid, axis=-2)) / column_squares(resid)
     return np.concatenate([_departure(d, centre, alternative).max(-1, keepdims=True), d], -1)
@@ -70,17 +75,17 @@ def durbin_watson(sample: Sample, regression: Equations, centre: float, alternat
 def _outcome(
     d: float, pvalue: float, bounds: tuple[float, float], alternative: str, distribution: str
 ) -> Outcome:
-    """The critical value is the one of the two `bounds` that d would have to pass."""
+    """The outcome, whose critical value is the lower or upper bound that is relevant to d."""
     low, high = bounds
     if alternative == "two-sided":
         critical = low if d - low < high - d else high
-        region = f"below {low:.3f} (positive correlation) or above {high:.3f} (negative)"
+        region = f"below {low:.3f} (positive autocorrelation) or above {high:.3f} (negative)"
     elif alternative == "greater":
         critical = low
-        region = f"below {low:.3f} (positive correlation)"
+        region = f"below {low:.3f} (positive autocorrelation)"
     else:
         critical = high
-        region = f"above {high:.3f} (negative correlation)"
+        region = f"above {high:.3f} (negative autocorrelation)"
     outcome = Outcome(np.array([d]), np.array([pvalue]), float(critical), distribution)
     if np.isfinite(critical):
         outcome.notes.append(Note(f"The test rejects when the statistic is {region}.", "detail"))
@@ -90,6 +95,7 @@ def _outcome(
 def _exact(
     job: Job, settings: Settings, runner: Runner, *, basis: Array, alternative: str
 ) -> Outcome:
+    """The outcome from the null distribution of d, with Holm's adjustment for several series."""
     d = job.statistics[0, 1:]
     reference = _distribution(basis)
     sides = 1
@@ -111,6 +117,7 @@ def _exact(
 
 
 def _ranked(job: Job, draws: Array, signif: float, *, centre: float, alternative: str) -> Outcome:
+    """The outcome from bootstrap replications of the largest departure."""
     d = job.statistics[0, 1:]
     departures = _departure(d, centre, alternative)
     worst = int(departures.argmax())
@@ -126,8 +133,8 @@ def _ranked(job: Job, draws: Array, signif: float, *, centre: float, alternative
 
 LAGGED = rules.Rule(
     lambda e: has_lags(e.record),
-    "the model has lags of the dependent variable or of the errors, which pull the statistic "
-    "towards 2 and hide serial correlation",
+    "the model has lags of the dependent variable or of the errors, which bias the statistic "
+    "towards 2 and so hide serial correlation",
     'Use method="lm"',
 )
 
@@ -136,8 +143,8 @@ LAGGED = rules.Rule(
 class DurbinWatsonTest(WhitenessTest):
     r"""Durbin-Watson test of the null hypothesis of no serial correlation at lag 1.
 
-    Its p-value is exact for normal errors and regressors that hold no lag of the dependent
-    variable, so there is no inconclusive region. With such a lag the test warns.
+    Its p-value is exact if the errors are normal and no regressor is a lagged dependent variable,
+    so there is no inconclusive region. With such a lag the test warns.
 
     Parameters
     ----------
@@ -157,12 +164,13 @@ class DurbinWatsonTest(WhitenessTest):
 
     Notes
     -----
-    .. math:: d = \sum (u_t - u_{t-1})^2 / \sum u_t^2.
+    .. math:: d = \sum (u_t - u_{t-1})^2 / \sum u_t^2,
 
-    Its distribution given the regressors comes from Imhof's integral, and beyond 500 rows from
-    the beta distribution with the exact mean and variance. Unlike the other tests, this one also
-    rejects for small values: `crit_value` is the bound nearer to :math:`d`, and a note gives both.
-    ``calibration="resample"`` ranks the distance of :math:`d` from its mean.
+    where :math:`u_t` are the residuals. The null distribution of :math:`d`, given the regressors,
+    is computed by Imhof's method. Beyond 500 observations it is approximated by the beta
+    distribution with the exact mean and variance. Unlike the other tests, this one also rejects for
+    small values: `crit_value` is the bound nearer to :math:`d`, and a note gives both.
+    ``calibration="bootstrap"`` tests the distance of :math:`d` from its null mean.
 
     Examples
     --------

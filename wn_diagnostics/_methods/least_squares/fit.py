@@ -1,4 +1,4 @@
-"""The regression behind a record, as it was observed and as it is in each draw."""
+"""Recover the least squares regression behind some residuals, or behind a bootstrap sample."""
 
 from dataclasses import dataclass
 
@@ -11,11 +11,13 @@ from ..._record import Residuals, observed_cells, remembered, shares_regressors
 from ..._utility.exceptions import DataError, MissingDataError, UnsupportedInputError
 
 REQUIRES = "a least squares fit"
-# A vector lies in a span if less than this share of its length is left outside it.
+# A vector counts as a linear combination of some columns if its residual on them is below this
+# share of its norm.
 IN_SPAN = 1e-8
-# Residuals whose correlation with the regressors is below this are those of their regression.
+# Least squares residuals are orthogonal to their regressors up to this tolerance.
 ORTHOGONAL = 1e-10
-# Rows with less freedom than this are fitted exactly, and say nothing of their variance.
+# If 1 - leverage is below this, the observation is fitted exactly and its residual says nothing
+# about the variance.
 LEAST_FREEDOM = 1e-8
 COV_TYPES = ("HC0", "HC1", "HC2", "HC3")
 
@@ -24,8 +26,9 @@ COV_TYPES = ("HC0", "HC1", "HC2", "HC3")
 class Equations:
     """A least squares fit of p equations on the same regressors.
 
-    Its methods take a `Sample`, which is the observed one or a stack of draws. Draws that did
-    not rebuild the series are taken as new errors for the observed regressors.
+    Its methods take a `Sample`: the observed residuals or a stack of bootstrap samples. If the
+    bootstrap did not regenerate the series, its values are treated as new errors for the observed
+    regressors (a fixed-regressor bootstrap).
     """
 
     resid: Array
@@ -37,9 +40,9 @@ class Equations:
     basis: Array
     """(n, k) orthonormal basis of the regressors."""
     has_constant: bool
-    """Whether the regressors hold a constant, or dummies that add up to one."""
+    """Whether the regressors include a constant, or dummies that add up to one."""
     level_rows: int | None
-    """If the left-hand side is a change, as in a UECM or a VECM: the rows of the rebuilt level."""
+    """The length of the series in levels if y is its difference (UECM, VECM); otherwise None."""
 
     @property
     def nobs(self) -> int:
@@ -69,62 +72,71 @@ class Equations:
         if sample.rebuilt is None:
             return self.fitted + (sample.values - self.resid_in(sample))
         change = sample.rebuilt.change()
-        # A refit that has already taken the differences gives a row fewer.
+        # Take differences, unless the re-estimation has done so and left one observation fewer.
         if change.shape[-2] == self.level_rows:
             change = np.diff(change, axis=-2)
         return self.fitted + (self.resid + change[..., -self.nobs :, :] - sample.values)
 
     def needs(self, rows: int, columns: float, otherwise: str = "Use fewer regressors") -> Needs:
-        """For a statistic that holds this many columns of n numbers at a time."""
+        """The requirements of a statistic that keeps `columns` columns of length n in memory."""
         return Needs(rows, 8.0 * self.nobs * columns, regressors=True, otherwise=otherwise)
 
 
 def has_new_regressors(sample: Sample) -> bool:
-    """Whether each draw has its own regressors, because they hold lags of the rebuilt series."""
+    """Whether the regressors differ between bootstrap samples, as lagged dependent variables do."""
     return sample.rebuilt is not None and sample.rebuilt.regressors is not None
 
 
 def part_basis(rows: Array) -> Array:
-    """An orthonormal basis for some rows of an orthonormal one; absent regressors are zero."""
+    """An orthonormal basis for a subsample of an orthonormal basis.
+
+    Regressors that are zero throughout the subsample give columns of zeros.
+    """
     left, singular, _ = np.linalg.svd(rows, full_matrices=False)
     return left * (singular > IN_SPAN)[..., None, :]
 
 
 def robust_inflation(cov_type: str, leverage: Array, n: int, dof: Array | float) -> Array | float:
-    """The factor by which a robust covariance raises each row's squared error."""
+    """The factor on each squared residual in the HC0 to HC3 covariance estimators.
+
+    See MacKinnon and White (1985).
+    """
     freedom = np.maximum(1 - leverage, LEAST_FREEDOM)
     factors: dict[str, Array | float] = {"HC1": n / dof, "HC2": 1 / freedom, "HC3": 1 / freedom**2}
     return factors.get(cov_type, 1.0)
 
 
 def is_least_squares(record: Residuals) -> bool:
-    """Whether the record holds all the rows of a regression that was estimated on them."""
+    """Whether these are the complete in-sample residuals of a least squares regression."""
     model = record.model
     return model.response is not None and model.fitted and shares_regressors(record)
 
 
 def has_lags(record: Residuals) -> bool:
-    """Whether the model holds lags of the dependent variable or of its errors."""
+    """Whether the model includes lags of the dependent variable or of the errors."""
     return record.model.order > 0 or record.model_df > 0
 
 
 def regression_of(record: Residuals, method: str) -> Equations:
-    """The record's regression. Other records are refused in the name of `method`."""
+    """The regression behind the residuals. If there is none, the error names `method`."""
     if not is_least_squares(record):
         raise UnsupportedInputError(f"{method!r} needs a least squares fit{_why_not(record)}")
     if observed_cells(record) is not None:
         raise MissingDataError(f"{method!r} needs a regression without missing values.")
-    # Their residuals of zero would pass for a change in the variance.
+    # Observations with zero weight have zero residuals, which would look like heteroskedasticity.
     if message := zero_weight_message(record):
         raise DataError(message)
     return _regression(record)
 
 
 def _why_not(record: Residuals) -> str:
-    """The rest of the sentence that asks for a least squares fit, and what to do."""
+    """The end of the error message: why this is not a least squares fit, and what to do."""
     model = record.model
     if model.response is not None and not model.fitted:
-        return ". These coefficients were not estimated on these rows: fit the model to them."
+        return (
+            ". This model's coefficients were not estimated on these observations: fit the model "
+            "to them."
+        )
     if model.family in ("OLS", "AutoReg", "VAR", "VECM"):
         return (
             f", and these residuals of {model.label} were selected or rescaled after the fit. "
@@ -133,8 +145,8 @@ def _why_not(record: Residuals) -> str:
     kinds = " (OLS, WLS, GLSAR, AutoReg, ARDL, UECM, VAR or VECM)."
     if model.is_data:
         return (
-            f"{kinds} A table has no regressors or fitted values: fit the regression, and pass "
-            "the fit."
+            f"{kinds} An array or DataFrame has no regressors or fitted values: fit the "
+            "regression, and pass the fit."
         )
     return f"{kinds} These residuals of {model.label} come from another estimator."
 
@@ -144,6 +156,7 @@ def _in_span(x: Array, basis: Array, size: float) -> bool:
 
 
 def _is_change_of_series(record: Residuals, response: Array) -> bool:
+    """Whether the dependent variable is the first difference of the model's series."""
     endog = record.model.endog
     if endog is None or len(endog) <= len(response) or not record.model.order:
         return False
@@ -152,9 +165,9 @@ def _is_change_of_series(record: Residuals, response: Array) -> bool:
 
 
 def _without_lagged_errors(record: Residuals, regressors: Array, response: Array) -> Array:
-    """The regressors of the fit itself, which are those that span its fitted values.
+    """The regressors without the lagged errors that a model with AR errors appends for the LM test.
 
-    A regression with AR errors lists its lagged errors after them, for the LM test.
+    They are the fewest leading columns that span the fitted values.
     """
     fitted = response - record.values
     for count in range(min(record.model_df, regressors.shape[1] - 1), 0, -1):

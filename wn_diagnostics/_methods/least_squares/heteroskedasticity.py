@@ -1,4 +1,4 @@
-"""Tests that the variance of the errors does not depend on the regressors."""
+"""The Breusch-Pagan and White tests for heteroskedasticity."""
 
 from functools import partial
 from typing import Any, Literal
@@ -29,19 +29,19 @@ from . import doubts
 from .fit import REQUIRES, Equations, has_new_regressors, regression_of
 
 Terms = Literal["levels", "squares", "products"]
-"""How far the terms of the auxiliary regression go. Each kind includes those before it."""
+"""Which terms the auxiliary regression has. Each kind includes the kinds before it."""
 
-# Weaker directions among the terms are repeats, such as the square of a dummy.
+# Terms that are collinear to this tolerance, such as a dummy and its square, count once.
 REPEATED = 1e-6
-# A regressor that varies by less than this share of its size is a constant.
+# A regressor whose standard deviation is below this share of its largest value is a constant.
 FLAT_REGRESSOR = 1e-12
-# Copies of the terms that exist while their basis is found.
+# Orthonormalizing the terms needs memory for this many copies of them.
 COPIES = 4
-# With this many degrees of freedom and this excess kurtosis, one large error in a row of high
-# leverage is often enough to reject.
+# With this many degrees of freedom and this excess kurtosis, one large error at an observation with
+# high leverage often causes a false rejection.
 MANY_DEGREES = 10
 HEAVY_TAILS = 1
-# n R^2 cannot exceed n, so with fewer rows for each term it seldom reaches its critical value.
+# n R^2 cannot exceed n, so with fewer observations per term it seldom reaches its critical value.
 ROWS_PER_TERM = 2
 FEWER_TERMS = "Use cross=False, or 'breusch_pagan'"
 
@@ -70,8 +70,9 @@ def _with_products(levels: Array) -> Array:
 
 
 def _term_columns(regression: Equations, sample: Sample, terms: Terms) -> Array:
-    """(..., n, s) centred terms of comparable size. Some may repeat others."""
-    # The levels and products of a basis span those of the regressors, whatever their units.
+    """The (..., n, s) demeaned auxiliary regressors, of similar scale and possibly collinear."""
+    # An orthonormal basis and its products span the same space as the regressors and theirs, and do
+    # not depend on the units.
     levels = centre(regression.basis_in(sample)) * np.sqrt(regression.nobs)
     if terms == "levels":
         return levels
@@ -89,7 +90,7 @@ def _most_terms(regression: Equations, terms: Terms) -> int:
 
 @remembered
 def _observed_terms(record: Residuals, method: str, terms: Terms) -> Array:
-    """The basis of the observed terms, once it is clear that they leave something to test."""
+    """An orthonormal basis of the auxiliary regressors; an error if there is nothing to test."""
     regression = regression_of(record, method)
     n = regression.nobs
     if regression.rank == regression.has_constant:
@@ -105,8 +106,9 @@ def _observed_terms(record: Residuals, method: str, terms: Terms) -> Array:
     basis = basis[:, basis.any(0)]
     if basis.shape[1] >= n - 1:
         raise InsufficientDataError(
-            f"Too few rows. The {regression.rank} regressors give {method!r} so many terms that "
-            f"they fit all {n} squared residuals exactly. {advice}."
+            f"Too few observations. With {regression.rank} regressors, the auxiliary regression "
+            f"of {method!r} has so many terms that it fits all {n} squared residuals exactly. "
+            f"{advice}."
         )
     return basis
 
@@ -114,7 +116,7 @@ def _observed_terms(record: Residuals, method: str, terms: Terms) -> Array:
 def _coordinates(
     y: Array, sample: Sample, regression: Equations, terms: Terms, observed: Array
 ) -> Array:
-    """The part of y that the sample's terms explain, in an orthonormal basis of them."""
+    """The projection of y on the auxiliary regressors, as coordinates in an orthonormal basis."""
     if not has_new_regressors(sample):
         return observed.T @ y
     return strong_coordinates(_term_columns(regression, sample, terms), y, REPEATED)
@@ -140,13 +142,14 @@ def whole_system(regression: Equations, terms: Terms, observed: Array, sample: S
 
 
 def _rules(terms: int, products: int) -> tuple[rules.Rule, ...]:
-    """For a regression of this many products of residuals on this many terms."""
+    """The warning rules for an auxiliary regression with `products` equations and `terms` terms."""
     return (
         rules.EXTREME_TAILS,
         rules.heavy_tails(lambda e: terms * products >= MANY_DEGREES and e.kurtosis > HEAVY_TAILS),
         rules.Rule(
             lambda e: e.n < ROWS_PER_TERM * terms,
-            f"{{e.n}} rows are few for {terms} terms{rules.CONSERVATIVE}",
+            f"{{e.n}} observations are too few for an auxiliary regression with {terms} terms"
+            + rules.CONSERVATIVE,
         ),
     )
 
@@ -155,16 +158,16 @@ def _rules(terms: int, products: int) -> tuple[rules.Rule, ...]:
 class BreuschPaganTest(WhitenessTest):
     r"""Breusch-Pagan test of the null hypothesis that the errors have a constant variance.
 
-    It finds a variance that rises or falls with a regressor. The equations of a VAR or VECM are
-    tested one by one, and combined by Holm's method.
+    The test detects a variance that rises or falls with a regressor. The equations of a VAR or VECM
+    are tested one by one, and their p-values get Holm's adjustment.
 
     Parameters
     ----------
     data, **common
         See `WhitenessTest`. `data` is a least squares fit. The test has no lags.
     studentize : bool, default True
-        Koenker's form, which allows any distribution of the errors. False gives the original
-        form, which needs normal errors.
+        Use Koenker's studentized form, which does not assume normal errors. False gives the
+        original form, which needs normal errors.
 
     Raises
     ------
@@ -180,10 +183,10 @@ class BreuschPaganTest(WhitenessTest):
 
     Notes
     -----
-    The squared residuals are regressed on a constant and the regressors. Koenker's statistic is
-    :math:`n R^2`. The original is half the explained sum of squares of
-    :math:`u_t^2 / \overline{u^2}`. Both are chi-square, with a degree of freedom for each
-    regressor but the constant. ``calibration="resample"`` permutes the errors.
+    The :math:`n` squared residuals :math:`u_t^2`, divided by their mean, are regressed on a
+    constant and the regressors. Koenker's statistic is :math:`n R^2`, and the original one is half
+    the explained sum of squares. Both are asymptotically chi-square, with one degree of freedom for
+    each regressor other than the constant. ``calibration="bootstrap"`` permutes the errors.
 
     Examples
     --------
@@ -228,8 +231,8 @@ class BreuschPaganTest(WhitenessTest):
 class WhiteTest(WhitenessTest):
     r"""White's test of the null hypothesis that the errors have a constant variance.
 
-    It finds a variance that depends on the regressors in almost any way. For a VAR or VECM it
-    tests all the variances and covariances together.
+    The test detects a variance that depends on the regressors in almost any way. For a VAR or VECM
+    it tests all the variances and covariances together.
 
     Parameters
     ----------
@@ -238,7 +241,7 @@ class WhiteTest(WhitenessTest):
     cross : bool, default True
         Use the products of different regressors, besides their levels and squares.
     per_series : bool, default False
-        Test each equation of a system alone, and combine them by Holm's method.
+        Test each equation of a system on its own, and apply Holm's adjustment to the p-values.
 
     Raises
     ------
@@ -247,7 +250,7 @@ class WhiteTest(WhitenessTest):
     DegreesOfFreedomError
         If the only regressor is a constant.
     InsufficientDataError
-        If there are no more rows than terms. ``cross=False`` needs far fewer.
+        If there are no more observations than terms. ``cross=False`` needs far fewer.
 
     See Also
     --------
@@ -255,14 +258,15 @@ class WhiteTest(WhitenessTest):
 
     Notes
     -----
-    The squared residuals are regressed on a constant and :math:`s` terms, and
-    :math:`n R^2 \sim \chi^2(s)`. Repeated terms, such as the square of a dummy, are not counted.
-    A system of :math:`p` equations has :math:`v = p(p + 1) / 2` products of residuals. With
-    :math:`W_0` their covariance matrix and :math:`W_1` what the terms leave of it,
+    The :math:`n` squared residuals are regressed on a constant and :math:`s` terms: the regressors,
+    their squares and their cross products. Under the null, :math:`n R^2 \sim \chi^2(s)`. Redundant
+    terms, such as the square of a dummy, are not counted. A system of :math:`p` equations has
+    :math:`v = p(p + 1) / 2` products of residuals. With :math:`W_0` their covariance matrix and
+    :math:`W_1` the residual covariance matrix of their regression on the terms,
 
     .. math:: n \{v - \mathrm{tr}(W_1 W_0^{-1})\} \sim \chi^2(vs).
 
-    ``calibration="resample"`` permutes the errors.
+    ``calibration="bootstrap"`` permutes the errors.
 
     Examples
     --------

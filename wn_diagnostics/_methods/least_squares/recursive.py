@@ -1,4 +1,4 @@
-"""Brown, Durbin and Evans' tests on the recursive residuals."""
+"""Brown, Durbin and Evans' CUSUM and CUSUM of squares tests on the recursive residuals."""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -19,19 +19,20 @@ from . import doubts
 from .fit import Equations, is_least_squares, regression_of
 from .paths import record_path, record_rows
 
-# Edgerton and Wells' bound needs this many residuals, and a path of fewer says nothing.
+# Edgerton and Wells' approximation needs at least this many residuals.
 FEWEST_RESIDUALS = 10
-# The coefficients of three GARCH(1,1) models, from slow, faint clusters to quick, strong ones.
+# The (alpha, beta) of three GARCH(1,1) models, from weak and persistent to strong and brief.
 GARCH_MODELS = ((0.05, 0.9), (0.15, 0.8), (0.3, 0.6))
 # A GARCH whose log likelihood is this close to that of a constant variance is not ruled out.
 CLOSE_FIT = 0.5
-# A change of variance has its date chosen to fit, so it must lead a GARCH's log likelihood by this
-# much. Under a GARCH, about one sample in ten then both rejects and shows such a lead.
+# The date of a variance break is estimated, so its log likelihood must exceed a GARCH's by this
+# much to rule the GARCH out. With GARCH errors, about one sample in ten both rejects and does so.
 CLEAR_LEAD = 5
 
 
 @remembered
 def _rises(record: Residuals, method: str) -> Array:
+    """The observations that have no recursive residual; see `rank_rises`."""
     regression = regression_of(record, method)
     check_rows(record, regression.rank + FEWEST_RESIDUALS, repr(method), "Use fewer regressors.")
     return rank_rises(regression.basis)
@@ -57,6 +58,7 @@ def _running_sums(w: Array) -> Array:
 
 
 def _band_shape(count: int) -> Array:
+    """The critical band of the recursive CUSUM, for a critical value of one."""
     return np.sqrt(count) * (1 + 2 * _shares(count))
 
 
@@ -98,7 +100,7 @@ def recursive_cusum_plan(record: Residuals) -> Plan:
 
 
 def _errors(sample: Sample, regression: Equations | None, rises: Array) -> Array:
-    """The recursive residuals of a regression, and the centred residuals of anything else."""
+    """The recursive residuals of a regression, or the demeaned residuals of another model."""
     return centre(sample.values) if regression is None else _recursive(sample, regression, rises)
 
 
@@ -108,6 +110,7 @@ def _running_shares(errors: Array) -> Array:
 
 
 def _gaps(errors: Array) -> Array:
+    """The distance of the CUSUM of squares from its expected straight line."""
     return np.abs(_running_shares(errors) - _shares(errors.shape[-2]))
 
 
@@ -116,7 +119,7 @@ def cusum_squares(sample: Sample, regression: Equations | None, rises: Array) ->
 
 
 def _garch_gains(errors: Array) -> Array:
-    """By how much the best of GARCH_MODELS raises each series' log likelihood."""
+    """Each series' increase in log likelihood from a constant variance to the best GARCH_MODELS."""
     squares = errors**2 / np.mean(errors**2, 0)
     gains = []
     for alpha, beta in GARCH_MODELS:
@@ -126,7 +129,7 @@ def _garch_gains(errors: Array) -> Array:
 
 
 def _change_gains(errors: Array) -> Array:
-    """By how much one change of variance, at its likeliest row, raises each log likelihood."""
+    """Each series' increase in log likelihood from one variance break at its estimated date."""
     count = len(errors)
     last = _gaps(errors)[:-1].argmax(0)
     of_rows = (last + 1) / count
@@ -136,7 +139,10 @@ def _change_gains(errors: Array) -> Array:
 
 
 def _squares_rules(errors: Callable[[], Array]) -> tuple[rules.Rule, ...]:
-    cause = "the variance may move in clusters, which this test mistakes for a lasting change"
+    cause = (
+        "the errors may have volatility clustering (ARCH), which this test cannot tell from a "
+        "break in the variance"
+    )
 
     def clusters_rival_a_change(_: Evidence) -> bool:
         least = np.maximum(_change_gains(errors()) - CLEAR_LEAD, 0)
@@ -146,7 +152,10 @@ def _squares_rules(errors: Callable[[], Array]) -> tuple[rules.Rule, ...]:
         doubts.NEEDS_NORMAL_ERRORS,
         rules.Rule(lambda _: _garch_gains(errors()).max() > -CLOSE_FIT, cause),
         rules.Rule(
-            clusters_rival_a_change, cause, "Fit a volatility model, and test that", resampled=True
+            clusters_rival_a_change,
+            cause,
+            "Fit a volatility model such as a GARCH, and test that fit",
+            resampled=True,
         ),
     )
 
@@ -155,8 +164,9 @@ def _squares_rules(errors: Callable[[], Array]) -> tuple[rules.Rule, ...]:
 class CusumSquaresTest(WhitenessTest):
     r"""CUSUM of squares test of the null hypothesis that the variance is the same throughout.
 
-    It finds a change in the variance of the errors, and a change of slope, which raises that
-    variance. Several series are tested one by one, and combined by Holm's method.
+    The test detects a break in the error variance. It also detects a break in the slope
+    coefficients, which raises the variance of the prediction errors. Several series are tested one
+    by one, and their p-values get Holm's adjustment.
 
     Parameters
     ----------
@@ -166,28 +176,28 @@ class CusumSquaresTest(WhitenessTest):
     Raises
     ------
     InsufficientDataError
-        If there are fewer than ten rows beyond the number of regressors.
+        If there are fewer than ten observations beyond the number of regressors.
 
     See Also
     --------
     CusumTest : A change in the mean.
-    ArchLMTest : A variance that moves in clusters.
+    ArchLMTest : Volatility clustering.
 
     Notes
     -----
-    For a least squares fit :math:`w_1, \dots, w_m` are the recursive residuals: each row's error
-    of prediction from the rows before it, scaled to the variance of the errors. For anything else
-    they are the centred residuals.
+    For a least squares fit :math:`w_1, \dots, w_m` are the recursive residuals: the one-step
+    prediction errors of the model estimated on the earlier observations, scaled to have the
+    variance of the errors. For other models they are the :math:`m` demeaned residuals.
 
     .. math:: S = \max_j \Big| \sum_{t \le j} w_t^2 \Big/ \sum_{t \le m} w_t^2 - j / m \Big|.
 
-    The published band, in Edgerton and Wells' approximation, is for normal errors, and too narrow
-    for heavier tails. ``calibration="resample"`` permutes the errors, and allows any
-    distribution. Volatility clustering makes both forms reject. The resampled one warns where a
-    GARCH explains the data about as well as one change of variance does.
+    The default p-value is from Edgerton and Wells' approximation. It assumes normal errors, and
+    rejects too often if the tails are heavier. ``calibration="bootstrap"`` permutes the errors, and
+    is valid for any distribution. Volatility clustering makes both versions reject. The bootstrap
+    version warns if a GARCH fits the data about as well as one break in the variance.
 
-    `details` has the ``row`` after which the variance most likely changed, and its ``series``.
-    ``result.plot()`` draws the path and its band.
+    ``details["row"]`` is the estimated break date (the last observation before the break), and
+    ``details["series"]`` is its series. ``result.plot()`` shows the CUSUM and its critical band.
 
     Examples
     --------
@@ -216,7 +226,9 @@ class CusumSquaresTest(WhitenessTest):
             return _errors(Sample(record.values), regression, rises)
 
         def finish(outcome: Outcome) -> None:
-            record_rows(outcome, record, positions[_gaps(errors()).argmax(0)], "change of variance")
+            record_rows(
+                outcome, record, positions[_gaps(errors()).argmax(0)], "break in the variance"
+            )
             line = _shares(len(positions))[:, 0]
             band = (line - outcome.crit_value, line + outcome.crit_value)
             paths = _running_shares(errors())

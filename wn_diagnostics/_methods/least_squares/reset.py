@@ -1,4 +1,4 @@
-"""Ramsey's RESET."""
+"""Ramsey's regression specification error test (RESET) of the functional form."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial, reduce
@@ -19,35 +19,37 @@ from ..base import WhitenessTest
 from . import doubts
 from .fit import COV_TYPES, REQUIRES, Equations, regression_of, robust_inflation
 
-# A power adds nothing if the regressors leave less than this share of its length.
+# A power counts as collinear with the regressors if its residual is below this share of its norm.
 NEW_POWER = 1e-9
-# Fitted values that vary by less than this share of their size are constant but for rounding.
+# Fitted values whose range is below this share of their largest value are numerically constant.
 FLAT_FIT = 1e-11
-# Where one row has this leverage on the powers, HC0 to HC2 reject 10% to 25% at 5%.
+# If an observation has this leverage on the powers, a 5% test with HC0 to HC2 has a size of 10% to
+# 25%.
 HIGH_LEVERAGE = 0.1
 
 
 def _added_directions(regression: Equations, sample: Sample, powers: tuple[int, ...]) -> Array:
     """(..., p, n, q) orthonormal columns that the powers add to each equation's regressors.
 
-    A power that adds nothing gives a column of zeros.
+    A power that is collinear with the regressors gives a column of zeros.
     """
     fitted = transpose(regression.fitted_in(sample))[..., None]
     basis = regression.basis_in(sample)[..., None, :, :]
     size = np.abs(fitted).max(-2, keepdims=True)
     varies = np.ptp(fitted, axis=-2, keepdims=True) > FLAT_FIT * size
     if regression.has_constant and powers == tuple(range(2, len(powers) + 2)):
-        # Centring then leaves the span as it is, and keeps its digits when y has a high level.
+        # With a constant and consecutive powers, demeaning does not change the test. It avoids a
+        # loss of precision when the mean of y is large.
         fitted = fitted - fitted.mean(-2, keepdims=True)
         size = np.abs(fitted).max(-2, keepdims=True)
     fitted = fitted / np.where(varies, size, np.inf)
 
     added = np.zeros((*fitted.shape[:-1], len(powers)))
     for j, power in enumerate(powers):
-        # numpy's power of a negative number takes as long as a hundred products.
+        # Repeated multiplication is far faster than numpy's power for negative numbers.
         column = reduce(np.multiply, repeat(fitted, power))
         before = np.linalg.norm(column, axis=-2, keepdims=True)
-        # The second pass removes what rounding left of the first.
+        # The second pass of Gram-Schmidt removes the rounding error of the first.
         for _ in range(2):
             column = partial_out(partial_out(column, basis), added[..., :j])
         after = np.linalg.norm(column, axis=-2, keepdims=True)
@@ -69,7 +71,7 @@ def reset(sample: Sample, regression: Equations, powers: tuple[int, ...], cov_ty
         leverage = row_squares(regression.basis_in(sample))[..., None, :, :] + row_squares(added)
         inflation = robust_inflation(cov_type, leverage, regression.nobs, dof[..., None, None])
         cov = transpose(added) @ (added * (left**2 * inflation))
-        # An unused power has a coefficient of zero, so any variance will do for it.
+        # A collinear power has a zero coefficient. A unit variance for it keeps cov invertible.
         cov += np.eye(len(powers)) * ~used[..., None]
         wald = np.sum(coefs * np.linalg.solve(cov, coefs), (-2, -1))
     return (wald / count)[..., None, :]
@@ -83,7 +85,8 @@ def _observed_directions(record: Residuals, powers: tuple[int, ...]) -> Array:
 def _few_rows_decide(added: Array) -> Rule:
     return Rule(
         lambda _: row_squares(added).max() > HIGH_LEVERAGE,
-        "the powers rest on a few rows, whose variance this cov_type understates",
+        "a few observations have high leverage on the powers of the fitted values, and this "
+        "cov_type understates their variance",
         'Use cov_type="HC3" or calibration="auto"',
     )
 
@@ -99,8 +102,8 @@ def _checked_powers(powers: Any) -> tuple[int, ...]:
 class ResetTest(WhitenessTest):
     r"""Ramsey's RESET of the null hypothesis that the mean is linear in the regressors.
 
-    It finds a curve or an interaction that the regression lacks. The equations of a VAR or VECM
-    are tested one by one, and combined by Holm's method.
+    The test detects omitted nonlinear terms and interactions. The equations of a VAR or VECM are
+    tested one by one, and their p-values get Holm's adjustment.
 
     Parameters
     ----------
@@ -117,7 +120,7 @@ class ResetTest(WhitenessTest):
     UnsupportedInputError
         If `data` is not a least squares fit.
     DegreesOfFreedomError
-        If the powers add nothing, as when the regressors are a constant and one dummy.
+        If the powers are collinear with the regressors, as with a constant and one dummy.
 
     See Also
     --------
@@ -126,13 +129,13 @@ class ResetTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`k` regressors, :math:`q` powers, and the residual sums of squares :math:`S_0`
-    without them and :math:`S_1` with them,
+    With :math:`n` observations, :math:`k` regressors, :math:`q` powers, and the residual sums of
+    squares :math:`S_0` without them and :math:`S_1` with them,
 
     .. math:: F = \frac{(S_0 - S_1) / q}{S_1 / (n - k - q)} \sim F(q, n - k - q).
 
-    A power that the regressors already span is not counted. ``calibration="resample"`` flips the
-    signs of the errors, so it stays valid when their variance changes.
+    A power that is collinear with the regressors is not counted. ``calibration="bootstrap"`` uses a
+    wild bootstrap, which remains valid under heteroskedasticity.
 
     Examples
     --------
@@ -171,8 +174,8 @@ class ResetTest(WhitenessTest):
         counts = added.any(-2).sum(-1)[None]
         if not counts.all():
             raise DegreesOfFreedomError(
-                "The powers of the fitted values add nothing to the regressors, so 'reset' has "
-                "nothing to test. The regression needs a regressor other than a constant and "
+                "The powers of the fitted values are collinear with the regressors, so 'reset' "
+                "has nothing to test. The regression needs a regressor other than a constant and "
                 "dummies for separate groups."
             )
         robust = self._cov_type != "nonrobust"

@@ -7,12 +7,15 @@ import numpy as np
 from ..._engine.plan import Lags, Needs, Null, Plan, rules
 from ..._numerics.linalg import Array, Sample, inverse_root, standardize, transform, transpose
 from ..._record import Residuals
+from ..._utility.citations import cites
 from ..._utility.exceptions import UnsupportedInputError
 from ..base import WhitenessTest
 
-# With fewer rows for each series, the correlation matrix is too noisy for the limit.
+# With fewer observations per series than this, the sampling error of the correlation matrix
+# distorts the chi-square approximation.
 ROWS_PER_SERIES = 10
-# Correlations move slowly, so many lags show it best. Each needs this many rows.
+# Conditional correlations change slowly, so the test has the most power with many lags. It gets one
+# lag per ROWS_PER_LAG observations, up to MOST_LAGS.
 MOST_LAGS = 20
 ROWS_PER_LAG = 50
 
@@ -28,14 +31,14 @@ def engle_sheppard(sample: Sample, nlags: int, scaled: bool) -> Array:
     pairs = p * (p - 1) / 2
 
     def running(v: Array) -> Array:
-        """Running sums over the rows of the sum of v_i v_j over i < j, without forming them."""
+        """The cumulative sums over time of the sum of v_i v_j for i < j."""
         return np.cumsum(np.insert((v.sum(-1) ** 2 - np.sum(v * v, -1)) / 2, 0, 0, -1), -1)
 
     sums = running(w)
     products = [running(w[..., d:, :] * w[..., : n - d, :]) for d in range(nlags + 1)]
     out = []
     for k in range(1, nlags + 1):
-        # Lags 0 to k of the stacked products, then the constant.
+        # The columns of the regression are lags 0 to k of the stacked products, then the constant.
         gram = np.full((*w.shape[:-2], k + 2, k + 2), (n - k) * pairs)
         for j in range(k + 1):
             gram[..., j, -1] = gram[..., -1, j] = sums[..., n - j] - sums[..., k - j]
@@ -48,15 +51,16 @@ def engle_sheppard(sample: Sample, nlags: int, scaled: bool) -> Array:
     return np.stack(out, -1)
 
 
+@cites("Engle and Sheppard (2001)")
 class EngleSheppardTest(WhitenessTest):
     r"""Engle and Sheppard's test of the null hypothesis of constant conditional correlation.
 
     Parameters
     ----------
     data, nlags, **common
-        See `WhitenessTest`. `data` is usually a panel of arch fits; other residuals are
+        See `WhitenessTest`. `data` is usually a list or dict of arch fits; other residuals are
         standardized. Those of a multivariate GARCH are whitened by its own correlations, so the
-        test asks whether they move more than that model allows. `nlags` defaults to 1.
+        test asks whether they vary more than that model allows. `nlags` defaults to 1.
 
     Raises
     ------
@@ -69,13 +73,11 @@ class EngleSheppardTest(WhitenessTest):
 
     Notes
     -----
-    The products :math:`w_{ti} w_{tj}`, :math:`i < j`, of :math:`w_t = R^{-1/2} z_t` are stacked and
-    regressed on a constant and :math:`K` of their own lags. The statistic is
-    :math:`b' X' X b / s^2 \sim \chi^2(K + 1)`.
-
-    References
-    ----------
-    Engle and Sheppard (2001), NBER working paper 8554.
+    Let :math:`z_t` be the standardized residuals, :math:`R` their correlation matrix, and
+    :math:`w_t = R^{-1/2} z_t`. The products :math:`w_{ti} w_{tj}` of all pairs :math:`i < j` are
+    stacked, and regressed on a constant and :math:`K` = `nlags` of their own lags. With :math:`X`
+    the regressors, :math:`b` the coefficients and :math:`s^2` the residual variance, the statistic
+    is :math:`b' X' X b / s^2 \sim \chi^2(K + 1)`.
 
     Examples
     --------
@@ -102,10 +104,10 @@ class EngleSheppardTest(WhitenessTest):
         )
         moving = rules.CLUSTERING._replace(
             fires=lambda e: not is_standardized and rules.CLUSTERING.fires(e),
-            remedy="Fit a volatility model to each series, and pass those",
+            remedy="Fit a volatility model to each series, and pass the list of fits",
         )
         return Plan(
-            "Engle-Sheppard test",
+            "Engle-Sheppard constant correlation test",
             Null.CONSTANT_CORRELATION,
             partial(engle_sheppard, nlags=nlags, scaled=record.model.has_variance),
             (

@@ -16,7 +16,7 @@ from ..least_squares.paths import record_path, record_rows
 from ..least_squares.recursive import recursive_cusum_plan
 from .mean import observed_rows
 
-# Keeps the weights of the dates from favouring the two ends of the sample.
+# This offset keeps the estimated break date from being drawn to the two ends of the sample.
 END_GUARD = 0.02
 ABSORBED_BY_LAGS = rules.LowPower(
     lambda e: e.model_df > 0, "the estimated lags absorb part of the cumulative sum"
@@ -24,7 +24,7 @@ ABSORBED_BY_LAGS = rules.LowPower(
 
 
 def _paths(sample: Sample, coefficients: float) -> Array:
-    """The running sums of the residuals, which tend to a Brownian bridge."""
+    """The scaled cumulative sums of the residuals, which converge to a Brownian bridge."""
     x = standardize(sample.values, sample.observed)
     n = observed_rows(sample)
     return np.cumsum(x, -2) * np.sqrt(np.maximum(n - coefficients, 1)) / n
@@ -47,7 +47,7 @@ def _ols_cusum_plan(record: Residuals) -> Plan:
     def finish(outcome: Outcome) -> None:
         paths = _paths(Sample(filled(record), observed_cells(record)), coefficients)
         t = np.arange(1, n)[:, None]
-        # This weight makes the peak the least squares date of one shift in the mean.
+        # Without END_GUARD, the maximum is the least squares estimate of the date of a mean shift.
         weighted = np.abs(paths[:-1]) / np.sqrt(t * (n - t) + END_GUARD * n * n)
         record_rows(outcome, record, weighted.argmax(0), "break")
         upper = np.full(n, outcome.crit_value)
@@ -69,8 +69,8 @@ def _ols_cusum_plan(record: Residuals) -> Plan:
 class CusumTest(WhitenessTest):
     r"""CUSUM test of the null hypothesis that the mean equation has no break.
 
-    Each equation is tested alone, and they are combined by Holm's method. ``result.plot()`` draws
-    the running sums and their band.
+    The equations are tested one by one, and their p-values get Holm's adjustment. ``result.plot()``
+    shows the cumulative sums and their critical band.
 
     Parameters
     ----------
@@ -87,7 +87,7 @@ class CusumTest(WhitenessTest):
 
     See Also
     --------
-    SupFTest : Also finds a change of slope, and dates several breaks.
+    SupFTest : Also detects a break in the slopes, and dates several breaks.
     CusumSquaresTest : A change in the variance.
 
     Notes
@@ -95,13 +95,15 @@ class CusumTest(WhitenessTest):
     .. math:: S = \max_t |u_1 + \dots + u_t| / (\sigma \sqrt{n}), \quad
               \sigma^2 = \sum u_t^2 / (n - d),
 
-    for centred residuals and :math:`d` regressors, has Kolmogorov's limit. The column ``row`` of
-    `by_series` is each series' likely last row before the break, and `details` has the ``row``
-    and ``series`` of the strongest. Positive serial correlation also makes the test reject.
+    where :math:`u_t` are the :math:`n` demeaned residuals and :math:`d` is the number of
+    regressors. Under the null, :math:`S` asymptotically has the Kolmogorov distribution. The column
+    ``row`` of `by_series` is each series' estimated break date (the last observation before the
+    break). `details` has the ``row`` and the name (``series``) of the series with the smallest
+    p-value. Positive serial correlation also makes the test reject.
 
-    A recursive residual :math:`w_t` is a row's error of prediction from the rows before it, scaled
-    to the variance of the errors. There are :math:`m = n - d`, since the row in which a regressor
-    first appears has none. With :math:`s` their standard deviation,
+    A recursive residual :math:`w_t` is the one-step prediction error of the model estimated on the
+    earlier observations, scaled to have the variance of the errors. There are :math:`m = n - d` of
+    them, since each coefficient uses up one observation. With :math:`s` their standard deviation,
 
     .. math:: S = \max_j |w_1 + \dots + w_j| / \{s \sqrt{m}\, (1 + 2j / m)\}.
 
@@ -119,7 +121,7 @@ class CusumTest(WhitenessTest):
     method = "cusum"
     _traits = (Trait.GAPS, Trait.PATH)
     aliases = ("ols_cusum",)
-    # A test that an earlier version pickled lacks this option.
+    # The default for tests that were pickled before this option existed.
     _recursive = False
 
     def __init__(

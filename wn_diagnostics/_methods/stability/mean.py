@@ -1,4 +1,4 @@
-"""Tests that the residuals have no mean and no trend."""
+"""Tests that the residuals have a zero mean and no linear trend."""
 
 from typing import Any
 
@@ -22,12 +22,13 @@ from ..base import WhitenessTest
 from ..portmanteau import UNIT_ROOT
 from .nyblom import SCORE_TOLERANCE
 
-# Within this many multiples of 1 / n of a unit root, the fit imitates part of a trend.
+# If the largest root exceeds 1 - PERSISTENT / n, the lags absorb part of a trend, which distorts
+# the test for one.
 PERSISTENT = 30
 
 
 def observed_rows(sample: Sample) -> Array | int:
-    """The number of rows in which each series has a value."""
+    """The number of non-missing observations of each series."""
     return sample.values.shape[-2] if sample.observed is None else sample.observed.sum(0)
 
 
@@ -46,7 +47,8 @@ def zero_trend(sample: Sample) -> Array:
     if basis is not None:
         time = partial_out(time, basis)
         time = time - time.mean(-2, keepdims=True)
-    # Where the regressors hold a trend already, the constant keeps rounding from counting.
+    # If the model already has a trend, `time` is only rounding error. The 1e-8 then makes the
+    # statistic zero.
     return (transpose(time) @ u) ** 2 / (transpose(time**2 + 1e-8) @ (u * u))
 
 
@@ -54,8 +56,8 @@ def zero_trend(sample: Sample) -> Array:
 class ZeroMeanTest(WhitenessTest):
     r"""Test of the null hypothesis that the residuals have a mean of zero.
 
-    It finds a constant or drift that the model lacks. Several series are tested one by one and
-    combined by Holm's method.
+    The test detects an omitted constant or drift. Several series are tested one by one, and their
+    p-values get Holm's adjustment.
 
     Parameters
     ----------
@@ -70,10 +72,12 @@ class ZeroMeanTest(WhitenessTest):
 
     Notes
     -----
-    The square of Student's statistic, :math:`n \bar u^2 / s^2 \sim F(1, n - 1)`. For a trend it is
-    :math:`(\sum \tau_t u_t)^2 / \sum \tau_t^2 u_t^2 \sim \chi^2(1)`, where :math:`\tau` is time
-    less what the model's regressors explain of it. Both assume no serial correlation.
-    `details` holds each series' ``mean``.
+    The statistic is the square of Student's t, :math:`n \bar u^2 / s^2 \sim F(1, n - 1)`, where
+    :math:`\bar u` and :math:`s^2` are the mean and the variance of the :math:`n` residuals. The
+    test for a trend uses the heteroskedasticity-robust LM statistic
+    :math:`(\sum \tau_t u_t)^2 / \sum \tau_t^2 u_t^2 \sim \chi^2(1)`, where :math:`u_t` is the
+    demeaned residual and :math:`\tau_t` is the time index after partialling out the model's
+    regressors. Both tests assume no serial correlation. `details` holds each series' ``mean``.
 
     Examples
     --------

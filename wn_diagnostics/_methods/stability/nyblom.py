@@ -13,9 +13,9 @@ from ..._utility.citations import cites
 from ..._utility.exceptions import UnsupportedInputError
 from ..base import WhitenessTest
 
-# Finite differences cannot tell weaker directions of the scores from zero.
+# The scores are numerical derivatives, so those that are collinear to this tolerance count once.
 SCORE_TOLERANCE = 1e-5
-# With fewer rows for each parameter, the statistic is far from its limit.
+# With fewer observations per parameter than this, the asymptotic distribution is inaccurate.
 ROWS_PER_PARAMETER = 60
 
 
@@ -29,11 +29,13 @@ def nyblom(sample: Sample) -> Array:
 
 @remembered
 def _free_parameters(record: Residuals) -> Array:
+    """The number of linearly independent scores of each fit, shape (1, p)."""
     scores = part_of(record, "scores")
     if scores is None:
         raise UnsupportedInputError(
-            "'nyblom' needs the scores of a likelihood: a fit from the arch package, or a panel "
-            "of them. For the stability of other models use 'cusum'."
+            "'nyblom' needs the scores (the gradient of the log likelihood) of a fit from the "
+            "arch package, or of a list of such fits. To test the stability of other models, use "
+            "'cusum'."
         )
     counts = column_basis(scores, SCORE_TOLERANCE).any(-2).sum(-1)
     if not counts.all():
@@ -50,7 +52,7 @@ class NyblomTest(WhitenessTest):
     Parameters
     ----------
     data, **common
-        See `WhitenessTest`. `data` is an arch fit or a panel of them. The test has no lags.
+        See `WhitenessTest`. `data` is an arch fit or a list or dict of them. The test has no lags.
 
     Raises
     ------
@@ -63,13 +65,17 @@ class NyblomTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`s_t` the scores of the :math:`m` parameters and :math:`S_t` their running sums,
+    Let :math:`s_t` be the score (the gradient of the log likelihood) of the :math:`m` parameters at
+    each of :math:`n` observations, and :math:`S_t = s_1 + \dots + s_t`. Then
 
-    .. math:: L = \mathrm{tr}\Big\{\big(\sum s_t s_t'\big)^{-1} \sum S_t S_t'\Big\} / n,
+    .. math:: L = \mathrm{tr}\Big\{\big(\sum s_t s_t'\big)^{-1} \sum S_t S_t'\Big\} / n.
 
-    whose limit is :math:`\sum_j \chi^2_j(m) / (\pi j)^2`. The scores of an estimate on a bound are
-    centred. For one fit, `details` has each parameter's test by that limit, as in
-    ``omega_statistic`` and ``omega_pvalue``. It has the ``row`` at which the sums are largest.
+    Under the null, :math:`L` is asymptotically distributed as
+    :math:`\sum_{j \ge 1} X_j / (\pi j)^2` for independent :math:`X_j \sim \chi^2(m)` (the
+    Cramér-von Mises distribution). The scores are demeaned, which matters if an estimate lies on a
+    bound. For a single fit, `details` has an asymptotic test of each parameter, such as
+    ``omega_statistic`` and ``omega_pvalue``. ``details["row"]`` is the observation at which the
+    cumulative scores are largest.
 
     Examples
     --------
@@ -109,7 +115,8 @@ class NyblomTest(WhitenessTest):
 
         fixed = rules.Rule(
             lambda e: not e.record.model.fitted,
-            "the limit is that of parameters estimated on these rows, and these were fixed",
+            "the asymptotic distribution assumes that the parameters were estimated on these "
+            "observations, but they were fixed",
         )
         return Plan(
             "Nyblom stability test",
