@@ -316,7 +316,7 @@ def test_other_models_are_refused_with_the_cause(method, options):
     record = wn.get_residuals(ols(y, normal(80, seed=1)))
     applied = replace(record, model=replace(record.model, fitted=False))
     for data, cause in [
-        (y, "A table has no regressors"),
+        (y, "An array or DataFrame has no regressors"),
         (ARIMA(y, order=(0, 0, 0)).fit(), "another estimator"),
         (applied, "not estimated on these observations"),
     ]:
