@@ -204,7 +204,7 @@ class Formula(Link):
         if isinstance(change, changes.Dummies):
             change = changes.Dummies(tuple(map(self._in_frame, change.events)))
         terms = time_terms(change, self._time)
-        if terms and isinstance(change, changes.SeasonalMeans):
+        if terms and isinstance(change, changes.SeasonalMeans | changes.Waves):
             terms = new_seasons(terms, self.script, self.design, self.kept)
         if terms:
             other, names = self._with_columns(terms)

@@ -51,7 +51,7 @@ def regressors_in(table: Any, names: Sequence[str], trailing_rows: int = 0) -> l
 
 
 def new_seasons(terms: Terms, script: Script, held: Array, rows: Any = slice(None)) -> Terms | None:
-    """Without the dummies that a constant and the `held` columns span; None if none is left.
+    """Without the seasonal terms that a constant and the `held` columns span; None if none is left.
 
     `held` is for these `rows` of the script's table.
     """
@@ -209,7 +209,7 @@ class Data:
             labels.append(name)
         return replace(data.then(*lines), tables={**self.tables, self.target: tuple(labels)})
 
-    def _new_seasons(self, change: changes.SeasonalMeans, *built_in: Any) -> Terms | None:
+    def _new_seasons(self, change: Change, *built_in: Any) -> Terms | None:
         if (terms := time_terms(change, self.time)) is None:
             return None
         script = self.framed().script
@@ -222,14 +222,14 @@ class Data:
         """Whether the regressors give some of these seasons their own mean already."""
         return bool(self.tables) and self._new_seasons(change) != time_terms(change, self.time)
 
-    def with_seasons(self, change: changes.SeasonalMeans, *built_in: Any) -> "Data | None":
+    def with_seasons(self, change: Change, *built_in: Any) -> "Data | None":
         """`built_in` are tables of the terms that the model makes itself."""
         terms = self._new_seasons(change, *built_in)
         return terms and self.with_terms(terms)
 
     def with_regressors(self, change: Change) -> "Data | None":
         """With the regressors that a change adds, if that is all that it does."""
-        if isinstance(change, changes.SeasonalMeans):
+        if isinstance(change, changes.SeasonalMeans | changes.Waves):
             return self.with_seasons(change)
         if terms := time_terms(change, self.time):
             return self.with_terms(terms)
