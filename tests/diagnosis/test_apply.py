@@ -61,14 +61,13 @@ def test_advice_without_code_says_why():
         wn.Advice("lags", "y", 2).apply(AR2)
 
 
-def test_a_candidate_that_fails_is_dropped_and_three_are_tried_at_most(monkeypatch):
+def test_a_candidate_that_fails_is_reported_and_three_are_tried_at_most(monkeypatch):
     calls = []
     fit = ARIMA(pd.Series(AR2[:240], MONTHS), order=(0, 0, 0)).fit()
     monkeypatch.setattr(ARIMA, "fit", lambda self, **_: calls.append(self) or 1 / 0)
     report = diagnose(fit)
     assert len(calls) == 3
-    assert report.advice.code is None and "no change that was tried helped" in report.verdict
-    assert "The test finds signs of" in str(report) and "Mend that first" not in str(report)
+    assert report.advice.code is None and "the fit failed (ZeroDivisionError" in report.verdict
 
 
 @pytest.mark.parametrize("method", ["with_lags", "fit_call"])

@@ -53,6 +53,12 @@ def fails(signal: Signal, signals: Sequence[Signal], signif: float) -> bool:
     return adjusted_pvalue(signal, signals) <= signif * (signal.own_share or 1)
 
 
+def failing_tests(signals: Sequence[Signal], signif: float) -> list[Signal]:
+    """Return the tests of a fault that make their sections fail, the strongest first."""
+    usual = [each for each in signals if each.own_share != 0 and each.caution == 1]
+    return sorted((x for x in usual if fails(x, signals, signif)), key=lambda x: -x.strength)
+
+
 def _combined(pvalues: Mapping[str, float]) -> float:
     """Fisher's rule, over groups of sections that are nearly independent."""
     groups: dict[str, list[float]] = {}
@@ -81,8 +87,7 @@ def decide(signals: Sequence[Signal], signif: float) -> Decision:
     ordered = sorted(signals, key=lambda each: -each.strength)
     if alarms := list(filter(is_alarm, ordered)):
         return Decision(alarms)
-    doubts = [each for each in ordered if each.own_share != 0 and fails(each, signals, signif)]
-    doubts = [each for each in doubts if each.caution == 1]
+    doubts = failing_tests(signals, signif)
     combined = _combined(pvalues)
     if (
         len({OVERLAPS.get(x.section, x.section) for x in doubts}) > 1

@@ -15,6 +15,10 @@ from .report import TITLES
 from .signals import Score
 from .view import View
 
+# An added term reaches this penalized increase in the log likelihood by chance about once in
+# 10,000 samples.
+DECISIVE = 7.0
+
 
 class Part(Enum):
     """Which part of the model a fault is in."""

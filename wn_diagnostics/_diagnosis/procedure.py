@@ -8,25 +8,27 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .._engine.plan.plan import Settings
+from .._record import remembered
 from .._record.changes import Estimate
 from .checks import ChecksRun, run_checks
 from .context import Context
 from .decision import Decision, decide
-from .faults import FAULTS
+from .fault import DECISIVE, Fault
+from .faults import BY_KIND, FAULTS
 from .headline import fault_verdict, verdict_without_advice
 from .notes import notes_of
 from .picture import picture_of
 from .report import Report
 from .sections import sections_of
-from .selection.evaluated import CandidateOutcome, EvaluatedCandidate, Trial
+from .selection.evaluated import EvaluatedCandidate
 from .selection.filters import Diagnosed, filtered
 from .selection.members import with_other_members
 from .selection.proposals import propose
-from .selection.ranking import CLOSE, DECISIVE, merit, penalized_increase, ranked, runner_up
+from .selection.ranking import CLOSE, merit, penalized_increase, ranked, runner_up
 from .selection.trials import TrialBudget
 from .selection.wording import advice_of
 from .signals import Signal
-from .view import view_of, whole_of
+from .view import View, view_of, whole_of
 
 # Changes are proposed for at most this many series: those with the strongest rejections.
 MOST_SERIES = 3
@@ -79,7 +81,8 @@ def _change_that_precedes_tests(context: Context, budget: TrialBudget) -> Select
         if not evaluated.is_rejected:
             return Selection(with_other_members(evaluated))
         if evaluated.candidate.is_evident:
-            return Selection(replace(proposed, trial=Trial(CandidateOutcome.NOT_SUPPORTED)))
+            in_words = replace(proposed.candidate, change=None)
+            return Selection(replace(proposed, candidate=in_words))
     return None
 
 
@@ -91,15 +94,18 @@ def select_change(
 ) -> Selection | None:
     """Propose changes, filter them and fit the best. Return None if there is nothing to change.
 
-    `declined` holds the kinds of advice that `repair` has left. Once there are any, only the other
-    faults that a test has found may propose changes.
+    `declined` holds the kinds of advice that `repair` has left.
     """
     rejections = [each for each in rejections if each.kind not in declined]
     diagnosed = Diagnosed({each.kind for each in rejections}, rejections)
+    faults = _proposers(diagnosed, declined)
     names = list(dict.fromkeys(each.series for each in rejections))[:MOST_SERIES]
-    faults = [x for x in FAULTS if x.kind in diagnosed.kinds or not (declined or x.precedes_tests)]
+    views = [_without_declined_terms(view_of(context, name), tuple(declined)) for name in names]
+    if any(view.remainder is not None for view in views):
+        # The tests may have reacted to the declined terms, so they vouch for no change.
+        diagnosed = diagnosed._replace(kinds=())
 
-    candidates = propose(faults, [view_of(context, name) for name in names])
+    candidates = propose(faults, views)
     candidates = filtered([x for x in candidates if x.fault.kind not in declined], diagnosed)
     if not candidates:
         return None
@@ -107,15 +113,45 @@ def select_change(
         return Selection(estimated)
     evaluated = _fit_the_best(candidates, budget)
 
-    remaining = ranked(each for each in evaluated if not each.is_rejected)
+    remaining = _remaining_after_trials(evaluated)
     if not remaining:
         return Selection(with_other_members(evaluated[0]))
+    above = evaluated[: evaluated.index(remaining[0])]
     best = with_other_members(remaining[0])
+    best = replace(best, failed_rivals=tuple(each for each in above if each.has_failed))
     rivals = remaining[1:]
     if not (best.is_accepted and best.view.is_alone):
         # The trial fits are not comparable, so the estimates from the residuals are compared.
         rivals = [each for each in candidates if penalized_increase(each) > 0]
     return Selection(best, runner_up(best, rivals))
+
+
+def _proposers(diagnosed: Diagnosed, declined: Collection[str]) -> list[Fault]:
+    """Return the faults that may propose changes.
+
+    At first every fault may, because a test often rejects for another fault than its own. Once
+    advice was declined, only the faults that a test has found may, since the others' changes would
+    only imitate the declined one.
+    """
+    if declined:
+        return [fault for fault in FAULTS if fault.kind in diagnosed.kinds]
+    return [fault for fault in FAULTS if not fault.precedes_tests]
+
+
+@remembered
+def _without_declined_terms(view: View, declined: Sequence[str]) -> View:
+    """Take out of the residuals what the regressors of declined advice would have explained.
+
+    Otherwise a trend and some lags would be added in place of a step dummy that was declined.
+    """
+    for kind in declined:
+        for each in ranked(propose([BY_KIND[kind]], [view])):
+            candidate = each.candidate
+            adds_terms = candidate.columns is not None and penalized_increase(each) > 0
+            if adds_terms and candidate.explained is not None:
+                view = view.instead(view.errors - candidate.explained)
+                break
+    return view
 
 
 def _estimate_given_parameters(
@@ -128,16 +164,17 @@ def _estimate_given_parameters(
         best.candidate, change=Estimate(), coefficients=1, least_gain=DECISIVE, jacobian=None
     )
     evaluated = budget.fit(replace(best, candidate=candidate))
-    return None if evaluated.changed_spec is None or evaluated.is_rejected else evaluated
+    is_usable = evaluated.changed_spec is not None and not evaluated.is_rejected
+    return evaluated if is_usable else None
 
 
 def _fit_the_best(
     candidates: Sequence[EvaluatedCandidate], budget: TrialBudget
 ) -> list[EvaluatedCandidate]:
-    """Fit the candidates in order until one is not rejected, and then those that could beat it."""
+    """Fit the candidates in order until one holds up, and then those that could beat it."""
     evaluated: list[EvaluatedCandidate] = []
     for candidate in candidates:
-        leaders = [each for each in evaluated if not each.is_rejected]
+        leaders = [each for each in evaluated if not (each.is_rejected or each.has_failed)]
         is_applicable = candidate.changed_spec is not None
         if not leaders:
             if is_applicable and not budget.remaining:
@@ -161,6 +198,20 @@ def _could_overtake(candidate: EvaluatedCandidate, leaders: Sequence[EvaluatedCa
         return False
     at_best = merit(candidate) + UNDERSTATED * candidate.candidate.gain
     return at_best >= max(map(merit, leaders)) - CLOSE
+
+
+def _remaining_after_trials(evaluated: Sequence[EvaluatedCandidate]) -> list[EvaluatedCandidate]:
+    """Rank the candidates that their trials do not speak against.
+
+    A change whose fit failed keeps its estimated increase, so that it does not give way to a much
+    weaker change. It does give way to an accepted change for the same fault.
+    """
+    corrected = {each.fault.kind for each in evaluated if each.is_accepted}
+    return ranked(
+        each
+        for each in evaluated
+        if not each.is_rejected and not (each.has_failed and each.fault.kind in corrected)
+    )
 
 
 def _report(

@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 from ..._record import changes
 from ..advice import Advice
+from ..context import Context
+from ..decision import failing_tests
 from ..procedure import Diagnosis, select_change
+from ..selection.conditions import needs_consent
 from ..selection.evaluated import EvaluatedCandidate
 from ..selection.trials import TrialBudget
 from ..selection.wording import advice_of
+from ..signals import Signal
 
 # Each of these asks for the next term of its kind, so the same change twice is no repeat.
 STEPWISE = (changes.AddSeasonalLag, changes.AddVarianceLag, changes.AddAsymmetry)
@@ -43,13 +47,6 @@ def goes_back(advice: Advice, steps: Sequence[Advice]) -> bool:
     return change in earlier and not isinstance(change, STEPWISE)
 
 
-def _changes_the_series_of_a_system(evaluated: EvaluatedCandidate) -> bool:
-    """Whether the change would difference or sum the series to which a system was fitted."""
-    change = evaluated.candidate.change
-    sums = isinstance(change, changes.Cointegrate) and not evaluated.view.specification.differences
-    return evaluated.view.is_in_system and (sums or isinstance(change, changes.Difference))
-
-
 def _obstacle(
     evaluated: EvaluatedCandidate, steps: Sequence[Advice], limits: Limits
 ) -> Left | None:
@@ -58,15 +55,28 @@ def _obstacle(
         return Left(advice, "skipped", "it is in skip")
     if evaluated.is_rejected:
         return Left(advice, "no improvement", "no change that was tried helped")
+    if evaluated.has_failed:
+        return Left(advice, "no improvement", "the changed model could not be fitted")
+    if evaluated.objection:
+        return Left(advice, "cannot change", evaluated.objection)
     if advice.code is None:
         return Left(advice, "cannot change", "the model cannot take the change")
-    if evaluated.drops_observations and not limits.drop_rows:
-        return Left(advice, "cannot change", "it would cut the sample, which takes drop_rows=True")
-    if _changes_the_series_of_a_system(evaluated):
-        return Left(advice, "cannot change", "only you know whether the series are differences")
+    if reason := needs_consent(evaluated.candidate, evaluated.view, limits.drop_rows):
+        return Left(advice, "cannot change", reason)
     if goes_back(advice, steps):
         return Left(advice, "repeat", "it would repeat or undo an earlier step")
     return None
+
+
+def _tests_to_follow(found: Diagnosis, context: Context) -> list[Signal]:
+    """Return the tests whose faults may be corrected once some advice has been left.
+
+    A section that fails only marginally counts too. The report tells the user to correct the main
+    fault first, and that must not block a change which `repair` could make.
+    """
+    if not found.rejections:
+        return []
+    return [*found.rejections, *failing_tests(context.signals, context.signif)]
 
 
 def next_step(
@@ -74,17 +84,22 @@ def next_step(
 ) -> tuple[EvaluatedCandidate | None, list[Left]]:
     """The best change that can be made, and the advice that ranks above it and cannot."""
     left: list[Left] = []
+    declined: list[str] = []
+    rejected = {each.kind for each in found.rejections}
     evaluated = found.selected
     while evaluated is not None:
         obstacle = _obstacle(evaluated, steps, limits)
         if obstacle is None and len(steps) < limits.max_steps:
             break
-        left.append(obstacle or Left(advice_of(evaluated), "max_steps", "max_steps was reached"))
         if obstacle is None:
-            return None, left
-        declined = [each.advice.kind for each in left]
+            return None, [*left, Left(advice_of(evaluated), "max_steps", "max_steps was reached")]
+        # A marginal rejection can lead to a step, but it is no fault that is left.
+        if not left or evaluated.proposer.kind in rejected:
+            left.append(obstacle)
+        declined.append(evaluated.fault.kind)
         budget = TrialBudget(tries_slow_fits=True)
-        selection = select_change(evaluated.view.context, found.rejections, budget, declined)
+        context = evaluated.view.context
+        selection = select_change(context, _tests_to_follow(found, context), budget, declined)
         evaluated = None if selection is None else selection.best
     return evaluated, left
 

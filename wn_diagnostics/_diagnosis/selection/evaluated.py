@@ -5,13 +5,14 @@ from enum import Enum
 from typing import Any
 
 from ..._models.panel.specification import Member
-from ..._models.shared.rebuild import changed_model, lost_part, option_against
+from ..._models.shared.rebuild import changed_model, option_against
 from ..._record import remembered
 from ..._record.changes import Change, DropEarlier
 from ..._record.specification import Specification
 from ..fault import Candidate, Fault
 from ..faults import BY_KIND
 from ..view import View
+from . import conditions
 
 
 class CandidateOutcome(Enum):
@@ -22,13 +23,15 @@ class CandidateOutcome(Enum):
     NO_GAIN = "no gain"
     """The changed model was fitted, and its log likelihood did not increase by enough."""
     FIT_FAILED = "fit failed"
-    """The model's package could not fit the changed model."""
+    """The model's package could not fit the changed model, or the fit is not usable."""
     NOT_TRIED = "not tried"
     """The model can take the change, but the changed model has not been fitted."""
     NOT_SUPPORTED = "not supported"
     """The model's class cannot take the change, so the advice is in words only."""
     WOULD_LOSE_OPTION = "would lose an option"
     """A refit could not keep a part of the user's fit, so the advice is in words only."""
+    INADMISSIBLE = "inadmissible"
+    """The changed model would break one of the `conditions`, so the advice is in words only."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,8 @@ class Trial:
     """The increase in the log likelihood, on the observations that the two fits share."""
     required: float | None = None
     """The increase that the change had to exceed."""
+    failure: str | None = None
+    """Why the fit failed, as a clause."""
 
 
 @remembered
@@ -60,6 +65,8 @@ class EvaluatedCandidate:
     trial: Trial | None = None
     others: tuple["EvaluatedCandidate", ...] = ()
     """In a panel, the accepted changes to the other fits that have the same fault."""
+    failed_rivals: tuple["EvaluatedCandidate", ...] = ()
+    """The changes that ranked above this one until their fits failed."""
 
     @property
     def fault(self) -> Fault:
@@ -67,18 +74,21 @@ class EvaluatedCandidate:
         return BY_KIND[self.candidate.kind]
 
     @property
+    def objection(self) -> str | None:
+        """The reason why the changed model would be inadmissible, as a clause."""
+        return conditions.objection_to(self.candidate, self.view)
+
+    @property
     def changed_spec(self) -> Specification | None:
-        """The model with the change made; None if it cannot take the change."""
+        """The model with the change made; None if it cannot take the change, or should not."""
         change = self.candidate.change
-        if change is None or (self.trial and self.trial.outcome is CandidateOutcome.NOT_SUPPORTED):
-            return None
-        return _changed_spec(self.view, change)
+        return None if change is None or self.objection else _changed_spec(self.view, change)
 
     @property
     def lost_option(self) -> str | None:
         """The part of the user's fit that a refit with this change could not keep, in words."""
         if self.changed_spec is not None:
-            return lost_part(self.view.specification)
+            return conditions.option_lost_in_refit(self.view)
         change = self.candidate.change
         return None if change is None else option_against(self.view.specification, change)
 
@@ -86,6 +96,8 @@ class EvaluatedCandidate:
     def outcome(self) -> CandidateOutcome:
         if self.trial is not None:
             return self.trial.outcome
+        if self.objection:
+            return CandidateOutcome.INADMISSIBLE
         if self.lost_option:
             return CandidateOutcome.WOULD_LOSE_OPTION
         if self.changed_spec is None:
@@ -99,8 +111,12 @@ class EvaluatedCandidate:
     @property
     def is_rejected(self) -> bool:
         """Whether its trial fit speaks against the change."""
-        against = (CandidateOutcome.NO_GAIN, CandidateOutcome.FIT_FAILED)
-        return self.trial is not None and self.trial.outcome in against
+        return self.trial is not None and self.trial.outcome is CandidateOutcome.NO_GAIN
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether its trial fit failed, which is no evidence against the change."""
+        return self.trial is not None and self.trial.outcome is CandidateOutcome.FIT_FAILED
 
     @property
     def drops_observations(self) -> bool:

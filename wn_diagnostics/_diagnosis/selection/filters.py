@@ -7,10 +7,10 @@ found, and returns the candidates that it keeps.
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ..fault import Part
+from ..fault import DECISIVE, Part
 from ..signals import Signal
 from .evaluated import EvaluatedCandidate
-from .ranking import DECISIVE, increase_controlling_for_lags, penalized_increase, ranked
+from .ranking import increase_controlling_for_lags, penalized_increase, ranked
 
 # A test of the mean rejects clearly if its p-value is below this share of the significance level.
 CLEAR = 0.02

@@ -46,7 +46,7 @@ def with_other_members(selected: EvaluatedCandidate) -> EvaluatedCandidate:
     A fault that many fits share therefore needs less evidence from each of them.
     """
     context = selected.view.context
-    if not context.record.model.members or not (selected.is_accepted or selected.is_rejected):
+    if not context.record.model.members or selected.trial is None:
         return selected
     names = [name for name in context.record.names if name != selected.view.name]
     members = [selected, *(_same_kind_of_change(selected, view_of(context, x)) for x in names)]

@@ -9,8 +9,6 @@ from .evaluated import EvaluatedCandidate
 # Penalized increases that differ by less than this are too close to call. Their likelihoods differ
 # by a factor of 7.
 CLOSE = 2.0
-# A term reaches this penalized increase by chance about once in 10,000 samples.
-DECISIVE = 7.0
 
 
 def penalized_increase(evaluated: EvaluatedCandidate) -> float:
@@ -29,7 +27,8 @@ def penalized_increase(evaluated: EvaluatedCandidate) -> float:
 
 def words_only_margin(evaluated: EvaluatedCandidate) -> float:
     """Return the lead that a change needs if it cannot be applied to the whole sample."""
-    is_applicable = evaluated.changed_spec is not None and not evaluated.drops_observations
+    is_applicable = evaluated.changed_spec is not None and not evaluated.has_failed
+    is_applicable &= not evaluated.drops_observations
     return 0.0 if is_applicable else CLOSE
 
 

@@ -13,6 +13,7 @@ from ..._record import ModelInfo, Residuals, exog_per_equation, shares_regressor
 from ..._utility.exceptions import DataError, UnsupportedInputError
 from ..._utility.parallel import quietly
 from ..advice import specification_of
+from . import conditions
 from .evaluated import CandidateOutcome, EvaluatedCandidate, Trial
 from .proposals import own_test_rejects
 from .ranking import CLOSE
@@ -94,6 +95,10 @@ def _with_fitted_count(evaluated: EvaluatedCandidate, new: Residuals) -> Evaluat
     return replace(evaluated, candidate=replace(evaluated.candidate, coefficients=added))
 
 
+def _failed(failure: str) -> Trial:
+    return Trial(CandidateOutcome.FIT_FAILED, failure=failure)
+
+
 def fit_candidate(evaluated: EvaluatedCandidate) -> EvaluatedCandidate:
     """Fit the changed model, and return the candidate with its trial."""
     assert evaluated.changed_spec is not None
@@ -102,18 +107,19 @@ def fit_candidate(evaluated: EvaluatedCandidate) -> EvaluatedCandidate:
             results = fit_of(evaluated.changed_spec)
             new = get_residuals(results, missing="pairwise")
             increase, nobs = _increase(evaluated, new)
-    except (DataError, UnsupportedInputError, np.linalg.LinAlgError):
+    except (DataError, UnsupportedInputError, np.linalg.LinAlgError) as error:
         # The package could not fit the model, or the fit has no residuals that can be tested.
-        return replace(evaluated, trial=Trial(CandidateOutcome.FIT_FAILED))
+        return replace(evaluated, trial=_failed(" ".join(str(error).split()).rstrip(".")))
     evaluated = _with_fitted_count(evaluated, new)
     required = required_increase(evaluated, new, nobs)
     if not np.isfinite(increase):
-        trial = Trial(CandidateOutcome.FIT_FAILED)
-    elif increase < min(required, -CLOSE) and new.model.has_variance and not new.model.converged:
-        # Such a loss is the optimizer's, and says nothing against the change.
-        trial = Trial(CandidateOutcome.NOT_SUPPORTED)
+        trial = _failed("its log likelihood was not finite")
+    elif increase < min(required, -CLOSE) and not new.model.converged:
+        trial = _failed("its optimizer did not converge")
     elif increase <= required:
         trial = Trial(CandidateOutcome.NO_GAIN, None, increase, required)
+    elif defect := conditions.defect_of_fit(evaluated.view, new, results):
+        trial = _failed(defect)
     else:
         trial = Trial(CandidateOutcome.ACCEPTED, results, increase, required)
     return replace(evaluated, trial=trial)

@@ -56,20 +56,27 @@ def remedy_of(evaluated: EvaluatedCandidate) -> str:
             )
         return "no change that was tried helped, so look at the plot, or try another model"
     words = _instruction(evaluated)
+    if trial is not None and evaluated.has_failed:
+        return f"{words}; this was tried, but the fit failed ({trial.failure})"
+    if evaluated.objection:
+        return f"{words}; no code is given, as {evaluated.objection}"
     if evaluated.drops_observations and evaluated.changed_spec is not None:
         words = f"{evaluated.candidate.otherwise}; or if the earlier rows can go, {words}"
     if evaluated.others:
         words += f", and mend the same fault in {listing(x.view.name for x in evaluated.others)}"
-    option = evaluated.lost_option
-    return f"{words}; do so {by_hand(option)}" if option else words
+    if option := evaluated.lost_option:
+        words += f"; do so {by_hand(option)}"
+    for rival in evaluated.failed_rivals:
+        words += f". A more promising change was to {remedy_of(rival)}"
+    return words
 
 
 def _why_no_code(evaluated: EvaluatedCandidate, remedy: str) -> str:
     """Return the message with which `Advice.apply` refuses advice that is in words only."""
     model = evaluated.view.model
     if evaluated.is_rejected:
-        return "Each change that was tried failed to fit, or did not improve the model."
-    if evaluated.changed_spec is not None:
+        return "No change that was tried improved the model."
+    if evaluated.changed_spec is not None or evaluated.objection:
         return f"The advice is: {remedy}."
     cause = f"This {model.label} cannot take the change"
     if model.is_data:
