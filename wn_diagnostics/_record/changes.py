@@ -427,7 +427,7 @@ class AddAsymmetry(Change):
 
 @dataclass(frozen=True)
 class Distribution(Change):
-    """Fit a volatility model with "t" or "skewt" errors."""
+    """Fit a volatility model with "t", "skewt" or "ged" errors."""
 
     name: str
     words = "try another distribution"

@@ -38,6 +38,7 @@ ARCH_NAMES = {
     "Standardized Student's t": "t",
     "Generalized Error Distribution": "ged",
 }
+WORDS = {"t": "t", "skewt": "skewed t", "ged": "GED"}
 # The edges of a histogram, as normal scores.
 BINS = np.r_[-np.inf, np.linspace(-3, 3, 19), np.inf]
 
@@ -112,12 +113,13 @@ def _best_likelihood(z: Array, name: str) -> float:
     return -len(z) * optimize.minimize(loss, start, bounds=[(-1, 1), *bounds]).fun
 
 
-def _other_distributions(view: View) -> Iterator[Candidate]:
+def _other_distributions(view: View, names: list[str]) -> Iterator[Candidate]:
     z = _standardized(view)[view.observed[:, 0]]
     held = ARCH_NAMES.get(view.model.distribution, "skewt")
     likelihood = _best_likelihood(z, held)
-    for name, words in {"t": "t", "skewt": "skewed t"}.items():
-        if held not in (name, "skewt"):
+    for name in names:
+        # A skewed t has the t as a special case.
+        if name != held and (name, held) != ("t", "skewt"):
             yield Candidate(
                 kind="distribution",
                 series=view.name,
@@ -125,7 +127,7 @@ def _other_distributions(view: View) -> Iterator[Candidate]:
                 change=Distribution(name),
                 gain=_best_likelihood(z, name) - likelihood,
                 coefficients=max(len(FAMILIES[name][1]) - len(FAMILIES[held][1]), 1),
-                otherwise=f"fit the model with {words} errors",
+                otherwise=f"fit the model with {WORDS[name]} errors",
             )
 
 
@@ -140,7 +142,8 @@ def _histogram_gain(view: View) -> float:
 
 
 def _unmendable(view: View) -> Candidate:
-    remedy = "no t or skewed t suits better, so take risk figures from the residuals"
+    others = "t, skewed t or GED" if view.is_alone else "t or skewed t"
+    remedy = f"no {others} suits better, so take risk figures from the residuals"
     if view.idle_rows is not None:
         remedy = "no density has such zeros, so drop them if they are days without trade"
     return Candidate(
@@ -158,9 +161,12 @@ def candidates(view: View) -> Iterator[Candidate]:
         return
     # A skewed t also bends towards light tails, which is no reason to use it.
     has_heavy_tails = np.nanmean(_standardized(view) ** 4) > HEAVY_KURTOSIS
-    others = _other_distributions(view) if has_heavy_tails else ()
-    paying = [each for each in others if each.score(view.n) > 0]
-    # pymgarch and multiarch have a multivariate t, and no skewed one.
+    names = ["t", "skewt"] if has_heavy_tails else []
+    # The peak of a GED would gain from exact zeros, which no density describes.
+    if view.is_alone and view.idle_rows is None:
+        names.append("ged")
+    paying = [each for each in _other_distributions(view, names) if each.score(view.n) > 0]
+    # pymgarch and multiarch have a multivariate t, and neither a skewed one nor a GED.
     yield from (paying if view.is_alone else paying[:1]) or [_unmendable(view)]
 
 

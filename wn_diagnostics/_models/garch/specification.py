@@ -2,6 +2,8 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,9 @@ from ..._record.specification import Specification
 from ..._utility.parallel import quietly
 from ..shared.data import Data
 from ..shared.rebuild import Imprint, PackageError, other_package
-from ..shared.recipe import MANY_ITERATIONS, Recipe, column_names, lag_argument, with_lag
+from ..shared.recipe import MANY_ITERATIONS, Recipe, column_names, lag_argument, lag_list, with_lag
 from ..shared.script import Code, call, literal
+from ..shared.terms import Terms
 from .har import har_lags_with
 from .reading import as_estimated, regressors_of, series_of
 
@@ -115,11 +118,13 @@ class Arch(Recipe):
                 return None if self.options["constant"] else self.but(constant=True)
             case changes.AddLag(regressors=False) | changes.AddSeasonalLag():
                 return self._with_lag(change)
+            case changes.AddLag(regressors=True):
+                return self._with_lags_of_regressors(change)
             case changes.AddVarianceLag():
                 return self._with_variance_lag()
             case changes.AddAsymmetry():
                 return self._with_asymmetry()
-            case changes.Distribution(name=name) if self.distribution not in (name, "skewt"):
+            case changes.Distribution(name=name) if name != self.distribution:
                 other = self.but()
                 other.distribution = name
                 return other
@@ -134,7 +139,10 @@ class Arch(Recipe):
         if isinstance(change, changes.Converge) and not self.options.get("rescale"):
             return "rescale the series and fit it again"
         if isinstance(change, changes.Distribution):
-            return "try skewed t errors" if change.name == "skewt" else f"try {change.name} errors"
+            name = {"skewt": "skewed t", "ged": "GED"}.get(change.name, change.name)
+            return f"try {name} errors"
+        if change == changes.Difference():
+            return "use returns, which are the differences of the series"
         if isinstance(change, changes.AddLag) and self.constructor == "MAMean":
             return f"raise the MA order to {change.lag}"
         return change.words
@@ -153,6 +161,22 @@ class Arch(Recipe):
         if "hold_back" in self.options:
             return self.but(lags=lags, hold_back=max(self.options["hold_back"], int(np.max(lags))))
         return self.but(lags=lags)
+
+    def _with_lags_of_regressors(self, change: changes.AddLag) -> "Arch | None":
+        """Autoregressive errors are removed by the same lags of the series and the regressors."""
+        longer = self._with_lag(replace(change, regressors=False))
+        if longer is None or self.constructor in ("HARX", "MAMean"):
+            return None
+        new = range(max(lag_list(self.options["lags"]), default=0) + 1, change.lag + 1)
+        free = [each for each in self.regressors() if each.is_free]
+        held = np.column_stack([each.values for each in self.regressors()])
+        columns = {}
+        for each, lag in product(free, new):
+            if not np.isclose(held[lag:], each.values[:-lag, None]).all(0).any():
+                # arch holds back the first observations, so their values do not matter.
+                code = f"{self.data.column(each.variable.column or 0)}.shift({lag}).bfill()"
+                columns[f"{each.variable.name} lag{lag}"] = code
+        return longer.but(self.data.with_terms(Terms([], columns))) if columns else longer
 
     def _with_variance_lag(self) -> "Arch | None":
         if self.volatility in ("ARCH", "ConstantVariance", "EWMAVariance"):
