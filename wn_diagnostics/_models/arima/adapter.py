@@ -27,12 +27,10 @@ from ..shared.lagged_regression import with_lags_in_exog
 from ..shared.one_step import OneStep
 from . import description
 from .components import describe_components
-from .kalman import DIFFUSE, Filtered, Refilter
+from .kalman import DIFFUSE, MAX_REFIT_WORK, Filtered, Refilter
 from .reestimation import estimates_to_test
 from .varmax import describe_varmax
 
-# Beyond this many operations per draw (n p d^2) the refit is left out, and the result says so.
-MAX_REFIT_WORK = 2e8
 FEWEST_ROWS = 5
 SUPPLIED = "The parameters were supplied, and are assumed to be estimates from these rows."
 

@@ -17,6 +17,8 @@ from ..._numerics.linalg import Array, transpose
 from ..._utility.exceptions import DataError
 from ..shared.units import usual_moves
 
+# A Gauss-Newton step of more operations than this (n p d^2, for d coefficients) is left out.
+MAX_REFIT_WORK = 2e8
 MAX_RESPONSE_LAGS = 1000
 # Responses are followed until they fall below this share of their peak, or explode.
 FADED = 1e-5

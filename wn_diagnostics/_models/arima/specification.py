@@ -169,6 +169,10 @@ class StateSpace(Recipe):
     def model_lines(self) -> tuple[str, ...]:
         return (f"model = {self.model_call()}",)
 
+    def fit_lines(self, result: str, factors: Array | None = None) -> tuple[str, ...]:
+        """Code that fits ``model``, whose parameters are the user's divided by any `factors`."""
+        return (f"{result} = {self.fit_call()}",)
+
     def model(self) -> Any:
         return self.data.script.run(*self.model_lines())["model"]
 
@@ -213,12 +217,12 @@ class StateSpace(Recipe):
         standard = self.but(divided(self.data, units), fitting={"cov_type": "none"})
         standard.fitting.pop("cov_kwds", None)
         standard.constraints = {k: x / by_name.get(k, 1) for k, x in self.constraints.items()}
-        lines = (*standard.model_lines(), f"standard = {standard.fit_call()}{self.inner_fit}")
-        return Standardized(lines, units, factors)
+        *lines, last = *standard.model_lines(), *standard.fit_lines("standard", factors)
+        return Standardized((*lines, last + self.inner_fit), units, factors)
 
     def calls(self) -> tuple[str, ...]:
         if (standard := self.in_standard_units()) is None:
-            return *self.model_lines(), f"{RESULT} = {self.fit_call()}"
+            return *self.model_lines(), *self.fit_lines(RESULT)
         final = self.started_in(standard.units).held_at(Code("params"))
         flag = 'mle_retvals["converged"]'
         return (
@@ -302,10 +306,10 @@ class Arima(StateSpace):
             case changes.Trend(power=power):
                 return self._with_trend(power)
             case changes.AddLag(regressors=False):
-                lags = with_lag(p, change)
+                lags = self._with_lag(p, change, self.options["seasonal_order"][0])
                 return None if lags is None else self.but(order=(lags, d, q))
             case changes.AddMovingAverage(lag=lag):
-                lags = with_lag(q, changes.AddLag(lag))
+                lags = self._with_lag(q, changes.AddLag(lag), self.options["seasonal_order"][2])
                 return None if lags is None else self.but(order=(p, d, lags))
             case changes.AddSeasonalLag():
                 return self._with_seasonal_lag(change)
@@ -321,12 +325,22 @@ class Arima(StateSpace):
                     return None
         return super().changed(change)
 
+    def _seasonal_lags(self, seasonal: Any) -> set[int]:
+        return {k * self.options["seasonal_order"][3] for k in lag_list(seasonal)}
+
+    def _with_lag(self, own: Any, change: changes.AddLag, seasonal: Any) -> int | list[int] | None:
+        """statsmodels refuses a lag that the seasonal part has, so the new lags leave it out."""
+        taken = self._seasonal_lags(seasonal)
+        if change.lag in taken or (lags := with_lag(own, change)) is None:
+            return None
+        return lag_argument([lag for lag in lag_list(lags) if lag not in taken])
+
     def is_valid(self) -> bool:
         """Whether statsmodels would take the orders, and the sample is long enough for them."""
         p, d, q = self.options["order"]
         seasonal_p, seasonal_d, seasonal_q, period = self.options["seasonal_order"]
         for own, seasonal in [(p, seasonal_p), (q, seasonal_q)]:
-            if lag_list(seasonal) and max(lag_list(own), default=0) >= period:
+            if self._seasonal_lags(seasonal).intersection(lag_list(own)):
                 return False
         fits = d <= MAX_DIFFERENCES and seasonal_d <= 1
         return fits and FEWEST_PERIODS * period <= self.data.rows

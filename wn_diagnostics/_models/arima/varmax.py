@@ -1,5 +1,6 @@
 """The specification of statsmodels' VARMAX."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,24 +10,85 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from ..._numerics.linalg import Array, lag_matrix
 from ..._record import changes
 from ..._record.changes import Change
+from ..._record.memo import Remembers, remembered
 from ..._record.specification import Specification
+from ..._utility.parallel import quietly
+from ..shared.rebuild import PackageError
 from ..shared.recipe import column_names, constraints_of, statsmodels_data
+from ..shared.script import Code, literal
 from ..shared.units import Units
-from ..var.specification import longer_order
+from ..var.specification import Var, longer_order
 from . import description
 from . import specification as arima
+from .varmax_start import starting_values
+
+WHY_START = "# The optimizer starts from the old estimates, improved by Gauss-Newton steps."
+# L-BFGS stops when an iteration adds less than 2e-5 of the log likelihood. By default it spends
+# hundreds of iterations on the last tenths, where AR and MA terms nearly cancel. Near the maximum
+# its line search fails unless the step of the numerical gradient is small.
+NEAR_MAXIMUM = {"factr": Code("1e11"), "epsilon": Code("1e-8")}
 
 
-class Varmax(arima.StateSpace):
+class Varmax(Remembers, arima.StateSpace):
+    """A VARMAX. A changed one is fitted from starting values that are close to its estimates."""
+
+    ma_matrices: Array | None = None
+    """The (q, p, p) estimated MA coefficients."""
+    estimates: Mapping[str, float] = {}
+    """The fit's parameters, by name."""
+    old_estimates: Mapping[str, float] | None = None
+    """Those of the model before the change. With None the fit has statsmodels' own start."""
+
     def changed(self, change: Change) -> Specification | None:
-        if isinstance(change, changes.Converge):
-            return self.converging()
+        if isinstance(change, changes.Cointegrate):
+            return self._as_vecm(change)
         other = self._changed(change)
-        return other.patient() if isinstance(other, Varmax) else None
+        if not isinstance(other, Varmax):
+            return None
+        if not (self.constraints or self.options.get("measurement_error")):
+            other = other.but()
+            # The old estimates mean nothing for logs or differences of the series.
+            is_same_scale = other.data.transforms == self.data.transforms
+            other.old_estimates = self.estimates if is_same_scale else {}
+        return other.patient()
+
+    def _as_vecm(self, change: changes.Cointegrate) -> Specification | None:
+        """Only a VARMAX that is a plain VAR has a VECM with the same options."""
+        p, q = self.options["order"]
+        trend = self.options["trend"]
+        has_more = self.constraints or self.options.keys() - {"order", "trend"}
+        has_gaps = np.isnan(np.asarray(self.data.source("y"), dtype=float)).any()
+        if q or has_more or has_gaps or trend not in ("n", "c", "ct"):
+            return None
+        return Var("sm.tsa.VAR", self.data, {}, {"maxlags": p, "trend": trend}).changed(change)
+
+    def fit_lines(self, result: str, factors: Array | None = None) -> tuple[str, ...]:
+        if self.old_estimates is None or "start_params" in self.fitting:
+            return super().fit_lines(result)
+        with quietly(), np.errstate(all="ignore"):
+            try:
+                model = self.model()
+            except PackageError:
+                return super().fit_lines(result)
+            units = {} if factors is None else dict(zip(model.param_names, factors, strict=True))
+            old = {name: x / units.get(name, 1) for name, x in self.old_estimates.items()}
+            start = starting_values(model, old)
+        if start is None:
+            return super().fit_lines(result)
+        started = self.but(fitting={"start_params": Code("start")})
+        if self.optimizer().get("method", "lbfgs") == "lbfgs":
+            started.fitting |= NEAR_MAXIMUM
+        return WHY_START, f"start = {literal(start)}", f"{result} = {started.fit_call()}"
+
+    @remembered
+    def calls(self) -> tuple[str, ...]:
+        return super().calls()
 
     def _changed(self, change: Change) -> Specification | None:
         p, q = self.options["order"]
         match change:
+            case changes.Converge():
+                return self.converging()
             case changes.Estimate():
                 return self
             case changes.Trend(power=power):
@@ -60,6 +122,8 @@ class Varmax(arima.StateSpace):
             *(each.values[-n:] for each in self.regressors()),
             *(y[np.maximum(time - lag, 0)] for lag in range(1, p + 1)),
             lag_matrix(np.nan_to_num(residuals), q),
+            # The first observations lack their lags, and a VAR would drop them.
+            time[:, None] == np.arange(time[0], p),
         ]
         return np.column_stack(columns)
 
@@ -98,5 +162,7 @@ def describe_varmax(results: Any) -> Specification:
         is_slow=True,
     )
     described.constraints = constraints_of(results)
+    described.ma_matrices = results.coefficient_matrices_vma
+    described.estimates = dict(zip(model.param_names, np.asarray(results.params), strict=True))
     described.imprint = arima.imprint_of(results)
     return described
