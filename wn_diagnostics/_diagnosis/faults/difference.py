@@ -10,22 +10,26 @@ from statsmodels.tsa.adfvalues import mackinnonp
 
 from ..._models.var.long_run import long_run_of
 from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out
+from ..._numerics.recursion import companion
 from ..._numerics.reference import SquaredBridges
 from ..._record import remembered
 from ..._record.changes import Difference
+from ..._record.derived import Derived
 from ..._utility.parallel import quietly
 from ..context import Context
 from ..fault import Candidate, Fault, Part
 from ..signals import Score
-from ..view import OWN_LAGS, View, whole_of
+from ..view import OWN_LAGS, View, view_of, whole_of
 
-# KPSS rejects only where Dickey and Fuller's test does not, which is rare in a correct model.
+# A test of a root rejects only if the fitted root and the Dickey-Fuller test agree. That is rare in
+# a correct model, so the test has this share of the significance level to itself.
 OWN_SHARE = 0.5
 UNIT_ROOT_LEVEL = 0.05
+# The limits of the unit root and rank tests need this many observations for each coefficient.
+ROWS_PER_TERM = 10
 # The most series that are tested, the most lags, and the rows beyond which a series is thinned.
 SUSPECTS = 5
 MOST_LAGS = 12
-ROWS_PER_LAG = 10
 LONGEST = 20_000
 # MacKinnon's tables end at this number of series.
 MOST_SERIES = 6
@@ -60,7 +64,7 @@ def unit_root_pvalue(y: Array, regressors: int = 0, trend: str = "c") -> float:
     with quietly():
         try:
             test = ADF(
-                y, trend=trend, max_lags=min(len(y) // ROWS_PER_LAG, MOST_LAGS), method="bic"
+                y, trend=trend, max_lags=min(len(y) // ROWS_PER_TERM, MOST_LAGS), method="bic"
             )
             statistic = test.stat
         except (ValueError, RuntimeError):
@@ -107,6 +111,27 @@ def _gap_to_regressors(view: View, y: Array) -> Array:
     return partial_out(table[:, :1], column_basis(table[:, 1:]))
 
 
+def _explosive_pvalue(view: View) -> float:
+    """Under a unit root, n (root - 1) has a tail lighter than the exponential."""
+    return float(np.exp(-view.n * max(view.context.evidence.root - 1, 0)))
+
+
+def _explosive_system(view: View) -> Wandering | None:
+    """The series that the largest root moves most, if that root is clearly above one."""
+    coefs = view.model.coefs
+    pvalue = _explosive_pvalue(view)
+    if coefs is None or pvalue > OWN_SHARE * view.context.signif:
+        return None
+    roots, vectors = np.linalg.eig(companion(coefs))
+    loadings = np.abs(vectors[: len(view.names), np.abs(roots).argmax()])
+    name = view.names[int(np.argmax(loadings / np.nanstd(view.values, 0)))]
+    words = (
+        f"The model is explosive (largest root {view.context.evidence.root:.3f}), most of all in "
+        f"{name}, so its forecasts and impulse responses grow without bound"
+    )
+    return Wandering(name, 0.0, pvalue, words, True)
+
+
 def _fitted_root(view: View) -> Wandering | None:
     evidence = view.context.evidence
     root = evidence.root if evidence.root > 1 else evidence.real_root
@@ -122,14 +147,49 @@ def _fitted_root(view: View) -> Wandering | None:
         data = _gap_to_regressors(view, view.data)
         regressors = len(view.exogenous)
     column, statistic = _wandering_column(data, regressors) or (0, 0.0)
-    # Under a unit root, n (root - 1) has a tail lighter than the exponential.
-    pvalue = min(stationarity_tail(statistic), float(np.exp(-view.n * max(root - 1, 0))))
+    pvalue = min(stationarity_tail(statistic), _explosive_pvalue(view))
     what = "is explosive" if root > 1 else "has a unit root, as far as the data can tell"
     words = f"The model {what} (largest root {root:.3f})"
     return Wandering(view.names[column], statistic, pvalue, words, True)
 
 
+def _has_conditional_variance(view: View) -> bool:
+    return view.model.has_variance or view.specification.conditional_covariance is not None
+
+
+def _unstandardized(view: View) -> Array:
+    """A volatility model's series, or where it has regressors, the errors of its mean equation."""
+    if view.model.has_variance and len(view.names) > 1:
+        return np.hstack([_unstandardized(view_of(view.context, name)) for name in view.names])
+    if view.model.has_variance and view.data is not None and not view.regressors:
+        return view.data[-view.n :, None]
+    if view.model.has_variance:
+        return view.values / np.where(view.weights > 0, view.weights, np.nan)
+    residuals = view.context.record
+    while isinstance(residuals.model.estimator, Derived):
+        residuals = residuals.model.estimator.source
+    return residuals.values if residuals.names == view.context.record.names else view.values
+
+
+def _price_level(view: View) -> Wandering | None:
+    """A volatility model takes a price's distance from its mean for variance.
+
+    Its standardized residuals are then bounded and pass for stationary, so the test is of the
+    series before it was standardized.
+    """
+    regressors = len(view.exogenous) if view.is_alone else 0
+    if (found := _wandering_column(_unstandardized(view), regressors)) is None:
+        return None
+    column, statistic = found
+    name = view.names[column]
+    words = f"{name} has a unit root, as a price has, and a volatility model needs returns"
+    has_lags = bool(view_of(view.context, name).model.order)
+    return Wandering(name, statistic, stationarity_tail(statistic), words, has_lags)
+
+
 def _wandering_residuals(view: View) -> Wandering | None:
+    if _has_conditional_variance(view):
+        return _price_level(view)
     if view.autocorrelation.max() < 1 - SMOOTH:
         return None
     regressors = len(view.exogenous) if view.is_alone else 0
@@ -146,17 +206,21 @@ def _wandering_residuals(view: View) -> Wandering | None:
 
 @remembered
 def _found(context: Context) -> Wandering | None:
-    # A system in levels is valid whatever its roots (Sims, Stock and Watson, 1990). If its
-    # residuals wander, it lacks lags.
-    if whole_of(context).is_in_system:
-        return None
-    both = [_fitted_root(whole_of(context)), _wandering_residuals(whole_of(context))]
+    view = whole_of(context)
+    if view.is_in_system:
+        # A VAR in levels is valid with unit roots (Sims, Stock and Watson, 1990). If its residuals
+        # are nonstationary, it lacks lags.
+        is_of_returns = _has_conditional_variance(view) and not view.model.order
+        return _price_level(view) if is_of_returns else _explosive_system(view)
+    both = [_fitted_root(view), _wandering_residuals(view)]
     return min(filter(None, both), key=lambda each: each.pvalue, default=None)
 
 
 def remark_on_roots(context: Context) -> str:
     """For a system in levels, whose root near one is no fault."""
     view = whole_of(context)
+    if view.is_in_system and _explosive_system(view) is not None:
+        return f"The largest root is {context.evidence.root:.3f}, so the model is explosive."
     if not view.has_trending_lags:
         return ""
     text = f"The largest root is {context.evidence.root:.3f}, which is no fault in levels."
@@ -166,7 +230,12 @@ def remark_on_roots(context: Context) -> str:
 
 
 def checks(context: Context) -> Iterator[Score]:
-    if (found := _found(context)) is not None:
+    if (found := _found(context)) is None:
+        return
+    if found.is_fitted and whole_of(context).is_in_system:
+        null = "No root is above one"
+        yield Score("largest root", null, found.series, found.pvalue, own_share=OWN_SHARE)
+    else:
         null = "The series is stationary"
         yield Score(
             "ADF and KPSS",
@@ -182,16 +251,31 @@ def checks(context: Context) -> Iterator[Score]:
 
 def candidates(view: View) -> Iterator[Candidate]:
     found = _found(view.context)
+    if found is not None and found.series != view.name and view.context.record.model.members:
+        found = _wandering_residuals(view)
     if found is None or found.series != view.name:
         return
     if view.remainder is not None and view.autocorrelation[0] < LEAST_ROOT:
         return
     added = view.add(lag_matrix(view.errors, OWN_LAGS))
+    remedy = None
+    handicap = 0.0
+    if view.is_in_system and found.is_fitted:
+        # No fit measures this advice, so the strength of its test ranks it against other changes.
+        handicap = np.log(max(found.pvalue, TINY))
+        remedy = (
+            "check the last observations for errors or a jump, and take logs or differences of "
+            "any series that grows exponentially"
+        )
+    elif _has_conditional_variance(view):
+        remedy = f"use the returns of {view.name}, which are its differences or those of its logs"
     yield Candidate(
         kind="difference",
         series=view.name,
         evidence=found.evidence,
-        change=Difference(1, replaces_term=found.is_fitted),
+        change=None if view.is_in_system else Difference(1, replaces_term=found.is_fitted),
+        otherwise=remedy,
+        handicap=handicap,
         gain=0 if found.is_fitted else added.gain,
         coefficients=-1 if found.is_fitted else 0,
         # A root at one takes the place of an estimate, so the fit can only lose a little.
