@@ -11,9 +11,10 @@ from scipy import signal
 from ..._engine.result import TestResult, arrays_of
 from ..._methods.adaptive import WORDS, AdaptiveTest
 from ..._methods.pairs import MAX_PAIRS
+from ..._models.arima.varmax import Varmax
 from ..._models.prepare import Checked
-from ..._numerics.linalg import Array, lag_matrix
-from ..._record import remembered
+from ..._numerics.linalg import TINY, Array, lag_matrix, partial_out
+from ..._record import remembered, shares_regressors
 from ..._record.changes import AddLag, AddMovingAverage
 from ..._report.summary import format_pvalue
 from ..._utility.checks import counted, listing
@@ -21,7 +22,8 @@ from ..context import Context
 from ..fault import Candidate, Fault, Part, Planned
 from ..scores import lag_gains, moving_average_gain, starting_at
 from ..suspects import NEAR, strongest_own_lag
-from ..view import View, gain_of, stable, view_of
+from ..view import View, gain_of, stable, view_of, views_of
+from .overdifference import needless_period
 
 # A single lag is looked for up to this share of the sample.
 FARTHEST = 0.25
@@ -34,6 +36,8 @@ def checks(context: Context) -> Iterator[Planned]:
 def _held_lags(view: View) -> set[int]:
     """The AR lags that the model has."""
     model = view.model
+    if isinstance(view.specification, Varmax):
+        return set(range(1, view.specification.options["order"][0] + 1))
     if view.specification.moving_average is None:
         return set(model.lag_counts)
     return set() if model.coefs is None else set((np.flatnonzero(model.coefs) + 1).tolist())
@@ -127,7 +131,8 @@ def _near(view: View, free: list[int]) -> Iterator[Candidate]:
     past = autoregressive_part(view)
     # In a regression, a lag of the errors takes lags of the series and of the regressors.
     described = view.specification
-    has_both = described.polynomials is None and view.model.response is not None and view.is_alone
+    is_regression = view.model.response is not None or view.model.has_variance
+    has_both = described.polynomials is None and is_regression and view.is_alone
     has_both = has_both and bool(view.exogenous)
     for count in range(1, min(NEAR, len(free)) + 1):
         lags = free[:count]
@@ -143,8 +148,39 @@ def _near(view: View, free: list[int]) -> Iterator[Candidate]:
             both = AddLag(lags[-1], regressors=True)
             # That it takes more coefficients than the errors' own lag would only breaks ties.
             yield replace(_own(view, lags, both, added.gain, added.explained), handicap=1.0)
-            added = view.add(np.column_stack([view.past(view.data, lag) for lag in lags]))
+            own = np.column_stack([view.past(view.data, lag) for lag in lags])
+            added = view.add(own * view.weights)
         yield _own(view, lags, AddLag(lags[-1]), added.gain, added.explained)
+
+
+def _from_other_series(view: View, free: list[int]) -> Iterator[Candidate]:
+    """The next lags of each other series of a system, by least squares on the data.
+
+    The test of a VAR reports partial correlations, which name the series that leads. That of a
+    VARMAX reports plain ones, in which a lead can pass for the series' own past.
+    """
+    sources = [each for each in views_of(view.context) if each.name != view.name]
+    for source in sources:
+        if source.data is None:
+            continue
+        series = np.where(np.isnan(source.data), np.nanmean(source.data), source.data)
+        lags = free[:NEAR]
+        columns = np.column_stack([view.past(series, lag) for lag in lags]) * view.weights
+        # Each direction is what one lag adds to the shorter ones.
+        directions, triangle = np.linalg.qr(partial_out(columns, view.basis))
+        sums = directions.T @ view.errors[:, 0] * np.sign(np.diag(triangle))
+        count = int(np.abs(sums).argmax()) + 1
+        left = max(view.squares[0] - np.sum(sums[: count - 1] ** 2), TINY)
+        lag = lags[count - 1]
+        added = view.add(columns[:, :count])
+        yield replace(
+            _own(view, lags[:count], AddLag(lag), added.gain, added.explained),
+            evidence=(
+                f"{view.name} depends on {source.name} at lag {lag} "
+                f"(partial r = {sums[count - 1] / np.sqrt(left):.2f})"
+            ),
+            searched=NEAR * len(sources),
+        )
 
 
 def _far(view: View, free: list[int]) -> Iterator[Candidate]:
@@ -211,7 +247,7 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
     )
 
 
-def candidates(view: View) -> Iterator[Candidate]:
+def _all_candidates(view: View) -> Iterator[Candidate]:
     context = view.context
     held = _held_lags(view)
     farthest = max(int(FARTHEST * view.n), min(max(held, default=0) + 1, view.n - 2))
@@ -222,6 +258,14 @@ def candidates(view: View) -> Iterator[Candidate]:
         yield from _near(view, free)
         yield from _far(view, free)
         yield from _moving_average(view)
+        if view.is_in_system and not shares_regressors(context.record):
+            yield from _from_other_series(view, free)
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    # No number of lags undoes a needless seasonal difference.
+    period = needless_period(view.context)
+    return (each for each in _all_candidates(view) if not period or (each.lag or 0) < period)
 
 
 FAULT = Fault(

@@ -2,34 +2,34 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
+from ..._models.arima.varmax import Varmax
 from ..._numerics.johansen import gamma_tail
-from ..._numerics.linalg import Array, column_basis
+from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out
+from ..._numerics.recursion import companion
 from ..._record import remembered
 from ..._record.changes import Cointegrate, Difference
 from ..context import Context
 from ..fault import Candidate, Fault, Part
 from ..signals import Score
-from ..view import FEW_SERIES, SPANNED, WANDERING_GAIN, View, gain_of, view_of, whole_of
-from .difference import differenced_data, unit_root_pvalue
+from ..view import FEW_SERIES, SPANNED, WANDERING_GAIN, View, gain_of, view_of, views_of, whole_of
+from .difference import MOST_LAGS, OWN_SHARE, ROWS_PER_TERM, differenced_data, unit_root_pvalue
 
 # An MA root at one is estimated within this many times 1 / n of it in 95% of samples (Davis and
 # Dunsmuir, 1996).
 ROOT_REACH = 7
 # In a short sample, a root further from one than this may well be what it seems.
 FARTHEST_ROOT = 0.05
-# The test of that root speaks only if a unit root is rejected too.
-OWN_SHARE = 0.5
 # Johansen's test is the only one that sees lost levels in a VAR, so it has a share to itself.
 JOHANSEN_SHARE = 0.2
 # Dropping a difference and the MA term that cancels it may lose this much by chance.
 LARGEST_LOSS = 3.0
 # The differences have a drift if their mean is so many standard errors from zero.
 DRIFT = 2.5
-# The limit of Johansen's test needs this many rows for each coefficient.
-ROWS_PER_TERM = 10
 # The mean and variance of Johansen's statistic, for levels without drift and for a trend inside the
 # long-run relations. The first is Doornik's case of a constant inside them, less one from the mean.
 MOMENTS = {
@@ -65,6 +65,8 @@ def _has_levels_to_lose(view: View) -> bool:
     if described.moving_average is not None and described.polynomials is not None:
         return bool(described.differences) and len(described.polynomials[1]) == 1
     # A trend or seasonal dummies would change the test's distribution.
+    if isinstance(described, Varmax):
+        return not described.options["order"][1] and described.options["trend"] in ("n", "c")
     is_plain = 0 < series * view.model.order >= coefficients - others - 1
     return view.model.response is not None and is_plain and not described.differences
 
@@ -100,8 +102,110 @@ def _moving_average_root(view: View) -> float | None:
     return float(near.real.max()) if len(near) else None
 
 
+class Cancelled(NamedTuple):
+    """A difference that the user took of a series, and that an MA root of one cancels."""
+
+    series: str
+    pvalue: float
+    evidence: str
+    gain: float = 0.0
+
+
+@remembered
+def _cancelled_in_system(context: Context) -> Cancelled | None:
+    """For a VARMA model A(L) y = M(L) e whose MA polynomial has a root at one.
+
+    If w'M(1) = 0, then w'A(1) times the running sums of y is stationary. The test is that of
+    Engle and Granger on this combination, and the series is the one that weighs most in it.
+    """
+    view = whole_of(context)
+    spec = view.specification
+    if not isinstance(spec, Varmax) or spec.ma_matrices is None:
+        return None
+    p = len(view.names)
+    roots = np.linalg.eigvals(companion(-np.hstack(list(spec.ma_matrices)).T))
+    root = roots[np.abs(roots - 1).argmin()]
+    data = differenced_data(view)
+    if abs(root - 1) >= min(ROOT_REACH / view.n, FARTHEST_ROOT) or data is None:
+        return None
+    values, vectors = np.linalg.eig(np.eye(p) + spec.ma_matrices.sum(0).T)
+    weights = vectors[:, np.abs(values).argmin()].real
+    if view.model.coefs is not None:
+        weights = (np.eye(p) - view.model.coefs.reshape(-1, p, p).sum(0)) @ weights
+    sums = np.nancumsum(data - np.nanmean(data, 0), 0)
+    pvalue = unit_root_pvalue(sums @ weights, p - 1, "ct")
+    name = view.names[int(np.argmax(np.abs(weights) * np.nanstd(data, 0)))]
+    evidence = f"An MA root of {root.real:.3f} cancels a difference, most of all in {name}"
+    return Cancelled(name, pvalue, evidence)
+
+
+def _seasonal_ma_likelihoods(series: Array, period: int, coefficients: Array) -> Array:
+    """The exact log likelihoods of x_t = e_t - c e_(t-period), for each coefficient c.
+
+    x is what the lags below the period leave of the series. Each season is an MA(1) over the
+    years, and the sine transform makes its covariance matrix diagonal.
+    """
+    lags = min(period - 1, MOST_LAGS)
+    design = np.column_stack([lag_matrix(series[:, None], lags), np.ones(len(series))])[lags:]
+    x = partial_out(series[lags:, None], column_basis(design))
+    years = len(x) // period
+    table = x[len(x) - years * period :].reshape(years, period)
+    squares = np.sum(fft.dst(table, 1, axis=0, norm="ortho") ** 2, 1)
+    cosines = np.cos(np.pi * np.arange(1, years + 1) / (years + 1))
+    c = coefficients[:, None]
+    variances = 1 + c**2 - 2 * c * cosines
+    scale = np.maximum(np.sum(squares / variances, 1), TINY)
+    return -period / 2 * (np.log(variances).sum(1) + years * np.log(scale))
+
+
+@remembered
+def _cancelled_season(context: Context) -> Cancelled | None:
+    """The series that most clearly is a needless seasonal difference, if one is.
+
+    Its seasonal MA root cannot be told from one. The p-value is the ratio of the likelihoods
+    without and with that root, which is below any level with at most that probability.
+    """
+    found = []
+    for view in views_of(context) if context.periods else ():
+        period = context.periods[0]
+        # An ARIMA can take the MA term that cancels the difference.
+        is_autoregression = view.is_in_system or view.specification.moving_average is None
+        if not (is_autoregression and view.model.order) or view.data is None:
+            continue
+        if np.isnan(view.data).any() or view.n < ROOT_REACH * period:
+            continue
+        series = np.diff(view.data, view.specification.differences)
+        likelihoods = _seasonal_ma_likelihoods(series, period, np.linspace(0, 1, 51))
+        gain = float(likelihoods[-1] - likelihoods[0])
+        if gain > 0 and likelihoods[-1] > likelihoods.max() - LARGEST_LOSS:
+            evidence = (
+                f"{view.name} has an MA root of one at lag {period}, as a series with a fixed "
+                "seasonal pattern has after a seasonal difference"
+            )
+            found.append(
+                Cancelled(view.name, np.exp(-gain) * len(context.record.names), evidence, gain)
+            )
+    return min(found, key=lambda each: each.pvalue, default=None)
+
+
+def needless_period(context: Context) -> int | None:
+    """The period of a seasonal difference that the test has shown to be needless."""
+    found = _cancelled_season(context)
+    is_shown = found is not None and found.pvalue <= OWN_SHARE * context.signif
+    return context.periods[0] if is_shown else None
+
+
 def checks(context: Context) -> Iterator[Score]:
     view = whole_of(context)
+    if cancelled := _cancelled_in_system(context):
+        null = "The running sums of the series are not cointegrated"
+        yield Score(
+            "MA root and ADF", null, cancelled.series, cancelled.pvalue, own_share=OWN_SHARE
+        )
+    if cancelled := _cancelled_season(context):
+        null = "The series has no seasonal MA term"
+        pvalue = min(cancelled.pvalue, 1.0)
+        yield Score("seasonal MA root", null, cancelled.series, pvalue, own_share=OWN_SHARE)
     if _moving_average_root(view) and (levels := differenced_data(view, fewer=1)) is not None:
         pvalue = unit_root_pvalue(
             levels[:, 0], trend="ct" if view.specification.has_constant else "c"
@@ -133,8 +237,41 @@ def _rank(view: View, levels: Array, has_trend: bool) -> int:
     return len(statistics)
 
 
+def _of_the_users_differences(view: View) -> Iterator[Candidate]:
+    """Only the user has the series from before the difference, so the advice is in words."""
+    context = view.context
+    if (found := _cancelled_in_system(context)) and found.series == view.name:
+        yield Candidate(
+            kind="overdifference",
+            series=view.name,
+            evidence=found.evidence,
+            change=None,
+            gain=0,
+            # No fit measures this advice, so the strength of its test ranks it.
+            handicap=np.log(max(found.pvalue, TINY)),
+            coefficients=-1,
+            otherwise=(
+                f"if the series are differences, take one difference fewer of {view.name}, or "
+                "fit a VECM to the levels"
+            ),
+        )
+    period = needless_period(context)
+    if period and (found := _cancelled_season(context)) and found.series == view.name:
+        yield Candidate(
+            kind="overdifference",
+            series=view.name,
+            evidence=found.evidence,
+            change=None,
+            gain=found.gain,
+            coefficients=0,
+            lag=period,
+            otherwise="fit the series without the seasonal difference, and with seasonal dummies",
+        )
+
+
 def candidates(view: View) -> Iterator[Candidate]:
     context = view.context
+    yield from _of_the_users_differences(view)
     if root := _moving_average_root(view):
         yield Candidate(
             kind="overdifference",

@@ -20,6 +20,7 @@ from ..scores import mean_test, moving_average_gain, starting_at
 from ..signals import Score, best_of
 from ..view import View, gain_of, whole_of
 from .lags import own_dependence
+from .overdifference import needless_period
 
 # Beyond this period, a dummy for each season is too many, and waves take over.
 MOST_DUMMIES = 31
@@ -191,7 +192,8 @@ def _moving(view: View, period: int) -> Iterator[Candidate]:
     errors = view.errors[:, 0]
     held = sum(lag % period == 0 for lag in view.model.lag_counts)
     reach = [k * period for k in range(1, held + 3) if k * period <= (1 - PAIRED) * view.n]
-    if not reach:
+    # No number of seasonal lags undoes a needless seasonal difference.
+    if not reach or period == needless_period(view.context):
         return
     base = Candidate(
         kind="seasonal",
