@@ -1,4 +1,4 @@
-"""VARs in levels, VECMs and multivariate GARCH fits, correct or not, for the study of the advice.
+"""VARs in levels, VECMs, VARMAX and multivariate GARCH fits for the study of the advice.
 
 The multivariate GARCH fits need pymgarch, from the `others` extra.
 """
@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 from arch import arch_model
 from arch.univariate import GARCH
@@ -30,6 +31,24 @@ def walks(errors: str, rng: Rng, series: int = 3) -> np.ndarray:
 
 def vecm(data: np.ndarray, rank: int, terms: str) -> Any:
     return sm.tsa.VECM(data, coint_rank=rank, deterministic=terms).fit()
+
+
+def varma(fault: str, rng: Rng) -> Any:
+    """A VARMA(1,1) of two quarterly series with this fault, or with these errors and none."""
+    shocks = ERRORS.get(fault, ERRORS["normal"])(rng, (ROWS + BURN + 1, 2))
+    if fault == "outliers":
+        shocks[BURN + rng.integers(20, ROWS - 20), 0] = 10
+    lead = [[0.0, 0.5 * (fault == "lead")], [0.0, 0.0]]
+    moving_average = np.diag([0.4, -1.0 if fault == "overdifference" else 0.4])
+    y = ar([[[0.5, 0.1], [0.0, 0.4]], 0.0, lead], shocks[1:] + shocks[:-1] @ moving_average)[BURN:]
+    rows = np.arange(ROWS)
+    terms = {
+        "break": 4.0 * (rows >= rng.integers(0.3 * ROWS, 0.7 * ROWS)),
+        "seasonal": rng.permutation(np.linspace(-1, 1, 4))[rows % 4],
+    }
+    y[:, 0] += terms.get(fault, 0.0)
+    data = pd.DataFrame(y, pd.period_range("1970", periods=ROWS, freq="Q"), ["a", "b"])
+    return sm.tsa.VARMAX(data, order=(1, 1)).fit(disp=False, maxiter=1000, cov_type="none")
 
 
 def garch_returns(shocks: np.ndarray) -> np.ndarray:
@@ -70,6 +89,14 @@ FAULTY_SYSTEMS = {
         "rank",
         lambda rng: vecm(one_trend("normal", rng, 0.4), 1, "co"),
     ),
+    "VARMAX; lag 3 of the other series": ("lags", partial(varma, "lead")),
+    "VARMAX; break": ("break", partial(varma, "break")),
+    "VARMAX; outliers": ("outliers", partial(varma, "outliers")),
+    "VARMAX; seasonal": ("seasonal", partial(varma, "seasonal")),
+    "VARMAX; one series differenced too often": (
+        "overdifference",
+        partial(varma, "overdifference"),
+    ),
     "CCC of a DCC": ("correlation", partial(multivariate_garch, "CCC", 0.04)),
     "GARCH-t; a failed fit to fractions": ("convergence", failed_garch),
 }
@@ -78,4 +105,5 @@ CORRECT_SYSTEMS = {
     "VAR in levels, walks with drift": lambda errors, rng: sm.tsa.VAR(walks(errors, rng)).fit(1),
     "VECM": lambda errors, rng: vecm(one_trend(errors, rng), 2, "ci"),
     "VECM with drift": lambda errors, rng: vecm(one_trend(errors, rng, 0.4), 2, "co"),
+    "VARMAX": varma,
 }
