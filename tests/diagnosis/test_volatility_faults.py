@@ -113,7 +113,7 @@ def test_heavy_tails_are_mended_by_the_distribution_and_not_by_dummies():
 def test_light_tails_are_not_told_to_use_a_t():
     shocks = np.random.default_rng(0).uniform(-1, 1, 1500) * np.sqrt(3)
     report = diagnose(arch_model(garch(shocks)).fit(disp="off"))
-    assert report.advice.kind == "distribution" and report.advice.code is None
+    assert report.advice.kind == "distribution" and "GED errors" in report.advice.remedy
     assert "t errors" not in str(report)
 
 

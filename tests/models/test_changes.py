@@ -360,7 +360,8 @@ def test_a_change_that_the_model_has_or_cannot_take(name, change):
 
 def test_orders_that_statsmodels_would_refuse_are_not_offered():
     fit = sm.tsa.ARIMA(SHORT, order=(2, 0, 0), seasonal_order=(1, 0, 0, 4)).fit()
-    assert specification(fit).changed(c.AddLag(5)) is None
+    assert specification(fit).changed(c.AddLag(4)) is None
+    assert "order=([1, 2, 3, 5], 0, 0)" in specification(fit).changed(c.AddLag(5)).code()
     assert specification(fit).changed(c.AddLag(3)) is not None
 
 

@@ -81,7 +81,7 @@ def _rivals_a_difference(evaluated: EvaluatedCandidate) -> bool:
     """Whether a change is a change of scale, or a term that leaves stationary residuals."""
     candidate = evaluated.candidate
     view = evaluated.view
-    if candidate.jacobian is not None and view.is_alone:
+    if candidate.jacobian is not None:
         return True
     if candidate.explained is None or increase_controlling_for_lags(evaluated) <= 0:
         return False
