@@ -69,6 +69,12 @@ def test_repair_takes_the_keywords_of_diagnose():
 
 CALLS = {
     "native": lambda x, **k: sm.tsa.VAR(x).fit(1).test_whiteness(**k),
+    "method": lambda x, **k: sm.tsa.VAR(x).fit(1).test_whiteness(method="hosking", **k),
+    "function": wn.test_whiteness,
+    "class": wn.HoskingTest,
+    "table": wn.table,
+    "select_var_order": wn.select_var_order,
+    "rejection_rate": lambda x, **k: wn.simulation.rejection_rate(lambda rng: x, **k),
     "diagnose": wn.diagnose,
     "repair": lambda x, **k: wn.repair(sm.tsa.VAR(x).fit(1), **k),
     "compare": lambda x, **k: wn.compare([x], **k),
@@ -91,3 +97,26 @@ def test_only_a_keyword_that_the_call_has_is_suggested(noise):
         wn.screen(noise, seed=0)
     with pytest.raises(wn.UnknownOptionError, match="Did you mean 'rng'"):
         wn.simulation.errors("normal", 10, 1, seed=0)
+
+
+def test_run_suggests_its_own_keywords(noise):
+    with pytest.raises(wn.UnknownOptionError, match="Did you mean 'rng'"):
+        wn.HoskingTest(noise).run(seed=0)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x, **k: wn.test_whiteness(x, "hosking", **k).to_frame(),
+        lambda x, **k: wn.test_whiteness(x, horizon=2, **k).to_frame(),
+        lambda x, **k: wn.table(x, ["hosking", "jarque_bera"], **k).to_frame(),
+        lambda x, **k: wn.select_var_order(x, 1, **k).to_frame(),
+        lambda x, **k: wn.diagnose(x[:80, 0], **k).to_frame(),
+    ],
+)
+def test_bootstrap_is_another_name_for_resample(noise, call):
+    first, second = (
+        call(noise, calibration=name, n_resamples=39, rng=0) for name in ("bootstrap", "resample")
+    )
+    assert first.equals(second)
+    assert "calibration" not in first or "asymptotic" not in set(first["calibration"])

@@ -152,7 +152,7 @@ def test_short_vars_draw_the_lm_tests():
     fit = sm.tsa.VAR(normal(84, 4)).fit(1)
     frame = wn.table(fit, "standard", rng=0, n_resamples=19).to_frame().set_index("method")
     assert frame.loc[["lm", "arch_lm"], "calibration"].tolist() == ["wild", "permutation"]
-    with pytest.warns(wn.CalibrationWarning, match="156 rows are few"):
+    with pytest.warns(wn.CalibrationWarning, match="156 observations are too few"):
         wn.test_whiteness(sm.tsa.VAR(normal(160, 3)).fit(4), "lm")
 
 
@@ -166,3 +166,22 @@ def test_the_standard_table_asks_whether_correlations_move_more_than_the_model(f
     frame = wn.table(record, "standard", rng=0, n_resamples=19).to_frame().set_index("method")
     assert frame.loc["engle_sheppard", "nlags"] == 20
     assert (frame.loc["engle_sheppard", "pvalue"] > 0.05) == follows
+
+
+@doubtful
+def test_a_bootstrapped_row_also_gives_the_asymptotic_pvalue(var_fit):
+    grid = wn.table(var_fit, ["hosking", "l2"], 10, calibration="bootstrap", n_resamples=99, rng=0)
+    hosking, l2 = grid.to_frame().itertuples()
+    # The reference is statsmodels' own test.
+    expected = var_fit.test_whiteness(10, adjusted=True).pvalue
+    assert hosking.asymptotic_pvalue == pytest.approx(expected)
+    assert np.isnan(l2.asymptotic_pvalue)
+    for text in (grid.as_text(), grid.as_html(), grid.as_latex()):
+        assert f"{hosking.pvalue:.3f} ({expected:.3f})" in text
+        assert "asymptotic p-value in parentheses" in text
+
+
+def test_the_statistics_are_headed_as_such_under_their_models(grid):
+    lines = grid.as_text().splitlines()
+    assert all(name in lines[2] for name in NAMES)
+    assert lines[3].split() == ["Test", "Lags", *["Statistic", "df", "p-value"] * 3]

@@ -56,7 +56,7 @@ def test_cumby_huizinga_warns_in_a_short_sample_and_can_draw():
     with pytest.warns(wn.CalibrationWarning, match="rows are few"):
         wn.test_whiteness(optimal(12), "cumby_huizinga", horizon=12)
     drawn = wn.CumbyHuizingaTest(optimal(12), horizon=12).run(calibration="resample", rng=0)
-    assert "moving average of order 11" in drawn.notes[0]
+    assert "fitted MA(11)" in drawn.notes[0]
 
 
 @pytest.mark.parametrize(("horizon", "p"), [(4, 1), (12, 1), (3, 3)])

@@ -48,7 +48,7 @@ def test_a_total_with_a_discrepancy_is_tested():
 
 
 def test_too_few_free_rows_are_not_blamed_on_a_series():
-    with pytest.raises(wn.SingularCovarianceError, match="fewer free rows"):
+    with pytest.raises(wn.SingularCovarianceError, match="fewer residual degrees of freedom"):
         wn.test_whiteness(VAR(normal(40, 25)).fit(1), "hosking")
 
 

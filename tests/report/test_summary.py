@@ -31,7 +31,17 @@ def summaries(hostile):
 
 def test_summary_text(var_fit, macro):
     text = HoskingTest(var_fit, 12).run().summary().as_text()
-    assert text.splitlines()[8].split() == ["112.018", "113.145", "0.058", "90"]
+    lines = text.splitlines()
+    assert lines[:3] == [
+        "Hosking portmanteau test",
+        "H0: no serial correlation at lags 1 to 12",
+        "Model: VAR(2), 3 series, 200 observations (1959Q4 to 2009Q3)",
+    ]
+    assert lines[4] == "Statistic  df  p-value  5% critical value"
+    assert lines[6].split() == ["112.018", "90", "0.058", "113.145"]
+    assert lines[8] == "H0 is not rejected at the 5% level (asymptotic chi-square distribution)."
+    assert lines[9].startswith("Warning: ")
+    assert lines[-1] == "Reference: Hosking (1980)"
     assert "1.0e-12" in str(test_whiteness(macro, "tiao_box"))
     assert "Monte Carlo s.e." in str(test_whiteness(macro, n_resamples=19))
 

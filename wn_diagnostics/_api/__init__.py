@@ -1,1 +1,1 @@
-"""The public calls that run tests: one at a time, in a table, in sequence or as a screen."""
+"""The public functions that run tests: `test_whiteness`, `table`, `select_var_order`, `screen`."""

@@ -1,4 +1,4 @@
-"""One table of several models, tests and lags."""
+"""The function `table`, which runs several tests on several models, and the class it returns."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from .._diagnosis.compare import named
-from .._engine.plan.plan import AUTO, Null, Settings
-from .._engine.result import TestResult
+from .._engine.plan.plan import AUTO, Job, Null, Settings
+from .._engine.result import TestResult, arrays_of
 from .._engine.retest import both_tests, outliers_note
-from .._engine.run import CALIBRATIONS, evaluate, offered
+from .._engine.run import CALIBRATIONS, NORMALITY_NOT_ASSUMED, evaluate, offered
+from .._engine.wording import bootstrap_name
 from .._methods.base import WhitenessTest, job_of
 from .._methods.shapiro import MIXED, disagreement
 from .._methods.standard import standard_lags, standard_tests
 from .._models.prepare import Checked, get_residuals
 from .._record import Residuals
-from .._report.grid import Figures, Layout, Row, as_latex, as_summary
+from .._report.grid import Layout, Row, TableEntry, as_latex, as_summary
 from .._report.summary import Printable, Summary, format_pvalue, spreadsheet_safe
 from .._utility.checks import check_between, check_choice, check_int, check_rng, counted, seeded
 from .._utility.exceptions import (
@@ -29,8 +30,10 @@ from .._utility.exceptions import (
     SingleLagError,
     UnsupportedInputError,
 )
+from .._utility.keywords import CalibrationName, Missing, canonical_calibration, checks_keywords
 from .._utility.notes import warn
 from .._utility.stored import Stored
+from .method_names import MethodName
 from .whiteness import find_test
 
 STANDARD = "standard"
@@ -44,12 +47,15 @@ COLUMNS = (
     "calibration",
     "doubtful",
     "note",
+    "asymptotic_pvalue",
 )
-# These say that a test does not suit one model. Any other error is a mistake in the call.
+# The key under which a bootstrapped result's arrays hold its asymptotic df and p-value.
+ASYMPTOTIC = "asymptotic"
+# These errors mean that a test does not apply to one model. Any other is a mistake in the call.
 NOT_APPLICABLE = (DataError, ResourceLimitError, UnsupportedInputError, SingleLagError)
 
 Cell = tuple[str, str, int | None, TestResult | str]
-"""The model, the method, the lags asked for, and the result or why there is none.
+"""The model, the method, the lags asked for, and the result or the reason why there is none.
 
 It is a plain tuple because tables are pickled.
 """
@@ -61,16 +67,23 @@ def _warnings_of(result: TestResult) -> str:
     return " ".join(note.removeprefix(f"{note.kind}: ") for note in warned)
 
 
+def _asymptotic_pvalue(result: TestResult) -> float:
+    if result.calibration == "asymptotic":
+        return result.pvalue
+    return arrays_of(result).get(ASYMPTOTIC, (None, np.nan))[1]
+
+
 def _footnote_of(result: TestResult | str) -> str:
     return f"Not applicable. {result}" if isinstance(result, str) else _warnings_of(result)
 
 
-def _entry(result: TestResult | str, footnotes: list[str]) -> Figures:
+def _entry(result: TestResult | str, footnotes: list[str]) -> TableEntry:
     footnote = _footnote_of(result)
     mark = footnotes.index(footnote) + 1 if footnote else None
     if isinstance(result, str):
-        return Figures(mark=mark)
-    return Figures(result.statistic, result.df, result.pvalue, mark)
+        return TableEntry(mark=mark)
+    df, asymptotic_pvalue = arrays_of(result).get(ASYMPTOTIC, (result.df, None))
+    return TableEntry(result.statistic, df, result.pvalue, mark, asymptotic_pvalue)
 
 
 def _row(
@@ -103,13 +116,32 @@ def _retest_notes(cells: Sequence[Cell]) -> list[str]:
 
 
 def _normality_notes(cells: Sequence[Cell]) -> list[str]:
-    return [
+    notes = [
         f"{model}: {note}"
         for model, _, _, result in cells
         if isinstance(result, TestResult)
         for note in result.notes
-        if note.endswith(MIXED)
+        if note.endswith(MIXED) or note.startswith(NORMALITY_NOT_ASSUMED)
     ]
+    return list(dict.fromkeys(notes))
+
+
+def _bootstrap_notes(results: Sequence[TestResult]) -> list[str]:
+    """Return the footnotes that say which p-values are bootstrapped, and with which seed."""
+    by_scheme: dict[str, list[str]] = {}
+    for result in results:
+        if result.n_resamples:
+            by_scheme.setdefault(bootstrap_name(result.calibration), []).append(result.method)
+    notes = [
+        f"P-values from a {scheme}: {', '.join(dict.fromkeys(methods))}."
+        for scheme, methods in by_scheme.items()
+    ]
+    # All the results of a table that use random numbers have the same seed.
+    seeds = {result.seed for result in results} - {None}
+    notes += [f"The bootstrap seed is rng={seed}." for seed in seeds]
+    if any(ASYMPTOTIC in arrays_of(result) for result in results):
+        notes.append("A bootstrap p-value is followed by the asymptotic p-value in parentheses.")
+    return notes
 
 
 def _layout(cells: Sequence[Cell]) -> Layout:
@@ -124,22 +156,13 @@ def _layout(cells: Sequence[Cell]) -> Layout:
         for (method, nlags), by_model in by_test.items()
     ]
     notes = [f"[{number}] {text}" for number, text in enumerate(footnotes, 1)]
-    drawn = [
-        f"{result.method} ({result.calibration})"
-        for result in results
-        if isinstance(result, TestResult) and result.n_resamples
-    ]
-    if drawn:
-        notes.append(f"P-values from draws: {', '.join(dict.fromkeys(drawn))}.")
-    # All the results of a table that use random numbers have the same seed.
-    seeds = {result.seed for result in results if isinstance(result, TestResult)} - {None}
-    notes += [f"The bootstrap seed is rng={seed}." for seed in seeds]
+    notes += _bootstrap_notes([each for each in results if isinstance(each, TestResult)])
     return Layout(models, rows, notes + _retest_notes(cells) + _normality_notes(cells))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table(Stored, Printable):
-    """What `table` returns. It is picklable.
+    """The results of `table`, which print as text, HTML, LaTeX or CSV. It is picklable.
 
     See Also
     --------
@@ -159,6 +182,8 @@ class Table(Stored, Printable):
 
         Where a test does not apply, its figures are missing and ``note`` says why. ``doubtful``
         marks a result that came with a warning, which ``note`` then repeats.
+        ``asymptotic_pvalue`` is the p-value that R or statsmodels would give for the statistic,
+        also where ``pvalue`` is bootstrapped. It is missing for a test that has none.
         """
         rows = []
         for model, method, nlags, result in self._cells:
@@ -175,6 +200,7 @@ class Table(Stored, Printable):
                     calibration=result.calibration,
                     doubtful=bool(warnings),
                     note=warnings,
+                    asymptotic_pvalue=_asymptotic_pvalue(result),
                 )
             rows.append(row)
         return pd.DataFrame(rows, columns=list(COLUMNS))
@@ -243,10 +269,25 @@ def _requests(methods: Any, records: Sequence[Residuals]) -> list[_Request]:
     return requests
 
 
+def _with_asymptotic_pvalue(job: Job, settings: Settings, result: TestResult) -> TestResult:
+    """Store the asymptotic df and p-value in a bootstrapped result, if its test has them."""
+    if result.n_resamples is None or "asymptotic" not in offered(job):
+        return result
+    # A fixed seed keeps this call from advancing a Generator that the other tests use.
+    settings = settings._replace(calibration="asymptotic", n_resamples=None, rng=0)
+    try:
+        asymptotic, _ = evaluate(job, settings)
+    except NOT_APPLICABLE:
+        return result
+    return replace(
+        result, _arrays=result._arrays | {ASYMPTOTIC: (asymptotic.df, asymptotic.pvalue)}
+    )
+
+
 def _result_or_reason(
-    request: _Request, record: Residuals, nlags: int | None, settings: Settings, missing: str
+    request: _Request, record: Residuals, nlags: int | None, settings: Settings, missing: Missing
 ) -> TestResult | str:
-    # Options such as model_df change the record, which must then be checked again.
+    # Options such as model_df change the residuals, which must then be checked again.
     data = record if request.options else Checked(record)
     wanted = settings.calibration
     if request.is_standard:
@@ -259,8 +300,9 @@ def _result_or_reason(
     except NOT_APPLICABLE as error:
         return str(error)
     warn(problem for problem in problems if type(problem) is not CalibrationWarning)
-    is_of_shape = job.plan.null in (Null.NORMALITY, Null.DISTRIBUTION)
-    if is_of_shape and (note := disagreement(record, result)):
+    result = _with_asymptotic_pvalue(job, settings, result)
+    tests_distribution = job.plan.null in (Null.NORMALITY, Null.DISTRIBUTION)
+    if tests_distribution and (note := disagreement(record, result)):
         return replace(result, notes=(*result.notes, note))
     return result
 
@@ -270,7 +312,7 @@ def _cells_of(
     records: Mapping[str, Residuals],
     lags: Sequence[int | None],
     settings: Settings,
-    missing: str,
+    missing: Missing,
 ) -> list[Cell]:
     """The cells of one test, for all lags and models."""
     cells: list[Cell] = []
@@ -286,23 +328,25 @@ def _cells_of(
     return cells
 
 
+@checks_keywords
 def table(
     models: Any,
-    methods: str | Sequence[Any] = "adaptive",
+    methods: MethodName | str | Sequence[Any] = "adaptive",
     nlags: int | Sequence[int] | None = None,
     *,
     signif: float = 0.05,
-    calibration: str | None = None,
+    calibration: CalibrationName | None = None,
     n_resamples: int | None = None,
     rng: int | np.random.Generator | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
-    missing: str = "raise",
+    missing: Missing = "raise",
 ) -> Table:
     """Run several tests, at several lags, on several models.
 
-    A test that does not apply to a model says why in a footnote. So does one whose calibration
-    is doubtful, in place of the `CalibrationWarning`.
+    A footnote gives the reason if a test does not apply to a model, or if its p-value is
+    unreliable; no `CalibrationWarning` is raised. A bootstrap p-value is followed by the
+    asymptotic one in parentheses, if the test has one, for comparison with other software.
 
     Parameters
     ----------
@@ -316,7 +360,7 @@ def table(
         By default each test's own. A test without lags appears once.
     calibration : str, optional
         Used by every test that has it; the others keep their default. The standard tests take
-        "auto" by default, and "asymptotic" gives their published p-values.
+        "auto" by default, and "asymptotic" gives their asymptotic p-values.
     signif, n_resamples, rng, n_jobs, progress, missing
         See `test_whiteness`. With an integer `rng`, each cell equals that call with that seed.
 
@@ -349,7 +393,7 @@ def table(
     if not lags or not _listed(methods):
         raise OptionError("methods and nlags must each have at least one entry.")
     if calibration is not None:
-        check_choice("calibration", calibration, CALIBRATIONS)
+        calibration = canonical_calibration(check_choice("calibration", calibration, CALIBRATIONS))
     check_rng(rng)
     signif = check_between("signif", signif, 0, 1)
     settings = Settings(signif, calibration, n_resamples, seeded(rng), n_jobs, progress)

@@ -1,4 +1,4 @@
-"""Choosing a VAR's order by testing in sequence."""
+"""Selects the lag order of a VAR by testing the residuals of increasing orders."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,7 +22,9 @@ from .._utility.stored import Stored
 from .method_names import MethodName
 from .whiteness import test_whiteness
 
-TOO_FEW_DRAWS = "No order was chosen, because the draws are too few to reject. Raise n_resamples."
+TOO_FEW_DRAWS = (
+    "No order was chosen: there are too few bootstrap replications to reject. Raise n_resamples."
+)
 
 
 def _deciding(result: TestResult) -> Figures:
@@ -38,7 +40,7 @@ def _conclusion(result: TestResult) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OrderSelection(Stored, Printable):
-    """What `select_var_order` returns.
+    """The order that `select_var_order` chose, and the test of each order that it tried.
 
     Attributes
     ----------
@@ -69,7 +71,7 @@ class OrderSelection(Stored, Printable):
         """Return the orders as a table that prints as text, HTML, LaTeX or CSV."""
         first = self.results[0]
         if self.order is not None:
-            chosen = f"VAR({self.order}) is the first that passes"
+            chosen = f"VAR({self.order}) is the lowest order that is not rejected"
         elif self.results[-1].conclusion == "inconclusive":
             chosen = f"the test of VAR({len(self.results) - 1}) is inconclusive"
         else:
@@ -107,7 +109,7 @@ def select_var_order(
     Parameters
     ----------
     data : table
-        Two or more series, with time in rows.
+        Two or more series, with one row for each observation.
     max_order : int, default 8
         The last order to try.
     method : str, optional
@@ -131,11 +133,11 @@ def select_var_order(
     UnsupportedInputError
         If `data` is a fitted model or a single series.
     MissingDataError
-        If it has gaps.
+        If it has missing values inside the sample.
 
     See Also
     --------
-    diagnose : Looks for other faults in the chosen model.
+    diagnose : Looks for other misspecification in the chosen model.
 
     References
     ----------
@@ -152,8 +154,8 @@ def select_var_order(
     record = get_residuals(data, missing=missing)
     if observed_cells(record) is not None:
         raise MissingDataError(
-            "select_var_order fits by least squares, which needs rows without gaps. Fill them, "
-            'or fit VARMAX models, which keep gaps, and test those with missing="pairwise".'
+            "select_var_order fits by least squares, so it needs complete data. Fill the missing "
+            'values, or fit VARMAX models and test those with missing="pairwise".'
         )
     p = len(record.names)
     if not record.model.is_data or p < 2:
@@ -170,7 +172,7 @@ def select_var_order(
     for order in range(max_order + 1):
         check_rows(record, (order + 1) * (p + 1) + 3, f"A VAR({order})", "Lower max_order.")
         fit = record if order == 0 and trend == "n" else model.fit(order, trend=trend)
-        # The VAR was given no dates, which it would want evenly spaced.
+        # The VAR was fitted without dates, as statsmodels needs evenly spaced ones. Restore them.
         fit = replace(get_residuals(fit), index=record.index[order:])
         lags = None if nlags is None else max(check_int("nlags", nlags), order + 1)
         results.append(test_whiteness(fit, method, lags, **options))
@@ -199,13 +201,14 @@ def _notes_on_outliers(results: list[TestResult]) -> tuple[str, ...]:
 def _notes_on_choice(
     fit: Any, result: TestResult, nlags: int | None, options: dict
 ) -> tuple[str, ...]:
-    notes = ["Only serial correlation was tested; diagnose also looks for other faults."]
+    notes = ["Only serial correlation was tested; diagnose also checks for other problems."]
     if result.method != "adaptive" or nlags is not None:
         shared = {k: options[k] for k in options.keys() & {"signif", "rng", "n_jobs", "progress"}}
         usual = evaluate(job_of(AdaptiveTest(fit)), Settings(**shared))[0]
         if _conclusion(usual) == "reject":
             notes.append(
                 f"diagnose rejects this order (p = {format_pvalue(_deciding(usual).pvalue)}), as "
-                "its test looks further or elsewhere. Leave out method and nlags to choose by it."
+                "it uses the adaptive test at its default lags. Leave out method and nlags to "
+                "choose the order by that test."
             )
     return tuple(notes)

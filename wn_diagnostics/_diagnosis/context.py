@@ -9,6 +9,7 @@ from .._engine.plan.evidence import Evidence
 from .._engine.result import TestResult
 from .._record import Residuals, seasons
 from .._tables.labels import calendar_of, label_text
+from .._utility.keywords import Missing
 from .signals import Signal
 
 
@@ -16,7 +17,7 @@ from .signals import Signal
 class Context:
     all_rows: Residuals
     nlags: int | None
-    missing: str
+    missing: Missing
     signif: float
     signals: list[Signal] = field(default_factory=list)
     """The outcomes of the checks, once they have run."""

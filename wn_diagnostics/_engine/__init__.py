@@ -1,1 +1,1 @@
-"""From a test's plan to its result."""
+"""Runs the plan of a test on residuals, and returns a `TestResult`."""

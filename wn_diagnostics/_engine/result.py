@@ -1,4 +1,4 @@
-"""The one result type."""
+"""The class `TestResult`, which every test returns, and the tables of its summary."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -7,12 +7,28 @@ import numpy as np
 import pandas as pd
 
 from .._numerics.linalg import Array
-from .._report.summary import Block, Printable, Summary, format_df, format_number, format_pvalue
-from .._utility.checks import check_choice
+from .._report.summary import (
+    Block,
+    Printable,
+    Summary,
+    format_df,
+    format_number,
+    format_pvalue,
+    note_line,
+)
+from .._utility.checks import check_choice, lag_text
+from .._utility.keywords import checks_keywords
 from .._utility.notes import Note
-from .._utility.stored import Stored
-from .plan.catalog import methods_with, part_label
-from .plan.outcome import DRAW_COUNT, STANDARD_ERROR, Table
+from .._utility.stored import PACKAGE, Stored
+from . import wording
+from .plan.catalog import (
+    citations_of,
+    hypothesis_and_remarks,
+    is_own_test,
+    methods_with,
+    part_label,
+)
+from .plan.outcome import BOTH_TESTS, DRAW_COUNT, STANDARD_ERROR, Table
 from .plan.plan import Trait
 
 if TYPE_CHECKING:
@@ -35,15 +51,15 @@ class TestResult(Stored, Printable):
     method, title, null_hypothesis, calibration, distribution : str
         What was tested and how. `calibration` is the one used, never "auto" or "resample".
     nlags, nobs, model_df : int
-        Lags tested, rows used and coefficients counted.
+        The numbers of lags tested, of observations, and of estimated AR and MA coefficients.
     model : str
-        Where the residuals came from.
+        The model that the residuals are from, or "data" for a table.
     names : tuple of str
-        The series.
+        The names of the series.
     sample : tuple of str
-        Labels of the first and last row used.
+        The labels of the first and last observation.
     notes : tuple of Note
-        Rows dropped, assumptions made and any warning.
+        The observations dropped, the assumptions made, and any warning.
     seed : int or None
         The integer that repeats this result when it is passed as `rng`. It is None if `rng` was
         a Generator, or if the test used no random numbers.
@@ -88,6 +104,8 @@ class TestResult(Stored, Printable):
     _reaches_level: bool = True
     _lag_text: str = ""
     seed: int | None = None
+    _version: str = ""
+    """The version that computed the result. Releases before 0.5.0 did not store it."""
 
     @property
     def test_statistic(self) -> float:
@@ -96,14 +114,14 @@ class TestResult(Stored, Printable):
 
     @property
     def conclusion(self) -> str:
-        """It is "reject", "fail to reject", or "inconclusive" with too few draws to reject."""
+        """One of "reject", "fail to reject", or "inconclusive" if the replications are too few."""
         if not self._reaches_level:
             return "inconclusive"
         return "reject" if self.pvalue <= self.signif else "fail to reject"
 
     @property
     def n_resamples(self) -> int | None:
-        """The number of draws behind the p-value, or None if it is not resampled."""
+        """The number of bootstrap replications, or None if the p-value is not resampled."""
         return None if self._draws is None else self._details.get(DRAW_COUNT, len(self._draws))
 
     @property
@@ -116,7 +134,7 @@ class TestResult(Stored, Printable):
 
     @property
     def null_distribution(self) -> Array | None:
-        """The statistic in each draw, or None if the p-value is not resampled."""
+        """The statistic in each replication, or None if the p-value is not resampled."""
         return None if self._draws is None else self._draws.copy()
 
     @property
@@ -126,7 +144,7 @@ class TestResult(Stored, Printable):
 
     @property
     def by_series(self) -> pd.DataFrame | None:
-        """For tests of each series alone: their statistics and family-wise p-values."""
+        """For a test of each series separately, their statistics and adjusted p-values."""
         if "by_series" not in self._tables:
             return None
         return pd.DataFrame(self._tables["by_series"], index=pd.Index(self.names, name="series"))
@@ -135,9 +153,9 @@ class TestResult(Stored, Printable):
     def pairs(self) -> pd.DataFrame | None:
         """For `max_correlation` and `adaptive`: the 100 strongest lagged correlations.
 
-        Each row is the correlation of `series` with `lagged_series` `lag` rows earlier,
+        Each row is the correlation of `series` with `lagged_series` `lag` periods earlier,
         and a p-value adjusted for the search over all pairs and lags. `adaptive` ranks them by
-        their self-normalized score.
+        their heteroskedasticity-robust t statistic.
         """
         return pd.DataFrame(self._tables["pairs"]) if "pairs" in self._tables else None
 
@@ -154,42 +172,114 @@ class TestResult(Stored, Printable):
         columns = "method statistic df pvalue crit_value signif conclusion calibration nlags nobs"
         return pd.DataFrame([{name: getattr(self, name) for name in columns.split()}])
 
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The full citations of the test, followed by those of its bootstrap, if any.
+
+        The default test is this package's own, so they are the papers that it builds on. A test
+        that you have registered yourself has none.
+        """
+        return tuple(citation.full for citation in wording.all_citations(_reported(self)))
+
+    def describe(self) -> str:
+        """Return a paragraph that reports the test in a paper.
+
+        It names the test and its source, the sample, the null hypothesis, the decision, and how
+        the p-value was computed. It ends with any warning. `references` has the full citations.
+
+        Examples
+        --------
+        >>> flow = sm.datasets.nile.load_pandas().data["volume"]
+        >>> for sentence in wn.test_whiteness(flow, "jarque_bera").describe().split(". ")[1:3]:
+        ...     print(sentence)  # doctest: +ELLIPSIS
+        At the 5% level it does not reject the null hypothesis that the errors are normal (...)
+        The p-value is from the asymptotic chi-square distribution
+        """
+        return wording.paragraph(_reported(self))
+
     def summary(self) -> Summary:
         """Return the result as a table that prints as text, HTML, LaTeX or CSV."""
-        blocks = [
-            self._main_block(),
+        reported = _reported(self)
+        further = [
+            self._lags_block(),
+            self._retest_block(reported),
             self._parts_block(),
             self._pairs_block(),
             self._series_block(),
         ]
-        return Summary(self.title, [block for block in blocks if block is not None], self.notes)
+        blocks = [self._main_block(reported), *(block for block in further if block is not None)]
+        return Summary(self.title, blocks)
 
-    def _main_block(self) -> Block:
-        row = {
-            "Statistic": format_number(self.statistic),
-            "Critical value": format_number(self.crit_value),
-            "p-value": format_pvalue(self.pvalue),
-        }
-        se = self.pvalue_se
-        if se is None:
+    def _main_block(self, reported: wording.Reported) -> Block:
+        row = {"Statistic": format_number(self.statistic)}
+        if self.df is not None:
             row["df"] = format_df(self.df)
-            how = f"{self.calibration} ({self.distribution})"
-        else:
+        row["p-value"] = format_pvalue(self.pvalue)
+        if (se := self.pvalue_se) is not None:
             row["Monte Carlo s.e."] = f"{se:.1e}" if 0 < se < 1e-4 else f"{se:.4f}"
-            how = f"{self.calibration}, {self.n_resamples} draws"
-        if self.seed is not None:
-            how += f", seed {self.seed}"
-        conclusion = f"{self.conclusion} H0" if self._reaches_level else self.conclusion
-        lines = [
-            f"H0: {self.null_hypothesis}.",
-            sample_line_of(self),
-            f"Calibration: {how}.",
-            f"Conclusion: {conclusion} at the {100 * self.signif:g}% level.",
+        # Each of two combined tests is run at half the level.
+        level = self.signif / 2 if reported.has_note(wording.RETEST_COMBINED) else self.signif
+        critical = format_number(self.crit_value) if np.isfinite(self.crit_value) else "-"
+        row[f"{100 * level:g}% critical value"] = critical
+        conclusion = wording.conclusion_line(reported)
+        each_lag = wording.single_lag_sentences(reported)
+        below = [
+            conclusion,
+            *each_lag,
+            *map(note_line, wording.other_notes(reported)),
+            *wording.bootstrap_sentences(reported),
+            *reported.remarks,
+            *wording.reference_lines(reported),
         ]
-        return Block(lines, list(row), [list(row.values())])
+        failed = [conclusion] if self.conclusion == "reject" else []
+        return Block(
+            [f"H0: {wording.hypothesis(reported)}", wording.model_line(reported)],
+            list(row),
+            [list(row.values())],
+            below=below,
+            failed_lines=failed + (each_lag if reported.rejected_lags else []),
+        )
+
+    @property
+    def _tests_lags_singly(self) -> bool:
+        """Whether each row of `by_lag` tests that lag alone, and there are several."""
+        lags = self._tables["by_lag"]["lag"]
+        return len(lags) > 1 and self.null_hypothesis.endswith(f" at lag {lags[-1]}")
+
+    def _lags_block(self) -> Block | None:
+        if not self._tests_lags_singly:
+            return None
+        by_lag = self.by_lag
+        columns = {"Lag": map(str, by_lag.index), "Statistic": map(format_number, by_lag.statistic)}
+        if isinstance(self.df, tuple):
+            columns["df"] = map(format_df, zip(by_lag.df, by_lag.df_denominator, strict=True))
+        elif self.df is not None:
+            columns["df"] = map(format_df, by_lag.df)
+        columns["p-value"] = map(format_pvalue, by_lag.pvalue)
+        rejected = np.flatnonzero(by_lag.pvalue <= self.signif).tolist()
+        return Block(
+            ["Each lag separately (p-values not adjusted for the number of lags)"],
+            list(columns),
+            [list(row) for row in zip(*columns.values(), strict=True)],
+            failed_cells=[(row, len(columns) - 1) for row in rejected],
+        )
+
+    def _retest_block(self, reported: wording.Reported) -> Block | None:
+        if reported.retest is None:
+            return None
+        rows = [
+            [sample, format_number(statistic), format_pvalue(pvalue)]
+            for sample, (statistic, pvalue, _) in zip(
+                ["With the outliers", "Without the outliers"], reported.retest, strict=True
+            )
+        ]
+        heading = "Retest without the outliers"
+        if reported.has_note(wording.RETEST_COMBINED):
+            heading += " (the p-value above is twice the smaller of these two: Bonferroni)"
+        return Block([heading], ["Sample", "Statistic", "p-value"], rows, text_columns=1)
 
     def _parts_block(self) -> Block | None:
-        """The parts that `details` holds as ``name_statistic`` and ``name_pvalue``."""
+        """Tabulate the components in `details`: ``name_statistic`` and ``name_pvalue``."""
         rows = []
         for key, statistic in self._details.items():
             name = key.removesuffix("_statistic")
@@ -197,7 +287,7 @@ class TestResult(Stored, Printable):
             if name != key and label is not None and np.ndim(statistic) == 0:
                 pvalue = self._details[f"{name}_pvalue"]
                 rows.append([label, format_number(statistic), format_pvalue(pvalue)])
-        return Block([], ["Part", "Statistic", "p-value"], rows, text_columns=1) if rows else None
+        return Block([], ["Component", "Statistic", "p-value"], rows, 1) if rows else None
 
     def _pairs_block(self) -> Block | None:
         pairs = self.pairs
@@ -208,7 +298,12 @@ class TestResult(Stored, Printable):
             for series, lagged, lag, r, pvalue in pairs.head(3).itertuples(index=False)
         ]
         header = ["Series", "Lagged series", "Lag", "Correlation", "Adjusted p"]
-        return Block(["Strongest pairs"], header, rows, text_columns=2)
+        return Block(
+            ["Strongest correlations (p-values adjusted for all pairs and lags)"],
+            header,
+            rows,
+            text_columns=2,
+        )
 
     def _series_block(self) -> Block | None:
         by_series = self.by_series
@@ -220,8 +315,14 @@ class TestResult(Stored, Printable):
             for name, each in worst.head(10).iterrows()
         ]
         header = ["Series", "Statistic", "Adjusted p"]
-        return Block(["Series with the smallest p-values"], header, rows, text_columns=1)
+        return Block(
+            ["Series with the smallest p-values (adjusted for the number of series)"],
+            header,
+            rows,
+            text_columns=1,
+        )
 
+    @checks_keywords
     def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draw the result. Needs matplotlib.
 
@@ -233,7 +334,7 @@ class TestResult(Stored, Printable):
 
             - "pvalues": the p-value by lag.
             - "null": the null distribution, with the observed value.
-            - "stability": for `cusum` and `cusum_squares`, the running sum and its band; for
+            - "stability": for `cusum` and `cusum_squares`, the cumulative sum and its band; for
               `sup_f`, the statistic at each date, with Bai and Perron's breaks. It has a panel for
               each series, or on a given `ax` shows the least stable.
             - "correlations", "correlogram": for `adaptive` and `max_correlation`, a heat map or a
@@ -277,7 +378,7 @@ Evaluated = tuple[TestResult, list[Warning]]
 
 
 def arrays_of(result: TestResult) -> dict[str, Any]:
-    """What the test kept for plots and advice, beyond its public details."""
+    """Return the private arrays that the test stored for plots and advice."""
     return result._arrays
 
 
@@ -287,14 +388,33 @@ def lag_text_of(result: TestResult) -> str:
 
 
 def sample_line_of(result: TestResult) -> str:
-    """The sentence that names the model, the series and the rows."""
-    series = result.names[0] if len(result.names) == 1 else f"{len(result.names)} series"
-    first, last = result.sample
-    return f"Sample: {result.model}; {series}, {result.nobs} rows, {first} to {last}."
+    """Return the line that names the model, the series and the sample."""
+    return wording.model_line(_reported(result))
+
+
+def _reported(result: TestResult) -> wording.Reported:
+    """Collect the values from which the result is put into words."""
+    rejected_lags = None
+    if result._tests_lags_singly:
+        by_lag = result._tables["by_lag"]
+        rejected = by_lag["lag"][by_lag["pvalue"] <= result.signif]
+        rejected_lags = lag_text(rejected) if len(rejected) else ""
+    hypothesis, remarks = hypothesis_and_remarks(result)
+    values: dict[str, Any] = {
+        "software": f"{PACKAGE} {result._version}".strip(),
+        "citations": citations_of(result.method, result.title),
+        "null_hypothesis": hypothesis,
+        "remarks": remarks,
+        "is_own": is_own_test(result.method),
+        "retest": result._arrays.get(BOTH_TESTS),
+        "rejected_lags": rejected_lags,
+    }
+    fields = wording.Reported._fields
+    return wording.Reported(*(values[f] if f in values else getattr(result, f) for f in fields))
 
 
 def plotted(result: TestResult) -> "Plotted":
-    """The result as the plain values that the plots draw. It imports matplotlib."""
+    """Collect the values that the plots need. This imports matplotlib."""
     from .._report.plots import Plotted
 
     by_lag = result._tables["by_lag"]

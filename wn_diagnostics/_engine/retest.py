@@ -1,4 +1,4 @@
-"""The retest without a cluster of outliers, and how it is reported beside the test itself.
+"""Repeats a test without a cluster of outliers, and reports both results.
 
 A few huge residuals dominate every sample correlation, so a test of dependence says little about
 the other observations. The retest estimates the model again without the outliers. Its statistic
@@ -17,9 +17,10 @@ from .._tables.dates import label_text
 from .._utility.checks import listing
 from .._utility.exceptions import CalibrationWarning
 from .._utility.notes import Note, warning_note
-from .plan.outcome import DRAW_COUNT, STANDARD_ERROR
+from .plan.outcome import BOTH_TESTS, DRAW_COUNT, STANDARD_ERROR
 from .plan.plan import AUTO, Job, Null, Settings
 from .result import Evaluated, TestResult, arrays_of
+from .wording import RETEST_ALONE, RETEST_COMBINED
 
 # The null hypotheses about dependence over time, whose tests the outliers dominate.
 RETESTED_NULLS = (
@@ -31,8 +32,6 @@ RETESTED_NULLS = (
 )
 # A longer list of dates would fill the summary.
 MOST_LISTED = 12
-# The key under which a result's private arrays hold the figures of both tests.
-BOTH_TESTS = "both_tests"
 
 
 class Figures(NamedTuple):
@@ -94,7 +93,7 @@ def retest_call(job: Job, settings: Settings) -> tuple[Job, Settings] | None:
 
 def outliers_note(labels: Sequence[str]) -> Note:
     dates = listing(labels, MOST_LISTED)
-    subject = f"An outlier ({dates}) accounts"
+    subject = f"An outlier at observation {dates} accounts"
     if len(labels) > 1:
         subject = f"A cluster of outliers ({dates}) accounts"
     return Note(f"{subject} for most of the residual variance of a series.", "sample")
@@ -134,7 +133,7 @@ def _figures_text(result: TestResult) -> str:
 def _beside_retest(own: Evaluated, retest: Evaluated) -> Evaluated:
     """The test of the user's fit, with a line for the retest and a warning if they disagree."""
     rejects = [each[0].conclusion == "reject" for each in (own, retest)]
-    line = Note(f"Retest without the outliers: {_figures_text(retest[0])}.", "detail")
+    line = Note(f"{RETEST_ALONE} {_figures_text(retest[0])}.", "detail")
     own = _amended(own, [line])
     if rejects[0] == rejects[1]:
         return own
@@ -177,7 +176,7 @@ def _combined(own: Evaluated, retest: Evaluated, signif: float) -> Evaluated:
         _arrays=smaller._arrays | {k: v for k, v in first._arrays.items() if k == "reference"},
     )
     lines = [
-        f"With the outliers: {_figures_text(first)}. Retest without them: {_figures_text(second)}. "
+        f"{RETEST_COMBINED} {_figures_text(first)}. Retest without them: {_figures_text(second)}. "
         "The reported p-value is twice the smaller of the two (Bonferroni)."
     ]
     if first.pvalue <= signif / 2 < second.pvalue:

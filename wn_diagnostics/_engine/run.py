@@ -1,15 +1,16 @@
-"""The engine: it chooses the lags, checks the plan's needs, calibrates and builds the result."""
+"""Runs a test: chooses the lags, checks the data, computes the p-value and builds the result."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from .._models.prepare import check_rows
 from .._numerics.reference import ChiSquare, Normal
-from .._record import Residuals, observed_cells, refit_of, seasons
+from .._record import ModelInfo, Residuals, observed_cells, refit_of, seasons
 from .._tables.dates import label_text
 from .._utility.checks import (
     check_between,
@@ -31,9 +32,11 @@ from .._utility.exceptions import (
     ResourceLimitError,
     SingularCovarianceError,
 )
+from .._utility.keywords import CalibrationName, canonical_calibration
 from .._utility.memory import check_memory
-from .._utility.notes import as_notes, warning_note
+from .._utility.notes import Note, as_notes, warning_note
 from .._utility.parallel import Runner
+from .._utility.stored import PACKAGE
 from .calibration.asymptotic import asymptotic
 from .calibration.draws import ample_draws
 from .calibration.resampling import ResampledJob, Resampling, resample
@@ -46,22 +49,13 @@ from .plan.rules import DESTROYED, NO_REFIT, POOR_VOLATILITY_FIT, objection
 from .result import Evaluated, TestResult
 from .retest import is_random, retest_call, settings_beside_retest, with_retest
 
-CALIBRATIONS = (
-    AUTO,
-    "asymptotic",
-    "normal",
-    "multiplier",
-    "importance",
-    "permutation",
-    "wild",
-    "parametric",
-    "resample",
-)
+CALIBRATIONS = get_args(CalibrationName)
 DEGREES = ("df", "df_denominator")
-# By default there is at most one lag for this many rows.
+# By default there is at most one lag for this many observations.
 ROWS_PER_LAG = 5
 # A column with less than this share of its variance unexplained by the others is collinear.
 COLLINEAR_SHARE = 1e-12
+NORMALITY_NOT_ASSUMED = "The model does not assume normality"
 
 
 def _fewest_lags(plan: Plan, record: Residuals) -> int:
@@ -96,16 +90,16 @@ def _default_lags(planner: Planner, record: Residuals) -> int:
 
 
 def _check_size(method: str, plan: Plan, record: Residuals, nlags: int) -> None:
-    """Refuse a test that needs too much memory or more rows than there are."""
+    """Raise an error if the test needs too much memory or more observations than there are."""
     n, p = record.values.shape
     needs = plan.needs
     needed = _rows_needed(plan, nlags, p)
     what = f"{method!r} with {p} series" + (f" and {counted(nlags, 'lag')}" if nlags else "")
-    # Where no memory could help, the message about the rows says more.
+    # If more memory would not help, the error about the sample size is the more useful one.
     too_wide = needs.inverse and p >= n and plan.null is not Null.NO_ARCH
     if nlags < n and not too_wide:
         nbytes = max(needs.memory, 32.0 * p * p) if needs.inverse else needs.memory
-        also_rows = f" (and {needed} rows, of which there are {n})" if needed > n else ""
+        also_rows = f" (and {needed} observations, of which there are {n})" if needed > n else ""
         check_memory(nbytes, what + also_rows, way_out(needs))
     advice = way_out(needs) if p > 1 and needs.inverse else "Use fewer lags"
     check_rows(record, needed, what, advice + ".")
@@ -121,7 +115,7 @@ def _check_invertible(record: Residuals) -> None:
         "of (collinear with) earlier columns. Remove it"
     )
     if n - Evidence(record).n_coefs / p < p:
-        cause = f"the fit leaves fewer free rows than there are series ({p}). Fit fewer"
+        cause = f"the fit has fewer residual degrees of freedom than series ({p}). Fit fewer series"
     raise SingularCovarianceError(
         f"The covariance matrix is singular: {cause}, or use a method that needs no inverse: "
         f"{methods_with(Trait.ANY_SHAPE)}."
@@ -129,7 +123,7 @@ def _check_invertible(record: Residuals) -> None:
 
 
 def checked_lags(method: str, planner: Planner, record: Residuals, nlags: Any) -> int:
-    """The given or default lags, once it is clear that the record can support them."""
+    """Return the given or default number of lags, after checking that the data allow the test."""
     nlags = _default_lags(planner, record) if nlags is None else check_int("nlags", nlags)
     plan = planner(record, nlags)
     if not plan.lags.usual:
@@ -152,7 +146,7 @@ def checked_lags(method: str, planner: Planner, record: Residuals, nlags: Any) -
 
 
 def offered(job: Job) -> dict[str, Calibration]:
-    """The job's calibrations, the default first."""
+    """Return the calibrations that the job offers, with the default first."""
     found = dict(job.plan.calibrations)
     if job.reference is not None:
         found.setdefault("asymptotic", asymptotic)
@@ -163,7 +157,7 @@ def offered(job: Job) -> dict[str, Calibration]:
 
 
 def can_draw(job: Job, patient: bool = False) -> bool:
-    """Whether draws would imitate the null, and unless `patient`, without a slow refit."""
+    """Whether a bootstrap can impose the null. One that is slow counts only if `patient`."""
     if job.plan.null.of_mean or not job.record.model.has_variance:
         return True
     refit = refit_of(job.record, True)
@@ -178,19 +172,22 @@ def _needs_bootstrap(job: Job) -> bool:
 
 def _checked(job: Job, settings: Settings) -> Settings:
     found = offered(job)
+    # A registered test may have a calibration of its own that is called "bootstrap".
     name = settings.calibration
+    if not isinstance(name, str) or name not in found:
+        name = canonical_calibration(name)
     if name == AUTO:
         name = "resample" if _needs_bootstrap(job) and can_draw(job) else None
     draws = settings.n_resamples
     if name is None:
-        # A test that would draw on a shorter sample also does so when given a number of draws.
+        # A test that bootstraps only in short samples also does so if n_resamples is given.
         name = "resample" if draws and "resample" in job.plan.calibrations else next(iter(found))
     check_choice("calibration", name, dict.fromkeys([*CALIBRATIONS, *found]))
     if name not in found:
         listed = ", ".join(map(repr, found))
-        why = ", as flipping signs does not imitate its null" if name == "wild" else ""
+        why = ", because the wild bootstrap does not impose its null" if name == "wild" else ""
         raise OptionError(f"{job.method!r} has no calibration {name!r}{why}. Use {listed}.")
-    # Making a generator takes as long as a small test.
+    # Creating a generator takes as long as a small test, so it is skipped if it is not needed.
     unused_seed = name == "asymptotic" and isinstance(settings.rng, int) and settings.rng >= 0
     return settings._replace(
         calibration=name,
@@ -201,7 +198,7 @@ def _checked(job: Job, settings: Settings) -> Settings:
 
 
 def doubt(job: Job, outcome: Outcome) -> str | None:
-    """Why the outcome's calibration is unreliable, if it is."""
+    """Return the reason why the outcome's p-value is unreliable, or None if there is none."""
     if not outcome.resampled:
         return objection(job.plan.rules, Evidence(job.record, job.nlags), False)
     rules = [NO_REFIT]
@@ -224,7 +221,7 @@ def evaluate(job: Job, settings: Settings) -> Evaluated:
 def evaluate_all(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | Exception]:
     """Run jobs, each with its retest without a cluster of outliers if it has one.
 
-    A job that its data cannot support gives its error, and the others go on.
+    If the data cannot support a job, its entry is the exception, and the other jobs still run.
     """
     calls = [(job, _with_seed_and_level(settings)) for job, settings in calls]
     # The retests come first, because the level of a job's own test depends on whether it has one.
@@ -253,7 +250,7 @@ def _with_seed_and_level(settings: Settings) -> Settings:
 
 
 def _evaluate_together(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | Exception]:
-    """Run jobs, with one set of draws and refits for those whose nulls allow it."""
+    """Run jobs, and share the bootstrap samples among those whose null hypotheses allow it."""
     jobs = [job for job, _ in calls]
     checked = [_checked(job, settings) for job, settings in calls]
     done: dict[int, Evaluated | Exception] = {}
@@ -261,7 +258,7 @@ def _evaluate_together(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated 
 
     @contextmanager
     def attempt(*which: int) -> Iterator[Runner]:
-        """A runner for these jobs. An error of their data becomes their answer."""
+        """Yield a runner for these jobs, and store a data or memory error as their result."""
         label = ", ".join(dict.fromkeys(jobs[at].method for at in which))
         try:
             with Runner(checked[0].n_jobs, checked[0].progress, label) as runner:
@@ -288,6 +285,16 @@ def _evaluate_together(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated 
     return [done[at] for at in range(len(jobs))]
 
 
+def _non_normal_note(model: ModelInfo) -> Note:
+    """Return the note for a normality test of a model that assumes another distribution."""
+    if not model.has_variance:
+        return Note(f"{NORMALITY_NOT_ASSUMED}, so a rejection does not count against it.")
+    return Note(
+        f"{NORMALITY_NOT_ASSUMED}: its error distribution is {model.distribution}. A rejection "
+        'therefore does not count against it; method="pearson" tests the fitted distribution.'
+    )
+
+
 def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
     if np.isnan(outcome.pvalues[-1]):
         raise job.undefined()
@@ -298,18 +305,22 @@ def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
     if job.plan.null is Null.NO_CORRELATION and job.nlags and lags.step == 1 and lags.cumulative:
         period = next(iter(seasons(job.record)), 0)
         if job.lags[-1] < period < len(job.record.values) / 2:
-            outcome.notes.append(f"The lags stop short of the seasonal period, {period}.")
-    problems = list(job.record.model.warnings)
+            outcome.notes.append(f"The lags tested stop short of the seasonal period, {period}.")
+    model = job.record.model
+    if job.plan.null is Null.NORMALITY and model.distribution != "Normal":
+        outcome.notes.append(_non_normal_note(model))
+    problems = list(model.warnings)
     if not outcome.reaches_level:
         message = (
-            f"The draws are too few to reject at {settings.signif:g}, so the result is "
-            f"inconclusive. Use n_resamples={ample_draws(settings.signif)}, or leave it out."
+            f"The bootstrap replications are too few to reject at the {100 * settings.signif:g}% "
+            "level, so the result is inconclusive. "
+            f"Use n_resamples={ample_draws(settings.signif)}, or leave it out."
         )
         problems.append(CalibrationWarning(message))
-    # The other doubts advise resampling, which does not help with an overlap.
+    # The overlap comes first, because the other warnings advise a bootstrap, which ignores it too.
     if reason := ignored_overlap(job) or doubt(job, outcome):
         if not outcome.resampled and not can_draw(job):
-            # "auto" would not wait for these draws.
+            # "auto" does not choose a slow bootstrap, so the warning must ask for one explicitly.
             reason = reason.replace(f'"{AUTO}"', '"resample"')
         problems.append(CalibrationWarning(f"{settings.subject} is unreliable: {reason}"))
     notes = [*outcome.notes, *map(warning_note, problems)]
@@ -324,7 +335,7 @@ def _null_text(job: Job, outcome: Outcome, tested: str) -> str:
 
 
 def _reported_df(outcome: Outcome) -> Any:
-    """None, one number or a pair; whole numbers as integers."""
+    """Return the degrees of freedom as None, a number or a pair, with integers where possible."""
     last = [float(by_lag[-1]) for by_lag in outcome.degrees]
     degrees = tuple(int(df) if df.is_integer() else df for df in last)
     if len(degrees) == 2:
@@ -363,4 +374,5 @@ def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> 
         _arrays=outcome.arrays,
         _reaches_level=outcome.reaches_level,
         _lag_text=tested,
+        _version=sys.modules[PACKAGE].__version__,
     )

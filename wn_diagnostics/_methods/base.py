@@ -12,6 +12,7 @@ from .._engine.run import checked_lags, evaluate
 from .._models.prepare import get_residuals
 from .._record import Residuals, with_note
 from .._utility.exceptions import UnknownOptionError
+from .._utility.keywords import CalibrationName, Missing, checks_keywords, did_you_mean
 from .._utility.notes import warn
 
 
@@ -76,6 +77,8 @@ class WhitenessTest(ABC):
     requires: ClassVar[str] = "any residuals"
     _traits: ClassVar[tuple[Trait, ...]] = ()
     _combines_retest: ClassVar[bool] = False
+    _is_own: ClassVar[bool] = False
+    """Whether the test was designed for this package, and has no paper of its own."""
 
     def __init__(
         self,
@@ -83,7 +86,7 @@ class WhitenessTest(ABC):
         nlags: int | None = None,
         *,
         model_df: int | None = None,
-        missing: str = "raise",
+        missing: Missing = "raise",
         exog: Any = None,
         conditional_cov: Any = None,
         **unknown: Any,
@@ -108,8 +111,9 @@ class WhitenessTest(ABC):
             return (
                 f"{name!r} is an argument of run(), not of the constructor, which takes {options}."
             )
+        hint = did_you_mean(name, [*own, "nlags", *shared, *running])
         return (
-            f"Method {cls.method!r} has no option {name!r}. Its options are {options}, "
+            f"Method {cls.method!r} has no option {name!r}.{hint} Its options are {options}, "
             f"and for running it {', '.join(running)}."
         )
 
@@ -118,6 +122,11 @@ class WhitenessTest(ABC):
         """The summary's row for the details `part`_statistic and `part`_pvalue; None for no row."""
         return part
 
+    @staticmethod
+    def _hypothesis_and_remarks(result: TestResult) -> tuple[str, tuple[str, ...]]:
+        """Return the null hypothesis to print, and any further sentences that describe the test."""
+        return result.null_hypothesis, ()
+
     @abstractmethod
     def plan(self, record: Residuals, nlags: int) -> Plan:
         """Describe the test of this record, as an `extend.Plan`.
@@ -125,11 +134,12 @@ class WhitenessTest(ABC):
         It is called several times, also for other lags, and must change nothing.
         """
 
+    @checks_keywords
     def run(
         self,
         signif: float = 0.05,
         *,
-        calibration: str | None = None,
+        calibration: CalibrationName | None = None,
         n_resamples: int | None = None,
         rng: int | np.random.Generator | None = None,
         n_jobs: int | None = None,
@@ -144,10 +154,11 @@ class WhitenessTest(ABC):
             The significance level.
         calibration : str, optional
             "asymptotic", "normal", "multiplier", "importance", "permutation", "wild",
-            "parametric", or "resample" for the scheme that suits this input and null. The
-            default is the method's published one. "auto" takes that unless it is known to reject
-            too often or far too seldom for data like these, and otherwise "resample". Where a few
-            outliers dominate the sample, "auto" also reports a retest without them.
+            "parametric", or "bootstrap" (also called "resample") for the scheme that suits this
+            input and null. The default is the method's published one. "auto" takes that unless it
+            is known to reject too often or far too seldom for data like these, and otherwise
+            bootstraps. Where a few outliers dominate the sample, "auto" also reports a retest
+            without them.
         n_resamples : int, optional
             Number of draws: by default 2000 for "multiplier" and 999 otherwise, or
             10 / `signif` if that is more.

@@ -22,7 +22,7 @@ from .._utility.exceptions import (
     OptionError,
     SingularCovarianceError,
 )
-from .._utility.keywords import checks_keywords
+from .._utility.keywords import Missing, checks_keywords
 from .._utility.notes import as_notes
 from . import read
 from .panel.covariances import aligned_covariances
@@ -47,7 +47,7 @@ def get_residuals(
     data: Any,
     *,
     model_df: int | None = None,
-    missing: str = "raise",
+    missing: Missing = "raise",
     exog: Any = None,
     conditional_cov: Any = None,
 ) -> Residuals:

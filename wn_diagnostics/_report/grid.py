@@ -1,36 +1,40 @@
-"""How a table of models and tests is printed."""
+"""Lays out the table of several models and tests that `table` returns, as text and LaTeX."""
 
 from typing import Any, NamedTuple
 
 from .summary import Block, Summary, format_df, format_number, format_pvalue, latex_line, latex_text
 
-# Journals print a smaller p-value as a bound.
+# Journals print a smaller p-value as an upper bound.
 SMALLEST_PRINTED = 0.001
-# More models do not fit side by side, so each gets a line of p-values.
+# More models do not fit side by side, so each model then gets one row of p-values.
 MOST_SIDE_BY_SIDE = 4
-# The characters in such a line that fit a page, in LaTeX too, and those between its columns.
+# The width of such a row that fits a page, also in LaTeX, and the gap between its columns.
 LINE_WIDTH = 76
 GAP = 2
-BY_MODEL = "P-values of each test (at its lags). The statistics are in to_frame()."
+BY_MODEL = "P-values of each test, with its lags in the heading. to_frame() has the statistics."
 
 
-class Figures(NamedTuple):
-    """One model's figures in one row. A test that does not apply has only its mark."""
+class TableEntry(NamedTuple):
+    """The result of one test for one model. A test that does not apply has only a footnote."""
 
     statistic: float | None = None
     df: Any = None
     pvalue: float | None = None
     mark: int | None = None
     """The number of its footnote."""
+    asymptotic_pvalue: float | None = None
+    """The asymptotic p-value of a bootstrapped test, which is printed in parentheses."""
 
 
 class Row(NamedTuple):
+    """One test at one choice of lags, with an entry for each model."""
+
     title: str
     lags: list[int]
-    """Several if the models differ, and none for a test without lags."""
-    entries: list[Figures]
+    """The distinct numbers of lags among the models. It is empty for a test without lags."""
+    entries: list[TableEntry]
     name: str
-    """Shorter than the title."""
+    """The method's name, which is used where the title would be too long."""
 
     @property
     def heads(self) -> list[str]:
@@ -47,27 +51,30 @@ class Layout(NamedTuple):
     notes: list[str]
 
 
-def _text_cells(entry: Figures) -> list[str]:
+def _text_cells(entry: TableEntry) -> list[str]:
     statistic = "-" if entry.statistic is None else format_number(entry.statistic)
     pvalue = "-" if entry.pvalue is None else format_pvalue(entry.pvalue)
+    if entry.asymptotic_pvalue is not None:
+        pvalue += f" ({format_pvalue(entry.asymptotic_pvalue)})"
     if entry.mark is not None:
         pvalue += f" [{entry.mark}]"
     return [statistic, format_df(entry.df), pvalue]
 
 
 def _side_by_side(layout: Layout) -> Block:
-    header = ["Test", "Lags"]
-    for model in layout.models:
-        header += [model, "df", "p-value"]
+    header = ["Test", "Lags", *["Statistic", "df", "p-value"] * len(layout.models)]
     rows = [
         [*row.heads, *(cell for entry in row.entries for cell in _text_cells(entry))]
         for row in layout.rows
     ]
-    return Block([], header, rows, text_columns=1)
+    if len(layout.models) == 1:
+        return Block([f"Model: {layout.models[0]}"], header, rows, text_columns=1)
+    groups = ["", "", *(cell for model in layout.models for cell in (model, "", ""))]
+    return Block([], header, rows, text_columns=1, groups=groups)
 
 
 def _parts(layout: Layout) -> list[list[Row]]:
-    """The tests, in groups that fit beside the models' names."""
+    """Split the tests into groups that are narrow enough for one table each."""
     room = LINE_WIDTH - max(map(len, ["Model", *layout.models]))
     parts: list[list[Row]] = []
     left = 0
@@ -108,13 +115,18 @@ def as_summary(layout: Layout) -> Summary:
     return Summary("Residual tests", blocks)
 
 
-def _latex_cells(entry: Figures) -> list[str]:
+def _latex_pvalue(pvalue: float) -> str:
+    return f"$<${SMALLEST_PRINTED}" if pvalue < SMALLEST_PRINTED else format_pvalue(pvalue)
+
+
+def _latex_cells(entry: TableEntry) -> list[str]:
     mark = "" if entry.mark is None else f"$^{{{entry.mark}}}$"
     if entry.statistic is None or entry.pvalue is None:
         return ["--", "--", mark]
     sign = "$-$" if entry.statistic < 0 else ""
-    small = entry.pvalue < SMALLEST_PRINTED
-    pvalue = f"$<${SMALLEST_PRINTED}" if small else format_pvalue(entry.pvalue)
+    pvalue = _latex_pvalue(entry.pvalue)
+    if entry.asymptotic_pvalue is not None:
+        pvalue += f" ({_latex_pvalue(entry.asymptotic_pvalue)})"
     return [sign + format_number(abs(entry.statistic)), pvalue, mark]
 
 

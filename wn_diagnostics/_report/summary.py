@@ -114,6 +114,12 @@ class Block(NamedTuple):
     """Those of `lines` and `below` that report a failure, which HTML highlights."""
     failed_cells: Sequence[tuple[int, int]] = ()
     """The row and column of each cell of `rows` that HTML highlights as a failure."""
+    groups: Sequence[str] = ()
+    """A row above the header, which names groups of columns at the first column of each."""
+
+    @property
+    def heads(self) -> list[Sequence[str]]:
+        return [self.groups, self.header] if self.groups else [self.header]
 
     @property
     def aligns(self) -> str:
@@ -121,10 +127,11 @@ class Block(NamedTuple):
 
 
 def _text_table(block: Block) -> list[str]:
-    rows = [list(row) for row in (block.header, *block.rows)]
+    heads = block.heads
+    rows = [list(row) for row in (*heads, *block.rows)]
     style = {"data_aligns": block.aligns, "header_align": "r", "colsep": "  "}
-    top_rule, header, *body = SimpleTable(rows, txt_fmt=style).as_text().splitlines()
-    return [top_rule, header, "-" * len(top_rule), *body]
+    top_rule, *lines = SimpleTable(rows, txt_fmt=style).as_text().splitlines()
+    return [top_rule, *lines[: len(heads)], "-" * len(top_rule), *lines[len(heads) :]]
 
 
 def _text_lines(lines: Sequence[str]) -> list[str]:
@@ -161,7 +168,7 @@ def _html_table(block: Block) -> list[str]:
         failed[row].add(column)
     return [
         f'<table class="simpletable" style="{_TABLE_STYLE}">',
-        _html_row("th", block.header, block.aligns),
+        *(_html_row("th", head, block.aligns) for head in block.heads),
         *(_html_row("td", row, block.aligns, failed[at]) for at, row in enumerate(block.rows)),
         "</table>",
     ]
@@ -180,7 +187,7 @@ def _latex_table(block: Block) -> list[str]:
     return [
         rf"\begin{{center}}\footnotesize\begin{{tabular}}{{{block.aligns}}}",
         r"\hline",
-        latex_line(map(latex_text, block.header)),
+        *(latex_line(map(latex_text, head)) for head in block.heads),
         r"\hline",
         *(latex_line(map(latex_text, row)) for row in block.rows),
         r"\hline",
@@ -264,7 +271,7 @@ class Summary(Stored):
         for block in self._all_blocks():
             rows += [[line] for line in [*block.lines, *block.code.splitlines()]]
             if block.header:
-                rows += [block.header, *block.rows]
+                rows += [*block.heads, *block.rows]
             rows += [[line] for line in block.below]
         out = io.StringIO()
         writer = csv.writer(out, lineterminator="\n")

@@ -30,7 +30,7 @@ def planted(size, factor=0.0):
         (np.where(normal(150, 8, seed=2) > 1.5, np.nan, planted(0.33)), {"missing": "pairwise"}),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*rows are few")
+@pytest.mark.filterwarnings("ignore:.*observations are too few")
 def test_it_agrees_with_plain_draws(x, options):
     plain, weighted = (
         run(x, n_resamples=40_000, **options),

@@ -63,7 +63,7 @@ def test_a_changing_variance_switches_to_signs(kind, usual):
 
 def test_rare_events_are_permuted_even_if_they_cluster():
     events = autoregression([0.9], errors("normal", 300, 3, rng=0)) > 2.5
-    with pytest.warns(wn.CalibrationWarning, match="add up adjacent rows"):
+    with pytest.warns(wn.CalibrationWarning, match="sum the data over longer periods"):
         result = wn.test_whiteness(events.astype(float), n_resamples=19)
     assert result.calibration == "permutation"
 

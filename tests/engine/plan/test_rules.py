@@ -25,9 +25,9 @@ def garch(shocks):
 @pytest.mark.parametrize(
     ("data", "options", "cause"),
     [
-        (var(40), {"method": "hosking"}, "299 rows are few for 40 series"),
-        (var(20), {"method": "lm"}, "rows are few"),
-        (var(40), {"method": "norm_rank"}, "rows are few"),
+        (var(40), {"method": "hosking"}, "299 observations are too few for 40 series"),
+        (var(20), {"method": "lm"}, "observations are too few"),
+        (var(40), {"method": "norm_rank"}, "observations are too few"),
         (var(10, coefs=(0.4, 0.2)), {"method": "hosking", "nlags": 3}, "order of 2.*more lags"),
         (var(3, "own_garch"), {"method": "hosking"}, "conditional heteroskedasticity"),
         (errors("cauchy", 300, 5, rng=0), {"method": "hosking"}, "tails are heavy"),
@@ -89,7 +89,7 @@ def rare_events(rng):
     ],
 )
 def test_self_normalized_scores_warn_of_signs_for_rare_events(data, options, remedy):
-    with pytest.warns(wn.CalibrationWarning, match="piled up.*calibration="):
+    with pytest.warns(wn.CalibrationWarning, match="at one end of its range.*calibration="):
         wn.test_whiteness(data, n_resamples=19, **options)
     again = wn.test_whiteness(data, n_resamples=19, **{**options, "calibration": remedy})
     assert "unreliable" not in str(again.notes)
@@ -130,7 +130,7 @@ RULE_SETS = [
     ("auto_portmanteau", {}, "data normal 20", "few for 20", "data variance_break 2"),
     ("bartlett", {}, "var normal 2", "conservative", "data normal 2"),
     ("martingale", {}, "var normal 2", "conservative", "data t3 2"),
-    ("l2", {}, "var normal 100", "too few for the draws", "var t3 3"),
+    ("l2", {}, "var normal 100", "too few to bootstrap", "var t3 3"),
     ("zero_mean", {}, "data cauchy 2", "heavy", "data variance_break 2"),
     ("cusum", {}, "data variance_break 2", "variance changes", "var normal 2"),
     ("engle_sheppard", {}, "data variance_break 3", "variance changes", "garch normal 2"),
@@ -199,15 +199,19 @@ def crowded_ardl(n):
     ],
 )
 def test_the_rules_count_every_regressor(options):
-    with pytest.warns(wn.CalibrationWarning, match="44 rows are few for a fit with 14 coeff"):
+    with pytest.warns(
+        wn.CalibrationWarning, match="44 observations are too few for a fit with 14 coeff"
+    ):
         wn.test_whiteness(crowded_ardl(45), **options)
-    assert "rows are few" not in str(wn.test_whiteness(crowded_ardl(3000), **options).notes)
+    assert "observations are too few" not in str(
+        wn.test_whiteness(crowded_ardl(3000), **options).notes
+    )
 
 
 def test_the_regressors_of_a_state_space_model_count_too():
     model = crowded_ardl(45).model
     fit = ARIMA(model.endog, model.exog).fit()
-    with pytest.warns(wn.CalibrationWarning, match="45 rows are few for a fit with 6"):
+    with pytest.warns(wn.CalibrationWarning, match="45 observations are too few for a fit with 6"):
         wn.test_whiteness(fit, "ljung_box")
 
 

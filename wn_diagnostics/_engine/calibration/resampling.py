@@ -45,7 +45,7 @@ ESTIMATION_IGNORED = "Estimation was ignored in the bootstrap: this model cannot
 
 
 def usual_scheme(e: Evidence) -> str:
-    """Choose permutation, which is exact for i.i.d. data, or the wild bootstrap, which is robust."""
+    """Choose permutation, exact for i.i.d. data, or the heteroskedasticity-robust wild scheme."""
     if observed_cells(e.record) is not None:
         return "wild"
     if e.record.model.fitted or e.model_df or e.record.refit is not None:

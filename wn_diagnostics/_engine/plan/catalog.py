@@ -1,4 +1,4 @@
-"""The registered tests, which the engine asks instead of knowing any of them."""
+"""Holds the registered tests, so that the engine can look them up without importing them."""
 
 from typing import Any
 
@@ -18,21 +18,33 @@ CALIBRATION_SOURCES = {
 
 
 def methods_with(trait: Trait | str, conjunction: str = "and") -> str:
-    """Their quoted names, for a message."""
+    """Return the quoted names of the methods with this trait, for a message."""
     trait = Trait(trait)
     *others, last = sorted(repr(name) for name, test in METHODS.items() if trait in test._traits)
     return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def way_out(needs: Needs) -> str:
-    """What to do when rows or memory are short."""
+    """Return the advice for an error about too few observations or too little memory."""
     is_general = needs.otherwise == Needs().otherwise
     return needs.otherwise + (f": {methods_with(Trait.ANY_SHAPE)}" if is_general else "")
 
 
 def part_label(method: str, part: str, n_series: int) -> str | None:
-    """What a summary calls one part of a test; None to leave it out."""
+    """Return the summary's label for one component of a test, or None to omit it."""
     return METHODS[method]._part_label(part, n_series) if method in METHODS else part
+
+
+def hypothesis_and_remarks(result: Any) -> tuple[str, tuple[str, ...]]:
+    """Return a result's null hypothesis as it is printed, and any sentences that its test adds."""
+    if result.method not in METHODS:
+        return result.null_hypothesis, ()
+    return METHODS[result.method]._hypothesis_and_remarks(result)
+
+
+def is_own_test(method: str) -> bool:
+    """Whether the test was designed for this package, and has no paper of its own."""
+    return method in METHODS and vars(METHODS[method]).get("_is_own", False)
 
 
 def citations_of(method: str, title: str = "") -> tuple[Citation, ...]:

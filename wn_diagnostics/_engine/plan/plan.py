@@ -1,4 +1,4 @@
-"""A test with its options, and the job of running it on one record."""
+"""Defines `Plan`, which describes a test, and `Job`, which applies a plan to residuals."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -53,7 +53,7 @@ class Null(Enum):
 
     @property
     def of_mean(self) -> bool:
-        """Whether it leaves the variance free, so that signs may be flipped."""
+        """Whether it restricts only the conditional mean, so that the wild bootstrap is valid."""
         return self in (
             Null.NO_CORRELATION,
             Null.NO_FIRST_ORDER_CORRELATION,
@@ -66,7 +66,7 @@ class Null(Enum):
 
     @property
     def schemes(self) -> tuple[str, ...]:
-        """The ways of drawing that imitate it."""
+        """The bootstrap schemes that impose it."""
         if self in (Null.NORMALITY, Null.DISTRIBUTION, Null.COVERAGE, Null.SHORTFALL):
             return ("parametric",)
         if self is Null.ZERO_MEAN:
@@ -75,7 +75,7 @@ class Null(Enum):
 
 
 class Trait(Enum):
-    """What a test can do with its default options, so that a message can point to it."""
+    """A capability of a test with its default options. Messages use it to suggest other tests."""
 
     GAPS = "gaps"
     ANY_SHAPE = "any shape"
@@ -92,43 +92,64 @@ class Needs(NamedTuple):
     """What a statistic needs and allows. The engine checks it before anything is computed."""
 
     rows: int = 0
-    """The fewest rows, if more than ``nlags + 2``."""
+    """The minimum number of observations, if it exceeds ``nlags + 2``."""
     memory: float = 0
-    """Bytes for one sample, beyond copies of it."""
+    """The bytes of working memory for one sample, not counting copies of the sample."""
     inverse: bool = False
     """Whether the covariance matrix is inverted."""
     regressors: bool = False
-    """Whether the `Sample` must have its basis or derivatives."""
+    """Whether the statistic uses the regressors (`Sample.basis` or `Sample.derivatives`)."""
     variance_gradient: bool = False
+    """Whether it uses `Sample.variance_gradient`, which a volatility model provides."""
     scores: bool = False
+    """Whether it uses `Sample.scores`, the gradient of each observation's log likelihood."""
     normal_scores: bool = False
+    """Whether it uses `Sample.normal_scores`, the residuals transformed to standard normal."""
     gaps: bool = False
     """Whether ``missing="pairwise"`` is supported."""
     float32: bool = False
-    """Whether single precision is enough for the draws."""
-    otherwise: str = "Use fewer lags, or a method for any shape"
-    """What to do when rows or memory are short."""
+    """Whether single precision is enough for the bootstrap."""
+    otherwise: str = "Use fewer lags, or a method for any number of series"
+    """The advice in an error about too few observations or too little memory."""
     any_order: bool = False
-    """Whether it reads only normal scores, and ignores their order. Its draws are then quicker."""
+    """Whether it uses only the normal scores, in any order, which allows a faster bootstrap."""
 
 
 class Lags(NamedTuple):
-    """By default `usual` lags, or `beyond` more than the model's order; `step` rows apart.
+    """How a `Plan` chooses its lags when the user gives no `nlags`, and what they mean.
 
-    A test without lags has ``usual=0``, and its statistic has shape (..., 1).
+    Attributes
+    ----------
+    usual : int, default 10
+        The default number of lags. It is lowered to at most one lag for five observations. A test
+        without lags has ``usual=0``, and its statistic has shape (..., 1).
+    beyond : int, default 4
+        For a test of no serial correlation, the default is raised to this many lags more than the
+        order of the model. 0 turns that off.
+    step : int, default 1
+        The distance between the lags. With 12, the test covers lags 12, 24, ..., 12 `nlags`.
+    cumulative : bool, default True
+        Whether the statistic at lag k tests lags 1 to k. If false, it tests lag k alone.
+    tested : tuple of int, optional
+        The exact lags, for a test that chooses them itself. `usual` is then not adjusted.
+
+    Examples
+    --------
+    Four lags by default, whatever the order of the model:
+
+    >>> wn.extend.Lags(usual=4, beyond=0).cumulative
+    True
     """
 
     usual: int = 10
     beyond: int = 4
     step: int = 1
     cumulative: bool = True
-    """False if the statistic at lag k tests that lag alone."""
     tested: tuple[int, ...] = ()
-    """For a test that picks its own lags. Its default, `usual`, then stands as it is."""
 
 
 class Settings(NamedTuple):
-    """The arguments of `WhitenessTest.run`, and what its warnings call the p-value."""
+    """The arguments of `WhitenessTest.run`, and three settings that only `diagnose` changes."""
 
     signif: float = 0.05
     calibration: str | None = None
@@ -138,14 +159,15 @@ class Settings(NamedTuple):
     progress: bool = True
     early_stop: bool = False
     subject: str = "This p-value"
+    """The subject of the sentence in a warning."""
     sequential: bool = False
-    """Whether the default draws stop once more of them could not change the answer."""
+    """If true and `n_resamples` is not given, the bootstrap stops once the decision is settled."""
     brief: bool = False
-    """Whether costly ones then end where a statistic that none has reached is rejected."""
+    """If true, a slow sequential bootstrap makes only the replications that a rejection needs."""
 
 
 class Calibration(Protocol):
-    """Puts a job's statistic beside its null distribution."""
+    """A function that computes the p-value and the critical value of a job's statistic."""
 
     def __call__(self, job: "Job", settings: Settings, runner: Runner) -> Outcome: ...
 
@@ -157,28 +179,33 @@ class Plan:
     Parameters
     ----------
     title : str
+        The heading of the summary.
     null : Null
+        The null hypothesis.
     statistic : callable
-        From a `Sample` with values (..., n, p) to the statistic over lags 1 to k, for each k:
-        shape (..., nlags), or (..., nlags, p) to test each series. Large values reject.
+        Takes a `Sample` whose values have shape (..., n, p), for n observations of p series.
+        Returns the statistic over lags 1 to k, for each k, with shape (..., nlags), or
+        (..., nlags, p) to test each series. Large values reject.
     rules : tuple of Rule
-        When to warn.
+        The conditions under which the p-value is unreliable, and a warning is raised.
     df, reference : callable, optional
-        From the array 1, ..., k to the degrees of freedom, or to a `Reference` other than
-        the chi-square. With neither, the test is resampled.
+        Takes the array of lags 1, ..., k. `df` returns the chi-square degrees of freedom, and
+        `reference` another null distribution. With neither, the test is bootstrapped.
     needs : Needs
+        What the statistic requires of the data.
     lags : Lags
+        How the default lags are chosen.
     calibrations : mapping, optional
-        The test's own, by name. The first is the default.
+        The test's own ways of computing a p-value, by name. The first is the default.
     prepare : callable, optional
-        From a `Runner` to the final plan, for a costly step that should wait for ``run()``.
+        Takes a `Runner` and returns the final plan. It defers a slow step until ``run()``.
     finish : callable, optional
         Adds the test's own details, tables and notes to the `Outcome`.
     if_undefined : str
         Added to the error for a statistic that is not finite.
     self_normalized : bool
-        Whether a changing variance leaves the statistic's limit as it is, so that permutation
-        needs no warning.
+        Whether the statistic's limiting distribution is robust to heteroskedasticity, so that
+        permutation needs no warning.
     """
 
     title: str
@@ -201,7 +228,7 @@ Planner = Callable[[Residuals, int], Plan]
 
 @remembered
 def with_regressors(record: Residuals) -> Sample:
-    """The sample with regressors of either shape; without any, the regressor is a constant."""
+    """Return the sample with its regressors or derivatives, or with a constant if it has none."""
     values = filled(record)
     observed = observed_cells(record)
     regressors = regressors_of(record)
@@ -213,14 +240,14 @@ def with_regressors(record: Residuals) -> Sample:
 
 @dataclass(frozen=True)
 class Job:
-    """A plan, bound to its record and lags."""
+    """A plan together with the residuals and the number of lags to which it is applied."""
 
     method: str
     plan: Plan
     record: Residuals
     nlags: int
     planner: Planner | None = None
-    """Makes the same test's plan for another record."""
+    """Builds the same test's plan for other residuals."""
     combines_retest: bool = False
     """Whether it always retests without a cluster of outliers, and rejects if either test does."""
 
@@ -262,8 +289,8 @@ class Job:
 
     def undefined(self) -> SingularCovarianceError:
         return SingularCovarianceError(
-            f"The statistic of {self.method!r} is undefined for these data: something that it "
-            "builds from them (lags, squares or norms) is constant or collinear. Look for "
+            f"The statistic of {self.method!r} is undefined for these data: the lags, "
+            "squares or norms that it uses are constant or collinear. Look for "
             "deterministic or two-valued series, or use fewer lags or another method."
             + self.plan.if_undefined
         )

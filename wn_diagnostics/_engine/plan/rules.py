@@ -1,4 +1,4 @@
-"""When a calibration cannot be trusted: the rules that several families of tests share.
+"""The rules, shared by several families of tests, that warn when a p-value is unreliable.
 
 The thresholds come from benchmarks/levels_grid.py and papers.py. Where it is known, a rule
 estimates the statistic's bias in standard deviations, so that it carries over to sample sizes
@@ -13,45 +13,53 @@ from .evidence import Evidence
 
 USE_AUTO = 'Use calibration="auto"'
 CONSERVATIVE = " (the test is conservative)"
-# In standard deviations of the statistic.
+# The largest bias that raises no warning, in standard deviations of the statistic.
 TOLERATED_BIAS = 0.3
-# Shifted correlations widen the statistic's distribution as well as moving it, and tests that
-# partial out the other lags add to the shift. levels_regressions.py checks this factor.
+# Biased autocorrelations increase the statistic's variance as well as its mean, more so in tests
+# that partial out the other lags. benchmarks/levels_regressions.py checks this factor.
 SHIFT_WEIGHT = 1.5
-# The score for a moving variance that raises a warning. A long sample detects clustering that is
-# too weak to matter, so the score that it needs grows with the square root of the rows.
+# The z statistic for a GARCH effect that raises a warning. A long sample detects clustering that
+# is too weak to matter, so the threshold grows with the square root of the sample size.
 LEAST_GARCH_SCORE = 1.2
 MOST_GARCH_SCORE = 3
 GARCH_SCORE_GROWTH = 0.04
-# The general score for clustering is not aimed at a GARCH, so it must be higher by this much.
+# The general z statistic for volatility clustering must exceed that threshold by this much.
 CLUSTERING_MARGIN = 1.3
-# The excess kurtosis from which a few rows decide the correlations.
+# The excess kurtosis above which a few observations dominate the correlations.
 EXTREME_KURTOSIS = 25
-# The excess kurtosis from which a normal likelihood's estimates spoil even the draws.
+# The excess kurtosis above which Gaussian quasi-likelihood estimates distort even the bootstrap.
 POOR_FIT_KURTOSIS = 4
-# Regressors of high leverage shrink runs of residuals, which then look like clusters. They do
-# once the coefficients exceed this share of n^1.5.
+# High leverage shrinks consecutive residuals, which looks like volatility clustering. This matters
+# once the number of coefficients exceeds this multiple of n^1.5.
 LEVERAGE_REACH = 0.15
-# A series is piled up if it reaches this much less far on one side of its median than on the other.
+# A series with a lower `Evidence.balance` is concentrated at one end of its range.
 LEAST_BALANCE = 0.2
-# Symmetric noise gives each series a squared skew of about this, over n, times a chi-square.
+# For normal data, n (mean - median)^2 / variance is about this multiple of a chi-square(1).
 NOISE_SKEW = 0.57
 HARMLESS_SKEW = 0.01
-# Draws without a refit may ignore this many coefficients for each residual.
+# A bootstrap without re-estimation may ignore this many coefficients per residual.
 IGNORABLE_SHARE = 0.05
-# The draws imitate a fit while its coefficients times sqrt(lags) are below this share of n^2.
+# The bootstrap keeps its size while coefficients times sqrt(lags) is below this multiple of n^2.
 REFIT_REACH = 0.15
 
 
 class Rule(NamedTuple):
     """A condition under which a p-value raises a `CalibrationWarning`.
 
-    `fires` takes the `Evidence`, which `cause` may quote as ``{e.n}``. A rule is for the
-    published calibration, or with `resampled` for the resampled ones.
+    Attributes
+    ----------
+    fires : callable
+        Takes the `Evidence`, and returns whether to warn.
+    cause : str
+        The reason that the warning gives. It may quote the evidence, as in ``{e.n}``.
+    remedy : str
+        The advice that the warning gives.
+    resampled : bool, default False
+        Whether the rule applies to bootstrap p-values instead of the test's published p-value.
 
     Examples
     --------
-    >>> wn.extend.Rule(lambda e: e.n < 30, "{e.n} rows are few").remedy
+    >>> wn.extend.Rule(lambda e: e.n < 30, "only {e.n} observations").remedy
     'Use calibration="auto"'
     """
 
@@ -75,7 +83,7 @@ def warning_rules(rules: Iterable[Rule]) -> tuple[Rule, ...]:
 
 
 def objection(rules: Iterable[Rule], evidence: Evidence, resampled: bool) -> str | None:
-    """The causes and the remedy, if any rule fires."""
+    """Return the causes and the remedy as one text, or None if no rule applies."""
     rules = warning_rules(rules)
     fired = [rule for rule in rules if rule.resampled == resampled and rule.fires(evidence)]
     causes = "; ".join(dict.fromkeys(rule.cause.format(e=evidence) for rule in fired))
@@ -89,7 +97,7 @@ def portmanteau_sd(e: Evidence) -> float:
 
 def _clustered(e: Evidence) -> bool:
     threshold = min(max(LEAST_GARCH_SCORE, GARCH_SCORE_GROWTH * sqrt(e.n)), MOST_GARCH_SCORE)
-    # A moving variance also raises the kurtosis, which may settle a close case but no other.
+    # Volatility clustering also raises the kurtosis, which is allowed to decide close cases.
     tails = min(e.kurtosis / sqrt(24 / (e.n * e.p)), 2)
     return e.garch + tails / 2 > threshold or e.clustering > threshold + CLUSTERING_MARGIN
 
@@ -100,15 +108,18 @@ def _skewed(e: Evidence) -> bool:
 
 
 def few_rows(fires: Callable[[Evidence], bool], note: str = "") -> Rule:
-    cause = "{e.n} rows are few for {e.p} series, {e.nlags} lags and {e.n_coefs} coefficients"
+    cause = (
+        "{e.n} observations are too few for {e.p} series, {e.nlags} lags and "
+        "{e.n_coefs} coefficients"
+    )
     return Rule(fires, cause + note)
 
 
 def many_regressors(inflating: Callable[[Evidence], float]) -> Rule:
-    """The rule for a test of correlation that its regressors bias.
+    """Return the rule for an autocorrelation test that many regressors distort.
 
-    They shift the correlations, and d of them inflate each squared correlation by up to
-    n / (n - d). `inflating` gives the d for which the test does not correct.
+    Regressors bias the correlations, and d of them inflate each squared correlation by up to
+    n / (n - d). `inflating` returns the number d that the test does not correct for.
     """
 
     def fires(e: Evidence) -> bool:
@@ -117,7 +128,7 @@ def many_regressors(inflating: Callable[[Evidence], float]) -> Rule:
         bias = SHIFT_WEIGHT * e.p * e.regressor_shift + inflation
         return bias > TOLERATED_BIAS * sqrt(2 * correlations)
 
-    return Rule(fires, "{e.n} rows are few for a fit with {e.n_coefs} coefficients")
+    return Rule(fires, "{e.n} observations are too few for a fit with {e.n_coefs} coefficients")
 
 
 def heavy_tails(fires: Callable[[Evidence], bool]) -> Rule:
@@ -128,7 +139,7 @@ CLUSTERING = Rule(_clustered, "the variance {e.changes} over time (conditional h
 EXTREME_TAILS = heavy_tails(lambda e: e.kurtosis > EXTREME_KURTOSIS)
 FEW_LAGS = Rule(
     lambda e: e.df_beyond_lags > TOLERATED_BIAS * portmanteau_sd(e),
-    "{e.nlags} lags reach too little beyond the model's order of {e.order}",
+    "{e.nlags} lags are too few for a model of order {e.order}",
     USE_AUTO + ", or more lags",
 )
 MANY_REGRESSORS = many_regressors(lambda e: e.n_exog)
@@ -138,7 +149,9 @@ UNCOUNTED = Rule(
 LEVERAGE = few_rows(lambda e: e.p * e.coefs_per_equation > LEVERAGE_REACH * e.n**1.5)
 NOISY_VOLATILITY = heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis > 1)
 FAR_TAIL = heavy_tails(lambda e: e.p > 1 and e.kurtosis > 1)
-PILED_UP = Rule(lambda e: e.balance < LEAST_BALANCE, "a series is piled up at one end of its range")
+PILED_UP = Rule(
+    lambda e: e.balance < LEAST_BALANCE, "most values of a series lie at one end of its range"
+)
 SKEWED = Rule(_skewed, "the series are skewed")
 
 CONSERVATIVE_MULTIPLIERS = LowPower(
@@ -154,19 +167,19 @@ ERRORS = (CLUSTERING, EXTREME_TAILS)
 
 NO_REFIT = Rule(
     lambda e: not e.refitted and e.model_df > IGNORABLE_SHARE * e.p * e.n,
-    "the draws ignore {e.model_df} estimated coefficients, which is many for {e.n} rows",
-    "Fit fewer coefficients, or if these are bare residuals, pass the fit itself",
+    "the bootstrap ignores {e.model_df} estimated coefficients, in only {e.n} observations",
+    "Fit fewer coefficients, or pass the fitted model instead of its residuals",
     resampled=True,
 )
 _DESTROYED = Rule(
     lambda e: e.calibration == "permutation" and e.clustering > 2,
-    CLUSTERING.cause + ", which permutation destroys",
+    CLUSTERING.cause + ", which a permutation does not preserve",
     resampled=True,
 )
 POOR_VOLATILITY_FIT = Rule(
     lambda e: e.normal_volatility_fit and e.kurtosis > POOR_FIT_KURTOSIS,
     "the normal likelihood estimates a volatility model poorly at an excess kurtosis of "
-    "{e.kurtosis:.1f}, which raises the level",
+    "{e.kurtosis:.1f}, so the test rejects too often",
     'Fit it with dist="t"',
     resampled=True,
 )
@@ -174,18 +187,18 @@ DESTROYED = (
     _DESTROYED,
     _DESTROYED._replace(
         fires=lambda e: _DESTROYED.fires(e) and not e.balance,
-        remedy="Signs do not suit rare events; add up adjacent rows",
+        remedy="No bootstrap suits such rare events, so sum the data over longer periods",
     ),
 )
 UNFLIPPABLE = Rule(
     lambda e: e.calibration == "wild" and PILED_UP.fires(e),
-    PILED_UP.cause + ", which sign flips do not reproduce",
+    PILED_UP.cause + ", which the wild bootstrap does not reproduce",
     'Use calibration="permutation"',
     resampled=True,
 )
 TOO_LARGE = Rule(
     lambda e: e.coefs_per_equation * e.p * sqrt(e.nlags) > REFIT_REACH * e.n**2,
-    "{e.n} rows are too few for the draws to imitate a fit of {e.p} series with "
+    "{e.n} observations are too few to bootstrap a fit of {e.p} series with "
     "{e.coefs_per_equation:.0f} coefficients each",
     "Fit fewer series, or test fewer lags",
     resampled=True,

@@ -276,7 +276,7 @@ class MovingAverageDraws(AllowsOverlap):
         settings = settings._replace(sequential=settings.sequential or self.rank is not None)
         tally = mc.Tally(job, settings, mc.DEFAULT_DRAWS, self.rank, n * p * len(job.lags))
         outcome = tally.filled_by(lambda *bounds: resampler.draw(runner, tally.total, *bounds)[0])
-        text = f"Resampling: the shocks of a fitted moving average of order {self.horizon - 1}."
+        text = f"Resampling: the shocks of a fitted MA({self.horizon - 1}) were resampled."
         outcome.notes.insert(0, Note(text, "resampling"))
         return replace(outcome, calibration=scheme, resampled=True, refitted=not record.model_df)
 
