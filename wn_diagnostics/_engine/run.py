@@ -42,17 +42,17 @@ from .calibration.draws import ample_draws
 from .calibration.resampling import ResampledJob, Resampling, resample
 from .plan import Calibration, Evidence, Job, Null, Outcome, Plan, Settings, Trait
 from .plan.catalog import methods_with, way_out
-from .plan.evidence import independent_shares
+from .plan.evidence import unexplained_shares
 from .plan.overlap import ignored_overlap
 from .plan.plan import AUTO, Planner
-from .plan.rules import DESTROYED, NO_REFIT, POOR_VOLATILITY_FIT, objection
+from .plan.rules import DESTROYED, NO_REFIT, POOR_VOLATILITY_FIT, warning_text
 from .result import Evaluated, TestResult
 from .retest import is_random, retest_call, settings_beside_retest, with_retest
 
 CALIBRATIONS = get_args(CalibrationName)
 DEGREES = ("df", "df_denominator")
 # By default there is at most one lag for this many observations.
-ROWS_PER_LAG = 5
+OBSERVATIONS_PER_LAG = 5
 # A column with less than this share of its variance unexplained by the others is collinear.
 COLLINEAR_SHARE = 1e-12
 NORMALITY_NOT_ASSUMED = "The model does not assume normality"
@@ -67,7 +67,7 @@ def _fewest_lags(plan: Plan, record: Residuals) -> int:
     return int(np.argmax(least_df > 0)) + 1
 
 
-def _rows_needed(plan: Plan, nlags: int, p: int) -> int:
+def _nobs_needed(plan: Plan, nlags: int, p: int) -> int:
     needed = max(plan.needs.rows, nlags + 2)
     return max(needed, p + 2) if plan.needs.inverse else needed
 
@@ -78,13 +78,13 @@ def _default_lags(planner: Planner, record: Residuals) -> int:
     if plan.lags.tested:
         return plan.lags.usual
     fewest = _fewest_lags(plan, record)
-    nlags = max(min(plan.lags.usual, n // ROWS_PER_LAG), fewest)
+    nlags = max(min(plan.lags.usual, n // OBSERVATIONS_PER_LAG), fewest)
     order = max(record.model.order, fewest - 1)
     if plan.lags.step > 1:
         nlags = fewest + 1
     elif plan.null is Null.NO_CORRELATION and plan.lags.beyond and order:
         nlags = max(nlags, order + plan.lags.beyond)
-    while nlags > fewest and _rows_needed(planner(record, nlags), nlags, p) > n:
+    while nlags > fewest and _nobs_needed(planner(record, nlags), nlags, p) > n:
         nlags -= 1
     return nlags
 
@@ -93,7 +93,7 @@ def _check_size(method: str, plan: Plan, record: Residuals, nlags: int) -> None:
     """Raise an error if the test needs too much memory or more observations than there are."""
     n, p = record.values.shape
     needs = plan.needs
-    needed = _rows_needed(plan, nlags, p)
+    needed = _nobs_needed(plan, nlags, p)
     what = f"{method!r} with {p} series" + (f" and {counted(nlags, 'lag')}" if nlags else "")
     # If more memory would not help, the error about the sample size is the more useful one.
     too_wide = needs.inverse and p >= n and plan.null is not Null.NO_ARCH
@@ -106,7 +106,7 @@ def _check_size(method: str, plan: Plan, record: Residuals, nlags: int) -> None:
 
 
 def _check_invertible(record: Residuals) -> None:
-    dependent = independent_shares(record) < COLLINEAR_SHARE
+    dependent = unexplained_shares(record) < COLLINEAR_SHARE
     if not dependent.any():
         return
     n, p = record.values.shape
@@ -197,10 +197,10 @@ def _checked(job: Job, settings: Settings) -> Settings:
     )
 
 
-def doubt(job: Job, outcome: Outcome) -> str | None:
+def reason_to_warn(job: Job, outcome: Outcome) -> str | None:
     """Return the reason why the outcome's p-value is unreliable, or None if there is none."""
     if not outcome.resampled:
-        return objection(job.plan.rules, Evidence(job.record, job.nlags), False)
+        return warning_text(job.plan.rules, Evidence(job.record, job.nlags), False)
     rules = [NO_REFIT]
     if job.plan.null.of_mean:
         rules.append(POOR_VOLATILITY_FIT)
@@ -208,7 +208,7 @@ def doubt(job: Job, outcome: Outcome) -> str | None:
             rules += DESTROYED
     rules += job.plan.rules
     evidence = Evidence(job.record, job.nlags, outcome.calibration, outcome.refitted)
-    return objection(rules, evidence, True)
+    return warning_text(rules, evidence, True)
 
 
 def evaluate(job: Job, settings: Settings) -> Evaluated:
@@ -318,7 +318,7 @@ def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
         )
         problems.append(CalibrationWarning(message))
     # The overlap comes first, because the other warnings advise a bootstrap, which ignores it too.
-    if reason := ignored_overlap(job) or doubt(job, outcome):
+    if reason := ignored_overlap(job) or reason_to_warn(job, outcome):
         if not outcome.resampled and not can_draw(job):
             # "auto" does not choose a slow bootstrap, so the warning must ask for one explicitly.
             reason = reason.replace(f'"{AUTO}"', '"resample"')

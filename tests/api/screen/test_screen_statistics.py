@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import wn_diagnostics as wn
-from wn_diagnostics._api.screen.tails import mean_pvalues, sign_flip_tail
+from wn_diagnostics._api.screen.pvalues import mean_pvalues, sign_flip_pvalue
 
 LAWS = {
     "normal": lambda rng, shape: rng.standard_normal(shape),
@@ -23,7 +23,7 @@ def test_the_saddlepoint_tail_against_all_signs(score):
     weights = np.random.default_rng(0).uniform(0.2, 1, 16)
     weights /= np.linalg.norm(weights)
     sums = np.array(list(itertools.product([-1, 1], repeat=16))) @ weights
-    tail = sign_flip_tail(weights[None], np.array([score]))
+    tail = sign_flip_pvalue(weights[None], np.array([score]))
     assert_allclose(tail, np.mean(sums >= score), rtol=0.1)
 
 

@@ -16,15 +16,15 @@ from ..._utility.exceptions import CalibrationWarning, DataError, OptionError
 from ..._utility.keywords import checks_keywords
 from ..._utility.notes import Note, as_notes, warn
 from ..._utility.parallel import Runner
-from .blocks import examine_all
-from .collection import PROBLEMS, REASONS, Collection, Remarks
+from .blocks import screen_blocks
+from .collection import PROBLEMS, REASONS, Collection, Messages
 from .from_fits import from_fits
 from .from_statsforecast import from_statsforecast, is_statsforecast
 from .from_tables import check_names, from_long_table, from_wide_table
 from .result import Screen
 
 # With fewer non-overlapping errors, the power against a correlation of 0.6 is below one half.
-FEW_STRETCHES = 24
+FEW_NON_OVERLAPPING = 24
 
 
 def _members(data: Any) -> Mapping[Any, Any] | None:
@@ -44,42 +44,42 @@ def _collect(
     names: Names,
     models: Sequence[Hashable] | None,
     horizon: int | None,
-    remarks: Remarks,
+    messages: Messages,
 ) -> Collection:
     columns = columns_of(data, names)
     if columns is not None:
         check_names(columns, names)
         if names.time in columns:
-            return from_long_table(columns, names, models, horizon, remarks)
-        remarks.warnings += unread_forecasts(columns, names)
+            return from_long_table(columns, names, models, horizon, messages)
+        messages.warnings += unread_forecasts(columns, names)
     if models is not None:
         raise OptionError(
             f"models names the forecasts in a table with a column {names.time!r}. Leave it out "
             "for other input, or set time_col."
         )
     if is_statsforecast(data):
-        return from_statsforecast(data, horizon, remarks)
+        return from_statsforecast(data, horizon, messages)
     if (members := _members(data)) is not None:
-        return from_fits(members, horizon, remarks)
+        return from_fits(members, horizon, messages)
     return from_wide_table(data, horizon)
 
 
-def _remark_on_coverage(collection: Collection, remarks: Remarks) -> None:
+def _note_low_power(collection: Collection, messages: Messages) -> None:
     """Add a note or warning where the screen has little or no power."""
     tested = collection.problems == 0
     if not tested.any():
         commonest = PROBLEMS[np.bincount(collection.problems).argmax()]
         message = f"No series could be tested ({commonest}). {REASONS[commonest]}"
-        remarks.warnings.append(CalibrationWarning(message))
+        messages.warnings.append(CalibrationWarning(message))
         return
-    stretches = (collection.lengths / (collection.overlaps + 1))[tested]
-    if few := int(np.sum(stretches < FEW_STRETCHES)):
-        remarks.notes.append(
-            f"{few:,} of the series tested have fewer than {FEW_STRETCHES} errors that do not "
-            "overlap, so the tests have little power for them."
+    non_overlapping = (collection.lengths / (collection.overlaps + 1))[tested]
+    if few := int(np.sum(non_overlapping < FEW_NON_OVERLAPPING)):
+        messages.notes.append(
+            f"{few:,} of the series tested have fewer than {FEW_NON_OVERLAPPING} errors that do "
+            "not overlap, so the tests have little power for them."
         )
     if not collection.periods.any() and not collection.has_dates.any():
-        remarks.notes.append(
+        messages.notes.append(
             "The observations have no dates, so seasonality was not tested. Pass period to test it."
         )
 
@@ -185,22 +185,22 @@ def screen(
         models = list(models) if pd.api.types.is_list_like(models) else [models]
         if not models:
             raise OptionError("models is empty. Name a column of forecasts, or leave it out.")
-    remarks = Remarks()
+    messages = Messages()
     with Runner(n_jobs, progress, "screen") as runner:
-        collection = _collect(data, Names(id_col, time_col, target_col), models, horizon, remarks)
+        collection = _collect(data, Names(id_col, time_col, target_col), models, horizon, messages)
         if period is not None:
             periods = np.full((len(collection.series), 1), period if period > 1 else 0)
             collection = replace(collection, periods=periods)
         # Keep the results of all models for one series together.
         by_series = np.argsort(pd.factorize(collection.series)[0], kind="stable")
         collection = collection.taken(by_series)
-        findings = examine_all(collection, runner)
+        findings = screen_blocks(collection, runner)
     tested = collection.problems == 0
     adjusted = np.full(len(tested), np.nan)
     if tested.any():
         adjusted[tested] = false_discovery_control(findings.pvalues[tested])
-    _remark_on_coverage(collection, remarks)
-    warned = [Note(f"{type(w).__name__}: {w}", type(w).__name__) for w in remarks.warnings]
-    warn(remarks.warnings)
-    notes = as_notes([*remarks.notes, *warned], "sample")
+    _note_low_power(collection, messages)
+    warned = [Note(f"{type(w).__name__}: {w}", type(w).__name__) for w in messages.warnings]
+    warn(messages.warnings)
+    notes = as_notes([*messages.notes, *warned], "sample")
     return Screen(fdr, notes, dict(vars(collection)), findings._asdict(), adjusted, period)

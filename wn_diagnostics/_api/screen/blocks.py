@@ -10,14 +10,14 @@ from ..._numerics.linalg import Array
 from ..._utility.memory import check_memory, how_many_fit, keep_pages
 from ..._utility.parallel import Runner
 from .collection import Collection
-from .evidence import FAULTS, Findings, SeriesBlock, examine
+from .components import FAULTS, Findings, SeriesBlock, screen_block
 
 # A block holds this many values, which makes Python's overhead small and still fits in the cache.
 BLOCK_NUMBERS = 2**17
 # The working memory for each value.
 BYTES_PER_NUMBER = 120
 # A series' p-values and weights take as much memory as this many observations.
-EXTRA_ROWS = 12
+EXTRA_NOBS = 12
 
 
 class _Blocks(Sequence[SeriesBlock]):
@@ -50,12 +50,12 @@ def _members(collection: Collection, numbers: int) -> Iterator[Array]:
     changes = np.flatnonzero(np.diff(kinds[order], axis=0).any(1)) + 1
     for start, stop in pairwise([0, *changes, len(tested)]):
         while start < stop:
-            count = max(1, numbers // (collection.lengths[tested[start]] + EXTRA_ROWS))
+            count = max(1, numbers // (collection.lengths[tested[start]] + EXTRA_NOBS))
             yield tested[start : min(start + count, stop)]
             start += count
 
 
-def examine_all(collection: Collection, runner: Runner) -> Findings:
+def screen_blocks(collection: Collection, runner: Runner) -> Findings:
     """Test every series. The p-values of those that cannot be tested are NaN."""
     count = len(collection.lengths)
     findings = Findings(
@@ -76,7 +76,7 @@ def examine_all(collection: Collection, runner: Runner) -> Findings:
     nbytes = BYTES_PER_NUMBER * max(numbers, longest)
     keep_pages(nbytes)
     threads = how_many_fit(nbytes, len(members))
-    results = runner.map(examine, _Blocks(collection, members), max_threads=threads)
+    results = runner.map(screen_block, _Blocks(collection, members), max_threads=threads)
     for found, rows in zip(results, members, strict=True):
         for whole, part in zip(findings, found, strict=True):
             whole[rows] = part

@@ -11,8 +11,8 @@ from ..._numerics.linalg import ROUNDING, Array
 from ..._tables.runs import Runs
 
 # A series needs at least this many observations, and this many that do not overlap.
-MIN_ROWS = 8
-MIN_STRETCHES = 3
+MIN_NOBS = 8
+MIN_NON_OVERLAPPING = 3
 REASONS = {
     "unreadable": "Its errors could not be read.",
     "missing date": "A row has a missing or unreadable date. Correct or remove it.",
@@ -20,8 +20,8 @@ REASONS = {
     "infinite value": "A value is infinite. Correct it.",
     "gaps": "Dates or values are missing inside the sample. Fill them, or keep a complete part.",
     "too short": (
-        f"A test needs at least {MIN_ROWS} errors, of which {MIN_STRETCHES} do not overlap. In "
-        "cross-validation each cutoff gives one error at each horizon, so raise n_windows."
+        f"A test needs at least {MIN_NOBS} errors, of which {MIN_NON_OVERLAPPING} do not overlap. "
+        "In cross-validation each cutoff gives one error at each horizon, so raise n_windows."
     ),
     "constant": "The errors are constant, so their autocorrelations are undefined.",
 }
@@ -57,7 +57,7 @@ class Collection:
 
 
 @dataclass
-class Remarks:
+class Messages:
     """The notes and warnings that arise while the input is read."""
 
     notes: list[str] = field(default_factory=list)
@@ -103,12 +103,12 @@ def _without_missing_ends(errors: Array, starts: Array) -> tuple[Array, Array, A
     continues[starts] = False
     opens = np.flatnonzero(present & ~continues)
     closes = np.flatnonzero(present & ~np.append(continues[1:], False)) + 1
-    stretches = _count_between(opens, starts, stops)
+    segments = _count_between(opens, starts, stops)
     first = np.searchsorted(opens, starts)
     return (
-        np.where(stretches, np.append(opens, 0)[first], starts),
-        np.where(stretches, np.append(closes, 0)[first + stretches - 1], starts),
-        stretches,
+        np.where(segments, np.append(opens, 0)[first], starts),
+        np.where(segments, np.append(closes, 0)[first + segments - 1], starts),
+        segments,
     )
 
 
@@ -129,7 +129,7 @@ def collected(
     errors = errors.ravel()
     offsets = for_each(rows * np.arange(columns)[:, None])
     untrimmed = offsets + for_each(runs.starts)
-    starts, stops, stretches = _without_missing_ends(errors, untrimmed)
+    starts, stops, segments = _without_missing_ends(errors, untrimmed)
     first = starts - offsets
     last = stops - offsets
     high = np.fmax.reduceat(errors, untrimmed)
@@ -141,9 +141,9 @@ def collected(
         "missing date": _count_between(np.flatnonzero(runs.undated), first, last) > 0,
         "repeated date": _count_between(np.flatnonzero(runs.repeated), first + 1, last) > 0,
         "infinite value": np.isinf(size),
-        "gaps": (stretches > 1)
+        "gaps": (segments > 1)
         | (_count_between(np.flatnonzero(runs.after_gap), first + 1, last) > 0),
-        "too short": stops - starts < rows_needed(for_each(runs.overlaps)),
+        "too short": stops - starts < nobs_needed(for_each(runs.overlaps)),
         "constant": is_constant,
     }
     return Collection(
@@ -163,8 +163,8 @@ def collected(
     )
 
 
-def rows_needed(overlaps: Array) -> Array:
-    return np.maximum(MIN_ROWS, MIN_STRETCHES * (overlaps + 1))
+def nobs_needed(overlaps: Array) -> Array:
+    return np.maximum(MIN_NOBS, MIN_NON_OVERLAPPING * (overlaps + 1))
 
 
 def with_horizon(runs: Runs, horizon: int) -> Runs:

@@ -12,7 +12,15 @@ from ..._record import Residuals, seasons
 from ..._tables.runs import MOST_PERIODS, Runs
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, UnsupportedInputError
-from .collection import PROBLEMS, Collection, Remarks, collected, joined, plain_labels, with_horizon
+from .collection import (
+    PROBLEMS,
+    Collection,
+    Messages,
+    collected,
+    joined,
+    plain_labels,
+    with_horizon,
+)
 from .from_tables import RESIDUALS, run_of_index
 
 IN_SAMPLE = (
@@ -50,7 +58,7 @@ def _columns(name: Any, record: Residuals, runs: Runs, horizon: int | None) -> l
     return parts
 
 
-def from_fits(fits: Mapping[Any, Any], horizon: int | None, remarks: Remarks) -> Collection:
+def from_fits(fits: Mapping[Any, Any], horizon: int | None, messages: Messages) -> Collection:
     """Collect the residuals from a dict of fits or of series."""
     parts = []
     failures = []
@@ -77,7 +85,7 @@ def from_fits(fits: Mapping[Any, Any], horizon: int | None, remarks: Remarks) ->
         raise failures[0]
     for (category, text), names in warned.items():
         owners = "" if names == [None] else f"{listing(names)}: "
-        remarks.warnings.append(category(owners + text))
+        messages.warnings.append(category(owners + text))
     if is_in_sample:
-        remarks.notes.append(IN_SAMPLE)
+        messages.notes.append(IN_SAMPLE)
     return joined(parts)

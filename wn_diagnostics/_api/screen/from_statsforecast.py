@@ -14,7 +14,7 @@ from ..._numerics.linalg import Array
 from ..._tables.runs import runs_by_series
 from ..._tables.times import coded_times
 from ..._utility.exceptions import DataError, OptionError
-from .collection import PROBLEMS, Collection, Remarks, collected, plain_labels
+from .collection import PROBLEMS, Collection, Messages, collected, plain_labels
 from .from_fits import IN_SAMPLE
 
 # This tolerance, relative to the largest value, allows for statsforecast's single precision.
@@ -30,10 +30,10 @@ def is_statsforecast(data: Any) -> bool:
     return ("statsforecast", "StatsForecast") in classes
 
 
-def _differ(remembered: Array, actual: Array) -> bool:
-    if remembered.shape != actual.shape:
+def _differ(stored: Array, actual: Array) -> bool:
+    if stored.shape != actual.shape:
         return True
-    return bool(np.any(np.abs(remembered - actual) > TOLERANCE * np.fmax.reduce(np.abs(actual))))
+    return bool(np.any(np.abs(stored - actual) > TOLERANCE * np.fmax.reduce(np.abs(actual))))
 
 
 def _stored_values(forecaster: Any, actual: Array) -> Array | None:
@@ -82,7 +82,7 @@ def _values_of_fits(forecaster: Any, actual: Array) -> tuple[Array, list[tuple[i
     return values, absent
 
 
-def from_statsforecast(forecaster: Any, horizon: int | None, remarks: Remarks) -> Collection:
+def from_statsforecast(forecaster: Any, horizon: int | None, messages: Messages) -> Collection:
     """Collect the in-sample errors of every series and model of a StatsForecast."""
     if not hasattr(forecaster, "fitted_") and not hasattr(forecaster, "fcst_fitted_values_"):
         raise DataError(
@@ -115,5 +115,5 @@ def from_statsforecast(forecaster: Any, horizon: int | None, remarks: Remarks) -
         row = model * len(ids) + at
         collection.problems[row] = PROBLEMS.index("unreadable")
         collection.details[row] = "statsforecast has no fitted values for this model."
-    remarks.notes.append(IN_SAMPLE)
+    messages.notes.append(IN_SAMPLE)
     return collection

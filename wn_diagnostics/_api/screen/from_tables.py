@@ -24,7 +24,7 @@ from ..._tables.times import coded_times
 from ..._tables.tracking import pair_among_residuals
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, OptionError
-from .collection import Collection, Remarks, collected, plain_labels, with_horizon
+from .collection import Collection, Messages, collected, plain_labels, with_horizon
 
 RESIDUALS = "residuals"
 
@@ -64,10 +64,10 @@ def _at_horizon(collection: Collection, horizon: int) -> Collection:
 
 
 def _forecast_errors(
-    columns: Columns, target: Hashable, models: Sequence[Hashable], runs: Runs, remarks: Remarks
+    columns: Columns, target: Hashable, models: Sequence[Hashable], runs: Runs, messages: Messages
 ) -> Collection:
     errors = errors_of(columns, target, models, runs)
-    remarks.warnings += hidden_season_warnings(runs, errors)
+    messages.warnings += hidden_season_warnings(runs, errors)
     actual = columns.numbers(target)[runs.order]
     sizes = np.fmax(np.fmax.reduceat(actual, runs.starts), -np.fmin.reduceat(actual, runs.starts))
     series = plain_labels(runs.ids.tolist())[runs.series]
@@ -86,7 +86,7 @@ def _residuals(
 
 
 def _check_not_forecasts(
-    columns: Columns, names: Names, values: Sequence[Hashable], runs: Runs, remarks: Remarks
+    columns: Columns, names: Names, values: Sequence[Hashable], runs: Runs, messages: Messages
 ) -> None:
     """Raise or warn if the columns of a table without actual values look like forecasts."""
     if not values or PROPHET in values or CUTOFF in columns:
@@ -101,9 +101,9 @@ def _check_not_forecasts(
             f"{names.target!r}, so it was tested as residuals. If it is forecasts, name the "
             "column of actual values with target_col. If it is residuals, list it in models."
         )
-        remarks.warnings.append(AmbiguousTableWarning(message))
-    elif doubt := pair_among_residuals(columns, values, runs.order):
-        remarks.warnings.append(AmbiguousTableWarning(doubt))
+        messages.warnings.append(AmbiguousTableWarning(message))
+    elif ambiguity := pair_among_residuals(columns, values, runs.order):
+        messages.warnings.append(AmbiguousTableWarning(ambiguity))
 
 
 def from_long_table(
@@ -111,7 +111,7 @@ def from_long_table(
     names: Names,
     models: Sequence[Hashable] | None,
     horizon: int | None,
-    remarks: Remarks,
+    messages: Messages,
 ) -> Collection:
     """Collect the errors of a table that has a column of times."""
     values = _chosen(columns, names, models)
@@ -119,31 +119,33 @@ def from_long_table(
         stated = stated_horizon(columns, names, values)
         horizon = horizon or stated
     runs = read_runs(columns, names)
-    remarks.notes += runs.notes
+    messages.notes += runs.notes
     used = {*names, CUTOFF, *values}
     if models is None and (unused := [name for name in columns.names if name not in used]):
-        remarks.notes.append(f"Columns left out: {quoted(unused)}.")
+        messages.notes.append(f"Columns left out: {quoted(unused)}.")
     if runs.cutoffs is None:
         runs = with_horizon(runs, horizon or 1)
     if names.target not in columns:
         if models is None:
-            _check_not_forecasts(columns, names, values, runs, remarks)
-        remarks.notes.append(f"With no column {names.target!r}, the values were read as residuals.")
+            _check_not_forecasts(columns, names, values, runs, messages)
+        messages.notes.append(
+            f"With no column {names.target!r}, the values were read as residuals."
+        )
         collection = _residuals(columns, names, values, runs)
     elif not values:
         message = (
             f"The table has no forecasts, so column {names.target!r} was tested as residuals. "
             "If it holds actual values, add a column of forecasts. If it is residuals, rename it."
         )
-        remarks.warnings.append(AmbiguousTableWarning(message))
+        messages.warnings.append(AmbiguousTableWarning(message))
         collection = _residuals(columns, names, [names.target], runs)
     else:
         if models is None and (doubtful := doubtful_models(columns, names, values)):
-            remarks.warnings.append(read_as_forecasts(doubtful, names.target, "list it in models"))
-        remarks.notes.append(f"The errors are {names.target!r} minus {quoted(values)}.")
-        collection = _forecast_errors(columns, names.target, values, runs, remarks)
+            messages.warnings.append(read_as_forecasts(doubtful, names.target, "list it in models"))
+        messages.notes.append(f"The errors are {names.target!r} minus {quoted(values)}.")
+        collection = _forecast_errors(columns, names.target, values, runs, messages)
     if runs.cutoffs is not None and horizon is not None:
-        remarks.notes.append(f"Only the forecasts at horizon {horizon} were tested.")
+        messages.notes.append(f"Only the forecasts at horizon {horizon} were tested.")
         return _at_horizon(collection, horizon)
     return collection
 

@@ -15,7 +15,7 @@ from ..._utility.exceptions import CalibrationWarning, DataError, OptionError
 from ..._utility.notes import Note
 from ..._utility.stored import Stored
 from .collection import PROBLEMS, REASONS, Collection, time_index
-from .evidence import FAULTS, Findings
+from .components import FAULTS, Findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

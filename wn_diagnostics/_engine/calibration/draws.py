@@ -26,7 +26,7 @@ FEWEST_BEYOND = 3
 # A slow bootstrap stops if none of this many replications exceeds the statistic. The remaining
 # ones would reverse one rejection in a million. A very slow one stops after half as many, when
 # they would reverse one in ten thousand.
-DECISIVE = 199
+EARLY_REJECTION_AFTER = 199
 # A slow bootstrap also stops when a binomial test at this level shows that p exceeds signif.
 UNLIKELY = 1e-4
 STOPPED_EARLY = "Stopped after"
@@ -108,55 +108,55 @@ class Tally:
         self._signif = settings.signif
         self._rank = rank
         stops = settings.early_stop or sequential
-        self._enough = max(1, allowed(self.total, self._signif)) if stops else self.total + 1
-        decisive = max(ample, DECISIVE)
+        self._stop_at = max(1, allowed(self.total, self._signif)) if stops else self.total + 1
+        reject_after = max(ample, EARLY_REJECTION_AFTER)
         if work > VERY_COSTLY:
-            decisive //= 2
-        self._decisive = min(decisive, self.total) if sequential and work > COSTLY else 0
-        if settings.brief and self._decisive:
-            self.total = self._decisive
+            reject_after //= 2
+        self._reject_after = min(reject_after, self.total) if sequential and work > COSTLY else 0
+        if settings.brief and self._reject_after:
+            self.total = self._reject_after
         last = job.statistics[-1]
-        self._bar = _threshold(last.max() if rank is None else last[0])
+        self._observed = _threshold(last.max() if rank is None else last[0])
         self._draws: list[Array] = []
         self._count = 0
-        self._hits = 0
+        self._exceedances = 0
         """The number of replications that are at least as large as the observed statistic."""
 
-    def _settled(self, count: Any, hits: Any) -> Any:
-        settled = (hits >= self._enough) | (count == self.total)
-        if not self._decisive:
+    def _settled(self, count: Any, exceedances: Any) -> Any:
+        settled = (exceedances >= self._stop_at) | (count == self.total)
+        if not self._reject_after:
             return settled
         has_critical_value = count >= FEWEST_BEYOND / self._signif - 1
-        passes = has_critical_value & (bdtrc(hits - 1, count, self._signif) < UNLIKELY)
-        return settled | passes | ((hits == 0) & (count == self._decisive))
+        passes = has_critical_value & (bdtrc(exceedances - 1, count, self._signif) < UNLIKELY)
+        return settled | passes | ((exceedances == 0) & (count == self._reject_after))
 
     def wanted(self) -> int:
         """Return the total number of replications at which to check again, or 0 to stop."""
         count = self._count
-        hits = self._hits
-        if self._settled(count, hits):
+        exceedances = self._exceedances
+        if self._settled(count, exceedances):
             return 0
         # Aim below the predicted stopping point, because replications beyond it are discarded.
-        predicted = int(0.8 * count * self._enough / max(hits, 1))
-        stop = max(predicted, count + (self._enough - hits) * 3 // 2)
+        predicted = int(0.8 * count * self._stop_at / max(exceedances, 1))
+        stop = max(predicted, count + (self._stop_at - exceedances) * 3 // 2)
         # Check more often if the p-value so far exceeds signif / 2, as an early stop is possible.
-        if self._decisive and hits >= count * self._signif / 2:
+        if self._reject_after and exceedances >= count * self._signif / 2:
             stop = min(stop, max(count * 3 // 2, ceil(FEWEST_BEYOND / self._signif) - 1))
         return min(stop, self.limit)
 
     @property
     def limit(self) -> int:
         """The largest total number of replications before the stopping rule must be checked."""
-        return self._decisive if self._decisive and not self._hits else self.total
+        return self._reject_after if self._reject_after and not self._exceedances else self.total
 
     def add(self, draws: Array) -> None:
         deciding = draws[:, -1].reshape(len(draws), -1)[:, 0]
-        hits = self._hits + np.cumsum(deciding >= self._bar)
-        settled = self._settled(self._count + np.arange(1, len(draws) + 1), hits)
+        exceedances = self._exceedances + np.cumsum(deciding >= self._observed)
+        settled = self._settled(self._count + np.arange(1, len(draws) + 1), exceedances)
         kept = int(settled.argmax()) + 1 if settled.any() else len(draws)
         self._draws.append(draws[:kept])
         self._count += kept
-        self._hits = int(hits[kept - 1])
+        self._exceedances = int(exceedances[kept - 1])
 
     def filled_by(self, draw: Callable[[int, int], Array]) -> Outcome:
         while stop := self.wanted():

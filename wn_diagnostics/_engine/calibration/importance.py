@@ -31,20 +31,20 @@ PVALUE_ERROR = 0.1
 ROUGH_ERROR = 0.2
 
 # The ordinary bootstrap is more efficient if more than this many sums are expected to exceed.
-CROWDED = 2.0
+MOST_EXPECTED_EXCEEDANCES = 2.0
 # It is also better if more than this many exceed in an importance sample, as for nearly collinear
 # series, unless the p-value is too small for it to resolve.
-CLUSTERED = 400
+LARGEST_CLUSTER = 400
 LOG_TAIL_BEYOND_PLAIN = -7
 # It is also used if, after DRAWS_TO_JUDGE replications, importance sampling would save less than
 # half of the work, and enough ordinary replications would exceed the statistic.
 DRAWS_TO_JUDGE = 64
-ENOUGH_PLAIN_HITS = 10
+ENOUGH_PLAIN_EXCEEDANCES = 10
 
 # The normal tail is about exp(-z^2 / 2) / z, which has a pole at zero.
 SMALLEST_Z = 0.5
 # This floor keeps every selection probability positive in single precision.
-SMALLEST_LOG_CHANCE = -80
+SMALLEST_LOG_PROBABILITY = -80
 # One thread is used if a replication needs fewer multiplications than this.
 THREADS_FROM_OPERATIONS = 1e7
 # The part of the progress bar that one round fills.
@@ -58,10 +58,10 @@ LARGEST_LOG_WEIGHT = 20
 LOG_TAIL_EQUAL_TO_CLUSTERS = -30
 # Tail probabilities are also estimated at two other thresholds, if their log expected number of
 # exceedances differs from the statistic's by more than FAR_IN_LOGS. One is the critical value. The
-# other, at BODY_EXCEEDANCES, is used only if the extremal index is below UNCLUSTERED.
+# other, at BODY_EXCEEDANCES, is used only if the extremal index is below HIGH_EXTREMAL_INDEX.
 FAR_IN_LOGS = 2
 BODY_EXCEEDANCES = 0.7
-UNCLUSTERED = 0.75
+HIGH_EXTREMAL_INDEX = 0.75
 # The null distribution is given as quantiles, interpolated on a grid of thresholds. The grid
 # ends at a tail of GRID_END_SHARE times the significance level, or times 1% if that is less.
 QUANTILES = 2000
@@ -73,10 +73,10 @@ SHORTEST_GRID = 1e-9
 SAME_STATISTIC = 1e-9
 
 
-class Tail(NamedTuple):
+class TailProbability(NamedTuple):
     """The estimated probability that any sum exceeds a threshold."""
 
-    log_chance: float
+    log_probability: float
     relative_error: float
 
 
@@ -85,10 +85,10 @@ class _Proposal:
 
     def __init__(self, threshold: float, sd: Array) -> None:
         z = np.maximum(np.float32(threshold) / sd, SMALLEST_Z)
-        log_chances = -z * z / 2 - np.log(z)
-        log_chances -= log_chances.max()
-        self._log_chances = np.maximum(log_chances, SMALLEST_LOG_CHANCE, out=log_chances)
-        self._cumulative = np.cumsum(np.exp(self._log_chances), dtype=float)
+        log_probs = -z * z / 2 - np.log(z)
+        log_probs -= log_probs.max()
+        self._log_probs = np.maximum(log_probs, SMALLEST_LOG_PROBABILITY, out=log_probs)
+        self._cumulative = np.cumsum(np.exp(self._log_probs), dtype=float)
 
     def pick(self, count: int, rng: np.random.Generator) -> Array:
         """Select `count` sums at random, and return their numbers."""
@@ -96,7 +96,7 @@ class _Proposal:
 
     def log_weight(self, numbers: Array, log_tails: Array) -> float:
         """Return the log importance weight of a replication in which these sums exceed."""
-        log_ratios = self._log_chances[numbers] - log_tails
+        log_ratios = self._log_probs[numbers] - log_tails
         return np.log(self._cumulative[-1]) - special.logsumexp(log_ratios)
 
 
@@ -127,7 +127,7 @@ class _TailCurve:
 
     def __init__(self, marginals: Marginals) -> None:
         self._marginals = marginals
-        self._log_shares: dict[float, float] = {}
+        self._log_indices: dict[float, float] = {}
 
     def add(self, threshold: float, log_tail: float) -> None:
         if log_tail < LOG_TAIL_EQUAL_TO_CLUSTERS:
@@ -135,16 +135,18 @@ class _TailCurve:
         else:
             log_clusters = np.log(-np.log1p(-np.exp(log_tail)))
         log_expected = float(self._marginals.log_expected(threshold))
-        self._log_shares[threshold] = log_clusters - log_expected
+        self._log_indices[threshold] = log_clusters - log_expected
 
-    def log_share(self, threshold: Array | float) -> Array | float:
+    def log_extremal_index(self, threshold: Array | float) -> Array | float:
         """Return the log of the extremal index at each threshold."""
-        thresholds, log_shares = np.transpose(sorted(self._log_shares.items()))
-        return np.interp(threshold, thresholds, log_shares)
+        thresholds, log_indices = np.transpose(sorted(self._log_indices.items()))
+        return np.interp(threshold, thresholds, log_indices)
 
     def tail(self, threshold: Array | float, last: int = -1) -> Array:
         """The probability that any sum up to lag `last` + 1 exceeds each threshold."""
-        log_clusters = self.log_share(threshold) + self._marginals.log_expected(threshold, last)
+        log_clusters = self.log_extremal_index(threshold) + self._marginals.log_expected(
+            threshold, last
+        )
         return -np.expm1(-np.exp(log_clusters))
 
     def quantiles_and_critical_value(self, signif: float) -> tuple[Array, float]:
@@ -200,14 +202,16 @@ class Importance:
         threads = 1 if operations < THREADS_FROM_OPERATIONS else None
         return list(runner.map(self._sums.exceeding, tasks, PROGRESS_SHARE, threads))
 
-    def estimate(self, threshold: float, runner: Runner, plain_draws: int | None) -> Tail | None:
+    def estimate(
+        self, threshold: float, runner: Runner, plain_draws: int | None
+    ) -> TailProbability | None:
         """Estimate the tail probability, or return None if the ordinary bootstrap is better.
 
         The target error is that of `plain_draws` ordinary replications, and at most PVALUE_ERROR.
         If `plain_draws` is None, it is ROUGH_ERROR.
         """
         log_bound = float(self._marginals.log_expected(threshold))
-        if log_bound > np.log(CROWDED):
+        if log_bound > np.log(MOST_EXPECTED_EXCEEDANCES):
             return None
         proposal = _Proposal(threshold, self._marginals.rough_sd)
         log_weights: list[float] = []
@@ -215,7 +219,7 @@ class Importance:
         while True:
             picked = proposal.pick(wanted - len(log_weights), self._rng)
             exceeding = self._exceeding_sums(picked, threshold, runner)
-            clustered = np.mean([len(numbers) for numbers in exceeding]) > CLUSTERED
+            clustered = np.mean([len(numbers) for numbers in exceeding]) > LARGEST_CLUSTER
             if plain_draws and clustered and log_bound > LOG_TAIL_BEYOND_PLAIN:
                 return None
             for own, numbers in zip(picked, exceeding, strict=True):
@@ -229,7 +233,7 @@ class Importance:
             log_tail = min(special.logsumexp(log_weights) - np.log(made), LARGEST_LOG_TAIL)
             tail = np.exp(log_tail)
             variance = _relative_variance(log_weights, log_tail, log_bound)
-            estimate = Tail(log_tail, np.sqrt(variance / made))
+            estimate = TailProbability(log_tail, np.sqrt(variance / made))
             goal = _error_to_reach(tail, plain_draws)
             if estimate.relative_error <= goal:
                 return estimate
@@ -237,7 +241,7 @@ class Importance:
             needed = variance / goal**2
             if plain_draws and made >= DRAWS_TO_JUDGE:
                 saves_little = 2 * needed > plain_draws
-                if saves_little and tail * plain_draws > ENOUGH_PLAIN_HITS:
+                if saves_little and tail * plain_draws > ENOUGH_PLAIN_EXCEEDANCES:
                     return None
             if made >= MOST_DRAWS:
                 return estimate
@@ -254,11 +258,11 @@ class Importance:
         for expected in (signif, BODY_EXCEEDANCES):
             threshold = self._marginals.threshold_exceeded_by(expected)
             far = abs(log_expected - np.log(expected)) > FAR_IN_LOGS
-            clustered = curve.log_share(threshold) < np.log(UNCLUSTERED)
+            clustered = curve.log_extremal_index(threshold) < np.log(HIGH_EXTREMAL_INDEX)
             if far and (expected == signif or clustered):
                 rough = self.estimate(threshold, runner, None)
                 if rough is not None:
-                    curve.add(threshold, rough.log_chance)
+                    curve.add(threshold, rough.log_probability)
         return curve
 
     def outcome(
@@ -269,8 +273,8 @@ class Importance:
         estimate = self.estimate(statistic, runner, plain_draws)
         if estimate is None:
             return None
-        pvalue = max(float(np.exp(estimate.log_chance)), TINY)
-        curve = self._tail_curve(statistic, estimate.log_chance, signif, runner)
+        pvalue = max(float(np.exp(estimate.log_probability)), TINY)
+        curve = self._tail_curve(statistic, estimate.log_probability, signif, runner)
         quantiles, critical = curve.quantiles_and_critical_value(signif)
         at_fewer_lags = [curve.tail(value, last) for last, value in enumerate(statistics[:-1])]
         pvalues = np.maximum(np.append(at_fewer_lags, pvalue), TINY)

@@ -16,7 +16,7 @@ from ..._utility.memory import check_memory, how_many_fit, keep_pages
 from ..._utility.notes import Note
 from ..._utility.parallel import Runner
 from ..plan import Job, Needs, Null, Outcome, Settings
-from ..plan.evidence import Evidence, independent_shares
+from ..plan.evidence import Evidence, unexplained_shares
 from ..plan.rules import PILED_UP
 from .draws import DEFAULT_DRAWS, Rank, Tally, stream, uniform_rows
 
@@ -149,7 +149,9 @@ def _largest_series(statistic: Callable[[Sample], Array], sample: Sample) -> Arr
     return statistic(sample).max(-1)
 
 
-def _travelling(job: Job, compute: Callable[[Sample], Array], shape: tuple[int, ...]) -> _Statistic:
+def _picklable_statistic(
+    job: Job, compute: Callable[[Sample], Array], shape: tuple[int, ...]
+) -> _Statistic:
     template = replace(job.sample, values=np.empty((0, 0)), scores=None, normal_scores=None)
     return _Statistic(compute, template, job.plan.needs, shape)
 
@@ -158,8 +160,8 @@ def deciding_statistic(job: Job, rank: Rank | None) -> _Statistic:
     """Return the statistic to bootstrap. Without `rank`, it is the maximum over the series."""
     shape = job.statistics.shape
     if len(shape) == 2 and rank is None:
-        return _travelling(job, partial(_largest_series, job.plan.statistic), shape[:1])
-    return _travelling(job, job.plan.statistic, shape)
+        return _picklable_statistic(job, partial(_largest_series, job.plan.statistic), shape[:1])
+    return _picklable_statistic(job, job.plan.statistic, shape)
 
 
 def _well_scaled(job: Job) -> bool:
@@ -172,7 +174,7 @@ def _well_scaled(job: Job) -> bool:
         return False
     if not job.plan.needs.inverse:
         return True
-    return bool(independent_shares(job.record).min() > SINGLE_INDEPENDENCE)
+    return bool(unexplained_shares(job.record).min() > SINGLE_INDEPENDENCE)
 
 
 @dataclass(frozen=True)
@@ -271,7 +273,7 @@ class DrawSource:
     ) -> Array:
         """Bootstrap another statistic `count` times, which fills `share` of the progress bar."""
         dtype = np.float32 if self.single else np.float64
-        statistics = (_travelling(self.job, compute, shape),)
+        statistics = (_picklable_statistic(self.job, compute, shape),)
         resampler = Resampler(statistics, self.maker, self.scheme, dtype, seed)
         if not (self.maker.slow and runner.wants_estimate()):
             return resampler.draw(runner, round(count / share), 0, count)[0]

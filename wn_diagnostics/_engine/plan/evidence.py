@@ -32,7 +32,7 @@ CLEAR_CLUSTERING = 3
 QUICK_MATRIX = 16
 BOUNDING_POWER = 32
 # Small roots have no effect this many lags beyond the order, so their bound is enough.
-DYING_LAGS = 8
+DECAY_LAGS = 8
 
 
 @remembered
@@ -41,7 +41,7 @@ def standardized(record: Residuals) -> Array:
 
 
 @remembered
-def independent_shares(record: Residuals) -> Array:
+def unexplained_shares(record: Residuals) -> Array:
     """The share of each column's variance that earlier columns do not explain."""
     x = standardized(record)
     gram = x.T @ x
@@ -225,7 +225,7 @@ class Evidence:
             with np.errstate(all="ignore"):
                 power = np.linalg.matrix_power(matrix, BOUNDING_POWER)
                 bound = np.linalg.norm(power) ** (1 / BOUNDING_POWER)
-            if bound < SMALL_ROOT and self.nlags >= self.order + DYING_LAGS:
+            if bound < SMALL_ROOT and self.nlags >= self.order + DECAY_LAGS:
                 return np.array([bound])
         return np.linalg.eigvals(matrix)
 

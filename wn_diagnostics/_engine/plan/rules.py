@@ -20,9 +20,9 @@ TOLERATED_BIAS = 0.3
 SHIFT_WEIGHT = 1.5
 # The z statistic for a GARCH effect that raises a warning. A long sample detects clustering that
 # is too weak to matter, so the threshold grows with the square root of the sample size.
-LEAST_GARCH_SCORE = 1.2
-MOST_GARCH_SCORE = 3
-GARCH_SCORE_GROWTH = 0.04
+LEAST_GARCH_Z = 1.2
+MOST_GARCH_Z = 3
+GARCH_Z_GROWTH = 0.04
 # The general z statistic for volatility clustering must exceed that threshold by this much.
 CLUSTERING_MARGIN = 1.3
 # The excess kurtosis above which a few observations dominate the correlations.
@@ -82,7 +82,7 @@ def warning_rules(rules: Iterable[Rule]) -> tuple[Rule, ...]:
     return tuple(rule for rule in rules if not isinstance(rule, LowPower))
 
 
-def objection(rules: Iterable[Rule], evidence: Evidence, resampled: bool) -> str | None:
+def warning_text(rules: Iterable[Rule], evidence: Evidence, resampled: bool) -> str | None:
     """Return the causes and the remedy as one text, or None if no rule applies."""
     rules = warning_rules(rules)
     fired = [rule for rule in rules if rule.resampled == resampled and rule.fires(evidence)]
@@ -96,7 +96,7 @@ def portmanteau_sd(e: Evidence) -> float:
 
 
 def _clustered(e: Evidence) -> bool:
-    threshold = min(max(LEAST_GARCH_SCORE, GARCH_SCORE_GROWTH * sqrt(e.n)), MOST_GARCH_SCORE)
+    threshold = min(max(LEAST_GARCH_Z, GARCH_Z_GROWTH * sqrt(e.n)), MOST_GARCH_Z)
     # Volatility clustering also raises the kurtosis, which is allowed to decide close cases.
     tails = min(e.kurtosis / sqrt(24 / (e.n * e.p)), 2)
     return e.garch + tails / 2 > threshold or e.clustering > threshold + CLUSTERING_MARGIN
@@ -171,7 +171,7 @@ NO_REFIT = Rule(
     "Fit fewer coefficients, or pass the fitted model instead of its residuals",
     resampled=True,
 )
-_DESTROYED = Rule(
+_PERMUTED_CLUSTERING = Rule(
     lambda e: e.calibration == "permutation" and e.clustering > 2,
     CLUSTERING.cause + ", which a permutation does not preserve",
     resampled=True,
@@ -184,9 +184,9 @@ POOR_VOLATILITY_FIT = Rule(
     resampled=True,
 )
 DESTROYED = (
-    _DESTROYED,
-    _DESTROYED._replace(
-        fires=lambda e: _DESTROYED.fires(e) and not e.balance,
+    _PERMUTED_CLUSTERING,
+    _PERMUTED_CLUSTERING._replace(
+        fires=lambda e: _PERMUTED_CLUSTERING.fires(e) and not e.balance,
         remedy="No bootstrap suits such rare events, so sum the data over longer periods",
     ),
 )

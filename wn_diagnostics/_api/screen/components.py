@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..._numerics.linalg import Array
-from .tails import mean_pvalues, sign_flip_tail
+from .pvalues import mean_pvalues, sign_flip_pvalue
 
 FAULTS = ("bias", "correlation", "season")
 # The weights of the three tests in Simes' rule. They are rescaled if there is no seasonal period.
@@ -16,12 +16,12 @@ SHARES = np.array([0.25, 0.55, 0.2])
 LAG_WEIGHTS = np.maximum(np.arange(1, 13) ** -2.0, 0.02)
 # Lagged errors are winsorized at this many standard deviations, so that outliers do not dominate.
 # Under normal errors the loss of efficiency is 4%.
-CAP = 1.5
+WINSORIZE_AT = 1.5
 # Below this z statistic the normal p-value is accurate, so the saddlepoint is not computed.
-FAR = 2.0
+LARGE_Z = 2.0
 # A sample that lacks its rare large errors also understates their skewness, for lognormal errors
 # by about this factor.
-UNSEEN_SKEW = 2.0
+SKEWNESS_INFLATION = 2.0
 # Seasonality with a smaller p-value is reported instead of the autocorrelation that it causes.
 CLEAR_SEASON = 0.005
 # The mean autocorrelation below the seasonal lag, divided by that at the seasonal lag, is about 0
@@ -54,7 +54,7 @@ class Findings(NamedTuple):
     """The autocorrelation at the first lag that does not overlap."""
 
 
-class _Part(NamedTuple):
+class _Component(NamedTuple):
     """One component test of every series. Its weight is zero for a series that is too short."""
 
     fault: str
@@ -83,7 +83,7 @@ class _Series:
         self.x = centred / sd[:, None]
         self.means = mean * size
         self.effects = mean / sd
-        self.capped = self._centred(np.clip(self.x, -CAP, CAP))
+        self.winsorized = self._centred(np.clip(self.x, -WINSORIZE_AT, WINSORIZE_AT))
         allowed = [self.correlations(lag) for lag in range(1, self.overlap + 1)]
         self.allowed = np.reshape(allowed, (self.overlap, len(self.n)))
         self.bartlett_factor = 1 + 2 * np.sum(self.allowed**2, 0)
@@ -100,72 +100,74 @@ class _Series:
         # If skewness explains the nonzero mean, the short tail is on the side of that mean.
         outward = self.x * np.where(self.effects < 0, -1, 1)[:, None]
         skew = -_dot(outward * outward, outward) / self.n
-        room = 2 / np.maximum(UNSEEN_SKEW * skew, 2 / outward.max(1))
+        to_bound = 2 / np.maximum(SKEWNESS_INFLATION * skew, 2 / outward.max(1))
         # Autocorrelation reduces the effective sample size. It is estimated about the null mean
         # of zero, because centring biases it downwards in a short sample.
         uncentred = (self.allowed + effects**2) / (1 + effects**2)
         factor = np.minimum(1 + 2 * np.abs(uncentred).sum(0), self.overlap + 1)
         # Allow for significant autocorrelation beyond the overlap, or it would be reported as bias.
         r = self.correlations(self.overlap + 1)
-        is_clear = r > FAR * np.sqrt(self.bartlett_factor / self.n)
+        is_clear = r > LARGE_Z * np.sqrt(self.bartlett_factor / self.n)
         factor = factor * np.where(is_clear, (1 + r) / (1 - r), 1)
-        return mean_pvalues(effects, room, np.maximum(self.n / factor, 2))
+        return mean_pvalues(effects, to_bound, np.maximum(self.n / factor, 2))
 
     def _pvalues(self, past: Array, lag: int, correction: Array | float = 0) -> tuple[Array, Array]:
         """Return two-sided p-values and z statistics for correlation with a lagged predictor."""
         products = self.x[:, lag:] * past
         squares = np.maximum(_dot(products, products), np.finfo(float).tiny)
         total = products.sum(1) + correction
-        scores = total / np.sqrt(squares * self.bartlett_factor)
-        tails = special.ndtr(-np.abs(scores))
+        z = total / np.sqrt(squares * self.bartlett_factor)
+        tails = special.ndtr(-np.abs(z))
         if not self.overlap:
-            far = np.flatnonzero(np.abs(scores) > FAR)
-            weights = products[far] / np.sqrt(squares[far, None])
-            tails[far] = np.fmin(sign_flip_tail(weights, np.abs(scores[far])), special.ndtr(-FAR))
+            large = np.flatnonzero(np.abs(z) > LARGE_Z)
+            weights = products[large] / np.sqrt(squares[large, None])
+            tails[large] = np.fmin(
+                sign_flip_pvalue(weights, np.abs(z[large])), special.ndtr(-LARGE_Z)
+            )
         # If rare large errors happen never to be adjacent, most products are small and of one sign,
         # and the self-normalized test rejects. The ordinary correlation's p-value is a lower bound.
         permuted = _dot(past * self.inside[:, lag:], past) * self.bartlett_factor
         explained = total**2 / np.maximum(self.n * permuted, np.finfo(float).tiny)
         floor = special.betainc((self.n - 1) / 2, 0.5, 1 - np.minimum(explained, 1)) / 2
-        return 2 * np.maximum(tails, floor), scores
+        return 2 * np.maximum(tails, floor), z
 
     def lag_pvalues(self, lag: int) -> Array:
-        share_of_rows = np.maximum(1 - lag / self.n, 0)
-        lost_to_centring = _dot(self.x, self.capped) / self.n * self.long_run_variance
-        return self._pvalues(self.capped[:, :-lag], lag, lost_to_centring * share_of_rows)[0]
+        share_of_sample = np.maximum(1 - lag / self.n, 0)
+        lost_to_centring = _dot(self.x, self.winsorized) / self.n * self.long_run_variance
+        return self._pvalues(self.winsorized[:, :-lag], lag, lost_to_centring * share_of_sample)[0]
 
     def pattern_pvalues(self, period: int) -> Array:
         """Test whether the sum of the earlier errors of the same season predicts an error."""
         count, rows = self.x.shape
         cycles = ceil(rows / period)
         padded = np.zeros((count, cycles * period))
-        padded[:, :rows] = self.capped
+        padded[:, :rows] = self.winsorized
         sums = np.cumsum(padded.reshape(count, cycles, period), 1)
         sums /= np.sqrt(np.arange(1, cycles + 1))[:, None]
-        pvalues, scores = self._pvalues(sums.reshape(count, -1)[:, : rows - period], period)
-        return np.where(scores > 0, pvalues / 2, 1 - pvalues / 2)
+        pvalues, z = self._pvalues(sums.reshape(count, -1)[:, : rows - period], period)
+        return np.where(z > 0, pvalues / 2, 1 - pvalues / 2)
 
 
-def _correlation_parts(series: _Series) -> list[_Part]:
+def _correlation_components(series: _Series) -> list[_Component]:
     first = series.overlap + 1
     last = np.maximum(series.n // 4, first)
     return [
-        _Part("correlation", lag, weight * (lag <= last), series.lag_pvalues(lag))
+        _Component("correlation", lag, weight * (lag <= last), series.lag_pvalues(lag))
         for lag, weight in enumerate(LAG_WEIGHTS[: last.max() - series.overlap], first)
     ]
 
 
-def _season_parts(series: _Series, periods: tuple[int, ...]) -> list[_Part]:
-    parts = []
+def _season_components(series: _Series, periods: tuple[int, ...]) -> list[_Component]:
+    components = []
     for period in periods:
         lag = period * (series.overlap // period + 1)
         weights = np.where(series.n >= 2 * lag, 1.0, 0.0)
         if not weights.any():
             continue
-        parts.append(_Part("season", lag, weights, series.lag_pvalues(lag)))
+        components.append(_Component("season", lag, weights, series.lag_pvalues(lag)))
         if lag == period:
-            parts.append(_Part("season", lag, weights, series.pattern_pvalues(period)))
-    return parts
+            components.append(_Component("season", lag, weights, series.pattern_pvalues(period)))
+    return components
 
 
 def _simes(pvalues: Array, weights: Array) -> Array:
@@ -209,21 +211,21 @@ def _persists(series: _Series, lags: Array) -> Array:
     return persists
 
 
-def examine(block: SeriesBlock) -> Findings:
+def screen_block(block: SeriesBlock) -> Findings:
     """Test each series of the block, and choose the finding to report for it."""
     series = _Series(block)
     count = len(block.lengths)
-    parts = [_Part("bias", 0, np.ones(count), series.bias_pvalues())]
-    parts += _correlation_parts(series) + _season_parts(series, block.periods)
-    pvalues = np.column_stack([part.pvalues for part in parts])
-    weights = np.column_stack([part.weights for part in parts])
+    components = [_Component("bias", 0, np.ones(count), series.bias_pvalues())]
+    components += _correlation_components(series) + _season_components(series, block.periods)
+    pvalues = np.column_stack([each.pvalues for each in components])
+    weights = np.column_stack([each.weights for each in components])
     by_fault = np.empty((count, len(FAULTS)))
     lags = np.empty((count, len(FAULTS)), int)
     for at, fault in enumerate(FAULTS):
-        own = weights * [part.fault == fault for part in parts]
+        own = weights * [each.fault == fault for each in components]
         by_fault[:, at] = _simes(pvalues, own)
         ratios = np.divide(pvalues, own, out=np.full(own.shape, np.inf), where=own > 0)
-        lags[:, at] = np.array([part.lag for part in parts])[ratios.argmin(1)]
+        lags[:, at] = np.array([each.lag for each in components])[ratios.argmin(1)]
     faults = np.nanargmin(by_fault / SHARES, 1)
     season = FAULTS.index("season")
     is_seasonal = (by_fault[:, season] < CLEAR_SEASON) & _peaks_at_season(series, lags[:, season])
