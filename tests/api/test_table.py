@@ -3,6 +3,7 @@
 import csv
 import io
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -109,14 +110,14 @@ def test_the_standard_table_of_a_macro_var_can_be_reported(levels_var):
     assert published["doubtful"].sum() == 5
 
 
-def test_the_table_says_which_tests_left_out_an_episode():
+def test_the_table_gives_the_retests_without_an_outlier():
     data = normal(200, 2)
     data[150] += 30
     grid = wn.table(sm.tsa.VAR(data).fit(1), "standard", rng=0, n_resamples=99)
     assert not grid.to_frame()["doubtful"].any()
     text = " ".join(str(grid).split())
-    assert "An episode in row 150" in text
-    assert "Tested without it: hosking, lm" in text
+    assert "An outlier at observation 150" in text
+    assert re.search(r"retest without the outliers: hosking [\d.]+; lm [\d.]+", text)
 
 
 @pytest.mark.parametrize("nlags", [None, [4, 8, 12]])

@@ -4,7 +4,6 @@ import pickle
 import re
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
@@ -20,12 +19,12 @@ def printed(result):
 
 
 @pytest.mark.parametrize("method", wn.methods().index)
-def test_every_method_describes_and_cites_itself(method, var_fit, other_garch):
+def test_every_method_describes_and_cites_itself(method, var_fit, short_garch, other_garch):
     options = {"after": "1980Q1"} if method == "chow" else {}
     needs_garch = "volatility" in wn.methods().loc[method, "needs"]
     fit = other_garch if needs_garch else var_fit
     if method == "spillover":
-        fit = wn.get_residuals(normal(200, 2), conditional_cov=np.tile(np.eye(2), (200, 1, 1)))
+        fit = [short_garch, other_garch]
     result = wn.test_whiteness(fit, method, n_resamples=39, rng=0, **options)
     paragraph = result.describe()
     assert "\n" not in paragraph

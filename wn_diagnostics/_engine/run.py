@@ -291,7 +291,7 @@ def _non_normal_note(model: ModelInfo) -> Note:
         return Note(f"{NORMALITY_NOT_ASSUMED}, so a rejection does not count against it.")
     return Note(
         f"{NORMALITY_NOT_ASSUMED}: its error distribution is {model.distribution}. A rejection "
-        'therefore does not count against it; method="pearson" tests the fitted distribution.'
+        "therefore does not count against it. Pearson's test checks the fitted distribution."
     )
 
 

@@ -237,8 +237,7 @@ def _subject(result: Reported) -> str:
 
 def _decision(result: Reported) -> str:
     null = hypothesis(result)
-    is_noun = null.startswith(("no ", "independence", "martingale", "constant "))
-    null = f"the null hypothesis {'of' if is_noun else 'that'} {null}"
+    null = f"the null hypothesis {'that' if null.startswith('the ') else 'of'} {null}"
     figures = [f"statistic = {format_number(result.statistic)}"]
     if result.df is not None:
         figures.append(f"df = {format_df(result.df)}")

@@ -18,6 +18,7 @@ from .drawn import BY_DRAWS
 from .findings import PART_LABELS
 from .limit import by_limit, is_long
 from .multistep import multistep_plan
+from .remarks import hypothesis_and_remarks
 from .statistic import Adaptive
 from .wide import by_one_pass, is_wide
 
@@ -120,6 +121,8 @@ class AdaptiveTest(WhitenessTest):
     method = "adaptive"
     _traits = (Trait.GAPS, Trait.ANY_SHAPE, Trait.OVERLAP, Trait.PAIRS)
     _combines_retest = True
+    _is_own = True
+    _hypothesis_and_remarks = staticmethod(hypothesis_and_remarks)
     aliases = ("default",)
     # The defaults for tests that were pickled before these attributes existed.
     _horizon: int | None = None
