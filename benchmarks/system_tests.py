@@ -17,7 +17,7 @@ Rng = np.random.Generator
 RUN: dict[str, Any] = {"n_resamples": 199, "early_stop": True, "n_jobs": 1, "progress": False}
 SAMPLES = 400
 # Every bootstrap replication of these cells estimates a GARCH model.
-GARCH_SAMPLES = 200
+GARCH_SAMPLES = 150
 TESTS: dict[str, tuple[str, dict[str, Any]]] = {
     "`chow`, system": ("chow", {"system": True, "after": 100}),
     "`sup_f`, system": ("sup_f", {"system": True}),

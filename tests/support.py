@@ -55,7 +55,17 @@ doubtful = pytest.mark.filterwarnings("ignore::wn_diagnostics.CalibrationWarning
 
 
 # These need a fitted volatility model.
-FOR_VOLATILITY = ("li_mak", "berkowitz", "pearson", "value_at_risk", "nyblom")
+FOR_VOLATILITY = (
+    "li_mak",
+    "berkowitz",
+    "pearson",
+    "value_at_risk",
+    "nyblom",
+    "expected_shortfall",
+    "spillover",
+)
+# These need two or more series.
+BETWEEN_SERIES = ("engle_sheppard", "correlation_break", "spillover")
 
 
 def normal(*shape, seed=0):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import FOR_VOLATILITY, E, W, ar, doubtful, normal, said
+from support import BETWEEN_SERIES, FOR_VOLATILITY, E, W, ar, doubtful, normal, said
 
 import wn_diagnostics as wn
 from wn_diagnostics._engine.plan.catalog import METHODS
@@ -80,7 +80,7 @@ def test_awkward_data_give_a_pvalue_or_our_error(method, data, calibration):
         assert np.ndim(data) == 1 and (len(data) == 60 or method == "sign_bias")
     except wn.UnsupportedInputError as error:
         assert (
-            "arch package" in str(error) if method in FOR_VOLATILITY else method == "engle_sheppard"
+            "arch package" in str(error) if method in FOR_VOLATILITY else method in BETWEEN_SERIES
         )
     except wn.DataError as error:
         assert method == "robust_q" and "not positive definite" in str(error)
@@ -157,9 +157,9 @@ def test_every_method_is_listed_with_its_null():
 
 @doubtful
 @pytest.mark.parametrize("method", METHODS)
-def test_a_test_has_the_traits_that_messages_name(method, var_fit, short_garch):
+def test_a_test_has_the_traits_that_messages_name(method, var_fit, short_garch, other_garch):
     test = METHODS[method]
-    data = short_garch if method in FOR_VOLATILITY else var_fit
+    data = [short_garch, other_garch] if method in FOR_VOLATILITY else var_fit
     made = test(data, **({"after": "1980Q1"} if method == "chow" else {}))
     plan = job_of(made).plan
     assert (Trait.GAPS in test._traits) == plan.needs.gaps

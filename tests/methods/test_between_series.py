@@ -16,6 +16,7 @@ from support import doubtful, normal, said
 
 import wn_diagnostics as wn
 from wn_diagnostics._engine.result import arrays_of
+from wn_diagnostics._numerics.reference import BesselSupremum
 
 pytestmark = doubtful
 DRAWN = {"calibration": "resample", "n_resamples": 39, "rng": 0}
@@ -363,3 +364,10 @@ def test_warning_rules_fire_and_are_quiet(panel):
     assert "few for a change" not in warning(
         sm.tsa.VAR(long).fit(1), "chow", after=900, system=True
     )
+
+
+def test_andrews_limit_holds_for_thousands_of_coefficients():
+    # With many degrees of freedom the statistic is a Gaussian Ornstein-Uhlenbeck process, whose
+    # largest value over these dates has a 5% point of 2.9.
+    critical = BesselSupremum(np.array([2500]), 0.15, 10**9).isf(0.05)[0]
+    assert 2.8 < (critical - 2500) / np.sqrt(2 * 2500) < 3.1

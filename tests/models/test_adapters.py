@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa import api as tsa
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.forecasting.theta import ThetaModel
-from support import FOR_VOLATILITY, doubtful
+from support import BETWEEN_SERIES, FOR_VOLATILITY, doubtful
 
 import wn_diagnostics as wn
 from wn_diagnostics._engine.plan.catalog import METHODS
@@ -136,7 +136,7 @@ def test_rows_df_and_every_method(name):
     assert (len(record.values), record.model_df) == MODELS[name][1:]
     for method in FOR_ANY_MODEL:
         lacking = method in FOR_VOLATILITY and not record.model.has_variance
-        if lacking or (method == "engle_sheppard" and len(record.names) == 1):
+        if lacking or (method in BETWEEN_SERIES and len(record.names) == 1):
             with pytest.raises(wn.UnsupportedInputError, match=r"arch package|two or more"):
                 wn.test_whiteness(record, method)
             continue

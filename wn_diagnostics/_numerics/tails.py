@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from .linalg import Array
+from .linalg import ROUNDING, Array
 
 # The trapezoid rule on t = sinh(u) converges geometrically; this step gives about 12 digits.
 SINH_STEP = 0.125
@@ -93,7 +93,9 @@ def bessel_supremum(x: float, df: float, trim: float) -> float:
     carried = np.r_[0, np.exp(-np.diff(faces))]
     resistances = np.r_[np.full(cells - 1, 2 * width), width]
     flow = np.zeros_like(s)
-    for mass, share, resistance in zip(masses, carried, resistances, strict=True):
+    # With many degrees of freedom the inner cells hold no probability, and their masses underflow.
+    first = int(np.argmax(centres > centres.max() + 2 * np.log(ROUNDING)))
+    for mass, share, resistance in np.column_stack([masses, carried, resistances])[first:]:
         flow = 1 / (1 / (s * mass + share * flow) + resistance)
     inverse = np.sum(np.exp(s * duration) * weights * flow / s**2).real * reach / TALBOT_NODES
     return float(np.clip(starts_above + np.exp(faces[-1]) * inverse, 0, 1))
