@@ -8,6 +8,7 @@ import numpy as np
 from .._engine.plan.plan import Settings
 from .._models.prepare import get_residuals
 from .._utility.checks import check_between, check_choice, check_int, check_rng, seed_of, seeded
+from .._utility.citations import cites
 from .._utility.keywords import (
     DiagnosisCalibration,
     Missing,
@@ -57,6 +58,7 @@ def diagnosis(
 
 
 @checks_keywords
+@cites("Schwarz (1978)")
 def diagnose(
     data: Any,
     nlags: int | None = None,
@@ -124,10 +126,6 @@ def diagnose(
     --------
     repair : Follow the advice until the model passes.
     compare : Diagnose several models side by side.
-
-    References
-    ----------
-    Schwarz (1978), Annals of Statistics 6, 461-464.
 
     Examples
     --------

@@ -10,6 +10,7 @@ from scipy import linalg, sparse, special
 from .._numerics.linalg import Array
 from .._numerics.recursion import Recursion
 from .._utility.checks import check_choice, check_int, check_rng
+from .._utility.citations import cites
 from .._utility.exceptions import DataError, OptionError
 from .._utility.keywords import checks_keywords
 from .._utility.memory import check_memory
@@ -219,10 +220,13 @@ def _correlated_series(n: int, p: int, rng: np.random.Generator) -> Array:
 
 
 @checks_keywords
+@cites("Chang, Yao and Zhou (2017)")
 def chang_yao_zhou(
     model: int, n: int, p: int, *, innovations: str = "normal", rng: Seed = None
 ) -> Array:
     """Return a sample from one of Chang, Yao and Zhou's five models.
+
+    They are defined in sections 4.2 and 4.3 of the paper.
 
     Parameters
     ----------
@@ -253,10 +257,6 @@ def chang_yao_zhou(
     --------
     wn_diagnostics.MaxCorrelationTest : The paper's test.
     rejection_rate : Runs a test on many such samples.
-
-    References
-    ----------
-    Chang, Yao and Zhou (2017), Biometrika 104, 111-127, sections 4.2 and 4.3.
 
     Examples
     --------
@@ -292,10 +292,13 @@ def chang_yao_zhou(
 
 
 @checks_keywords
+@cites("Ling, Tsay and Yang (2019)")
 def ling_tsay_yang(
     case: int, n: int, p: int, *, innovations: str = "normal", rng: Seed = None
 ) -> Array:
     """Return independent observations from one of Ling, Tsay and Yang's two null cases.
+
+    They are defined in section 5.1 of the paper.
 
     Parameters
     ----------
@@ -326,10 +329,6 @@ def ling_tsay_yang(
     sparse_var, bekk : The paper's alternatives.
     wn_diagnostics.NormRankTest : The paper's test.
 
-    References
-    ----------
-    Ling, Tsay and Yang (2019), doi:10.1080/07350015.2019.1647844, section 5.1.
-
     Examples
     --------
     >>> wn.simulation.ling_tsay_yang(2, n=300, p=10, innovations="cauchy", rng=0).shape
@@ -351,10 +350,13 @@ def _sparse_matrix(p: int, count: int, low: float, high: float, rng: np.random.G
 
 
 @checks_keywords
+@cites("Ling, Tsay and Yang (2019)")
 def sparse_var(
     n: int, p: int, *, nonzero: int | None = None, innovations: str = "normal", rng: Seed = None
 ) -> Array:
     """Return a VAR(1) with a few coefficients from U(-0.95, 0.95) at random places.
+
+    The process is equation 5.2 of Ling, Tsay and Yang (2019).
 
     Parameters
     ----------
@@ -381,10 +383,6 @@ def sparse_var(
     ling_tsay_yang : The paper's null cases.
     autoregression : A VAR with coefficients of your own.
 
-    References
-    ----------
-    Ling, Tsay and Yang (2019), doi:10.1080/07350015.2019.1647844, equation 5.2.
-
     Examples
     --------
     >>> wn.simulation.sparse_var(n=100, p=120, rng=0).shape
@@ -401,10 +399,13 @@ def sparse_var(
 
 
 @checks_keywords
+@cites("Ling, Tsay and Yang (2019)")
 def bekk(n: int, p: int, *, rng: Seed = None) -> Array:
     """Return a Gaussian BEKK-ARCH(1) with covariance I + C' x[t - 1] x[t - 1]' C.
 
     C has 2p entries from U(0.01, 0.99) at random places.
+
+    The process is equation 5.3 of Ling, Tsay and Yang (2019).
 
     Parameters
     ----------
@@ -429,10 +430,6 @@ def bekk(n: int, p: int, *, rng: Seed = None) -> Array:
     --------
     ling_tsay_yang : The paper's null cases.
     errors : Simpler kinds of changing variance.
-
-    References
-    ----------
-    Ling, Tsay and Yang (2019), doi:10.1080/07350015.2019.1647844, equation 5.3.
 
     Examples
     --------

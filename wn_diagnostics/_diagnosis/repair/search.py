@@ -8,6 +8,7 @@ import numpy as np
 from ..._models.prepare import get_residuals
 from ..._record import Residuals
 from ..._utility.checks import check_bool, check_choice, check_int, check_rng, seeded
+from ..._utility.citations import cites
 from ..._utility.exceptions import UnsupportedInputError
 from ..._utility.keywords import DiagnosisCalibration, Missing, checks_keywords
 from ..._utility.notes import warn
@@ -26,6 +27,7 @@ def _checked_kinds(skip: Any) -> list[str]:
 
 
 @checks_keywords
+@cites("Gómez and Maravall (2001)")
 def repair(
     fit: Any,
     max_steps: int = 5,
@@ -80,11 +82,6 @@ def repair(
     --------
     diagnose : One verdict, without making the change.
     Advice.apply : One change.
-
-    References
-    ----------
-    Gomez and Maravall (2001), Automatic modeling methods for univariate series, in A Course in
-    Time Series Analysis, Wiley, 171-201.
 
     Examples
     --------
