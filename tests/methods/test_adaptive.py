@@ -89,10 +89,10 @@ def planted(shape):
 @pytest.mark.parametrize(
     ("shape", "lag", "words"),
     [
-        ("own", 1, "own past"),
+        ("own", 1, "own lags"),
         ("factor", 3, "factor"),
-        ("sparse", 9, "one strong"),
-        ("dense", 2, "many weak"),
+        ("sparse", 9, "a single pair"),
+        ("dense", 2, "many pairs"),
     ],
 )
 def test_the_result_says_which_shape_and_lag_spoke(shape, lag, words):

@@ -352,7 +352,7 @@ def test_warning_rules_fire_and_are_quiet(panel):
     assert "far from normal" in warning(long, "variance_ratio", horizons=500)
     assert "conservative" in warning(ONE_EQUATION, "variance_ratio")
     assert not warning(long, "variance_ratio")
-    assert "shortest part" in warning(normal(100, 4), "correlation_break")
+    assert "shortest subsample" in warning(normal(100, 4), "correlation_break")
     persistent = wn.simulation.autoregression([0.9], long)
     assert "autocorrelated" in warning(persistent, "correlation_break", **DRAWN)
     assert not warning(long, "correlation_break")

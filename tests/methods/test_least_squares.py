@@ -332,8 +332,8 @@ def test_other_models_are_refused_with_the_cause(method, options):
     [
         ("chow", {}, "needs after="),
         ("chow", {"after": 500}, "runs from 0 to 201"),
-        ("chow", {"after": [3, 4]}, "not the label of a row"),
-        ("chow", {"after": 201}, "the last row"),
+        ("chow", {"after": [3, 4]}, "not the label of an observation"),
+        ("chow", {"after": 201}, "the last observation"),
         ("chow", {"after": 200}, "forecast=True"),
         ("chow", {"after": 1}, "later date"),
         ("sup_f", {"trim": 0.5}, "trim must be"),
@@ -376,7 +376,7 @@ def test_a_long_sample_is_dated_to_the_row():
     y = normal(9000) + 8 * np.repeat([0, 1, 0], [2501, 3003, 3496])
     result = wn.test_whiteness(ols(y), "sup_f")
     assert result.details["breaks"] == ["2500", "5503"]
-    assert "searched every 3 rows" in said(result)
+    assert "searched every 3 observations" in said(result)
 
 
 @doubtful
@@ -428,7 +428,7 @@ RISING = with_errors(lambda x, e: np.repeat([1, 3], 100) * e)
         ("cusum_squares", DRAWS, with_errors(lambda x, e: np.exp(x) * e), "volatility clustering"),
         ("chow", {"after": 50}, FALLING, "heteroskedasticity"),
         ("chow", {"after": 190, "forecast": True}, HEAVY, "heavy"),
-        ("sup_f", {"dates": False}, with_errors(lambda x, e: e, 40), "shortest part"),
+        ("sup_f", {"dates": False}, with_errors(lambda x, e: e, 40), "shortest subsample"),
         ("sup_f", {"dates": False}, lambda s: AutoReg(ar(200, s, [1]), 1).fit(), "unit root"),
     ],
 )
@@ -494,7 +494,7 @@ def test_a_fit_with_rows_of_no_weight_can_still_be_diagnosed(fit):
 @pytest.mark.parametrize("after", ["", "NaT"])
 def test_an_empty_date_is_not_a_row(after):
     y = pd.Series(normal(40), pd.date_range("2000-01-01", periods=40))
-    with pytest.raises(wn.OptionError, match="not the label of a row"):
+    with pytest.raises(wn.OptionError, match="not the label of an observation"):
         wn.test_whiteness(ols(y), "chow", after=after)
 
 

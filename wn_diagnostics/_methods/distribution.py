@@ -1,4 +1,4 @@
-"""Tests of a volatility model's distribution, through its probability transform."""
+"""Tests of a volatility model's error distribution, based on the probability integral transform."""
 
 from dataclasses import replace
 from functools import partial
@@ -18,28 +18,29 @@ from .._utility.exceptions import UnsupportedInputError
 from .base import WhitenessTest
 
 QQ_POINTS = 400
-# The textbook rule for a chi-square limit: five expected rows in each class that is counted.
+# The textbook rule for a chi-square approximation: at least five expected observations per class.
 FEWEST_EXPECTED = 5
-# Estimation takes a few degrees of freedom from Pearson's test, which shows when it has few.
+# Estimation uses up a few degrees of freedom of Pearson's test, which matters below this many bins.
 FEW_BINS = 10
-# Shorter samples are refused.
+# The minimum number of observations.
 FEWEST_ROWS = 5
-# Moves a draw by more than the tolerance for ties, `draws.TIE`.
+# Ties are broken by this relative change, which exceeds the tolerance `draws.TIE`.
 TIE_BREAK = 1e-4
 
 ESTIMATED = rules.Rule(
-    lambda e: e.record.model.fitted, "it ignores that the model was estimated" + rules.CONSERVATIVE
+    lambda e: e.record.model.fitted,
+    "the test ignores that the model was estimated" + rules.CONSERVATIVE,
 )
 
 
 def _normal_scores(sample: Sample) -> Array:
-    """Shape (..., p, n)."""
+    """The normal quantiles of the probability integral transforms, shape (..., p, n)."""
     assert sample.normal_scores is not None
     return transpose(sample.normal_scores)
 
 
 def _nan_where_failed(statistic: Array, scores: Array) -> Array:
-    """A failed refit has NaN scores, which would pass unseen into a count."""
+    """Set the statistic to NaN where the re-estimation failed, which a count would not reveal."""
     return np.where(np.isfinite(scores[..., 0]), statistic, np.nan)
 
 
@@ -58,7 +59,7 @@ def pearson(sample: Sample, bins: int) -> Array:
     n = scores.shape[-1]
     edges = special.ndtri(np.arange(1, bins) / bins)
     bin_numbers = np.searchsorted(edges, scores.reshape(-1, n))
-    # Each series gets its own range of numbers, so that one call counts them all.
+    # Offsetting each series' bin numbers lets one call of bincount count them all.
     offsets = bins * np.arange(len(bin_numbers))[:, None]
     counts = np.bincount((bin_numbers + offsets).ravel(), minlength=bins * len(bin_numbers))
     counts = counts.reshape(*scores.shape[:-1], bins)
@@ -68,13 +69,13 @@ def pearson(sample: Sample, bins: int) -> Array:
 
 
 def _log_likelihood(hits: Array, rows: Array | int, rate: float | None = None) -> Array:
-    """Of independent hits at this rate; by default at the observed one."""
+    """The Bernoulli log likelihood of the exceedances at this rate, by default the observed one."""
     share = hits / np.maximum(rows, 1) if rate is None else rate
     return special.xlogy(hits, share) + special.xlog1py(rows - hits, -share)
 
 
 class _Coverage(NamedTuple):
-    """Each series' number of hits, and the two likelihood ratios."""
+    """Each series' number of exceedances (hits), and the two likelihood ratio statistics."""
 
     hits: Array
     kupiec: Array
@@ -102,7 +103,8 @@ def value_at_risk(sample: Sample, level: float) -> Array:
     coverage = _coverage(sample, level)
     statistic = coverage.kupiec + coverage.independence
     if sample.values.ndim > 2:
-        # Few counts are likely, so draws often tie with the data. A coin settles each tie.
+        # The statistic is discrete, so replications often tie with it. A random sign breaks the
+        # ties.
         coin = np.sign(_normal_scores(sample)[..., 0])
         statistic *= 1 + TIE_BREAK * coin
     return statistic[..., None, :]
@@ -116,11 +118,11 @@ def _worst_series(outcome: Outcome) -> int:
 def qq(record: Residuals, j: int, normal: bool) -> dict[str, Any]:
     """The QQ plot of one series, against the normal or the fitted distribution.
 
-    Its unit is the series' own standard deviation, as in the verdicts of `diagnose`.
+    Both axes are in the series' own standard deviations, as in the output of `diagnose`.
     """
     values = np.sort(record.values[~np.isnan(record.values[:, j]), j])
     n = len(values)
-    # Points even in normal scores keep every value of the tails.
+    # Spacing the points evenly in normal quantiles keeps every observation in the tails.
     largest_score = special.ndtri(1 - 0.5 / n)
     spaced = special.ndtr(np.linspace(-1, 1, QQ_POINTS) * largest_score)
     shown = np.unique((spaced * n).astype(int))
@@ -141,7 +143,7 @@ def add_qq(outcome: Outcome, record: Residuals) -> None:
 
 
 def add_risk_plot(outcome: Outcome, record: Residuals, level: float) -> None:
-    """The worst series' returns and their value at risk, if the model gives both."""
+    """Add the returns and value at risk of the series with the largest statistic, if available."""
     j = _worst_series(outcome)
     moments = part_of(record, "location_and_scale")
     quantile = record.model.estimator.quantiles(np.array([level]))
@@ -174,7 +176,8 @@ def _add_coverage(outcome: Outcome, record: Residuals, level: float) -> None:
         outcome.details[name] = values if p > 1 else values.item()
     j = _worst_series(outcome)
     outcome.notes.append(
-        f"{record.names[j]} has {coverage.hits[j]} hits, and {n * level:.1f} are due."
+        f"{record.names[j]} exceeds its value at risk {coverage.hits[j]} times; {n * level:.1f} "
+        "exceedances are expected."
     )
     add_qq(outcome, record)
     add_risk_plot(outcome, record, level)
@@ -189,11 +192,15 @@ def distribution_plan(
     any_order: bool = True,
     **more: Any,
 ) -> Plan:
-    """The plan of a test of the normal scores that needs `rows` rows. `more` go to `Plan`."""
+    """The plan of a test of the fitted distribution. `rows` is the minimum sample size.
+
+    `any_order` says that the statistic ignores the order of the observations. `more` goes to
+    `Plan`.
+    """
     if part_of(record, "normal_scores") is None:
         raise UnsupportedInputError(
-            f"{method!r} needs a fitted distribution: a fit from the arch package, or a panel of "
-            "them. For other residuals test normality, with 'doornik_hansen'."
+            f"{method!r} needs a fitted distribution: a fit from the arch package, or a list of "
+            "such fits. For other residuals, test normality with 'doornik_hansen'."
         )
     needs = Needs(rows, normal_scores=True, otherwise="Use a longer sample", any_order=any_order)
     finish = partial(add_qq, record=record)
@@ -208,14 +215,14 @@ class BerkowitzTest(WhitenessTest):
     Parameters
     ----------
     data, nlags, **common
-        See `WhitenessTest`. `data` is an arch fit or a panel of them. `nlags` defaults to 1.
+        See `WhitenessTest`. `data` is an arch fit or a list or dict of them. `nlags` defaults to 1.
     tail : float, optional
         Test only the lowest share `tail` of the distribution. There are then no lags.
 
     Raises
     ------
     UnsupportedInputError
-        If `data` has no fitted distribution: it is not an arch fit or a panel of them.
+        If `data` has no fitted distribution: it is not an arch fit or a list or dict of them.
     OptionError
         If `tail` is not strictly between 0 and 1.
 
@@ -226,10 +233,15 @@ class BerkowitzTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`F` the fitted distribution, :math:`x_t = \Phi^{-1}(F(z_t))` should be independent
-    and standard normal. The statistic is twice the exact log likelihood ratio of a Gaussian
-    AR(:math:`K`) with any mean and variance, :math:`\chi^2(K + 2)`. The tail form is that of any
-    normal censored above :math:`\Phi^{-1}` (`tail`), :math:`\chi^2(2)`.
+    Let :math:`z_t` be the standardized residual, :math:`F` its fitted distribution function, and
+    :math:`\Phi` the standard normal one. Under the null, the :math:`x_t = \Phi^{-1}(F(z_t))` are
+    independent and standard normal. The statistic is the exact likelihood ratio against a Gaussian
+    AR(:math:`K`) with any mean and variance, where :math:`K` is `nlags`. It is asymptotically
+    :math:`\chi^2(K + 2)`.
+
+    With `tail`, the values of :math:`x_t` above the `tail` quantile of :math:`\Phi` are censored.
+    The alternative is a normal distribution with any mean and variance, and the statistic is
+    asymptotically :math:`\chi^2(2)`.
 
     Examples
     --------
@@ -269,7 +281,8 @@ class BerkowitzTest(WhitenessTest):
                 lags=Lags(1),
             )
         thin_tail = rules.Rule(
-            lambda e: e.n * tail < FEWEST_EXPECTED, "under five rows are expected in the tail"
+            lambda e: e.n * tail < FEWEST_EXPECTED,
+            "fewer than five observations are expected in the tail",
         )
         return distribution_plan(
             self.method,
@@ -289,16 +302,16 @@ class PearsonTest(WhitenessTest):
     Parameters
     ----------
     data, **common
-        See `WhitenessTest`. `data` is an arch fit or a panel of them. The test has no lags.
+        See `WhitenessTest`. `data` is an arch fit or a list or dict of them. The test has no lags.
     bins : int, default 20
         The number :math:`G` of bins, which the fitted distribution makes equally likely.
 
     Raises
     ------
     UnsupportedInputError
-        If `data` has no fitted distribution: it is not an arch fit or a panel of them.
+        If `data` has no fitted distribution: it is not an arch fit or a list or dict of them.
     InsufficientDataError
-        If there are fewer rows than bins.
+        If there are fewer observations than bins.
     OptionError
         If `bins` is not an integer of at least 2.
 
@@ -313,7 +326,8 @@ class PearsonTest(WhitenessTest):
 
     .. math:: X^2 = \sum_i (N_i - n / G)^2 / (n / G) \sim \chi^2(G - 1).
 
-    Estimation makes the chi-square a little conservative; resampling allows for it.
+    Estimated parameters make the chi-square p-value slightly conservative. The bootstrap allows for
+    them.
 
     Examples
     --------
@@ -342,7 +356,8 @@ class PearsonTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         bins = self._bins
         thin_bins = rules.Rule(
-            lambda e: e.n < FEWEST_EXPECTED * bins, "under five rows are expected in a bin"
+            lambda e: e.n < FEWEST_EXPECTED * bins,
+            "fewer than five observations are expected in each bin",
         )
         return distribution_plan(
             self.method,
@@ -362,14 +377,15 @@ class ValueAtRiskTest(WhitenessTest):
     Parameters
     ----------
     data, **common
-        See `WhitenessTest`. `data` is an arch fit or a panel of them. The test has no lags.
+        See `WhitenessTest`. `data` is an arch fit or a list or dict of them. The test has no lags.
     level : float, default 0.01
-        A hit is a return below this quantile of its fitted distribution.
+        The value at risk is this quantile of the fitted distribution. A return below it is an
+        exceedance, or hit.
 
     Raises
     ------
     UnsupportedInputError
-        If `data` has no fitted distribution: it is not an arch fit or a panel of them.
+        If `data` has no fitted distribution: it is not an arch fit or a list or dict of them.
     OptionError
         If `level` is not strictly between 0 and 1.
 
@@ -379,13 +395,13 @@ class ValueAtRiskTest(WhitenessTest):
 
     Notes
     -----
-    The statistic is the sum of two likelihood ratios, each :math:`\chi^2(1)`. Kupiec's asks
-    whether hits occur at the rate `level`. The other asks whether the chance of a hit depends
-    on whether the previous row was one.
+    The statistic is the sum of two likelihood ratios, each :math:`\chi^2(1)`. Kupiec's tests that
+    hits occur at the rate `level` (unconditional coverage). The other tests that the probability of
+    a hit does not depend on whether the previous observation was one (independence).
 
     `details` holds ``hits``, ``expected_hits``, ``kupiec_statistic``, ``kupiec_pvalue``,
     ``independence_statistic`` and ``independence_pvalue``. These two p-values always come from
-    the chi-square. For a panel each entry has a value for each series.
+    the chi-square. For several fits, each entry has a value for each series.
 
     Examples
     --------
@@ -416,7 +432,8 @@ class ValueAtRiskTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         level = self._level
         few_hits = rules.Rule(
-            lambda e: e.n * min(level, 1 - level) < FEWEST_EXPECTED, "under five hits are expected"
+            lambda e: e.n * min(level, 1 - level) < FEWEST_EXPECTED,
+            "fewer than five exceedances of the value at risk are expected",
         )
         return distribution_plan(
             self.method,

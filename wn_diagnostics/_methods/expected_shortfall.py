@@ -74,12 +74,12 @@ class ExpectedShortfallTest(WhitenessTest):
     r"""Du-Escanciano test of the null hypothesis that the expected shortfall is correct.
 
     Unlike a count of the returns below the value at risk, it weighs how far below they fall.
-    Several fits are tested one by one and combined by Holm's method.
+    Several fits are tested one by one, and their p-values get Holm's adjustment.
 
     Parameters
     ----------
     data, **common
-        See `WhitenessTest`. `data` is an arch fit or a panel of them.
+        See `WhitenessTest`. `data` is an arch fit or a list or dict of them.
     nlags : int, default 1
         The lags of the conditional test in `details`. The result itself has none.
     level : float, default 0.025
@@ -88,7 +88,7 @@ class ExpectedShortfallTest(WhitenessTest):
     Raises
     ------
     UnsupportedInputError
-        If `data` has no fitted distribution: it is not an arch fit or a panel of them.
+        If `data` has no fitted distribution: it is not an arch fit or a list or dict of them.
     OptionError
         If `level` is not strictly between 0 and 1.
 
@@ -110,7 +110,7 @@ class ExpectedShortfallTest(WhitenessTest):
     `details` has :math:`\bar H` as ``mean_violation``. Its ``conditional_statistic`` is :math:`n`
     times the sum of the squared autocorrelations of :math:`H_t` about :math:`a / 2` at lags 1 to
     ``conditional_lags``. Its ``conditional_pvalue`` always comes from the chi-square, which needs
-    many violations. For a panel these entries have a value for each series.
+    many violations. For several fits these entries have a value for each series.
 
     Examples
     --------

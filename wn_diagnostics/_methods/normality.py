@@ -1,4 +1,4 @@
-"""Joint tests of normality, from skewness and kurtosis."""
+"""The Jarque-Bera and Doornik-Hansen tests of normality, based on skewness and kurtosis."""
 
 from collections.abc import Callable
 from functools import partial
@@ -24,7 +24,8 @@ from .._utility.citations import cites
 from .base import WhitenessTest
 from .distribution import ESTIMATED, distribution_plan, qq
 
-# The rows from which each chi-square holds. Doornik and Hansen's transform is made for few rows.
+# The sample sizes from which each chi-square approximation is accurate. Doornik and Hansen's
+# transformation is designed for small samples.
 JARQUE_BERA_ROWS = 50
 DOORNIK_HANSEN_ROWS = 20
 
@@ -37,12 +38,17 @@ def _moments(z: Array) -> tuple[Array, Array]:
 
 
 def _jarque_bera(values: Array) -> tuple[Array, Array]:
+    """The z statistics of each whitened series' skewness and kurtosis."""
     n = values.shape[-2]
     skewness, kurtosis = _moments(orthonormalize(centre(values)) * np.sqrt(n))
     return skewness * np.sqrt(n / 6), (kurtosis - 3) * np.sqrt(n / 24)
 
 
 def _doornik_hansen(values: Array) -> tuple[Array, Array]:
+    """Each whitened series' skewness and kurtosis, transformed to standard normal variables.
+
+    The formulas are those of Doornik and Hansen (2008).
+    """
     x = standardize(values)
     n = float(values.shape[-2])
     s, c = _moments(transform(x, inverse_root(transpose(x) @ x / n)))
@@ -64,6 +70,7 @@ def _each_series(parts: Parts, sample: Sample) -> Array:
 
 
 def _transformed(sample: Sample) -> Array:
+    """The Jarque-Bera statistic of the normal quantiles of the probability integral transforms."""
     assert sample.normal_scores is not None
     skewness, kurtosis = _moments(standardize(sample.normal_scores))
     return sample.values.shape[-2] * (skewness**2 / 6 + (kurtosis - 3) ** 2 / 24)[..., None, :]
@@ -105,7 +112,7 @@ def _plan_per_series(name: str, parts: Parts, residuals: Residuals, rows_for_one
         f"{name} normality test of each series",
         Null.NORMALITY,
         partial(_each_series, parts),
-        # Holm's adjustment reaches into the far tail, where the chi-square holds last.
+        # Holm's adjustment uses the far tail, where the chi-square approximation is poorest.
         (rules.few_rows(lambda e: e.n < rows_for_one * e.p**2),),
         df=lambda _: np.full((1, 1), 2),
         needs=Needs(8),
@@ -123,20 +130,23 @@ class JarqueBeraTest(WhitenessTest):
     data, **common
         See `WhitenessTest`. The test has no lags.
     fitted : bool, default False
-        For arch fits: test the fitted distribution instead, on each series' normal scores
-        :math:`\Phi^{-1}(F(z_t))`. This always tests each series alone.
+        For arch fits: test the fitted distribution instead, by testing the normality of
+        :math:`\Phi^{-1}(F(z_t))`. Here :math:`z_t` is the standardized residual, :math:`F` its
+        fitted distribution function, and :math:`\Phi` the standard normal one. Each series is then
+        tested on its own.
     per_series : bool, default False
-        Test each series alone, and combine the tests by Holm's method. `by_series` then has each
-        one's statistic, with 2 degrees of freedom, and its ``skewness`` and ``kurtosis``.
+        Test each series on its own, and apply Holm's adjustment to the p-values. `by_series` then
+        has each one's statistic, with 2 degrees of freedom, and its ``skewness`` and ``kurtosis``.
 
     See Also
     --------
-    DoornikHansenTest : Suits small samples, and ignores the order of the series.
+    DoornikHansenTest : Suits small samples, and does not depend on the order of the series.
 
     Notes
     -----
-    With :math:`s_j` and :math:`c_j` the third and fourth moments of the series whitened by the
-    Cholesky factor, so that the result depends on their order,
+    The :math:`p` series are made uncorrelated by the Cholesky factor of their covariance matrix, so
+    the result depends on their order. With :math:`s_j` the skewness and :math:`c_j` the kurtosis of
+    the :math:`n` observations of transformed series :math:`j`,
 
     .. math:: JB = n \sum_j s_j^2 / 6 + n \sum_j (c_j - 3)^2 / 24 \sim \chi^2(2p).
 
@@ -155,8 +165,8 @@ class JarqueBeraTest(WhitenessTest):
     method = "jarque_bera"
     _traits = (Trait.QQ,)
     aliases = ("jb", "normality", "varnorm")
-    requires = "more rows than series"
-    # A test that an earlier version pickled lacks this option.
+    requires = "more observations than series"
+    # The default for tests that were pickled before this option existed.
     _per_series = False
 
     def __init__(
@@ -194,15 +204,15 @@ class JarqueBeraTest(WhitenessTest):
 class DoornikHansenTest(WhitenessTest):
     r"""Doornik-Hansen test of the null hypothesis that the errors are jointly normal.
 
-    It is accurate in short samples, and free of the series' order and units.
+    It is accurate in short samples, and does not depend on the series' order or units.
 
     Parameters
     ----------
     data, **common
         See `WhitenessTest`. The test has no lags.
     per_series : bool, default False
-        Test each series alone, and combine the tests by Holm's method. `by_series` then has each
-        one's statistic, with 2 degrees of freedom, and its ``skewness`` and ``kurtosis``.
+        Test each series on its own, and apply Holm's adjustment to the p-values. `by_series` then
+        has each one's statistic, with 2 degrees of freedom, and its ``skewness`` and ``kurtosis``.
 
     See Also
     --------
@@ -210,8 +220,9 @@ class DoornikHansenTest(WhitenessTest):
 
     Notes
     -----
-    The series are whitened by the symmetric root of their correlation matrix. Each one's
-    skewness and kurtosis are transformed to standard normals :math:`z_1` and :math:`z_2`, and
+    The :math:`p` series are made uncorrelated by the symmetric root of their correlation matrix.
+    The skewness and kurtosis of series :math:`j` are then transformed to approximately standard
+    normal variables :math:`z_{1j}` and :math:`z_{2j}`. The statistic is
     :math:`\sum_j (z_{1j}^2 + z_{2j}^2) \sim \chi^2(2p)`. `details` is as in `JarqueBeraTest`.
 
     Examples
@@ -226,8 +237,8 @@ class DoornikHansenTest(WhitenessTest):
     method = "doornik_hansen"
     _traits = (Trait.QQ,)
     aliases = ("dh",)
-    requires = "more rows than series"
-    # A test that an earlier version pickled lacks this option.
+    requires = "more observations than series"
+    # The default for tests that were pickled before this option existed.
     _per_series = False
 
     def __init__(

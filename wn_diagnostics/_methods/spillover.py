@@ -105,7 +105,7 @@ def _name_the_sender(outcome: Outcome, margins: Residuals, variances: Array) -> 
 class SpilloverTest(WhitenessTest):
     r"""Hafner-Herwartz test of the null hypothesis of no volatility spillover between the series.
 
-    Each series is tested as the receiver, and the results are combined by Holm's method.
+    Each series is tested as the receiver, and the p-values get Holm's adjustment.
 
     Parameters
     ----------
@@ -126,7 +126,8 @@ class SpilloverTest(WhitenessTest):
     Notes
     -----
     Let :math:`e_{it}` be the error of series :math:`i`, :math:`h_{it}` its fitted variance and
-    :math:`g_{it}` the derivatives of :math:`\log h_{it}` by its own parameters. The regression
+    :math:`g_{it}` the derivatives of :math:`\log h_{it}` with respect to its own parameters. The
+    regression
 
     .. math:: e_{it}^2 / h_{it} - 1 = a' g_{it} + \sum_{j \ne i} (b_j e_{j,t-1}^2 + c_j h_{j,t-1})
               + v_t
@@ -140,11 +141,11 @@ class SpilloverTest(WhitenessTest):
     tested one at a time. A receiver's statistic is then the largest of :math:`p - 1`.
 
     The bootstrap permutes the standardized residuals of all series together, rebuilds each
-    series from its own model and estimates it again. That takes arch fits, or a pymgarch fit that
-    is built from them. For other variances it holds their path fixed, and :math:`g_{it}` is that
-    of the nearest GARCH(1,1).
+    series from its own model and estimates it again. That requires arch fits, or a pymgarch fit
+    that is built from them. For other variances it holds their path fixed, and :math:`g_{it}` is
+    that of the nearest GARCH(1,1).
 
-    `details` names the ``receiver`` with the smallest p-value and its likeliest ``sender``.
+    `details` names the ``receiver`` with the smallest p-value and its most likely ``sender``.
     `by_series` has the ``sender`` of each receiver.
 
     Examples
@@ -193,7 +194,7 @@ class SpilloverTest(WhitenessTest):
 
         # Squared errors are skewed on both sides of the regression, which thickens the far tail.
         many_terms = rules.Rule(
-            lambda _: p > 2, "the chi-square rejects too often with more than two series"
+            lambda _: p > 2, "the chi-square test rejects too often with more than two series"
         )
         memory = 8.0 * p * (n * (2 * parameters + 10) + p * (2 * parameters + 16))
         return Plan(

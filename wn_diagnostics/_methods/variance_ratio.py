@@ -91,7 +91,8 @@ class VarianceRatioTest(WhitenessTest):
     r"""Lo-MacKinlay variance ratio test of the null hypothesis of no serial correlation.
 
     It adds up many autocorrelations of one sign, so it finds slow mean reversion that a
-    portmanteau test misses. Several series are tested one by one and combined by Holm's method.
+    portmanteau test misses. Several series are tested one by one, and their p-values get Holm's
+    adjustment.
 
     Parameters
     ----------

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_lapack_funcs, lapack
 
-# A floor for divisors and logarithms that changes no other number.
+# A lower bound for divisors and logarithms, small enough to leave all other values unchanged.
 TINY = 1e-300
 # From this width on, LAPACK's triangular inverse on each matrix beats numpy's on the stack.
 WIDE_MATRIX = 24
-# A tolerance this coarse survives squaring in double precision.
+# A rank tolerance at least this large can be squared and still exceed double-precision rounding.
 COARSE_TOLERANCE = 1e-6
 # A range or an eigenvalue below this share of the largest value is rounding error.
 ROUNDING = 1e-14
@@ -21,37 +21,39 @@ Array = NDArray[Any]
 
 
 class Rebuilt(NamedTuple):
-    """The data behind a stack of least squares draws. Few tests ask, so it is made on demand."""
+    """The regenerated data of least squares bootstrap samples, computed only on request."""
 
     change: Callable[[], Array]
-    """(..., order + n, p) rebuilt series less the observed one, with the presample rows."""
+    """The (..., order + n, p) regenerated minus the observed series, with presample values."""
     regressors: Callable[[], Array] | None
-    """(..., n, d) regressors, or None if they are the observed ones in every draw."""
+    """The (..., n, d) regressors, or None if every replication has the observed ones."""
 
 
 @dataclass(frozen=True)
 class Sample:
-    """What a statistic sees: the observed residuals, or a stack of resampled ones.
+    """The input of a test statistic: the observed residuals, or a stack of bootstrap samples.
 
-    The fields after `observed` are filled when the plan's `Needs` ask for them.
+    There are n observations of p series. A stack has a leading axis of replications, written "..."
+    in the shapes below. The fields after `observed` are filled only if the plan's `Needs` ask for
+    them.
     """
 
     values: Array
-    """(..., n, p), with any finite number in the gaps."""
+    """The (..., n, p) residuals. A missing value is replaced by an arbitrary finite number."""
     observed: Array | None = None
-    """(n, p) mask, when there are gaps."""
+    """The (n, p) mask of non-missing values, or None if none is missing."""
     basis: Array | None = None
     """(..., n, d) orthonormal basis of the regressors that all equations share."""
     derivatives: Array | None = None
-    """(..., n, p, d) derivatives of the residuals, when the equations differ."""
+    """The (..., n, p, d) derivatives of the residuals, if the equations share no regressors."""
     variance_gradient: Array | None = None
     """(..., p, n, d) derivatives of each series' log variance, padded with zero columns."""
     scores: Array | None = None
-    """(..., p, n, d) derivatives of each row's log likelihood, padded likewise."""
+    """The (..., p, n, d) gradient of each observation's log likelihood, padded likewise."""
     normal_scores: Array | None = None
-    """(..., n, p) normal quantiles at the values of the fitted distribution function."""
+    """The (..., n, p) normal quantiles of the residuals' probability integral transforms."""
     rebuilt: Rebuilt | None = None
-    """For the draws of a least squares fit: the data on which it was fitted again."""
+    """For bootstrap samples of a least squares fit, the data on which it was re-estimated."""
     variances: Array | None = None
     """(..., n, p) conditional variances of a re-estimated volatility model, in any units."""
 
@@ -73,8 +75,8 @@ def row_squares(x: Array) -> Array:
 
 
 def centre(x: Array, observed: Array | None = None) -> Array:
-    """A centred copy with zeros in the gaps."""
-    # Time runs along the fastest axis, where numpy's loops are long whatever p is.
+    """A demeaned copy of x, with zeros for the missing values."""
+    # Time is made the contiguous axis, so that numpy's inner loops are long even for few series.
     x = transpose(np.array(transpose(x), order="C"))
     if observed is None:
         x -= x.sum(-2, keepdims=True) / x.shape[-2]
@@ -86,7 +88,7 @@ def centre(x: Array, observed: Array | None = None) -> Array:
 
 
 def standardize(x: Array, observed: Array | None = None) -> Array:
-    """Centred columns with a mean square of one over their observed rows."""
+    """Demeaned columns with a mean square of one over their non-missing values."""
     x = centre(x, observed)
     x /= np.sqrt(column_squares(x) / (x.shape[-2] if observed is None else observed.sum(0)))
     return x
@@ -108,11 +110,12 @@ def whitener(gram: Array) -> Array:
 def coordinates(gram: Array, p: int) -> Array:
     """(..., p, k) coordinates of y in the Q of x = QR, from the cross-products of [x, y].
 
-    They are the last rows of the Cholesky factor, which thus spares a triangular solve.
+    They are the last rows of the Cholesky factor, so no triangular solve is needed.
     """
     last = np.arange(gram.shape[-1] - p, gram.shape[-1])
     squares = gram[..., last, last]
-    # This changes no coordinate, and lets the factor exist even if x explains all of y.
+    # Inflating y's diagonal changes no coordinate, and keeps the matrix positive definite even if x
+    # explains all of y.
     gram[..., last, last] = 2 * squares + TINY
     try:
         return np.linalg.cholesky(gram)[..., -p:, :-p]
@@ -121,14 +124,14 @@ def coordinates(gram: Array, p: int) -> Array:
 
 
 def transform(x: Array, matrix: Array) -> Array:
-    """x @ matrix, with time along the fastest axis."""
-    # numpy leaves BLAS out of an outer product, which it then takes several times as long over.
+    """x @ matrix, stored with time as the contiguous axis."""
+    # For an outer product, np.multiply is several times faster than np.matmul.
     product = np.multiply if x.shape[-1] == 1 else np.matmul
     return transpose(product(transpose(matrix), transpose(x)))
 
 
 def orthonormalize(x: Array) -> Array:
-    """The Q of x = QR for columns of full rank; leading columns span leading columns."""
+    """The Q of x = QR, for x of full rank. Its first k columns span the first k columns of x."""
     if x.shape[-1] == 0:
         return x
     gram = transpose(x) @ x
@@ -142,7 +145,10 @@ def orthonormalize(x: Array) -> Array:
 
 
 def column_basis(x: Array, tolerance: float = 1e-11) -> Array:
-    """An orthonormal basis for columns of any rank; lost directions are zero columns."""
+    """An orthonormal basis for the columns of x, which may be collinear.
+
+    In a stack, each collinear direction gives a column of zeros. For a single matrix it is dropped.
+    """
     if x.shape[-1] == 0:
         return x
     norms = np.sqrt(column_squares(x))
@@ -180,7 +186,7 @@ def canonical_basis(basis: Array) -> Array:
 
 
 def strong_directions(x: Array, tolerance: float) -> Array:
-    """An orthonormal basis for columns of comparable size; lost directions are zero columns.
+    """An orthonormal basis for columns of similar scale; collinear directions give zero columns.
 
     Unlike `column_basis` it does not rescale the columns, so one that holds only rounding error
     adds nothing. `tolerance` is relative to the largest singular value, and at least 1e-7.
@@ -244,7 +250,7 @@ def side_by_side(*blocks: Array) -> Array:
 
 
 def varying(x: Array, tolerance: float = 1e-9) -> Array:
-    """x, or NaN where a column varies by rounding alone."""
+    """x, with NaN in any column that is constant up to rounding error."""
     return np.where(
         np.ptp(x, axis=-2, keepdims=True) > tolerance * np.abs(x).max(-2, keepdims=True), x, np.nan
     )

@@ -1,4 +1,7 @@
-"""Reference distributions. Parameters may be arrays, with a row for each cumulative lag."""
+"""The null distributions of the test statistics.
+
+A parameter may be an array with one entry for each number of lags tested.
+"""
 
 import cmath
 from dataclasses import dataclass
@@ -10,31 +13,37 @@ from scipy import integrate, optimize, signal, special, stats
 from .linalg import Array
 from .tails import bessel_maximum, brownian_band, positive_form
 
-# Chi-squares below this share of the heaviest weight would make Ruben's series very long.
+# Terms whose weight is below this share of the largest would make Ruben's series very long.
 LIGHT_WEIGHT = 1e-3
-# Squared bridges have a mean of 1/6 each, and never come this low to working precision.
+# Each integrated squared Brownian bridge has a mean of 1/6. Below this value per bridge, the
+# p-value is one to working precision.
 SMALLEST_BRIDGE = 0.002
 # The exponential of a larger number is near overflow.
 LARGEST_EXPONENT = 700
-# A simulated tail has no root at levels nearer to one.
+# The simulated p-value may never reach a higher level, so `isf` is capped here.
 HIGHEST_LEVEL = 0.99
 
 
 class Reference:
-    """The upper tail of a null distribution, at every number of lags at once."""
+    """The null distribution of a test statistic, for every number of lags at once.
+
+    A subclass defines `sf` and `isf`, and has a `name`, which the result prints.
+    """
 
     name = ""
     has_degrees = False
     """Whether the fields are degrees of freedom."""
 
     def sf(self, statistic: Array) -> Array:
-        """NaN where no degrees of freedom are left."""
+        """The p-value of each statistic; NaN where no degrees of freedom are left."""
         raise NotImplementedError
 
     def isf(self, level: float) -> Array:
+        """The critical value at this significance level."""
         raise NotImplementedError
 
     def degrees(self) -> tuple[Array, ...]:
+        """The degrees of freedom that the result reports."""
         return tuple(x for x in vars(self).values() if x is not None and self.has_degrees)
 
 
@@ -59,7 +68,15 @@ class ChiSquare(Reference):
 
 @dataclass(frozen=True)
 class Normal(Reference):
-    """The standard normal, or with `df` the normal approximation to a chi-square."""
+    """The standard normal distribution, or the normal approximation to a chi-square.
+
+    A `Plan` uses it as ``reference=lambda lags: Normal()`` for a statistic that is standard normal
+    under the null. The test is one-sided: large values reject. For a two-sided test, square the
+    statistic and use `ChiSquare` with one degree of freedom.
+
+    With `df`, an array with one entry for each number of lags, the distribution has the mean `df`
+    and the variance 2 `df` of a chi-square.
+    """
 
     df: Array | None = None
     name = "normal"
@@ -112,7 +129,7 @@ class Gamma(Reference):
 
 @dataclass(frozen=True)
 class ExtremeValue(Reference):
-    """The limit of the largest of `count` absolute standard normals."""
+    """The Gumbel limit of the largest of `count` absolute standard normal variables."""
 
     count: Array
     name = "extreme value"
@@ -194,7 +211,7 @@ def weighted_chi_square_sf(x: float, weights: Array, df: Array) -> float:
     live = (weights > 0) & (df > 0)
     if not live.any():
         return np.nan
-    # The light terms enter by their mean.
+    # Terms with a small weight are replaced by their mean.
     heavy = live & (weights > LIGHT_WEIGHT * weights[live].max())
     x = max(x - np.sum((weights * df)[live & ~heavy]), 0)
     weights = weights[heavy]
@@ -213,6 +230,8 @@ def weighted_chi_square_sf(x: float, weights: Array, df: Array) -> float:
 
 @dataclass(frozen=True)
 class WeightedChiSquare(Reference):
+    """A weighted sum of independent chi-square variables, one for each lag."""
+
     weights: Array
     df: Array
     """The degrees of freedom of each lag on its own."""
@@ -236,7 +255,7 @@ class WeightedChiSquare(Reference):
 
 @dataclass(frozen=True)
 class Kolmogorov(Reference):
-    """The largest absolute value of a Brownian bridge."""
+    """The distribution of the largest absolute value of a Brownian bridge."""
 
     name = "Kolmogorov"
 
@@ -248,7 +267,10 @@ class Kolmogorov(Reference):
 
 
 def _bridge_tail(x: float, df: float) -> float:
-    """Invert the moment generating function (y / sin y)^(df / 2), y^2 = 2s, along a ray."""
+    """The p-value of `SquaredBridges`, by inverting its moment generating function along a ray.
+
+    That function is (y / sin y)^(df / 2), with y^2 = 2s.
+    """
 
     def exponent(s: complex) -> complex:
         y = cmath.sqrt(2 * s)
@@ -309,7 +331,7 @@ class BrownianBand(Reference):
 class SquaresBand(Reference):
     """The CUSUM of `count` squared normal errors, in Edgerton and Wells' approximation.
 
-    Their bound is K / h^0.5 - a / h - b / h^1.5, with h = count / 2 - 1 and K Kolmogorov's
+    Their critical value is K / h^0.5 - a / h - b / h^1.5, with h = count / 2 - 1 and K Kolmogorov's
     quantile. They list a and b by level. a hardly moves and b is close to linear in K, which
     gives a p-value for any statistic.
     """
@@ -323,7 +345,7 @@ class SquaresBand(Reference):
     SLOPE_OF_B = 1.24
 
     def _line(self) -> tuple[Array, Array]:
-        """The bound's intercept and slope in K."""
+        """The intercept and the slope of the critical value as a function of K."""
         h = self.count / 2 - 1
         b_at_zero = self.B - self.SLOPE_OF_B * self.K
         return -self.A / h - b_at_zero / h**1.5, h**-0.5 - self.SLOPE_OF_B / h**1.5
@@ -370,7 +392,10 @@ class BesselSupremum(Reference):
 
 @dataclass(frozen=True)
 class SquaresRatio(Reference):
-    """A mean of the `roots` with squared normals as its weights: Durbin and Watson's d."""
+    """The exact distribution of Durbin and Watson's d for normal errors.
+
+    It is that of sum(roots * z^2) / sum(z^2), for independent standard normal z.
+    """
 
     roots: Array
     name = "exact"
@@ -413,22 +438,23 @@ class ScaledBeta(Reference):
 
 @cache
 def _pareto_sample(terms: int) -> Array:
-    """Fixed, stratified values of 1 / U, over which a tail is integrated."""
+    """A fixed Latin hypercube sample of 1 / U for uniform U, used to integrate the tail."""
     points = np.tile((np.arange(2048) + 0.5) / 2048, (terms, 1))
     return 1 / np.random.default_rng(0).permuted(points, axis=1)
 
 
 @dataclass(frozen=True)
 class HarmonicMean(Reference):
-    """The log of a weighted mean of 1 / p over independent p-values."""
+    """The distribution of the log of a weighted mean of 1 / p, for independent p-values."""
 
     weights: Array
-    """A row for each lag."""
+    """The weights of the p-values, with one row for each lag."""
     name = "harmonic mean of p-values"
 
     def tail(self, statistic: float, lags: int | None = None) -> float:
-        # Asmussen and Kroese (2006): add up each term's chance of being the largest and
-        # carrying the sum past the bound. Its relative error vanishes in the far tail.
+        # The conditional Monte Carlo estimator of Asmussen and Kroese (2006): the sum, over the
+        # terms, of the probability that this term is the largest and takes the total above the
+        # statistic. Its relative error vanishes in the far tail.
         weights = self.weights[:lags].reshape(-1, 1) / self.weights[:lags].sum()
         terms = weights * _pareto_sample(len(weights))
         second, first = np.sort(np.vstack([terms, np.zeros_like(terms[:1])]), 0)[-2:]

@@ -1,4 +1,4 @@
-"""What the result says beyond its p-value: where the evidence lies, and the strongest pairs."""
+"""The details of the default test's result: the most significant pattern, lag and pairs."""
 
 from dataclasses import replace
 from typing import Any
@@ -18,39 +18,39 @@ from .shapes import SHARES, ScoreTail
 from .statistic import Adaptive, Parts
 
 WORDS = {
-    "own": "a series' own past",
-    "factor": "a factor that the series share",
-    "sparse": "one strong pair of series",
-    "dense": "many weak pairs of series",
-    "far": "a series' own distant past",
+    "own": "the series' own lags",
+    "factor": "a factor common to the series",
+    "sparse": "a single pair of series",
+    "dense": "many pairs of series together",
+    "far": "a series' own long lags",
     "cycle": "a regular cycle",
 }
 PART_LABELS = {
-    "own": "each series' own past",
-    "factor": "a common factor",
-    "sparse": "one strong pair (sparse)",
-    "middle": "a few strong pairs (middle)",
-    "dense": "many weak pairs (dense)",
-    "ranks": "one strong pair (ranks)",
-    "far": "a distant lag (far)",
-    "cycle": "a peak in the spectrum (cycle)",
+    "own": "own autocorrelations (own)",
+    "factor": "first principal component (factor)",
+    "sparse": "largest cross-correlation (sparse)",
+    "middle": "a few large cross-correlations (middle)",
+    "dense": "all cross-correlations (dense)",
+    "ranks": "largest rank correlation (ranks)",
+    "far": "autocorrelations at long lags (far)",
+    "cycle": "periodogram peak (cycle)",
 }
-# The sum over all pairs also grows with a strong fault of any other shape, which says more. Its
-# evidence counts for this much when the shape is named.
+# Strong correlation of any pattern also raises the sum over all pairs, and the specific pattern is
+# more informative. The dense term is therefore multiplied by this when the pattern is named.
 DENSE_DISCOUNT = 0.6
-# A term of the statistic this large would reject at about 10% by itself.
+# A single term this large has a p-value of about 10% by itself.
 TELLING = np.log(10)
 
 
 def _heaviest(job: Job, parts: Parts) -> dict[str, Any]:
-    """The details that name the part that weighs most in the statistic."""
+    """The details (pattern, lag, series, period) of the statistic's largest term."""
     statistic = statistic_of(job)
     names = job.record.names
     terms = statistic.terms(parts)
     dense = list(SHARES).index("dense")
     terms[dense] = np.minimum(terms[dense], DENSE_DISCOUNT * terms[dense])
     if len(names) == 1:
-        # The shapes are all the first, which thus has the lag's whole weight.
+        # With one series the patterns coincide, so "own" gets the lag's whole weight.
         terms = np.log(statistic.weights) + parts.evidence[:1]
     shape, at = np.unravel_index(terms.argmax(), terms.shape)
     near = {"shape": list(SHARES)[shape], "lag": statistic.lags[at]}
@@ -64,7 +64,8 @@ def _heaviest(job: Job, parts: Parts) -> dict[str, Any]:
     series = statistic.scores(job.sample).series
     if cycle > far:
         peak = statistic.distant.peak(series)
-        # Correlation at the first lags also raises the spectrum, but over a broad band.
+        # Autocorrelation at short lags also raises the periodogram, but over a broad band. A cycle
+        # must stand out from the neighbouring frequencies.
         stands_out = peak.prominence + np.log(DISTANT_SHARES["cycle"]) > heaviest
         if stands_out or heaviest < TELLING:
             name = names[peak.series]
@@ -85,21 +86,21 @@ def _own_lag(statistic: Adaptive, lag: int, series: str) -> dict[str, Any]:
 
 
 def note_strongest(outcome: Outcome, record: Residuals, signif: float) -> None:
-    """After a rejection, say in words what the details hold."""
+    """After a rejection, add a note that names the most significant pattern and lag."""
     if outcome.pvalues[-1] > signif:
         return
     details = outcome.details
     where = f"at lag {details['lag']}"
     if "period" in details:
-        where = f"with a period of {details['period']:.1f} rows"
+        where = f"with a period of {details['period']:.1f} observations"
     if len(record.names) > 1 and "series" in details:
-        where += f", most of all in {details['series']}"
-    text = f"The strongest evidence is in {WORDS[details['shape']]}, {where}."
+        where += f", mainly in {details['series']}"
+    text = f"The strongest evidence of autocorrelation is in {WORDS[details['shape']]}, {where}."
     outcome.notes.append(Note(text, "detail"))
 
 
 def add_findings(job: Job, outcome: Outcome, parts: Parts, signif: float) -> None:
-    """Add the shape and the lag or period that weigh most."""
+    """Add the pattern and the lag or period that contribute most to the statistic."""
     statistic = statistic_of(job)
     outcome.details |= _heaviest(job, parts)
     if statistic.distant is not None:
@@ -107,12 +108,13 @@ def add_findings(job: Job, outcome: Outcome, parts: Parts, signif: float) -> Non
         outcome.also_tested = "a series' own far lags"
     note_strongest(outcome, job.record, signif)
     if statistic.scale is not None:
-        outcome.notes.append(Note("Rows were scaled by the series' shared volatility.", "detail"))
+        text = "The observations were weighted by the inverse of the series' common volatility."
+        outcome.notes.append(Note(text, "detail"))
     outcome.arrays["partialled"] = sorted(statistic.partialled & set(statistic.lags))
 
 
 def add_strongest_pairs(job: Job, outcome: Outcome, parts: Parts, largest: Array) -> None:
-    """Add the table of pairs. `largest` are draws of the largest score."""
+    """Add the table of pairs. `largest` holds replications of the largest absolute t ratio."""
     statistic = statistic_of(job)
     record = job.record
     n, p = record.values.shape
@@ -152,7 +154,10 @@ def add_strongest_pairs(job: Job, outcome: Outcome, parts: Parts, largest: Array
 
 
 def _stronger_by_ranks(confirmed: Pairs, n: int, tail: ScoreTail) -> Pairs:
-    """The pairs whose ranks say more than their plain score, which is raised to match."""
+    """The pairs whose rank correlation is more significant than their ordinary one.
+
+    Their ordinary t ratio is replaced by the one that has the rank correlation's p-value.
+    """
     equivalent = tail.matching(np.abs(confirmed.rank_score), n)
     raised = confirmed._replace(plain_score=np.copysign(equivalent, confirmed.plain_score))
     return raised.where(equivalent > np.abs(confirmed.plain_score))

@@ -1,4 +1,4 @@
-"""Chow's tests of a break at a known date."""
+"""Chow's tests of a structural break at a known date."""
 
 from functools import partial
 from typing import Any
@@ -20,13 +20,14 @@ from . import doubts
 from .fit import REQUIRES, Equations, part_basis, regression_of
 from .system import check_several_equations, equation_by_equation, system_chow_plan
 
-# The forecast test's level rests on normal errors, however long the first part is. With fewer rows
-# to forecast than this it stays near 10% or below, so only clearly heavy tails are worth a warning.
+# The forecast test has the correct size only for normal errors, however long the first subsample
+# is. With fewer forecasts than this, a 5% test has a size of about 10% at most, so it warns only of
+# clearly heavy tails.
 MANY_FORECASTS = 10
 
 
 def _positions(index: pd.Index, label: Any) -> Array:
-    """The rows that have this label, or that lie in the period which it names."""
+    """The observations that have this label, or that lie in the period which it names."""
     try:
         if isinstance(index, pd.DatetimeIndex) and isinstance(label, str):
             # pandas' own lookup would read "1979Q4" in the fiscal year of the index's frequency.
@@ -41,9 +42,9 @@ def _positions(index: pd.Index, label: Any) -> Array:
 
 
 def _rows_through(index: pd.Index, after: Any) -> int:
-    """The number of rows up to the label `after`, which may be given as text or as a period."""
+    """The number of observations up to the label `after`, which may be text or a period."""
     if isinstance(after, bool | np.bool_):
-        raise OptionError(f"after must be the label of a row; got {after!r}.")
+        raise OptionError(f"after must be the date or label of an observation; got {after!r}.")
     for label in (after, str(after)):
         found = _positions(index, label)
         if len(found):
@@ -52,12 +53,14 @@ def _rows_through(index: pd.Index, after: Any) -> int:
     if str(after) in texts:
         return len(texts) - texts[::-1].index(str(after))
     raise OptionError(
-        f"after={after!r} is not the label of a row in the sample, which runs from {texts[0]} to "
-        f"{texts[-1]}. Give the label of the last row before the break."
+        f"after={after!r} is not the label of an observation in the sample, which runs from "
+        f"{texts[0]} to {texts[-1]}. Give the date or label of the last observation before the "
+        "break."
     )
 
 
 def _squares_left(resid: Array, basis: Array) -> Array:
+    """The residual sum of squares after re-estimating the regression on this subsample."""
     return column_squares(partial_out(resid, part_basis(basis)))
 
 
@@ -73,25 +76,31 @@ def chow(
 
 
 def _degrees(regression: Equations, stop: int, forecast: bool, label: str) -> tuple[int, int]:
-    """Those of the F ratio. A dummy that is constant in one part counts in the other alone."""
+    """The degrees of freedom of the F statistic.
+
+    A dummy that is constant in one subsample counts as a coefficient of the other only.
+    """
     n, k = regression.basis.shape
     first, second = (int(part_basis(x).any(0).sum()) for x in np.split(regression.basis, [stop]))
     if stop <= first:
         raise InsufficientDataError(
-            f"Too few rows. The sample has {counted(stop, 'row')} up to {label}, and 'chow' needs "
-            f"more there than its {counted(k, 'regressor')}. Choose a later date."
+            f"Too few observations. The sample has {counted(stop, 'observation')} up to {label}, "
+            f"and 'chow' needs more than the model's {counted(k, 'regressor')} on each side of "
+            "the break. Choose a later date."
         )
     if forecast:
         second = n - stop
     elif n - stop <= second:
         raise InsufficientDataError(
-            f"Too few rows. The sample has {counted(n - stop, 'row')} after {label}, and 'chow' "
-            f"needs more there than its {counted(k, 'regressor')}. Use forecast=True."
+            f"Too few observations. The sample has {counted(n - stop, 'observation')} after "
+            f"{label}, and 'chow' needs more than the model's {counted(k, 'regressor')} on each "
+            "side of the break. Use forecast=True."
         )
     if first + second == k:
         raise DegreesOfFreedomError(
-            f"No coefficient is shared by the rows up to {label} and those after it, so 'chow' has "
-            "nothing to test. Choose another date, or fit the model without the dummies for it."
+            f"The model already has separate coefficients up to {label} and after it, so 'chow' "
+            "has nothing to test. Choose another date, or fit the model without the dummies for "
+            "this one."
         )
     return first + second - k, n - first - second
 
@@ -107,18 +116,19 @@ class ChowTest(WhitenessTest):
     r"""Chow's test of the null hypothesis that the coefficients do not change at a known date.
 
     The date must not be chosen by looking at the data. The equations of a VAR or VECM are tested
-    one by one, and combined by Holm's method.
+    one by one, and their p-values get Holm's adjustment.
 
     Parameters
     ----------
     data, **common
         See `WhitenessTest`. `data` is a least squares fit. The test has no lags.
     after : label
-        The label of the last row of the first part, such as ``"1979Q3"``. A longer period, such
-        as ``"1979"``, stands for its last row. Rows without labels are numbered from 0.
+        The label of the last observation before the break, such as ``"1979Q3"``. A longer period,
+        such as ``"1979"``, stands for its last observation. Observations without labels are
+        numbered from 0.
     forecast : bool, default False
-        Test instead whether the first part predicts the second, which may then be as short as one
-        row. This form also rejects when the variance rises.
+        Test instead whether the first subsample predicts the second, which may then be a single
+        observation. This form also rejects when the variance rises.
     system : bool, default False
         Test all the equations of a VAR or VECM jointly, by the sample-split likelihood ratio.
 
@@ -127,10 +137,10 @@ class ChowTest(WhitenessTest):
     UnsupportedInputError
         If `data` is not a least squares fit, or `system` is True and it has one equation.
     OptionError
-        If `after` is not a row of the sample, or is its last; or if both `forecast` and `system`
-        are True.
+        If `after` is not an observation of the sample, or is its last; or if both `forecast` and
+        `system` are True.
     InsufficientDataError
-        If a part has too few rows to estimate the coefficients.
+        If a subsample has too few observations to estimate the coefficients.
 
     See Also
     --------
@@ -138,18 +148,19 @@ class ChowTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`k` regressors, and the residual sums of squares :math:`S` of all the rows and
-    :math:`S_1`, :math:`S_2` of the parts,
+    The :math:`n` observations are split into subsamples of :math:`n_1` and :math:`n_2`. With
+    :math:`k` regressors, the residual sum of squares is :math:`S` for the full sample, and
+    :math:`S_1` and :math:`S_2` for separate regressions on the subsamples. Then
 
     .. math:: F = \frac{(S - S_1 - S_2) / k}{(S_1 + S_2) / (n - 2k)}, \qquad
               F_\mathrm{forecast} = \frac{(S - S_1) / n_2}{S_1 / (n_1 - k)}.
 
-    A regressor that is zero in one part cannot change, and is not counted.
-    ``calibration="resample"`` flips the signs of the errors, which allows the parts different
-    variances. For the forecast form it permutes them. `details` has the date as ``row``.
+    A regressor that is zero throughout one subsample is not counted. ``calibration="bootstrap"``
+    uses a wild bootstrap, which allows the subsamples to have different variances. For the forecast
+    test it permutes the errors. `details` has the date as ``row``.
 
     With ``system=True``, :math:`S`, :math:`S_1` and :math:`S_2` are the sums of the outer products
-    of the :math:`p` residuals, and the second part takes its first lags from the first:
+    of the :math:`p` residuals, and the second subsample takes its presample values from the first:
 
     .. math:: LR = n \{\log \det S - \log \det (S_1 + S_2)\} \sim \chi^2(pk).
 
@@ -167,7 +178,7 @@ class ChowTest(WhitenessTest):
     method = "chow"
     aliases = ("sbknown",)
     requires = REQUIRES
-    # A test that an earlier version pickled lacks this option.
+    # The default for tests that were pickled before this option existed.
     _system = False
 
     def __init__(
@@ -191,13 +202,15 @@ class ChowTest(WhitenessTest):
         regression = regression_of(record, self.method)
         if self._after is None:
             raise OptionError(
-                "'chow' needs after=, the label of the last row before the break. If the date is "
-                "not known, use 'sup_f'."
+                "'chow' needs after=, the date or label of the last observation before the "
+                "break. If the date is not known, use 'sup_f'."
             )
         stop = _rows_through(record.index, self._after)
         label = label_text(record.index[stop - 1])
         if stop == regression.nobs:
-            raise OptionError(f"{label} is the last row, so none follow it. Give an earlier one.")
+            raise OptionError(
+                f"{label} is the last observation, so no break can follow it. Give an earlier date."
+            )
         df = _degrees(regression, stop, self._forecast, label)
         p = len(record.names)
         if self._system:
@@ -230,5 +243,5 @@ class ChowTest(WhitenessTest):
             lags=Lags(0),
             finish=finish,
         )
-        reason = f"The two parts leave too few degrees of freedom ({df[1]}) for {p} equations"
+        reason = f"The two subsamples leave too few degrees of freedom ({df[1]}) for {p} equations"
         return equation_by_equation(plan, reason) if self._system else plan

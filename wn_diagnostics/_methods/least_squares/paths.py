@@ -1,4 +1,4 @@
-"""What the tests of stability keep of their statistic's path: its likeliest row, and its plot."""
+"""Store the estimated break date of a stability test, and the path that its plot shows."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,35 +11,42 @@ from ..._record import Residuals
 from ..._tables.dates import axis_of, label_text
 from ..._utility.notes import Note
 
-# The series that a plot shows, and so that a result keeps.
+# The plot shows at most this many series, so the result stores only those.
 MOST_PANELS = 6
 
 
 def trimmed_rows(n: int, trim: float) -> int:
-    # The allowance keeps a product such as 0.29 * 100 from falling short of 29.
+    # The 1e-9 keeps a product such as 0.29 * 100 from being rounded down to 28.
     return int(trim * n + 1e-9)
 
 
 def trimmed_stops(n: int, trim: float, fewest: int) -> Array:
-    """The lengths of the first part that leave the share `trim`, and `fewest`, in each part."""
+    """The candidate lengths of the first subsample.
+
+    Both subsamples have at least the share `trim` of the observations, and at least `fewest`.
+    """
     shortest = max(trimmed_rows(n, trim), fewest)
     return np.arange(shortest, n - shortest + 1)
 
 
 def strongest_first(outcome: Outcome) -> Array:
+    """The series' positions, from the smallest p-value to the largest."""
     by_series = outcome.tables["by_series"]
     return np.lexsort((-by_series["statistic"], by_series["adjusted_pvalue"]))
 
 
 def record_rows(outcome: Outcome, record: Residuals, positions: Array, change: str = "") -> int:
-    """Name each series' row, note the likeliest `change` if any, and return its series' column."""
+    """Store each series' break date, and return the position of the most significant series.
+
+    `change` names the kind of break for a note; without it no note is added.
+    """
     strongest = int(strongest_first(outcome)[0])
     rows = [label_text(record.index[position]) for position in positions]
     outcome.tables["by_series"]["row"] = rows
     outcome.details |= {"row": rows[strongest], "series": record.names[strongest]}
     outcome.arrays["position"] = int(positions[strongest])
     if change:
-        text = f"The likeliest {change} is in {record.names[strongest]}, after {rows[strongest]}."
+        text = f"The most likely {change} is in {record.names[strongest]}, after {rows[strongest]}."
         outcome.notes.append(Note(text, "detail"))
     return strongest
 
@@ -53,9 +60,9 @@ def record_path(
     band: tuple[Array | None, Array],
     breaks: Sequence[int] = (),
 ) -> None:
-    """Keep the (rows, p) paths of the strongest series, with the lower and upper band.
+    """Store the (dates, p) paths of the most significant series, and the lower and upper band.
 
-    `breaks` are positions in the record, and belong to the strongest series.
+    `breaks` are positions in the sample, and belong to the most significant series.
     """
     shown = strongest_first(outcome)[:MOST_PANELS]
     names = [record.names[j] for j in shown]

@@ -1,4 +1,4 @@
-"""The Quandt-Andrews test of a break at an unknown date, with Bai and Perron's dates."""
+"""The Quandt-Andrews test of a structural break at an unknown date, and Bai-Perron dating."""
 
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -24,27 +24,30 @@ from .fit import REQUIRES, Equations, regression_of
 from .paths import record_path, record_rows, trimmed_rows, trimmed_stops
 from .system import check_several_equations, equation_by_equation, sup_lm_plan
 
-# Hansen's p-values, which other programs print, take the limit over this many dates. In a shorter
-# sample the dates are fewer but F has heavier tails, and the two effects about cancel.
+# Hansen's (1997) p-values, which other programs print, simulate the limit on a grid of this many
+# dates. A shorter sample has fewer dates, but its F statistics have heavier tails, and the two
+# effects about cancel.
 PUBLISHED_GRID = 1000
-# With fewer rows in the shortest part, a 5% test rejects 10% to 20%.
+# With fewer observations per coefficient in the shortest subsample, a 5% test has a size of 10% to
+# 20%.
 ROWS_PER_COEFFICIENT = 4
-# If every direction of the basis has this length in both end parts, cross-products keep 8 digits.
+# If the singular values of the basis exceed this in both of the shortest subsamples, computing from
+# cross-products is accurate to 8 digits.
 WELL_DETERMINED = 1e-4
 
 
 class Splits(NamedTuple):
-    """The ways to cut the sample in two."""
+    """The candidate splits of the sample into two subsamples."""
 
     stops: Array
-    """The rows in the first part."""
+    """The number of observations in the first subsample of each split."""
     ranks: Array
-    """The coefficients of both parts together."""
+    """The total number of coefficients in the two subsamples of each split."""
     forward: Array
     backward: Array
-    """The rows at which the rank rises, counted from either end."""
+    """`forward` and `backward` are the `rank_rises` from the start and from the end."""
     is_well_determined: bool
-    """Whether the shortest parts determine all the coefficients well."""
+    """Whether the regressors are far from collinear in the shortest subsamples."""
 
 
 @remembered
@@ -59,8 +62,8 @@ def _splits(record: Residuals, trim: float) -> Splits:
     ranks = np.searchsorted(forward, stops) + np.searchsorted(backward, n - stops)
     if ranks.max() == k:
         raise DegreesOfFreedomError(
-            "No coefficient is shared by the two parts of the sample at any date, so 'sup_f' has "
-            "nothing to test. Fit the model with a constant."
+            "At every candidate date the model already has separate coefficients before and "
+            "after, so 'sup_f' has nothing to test. Fit the model with a constant."
         )
     ends = np.stack([basis[:shortest], basis[-shortest:]])
     weakest = np.linalg.svd(ends, compute_uv=False).min()
@@ -94,9 +97,9 @@ def _record_dates(outcome: Outcome, record: Residuals, series: int, shortest: in
     chosen = "no break"
     if dates:
         chosen = f"{counted(len(dates), 'break')}, after {listing(dates, len(dates))}"
-    outcome.notes.append(Note(f"Bai and Perron's method, by BIC, chooses {chosen}.", "detail"))
+    outcome.notes.append(Note(f"The Bai-Perron procedure with BIC selects {chosen}.", "detail"))
     if found.step > 1:
-        coarse = f"Their dates were searched every {found.step} rows, and then refined one by one."
+        coarse = f"Break dates were searched every {found.step} observations, then refined."
         outcome.notes.append(Note(coarse, "method"))
     return positions
 
@@ -105,16 +108,18 @@ def _record_dates(outcome: Outcome, record: Residuals, series: int, shortest: in
 class SupFTest(WhitenessTest):
     r"""Quandt-Andrews test of the null hypothesis that the coefficients never change.
 
-    It tries Chow's test at every date, and its p-value allows for that search. It also dates
-    several breaks by Bai and Perron's method. The equations of a VAR or VECM are tested one by
-    one, and combined by Holm's method; the dates are then those of the least stable equation.
+    The statistic is the largest Chow statistic over all candidate dates, and the p-value allows for
+    that search. The test also dates several breaks by Bai and Perron's method. The equations of a
+    VAR or VECM are tested one by one, and their p-values get Holm's adjustment; the dates are then
+    those of the least stable equation.
 
     Parameters
     ----------
     data, **common
         See `WhitenessTest`. `data` is a least squares fit. The test has no lags.
     trim : float, default 0.15
-        The least share of the rows in each part. A part always has more rows than regressors.
+        The minimum share of the observations in each subsample. A subsample always has more
+        observations than regressors.
     dates : bool, default True
         False skips Bai and Perron's search, which takes most of the time.
     system : bool, default False
@@ -126,7 +131,8 @@ class SupFTest(WhitenessTest):
     UnsupportedInputError
         If `data` is not a least squares fit, or `system` is True and it has one equation.
     InsufficientDataError
-        If the sample cannot be cut into two parts that both estimate the coefficients.
+        If the sample cannot be split into two subsamples that are long enough to estimate the
+        model.
 
     See Also
     --------
@@ -135,26 +141,28 @@ class SupFTest(WhitenessTest):
 
     Notes
     -----
-    With :math:`k` regressors, and the residual sums of squares :math:`S` of all the rows and
-    :math:`S_1`, :math:`S_2` of the parts before and after a date,
+    With :math:`n` observations and :math:`k` regressors, let :math:`S` be the residual sum of
+    squares of the full sample, and :math:`S_1` and :math:`S_2` those of separate regressions before
+    and after a date. Then
 
     .. math:: \sup F = \max_\mathrm{dates} \frac{S - S_1 - S_2}{(S_1 + S_2) / (n - 2k)},
 
-    which is :math:`k` times Chow's F. Andrews' limit is computed numerically. It needs long
-    parts and errors with a constant variance; ``calibration="resample"`` needs neither.
+    which is :math:`k` times Chow's F. The p-value is from Andrews' asymptotic distribution, which
+    is computed numerically. It requires long subsamples and homoskedastic errors;
+    ``calibration="bootstrap"`` requires neither.
 
-    `details` has ``row``, the label of the last row before the likeliest break, and its
+    `details` has ``row``, the label of the last observation before the most likely break, and its
     ``series``. ``breaks`` lists such a label for each of Bai and Perron's breaks, whose number
-    minimizes ``bic``. ``result.plot()`` draws the statistic at each date.
+    minimizes ``bic``. ``result.plot()`` shows the statistic at each date.
 
     With ``system=True``, let :math:`s_t` be the running sum of each regressor times each of the
     :math:`p` residuals, :math:`X` the regressors and :math:`\Sigma` the residual covariance. Then
 
     .. math:: \sup LM = \max_t s_t' (\Sigma \otimes X'X)^{-1} s_t \big/ \{(t / n) (1 - t / n)\}
 
-    has Andrews' limit with :math:`pk` degrees of freedom, and `details` has ``row``. If the
-    shortest part has fewer than :math:`k + p` observations, the equations are tested one by one,
-    and a note says so.
+    has Andrews' asymptotic distribution with :math:`pk` degrees of freedom, and `details` has
+    ``row``. If the shortest subsample has fewer than :math:`k + p` observations, the equations are
+    tested one by one, and a note says so.
 
     Examples
     --------
@@ -169,7 +177,7 @@ class SupFTest(WhitenessTest):
     _traits = (Trait.PATH,)
     aliases = ("quandt_andrews", "qlr", "sup_wald", "bai_perron", "sbsingle")
     requires = REQUIRES
-    # A test that an earlier version pickled lacks this option.
+    # The default for tests that were pickled before this option existed.
     _system = False
 
     def __init__(
@@ -197,8 +205,8 @@ class SupFTest(WhitenessTest):
         if shortest >= regression.rank + p:
             return sup_lm_plan(record, regression, trimmed_stops(n, self._trim, 1))
         reason = (
-            f"The shortest part has {counted(shortest, 'observation')}, too few for {p} equations "
-            f"with {counted(regression.rank, 'coefficient')} each"
+            f"The shortest subsample has {counted(shortest, 'observation')}, too few for "
+            f"{p} equations with {counted(regression.rank, 'coefficient')} each"
         )
         return equation_by_equation(self._plan_by_equation(record, regression, False), reason)
 
@@ -222,7 +230,10 @@ class SupFTest(WhitenessTest):
             positions = splits.stops - 1
             series = record_rows(outcome, record, positions[sequence().argmax(0)], "break")
             if widened:
-                text = f"Each part has at least {shortest} rows, one more than the regressors."
+                text = (
+                    f"Each subsample has at least {shortest} observations, one more than the "
+                    "number of regressors."
+                )
                 outcome.notes.append(Note(text, "method"))
             breaks = _record_dates(outcome, record, series, shortest) if dates else []
             band = (None, np.full(len(positions), outcome.crit_value))
@@ -236,7 +247,8 @@ class SupFTest(WhitenessTest):
 
         short_parts = rules.Rule(
             lambda _: shortest < ROWS_PER_COEFFICIENT * k,
-            f"the shortest part has only {shortest} rows for {counted(k, 'coefficient')}",
+            f"the shortest subsample has only {shortest} observations for "
+            f"{counted(k, 'coefficient')}",
         )
         return Plan(
             "Quandt-Andrews sup-F test",

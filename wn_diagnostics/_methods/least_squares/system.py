@@ -48,7 +48,7 @@ def equation_by_equation(plan: Plan, reason: str) -> Plan:
 
 
 def _rules(regression: Equations, stop: Callable[[], int]) -> tuple[rules.Rule, ...]:
-    """Those of one equation's test, for a break after `stop()` observations."""
+    """The warning rules of the single-equation test, for a break after `stop()` observations."""
 
     @cache
     def equations() -> list[doubts.Widened]:
@@ -89,7 +89,7 @@ def system_chow_plan(
     excess = df * (n / (free - (p - changing + 1) / 2) - 1)
     biased = rules.Rule(
         lambda _: excess > rules.TOLERATED_BIAS * sqrt(2 * df),
-        f"{n} observations are few for a change in {df} coefficients",
+        f"{n} observations are too few for a change in {df} coefficients",
     )
     return Plan(
         f"Chow system test of a break after {label}",
@@ -118,10 +118,11 @@ def sup_lm(sample: Sample, regression: Equations, stops: Array) -> Array:
 
 
 def _mean_error(basis: Array, stops: Array, p: int) -> float:
-    """How far the statistic's mean is from the limit's, in standard deviations of the limit.
+    """The bias of the LM statistic, in standard deviations of its asymptotic distribution.
 
-    The limit spreads the regressors' second moments evenly over the sample, which trends, dummies
-    and persistent series do not. It is averaged over the first, middle and last dates.
+    That distribution assumes that the regressors' second moments are stable over the sample, which
+    fails for trends, dummies and persistent series. The bias is averaged over the first, middle and
+    last candidate dates.
     """
     n, k = basis.shape
     errors = []
@@ -143,7 +144,7 @@ def sup_lm_plan(residuals: Residuals, regression: Equations, stops: Array) -> Pl
     def finish(outcome: Outcome) -> None:
         label = "LM statistic of a break"
         record_joint_path(outcome, residuals, stops - 1, path(), label, "all equations")
-        text = f"The likeliest break is after {outcome.details['row']}."
+        text = f"The most likely break is after {outcome.details['row']}."
         outcome.notes.append(Note(text, "detail"))
 
     uneven = rules.Rule(
@@ -152,7 +153,7 @@ def sup_lm_plan(residuals: Residuals, regression: Equations, stops: Array) -> Pl
         "dummies do",
     )
     return Plan(
-        "Andrews' sup-LM system test",
+        "Andrews sup-LM system test",
         Null.CONSTANT_COEFFICIENTS,
         partial(sup_lm, regression=regression, stops=stops),
         (*_rules(regression, lambda: int(stops[path().argmax()])), uneven),

@@ -1,4 +1,4 @@
-"""Tests that the mean is zero, and that it, the parameters and the correlations stay put."""
+"""Tests that the mean is zero, and that the mean, parameters and correlations are constant."""
 
 from .correlation import EngleSheppardTest
 from .correlation_break import CorrelationBreakTest

@@ -91,7 +91,7 @@ def correlation_break(sample: Sample, stops: Array, joint: bool) -> Array:
 
 
 def _persistence(terms: Array, stops: Array, joint: bool) -> float:
-    """The long-run ratio about the means on each side of the likeliest break."""
+    """The long-run ratio about the means on each side of the most likely break."""
     stop = stops[_paths(terms, stops, joint).max(1).argmax()]
     left = np.vstack([centre(part) for part in np.split(terms, [stop])])
     return _long_run_ratio(left, joint=True).item()
@@ -115,9 +115,9 @@ def _name_the_pair(outcome: Outcome, residuals: Residuals, series: int | None) -
         "after": float(after[i, j]),
     }
     text = (
-        f"The likeliest break is after {label_text(residuals.index[stop - 1])}. The correlation of "
-        f"the residuals of {residuals.names[i]} and {residuals.names[j]} changes most there, from "
-        f"{before[i, j]:.2f} to {after[i, j]:.2f}."
+        f"The most likely break is after {label_text(residuals.index[stop - 1])}. The correlation "
+        f"of the residuals of {residuals.names[i]} and {residuals.names[j]} changes most there, "
+        f"from {before[i, j]:.2f} to {after[i, j]:.2f}."
     )
     outcome.notes.append(Note(text, "detail"))
 
@@ -126,13 +126,13 @@ def _name_the_pair(outcome: Outcome, residuals: Residuals, series: int | None) -
 class CorrelationBreakTest(WhitenessTest):
     r"""Sup-LM test of the null hypothesis that the correlations between the series never change.
 
-    It dates the likeliest break, and ``result.plot()`` draws the statistic at each date. The
+    It dates the most likely break, and ``result.plot()`` draws the statistic at each date. The
     variances may change freely.
 
     Parameters
     ----------
     data, **common
-        See `WhitenessTest`. `data` has two or more series, such as a VAR or a panel of arch fits.
+        See `WhitenessTest`. `data` has two or more series, such as a VAR or a list of arch fits.
         The residuals of a multivariate GARCH fit are whitened, so the test asks whether the model
         misses a shift. The test has no lags.
     trim : float, default 0.15
@@ -170,7 +170,7 @@ class CorrelationBreakTest(WhitenessTest):
     again.
 
     With fewer than 10 observations for each pair, each series' average correlation with the others
-    is tested instead, and the series are combined by Holm's method.
+    is tested instead, and the p-values get Holm's adjustment.
 
     `details` has ``row``, the label of the last observation before the break, the ``pair`` whose
     correlation changes most there, and that correlation ``before`` and ``after``.
@@ -233,13 +233,13 @@ class CorrelationBreakTest(WhitenessTest):
 
         short = rules.Rule(
             lambda _: stops[0] < ROWS_PER_SERIES * pairs,
-            f"the shortest part has only {stops[0]} observations for {p} series",
+            f"the shortest subsample has only {stops[0]} observations for {p} series",
         )
         autocorrelated = rules.Rule(
             lambda _: _persistence(terms(), stops, joint) > HARMFUL_INFLATION,
             "the correlations also move between breaks, or the series are autocorrelated, which "
             "can make this test reject",
-            "Model that first, as with a DCC or more lags",
+            "Model that dependence first, for example with a DCC model or more lags",
         )
         return Plan(
             "Sup-LM test of a break in the correlations",
