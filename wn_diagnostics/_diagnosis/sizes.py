@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from .._numerics.linalg import Array
+from .._numerics.ties import ranks
 
 # The response of the scores to a shift is measured over this share of a typical residual.
 SHIFT = 0.25
@@ -24,7 +25,7 @@ def _of_one(errors: Array) -> tuple[Array, float]:
     """Fligner and Killeen's (1976) half-normal scores of the ranks."""
     errors = errors - np.median(errors)
     distances = np.abs(errors)
-    scores = special.ndtri(0.5 + stats.rankdata(distances) / (2 * len(errors) + 2))
+    scores = special.ndtri(0.5 + ranks(distances, 0) / (2 * len(errors) + 2))
     # With skewed errors, a small error in the fitted mean moves the sizes too.
     step = SHIFT * (np.median(distances) or 1.0)
     curve = np.sort(distances), np.sort(scores)

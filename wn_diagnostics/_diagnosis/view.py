@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from .._methods.ties import series_without_near_ties
 from .._models.arima.varmax import Varmax
 from .._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out, row_squares
 from .._record import ModelInfo, regressors_of, remembered, shares_regressors
@@ -288,7 +289,12 @@ class View:
     @cached_property
     def sizes(self) -> Sizes:
         usable = self.observed & (self.freedom > LEAST_FREEDOM)
-        return sizes_of(self.errors / np.sqrt(self.freedom), usable)
+        errors = self.errors / np.sqrt(self.freedom)
+        tied = series_without_near_ties(self.context.record) if self.remainder is None else {}
+        for j, name in enumerate(self.names):
+            if name in tied:
+                errors[:, j] = tied[name]
+        return sizes_of(errors, usable)
 
 
 @remembered

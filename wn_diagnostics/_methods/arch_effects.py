@@ -6,7 +6,6 @@ from math import log, sqrt
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
 
 from .._engine.plan import Lags, Needs, Null, Plan, Trait, rules
 from .._numerics.lagged import autocorrelations, ljung_box, window_moments
@@ -21,11 +20,13 @@ from .._numerics.linalg import (
     transpose,
     varying,
 )
+from .._numerics.ties import ranks
 from .._record import Residuals
 from .._utility.checks import check_between, check_bool
 from .._utility.citations import cites
 from .base import WhitenessTest, titled
 from .portmanteau import cells, hosking
+from .ties import NEAR_TIES, with_ties_restored
 
 # In the size study (benchmarks/levels_grid.py), the McLeod-Li chi-square approximation fails once p
 # * sqrt(lags) exceeds this share of the observations.
@@ -52,7 +53,7 @@ def ling_li(sample: Sample, nlags: int, trim: float) -> Array:
 def ling_li_rank(sample: Sample, nlags: int) -> Array:
     n = float(sample.values.shape[-2])
     k = np.arange(1, nlags + 1)
-    r = autocorrelations(rankdata(varying(_quadratic_forms(sample)), axis=-2), nlags)[..., 0]
+    r = autocorrelations(ranks(varying(_quadratic_forms(sample)), axis=-2), nlags)[..., 0]
     mean = -(n - k) / (n * (n - 1))
     top = 5 * n**4 - (5 * k + 9) * n**3 + 9 * (k - 2) * n**2 + 2 * k * (5 * k + 8) * n + 16 * k**2
     return np.cumsum((r - mean) ** 2 * 5 * (n - 1) ** 2 * n**2 * (n + 1) / top, -1)
@@ -167,7 +168,8 @@ class LingLiRankTest(WhitenessTest):
     where :math:`K` is `nlags` and :math:`r_k` is the lag-:math:`k` autocorrelation of the ranks of
     :math:`u_t' C_0^{-1} u_t`, for the demeaned residual vector :math:`u_t` and its covariance
     matrix :math:`C_0`. The exact mean :math:`m_k` and variance :math:`v_k` of :math:`r_k` under the
-    null are from Dufour and Roy (1986).
+    null are from Dufour and Roy (1986). If many residuals of a fit differ only by estimation
+    error, as for a rate that seldom changes, they are ranked as ties.
 
     Examples
     --------
@@ -181,9 +183,13 @@ class LingLiRankTest(WhitenessTest):
     method = "ling_li_rank"
     requires = "more observations than series"
 
+    def __init__(self, data: Any, nlags: int | None = None, **common: Any) -> None:
+        super().__init__(data, nlags, **common)
+        self._record = with_ties_restored(self._record)
+
     def plan(self, record: Residuals, nlags: int) -> Plan:
         statistic = partial(ling_li_rank, nlags=nlags)
-        return _plan("Ling-Li rank ARCH test", statistic, 0, rules.NOISY_VOLATILITY)
+        return _plan("Ling-Li rank ARCH test", statistic, 0, rules.NOISY_VOLATILITY, *NEAR_TIES)
 
 
 @cites("McLeod and Li (1983)")

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
 
 from .._engine.calibration.resampling import Resampling
 from .._engine.plan import Lags, Needs, Null, Plan, rules
@@ -22,11 +21,13 @@ from .._numerics.linalg import (
     transpose,
 )
 from .._numerics.reference import ExtremeValue, Normal
+from .._numerics.ties import ranks
 from .._record import Residuals, filled, remembered
 from .._utility.checks import check_bool
 from .._utility.citations import cites
 from .._utility.memory import check_memory
 from .base import WhitenessTest
+from .ties import NEAR_TIES, with_ties_restored
 
 # From this many series on, `rank_max` warns if they have common volatility clustering.
 SHARING_SERIES = 10
@@ -49,12 +50,15 @@ def _count_components(record: Residuals) -> int:
 
 def rank_max(sample: Sample, nlags: int, components: int) -> Array:
     n = sample.values.shape[-2]
-    scores, _, _ = np.linalg.svd(centre(sample.values), full_matrices=False)
-    ranks = rankdata(scores[..., :components], axis=-2) - (n + 1) / 2
-    sum_of_squares = n * (n * n - 1) / 12
+    centred = centre(sample.values)
+    # Projecting keeps equal observations equal, which the left singular vectors do not.
+    loadings = np.linalg.svd(centred, full_matrices=False)[2][..., :components, :]
+    scores = ranks(centred @ transpose(loadings), axis=-2) - (n + 1) / 2
+    # Ties lower the variance of the ranks.
+    scores /= np.linalg.norm(scores, axis=-2, keepdims=True)
     largest = []
     for k in range(1, nlags + 1):
-        correlations = cross(ranks, ranks, k) / sum_of_squares
+        correlations = cross(scores, scores, k)
         # Correct for the negative mean of a sample autocorrelation under the null.
         correlations += np.eye(components) * (n - k) / (n * (n - 1))
         precision = 5 * n * n / (5 * (n - k) - 4)
@@ -206,6 +210,10 @@ class RankMaxTest(WhitenessTest):
 
     method = "rank_max"
 
+    def __init__(self, data: Any, nlags: int | None = None, **common: Any) -> None:
+        super().__init__(data, nlags, **common)
+        self._record = with_ties_restored(self._record)
+
     def plan(self, record: Residuals, nlags: int) -> Plan:
         nbytes = 64.0 * min(record.values.shape) ** 2
         check_memory(nbytes, "'rank_max'", way_out(Needs()))
@@ -214,7 +222,7 @@ class RankMaxTest(WhitenessTest):
             "Tsay maximum rank correlation test",
             Null.NO_CORRELATION,
             partial(rank_max, nlags=nlags, components=components),
-            (SHARED_VOLATILITY,),
+            (SHARED_VOLATILITY, *NEAR_TIES),
             needs=Needs(memory=nbytes),
             reference=lambda lags: ExtremeValue(components**2 * lags),
         )

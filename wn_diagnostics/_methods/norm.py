@@ -6,17 +6,18 @@ from math import ceil
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.stats import rankdata
 
 from .._engine.plan import Needs, Null, Outcome, Plan, Trait, rules
 from .._numerics.lagged import autocorrelations, ljung_box
 from .._numerics.linalg import Array, Sample, varying
+from .._numerics.ties import ranks
 from .._record import Residuals, filled, observed_cells
 from .._utility.checks import check_between, check_bool, check_choice
 from .._utility.citations import cites
 from .._utility.exceptions import DataError
 from .base import WhitenessTest, titled
 from .each_series import weighted_gamma
+from .ties import NEAR_TIES, with_ties_restored
 
 CHUNK_NUMBERS = 2**18
 MAX_PLOTTED = 20_000
@@ -81,7 +82,7 @@ def _correlations(norms: Array, observed: Array | None, nlags: int, rank: bool) 
         if complete is not None:
             # Give those observations the lowest ranks, so that the other ranks are consecutive.
             norms = np.where(complete[:, 0], norms, -1)
-        norms = rankdata(norms, axis=-1)
+        norms = ranks(norms, axis=-1)
     return autocorrelations(norms[..., None], nlags, complete)[..., 0]
 
 
@@ -183,6 +184,8 @@ class NormTest(WhitenessTest):
             order=ord if ord == np.inf else check_between("ord", ord, 0),
         )
         super().__init__(data, nlags, **common)
+        if self._rank:
+            self._record = with_ties_restored(self._record)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n = len(record.values)
@@ -215,7 +218,7 @@ class NormTest(WhitenessTest):
             ),
             Null.INDEPENDENCE,
             partial(norm_statistic, self._norms, nlags, self._rank, self._weighted),
-            (rules.LEVERAGE, noisy_volatility),
+            (rules.LEVERAGE, noisy_volatility, *(NEAR_TIES if self._rank else ())),
             df=lambda lags: lags,
             reference=weighted_gamma if self._weighted else None,
             needs=Needs(gaps=True),

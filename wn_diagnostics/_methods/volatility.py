@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
-from scipy.stats import rankdata
 
 from .._engine.plan import Evidence, Lags, Needs, Null, Outcome, Plan, rules
 from .._numerics.linalg import (
@@ -21,11 +20,13 @@ from .._numerics.linalg import (
     transpose,
 )
 from .._numerics.reference import FisherF
+from .._numerics.ties import ranks
 from .._record import Residuals, gradient_of
 from .._utility.checks import check_between, check_bool, check_choice, check_single_lag
 from .._utility.citations import cites
 from .._utility.exceptions import UnsupportedInputError
 from .base import WhitenessTest, titled
+from .ties import NEAR_TIES, has_restored_ties, with_ties_restored
 
 # The variance's derivatives are numerical, so those that are collinear to this tolerance count
 # once.
@@ -65,7 +66,7 @@ SIGN_BIAS_RANKS = (
 
 def _centred_squares(z: Array, rank: bool) -> Array:
     """The squares or their ranks, less their mean."""
-    squares = rankdata(np.abs(z), axis=-2) if rank else z * z
+    squares = ranks(np.abs(z), axis=-2) if rank else z * z
     return centre(squares)
 
 
@@ -74,7 +75,9 @@ def _decaying_sum(shocks: Array, decay: float) -> Array:
     return lfilter([1.0], [1.0, -decay], shocks, axis=-2)
 
 
-def _explained_shares(target: Array, regressors: Array, gradient: Array | None) -> Array:
+def _explained_shares(
+    target: Array, regressors: Array, gradient: Array | None, any_rank: bool = False
+) -> Array:
     """The partial R-squared of the first 1, 2, ... regressors, given the gradient."""
     target = centre(target)
     regressors = centre(regressors)
@@ -82,7 +85,8 @@ def _explained_shares(target: Array, regressors: Array, gradient: Array | None) 
         basis = column_basis(centre(gradient), GRADIENT_TOLERANCE)
         target = partial_out(target, basis)
         regressors = partial_out(regressors, basis)
-    coefs = (transpose(orthonormalize(regressors)) @ target)[..., 0]
+    directions = column_basis(regressors) if any_rank else orthonormalize(regressors)
+    coefs = (transpose(directions) @ target)[..., 0]
     return np.cumsum(coefs**2, -1) / sum_squares(target)[..., None]
 
 
@@ -92,7 +96,9 @@ def li_mak(sample: Sample, nlags: int, rank: bool) -> Array:
     return squares.shape[-2] * transpose(shares)
 
 
-def sign_bias(sample: Sample, rank: bool, form: str, counts: Array, decay: float | None) -> Array:
+def sign_bias(
+    sample: Sample, rank: bool, form: str, counts: Array, decay: float | None, tied: bool = False
+) -> Array:
     """`counts` holds the number of parameters in each series' variance equation."""
     z = transpose(sample.values)[..., None]
     rows = z.shape[-2] - 1
@@ -112,7 +118,9 @@ def sign_bias(sample: Sample, rank: bool, form: str, counts: Array, decay: float
         gradient = np.where(of_variance, gradient[..., 1:, :most], 0)
 
     squares = _centred_squares(z[..., 1:, :], rank)
-    r_squared = transpose(_explained_shares(squares, regressors, gradient)[..., -1:])
+    # If all negative shocks are tied, their sign and their size are the same regressor. Keeping
+    # the degrees of freedom then makes the test conservative.
+    r_squared = transpose(_explained_shares(squares, regressors, gradient, tied)[..., -1:])
     if form == "chi2":
         return rows * r_squared
     tested = regressors.shape[-1]
@@ -178,6 +186,8 @@ class LiMakTest(WhitenessTest):
     ) -> None:
         self._rank = check_bool("rank", rank)
         super().__init__(data, nlags, **common)
+        if self._rank:
+            self._record = with_ties_restored(self._record)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         gradient = gradient_of(record)
@@ -191,7 +201,7 @@ class LiMakTest(WhitenessTest):
             titled("Li-Mak test for remaining ARCH", ranks=self._rank),
             Null.NO_ARCH,
             partial(li_mak, nlags=nlags, rank=self._rank),
-            (LI_MAK_RANKS if self._rank else rules.FAR_TAIL,),
+            (LI_MAK_RANKS, *NEAR_TIES) if self._rank else (rules.FAR_TAIL,),
             df=lambda lags: lags[:, None],
             needs=_needs(record, nlags, 2 * nlags + 3, gradient.shape[-1], gradient=True),
             lags=Lags(5),
@@ -277,6 +287,8 @@ class SignBiasTest(WhitenessTest):
         self._adjust = check_bool("adjust", adjust)
         self._rank = check_bool("rank", rank)
         super().__init__(data, nlags, **common)
+        if self._rank:
+            self._record = with_ties_restored(self._record)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         check_single_lag(self.method, nlags)
@@ -296,8 +308,15 @@ class SignBiasTest(WhitenessTest):
         return Plan(
             titled("Engle-Ng sign bias test", **variants),
             Null.NO_SIGN_BIAS,
-            partial(sign_bias, rank=self._rank, form=self._form, counts=counts, decay=self._decay),
-            SIGN_BIAS_RANKS if self._rank else SIGN_BIAS,
+            partial(
+                sign_bias,
+                rank=self._rank,
+                form=self._form,
+                counts=counts,
+                decay=self._decay,
+                tied=has_restored_ties(record),
+            ),
+            (*SIGN_BIAS_RANKS, *NEAR_TIES) if self._rank else SIGN_BIAS,
             df=lambda _: tested,
             reference=(lambda _: fisher) if self._form == "f" else None,
             needs=_needs(record, 1, FEWEST_SIGN_BIAS_ROWS, parameters, gradient=self._adjust),

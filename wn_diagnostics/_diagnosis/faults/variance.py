@@ -9,6 +9,7 @@ from scipy import signal, stats
 
 from ..._methods.arch_effects import ArchLMTest, LingLiRankTest
 from ..._methods.norm import NormRankTest
+from ..._methods.ties import series_without_near_ties, with_ties
 from ..._methods.volatility import LiMakTest
 from ..._models.prepare import Checked
 from ..._numerics.lagged import autocorrelations, ljung_box
@@ -62,6 +63,7 @@ def checks(context: Context) -> Iterator[Planned]:
         if p <= FEW_SERIES:
             test = ArchLMTest(Checked(record), nlags, per_series=True)
             yield Planned(test, resample=context.evidence.kurtosis > HEAVY_TAILS)
+    record = with_ties(record, series_without_near_ties(record))
     with suppress(DataError):
         if ROWS_PER_SERIES * p <= n:
             yield Planned(LingLiRankTest(Checked(record), nlags), suspect=suspect)

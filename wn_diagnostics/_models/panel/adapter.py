@@ -72,6 +72,16 @@ class _Panel(Estimator):
         return Joined([refit_of(x, variance) or Refit(x.values) for x in self.records], self.rows)
 
 
+def series_regressors(residuals: Residuals, j: int) -> Array | None:
+    """The (n, d) regressors of one series. Those of a whole panel would be far larger."""
+    panel = residuals.model.estimator
+    if isinstance(panel, _Panel):
+        own = series_regressors(panel.records[j], 0)
+        return None if own is None else own[panel.rows[j]]
+    regressors = regressors_of(residuals)
+    return regressors if regressors is None or regressors.ndim == 2 else regressors[:, j]
+
+
 def _checked(members: dict[Any, Residuals | None]) -> list[Residuals]:
     records = []
     for key, record in members.items():

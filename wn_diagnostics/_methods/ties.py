@@ -1,0 +1,121 @@
+"""The residuals that rank tests use when many errors are equal (see `_numerics/ties.py`)."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._engine.plan import Rule
+from .._models.panel.adapter import series_regressors
+from .._numerics.linalg import Array, column_basis, lag_matrix, partial_out
+from .._numerics.ties import TIED_SHARE, densest_value, exact_fit_errors, is_peaked
+from .._record import Estimator, Residuals, gradient_of, remembered
+from .._utility.checks import listing
+from .._utility.exceptions import ResourceLimitError
+from .._utility.notes import Note
+
+
+@dataclass(frozen=True)
+class _ExactFit(Estimator):
+    """Coefficients that fit the ties exactly have no estimation error, so nothing is refitted."""
+
+    source: Residuals
+
+    def variance_gradient(self) -> Array | None:
+        return gradient_of(self.source)
+
+
+@remembered
+def tied_series(residuals: Residuals) -> dict[str, Array]:
+    """The values, with ties restored, of each series whose ties the estimation has broken."""
+    found: dict[str, Array] = {}
+    if residuals.model.is_data and residuals.regressors is None:
+        return found
+    for j, name in enumerate(residuals.names):
+        values = residuals.values[:, j].copy()
+        observed = ~np.isnan(values)
+        if not is_peaked(values[observed]):
+            continue
+        with suppress(ResourceLimitError):
+            regressors = series_regressors(residuals, j)
+            if regressors is None or not np.ptp(regressors[observed], axis=0).any():
+                continue
+            errors = exact_fit_errors(values[observed], regressors[observed])
+            if errors is not None:
+                values[observed] = densest_value(values[observed]) + errors
+                found[name] = values
+    return found
+
+
+def with_ties_restored(residuals: Residuals) -> Residuals:
+    """The same object, unless the estimation has broken the ties of some series."""
+    return with_ties(residuals, tied_series(residuals))
+
+
+def with_ties(residuals: Residuals, tied: dict[str, Array]) -> Residuals:
+    """The residuals, with the series in `tied` replaced."""
+    if not tied:
+        return residuals
+    columns = [tied.get(name, residuals.values[:, j]) for j, name in enumerate(residuals.names)]
+    note = Note(
+        f"Many residuals of {listing(tied)} differ only by estimation error, so they were ranked "
+        "as ties.",
+        "method",
+    )
+    return replace(
+        residuals,
+        values=np.column_stack(columns),
+        regressors=None,
+        refit=None,
+        notes=(*residuals.notes, note),
+        model=replace(residuals.model, estimator=_ExactFit(residuals), response=None),
+        _origin=None,
+    )
+
+
+def has_restored_ties(residuals: Residuals) -> bool:
+    return isinstance(residuals.model.estimator, _ExactFit)
+
+
+def _has_broken_ties(values: Array) -> bool:
+    """Whether values without a model look like an autoregression's residuals with many ties."""
+    centred = values - densest_value(values)
+    is_near = np.abs(centred) < values.std() / 2
+    # The sum of the earlier values stands for the level of a series that was not differenced.
+    past = [lag_matrix(centred[:, None], 6), np.cumsum(centred) - centred, np.arange(len(values))]
+    design = np.column_stack([np.ones(len(values)), *past])[is_near]
+    near = centred[is_near]
+    if is_near.mean() < 1 / 2 or np.count_nonzero(near) <= design.shape[1]:
+        return False
+    # Earlier values explain most of the differences between near-ties, and few of any others.
+    return bool(np.var(partial_out(near[:, None], column_basis(design))) < np.var(near) / 2)
+
+
+@remembered
+def _coarsened_series(residuals: Residuals) -> dict[str, Array]:
+    """The series that have near-ties but no regressors, in whole standard deviations."""
+    found: dict[str, Array] = {}
+    if has_restored_ties(residuals) or tied_series(residuals):
+        return found
+    values = residuals.values
+    for j in np.flatnonzero(np.mean(values[1:] == values[:-1], 0) >= TIED_SHARE):
+        observed = values[~np.isnan(values[:, j]), j]
+        if _has_broken_ties(observed):
+            sd = observed.std()
+            found[residuals.names[j]] = sd * np.rint((values[:, j] - densest_value(observed)) / sd)
+    return found
+
+
+def series_without_near_ties(residuals: Residuals) -> dict[str, Array]:
+    """For the ranks of absolute residuals in `diagnose`, where a coarse scale is enough."""
+    return tied_series(residuals) or _coarsened_series(residuals)
+
+
+_NEAR_TIES = Rule(
+    lambda e: bool(_coarsened_series(e.record)),
+    "many values are nearly equal, and their ranks depend on the earlier values, as in the "
+    "residuals of a series that seldom changes",
+    "Pass the fitted model instead of its residuals, or use a test without ranks",
+)
+# No bootstrap can correct for this.
+NEAR_TIES = (_NEAR_TIES, _NEAR_TIES._replace(resampled=True))

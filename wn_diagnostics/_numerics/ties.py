@@ -1,0 +1,85 @@
+"""Ties that rounding or estimation has broken, which ranks would take for real differences.
+
+If many errors are equal, as are the zero changes of a rate that seldom moves, their residuals
+differ only by the estimation error times the regressors. Ranks magnify those differences, and
+because the regressors depend on the past, the ranks are serially dependent.
+"""
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .linalg import Array, column_basis
+
+# The share of equal errors from which ties are restored. The order within a share s carries s^3
+# of the variance of the ranks, which is under 2% here.
+TIED_SHARE = 0.25
+# Values are equal if they differ by less than this share of the mean absolute deviation. That
+# allows for a model that is not linear in its parameters, and holds for 1% of a normal sample.
+TIE_TOLERANCE = 0.02
+# Ties are sought if the first quartile of the absolute deviations is below this share of their
+# mean. The share is 0.4 for normal errors, and falls to zero with the estimation error for ties.
+PEAKED = 0.25
+
+
+def ranks(x: Array, axis: int) -> Array:
+    """Average ranks, in which values that agree to 11 significant digits are tied.
+
+    Differences of decimal data, such as 4.3 - 4.2 and 4.2 - 4.1, differ in their last digits.
+    """
+    fraction, exponent = np.frexp(np.asarray(x, dtype=float))
+    return rankdata(np.ldexp(np.rint(np.ldexp(fraction, 36)), exponent - 36), axis=axis)
+
+
+def _typical_size(deviations: Array) -> Array:
+    """The mean absolute value, with the largest 1% capped so that one outlier cannot set it."""
+    sizes = np.abs(deviations)
+    return np.minimum(sizes, np.quantile(sizes, 0.99, axis=0)).mean(0)
+
+
+def densest_value(values: Array) -> float:
+    """The middle value of the shortest interval that holds the share `TIED_SHARE` of the sample."""
+    ordered = np.sort(values)
+    count = max(int(TIED_SHARE * len(values)), 1)
+    return float(ordered[np.argmin(ordered[count:] - ordered[:-count]) + count // 2])
+
+
+def is_peaked(values: Array) -> bool:
+    """Whether so many values lie close together that they could be ties."""
+    deviations = np.abs(values - densest_value(values))
+    return bool(np.quantile(deviations, TIED_SHARE) < PEAKED * _typical_size(deviations))
+
+
+def exact_fit_errors(residuals: Array, regressors: Array) -> Array | None:
+    """The errors at the coefficients that fit many observations exactly; None if there are none.
+
+    Reweighted least squares finds them, with Cauchy weights whose scale is the first quartile of
+    the absolute errors, and so shrinks towards zero. The tied observations get an error of 0.
+    """
+    n = len(residuals)
+    basis = column_basis(np.column_stack([np.ones(n), regressors]))
+    k = basis.shape[1]
+    start = errors = residuals - densest_value(residuals)
+    tolerance = TIE_TOLERANCE * _typical_size(start)
+    # Any k observations can be fitted exactly, so the ties must be among the others.
+    needed = k + int(TIED_SHARE * (n - k))
+    if not tolerance or 2 * k > n:
+        return None
+    quantile = np.inf
+    for step in range(50):
+        sizes = np.abs(errors)
+        previous, quantile = quantile, np.partition(sizes, needed)[needed]
+        # Without ties, the quantile soon stops falling.
+        if step > 2 and quantile > max(0.95 * previous, tolerance):
+            return None
+        weighted = basis / (sizes**2 + max(quantile, tolerance / 10) ** 2)[:, None]
+        change = basis @ np.linalg.solve(weighted.T @ basis, weighted.T @ errors)
+        errors = errors - change
+        if np.abs(change).max() < tolerance / 10:
+            break
+    is_tied = np.abs(errors) <= tolerance
+    # A large change of the coefficients is another model, and no correction for estimation.
+    if is_tied.sum() <= needed or is_tied.all() or np.var(errors - start) > np.var(start) / 2:
+        return None
+    # Rounding to a quarter of a typical error makes the other ties exact too, and loses little.
+    unit = _typical_size(errors[~is_tied]) / 4
+    return unit * np.rint(errors / unit)
