@@ -234,7 +234,7 @@ def test_pairs_name_an_omitted_lag():
 
 def test_many_predictable_series_warn():
     e = normal(1002, 30)
-    with pytest.warns(wn.CalibrationWarning, match="uncorrelated but predictable"):
+    with pytest.warns(wn.CalibrationWarning, match="uncorrelated but nonlinearly predictable"):
         wn.test_whiteness(e[1:-1] * e[:-2] * (e[:-2] + e[2:] + 1), nlags=2, n_resamples=19)
 
 

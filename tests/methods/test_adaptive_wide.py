@@ -14,7 +14,7 @@ from wn_diagnostics._methods.adaptive.scores import Stack
 from wn_diagnostics.simulation import autoregression
 
 pytestmark = doubtful
-CHEAP = "law fitted to shuffled data"
+CHEAP = "Gumbel distribution fitted to resampled data"
 
 
 def flips_of(x):
@@ -114,7 +114,7 @@ def test_a_panel_allows_for_the_bias_of_its_fits(monkeypatch):
 
     # Five years' dummies give every series a correlation of about -0.2 at lag 12.
     right = run([0.5])
-    assert "refits of the panel" in said(right)
+    assert "re-estimating all the fits" in said(right)
     assert right.details["own_pvalue"] > 0.05
     assert run([0.4, 0.3]).details["own_pvalue"] == 0.01
 

@@ -53,7 +53,7 @@ def test_cumby_huizinga_falls_back_on_bartletts_formula():
 
 
 def test_cumby_huizinga_warns_in_a_short_sample_and_can_draw():
-    with pytest.warns(wn.CalibrationWarning, match="rows are few"):
+    with pytest.warns(wn.CalibrationWarning, match="observations are too few"):
         wn.test_whiteness(optimal(12), "cumby_huizinga", horizon=12)
     drawn = wn.CumbyHuizingaTest(optimal(12), horizon=12).run(calibration="resample", rng=0)
     assert "fitted MA(11)" in drawn.notes[0]
@@ -116,7 +116,7 @@ def test_gaps_and_short_samples():
     errors = optimal(8)
     errors[[20, 90]] = np.nan
     assert Multistep(errors, 2, missing="pairwise").run(rng=0).conclusion == "reject"
-    with pytest.warns(wn.CalibrationWarning, match="rows are few"):
+    with pytest.warns(wn.CalibrationWarning, match="observations are too few"):
         Multistep(optimal(12, 50), 12).run(rng=0)
     with pytest.raises(wn.InsufficientDataError):
         Multistep(optimal(12, 30), 12)
@@ -124,5 +124,7 @@ def test_gaps_and_short_samples():
 
 @pytest.mark.parametrize("method", ["adaptive", "cumby_huizinga"])
 def test_a_sample_too_short_for_the_overlap_is_not_blamed_on_the_lags(method):
-    with pytest.raises(wn.InsufficientDataError, match=r"at least 18 rows.*shorter horizon"):
+    with pytest.raises(
+        wn.InsufficientDataError, match=r"at least 18 observations.*shorter horizon"
+    ):
         wn.test_whiteness(optimal(6, n=17), method, horizon=6)

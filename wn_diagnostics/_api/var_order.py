@@ -16,6 +16,7 @@ from .._models.prepare import check_rows, get_residuals
 from .._record import observed_cells
 from .._report.summary import Block, Printable, Summary, format_number, format_pvalue
 from .._utility.checks import check_choice, check_int, seeded
+from .._utility.citations import cites
 from .._utility.exceptions import MissingDataError, UnsupportedInputError
 from .._utility.keywords import CalibrationName, Missing
 from .._utility.stored import Stored
@@ -94,6 +95,7 @@ class OrderSelection(Stored, Printable):
         )
 
 
+@cites("García-Hiernaux (2013)")
 def select_var_order(
     data: Any,
     max_order: int = 8,
@@ -105,6 +107,8 @@ def select_var_order(
     **options: Any,
 ) -> OrderSelection:
     """Find the smallest VAR order at which the null of white residuals is not rejected.
+
+    The procedure is that of section 5 of García-Hiernaux (2013).
 
     Parameters
     ----------
@@ -138,10 +142,6 @@ def select_var_order(
     See Also
     --------
     diagnose : Looks for other misspecification in the chosen model.
-
-    References
-    ----------
-    Garcia-Hiernaux (2013), Revista Colombiana de Estadistica 36, 221-235, section 5.
 
     Examples
     --------

@@ -1,1 +1,1 @@
-"""One file per family of tests: its statistics and its test classes."""
+"""The tests, with one module or package for each family: its statistics, classes and rules."""

@@ -1,4 +1,4 @@
-"""What every test shares: its arguments, and the way it is run."""
+"""The base class of all tests: their common arguments, and the method that runs them."""
 
 import inspect
 from abc import ABC, abstractmethod
@@ -31,20 +31,20 @@ class WhitenessTest(ABC):
         It is never changed.
     nlags : int, optional
         Lags 1 to `nlags` are tested. Unless a test says otherwise, the default is
-        ``min(10, n // 5)``, raised to four more than the model's order and lowered to
-        what the sample allows. A test without lags ignores it.
+        ``min(10, n // 5)`` for n observations, raised to four more than the model's order and
+        lowered to what the sample allows. A test without lags ignores it.
     model_df : int, optional
-        Total count of freely estimated AR and MA coefficients. The default is read from
+        The total number of freely estimated AR and MA coefficients. The default is read from
         the fit, and is 0 for a table.
     missing : {"raise", "pairwise"}
-        What to do about gaps inside the sample. Missing rows at either end are always
-        dropped and reported.
+        What to do about missing values inside the sample: raise an error, or use all available
+        pairs of observations. Missing observations at either end are always dropped and reported.
     exog : array_like, optional
         With a table: regressors besides a constant, for the LM test.
     conditional_cov : array_like, optional
-        Shape (n, p, p). Each row of residuals is first divided by its conditional
-        standard deviations and multiplied by the symmetric inverse root of its
-        conditional correlation matrix.
+        The conditional covariance matrices of p series, shape (n, p, p). Each vector of residuals
+        is first divided by its conditional standard deviations and multiplied by the symmetric
+        inverse root of its conditional correlation matrix.
 
     Raises
     ------
@@ -119,7 +119,10 @@ class WhitenessTest(ABC):
 
     @staticmethod
     def _part_label(part: str, n_series: int) -> str | None:
-        """The summary's row for the details `part`_statistic and `part`_pvalue; None for no row."""
+        """The label in the summary for a part of the test, or None to leave the part out.
+
+        A part is a pair of entries of `details`, named `part`_statistic and `part`_pvalue.
+        """
         return part
 
     @staticmethod
@@ -129,9 +132,9 @@ class WhitenessTest(ABC):
 
     @abstractmethod
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        """Describe the test of this record, as an `extend.Plan`.
+        """Return the `extend.Plan` that describes the test of these residuals.
 
-        It is called several times, also for other lags, and must change nothing.
+        It may be called several times, with different `nlags`, and must have no side effects.
         """
 
     @checks_keywords
@@ -153,25 +156,26 @@ class WhitenessTest(ABC):
         signif : float, default 0.05
             The significance level.
         calibration : str, optional
-            "asymptotic", "normal", "multiplier", "importance", "permutation", "wild",
+            How the p-value is computed: "asymptotic", "normal", "multiplier", "importance",
+            "permutation", "wild",
             "parametric", or "bootstrap" (also called "resample") for the scheme that suits this
             input and null. The default is the method's published one. "auto" takes that unless it
             is known to reject too often or far too seldom for data like these, and otherwise
             bootstraps. Where a few outliers dominate the sample, "auto" also reports a retest
             without them.
         n_resamples : int, optional
-            Number of draws: by default 2000 for "multiplier" and 999 otherwise, or
-            10 / `signif` if that is more.
+            The number of bootstrap replications: by default 2000 for "multiplier" and 999
+            otherwise, or 10 / `signif` if that is more.
         rng : int or numpy.random.Generator, optional
             Seed of the bootstrap. By default one is generated, and the result keeps it as `seed`.
             Global random state is never used.
         n_jobs : int, optional
-            joblib workers; -1 for all cores. By default, as many threads as BLAS may use,
-            or the backend set by ``joblib.parallel_config``. It does not change the result.
+            The number of joblib workers; -1 for all cores. By default, as many threads as BLAS may
+            use, or the backend set by ``joblib.parallel_config``. It does not change the result.
         progress : bool, default True
             Show a progress bar once the work has lasted two seconds.
         early_stop : bool, default False
-            Stop drawing as soon as a rejection at `signif` is impossible. The decision is
+            Stop the bootstrap as soon as a rejection at `signif` is impossible. The decision is
             unchanged, and the p-value is valid but coarser.
 
         Returns
@@ -188,7 +192,7 @@ class WhitenessTest(ABC):
 
 
 def job_of(test: WhitenessTest) -> Job:
-    """The test's plan, bound to its record and lags."""
+    """The test's plan, together with its residuals and its number of lags."""
     plan = test.plan(test._record, test._nlags)
     return Job(test.method, plan, test._record, test._nlags, test.plan, test._combines_retest)
 

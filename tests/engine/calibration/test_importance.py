@@ -62,7 +62,7 @@ def test_a_large_pvalue_turns_to_plain_draws():
     x[:, 0] = np.roll(x[:, 0], 3)
     results = [run(x, bandwidth=1.0, nlags=k, calibration="importance") for k in range(1, 9)]
     largest = max(results, key=lambda result: result.pvalue)
-    assert "Plain draws" in said(largest)
+    assert "ordinary multiplier bootstrap was used" in said(largest)
     assert largest.pvalue == run(x, bandwidth=1.0, nlags=largest.nlags).pvalue
 
 

@@ -12,6 +12,7 @@ from ..._tables.columns import Names
 from ..._tables.forecasts import columns_of, unread_forecasts
 from ..._tables.frames import is_table
 from ..._utility.checks import check_between, check_int
+from ..._utility.citations import cites
 from ..._utility.exceptions import CalibrationWarning, DataError, OptionError
 from ..._utility.keywords import checks_keywords
 from ..._utility.notes import Note, as_notes, warn
@@ -85,6 +86,7 @@ def _note_low_power(collection: Collection, messages: Messages) -> None:
 
 
 @checks_keywords
+@cites("Benjamini and Hochberg (1995)", "Simes (1986)")
 def screen(
     data: Any,
     fdr: float = 0.05,
@@ -163,11 +165,6 @@ def screen(
     Bias is tested with a t test that is corrected for skewness. Simes' rule combines these tests
     into one p-value for each series, and the Benjamini-Hochberg procedure decides which series are
     flagged. No random numbers are used.
-
-    References
-    ----------
-    Benjamini and Hochberg (1995), Journal of the Royal Statistical Society B 57, 289-300.
-    Simes (1986), Biometrika 73, 751-754.
 
     Examples
     --------

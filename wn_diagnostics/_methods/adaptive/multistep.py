@@ -1,8 +1,8 @@
-"""The default test for h-step forecast errors, whose lags below h may be correlated.
+"""The default test for h-step forecast errors, which may be autocorrelated at lags below h.
 
-Under the null the errors are a moving average of order h - 1. The statistic divides each
-lagged product by a standard error that allows for that, and is ranked among draws from a
-moving average fitted to each series.
+Under the null the errors are a moving average of order h - 1. The statistic divides each sum of
+lagged products by a standard error that allows for this. Its p-value is from a bootstrap that
+simulates a moving average fitted to each series.
 """
 
 from dataclasses import dataclass, replace
@@ -28,16 +28,17 @@ from .choices import SEASONAL_WEIGHTS, decaying_weights
 from .findings import note_strongest
 from .shapes import normal_evidence
 
-# Lags tested by default, from the horizon on.
+# The default number of lags, starting at the horizon.
 LAGS_FROM_HORIZON = 12
-# Every pair is scored in every draw. Beyond this many series that takes minutes.
+# Each replication computes the t ratios of all pairs, which takes minutes beyond this many series.
 MOST_PAIRED = 60
-# Lags over which the variance of the pooled products is averaged, to steady it.
+# The long-run variance of the pooled products is averaged over this many lags to reduce its noise.
 POOLED_LAGS = 8
-# The fewest rows for each step of the horizon with which a test is possible, and reliable.
+# The test needs FEWEST_STRETCHES observations per step of the horizon, and warns below
+# RELIABLE_STRETCHES.
 FEWEST_STRETCHES = 3
 RELIABLE_STRETCHES = 8
-# Copies of a sample that a draw and its statistic hold at once.
+# A replication needs memory for this many copies of the sample.
 SAMPLE_COPIES = 10
 MULTISTEP_SHAPES = ("own", "sparse")
 
@@ -51,18 +52,19 @@ def check_stretches(record: Residuals, horizon: int) -> None:
     n = len(record.values)
     if horizon > 1 and n < rows_needed(horizon, horizon):
         raise InsufficientDataError(
-            f"Too few rows. Errors that overlap for {horizon} rows need at least "
-            f"{rows_needed(horizon, horizon)} rows, and the sample has {n} usable ones. Test a "
-            "shorter horizon, or use a longer sample; in cross-validation, raise n_windows."
+            f"Too few observations. The errors of {horizon}-step forecasts need at least "
+            f"{rows_needed(horizon, horizon)} observations, and the sample has {n} usable ones. "
+            "Test a shorter horizon, or use a longer sample; in cross-validation, raise "
+            "n_windows."
         )
 
 
 def few_stretches(horizon: int) -> Rule:
-    """The warning for a sample that holds few errors without a shock in common."""
+    """The warning rule for a sample that contains few non-overlapping errors."""
     return Rule(
         lambda e: horizon > 1 and e.n < RELIABLE_STRETCHES * horizon,
-        f"{{e.n}} rows are few for errors that overlap for {horizon} rows",
-        f"Use {RELIABLE_STRETCHES * horizon} rows or more, or test a shorter horizon",
+        f"{{e.n}} observations are too few for the overlapping errors of {horizon}-step forecasts",
+        f"Use {RELIABLE_STRETCHES * horizon} observations or more, or test a shorter horizon",
         resampled=True,
     )
 
@@ -75,11 +77,11 @@ def _allowed_correlations(x: Array, horizons: Array) -> Array:
 
 
 class _Scores:
-    """The lagged products of a stack of samples over their standard errors.
+    """The t ratios of the lagged products of a stack of samples, allowing for the overlap.
 
-    The variance of a sum of products is the sum of their squares, which allows for a changing
-    variance, times Bartlett's factor for the overlap. Rare large values can make that sum far
-    too small, so it is at least what independent rows would give.
+    The variance of a sum of products is the sum of their squares, which allows for
+    heteroskedasticity, times Bartlett's factor for a moving average. When large values are rare
+    that sum can be far too small, so it is at least its value under independence.
     """
 
     def __init__(self, sample: Sample, horizons: Array) -> None:
@@ -98,7 +100,7 @@ class _Scores:
         return np.maximum(np.sum(self._present[lag:] * self._present[:-lag], 0), 1)
 
     def _lost_to_centring(self, lag: int) -> Array:
-        """What subtracting the mean takes from each series' sum of products, on average."""
+        """The expected downward bias that demeaning causes in each series' sum of products."""
         long_run_variance = np.maximum(1 + 2 * self._allowed.sum(-2), 0)
         return long_run_variance * self._own_counts(lag) / self._present.sum(0)
 
@@ -106,10 +108,10 @@ class _Scores:
         return np.einsum("...tj,...tj->...t", self.x[..., lag:, :] * tested, self.x[..., :-lag, :])
 
     def _pooled_factor(self, tested: Array) -> Array:
-        """The long-run variance of the pooled products over their variance.
+        """The ratio of the pooled products' long-run variance to their variance.
 
-        One series may lead another, so the series' own correlations do not give it. Under the
-        null it is the same at every lag, and is measured at several.
+        One series may lead another, so the ratio does not follow from the series' own
+        autocorrelations. Under the null it is the same at every lag, so several lags are averaged.
         """
         if tested.sum() == 1:
             return self._own_factors()[..., tested][..., 0]
@@ -121,14 +123,14 @@ class _Scores:
             products = self._pooled_products(lag, tested)
             products -= products.mean(-1, keepdims=True)
             totals = np.cumsum(products, -1)
-            # For each row, the sum of the rows after it that overlap it.
+            # totals[ends] - totals is the sum of the later products that overlap each product.
             ends = np.minimum(np.arange(n - lag) + horizon - 1, n - lag - 1)
             variance += np.sum(products**2, -1)
             covariances += np.sum(products * (totals[..., ends] - totals), -1)
         return np.fmax(1 + 2 * covariances / variance, 1)
 
     def pooled(self, lag: int) -> Array:
-        """One score for the products of all series with their own past."""
+        """The t ratio of the sum of all series' own lagged products."""
         tested = self._horizons <= lag
         count = int(tested.sum())
         if count not in self._pooled_factors:
@@ -139,7 +141,7 @@ class _Scores:
         return total / np.sqrt(variance * self._pooled_factors[count])
 
     def own(self, lag: int) -> Array:
-        """Each series against its own past."""
+        """The t ratio of each series' own autocorrelation."""
         products = self.x[..., lag:, :] * self.x[..., :-lag, :]
         variance = np.maximum(np.sum(products**2, -2), self._own_counts(lag))
         totals = products.sum(-2) + self._lost_to_centring(lag)
@@ -147,7 +149,7 @@ class _Scores:
         return np.where(self._horizons <= lag, scores, 0)
 
     def pairs(self, lag: int, rows: slice | Array = slice(None)) -> Array:
-        """Some series against the past of all; zero for a pair that is not tested."""
+        """The t ratios of some series with all lagged series; zero for an untested pair."""
         p = self.x.shape[-1]
         is_own = np.arange(p)[rows, None] == np.arange(p)
         if p > MOST_PAIRED:
@@ -166,14 +168,14 @@ class _Scores:
         return np.where(self.pairs(lag, rows) != 0, correlations, 0)
 
     def recentred(self, lag: int, rows: slice | Array) -> Array:
-        """The correlations, with what the centring took from each series' own."""
+        """The correlations, with each own autocorrelation corrected for the bias from demeaning."""
         n, p = self.x.shape[-2:]
         correlations = self.correlations(lag, rows)
         is_own = (np.arange(p)[rows, None] == np.arange(p)) & (correlations != 0)
         return correlations + is_own * self._lost_to_centring(lag)[..., None, :] / n
 
     def largest(self, lag: int) -> tuple[Array, int]:
-        """The largest absolute score among the pairs that are tested, and their number."""
+        """The largest absolute t ratio among the tested pairs, and the number of those pairs."""
         p = self.x.shape[-1]
         leading = int(np.sum(self._horizons <= lag))
         if p > MOST_PAIRED:
@@ -183,14 +185,14 @@ class _Scores:
 
 @dataclass(frozen=True)
 class Multistep:
-    """The log of a weighted sum of 1 / p over shapes and lags, and the largest score."""
+    """The log of a weighted mean of 1 / p over patterns and lags, and the largest t ratio."""
 
     lags: tuple[int, ...]
     weights: Array
     horizons: Array
 
     def terms(self, sample: Sample) -> tuple[Array, Array]:
-        """The logs of the terms, shape (..., lags, shapes), and each lag's largest score."""
+        """The logs of the terms, shape (..., lags, patterns), and each lag's largest t ratio."""
         scores = _Scores(sample, self.horizons)
         terms = []
         largest = []
@@ -215,10 +217,10 @@ class Multistep:
 
 
 def _moving_averages(x: Array, horizons: Array) -> tuple[Array, Array]:
-    """Each series' weights on its last shocks, shape (longest horizon, p), and the shocks.
+    """Each series' moving average coefficients, shape (longest horizon, p), and its shocks.
 
-    They come from a long autoregression, whose response to a shock is cut off at the horizon.
-    Unlike a likelihood, that needs no search and has no trouble with a unit root.
+    The coefficients are the impulse responses of a long autoregression, truncated at the horizon.
+    Unlike maximum likelihood, this needs no optimizer and works with a unit root in the MA part.
     """
     n, p = x.shape
     longest = int(horizons.max())
@@ -234,22 +236,22 @@ def _moving_averages(x: Array, horizons: Array) -> tuple[Array, Array]:
         polynomial = np.r_[1, -coefs]
         weights[:horizon, j] = signal.lfilter([1], polynomial, signal.unit_impulse(horizon))
         shocks[:, j] = signal.lfilter(polynomial, [1], x[:, j])
-    # The first rows still hold shocks from before the sample.
+    # The first shocks are dropped, because they depend on presample values.
     return weights, shocks[longest - 1 :]
 
 
 class _MovingAverage(Refit):
-    """Draws that shuffle the shocks of each series' moving average, and add them up again."""
+    """Builds bootstrap samples by resampling the shocks of each series' moving average."""
 
     def __init__(self, record: Residuals, horizons: Array) -> None:
         self._weights, self.shocks = _moving_averages(standardized(record), horizons)
         length = len(record.values) + len(self._weights) - 1
-        # Wrapping round supplies the shocks before the first row, and keeps the rest in place.
+        # The presample shocks are taken from the end of the sample. The others keep their dates.
         super().__init__(self.shocks[np.arange(-length, 0) % len(self.shocks)])
         self.width = SAMPLE_COPIES * self.p
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
-        # Unlike the errors, the shocks have no gaps.
+        # Unlike the errors, the shocks have no missing values, so all of them can be permuted.
         shuffle.movable = np.arange(self.n)
         shocks = shuffle(self.errors)
         return Sample(signal.fftconvolve(shocks, self._weights[None], "valid", axes=1))
@@ -257,10 +259,10 @@ class _MovingAverage(Refit):
 
 @dataclass(frozen=True)
 class MovingAverageDraws(AllowsOverlap):
-    """The calibration that flips or permutes each series' shocks and adds them up again."""
+    """The bootstrap that applies random signs or permutations to a moving average's shocks."""
 
     rank: mc.Rank | None = None
-    """Without one, the statistic has a column for each series and the largest decides."""
+    """Computes the outcome. If None, the test is based on the largest statistic of any series."""
 
     def __call__(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
         record = job.record
@@ -282,7 +284,7 @@ class MovingAverageDraws(AllowsOverlap):
 
 
 def _ranked(job: Job, draws: Array, signif: float) -> Outcome:
-    """Rank the statistic, and add the pairs and the shape and lag that weigh most."""
+    """The bootstrap p-value, with the pairs and the most significant pattern and lag."""
     statistic = job.plan.statistic
     assert isinstance(statistic, Multistep)
     record = job.record
@@ -294,7 +296,7 @@ def _ranked(job: Job, draws: Array, signif: float) -> Outcome:
     outcome.details |= {"shape": shape, "lag": lag, "horizon": int(statistic.horizons.max())}
     outcome.notes.append(Note(_allowance(statistic.horizons), "method"))
     if len(record.names) > MOST_PAIRED:
-        text = f"With over {MOST_PAIRED} series, each is tested against its own past only."
+        text = f"With over {MOST_PAIRED} series, only each series' own autocorrelations are tested."
         outcome.notes.append(Note(text, "method"))
     note_strongest(outcome, record, signif)
     scores = _Scores(job.sample, statistic.horizons)
@@ -313,7 +315,10 @@ def _allowance(horizons: Array) -> str:
         return "Each horizon's errors are tested from the first lag at which they do not overlap."
     if horizons[0] == 1:
         return "These errors do not overlap, so they are tested from lag 1."
-    return f"Errors fewer than {horizons[0]} rows apart overlap, and may be correlated."
+    return (
+        f"Forecast errors fewer than {horizons[0]} periods apart overlap, so those lags may be "
+        "autocorrelated and are not tested."
+    )
 
 
 def _default_lags(record: Residuals, horizons: Array) -> tuple[int, ...]:

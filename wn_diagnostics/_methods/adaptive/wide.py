@@ -123,7 +123,7 @@ def by_one_pass(job: Job, settings: Settings, runner: Runner) -> Outcome:
     if test.estimation is not None:
         outcome.details["failed_refits"] = test.estimation.failed
         refitted = (
-            "The effect of estimation was measured by re-estimating all the fits in "
+            "Resampling: the effect of estimation was measured by re-estimating all the fits in "
             f"{PILOT_REFITS} bootstrap samples."
         )
         outcome.notes[0] = Note(refitted, "resampling")
