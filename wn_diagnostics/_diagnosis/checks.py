@@ -16,10 +16,12 @@ from .._methods.base import job_of
 from .._numerics.linalg import TINY
 from .._record import Residuals
 from .._tables.labels import label_text
+from .._utility.checks import check_choice
 from .._utility.exceptions import DataError, ResourceLimitError
 from .context import Context
 from .fault import Fault, NotApplicable, Part, Planned
 from .faults import FAULTS
+from .report import TITLES
 from .signals import Score, Signal
 from .suspects import worst_series
 from .view import whole_of
@@ -99,7 +101,7 @@ def run_checks(context: Context, settings: Settings) -> ChecksRun:
             continue
         try:
             for check in fault.checks(context):
-                section = check.section or fault.section
+                section = check_choice("section", check.section or fault.section, TITLES)
                 if isinstance(check, NotApplicable):
                     checked.reasons.setdefault(section, str(check))
                 elif isinstance(check, Planned):

@@ -148,6 +148,10 @@ class Fault:
     """Beyond the model's coefficients. In a shorter sample it is not looked for."""
     precedes_tests: bool = False
     """Whether it would invalidate every test, so that its change is tried whatever they find."""
+    note: Callable[[Context], str] | None = None
+    """Returns what every report should say on this subject, or an empty string."""
+    remark: Callable[[View], str] | None = None
+    """Returns the words for a test of it that fails and calls for no change."""
 
     def __post_init__(self) -> None:
         check_choice("section", self.section, TITLES)

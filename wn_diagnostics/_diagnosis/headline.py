@@ -10,7 +10,7 @@ from .._utility.checks import listing
 from .context import Context
 from .decision import Decision
 from .fault import Part
-from .faults.difference import remark_on_roots
+from .notes import notes_on_the_model
 from .report import Section
 from .selection.evaluated import CandidateOutcome, EvaluatedCandidate
 from .selection.wording import effect_of, remedy_of
@@ -152,8 +152,7 @@ def verdict_without_advice(
     text = f"No fault found. Checked: {'; '.join(checked)}."
     if (rows := len(context.all_rows.values)) < FEW_ROWS:
         text += f" With {rows} rows, only a gross fault would show."
-    if remark := remark_on_roots(context):
-        text += f" {remark}"
+    text = " ".join([text, *notes_on_the_model(context)])
     if status["normality"] == "fail":
         text += " The errors are not normal, which matters for forecast intervals."
     return text

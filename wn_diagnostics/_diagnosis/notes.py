@@ -4,7 +4,7 @@ from .._utility.checks import listing
 from .._utility.notes import Note
 from .checks import ChecksRun
 from .context import Context
-from .faults.difference import remark_on_roots
+from .faults import FAULTS
 from .selection.evaluated import EvaluatedCandidate
 
 # Errors of two-step forecasts of a random walk have a first autocorrelation of 0.5, and those of
@@ -22,6 +22,11 @@ def _may_overlap(selected: EvaluatedCandidate | None) -> bool:
     return is_plain and not residuals.model.series_horizons and is_correlated
 
 
+def notes_on_the_model(context: Context) -> list[str]:
+    """Return what the faults have to say of the model whether or not it has them."""
+    return [text for fault in FAULTS if fault.note and (text := fault.note(context))]
+
+
 def notes_of(
     context: Context, checked: ChecksRun, selected: EvaluatedCandidate | None
 ) -> tuple[Note, ...]:
@@ -31,8 +36,7 @@ def notes_of(
     if checked.skipped:
         nouns = listing((fault.noun for fault in checked.skipped), len(checked.skipped))
         notes.append(Note(f"The sample is short, so these were not looked for: {nouns}.", "sample"))
-    if remark := remark_on_roots(context):
-        notes.append(Note(remark, "model"))
+    notes += [Note(text, "model") for text in notes_on_the_model(context)]
     if context.overlaps:
         horizon = context.all_rows.model.horizon
         text = (

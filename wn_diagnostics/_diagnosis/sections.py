@@ -11,7 +11,6 @@ from .context import Context
 from .decision import adjusted_pvalue, fails, multiplier, sharing
 from .fault import Part
 from .faults import BY_KIND, FAULTS
-from .faults.distribution import remark_on_normality
 from .report import TITLES, Section
 from .selection.evaluated import EvaluatedCandidate
 from .selection.filters import Diagnosed, filtered
@@ -98,7 +97,9 @@ def _failure(
     """A failing section's words and advice."""
     faulty = [each for each in failing if each.own_share != 0]
     if not faulty:
-        return remark_on_normality(view_of(context, failing[0].series)), None
+        remark = BY_KIND[failing[0].kind].remark
+        assert remark is not None
+        return remark(view_of(context, failing[0].series)), None
     evaluated = _own_change(context, faulty, selected)
     if evaluated is not None:
         words = f"{evaluated.candidate.evidence}: {remedy_of(evaluated)}.{evaluated.candidate.more}"

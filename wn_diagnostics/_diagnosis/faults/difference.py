@@ -295,5 +295,6 @@ FAULT = Fault(
     needs_own_test=True,
     mimics=True,
     comes_first=True,
+    note=remark_on_roots,
     fewest_rows=20,
 )

@@ -179,4 +179,5 @@ FAULT = Fault(
     checks,
     candidates,
     needs_own_test=True,
+    remark=remark_on_normality,
 )

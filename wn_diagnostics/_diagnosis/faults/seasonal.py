@@ -126,13 +126,18 @@ def _waves(view: View, angles: Array, period: float, yearly: bool) -> Iterator[C
     length = "a year" if yearly else f"{period:.4g} rows"
     position = angles / (2 * np.pi) % 1 * (YEAR if yearly else period)
     for order in range(1, min(MOST_WAVES, int(period - 1) // 2) + 1):
+        columns = waves(angles, order)
+        # The harmonics that the model has already are not added again.
+        new = view.new_directions(columns * view.weights).shape[1]
+        if not new:
+            continue
         yield _pattern(
             view,
             changes.Waves(period, order, yearly),
-            waves(angles, order),
+            columns,
             period,
             evidence=f"The residuals of {view.name} rise and fall with a period of {length}",
-            coefficients=2 * order,
+            coefficients=new,
             shown=Shown(
                 Against("day of the year" if yearly else "row within the period", position)
             ),
