@@ -186,7 +186,7 @@ def test_dependent_rare_and_skewed_noise_is_not_rejected(generate, options, leas
 def test_many_skewed_series_are_permuted_and_signs_warn():
     fit = sm.tsa.VAR(autoregression([0.5], errors("skewed", 200, 12, rng=0))).fit(1)
     assert wn.test_whiteness(fit, n_resamples=19).calibration == "permutation"
-    with pytest.warns(wn.CalibrationWarning, match="single pairs were given no weight"):
+    with pytest.warns(wn.CalibrationWarning, match="cross-correlation was therefore left out"):
         wn.test_whiteness(fit, calibration="wild", n_resamples=19)
 
 
