@@ -10,7 +10,7 @@ from support import ar, normal
 
 import wn_diagnostics as wn
 from wn_diagnostics._models.var.long_run import long_run_of
-from wn_diagnostics._numerics.johansen import trace_tail
+from wn_diagnostics._numerics.johansen import trace_pvalue
 
 MACRO = sm.datasets.macrodata.load_pandas().data.set_axis(
     pd.period_range("1959Q1", periods=203, freq="Q")
@@ -34,7 +34,7 @@ def one_trend(drift=0.0):
     [("n", 2, 12.32), ("ci", 1, 9.16), ("ci", 3, 35.19), ("co", 2, 15.49), ("coli", 4, 63.88)],
 )
 def test_the_trace_tail_against_published_critical_values(terms, trends, critical):
-    assert trace_tail(critical, trends, terms) == pytest.approx(0.05, abs=0.003)
+    assert trace_pvalue(critical, trends, terms) == pytest.approx(0.05, abs=0.003)
 
 
 @pytest.mark.parametrize(

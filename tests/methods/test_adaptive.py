@@ -10,7 +10,7 @@ from support import airline, ar, doubtful, normal, said, standardized
 
 import wn_diagnostics as wn
 from wn_diagnostics._methods.adaptive.ranks import average_ranks
-from wn_diagnostics._methods.adaptive.scores import effective_rows
+from wn_diagnostics._methods.adaptive.t_ratios import effective_sample_size
 from wn_diagnostics._methods.base import job_of
 from wn_diagnostics._numerics.linalg import Sample
 from wn_diagnostics._numerics.reference import HarmonicMean
@@ -70,7 +70,7 @@ def test_blocks_add_up_and_huge_scores_survive(x, monkeypatch):
         < details["sparse_statistic"] ** 2 / 4 + 1
     )
     monkeypatch.setattr("wn_diagnostics._numerics.lagged.BLOCK_CELLS", 14)
-    monkeypatch.setattr("wn_diagnostics._methods.adaptive.shapes.BLOCK_CELLS", 14)
+    monkeypatch.setattr("wn_diagnostics._methods.adaptive.patterns.BLOCK_CELLS", 14)
     assert_allclose(wn.test_whiteness(x, n_resamples=19).details["middle_statistic"], whole)
 
 
@@ -214,7 +214,7 @@ def test_the_largest_score_has_a_fair_say_under_heavy_tails():
 
     x = standardized(errors("t3", 140, 5, rng=0))
     w = x[1:, :, None] * x[:-1, None]
-    assert_allclose(effective_rows(x), np.mean((w**2).sum(0) ** 2 / (w**4).sum(0)))
+    assert_allclose(effective_sample_size(x), np.mean((w**2).sum(0) ** 2 / (w**4).sum(0)))
     # On noise, each shape should weigh most about as often as its share, here a quarter.
     assert 0.1 < np.mean([small(seed).details["shape"] == "sparse" for seed in range(60)]) < 0.5
 

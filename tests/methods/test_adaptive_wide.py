@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from support import doubtful, normal, said, standardized
 
 import wn_diagnostics as wn
-from wn_diagnostics._methods.adaptive import wide
+from wn_diagnostics._methods.adaptive import many_series
 from wn_diagnostics._methods.adaptive.choices import distant_search
-from wn_diagnostics._methods.adaptive.flips import Flips
-from wn_diagnostics._methods.adaptive.scores import Stack
+from wn_diagnostics._methods.adaptive.t_ratios import Stack
+from wn_diagnostics._methods.adaptive.wild_sums import InnerProducts
 from wn_diagnostics.simulation import autoregression
 
 pytestmark = doubtful
@@ -18,20 +18,23 @@ CHEAP = "Gumbel distribution fitted to resampled data"
 
 
 def flips_of(x):
-    return Flips(Stack(x), np.ones((len(x), 1)))
+    return InnerProducts(Stack(x), np.ones((len(x), 1)))
 
 
 def test_flipping_the_inner_products_is_flipping_the_rows(monkeypatch):
-    monkeypatch.setattr("wn_diagnostics._methods.adaptive.flips.TILE", 16)
+    monkeypatch.setattr("wn_diagnostics._methods.adaptive.wild_sums.TILE", 16)
     x = normal(50, 30)
     signs = np.sign(normal(3, 50, seed=1))
     lags = (4, 7, 30)
     # Centring on a single row of zeros takes nothing from the others.
     x[0] = 0
-    flips = Flips(Stack(x), np.eye(50, 1))
+    flips = InnerProducts(Stack(x), np.eye(50, 1))
     sizes = np.sum(x * x, 1)
     for row, own, energy in zip(
-        signs, flips.own_scores(signs, lags), flips.relative_energies(signs, lags), strict=True
+        signs,
+        flips.own_t_ratios(signs, lags),
+        flips.relative_sums_of_squares(signs, lags),
+        strict=True,
     ):
         y = row[:, None] * x
         products = [np.sum(y[k:] * y[:-k], 1) for k in lags]
@@ -45,7 +48,7 @@ def test_centring_leaves_no_bias_with_far_more_series_than_rows():
     volatility = np.repeat([1.0, 3.0], 20)[:, None]
     flips = flips_of(standardized(volatility * normal(40, 20_000)))
     signs = np.vstack([np.ones(40), np.sign(normal(200, 40, seed=1))])
-    for found in (flips.own_scores(signs, (4, 9)), flips.relative_energies(signs, (4, 9))):
+    for found in (flips.own_t_ratios(signs, (4, 9)), flips.relative_sums_of_squares(signs, (4, 9))):
         assert np.all(np.abs(found[0]) - np.abs(found[1:].mean(0)) < 3.5 * found[1:].std(0))
 
 
@@ -105,7 +108,7 @@ def test_gaps_and_a_far_lag():
 
 
 def test_a_panel_allows_for_the_bias_of_its_fits(monkeypatch):
-    monkeypatch.setattr(wide, "MANY", 30)
+    monkeypatch.setattr(many_series, "MANY", 30)
 
     def run(coefs):
         y = autoregression(coefs, normal(60, 30))

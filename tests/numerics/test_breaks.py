@@ -12,7 +12,7 @@ from wn_diagnostics._numerics.linalg import column_basis
 from wn_diagnostics._numerics.recursive_residuals import rank_rises, recursive_residuals
 from wn_diagnostics._numerics.reference import BesselSupremum, BrownianBand, SquaresBand
 from wn_diagnostics._numerics.segments import best_segments, trimmed_split_squares
-from wn_diagnostics._numerics.tails import bessel_supremum, positive_form
+from wn_diagnostics._numerics.tails import bessel_supremum, imhof_probability
 
 
 def test_recursive_residuals_skip_only_the_rows_that_raise_the_rank():
@@ -69,7 +69,7 @@ def test_the_search_finds_the_best_of_all_partitions():
 @pytest.mark.parametrize(("top", "bottom", "ratio"), [(1, 1, 3), (3, 40, 0.2), (5, 200, 100)])
 def test_a_quadratic_form_of_two_weights_is_an_f_ratio(top, bottom, ratio):
     weights = np.r_[np.full(top, 1 / top), np.full(bottom, -ratio / bottom)]
-    assert positive_form(weights) == pytest.approx(stats.f.sf(ratio, top, bottom), rel=1e-7)
+    assert imhof_probability(weights) == pytest.approx(stats.f.sf(ratio, top, bottom), rel=1e-7)
 
 
 def test_the_critical_values_of_brown_durbin_and_evans():

@@ -12,7 +12,7 @@ from .._numerics.linalg import Array, Sample, standardize, transpose
 from .._record import Residuals
 from .._utility.checks import check_int
 from .._utility.citations import cites
-from .adaptive.multistep import MovingAverageDraws, check_stretches, few_stretches, rows_needed
+from .adaptive.multistep import MovingAverageDraws, check_overlap, few_non_overlapping, rows_needed
 from .base import WhitenessTest
 
 # The default number of lags is small, because their covariance matrix is estimated imprecisely.
@@ -76,7 +76,14 @@ def _rules(horizon: int, nlags: int) -> tuple[rules.Rule, ...]:
         f"autocorrelations at horizon {horizon}",
     )
     heavy = rules.heavy_tails(lambda e: horizon > 1 and nlags > 1 and e.kurtosis > HEAVY_TAILS)
-    return noisy, heavy, rules.UNCOUNTED, rules.PILED_UP, rules.UNFLIPPABLE, few_stretches(horizon)
+    return (
+        noisy,
+        heavy,
+        rules.UNCOUNTED,
+        rules.PILED_UP,
+        rules.UNFLIPPABLE,
+        few_non_overlapping(horizon),
+    )
 
 
 @cites("Cumby and Huizinga (1992)")
@@ -144,7 +151,7 @@ class CumbyHuizingaTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
         horizon = max(record.model.horizons_of(record.names, self._horizon))
-        check_stretches(record, horizon)
+        check_overlap(record, horizon)
         calibrations: dict[str, Calibration] = {"asymptotic": asymptotic}
         if horizon > 1:
             calibrations["resample"] = MovingAverageDraws(horizon)

@@ -39,14 +39,14 @@ def _normal_scores(sample: Sample) -> Array:
     return transpose(sample.normal_scores)
 
 
-def _nan_where_failed(statistic: Array, scores: Array) -> Array:
+def _nan_where_failed(statistic: Array, normals: Array) -> Array:
     """Set the statistic to NaN where the re-estimation failed, which a count would not reveal."""
-    return np.where(np.isfinite(scores[..., 0]), statistic, np.nan)
+    return np.where(np.isfinite(normals[..., 0]), statistic, np.nan)
 
 
 def berkowitz(sample: Sample, nlags: int) -> Array:
-    scores = _normal_scores(sample)
-    ratios = [autoregression_ratio(scores, order) for order in range(1, nlags + 1)]
+    normals = _normal_scores(sample)
+    ratios = [autoregression_ratio(normals, order) for order in range(1, nlags + 1)]
     return np.stack(ratios, -2)
 
 
@@ -55,17 +55,17 @@ def berkowitz_tail(sample: Sample, tail: float) -> Array:
 
 
 def pearson(sample: Sample, bins: int) -> Array:
-    scores = _normal_scores(sample)
-    n = scores.shape[-1]
+    normals = _normal_scores(sample)
+    n = normals.shape[-1]
     edges = special.ndtri(np.arange(1, bins) / bins)
-    bin_numbers = np.searchsorted(edges, scores.reshape(-1, n))
+    bin_numbers = np.searchsorted(edges, normals.reshape(-1, n))
     # Offsetting each series' bin numbers lets one call of bincount count them all.
     offsets = bins * np.arange(len(bin_numbers))[:, None]
     counts = np.bincount((bin_numbers + offsets).ravel(), minlength=bins * len(bin_numbers))
-    counts = counts.reshape(*scores.shape[:-1], bins)
+    counts = counts.reshape(*normals.shape[:-1], bins)
     expected = n / bins
     statistic = np.sum((counts - expected) ** 2, -1) / expected
-    return _nan_where_failed(statistic, scores)[..., None, :]
+    return _nan_where_failed(statistic, normals)[..., None, :]
 
 
 def _log_likelihood(hits: Array, rows: Array | int, rate: float | None = None) -> Array:
@@ -83,9 +83,9 @@ class _Coverage(NamedTuple):
 
 
 def _coverage(sample: Sample, level: float) -> _Coverage:
-    scores = _normal_scores(sample)
-    n = scores.shape[-1]
-    is_hit = scores < special.ndtri(level)
+    normals = _normal_scores(sample)
+    n = normals.shape[-1]
+    is_hit = normals < special.ndtri(level)
     hits = is_hit.sum(-1)
     kupiec = 2 * (_log_likelihood(hits, n) - _log_likelihood(hits, n, level))
 
@@ -96,7 +96,7 @@ def _coverage(sample: Sample, level: float) -> _Coverage:
     after_miss = _log_likelihood(later_hits - repeats, n - 1 - rows_after_hit)
     pooled = _log_likelihood(later_hits, n - 1)
     independence = np.maximum(2 * (after_hit + after_miss - pooled), 0)
-    return _Coverage(hits, _nan_where_failed(kupiec, scores), independence)
+    return _Coverage(hits, _nan_where_failed(kupiec, normals), independence)
 
 
 def value_at_risk(sample: Sample, level: float) -> Array:
@@ -110,7 +110,7 @@ def value_at_risk(sample: Sample, level: float) -> Array:
     return statistic[..., None, :]
 
 
-def _worst_series(outcome: Outcome) -> int:
+def _most_significant_series(outcome: Outcome) -> int:
     by_series = outcome.tables.get("by_series")
     return 0 if by_series is None else int(np.argmax(by_series["statistic"]))
 
@@ -123,8 +123,8 @@ def qq(record: Residuals, j: int, normal: bool) -> dict[str, Any]:
     values = np.sort(record.values[~np.isnan(record.values[:, j]), j])
     n = len(values)
     # Spacing the points evenly in normal quantiles keeps every observation in the tails.
-    largest_score = special.ndtri(1 - 0.5 / n)
-    spaced = special.ndtr(np.linspace(-1, 1, QQ_POINTS) * largest_score)
+    largest_quantile = special.ndtri(1 - 0.5 / n)
+    spaced = special.ndtr(np.linspace(-1, 1, QQ_POINTS) * largest_quantile)
     shown = np.unique((spaced * n).astype(int))
     levels = (shown + 0.5) / n
     fitted = None if normal else record.model.estimator.quantiles(levels)
@@ -139,12 +139,12 @@ def qq(record: Residuals, j: int, normal: bool) -> dict[str, Any]:
 
 
 def add_qq(outcome: Outcome, record: Residuals) -> None:
-    outcome.arrays["qq"] = qq(record, _worst_series(outcome), normal=False)
+    outcome.arrays["qq"] = qq(record, _most_significant_series(outcome), normal=False)
 
 
 def add_risk_plot(outcome: Outcome, record: Residuals, level: float) -> None:
     """Add the returns and value at risk of the series with the largest statistic, if available."""
-    j = _worst_series(outcome)
+    j = _most_significant_series(outcome)
     moments = part_of(record, "location_and_scale")
     quantile = record.model.estimator.quantiles(np.array([level]))
     if moments is None or quantile is None:
@@ -174,7 +174,7 @@ def _add_coverage(outcome: Outcome, record: Residuals, level: float) -> None:
     }
     for name, values in by_series.items():
         outcome.details[name] = values if p > 1 else values.item()
-    j = _worst_series(outcome)
+    j = _most_significant_series(outcome)
     outcome.notes.append(
         f"{record.names[j]} exceeds its value at risk {coverage.hits[j]} times; {n * level:.1f} "
         "exceedances are expected."

@@ -53,12 +53,12 @@ def rank_max(sample: Sample, nlags: int, components: int) -> Array:
     centred = centre(sample.values)
     # Projecting keeps equal observations equal, which the left singular vectors do not.
     loadings = np.linalg.svd(centred, full_matrices=False)[2][..., :components, :]
-    scores = ranks(centred @ transpose(loadings), axis=-2) - (n + 1) / 2
+    principal = ranks(centred @ transpose(loadings), axis=-2) - (n + 1) / 2
     # Ties lower the variance of the ranks.
-    scores /= np.linalg.norm(scores, axis=-2, keepdims=True)
+    principal /= np.linalg.norm(principal, axis=-2, keepdims=True)
     largest = []
     for k in range(1, nlags + 1):
-        correlations = cross(scores, scores, k)
+        correlations = cross(principal, principal, k)
         # Correct for the negative mean of a sample autocorrelation under the null.
         correlations += np.eye(components) * (n - k) / (n * (n - 1))
         precision = 5 * n * n / (5 * (n - k) - 4)
@@ -102,10 +102,14 @@ def _circular_products(x: Array, nlags: int) -> Array:
     return np.stack([np.einsum("...t,...t->...", x, each) for each in lagged], -1)
 
 
-def _l2_ratio(norms: Array, sizes: Array) -> Array:
+def _l2_ratio(norms: Array, squared_lengths: Array) -> Array:
     """The L2 statistic, from the squared norm at each lag and that of each observation."""
-    terms = norms - _circular_products(sizes, norms.shape[-1] - 1)
-    return (sizes.shape[-1] - 1) * np.cumsum(terms[..., 1:], -1) / (np.sqrt(2) * terms[..., :1])
+    terms = norms - _circular_products(squared_lengths, norms.shape[-1] - 1)
+    return (
+        (squared_lengths.shape[-1] - 1)
+        * np.cumsum(terms[..., 1:], -1)
+        / (np.sqrt(2) * terms[..., :1])
+    )
 
 
 def _flipped_squared_norms(x: Array, signs: Array, nlags: int) -> Array:

@@ -54,15 +54,15 @@ Rotation = Callable[[Array], Array]
 """Maps the standardized series to the matrix that transforms them into their components."""
 
 
-def _scores(
+def _t_ratios(
     x: Array, observed: Array | None, studentize: bool, lag: int, rows: slice | Array
 ) -> Array:
     """The t ratios of standardized x at one lag: sqrt(n) times the correlations, or studentized."""
     n = x.shape[-2]
     total = cross(x[..., rows], x, lag)
     if studentize:
-        spread = cross(x[..., rows] ** 2, x * x, lag) - total**2 / (n - lag)
-        return total * np.sqrt((n - lag) / n) / np.maximum(spread, SMALLEST_VARIANCE) ** 0.5
+        squares = cross(x[..., rows] ** 2, x * x, lag) - total**2 / (n - lag)
+        return total * np.sqrt((n - lag) / n) / np.maximum(squares, SMALLEST_VARIANCE) ** 0.5
     if observed is not None:
         total = total * gap_weights(observed, lag, rows)
     return total / n**0.5
@@ -84,7 +84,7 @@ def max_correlation(
     largest = np.zeros((*x.shape[:-2], nlags))
     for k in range(nlags):
         for rows in row_blocks(x.shape[-1]):
-            in_block = np.abs(_scores(x, sample.observed, studentize, k + 1, rows)).max((-2, -1))
+            in_block = np.abs(_t_ratios(x, sample.observed, studentize, k + 1, rows)).max((-2, -1))
             largest[..., k] = np.maximum(largest[..., k], in_block)
     return np.maximum.accumulate(largest, -1)
 
@@ -345,25 +345,25 @@ class MaxCorrelationTest(WhitenessTest):
 
         def finish(outcome: Outcome) -> None:
             assert outcome.draws is not None
-            scores = partial(_scores, x, observed, self._studentize)
+            t_ratios = partial(_t_ratios, x, observed, self._studentize)
             correlations = partial(_correlations, x, observed)
             labels = PairLabels(range(1, nlags + 1), names, n)
-            add_pairs(outcome, scores, correlations, outcome.draws, labels)
+            add_pairs(outcome, t_ratios, correlations, outcome.draws, labels)
             outcome.details |= details
 
         title = TITLE
-        doubts: tuple[rules.Rule, ...] = (rules.CONSERVATIVE_MULTIPLIERS,)
+        own_rules: tuple[rules.Rule, ...] = (rules.CONSERVATIVE_MULTIPLIERS,)
         if self._studentize:
-            doubts += STUDENTIZED
+            own_rules += STUDENTIZED
         if self._rotate:
             title += " on time-series principal components"
-            doubts += (ROTATED,)
+            own_rules += (ROTATED,)
         bootstrap = _Bootstrap(x, observed, self._studentize, self._kernel, self._bandwidth)
         return Plan(
             title,
             Null.NO_CORRELATION,
             partial(max_correlation, nlags=nlags, studentize=self._studentize, rotation=rotation),
-            doubts,
+            own_rules,
             needs=needs,
             calibrations={"multiplier": bootstrap, "importance": bootstrap},
             finish=finish,

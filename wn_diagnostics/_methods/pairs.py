@@ -19,7 +19,7 @@ MAX_PAIRS = 100
 MAX_MAP = 120
 MAX_GRID = 6
 
-Scores = Callable[[int, slice | Array], Array]
+PairValues = Callable[[int, slice | Array], Array]
 """Maps a lag and a block of leading series to their t ratios with all the lagged series."""
 Among = Callable[[int], tuple[Array, Array, Array]]
 """Maps a lag to three square matrices for the series in `PairSearch.needed`.
@@ -100,11 +100,11 @@ class PairLabels(NamedTuple):
 
 def add_pairs(
     outcome: Outcome,
-    scores: Scores,
-    correlations: Scores,
+    t_ratios: PairValues,
+    correlations: PairValues,
     draws: Array,
     labels: PairLabels,
-    tested: Scores | None = None,
+    tested: PairValues | None = None,
 ) -> None:
     """Search all pairs, and add the table of pairs and the data for the plots to the outcome.
 
@@ -116,14 +116,14 @@ def add_pairs(
     kept = {}
     for lag in labels.lags:
         for rows in row_blocks(p):
-            signed = scores(lag, rows)
+            signed = t_ratios(lag, rows)
             search.add(lag, rows, np.abs(signed))
             if p <= MAX_MAP and len(signed) == p:
                 kept[lag] = signed
     needed = search.needed
 
     def among(lag: int) -> tuple[Array, Array, Array]:
-        signed = kept[lag] if lag in kept else scores(lag, needed)[:, needed]
+        signed = kept[lag] if lag in kept else t_ratios(lag, needed)[:, needed]
         plain = correlations(lag, needed)[:, needed]
         return signed, plain, plain if tested is None else tested(lag, needed)[:, needed]
 
@@ -157,8 +157,8 @@ def describe_pairs(
         np.copyto(strongest, mapped, where=np.abs(mapped[0]) > np.abs(strongest[0]))
         correlograms[:, position] = found[::2].take(in_grid, 1)
 
-    sizes = np.abs(listed[0])
-    pvalues = outcome.tail(sizes) if outcome.tail else mc.pvalues(sizes, draws)
+    absolute = np.abs(listed[0])
+    pvalues = outcome.tail(absolute) if outcome.tail else mc.pvalues(absolute, draws)
     # Among equal p-values, list omitted lags first: an omitted lag also causes significant
     # correlation at the lags that the model includes.
     order = np.lexsort((-np.abs(listed[1]), np.isin(at, list(fitted)), pvalues))

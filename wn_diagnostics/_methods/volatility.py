@@ -50,7 +50,7 @@ LI_MAK_RANKS = rules.heavy_tails(
 SIGN_BIAS = (rules.heavy_tails(lambda e: e.p > FEW_SERIES and e.kurtosis > HEAVY_TAILS),)
 
 
-def _is_swayed_by_tails(e: Evidence) -> bool:
+def _is_sensitive_to_tails(e: Evidence) -> bool:
     """Whether the estimator is sensitive to heavy tails: least squares or a normal likelihood."""
     models = list(e.record.model.members.values()) or [e.record.model]
     if all(model.has_variance and model.distribution != "Normal" for model in models):
@@ -60,7 +60,7 @@ def _is_swayed_by_tails(e: Evidence) -> bool:
 
 SIGN_BIAS_RANKS = (
     rules.LEVERAGE,
-    rules.heavy_tails(lambda e: _is_swayed_by_tails(e) and e.kurtosis > HEAVY_TAILS),
+    rules.heavy_tails(lambda e: _is_sensitive_to_tails(e) and e.kurtosis > HEAVY_TAILS),
 )
 
 
@@ -301,8 +301,8 @@ class SignBiasTest(WhitenessTest):
         def finish(outcome: Outcome) -> None:
             size = centre(np.abs(values[1:]))
             shocks = _decaying_sum(centre(values[:-1]), self._decay or 0)
-            spread = np.linalg.norm(size, axis=0) * np.linalg.norm(shocks, axis=0)
-            outcome.details["asymmetry"] = np.sum(size * shocks, 0) / spread
+            scale = np.linalg.norm(size, axis=0) * np.linalg.norm(shocks, axis=0)
+            outcome.details["asymmetry"] = np.sum(size * shocks, 0) / scale
 
         variants = {"ranks": self._rank, "exponentially weighted shocks": self._decay}
         return Plan(

@@ -19,7 +19,7 @@ GARCH_BETA = 0.87
 ROUNDING_SHARE = 1e-12
 
 
-def _persistence_score(size: Array) -> float:
+def _persistence_z(size: Array) -> float:
     """The z statistic for the correlation of `size` with the moving average of its past values."""
     n = len(size)
     window = min(WINDOW, max(1, n // FEWEST_WINDOWS))
@@ -27,19 +27,19 @@ def _persistence_score(size: Array) -> float:
     past = uniform_filter1d(size[:-1], window, 0, mode="constant", origin=(window - 1) // 2)
     # Summing over the series at each date makes the standard error robust to their correlation.
     products = np.einsum("ij,ij->i", size[1:], past) + sum_squares(size) / n**2
-    spread = float(products @ products) ** 0.5
-    return float(products.sum()) / max(spread, TINY)
+    scale = float(products @ products) ** 0.5
+    return float(products.sum()) / max(scale, TINY)
 
 
 def clustering(x: Array) -> tuple[float, float]:
     """The z statistics for volatility clustering that is common to the series, and in each one."""
     size = np.abs(x, dtype=np.float32)
     np.minimum(size, CLIP_AT_MEANS * size.sum(0) / len(size), out=size)
-    own = _persistence_score(size)
+    own = _persistence_z(size)
     if size.shape[1] == 1:
         return own, own
-    mean_size = transpose(size).mean(0)[:, None]
-    return _persistence_score(mean_size), own
+    mean_absolute = transpose(size).mean(0)[:, None]
+    return _persistence_z(mean_absolute), own
 
 
 def garch_score(x: Array) -> float:
@@ -48,8 +48,8 @@ def garch_score(x: Array) -> float:
     It detects weaker clustering than `clustering` does, but is more sensitive to outliers.
     """
     size = row_squares(x)[:, 0]
-    level = size.sum() / len(size)
-    size = size - level
+    mean = size.sum() / len(size)
+    size = size - mean
     past = lfilter([0.0, 1.0], [1.0, -GARCH_BETA], size)
-    spread = size @ size + ROUNDING_SHARE * level**2
-    return float(size @ past / spread * np.sqrt(len(x) * (1 - GARCH_BETA**2)))
+    scale = size @ size + ROUNDING_SHARE * mean**2
+    return float(size @ past / scale * np.sqrt(len(x) * (1 - GARCH_BETA**2)))

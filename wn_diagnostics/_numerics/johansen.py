@@ -17,12 +17,12 @@ TRACE_MOMENTS = {
 NEGLIGIBLE = 1e-7
 
 
-def gamma_tail(statistic: float, mean: float, variance: float) -> float:
+def gamma_pvalue(statistic: float, mean: float, variance: float) -> float:
     """The p-value of the statistic under the gamma distribution with this mean and variance."""
     return float(special.gammaincc(mean**2 / variance, max(statistic, 0) * mean / variance))
 
 
-def trace_tail(
+def trace_pvalue(
     statistic: float, trends: int, terms: str, others: int = 0, inflation: float = 1.0
 ) -> float:
     """The p-value of the trace statistic, for `trends` common trends under the null.
@@ -32,7 +32,7 @@ def trace_tail(
     """
     m = trends + others
     mean, variance = np.array(TRACE_MOMENTS[terms]) @ [m * m, m, 1, m == 1, m == 2] * trends / m
-    return gamma_tail(statistic / inflation, mean, variance)
+    return gamma_pvalue(statistic / inflation, mean, variance)
 
 
 def squared_correlations(changes: Array, levels: Array, short_run: Array) -> Array:
@@ -55,9 +55,9 @@ def variance_inflation(changes: Array, levels: Array, short_run: Array) -> float
     own = column_basis(partial_out(levels, basis), NEGLIGIBLE)
     errors = column_basis(partial_out(partial_out(changes, basis), own), NEGLIGIBLE)
     leverages = row_squares(own)
-    sizes = row_squares(errors)
-    usual = leverages.mean() * sizes.mean()
-    return max(float(np.mean(leverages * sizes) / max(usual, TINY)), 1.0)
+    squared_errors = row_squares(errors)
+    usual = leverages.mean() * squared_errors.mean()
+    return max(float(np.mean(leverages * squared_errors) / max(usual, TINY)), 1.0)
 
 
 def trace_statistics(shares: Array, rows: int) -> Array:

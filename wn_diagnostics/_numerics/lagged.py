@@ -88,7 +88,7 @@ def gap_weights(observed: Array, lag: int, rows: slice | Array = slice(None)) ->
     return np.sqrt((len(observed) - lag) / np.maximum(pair_counts(observed, lag, rows), 1))
 
 
-def lagged_energy(z: Array, lags: Sequence[int]) -> Array:
+def squared_norms_by_lag(z: Array, lags: Sequence[int]) -> Array:
     """The squared Frobenius norm of the cross-products at each lag, shape (..., lags)."""
     n, p = z.shape[-2:]
     # Costs are in multiplications per observation. An elementwise one costs about 16 in BLAS.
@@ -113,7 +113,7 @@ def portmanteau_terms(x: Array, nlags: int, observed: Array | None = None) -> Ar
     lags = range(1, nlags + 1)
     x = centre(x, observed)
     if observed is None:
-        return lagged_energy(orthonormalize(x), lags)
+        return squared_norms_by_lag(orthonormalize(x), lags)
     # Whitening the series would mix missing and observed values, so the matrices are whitened.
     share = np.sqrt(observed.mean(0))
     w = whitener(transpose(x) @ x) * share[:, None]

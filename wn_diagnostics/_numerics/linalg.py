@@ -245,8 +245,8 @@ def lag_matrix(x: Array, nlags: int) -> Array:
 def side_by_side(*blocks: Array) -> Array:
     """Join columns, repeating unstacked blocks for every sample in the stack."""
     stack = np.broadcast_shapes(*(block.shape[:-2] for block in blocks))
-    spread = [transpose(np.broadcast_to(block, stack + block.shape[-2:])) for block in blocks]
-    return transpose(np.concatenate(spread, -2))
+    repeated = [transpose(np.broadcast_to(block, stack + block.shape[-2:])) for block in blocks]
+    return transpose(np.concatenate(repeated, -2))
 
 
 def varying(x: Array, tolerance: float = 1e-9) -> Array:

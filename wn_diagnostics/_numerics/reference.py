@@ -11,7 +11,7 @@ import numpy as np
 from scipy import integrate, optimize, signal, special, stats
 
 from .linalg import Array
-from .tails import bessel_maximum, brownian_band, positive_form
+from .tails import bessel_maximum_pvalue, brownian_band_pvalue, imhof_probability
 
 # Terms whose weight is below this share of the largest would make Ruben's series very long.
 LIGHT_WEIGHT = 1e-3
@@ -151,13 +151,13 @@ class ExtremeValue(Reference):
         return np.where(self.count > 1, limit, -special.ndtri(level / 2))
 
 
-def _tail_of_largest(tail: Array, count: int) -> Array:
+def _pvalue_of_largest(pvalue: Array, count: int) -> Array:
     """Sidak's probability that one of `count` independent statistics lies in a tail."""
-    return -special.expm1(special.xlog1py(count, -tail))
+    return -special.expm1(special.xlog1py(count, -pvalue))
 
 
-def _tail_of_each(level: float, count: int) -> Array:
-    """The inverse of `_tail_of_largest`."""
+def _level_of_each(level: float, count: int) -> Array:
+    """The inverse of `_pvalue_of_largest`."""
     return -special.expm1(special.log1p([-level]) / count)
 
 
@@ -182,10 +182,10 @@ class MaximumModulus(Reference):
     name = "maximum modulus"
 
     def sf(self, statistic: Array) -> Array:
-        return _tail_of_largest(HalfNormal().sf(statistic), self.count)
+        return _pvalue_of_largest(HalfNormal().sf(statistic), self.count)
 
     def isf(self, level: float) -> Array:
-        return -special.ndtri(_tail_of_each(level, self.count) / 2)
+        return -special.ndtri(_level_of_each(level, self.count) / 2)
 
 
 @dataclass(frozen=True)
@@ -197,10 +197,10 @@ class LargestChiSquare(Reference):
     name = "largest chi-square"
 
     def sf(self, statistic: Array) -> Array:
-        return _tail_of_largest(ChiSquare(self.df).sf(statistic), self.count)
+        return _pvalue_of_largest(ChiSquare(self.df).sf(statistic), self.count)
 
     def isf(self, level: float) -> Array:
-        return special.chdtri(self.df, _tail_of_each(level, self.count))
+        return special.chdtri(self.df, _level_of_each(level, self.count))
 
     def degrees(self) -> tuple[Array, ...]:
         return (self.df,)
@@ -224,8 +224,8 @@ def weighted_chi_square_sf(x: float, weights: Array, df: Array) -> float:
     for weight, degrees in zip(weights, df, strict=True):
         term = stats.nbinom.pmf(counts, degrees / 2, unit / weight)
         mixture = signal.convolve(mixture, term)[: len(counts)]
-    tail = np.maximum(mixture, 0) @ special.chdtrc(df.sum() + 2 * counts, x / unit)
-    return min(float(tail), 1.0)
+    pvalue = np.maximum(mixture, 0) @ special.chdtrc(df.sum() + 2 * counts, x / unit)
+    return min(float(pvalue), 1.0)
 
 
 @dataclass(frozen=True)
@@ -266,7 +266,7 @@ class Kolmogorov(Reference):
         return special.kolmogi([level])
 
 
-def _bridge_tail(x: float, df: float) -> float:
+def _bridge_pvalue(x: float, df: float) -> float:
     """The p-value of `SquaredBridges`, by inverting its moment generating function along a ray.
 
     That function is (y / sin y)^(df / 2), with y^2 = 2s.
@@ -302,12 +302,12 @@ class SquaredBridges(Reference):
     has_degrees = True
 
     def sf(self, statistic: Array) -> Array:
-        return np.vectorize(_bridge_tail, [float])(statistic, self.df)
+        return np.vectorize(_bridge_pvalue, [float])(statistic, self.df)
 
     def isf(self, level: float) -> Array:
         def root(df: float) -> float:
             high = df / 3 + 1 - np.log(level)
-            return optimize.brentq(lambda x: _bridge_tail(x, df) - level, 0, high, xtol=1e-9)
+            return optimize.brentq(lambda x: _bridge_pvalue(x, df) - level, 0, high, xtol=1e-9)
 
         distinct, where = np.unique(self.df, return_inverse=True)
         return np.array([root(df) for df in distinct])[where].reshape(np.shape(self.df))
@@ -320,11 +320,13 @@ class BrownianBand(Reference):
     name = "Brownian motion"
 
     def sf(self, statistic: Array) -> Array:
-        return brownian_band(statistic)
+        return brownian_band_pvalue(statistic)
 
     def isf(self, level: float) -> Array:
         high = 1 + np.sqrt(-np.log(level))
-        return np.array([optimize.brentq(lambda x: brownian_band(np.array(x)) - level, 0, high)])
+        return np.array(
+            [optimize.brentq(lambda x: brownian_band_pvalue(np.array(x)) - level, 0, high)]
+        )
 
 
 @dataclass(frozen=True)
@@ -362,7 +364,7 @@ class SquaresBand(Reference):
 @lru_cache(maxsize=256)
 def _bessel_quantile(level: float, df: float, trim: float, points: int) -> float:
     def excess(x: float) -> float:
-        return bessel_maximum(x, df, trim, points) - level
+        return bessel_maximum_pvalue(x, df, trim, points) - level
 
     return optimize.brentq(excess, 0, special.chdtri(df, level / 1e4), xtol=1e-9)
 
@@ -381,7 +383,9 @@ class BesselSupremum(Reference):
 
     def sf(self, statistic: Array) -> Array:
         with np.errstate(under="ignore"):
-            return np.vectorize(bessel_maximum, [float])(statistic, self.df, self.trim, self.points)
+            return np.vectorize(bessel_maximum_pvalue, [float])(
+                statistic, self.df, self.trim, self.points
+            )
 
     def isf(self, level: float) -> Array:
         return np.vectorize(_bessel_quantile, [float])(level, self.df, self.trim, self.points)
@@ -401,14 +405,16 @@ class SquaresRatio(Reference):
     name = "exact"
 
     def sf(self, statistic: Array) -> Array:
-        return np.array([positive_form(self.roots - x) for x in statistic])
+        return np.array([imhof_probability(self.roots - x) for x in statistic])
 
     def cdf(self, statistic: Array) -> Array:
-        return np.array([positive_form(x - self.roots) for x in statistic])
+        return np.array([imhof_probability(x - self.roots) for x in statistic])
 
     def isf(self, level: float) -> Array:
         ends = self.roots.min() - 1, self.roots.max() + 1
-        root = optimize.brentq(lambda x: positive_form(self.roots - x) - level, *ends, xtol=1e-8)
+        root = optimize.brentq(
+            lambda x: imhof_probability(self.roots - x) - level, *ends, xtol=1e-8
+        )
         return np.array([root])
 
     def ppf(self, level: float) -> Array:
@@ -451,7 +457,7 @@ class HarmonicMean(Reference):
     """The weights of the p-values, with one row for each lag."""
     name = "harmonic mean of p-values"
 
-    def tail(self, statistic: float, lags: int | None = None) -> float:
+    def pvalue(self, statistic: float, lags: int | None = None) -> float:
         # The conditional Monte Carlo estimator of Asmussen and Kroese (2006): the sum, over the
         # terms, of the probability that this term is the largest and takes the total above the
         # statistic. Its relative error vanishes in the far tail.
@@ -463,11 +469,11 @@ class HarmonicMean(Reference):
         return min(float(np.sum(weights / bound, 0).mean()), 1.0)
 
     def sf(self, statistic: Array) -> Array:
-        return np.array([self.tail(x, k) for k, x in enumerate(statistic, 1)])
+        return np.array([self.pvalue(x, k) for k, x in enumerate(statistic, 1)])
 
     def isf(self, level: float) -> Array:
         level = min(level, HIGHEST_LEVEL)
-        return np.array([optimize.brentq(lambda x: self.tail(x) - level, 0, 5 - np.log(level))])
+        return np.array([optimize.brentq(lambda x: self.pvalue(x) - level, 0, 5 - np.log(level))])
 
 
 # Stored results name their distribution, so these names and fields are part of the format.

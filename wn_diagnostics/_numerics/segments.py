@@ -63,15 +63,15 @@ def _leading_squares(values: Array, basis: Array, shortest: int) -> Array:
         last_first = rows[..., ::-1, :]
         size = rows.shape[-2]
         # Only the lower triangle is read.
-        widened = np.zeros((*stack, k + size + p, k + size + p))
-        widened[..., :k, :k] = gram[..., :k, :k]
-        widened[..., k:-p, :k] = last_first[..., :k]
-        widened[..., k:-p, k:-p] = np.eye(size)
-        widened[..., -p:, :k] = gram[..., k:, :k]
-        widened[..., -p:, k:-p] = transpose(last_first[..., k:])
-        widened[..., -p:, -p:] = gram[..., k:, k:]
-        gains = coordinates(widened, p)[..., k:][..., ::-1] ** 2
-        squares.append(squares[-1][..., -1:] + np.cumsum(gains, -1))
+        augmented = np.zeros((*stack, k + size + p, k + size + p))
+        augmented[..., :k, :k] = gram[..., :k, :k]
+        augmented[..., k:-p, :k] = last_first[..., :k]
+        augmented[..., k:-p, k:-p] = np.eye(size)
+        augmented[..., -p:, :k] = gram[..., k:, :k]
+        augmented[..., -p:, k:-p] = transpose(last_first[..., k:])
+        augmented[..., -p:, -p:] = gram[..., k:, k:]
+        increases = coordinates(augmented, p)[..., k:][..., ::-1] ** 2
+        squares.append(squares[-1][..., -1:] + np.cumsum(increases, -1))
     return transpose(np.concatenate(squares, -1))
 
 

@@ -22,7 +22,7 @@ REFLECTIONS = np.arange(1, 41)
 NARROWEST_BAND = 0.1
 
 
-def positive_form(weights: Array) -> float:
+def imhof_probability(weights: Array) -> float:
     """P(sum of weights * z^2 > 0) for independent standard normals z.
 
     It is computed by Imhof's integral, along a contour through the saddle point.
@@ -48,7 +48,7 @@ def positive_form(weights: Array) -> float:
     return float(np.clip(np.exp(log_height(saddle)) * area / np.pi, 0, 1))
 
 
-def brownian_band(x: Array) -> Array:
+def brownian_band_pvalue(x: Array) -> Array:
     """P(|W(t)| > x (1 + 2t) for some t in [0, 1]), by the method of images."""
     x = np.maximum(x, NARROWEST_BAND)
     a = x[..., None]
@@ -101,7 +101,7 @@ def bessel_supremum(x: float, df: float, trim: float) -> float:
     return float(np.clip(starts_above + np.exp(faces[-1]) * inverse, 0, 1))
 
 
-def bessel_maximum(x: float, df: float, trim: float, points: int) -> float:
+def bessel_maximum_pvalue(x: float, df: float, trim: float, points: int) -> float:
     """`bessel_supremum` when t takes only the multiples of 1 / `points`.
 
     A path that is observed at intervals crosses a bound about as often as a continuous one crosses

@@ -6,7 +6,7 @@ from math import floor, log10
 
 import numpy as np
 
-from ..._methods.adaptive.limit import ROWS_PER_KURTOSIS, is_long
+from ..._methods.adaptive.asymptotic import ROWS_PER_KURTOSIS, is_long
 from ..._methods.least_squares import ResetTest
 from ..._models.prepare import Checked
 from ..._numerics.linalg import Array

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..._models.arima.varmax import Varmax
-from ..._numerics.johansen import gamma_tail
+from ..._numerics.johansen import gamma_pvalue
 from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out
 from ..._numerics.recursion import companion
 from ..._record import remembered
@@ -45,7 +45,7 @@ def johansen_tail(statistic: float, series: int, has_trend: bool) -> float:
     """Doornik's (1998) gamma approximation for Johansen's test of the largest eigenvalue."""
     terms = np.array([series, 1, series == 1, series == 2, np.sqrt(series)])
     mean, variance = MOMENTS[has_trend] @ terms
-    return gamma_tail(statistic, mean, variance)
+    return gamma_pvalue(statistic, mean, variance)
 
 
 def _has_levels_to_lose(view: View) -> bool:

@@ -16,9 +16,9 @@ from ..._engine.plan.evidence import CLEAR_CLUSTERING, Evidence, standardized
 from ..._numerics.linalg import Array, column_squares
 from ..._record import Residuals, observed_cells, remembered, seasons, shares_regressors
 from .distant import Distant, lagged_sums
-from .scores import effective_rows
-from .shapes import ScoreTail
+from .patterns import TailApproximation
 from .statistic import Adaptive
+from .t_ratios import effective_sample_size
 
 # The default lags run to REACH, or to the model's order plus BEYOND_ORDER if that is more. A short
 # sample has fewer, but at least the order plus LEAST_BEYOND_ORDER if possible.
@@ -30,9 +30,9 @@ SPARE_ROWS = 4
 # If a seasonal lag is this close to the last lag, the lags between are tested too. Monthly data
 # thus have lags 1 to 24.
 JOINED_WITHIN = 6
-# The weight of lag k is k ** -DECAY, and at least LIGHTEST.
+# The weight of lag k is k ** -DECAY, and at least LEAST_WEIGHT.
 DECAY = 1.5
-LIGHTEST = 0.03
+LEAST_WEIGHT = 0.03
 # The minimum weights of the first and second seasonal lag, relative to the weight of lag 1.
 SEASONAL_WEIGHTS = {1: 0.5, 2: 0.15}
 # From this many series on, a cross-sectional mean estimates their common volatility or skewness.
@@ -70,7 +70,7 @@ def default_lags(record: Residuals) -> tuple[int, ...]:
 
 def decaying_weights(steps: Array) -> Array:
     """The weights of lags that are `steps` beyond those which the model or the null allows for."""
-    return np.maximum(steps**-DECAY, LIGHTEST)
+    return np.maximum(steps**-DECAY, LEAST_WEIGHT)
 
 
 def lag_weights(record: Residuals, lags: Array) -> Array:
@@ -130,10 +130,10 @@ def first_component(record: Residuals) -> Array:
 
 
 @remembered
-def score_tail(record: Residuals) -> ScoreTail:
+def tail_approximation(record: Residuals) -> TailApproximation:
     if len(record.names) == 1:
-        return ScoreTail()
-    return ScoreTail(effective_rows(standardized(record)))
+        return TailApproximation()
+    return TailApproximation(effective_sample_size(standardized(record)))
 
 
 def needs_ranks(record: Residuals) -> bool:
@@ -165,9 +165,11 @@ def inverse_volatility(record: Residuals) -> Array | None:
         return None
     if Evidence(record).shared_clustering <= CLEAR_CLUSTERING:
         return None
-    sizes = np.mean(standardized(record) ** 2, 1)
-    start = [sizes[:FIRST_ROWS].mean()]
-    variance = lfilter([0, LATEST_ROW], [1, LATEST_ROW - 1], sizes, zi=start)[0] + LEAST_VARIANCE
+    squared_norms = np.mean(standardized(record) ** 2, 1)
+    start = [squared_norms[:FIRST_ROWS].mean()]
+    variance = (
+        lfilter([0, LATEST_ROW], [1, LATEST_ROW - 1], squared_norms, zi=start)[0] + LEAST_VARIANCE
+    )
     if variance.std() <= WORTH_SCALING * variance.mean():
         return None
     return variance[:, None] ** -0.5

@@ -13,14 +13,14 @@ from ..._utility.citations import cites
 from ..._utility.parallel import Runner
 from ..base import WhitenessTest
 from . import choices
-from .cautions import RULES, WIDE_RULES
-from .drawn import BY_DRAWS
+from .asymptotic import asymptotic_outcome, is_long
+from .bootstrap import BOOTSTRAP
 from .findings import PART_LABELS
-from .limit import by_limit, is_long
+from .many_series import fast_bootstrap, has_many_series
 from .multistep import multistep_plan
 from .remarks import hypothesis_and_remarks
+from .rules import MANY_SERIES_RULES, RULES
 from .statistic import Adaptive
-from .wide import by_one_pass, is_wide
 
 
 @cites(
@@ -169,7 +169,7 @@ class AdaptiveTest(WhitenessTest):
             "Adaptive white noise test",
             Null.NO_CORRELATION,
             statistic,
-            WIDE_RULES if is_wide(record) else RULES,
+            MANY_SERIES_RULES if has_many_series(record) else RULES,
             needs=Needs(
                 rows=step * nlags + choices.SPARE_ROWS,
                 memory=16.0 * min(p * p, BLOCK_CELLS) + 24.0 * n * p + 8.0 * min(p, n) ** 2,
@@ -187,7 +187,7 @@ class AdaptiveTest(WhitenessTest):
             ready = replace(
                 statistic,
                 loading=choices.first_component(record),
-                tail=choices.score_tail(record),
+                tail=choices.tail_approximation(record),
                 ranked=choices.needs_ranks(record),
                 skews=choices.skew_direction(record),
                 distant=choices.distant_search(record, lags) if unbounded else None,
@@ -200,5 +200,5 @@ class AdaptiveTest(WhitenessTest):
 def _calibrations(record: Residuals) -> dict[str, Calibration]:
     """The available calibrations, with the default first."""
     if is_long(record):
-        return {"asymptotic": by_limit, "resample": BY_DRAWS}
-    return {"resample": by_one_pass if is_wide(record) else BY_DRAWS}
+        return {"asymptotic": asymptotic_outcome, "resample": BOOTSTRAP}
+    return {"resample": fast_bootstrap if has_many_series(record) else BOOTSTRAP}

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from ..._numerics.linalg import Array, transpose
-from .scores import TINY32, Stack
-from .shapes import normal_evidence
+from .patterns import normal_neg_log_p
+from .t_ratios import TINY32, Stack
 
 # If the log of the expected number of exceedances is below this, that number equals the probability
 # of at least one. Working with its log avoids underflow.
@@ -24,12 +24,12 @@ FEWEST_CYCLES = 2
 NEARLY_AS_STRONG = 0.75
 # A peak is compared with the periodogram between 2 and 12 Fourier frequencies away.
 NEIGHBOURS = (2, 12)
-# A cycle counts as a harmonic of a season if some multiple of its period, up to MOST_OVERTONES, is
-# within WHOLE_ROWS of an integer lag, and that lag's t ratio exceeds CLEAR_SCORE after the cycle is
-# removed.
-MOST_OVERTONES = 26
+# A cycle counts as a harmonic of a season if some multiple of its period, up to MOST_HARMONICS, is
+# within WHOLE_ROWS of an integer lag, and that lag's t ratio exceeds CLEAR_T_RATIO after the cycle
+# is removed.
+MOST_HARMONICS = 26
 WHOLE_ROWS = 0.2
-CLEAR_SCORE = 3.5
+CLEAR_T_RATIO = 3.5
 # The season must also explain this share of the variance. A smaller share could be left over from
 # the cycle itself, whose period is estimated.
 LEAST_SEASON_SHARE = 0.02
@@ -56,9 +56,9 @@ def lagged_sums(x: Array, length: int, lags: range) -> tuple[Array, Array]:
     return power, fft.irfft(power, length)[..., lags.start : lags.stop]
 
 
-def _largest_of(evidence: Array, count: float) -> Array:
+def _largest_of(neg_log_p: Array, count: float) -> Array:
     """Minus the log p-value of the most significant of `count` independent tests."""
-    log_expected = np.log(count) - evidence
+    log_expected = np.log(count) - neg_log_p
     chance_of_any = -np.expm1(-np.exp(np.maximum(log_expected, LOG_RARE)))
     return np.where(log_expected < LOG_RARE, -log_expected, -np.log(chance_of_any))
 
@@ -79,7 +79,7 @@ class Distant:
     def __call__(self, series: Stack) -> Array:
         """Minus the log p-value of each search in DISTANT_SHARES, shape (2, ...)."""
         sums, variances, spectrum = self._transformed(series)
-        far = np.maximum(*_far_evidence(*self._far_scores(series, sums, variances)))
+        far = np.maximum(*_far_neg_log_p(*self._far_t_ratios(series, sums, variances)))
         p, frequencies = spectrum.shape[-2:]
         peak = spectrum.max((-2, -1)).astype(float)
         return np.stack([far, _largest_of(peak, p * frequencies)])
@@ -134,8 +134,8 @@ class Distant:
     def strongest_lag(self, series: Stack) -> tuple[int, int]:
         """The series and the long lag with the most significant autocorrelation in one sample."""
         sums, variances, _ = self._transformed(series)
-        each, pooled = self._far_scores(series, sums, variances)
-        in_one, in_all = _far_evidence(each, pooled)
+        each, pooled = self._far_t_ratios(series, sums, variances)
+        in_one, in_all = _far_neg_log_p(each, pooled)
         if in_all > in_one:
             at = np.abs(pooled).argmax()
             which = (each[:, at] * pooled[at]).argmax()
@@ -145,7 +145,7 @@ class Distant:
             x = series.values[:, [which]]
         return int(which), _season(x, self.lags[at])
 
-    def _far_scores(self, series: Stack, sums: Array, variances: Array) -> tuple[Array, Array]:
+    def _far_t_ratios(self, series: Stack, sums: Array, variances: Array) -> tuple[Array, Array]:
         """The t ratios of each series at the long lags, and those of all series pooled.
 
         Skewness biases each t ratio slightly, and the biases would add up over many series. So the
@@ -158,16 +158,16 @@ class Distant:
         return sums / np.sqrt(variances), sums.sum(-2) / np.sqrt(pooled_variance)
 
 
-def _far_evidence(each: Array, pooled: Array) -> tuple[Array, Array]:
+def _far_neg_log_p(each: Array, pooled: Array) -> tuple[Array, Array]:
     """Minus the log p-values of the largest single and the largest pooled t ratio.
 
     Each is adjusted for the search, in which the two have equal weight.
     """
     p, count = each.shape[-2:]
-    in_one = normal_evidence(np.abs(each).max((-2, -1)).astype(float))
+    in_one = normal_neg_log_p(np.abs(each).max((-2, -1)).astype(float))
     if p == 1:
         return _largest_of(in_one, count), _largest_of(in_one, count)
-    in_all = normal_evidence(np.abs(pooled).max(-1).astype(float))
+    in_all = normal_neg_log_p(np.abs(pooled).max(-1).astype(float))
     return _largest_of(in_one, 2 * p * count), _largest_of(in_all, 2 * count)
 
 
@@ -194,7 +194,7 @@ def _season(x: Array, lag: int) -> int:
     return lag
 
 
-def season_behind(x: Array, period: float) -> int | None:
+def season_of_harmonic(x: Array, period: float) -> int | None:
     """The seasonal period of which this cycle in one series is a harmonic, or None.
 
     A weekly pattern in daily data has peaks at periods 7, 3.5 and 2.33, and any may be the highest.
@@ -204,8 +204,8 @@ def season_behind(x: Array, period: float) -> int | None:
     angles = 2 * np.pi * np.arange(n) / period
     wave = np.column_stack([np.cos(angles), np.sin(angles)])
     rest = x - wave @ np.linalg.lstsq(wave, x, rcond=None)[0]
-    least = max(CLEAR_SCORE * (rest @ rest) / np.sqrt(n), LEAST_SEASON_SHARE * (x @ x))
-    for multiple in range(1, MOST_OVERTONES + 1):
+    least = max(CLEAR_T_RATIO * (rest @ rest) / np.sqrt(n), LEAST_SEASON_SHARE * (x @ x))
+    for multiple in range(1, MOST_HARMONICS + 1):
         lag = round(multiple * period)
         if lag > n // 4 or abs(lag - multiple * period) > WHOLE_ROWS:
             continue

@@ -11,11 +11,11 @@ from ..._record import Residuals
 from ..._utility.notes import Note
 from ..pairs import PairLabels, add_pairs, describe_pairs
 from .choices import statistic_of
-from .distant import DISTANT_SHARES, season_behind
+from .distant import DISTANT_SHARES, season_of_harmonic
+from .patterns import SHARES, TailApproximation
 from .ranks import Pairs
-from .scores import Scores
-from .shapes import SHARES, ScoreTail
 from .statistic import Adaptive, Parts
+from .t_ratios import TRatios
 
 WORDS = {
     "own": "the series' own lags",
@@ -39,10 +39,10 @@ PART_LABELS = {
 # more informative. The dense term is therefore multiplied by this when the pattern is named.
 DENSE_DISCOUNT = 0.6
 # A single term this large has a p-value of about 10% by itself.
-TELLING = np.log(10)
+NOTABLE_TERM = np.log(10)
 
 
-def _heaviest(job: Job, parts: Parts) -> dict[str, Any]:
+def _largest_term(job: Job, parts: Parts) -> dict[str, Any]:
     """The details (pattern, lag, series, period) of the statistic's largest term."""
     statistic = statistic_of(job)
     names = job.record.names
@@ -51,29 +51,29 @@ def _heaviest(job: Job, parts: Parts) -> dict[str, Any]:
     terms[dense] = np.minimum(terms[dense], DENSE_DISCOUNT * terms[dense])
     if len(names) == 1:
         # With one series the patterns coincide, so "own" gets the lag's whole weight.
-        terms = np.log(statistic.weights) + parts.evidence[:1]
+        terms = np.log(statistic.weights) + parts.neg_log_p[:1]
     shape, at = np.unravel_index(terms.argmax(), terms.shape)
     near = {"shape": list(SHARES)[shape], "lag": statistic.lags[at]}
     if statistic.distant is None or parts.distant is None:
         return near
 
-    heaviest = terms.max() + np.log(statistic.near_share / statistic.weights.sum())
+    largest_term = terms.max() + np.log(statistic.near_share / statistic.weights.sum())
     far, cycle = parts.distant + np.log(list(DISTANT_SHARES.values()))
-    if max(far, cycle) <= heaviest:
+    if max(far, cycle) <= largest_term:
         return near
-    series = statistic.scores(job.sample).series
+    series = statistic.ratios(job.sample).series
     if cycle > far:
         peak = statistic.distant.peak(series)
         # Autocorrelation at short lags also raises the periodogram, but over a broad band. A cycle
         # must stand out from the neighbouring frequencies.
-        stands_out = peak.prominence + np.log(DISTANT_SHARES["cycle"]) > heaviest
-        if stands_out or heaviest < TELLING:
+        stands_out = peak.prominence + np.log(DISTANT_SHARES["cycle"]) > largest_term
+        if stands_out or largest_term < NOTABLE_TERM:
             name = names[peak.series]
-            season = season_behind(series.values[:, peak.series], peak.period)
+            season = season_of_harmonic(series.values[:, peak.series], peak.period)
             if season is not None:
                 return _own_lag(statistic, season, name)
             return near | {"shape": "cycle", "period": peak.period, "series": name}
-    if far > heaviest:
+    if far > largest_term:
         which, lag = statistic.distant.strongest_lag(series)
         return _own_lag(statistic, lag, names[which])
     return near
@@ -102,7 +102,7 @@ def note_strongest(outcome: Outcome, record: Residuals, signif: float) -> None:
 def add_findings(job: Job, outcome: Outcome, parts: Parts, signif: float) -> None:
     """Add the pattern and the lag or period that contribute most to the statistic."""
     statistic = statistic_of(job)
-    outcome.details |= _heaviest(job, parts)
+    outcome.details |= _largest_term(job, parts)
     if statistic.distant is not None:
         outcome.details["last_far_lag"] = statistic.distant.lags[-1]
         outcome.also_tested = "a series' own far lags"
@@ -120,8 +120,8 @@ def add_strongest_pairs(job: Job, outcome: Outcome, parts: Parts, largest: Array
     n, p = record.values.shape
     labels = PairLabels(statistic.lags, record.names, n, record.model.lag_counts)
     if p == 1:
-        one = statistic.scores(job.sample)
-        add_pairs(outcome, one.pair_scores, one.correlations, largest, labels)
+        one = statistic.ratios(job.sample)
+        add_pairs(outcome, one.pair_t_ratios, one.correlations, largest, labels)
         return
     assert parts.scan is not None and parts.scan.search is not None
     search = parts.scan.search
@@ -129,38 +129,38 @@ def add_strongest_pairs(job: Job, outcome: Outcome, parts: Parts, largest: Array
     for lag, confirmed in parts.scan.confirmed.items():
         if len(confirmed.lead):
             raised[lag] = found = _stronger_by_ranks(confirmed, n, statistic.tail)
-            search.strengthen(lag, found.lead, found.lagged, found.plain_score**2)
+            search.strengthen(lag, found.lead, found.lagged, found.plain_t_ratio**2)
 
     needed = search.needed
     sample = job.sample if len(needed) == p else _of_series(job.sample, needed)
-    scores = statistic.scores(sample)
-    unscaled = scores
+    ratios = statistic.ratios(sample)
+    unscaled = ratios
     if statistic.scale is not None:
-        unscaled = Scores(sample, statistic.partialled, statistic.dynamic)
+        unscaled = TRatios(sample, statistic.partialled, statistic.dynamic)
         outcome.arrays["scaled"] = True
 
     def among(lag: int) -> tuple[Array, Array, Array]:
-        signed = scores.pair_scores(lag, slice(None))
+        signed = ratios.pair_t_ratios(lag, slice(None))
         if lag in raised:
             found = raised[lag]
             found = found.where(np.isin(found.lead, needed) & np.isin(found.lagged, needed))
             cells = np.searchsorted(needed, found.lead), np.searchsorted(needed, found.lagged)
-            signed[cells] = found.plain_score
-        tested = scores.correlations(lag, slice(None))
-        plain = tested if unscaled is scores else unscaled.correlations(lag, slice(None))
+            signed[cells] = found.plain_t_ratio
+        tested = ratios.correlations(lag, slice(None))
+        plain = tested if unscaled is ratios else unscaled.correlations(lag, slice(None))
         return signed, plain, tested
 
     describe_pairs(outcome, search, among, largest, labels)
 
 
-def _stronger_by_ranks(confirmed: Pairs, n: int, tail: ScoreTail) -> Pairs:
+def _stronger_by_ranks(confirmed: Pairs, n: int, tail: TailApproximation) -> Pairs:
     """The pairs whose rank correlation is more significant than their ordinary one.
 
     Their ordinary t ratio is replaced by the one that has the rank correlation's p-value.
     """
-    equivalent = tail.matching(np.abs(confirmed.rank_score), n)
-    raised = confirmed._replace(plain_score=np.copysign(equivalent, confirmed.plain_score))
-    return raised.where(equivalent > np.abs(confirmed.plain_score))
+    equivalent = tail.matching(np.abs(confirmed.rank_t_ratio), n)
+    raised = confirmed._replace(plain_t_ratio=np.copysign(equivalent, confirmed.plain_t_ratio))
+    return raised.where(equivalent > np.abs(confirmed.plain_t_ratio))
 
 
 def _of_series(sample: Sample, which: Array) -> Sample:

@@ -26,7 +26,7 @@ from ..._utility.parallel import Runner
 from ..pairs import PairLabels, add_pairs
 from .choices import SEASONAL_WEIGHTS, decaying_weights
 from .findings import note_strongest
-from .shapes import normal_evidence
+from .patterns import normal_neg_log_p
 
 # The default number of lags, starting at the horizon.
 LAGS_FROM_HORIZON = 12
@@ -34,20 +34,20 @@ LAGS_FROM_HORIZON = 12
 MOST_PAIRED = 60
 # The long-run variance of the pooled products is averaged over this many lags to reduce its noise.
 POOLED_LAGS = 8
-# The test needs FEWEST_STRETCHES observations per step of the horizon, and warns below
-# RELIABLE_STRETCHES.
-FEWEST_STRETCHES = 3
-RELIABLE_STRETCHES = 8
+# The test needs FEWEST_NON_OVERLAPPING observations per step of the horizon, and warns below
+# RELIABLE_NON_OVERLAPPING.
+FEWEST_NON_OVERLAPPING = 3
+RELIABLE_NON_OVERLAPPING = 8
 # A replication needs memory for this many copies of the sample.
 SAMPLE_COPIES = 10
-MULTISTEP_SHAPES = ("own", "sparse")
+MULTISTEP_PATTERNS = ("own", "sparse")
 
 
 def rows_needed(horizon: int, last_lag: int) -> int:
-    return max(FEWEST_STRETCHES * horizon, last_lag + horizon + 3)
+    return max(FEWEST_NON_OVERLAPPING * horizon, last_lag + horizon + 3)
 
 
-def check_stretches(record: Residuals, horizon: int) -> None:
+def check_overlap(record: Residuals, horizon: int) -> None:
     """Refuse a sample that is too short for the overlap, whatever the lags."""
     n = len(record.values)
     if horizon > 1 and n < rows_needed(horizon, horizon):
@@ -59,12 +59,12 @@ def check_stretches(record: Residuals, horizon: int) -> None:
         )
 
 
-def few_stretches(horizon: int) -> Rule:
+def few_non_overlapping(horizon: int) -> Rule:
     """The warning rule for a sample that contains few non-overlapping errors."""
     return Rule(
-        lambda e: horizon > 1 and e.n < RELIABLE_STRETCHES * horizon,
+        lambda e: horizon > 1 and e.n < RELIABLE_NON_OVERLAPPING * horizon,
         f"{{e.n}} observations are too few for the overlapping errors of {horizon}-step forecasts",
-        f"Use {RELIABLE_STRETCHES * horizon} observations or more, or test a shorter horizon",
+        f"Use {RELIABLE_NON_OVERLAPPING * horizon} observations or more, or test a shorter horizon",
         resampled=True,
     )
 
@@ -76,7 +76,7 @@ def _allowed_correlations(x: Array, horizons: Array) -> Array:
     return autocorrelations(x, longest) * below
 
 
-class _Scores:
+class _TRatios:
     """The t ratios of the lagged products of a stack of samples, allowing for the overlap.
 
     The variance of a sum of products is the sum of their squares, which allows for
@@ -99,7 +99,7 @@ class _Scores:
     def _own_counts(self, lag: int) -> Array:
         return np.maximum(np.sum(self._present[lag:] * self._present[:-lag], 0), 1)
 
-    def _lost_to_centring(self, lag: int) -> Array:
+    def _demeaning_bias(self, lag: int) -> Array:
         """The expected downward bias that demeaning causes in each series' sum of products."""
         long_run_variance = np.maximum(1 + 2 * self._allowed.sum(-2), 0)
         return long_run_variance * self._own_counts(lag) / self._present.sum(0)
@@ -137,16 +137,16 @@ class _Scores:
             self._pooled_factors[count] = self._pooled_factor(tested)
         products = self._pooled_products(lag, tested)
         variance = np.maximum(np.sum(products**2, -1), self._own_counts(lag)[tested].sum())
-        total = products.sum(-1) + self._lost_to_centring(lag)[..., tested].sum(-1)
+        total = products.sum(-1) + self._demeaning_bias(lag)[..., tested].sum(-1)
         return total / np.sqrt(variance * self._pooled_factors[count])
 
     def own(self, lag: int) -> Array:
         """The t ratio of each series' own autocorrelation."""
         products = self.x[..., lag:, :] * self.x[..., :-lag, :]
         variance = np.maximum(np.sum(products**2, -2), self._own_counts(lag))
-        totals = products.sum(-2) + self._lost_to_centring(lag)
-        scores = totals / np.sqrt(variance * self._own_factors())
-        return np.where(self._horizons <= lag, scores, 0)
+        totals = products.sum(-2) + self._demeaning_bias(lag)
+        ratios = totals / np.sqrt(variance * self._own_factors())
+        return np.where(self._horizons <= lag, ratios, 0)
 
     def pairs(self, lag: int, rows: slice | Array = slice(None)) -> Array:
         """The t ratios of some series with all lagged series; zero for an untested pair."""
@@ -158,9 +158,9 @@ class _Scores:
         variance = np.maximum(cross(self._squares[..., rows], self._squares, lag), counts)
         factors = np.maximum(1 + 2 * transpose(self._allowed[..., rows]) @ self._allowed, 1)
         totals = cross(self.x[..., rows], self.x, lag)
-        totals += np.where(is_own, self._lost_to_centring(lag)[..., None, :], 0)
-        scores = totals / np.sqrt(variance * factors)
-        return np.where(self._horizons[rows, None] <= lag, scores, 0)
+        totals += np.where(is_own, self._demeaning_bias(lag)[..., None, :], 0)
+        ratios = totals / np.sqrt(variance * factors)
+        return np.where(self._horizons[rows, None] <= lag, ratios, 0)
 
     def correlations(self, lag: int, rows: slice | Array) -> Array:
         """The correlations behind `pairs`."""
@@ -172,7 +172,7 @@ class _Scores:
         n, p = self.x.shape[-2:]
         correlations = self.correlations(lag, rows)
         is_own = (np.arange(p)[rows, None] == np.arange(p)) & (correlations != 0)
-        return correlations + is_own * self._lost_to_centring(lag)[..., None, :] / n
+        return correlations + is_own * self._demeaning_bias(lag)[..., None, :] / n
 
     def largest(self, lag: int) -> tuple[Array, int]:
         """The largest absolute t ratio among the tested pairs, and the number of those pairs."""
@@ -193,18 +193,18 @@ class Multistep:
 
     def terms(self, sample: Sample) -> tuple[Array, Array]:
         """The logs of the terms, shape (..., lags, patterns), and each lag's largest t ratio."""
-        scores = _Scores(sample, self.horizons)
+        ratios = _TRatios(sample, self.horizons)
         terms = []
         largest = []
         for lag in self.lags:
-            pooled = scores.pooled(lag)
+            pooled = ratios.pooled(lag)
             if len(self.horizons) == 1:
-                terms.append(normal_evidence(pooled)[..., None])
+                terms.append(normal_neg_log_p(pooled)[..., None])
                 largest.append(np.abs(pooled))
                 continue
-            best, count = scores.largest(lag)
+            best, count = ratios.largest(lag)
             terms.append(
-                np.stack([normal_evidence(pooled), normal_evidence(best) - np.log(count)], -1)
+                np.stack([normal_neg_log_p(pooled), normal_neg_log_p(best) - np.log(count)], -1)
             )
             largest.append(best)
         return np.stack(terms, -2) + np.log(self.weights)[:, None], np.stack(largest, -1)
@@ -283,7 +283,7 @@ class MovingAverageDraws(AllowsOverlap):
         return replace(outcome, calibration=scheme, resampled=True, refitted=not record.model_df)
 
 
-def _ranked(job: Job, draws: Array, signif: float) -> Outcome:
+def _bootstrap_outcome(job: Job, draws: Array, signif: float) -> Outcome:
     """The bootstrap p-value, with the pairs and the most significant pattern and lag."""
     statistic = job.plan.statistic
     assert isinstance(statistic, Multistep)
@@ -291,7 +291,7 @@ def _ranked(job: Job, draws: Array, signif: float) -> Outcome:
     outcome = mc.from_draws(job.statistics[:, 0], draws[..., 0], signif)
     terms = statistic.terms(job.sample)[0]
     at, column = np.unravel_index(terms.argmax(), terms.shape)
-    shape = MULTISTEP_SHAPES[column]
+    shape = MULTISTEP_PATTERNS[column]
     lag = statistic.lags[at]
     outcome.details |= {"shape": shape, "lag": lag, "horizon": int(statistic.horizons.max())}
     outcome.notes.append(Note(_allowance(statistic.horizons), "method"))
@@ -299,10 +299,10 @@ def _ranked(job: Job, draws: Array, signif: float) -> Outcome:
         text = f"With over {MOST_PAIRED} series, only each series' own autocorrelations are tested."
         outcome.notes.append(Note(text, "method"))
     note_strongest(outcome, record, signif)
-    scores = _Scores(job.sample, statistic.horizons)
+    ratios = _TRatios(job.sample, statistic.horizons)
     largest = draws[:, -1, 1]
     labels = PairLabels(statistic.lags, record.names, len(record.values))
-    add_pairs(outcome, scores.pairs, scores.correlations, largest, labels, scores.recentred)
+    add_pairs(outcome, ratios.pairs, ratios.correlations, largest, labels, ratios.recentred)
     pairs = outcome.tables["pairs"]
     tested = pairs["correlation"] != 0
     outcome.tables["pairs"] = {name: np.asarray(column)[tested] for name, column in pairs.items()}
@@ -347,7 +347,7 @@ def multistep_plan(
     n, p = record.values.shape
     horizons = np.array(record.model.horizons_of(record.names, horizon))
     horizon = int(horizons.max())
-    check_stretches(record, horizon)
+    check_overlap(record, horizon)
     first = _seasonal_lag(period, int(horizons.min()))
     if default_lags and period == 1:
         lags = _default_lags(record, horizons)
@@ -362,13 +362,13 @@ def multistep_plan(
         "Adaptive test of multi-step forecast errors",
         Null.NO_CORRELATION,
         Multistep(lags, weights, horizons),
-        (few_stretches(horizon),),
+        (few_non_overlapping(horizon),),
         needs=Needs(
             rows=rows_needed(horizon, lags[-1]),
             memory=48.0 * min(p, MOST_PAIRED) ** 2 + 32.0 * n * p,
             gaps=True,
         ),
         lags=Lags(usual, tested=lags),
-        calibrations={"resample": MovingAverageDraws(horizon, _ranked)},
+        calibrations={"resample": MovingAverageDraws(horizon, _bootstrap_outcome)},
         self_normalized=True,
     )

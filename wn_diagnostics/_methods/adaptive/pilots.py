@@ -15,10 +15,10 @@ from ..._utility.memory import how_many_fit
 from ..._utility.parallel import Runner
 from .choices import statistic_of
 from .distant import DISTANT_SHARES
-from .flips import FlippedSums
-from .scores import Scores
-from .shapes import PairScan, ScoreTail
+from .patterns import PairScan, TailApproximation
 from .statistic import Adaptive
+from .t_ratios import TRatios
+from .wild_sums import WildSums
 
 SEED = 0
 # The distribution of the largest t ratio is fitted to this many lags of resampled data.
@@ -28,17 +28,17 @@ PILOT_LAGS = 20
 PILOT_REFITS = 40
 # A lower bound for the standard deviation of the pooled t ratio. Estimation can make it nearly
 # zero, and the pilot is too small to estimate the mean that precisely.
-LEAST_OWN_SPREAD = 0.5
+LEAST_OWN_SD = 0.5
 # At lag 1, the largest t ratio rejects at 5% when minus its log p-value is about this.
-DECIDING_EVIDENCE = 5
-GUMBEL_SPREAD = np.pi / np.sqrt(6)
+CRITICAL_NEG_LOG_P = 5
+GUMBEL_SD = np.pi / np.sqrt(6)
 # Matrix products reach their full speed on blocks of this many series.
 BLOCK_ROWS = 256
 
 
-def single_precision(statistic: Adaptive, sample: Sample) -> Scores:
+def single_precision(statistic: Adaptive, sample: Sample) -> TRatios:
     x = standardize(sample.values, sample.observed).astype(np.float32)
-    return statistic.scores(Sample(x, sample.observed))
+    return statistic.ratios(Sample(x, sample.observed))
 
 
 def block_rows(p: int) -> int:
@@ -50,11 +50,11 @@ def _own_lags(statistic: Adaptive, stack: Sample) -> Array:
     nlags = len(statistic.lags)
     found = np.zeros((len(stack.values), nlags + len(DISTANT_SHARES)))
     for row, values in zip(found, stack.values, strict=True):
-        scores = single_precision(statistic, Sample(values, stack.observed))
-        sums = FlippedSums(statistic, scores)
+        ratios = single_precision(statistic, Sample(values, stack.observed))
+        sums = WildSums(statistic, ratios)
         row[:nlags] = sums.own(sums.unflipped)[0]
         if statistic.distant is not None:
-            row[nlags:] = statistic.distant(scores.series)
+            row[nlags:] = statistic.distant(ratios.series)
     return found
 
 
@@ -73,28 +73,28 @@ class Estimation:
         self.failed = PILOT_REFITS - len(refits)
         self._own, self._distant = np.split(refits, [nlags], 1)
 
-    def own(self, scores: Array) -> Array:
+    def own(self, ratios: Array) -> Array:
         """The pooled t ratios, standardized by their mean and standard deviation in the pilot."""
         count = len(self._own)
-        spread = np.maximum(self._own.std(0, ddof=1), LEAST_OWN_SPREAD) * np.sqrt(1 + 1 / count)
-        t = (scores - self._own.mean(0)) / spread
+        sd = np.maximum(self._own.std(0, ddof=1), LEAST_OWN_SD) * np.sqrt(1 + 1 / count)
+        t = (ratios - self._own.mean(0)) / sd
         # Wallace's approximation converts Student's t to a standard normal without overflow.
         df = count - 1
         return np.sign(t) * np.sqrt((df - 0.5) * np.log1p(t * t / df))
 
-    def distant(self, evidence: Array) -> Array:
+    def distant(self, neg_log_p: Array) -> Array:
         """-log p, rescaled to the mean and standard deviation of 1 that it has under the null."""
         shift = np.maximum(self._distant.mean(0) - 1, 0)
-        return (evidence - shift) / np.maximum(self._distant.std(0, ddof=1), 1)
+        return (neg_log_p - shift) / np.maximum(self._distant.std(0, ddof=1), 1)
 
 
 def _strongest_and_middle(statistic: Adaptive, stack: Sample) -> Array:
     found = np.empty((len(stack.values), len(statistic.lags), 2))
     for by_lag, values in zip(found, stack.values, strict=True):
-        scores = single_precision(statistic, Sample(values, stack.observed))
-        scan = PairScan(scores, ranks=None, block_rows=block_rows(scores.p))
+        ratios = single_precision(statistic, Sample(values, stack.observed))
+        scan = PairScan(ratios, ranks=None, block_rows=block_rows(ratios.p))
         for at, lag in enumerate(statistic.lags):
-            largest, _, middle = scan(scores.past(lag))
+            largest, _, middle = scan(ratios.past(lag))
             by_lag[at] = largest, middle
     return found
 
@@ -120,15 +120,15 @@ class NullPairs:
         largest, self._middles = pilot.reshape(-1, 2).T
         # The largest of many values of -log p has a Gumbel distribution, whose scale is 1 if the
         # p-values are accurate. Skewed or strongly correlated series raise the scale.
-        evidence = statistic.tail.evidence(largest)
-        self._mean = evidence.mean()
-        self._scale = max(evidence.std(ddof=1) / GUMBEL_SPREAD, 1)
+        neg_log_p = statistic.tail.neg_log_p(largest)
+        self._mean = neg_log_p.mean()
+        self._scale = max(neg_log_p.std(ddof=1) / GUMBEL_SD, 1)
 
     @property
-    def tail(self) -> ScoreTail:
+    def tail(self) -> TailApproximation:
         """The tail approximation, corrected so that the pairs do not dominate the statistic."""
-        found = self._mean + self._scale * (DECIDING_EVIDENCE - np.euler_gamma)
-        excess = max(found - self._log_pairs - DECIDING_EVIDENCE, 0)
+        found = self._mean + self._scale * (CRITICAL_NEG_LOG_P - np.euler_gamma)
+        excess = max(found - self._log_pairs - CRITICAL_NEG_LOG_P, 0)
         return self._statistic.tail._replace(excess=excess)
 
     def draw(self, uniforms: Array) -> tuple[Array, Array, Array]:
@@ -137,9 +137,9 @@ class NullPairs:
         pilot, by_lag = np.split(_gumbel(uniforms), [PILOT_LAGS], 1)
         plain, ranks = np.split(by_lag, 2, 1)
         departures = plain - pilot.mean(1, keepdims=True)
-        largest = self._statistic.tail.score(self._mean + self._scale * departures)
+        largest = self._statistic.tail.t_ratio(self._mean + self._scale * departures)
         middle = self._middles.mean() + self._middles.std() * departures / pilot.std(1)[:, None]
         by_ranks = np.zeros_like(largest)
         if self._statistic.ranked:
-            by_ranks = ScoreTail.of_ranks(self._n).score(self._log_pairs + ranks)
+            by_ranks = TailApproximation.of_ranks(self._n).t_ratio(self._log_pairs + ranks)
         return largest, by_ranks, middle

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from ..._numerics.lagged import as_right_factor, cross
 from ..._numerics.linalg import Array, centre, column_squares, transform, transpose
-from .scores import TINY32, Scores
+from .t_ratios import TINY32, TRatios
 
 # The nominal probability that any nominee is confirmed under the null. Skewness doubles the true
 # probability, but a lower level would miss more of the correlated pairs among lognormal series.
@@ -34,8 +34,8 @@ class Pairs(NamedTuple):
     sample: Array
     lead: Array
     lagged: Array
-    rank_score: Array
-    plain_score: Array
+    rank_t_ratio: Array
+    plain_t_ratio: Array
 
     def where(self, kept: Array) -> "Pairs":
         return Pairs(*(field[kept] for field in self))
@@ -92,10 +92,10 @@ class RankSearch:
     the direction of that shift, or None. It is partialled out of the lagged series.
     """
 
-    def __init__(self, scores: Scores, skews: Array | None) -> None:
-        self._n = scores.n
-        self._p = scores.p
-        stack = scores.series.values.reshape(-1, self._n, self._p)
+    def __init__(self, ratios: TRatios, skews: Array | None) -> None:
+        self._n = ratios.n
+        self._p = ratios.p
+        stack = ratios.series.values.reshape(-1, self._n, self._p)
         self._values = stack
         ranks = average_ranks(transpose(stack))
         # Ties give ranks that end in a half.
@@ -105,8 +105,8 @@ class RankSearch:
         if skews is not None:
             direction = skews.astype(ranks.dtype)[:, None]
             lagged -= transform(transform(lagged, direction), direction.T)
-        self._ranks = _unit_columns(transpose(ranks), scores.observed)
-        self._past_ranks = as_right_factor(_unit_columns(lagged, scores.observed))
+        self._ranks = _unit_columns(transpose(ranks), ratios.observed)
+        self._past_ranks = as_right_factor(_unit_columns(lagged, ratios.observed))
         self._nominees: list[Pairs] = []
         self._counts = np.zeros(len(stack), int)
         self._lags_done = 0
@@ -133,12 +133,12 @@ class RankSearch:
         found = found.where(self._counts[found.sample] <= MOST_NOMINEES)
         plain = self._allowing_for_skewness(found, lag)
         bar = -ndtri(CONFIRMATION_LEVEL / self._counts[found.sample])
-        found = found.where(plain * np.sign(found.rank_score) > bar)
+        found = found.where(plain * np.sign(found.rank_t_ratio) > bar)
         # A volatility common to both series raises the variance of their products above one.
         products = self._ranks[found.sample, lag:, found.lead]
         products *= self._past_ranks[found.sample, :-lag, found.lagged]
         excess = np.maximum(np.mean(products**2, -1), 1)
-        return found._replace(rank_score=found.rank_score / np.sqrt(excess))
+        return found._replace(rank_t_ratio=found.rank_t_ratio / np.sqrt(excess))
 
     def _allowing_for_skewness(self, found: Pairs, lag: int) -> Array:
         """The ordinary t ratios, shrunk if their sign is opposite to the products' skewness.
@@ -150,12 +150,12 @@ class RankSearch:
         products *= self._values[found.sample, :-lag, found.lagged]
         squares = products * products
         skewness_of_sum = np.sum(squares * products, -1) / (np.sum(squares, -1) ** 1.5 + TINY32)
-        z = found.plain_score
+        z = found.plain_t_ratio
         against = np.maximum(-np.sign(z) * skewness_of_sum, 0)
         return np.sign(z) * np.maximum(np.abs(z) - against * (2 * z * z + 1) / 6, 0)
 
     def largest(self, confirmed: Pairs) -> Array:
         """Each sample's largest absolute rank t ratio among these pairs; 0 if it has none."""
         largest = np.zeros(len(self._counts))
-        np.maximum.at(largest, confirmed.sample, np.abs(confirmed.rank_score))
+        np.maximum.at(largest, confirmed.sample, np.abs(confirmed.rank_t_ratio))
         return largest

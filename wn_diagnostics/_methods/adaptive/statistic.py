@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._numerics.linalg import Array, Sample
 from .distant import DISTANT_SHARES, Distant
+from .patterns import SHARES, Measures, PairScan, TailApproximation, measure, pattern_neg_log_p
 from .ranks import RankSearch
-from .scores import Scores
-from .shapes import SHARES, Measures, PairScan, ScoreTail, measure, shape_evidence
+from .t_ratios import TRatios
 
 # For exponents within this of zero, exp and its sums neither overflow nor underflow.
 SAFE_EXPONENT = 600
@@ -29,7 +29,7 @@ class Parts(NamedTuple):
     """The statistics and p-values that the test combines."""
 
     measures: Measures
-    evidence: Array
+    neg_log_p: Array
     """Minus the log p-value of each pattern at each lag, shape (patterns, ..., lags)."""
     distant: Array | None
     """Minus the log p-values of the long lags and of the periodogram, shape (2, ...)."""
@@ -49,7 +49,7 @@ class Adaptive:
     """Whether the regressors include lags of the series."""
     loading: Array
     """The loadings of the first principal component, which resampling does not change."""
-    tail: ScoreTail = field(default_factory=ScoreTail)
+    tail: TailApproximation = field(default_factory=TailApproximation)
     distant: Distant | None = None
     ranked: bool = False
     """Whether the rank correlations are also searched."""
@@ -76,20 +76,20 @@ class Adaptive:
         """The share of the whole weight that the tested lags have."""
         return 1.0 if self.distant is None else 1 - sum(DISTANT_SHARES.values())
 
-    def scores(self, sample: Sample) -> Scores:
-        return Scores(sample, self.partialled, self.dynamic, self.scale)
+    def ratios(self, sample: Sample) -> TRatios:
+        return TRatios(sample, self.partialled, self.dynamic, self.scale)
 
-    def rank_search(self, scores: Scores) -> RankSearch | None:
-        return RankSearch(scores, self.skews) if self.ranked else None
+    def rank_search(self, ratios: TRatios) -> RankSearch | None:
+        return RankSearch(ratios, self.skews) if self.ranked else None
 
     def parts(self, sample: Sample) -> Parts:
-        scores = self.scores(sample)
+        ratios = self.ratios(sample)
         is_observed = sample.values.ndim == 2
-        scan = PairScan(scores, self.rank_search(scores), keep=is_observed)
-        measures = measure(scores, self.lags, self.loading, scan)
-        evidence = shape_evidence(measures, scores.n, scores.p, self.tail)
-        distant = None if self.distant is None else self.distant(scores.series)
-        return Parts(measures, evidence, distant, scan if is_observed else None)
+        scan = PairScan(ratios, self.rank_search(ratios), keep=is_observed)
+        measures = measure(ratios, self.lags, self.loading, scan)
+        neg_log_p = pattern_neg_log_p(measures, ratios.n, ratios.p, self.tail)
+        distant = None if self.distant is None else self.distant(ratios.series)
+        return Parts(measures, neg_log_p, distant, scan if is_observed else None)
 
     def observed(self, sample: Sample) -> Parts:
         """`parts` of the observed sample, cached because the result needs them several times."""
@@ -102,15 +102,15 @@ class Adaptive:
         log_shares = np.log(list(SHARES.values()))
         if not self.weighs_pairs:
             log_shares[list(SHARES).index("sparse")] = -np.inf
-        log_shares = log_shares.reshape(-1, *[1] * (parts.evidence.ndim - 1))
-        return log_shares + np.log(self.weights) + parts.evidence
+        log_shares = log_shares.reshape(-1, *[1] * (parts.neg_log_p.ndim - 1))
+        return log_shares + np.log(self.weights) + parts.neg_log_p
 
     def combine(self, parts: Parts) -> Array:
         measures = parts.measures
         with np.errstate(invalid="ignore"):
             so_far = _log_cumulative_sum(self.terms(parts)) - np.log(np.cumsum(self.weights))
-            heaviest = so_far.max(0)
-            combined = heaviest + np.log(np.exp(so_far - heaviest).sum(0))
+            largest_term = so_far.max(0)
+            combined = largest_term + np.log(np.exp(so_far - largest_term).sum(0))
             found = {
                 "combined": combined,
                 "own": so_far[0],
@@ -124,9 +124,9 @@ class Adaptive:
             if parts.distant is not None:
                 # The distant searches enter only the final statistic, not those for fewer lags.
                 whole = combined[..., -1] + np.log(self.near_share)
-                for name, evidence in zip(DISTANT_SHARES, parts.distant, strict=True):
-                    whole = np.logaddexp(whole, evidence + np.log(DISTANT_SHARES[name]))
-                    found[name] = np.broadcast_to(evidence[..., None], combined.shape)
+                for name, neg_log_p in zip(DISTANT_SHARES, parts.distant, strict=True):
+                    whole = np.logaddexp(whole, neg_log_p + np.log(DISTANT_SHARES[name]))
+                    found[name] = np.broadcast_to(neg_log_p[..., None], combined.shape)
                 combined[..., -1] = whole
         return np.stack([found[name] for name in self.columns], -1)
 

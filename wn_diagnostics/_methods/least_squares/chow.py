@@ -16,7 +16,7 @@ from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError, InsufficientDataError, OptionError
 from ..base import WhitenessTest
 from ..volatility import HEAVY_TAILS
-from . import doubts
+from . import rules as regression_rules
 from .fit import REQUIRES, Equations, part_basis, regression_of
 from .system import check_several_equations, equation_by_equation, system_chow_plan
 
@@ -59,7 +59,7 @@ def _rows_through(index: pd.Index, after: Any) -> int:
     )
 
 
-def _squares_left(resid: Array, basis: Array) -> Array:
+def _residual_squares(resid: Array, basis: Array) -> Array:
     """The residual sum of squares after re-estimating the regression on this subsample."""
     return column_squares(partial_out(resid, part_basis(basis)))
 
@@ -69,10 +69,12 @@ def chow(
 ) -> Array:
     resid = regression.resid_in(sample)
     basis = regression.basis_in(sample)
-    left = _squares_left(resid[..., :stop, :], basis[..., :stop, :])
+    residual_squares = _residual_squares(resid[..., :stop, :], basis[..., :stop, :])
     if not forecast:
-        left += _squares_left(resid[..., stop:, :], basis[..., stop:, :])
-    return np.maximum(column_squares(resid) - left, 0) / df[0] / (left / df[1])
+        residual_squares += _residual_squares(resid[..., stop:, :], basis[..., stop:, :])
+    return (
+        np.maximum(column_squares(resid) - residual_squares, 0) / df[0] / (residual_squares / df[1])
+    )
 
 
 def _degrees(regression: Equations, stop: int, forecast: bool, label: str) -> tuple[int, int]:
@@ -107,7 +109,7 @@ def _degrees(regression: Equations, stop: int, forecast: bool, label: str) -> tu
 
 def _forecast_rule(forecasts: int) -> rules.Rule:
     if forecasts >= MANY_FORECASTS:
-        return doubts.NEEDS_NORMAL_ERRORS
+        return regression_rules.NEEDS_NORMAL_ERRORS
     return rules.heavy_tails(lambda e: e.kurtosis > HEAVY_TAILS)
 
 
@@ -221,8 +223,8 @@ class ChowTest(WhitenessTest):
         def finish(outcome: Outcome) -> None:
             outcome.details["row"] = label
 
-        def equations() -> list[doubts.Widened]:
-            return [doubts.split_at(regression, j, stop) for j in range(p)]
+        def equations() -> list[regression_rules.Augmented]:
+            return [regression_rules.split_at(regression, j, stop) for j in range(p)]
 
         own_rules: tuple[rules.Rule, ...]
         if self._forecast:
@@ -232,7 +234,7 @@ class ChowTest(WhitenessTest):
         else:
             title = f"Chow test of a break after {label}"
             null = Null.CONSTANT_COEFFICIENTS
-            own_rules = doubts.for_a_break(equations)
+            own_rules = regression_rules.for_a_break(equations)
         plan = Plan(
             title,
             null,

@@ -51,8 +51,10 @@ def _distribution(basis: Array) -> SquaresRatio | ScaledBeta:
         mean = _mean(basis)
         total = mean * (4 - mean) / _variance(basis) - 1
         return ScaledBeta(total * mean / 4, total * (1 - mean / 4))
-    maker = np.eye(n) - basis @ basis.T
-    return SquaresRatio(np.linalg.eigvalsh(partial_out(_second_differences(maker), basis))[k:])
+    residual_maker = np.eye(n) - basis @ basis.T
+    return SquaresRatio(
+        np.linalg.eigvalsh(partial_out(_second_differences(residual_maker), basis))[k:]
+    )
 
 
 def _departure(d: Array, centre: float, alternative: str) -> Array:
@@ -116,15 +118,17 @@ def _exact(
     return outcome
 
 
-def _ranked(job: Job, draws: Array, signif: float, *, centre: float, alternative: str) -> Outcome:
+def _bootstrap_outcome(
+    job: Job, draws: Array, signif: float, *, centre: float, alternative: str
+) -> Outcome:
     """The outcome from bootstrap replications of the largest departure."""
     d = job.statistics[0, 1:]
     departures = _departure(d, centre, alternative)
     worst = int(departures.argmax())
     largest = draws[:, 0, 0]
     adjusted = pvalues(departures, largest)
-    reach = critical_value(largest, signif)
-    bounds = centre - reach, centre + reach
+    distance = critical_value(largest, signif)
+    bounds = centre - distance, centre + distance
     outcome = _outcome(d[worst], adjusted[worst], bounds, alternative, "resampled")
     outcome.draws = draws[:, 0, 1 + worst].copy()
     outcome.tables["by_series"] = {"statistic": d, "adjusted_pvalue": adjusted}
@@ -205,6 +209,8 @@ class DurbinWatsonTest(WhitenessTest):
             lags=Lags(0),
             calibrations={
                 "asymptotic": partial(_exact, basis=regression.basis, alternative=alternative),
-                "wild": Resampling(partial(_ranked, centre=centre, alternative=alternative)),
+                "wild": Resampling(
+                    partial(_bootstrap_outcome, centre=centre, alternative=alternative)
+                ),
             },
         )

@@ -25,7 +25,7 @@ from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError, InsufficientDataError
 from ..._utility.memory import check_memory
 from ..base import WhitenessTest, titled
-from . import doubts
+from . import rules as regression_rules
 from .fit import REQUIRES, Equations, has_new_regressors, regression_of
 
 Terms = Literal["levels", "squares", "products"]
@@ -214,7 +214,9 @@ class BreuschPaganTest(WhitenessTest):
         statistic = partial(each_equation, regression, "levels", observed, self._studentize)
         own_rules = _rules(observed.shape[1], 1)
         if not self._studentize:
-            own_rules = (doubts.NEEDS_NORMAL_ERRORS._replace(remedy="Use studentize=True"),)
+            own_rules = (
+                regression_rules.NEEDS_NORMAL_ERRORS._replace(remedy="Use studentize=True"),
+            )
         form = "studentized" if self._studentize else "original form"
         return Plan(
             f"Breusch-Pagan test ({form})",

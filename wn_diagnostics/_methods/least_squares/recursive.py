@@ -15,7 +15,7 @@ from ..._numerics.reference import BrownianBand, SquaresBand
 from ..._record import Residuals, remembered
 from ..._utility.citations import cites
 from ..base import WhitenessTest
-from . import doubts
+from . import rules as regression_rules
 from .fit import Equations, is_least_squares, regression_of
 from .paths import record_path, record_rows
 
@@ -27,7 +27,7 @@ GARCH_MODELS = ((0.05, 0.9), (0.15, 0.8), (0.3, 0.6))
 CLOSE_FIT = 0.5
 # The date of a variance break is estimated, so its log likelihood must exceed a GARCH's by this
 # much to rule the GARCH out. With GARCH errors, about one sample in ten both rejects and does so.
-CLEAR_LEAD = 5
+CLEAR_LOG_RATIO = 5
 
 
 @remembered
@@ -80,17 +80,17 @@ def recursive_cusum_plan(record: Residuals) -> Plan:
         upper = outcome.crit_value * shape[:, 0]
         record_path(outcome, record, positions, sums, "CUSUM", (-upper, upper))
 
-    def equations() -> list[doubts.Widened]:
-        return [doubts.at_best_shift(regression, j) for j in range(len(record.names))]
+    def equations() -> list[regression_rules.Augmented]:
+        return [regression_rules.at_best_shift(regression, j) for j in range(len(record.names))]
 
     return Plan(
         "Brown-Durbin-Evans recursive CUSUM test",
         Null.CONSTANT_COEFFICIENTS,
         partial(recursive_cusum, regression=regression, rises=rises),
         (
-            *doubts.serial_correlation(equations),
-            doubts.drifting_variance(equations),
-            doubts.UNIT_ROOT_IN_SYSTEM,
+            *regression_rules.serial_correlation(equations),
+            regression_rules.drifting_variance(equations),
+            regression_rules.UNIT_ROOT_IN_SYSTEM,
         ),
         reference=lambda _: BrownianBand(),
         needs=_needs(regression),
@@ -109,29 +109,29 @@ def _running_shares(errors: Array) -> Array:
     return sums / sums[..., -1:, :]
 
 
-def _gaps(errors: Array) -> Array:
+def _deviations(errors: Array) -> Array:
     """The distance of the CUSUM of squares from its expected straight line."""
     return np.abs(_running_shares(errors) - _shares(errors.shape[-2]))
 
 
 def cusum_squares(sample: Sample, regression: Equations | None, rises: Array) -> Array:
-    return _gaps(_errors(sample, regression, rises)).max(-2, keepdims=True)
+    return _deviations(_errors(sample, regression, rises)).max(-2, keepdims=True)
 
 
-def _garch_gains(errors: Array) -> Array:
+def _garch_log_ratios(errors: Array) -> Array:
     """Each series' increase in log likelihood from a constant variance to the best GARCH_MODELS."""
     squares = errors**2 / np.mean(errors**2, 0)
-    gains = []
+    log_ratios = []
     for alpha, beta in GARCH_MODELS:
         variances = 1 + lfilter([0, alpha], [1, -beta], squares - 1, axis=0)
-        gains.append(-np.sum(np.log(variances) + squares / variances - 1, 0) / 2)
-    return np.max(gains, 0)
+        log_ratios.append(-np.sum(np.log(variances) + squares / variances - 1, 0) / 2)
+    return np.max(log_ratios, 0)
 
 
-def _change_gains(errors: Array) -> Array:
+def _break_log_ratios(errors: Array) -> Array:
     """Each series' increase in log likelihood from one variance break at its estimated date."""
     count = len(errors)
-    last = _gaps(errors)[:-1].argmax(0)
+    last = _deviations(errors)[:-1].argmax(0)
     of_rows = (last + 1) / count
     of_squares = _running_shares(errors)[last, np.arange(len(last))]
     divergence = rel_entr(of_rows, of_squares) + rel_entr(1 - of_rows, 1 - of_squares)
@@ -144,15 +144,15 @@ def _squares_rules(errors: Callable[[], Array]) -> tuple[rules.Rule, ...]:
         "break in the variance"
     )
 
-    def clusters_rival_a_change(_: Evidence) -> bool:
-        least = np.maximum(_change_gains(errors()) - CLEAR_LEAD, 0)
-        return bool(np.any(_garch_gains(errors()) > least))
+    def garch_fits_as_well(_: Evidence) -> bool:
+        least = np.maximum(_break_log_ratios(errors()) - CLEAR_LOG_RATIO, 0)
+        return bool(np.any(_garch_log_ratios(errors()) > least))
 
     return (
-        doubts.NEEDS_NORMAL_ERRORS,
-        rules.Rule(lambda _: _garch_gains(errors()).max() > -CLOSE_FIT, cause),
+        regression_rules.NEEDS_NORMAL_ERRORS,
+        rules.Rule(lambda _: _garch_log_ratios(errors()).max() > -CLOSE_FIT, cause),
         rules.Rule(
-            clusters_rival_a_change,
+            garch_fits_as_well,
             cause,
             "Fit a volatility model such as a GARCH, and test that fit",
             resampled=True,
@@ -227,7 +227,7 @@ class CusumSquaresTest(WhitenessTest):
 
         def finish(outcome: Outcome) -> None:
             record_rows(
-                outcome, record, positions[_gaps(errors()).argmax(0)], "break in the variance"
+                outcome, record, positions[_deviations(errors()).argmax(0)], "break in the variance"
             )
             line = _shares(len(positions))[:, 0]
             band = (line - outcome.crit_value, line + outcome.crit_value)

@@ -16,7 +16,7 @@ from ..._utility.checks import check_choice, check_int
 from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError, OptionError
 from ..base import WhitenessTest
-from . import doubts
+from . import rules as regression_rules
 from .fit import COV_TYPES, REQUIRES, Equations, regression_of, robust_inflation
 
 # A power counts as collinear with the regressors if its residual is below this share of its norm.
@@ -82,7 +82,7 @@ def _observed_directions(record: Residuals, powers: tuple[int, ...]) -> Array:
     return _added_directions(regression_of(record, "reset"), Sample(record.values), powers)
 
 
-def _few_rows_decide(added: Array) -> Rule:
+def _high_leverage_rule(added: Array) -> Rule:
     return Rule(
         lambda _: row_squares(added).max() > HIGH_LEVERAGE,
         "a few observations have high leverage on the powers of the fitted values, and this "
@@ -180,17 +180,17 @@ class ResetTest(WhitenessTest):
             )
         robust = self._cov_type != "nonrobust"
 
-        def equations() -> list[doubts.Widened]:
+        def equations() -> list[regression_rules.Augmented]:
             return [
-                doubts.Widened(regression.resid[:, [j]], regression.basis, columns)
+                regression_rules.Augmented(regression.resid[:, [j]], regression.basis, columns)
                 for j, columns in enumerate(added)
             ]
 
-        own_rules = [*doubts.serial_correlation(equations), doubts.UNIT_ROOT]
+        own_rules = [*regression_rules.serial_correlation(equations), regression_rules.UNIT_ROOT]
         if not robust:
-            own_rules.append(doubts.changing_variance(equations))
+            own_rules.append(regression_rules.changing_variance(equations))
         elif self._cov_type != "HC3":
-            own_rules.append(_few_rows_decide(added))
+            own_rules.append(_high_leverage_rule(added))
         columns = len(record.names) * (3 * len(self._powers) + 6)
         return Plan(
             f"Ramsey RESET test (robust, {self._cov_type})" if robust else "Ramsey RESET test",

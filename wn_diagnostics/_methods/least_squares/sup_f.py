@@ -19,7 +19,7 @@ from ..._utility.exceptions import DegreesOfFreedomError
 from ..._utility.memory import check_memory
 from ..._utility.notes import Note
 from ..base import WhitenessTest
-from . import doubts
+from . import rules as regression_rules
 from .fit import REQUIRES, Equations, regression_of
 from .paths import record_path, record_rows, trimmed_rows, trimmed_stops
 from .system import check_several_equations, equation_by_equation, sup_lm_plan
@@ -75,12 +75,12 @@ def _sequence(sample: Sample, regression: Equations, splits: Splits) -> Array:
     resid = regression.resid_in(sample)
     basis = regression.basis_in(sample)
     if basis.ndim > 2 and splits.is_well_determined:
-        left = trimmed_split_squares(resid, basis, splits.stops[0])
+        residual_squares = trimmed_split_squares(resid, basis, splits.stops[0])
     else:
-        left = split_squares(resid, basis, splits.forward, splits.backward)
-        left = left[..., splits.stops - 1, :]
+        residual_squares = split_squares(resid, basis, splits.forward, splits.backward)
+        residual_squares = residual_squares[..., splits.stops - 1, :]
     dof = (regression.nobs - splits.ranks)[:, None]
-    return np.maximum(column_squares(resid) - left, 0) * dof / left
+    return np.maximum(column_squares(resid) - residual_squares, 0) * dof / residual_squares
 
 
 def sup_f(sample: Sample, regression: Equations, splits: Splits) -> Array:
@@ -215,8 +215,8 @@ class SupFTest(WhitenessTest):
         n, k = regression.basis.shape
         p = len(record.names)
         shortest = int(splits.stops[0])
-        widened = shortest > trimmed_rows(n, self._trim)
-        trim = shortest / n if widened else self._trim
+        is_trim_raised = shortest > trimmed_rows(n, self._trim)
+        trim = shortest / n if is_trim_raised else self._trim
         df = int(splits.ranks.max()) - k
         if dates:
             what = "The search for Bai and Perron's dates"
@@ -229,7 +229,7 @@ class SupFTest(WhitenessTest):
         def finish(outcome: Outcome) -> None:
             positions = splits.stops - 1
             series = record_rows(outcome, record, positions[sequence().argmax(0)], "break")
-            if widened:
+            if is_trim_raised:
                 text = (
                     f"Each subsample has at least {shortest} observations, one more than the "
                     "number of regressors."
@@ -241,9 +241,9 @@ class SupFTest(WhitenessTest):
             record_path(outcome, record, positions, sequence(), label, band, breaks)
 
         @cache
-        def equations() -> list[doubts.Widened]:
+        def equations() -> list[regression_rules.Augmented]:
             stops = splits.stops[sequence().argmax(0)]
-            return [doubts.split_at(regression, j, stop) for j, stop in enumerate(stops)]
+            return [regression_rules.split_at(regression, j, stop) for j, stop in enumerate(stops)]
 
         short_parts = rules.Rule(
             lambda _: shortest < ROWS_PER_COEFFICIENT * k,
@@ -254,7 +254,7 @@ class SupFTest(WhitenessTest):
             "Quandt-Andrews sup-F test",
             Null.CONSTANT_COEFFICIENTS,
             partial(sup_f, regression=regression, splits=splits),
-            (*doubts.for_a_break(equations), short_parts),
+            (*regression_rules.for_a_break(equations), short_parts),
             reference=lambda _: BesselSupremum(np.full((1, 1), df), trim, max(n, PUBLISHED_GRID)),
             needs=regression.needs(0, 3 * k + 8 * p),
             lags=Lags(0),

@@ -22,7 +22,7 @@ from ..._record import Residuals
 from ..._tables.dates import label_text
 from ..._utility.exceptions import UnsupportedInputError
 from ..._utility.notes import Note
-from . import doubts
+from . import rules as regression_rules
 from .fit import Equations, part_basis
 from .paths import record_joint_path
 
@@ -51,11 +51,11 @@ def _rules(regression: Equations, stop: Callable[[], int]) -> tuple[rules.Rule, 
     """The warning rules of the single-equation test, for a break after `stop()` observations."""
 
     @cache
-    def equations() -> list[doubts.Widened]:
-        first = doubts.split_at(regression, 0, stop())
+    def equations() -> list[regression_rules.Augmented]:
+        first = regression_rules.split_at(regression, 0, stop())
         return [first._replace(resid=column[:, None]) for column in regression.resid.T]
 
-    return (*doubts.for_a_break(equations), rules.CLUSTERING)
+    return (*regression_rules.for_a_break(equations), rules.CLUSTERING)
 
 
 def system_chow(sample: Sample, regression: Equations, stop: int) -> Array:

@@ -29,8 +29,8 @@ from ..._utility.citations import cites
 from ..._utility.exceptions import UnsupportedInputError
 from ..._utility.notes import Note
 from ..base import WhitenessTest
-from ..least_squares.doubts import HARMFUL_INFLATION
 from ..least_squares.paths import record_joint_path, record_path, record_rows, trimmed_stops
+from ..least_squares.rules import HARMFUL_INFLATION
 from .correlation import ROWS_PER_SERIES
 
 

@@ -110,8 +110,8 @@ class NyblomTest(WhitenessTest):
                 name = max(statistics, key=statistics.__getitem__)
                 outcome.arrays["parameter"] = name, paths[name]
             for name, x in () if record.model.members else statistics.items():
-                tail = float(SquaredBridges(np.ones(1)).sf(np.array([x]))[0])
-                outcome.details |= {f"{name}_statistic": x, f"{name}_pvalue": tail}
+                pvalue = float(SquaredBridges(np.ones(1)).sf(np.array([x]))[0])
+                outcome.details |= {f"{name}_statistic": x, f"{name}_pvalue": pvalue}
 
         fixed = rules.Rule(
             lambda e: not e.record.model.fitted,

@@ -9,8 +9,8 @@ from scipy import special
 
 from ..._numerics.johansen import (
     squared_correlations,
+    trace_pvalue,
     trace_statistics,
-    trace_tail,
     variance_inflation,
 )
 from ..._numerics.linalg import Array
@@ -116,6 +116,6 @@ def long_run_of(record: Residuals) -> LongRun | None:
             terms = "co" + terms.removeprefix("n").replace("ci", "")
     table = _tabulated(terms, changes)
     inflation = variance_inflation(changes[-n:], stacked, short_run)
-    tail = partial(trace_tail, terms=table, others=others, inflation=inflation)
+    tail = partial(trace_pvalue, terms=table, others=others, inflation=inflation)
     tails = [partial(tail, trends=p - k) for k in range(p)]
     return LongRun(statistics, list(tails), rank, stacked)

@@ -10,17 +10,17 @@ from ..._numerics.lagged import autocorrelations
 from ..._numerics.linalg import Array, row_squares
 from ..._record import observed_cells
 from .choices import SEVERAL
-from .scores import MEMORY
+from .t_ratios import PRODUCT_LAGS
 
 # If the mean squared autocorrelation exceeds its sampling noise by this much, the series are
 # autocorrelated and the rule for predictable series does not apply.
 CORRELATED = 0.01
 # If the autocorrelations of the lagged products add up to less than this, the size is unaffected.
-HARMLESS_MEMORY = 0.02
+HARMLESS_AUTOCORRELATION = 0.02
 # The first five lags have nearly all the weight in the statistic.
-WEIGHTY_LAGS = 5
+LEADING_LAGS = 5
 # That sum, averaged over the series, must also be this many standard errors above zero.
-CLEAR_MEMORY = 3
+CLEAR_AUTOCORRELATION = 3
 # It must also exceed its value in each of this many random permutations of the observations.
 SHUFFLES = 19
 # The data count as rare events if the median squared distance of an observation from the series'
@@ -28,11 +28,11 @@ SHUFFLES = 19
 QUIET = 0.05
 
 
-def _memory(x: Array) -> Array:
+def _product_autocorrelations(x: Array) -> Array:
     """For each series, the sum of the first few autocorrelations of the products x_t x_(t-1)."""
     # The tiny multiple of x avoids a division by zero when the products are constant.
     varying = x[1:] * x[:-1] + 1e-12 * x[1:]
-    return autocorrelations(varying, MEMORY).sum(0) + MEMORY / len(x)
+    return autocorrelations(varying, PRODUCT_LAGS).sum(0) + PRODUCT_LAGS / len(x)
 
 
 def _predictable(e: Evidence) -> bool:
@@ -46,18 +46,23 @@ def _predictable(e: Evidence) -> bool:
     products = x[1:] * x[:-1]
     if np.mean(products.mean(0) ** 2) > CORRELATED + 4 / e.n:
         return False
-    memory = _memory(x)
-    standard_error = memory.std() / np.sqrt(e.p)
-    if not memory.mean() > max(HARMLESS_MEMORY, CLEAR_MEMORY * standard_error):
+    autocorrelation = _product_autocorrelations(x)
+    standard_error = autocorrelation.std() / np.sqrt(e.p)
+    if not autocorrelation.mean() > max(
+        HARMLESS_AUTOCORRELATION, CLEAR_AUTOCORRELATION * standard_error
+    ):
         return False
     # A large value enters two consecutive products, which correlates them even for independent
     # skewed series. Permuted data show how much. The seed is fixed, so that the warning depends on
     # the data alone.
     rng = np.random.default_rng(0)
-    return all(memory.mean() > _memory(rng.permutation(x)).mean() for _ in range(SHUFFLES))
+    return all(
+        autocorrelation.mean() > _product_autocorrelations(rng.permutation(x)).mean()
+        for _ in range(SHUFFLES)
+    )
 
 
-def signs_lose_skewness(e: Evidence) -> bool:
+def wild_loses_skewness(e: Evidence) -> bool:
     """Whether a wild bootstrap is used for many skewed series.
 
     Its samples are symmetric, so it misjudges the distribution of the largest t ratio.
@@ -66,31 +71,31 @@ def signs_lose_skewness(e: Evidence) -> bool:
 
 
 def _skewed_with_gaps(e: Evidence) -> bool:
-    return observed_cells(e.record) is not None and signs_lose_skewness(e)
+    return observed_cells(e.record) is not None and wild_loses_skewness(e)
 
 
-def _rare_events_flipped(e: Evidence) -> bool:
+def _rare_events_wild(e: Evidence) -> bool:
     """Whether a wild bootstrap is used for skewed series that move in only a few periods.
 
     Their skewness then does not average out, even in sums over all the series.
     """
-    if not signs_lose_skewness(e):
+    if not wild_loses_skewness(e):
         return False
     x = standardized(e.record)
-    sizes = row_squares(x - np.median(x, 0))
-    return bool(np.median(sizes) < QUIET * sizes.mean())
+    squared_norms = row_squares(x - np.median(x, 0))
+    return bool(np.median(squared_norms) < QUIET * squared_norms.mean())
 
 
 def _too_large(e: Evidence) -> bool:
-    return rules.TOO_LARGE.fires(replace(e, nlags=min(e.nlags, WEIGHTY_LAGS)))
+    return rules.TOO_LARGE.fires(replace(e, nlags=min(e.nlags, LEADING_LAGS)))
 
 
 def _clustering_permuted(e: Evidence) -> bool:
     return e.calibration == "permutation" and e.p >= SEVERAL and e.clustering > CLEAR_CLUSTERING
 
 
-_PAIRS_UNWEIGHED = rules.UNFLIPPABLE._replace(
-    fires=signs_lose_skewness,
+_PAIRS_LEFT_OUT = rules.UNFLIPPABLE._replace(
+    fires=wild_loses_skewness,
     cause="the {e.p} series are skewed, which the wild bootstrap does not reproduce. The largest "
     "cross-correlation was therefore left out of the test, and the p-values in `pairs` are "
     "too small",
@@ -111,14 +116,18 @@ _CLUSTERING_PERMUTED = rules.Rule(
     'use calibration="wild"',
     resampled=True,
 )
-_RARE_EVENTS_FLIPPED = rules.UNFLIPPABLE._replace(
-    fires=_rare_events_flipped,
+_RARE_EVENTS_WILD = rules.UNFLIPPABLE._replace(
+    fires=_rare_events_wild,
     cause="the {e.p} series are skewed and move together in a minority of the periods, which the "
     "wild bootstrap does not reproduce",
 )
-_ANY_WIDTH = (_PREDICTABLE, _TOO_LARGE, _RARE_EVENTS_PERMUTED, _CLUSTERING_PERMUTED)
-RULES = (_PAIRS_UNWEIGHED, rules.UNFLIPPABLE, *_ANY_WIDTH)
+_COMMON_RULES = (_PREDICTABLE, _TOO_LARGE, _RARE_EVENTS_PERMUTED, _CLUSTERING_PERMUTED)
+RULES = (_PAIRS_LEFT_OUT, rules.UNFLIPPABLE, *_COMMON_RULES)
 # With many series, the wild bootstrap is used only for sums over all series, in which skewness
 # averages out. The largest t ratio is calibrated by permutation where necessary, unless there are
 # missing values.
-WIDE_RULES = (_PAIRS_UNWEIGHED._replace(fires=_skewed_with_gaps), _RARE_EVENTS_FLIPPED, *_ANY_WIDTH)
+MANY_SERIES_RULES = (
+    _PAIRS_LEFT_OUT._replace(fires=_skewed_with_gaps),
+    _RARE_EVENTS_WILD,
+    *_COMMON_RULES,
+)

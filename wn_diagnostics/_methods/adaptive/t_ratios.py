@@ -24,12 +24,12 @@ from ..._numerics.linalg import (
 # of rare events that never coincide would get a huge t ratio.
 VARIANCE_FLOOR = 0.4
 # If the errors are uncorrelated but not a martingale difference sequence, their lagged products can
-# be autocorrelated. At lags 1 to MEMORY, the variance includes MEMORY autocovariances of the
-# products.
-MEMORY = 3
+# be autocorrelated. At lags 1 to PRODUCT_LAGS, the variance includes PRODUCT_LAGS autocovariances
+# of the products.
+PRODUCT_LAGS = 3
 # True autocorrelation also correlates the products. To keep power, that correction reduces a t
 # ratio by at most this much.
-MOST_LOST_TO_MEMORY = 0.5
+MOST_REDUCTION = 0.5
 # Regressors that are collinear to this tolerance count once.
 COLLINEAR = 1e-5
 # Leverage is capped at this value, so that an observation with its own dummy gets a finite weight.
@@ -50,18 +50,21 @@ def floored(variance: Array, expected: Array | float) -> Array:
     return np.maximum(variance, VARIANCE_FLOOR * expected + TINY32)
 
 
-def product_score(products: Array, mean: Array | float, variance: Array, lag: int, n: int) -> Array:
+def product_t_ratio(
+    products: Array, mean: Array | float, variance: Array, lag: int, n: int
+) -> Array:
     """The t ratio of the sum of one lag's products, given its null mean and its variance."""
     total = products.sum(-1)
-    score = (total - mean) / np.sqrt(variance)
-    if lag > MEMORY:
-        return score
+    t_ratio = (total - mean) / np.sqrt(variance)
+    if lag > PRODUCT_LAGS:
+        return t_ratio
     by_chance = total**2 / n + 2 * variance / np.sqrt(n)
     covariance = sum(
-        np.maximum(dot(products, products, apart) - by_chance, 0) for apart in range(1, MEMORY + 1)
+        np.maximum(dot(products, products, apart) - by_chance, 0)
+        for apart in range(1, PRODUCT_LAGS + 1)
     )
     cautious = (total - mean) / np.sqrt(variance + 2 * covariance)
-    return score - np.clip(score - cautious, -MOST_LOST_TO_MEMORY, MOST_LOST_TO_MEMORY)
+    return t_ratio - np.clip(t_ratio - cautious, -MOST_REDUCTION, MOST_REDUCTION)
 
 
 class Stack:
@@ -90,7 +93,7 @@ class Stack:
         return self.totals.sum((-2, -1))
 
     @cached_property
-    def sizes(self) -> Array:
+    def squared_norms(self) -> Array:
         """Each observation's sum of squares over the series."""
         return row_squares(self.values)[..., 0]
 
@@ -103,13 +106,13 @@ class Stack:
         x = self.values
         n, p = x.shape[-2:]
         whole = sum_squares(transpose(x) @ x if p <= n else x @ transpose(x))
-        off_diagonal = whole - dot(self.sizes, self.sizes)
+        off_diagonal = whole - dot(self.squared_norms, self.squared_norms)
         return np.maximum(off_diagonal, LEAST_OFF_DIAGONAL * whole) / (n * (n - 1))
 
     @cached_property
     def rank(self) -> Array:
         """The effective number of independent columns."""
-        return np.maximum(self.sizes.mean(-1) ** 2 / self.overlap, 1)
+        return np.maximum(self.squared_norms.mean(-1) ** 2 / self.overlap, 1)
 
     def times(self, matrix: Array | None) -> "Stack":
         return self if matrix is None else Stack(transform(self.values, matrix))
@@ -129,7 +132,7 @@ class Past(NamedTuple):
         return 0 if self.partialled else self.lag
 
 
-class Scores:
+class TRatios:
     """The t ratios of a stack of samples, at any lag.
 
     Residuals are orthogonal to the regressors, so the part of a lagged residual that the regressors
@@ -167,7 +170,7 @@ class Scores:
         self._dynamic = dynamic
 
     @cached_property
-    def inflation(self) -> Array:
+    def hc2_factor(self) -> Array:
         """The HC2 factor 1 / (1 - leverage), which corrects the residuals' downward bias."""
         assert self._basis is not None
         leverage = row_squares(self._basis)[..., 0]
@@ -190,12 +193,12 @@ class Scores:
         if past.partialled or self.observed is not None:
             expected = transpose(lead.totals[..., rows]) * past.columns.totals * (expected / n**2)
         if past.partialled:
-            squares = squares * self.inflation[..., None]
+            squares = squares * self.hc2_factor[..., None]
             expected = expected * (n / self._free_rows)
         variances = floored(cross(lead.squares[..., rows], squares, past.shift), expected)
         return cross(lead.values[..., rows], values, past.shift), variances
 
-    def pair_scores(self, lag: int, rows: slice | Array) -> Array:
+    def pair_t_ratios(self, lag: int, rows: slice | Array) -> Array:
         sums, variances = self.pair_sums(self.past(lag), rows)
         return sums / np.sqrt(variances)
 
@@ -216,8 +219,8 @@ class Scores:
             return 0.0
         return (lag - self.n) / (self.n * self._free_rows)
 
-    def single_scores(self, column: Stack, lags: Sequence[int]) -> Array:
-        """A faster `own_score` for one column, at lags for which `is_plain` is true."""
+    def single_t_ratios(self, column: Stack, lags: Sequence[int]) -> Array:
+        """A faster `own_t_ratio` for one column, at lags for which `is_plain` is true."""
         x = column.values[..., 0]
         squares = column.squares[..., 0]
         sums = np.stack([dot(x, x, lag) - self.bias(lag) * column.total for lag in lags], -1)
@@ -227,9 +230,9 @@ class Scores:
 
     def is_plain(self, lag: int) -> bool:
         """Whether this lag needs neither partialling out nor the products' autocovariances."""
-        return lag > MEMORY and (self._basis is None or lag not in self._partialled)
+        return lag > PRODUCT_LAGS and (self._basis is None or lag not in self._partialled)
 
-    def own_score(self, lead: Stack, past: Past, bias: Array | float) -> Array:
+    def own_t_ratio(self, lead: Stack, past: Past, bias: Array | float) -> Array:
         """The t ratio of the pooled products of each column with its own lag."""
         length = self.n - past.shift
         now = lead.values[..., past.shift :, :]
@@ -237,15 +240,15 @@ class Scores:
         products = np.einsum("...ij,...ij->...i", now, before)
         expected = length * np.sqrt(lead.overlap * past.columns.overlap)
         if past.partialled:
-            variance = dot(products, products * self.inflation)
+            variance = dot(products, products * self.hc2_factor)
             expected = expected * (self.n / self._free_rows)
         else:
             variance = dot(products, products)
         variance = floored(variance, expected)
-        return product_score(products, bias * lead.total, variance, past.lag, self.n)
+        return product_t_ratio(products, bias * lead.total, variance, past.lag, self.n)
 
 
-def effective_rows(x: Array) -> float:
+def effective_sample_size(x: Array) -> float:
     """The effective sample size of a t ratio, averaged over the pairs of series.
 
     It is (sum of w^2)^2 / sum of w^4, where w are a pair's products at lag 1.

@@ -38,7 +38,7 @@ LEAST_TREND_ROOT = 0.7
 HARMFUL_INFLATION = 1.3
 
 
-class Widened(NamedTuple):
+class Augmented(NamedTuple):
     """One equation of an augmented regression: the user's regressors and those that a test adds."""
 
     resid: Array
@@ -49,28 +49,28 @@ class Widened(NamedTuple):
     """(n, q) orthonormal columns, which are orthogonal to the basis."""
 
     @property
-    def left(self) -> Array:
+    def augmented_resid(self) -> Array:
         """The (n,) residuals of the augmented regression."""
         return partial_out(self.resid, self.added)[:, 0]
 
 
-def _widened(regression: Equations, series: int, columns: Array) -> Widened:
+def _augmented(regression: Equations, series: int, columns: Array) -> Augmented:
     """The equation of `series` augmented with `columns`, whose norms must be at most one."""
     added = part_basis(partial_out(columns, regression.basis))
-    return Widened(regression.resid[:, [series]], regression.basis, added)
+    return Augmented(regression.resid[:, [series]], regression.basis, added)
 
 
-def split_at(regression: Equations, series: int, stop: int) -> Widened:
+def split_at(regression: Equations, series: int, stop: int) -> Augmented:
     """The equation with separate coefficients for the first `stop` observations."""
     first = np.arange(regression.nobs)[:, None] < stop
-    return _widened(regression, series, regression.basis * first)
+    return _augmented(regression, series, regression.basis * first)
 
 
-def at_best_shift(regression: Equations, series: int) -> Widened:
+def at_best_shift(regression: Equations, series: int) -> Augmented:
     """The equation with a shift in the intercept where the residuals' cumulative sum peaks."""
     stop = int(np.abs(np.cumsum(regression.resid[:-1, series])).argmax()) + 1
     first = np.arange(regression.nobs)[:, None] < stop
-    return _widened(regression, series, first / np.sqrt(stop))
+    return _augmented(regression, series, first / np.sqrt(stop))
 
 
 def _correlation(a: Array, b: Array) -> float:
@@ -80,81 +80,83 @@ def _correlation(a: Array, b: Array) -> float:
     return float(a @ b / scale) if scale > 0 else 0.0
 
 
-def _sizes(equation: Widened) -> Array:
+def _absolute_residuals(equation: Augmented) -> Array:
     """The absolute residuals, corrected for leverage and standardized to mean 0 and variance 1."""
     freedom = 1 - row_squares(equation.basis)[:, 0] - row_squares(equation.added)[:, 0]
     rows = freedom > LEAST_FREEDOM
-    sizes = np.zeros(len(rows))
+    absolute = np.zeros(len(rows))
     if rows.any():
-        sizes[rows] = np.abs(equation.left[rows]) / np.sqrt(freedom[rows])
-        sizes[rows] -= sizes[rows].mean()
-    return sizes / sizes.std() if sizes.any() else sizes
+        absolute[rows] = np.abs(equation.augmented_resid[rows]) / np.sqrt(freedom[rows])
+        absolute[rows] -= absolute[rows].mean()
+    return absolute / absolute.std() if absolute.any() else absolute
 
 
-def _score_along(sizes: Array, variable: Array) -> float:
+def _correlation_z(absolute: Array, variable: Array) -> float:
     """The z statistic of the correlation between the absolute residuals and a variable."""
-    return _correlation(sizes, variable) * np.sqrt(len(sizes))
+    return _correlation(absolute, variable) * np.sqrt(len(absolute))
 
 
-def _pvalue_of_drift(sizes: Array) -> float:
+def _pvalue_of_drift(absolute: Array) -> float:
     """The p-value of a CUSUM test that the mean absolute residual is constant over time."""
-    return float(special.kolmogorov(np.abs(np.cumsum(sizes)).max() / np.sqrt(len(sizes))))
+    return float(special.kolmogorov(np.abs(np.cumsum(absolute)).max() / np.sqrt(len(absolute))))
 
 
-def variance_score(equation: Widened) -> float:
+def heteroskedasticity_z(equation: Augmented) -> float:
     """The largest of three z statistics for heteroskedasticity.
 
     They test whether the absolute residuals are larger at observations with high leverage on the
     added regressors, depend on the model's regressors, or change at some date.
     """
-    sizes = _sizes(equation)
-    pvalues = [_pvalue_of_drift(sizes)]
+    absolute = _absolute_residuals(equation)
+    pvalues = [_pvalue_of_drift(absolute)]
     slopes = part_basis(centre(equation.basis))
     if slopes.any():
-        pvalues.append(special.chdtrc(slopes.any(0).sum(), np.sum((sizes @ slopes) ** 2)))
+        pvalues.append(special.chdtrc(slopes.any(0).sum(), np.sum((absolute @ slopes) ** 2)))
     weights = np.linalg.norm(equation.added, axis=1)
-    return max(_score_along(sizes, weights), float(-special.ndtri(min(pvalues))))
+    return max(_correlation_z(absolute, weights), float(-special.ndtri(min(pvalues))))
 
 
-def serial_inflation(equation: Widened) -> float:
+def serial_inflation(equation: Augmented) -> float:
     """The approximate factor by which AR(1) errors inflate the F statistic.
 
     It is 1 unless the first-order autocorrelation of the residuals is significant.
     """
-    left = equation.left
+    augmented_resid = equation.augmented_resid
     added = equation.added
-    of_errors = _correlation(left[1:], left[:-1])
-    if abs(of_errors) * np.sqrt(len(left)) < CLEAR or not added.any():
+    of_errors = _correlation(augmented_resid[1:], augmented_resid[:-1])
+    if abs(of_errors) * np.sqrt(len(augmented_resid)) < CLEAR or not added.any():
         return 1.0
     both = of_errors * np.sum(added[1:] * added[:-1]) / np.sum(added**2)
     return float((1 + both) / (1 - both))
 
 
-Widenings = Callable[[], Sequence[Widened]]
+Augmentations = Callable[[], Sequence[Augmented]]
 
 
-def changing_variance(equations: Widenings) -> Rule:
+def changing_variance(equations: Augmentations) -> Rule:
     return Rule(
-        lambda e: max(map(variance_score, equations())) > (POSSIBLE if e.n < SHORT else LIKELY),
+        lambda e: (
+            max(map(heteroskedasticity_z, equations())) > (POSSIBLE if e.n < SHORT else LIKELY)
+        ),
         "the variance of the errors may not be constant (heteroskedasticity)",
     )
 
 
-def _drift_score(equation: Widened) -> float:
+def _drift_z(equation: Augmented) -> float:
     """The larger of the z statistics for a steadily falling variance and for a break in it."""
-    sizes = _sizes(equation)
-    falling = _score_along(sizes, -np.arange(len(sizes)))
-    return max(falling, float(-special.ndtri(_pvalue_of_drift(sizes))))
+    absolute = _absolute_residuals(equation)
+    falling = _correlation_z(absolute, -np.arange(len(absolute)))
+    return max(falling, float(-special.ndtri(_pvalue_of_drift(absolute))))
 
 
-def drifting_variance(equations: Widenings) -> Rule:
+def drifting_variance(equations: Augmentations) -> Rule:
     """The rule for the recursive CUSUM test, whose band is narrowest at the start of the sample.
 
     Large early errors cross the band without any break. Large late errors widen it, so that the
     test misses a break.
     """
     return Rule(
-        lambda _: max(map(_drift_score, equations())) > CLEAR,
+        lambda _: max(map(_drift_z, equations())) > CLEAR,
         "the variance of the errors changes over time",
     )
 
@@ -178,7 +180,7 @@ UNIT_ROOT = Rule(
 UNIT_ROOT_IN_SYSTEM = UNIT_ROOT._replace(fires=lambda e: e.p > 1 and UNIT_ROOT.fires(e))
 
 
-def serial_correlation(equations: Widenings) -> tuple[Rule, Rule]:
+def serial_correlation(equations: Augmentations) -> tuple[Rule, Rule]:
     """The rules for autocorrelated errors, under asymptotic and under bootstrap p-values."""
     rule = Rule(
         lambda _: max(map(serial_inflation, equations())) > HARMFUL_INFLATION,
@@ -188,5 +190,5 @@ def serial_correlation(equations: Widenings) -> tuple[Rule, Rule]:
     return rule, rule._replace(resampled=True)
 
 
-def for_a_break(equations: Widenings) -> tuple[Rule, ...]:
+def for_a_break(equations: Augmentations) -> tuple[Rule, ...]:
     return (*serial_correlation(equations), changing_variance(equations), UNIT_ROOT)

@@ -16,7 +16,7 @@ from ..._utility.parallel import Runner
 from .choices import SEVERAL, statistic_of, uses_regressors, with_changes
 from .distant import DISTANT_SHARES
 from .findings import add_findings, add_strongest_pairs
-from .shapes import SHARES
+from .patterns import SHARES
 from .statistic import Adaptive
 
 # The asymptotic distribution is accurate from this many observations per series.
@@ -25,9 +25,9 @@ LONG = 10_000
 # square of the series' kurtosis.
 ROWS_PER_KURTOSIS = 200
 # The limit of the middle statistic has no closed form. It is simulated with a fixed seed, from
-# MIDDLE_DRAWS samples of at most MIDDLE_SCORES normal variables.
+# MIDDLE_DRAWS samples of at most MIDDLE_NORMALS normal variables.
 MIDDLE_DRAWS = 999
-MIDDLE_SCORES = 4000
+MIDDLE_NORMALS = 4000
 # The limit of the largest t ratio is represented by this many quantiles.
 QUANTILES = 9999
 
@@ -54,12 +54,12 @@ def _reference(statistic: Adaptive, p: int) -> HarmonicMean:
 
 
 def _middle_pvalue(middle: float, count: int) -> Array:
-    normals = np.random.default_rng(0).standard_normal((MIDDLE_DRAWS, min(count, MIDDLE_SCORES)))
+    normals = np.random.default_rng(0).standard_normal((MIDDLE_DRAWS, min(count, MIDDLE_NORMALS)))
     draws = special.logsumexp(normals**2 / 4, 1) + np.log(count / normals.shape[1])
     return mc.pvalues(middle, draws)
 
 
-def by_limit(job: Job, settings: Settings, runner: Runner) -> Outcome:
+def asymptotic_outcome(job: Job, settings: Settings, runner: Runner) -> Outcome:
     # In a sample this long, ordinary correlations have enough power without the ranks.
     job = with_changes(job, ranked=False)
     if job.plan.needs.regressors:
@@ -69,14 +69,14 @@ def by_limit(job: Job, settings: Settings, runner: Runner) -> Outcome:
     reference = _reference(statistic, p)
     outcome = from_reference(job.statistics[:, 0], reference, settings.signif)
     observed = dict(zip(statistic.columns, job.statistics[-1], strict=True))
-    outcome.pvalues[-1] = reference.tail(observed["combined"])
+    outcome.pvalues[-1] = reference.pvalue(observed["combined"])
 
     parts = statistic.observed(job.sample)
-    one_shape = HarmonicMean(statistic.weights[:, None])
+    one_pattern = HarmonicMean(statistic.weights[:, None])
     count = p * p * len(job.lags)
     pvalues = {
-        "own": one_shape.tail(observed["own"] - np.log(SHARES["own"])),
-        "factor": one_shape.tail(observed["factor"] - np.log(SHARES["factor"])),
+        "own": one_pattern.pvalue(observed["own"] - np.log(SHARES["own"])),
+        "factor": one_pattern.pvalue(observed["factor"] - np.log(SHARES["factor"])),
         "sparse": -np.expm1(count * np.log1p(-2 * special.ndtr(-observed["sparse"]))),
         "dense": special.chdtrc(parts.measures.df.sum(), observed["dense"]),
         "middle": _middle_pvalue(observed["middle"], count),

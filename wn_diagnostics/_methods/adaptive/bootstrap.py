@@ -7,12 +7,12 @@ from ..._engine.calibration.resampling import EXCHANGEABLE, Resampling, usual_sc
 from ..._engine.plan import Evidence, Job, Outcome, rules, standardized
 from ..._numerics.linalg import Array
 from ..._record import observed_cells
-from .cautions import signs_lose_skewness
 from .choices import SEVERAL, inverse_volatility, statistic_of, with_changes
 from .findings import add_findings, add_strongest_pairs
-from .scores import effective_rows
-from .shapes import ScoreTail
+from .patterns import TailApproximation
+from .rules import wild_loses_skewness
 from .statistic import Parts
+from .t_ratios import effective_sample_size
 
 
 def _scheme(e: Evidence) -> str:
@@ -35,9 +35,9 @@ def _suited_to(job: Job, scheme: str) -> Job:
     """
     scale = inverse_volatility(job.record) if scheme == "wild" else None
     if scale is not None:
-        tail = ScoreTail(effective_rows(standardized(job.record) * scale))
+        tail = TailApproximation(effective_sample_size(standardized(job.record) * scale))
         job = with_changes(job, scale=scale, tail=tail)
-    if signs_lose_skewness(Evidence(job.record, job.nlags, scheme)):
+    if wild_loses_skewness(Evidence(job.record, job.nlags, scheme)):
         job = with_changes(job, weighs_pairs=False)
     return job
 
@@ -65,4 +65,4 @@ def _outcome(job: Job, draws: Array, signif: float) -> Outcome:
     return outcome_of(job, statistic_of(job).observed(job.sample), draws, signif)
 
 
-BY_DRAWS = Resampling(_outcome, _scheme, sequential=True, adapt=_suited_to)
+BOOTSTRAP = Resampling(_outcome, _scheme, sequential=True, adapt=_suited_to)

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..._numerics.linalg import Array, column_squares, row_squares
 from ..._utility.memory import how_many_fit
-from .scores import TINY32, Scores, Stack, dot, floored, product_score
-from .shapes import Measures, ridge_whitener
+from .patterns import Measures, ridge_whitener
 from .statistic import Adaptive
+from .t_ratios import TINY32, Stack, TRatios, dot, floored, product_t_ratio
 
 # The number of rows of G that are in memory at once.
 TILE = 256
@@ -22,7 +22,7 @@ TILE = 256
 LEAST_DIVISOR = 0.5
 
 
-class Flips:
+class InnerProducts:
     """The inner products of one sample's observations, corrected for the bias from demeaning.
 
     The wild bootstrap would not reproduce that bias. `centred_on` is the regressor that was
@@ -34,34 +34,38 @@ class Flips:
         x = columns.values
         self._n = len(x)
         unit = centred_on / np.sqrt(column_squares(centred_on))
-        sizes = row_squares(x) if unit.shape[1] == 1 else columns.squares
+        squared_norms = row_squares(x) if unit.shape[1] == 1 else columns.squares
         # Let u be `unit`, and d the squared norms of the observations before demeaning. Demeaning
         # subtracts u[t] u[s] (d[t] + d[s] - the mean of d) from the inner product of observations t
         # and s.
         weights = unit**2
-        mean_size = np.sum(weights * sizes / np.maximum(1 - weights, LEAST_DIVISOR), 0)
-        uncentred = (sizes - weights * mean_size) / np.maximum(1 - 2 * weights, LEAST_DIVISOR)
-        taken = unit * (uncentred - mean_size / 2)
+        mean_squared_norm = np.sum(
+            weights * squared_norms / np.maximum(1 - weights, LEAST_DIVISOR), 0
+        )
+        uncentred = (squared_norms - weights * mean_squared_norm) / np.maximum(
+            1 - 2 * weights, LEAST_DIVISOR
+        )
+        taken = unit * (uncentred - mean_squared_norm / 2)
         self._left = np.hstack([x, unit, taken], dtype=x.dtype)
         self._right = np.hstack([x, taken, unit], dtype=x.dtype)
 
-    def own_scores(self, signs: Array, lags: Sequence[int]) -> Array:
+    def own_t_ratios(self, signs: Array, lags: Sequence[int]) -> Array:
         """The pooled t ratio of the own autocorrelations, (draws, lags), for (draws, n) signs."""
-        scores = []
+        ratios = []
         for lag in lags:
             products = dot(self._left[lag:], self._right[:-lag])
             expected = (self._n - lag) * self._columns.overlap
             variance = floored(products @ products, expected)
             flipped = signs[:, lag:] * signs[:, :-lag] * products
-            scores.append(product_score(flipped, 0, variance, lag, self._n))
-        return np.stack(scores, -1).astype(float)
+            ratios.append(product_t_ratio(flipped, 0, variance, lag, self._n))
+        return np.stack(ratios, -1).astype(float)
 
-    def relative_energies(self, signs: Array, lags: Sequence[int]) -> Array:
+    def relative_sums_of_squares(self, signs: Array, lags: Sequence[int]) -> Array:
         """The sum of the squared cross-products divided by its mean, shape (draws, lags)."""
         n = self._n
-        sizes = self._columns.sizes
+        squared_norms = self._columns.squared_norms
         # With regularly missing values, a lag may have no observed pair.
-        means = np.array([dot(sizes, sizes, lag) for lag in lags], float) + TINY32
+        means = np.array([dot(squared_norms, squared_norms, lag) for lag in lags], float) + TINY32
         excess = np.zeros((len(signs), len(lags)))
         height = how_many_fit(3 * self._left.itemsize * n, TILE, share=0.25)
         for start in range(0, n, height):
@@ -76,29 +80,29 @@ class Flips:
         return np.maximum(1 + excess / means, 0)
 
 
-class FlippedSums:
+class WildSums:
     """The own, factor and dense statistics of one sample, for any wild bootstrap signs."""
 
-    def __init__(self, statistic: Adaptive, scores: Scores) -> None:
+    def __init__(self, statistic: Adaptive, ratios: TRatios) -> None:
         self._lags = statistic.lags
-        self.unflipped = np.ones((1, scores.n), np.float32)
-        series = scores.series
-        centred_on = np.ones((scores.n, 1)) if statistic.scale is None else statistic.scale
+        self.unflipped = np.ones((1, ratios.n), np.float32)
+        series = ratios.series
+        centred_on = np.ones((ratios.n, 1)) if statistic.scale is None else statistic.scale
         loading = statistic.loading[:, None].astype(np.float32)
-        self._factor = Flips(series.times(loading), centred_on)
-        if scores.observed is None:
+        self._factor = InnerProducts(series.times(loading), centred_on)
+        if ratios.observed is None:
             series = series.times(ridge_whitener(series.values))
         else:
-            centred_on = scores.observed.astype(np.float32)
-        self._all = Flips(series, centred_on)
+            centred_on = ratios.observed.astype(np.float32)
+        self._all = InnerProducts(series, centred_on)
         self._df = float(series.rank) ** 2
 
     def own(self, signs: Array) -> Array:
-        return self._all.own_scores(signs, self._lags)
+        return self._all.own_t_ratios(signs, self._lags)
 
     def measures(self, signs: Array, largest: Array, by_ranks: Array, middle: Array) -> Measures:
         """All the statistics. The caller supplies the three that depend on single pairs."""
-        chi_square = self._df * self._all.relative_energies(signs, self._lags)
-        factor = self._factor.own_scores(signs, self._lags)
+        chi_square = self._df * self._all.relative_sums_of_squares(signs, self._lags)
+        factor = self._factor.own_t_ratios(signs, self._lags)
         df = np.full(chi_square.shape, self._df)
         return Measures(self.own(signs), factor, largest, by_ranks, middle, chi_square, df)

@@ -1,7 +1,7 @@
 """A fast, approximate bootstrap of the default test for many series.
 
-The sums over all series get a wild bootstrap, which `flips` computes without forming the pairs. The
-largest t ratio is nearly independent of those sums, and is simulated from a Gumbel distribution
+The sums over all series get a wild bootstrap, which `wild_sums` computes without forming the pairs.
+The largest t ratio is nearly independent of those sums, and is simulated from a Gumbel distribution
 fitted to a pilot bootstrap. The long lags and the periodogram use their asymptotic distributions.
 """
 
@@ -17,13 +17,13 @@ from ..._record import Residuals, observed_cells, refit_of, remembered
 from ..._utility.memory import how_many_fit
 from ..._utility.notes import Note
 from ..._utility.parallel import Runner
+from .bootstrap import BOOTSTRAP, outcome_of
 from .choices import statistic_of, uses_regressors, with_changes
 from .distant import DISTANT_SHARES
-from .drawn import BY_DRAWS, outcome_of
-from .flips import FlippedSums
+from .patterns import Measures, PairScan, pattern_neg_log_p
 from .pilots import PILOT_REFITS, Estimation, NullPairs, block_rows, single_precision
-from .shapes import Measures, PairScan, shape_evidence
 from .statistic import Parts
+from .wild_sums import WildSums
 
 # With at least this many series and observations, the approximations give the correct size.
 MANY = 100
@@ -37,7 +37,7 @@ DRAWS_SHARE = 0.1
 
 
 @remembered
-def is_wide(record: Residuals) -> bool:
+def has_many_series(record: Residuals) -> bool:
     """Whether the fast bootstrap applies: many series that were not estimated as one system."""
     n, p = record.values.shape
     # With more observations than pairs, the n by n inner products would cost more than the pairs.
@@ -47,7 +47,7 @@ def is_wide(record: Residuals) -> bool:
     return is_panel or refit_of(record, False) is None
 
 
-class _OnePass:
+class _FastBootstrap:
     """Computes the observed statistic, and any range of its approximate replications."""
 
     def __init__(self, source: DrawSource, seed: int, runner: Runner) -> None:
@@ -59,26 +59,26 @@ class _OnePass:
         self._null_pairs = NullPairs(source, runner, PASS_SHARE)
         self.job = with_changes(source.job, tail=self._null_pairs.tail)
         self._statistic = statistic_of(self.job)
-        self._scores = single_precision(self._statistic, self.job.sample)
-        self._sums = FlippedSums(self._statistic, self._scores)
+        self._ratios = single_precision(self._statistic, self.job.sample)
+        self._sums = WildSums(self._statistic, self._ratios)
 
-    def _evidence(self, measures: Measures) -> Array:
-        return shape_evidence(measures, self._n, self._p, self._statistic.tail)
+    def _neg_log_p(self, measures: Measures) -> Array:
+        return pattern_neg_log_p(measures, self._n, self._p, self._statistic.tail)
 
     def observe(self, runner: Runner) -> Parts:
         statistic = self._statistic
-        scores = self._scores
-        ranks = statistic.rank_search(scores)
-        scan = PairScan(scores, ranks, keep=True, block_rows=block_rows(self._p))
-        by_lag = [scan(scores.past(lag)) for lag in runner.in_turn(statistic.lags, PASS_SHARE)]
+        ratios = self._ratios
+        ranks = statistic.rank_search(ratios)
+        scan = PairScan(ratios, ranks, keep=True, block_rows=block_rows(self._p))
+        by_lag = [scan(ratios.past(lag)) for lag in runner.in_turn(statistic.lags, PASS_SHARE)]
         of_pairs = np.array(by_lag, float).T
         stack_of_one = self._sums.measures(self._sums.unflipped, *of_pairs[:, None])
         measures = Measures(*(each[0] for each in stack_of_one))
-        distant = None if statistic.distant is None else statistic.distant(scores.series)
+        distant = None if statistic.distant is None else statistic.distant(ratios.series)
         if self.estimation is not None:
             measures = measures._replace(own=self.estimation.own(measures.own))
             distant = None if distant is None else self.estimation.distant(distant)
-        return Parts(measures, self._evidence(measures), distant, scan)
+        return Parts(measures, self._neg_log_p(measures), distant, scan)
 
     def draw(self, start: int, stop: int) -> Array:
         ends = np.cumsum([self._n, len(DISTANT_SHARES), self._null_pairs.width])
@@ -87,17 +87,17 @@ class _OnePass:
         signs = np.where(for_signs < 0.5, np.float32(1), np.float32(-1))
         measures = self._sums.measures(signs, *self._null_pairs.draw(for_pairs))
         distant = None if self._statistic.distant is None else -np.log1p(-for_distant.T)
-        return self._statistic.combine(Parts(measures, self._evidence(measures), distant))
+        return self._statistic.combine(Parts(measures, self._neg_log_p(measures), distant))
 
 
-def by_one_pass(job: Job, settings: Settings, runner: Runner) -> Outcome:
+def fast_bootstrap(job: Job, settings: Settings, runner: Runner) -> Outcome:
     if settings.calibration == "permutation":
-        return BY_DRAWS(job, settings, runner)
+        return BOOTSTRAP(job, settings, runner)
     distant = statistic_of(job).distant
     if distant is not None:
         job = with_changes(job, distant=replace(distant, observed=observed_cells(job.record)))
-    source = DrawSource(BY_DRAWS, job, settings._replace(calibration="resample"))
-    test = _OnePass(source, mc.stream(settings), runner)
+    source = DrawSource(BOOTSTRAP, job, settings._replace(calibration="resample"))
+    test = _FastBootstrap(source, mc.stream(settings), runner)
     observed = test.observe(runner)
     statistics = statistic_of(test.job).combine(observed)
 

@@ -17,7 +17,7 @@ from ..._numerics.lagged import BLOCK_CELLS, row_blocks
 from ..._numerics.linalg import Array, sum_squares, transpose, whitener
 from ..pairs import PairSearch
 from .ranks import PRODUCT_KURTOSIS, Pairs, RankSearch
-from .scores import TINY32, Past, Scores, Stack, dot
+from .t_ratios import TINY32, Past, Stack, TRatios, dot
 
 # Each pattern's share of a lag's weight.
 SHARES = {"own": 0.35, "factor": 0.15, "sparse": 0.25, "dense": 0.25}
@@ -51,48 +51,50 @@ class Measures(NamedTuple):
     df: Array
 
 
-def measure(scores: Scores, lags: tuple[int, ...], loading: Array, scan: "PairScan") -> Measures:
-    if scores.p == 1:
-        return _of_one_series(scores, lags)
-    white = ridge_whitener(scores.series.values)
-    loading = loading.astype(scores.series.values.dtype)[:, None]
-    whitened = scores.series.times(white)
-    factor = scores.series.times(loading)
+def measure(ratios: TRatios, lags: tuple[int, ...], loading: Array, scan: "PairScan") -> Measures:
+    if ratios.p == 1:
+        return _of_one_series(ratios, lags)
+    white = ridge_whitener(ratios.series.values)
+    loading = loading.astype(ratios.series.values.dtype)[:, None]
+    whitened = ratios.series.times(white)
+    factor = ratios.series.times(loading)
     by_lag = []
     for lag in lags:
-        past = scores.past(lag)
+        past = ratios.past(lag)
         whitened_past = Past(whitened, lag, False)
         factor_past = Past(factor, lag, False)
         if past.partialled:
             whitened_past = Past(past.columns.times(white), lag, True)
             factor_past = Past(past.columns.times(loading), lag, True)
-        bias = scores.bias(lag)
-        energy = _Energy(white)
-        largest, by_ranks, middle = scan(past, energy)
+        bias = ratios.bias(lag)
+        squared_sums = _SumOfSquares(white)
+        largest, by_ranks, middle = scan(past, squared_sums)
         df = whitened.rank * whitened_past.columns.rank
         by_lag.append(
             Measures(
-                own=scores.own_score(whitened, whitened_past, bias) / _overfit(scores),
-                factor=scores.own_score(factor, factor_past, bias),
+                own=ratios.own_t_ratio(whitened, whitened_past, bias) / _overfitting_bias(ratios),
+                factor=ratios.own_t_ratio(factor, factor_past, bias),
                 largest=largest,
                 by_ranks=by_ranks,
                 middle=middle,
-                chi_square=df * energy.total / mean_energy(scores, whitened, whitened_past),
+                chi_square=df
+                * squared_sums.total
+                / mean_sum_of_squares(ratios, whitened, whitened_past),
                 df=df,
             )
         )
     return Measures(*np.moveaxis(np.array(by_lag, float), 0, -1))
 
 
-def _of_one_series(scores: Scores, lags: tuple[int, ...]) -> Measures:
+def _of_one_series(ratios: TRatios, lags: tuple[int, ...]) -> Measures:
     """The statistics of a single series, for which the four patterns coincide."""
-    z = np.empty((*scores.series.total.shape, len(lags)))
-    plain = [at for at, lag in enumerate(lags) if scores.is_plain(lag)]
+    z = np.empty((*ratios.series.total.shape, len(lags)))
+    plain = [at for at, lag in enumerate(lags) if ratios.is_plain(lag)]
     if plain:
-        z[..., plain] = scores.single_scores(scores.series, [lags[at] for at in plain])
+        z[..., plain] = ratios.single_t_ratios(ratios.series, [lags[at] for at in plain])
     for at, lag in enumerate(lags):
         if at not in plain:
-            z[..., at] = scores.own_score(scores.series, scores.past(lag), scores.bias(lag))
+            z[..., at] = ratios.own_t_ratio(ratios.series, ratios.past(lag), ratios.bias(lag))
     return Measures(z, z, np.abs(z), np.zeros_like(z), z * z / 4, z * z, np.ones_like(z))
 
 
@@ -104,13 +106,13 @@ def ridge_whitener(x: Array) -> Array | None:
     return whitener(transpose(x) @ x + RIDGE * p * np.eye(p, dtype=x.dtype))
 
 
-def _overfit(scores: Scores) -> float:
+def _overfitting_bias(ratios: TRatios) -> float:
     """The bias of the pooled t ratio in a system with many regressors, or 1 if that is more.
 
     The t ratio is divided by it, so that the bias does not dominate the other patterns. The
     constant was set by simulation.
     """
-    return max(1, 0.75 * scores.n_regressors**2 * scores.p**0.5 / scores.n**1.5)
+    return max(1, 0.75 * ratios.n_regressors**2 * ratios.p**0.5 / ratios.n**1.5)
 
 
 class PairScan:
@@ -121,12 +123,12 @@ class PairScan:
     """
 
     def __init__(
-        self, scores: Scores, ranks: RankSearch | None, keep: bool = False, block_rows: int = 1
+        self, ratios: TRatios, ranks: RankSearch | None, keep: bool = False, block_rows: int = 1
     ) -> None:
-        self._scores = scores
+        self._ratios = ratios
         self._ranks = ranks
         self._block_rows = block_rows
-        self.search = PairSearch(scores.p) if keep else None
+        self.search = PairSearch(ratios.p) if keep else None
         self.confirmed: dict[int, Pairs] = {}
 
     def __call__(
@@ -138,8 +140,8 @@ class PairScan:
         """
         largest_squares = []
         middles = []
-        for rows in row_blocks(self._scores.p, self._block_rows):
-            sums, variances = self._scores.pair_sums(past, rows)
+        for rows in row_blocks(self._ratios.p, self._block_rows):
+            sums, variances = self._ratios.pair_sums(past, rows)
             if inspect is not None:
                 inspect(sums)
             if self._ranks is not None:
@@ -158,7 +160,7 @@ class PairScan:
         return largest, by_ranks, reduce(np.logaddexp, middles)
 
 
-class _Energy:
+class _SumOfSquares:
     """Adds up the squares of the whitened sums of products, block by block."""
 
     def __init__(self, white: Array | None) -> None:
@@ -180,21 +182,21 @@ def middle_statistic(squares: Array, largest: Array) -> Array:
     return shift / 4 + np.log(np.exp(squares, out=squares).sum((-2, -1)))
 
 
-def mean_energy(scores: Scores, lead: Stack, past: Past) -> Array:
+def mean_sum_of_squares(ratios: TRatios, lead: Stack, past: Past) -> Array:
     """The null mean of the sum of squared cross-products, even under heteroskedasticity.
 
     That sum is a double sum over the observations, and only its diagonal terms have a nonzero mean.
     """
-    inflation = scores.inflation if past.partialled else scores.n / (scores.n - 1)
-    return dot(lead.sizes, past.columns.sizes * inflation, past.shift) + TINY32
+    hc2_factor = ratios.hc2_factor if past.partialled else ratios.n / (ratios.n - 1)
+    return dot(lead.squared_norms, past.columns.squared_norms * hc2_factor, past.shift) + TINY32
 
 
-def normal_evidence(z: Array) -> Array:
+def normal_neg_log_p(z: Array) -> Array:
     """Minus the log of the two-sided normal p-value."""
     return -np.log(2) - log_ndtr(-np.abs(z))
 
 
-class ScoreTail(NamedTuple):
+class TailApproximation(NamedTuple):
     """An approximation to the tail probability of one pair's t ratio."""
 
     rows: float = np.inf
@@ -203,37 +205,41 @@ class ScoreTail(NamedTuple):
     """The log of the factor by which the pilot bootstrap found the tail to be heavier."""
 
     @classmethod
-    def of_ranks(cls, n: int) -> "ScoreTail":
+    def of_ranks(cls, n: int) -> "TailApproximation":
         return cls(n / PRODUCT_KURTOSIS)
 
-    def evidence(self, z: Array) -> Array:
+    def neg_log_p(self, z: Array) -> Array:
         lightness = np.minimum(z**4 / (12 * self.rows), MOST_TAIL_CORRECTION)
-        return normal_evidence(z) + lightness - self.excess
+        return normal_neg_log_p(z) + lightness - self.excess
 
-    def score(self, evidence: Array) -> Array:
-        """The inverse of `evidence`."""
-        grid = np.linspace(0, np.sqrt(2 * (np.max(evidence, initial=1) + self.excess)), GRID_POINTS)
-        return np.interp(evidence, self.evidence(grid), grid)
+    def t_ratio(self, neg_log_p: Array) -> Array:
+        """The inverse of `neg_log_p`."""
+        grid = np.linspace(
+            0, np.sqrt(2 * (np.max(neg_log_p, initial=1) + self.excess)), GRID_POINTS
+        )
+        return np.interp(neg_log_p, self.neg_log_p(grid), grid)
 
-    def matching(self, rank_score: Array, n: int) -> Array:
+    def matching(self, rank_t_ratio: Array, n: int) -> Array:
         """The ordinary t ratio with the same p-value as this rank t ratio from n observations."""
-        return self.score(ScoreTail.of_ranks(n).evidence(rank_score))
+        return self.t_ratio(TailApproximation.of_ranks(n).neg_log_p(rank_t_ratio))
 
 
-def chi_square_evidence(chi_square: Array, df: Array) -> Array:
+def chi_square_neg_log_p(chi_square: Array, df: Array) -> Array:
     """Minus the log of the chi-square p-value, by the Wilson-Hilferty approximation."""
     return -log_ndtr((1 - 2 / (9 * df) - np.cbrt(chi_square / df)) * np.sqrt(4.5 * df))
 
 
-def shape_evidence(measures: Measures, n: int, p: int, tail: ScoreTail) -> Array:
+def pattern_neg_log_p(measures: Measures, n: int, p: int, tail: TailApproximation) -> Array:
     """Minus the log p-value of each pattern in SHARES, shape (patterns, ..., lags)."""
-    own = normal_evidence(measures.own)
+    own = normal_neg_log_p(measures.own)
     if p == 1:
         return np.broadcast_to(own, (len(SHARES), *own.shape))
-    factor = normal_evidence(measures.factor)
-    strongest = tail.evidence(measures.largest)
+    factor = normal_neg_log_p(measures.factor)
+    strongest = tail.neg_log_p(measures.largest)
     if measures.by_ranks.any():
-        strongest = np.maximum(strongest, ScoreTail.of_ranks(n).evidence(measures.by_ranks))
+        strongest = np.maximum(
+            strongest, TailApproximation.of_ranks(n).neg_log_p(measures.by_ranks)
+        )
     sparse = strongest - np.log(p * p)
-    dense = chi_square_evidence(measures.chi_square, measures.df)
+    dense = chi_square_neg_log_p(measures.chi_square, measures.df)
     return np.stack([own, factor, sparse, dense])
