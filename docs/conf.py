@@ -9,19 +9,44 @@ from wn_diagnostics._utility.citations import CITATIONS
 
 project = "wn_diagnostics"
 copyright = "The wn_diagnostics developers"
+release = wn.__version__
 extensions = [
-    "myst_parser",
+    "myst_nb",
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.mathjax",
+    # It copies MathJax into the site, so that formulas display without a network.
+    "sphinx-mathjax-offline",
+    "sphinx_copybutton",
+    "sphinx_design",
 ]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-exclude_patterns = ["_build", "_templates"]
+# The notebooks are shown with their stored outputs, which run_examples.py checks.
+nb_execution_mode = "off"
+# myst-nb writes the notebooks' pictures to jupyter_execute, beside the output folder.
+exclude_patterns = ["_build", "_templates", "jupyter_execute", "**/.ipynb_checkpoints"]
 templates_path = ["_templates"]
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"{project} {release}"
 html_static_path = ["_static"]
-html_theme_options = {"page_width": "1200px", "body_max_width": "none", "code_font_size": "0.85em"}
+html_css_files = ["custom.css"]
+html_theme_options = {
+    "navbar_align": "left",
+    # Otherwise every page of the reference would hold the links to all the others.
+    "collapse_navigation": True,
+    "secondary_sidebar_items": ["page-toc"],
+    "footer_start": ["copyright"],
+    "footer_end": [],
+}
+html_context = {"default_mode": "auto"}
+html_sidebars = {"index": []}
+# Code gets a copy button and printed output does not. A docstring's prompts are not copied.
+copybutton_selector = "div:not(.highlight-text, .output) > div.highlight > pre"
+copybutton_prompt_text = r">>> |\.\.\. "
+copybutton_prompt_is_regexp = True
 
 # A name in backticks becomes a link if it has a page.
 default_role = "py:obj"
