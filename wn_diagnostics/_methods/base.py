@@ -44,7 +44,8 @@ class WhitenessTest(ABC):
     conditional_cov : array_like, optional
         The conditional covariance matrices of p series, shape (n, p, p). Each vector of residuals
         is first divided by its conditional standard deviations and multiplied by the symmetric
-        inverse root of its conditional correlation matrix.
+        inverse root of its conditional correlation matrix. A pandas object with dates is matched
+        with the residuals by its dates.
 
     Raises
     ------

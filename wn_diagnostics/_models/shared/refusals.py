@@ -27,6 +27,10 @@ GROUPS = (
     "group's series alone, and pass the fits as a dict."
 )
 STL_FORECAST = "Pass its .model_result, the fit to the seasonally adjusted series."
+LOCAL_PROJECTIONS = (
+    "It has a regression for each horizon, whose errors overlap by construction, and it keeps no "
+    "residuals. Pass the VAR with the same lags, which is its one-step regression."
+)
 FORECASTER = (
     "Of statsforecast's models, only ARIMA and ETS keep what the tests need. For the others, pass "
     "the errors (y less the forecast) of StatsForecast.cross_validation(h=1)."
@@ -44,6 +48,7 @@ CAUSES = {
     "OrderedResults": CATEGORIES,
     "MixedLMResults": GROUPS,
     "STLForecastResults": STL_FORECAST,
+    "LocalProjectionsResults": LOCAL_PROJECTIONS,
     "statsforecast": FORECASTER,
 }
 # The standardized kind comes first: raw residuals of counts change in variance with their mean.
