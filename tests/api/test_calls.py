@@ -95,6 +95,8 @@ def test_only_a_keyword_that_the_call_has_is_suggested(noise):
         wn.screen(noise, alpha=0.1)
     with pytest.raises(wn.UnknownOptionError, match=r"no option 'seed'\. It takes data, fdr"):
         wn.screen(noise, seed=0)
+    with pytest.raises(wn.UnknownOptionError, match="Did you mean 'max_order'"):
+        wn.select_var_order(noise, maxlags=4)
     with pytest.raises(wn.UnknownOptionError, match="Did you mean 'rng'"):
         wn.simulation.errors("normal", 10, 1, seed=0)
 

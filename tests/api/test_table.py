@@ -186,3 +186,13 @@ def test_the_statistics_are_headed_as_such_under_their_models(grid):
     lines = grid.as_text().splitlines()
     assert all(name in lines[2] for name in NAMES)
     assert lines[3].split() == ["Test", "Lags", *["Statistic", "df", "p-value"] * 3]
+
+
+@pytest.mark.parametrize("others", [1, 5])
+def test_html_highlights_the_rejections(others):
+    data = {f"noise {j}": normal(100, seed=0) for j in range(others)}
+    grid = wn.table({**data, "AR": wn.simulation.autoregression([0.8], normal(100))}, "ljung_box")
+    pvalues = grid.to_frame()["pvalue"]
+    assert (pvalues < 0.05).tolist() == [False] * others + [True]
+    (marked,) = re.findall(r'font-weight:600">([^<]*)', grid.as_html())
+    assert marked.startswith(f"{pvalues.iloc[-1]:.1e}")

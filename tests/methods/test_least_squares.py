@@ -341,9 +341,9 @@ def test_other_models_are_refused_with_the_cause(method, options):
         ("reset", {"powers": 3}, "must list"),
         ("reset", {"cov_type": "HC4"}, "Unknown cov_type"),
         ("durbin_watson", {"alternative": "positive"}, "Unknown alternative"),
-        ("white", {"calibration": "wild"}, "flipping signs does not imitate"),
-        ("breusch_pagan", {"calibration": "wild"}, "flipping signs does not imitate"),
-        ("cusum_squares", {"calibration": "wild"}, "flipping signs does not imitate"),
+        ("white", {"calibration": "wild"}, "wild bootstrap does not impose"),
+        ("breusch_pagan", {"calibration": "wild"}, "wild bootstrap does not impose"),
+        ("cusum_squares", {"calibration": "wild"}, "wild bootstrap does not impose"),
     ],
 )
 def test_bad_options_are_named(fit, method, options, message):

@@ -38,7 +38,8 @@ def _signature(native: Callable[..., Any] | None) -> inspect.Signature:
     """Return the method's signature: the class's own parameters, if any, and then ours."""
     function = inspect.signature(whiteness.test_whiteness)
     data, *rest = function.parameters.values()
-    ours = {each.name: each for each in rest}
+    # Only help() sees this signature, and the long lists of names would make it unreadable there.
+    ours = {each.name: each.replace(annotation=each.empty) for each in rest}
     method = ours["method"].replace(kind=data.KEYWORD_ONLY)
     if native is None:
         leading = [inspect.Parameter("self", data.kind)]
@@ -46,13 +47,12 @@ def _signature(native: Callable[..., Any] | None) -> inspect.Signature:
     else:
         own = inspect.signature(native).parameters.values()
         leading = [each for each in own if each.kind != each.VAR_KEYWORD]
-        method = method.replace(default=None, annotation=method.annotation | None)
+        method = method.replace(default=None)
         ours["nlags"] = ours["nlags"].replace(kind=data.KEYWORD_ONLY)
     ours["method"] = method
     taken = {each.name for each in leading}
-    return function.replace(
-        parameters=[*leading, *(each for each in ours.values() if each.name not in taken)],
-        return_annotation=function.return_annotation if native is None else Any,
+    return inspect.Signature(
+        [*leading, *(each for each in ours.values() if each.name not in taken)]
     )
 
 

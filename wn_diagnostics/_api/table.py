@@ -83,7 +83,8 @@ def _entry(result: TestResult | str, footnotes: list[str]) -> TableEntry:
     if isinstance(result, str):
         return TableEntry(mark=mark)
     df, asymptotic_pvalue = arrays_of(result).get(ASYMPTOTIC, (result.df, None))
-    return TableEntry(result.statistic, df, result.pvalue, mark, asymptotic_pvalue)
+    rejects = result.conclusion == "reject"
+    return TableEntry(result.statistic, df, result.pvalue, mark, asymptotic_pvalue, rejects)
 
 
 def _row(
@@ -206,7 +207,7 @@ class Table(Stored, Printable):
         return pd.DataFrame(rows, columns=list(COLUMNS))
 
     def summary(self) -> Summary:
-        """Return the table in the form that results and reports share."""
+        """Return the table as a `Summary`, which prints as text, HTML, LaTeX or CSV."""
         return as_summary(_layout(self._cells))
 
     def as_text(self) -> str:

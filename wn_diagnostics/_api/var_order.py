@@ -17,7 +17,7 @@ from .._record import observed_cells
 from .._report.summary import Block, Printable, Summary, format_number, format_pvalue
 from .._utility.checks import check_choice, check_int, seeded
 from .._utility.citations import cites
-from .._utility.exceptions import MissingDataError, UnsupportedInputError
+from .._utility.exceptions import MissingDataError, UnknownOptionError, UnsupportedInputError
 from .._utility.keywords import CalibrationName, Missing
 from .._utility.stored import Stored
 from .method_names import MethodName
@@ -29,7 +29,7 @@ TOO_FEW_DRAWS = (
 
 
 def _deciding(result: TestResult) -> Figures:
-    """The retest without the outliers if there is one, because no further lag removes those."""
+    """Return the retest without the outliers if there is one, as more lags do not remove those."""
     return separate_tests(result)[-1]
 
 
@@ -149,6 +149,10 @@ def select_var_order(
     >>> wn.select_var_order(wn.simulation.autoregression([0.5], errors), rng=0).order
     1
     """
+    if "maxlags" in options:
+        raise UnknownOptionError(
+            "select_var_order has no option 'maxlags'. Did you mean 'max_order'?"
+        )
     max_order = check_int("max_order", max_order, 0)
     check_choice("trend", trend, ("c", "n", "ct", "ctt"))
     record = get_residuals(data, missing=missing)

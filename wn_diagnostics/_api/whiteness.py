@@ -146,7 +146,7 @@ def test_whiteness(
     signif : float, default 0.05
         The significance level.
     calibration : str, optional
-        How the p-value is computed. The default is the method's published way, which is
+        How the p-value is computed. The default follows the method's paper, and is
         "asymptotic" for most. "bootstrap", or its synonym "resample", takes the resampling scheme
         that suits the null hypothesis: "wild", "permutation" or "parametric". "auto" bootstraps
         only where the published p-value would be unreliable. Some tests also offer "normal",

@@ -220,7 +220,7 @@ class TestResult(Stored, Printable):
         # Each of two combined tests is run at half the level.
         level = self.signif / 2 if reported.has_note(wording.RETEST_COMBINED) else self.signif
         critical = format_number(self.crit_value) if np.isfinite(self.crit_value) else "-"
-        row[f"{100 * level:g}% critical value"] = critical
+        row[f"{100 * level:.4g}% critical value"] = critical
         conclusion = wording.conclusion_line(reported)
         each_lag = wording.single_lag_sentences(reported)
         below = [

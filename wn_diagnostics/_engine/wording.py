@@ -29,10 +29,12 @@ BOOTSTRAPS = {
     "multiplier": "multiplier bootstrap",
     "importance": "multiplier bootstrap by importance sampling",
 }
-# Every other null distribution is a large-sample limit.
-_NOT_LIMITS = {
+# Any other null distribution is printed as "asymptotic ... distribution".
+_DISTRIBUTIONS = {
     "F": "F distribution",
     "exact": "exact distribution for normal errors",
+    "harmonic mean of p-values": "asymptotic distribution of a harmonic mean of p-values",
+    "Andrews' sup-Wald": "asymptotic sup-Wald distribution",
     "beta": "beta approximation",
     "gamma": "gamma approximation",
     "Edgerton-Wells": "Edgerton-Wells approximation",
@@ -76,7 +78,7 @@ class Reported(NamedTuple):
 
     @property
     def level(self) -> str:
-        return f"{100 * self.signif:g}%"
+        return f"{100 * self.signif:.4g}%"
 
     def has_note(self, beginning: str) -> bool:
         return any(note.startswith(beginning) for note in self.notes)
@@ -109,7 +111,7 @@ def model_line(result: Reported) -> str:
 def _null_distribution(result: Reported) -> str:
     if result.calibration == "normal":
         return "normal approximation"
-    return _NOT_LIMITS.get(result.distribution, f"asymptotic {result.distribution} distribution")
+    return _DISTRIBUTIONS.get(result.distribution, f"asymptotic {result.distribution} distribution")
 
 
 def bootstrap_name(calibration: str) -> str:
@@ -271,6 +273,11 @@ def _retest_sentences(result: Reported) -> list[str]:
     ]
 
 
+def _belongs_in_paper(note: Note) -> bool:
+    """Whether a note describes the sample or the result, and is not advice on the call."""
+    return not note.is_warning and note.kind != "method" and '="' not in note
+
+
 def paragraph(result: Reported) -> str:
     """Return the paragraph that reports the test in a paper."""
     first, last = result.sample
@@ -283,7 +290,7 @@ def paragraph(result: Reported) -> str:
         *result.remarks,
         _source_of_pvalue(result),
         *bootstrap_sentences(result),
-        *(note for note in notes if not note.is_warning and note.kind != "method"),
+        *filter(_belongs_in_paper, notes),
         *_retest_sentences(result),
     ]
     if result.is_own:

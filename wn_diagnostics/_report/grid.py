@@ -24,6 +24,7 @@ class TableEntry(NamedTuple):
     """The number of its footnote."""
     asymptotic_pvalue: float | None = None
     """The asymptotic p-value of a bootstrapped test, which is printed in parentheses."""
+    rejects: bool = False
 
 
 class Row(NamedTuple):
@@ -67,10 +68,18 @@ def _side_by_side(layout: Layout) -> Block:
         [*row.heads, *(cell for entry in row.entries for cell in _text_cells(entry))]
         for row in layout.rows
     ]
+    pvalue_columns = [at for at, head in enumerate(header) if head == "p-value"]
+    failed = [
+        (at, column)
+        for at, row in enumerate(layout.rows)
+        for column, entry in zip(pvalue_columns, row.entries, strict=True)
+        if entry.rejects
+    ]
+    block = Block([], header, rows, text_columns=1, failed_cells=failed)
     if len(layout.models) == 1:
-        return Block([f"Model: {layout.models[0]}"], header, rows, text_columns=1)
-    groups = ["", "", *(cell for model in layout.models for cell in (model, "", ""))]
-    return Block([], header, rows, text_columns=1, groups=groups)
+        return block._replace(lines=[f"Model: {layout.models[0]}"])
+    groups = [cell for model in layout.models for cell in (model, "", "")]
+    return block._replace(groups=["", "", *groups])
 
 
 def _parts(layout: Layout) -> list[list[Row]]:
@@ -94,7 +103,14 @@ def _by_model(models: list[str], tests: list[Row]) -> Block:
         [model, *(_text_cells(test.entries[j])[-1] for test in tests)]
         for j, model in enumerate(models)
     ]
-    return Block([], ["Model", *(test.column_head for test in tests)], rows, text_columns=1)
+    failed = [
+        (j, column)
+        for column, test in enumerate(tests, 1)
+        for j, entry in enumerate(test.entries)
+        if entry.rejects
+    ]
+    header = ["Model", *(test.column_head for test in tests)]
+    return Block([], header, rows, text_columns=1, failed_cells=failed)
 
 
 def _has_many_models(layout: Layout) -> bool:

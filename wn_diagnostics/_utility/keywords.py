@@ -28,7 +28,7 @@ _SYNONYMS = {
     "seed": ("rng",),
     "random_state": ("rng",),
     "lags": ("nlags",),
-    "maxlags": ("max_order", "nlags"),
+    "maxlags": ("nlags",),
     "alpha": ("signif", "fdr"),
     "signif": ("alpha", "fdr"),
     "reps": ("n_replications", "n_resamples"),

@@ -253,7 +253,8 @@ def _listed(worst: pd.DataFrame, flagged: int) -> Block:
     ]
     title = "Flagged" if len(rows) == flagged else f"The {len(rows)} with the smallest p-values"
     header = ["Series", "Model", "Finding", "Horizon", "Obs.", "Mean error", "Adjusted p"]
-    return Block([title], header, rows, text_columns=3)
+    failed = [(at, header.index("Finding")) for at in range(len(rows))]
+    return Block([title], header, rows, text_columns=3, failed_cells=failed)
 
 
 def _not_tested(frame: pd.DataFrame) -> Block:

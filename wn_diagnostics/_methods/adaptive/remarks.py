@@ -24,4 +24,5 @@ def hypothesis_and_remarks(result: TestResult) -> tuple[str, tuple[str, ...]]:
     if far:
         covered += " and the highest peak of the periodogram"
     hypothesis = f"{Null.NO_CORRELATION.value} at {lag_text(sorted(lags + far))}"
-    return hypothesis, (f"{covered}. {STATISTIC}",)
+    # A result without a version may come from a release whose statistic was another.
+    return hypothesis, (f"{covered}. {STATISTIC}" if result._version else f"{covered}.",)
