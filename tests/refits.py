@@ -1,7 +1,10 @@
 """Checking that a change is made the same way by its code and by `Advice.apply`."""
 
+from contextlib import nullcontext
+
 import numpy as np
 from numpy.testing import assert_allclose
+from support import one_iteration
 
 import wn_diagnostics as wn
 from wn_diagnostics._diagnosis.advice import fingerprint
@@ -61,8 +64,10 @@ def check_change(fit, change, names=None):
     before = wn.get_residuals(fit)
     advice = advice_to(fit, change)
     variables = {"fit": fit, **(names or {})}
-    exec(advice.code, variables)
-    new = advice.apply(fit)
+    # The same model takes the same first step, so one tells as much as a whole search.
+    with nullcontext() if isinstance(change, c.Converge) else one_iteration():
+        exec(advice.code, variables)
+        new = advice.apply(fit)
     after = wn.get_residuals(new)
     assert type(new) is type(variables["new_fit"])
     assert_allclose(after.values, wn.get_residuals(variables["new_fit"]).values, atol=1e-9)

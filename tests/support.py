@@ -1,13 +1,16 @@
 """Data and plain formulas that several test modules use."""
 
-from contextlib import contextmanager
+import functools
+from contextlib import ExitStack, contextmanager
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
+from arch.univariate.base import ARCHModel
 from scipy import linalg, optimize
 from statsmodels.tsa.api import ARIMA
+from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import wn_diagnostics as wn
 
@@ -78,6 +81,20 @@ def ar(n=200, seed=0, coefs=(0.5,)):
 
 def said(result):
     return " ".join(result.notes)
+
+
+@contextmanager
+def one_iteration():
+    """Stop every search of a state-space or arch model after its first iteration."""
+    with ExitStack() as stack:
+        for cls, limit in [(MLEModel, {"maxiter": 1}), (ARCHModel, {"options": {"maxiter": 1}})]:
+
+            @functools.wraps(cls.fit)
+            def fit(*given, _fit=cls.fit, _limit=limit, **options):
+                return _fit(*given, **(options | _limit))
+
+            stack.enter_context(mock.patch.object(cls, "fit", fit))
+        yield
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """pmdarima's and statsforecast's models take the advice too."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,15 +40,20 @@ CHANGES = [
 ]
 
 
+@cache
+def fitted(name):
+    return MODELS[name]()
+
+
 @pytest.mark.parametrize("change", CHANGES, ids=lambda change: change.words)
 @pytest.mark.parametrize("name", MODELS)
 def test_code_and_refit_agree(name, change):
-    check_change(MODELS[name](), change)
+    check_change(fitted(name), change)
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_same_fit_and_forecast_come_back(name):
-    fit = MODELS[name]()
+    fit = fitted(name)
     described = specification(fit)
     assert lost_part(described) is None
     again = described.fit()

@@ -8,10 +8,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from arch import arch_model
-from arch.univariate.base import ARCHModel
 from models.families import FAMILIES, TABLE
-from statsmodels.tsa.statespace.mlemodel import MLEModel
-from support import normal
+from support import normal, one_iteration
 
 import wn_diagnostics as wn
 from wn_diagnostics._engine.plan.catalog import METHODS
@@ -31,15 +29,10 @@ SCHEMES = [
 
 
 @pytest.fixture(autouse=True)
-def _one_iteration(monkeypatch):
+def _one_iteration():
     """A whole search would magnify the rounding by an amount that depends on the optimizer."""
-    for cls, limit in [(MLEModel, {"maxiter": 1}), (ARCHModel, {"options": {"maxiter": 1}})]:
-
-        @functools.wraps(cls.fit)
-        def fit(*given, _fit=cls.fit, _limit=limit, **options):
-            return _fit(*given, **(options | _limit))
-
-        monkeypatch.setattr(cls, "fit", fit)
+    with one_iteration():
+        yield
 
 
 def perturbed(values, seed):

@@ -3,7 +3,6 @@
 Each option meets one change or one pair, which a seed picks. ALL_REBUILDS=1 crosses them all.
 """
 
-import functools
 import inspect
 import itertools
 import os
@@ -12,11 +11,10 @@ import zlib
 import numpy as np
 import pandas as pd
 import pytest
-from arch.univariate.base import ARCHModel
 from families import DATA_ARGUMENTS, FAMILIES, ROWS, SEARCH_ARGUMENTS, STEPS, TABLE
 from numpy.testing import assert_allclose
 from refits import advice_to, repaired, specification
-from statsmodels.tsa.statespace.mlemodel import MLEModel
+from support import one_iteration
 
 import wn_diagnostics as wn
 from wn_diagnostics._models.shared.rebuild import lost_part, option_against
@@ -28,15 +26,10 @@ PAIRED = 0.2
 
 
 @pytest.fixture(autouse=True)
-def _short_searches(monkeypatch):
+def _short_searches():
     """The same model takes the same first step, so one tells as much as a whole search."""
-    for cls, limit in [(MLEModel, {"maxiter": 1}), (ARCHModel, {"options": {"maxiter": 1}})]:
-
-        @functools.wraps(cls.fit)
-        def fit(*given, _fit=cls.fit, _limit=limit, **options):
-            return _fit(*given, **(options | _limit))
-
-        monkeypatch.setattr(cls, "fit", fit)
+    with one_iteration():
+        yield
 
 
 def cases():
