@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from arch import arch_model
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import ar, doubtful, normal
+from support import ar, arch_stopping_at, doubtful, normal
 
 import wn_diagnostics as wn
 from wn_diagnostics._numerics.reference import SquaredBridges
@@ -44,8 +44,9 @@ def test_on_fixed_parameters_the_draws_follow_the_published_limit():
 
 
 def test_nyblom_on_a_bound():
-    fit = arch_model(normal(800, seed=1), o=1, dist="t").fit(disp="off")
-    assert fit.params["alpha[1]"] < 1e-6
+    # White noise leaves the likelihood flat in beta. This is one of the points where a search ends.
+    with arch_stopping_at([-0.0668, 0.002, 0, 0, 0.99865, 37.6]):
+        fit = arch_model(normal(800, seed=1), o=1, dist="t").fit(disp="off")
     assert wn.test_whiteness(fit, "nyblom").pvalue > 0.01
 
 

@@ -107,14 +107,16 @@ def test_a_fault_is_found_with_more_series_than_rows(method):
 
 
 def test_three_ways_in(var_fit):
+    options = {"method": "max_correlation", "nlags": 3, "signif": 0.1}
     results = [
-        var_fit.test_whiteness(method="max_correlation", nlags=3, rng=1, signif=0.1),
-        wn.test_whiteness(
-            var_fit, method="max_correlation", nlags=3, rng=np.random.default_rng(1), signif=0.1
-        ),
+        var_fit.test_whiteness(rng=1, **options),
+        wn.test_whiteness(var_fit, rng=1, **options),
         wn.MaxCorrelationTest(var_fit, nlags=3).run(0.1, rng=1),
     ]
     assert len({str(result) for result in results}) == 1
+    # A generator gives the replications of its seed, but has no seed to print.
+    from_generator = wn.test_whiteness(var_fit, rng=np.random.default_rng(1), **options)
+    assert_array_equal(from_generator.null_distribution, results[0].null_distribution)
 
 
 def test_select_var_order():

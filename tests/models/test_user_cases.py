@@ -22,7 +22,8 @@ def ljung_box(data, **options):
 
 def test_the_level_sized_first_residual_is_dropped():
     result = ljung_box(ARIMA(1000 + AR.cumsum(), order=(0, 1, 0)).fit())
-    assert (result.statistic, result.nobs) == (pytest.approx(117.9, abs=0.05), 199)
+    expected = sm.stats.acorr_ljungbox(AR[1:], [10])["lb_stat"].item()
+    assert (result.statistic, result.nobs) == (pytest.approx(expected), 199)
     assert "Dropped 1 start-up row." in result.notes
 
 
