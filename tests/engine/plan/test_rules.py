@@ -28,7 +28,7 @@ def garch(shocks):
         (var(40), {"method": "hosking"}, "299 observations are too few for 40 series"),
         (var(20), {"method": "lm"}, "observations are too few"),
         (var(40), {"method": "norm_rank"}, "observations are too few"),
-        (var(10, coefs=(0.4, 0.2)), {"method": "hosking", "nlags": 3}, "order of 2.*more lags"),
+        (var(10, coefs=(0.4, 0.2)), {"method": "hosking", "nlags": 3}, "of order 2.*more lags"),
         (var(3, "own_garch"), {"method": "hosking"}, "conditional heteroskedasticity"),
         (errors("cauchy", 300, 5, rng=0), {"method": "hosking"}, "tails are heavy"),
         (errors("t3", 300, 10, rng=0), {"method": "mcleod_li"}, "tails are heavy"),
@@ -36,7 +36,11 @@ def garch(shocks):
         (errors("normal", 100, 3, rng=0), {"method": "subspace", "statistic": "beta"}, "3 series"),
         (var(8), {"method": "max_correlation", "pretransform": "tspca"}, "components are chosen"),
         (var(3), {"method": "tiao_box"}, "conservative"),
-        (var(3, "variance_break"), {"method": "hosking", "calibration": "permutation"}, "destroys"),
+        (
+            var(3, "variance_break"),
+            {"method": "hosking", "calibration": "permutation"},
+            "does not preserve",
+        ),
     ],
 )
 def test_the_warning_names_the_cause_and_its_remedy_is_quiet(data, options, cause):
@@ -47,7 +51,9 @@ def test_the_warning_names_the_cause_and_its_remedy_is_quiet(data, options, caus
     assert 'calibration="auto"' in result.notes[-1]
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        wn.test_whiteness(data, n_resamples=19, **{**options, "calibration": "auto"})
+        # For Cauchy errors, the retest may disagree. That warning is not about the calibration.
+        warnings.filterwarnings("ignore", "The conclusion depends on a few outliers")
+        wn.test_whiteness(data, n_resamples=19, rng=0, **{**options, "calibration": "auto"})
 
 
 @pytest.mark.parametrize("method", ["hosking", "lm"])
@@ -64,7 +70,7 @@ def test_faint_garch_in_two_short_series_is_found():
 
 
 def test_resampling_without_a_refit_warns_when_estimation_matters():
-    with pytest.warns(wn.CalibrationWarning, match="ignore 400 estimated"):
+    with pytest.warns(wn.CalibrationWarning, match="ignores 400 estimated"):
         wn.test_whiteness(var(20).resid, model_df=400, n_resamples=19)
 
 
