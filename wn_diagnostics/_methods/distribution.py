@@ -160,7 +160,7 @@ def add_risk_plot(outcome: Outcome, record: Residuals, level: float) -> None:
 
 
 def _add_coverage(outcome: Outcome, record: Residuals, level: float) -> None:
-    """The details, the note and the plots of the value at risk."""
+    """Add the details, the note and the plots of the value at risk test to the outcome."""
     n, p = record.values.shape
     sample = Sample(record.values, normal_scores=part_of(record, "normal_scores"))
     coverage = _coverage(sample, level)

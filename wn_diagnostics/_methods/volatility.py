@@ -99,7 +99,7 @@ def li_mak(sample: Sample, nlags: int, rank: bool) -> Array:
 def sign_bias(
     sample: Sample, rank: bool, form: str, counts: Array, decay: float | None, tied: bool = False
 ) -> Array:
-    """`counts` holds the number of parameters in each series' variance equation."""
+    """The sign bias statistic. `counts` is each series' number of variance parameters."""
     z = transpose(sample.values)[..., None]
     rows = z.shape[-2] - 1
     previous = z[..., :-1, :]

@@ -9,7 +9,7 @@ from scipy import fft, special
 from .lagged import row_blocks
 from .linalg import TINY, Array
 
-# Floors that keep a division by zero out of the formulas.
+# Lower bounds that prevent a division by zero.
 SMALLEST_ANGLE = 1e-10
 SMALLEST_VARIANCE = 1e-12
 SMALLEST_BANDWIDTH = 1e-3

@@ -340,7 +340,8 @@ class SquaresBand(Reference):
 
     count: Array
     name = "Edgerton-Wells"
-    # Their coefficients at 5%. b is 0.735 at 10% and 1.237 at 1%, which gives its slope.
+    # Edgerton and Wells' coefficients at 5%. SLOPE_OF_B is the slope of b in K, from their values
+    # of b at 10% (0.735) and at 1% (1.237).
     K = 1.3581015
     A = 0.6701218
     B = 0.8858694

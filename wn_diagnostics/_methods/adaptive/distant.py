@@ -221,7 +221,7 @@ def _highest_peak(spectrum: Array, n: int) -> Peak:
     nearest, furthest = (round(distance * length / n) for distance in NEIGHBOURS)
     below = spectrum[which, max(at - furthest, 0) : max(at - nearest + 1, 0)]
     above = spectrum[which, at + nearest : at + furthest + 1]
-    # The median of a unit exponential is log 2.
+    # The periodogram is exponential, so its local mean is estimated by the median / log 2.
     background = max(float(np.median(np.concatenate([below, above]))) / np.log(2), 1)
     prominence = _largest_of(spectrum[which, at] / background, spectrum.size)
 

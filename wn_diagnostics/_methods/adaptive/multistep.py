@@ -48,7 +48,7 @@ def rows_needed(horizon: int, last_lag: int) -> int:
 
 
 def check_overlap(record: Residuals, horizon: int) -> None:
-    """Refuse a sample that is too short for the overlap, whatever the lags."""
+    """Raise an error if the sample is too short for errors that overlap at this horizon."""
     n = len(record.values)
     if horizon > 1 and n < rows_needed(horizon, horizon):
         raise InsufficientDataError(
@@ -70,7 +70,7 @@ def few_non_overlapping(horizon: int) -> Rule:
 
 
 def _allowed_correlations(x: Array, horizons: Array) -> Array:
-    """Each series' autocorrelations below its horizon, and zero from there: (..., lags, p)."""
+    """The autocorrelations that the null allows, (..., lags, p): zero from each horizon on."""
     longest = int(horizons.max())
     below = np.arange(1, longest + 1)[:, None] < horizons
     return autocorrelations(x, longest) * below
@@ -163,7 +163,7 @@ class _TRatios:
         return np.where(self._horizons[rows, None] <= lag, ratios, 0)
 
     def correlations(self, lag: int, rows: slice | Array) -> Array:
-        """The correlations behind `pairs`."""
+        """The correlations of the pairs that `pairs` tests; zero for the others."""
         correlations = cross(self.x[..., rows], self.x, lag) / self.x.shape[-2]
         return np.where(self.pairs(lag, rows) != 0, correlations, 0)
 

@@ -39,7 +39,7 @@ class Measures(NamedTuple):
     own: Array
     """The t ratio of the pooled products of each series with its own lag."""
     factor: Array
-    """The same for their first principal component."""
+    """The t ratio of the autocorrelation of the first principal component."""
     largest: Array
     """The largest absolute t ratio of any pair."""
     by_ranks: Array

@@ -111,7 +111,7 @@ _TOO_LARGE = rules.TOO_LARGE._replace(fires=_too_large)
 _RARE_EVENTS_PERMUTED = rules.DESTROYED[1]
 _CLUSTERING_PERMUTED = rules.Rule(
     _clustering_permuted,
-    rules.CLUSTERING.cause + ", which a permutation bootstrap does not reproduce",
+    rules.CLUSTERING.cause + ", which a permutation does not preserve",
     "If the series are skewed, expect a 5% test to reject up to 10% of correct models; if not, "
     'use calibration="wild"',
     resampled=True,

@@ -54,7 +54,7 @@ class Adaptive:
     ranked: bool = False
     """Whether the rank correlations are also searched."""
     skews: Array | None = None
-    """See `RankSearch`."""
+    """The direction of the series' common skewness; see `RankSearch`."""
     scale: Array | None = None
     """A weight for each observation."""
     weighs_pairs: bool = True

@@ -36,7 +36,7 @@ COLLINEAR = 1e-5
 MOST_LEVERAGE = 0.9
 # A lower bound for divisors that does not underflow in single precision.
 TINY32 = 1e-20
-# The difference of two sums of squares is rounding error below this share of them.
+# A difference of two sums of squares is rounding error if it is below this share of them.
 LEAST_OFF_DIAGONAL = 1e-6
 
 
@@ -155,7 +155,7 @@ class TRatios:
         if sample.derivatives is not None:
             basis = column_basis(sample.derivatives[..., 0, :], COLLINEAR)
         if scale is not None:
-            # The residuals of weighted least squares.
+            # Replace x by the residuals of a weighted least squares regression.
             regressors = scale if basis is None else scale * basis
             weighted_basis = column_basis(regressors, COLLINEAR).astype(x.dtype)
             x = partial_out(scale.astype(x.dtype) * x, weighted_basis)

@@ -32,11 +32,11 @@ class Equations:
     """
 
     resid: Array
-    """(n, p)."""
+    """The (n, p) residuals."""
     fitted: Array
-    """(n, p)."""
+    """The (n, p) fitted values."""
     regressors: Array
-    """(n, d), as the user gave them; they may be collinear."""
+    """The (n, d) regressors as the user gave them, which may be collinear."""
     basis: Array
     """(n, k) orthonormal basis of the regressors."""
     has_constant: bool

@@ -126,7 +126,7 @@ def _name_the_pair(outcome: Outcome, residuals: Residuals, series: int | None) -
 class CorrelationBreakTest(WhitenessTest):
     r"""Sup-LM test of the null hypothesis that the correlations between the series never change.
 
-    It dates the most likely break, and ``result.plot()`` draws the statistic at each date. The
+    It dates the most likely break, and ``result.plot()`` shows the statistic at each date. The
     variances may change freely.
 
     Parameters
