@@ -68,8 +68,8 @@ class Advice(Stored):
         "convergence", "transform", "constant" (also a drift or trend), "difference",
         "overdifference", "break", "outliers", "lags", "seasonal", "calendar", "nonlinear",
         "regressor_lag", "heteroskedasticity", "variance_break", "seasonal_variance",
-        "dispersion", "variance", "asymmetry", "distribution", "rank" or "correlation". Later
-        versions may add kinds.
+        "dispersion", "variance", "asymmetry", "distribution", "rank", "correlation" or
+        "spillover". Later versions may add kinds.
     series : str or None
         Where the fault shows most. In a panel the change goes to every fit that has the fault.
     lag : int or None

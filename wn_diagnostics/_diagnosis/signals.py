@@ -10,6 +10,9 @@ from .._numerics.linalg import Array
 
 Tail = Callable[[float], float]
 
+# The share of the significance level for a test that alone sees its fault. See `Score.own_share`.
+OWN_SHARE = 0.2
+
 
 @dataclass(frozen=True)
 class Score:

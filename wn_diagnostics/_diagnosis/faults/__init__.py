@@ -10,6 +10,7 @@ _FILES = (
     "calendar",
     "variance",
     "asymmetry",
+    "spillover",
     "correlation",
     "constant",
     "breaks",

@@ -1,9 +1,12 @@
 """Falls and rises move the variance differently."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ..._methods.volatility import SignBiasTest
+from ..._models.margins import margins_of
 from ..._models.prepare import Checked
+from ..._record import Residuals
 from ..._record.changes import AddAsymmetry
 from ..context import Context
 from ..fault import Candidate, Fault, NotApplicable, Part, Planned
@@ -15,20 +18,25 @@ DECAYS = (None, 0.85)
 
 
 def checks(context: Context) -> Iterator[Planned]:
-    record = context.record
-    if not record.model.has_variance:
+    record: Residuals | None = context.record
+    if not context.record.model.has_variance:
+        # Whitening mixes the series, so a multivariate GARCH is tested on each one's own shocks.
+        record = margins_of(context.record)
+    if record is None:
         raise NotApplicable("It needs a fitted volatility model.")
     # Under heavy tails a few squares would decide, where the likelihood gives them little weight.
-    rank = len(record.names) > 1 or record.model.distribution != "Normal"
+    adjust = record.model.has_variance
+    rank = len(record.names) > 1 or record.model.distribution != "Normal" or not adjust
     for decay in DECAYS:
-        yield Planned(SignBiasTest(Checked(record), adjust=True, rank=rank, decay=decay))
+        yield Planned(SignBiasTest(Checked(record), adjust=adjust, rank=rank, decay=decay))
 
 
 def candidates(view: View) -> Iterator[Candidate]:
     result = view.context.results("asymmetry")[0]
     shocks = "falls" if result.details["asymmetry"][result.names.index(view.name)] < 0 else "rises"
     evidence = f"In {view.name}, {shocks} raise the next variance more than the model allows"
-    yield from_strongest_test(view, "asymmetry", AddAsymmetry(), evidence)
+    candidate = from_strongest_test(view, "asymmetry", AddAsymmetry(), evidence)
+    yield replace(candidate, otherwise="use an asymmetric variance equation, such as GJR or EGARCH")
 
 
 FAULT = Fault(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from math import log
+from math import log, sqrt
 
 import numpy as np
 from scipy import stats
@@ -13,14 +13,15 @@ from ..._methods.stability import CusumTest, NyblomTest
 from ..._models.prepare import Checked
 from ..._numerics.linalg import TINY, Array, partial_out
 from ..._numerics.tails import bessel_supremum
-from ..._record import part_of
+from ..._record import part_of, remembered
 from ..._record.changes import Dummies, Event, SlopeBreak, Variable
 from ..._utility.checks import listing
 from ..context import Context
 from ..fault import Candidate, Drift, Fault, Part, Planned, Shown
+from ..joint_breaks import JointBreak, coefficient_break, whitened_system
 from ..scores import f_tail, scan, scan_beside, starting_at
-from ..signals import Score, best_of
-from ..view import SPANNED, View, views_of, whole_of
+from ..signals import OWN_SHARE, Score, best_of
+from ..view import SPANNED, View, gain_of, views_of, whole_of
 
 # A break needs this share of the rows on each side; in a short sample, a tenth or 8 rows.
 TRIM = 0.05
@@ -33,8 +34,6 @@ FEWEST_ROWS = 25
 ROBUST_GAIN = 2.0
 # A step whose first row holds more of its pattern than this looks like one outlier.
 CONCENTRATED = 0.9
-# In a model that differences, no other test sees a shift, so its test has this share of the level.
-SHIFT_SHARE = 0.2
 SPLIT = "fit the rows up to {} and the later ones apart"
 # The series for Kuiper's tail converges in 20 terms from this statistic on; the tail there is one.
 SMALLEST_RANGE = 0.4
@@ -123,7 +122,8 @@ def _step_test(view: View) -> Iterator[Score]:
     tail = partial(f_tail, numerator=1, denominator=degrees)
     null = "The level does not shift"
     score = Score.largest("level shift", null, statistics, view.names, tail, "F")
-    yield replace(score, own_share=SHIFT_SHARE)
+    # In a model that differences, no other test sees a shift.
+    yield replace(score, own_share=OWN_SHARE)
 
 
 def _slope_test(view: View, column: Array) -> Score:
@@ -131,6 +131,31 @@ def _slope_test(view: View, column: Array) -> Score:
     null = "The coefficients are the same throughout the sample"
     tail = partial(bessel_supremum, df=1, trim=TRIM)
     return Score.largest("sup-LM of a coefficient", null, statistic, view.names, tail, "sup-LM")
+
+
+@remembered
+def _common_shift(context: Context) -> JointBreak | None:
+    """Test whether the constants of a small system shift at one date.
+
+    If the errors are correlated, a shift of one series against the others is far clearer in the
+    system than in that series' equation.
+    """
+    view = whitened_system(context)
+    if view is None or view.free_rows < FEWEST_ROWS:
+        return None
+    whole = whole_of(context)
+    p = view.errors.shape[1]
+    statistics = _shift_statistics(view, view.weights).sum(1)
+    at = int(statistics.argmax())
+    # Unit roots raise the statistic by a multiple of its standard deviation.
+    statistic = max(float(statistics[at]) - sqrt(2 * p) * whole.wandering, 0)
+    stop = _inside(view.n).start + at
+    series = view.names[int(_shift_statistics(whole, view.weights)[at].argmax())]
+    tail = partial(bessel_supremum, df=p, trim=TRIM)
+    null = "The constants of all equations are the same throughout the sample"
+    method = "sup-LM of the constants"
+    score = Score(method, null, series, tail(statistic), statistic, tail, "sup-LM", OWN_SHARE / 2)
+    return JointBreak(score, stop)
 
 
 def checks(context: Context) -> Iterator[Planned | Score]:
@@ -159,6 +184,7 @@ def checks(context: Context) -> Iterator[Planned | Score]:
     yield from best_of(
         _slope_test(each, column) for each in views_of(context) for _, column in _slopes(each)
     )
+    yield from (each.score for each in (_common_shift(context), coefficient_break(context)) if each)
 
 
 def step_before(view: View, row: int) -> Event:
@@ -267,11 +293,61 @@ def _from_the_test(view: View) -> Iterator[Candidate]:
         )
 
 
+def _is_found_in(view: View, found: JointBreak) -> bool:
+    return found.score.series == view.name and found.score.pvalue <= view.context.signif
+
+
+def _system_step(view: View) -> Iterator[Candidate]:
+    """A step in every equation. Its increase in the log likelihood is that of the whole system."""
+    found = _common_shift(view.context)
+    system = whitened_system(view.context)
+    if found is None or system is None or not _is_found_in(view, found):
+        return
+    added = view.add(starting_at(np.ones(view.n), found.stop))
+    share = np.sum((system.new_directions(added.columns).T @ system.errors) ** 2)
+    step = step_before(view, found.stop)
+    yield Candidate(
+        kind="break",
+        series=view.name,
+        evidence=f"The constants of the equations shift after {step.row}",
+        change=Dummies((step,)),
+        gain=float(gain_of(share, view.free_rows)) if view.remainder is None else added.gain,
+        coefficients=system.errors.shape[1],
+        searched=view.n,
+        handicap=view.wandering,
+        row=step.row,
+        columns=added.columns,
+        explained=added.explained,
+        shown=Shown(steps=(found.stop - 1,)),
+        otherwise=f"{Dummies((step,)).words}, or split the sample there",
+    )
+
+
+def _system_split(view: View) -> Iterator[Candidate]:
+    found = coefficient_break(view.context)
+    if found is None or not _is_found_in(view, found):
+        return
+    row = view.context.label(found.stop - 1)
+    strength = -log(max(found.score.pvalue, TINY))
+    yield Candidate(
+        kind="break",
+        series=view.name,
+        evidence=f"The coefficients of the system change, most likely after {row}",
+        change=None,
+        gain=strength + log(view.n) / 2 if view.remainder is None else 0,
+        row=row,
+        shown=Shown(steps=(found.stop - 1,)),
+        otherwise=SPLIT.format(row),
+    )
+
+
 def candidates(view: View) -> Iterator[Candidate]:
     yield from _from_the_test(view)
     if view.free_rows >= FEWEST_ROWS:
         yield from _steps(view)
         yield from _changed_slopes(view)
+        yield from _system_step(view)
+        yield from _system_split(view)
 
 
 FAULT = Fault(

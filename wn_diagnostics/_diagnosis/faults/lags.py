@@ -20,7 +20,9 @@ from ..._report.summary import format_pvalue
 from ..._utility.checks import counted, listing
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Planned
+from ..reversion import reversion_candidates, reversion_checks
 from ..scores import lag_gains, moving_average_gain, starting_at
+from ..signals import Score
 from ..suspects import NEAR, strongest_own_lag
 from ..view import View, gain_of, stable, view_of, views_of
 from .overdifference import needless_period
@@ -29,8 +31,9 @@ from .overdifference import needless_period
 FARTHEST = 0.25
 
 
-def checks(context: Context) -> Iterator[Planned]:
+def checks(context: Context) -> Iterator[Planned | Score]:
     yield Planned(AdaptiveTest(Checked(context.all_rows), context.nlags, missing=context.missing))
+    yield from reversion_checks(context)
 
 
 def _held_lags(view: View) -> set[int]:
@@ -260,6 +263,7 @@ def _all_candidates(view: View) -> Iterator[Candidate]:
         yield from _moving_average(view)
         if view.is_in_system and not shares_regressors(context.record):
             yield from _from_other_series(view, free)
+    yield from reversion_candidates(view)
 
 
 def candidates(view: View) -> Iterator[Candidate]:

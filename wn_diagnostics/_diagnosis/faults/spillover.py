@@ -1,0 +1,111 @@
+"""The shocks to one series raise the variance of another."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal, stats
+
+from ..._methods.volatility import GRADIENT_TOLERANCE
+from ..._models.margins import margins_of
+from ..._numerics.linalg import TINY, Array, column_basis, partial_out
+from ..._record import Residuals, gradient_of, observed_cells, part_of, remembered
+from ..context import Context
+from ..fault import Candidate, Fault, Part
+from ..scores import normal_tail
+from ..signals import OWN_SHARE, Score
+from ..view import SPANNED, View
+from .asymmetry import DECAYS
+
+
+class Spillover(NamedTuple):
+    """The test, whose series is the receiver, and the sender on which it rests."""
+
+    score: Score
+    sender: str
+
+
+def _t_ratios(margins: Residuals) -> Array:
+    """The (receivers, senders) score statistics for a sender's squared error in the variance.
+
+    It is one term of `SpilloverTest`'s regression, summed over the past as a GARCH would sum it.
+    The squared ranks of the receiver's absolute residuals stand for its squares, so that the normal
+    limit holds in the far tail without a bootstrap.
+    """
+    moments, gradients = part_of(margins, "location_and_scale"), gradient_of(margins)
+    assert moments is not None and gradients is not None
+    n, p = margins.values.shape
+    variances = moments[1] ** 2
+    squares = margins.values**2 * variances
+    past = signal.lfilter([0, 1], [1, -DECAYS[-1]], squares / squares.mean(0), axis=0)
+    targets = stats.rankdata(np.abs(margins.values), axis=0) ** 2
+    ratios = np.zeros((p, p))
+    for i, gradient in enumerate(gradients):
+        basis = column_basis(np.column_stack([np.ones(n), gradient]), GRADIENT_TOLERANCE)
+        target = partial_out(targets[:, [i]], basis)[:, 0]
+        terms = past / variances[:, [i]]
+        whole = np.sum(terms**2, 0)
+        left = np.maximum(whole - np.sum((basis.T @ terms) ** 2, 0), SPANNED * whole)
+        ratios[i] = target @ terms / np.sqrt(left * np.mean(target**2) + TINY)
+    return ratios
+
+
+@remembered
+def _strongest(context: Context) -> Spillover | None:
+    names = context.record.names
+    p = len(names)
+    margins = margins_of(context.record) if p > 1 else None
+    if margins is None or observed_cells(margins) is not None:
+        return None
+    ratios = _t_ratios(margins)
+    np.fill_diagonal(ratios, -np.inf)
+    receiver, sender = np.unravel_index(ratios.argmax(), ratios.shape)
+    statistic = float(ratios[receiver, sender])
+    null = "No series' shocks raise the variance of another"
+    pvalue = normal_tail(statistic)
+    score = Score(
+        "spillover score",
+        null,
+        names[receiver],
+        pvalue,
+        statistic,
+        normal_tail,
+        "normal",
+        OWN_SHARE,
+    )
+    return Spillover(score.among(p * (p - 1)), names[sender])
+
+
+def checks(context: Context) -> Iterator[Score]:
+    if (found := _strongest(context)) is not None:
+        yield found.score
+
+
+def candidates(view: View) -> Iterator[Candidate]:
+    found = _strongest(view.context)
+    if found is None or found.score.series != view.name:
+        return
+    yield Candidate(
+        kind="spillover",
+        series=view.name,
+        evidence=f"Large shocks to {found.sender} raise the later variance of {view.name}",
+        change=None,
+        gain=(found.score.statistic or 0) ** 2 / 2,
+        searched=len(view.context.record.names) - 1,
+        otherwise=(
+            f"add the lagged squared residual of {found.sender} to the variance equation of "
+            f"{view.name}, as a GARCH-X or a BEKK model does"
+        ),
+    )
+
+
+FAULT = Fault(
+    "spillover",
+    "arch",
+    "Volatility spills over from one series to another",
+    "a volatility spillover",
+    Part.VARIANCE,
+    checks,
+    candidates,
+    needs_own_test=True,
+)

@@ -1,0 +1,90 @@
+"""Slow mean reversion: many negative autocorrelations, each too small to be seen alone."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal, special
+
+from .._methods.variance_ratio import default_horizons, variance_ratios
+from .._numerics.linalg import ROUNDING, TINY, Array
+from .._record import remembered
+from .context import Context
+from .fault import Candidate
+from .scores import normal_tail
+from .signals import OWN_SHARE, Score
+from .view import View, whole_of
+
+
+class Reversion(NamedTuple):
+    """The test, and the variance ratio on which it rests."""
+
+    score: Score
+    horizon: int
+    ratio: float
+
+
+def _window_variance(x: Array, horizon: int) -> Array:
+    """For each column, the mean square of its sums over `horizon` observations, per observation."""
+    sums = np.cumsum(np.insert(x, 0, 0, 0), 0)
+    return np.mean((sums[horizon:] - sums[:-horizon]) ** 2, 0) / horizon
+
+
+@remembered
+def slow_reversion(context: Context) -> Reversion | None:
+    """Test for a variance ratio below one at a long horizon; None where the test does not apply.
+
+    Regressors that move slowly take up part of the errors' long swings, so each ratio is divided
+    by the mean that they leave it. A ratio is skewed, and its lower tail is that of a gamma.
+    """
+    view = whole_of(context)
+    # The test of serial correlation covers the shortest horizon.
+    horizons = default_horizons(view.n)[1:]
+    if not horizons or context.overlaps or not view.observed.all() or view.free_rows < view.n / 2:
+        return None
+    with np.errstate(all="ignore"):
+        shapes = variance_ratios(view.errors, horizons)[1] ** -2.0
+    expected = np.array([[1 - _window_variance(view.basis, q).sum()] for q in horizons])
+    variances = np.array([_window_variance(view.errors, q) for q in horizons])
+    ratios = variances * view.free_rows / view.squares / np.maximum(expected, TINY)
+    # The regressors also take their share of the ratio's degrees of freedom.
+    shapes *= np.maximum(expected, TINY)
+    tails = np.nan_to_num(special.gammainc(shapes, shapes * ratios), nan=0.5)
+    statistics = -special.ndtri(np.clip(tails, TINY, 1 - ROUNDING))
+    null = "The variance of a sum of residuals is proportional to their number"
+    score = Score.largest("variance ratio", null, statistics, view.names, normal_tail, "normal")
+    at = np.unravel_index(statistics.argmax(), statistics.shape)
+    score = replace(score, own_share=OWN_SHARE / 2, section="stability")
+    return Reversion(score, horizons[at[0]], float(ratios[at]))
+
+
+def reversion_checks(context: Context) -> Iterator[Score]:
+    if (found := slow_reversion(context)) is not None:
+        yield found.score
+
+
+def reversion_candidates(view: View) -> Iterator[Candidate]:
+    """An AR and an MA term that nearly cancel. Either of them alone would gain almost nothing."""
+    found = slow_reversion(view.context)
+    if found is None or found.score.series != view.name:
+        return
+    if found.score.pvalue > view.context.signif * OWN_SHARE / 2:
+        return
+    past = signal.lfilter([0, 1], [1, 1 / found.horizon - 1], view.errors, axis=0)
+    added = view.add(past)
+    yield Candidate(
+        kind="lags",
+        series=view.name,
+        evidence=(
+            f"The shocks to {view.name} reverse slowly: sums of {found.horizon} residuals have "
+            f"{found.ratio:.0%} of the variance that uncorrelated ones would have"
+        ),
+        change=None,
+        gain=added.gain,
+        explained=added.explained,
+        otherwise=(
+            "add an AR term and an MA term together, or if the series was differenced, model its "
+            "level"
+        ),
+    )
