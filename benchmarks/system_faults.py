@@ -12,6 +12,7 @@ import statsmodels.api as sm
 from arch import arch_model
 from arch.univariate import GARCH
 from planted_faults import BURN, ERRORS, Rng, ar
+from system_designs import garch_fits, mean_reverting, returns_with_spillover, var_fit
 
 ROWS = 200
 DAYS = 1500
@@ -99,6 +100,19 @@ FAULTY_SYSTEMS = {
     ),
     "CCC of a DCC": ("correlation", partial(multivariate_garch, "CCC", 0.04)),
     "GARCH-t; a failed fit to fractions": ("convergence", failed_garch),
+    "Two GARCH-t fits; a spillover of 0.06": (
+        "spillover",
+        lambda rng: garch_fits(returns_with_spillover("t(8)", 2, 0.06, rng), "t"),
+    ),
+    "VAR; nine coefficients move by 0.2": ("break", partial(var_fit, shift=0.2)),
+    "VAR; correlations move from 0.1 to 0.6": (
+        "correlation",
+        partial(var_fit, correlations=(0.1, 0.6)),
+    ),
+    "ARIMA(0,0,0); slow mean reversion": (
+        "lags",
+        lambda rng: sm.tsa.ARIMA(mean_reverting(rng), order=(0, 0, 0)).fit(),
+    ),
 }
 CORRECT_SYSTEMS = {
     "VAR in levels, cointegrated": lambda errors, rng: sm.tsa.VAR(one_trend(errors, rng)).fit(2),
