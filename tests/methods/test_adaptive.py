@@ -210,7 +210,9 @@ def test_one_pair_is_found_under_a_shared_volatility(fitted):
 
 def test_the_largest_score_has_a_fair_say_under_heavy_tails():
     def small(seed):
-        return wn.AdaptiveTest(errors("t3", 140, 40, rng=seed), nlags=1).run(n_resamples=19, rng=0)
+        test = wn.AdaptiveTest(errors("t3", 140, 40, rng=seed), nlags=1)
+        # A retest without outliers halves the level, which 19 replications must still reach.
+        return test.run(0.1, n_resamples=19, rng=0)
 
     x = standardized(errors("t3", 140, 5, rng=0))
     w = x[1:, :, None] * x[:-1, None]
