@@ -23,6 +23,8 @@ extensions = [
 ]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+# Curly quotation marks would break a value such as "hosking" that is copied from a docstring.
+smartquotes = False
 # The notebooks are shown with their stored outputs, which run_examples.py checks.
 nb_execution_mode = "off"
 # myst-nb writes the notebooks' pictures to jupyter_execute, beside the output folder.
@@ -96,6 +98,17 @@ def drop_stock_docstring(app, what, name, obj, options, lines):
         lines.clear()
 
 
+def link_method_names(app, what, name, obj, options, lines):
+    """On the page of test_whiteness, link each method's name to the page of its test."""
+    if obj is not wn.test_whiteness:
+        return
+    for test_class, method in autosummary_context["method_names"].items():
+        link = f':class:`"{method}" <wn_diagnostics.{test_class}>`'
+        # Only the list at the top is changed, because the examples must remain code.
+        for at in range(lines.index("Parameters")):
+            lines[at] = lines[at].replace(f'"{method}"', link)
+
+
 def hide_private_arguments(app, what, name, obj, options, signature, returns):
     """The fields of a result that start with an underscore are not for its users."""
     if signature is None:
@@ -125,3 +138,5 @@ def setup(app):
     app.connect("autodoc-process-signature", hide_private_arguments)
     app.connect("missing-reference", link_from_any_module)
     app.connect("autodoc-process-docstring", drop_stock_docstring)
+    # This must run before numpydoc, which rewrites the section headings.
+    app.connect("autodoc-process-docstring", link_method_names, priority=400)
