@@ -66,6 +66,12 @@ def _stands_alone(evaluated: EvaluatedCandidate) -> bool:
     )
 
 
+def _is_taken_out(selected: EvaluatedCandidate) -> bool:
+    """Whether `repair` makes the change, or allows for its regressors, before it goes on."""
+    is_made = selected.changed_spec is not None and not selected.is_rejected
+    return selected.candidate.columns is not None or (is_made and not selected.drops_observations)
+
+
 def _own_change(
     context: Context, failing: Sequence[Signal], selected: EvaluatedCandidate | None
 ) -> EvaluatedCandidate | None:
@@ -85,7 +91,13 @@ def _own_change(
     elif remainder is not None and selected.fault.part is not Part.VARIANCE:
         # The other series of a system are likely to share the selected change's fault.
         return None
-    return next(filter(_stands_alone, filtered(propose(faults, [view]), Diagnosed(()))), None)
+    found = next(filter(_stands_alone, filtered(propose(faults, [view]), Diagnosed(()))), None)
+    if found is None or view.remainder is None or _is_taken_out(selected):
+        return found
+    # The remainder shows that this is a second fault. Its date and size are those of the residuals
+    # themselves, because that is where `repair` will look for it.
+    again = propose([found.proposer], [view_of(context, view.name)])
+    return next(iter(filtered(again, Diagnosed(kinds))), found)
 
 
 def _failure(

@@ -79,6 +79,18 @@ def _tests_to_follow(found: Diagnosis, context: Context) -> list[Signal]:
     return [*found.rejections, *failing_tests(context.signals, context.signif)]
 
 
+def _as_reported(left: Left, found: Diagnosis) -> Left:
+    """Give a break that is left the date and size that the report's section states."""
+    if left.advice.row is None or left.stopped == "no improvement":
+        return left
+    stated = (section.advice for section in found.report.sections if section.advice is not None)
+    same = (x for x in stated if x.kind == left.advice.kind and x.row is not None)
+    is_in_words = left.advice.code is None
+    return left._replace(
+        advice=next((x for x in same if (x.code is None) == is_in_words), left.advice)
+    )
+
+
 def next_step(
     found: Diagnosis, steps: Sequence[Advice], limits: Limits
 ) -> tuple[EvaluatedCandidate | None, list[Left]]:
@@ -95,7 +107,7 @@ def next_step(
             return None, [*left, Left(advice_of(evaluated), "max_steps", "max_steps was reached")]
         # A marginal rejection can lead to a step, but it is no fault that is left.
         if not left or evaluated.proposer.kind in rejected:
-            left.append(obstacle)
+            left.append(_as_reported(obstacle, found))
         declined.append(evaluated.fault.kind)
         budget = TrialBudget(tries_slow_fits=True)
         context = evaluated.view.context
