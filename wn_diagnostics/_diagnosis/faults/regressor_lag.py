@@ -46,7 +46,12 @@ def _score(view: View) -> Score | None:
     statistics = shares / (1 - np.minimum(shares, NEARLY_ALL)) * degrees
     tail = partial(f_tail, numerator=1, denominator=degrees)
     null = "The regressors' further lags do not matter"
-    return Score.largest("lagged regressors", null, statistics, view.names, tail, "F")
+    # Short delays are the usual ones, so lag k has a share of the level in proportion to 1 / k.
+    lags = np.array([each.lag for each in changes])
+    multipliers = lags * np.sum(1 / lags)
+    best = int(np.argmin([tail(x) * m for x, m in zip(statistics[:, 0], multipliers, strict=True)]))
+    score = Score.largest("lagged regressors", null, statistics[best], view.names, tail, "F")
+    return score.among(multipliers[best])
 
 
 def checks(context: Context) -> Iterator[Score]:
