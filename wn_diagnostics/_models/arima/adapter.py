@@ -3,6 +3,7 @@
 import copy
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 
 from ..._numerics.linalg import Array
 from ..._record import Estimator, ModelInfo, Residuals, remembered
+from ..._record.refit import Refit
 from ..._record.specification import Specification
 from ..._tables.dates import label_text
 from ..._utility.checks import listing
@@ -29,7 +31,7 @@ from . import description
 from .components import describe_components
 from .kalman import DIFFUSE, MAX_REFIT_WORK, Filtered, Refilter
 from .reestimation import estimates_to_test
-from .varmax import describe_varmax
+from .varmax import describe_varmax, least_squares_refit
 
 FEWEST_ROWS = 5
 SUPPLIED = "The parameters were supplied, and are assumed to be estimates from these rows."
@@ -43,6 +45,8 @@ class _Linearized(Estimator):
     values: Array
     weights: Array
     fitted: bool
+    least_squares: Callable[[], Refit] | None = None
+    """The much quicker bootstrap of a VAR, for a VARMAX that is one."""
 
     @remembered
     def slopes(self) -> tuple[Array, list[tuple[float, Any]]]:
@@ -56,7 +60,9 @@ class _Linearized(Estimator):
     def regressors(self) -> Array:
         return self.slopes()[0]
 
-    def refit(self, variance: bool) -> OneStep | None:
+    def refit(self, variance: bool) -> Refit | None:
+        if self.least_squares is not None:
+            return self.least_squares()
         filtered = self.refilter(self.params)
         work = self.values.size * len(self.free) ** 2
         if not self.fitted or filtered.steady is None or work > MAX_REFIT_WORK:
@@ -201,7 +207,9 @@ def _state_space(results: Any) -> Residuals:
         endog = np.asarray(model.endog)[:, : errors.shape[1]]
         common.check_inexact(errors, endog, model.endog_names)
         weights = _weights(filtered, startup)
-        return _Linearized(refilter, params, free, errors * weights, weights, fitted)
+        values = errors * weights
+        as_var = least_squares_refit(results, values) if fitted else None
+        return _Linearized(refilter, params, free, values, weights, fitted, as_var)
 
     described = _specification(results)
     estimator = linearized(params, filtered)

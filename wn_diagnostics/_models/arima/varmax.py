@@ -1,6 +1,7 @@
 """The specification of statsmodels' VARMAX."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..._record.changes import Change
 from ..._record.memo import Remembers, remembered
 from ..._record.specification import Specification
 from ..._utility.parallel import quietly
+from ..shared.least_squares import LeastSquares
 from ..shared.rebuild import PackageError
 from ..shared.recipe import column_names, constraints_of, statsmodels_data
 from ..shared.script import Code, literal
@@ -141,6 +143,26 @@ class Varmax(Remembers, arima.StateSpace):
 
     def arguments(self) -> dict[str, str]:
         return {name: text for name, text in super().arguments().items() if name in self.options}
+
+
+def least_squares_refit(results: Any, residuals: Array) -> Callable[[], LeastSquares] | None:
+    """For an unrestricted VARMAX without MA terms or gaps, the bootstrap of the same VAR.
+
+    Its maximum likelihood estimates differ from those of least squares only through the first
+    observations. These keep their residuals, and the first one stands for the presample.
+    """
+    model = results.model
+    if type(model) is not VARMAX or model.k_ma or model.measurement_error or results.fixed_params:
+        return None
+    y = np.array(model.endog, dtype=float)
+    if y.shape != residuals.shape or np.isnan(y).any() or not model.k_ar:
+        return None
+    fixed = np.hstack(
+        [model._trend_data if model.k_trend else y[:, :0], model.exog if model.k_exog else y[:, :0]]
+    )
+    coefs = np.vstack([matrix.T for matrix in results.coefficient_matrices_var])
+    padded = np.pad(y, [(model.k_ar, 0), (0, 0)], mode="edge")
+    return partial(LeastSquares, padded, residuals, fixed, coefs)
 
 
 def describe_varmax(results: Any) -> Specification:

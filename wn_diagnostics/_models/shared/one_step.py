@@ -5,6 +5,7 @@ from scipy import fft, signal
 
 from ..._numerics.interpolation import interpolate_evenly
 from ..._numerics.linalg import TINY, Array, Sample, transpose, whitener
+from ..._record.memo import Remembers, remembered
 from ..._record.refit import Refit, Shuffle, Wants
 
 # Directions that finite differences cannot tell from zero are not identified.
@@ -30,7 +31,7 @@ def autoregressive_responses(coefs: Array, lag_map: Array, n: int) -> Array:
     return np.reshape(columns, (lag_map.shape[1], n)).T
 
 
-class OneStep(Refit):
+class OneStep(Remembers, Refit):
     """A model whose residuals are a linear filter of the data.
 
     Their derivatives are then a fixed part plus a linear filter of past errors. Filtering
@@ -108,6 +109,14 @@ class OneStep(Refit):
             scores = interpolate_evenly(np.arcsinh(errors), low, high, values)
         return (self._white.T.astype(errors.dtype) @ transpose(scores)).reshape(len(errors), -1, 1)
 
+    @remembered
+    def _in_precision(self, dtype: np.dtype) -> tuple[Array, Array]:
+        """The (frequencies, p, d * p) transfer function and the derivatives, converted once."""
+        p, *_, frequencies = self._transfer.shape
+        transfer = self._transfer.reshape(p, -1, frequencies).transpose(2, 0, 1)
+        complex_type = np.result_type(dtype, np.complex64)
+        return np.ascontiguousarray(transfer, complex_type), self._derivatives.astype(dtype)
+
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         dtype = shuffle.dtype
         errors = shuffle(self._inflated)
@@ -118,11 +127,13 @@ class OneStep(Refit):
         change = fft.rfft(
             transpose((errors - self.errors.astype(dtype)) * self._scale.astype(dtype)), self._size
         )
-        transfer = self._transfer.astype(change.dtype)
-        spectrum = change[:, 0, None, None] * transfer[0]
-        for a in range(1, p):
-            spectrum += change[:, a, None, None] * transfer[a]
-        slopes = fft.irfft(spectrum, self._size)[..., :n] + self._derivatives.astype(dtype)
+        transfer, observed = self._in_precision(np.dtype(dtype))
+        if p == 1:
+            spectrum = change * np.ascontiguousarray(transfer[:, 0].T)
+        else:
+            # One matrix product for each frequency sums over the series.
+            spectrum = (change.transpose(2, 0, 1) @ transfer).transpose(1, 2, 0)
+        slopes = fft.irfft(spectrum, self._size).reshape(draws, d, p, -1)[..., :n] + observed
         slopes *= self._weights.astype(dtype)
         flat = slopes.reshape(draws, d, p * n)
 
