@@ -13,8 +13,8 @@ from ..._methods.adaptive import WORDS, AdaptiveTest
 from ..._methods.pairs import MAX_PAIRS
 from ..._models.arima.varmax import Varmax
 from ..._models.prepare import Checked
-from ..._numerics.linalg import TINY, Array, lag_matrix, partial_out
-from ..._record import remembered, shares_regressors
+from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out
+from ..._record import remembered
 from ..._record.changes import AddLag, AddMovingAverage
 from ..._report.summary import format_pvalue
 from ..._utility.checks import counted, listing
@@ -156,34 +156,46 @@ def _near(view: View, free: list[int]) -> Iterator[Candidate]:
         yield _own(view, lags, AddLag(lags[-1]), added.gain, added.explained)
 
 
-def _from_other_series(view: View, free: list[int]) -> Iterator[Candidate]:
-    """The next lags of each other series of a system, by least squares on the data.
+def _near_in_varmax(view: View, spec: Varmax, free: list[int]) -> Iterator[Candidate]:
+    """The next lag that a VARMAX lacks, and its series, by least squares on the lags of the data.
 
     The test of a VAR reports partial correlations, which name the series that leads. That of a
-    VARMAX reports plain ones, in which a lead can pass for the series' own past.
+    VARMAX reports plain ones, and its MA terms move a lead to other lags and series.
     """
-    sources = [each for each in views_of(view.context) if each.name != view.name]
-    for source in sources:
-        if source.data is None:
-            continue
-        series = np.where(np.isnan(source.data), np.nanmean(source.data), source.data)
-        lags = free[:NEAR]
-        columns = np.column_stack([view.past(series, lag) for lag in lags]) * view.weights
-        # Each direction is what one lag adds to the shorter ones.
-        directions, triangle = np.linalg.qr(partial_out(columns, view.basis))
-        sums = directions.T @ view.errors[:, 0] * np.sign(np.diag(triangle))
-        count = int(np.abs(sums).argmax()) + 1
-        left = max(view.squares[0] - np.sum(sums[: count - 1] ** 2), TINY)
-        lag = lags[count - 1]
-        added = view.add(columns[:, :count])
-        yield replace(
-            _own(view, lags[:count], AddLag(lag), added.gain, added.explained),
-            evidence=(
-                f"{view.name} depends on {source.name} at lag {lag} "
-                f"(partial r = {sums[count - 1] / np.sqrt(left):.2f})"
-            ),
-            searched=NEAR * len(sources),
-        )
+    series = {each.name: each.data for each in views_of(view.context) if each.data is not None}
+    if view.name not in series or not free or view.context.overlaps:
+        return
+    filled = [np.where(np.isnan(x), np.nanmean(x), x) for x in series.values()]
+    lags = free[:NEAR]
+    p = len(series)
+    columns = np.column_stack([view.past(x, lag) for lag in lags for x in filled]) * view.weights
+    without_ma = spec.least_squares_design(np.zeros((view.n, p))) * view.weights
+    response = np.nan_to_num(series[view.name][-view.n :, None]) * view.weights
+    table = partial_out(np.hstack([response, columns]), column_basis(without_ma))
+    precision = np.linalg.pinv(np.nan_to_num(np.corrcoef(table.T)), hermitian=True)
+    scales = np.sqrt(np.maximum(np.diag(precision), TINY))
+    partials = -(precision[0] / scales / scales[0])[1:].reshape(len(lags), p)
+    counts = np.abs(partials).argmax(0) + 1
+
+    def criterion(j: int) -> float:
+        """The BIC of the equation in a VAR that reaches the strongest lag of series j."""
+        left = partial_out(table[:, :1], column_basis(table[:, 1 : 1 + counts[j] * p]))
+        return view.n * log(max(np.sum(left**2), TINY)) + counts[j] * p * p * log(view.n)
+
+    # Of the series with the same lag, the strongest is named.
+    j = min(np.argsort(-np.abs(partials).max(0)), key=criterion)
+    count = int(counts[j])
+    name = list(series)[j]
+    source = "its own past" if name == view.name else name
+    added = view.add(columns[:, : count * p])
+    yield replace(
+        _own(view, lags[:count], AddLag(lags[count - 1]), added.gain, added.explained),
+        evidence=(
+            f"{view.name} depends on {source} at lag {lags[count - 1]} "
+            f"(partial r = {partials[count - 1, j]:.2f})"
+        ),
+        coefficients=count * p,
+    )
 
 
 def _far(view: View, free: list[int]) -> Iterator[Candidate]:
@@ -255,14 +267,18 @@ def _all_candidates(view: View) -> Iterator[Candidate]:
     held = _held_lags(view)
     farthest = max(int(FARTHEST * view.n), min(max(held, default=0) + 1, view.n - 2))
     free = [lag for lag in range(1, farthest + 1) if lag not in held]
+    spec = view.specification
+    screened = list(_near_in_varmax(view, spec, free)) if isinstance(spec, Varmax) else []
+    yield from screened
     if context.overlaps or not free or len(context.record.names) > 1:
-        yield _from_the_test(view, held)
+        tested = _from_the_test(view, held)
+        if not screened or tested.lag not in free[:NEAR]:
+            yield tested
     if free and not context.overlaps and not _lies_between_members(context):
-        yield from _near(view, free)
+        if not screened:
+            yield from _near(view, free)
         yield from _far(view, free)
         yield from _moving_average(view)
-        if view.is_in_system and not shares_regressors(context.record):
-            yield from _from_other_series(view, free)
     yield from reversion_candidates(view)
 
 

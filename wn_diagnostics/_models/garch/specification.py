@@ -141,7 +141,7 @@ class Arch(Recipe):
         if isinstance(change, changes.Distribution):
             name = {"skewt": "skewed t", "ged": "GED"}.get(change.name, change.name)
             return f"try {name} errors"
-        if change == changes.Difference():
+        if isinstance(change, changes.Difference) and (change.order, change.period) == (1, 1):
             return "use returns, which are the differences of the series"
         if isinstance(change, changes.AddLag) and self.constructor == "MAMean":
             return f"raise the MA order to {change.lag}"
