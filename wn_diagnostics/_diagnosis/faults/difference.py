@@ -14,6 +14,7 @@ from ..._numerics.recursion import companion
 from ..._numerics.reference import SquaredBridges
 from ..._record import remembered
 from ..._record.changes import Difference
+from ..._record.contents import Contents
 from ..._record.derived import Derived
 from ..._utility.parallel import quietly
 from ..context import Context
@@ -165,7 +166,7 @@ def _unstandardized(view: View) -> Array:
         return view.data[-view.n :, None]
     if view.model.has_variance:
         return view.values / np.where(view.weights > 0, view.weights, np.nan)
-    residuals = view.context.record
+    residuals: Contents = view.context.record
     while isinstance(residuals.model.estimator, Derived):
         residuals = residuals.model.estimator.source
     return residuals.values if residuals.names == view.context.record.names else view.values
@@ -260,6 +261,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     added = view.add(lag_matrix(view.errors, OWN_LAGS))
     remedy = None
     handicap = 0.0
+    gain = 0.0 if found.is_fitted else added.gain
     if view.is_in_system and found.is_fitted:
         # No fit measures this advice, so the strength of its test ranks it against other changes.
         handicap = np.log(max(found.pvalue, TINY))
@@ -269,6 +271,11 @@ def candidates(view: View) -> Iterator[Candidate]:
         )
     elif _has_conditional_variance(view):
         remedy = f"use the returns of {view.name}, which are its differences or those of its logs"
+        if not found.is_fitted and view.remainder is None:
+            # Standardized residuals hide how much smaller the returns are than the errors.
+            level = _unstandardized(view)[:, 0]
+            sizes = [np.nanmean(np.abs(x - np.nanmean(x))) for x in (level, np.diff(level))]
+            gain = max(gain, view.n * float(np.log(sizes[0] / max(sizes[1], TINY))))
     yield Candidate(
         kind="difference",
         series=view.name,
@@ -276,7 +283,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         change=None if view.is_in_system else Difference(1, replaces_term=found.is_fitted),
         otherwise=remedy,
         handicap=handicap,
-        gain=0 if found.is_fitted else added.gain,
+        gain=gain,
         coefficients=-1 if found.is_fitted else 0,
         # A root at one takes the place of an estimate, so the fit can only lose a little.
         least_gain=-np.inf if found.is_fitted else 0,

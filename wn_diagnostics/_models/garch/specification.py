@@ -151,10 +151,9 @@ class Arch(Recipe):
         held = self.options["lags"]
         if self.constructor == "MAMean":
             # It takes every lag up to its order.
-            is_longer = (
-                isinstance(change, changes.AddLag) and not change.alone and change.lag > held
-            )
-            return self.but(lags=change.lag) if is_longer else None
+            if not isinstance(change, changes.AddLag) or change.alone or change.lag <= held:
+                return None
+            return self.but(lags=change.lag)
         lags = (har_lags_with if self.constructor == "HARX" else with_lag)(held, change)
         if lags is None:
             return None
