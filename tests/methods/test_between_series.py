@@ -33,7 +33,7 @@ def spilling(n=1000, p=3, share=0.5):
 
 
 def fixed_garch(returns):
-    return [arch_model(y, mean="Zero").fix([0.1, 0.15, 0.7]) for y in returns.T]
+    return [arch_model(y.copy(), mean="Zero").fix([0.1, 0.15, 0.7]) for y in returns.T]
 
 
 @pytest.fixture(scope="module")
@@ -350,6 +350,7 @@ def test_warning_rules_fire_and_are_quiet(panel):
     assert "too few violations" in warning(fixed_garch(long[:100]), "expected_shortfall")
     assert not warning(fixed_garch(long), "expected_shortfall")
     assert "far from normal" in warning(long, "variance_ratio", horizons=500)
+    assert "far from normal" in warning(normal(500, 30), "variance_ratio")
     assert "conservative" in warning(ONE_EQUATION, "variance_ratio")
     assert not warning(long, "variance_ratio")
     assert "shortest subsample" in warning(normal(100, 4), "correlation_break")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-from math import isqrt
+from math import isqrt, log, sqrt
 from typing import Any
 
 import numpy as np
@@ -159,8 +159,11 @@ class VarianceRatioTest(WhitenessTest):
         horizons = self._horizons or default_horizons(n)
         what = f"'variance_ratio' at horizon {horizons[-1]}"
         check_rows(record, 2 * horizons[-1], what, "Use shorter horizons.")
+        # A ratio's skewness grows with sqrt(horizon / n), and harms most in the far tail that the
+        # adjustment for many series reaches.
+        far_tail_error = log(p) * sqrt(horizons[-1] / n)
         skewed = rules.Rule(
-            lambda _: horizons[-1] > 4 * isqrt(n),
+            lambda _: horizons[-1] > 4 * isqrt(n) or far_tail_error > rules.TOLERATED_BIAS,
             f"the ratio at horizon {horizons[-1]} is far from normal in {n} observations",
         )
         return Plan(

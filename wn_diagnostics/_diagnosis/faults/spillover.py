@@ -59,7 +59,7 @@ def _strongest(context: Context) -> Spillover | None:
         return None
     ratios = _t_ratios(margins)
     np.fill_diagonal(ratios, -np.inf)
-    receiver, sender = np.unravel_index(ratios.argmax(), ratios.shape)
+    receiver, sender = divmod(int(ratios.argmax()), p)
     statistic = float(ratios[receiver, sender])
     null = "No series' shocks raise the variance of another"
     pvalue = normal_tail(statistic)
