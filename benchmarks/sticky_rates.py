@@ -47,8 +47,8 @@ def rejections(design: str, rng: np.random.Generator) -> list[bool]:
 
 
 if __name__ == "__main__":
-    cells = {design: (partial(rejections, design), 200) for design in DESIGNS}
-    found = replicate_all("sticky_rates", cells, arguments(__doc__, 4412))
+    cells = {design: (partial(rejections, design), 100) for design in DESIGNS}
+    found = replicate_all("sticky_rates", cells, arguments(__doc__, 4413))
     rows = [[key, len(hits), *map(percent, np.mean(hits, 0))] for key, hits in found.items()]
     header = ["Model", "Samples", *(f"`{method}`" for method in TESTS), "`diagnose`"]
     publish("studies.md", "sticky", table(header, rows))

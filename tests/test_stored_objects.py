@@ -25,6 +25,8 @@ CHANGED_SINCE = {
     ("table", "fe044e5"),
     ("AdaptiveTest", "fe044e5"),
     ("AdaptiveTest", "838de4f"),
+    # Two of its norms differ by rounding alone, and are now tied.
+    ("NormRankTest", "fe044e5"),
 }
 # The bootstrap refits these by least squares. Before 0.5, rounding chose their replications.
 LEAST_SQUARES = {
@@ -106,7 +108,9 @@ def test_a_test_object_runs(name, commit):
     assert type(test) is getattr(wn, name.partition(".")[0])
     if (name, commit) in CHANGED_SINCE:
         # The first release stored tests of tables, with their lags settled.
-        inputs = (fit_of("table"), 5) if commit == "fe044e5" else (fit_of("var"),)
+        table = fit_of("table")
+        first = (table, 5) if name == "AdaptiveTest" else (table - table.mean(),)
+        inputs = first if commit == "fe044e5" else (fit_of("var"),)
         statistic = type(test)(*inputs).run(n_resamples=19, rng=0).statistic
     assert test.run(n_resamples=19, rng=0).statistic == pytest.approx(statistic, rel=1e-4)
 

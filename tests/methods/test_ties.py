@@ -84,6 +84,15 @@ def test_bare_residuals_with_near_ties_get_a_warning(name, calibration):
         wn.test_whiteness(FITS[name]().resid, "ling_li_rank", calibration=calibration, rng=0)
 
 
+def test_auto_bootstraps_where_a_series_seldom_changes():
+    fit = sm.tsa.VAR(np.column_stack([ERRORS, normal(180, 2)])).fit(2)
+    with pytest.warns(wn.CalibrationWarning, match="a series seldom changes"):
+        wn.test_whiteness(fit, "lm")
+    for method in ("lm", "ling_li_rank"):
+        result = wn.test_whiteness(fit, method, calibration="auto", n_resamples=39, rng=0)
+        assert result.calibration in ("wild", "permutation")
+
+
 def test_exact_ties_get_no_warning_and_no_note():
     rain = np.random.default_rng(0).gamma(0.5, size=180) * (normal(180) > 0.3)
     for data in (ERRORS, rain):

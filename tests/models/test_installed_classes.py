@@ -49,7 +49,7 @@ FITS = {
     "MarkovAutoregressionResults": lambda: tsa.MarkovAutoregression(Y, 2, 1).fit(),
     "DecomposeResult": lambda: tsa.STL(Y.to_timestamp()).fit(),
     "VARResults": lambda: tsa.VAR(DATA).fit(),
-    "SVARResults": lambda: tsa.SVAR(DATA.to_numpy(), "A", A=np.array([[1, 0], ["E", 1]])).fit(
+    "SVARResults": lambda: tsa.SVAR(DATA.to_numpy(), "A", A=np.array([[1, 0], ["E", "E"]])).fit(
         maxlags=1
     ),
     "VECMResults": lambda: tsa.VECM(DATA.cumsum()).fit(),

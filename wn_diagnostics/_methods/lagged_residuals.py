@@ -27,6 +27,7 @@ from .._utility.citations import cites
 from .._utility.exceptions import OptionError
 from .base import WhitenessTest
 from .least_squares.fit import COV_TYPES, robust_inflation
+from .ties import SELDOM_CHANGES
 
 # The bias of the chi-square form, in standard deviations, is about p * sqrt(lags / 2) times the
 # coefficients per equation, divided by n. At 0.35, a 5% test rejects a correct VAR(4) of three
@@ -46,6 +47,7 @@ RULES = {
             lambda e: e.p * sqrt(e.nlags / 2) * e.coefs_per_equation > CHI_SQUARE_REACH * e.n
         ),
         ALL_REGRESSORS,
+        SELDOM_CHANGES,
         *rules.ERRORS,
     ),
     "f": (
@@ -53,6 +55,7 @@ RULES = {
             lambda e: e.p > FEW_SERIES and e.p * e.nlags + e.coefs_per_equation > F_REACH * e.n
         ),
         rules.many_regressors(lambda e: 0),
+        SELDOM_CHANGES,
         *rules.ERRORS,
     ),
     "robust": (

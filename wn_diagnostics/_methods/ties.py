@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._engine.plan import Rule
+from .._engine.plan.rules import LowPower, Rule
 from .._models.panel.adapter import series_regressors
 from .._numerics.linalg import Array, column_basis, lag_matrix, partial_out
 from .._numerics.ties import TIED_SHARE, densest_value, exact_fit_errors, is_peaked
@@ -98,7 +98,7 @@ def _coarsened_series(residuals: Residuals) -> dict[str, Array]:
     if has_restored_ties(residuals) or tied_series(residuals):
         return found
     values = residuals.values
-    for j in np.flatnonzero(np.mean(values[1:] == values[:-1], 0) >= TIED_SHARE):
+    for j in np.flatnonzero(np.mean(values[1:] == values[:-1], 0) >= TIED_SHARE).tolist():
         observed = values[~np.isnan(values[:, j]), j]
         if _has_broken_ties(observed):
             sd = observed.std()
@@ -117,5 +117,13 @@ _NEAR_TIES = Rule(
     "residuals of a series that seldom changes",
     "Pass the fitted model instead of its residuals, or use a test without ranks",
 )
-# No bootstrap can correct for this.
-NEAR_TIES = (_NEAR_TIES, _NEAR_TIES._replace(resampled=True))
+NEAR_TIES = (
+    _NEAR_TIES,
+    # No bootstrap can correct for near-ties either.
+    _NEAR_TIES._replace(resampled=True),
+    # The limits of rank statistics are rough with so many ties, so "auto" resamples.
+    LowPower(lambda e: has_restored_ties(e.record), "many residuals are tied"),
+)
+# The few nonzero errors make the products of residuals and lags heavy-tailed. In a VAR with one
+# such series, the asymptotic LM test rejects 9% of correct models at the 5% level.
+SELDOM_CHANGES = Rule(lambda e: e.p > 1 and bool(tied_series(e.record)), "a series seldom changes")

@@ -159,7 +159,7 @@ def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
             "with the plain residuals as a table."
         )
     cov = aligned_covariances(record, conditional_cov)
-    known = np.isfinite(cov).all((1, 2))
+    known = np.asarray(np.isfinite(cov).all((1, 2)))
     cov = np.where(known[:, None, None], cov, np.eye(len(record.names)))
     variances = np.einsum("tii->ti", cov)[..., None]
     sd = np.sqrt(np.where(variances > 0, variances, 1))
