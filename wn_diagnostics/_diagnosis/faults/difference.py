@@ -120,8 +120,13 @@ def _explosive_pvalue(view: View) -> float:
 def _explosive_system(view: View) -> Wandering | None:
     """The series that the largest root moves most, if that root is clearly above one."""
     coefs = view.model.coefs
-    pvalue = _explosive_pvalue(view)
-    if coefs is None or pvalue > OWN_SHARE * view.context.signif:
+    if coefs is None or view.context.evidence.root <= 1:
+        return None
+    # A variance that rises late in the sample spreads the estimated root in proportion.
+    sizes = np.abs(view.values) / np.nanstd(view.values, 0)
+    rise = np.nanmedian(sizes[-view.n // 4 :]) / max(np.nanmedian(sizes), TINY)
+    pvalue = _explosive_pvalue(view) ** (1 / max(rise**2, 1))
+    if pvalue > OWN_SHARE * view.context.signif:
         return None
     roots, vectors = np.linalg.eig(companion(coefs))
     loadings = np.abs(vectors[: len(view.names), np.abs(roots).argmax()])
@@ -225,6 +230,8 @@ def remark_on_roots(context: Context) -> str:
     if not view.has_trending_lags:
         return ""
     text = f"The largest root is {context.evidence.root:.3f}, which is no fault in levels."
+    if context.evidence.root > 1:
+        text = text.replace("which is", "which cannot be told from one. A unit root is")
     if (found := long_run_of(context.record)) is not None:
         text += f" Johansen's trace test gives a rank of {found.rank_at(context.signif)}."
     return text
@@ -250,6 +257,20 @@ def checks(context: Context) -> Iterator[Score]:
         )
 
 
+def _gain_of_returns(view: View) -> float:
+    """Estimate the increase in log likelihood from how much smaller the returns are than the level.
+
+    It is zero if the returns' first autocorrelation is nearer to -1/2, which noise around a
+    shifting mean gives, than to the zero of a price.
+    """
+    level = _unstandardized(view)[:, 0]
+    level = level[~np.isnan(level)]
+    returns = np.diff(level) - np.diff(level).mean()
+    if 4 * returns[1:] @ returns[:-1] <= -returns @ returns:
+        return 0.0
+    return view.n * float(np.log(np.abs(level - level.mean()).mean() / np.abs(returns).mean()))
+
+
 def candidates(view: View) -> Iterator[Candidate]:
     found = _found(view.context)
     if found is not None and found.series != view.name and view.context.record.model.members:
@@ -271,11 +292,10 @@ def candidates(view: View) -> Iterator[Candidate]:
         )
     elif _has_conditional_variance(view):
         remedy = f"use the returns of {view.name}, which are its differences or those of its logs"
-        if not found.is_fitted and view.remainder is None:
-            # Standardized residuals hide how much smaller the returns are than the errors.
-            level = _unstandardized(view)[:, 0]
-            sizes = [np.nanmean(np.abs(x - np.nanmean(x))) for x in (level, np.diff(level))]
-            gain = max(gain, view.n * float(np.log(sizes[0] / max(sizes[1], TINY))))
+        if not found.is_fitted and view.remainder is None and (shrinks := _gain_of_returns(view)):
+            # The standardized residuals are little more than the signs of the errors, which step
+            # dummies would fit as well as lags do. That part of their gain is no evidence.
+            gain, handicap = shrinks, -added.gain
     yield Candidate(
         kind="difference",
         series=view.name,
