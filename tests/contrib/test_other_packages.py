@@ -85,7 +85,7 @@ def test_pymgarch():
     assert_whitened(fit, fit.mset.resid, fit.conditional_covariances)
     fit = mg.GOGARCH().fit(RETURNS)
     assert np.abs(wn.get_residuals(fit).values.std(0) - 1).max() < 0.1
-    with pytest.raises(wn.DataError, match=r"does not keep its returns.*conditional_cov"):
+    with pytest.raises(wn.DataError, match=r"does not store its returns.*conditional_cov"):
         wn.test_whiteness(mg.BEKK().fit(RETURNS, compute_se=False))
 
 

@@ -101,7 +101,10 @@ def test_a_fit_that_cannot_be_rebuilt_gets_words_and_the_cause():
 def test_an_option_that_rules_out_a_change_is_named():
     groups = {"groups": np.arange(300) // 10}
     advice = diagnose(sm.OLS(AR2, np.ones(300)).fit(cov_type="cluster", cov_kwds=groups)).advice
-    assert (advice.kind, advice.code) == ("lags", None) and "groups of rows" in advice.remedy
+    assert (advice.kind, advice.code) == (
+        "lags",
+        None,
+    ) and "groups of observations" in advice.remedy
 
 
 def test_a_model_without_a_fault_is_not_rebuilt(monkeypatch):

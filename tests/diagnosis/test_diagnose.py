@@ -78,7 +78,7 @@ def test_tests_that_do_not_apply_give_the_reason():
     report = diagnose(arch_model(gjr()[:500], o=1, dist="t").fit(disp="off"), period=600)
     assert (report["normality"].status, report["normality"].pvalue) == ("not applicable", None)
     assert "Student" in report["normality"].verdict
-    assert "Too few rows" in report["seasonal"].verdict
+    assert "Too few observations" in report["seasonal"].verdict
 
 
 def test_normality_names_the_outlier():

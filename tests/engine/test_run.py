@@ -32,7 +32,7 @@ def test_results_name_their_null():
         ({"method": "lm", "weighted": True}, "no option 'weighted'.*form, cov_type"),
         ({"nlags": 0}, "nlags must be"),
         ({"nlags": 2.5}, "nlags must be"),
-        ({"nlags": 500}, "needs at least 504 rows"),
+        ({"nlags": 500}, "needs at least 504 observations"),
         ({"signif": 5}, "signif must be"),
         ({"model_df": -1}, "model_df must be"),
         ({"missing": "drop"}, "pairwise"),

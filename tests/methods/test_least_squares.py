@@ -306,7 +306,7 @@ def test_a_short_sample_gives_a_pvalue_or_its_cause(method, options, n):
         try:
             assert 0 < figures(fit, method, options, **settings)[1] <= 1
         except wn.InsufficientDataError as error:
-            assert str(error).startswith(("Too few rows", "Too few observations"))
+            assert str(error).startswith("Too few observations")
 
 
 @doubtful
@@ -481,7 +481,7 @@ def test_unit_roots_are_warned_of():
 @every_test
 def test_rows_of_no_weight_are_refused(fit, method, options):
     weighted = sm.WLS(fit.model.endog, fit.model.exog, np.arange(fit.nobs) >= 25).fit()
-    with pytest.raises(wn.DataError, match="25 rows a weight of zero"):
+    with pytest.raises(wn.DataError, match="25 observations a weight of zero"):
         wn.test_whiteness(weighted, method, **options)
 
 

@@ -300,14 +300,14 @@ def test_removed_data_is_refused(name):
 def test_spliced_data_warn(fit):
     y = TWO.to_numpy().copy()
     y[40:42] = np.nan
-    with pytest.warns(wn.SplicedDataWarning, match="2 rows"):
+    with pytest.warns(wn.SplicedDataWarning, match="2 observations"):
         assert "Spliced" in " ".join(fit(y).test_whiteness(method="hosking").notes)
 
 
 def test_bad_panels():
     with pytest.raises(wn.UnsupportedInputError, match="'var' has several series"):
         wn.test_whiteness({"ar": fitted("AutoReg"), "var": fitted("VAR")})
-    with pytest.raises(wn.DataError, match="no rows in common"):
+    with pytest.raises(wn.DataError, match="no observations in common"):
         wn.test_whiteness([tsa.AutoReg(A[:80], 1).fit(), tsa.AutoReg(A[80:], 1).fit()])
 
 

@@ -108,13 +108,13 @@ def test_rows_of_no_weight_warn(model, option):
         fit = model(REGIMES, np.ones(150), **{option: weights}).fit()
     with pytest.warns(wn.CalibrationWarning) as caught:
         wn.test_whiteness(fit, "jarque_bera")
-    assert any("20 rows a weight of zero" in str(each.message) for each in caught)
+    assert any("20 observations a weight of zero" in str(each.message) for each in caught)
 
 
 def test_a_spliced_markov_fit_warns():
     y = pd.Series(REGIMES, MONTHS).mask(np.isin(np.arange(150), [20, 50]))
     fit = tsa.MarkovRegression(y, 2, missing="drop").smooth([0.95, 0.05, 20, 23, 1])
-    with pytest.warns(wn.SplicedDataWarning, match="2 rows"):
+    with pytest.warns(wn.SplicedDataWarning, match="2 observations"):
         wn.test_whiteness(fit, "ljung_box")
 
 

@@ -236,7 +236,7 @@ def test_weighted_draws_rebuild_the_lags():
 
 def test_lags_among_exogenous_regressors_are_counted_and_warned_of():
     y, design = lagged_design()
-    with pytest.warns(wn.CalibrationWarning, match="own AR terms"):
+    with pytest.warns(wn.CalibrationWarning, match="as AR terms of the model"):
         result = wn.test_whiteness(tsa.SARIMAX(y, design, order=(0, 0, 0)).fit(disp=0), "hosking")
     assert result.model_df == 1
 

@@ -24,7 +24,7 @@ def test_the_level_sized_first_residual_is_dropped():
     result = ljung_box(ARIMA(1000 + AR.cumsum(), order=(0, 1, 0)).fit())
     expected = sm.stats.acorr_ljungbox(AR[1:], [10])["lb_stat"].item()
     assert (result.statistic, result.nobs) == (pytest.approx(expected), 199)
-    assert "Dropped 1 start-up row." in result.notes
+    assert "Dropped 1 presample observation." in result.notes
 
 
 def test_the_seasonal_spike_is_dropped():
@@ -36,7 +36,7 @@ def test_the_seasonal_spike_is_dropped():
 
 def test_large_units_give_the_verdict_of_unit_scale():
     expected = ljung_box(ARIMA(100 + AR.cumsum(), order=(1, 1, 0)).fit())
-    with pytest.warns(wn.FitWarning, match="units are too large"):
+    with pytest.warns(wn.FitWarning, match="too large in scale"):
         fit = ARIMA(1e6 + 1e4 * AR.cumsum(), order=(1, 1, 0)).fit()
         result = fit.test_whiteness(method="ljung_box", nlags=10)
     assert result.pvalue == pytest.approx(expected.pvalue, abs=0.01)

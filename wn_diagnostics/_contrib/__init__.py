@@ -1,6 +1,6 @@
-"""Adapters for packages that are not required.
+"""Registers the adapters for optional packages.
 
-Each is loaded, and its package imported, only when one of that package's objects arrives.
+An adapter is loaded, and its package imported, only when the user passes one of its objects.
 """
 
 import sys
@@ -20,7 +20,7 @@ ON_ARRIVAL.update(
 
 
 def register_imported() -> None:
-    """Give the packages that the user has imported already their results method now."""
+    """Add `test_whiteness` to the classes of the optional packages that are already imported."""
     for package in ON_ARRIVAL.keys() & sys.modules.keys():
         # A package that is half imported, or has moved its classes, must not break our import.
         with suppress(ImportError):

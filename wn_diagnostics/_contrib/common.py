@@ -1,4 +1,4 @@
-"""What the adapters of other packages share."""
+"""Provides the functions that the adapters of optional packages share."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from ..extend import DataError
 
 
 def fitted_part(model: Any, name: str) -> Any:
-    """An attribute that only a fitted model has."""
+    """Return an attribute that only a fitted model has, or raise an error if it is not fitted."""
     part = getattr(model, name, None)
     if part is None:
         raise DataError(f"This {type(model).__name__} is not fitted. Call its fit() method first.")
@@ -15,6 +15,6 @@ def fitted_part(model: Any, name: str) -> Any:
 
 
 def has_gaps(described: Arima) -> bool:
-    """pmdarima and statsforecast take orders only, and no lists of lags."""
+    """Whether an order is a list of lags, which pmdarima and statsforecast do not accept."""
     orders = (*described.options["order"], *described.options["seasonal_order"])
     return any(isinstance(order, list) for order in orders)

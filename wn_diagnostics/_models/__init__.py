@@ -1,4 +1,4 @@
-"""A folder for each family of statsmodels' and arch's models, and the reading of any fit."""
+"""Reads the residuals of any supported fit. Each family of models has a folder here."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -20,12 +20,13 @@ from .panel.adapter import join
 from .shared.reading import NOT_CONVERGED
 from .shared.refusals import refusal
 
-# The families that have an adapter.py with ADAPTERS. A panel has no class, and is read below.
+# Each of these folders has an adapter.py with ADAPTERS. A panel of fits has no results class, so
+# `read` handles it.
 FAMILIES = ("var", "arima", "autoreg", "regression", "ets", "markov", "decomposition", "garch")
 ADAPTERS: dict[type, Callable[[Any], Residuals]] = {}
 for _family in FAMILIES:
     ADAPTERS.update(import_module(f".{_family}.adapter", __name__).ADAPTERS)
-# For other packages, by name: what registers their adapters when one of their objects arrives.
+# Maps the name of an optional package to the function that registers its adapters on first use.
 ON_ARRIVAL: dict[str, Callable[[], None]] = {}
 
 # statsmodels records how these models were fitted on the wrapper, not on the object inside.
@@ -35,7 +36,7 @@ _ON_WRAPPER = ("mle_retvals", "mle_settings", "fit_details")
 
 
 def _unwrapped(data: Any) -> tuple[Any, Any]:
-    """What the user passed, and the results object inside it if it is a statsmodels wrapper."""
+    """Return what the user passed and, if it is a statsmodels wrapper, the results inside it."""
     attributes = getattr(data, "__dict__", {})
     inner = attributes.get("_results")
     carried = {name: attributes[name] for name in _ON_WRAPPER if name in attributes}
@@ -64,7 +65,7 @@ def _adapted(cls: type, results: Any) -> Residuals:
             f"The adapter for {cls.__name__} must return a Residuals; "
             f"it returned {type(record).__name__}."
         )
-    # A panel's notes already say which of its members did not converge.
+    # A panel's notes already say which of its fits did not converge.
     if record.model.converged or record.model.members:
         return record
     return replace(record, notes=(*record.notes, NOT_CONVERGED))
@@ -82,7 +83,7 @@ def _read_fit(data: Any) -> Residuals | None:
 
 
 def read(data: Any) -> Residuals:
-    """The unchecked residuals of a fit, a panel of fits or a table."""
+    """Return the unchecked residuals of a fit, a panel of fits or a table."""
     record = _read_fit(data)
     if record is not None:
         return record
@@ -100,7 +101,7 @@ def read(data: Any) -> Residuals:
 
 
 def _criteria(fit: Any, per_row: bool) -> dict[str, float]:
-    """The log likelihood, AIC and BIC, as far as the fit has them; a panel's are sums."""
+    """Return those of the log likelihood, AIC and BIC that the fit has; for a panel, the sums."""
     if isinstance(fit, Mapping | list | tuple):
         each = [_criteria(x, False) for x in (fit.values() if isinstance(fit, Mapping) else fit)]
         return {key: sum(x[key] for x in each) for key in each[0] if all(key in x for x in each)}
@@ -125,7 +126,11 @@ def _criteria(fit: Any, per_row: bool) -> dict[str, float]:
 
 
 def criteria_of(fits: Mapping[str, Any]) -> dict[str, dict[str, float]]:
-    """Each fit's criteria. statsmodels gives a VAR's per row, which suits other VARs only."""
+    """Return the log likelihood and information criteria of each fit, on a common scale.
+
+    statsmodels divides a VAR's criteria by the number of observations. They are left so only if all
+    the fits are VARs.
+    """
     models = [_unwrapped(fit)[1] for fit in fits.values() if _criteria(fit, True)]
     per_row = all(isinstance(model, VARResults) for model in models)
     return {name: _criteria(fit, per_row) for name, fit in fits.items()}

@@ -1,4 +1,4 @@
-"""Each series' own standardized residuals, for residuals that were whitened jointly.
+"""Standardizes each series of a multivariate volatility model by its own standard deviation.
 
 Whitening by a conditional covariance matrix mixes the series. A test of one series' variance
 equation needs that series' errors divided by its own conditional standard deviation.
@@ -17,10 +17,10 @@ from .prepare import get_residuals
 
 
 def _garch_gradient(errors: Array, variances: Array) -> Array:
-    """The (n, 3) derivatives of the log variance of the GARCH(1,1) that is nearest to these."""
+    """Return the (n, 3) gradient of the log variance of a GARCH(1,1) fitted to these variances."""
     terms = np.column_stack([np.ones(len(errors)), errors**2, variances])
     terms /= terms.mean(0)
-    # With the squares of the falls, the regression is also exact for a GJR model.
+    # With the squared negative errors as a regressor, the fit is also exact for a GJR model.
     design = np.column_stack([terms, terms[:, 1] * (errors < 0)])[:-1]
     memory = np.clip(np.linalg.lstsq(design, terms[1:, 2], rcond=None)[0][2], 0, 1)
     lagged = np.vstack([np.ones(3), terms[:-1]])
@@ -42,7 +42,7 @@ class _GivenVariances(Estimator):
 
 
 def _errors_and_variances(residuals: Contents) -> tuple[Array, Array] | None:
-    """The errors before they were whitened, and the diagonals of their covariance matrices."""
+    """Return the errors before whitening and their conditional variances, or None if unknown."""
     derived = residuals.model.estimator
     if not isinstance(derived, Derived):
         return None
@@ -59,7 +59,7 @@ def _errors_and_variances(residuals: Contents) -> tuple[Array, Array] | None:
 
 @remembered
 def margins_of(residuals: Residuals) -> Residuals | None:
-    """Each series over its own conditional standard deviation; None if that is not known.
+    """Divide each series by its conditional standard deviation, or return None if it is unknown.
 
     An adapter whose model is built from arch fits lists them in ``spec["margins"]``, so that the
     bootstrap can estimate them again.

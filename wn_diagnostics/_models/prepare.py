@@ -1,4 +1,4 @@
-"""From what the user passed to checked residuals."""
+"""Turns what the user passed into residuals, and checks that they can be tested."""
 
 import copy
 from dataclasses import replace
@@ -27,17 +27,19 @@ from .._utility.notes import as_notes
 from . import read
 from .panel.covariances import aligned_covariances
 
-# With fewer rows, not even lag 1 can be tested.
+# With fewer observations, not even lag 1 can be tested.
 MIN_ROWS = 5
-# Statistics take fourth powers, which beyond this size overflow, and below its inverse vanish.
+# Statistics take fourth powers, which may overflow above this magnitude or underflow below its
+# inverse.
 LARGEST = 1e60
-# How far a correlation matrix may be from symmetric, and the least eigenvalue that it may have.
+# A correlation matrix is refused if its asymmetry exceeds the first tolerance, or if its smallest
+# eigenvalue is below the second.
 ASYMMETRY = 1e-6
 SINGULAR = 1e-12
 
 
 class Checked(NamedTuple):
-    """A record that is ours alone, so that several tests can share what is computed from it."""
+    """A private copy of checked residuals, so that several tests can share its cached values."""
 
     record: Residuals
 
@@ -51,7 +53,7 @@ def get_residuals(
     exog: Any = None,
     conditional_cov: Any = None,
 ) -> Residuals:
-    """Return the residuals that a test would use, checked and without start-up rows.
+    """Return the checked residuals that a test would use, without presample observations.
 
     Parameters
     ----------
@@ -74,7 +76,7 @@ def get_residuals(
 
     See Also
     --------
-    screen : Tests each series of a long table on its own rows.
+    screen : Tests each series of a long table on its own dates.
 
     Examples
     --------
@@ -87,7 +89,7 @@ def get_residuals(
     check_choice("missing", missing, ("raise", "pairwise"))
     if isinstance(data, Checked):
         return data.record
-    # A copy forgets what was computed from the caller's arrays, which may have changed since.
+    # Copying clears the cache, because the caller's arrays may have changed since it was filled.
     record = copy.copy(read_unchecked(data))
     record = _with_warnings(record, check_order(record.index))
     if len(set(record.names)) < len(record.names):
@@ -106,7 +108,7 @@ def get_residuals(
 
 
 def read_unchecked(data: Any) -> Residuals:
-    """The unchecked record. That of a table of actual values and forecasts holds the errors."""
+    """Return the unchecked residuals, or the forecast errors if `data` is a table of forecasts."""
     columns = columns_of(data, Names())
     if columns is None:
         return read(data)
@@ -125,9 +127,15 @@ def read_unchecked(data: Any) -> Residuals:
         warnings=(*reading.warnings, *errors.warnings),
     )
     if horizons is not None:
-        source = "The overlap comes from the cutoffs, not from the argument horizon."
+        source = (
+            "The overlap of the forecasts was computed from the cutoffs, not from the argument "
+            "horizon."
+        )
     elif stated is not None:
-        source = f"The table's own column puts the forecasts {counted(stated, 'step')} ahead."
+        source = (
+            f"The table's horizon column says that the forecasts are {counted(stated, 'step')} "
+            "ahead."
+        )
     else:
         source = "Without cutoffs, the forecasts count as one step ahead unless horizon is set."
     notes = as_notes([*errors.notes, source], "sample")
@@ -169,8 +177,8 @@ def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
     if bad.any():
         rows = listing(map(label_text, record.index[bad]))
         raise DataError(
-            f"conditional_cov is not symmetric positive definite in rows {rows}. "
-            "Pass one covariance matrix per row."
+            f"conditional_cov is not symmetric positive definite in rows {rows}. Pass one valid "
+            "covariance matrix for each observation."
         )
     root = inverse_root(correlation) / transpose(sd)
     root[~known] = np.nan
@@ -196,7 +204,8 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
     stop = len(absent) - int(unusable[::-1].argmin())
     if first or stop < len(absent):
         note = (
-            f"Dropped {first} leading and {len(absent) - stop} trailing rows with missing values."
+            f"Dropped {first} leading and {len(absent) - stop} trailing observations with missing "
+            "values."
         )
         record = with_note(with_rows(record, slice(first, stop)), note, "sample")
     gaps = absent[first:stop]
@@ -210,7 +219,10 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
             'distort the lags; pass missing="pairwise" to use the available pairs.'
             + _stray_id(record)
         )
-    note = f"Each product uses the available pairs: {counted(int(gaps.sum()), 'value')} missing."
+    note = (
+        f"The sample has {counted(int(gaps.sum()), 'value')} missing, so each autocovariance uses "
+        "the available pairs of observations."
+    )
     return with_note(record, note, "sample")
 
 
@@ -234,8 +246,8 @@ def _check_values(record: Residuals) -> None:
     if extreme.any():
         j = int(extreme.argmax())
         raise DataError(
-            f"Column {record.names[j]!r} has values of order {size[j]:.0e}, whose powers "
-            "floating point cannot hold. Rescale it."
+            f"Column {record.names[j]!r} has values of order {size[j]:.0e}, whose powers are "
+            "beyond the range of floating-point numbers. Rescale it."
         )
     if record.regressors is not None and not np.isfinite(record.regressors).all():
         raise DataError("The regressors (exog) contain NaN or inf. Fill or remove those rows.")
@@ -248,6 +260,6 @@ def check_rows(record: Residuals, needed: int, what: str, advice: str = "") -> N
     if p >= n > 0:
         advice += f" The shape is {n} rows by {p} series; if the series are in rows, transpose."
     raise InsufficientDataError(
-        f"Too few rows. {what} needs at least {needed} rows and the sample has "
-        f"{counted(n, 'usable row')}. {advice.strip() or 'Use a longer sample.'}"
+        f"Too few observations. {what} needs at least {needed} observations and the sample has "
+        f"{counted(n, 'usable observation')}. {advice.strip() or 'Use a longer sample.'}"
     )

@@ -1,1 +1,1 @@
-"""Tables as people have them: their values, their dates and their periods."""
+"""Reads the user's tables: their values, their dates and their seasonal periods."""

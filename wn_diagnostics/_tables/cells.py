@@ -1,4 +1,4 @@
-"""Finding the cell that made a column of numbers into text."""
+"""Finds the cell that caused a column of numbers to be read as text."""
 
 import pandas as pd
 from pandas.api import types
@@ -13,7 +13,7 @@ _NUMBER = r"[^\w]*\d[\d,.'\s]*([eE][-+]?\d+)?[^\w]*"
 
 
 def bad_cell_error(name: object, column: pd.Series) -> DataError | None:
-    """The error that names the first cell that is no number, in a column of mostly numbers."""
+    """Return an error that names the first non-numeric cell of a mostly numeric column, or None."""
     if not (types.is_object_dtype(column.dtype) or types.is_string_dtype(column.dtype)):
         return None
     cells = column.dropna()

@@ -1,4 +1,7 @@
-"""The columns of a long table of any library, and the names that have a meaning in it."""
+"""Reads the columns of a long table of any library, and recognizes their usual names.
+
+A long table has one row for each series and date, as in Nixtla's forecasting packages.
+"""
 
 import copy
 from collections import Counter
@@ -21,7 +24,7 @@ FOLD = "fold"
 # skforecast has these names for the forecasts and the ids, and the dates in the index.
 SKFORECAST = "pred"
 SKFORECAST_IDS = "level"
-# Enough to tell numbers from labels, without reading a long column of text.
+# This many cells suffice to tell numbers from labels, so a long column need not be read whole.
 FIRST_CELLS = 200
 
 
@@ -34,12 +37,12 @@ class Names(NamedTuple):
 
 
 def _trimmed(header: Hashable) -> Hashable:
-    """Without the spaces around it, or the byte-order mark of a file's first header."""
+    """Return the header without surrounding spaces or a leading byte-order mark."""
     return header.lstrip("\ufeff").strip() if isinstance(header, str) else header
 
 
 def spelling(header: Hashable) -> Hashable:
-    """What is left of a header without its letter case and the spaces around it."""
+    """Return the header in lower case and with underscores for spaces, for loose matching."""
     name = _trimmed(header)
     return name.casefold().replace(" ", "_") if isinstance(name, str) else name
 
@@ -70,7 +73,7 @@ class Columns:
         return columns
 
     def with_dates_as(self, name: Hashable) -> "Columns":
-        """The columns with a pandas index of dates, or else the one column of them, so named."""
+        """Return the columns with the date index, or else the only date column, called `name`."""
         dates = (pd.DatetimeIndex, pd.PeriodIndex)
         if self._is_pandas and isinstance(self._frame.index, dates):
             return Columns(self._frame.rename_axis(name))
@@ -82,7 +85,7 @@ class Columns:
         return self._headers.get(name, name)
 
     def named(self, wanted: Hashable) -> Hashable:
-        """The name of the one column that is spelt so; `wanted` itself if there is none."""
+        """Return the only column that matches `wanted` apart from case and spaces, or `wanted`."""
         if wanted in self:
             return wanted
         found = [name for name in self.names if spelling(name) == spelling(wanted)]
@@ -96,7 +99,9 @@ class Columns:
 
     def _column(self, name: Hashable) -> Any:
         if self._counts[name] > 1:
-            raise DataError(f"The column name {name!r} is a duplicate. Give each column its own.")
+            raise DataError(
+                f"The column name {name!r} is a duplicate. Give each column its own name."
+            )
         header = self.header(name)
         if header in self._levels:
             return self._frame.index.get_level_values(header)
@@ -114,7 +119,7 @@ class Columns:
         return types.is_integer_dtype(column.dtype) or types.is_float_dtype(column.dtype)
 
     def cells(self, name: Hashable, count: int | None = None) -> pd.Series:
-        """The column as it is written, or its first cells."""
+        """Return the unconverted cells of the column, or only the first `count` of them."""
         column = self._column(name)
         if isinstance(column, pd.Series):
             return column.iloc[:count]
@@ -122,20 +127,23 @@ class Columns:
         return pd.Series(first.to_list(), dtype=object)
 
     def has_fractions(self, name: Hashable, count: int | None = None) -> bool:
-        """Whether the column, or its first cells, can be neither ids nor steps."""
+        """Whether the first `count` cells include a non-integer, which no id or horizon is."""
         if not self.is_numeric(name):
             return False
         return bool((np.abs(np.modf(self.numbers(name)[:count])[0]) > 0).any())
 
     def has_stray_text(self, name: Hashable) -> bool:
-        """Whether a column holds fractions but for some cells. Whole numbers may be labels."""
+        """Whether the column holds decimal numbers and a few cells of text.
+
+        Integers mixed with text do not count, because they may be labels.
+        """
         first = self.cells(name, FIRST_CELLS).astype(str)
         if not first.str.fullmatch(r"\s*-?\d*\.\d+(e.\d+)?\s*").mean() > 0.5:
             return False
         return bad_cell_error(name, self.cells(name)) is not None
 
     def numbers(self, name: Hashable) -> Array:
-        """The column as floats, NaN where missing. It may be the caller's own memory."""
+        """Return the column as floats, with NaN where missing. It may share the user's memory."""
         column = self._column(name)
         if not self.is_numeric(name):
             raise bad_cell_error(self.header(name), self.cells(name)) or DataError(
@@ -151,7 +159,10 @@ class Columns:
         return column.cast(nw.Float64).to_numpy()
 
     def coded(self, name: Hashable) -> tuple[Array, pd.Index]:
-        """The column's distinct values, a missing one among them, and each row's place there."""
+        """Return an integer code for each row, and the distinct values that the codes index.
+
+        A missing value counts as one of the distinct values.
+        """
         if self.header(name) in self._kept_codes:
             return self._kept_codes[self.header(name)]
         column = self._column(name)
@@ -166,11 +177,11 @@ class Columns:
         return codes, labels
 
     def keep_coded(self, *names: Hashable) -> None:
-        """Code these columns once for several readings. The codes are as large as the columns."""
+        """Cache the codes of these columns. The cache is optional because it takes much memory."""
         self._kept_codes |= {self.header(name): self.coded(name) for name in names if name in self}
 
     def series(self, names: Names) -> tuple[Array, pd.Index]:
-        """The coded ids. Without a column of them, the table holds one series."""
+        """Return the codes and values of the series ids. A table without ids holds one series."""
         if names.series in self:
             return self.coded(names.series)
         return np.zeros(len(self), int), pd.Index([names.target])
@@ -182,7 +193,7 @@ def _coded_foreign(column: Any) -> tuple[Array, pd.Index]:
     if column.dtype in (nw.Categorical, nw.Enum):
         column = column.cast(nw.String)
     if column.dtype == nw.String:
-        # Coding text where it lies spares a Python string for every row.
+        # Coding the text inside its own library avoids creating a Python string for every row.
         texts = column.drop_nulls().unique(maintain_order=True).to_list()
         places = column.replace_strict(texts, list(range(len(texts))), return_dtype=nw.Int64)
         missing = [None] if column.null_count() else []
@@ -206,9 +217,9 @@ def _with_skforecast_labels(columns: Columns, names: Names) -> Columns:
 
 
 def with_usual_names(columns: Columns, names: Names) -> Columns:
-    """A long table's columns under their usual names, whatever the case and spaces of its headers.
+    """Rename the columns of a long table to their usual names, ignoring case and spaces.
 
-    A header that is spelt exactly comes first. A table without times keeps its headers.
+    An exact match takes precedence. A table without a time column keeps its headers.
     """
     columns = _with_skforecast_labels(columns, names)
     usual = (*names, CUTOFF, FOLD, PROPHET, *STEPS_AHEAD)
@@ -219,7 +230,7 @@ def with_usual_names(columns: Columns, names: Names) -> Columns:
         if name not in usual and (spelling(name) in absent or _trimmed(name) not in columns)
     }
     respelt = columns.renamed(new_names)
-    # A column of residuals may be called DS too.
+    # A column called "DS" that holds non-integers is a series and not the time column "ds".
     if names.time in columns or (names.time in respelt and not respelt.has_fractions(names.time)):
         return respelt
     return columns

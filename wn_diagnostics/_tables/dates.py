@@ -1,4 +1,4 @@
-"""What the rows' dates say: whether they are one series in order, and their seasonal periods."""
+"""Checks that the dates of a table are in order, and infers their seasonal periods."""
 
 import numpy as np
 import pandas as pd
@@ -7,22 +7,23 @@ from pandas.api import types
 from .._utility.exceptions import DataError, SplicedDataWarning
 from .labels import as_dates, calendar_of, label_text, time_level
 
-# A weekday with less than this share of the commonest one's rows, such as a rare Saturday of
-# trading, is not part of the week.
+# A weekday with less than this share of the observations of the most frequent weekday, such as a
+# rare Saturday of trading, does not count towards the weekly period.
 SELDOM = 0.25
 
 MINUTE = 60.0
 DAY = 86400.0
 YEAR = 365.25 * DAY
-# The periods are read from the first rows: this many hold five weeks of minutes.
+# The periods are inferred from this many leading dates, which is five weeks of minute data.
 PERIOD_ROWS = 50_400
-# Steps within this share of the median are the usual ones. From one last Friday of a month to
-# the next is four weeks or five.
+# An interval between dates is regular if it is within this share of the median interval. The share
+# allows for dates such as the last Friday of each month, which are four or five weeks apart.
 USUAL_STEP = 0.26
-# The dates have a period only if this share of their steps are the usual ones.
+# The dates have a seasonal period only if at least this share of their intervals are regular.
 REGULAR_SHARE = 0.6
+# The usual numbers of observations a year, from half-yearly to weekly data.
 ROWS_IN_A_YEAR = (2, 3, 4, 6, 12, 13, 24, 26, 52)
-# Half the distance between the closest two of those, 12 and 13.
+# The relative tolerance is half the distance between the closest two of those, 12 and 13.
 YEAR_TOLERANCE = 0.04
 # Clocks go back on a weekend night, in the autumn of either hemisphere.
 AUTUMN_MONTHS = (2, 3, 4, 9, 10, 11)
@@ -43,7 +44,7 @@ def check_labelled(labels: pd.Index, dates: pd.Index) -> None:
 
 
 def daylight_saving_hint(dates: pd.Index | None, repeated: np.ndarray) -> str | None:
-    """What to do if the repeated rows are only the hours in which clocks go back."""
+    """Return advice if the only repeated dates are the hours when daylight saving time ends."""
     if not isinstance(dates, pd.DatetimeIndex) or dates.tz is not None:
         return None
     twice = dates[repeated]
@@ -69,12 +70,12 @@ def _row_number_warnings(index: pd.Index) -> tuple[Warning, ...]:
 
 
 def check_order(index: pd.Index) -> tuple[Warning, ...]:
-    """Refuse dates that are not one series in order; of row numbers, only warn."""
+    """Raise an error if the dates repeat or are out of order. For a numeric index, only warn."""
     if isinstance(index, pd.MultiIndex) and (level := time_level(index)) is not None:
         index = index.get_level_values(level)
         if not index.is_unique:
             raise DataError(
-                "The rows are a pooled panel, so a lag would run from one unit into another. "
+                "The data are a pooled panel, so a lag would run from one unit into another. "
                 "Give each unit a column with unstack or pivot, as in results.resid.unstack()."
             )
     dates = as_dates(index)
@@ -100,7 +101,7 @@ def check_order(index: pd.Index) -> tuple[Warning, ...]:
 
 
 def _usual_step(seconds: np.ndarray) -> float | None:
-    """The usual seconds between rows; None if they are irregular or less than a minute."""
+    """Return the usual interval in seconds, or None if it is irregular or under a minute."""
     steps = np.diff(seconds)
     median = float(np.median(steps))
     usual = np.abs(steps - median) <= USUAL_STEP * median
@@ -110,7 +111,10 @@ def _usual_step(seconds: np.ndarray) -> float | None:
 
 
 def _day_and_week(seconds: np.ndarray, step: float) -> tuple[int, int]:
-    """Their rows are counted, which allows for nights and weekends on which markets are shut."""
+    """Return the numbers of observations in a day and in a week.
+
+    They are counted, not derived from `step`, because markets close at night and at weekends.
+    """
     days, counts = np.unique(seconds // DAY, return_counts=True)
     # The first and the last day may be incomplete.
     rows_in_day = int(np.median(counts[1:-1])) if len(days) > 2 else round(DAY / step)
@@ -122,7 +126,7 @@ def _day_and_week(seconds: np.ndarray, step: float) -> tuple[int, int]:
 
 
 def periods_of(index: pd.Index) -> tuple[int, ...]:
-    """Rows in a year, or in a day and a week, at the usual spacing of the dates."""
+    """Return the seasonal periods: the observations in a year, or those in a day and a week."""
     dates = None if isinstance(index, pd.RangeIndex) else calendar_of(index[:PERIOD_ROWS])
     if dates is None or dates.notna().sum() < 3:
         return ()
@@ -136,7 +140,7 @@ def periods_of(index: pd.Index) -> tuple[int, ...]:
 
 
 def axis_of(index: pd.Index) -> np.ndarray:
-    """The rows as dates or numbers for a plot, in a type that pickles the same everywhere."""
+    """Return the index as dates or numbers for a plot, in a dtype that any pandas can unpickle."""
     labels = as_dates(index)
     if labels is None:
         labels = index

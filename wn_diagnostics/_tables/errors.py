@@ -1,4 +1,4 @@
-"""A long table of forecasts as one table of errors, with a column for each run and model."""
+"""Converts a long table of forecasts to errors, with a column per series, horizon and model."""
 
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -18,26 +18,26 @@ from .labels import label_text
 from .runs import Runs, read_runs
 from .stray_ids import stray_id_hint
 
-SCREEN = "wn.screen(table) tests each series on its own rows"
+SCREEN = "wn.screen(table) tests each series on its own dates"
 
 
 class ErrorTable(NamedTuple):
     values: Array
     index: pd.Index
     horizons: dict[str, int]
-    """By the name of each column: how many rows apart two errors must be to share no shock."""
+    """For each column, the smallest lag at which optimal forecasts have uncorrelated errors."""
     notes: list[str]
     warnings: tuple[Warning, ...]
 
 
 def errors_of(columns: Columns, target: Hashable, models: Sequence[Hashable], runs: Runs) -> Array:
-    """The actual values less the forecasts: a row for each model, in the order of the runs."""
+    """Return actual minus forecast values, with a row for each model, in the order of `runs`."""
     actual = columns.numbers(target)[runs.order]
     errors = np.empty((len(models), len(actual)))
     with np.errstate(invalid="ignore", over="ignore"):
         for row, model in zip(errors, models, strict=True):
             np.subtract(actual, columns.numbers(model)[runs.order], out=row)
-    # The difference of two infinities would pass for a missing value.
+    # The difference of two infinities is NaN, which would be mistaken for a missing value.
     errors[:, np.isinf(actual)] = np.inf
     return errors
 
@@ -63,10 +63,10 @@ def _check_times(runs: Runs, run_of_row: Array) -> None:
 
 
 def _places(runs: Runs, run_of_row: Array) -> Array:
-    """Each row's place in the table of errors.
+    """Return, for each row of the long table, its row in the wide table of errors.
 
-    A forecast moves down from its cutoff by its overlap. The errors in one row then end with
-    the same shocks, whatever their horizons.
+    A forecast is placed at its cutoff plus its overlap, so that the errors in one row share their
+    most recent shock, whatever their horizons.
     """
     if runs.cutoffs is None:
         return np.unique(runs.times, return_inverse=True)[1]
@@ -85,15 +85,20 @@ def _column_names(runs: Runs, models: Sequence[Hashable]) -> list[str]:
                 parts.append(f"h={horizon}")
             names.append(" ".join(parts))
     if len(set(names)) < len(names):
-        raise DataError("Two ids or models read the same as text. Give each its own name.")
+        raise DataError(
+            "Two series ids or model names are the same when written as text. Give each its own "
+            "name."
+        )
     return names
 
 
 def _notes(runs: Runs, models: Sequence[Hashable]) -> list[str]:
-    notes = [f"The table was read as forecasts: the errors are 'y' less {quoted(models)}."]
+    notes = [f"The table was read as forecasts: the errors are 'y' minus {quoted(models)}."]
     notes += runs.notes
     if runs.cutoffs is not None:
-        notes.append("Each horizon is a series of its own, with one error for each cutoff.")
+        notes.append(
+            "Each forecast horizon is tested as a separate series, with one error for each cutoff."
+        )
     if runs.overlaps.max():
         notes.append(
             f"The forecasts overlap, so up to {counted(int(runs.overlaps.max()), 'lag')} may be "
@@ -105,7 +110,7 @@ def _notes(runs: Runs, models: Sequence[Hashable]) -> list[str]:
 
 
 def forecast_errors(columns: Columns, models: Sequence[Hashable], min_rows: int) -> ErrorTable:
-    """The errors of these models side by side, NaN where a series has no row."""
+    """Return the forecast errors of these models in columns, with NaN for missing dates."""
     names = Names()
     runs = read_runs(columns, names, jointly=True)
     run_of_row = np.repeat(np.arange(len(runs.starts)), runs.lengths)
@@ -118,15 +123,15 @@ def forecast_errors(columns: Columns, models: Sequence[Hashable], min_rows: int)
         times = runs.times * rows + (0 if runs.cutoffs is None else places)
         hint = stray_id_hint(list(runs.ids), runs.series[run_of_row], times)
         raise InsufficientDataError(
-            f"Too few rows. The series share {counted(shared, 'row')}, and a joint test needs "
-            f"{min_rows}. Instead, {SCREEN}.{hint}"
+            f"Too few observations. The series share {counted(shared, 'date')}, and a joint test "
+            f"needs {min_rows}. Instead, {SCREEN}.{hint}"
         )
     if shared < min_rows and runs.cutoffs is not None:
         folds = f" {READ_AS_CUTOFFS}" if cutoffs_are_folds(columns) else ""
         raise InsufficientDataError(
-            f"Too few rows. Each horizon has one error for each cutoff, and they share "
-            f"{counted(shared, 'row')}. Use more cutoffs (n_windows), or test the fitted values."
-            f"{folds}"
+            "Too few observations. Each horizon has one error for each cutoff, and the horizons "
+            f"share {counted(shared, 'observation')}. Use more cutoffs (n_windows), or test the "
+            f"fitted values.{folds}"
         )
     shape = (rows, len(models), len(runs.starts))
     if np.prod(shape, dtype=float) > 2 * len(columns) * len(models):

@@ -1,4 +1,4 @@
-"""A column that numbers the windows of a backtest, where other tables give their cutoffs.
+"""Reads a backtest whose windows are numbered by a column "fold" instead of dated by cutoffs.
 
 skforecast numbers the folds of its forecasts, and mlforecast those of its fitted values.
 """
@@ -30,7 +30,7 @@ class FoldedRows(NamedTuple):
     series: Array
     times: Array
     starts: Array
-    """The first row of each fold of each series."""
+    """The position of the first row of each fold of each series."""
 
 
 def _folded_rows(columns: Columns, names: Names, name: str, series: Array) -> FoldedRows:
@@ -45,16 +45,16 @@ def _folded_rows(columns: Columns, names: Names, name: str, series: Array) -> Fo
 
 
 def _states_other_steps(columns: Columns) -> bool:
-    """Whether a column of the steps ahead does otherwise than count up from one."""
+    """Whether the table has a horizon column that does not count up from one."""
     stated = [columns.numbers(x) for x in STEPS_AHEAD if x in columns and columns.is_numeric(x)]
     return any(not (steps.min() == 1 < steps.max()) for steps in stated)
 
 
 def _folds_are_windows(columns: Columns, names: Names) -> bool:
-    """Whether the folds hold several dates each, and move on in time.
+    """Whether the folds are backtest windows, which hold several dates and advance in time.
 
-    Fitted values have dates that are in every fold, and so has a table of one fold. skforecast
-    has no folds of fitted values, so its name for the forecasts settles that.
+    Otherwise they hold fitted values, which have some dates in common to all folds. skforecast
+    never writes folds of fitted values, so its folds need not advance.
     """
     is_skforecast = columns.named(SKFORECAST) in columns
     fewest = 1 if is_skforecast else 2
@@ -63,7 +63,7 @@ def _folds_are_windows(columns: Columns, names: Names) -> bool:
     columns.keep_coded(names.series, names.time, FOLD)
     rows = _folded_rows(columns, names, FOLD, columns.series(names)[0])
     if any(name in columns for name in STEPS_AHEAD) and repeated(rows.times, rows.starts).any():
-        # The fitted values of a model for each horizon have a date once for each.
+        # With a separate model for each horizon, the fitted values repeat each date.
         return False
     firsts = rows.times[rows.starts]
     lasts = np.maximum.reduceat(rows.times, rows.starts)
@@ -73,7 +73,7 @@ def _folds_are_windows(columns: Columns, names: Names) -> bool:
 
 
 def with_folds_as_cutoffs(columns: Columns, names: Names) -> Columns:
-    """The columns with the folds under the name of the cutoffs, if they stand for those."""
+    """Rename the column "fold" to "cutoff" if the folds are the windows of a backtest."""
     if CUTOFF in columns or FOLD not in columns or FOLD in names or names.time not in columns:
         return columns
     return columns.renamed({FOLD: CUTOFF}) if _folds_are_windows(columns, names) else columns
@@ -84,10 +84,11 @@ def cutoffs_are_folds(columns: Columns) -> bool:
 
 
 def read_folds(columns: Columns, names: Names, series: Array) -> tuple[Calendar, Windows]:
-    """The windows of a table whose cutoffs are folds."""
+    """Return the calendar and the windows of a table that has folds instead of cutoffs."""
     rows = _folded_rows(columns, names, CUTOFF, series)
     firsts = by_row(rows.times[rows.starts], rows.starts, len(rows.order))
-    # The table may lack the date before a fold, so the steps are counted from its first.
+    # The date before a fold may not be in the table, so the horizons are counted from the fold's
+    # first date and then raised by one.
     from_first = read_windows(rows.calendar, rows.series, rows.times, firsts)
     windows = replace(
         from_first,

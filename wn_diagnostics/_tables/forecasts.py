@@ -1,4 +1,4 @@
-"""Telling a table of actual values and forecasts from a table of data, and reading its columns."""
+"""Decides whether a table holds forecasts or data, and finds its columns of forecasts."""
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
@@ -15,11 +15,11 @@ from .foreign import as_pandas, is_foreign
 from .groups import group_starts, sorting
 from .tracking import pair_among_data, tracks
 
-# The bounds and quantiles that come with a point forecast.
+# The names of the interval bounds and quantiles that accompany a point forecast.
 _INTERVAL = re.compile(r"(.+)(-(lo|hi)-[\d.]+|-q-?[\d.]+|_ql[\d.]+|_lower|_upper)", re.I)
 # skforecast's bounds, quantiles and simulated paths.
 _SPREAD = re.compile(r"(lower|upper)_bound|q_0\.\d+|pred_boot_\d+", re.I)
-# What saving a table, or resetting its index, leaves behind.
+# The names of the columns of row numbers that saving a table or resetting its index creates.
 _ROW_NUMBER = re.compile(
     r"index|level_0|Unnamed: [\d.]+|__index_level_\d+__|_duplicated_\d+|", re.I
 )
@@ -35,10 +35,11 @@ _MODEL = re.compile(
     r"|NBEATSx?|NHITS|LSTM|PatchTST|DeepAR|TimeGPT|Prophet)(\W|_|\d|$)",
     re.I,
 )
-# A forecast's squared error is seldom above that of the overall mean, apart from chance.
+# A column counts as forecasts if its mean squared error is at most this multiple of the variance of
+# the actual values. Forecasts are seldom much worse than the sample mean.
 TRACKING = 1.2
-# Beside a cutoff a column is likelier to be a poor forecast than data. A naive forecast of white
-# noise comes to 2.
+# In a table with cutoffs, a column is more likely a poor forecast than data, so the limit is
+# higher. The naive forecast of white noise has a ratio of 2.
 TRACKING_WITH_CUTOFF = 5.0
 
 
@@ -66,7 +67,7 @@ def _columns_as_written(data: Any, names: Names) -> Columns | None:
 
 
 def columns_of(data: Any, names: Names) -> Columns | None:
-    """The columns of a data frame, or of a dict that spells a long one; otherwise None."""
+    """Return the columns of a data frame or of a dict that forms a long table, or else None."""
     columns = _columns_as_written(data, names)
     if columns is None:
         return None
@@ -74,9 +75,9 @@ def columns_of(data: Any, names: Names) -> Columns | None:
 
 
 def value_columns(columns: Columns, names: Names) -> list[Hashable]:
-    """The columns that may hold a model's point forecasts, or its errors."""
+    """Return the columns that may hold a model's point forecasts or its errors."""
     if PROPHET in columns:
-        # Prophet's other columns are the parts of its forecast.
+        # Prophet's other columns are the components of its forecast, such as the trend.
         beside = [name for name in columns.names if name != PROPHET and _names_a_model(name)]
         found = [PROPHET, *beside]
     else:
@@ -99,9 +100,9 @@ def _repeats_dates(columns: Columns, names: Names) -> bool:
 
 
 def stated_horizon(columns: Columns, names: Names, models: Sequence[Hashable]) -> int | None:
-    """The horizon that a column gives to a table of forecasts without cutoffs.
+    """Return the horizon stated in a column of a table without cutoffs, or None.
 
-    Such a table can hold only one horizon, and one fit of each series.
+    Such a table can hold only one horizon and one fit of each series.
     """
     if CUTOFF in columns:
         return None
@@ -117,7 +118,7 @@ def stated_horizon(columns: Columns, names: Names, models: Sequence[Hashable]) -
         steps = np.unique(columns.numbers(name))
         if len(steps) != 1 or not (steps[0] >= 1 and steps[0].is_integer()):
             raise DataError(
-                f"Column {name!r} is taken for the steps ahead, and holds "
+                f"Column {name!r} is read as the forecast horizon, and holds "
                 f"{listing(f'{x:g}' for x in steps)}. Keep the rows of one horizon, or add a "
                 f"column {CUTOFF!r} to test them all. If it is something else, drop it."
             )
@@ -131,14 +132,15 @@ def _names_a_model(name: Hashable) -> bool:
 
 
 def doubtful_models(columns: Columns, names: Names, models: Sequence[Hashable]) -> list[Hashable]:
-    """The columns that neither the table's form, their names nor their values mark as forecasts."""
+    """Return the columns that are not clearly forecasts by the layout, name or values."""
     if CUTOFF in columns and len(models) == 1:
         return []
     intervals = [_INTERVAL.fullmatch(str(name)) for name in columns.names]
     with_intervals = {spelling(found[1]) for found in intervals if found}
     unmarked = [x for x in models if not (_names_a_model(x) or spelling(str(x)) in with_intervals)]
     if names.series not in columns and CUTOFF not in columns:
-        # Two series of data often move together, so values decide in a long table only.
+        # Two series of data often move together, so the values are used as evidence only in a long
+        # table.
         return unmarked
     limit = TRACKING_WITH_CUTOFF if CUTOFF in columns else TRACKING
     return [
@@ -158,14 +160,14 @@ def read_as_forecasts(doubtful: Sequence[Hashable], target: Hashable, remedy: st
 
 
 class Reading(NamedTuple):
-    """The models whose errors a table holds, if any, and the doubt about that."""
+    """The columns of forecasts in a table, if any, and warnings if they might be data."""
 
     models: Sequence[Hashable] = ()
     warnings: tuple[Warning, ...] = ()
 
 
 def reading_of(columns: Columns) -> Reading:
-    """How to read a table that was passed to a test, where it may just as well be data."""
+    """Decide whether a table that was passed to a test holds forecasts or data."""
     names = Names()
     if names.time not in columns or names.target not in columns:
         return Reading(warnings=unread_forecasts(columns, names))
@@ -176,7 +178,7 @@ def reading_of(columns: Columns) -> Reading:
     if len(models) == 1 and names.series not in columns:
         has_repeats = len(columns.coded(names.time)[1]) < len(columns)
         if has_repeats:
-            # The one other column says whose row it is.
+            # The only other column then identifies the series, so it holds no forecasts.
             return Reading()
     if len(doubtful) < len(models) or CUTOFF in columns:
         remedy = "begin its name with 'forecast_'"
@@ -184,7 +186,7 @@ def reading_of(columns: Columns) -> Reading:
     message = (
         f"Column {quoted(doubtful)} could hold forecasts of 'y' or other data, and was read as "
         "data, so no errors were formed. If it is forecasts, begin its name with 'forecast_', or "
-        "pass the errors, 'y' less the forecasts. If it is data, rename 'y'."
+        "pass the errors, 'y' minus the forecasts. If it is data, rename 'y'."
     )
     return Reading(warnings=(AmbiguousTableWarning(message),))
 
@@ -197,7 +199,7 @@ def _never_negative(columns: Columns, name: Hashable) -> bool:
 
 
 def unread_forecasts(columns: Columns, names: Names) -> tuple[Warning, ...]:
-    """A warning for a table that is read as it stands, though it may hold forecasts."""
+    """Return a warning if a table that is tested as data appears to hold forecasts."""
     texts = [name for name in columns.names if isinstance(name, str)]
     actual = [name for name in texts if _ACTUAL.fullmatch(name.strip())]
     forecasts = [name for name in texts if _names_a_model(name)]
@@ -211,6 +213,6 @@ def unread_forecasts(columns: Columns, names: Names) -> tuple[Warning, ...]:
         f"Column {quoted(forecasts)} looks like forecasts, but the table lacks a column 'ds' or "
         "'y', so its columns were tested as they stand. If it is forecasts, name the dates 'ds' "
         "and the actual values 'y' (screen also takes time_col and target_col), or pass the "
-        "errors, actual less forecast. If it is data or residuals, rename it."
+        "errors, actual minus forecast. If it is data or residuals, rename it."
     )
     return (AmbiguousTableWarning(message),)

@@ -1,4 +1,4 @@
-"""Frames of other libraries than pandas, such as Polars and PyArrow, as pandas frames."""
+"""Converts the data frames of other libraries, such as Polars and PyArrow, to pandas."""
 
 import sys
 from collections.abc import Mapping
@@ -33,14 +33,14 @@ def as_pandas(data: Any) -> pd.DataFrame:
         frame = frame.alias(frame.name or "y").to_frame()
     if isinstance(frame, nw.LazyFrame):
         frame = frame.collect()
-    # Column by column, because converting a whole frame needs pyarrow.
+    # The columns are converted one at a time, because converting a whole frame needs pyarrow.
     columns: dict[str, Any] = {}
     for name, dtype in frame.schema.items():
         column = frame[name]
         if column.null_count() == len(column):
             columns[name] = np.full(len(column), np.nan)
         elif dtype.is_integer() and not column.null_count():
-            # They may be labels, which should not print as 1.0.
+            # Integers stay integers, because they may be labels, which should not print as 1.0.
             columns[name] = column.to_numpy()
         elif dtype.is_numeric() or dtype == nw.Boolean:
             columns[name] = column.cast(nw.Float64).to_numpy()

@@ -1,4 +1,4 @@
-"""Reading arrays and data frames, with a message for each way in which a file gets misread."""
+"""Reads arrays and data frames, and explains the common mistakes in importing a file."""
 
 import re
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from .foreign import as_pandas, is_foreign
 from .labels import TIME_NAME, WITHIN_YEAR, as_dates
 from .layout import is_real, unstacked, with_row_labels
 
-# Small counts do not rise by one in this many rows by chance.
+# A column that rises by one over this many rows is a counter. Count data rarely do so by chance.
 FEWEST_NUMBERED_ROWS = 10
 
 
@@ -63,7 +63,11 @@ def _check_header(frame: pd.DataFrame) -> None:
 
 
 def _not_numeric(frame: pd.DataFrame) -> DataError:
-    """A bad cell comes first, since it also keeps a long table's labels from being recognized."""
+    """Return the error for a frame with a non-numeric column.
+
+    A stray text cell is reported first, because it also prevents a long table from being
+    recognized, which leaves the label columns looking like the problem.
+    """
     texts = [(name, column) for name, column in frame.items() if not is_real(column.dtype)]
     for name, column in texts:
         if error := bad_cell_error(name, column):
@@ -77,7 +81,7 @@ def _not_numeric(frame: pd.DataFrame) -> DataError:
 
 
 def _check_counters(values: Array, names: pd.Index) -> None:
-    """Refuse a column beside the series that numbers the rows, or the months of each year."""
+    """Raise an error if a column numbers the rows, or the months or quarters of each year."""
     if len(values) < FEWEST_NUMBERED_ROWS or len(names) < 2:
         return
     with np.errstate(invalid="ignore"):
@@ -127,16 +131,16 @@ def _framed(data: Any) -> pd.DataFrame | Array:
 
 
 def _with_plain_numbers(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with numbers that are held as objects, decimals included, in numeric columns."""
+    """Convert columns of Python objects that are numbers, including decimals, to numeric dtypes."""
     frame = frame.infer_objects()
     decimal = [name for name, column in frame.items() if types.infer_dtype(column) == "decimal"]
     return frame.astype(dict.fromkeys(decimal, float)) if decimal else frame
 
 
 def read_table(data: Any, allow_dates: bool = False) -> tuple[Array, tuple[str, ...], pd.Index]:
-    """Float values of shape (n, p), uncopied where possible, with column and row labels.
+    """Return the (n, p) float values, uncopied where possible, the column names and the index.
 
-    With `allow_dates`, a column of years or row numbers is data, as in a trend.
+    With `allow_dates`, a column of years or row numbers is kept as data, such as a time trend.
     """
     try:
         data = _framed(data)

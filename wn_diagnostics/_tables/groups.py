@@ -1,15 +1,16 @@
-"""Arithmetic on rows that are sorted into groups, each known by the row at which it starts."""
+"""Computes on sorted rows that form groups. `starts` holds the first row of each group."""
 
 import numpy as np
 
 from .._numerics.linalg import Array
 
-# A step this many times a run's shortest has skipped a row. Months and clock changes stay below.
+# An interval longer than this multiple of a group's shortest interval is a gap. Unequal months and
+# daylight saving time cause smaller differences.
 SKIPPED = 1.5
 
 
 def sorting(*keys: Array) -> Array | slice:
-    """The order of the rows by whole-number keys, the first foremost. Most come sorted."""
+    """Return the order that sorts by integer keys, first key first; a slice if already sorted."""
     combined = np.ravel_multi_index(keys, [int(key.max()) + 1 for key in keys])
     if (combined[1:] >= combined[:-1]).all():
         return slice(None)
@@ -17,7 +18,7 @@ def sorting(*keys: Array) -> Array | slice:
 
 
 def group_starts(*keys: Array) -> Array:
-    """The rows at which any of the sorted keys changes."""
+    """Return the positions at which any of the sorted keys changes."""
     changes = np.zeros(len(keys[0]), bool)
     changes[0] = True
     for key in keys:
@@ -30,14 +31,14 @@ def by_row(values: Array, starts: Array, rows: int) -> Array:
 
 
 def repeated(times: Array, starts: Array) -> Array:
-    """Whether a row has the time of the one before it in its group."""
+    """Return, for each row, whether it has the same time as the previous row of its group."""
     is_same = np.append(False, times[1:] == times[:-1])
     is_same[starts] = False
     return is_same
 
 
 def group_steps(ticks: Array, starts: Array) -> Array:
-    """Each row's distance from the one before; NaN if that is zero or in another group."""
+    """Return the time since the previous row, or NaN if it is zero or the row starts a group."""
     steps = np.empty(len(ticks))
     np.subtract(ticks[1:], ticks[:-1], out=steps[1:])
     steps[starts] = np.nan

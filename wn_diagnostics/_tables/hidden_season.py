@@ -1,4 +1,7 @@
-"""Warning of a season that uneven cutoffs keep from lining up at any lag."""
+"""Warns of seasonality in forecast errors whose cutoffs are unevenly spaced.
+
+With uneven cutoffs a season corresponds to no fixed lag, so tests of autocorrelation can miss it.
+"""
 
 import numpy as np
 import pandas as pd
@@ -11,13 +14,14 @@ from .groups import by_row
 from .runs import Runs
 from .times import SHORT_DAY
 
+# Dates further apart than this are at most monthly, since February has 28 days.
 SHORT_MONTH = 27 * DAY
-# The chance of the warning in a table without a season. It is no verdict, so it must be rare.
+# The significance level of the warning. It is low because the user did not ask for this test.
 LEVEL = 0.001
 
 
 def _seasons(dates: pd.DatetimeIndex) -> tuple[str, Array]:
-    """The kind of season that dates as far apart as these have, and that of each."""
+    """Return the kind of season that suits the spacing of the dates, and each date's season."""
     shortest = dates.unique().sort_values().to_series().diff().min().total_seconds()
     if shortest > SHORT_MONTH:
         return "month", dates.month.to_numpy()
@@ -27,7 +31,10 @@ def _seasons(dates: pd.DatetimeIndex) -> tuple[str, Array]:
 
 
 def _pvalues(errors: Array, run_of_row: Array, seasons: Array) -> Array:
-    """For each run that can be tested, the F test of equal mean ranks in all seasons."""
+    """Return, for each run that is long enough, the p-value of equal mean ranks in all seasons.
+
+    This is the F form of the Kruskal-Wallis test (Conover and Iman, 1981).
+    """
     ranks = pd.Series(errors).groupby(run_of_row).rank()
     centred = ranks - ranks.groupby(run_of_row).transform("mean")
     cells = centred.groupby([run_of_row, seasons]).agg(["sum", "count"])
@@ -37,14 +44,14 @@ def _pvalues(errors: Array, run_of_row: Array, seasons: Array) -> Array:
     explained = (between / (centred**2).groupby(run_of_row).sum()).dropna().clip(upper=1)
     df_between = by_run.size()[explained.index] - 1
     df_within = by_run["count"].sum()[explained.index] - df_between - 1
-    # With few rows in each season, ranks fall apart perfectly by chance.
+    # With few observations in each season, the ranks can separate perfectly by chance.
     can_test = (df_between > 0) & (df_within > np.maximum(df_between, 10))
     arguments = (df_within / 2, df_between / 2, 1 - explained)
     return special.betainc(*(each[can_test].to_numpy(float) for each in arguments))
 
 
 def hidden_season_warnings(runs: Runs, errors: Array) -> tuple[Warning, ...]:
-    """A warning if the errors of uneven cutoffs differ by season.
+    """Return a warning if the cutoffs are unevenly spaced and the errors differ by season.
 
     `errors` has a row for each model, in the order of the runs.
     """
@@ -59,8 +66,8 @@ def hidden_season_warnings(runs: Runs, errors: Array) -> tuple[Warning, ...]:
     if not (pvalues * len(pvalues) < LEVEL).any():
         return ()
     message = (
-        f"The errors differ by {kind}, but the cutoffs are unevenly spaced, so no lag lines up "
-        "with that season and the tests may miss it. Give the model that season, or put the "
-        "cutoffs on evenly spaced rows."
+        f"The errors differ by {kind}, but the cutoffs are unevenly spaced, so this seasonality "
+        "corresponds to no fixed lag and the tests may miss it. Add it to the model, or space "
+        "the cutoffs evenly."
     )
     return (CalibrationWarning(message),)

@@ -1,4 +1,4 @@
-"""Reading row labels as dates, whether they are text, whole numbers, periods or timestamps."""
+"""Reads row labels as dates, whether they are text, integers, periods or timestamps."""
 
 import datetime
 import re
@@ -20,7 +20,7 @@ _CLOCKS = ["", "-%H:%M", "-%H:%M:%S", "-%I:%M-%p", "-%I:%M:%S-%p"]
 _FORMATS = [day + clock for day in _DAYS for clock in _CLOCKS]
 _FORMATS += ["%Y-%m", "%YM%m", "%Y-M%m", "%Y:%m", "%m-%Y"]
 _FORMATS += ["%b-%Y", "%B-%Y", "%b-%y", "%Y-%b", "%Y-%B"]
-# 1990Q1, 1990:Q1 and Q1 1990.
+# These patterns match 1990Q1, 1990:Q1 and Q1 1990.
 _QUARTERS = [
     r"(?P<year>\d{4})\W?[Qq](?P<quarter>[1-4])",
     r"[Qq](?P<quarter>[1-4])\W?(?P<year>\d{4})",
@@ -31,7 +31,7 @@ _UTC_OFFSET = r"(:\d\d(?:\.\d+)?)\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 # Whole numbers are read as years, yyyymm or yyyymmdd only within these years.
 FIRST_YEAR = 1000
 LAST_YEAR = 2999
-# In months. A year with a fraction, such as 1949.08, may have been rounded to two decimals.
+# The tolerance, in months, for a fractional year such as 1949.08 that was rounded to two decimals.
 MONTH_ROUNDING = 0.07
 
 
@@ -51,16 +51,16 @@ def _irregularity(dates: pd.Index) -> tuple[int, float]:
 
 
 def _month_starts(years: Any, months: Any) -> pd.DatetimeIndex:
-    # In seconds, because the nanoseconds of pandas 2 reach back only to 1677.
+    # The unit is seconds, because the nanosecond timestamps of pandas 2 reach back only to 1677.
     count = (np.asarray(years, dtype=np.int64) - 1970) * 12 + np.asarray(months, dtype=np.int64) - 1
     return pd.DatetimeIndex(count.astype("datetime64[M]").astype("datetime64[s]"))
 
 
 def _iso_dates(text: pd.Index) -> pd.DatetimeIndex:
-    """ISO dates. Those with an offset are put in UTC, in which they can be ordered."""
+    """Parse ISO 8601 dates. Those with an offset are converted to UTC for sorting."""
     dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").tz_localize(None)
     if dates.hasnans and text.str.fullmatch(r"\d{4}-\d\d(-\d\d( 00:00:00)?)?").all():
-        # They may only lie outside the years that pandas 2 parses.
+        # The dates may be valid but outside the range of years that pandas 2 parses.
         with suppress(ValueError):
             return pd.DatetimeIndex(text.to_numpy(str).astype("datetime64[s]"))
     return dates
@@ -74,7 +74,7 @@ def _quarter_starts(text: pd.Index, pattern: str) -> pd.DatetimeIndex:
 
 
 def _parsed(labels: pd.Index) -> pd.Index | None:
-    """Text as dates or as numbers, missing where it is neither; None if it is mostly neither."""
+    """Parse text as dates or numbers, with missing values for failures; None if no format fits."""
     text = labels.astype(str).str.strip()
     middle = len(text) // 2
     probe = str(text[middle])
@@ -96,12 +96,12 @@ def _parsed(labels: pd.Index) -> pd.Index | None:
     text = text.str.replace(r"[/.,\s]+", "-", regex=True)
     forms = [form for form in _FORMATS if _fits(str(text[middle]), form)]
     readings = [pd.to_datetime(text, format=form, errors="coerce") for form in forms]
-    # Of day first and month first, the reading with evener steps is the one that was meant.
+    # If both day-first and month-first formats fit, choose the one with more regular intervals.
     return min(readings, key=_irregularity, default=None)
 
 
 def compact_dates(numbers: pd.Index) -> pd.DatetimeIndex | None:
-    """Numbers as dates, if every one of them is a valid yyyymm, or every one a valid yyyymmdd."""
+    """Return the numbers as dates if all are valid yyyymm or all valid yyyymmdd, or else None."""
     if isinstance(numbers, pd.RangeIndex) or numbers.hasnans or not len(numbers):
         return None
     values = numbers.to_numpy(float)
@@ -118,7 +118,7 @@ def compact_dates(numbers: pd.Index) -> pd.DatetimeIndex | None:
 
 
 def fractional_years(numbers: pd.Index) -> pd.DatetimeIndex | None:
-    """Months or quarters in order, as R writes them (1949.083) or as year.month (1949.02)."""
+    """Read evenly spaced months or quarters written as in R (1949.083) or as 1949.02, or None."""
     if not types.is_float_dtype(numbers.dtype) or numbers.hasnans or len(numbers) < 3:
         return None
     values = numbers.to_numpy(float)
@@ -134,7 +134,7 @@ def fractional_years(numbers: pd.Index) -> pd.DatetimeIndex | None:
 
 
 def as_dates(labels: pd.Index) -> pd.Index | None:
-    """The labels as dates or years that can be ordered, if that is what they are."""
+    """Return the labels as sortable dates or years, or None if they are neither."""
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
         return labels
     if isinstance(labels, pd.MultiIndex) or not len(labels):
@@ -144,7 +144,7 @@ def as_dates(labels: pd.Index) -> pd.Index | None:
         read = _parsed(labels)
         if read is None or read[pd.notna(labels)].isna().mean() > 0.5:
             return None
-        # A label that is unlike the others is returned as missing, for the caller to name.
+        # A label that cannot be parsed is returned as missing, so that the caller can report it.
         if read.hasnans or not types.is_numeric_dtype(read.dtype):
             return read
     dates = compact_dates(read)
@@ -154,7 +154,7 @@ def as_dates(labels: pd.Index) -> pd.Index | None:
 
 
 def time_level(index: pd.MultiIndex) -> int | None:
-    """The level that holds the times of a long table; None if the levels spell one calendar."""
+    """Return the level of the index that holds the times, or None if it is like (year, month)."""
     levels = [index.get_level_values(j) for j in range(index.nlevels)]
     if all(WITHIN_YEAR.fullmatch(str(level.name)) for level in levels[1:]):
         return None
@@ -188,7 +188,7 @@ def are_years(labels: pd.Index) -> bool:
 
 
 def _calendar_of_levels(index: pd.MultiIndex) -> pd.DatetimeIndex | None:
-    """From a level of dates, or from a year and its quarter or month."""
+    """Return the dates from a level of dates, or from levels of years and quarters or months."""
     with suppress(DataError):
         if (level := time_level(index)) is not None:
             return calendar_of(index.get_level_values(level))
@@ -211,7 +211,7 @@ def _period_starts(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
 
 
 def calendar_of(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The rows' dates as the local wall clock shows them; None if the labels are not dates.
+    """Return the dates in local clock time, or None if the labels are not dates.
 
     A period, a month or a year is dated by its start. The result has no time zone, so the hour
     that daylight saving repeats is in it twice.

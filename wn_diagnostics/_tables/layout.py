@@ -1,4 +1,4 @@
-"""Finding a frame's row labels among its columns, and giving each unit of a long table a column."""
+"""Finds the date column of a frame, and reshapes a long table to one column for each unit."""
 
 import re
 from collections.abc import Hashable
@@ -26,7 +26,7 @@ from .labels import (
 _SAVED_INDEX = re.compile(r"|unnamed: 0(\.\d+)?|__index_level_\d+__|_duplicated_\d+", re.I)
 _COUNTED_TIME = re.compile(r"date|year|ds", re.I)
 _ID_NAME = re.compile(r"(.*[_ ])?id|permno|gvkey|firm|store|unit|entity|series", re.I)
-# With more repeated dates than this a table is long. With fewer, the repeats are mistakes.
+# A table is long if more than this share of its dates repeat. Fewer repeats are data errors.
 LONG_SHARE = 0.3
 
 
@@ -43,7 +43,7 @@ def _is_whole(column: pd.Series) -> bool:
 
 
 def _maybe_dates(frame: pd.DataFrame) -> list[Hashable]:
-    """The columns that are worth checking for dates, which spares a wide table most of them."""
+    """Return the columns that could hold dates, so that the others need not be parsed."""
     names = []
     for (name, dtype), first in zip(frame.dtypes.items(), frame.iloc[0].to_numpy(), strict=True):
         may_be_compact = is_real(dtype) and pd.notna(first) and first >= FIRST_YEAR * 100
@@ -61,7 +61,10 @@ def _holds_dates(column: pd.Series) -> bool:
 
 
 def _are_ordered_dates(numbers: pd.Series) -> bool:
-    """Round amounts can be valid dates too, but they have no name for a time and no order."""
+    """Whether numbers are valid dates, and are either in order or in a column named like a time.
+
+    The second condition excludes round amounts that happen to be valid dates.
+    """
     labels = pd.Index(numbers.to_numpy(float))
     if compact_dates(labels) is None and fractional_years(labels) is None:
         return False
@@ -72,7 +75,7 @@ def _are_ordered_dates(numbers: pd.Series) -> bool:
 
 
 def _unit_column(frame: pd.DataFrame, time: Hashable) -> Hashable | None:
-    """The column that says whose row it is, if the table is long."""
+    """Return the column that identifies the unit, such as the firm, or None in a wide table."""
     if frame[time].duplicated().mean() <= LONG_SHARE:
         return None
     others = [name for name in frame if name != time]
@@ -82,7 +85,8 @@ def _unit_column(frame: pd.DataFrame, time: Hashable) -> Hashable | None:
     whole = [name for name in others if _is_whole(frame[name])]
     units = [name for name in whole if _is_named(_ID_NAME, name)]
     if not units:
-        # A unit's number occurs once on each date, and there are no more than the fullest date has.
+        # A unit's id occurs at most once on each date, and the number of distinct ids equals the
+        # largest number of rows on one date.
         most = frame[time].value_counts().max()
         units = [
             name
@@ -103,7 +107,7 @@ def _counts_time(frame: pd.DataFrame, name: Hashable) -> bool:
 
 
 def with_row_labels(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with its one date column as the index, and the unit of a long table beside it."""
+    """Move the date column to the index, together with the unit column of a long table."""
     if as_dates(frame.index) is not None or frame.shape[1] < 2 or not frame.columns.is_unique:
         return frame
     saved = [name for name in frame if _is_named(_SAVED_INDEX, name) and _is_whole(frame[name])]
@@ -126,7 +130,7 @@ def with_row_labels(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def unstacked(frame: pd.DataFrame) -> pd.DataFrame:
-    """A frame with several index levels, with time in rows and a column for each unit."""
+    """Reshape a frame with a MultiIndex to one row for each time and one column for each unit."""
     level = time_level(frame.index)
     if level is None:
         return frame
@@ -148,7 +152,7 @@ def unstacked(frame: pd.DataFrame) -> pd.DataFrame:
     codes, units = pd.factorize(frame.index.droplevel(level).to_flat_index())
     wide = frame.set_axis(pd.MultiIndex.from_arrays([dates, codes])).unstack().sort_index()
     if has_utc_offsets(labels):
-        # The rows were ordered in UTC, but their calendar is the local one.
+        # The rows were sorted in UTC. Restore the local labels, which determine the seasons.
         first = ~dates.duplicated()
         wide = wide.set_axis(labels[first][dates[first].argsort()])
     if frame.shape[1] == 1:

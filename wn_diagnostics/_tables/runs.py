@@ -1,6 +1,6 @@
-"""Sorting a long table into runs: the rows of one series at one horizon, in order of time.
+"""Sorts a long table into runs. A run is one series at one forecast horizon, in time order.
 
-Everything here works on all series at once, since a table may hold a hundred thousand.
+The functions are vectorized over the series, since a table may hold a hundred thousand.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from .groups import after_gap, by_row, group_starts, group_steps, repeated, sort
 from .times import Calendar, coded_times, spacing_classes, working_time
 from .windows import UNEVEN, Windows, after_missing_row, read_windows, with_shared_horizons
 
-# Hourly data have a day and a week.
+# Hourly data have two seasonal periods, the day and the week.
 MOST_PERIODS = 2
 
 
@@ -28,23 +28,23 @@ class Runs:
     ids: pd.Index
     calendar: Calendar
     order: Array | slice
-    """The table's rows in sorted order. The next four fields follow it."""
+    """The positions of the table's rows in sorted order. The next four fields are in this order."""
     times: Array
-    """Codes in the calendar."""
+    """Each row's time, as a position in `calendar.labels`."""
     cutoffs: Array | None
     after_gap: Array
     """Whether a row is missing before this one."""
     repeated: Array
     """Whether the row before has the same time."""
     starts: Array
-    """Each run's first row. The remaining fields have an entry for each run."""
+    """The first row of each run. The next four fields have one entry for each run."""
     series: Array
-    """Codes in `ids`."""
+    """Each run's series, as a position in `ids`."""
     horizons: Array
     overlaps: Array
-    """The number of lags at which a run's errors share a shock."""
+    """The number of lags at which the errors are correlated because the forecasts overlap."""
     periods: Array
-    """Shape (runs, MOST_PERIODS), padded with zeros."""
+    """The seasonal periods, with shape (runs, MOST_PERIODS) and padded with zeros."""
     notes: tuple[str, ...] = ()
 
     @property
@@ -61,7 +61,7 @@ class Runs:
 
 
 def _overlaps(times: Array, cutoffs: Array, starts: Array) -> Array:
-    """For each run, the most earlier rows whose value was still unknown at a row's cutoff."""
+    """Return each run's overlap: the most earlier target dates that lie after a row's cutoff."""
     offsets = by_row(np.arange(len(starts)), starts, len(times))
     offsets *= int(max(times.max(), cutoffs.max())) + 1
     known = np.searchsorted(offsets + times, offsets + cutoffs, "right")
@@ -69,7 +69,7 @@ def _overlaps(times: Array, cutoffs: Array, starts: Array) -> Array:
 
 
 def _periods(calendar: Calendar, times: Array, starts: Array) -> Array:
-    """Each run's seasonal periods, read from the longest run with its spacing."""
+    """Return each run's seasonal periods, inferred from the longest run of the same frequency."""
     periods = np.zeros((len(starts), MOST_PERIODS), int)
     if not calendar.has_dates:
         return periods
@@ -84,7 +84,7 @@ def _periods(calendar: Calendar, times: Array, starts: Array) -> Array:
 
 
 def runs_by_series(ids: pd.Index, series: Array, calendar: Calendar, times: Array) -> Runs:
-    """One run for each series, of one-step errors."""
+    """Return one run for each series, treating its errors as one step ahead."""
     order = sorting(series, times)
     series = series[order]
     times = times[order]
@@ -107,7 +107,7 @@ def runs_by_series(ids: pd.Index, series: Array, calendar: Calendar, times: Arra
 
 
 def _runs_by_horizon(ids: pd.Index, calendar: Calendar, windows: Windows) -> Runs:
-    # A row without a cutoff has no place in time either.
+    # A row without a cutoff is treated as a row without a date.
     times = np.where(windows.cutoffs == len(calendar.labels), windows.cutoffs, windows.times)
     by_horizon = sorting(windows.series, windows.horizons, times)
     horizons = windows.horizons[by_horizon]
@@ -135,12 +135,15 @@ def _runs_by_horizon(ids: pd.Index, calendar: Calendar, windows: Windows) -> Run
 def _runs_of_last_fits(
     ids: pd.Index, series: Array, calendar: Calendar, times: Array, cutoffs: Array
 ) -> Runs:
-    """Fitted values from cross-validation repeat each series for every cutoff."""
+    """Keep each series' last cutoff, since cross-validation repeats the fitted values for each."""
     last = np.zeros(len(ids), int)
     np.maximum.at(last, series, cutoffs)
     kept = np.flatnonzero(cutoffs == last[series])
     runs = runs_by_series(ids, series[kept], calendar, times[kept])
-    note = "No row lies after its cutoff, so these are fitted values; the last cutoff's were used."
+    note = (
+        "No date lies after its cutoff, so these are fitted values. Those of the last cutoff "
+        "were used."
+    )
     return replace(runs, order=kept[runs.order], notes=(note,))
 
 
@@ -157,9 +160,10 @@ def _are_fitted_values(calendar: Calendar, times: Array, cutoffs: Array, names: 
 
 
 def read_runs(columns: Columns, names: Names, *, jointly: bool = False) -> Runs:
-    """The runs of a long table.
+    """Return the runs of a long table.
 
-    Runs that are tested `jointly` need the same rows, so every window must reach their horizon.
+    Runs that are tested `jointly` need the same cutoffs, so only the horizons that every window
+    reaches are kept.
     """
     if not len(columns):
         raise DataError("The table has no rows, and empty data cannot be tested.")

@@ -1,4 +1,4 @@
-"""A second spelling of one id, which splits a series of a long table in two."""
+"""Detects a misspelled id, which splits one series of a long table in two."""
 
 from collections.abc import Sequence
 from difflib import get_close_matches

@@ -1,4 +1,4 @@
-"""The times of a long table as codes in one calendar, and the hours in which it is closed."""
+"""Codes the times of a long table as integers, and allows for nights and weekends without data."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from .dates import DAY
 from .groups import by_row, group_steps
 from .labels import as_dates, calendar_of
 
-# A change of the clocks moves a day's length by an hour, so steps between these are one day.
+# Daylight saving time changes a day's length by an hour, so any interval in this range is a day.
 SHORT_DAY = 0.9 * DAY
 LONG_DAY = 1.2 * DAY
 WEEK = 7 * DAY
@@ -27,7 +27,7 @@ class Calendar(NamedTuple):
         return isinstance(self.labels, pd.DatetimeIndex)
 
     def ticks(self) -> Array:
-        """Each code's time in seconds, or its number; NaN for a missing time."""
+        """Return the time of each code, in seconds if they are dates. A missing time is NaN."""
         if not self.has_dates:
             return np.append(self.labels.to_numpy(float), np.nan)
         microseconds = self.labels.to_numpy("datetime64[us]").astype(np.int64)
@@ -35,7 +35,7 @@ class Calendar(NamedTuple):
 
 
 def _as_times(labels: pd.Index, name: object) -> pd.Index:
-    """Dates or numbers, missing where a label is neither."""
+    """Return the labels as dates or numbers, with a missing value where a label is neither."""
     if isinstance(labels, pd.TimedeltaIndex):
         return pd.Index(labels.total_seconds())
     if pd.api.types.is_object_dtype(labels.dtype):
@@ -51,7 +51,7 @@ def _as_times(labels: pd.Index, name: object) -> pd.Index:
 
 
 def coded_times(coded: dict[object, tuple[Array, pd.Index]]) -> tuple[Calendar, list[Array]]:
-    """One calendar for these named columns, and each column's codes in it."""
+    """Return one calendar for all these columns, and each column's codes in that calendar."""
     times = [_as_times(labels, name) for name, (_, labels) in coded.items()]
     kinds = {(isinstance(x, pd.DatetimeIndex), getattr(x, "tz", None) is None) for x in times}
     if len(kinds) > 1:
@@ -69,13 +69,13 @@ def coded_times(coded: dict[object, tuple[Array, pd.Index]]) -> tuple[Calendar, 
 
 
 def spacing_classes(shortest: Array) -> list[Array]:
-    """The groups whose rows are about equally far apart, such as all the monthly ones."""
+    """Return the positions of the groups of each frequency, given their shortest intervals."""
     classes = np.round(2 * np.log2(shortest))
     return [np.flatnonzero(classes == each) for each in np.unique(classes[np.isfinite(classes)])]
 
 
 def _cycle(ticks: Array) -> float:
-    """The time after which opening hours repeat, as far as these sorted times can show it."""
+    """Return the cycle of the opening hours: a week, or a day if the times span at most a week."""
     return WEEK if ticks[-1] - ticks[0] > WEEK else DAY
 
 
@@ -89,20 +89,23 @@ def _closes(ticks: Array, step: float) -> bool:
 
 
 class WorkingHours(NamedTuple):
-    """The rows of a kind of series that closes, and for each code whether they have it."""
+    """The rows of the series of one frequency that have no data at night or at weekends.
+
+    `is_open` says, for each time in the calendar, whether any of these series is observed then.
+    """
 
     rows: Array
     is_open: Array
 
     def include(self, calendar: Calendar) -> Array:
-        """For each code, whether these series have a row at that time of some week."""
+        """Return, for each time in the calendar, whether it lies within the opening hours."""
         ticks = calendar.ticks()
         phases = ticks % _cycle(ticks[self.is_open])
         return np.isin(phases, phases[self.is_open])
 
 
 def working_hours(calendar: Calendar, times: Array, starts: Array) -> list[WorkingHours]:
-    """One entry for each spacing of series that have no rows at weekends or at night."""
+    """Return the opening hours for each frequency whose series pause at night or at weekends."""
     if not calendar.has_dates:
         return []
     ticks = calendar.ticks()
@@ -122,9 +125,9 @@ def working_hours(calendar: Calendar, times: Array, starts: Array) -> list[Worki
 
 
 def working_time(calendar: Calendar, times: Array, starts: Array) -> Array:
-    """Codes as time, on a clock that stops while their kind of series is closed.
+    """Return each row's time, counting only business hours for series that pause regularly.
 
-    On such a calendar, a date that no series has is a holiday and not a gap.
+    For such series, a date on which none is observed is a holiday and not a gap.
     """
     clock = calendar.ticks()[times]
     for rows, is_open in working_hours(calendar, times, starts):

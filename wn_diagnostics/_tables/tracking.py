@@ -1,4 +1,4 @@
-"""Telling from their values alone that two columns may be actual values and forecasts."""
+"""Detects from their values alone that two columns may be actual values and forecasts."""
 
 from collections.abc import Hashable, Sequence
 from itertools import combinations
@@ -10,17 +10,19 @@ from .._numerics.linalg import Array
 from .columns import FIRST_CELLS, Columns, Names
 from .layout import unstacked, with_row_labels
 
-# Where no name points to forecasts, they must halve the squared error of the mean.
+# A column whose name does not suggest forecasts must have a mean squared error of at most this
+# share of the variance of the actual values.
 PLAIN_TRACKING = 0.5
-# Two models' residuals track each other too, but are far less like their own last value.
+# The residuals of two models are also close to each other. Actual values are told from residuals by
+# a first autocorrelation, about zero instead of the mean, above this value.
 PERSISTENT = 0.5
-# Tracking that is plain shows in the first columns and rows, which bounds the work.
+# Only this many leading columns and rows are compared, which bounds the work.
 COMPARED_COLUMNS = 12
 COMPARED_ROWS = 10_000
 
 
 def tracks(forecasts: Array, actual: Array, limit: float) -> bool:
-    """Whether the values are as near to the actual ones as a forecast would be."""
+    """Whether the mean squared error is at most `limit` times the variance of the actual values."""
     known = np.isfinite(forecasts) & np.isfinite(actual)
     if not known.any():
         return False
@@ -30,7 +32,7 @@ def tracks(forecasts: Array, actual: Array, limit: float) -> bool:
 
 
 def _tracking_pair(columns: Columns, values: Sequence[Hashable]) -> Sequence[Hashable]:
-    """The first two of these columns that plainly track each other, if any do."""
+    """Return the first two columns of which one could be a good forecast of the other, if any."""
     numbers = {name: columns.numbers(name)[:COMPARED_ROWS] for name in values[:COMPARED_COLUMNS]}
     for first, second in combinations(numbers, 2):
         if tracks(numbers[second], numbers[first], PLAIN_TRACKING):
@@ -39,7 +41,10 @@ def _tracking_pair(columns: Columns, values: Sequence[Hashable]) -> Sequence[Has
 
 
 def _doubt(pair: Sequence[Hashable], in_order: Array) -> str | None:
-    """What to tell the user, unless the first column, in order of time, could be residuals."""
+    """Return the warning about the pair, or None if its first column could be residuals.
+
+    `in_order` holds that column in time order.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         products = in_order[1:] * in_order[:-1]
         squares = in_order[1:][np.isfinite(products)] ** 2
@@ -56,13 +61,13 @@ def _doubt(pair: Sequence[Hashable], in_order: Array) -> str | None:
 def pair_among_residuals(
     columns: Columns, values: Sequence[Hashable], order: Array | slice
 ) -> str | None:
-    """The doubt about two columns like actual values and forecasts; `order` sorts the rows."""
+    """Return a warning if two columns look like actual values and forecasts; `order` sorts them."""
     pair = _tracking_pair(columns, values)
     return _doubt(pair, columns.numbers(pair[0])[order]) if pair else None
 
 
 def pair_among_data(columns: Columns, names: Names) -> str | None:
-    """The same for a table that is read as data, if its layout shows that it is long."""
+    """Return a warning if two columns of a long table of data look like actuals and forecasts."""
     if len(set(columns.names)) < len(columns.names):
         return None
     shown = columns.names[:COMPARED_COLUMNS]

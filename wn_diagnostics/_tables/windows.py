@@ -1,7 +1,8 @@
-"""The windows of a backtest: the forecasts of one series from one cutoff, and their steps ahead.
+"""Finds the windows of a backtest and the horizon of each forecast.
 
-Prophet sets its cutoffs and its horizon in calendar time. So a cutoff may fall on a day without
-a row, two cutoffs may have the same rows before them, and windows may differ in length.
+A window is the forecasts of one series from one cutoff. Prophet sets its cutoffs and its horizon in
+calendar time, so a cutoff may fall on a day without an observation, two cutoffs may follow the same
+observation, and windows may differ in length.
 """
 
 from dataclasses import dataclass, replace
@@ -15,8 +16,9 @@ from .groups import SKIPPED, after_gap, by_row, group_starts, group_steps, sorti
 from .times import Calendar, working_hours
 
 UNEVEN = (
-    "The cutoffs are not equally many rows apart. A lag is one cutoff, however long, so a season "
-    "may be missed. To find one, put the cutoffs on evenly spaced rows."
+    "The cutoffs are unevenly spaced. One lag is the interval from one cutoff to the next, "
+    "whatever its length, so seasonality may be missed. To detect it, put the same number of "
+    "observations between all cutoffs."
 )
 
 
@@ -49,8 +51,8 @@ class Windows:
 
 
 def _dates_so_far(keys: Array, is_date: Array) -> Array:
-    """For each key, the number of distinct dates up to it. Of equal keys, a date comes first."""
-    # The keys come in long sorted stretches, which a stable sort only has to merge.
+    """Count the distinct dates up to each key. Among equal keys, the dates must come first."""
+    # The keys come in long sorted blocks, which a stable sort only has to merge.
     order = np.argsort(keys, kind="stable")
     is_new = is_date[order] & (np.diff(keys[order], prepend=-1) > 0)
     counts = np.empty(len(keys))
@@ -61,10 +63,10 @@ def _dates_so_far(keys: Array, is_date: Array) -> Array:
 def _clocks(
     calendar: Calendar, series: Array, times: Array, cutoffs: Array, starts: Array
 ) -> tuple[Array, Array]:
-    """The time of each row, and of each window's cutoff.
+    """Return the time of each row and the time of each window's cutoff.
 
-    A series that closes at weekends or at night counts its own rows, so that a cutoff on a
-    Sunday or a holiday stands for the last row before it.
+    For a series that pauses at weekends or at night, time is the count of its observations, so that
+    a cutoff on a Sunday or a holiday is treated as the last observation before it.
     """
     ticks = calendar.ticks()
     clock = ticks[times]
@@ -77,7 +79,7 @@ def _clocks(
         first_rows = starts[windows]
         row_keys = series[hours.rows] * len(ticks) + times[hours.rows]
         cutoff_keys = series[first_rows] * len(ticks) + cutoffs[first_rows]
-        # Before a series' first row, its cutoffs are all that is known of its dates.
+        # Before a series' first row, its cutoffs are the only evidence of the dates it had.
         is_date = cutoffs[first_rows] < earliest[series[first_rows]]
         is_date &= hours.include(calendar)[cutoffs[first_rows]]
         keys = np.append(row_keys, cutoff_keys)
@@ -88,7 +90,7 @@ def _clocks(
 
 
 def _horizons(clock: Array, origins: Array, series_starts: Array, starts: Array) -> Array:
-    """The steps from each row's cutoff to its time."""
+    """Return each row's forecast horizon: the number of periods from its cutoff to its date."""
     rows = len(clock)
     steps = group_steps(clock, series_starts)
     shortest = np.fmin.reduceat(steps, series_starts)
@@ -96,7 +98,7 @@ def _horizons(clock: Array, origins: Array, series_starts: Array, starts: Array)
     with np.errstate(invalid="ignore"):
         totals = np.add.reduceat(np.where(is_single, steps, 0), series_starts)
         unit = totals / np.add.reduceat(is_single, series_starts, dtype=int)
-    # Counting from row to row keeps the uneven lengths of months from adding up.
+    # Rounding each interval separately keeps the unequal lengths of months from accumulating.
     advances = np.diff(clock, prepend=0)
     advances[starts] = clock[starts] - origins
     counts = np.fmax(np.round(advances / by_row(unit, series_starts, rows)), 1).astype(np.int64)
@@ -106,7 +108,7 @@ def _horizons(clock: Array, origins: Array, series_starts: Array, starts: Array)
 
 
 def _repeats(windows: Windows, calendar: Calendar) -> Array:
-    """Whether a window starts on the same date and step as the next, which reaches as far."""
+    """Return, for each window, whether the next one starts at the same date and horizon."""
     first = windows.starts
     keys = (windows.series[first], windows.times[first], windows.horizons[first])
     is_dated = np.maximum(windows.times[first], windows.cutoffs[first]) < len(calendar.labels)
@@ -115,7 +117,7 @@ def _repeats(windows: Windows, calendar: Calendar) -> Array:
 
 
 def read_windows(calendar: Calendar, series: Array, times: Array, cutoffs: Array) -> Windows:
-    """The windows of a table, without those that repeat another."""
+    """Return the windows of a table, without those that the next window repeats."""
     order = sorting(series, cutoffs, times)
     series = series[order]
     times = times[order]
@@ -130,13 +132,16 @@ def read_windows(calendar: Calendar, series: Array, times: Array, cutoffs: Array
     if not repeats.any():
         return windows
     return windows.keeping(~by_row(repeats, starts, len(series))).noted(
-        f"Left out {counted(int(repeats.sum()), 'window')} that the next one repeats, as no row "
-        "lies between their cutoffs."
+        f"Left out {counted(int(repeats.sum()), 'window')} that the next one repeats, as no "
+        "observation lies between their cutoffs."
     )
 
 
 def with_shared_horizons(windows: Windows, calendar: Calendar) -> Windows:
-    """The windows of each series cut to its shortest, apart from those that the data cut short."""
+    """Keep, for each series, the horizons that all its windows reach.
+
+    A window that stops only because the sample ends does not limit the others.
+    """
     last = windows.last_rows
     series_starts = group_starts(windows.series[last])
     ends = windows.times[last]
@@ -145,7 +150,7 @@ def with_shared_horizons(windows: Windows, calendar: Calendar) -> Windows:
     shortest = np.minimum.reduceat(reaches, series_starts)
     limits = by_row(shortest, windows.starts[series_starts], len(windows.order))
     is_beyond = windows.horizons > limits
-    # A row without a date stays, to be reported.
+    # A row without a date is kept so that it can be reported as an error.
     is_beyond &= np.maximum(windows.times, windows.cutoffs) < len(calendar.labels)
     if not is_beyond.any():
         return windows
@@ -156,9 +161,10 @@ def with_shared_horizons(windows: Windows, calendar: Calendar) -> Windows:
 
 
 def after_missing_row(windows: Windows, by_horizon: Array | slice, run_starts: Array) -> Array:
-    """For the rows in order of horizon: whether a window since the last row lacks this step.
+    """Return, for each row in order of horizon, whether it follows a missing forecast.
 
-    A window that ends before the step lacks nothing.
+    A forecast is missing if a window between this row and the previous one skips the horizon. A
+    window that ends before the horizon does not count.
     """
     advances = np.diff(windows.horizons, prepend=0)
     advances[windows.starts] = windows.horizons[windows.starts]

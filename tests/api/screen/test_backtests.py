@@ -151,8 +151,8 @@ def test_uneven_cutoffs_are_tested_with_a_note():
     uneven = wn.screen(table.drop(index=range(100, 104)))
     assert uneven.to_frame()["nobs"].tolist() == [59] * 4
     assert uneven.to_frame()["tested"].all()
-    assert "A lag is one cutoff" in " ".join(uneven.notes)
-    assert "A lag is one cutoff" not in " ".join(wn.screen(table).notes)
+    assert "cutoffs are unevenly spaced. One lag is" in " ".join(uneven.notes)
+    assert "cutoffs are unevenly spaced. One lag is" not in " ".join(wn.screen(table).notes)
 
 
 @pytest.mark.parametrize(

@@ -191,7 +191,7 @@ def test_only_statistics_that_ignore_the_order_hold_the_path(returns, method, op
     result = wn.test_whiteness(
         fits, method, calibration="resample", n_resamples=39, rng=0, **options
     )
-    assert any("along the fitted volatility" in note for note in result.notes) == is_held
+    assert any("with the volatility fixed" in note for note in result.notes) == is_held
 
 
 def test_held_draws_do_not_depend_on_their_batch(returns):

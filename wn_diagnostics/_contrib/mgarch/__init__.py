@@ -1,1 +1,1 @@
-"""The multivariate GARCH models of pymgarch and multiarch."""
+"""Supports the multivariate GARCH models of pymgarch and multiarch."""

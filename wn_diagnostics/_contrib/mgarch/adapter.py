@@ -1,4 +1,4 @@
-"""pymgarch's and multiarch's multivariate GARCH fits, whitened by their covariances."""
+"""Reads the fits of pymgarch and multiarch, standardizing by the conditional covariances."""
 
 from dataclasses import replace
 from typing import Any
@@ -30,8 +30,8 @@ def _pymgarch(fit: Any) -> Residuals:
     label = type(fit).__name__.removesuffix("Result")
     if label != "MGARCH" and (label == "BEKK" or fit.filtered):
         raise DataError(
-            f"This {label} result does not keep its returns. Pass them, less their mean, with "
-            "conditional_cov=fit.conditional_covariances."
+            f"This {label} result does not store its returns. Pass the demeaned returns instead, "
+            "with conditional_cov=fit.conditional_covariances."
         )
     margins = [] if fit.mset is None else fit.mset.results
     has_mean = all(margin.model.num_params for margin in margins)
@@ -44,7 +44,7 @@ def _pymgarch(fit: Any) -> Residuals:
         info = _info(fit.model, dist, has_mean, converged)
     elif label == "GOGARCH":
         errors = fit.mset.resid @ fit.A.T
-        # The returns lose their mean before they are split into factors.
+        # GO-GARCH always demeans the returns before it extracts the factors.
         info = _info(label, "its components'", True, converged and fit.ica_converged)
     else:
         errors = fit.mset.resid

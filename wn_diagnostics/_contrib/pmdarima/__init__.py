@@ -1,1 +1,1 @@
-"""pmdarima's ARIMA."""
+"""Supports pmdarima's ARIMA models."""

@@ -1,4 +1,4 @@
-"""pmdarima's ARIMA, AutoARIMA and Pipeline, which keep a statsmodels result."""
+"""Reads pmdarima's ARIMA, AutoARIMA and Pipeline through the statsmodels result inside them."""
 
 from dataclasses import replace
 from typing import Any
@@ -16,7 +16,7 @@ def _arima(model: Any) -> Residuals:
         path = "fit.model_"
     record = get_residuals(fitted_part(model, "arima_res_"), missing="pairwise")
     described = describe_pmdarima(model, path)
-    # The residuals can be those of other estimates than the fit's.
+    # If the adapter re-estimated the model, the lag polynomials must be those of the new estimates.
     if (tested := record.model.specification) is not None:
         described.polynomials = tested.polynomials
         described.moving_average = tested.moving_average
@@ -26,8 +26,11 @@ def _arima(model: Any) -> Residuals:
 def _pipeline(pipeline: Any) -> Residuals:
     _, last = fitted_part(pipeline, "steps_")[-1]
     record = _arima(last)
-    note = "These are the residuals of the pipeline's last step, on the scale that it was given."
-    # A change to the last step alone would lose the steps before it.
+    note = (
+        "These are the residuals of the pipeline's last step, in the units of the data after the "
+        "earlier steps have transformed them."
+    )
+    # No code is offered, since code that refits the last step alone would omit the earlier steps.
     described = facts_only(record.model.specification)
     model = replace(record.model, specification=described)
     return replace(record, notes=(*record.notes, note), model=model)

@@ -1,4 +1,4 @@
-"""pmdarima's ARIMA. A model that was chosen automatically keeps its orders."""
+"""Describes and respecifies a pmdarima ARIMA. Automatically chosen orders are taken as given."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from ..._models.shared.script import Code, Source, call, literal
 from ..._record.specification import Specification
 from ..common import has_gaps
 
-# What pmdarima keeps to itself. It hands the other arguments to SARIMAX.
+# pmdarima uses these arguments itself and passes the others to SARIMAX.
 OWN_OPTIONS = (
     "method",
     "maxiter",
@@ -24,7 +24,7 @@ class Pmdarima(arima.Arima):
     inner_fit = ".arima_res_"
 
     def model(self) -> Any:
-        """The SARIMAX inside, which pmdarima makes only as it fits."""
+        """Return the equivalent SARIMAX model, which pmdarima itself creates only when it fits."""
         options = {name: x for name, x in self.options.items() if name not in OWN_OPTIONS}
         return arima.Arima("sm.tsa.SARIMAX", self.data, options, {}).model()
 
@@ -66,7 +66,7 @@ class Pmdarima(arima.Arima):
 
 
 def describe_pmdarima(model: Any, path: str) -> Specification:
-    """`path` leads from the user's object to this ARIMA."""
+    """Return the specification. `path` is the code that leads from the user's object to `model`."""
     results = model.arima_res_
     options, facts = description.sarimax_parts(results)
     options |= {"method": model.method, "maxiter": int(model.maxiter)}

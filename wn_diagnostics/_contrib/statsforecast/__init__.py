@@ -1,1 +1,1 @@
-"""statsforecast's ARIMA and ETS."""
+"""Supports statsforecast's ARIMA and ETS models."""

@@ -1,4 +1,4 @@
-"""statsforecast's ARIMA and ETS models, alone or in a fitted StatsForecast."""
+"""Reads statsforecast's ARIMA and ETS models, alone or in a fitted StatsForecast."""
 
 from collections import Counter
 from dataclasses import replace
@@ -20,7 +20,7 @@ from .specification import describe_statsforecast
 
 # statsforecast stops its search for an ETS model's parameters after this many steps, silently.
 ETS_MAX_STEPS = 1000
-# scipy's BFGS ends with code 0, or with code 2 where rounding hides any further gain.
+# scipy's BFGS returns 0 on success, or 2 if rounding error prevents further improvement.
 ARIMA_CONVERGED = (0, 2)
 CONSTANTS = ("intercept", "drift")
 
@@ -30,7 +30,10 @@ def _polynomial(coefs: list[float], step: int) -> np.ndarray:
 
 
 def _arma_terms(fit: dict, n: int) -> tuple[dict[str, np.ndarray], Counter[int], np.ndarray]:
-    """The four lag polynomials, the free coefficients at each lag, and their (n, k) responses."""
+    """Return the four lag polynomials, the free coefficients per lag, and their impulse responses.
+
+    Column j of the (n, k) responses is 1 / polynomial(L), delayed by the lag of coefficient j.
+    """
     p, q, seasonal_p, seasonal_q, period = fit["arma"][:5]
     period = max(period, 1)
     free = dict(zip(fit["coef"], fit["mask"], strict=True))
@@ -52,7 +55,7 @@ def _arma_terms(fit: dict, n: int) -> tuple[dict[str, np.ndarray], Counter[int],
 
 
 def _exog(fit: dict) -> np.ndarray | None:
-    """The regressors, if the user gave any. A constant and a drift are kept among them."""
+    """Return the regressors, including any constant and drift, or None if the user gave none."""
     others = list(fit["coef"])[sum(fit["arma"][:4]) :]
     if fit.get("xreg") is None or set(others) <= set(CONSTANTS):
         return None
@@ -60,7 +63,7 @@ def _exog(fit: dict) -> np.ndarray | None:
 
 
 def _filtered(x: np.ndarray, fit: dict, polynomials: dict[str, np.ndarray]) -> np.ndarray:
-    """Regressors put through the filter that turns the regression's errors into residuals."""
+    """Apply to the regressors the ARIMA filter that turns the regression errors into residuals."""
     period, d, seasonal_d = fit["arma"][4:]
     for step in [1] * d + [period] * seasonal_d:
         x = x[step:] - x[:-step]
@@ -81,10 +84,11 @@ def _arima(model: Any) -> Residuals:
         y = boxcox(y, fit["lambda"])
     if not np.isfinite(errors[np.isfinite(y[start:])]).all():
         raise DataError(
-            "The fit failed: it has no residual for some rows that have data. Its estimates are "
-            "probably not stationary; difference the series, or fit fewer terms."
+            "The fit failed: some observations have no residual. Its estimates are probably not "
+            "stationary; difference the series, or fit fewer terms."
         )
-    # The filter's approximate start leaves an error that fades, even where the fit is exact.
+    # Only the second half is checked, because the filter's approximate initialization leaves
+    # nonzero early residuals even in an exact fit.
     check_inexact(errors[n // 2 :], y, "y")
 
     polynomials, counts, responses = _arma_terms(fit, n)
@@ -162,7 +166,7 @@ def _ets(model: Any) -> Residuals:
 
 
 def _dates(last: Any, count: int, freq: Any) -> pd.Index:
-    """The labels of a series' rows, of which StatsForecast keeps only the last."""
+    """Reconstruct the dates of a series from its last date, the only one that is stored."""
     if isinstance(freq, int):
         return pd.Index(last - freq * np.arange(count)[::-1], name="ds")
     return pd.date_range(end=last, periods=count, freq=freq)
@@ -179,7 +183,7 @@ def _collection(forecaster: Any) -> Residuals:
     for name, last, fit in zip(forecaster.uids, forecaster.last_dates, fits[:, 0], strict=True):
         record = get_residuals(fit, missing="pairwise")
         dates = _dates(last, len(fit.model_["residuals"]), forecaster.freq)
-        # The collection is no dict of fits, so a change to one member has nowhere to go.
+        # No code is offered, because one model of a StatsForecast cannot be replaced on its own.
         model = replace(record.model, specification=facts_only(record.model.specification))
         members[name] = replace(record, index=dates[record.index], model=model)
     return get_residuals(members, missing="pairwise")

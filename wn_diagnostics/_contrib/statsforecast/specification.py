@@ -1,4 +1,4 @@
-"""statsforecast's ARIMA. A model that was chosen automatically keeps its orders."""
+"""Describes and respecifies a statsforecast ARIMA. Automatically chosen orders are kept."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -33,7 +33,7 @@ class Statsforecast(arima.ArimaErrors):
         return self.but(method="ML")
 
     def can_change_units(self) -> bool:
-        """It scales its parameters and its start itself."""
+        """Return False, because statsforecast scales its parameters and starting values itself."""
         return False
 
     def patient(self) -> arima.StateSpace:
@@ -71,7 +71,8 @@ class Statsforecast(arima.ArimaErrors):
 
     def _predicted(self, results: Any, steps: int, x: Any, level: Any = None) -> Any:
         if self.options.get("method") == "CSS":
-            # Such a fit has not run its filter, so its own forecasts start from a wrong state.
+            # A CSS fit has not run the Kalman filter, so its own forecasts start from a wrong
+            # state.
             results = self.but(fixed=dict(results.model_["coef"]), method="ML").fit()
         with other_package():
             return results.predict(steps, X=x, level=level)
@@ -114,6 +115,6 @@ def describe_statsforecast(model: Any, polynomials: Mapping[str, Array]) -> Spec
     for name, default in unset.items():
         if (value := getattr(model, name, default)) != default:
             described.keep(name, Source(f"fit.{name}", value))
-    # Coefficients that the user fixed are not handed on.
+    # Coefficients that the user fixed are not carried over to a respecified model.
     described.imprint = _imprint(fit)._replace(constraints=not np.all(fit["mask"]))
     return described

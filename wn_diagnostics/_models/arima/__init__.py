@@ -1,1 +1,1 @@
-"""statsmodels' ARIMA, and the other state-space models, which are read in the same way."""
+"""Supports statsmodels' ARIMA and its other state-space models, which are read in the same way."""

@@ -1,4 +1,4 @@
-"""statsmodels' state-space models: ARIMA, SARIMAX, VARMAX, components and factor models."""
+"""Reads statsmodels' state-space models: ARIMA, SARIMAX, VARMAX, components and factors."""
 
 import copy
 import re
@@ -33,8 +33,9 @@ from .kalman import DIFFUSE, MAX_REFIT_WORK, Filtered, Refilter
 from .reestimation import estimates_to_test
 from .varmax import describe_varmax, least_squares_refit
 
+# With fewer observations after the presample, not even lag 1 can be tested.
 FEWEST_ROWS = 5
-SUPPLIED = "The parameters were supplied, and are assumed to be estimates from these rows."
+SUPPLIED = "The parameters were supplied, and are assumed to be estimates from these observations."
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class _Linearized(Estimator):
     weights: Array
     fitted: bool
     least_squares: Callable[[], Refit] | None = None
-    """The much quicker bootstrap of a VAR, for a VARMAX that is one."""
+    """The much faster bootstrap of a VAR, for a VARMAX that has no MA terms or restrictions."""
 
     @remembered
     def slopes(self) -> tuple[Array, list[tuple[float, Any]]]:
@@ -72,7 +73,7 @@ class _Linearized(Estimator):
 
 
 def _coefficient_lags(model: Any, names: list[str]) -> list[int]:
-    """The lags of those parameters that are AR or MA coefficients."""
+    """Return the lag of each named parameter that is an AR or MA coefficient."""
     if not isinstance(model, SARIMAX | VARMAX):
         return []
     pattern = r"(?:ar|ma)\.(?:S\.)?L(\d+)$" if isinstance(model, SARIMAX) else r"L(\d+)\."
@@ -98,12 +99,12 @@ def _start_was_fitted(results: Any, filtered: Filtered) -> bool:
     starts = (results.model.ssm.initialization, results.filter_results.initialization)
     if [start.initialization_type == "known" for start in starts] == [False, True]:
         return True
-    # append() hands the state on to a result that does not say where it came from.
+    # After append() the result does not say that its state was estimated, so look at the variance.
     return bool((filtered.variances[0] < DIFFUSE * np.median(filtered.variances, 0)).any())
 
 
 def _startup(results: Any, filtered: Filtered) -> int:
-    """The rows before the first usable one."""
+    """Return the number of presample observations, which initialize the filter."""
     absent = np.asarray(np.isnan(filtered.errors).all(1))
     first = int(np.argmax(~absent))
     total = len(absent)
@@ -121,10 +122,10 @@ def _is_optimized(results: Any) -> bool:
 
 
 def _is_applied(results: Any) -> bool:
-    """Whether the parameters come from other rows, as after apply(), append() or extend()."""
+    """Whether the parameters come from another sample, as after apply(), append() or extend()."""
     if "different dataset" in (getattr(results, "cov_kwds", None) or {}).get("description", ""):
         return True
-    # Without a covariance to describe, and in VARMAX.extend, statsmodels does not say so.
+    # statsmodels omits that description if cov_type is "none", and in VARMAX.extend.
     model = results.model
     extended = isinstance(model, VARMAX) and model.ssm.initialization.initialization_type == "known"
     return not _is_optimized(results) and (extended or results.cov_type == "none")
@@ -135,7 +136,7 @@ def _filtered(refilter: Refilter, params: Array) -> Filtered:
         return refilter(params)
     except (np.linalg.LinAlgError, ValueError) as error:
         raise DataError(
-            f"The fit failed: its filter diverges at its estimates. {common.FIT_AGAIN}"
+            f"The fit failed: the Kalman filter diverges at its estimates. {common.FIT_AGAIN}"
         ) from error
 
 
@@ -144,15 +145,15 @@ def _checked_startup(results: Any, filtered: Filtered) -> int:
     total = len(filtered.errors)
     if total - startup < FEWEST_ROWS:
         raise InsufficientDataError(
-            f"Too few rows. The model's start-up takes {min(startup, total)} of {total} rows, "
-            f"which leaves {max(total - startup, 0)} usable; a test needs at least {FEWEST_ROWS}. "
-            "Use a longer sample or less differencing."
+            f"Too few observations. The model's presample takes {min(startup, total)} of {total} "
+            f"observations, which leaves {max(total - startup, 0)} usable; a test needs at least "
+            f"{FEWEST_ROWS}. Use a longer sample or less differencing."
         )
     return startup
 
 
 def _weights(filtered: Filtered, startup: int) -> Array:
-    """What removes the filter's changing uncertainty, and leaves errors in their series' units."""
+    """Return weights that give the forecast errors a constant variance, in the data's units."""
     unusable = np.isnan(filtered.errors) | filtered.diffuse[:, None]
     variances = np.where(unusable, np.nan, filtered.variances)[startup:]
     if not (np.nan_to_num(variances, nan=1.0) > 0).all():
@@ -163,7 +164,7 @@ def _weights(filtered: Filtered, startup: int) -> Array:
 
 
 def _moves_forecasts(model: Any, name: str) -> bool:
-    """Without measurement error, an ARMA model's variances do not enter its forecasts."""
+    """Whether a parameter affects the forecasts. The error variances of a plain ARMA do not."""
     plain_arma = isinstance(model, SARIMAX | VARMAX) and not model.measurement_error
     return not (plain_arma and name.startswith(("sigma2", "sqrt.")))
 
@@ -180,7 +181,10 @@ def _without_late_starts(record: Residuals, late: Array) -> Residuals:
     if not late.any():
         return record
     rows = listing(map(label_text, record.index[late]))
-    note = Note(f"Dropped the rows that a late diffuse state uses up: {rows}.", "sample")
+    note = Note(
+        f"Dropped the later observations that are needed to initialize a diffuse state: {rows}.",
+        "sample",
+    )
     notes = (*record.notes, note)
     return replace(record, values=record.values[~late], index=record.index[~late], notes=notes)
 
@@ -196,7 +200,7 @@ def _state_space(results: Any) -> Residuals:
 
     problems = common.splice_warnings(model)
     fitted = not _is_applied(results)
-    # The results' own names mark the fixed ones with a suffix.
+    # Use the model's names, because the results add a suffix to those of fixed parameters.
     names = list(model.param_names)
     names += ["start"] * (len(params) - len(names))
     estimated = [name for name in names if name not in results.fixed_params]
@@ -226,7 +230,7 @@ def _state_space(results: Any) -> Residuals:
     values = estimator.values
 
     counts = Counter(_coefficient_lags(model, estimated) if fitted else ())
-    # Recursive residuals are forecast errors, which no estimate has been fitted to.
+    # Recursive residuals are out-of-sample forecast errors, so no regressor counts as fitted.
     recursive = isinstance(model, RecursiveLS)
     dropped = len(model.data.orig_endog) - len(values)
     record = Residuals(

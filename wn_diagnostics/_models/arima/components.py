@@ -1,4 +1,4 @@
-"""The specification of the other state-space models, such as unobserved components."""
+"""Describes the other state-space models, such as unobserved components."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from .description import trailing_gaps
 
 
 def describe_components(results: Any) -> Specification:
-    """Any other state-space model. Only its filter is known, and only for one series."""
+    """Return a specification that allows no changes, with the ARIMA form if there is one."""
     model = results.model
     filtered = results.filter_results
     facts: dict[str, Any] = {"trailing_rows": trailing_gaps(model)}

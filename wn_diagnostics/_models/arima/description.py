@@ -1,4 +1,4 @@
-"""Reading a state-space fit's options and facts into its specification."""
+"""Builds the specification of a state-space fit from its options and estimates."""
 
 import copy
 import inspect
@@ -33,29 +33,29 @@ from .specification import (
     trend_powers,
 )
 
-# Rows times the square of the number of states, above which a fit takes many seconds.
+# A fit takes many seconds if the observations times the squared number of states exceed this.
 SLOW_WORK = 1.5e6
-# statsmodels does not record which of these made a fit.
+# statsmodels does not store which of these estimators made a fit, so each is tried.
 CLOSED_FORMS = ("yule_walker", "burg", "innovations")
 ADJUSTED: dict[str, Any] = {"method": "yule_walker", "method_kwargs": {"adjusted": True}}
 
 
 def _order(lags: Any) -> int | list[int]:
-    """statsmodels also takes a list with a 0 or 1 for each lag."""
+    """Return an order or a list of lags. statsmodels also accepts a 0 or 1 for each lag."""
     if np.ndim(lags) and max(lags, default=0) <= 1:
         lags = np.flatnonzero(lags) + 1
     return lag_argument(lag_list(lags))
 
 
 def given_options(model: Any, kind: type) -> dict[str, Any]:
-    """The constructor's plain arguments that differ from its defaults."""
+    """Return the constructor's scalar arguments that differ from its defaults."""
     parameters = inspect.signature(kind.__init__).parameters  # type: ignore[misc]
     defaults = {name: each.default for name, each in parameters.items()}
     given = model._get_init_kwds()
-    # An ARIMA hands its offset only to the object that makes its trend.
+    # An ARIMA stores its trend_offset only in `_spec_arima`.
     given["trend_offset"] = getattr(model, "_spec_arima", model).trend_offset
     if "kwargs" in parameters:
-        # The Kalman filter's options. Its own attributes hold what it has made of them.
+        # Take the Kalman filter's options as they were passed, since the filter modifies its own.
         given |= model._init_kwargs
         defaults = dict.fromkeys(model._init_kwargs) | FILTER_DEFAULTS.get(kind, {}) | defaults
     return {
@@ -97,7 +97,7 @@ def trailing_gaps(model: Any) -> int:
 
 
 def _estimator(results: Any) -> dict[str, Any]:
-    """The arguments that choose an ARIMA's estimator, unless it is the default."""
+    """Return the arguments that select an ARIMA's estimator, unless it is the default."""
     details = getattr(results, "fit_details", None)
     if details is None or getattr(results, "mle_retvals", None) is not None:
         return {}
@@ -110,7 +110,7 @@ def _estimator(results: Any) -> dict[str, Any]:
     if "minimize_results" in details:
         return {"method": "innovations_mle"}
     for arguments in [*({"method": method} for method in CLOSED_FORMS), ADJUSTED]:
-        # Each takes only some orders.
+        # Each estimator accepts only some orders.
         with suppress(ValueError), quietly():
             params = copy.copy(results.model).fit(**copy.deepcopy(arguments), return_params=True)
             if np.array_equal(params, results.params):
@@ -119,7 +119,7 @@ def _estimator(results: Any) -> dict[str, Any]:
 
 
 def lag_facts(results: Any) -> dict[str, Any]:
-    """The facts that depend on the estimates."""
+    """Return the attributes of the specification that depend on the estimates."""
     model = results.model
     ar = np.real(results.polynomial_reduced_ar)
     ma = np.real(results.polynomial_reduced_ma)
@@ -128,7 +128,7 @@ def lag_facts(results: Any) -> dict[str, Any]:
 
 
 def sarimax_parts(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The orders and trend of an ARIMA or SARIMAX, and its facts."""
+    """Return the orders and trend of an ARIMA or SARIMAX, and the specification's attributes."""
     model = results.model
     p, d, q = model.order
     seasonal_p, seasonal_d, seasonal_q, period = model.seasonal_order
@@ -192,7 +192,7 @@ def describe(results: Any) -> Specification:
 
 
 def _own_regressors(model: Any) -> Source:
-    """An ARIMA keeps its trend as the first columns of its regressors."""
+    """Return the user's regressors, without the trend columns that an ARIMA puts before them."""
     table = model.data.orig_exog
     first = model.k_trend
     if table is None or (np.ndim(table) == 2 and table.shape[1] == first):

@@ -1,8 +1,8 @@
-"""Filtering a state-space model in a way that does not depend on the data's units.
+"""Runs the Kalman filter of a state-space model, independently of the data's units.
 
-statsmodels starts integrated states from a variance of 1e6 and changes method below a
-forecast variance of 1e-12, whatever the units. Here a copy of the system is rescaled to
-units of about one and started exactly.
+statsmodels initializes nonstationary states with a variance of 1e6, and switches method below a
+forecast variance of 1e-12, whatever the units. Here a copy of the system is rescaled to be of order
+one and given the exact diffuse initialization (Durbin and Koopman, 2012, chapter 5).
 """
 
 import copy
@@ -17,33 +17,36 @@ from ..._numerics.linalg import Array, transpose
 from ..._utility.exceptions import DataError
 from ..shared.units import usual_moves
 
-# A Gauss-Newton step of more operations than this (n p d^2, for d coefficients) is left out.
+# A Gauss-Newton step is skipped if it takes more operations than this (n p d^2, for n observations,
+# p series and d coefficients).
 MAX_REFIT_WORK = 2e8
+# This limit on the length of the impulse responses bounds the work near a unit root.
 MAX_RESPONSE_LAGS = 1000
-# Responses are followed until they fall below this share of their peak, or explode.
+# The impulse responses stop when they fall below the first value, as a share of their peak, or
+# exceed the second. The decay is checked only at every few lags, to save time.
 FADED = 1e-5
 EXPLODED = 1e6
 CHECK_EVERY = 25
 # In the rescaled system a smaller diffuse variance is rounding error.
 DIFFUSE = 1e-8
-# statsmodels finds no stationary start for a root of this size or more.
+# statsmodels cannot compute a stationary initialization for a root of at least this modulus.
 UNIT_ROOT = 1 - 1e-10
 
 
 @dataclass(frozen=True)
 class Filtered:
     errors: Array
-    """(n, p) one-step forecast errors in the data's units, NaN where missing."""
+    """The (n, p) one-step forecast errors in the data's units, with NaN where missing."""
     variances: Array
-    """(n, p), each series in its own arbitrary units."""
+    """Their (n, p) variances, each series in its own arbitrary units."""
     diffuse: Array
-    """The rows that the diffuse start uses up, which need not be the first."""
+    """Whether each observation is needed to initialize a diffuse state. Later ones can be."""
     steady: tuple[Array, Array, Array] | None
-    """Z, T and the final gain of the rescaled system, unless it varies with time."""
+    """The rescaled design Z, transition T and final Kalman gain; None if they vary with time."""
 
 
 def exact_start(start: Any, units: Array | None = None, variance: float = 1.0) -> Any:
-    """The initialization with approximately diffuse states made exactly so."""
+    """Return the initialization with its approximately diffuse states made exactly diffuse."""
     kind = start.initialization_type
     units = np.ones(start.k_states) if units is None else units
     if kind is None:
@@ -61,7 +64,7 @@ def exact_start(start: Any, units: Array | None = None, variance: float = 1.0) -
 
 
 def _largest_stationary_root(start: Any, transition: Array) -> float:
-    """The largest root among the states that are started from their stationary distribution."""
+    """Return the largest root among the states that have a stationary initialization."""
     if start.initialization_type == "stationary":
         return float(np.abs(np.linalg.eigvals(transition)).max())
     roots = [
@@ -82,7 +85,7 @@ def _explosive_start(root: float) -> DataError:
 class Refilter:
     """Runs the filter of a private copy of the fitted model at any parameters.
 
-    A start that the fit estimated outside its parameters is appended to `params`.
+    If the fit estimated its initial state separately, that state is appended to `params`.
     """
 
     def __init__(self, results: Any) -> None:
@@ -165,9 +168,9 @@ class Refilter:
         )
 
     def responses(self, base: Filtered, steps: list[tuple[float, Any]]) -> Array:
-        """How the derivatives of the errors answer to a unit error, (lags, p, p, d).
+        """Return the (lags, p, p, d) impulse responses of the derivatives of the errors.
 
-        The fitted system's impulse response is fed through each perturbed filter.
+        The fitted system's impulse response is passed through each perturbed filter in `steps`.
         """
         assert base.steady is not None
         z, t, state = base.steady

@@ -1,4 +1,4 @@
-"""Estimating a state-space model again, where the data's units have distorted its fit."""
+"""Re-estimates a state-space model whose fit was distorted by the scale of the data."""
 
 import copy
 from contextlib import suppress
@@ -18,21 +18,23 @@ from ..shared.units import SMALLEST_MOVE
 from . import specification as arima
 from .kalman import Filtered, exact_start
 
-# The squared error, in standard deviations, that a false start may add to the fit's likelihood.
+# The approximate diffuse initialization is harmless if it changes the standardized forecast errors
+# by a sum of squares below this.
 HARMLESS_START = 0.5
 LARGE_UNITS = (
-    "The data's units are too large for the filter's approximate diffuse start, which distorts "
-    "the estimates. The test is of the model re-estimated with an exact start. Rescale the data, "
-    "or use SARIMAX(use_exact_diffuse=True)."
+    "The data are too large in scale for the Kalman filter's approximate diffuse initialization, "
+    "which distorts the estimates. The test is of the model re-estimated with an exact "
+    "initialization. Rescale the data, or use SARIMAX(use_exact_diffuse=True)."
 )
-# A fit within this much log likelihood of the maximum is as good as the best.
+# A fit whose log likelihood is within this distance of the maximum is accepted as it is.
 HARMLESS_SHORTFALL = HARMLESS_START / 2
-# One scoring step from the fit promises at least about this share of what a new estimate gains.
+# One scoring step predicts at least about this share of the increase in log likelihood from
+# re-estimation, so a small prediction makes re-estimation unnecessary.
 PROMISED_SHARE = 0.5
 STOPPED_SHORT = (
-    "In the data's units the optimizer stopped {gain:.1f} short of the maximum log likelihood. "
-    "The test is of the model re-estimated in units of about one. Rescale the data, so that "
-    "they move by about one from row to row."
+    "The data are badly scaled, so the optimizer stopped {gain:.1f} short of the maximum log "
+    "likelihood. The test is of the model re-estimated on rescaled data. Rescale the data so that "
+    "their first differences have a standard deviation of about one."
 )
 
 
@@ -40,16 +42,17 @@ class TestedEstimates(NamedTuple):
     params: Array
     converged: bool
     problem: str | None = None
-    """Why they are not the fit's own."""
+    """The warning that says why these are not the fit's own estimates."""
     gain: float = 0.0
 
 
-# A repair reads one fit several times. Each entry holds the errors for which it was found.
+# A cache, because a repair reads one fit several times. Each entry also stores the forecast errors,
+# to detect a fit that has since been modified.
 _FOUND: WeakKeyDictionary[Any, tuple[Array, TestedEstimates]] = WeakKeyDictionary()
 
 
 def _misled_by_start(results: Any, filtered: Filtered, startup: int) -> bool:
-    """Whether the approximate diffuse start put false errors into the fit's likelihood."""
+    """Whether the approximate diffuse initialization distorted the fit's forecast errors."""
     reported = results.filter_results.forecasts_error
     if reported is None or not filtered.diffuse.any() or results.nobs_diffuse:
         return False
@@ -61,7 +64,7 @@ def _misled_by_start(results: Any, filtered: Filtered, startup: int) -> bool:
 
 
 def _promised_gain(own: Any, base: Filtered) -> float:
-    """What one scoring step would add to the log likelihood of a single series."""
+    """Return the increase in log likelihood that one scoring step predicts, for a single series."""
     slopes, steps = own.slopes()
     if not steps:
         return 0.0
@@ -94,14 +97,15 @@ def _exact_estimates(results: Any, startup: int, start: Array | None) -> Array:
             )
         except (np.linalg.LinAlgError, ValueError) as error:
             raise DataError(
-                "The fit failed: the filter's approximate start distorted its estimates, and it "
-                "cannot be estimated with an exact one. Rescale the data to units of about one."
+                "The fit failed: the Kalman filter's approximate initialization distorted its "
+                "estimates, and it cannot be estimated with an exact one. Rescale the data to be "
+                "of order one."
             ) from error
     return np.array(free.params, dtype=float)
 
 
 def _may_be_misled_by_units(results: Any, described: Specification) -> bool:
-    """Whether the optimizer ran freely, and in units that can keep it from the maximum."""
+    """Whether the data are badly scaled, and the user did not stop the optimizer on purpose."""
     if not isinstance(described, arima.Arima) or not described.can_change_units():
         return False
     settings = getattr(results, "mle_settings", None) or {}
@@ -111,7 +115,7 @@ def _may_be_misled_by_units(results: Any, described: Specification) -> bool:
 
 
 def _standard_estimates(described: Any, params: Array) -> TestedEstimates | None:
-    """What the user's own call finds in standard units, and its gain over `params`."""
+    """Re-estimate on rescaled data, and return the estimates with their rise in log likelihood."""
     if described.lost_part or (standard := described.in_standard_units()) is None:
         return None
     with suppress(PackageError), quietly(), np.errstate(all="ignore"):
@@ -128,7 +132,7 @@ def _sound_estimates(
     results: Any, described: Specification, own: Any, filtered: Filtered, startup: int
 ) -> TestedEstimates:
     as_fitted = TestedEstimates(own.params, common.converged(results))
-    # In small units the start is diffuse enough, and a difference is statsmodels' rounding.
+    # For small values the initialization is diffuse enough, and any difference is rounding error.
     is_small = own.refilter.units.max() < SMALLEST_MOVE
     is_misled = not is_small and _misled_by_start(results, filtered, startup)
     better = None
@@ -151,7 +155,7 @@ def _sound_estimates(
 def estimates_to_test(
     results: Any, described: Specification, own: Any, filtered: Filtered, startup: int
 ) -> TestedEstimates:
-    """The fit's estimates, or where its units have distorted them, those without that fault.
+    """Return the fit's estimates, or new ones if the scale of the data has distorted them.
 
     `own` is the fit's estimator, and `filtered` its filter's output.
     """

@@ -1,4 +1,4 @@
-"""ARIMA models: statsmodels' ARIMA and SARIMAX."""
+"""Describes and respecifies statsmodels' ARIMA and SARIMAX."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -26,12 +26,13 @@ from ..shared.units import WHY_STANDARD, Standardized, Units, divided, units_of,
 # Higher orders are hardly ever estimated well.
 MAX_DIFFERENCES = 2
 MAX_SEASONAL_ORDER = 2
+# statsmodels' default limit on the iterations of the optimizer.
 DEFAULT_ITERATIONS = 50
 # The smallest sample for a seasonal term, in periods.
 FEWEST_PERIODS = 3
-# statsmodels' variance for the unknown first value of a state, whatever the units.
+# The variance of statsmodels' approximate diffuse initialization, whatever the units.
 DIFFUSE_VARIANCE = 1e6
-# The options that these classes give to their filter themselves.
+# The filter options that these classes set by default.
 FILTER_DEFAULTS = {
     SARIMAX: {"initial_variance": 1e10},
     VARMAX: {"initialization": "stationary", "inversion_method": INVERT_UNIVARIATE | SOLVE_LU},
@@ -56,7 +57,7 @@ def _one_fewer(lags: Any) -> int | list[int]:
 
 
 def arima_facts(ar: Array, ma: Array, order: Any, seasonal_order: Any) -> dict[str, Any]:
-    """From the AR and MA polynomials, with their seasonal parts multiplied in."""
+    """Return a specification's attributes. `ar` and `ma` include the seasonal polynomials."""
     _, seasonal_differences, _, period = seasonal_order
     for lag in [1] * order[1] + [period] * seasonal_differences:
         ar = np.convolve(ar, np.r_[1, np.zeros(lag - 1), -1])
@@ -82,7 +83,7 @@ class StateSpace(Recipe):
     constraints: Mapping[str, float] = {}
     """The parameters that the user fixed."""
     inner_fit = ""
-    """The path from a fit to statsmodels' results, which another package may hold inside."""
+    """The code that leads from a fit to statsmodels' results, if another package wraps them."""
 
     def imprint_at(self, params: Any) -> Imprint:
         model = self.model()
@@ -91,7 +92,7 @@ class StateSpace(Recipe):
         return _imprint(model, params, likelihood)
 
     def option_against(self, change: Change) -> str | None:
-        # Only a zero, or the coefficient of a lag, means the same on another scale.
+        # Only a zero, or an AR or MA coefficient, keeps its meaning after a log or a root.
         has_units = any(x and not k.startswith(("ar.", "ma.")) for k, x in self.constraints.items())
         is_lost = has_units and isinstance(change, changes.Log | changes.Root)
         return "constraints" if is_lost else None
@@ -106,24 +107,24 @@ class StateSpace(Recipe):
         return self.but(fitting=settings)
 
     def converging(self) -> "StateSpace":
-        """With more iterations, or where there were many, with an optimizer without gradients."""
+        """Return a copy with more iterations or, if it had many, with Powell's method."""
         settings = self.optimizer()
         if settings.get("maxiter", 0) < MANY_ITERATIONS:
             return self.with_optimizer(maxiter=MANY_ITERATIONS)
         return self.with_optimizer(method="powell", maxiter=2 * settings["maxiter"])
 
     def patient(self) -> "StateSpace":
-        """A changed model is larger, and often needs more than the default iterations."""
+        """Return a copy with more iterations than the default, which a larger model often needs."""
         return self if "maxiter" in self.optimizer() else self.converging()
 
     def state_space(self, results: Any) -> Any:
-        """statsmodels' results, which another package may hold inside its own."""
+        """Return statsmodels' results, which another package may wrap in its own."""
         return results
 
     def prediction(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
-        """statsmodels' own, of rows at the end of the sample whose values are missing.
+        """Return statsmodels' prediction for missing values appended to the sample.
 
-        Beyond the sample it would lose some of the model's arguments, such as `trend_offset`.
+        Its out-of-sample forecast would lose some of the model's arguments, such as `trend_offset`.
         """
         results = self.state_space(results)
         if self.lost_part:
@@ -153,7 +154,7 @@ class StateSpace(Recipe):
         return reduce(ForecastErrors.before, taken, errors)
 
     def simple_differences(self) -> list[changes.Difference]:
-        """Those that the model takes of its data, so that it forecasts differences."""
+        """Return the differences that the model takes of its data under `simple_differencing`."""
         if not self.options.get("simple_differencing"):
             return []
         _, seasonal, _, period = self.options["seasonal_order"]
@@ -170,7 +171,7 @@ class StateSpace(Recipe):
         return (f"model = {self.model_call()}",)
 
     def fit_lines(self, result: str, factors: Array | None = None) -> tuple[str, ...]:
-        """Code that fits ``model``, whose parameters are the user's divided by any `factors`."""
+        """Return code that fits ``model``, whose parameters are the user's divided by `factors`."""
         return (f"{result} = {self.fit_call()}",)
 
     def model(self) -> Any:
@@ -181,19 +182,19 @@ class StateSpace(Recipe):
         return units_of(made["y"], made["x"] if "x" in self.data.tables else None)
 
     def can_change_units(self) -> bool:
-        """Not with a start of the user's own, which holds in the user's units."""
+        """Whether the data can be rescaled, which an initialization by the user rules out."""
         return not self.options.keys() & {"initialization", "initial_variance"}
 
     def parameter_units(self, model: Any, units: Units) -> Array:
-        """What each parameter is multiplied by when the data are."""
+        """Return the factor by which each parameter changes when the data are multiplied."""
         raise NotImplementedError
 
     def started_in(self, units: Units) -> "StateSpace":
-        """With a start that is as diffuse as statsmodels' own is in standard units."""
+        """Return a copy whose diffuse initial variance is scaled to the data's `units`."""
         return self
 
     def held_at(self, params: Code) -> "StateSpace":
-        """With a fit that starts from these estimates, and stays there."""
+        """Return a copy whose fit starts from these estimates and takes no step."""
         other = self.but(fitting={"start_params": params})
         if self.constraints:
             other.fitting["includes_fixed"] = True
@@ -202,7 +203,7 @@ class StateSpace(Recipe):
         return other.with_optimizer(pgtol=np.inf)
 
     def in_standard_units(self) -> Standardized | None:
-        """None if its units do no harm, or if it cannot be estimated in others."""
+        """Return the estimation on rescaled data, or None if it is needless or impossible."""
         if not self.can_change_units() or (units := self.units()).are_standard:
             return None
         try:
@@ -244,7 +245,7 @@ class Arima(StateSpace):
         return 0
 
     def powers_after(self, order: int) -> set[int]:
-        """The trend's powers after one difference more or fewer."""
+        """Return the powers of time in the trend after one difference more (1) or fewer (-1)."""
         moved = {k - order for k in trend_powers(self.options["trend"])}
         return moved - {-1} if order > 0 else moved | {0}
 
@@ -274,7 +275,7 @@ class Arima(StateSpace):
         return float(default * units.y[0] ** 2)
 
     def started_in(self, units: Units) -> StateSpace:
-        # A concentrated likelihood multiplies the start's variance by that of the errors.
+        # A concentrated likelihood already multiplies the initial variance by the error variance.
         if units.y[0] == 1 or self.options.get("concentrate_scale"):
             return self
         return self.but(initial_variance=written(self._diffuse_variance(units)))
@@ -287,7 +288,7 @@ class Arima(StateSpace):
     def changed(self, change: Change) -> Specification | None:
         variance = self.options.get("initial_variance")
         if variance and math.isclose(variance, self._diffuse_variance(self.units())):
-            # An earlier change gave it this start, and this one may bring other units.
+            # An earlier change set this initial variance, and this change may alter the units.
             plain = self.but()
             del plain.options["initial_variance"]
             return plain.changed(change)
@@ -319,7 +320,8 @@ class Arima(StateSpace):
                 return self._with_seasonal_difference(change)
             case changes.SeasonalMeans() if self.options["seasonal_order"][1]:
                 return None
-            # Beside ARMA errors, a lag of the series is no regressor like the others.
+            # A lag of the series cannot be added as an ordinary regressor to a model with ARMA
+            # errors.
             case changes.Square() | changes.Threshold() | changes.SlopeBreak():
                 if change.variable.column is None:
                     return None
@@ -329,7 +331,7 @@ class Arima(StateSpace):
         return {k * self.options["seasonal_order"][3] for k in lag_list(seasonal)}
 
     def _with_lag(self, own: Any, change: changes.AddLag, seasonal: Any) -> int | list[int] | None:
-        """statsmodels refuses a lag that the seasonal part has, so the new lags leave it out."""
+        """Add a lag. statsmodels refuses lags that the seasonal part has, so these are skipped."""
         taken = self._seasonal_lags(seasonal)
         if change.lag in taken or (lags := with_lag(own, change)) is None:
             return None
@@ -348,7 +350,7 @@ class Arima(StateSpace):
     def _with_trend(self, power: int) -> "Arima | None":
         powers = trend_powers(self.options["trend"])
         differences = self.options["order"][1] + self.options["seasonal_order"][1]
-        # A trend of a higher power than 2 in the series itself ruins forecasts.
+        # A trend of higher than second order in the level of the series ruins forecasts.
         if self.lowest_power + power in powers or differences + power > 2:
             return None
         return self.but(trend=trend_argument(powers | {self.lowest_power + power}))
@@ -380,7 +382,7 @@ class Arima(StateSpace):
         elif change.replaces_term:
             q = _one_fewer(q)
         elif change.order < 0:
-            # An AR term takes over from the difference, so the old model is a special case.
+            # An AR term replaces the difference, so that the new model nests the old one.
             p = lag_argument([*lag_list(p), max(lag_list(p), default=0) + 1])
         trend = trend_argument(self.powers_after(change.order))
         return self.but(order=(p, d + change.order, q), trend=trend)
@@ -389,13 +391,13 @@ class Arima(StateSpace):
         if (orders := self._seasonal_orders(change.period)) is None:
             return None
         p, d, q = orders
-        # The MA term lets the data say how fast the seasonal pattern moves.
+        # A seasonal MA term lets the data determine how fast the seasonal pattern evolves.
         orders = (max(p - 1, 0), d + 1, max(q, 1))
         trend = trend_argument(self.powers_after(1))
         return self.but(seasonal_order=(*orders, change.period), trend=trend)
 
     def _with_garch(self) -> Specification | None:
-        """Only a plain autoregression is the same model in the arch package."""
+        """Add GARCH errors. The arch package can do so only for a pure autoregression."""
         p, d, q = self.options["order"]
         powers = trend_powers(self.options["trend"])
         if d or q or self.options["seasonal_order"][3] or self.data.tables or powers - {0}:
@@ -424,7 +426,7 @@ class StatsmodelsArima(ArimaErrors):
     def model_lines(self) -> tuple[str, ...]:
         if "initial_variance" not in self.options:
             return super().model_lines()
-        # This class takes no such argument.
+        # ARIMA has no argument initial_variance, so it is set after construction.
         other = self.but()
         variance = literal(other.options.pop("initial_variance"))
         return *other.model_lines(), call("model.initialize_default", variance)

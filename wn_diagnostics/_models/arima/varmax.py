@@ -1,4 +1,4 @@
-"""The specification of statsmodels' VARMAX."""
+"""Describes and respecifies statsmodels' VARMAX."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -25,9 +25,10 @@ from . import specification as arima
 from .varmax_start import starting_values
 
 WHY_START = "# The optimizer starts from the old estimates, improved by Gauss-Newton steps."
-# L-BFGS stops when an iteration adds less than 2e-5 of the log likelihood. By default it spends
-# hundreds of iterations on the last tenths, where AR and MA terms nearly cancel. Near the maximum
-# its line search fails unless the step of the numerical gradient is small.
+# With these options L-BFGS stops when an iteration raises the log likelihood by less than 2e-5 of
+# its value. By default it spends hundreds of iterations on the last tenths of a point, where AR and
+# MA terms nearly cancel. Near the maximum its line search fails unless the step of the numerical
+# gradient is small.
 NEAR_MAXIMUM = {"factr": Code("1e11"), "epsilon": Code("1e-8")}
 
 
@@ -39,7 +40,7 @@ class Varmax(Remembers, arima.StateSpace):
     estimates: Mapping[str, float] = {}
     """The fit's parameters, by name."""
     old_estimates: Mapping[str, float] | None = None
-    """Those of the model before the change. With None the fit has statsmodels' own start."""
+    """The estimates before the change. If None, the fit uses statsmodels' starting values."""
 
     def changed(self, change: Change) -> Specification | None:
         if isinstance(change, changes.Cointegrate):
@@ -55,7 +56,7 @@ class Varmax(Remembers, arima.StateSpace):
         return other.patient()
 
     def _as_vecm(self, change: changes.Cointegrate) -> Specification | None:
-        """Only a VARMAX that is a plain VAR has a VECM with the same options."""
+        """Return the VECM, which exists only for a VARMAX that is a plain VAR."""
         p, q = self.options["order"]
         trend = self.options["trend"]
         has_more = self.constraints or self.options.keys() - {"order", "trend"}
@@ -107,7 +108,7 @@ class Varmax(Remembers, arima.StateSpace):
         return super().changed(change)
 
     def least_squares_design(self, residuals: Array) -> Array:
-        """The regressors that all equations share if past residuals stand for past errors.
+        """Return the regressors of each equation, with past residuals in place of past errors.
 
         These are the trend, the user's regressors, the lags of the data and the lags of the
         residuals (Hannan and Rissanen, 1982). A change can then be screened as for a VAR.
@@ -115,7 +116,7 @@ class Varmax(Remembers, arima.StateSpace):
         p, q = self.options["order"]
         n = len(residuals)
         stop = self.data.rows - self.trailing_rows
-        # The nearest observation stands for a missing or presample one.
+        # A missing or presample value is replaced by an adjacent observation.
         y = pd.DataFrame(np.asarray(self.data.source("y"), dtype=float)).ffill().bfill().to_numpy()
         time = np.arange(stop - n, stop)
         powers = sorted(arima.trend_powers(self.options["trend"]))
@@ -124,7 +125,7 @@ class Varmax(Remembers, arima.StateSpace):
             *(each.values[-n:] for each in self.regressors()),
             *(y[np.maximum(time - lag, 0)] for lag in range(1, p + 1)),
             lag_matrix(np.nan_to_num(residuals), q),
-            # The first observations lack their lags, and a VAR would drop them.
+            # The first observations lack their lags, so each gets a dummy, as if it were dropped.
             time[:, None] == np.arange(time[0], p),
         ]
         return np.column_stack(columns)
@@ -146,10 +147,10 @@ class Varmax(Remembers, arima.StateSpace):
 
 
 def least_squares_refit(results: Any, residuals: Array) -> Callable[[], LeastSquares] | None:
-    """For an unrestricted VARMAX without MA terms or gaps, the bootstrap of the same VAR.
+    """Return the bootstrap of the same VAR, for an unrestricted VARMAX without MA terms or gaps.
 
     Its maximum likelihood estimates differ from those of least squares only through the first
-    observations. These keep their residuals, and the first one stands for the presample.
+    observations. These keep their residuals, and the presample repeats the first observation.
     """
     model = results.model
     if type(model) is not VARMAX or model.k_ma or model.measurement_error or results.fixed_params:

@@ -1,4 +1,4 @@
-"""Starting values for a VARMAX, by Gauss-Newton steps.
+"""Computes starting values for a VARMAX by Gauss-Newton steps.
 
 statsmodels maximizes the likelihood with numerical gradients, in a parametrization that is poorly
 conditioned. From its own start, or from the estimates of a smaller model, it takes hundreds of
@@ -20,9 +20,9 @@ from ..shared.least_squares import stacked_lags
 from .kalman import MAX_REFIT_WORK
 from .specification import DEFAULT_ITERATIONS
 
-# An iteration that adds less than this to the log likelihood is the last.
+# The iterations stop when the log likelihood rises by less than this.
 LEAST_INCREASE = 0.01
-# A step on the exact likelihood needs a numerical gradient. The first few add the most.
+# Steps on the exact likelihood need a costly numerical gradient, and the first few help most.
 SCORING_STEPS = 5
 
 
@@ -55,7 +55,7 @@ class _Regression:
         return np.concatenate([*(table.T.ravel() for table in tables), variances])
 
     def variances(self, coefs: Array) -> Array:
-        """The parameters of the errors' covariance matrix."""
+        """Return the parameters of the error covariance matrix, in statsmodels' form."""
         errors = self.errors(coefs)
         covariance = errors.T @ errors / len(errors)
         if self.model.error_cov_type != "unstructured":
@@ -68,7 +68,7 @@ class _Regression:
         return max(ar, spectral_radius(-coefs[self.ma])) < 1
 
     def _without_ma(self, coefs: Array, inputs: Array) -> Array:
-        """A stack of series after the inverse of the MA polynomial."""
+        """Apply the inverse of the MA polynomial to a stack of series."""
         q = self.model.k_ma
         if not q:
             return inputs
@@ -84,7 +84,7 @@ class _Regression:
         return float(-len(errors) / 2 * np.linalg.slogdet(errors.T @ errors)[1])
 
     def normal_equations(self, coefs: Array) -> tuple[Array, Array]:
-        """Those of the regression of the whitened errors on their derivatives."""
+        """Return X'X and X'e of the Gauss-Newton regression of the errors on their derivatives."""
         errors = self.errors(coefs)
         n, p = errors.shape
         design = self.design.copy()
@@ -105,7 +105,7 @@ class _Regression:
         return self._maximized(coefs, self.log_likelihood, None)
 
     def exact_estimates(self, coefs: Array, variances: Array) -> Array:
-        """Scoring with the conditional information matrix, which is that of the exact model too."""
+        """Maximize the exact likelihood by scoring, with the conditional information matrix."""
         value = partial(self.exact_log_likelihood, variances=variances)
 
         def score(at: Array) -> Array:
@@ -116,7 +116,7 @@ class _Regression:
     def _maximized(
         self, coefs: Array, value: Callable[[Array], float], score: Callable[[Array], Array] | None
     ) -> Array:
-        """Marquardt's method, whose damping copes with AR and MA terms that nearly cancel."""
+        """Maximize by Marquardt's method, whose damping copes with nearly cancelling terms."""
         if self.y.size * coefs.size**2 > MAX_REFIT_WORK:
             return coefs
         best = value(coefs)
@@ -138,10 +138,10 @@ class _Regression:
 
 
 def starting_values(model: Any, old: Mapping[str, float]) -> list[float] | None:
-    """Parameters close to the maximum of the likelihood; None if no stable ones are found.
+    """Return parameters close to the maximum of the likelihood, or None if none are stable.
 
-    The search starts from the `old` estimates, by name and with any new coefficient at zero. Those
-    can lie near a poor local maximum, so it also starts from the VAR without MA terms.
+    The search starts from the `old` estimates, matched by name and with any new coefficient at
+    zero. Those can lie near a poor local maximum, so it also starts from the VAR without MA terms.
     """
     regression = _Regression(model)
     norms = np.linalg.norm(regression.design, axis=0)[:, None]
@@ -160,7 +160,7 @@ def starting_values(model: Any, old: Mapping[str, float]) -> list[float] | None:
         params = regression.params_of(regression.exact_estimates(coefs, variances), variances)
     except np.linalg.LinAlgError:
         return None
-    # The values are written into the advice's code.
+    # The values are rounded because they are printed in the advice's code.
     rounded = np.array([float(f"{value:.6g}") for value in params])
     return (
         rounded if regression.is_stable(regression.coefficients_in(rounded)) else params

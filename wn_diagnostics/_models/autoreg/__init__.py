@@ -1,1 +1,1 @@
-"""statsmodels' AutoReg, ARDL and UECM."""
+"""Supports statsmodels' AutoReg, ARDL and UECM."""

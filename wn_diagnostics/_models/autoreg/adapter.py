@@ -1,4 +1,4 @@
-"""statsmodels' AutoReg, ARDL and UECM."""
+"""Reads the residuals of statsmodels' AutoReg, ARDL and UECM."""
 
 from dataclasses import replace
 from functools import partial
@@ -29,7 +29,7 @@ from . import specification as autoregression
 
 
 def _declared_lags(design: Array, lags: Array) -> tuple[Array, Array]:
-    """Which regressors are these lags of y or their differences, and their map from the lags."""
+    """Return the columns that are lags of y or their differences, and their map from the lags."""
     order = lags.shape[1]
     candidates = np.hstack([np.eye(order), (np.eye(order) - np.eye(order, k=-1))[:, :-1]])
     series = lags @ candidates
@@ -58,7 +58,7 @@ def _autoreg(results: Any) -> Residuals:
             "apply() and append() of an ARDL lose its lags. Upgrade statsmodels, or fit again."
         )
     response = np.reshape(model._y, (-1, 1))
-    # Older statsmodels gives a UECM level-sized residuals, so they are recomputed.
+    # Older statsmodels computes a UECM's residuals from the level of y, so they are recomputed.
     resid = response - design @ params[:, None]
     check_inexact(resid, model.endog, model.endog_names)
     resid = with_exact_zeros(resid, model.endog)

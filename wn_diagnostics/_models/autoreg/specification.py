@@ -1,4 +1,4 @@
-"""statsmodels' AutoReg, ARDL and UECM."""
+"""Describes and respecifies statsmodels' AutoReg, ARDL and UECM."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -29,28 +29,28 @@ from ..shared.recipe import (
 )
 from ..shared.script import Code, Source, call, is_literal, literal
 
-# A row that the fit passes through has a leverage of one, which would be divided by zero.
+# Leverage is capped, because HC2 and HC3 divide by one minus the leverage.
 MOST_LEVERAGE = 1 - 1e-12
 
 TRENDS = ("n", "c", "ct", "ctt")
 # statsmodels 0.14 refuses "ctt" in these models, so there the square of time is a regressor.
 TAKES_CTT = not statsmodels.__version__.startswith("0.14")
-# The longest HAC window that is looked for.
+# The search for the fit's number of Newey-West lags stops here, which bounds the work.
 MAX_HAC_LAGS = 100
 
 
 def with_power(trend: str, power: int) -> str | None:
-    """statsmodels' name for a trend that reaches this power; None if it does already."""
+    """Return statsmodels' name for a trend with this power of time, or None if `trend` has it."""
     if trend == "t":
         return "ctt" if power == 2 else None if power == 1 else "ct"
     return TRENDS[power + 1] if TRENDS.index(trend) <= power else None
 
 
 class Autoregression(Recipe):
-    """AutoReg."""
+    """The specification of an AutoReg."""
 
     def option_against(self, change: Change) -> str | None:
-        # A deterministic process is tied to the rows for which it was made.
+        # A DeterministicProcess has a fixed index, so no observations can be dropped.
         drops_rows = changes.Difference | changes.RegressorLag | changes.DropEarlier
         is_tied = "deterministic" in self.options and isinstance(change, drops_rows | changes.Garch)
         return "deterministic process" if is_tied else None
@@ -98,8 +98,8 @@ class Autoregression(Recipe):
         return None if lags is None else self.holding_back(max(lag_list(lags))).but(lags=lags)
 
     def forecaster(self, results: Any) -> tuple[Any, Array]:
-        """A model that can forecast, and the fit's coefficients in its terms."""
-        # A deterministic process is tied to its labels.
+        """Return a model that can forecast, and the fit's coefficients in its parametrization."""
+        # A DeterministicProcess needs the original index.
         model = self.model() if "deterministic" in self.options else self.numbered_model()
         return model, np.asarray(results.params)
 
@@ -121,7 +121,7 @@ class Autoregression(Recipe):
     ) -> ForecastErrors:
         model, params = self.forecaster(results)
         lags = lag_list(model.ar_lags)
-        # The lags follow the deterministic terms.
+        # The AR coefficients come after those of the deterministic terms.
         first = model._deterministics.in_sample().shape[1]
         ar = np.zeros(max(lags, default=0) + 1)
         ar[0] = 1
@@ -165,14 +165,14 @@ class Autoregression(Recipe):
 
 
 def _lengthened(held: int | list[int], more: int) -> int | list[int]:
-    """A regressor's order, or its list of lags, with further lags."""
+    """Extend a regressor's order, or its list of lags, by `more` lags."""
     if isinstance(held, int):
         return held + more
     return [*held, *range(max(held) + 1, max(held) + more + 1)]
 
 
 class DistributedLags(Autoregression):
-    """ARDL. New terms go to the regressors that have no lags."""
+    """The specification of an ARDL. New terms join its `fixed` regressors, which have no lags."""
 
     def changed(self, change: Change) -> Specification | None:
         if isinstance(change, changes.AddLag) and change.regressors:
@@ -194,7 +194,7 @@ class DistributedLags(Autoregression):
         return self.holding_back(change.lag).but(order=order)
 
     def _with_longer_lags(self, lag: int) -> Autoregression | None:
-        """Errors that follow their own lags lengthen the series' and all regressors' alike."""
+        """Add as many lags to each regressor as to the series, as autoregressive errors imply."""
         longer = self.with_lags(with_lag(self.options["lags"], changes.AddLag(lag)))
         if longer is None or "order" not in self.options:
             return longer
@@ -209,17 +209,17 @@ class DistributedLags(Autoregression):
         other = super().with_difference(change)
         if other is None or other.data.tables.get("x") == self.data.tables.get("x"):
             return other
-        # A trend among the regressors has gone.
+        # Differencing has removed a trend from the regressors, so remove its lag order too.
         kept = other.data.tables["x"]
         return other.but(order={x: lags for x, lags in self.options["order"].items() if x in kept})
 
     def _column(self, key: Any) -> int:
-        """Of a key of `order`, which is a number where the regressors are no DataFrame."""
+        """Return the column of a key of `order`, which is a label or, for arrays, a position."""
         labels = self.data.tables["x"]
         return labels.index(key) if key in labels else key
 
     def _key(self, column: int) -> Any:
-        """What the constructor calls a column of the table that it is given."""
+        """Return the key by which the constructor's `order` refers to this column."""
         label = self.data.tables["x"][column]
         is_frame = isinstance(self.data.source("x"), pd.DataFrame)
         if not (is_frame or (self.data.is_framed and self.data.argument("x") == "x")):
@@ -243,13 +243,13 @@ class DistributedLags(Autoregression):
 
 
 class ErrorCorrection(DistributedLags):
-    """UECM."""
+    """The specification of a UECM."""
 
     def with_lags(self, lags: Any) -> Autoregression | None:
         return super().with_lags(max(lags) if isinstance(lags, list) else lags)
 
     def with_difference(self, change: changes.Difference) -> Autoregression | None:
-        # It allows for unit roots already.
+        # An error-correction model already allows for unit roots.
         return None
 
     def forecaster(self, results: Any) -> tuple[Any, Array]:
@@ -263,7 +263,7 @@ class ErrorCorrection(DistributedLags):
 
 
 def _sandwiches(x: Array, resid: Array, bread: Array) -> Iterator[tuple[dict[str, Any], Array]]:
-    """The options of each robust covariance, and its middle matrix."""
+    """Yield the options of each sandwich covariance estimator, and its middle matrix."""
     n, k = x.shape
     free = 1 - np.minimum(np.sum(x @ bread * x, 1), MOST_LEVERAGE)
     factors = {"HC0": 1.0, "HC1": n / (n - k), "HC2": 1 / free, "HC3": 1 / free**2}
@@ -277,7 +277,7 @@ def _sandwiches(x: Array, resid: Array, bread: Array) -> Iterator[tuple[dict[str
 
 
 def covariance_options(results: Any, x: Array, resid: Array) -> dict[str, Any]:
-    """These fits do not record their covariance type, so it is recognized by its values."""
+    """Infer the fit's covariance estimator from its variances, since the fit does not store it."""
     inverse = np.linalg.pinv(x)
     bread = inverse @ inverse.T
     variances = np.diag(np.asarray(results.cov_params_default))
@@ -299,7 +299,7 @@ def _order(model: Any) -> dict[Any, Any]:
 
 
 def _imprint(results: Any, is_fitted: bool) -> Imprint:
-    """The design says all about a least squares likelihood."""
+    """Return the fit signature. The data and the design determine a least squares fit."""
     model = results.model
     variances = np.diag(np.asarray(results.cov_params_default)) if is_fitted else None
     return Imprint(None, (model._y, model._x), variances=variances)

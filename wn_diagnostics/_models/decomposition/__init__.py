@@ -1,1 +1,1 @@
-"""statsmodels' seasonal decompositions."""
+"""Supports statsmodels' seasonal decompositions."""

@@ -1,4 +1,4 @@
-"""The remainder of a seasonal decomposition, which has no refit."""
+"""Reads the remainder of a seasonal decomposition, which the bootstrap does not repeat."""
 
 from typing import Any
 
@@ -10,7 +10,10 @@ from ..._record.specification import Specification
 
 
 def _is_multiplicative(results: Any) -> bool:
-    """The result does not record its form, but only one form gives back the data."""
+    """Whether the product of the components is closer to the data than their sum.
+
+    The result does not store which form was used.
+    """
     parts = [np.asarray(x, dtype=float) for x in (results.trend, results.seasonal, results.resid)]
     if len({part.shape for part in parts}) > 1:
         # MSTL, which is additive, has a column for each season.
@@ -23,7 +26,8 @@ def _is_multiplicative(results: Any) -> bool:
 def _decomposition(results: Any) -> Residuals:
     note = (
         "A decomposition smooths with later values as well as earlier ones, so its remainder is "
-        "correlated by construction, and a rejection does not show a fault. Estimation is ignored."
+        "correlated by construction, and a rejection does not indicate misspecification. The "
+        "tests ignore the estimation of the trend and the seasonal component."
     )
     info = ModelInfo(
         "seasonal decomposition",

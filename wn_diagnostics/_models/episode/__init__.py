@@ -1,4 +1,4 @@
-"""An episode such as 2020: a few rows that hold most of the variance, and the model without it."""
+"""Finds a cluster of outliers, such as 2020, and re-estimates the model without it."""
 
 from .detection import episode_rows, stretches_of
 from .removal import without_episode

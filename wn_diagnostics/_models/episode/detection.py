@@ -1,4 +1,4 @@
-"""Finding the few rows that hold most of a series' variance."""
+"""Finds the few outlying observations that account for most of a series' variance."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -6,21 +6,26 @@ from scipy.special import ndtri
 from ..._numerics.linalg import Array, centre, column_squares
 from ..._record import Residuals, extremes, filled, observed_cells, remembered
 
-# In robust standard deviations. A normal error goes so far once in 500 million rows.
+# An outlier is more than this many robust standard deviations from the median. A normal error is so
+# far out once in 500 million observations.
 APART = 6
-# In a shorter sample the robust standard deviation is too noisy to say what stands apart.
+# In a shorter sample the robust standard deviation is too noisy to identify outliers.
 FEWEST_ROWS = 20
-# One row with half the sum of squares of so short a sample raises the kurtosis above this.
+# A series with a lower kurtosis is skipped. One observation with half the sum of squares implies a
+# kurtosis above n / 4, which is this value in the shortest sample.
 LEAST_KURTOSIS = 5
-# Rows that stand apart are one stretch while no more than so many rows lie between them, besides
-# the model's lags.
+# Two outliers belong to one group if at most this many observations, plus the model's longest lag,
+# lie between them.
 PAUSE = 3
-# More stretches than this, or a larger share of the rows, are the way in which the series behaves.
+# Outliers in more groups than this, or in a larger share of the sample, are a feature of the
+# distribution and not an isolated event.
 MOST_STRETCHES = 3
 MOST_ROWS = 0.1
-# Among many series some have a huge value by chance, and the tests still see all the others.
+# At least this share of the series must be affected. Among many series a few have an extreme value
+# by chance, and the tests keep their power in the others.
 LEAST_SERIES = 0.1
-# From this many rows on, so many of them give a first look at the spread, and spare a copy of all.
+# From this many observations on, a subsample of the following size screens the series first, which
+# avoids copying all the data.
 LONG = 20_000
 SAMPLED_ROWS = 500
 
@@ -28,7 +33,7 @@ NO_ROWS = np.zeros(0, int)
 
 
 def _far_reaching(record: Residuals) -> Array:
-    """The series that may have a value which stands apart, judged by a sample of a long table."""
+    """Return the series that may have an outlier, judging a long sample by a subsample."""
     n, p = record.values.shape
     if n < LONG:
         return np.arange(p)
@@ -43,7 +48,7 @@ def _far_reaching(record: Residuals) -> Array:
 
 
 def _heavy_tailed(record: Residuals) -> Array:
-    """The series that could have an episode. It spares most records the sorting for medians."""
+    """Return the series with a high kurtosis, so that medians are computed for those only."""
     columns = _far_reaching(record)
     which = slice(None) if len(columns) == len(record.names) else columns
     observed = observed_cells(record)
@@ -55,30 +60,33 @@ def _heavy_tailed(record: Residuals) -> Array:
 
 
 def median_distances(values: Array) -> Array:
-    """Distances from each series' median, with zeros in the gaps."""
+    """Return the absolute deviations from each series' median, with zeros for missing values."""
     return np.nan_to_num(np.abs(values - np.nanmedian(values, 0)))
 
 
 def robust_distances(values: Array) -> tuple[Array, Array]:
-    """Those distances, and each series' robust deviation."""
+    """Return the absolute deviations from the median, and each series' scaled MAD.
+
+    The MAD is the median absolute deviation, scaled to estimate a normal standard deviation.
+    """
     distances = median_distances(values)
     observed = np.where(np.isnan(values), np.nan, distances)
     return distances, np.nanmedian(observed, 0) / ndtri(0.75)
 
 
 def _is_mostly_constant(record: Residuals, column: int) -> bool:
-    """Whether the modelled series has one value in most rows, as rare events have."""
+    """Whether the dependent variable or its difference mostly has one value, as rare events do."""
     model = record.model.members.get(record.names[column], record.model)
     if model.endog is None:
         return False
     data = np.asarray(model.endog, float).reshape(len(model.endog), -1)
     own = data[:, min(column, data.shape[1] - 1)]
-    # A price that seldom moves has rare events too.
+    # The difference is checked for series such as a price that seldom changes.
     return any(robust_distances(x)[1] == 0 for x in (own, np.diff(own)))
 
 
 def stretches_of(record: Residuals, rows: Array) -> list[Array]:
-    """The rows in groups. The echo of a row in the model's lags belongs to its group."""
+    """Split outliers into groups. Those within the model's lags of each other share a group."""
     model = record.model
     is_differenced = model.specification is not None and model.specification.seasonal_differences
     reach = max(model.order, *model.lag_counts, (model.period or 0) if is_differenced else 0)
@@ -86,7 +94,7 @@ def stretches_of(record: Residuals, rows: Array) -> list[Array]:
 
 
 def _heaviest_stretches(rows: Array, shares: Array, record: Residuals) -> Array:
-    """Of these rows, those in the few stretches that hold the largest shares of the variance."""
+    """Return the outliers in the few groups that account for the largest shares of the variance."""
     stretches = sorted(stretches_of(record, rows), key=lambda stretch: -shares[stretch].sum())
     chosen = stretches[:MOST_STRETCHES]
     fits = np.cumsum([len(stretch) for stretch in chosen]) <= MOST_ROWS * len(shares)
@@ -95,10 +103,10 @@ def _heaviest_stretches(rows: Array, shares: Array, record: Residuals) -> Array:
 
 @remembered
 def episode_rows(record: Residuals) -> Array:
-    """The positions of the episode's rows, in order; empty if the record has none.
+    """Return the sorted positions of the cluster of outliers, or an empty array if there is none.
 
-    They stand apart, lie in a few stretches and hold over half of a series' sum of squares. What
-    is left must not rest on such rows in turn, as intermittent demand would.
+    The outliers must form a few groups that account for over half of a series' sum of squares.
+    Further outliers must not dominate the rest of the series, as they do in intermittent demand.
     """
     n, p = record.values.shape
     if n < FEWEST_ROWS:

@@ -1,7 +1,7 @@
-"""The record of a model that is estimated again without its episode.
+"""Re-estimates a model without its cluster of outliers.
 
-Leaving the rows out of the statistic is not enough. They distort the estimates too, which makes
-the other residuals of a correct model correlated.
+Leaving the outliers out of the statistic is not enough. They also distort the estimates, which
+makes the other residuals of a correct model autocorrelated.
 """
 
 from dataclasses import replace
@@ -24,19 +24,19 @@ from ..shared.rebuild import changed_model, fit_of, lost_part
 from .detection import episode_rows
 from .state_space import has_filter, with_gaps
 
-# The dummies must leave this share of the rows that the coefficients left free.
+# The dummies must leave at least this share of the residual degrees of freedom.
 LEAST_KEPT = 0.5
 
 
 def _with_later_rows(record: Residuals, rows: Array, seasonal: bool = True) -> Array:
-    """These rows, and those that have them as lags."""
+    """Return these observations and the later ones that have them as lagged regressors."""
     lags = [*range(record.model.order + 1), *(record.model.lag_counts if seasonal else ())]
     covered = np.unique(np.add.outer(rows, lags))
     return covered[covered < len(record.values)]
 
 
 def _at_the_mean(record: Residuals, rows: Array) -> Residuals:
-    """What dummies leave where nothing else was estimated."""
+    """Set these residuals to the mean of the others, as dummies would in a model of the mean."""
     values = record.values.copy()
     means = np.nanmean(np.delete(values, rows, 0), 0)
     values[rows] = np.where(np.isnan(values[rows]), np.nan, means)
@@ -44,7 +44,7 @@ def _at_the_mean(record: Residuals, rows: Array) -> Residuals:
 
 
 def _reduced_form(record: Residuals, rows: Array) -> Residuals:
-    """A structural VAR takes no dummies, but its residuals are those of a VAR that does."""
+    """Fit the reduced-form VAR with dummies, since statsmodels' structural VAR accepts none."""
     assert record.regressors is not None
     n, p = record.values.shape
     order = record.model.order
@@ -56,7 +56,7 @@ def _reduced_form(record: Residuals, rows: Array) -> Residuals:
 
 def _with_dummies(record: Residuals, rows: Array) -> Residuals | None:
     described = record.model.specification
-    # Where the regressors pass through a filter, a dummy does not free its row.
+    # With ARMA errors the regressors are filtered, so a dummy does not set its residual to zero.
     if described is None or described.polynomials is not None or record.regressors is None:
         return None
     n = len(record.values)
@@ -81,7 +81,7 @@ def _of_members(record: Residuals, panel: Any, rows: Array) -> Residuals | None:
 
 
 def _of_some_rows(part: Derived, rows: Array) -> Residuals | None:
-    """The record holds only some of the fit's rows, as when the first were missing."""
+    """Remove the outliers from residuals that cover only a part of the fit's sample."""
     source = cast(Residuals, part.source)
     kept = np.arange(len(source.values))[part.rows]
     whole = _without(source, kept[rows])
@@ -96,7 +96,8 @@ def _without(record: Residuals, rows: Array) -> Residuals | None:
         return _of_some_rows(model.estimator, rows)
     if hasattr(model.estimator, "records"):
         return _of_members(record, model.estimator, rows)
-    # A distorted fit may explain a rebound by the crash before it, so that it does not stand apart.
+    # The next observations go too. A fit that is distorted by a crash may predict the rebound from
+    # it, so that the rebound does not look like an outlier.
     rows = _with_later_rows(record, rows, seasonal=False)
     if has_filter(record):
         return with_gaps(record, rows)
@@ -108,10 +109,11 @@ def _without(record: Residuals, rows: Array) -> Residuals | None:
 
 @remembered
 def without_episode(record: Residuals) -> Residuals | None:
-    """The record of the model estimated without its episode, with the same rows and series.
+    """Return the residuals of the model re-estimated without its cluster of outliers.
 
-    The episode's residuals are at their mean, as if each had a dummy. It is None if there is no
-    episode, or if the model can take neither dummies nor gaps.
+    They have the same dates and series. The residuals of the outliers equal the mean, as if each
+    had a dummy. The result is None if there is no cluster, or if the model accepts neither dummies
+    nor missing values.
     """
     rows = episode_rows(record)
     if not len(rows):
@@ -120,12 +122,12 @@ def without_episode(record: Residuals) -> Residuals | None:
         found = _without(record, rows)
         if found is None or found.values.shape != record.values.shape:
             return None
-        # The caller may have said more than the fit does.
+        # Keep what the caller may have set, such as the horizon, which the new fit does not know.
         stated = ("label", "warnings", "horizon", "named_periods", "series_df")
         model = replace(found.model, **{name: getattr(record.model, name) for name in stated})
         labels = {"names": record.names, "index": record.index, "notes": record.notes}
         found = replace(found, model=model, model_df=record.model_df, **labels)
         return get_residuals(found, missing="pairwise")
     except (DataError, ResourceLimitError, np.linalg.LinAlgError):
-        # The other rows cannot support the fit or a test, as when the model fits them exactly.
+        # The remaining observations cannot support the fit or a test, as when the fit is exact.
         return None

@@ -1,4 +1,4 @@
-"""Estimating a state-space model again, with gaps in place of its episode."""
+"""Re-estimates a state-space model with its outliers treated as missing values."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,25 +9,28 @@ from ..._numerics.linalg import Array, whitener
 from ..._record import Residuals
 from ..arima.kalman import Refilter
 
-# The episode's shocks get this many times their variance, so the state after it is unknown.
+# The variance of the shocks at the outliers is multiplied by this, which makes the state after them
+# approximately diffuse.
 UNKNOWN_SHOCK = 1e6
-# A row whose forecast has this many times the usual variance only serves to find the state again.
+# An observation whose forecast variance is this many times the median serves only to re-initialize
+# the state, and gets no weight.
 USED_UP = 100
+# These limits on the Gauss-Newton iterations and on the step halvings in each bound the work.
 MOST_STEPS = 30
 MOST_HALVINGS = 8
-# A step that gains less log likelihood than this ends the search.
+# The iterations stop when a step raises the log likelihood by less than this.
 SETTLED = 0.01
 
 
 class FilterWithGaps(Refilter):
-    """The filter without these rows of the data, whether their shocks last or not."""
+    """A Kalman filter that skips these observations, allowing their shocks to be permanent."""
 
     def __init__(self, source: Refilter, rows: Array) -> None:
         vars(self).update(vars(source))
         self._y = self._y.copy()
         self._y[rows] = np.nan
         self._shock_factors = np.ones(len(self._y))
-        # The shock of one row moves the state of the next.
+        # In statsmodels' timing, the shock at t - 1 moves the state at t.
         self._shock_factors[np.maximum(rows - 1, 0)] = UNKNOWN_SHOCK
 
     def _system(self, params: Array) -> Any:
@@ -41,7 +44,7 @@ def has_filter(record: Residuals) -> bool:
 
 
 def _moved(estimator: Any, params: Array) -> Any:
-    """The estimator with its residuals at these parameters; None if the filter fails there."""
+    """Return the estimator evaluated at these parameters, or None if the filter fails there."""
     n = len(estimator.values)
     try:
         with np.errstate(all="ignore"):
@@ -60,9 +63,9 @@ def _moved(estimator: Any, params: Array) -> Any:
 
 
 def _improved(estimator: Any) -> Any:
-    """The estimator after a Gauss-Newton step; None if no step gains enough."""
+    """Return the estimator after a Gauss-Newton step, or None if the likelihood barely rises."""
     if estimator.regressors().shape[-1] < len(estimator.free):
-        # A parameter may have lost its effect, as that of a dummy in the gap has.
+        # A parameter may no longer be identified, such as that of a dummy for a skipped date.
         free = [j for j in estimator.free if replace(estimator, free=[j]).regressors().size]
         estimator = replace(estimator, free=np.array(free, int))
     if not len(estimator.free):
@@ -82,7 +85,7 @@ def _improved(estimator: Any) -> Any:
 
 
 def with_gaps(record: Residuals, rows: Array) -> Residuals | None:
-    """The record of the model estimated without these rows, whose residuals are zero."""
+    """Re-estimate the model with these observations missing, and set their residuals to zero."""
     fitted: Any = record.model.estimator
     earlier_rows = len(fitted.refilter(fitted.params).errors) - len(record.values)
     refilter = FilterWithGaps(fitted.refilter, earlier_rows + rows)

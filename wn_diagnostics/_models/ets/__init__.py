@@ -1,1 +1,1 @@
-"""statsmodels' exponential smoothing."""
+"""Supports statsmodels' exponential smoothing models."""

@@ -1,4 +1,4 @@
-"""statsmodels' exponential smoothing: ETSModel, Holt-Winters and Theta."""
+"""Reads the residuals of statsmodels' ETSModel, Holt-Winters and Theta models."""
 
 from typing import Any
 
@@ -95,7 +95,7 @@ def _holt_winters(results: Any) -> Residuals:
         raise MissingDataError(
             "Holt-Winters has no residuals after a missing value. Fill the gaps."
         )
-    # The fit's own resid is on the data's scale, and from before remove_bias.
+    # The fit's own resid ignores the Box-Cox transformation and remove_bias.
     fitted = np.reshape(np.asarray(results.fittedvalues), (-1, 1))
     notes = []
     if params["lamda"] is not None:
@@ -124,18 +124,18 @@ def _holt_winters(results: Any) -> Residuals:
 
 
 def _theta_levels(results: Any, y: Array) -> Array:
-    """The smoothed level after each row but the last, as the fit's estimator defines it."""
+    """Return the smoothed level at each date but the last, as the fit's estimator defines it."""
     alpha = float(results._alpha)
     if not results._use_mle:
         return lfilter([alpha], [1, alpha - 1], y, zi=[(1 - alpha) * y[0]])[0][:-1]
-    # Here it is the forecast of an ARIMA(0,1,1) with drift, less the drift.
+    # Under maximum likelihood the level is the forecast of an ARIMA(0,1,1), minus its drift.
     drift = float(results._b0)
     surprises = arma_innovations(np.diff(y) - drift, ma_params=np.array([alpha - 1]))[0]
     return y[1:] - surprises - drift
 
 
 def _theta(results: Any) -> Residuals:
-    """The errors of the forecasts that the fit would make from each row, at theta = 2."""
+    """Return the one-step forecast errors of the fit, at theta = 2."""
     model = results.model
     alpha = float(results._alpha)
     values, names, index = read_table(model.endog_orig)
@@ -146,7 +146,7 @@ def _theta(results: Any) -> Residuals:
     if len(results._seasonal):
         season = np.resize(results._seasonal, len(values))
         adjusted = adjusted / season if model.method.startswith("mul") else adjusted - season
-        # The seasonal factors are fitted much as fixed initial states are.
+        # The seasonal factors are treated as estimated initial states that are never updated.
         gains["season"] = 0.0
         period = model.period
         notes.append("The errors are those of the seasonally adjusted series.")

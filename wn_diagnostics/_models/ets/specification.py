@@ -1,4 +1,4 @@
-"""statsmodels' ETSModel and Holt-Winters."""
+"""Describes and respecifies statsmodels' ETSModel and Holt-Winters."""
 
 import copy
 import inspect
@@ -19,24 +19,24 @@ from ..shared.recipe import MANY_ITERATIONS, Recipe, constraints_of, statsmodels
 from ..shared.script import RESULT, Code, call, literal
 from ..shared.units import WHY_STANDARD, divided, units_of, written
 
-# The characteristic polynomial of a larger matrix is lost to rounding.
+# The characteristic polynomial of a larger transition matrix is too inaccurate to use.
 MAX_STATES = 30
 SMOOTHING = ("smoothing_level", "smoothing_trend", "smoothing_seasonal", "damping_trend")
-# statsmodels needs two whole periods to start a season.
+# statsmodels needs two whole seasonal cycles to initialize the seasonal component.
 FEWEST_PERIODS = 2
-# With these, a simulated 95% interval's width is right to about 1%.
+# With this many paths, the width of a simulated 95% interval is accurate to about 1%.
 SIMULATED_PATHS = 10_000
 
 
 def steady_polynomials(transition: Array, gain: Array, design: Array) -> tuple[Array, Array] | None:
-    """The ARIMA form of a filter of one series whose gain has settled."""
+    """Return the AR and MA polynomials of a univariate Kalman filter in its steady state."""
     if len(transition) > MAX_STATES or not np.isfinite(gain).all():
         return None
     return np.poly(transition).real, np.poly(transition - np.outer(gain, design)).real
 
 
 def smoothing_facts(gains: Mapping[str, float], damping: float, period: int) -> dict[str, Any]:
-    """`gains` are the weights of the error in the "level", and in any "trend" and "season"."""
+    """Return a specification's attributes. `gains` holds the smoothing parameters by component."""
     seasons = period if "season" in gains else 0
     transition = np.zeros((2 + seasons, 2 + seasons))
     design = np.zeros(2 + seasons)
@@ -61,13 +61,14 @@ def smoothing_facts(gains: Mapping[str, float], damping: float, period: int) -> 
 
 
 class Smoothing(Recipe):
-    """What both classes share. Neither takes regressors."""
+    """The base class of the specifications of ETSModel and Holt-Winters, which lack regressors."""
 
     starts: Mapping[str, float] = {}
     """The initial values that the user fixed."""
 
     def option_against(self, change: Change) -> str | None:
-        # A given start holds on one scale and in one row only, and has no new component.
+        # The user's initial values apply to one scale and one first date, and do not cover a new
+        # component.
         moves = changes.Log | changes.Root | changes.DropEarlier
         adds = changes.Trend | changes.SeasonalMeans | changes.Difference | changes.AddSeasonalLag
         is_known = self.options["initialization_method"] == "known"
@@ -133,7 +134,7 @@ class Ets(Smoothing):
 
     def spread(self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float) -> Bounds:
         model = self.numbered_model()
-        # Multiplicative models are simulated, with a seed that each version names differently.
+        # Multiplicative models need simulation. The name of the seed depends on the version.
         seed = "rng" if "rng" in inspect.signature(results.simulate).parameters else "random_state"
         options = {seed: np.random.RandomState(0), "simulate_repetitions": SIMULATED_PATHS}
         with other_package():
@@ -147,7 +148,7 @@ class Ets(Smoothing):
         return call("model.fit_constrained", literal(self.constraints), **self.fitting)
 
     def calls(self) -> tuple[str, ...]:
-        """The optimizer moves the initial states only if they are in units of about one."""
+        """Rescale badly scaled data first, or the optimizer will not move the initial states."""
         units = units_of(self.data.script.run()["y"])
         has_own_limits = self.constraints or "bounds" in self.options
         is_estimated = self.options["initialization_method"] == "estimated"
@@ -197,7 +198,7 @@ class HoltWinters(Smoothing):
 
 
 def _estimates(results: Any) -> dict[str, Any]:
-    """A Holt-Winters fit's parameters, with the initial trend that gives its fitted values.
+    """Return a Holt-Winters fit's parameters, with the initial trend behind its fitted values.
 
     statsmodels damps the initial trend b, and divides by the damping factor to report it. That
     undoes ``b * phi`` but not the ``b ** phi`` of a multiplicative trend, so the fit's own
@@ -242,10 +243,10 @@ def describe_ets(results: Any, facts: Mapping[str, Any]) -> Specification:
     data = statsmodels_data(model)
     if model.initialization_method == "known":
         options |= _known_start(model, "")
-    # A fit adds bounds of its own, for the parameters that it lacks or that are fixed.
+    # statsmodels adds bounds for absent and for fixed parameters, which are not the user's.
     free = set(model.param_names) - set(results.fixed_params)
     estimates = dict(zip(model.param_names, np.asarray(results.params), strict=True))
-    # A value that another fit of this model object fixed stays among its bounds.
+    # A value fixed in another fit of the same model object remains as a bound, so skip it.
     bounds = {
         name: [low, high]
         for name, (low, high) in model.bounds.items()
@@ -284,19 +285,19 @@ def describe_holt_winters(results: Any, facts: Mapping[str, Any]) -> Specificati
     if start == "estimated":
         described.starts = _fixed_starts(model, table["param"][given])
         if len(given) == len(table) and not described.starts:
-            # With optimized=False statsmodels keeps its first guesses.
+            # With optimized=False statsmodels keeps its heuristic starting values.
             described.options["initialization_method"] = "heuristic"
     params = _estimates(results)
     fitted = results.fittedvalues
     if results.params["remove_bias"]:
-        # The bias can get into the reported initial level too.
+        # The bias correction can also enter the reported initial level, so recompute the fit.
         fitted = copy.copy(model).predict(params, 0, model.nobs - 1)
     described.imprint = Imprint(params, model.endog, likelihood=fitted)
     return described
 
 
 def _fixed_starts(model: Any, unestimated: Any) -> dict[str, float]:
-    """The initial values that the user gave, by the names that fix_params takes."""
+    """Return the initial values that the user gave, under the names that fix_params takes."""
     starts = {
         name.replace("seasons", "seasonal"): float(value)
         for name, value in unestimated.items()

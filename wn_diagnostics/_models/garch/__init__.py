@@ -1,1 +1,1 @@
-"""The arch package's models."""
+"""Supports the volatility models of the arch package."""

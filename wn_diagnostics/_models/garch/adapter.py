@@ -1,4 +1,4 @@
-"""The arch package's mean and volatility models."""
+"""Reads the standardized residuals of the arch package's models."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -23,12 +23,12 @@ from .reading import as_estimated, regressor_values
 from .refit import BatchedRefit, Evaluator, FullRefit, Mean, batched_process, has_unit_size
 from .specification import describe
 
-# In standard errors: the most by which an optimizer leaves a sum of scores off zero.
+# At an interior maximum the sum of the scores is within this many standard errors of zero.
 ZERO_SCORE = 0.05
 
 
 def _lag_structure(model: Any) -> tuple[Array, list[int]]:
-    """The map from stacked lags to the AR or HAR regressors, and each coefficient's lag."""
+    """Return the map from stacked lags to the AR or HAR regressors, and each coefficient's lag."""
     if not isinstance(model, univariate.HARX):
         order = int(getattr(model, "lags", 0))
         return np.eye(order), list(range(1, order + 1))
@@ -42,7 +42,7 @@ def _lag_structure(model: Any) -> tuple[Array, list[int]]:
 
 
 def _score(distribution: Any, shape: Array) -> tuple[Array, Array] | None:
-    """The location score of the error distribution on a grid."""
+    """Return a grid and the location score -f'/f of the error density on it; None if normal."""
     if isinstance(distribution, univariate.Normal):
         return None
     grid = np.sinh(np.linspace(-4, 4, 201))
@@ -75,7 +75,7 @@ class _Arch(Estimator):
 
     def scores(self) -> Array:
         scores = self._evaluator().scores(self.params)
-        # They add up to zero at an estimate, unless it is on a bound.
+        # The scores sum to zero at an estimate unless it is on a bound. In that case, centre them.
         off = np.abs(scores.sum(0)) > ZERO_SCORE * np.linalg.norm(scores, axis=0)
         if self.estimated and off.any():
             scores = scores - scores.mean(0)
@@ -119,7 +119,7 @@ class _Arch(Estimator):
 
 
 def _persistence(model: Any, params: Array, z: Array) -> float | None:
-    """How much of today's volatility is expected to remain one row later."""
+    """Return the persistence of the volatility, such as alpha + beta, or None if unknown."""
     process = batched_process(model)
     own = params[model.num_params :][: model.volatility.num_params]
     return None if process is None else process.persistence(own, z)
@@ -137,7 +137,7 @@ def _spec(model: Any, names: list[str]) -> dict[str, Any]:
 
 
 def _padded(column: Array, model: Any) -> Array:
-    """A column over all rows. In arch 7.0, fix() keeps only those inside the fit."""
+    """Pad a column with NaN to the whole sample, which fix() in arch 7.0 does not do."""
     if len(column) == len(model._y):
         return np.asarray(column)
     padded = np.full(len(model._y), np.nan)
@@ -182,12 +182,15 @@ def _arch(given: Any) -> Residuals:
 
     notes = ["The residuals are standardized by their conditional volatility."]
     if first or stop < total:
-        dropped = f"Dropped {first} leading and {total - stop} trailing rows outside the fit."
+        dropped = (
+            f"Dropped {first} leading and {total - stop} trailing observations outside the "
+            "estimation sample."
+        )
         notes.append(Note(dropped, "sample"))
     if not estimated:
         notes.append(
-            "The parameters were fixed, not estimated, so no degrees of freedom were "
-            "subtracted. Pass model_df if they are estimates from these rows."
+            "The parameters were fixed, not estimated, so no degrees of freedom were subtracted. "
+            "Pass model_df if they are estimates from these observations."
         )
     series = model._y_series
     labelled = isinstance(model.y, pd.Series | pd.DataFrame)

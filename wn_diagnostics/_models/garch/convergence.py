@@ -1,7 +1,7 @@
-"""Whether arch's optimizer failed, whatever its flag says.
+"""Checks whether arch's optimizer reached the maximum, whatever its flag says.
 
-In poor units, such as returns in fractions, it often reports success from a point that is far
-worse than its start, or without having left it.
+On badly scaled data, such as returns in fractions, it often reports success at its starting values
+or at a point that is far worse.
 """
 
 import copy
@@ -13,7 +13,7 @@ from ..._numerics.linalg import Array
 from ..._utility.parallel import quietly
 from .refit import Evaluator
 
-# arch's own range for the variance of well-scaled errors.
+# arch itself regards errors as well scaled if their variance is in this range.
 GOOD_VARIANCES = (0.1, 1e4)
 # At a maximum, the standardized residuals' mean and variance are usually this near to 0 and 1.
 NEAR_STANDARD = 0.1
@@ -22,7 +22,7 @@ CLEAR_LOSS = 3.0
 
 
 def _starting_likelihood(model: Any, first: int, stop: int) -> float:
-    """The log likelihood at the point from which arch starts."""
+    """Return the log likelihood at arch's starting values."""
     evaluator = Evaluator(model, first, stop)
     own = evaluator.model
     mean = own.starting_values()
@@ -33,7 +33,7 @@ def _starting_likelihood(model: Any, first: int, stop: int) -> float:
 
 
 def _rescaled_likelihood(model: Any, first: int, stop: int) -> float:
-    """The log likelihood, in the fit's units, of the same model estimated in good ones."""
+    """Return the log likelihood, in the fit's units, of the model re-estimated after rescaling."""
     other = copy.deepcopy(model)
     other.rescale = True
     held_back = max(first - other._hold_back, 0)
@@ -42,7 +42,7 @@ def _rescaled_likelihood(model: Any, first: int, stop: int) -> float:
 
 
 def has_reached_maximum(results: Any, first: int, values: Array, sd: Array) -> bool:
-    """False if arch says so, or if other parameters are clearly more likely than the estimates."""
+    """Whether arch reports convergence and no other point tried has a clearly higher likelihood."""
     if results.convergence_flag or not len(results.params):
         return not results.convergence_flag
     has_good_units = GOOD_VARIANCES[0] <= np.var(values * sd) < GOOD_VARIANCES[1]

@@ -1,4 +1,8 @@
-"""The error distribution of an arch fit: drawing from it, and the normal scores of residuals."""
+"""Simulates from the error distribution of an arch fit, and computes normal scores.
+
+The normal score of a residual z is the standard normal quantile of F(z), where F is the fitted
+distribution function.
+"""
 
 from collections.abc import Callable
 from math import isqrt
@@ -21,18 +25,19 @@ DENSITIES: dict[type, Callable[..., Array]] = {
     univariate.SkewStudent: densities.skewed_student,
     univariate.GeneralizedError: densities.generalized_error,
 }
-# arch builds a scipy distribution for each shape, which takes far longer than a draw's refit.
+# arch builds a scipy distribution for each shape, which takes far longer than re-estimating the
+# model, so these functions replace it.
 CDFS: dict[type, Callable[..., Array]] = {
     univariate.StudentsT: densities.student_cdf,
     univariate.SkewStudent: densities.skewed_student_cdf,
     univariate.GeneralizedError: densities.generalized_error_cdf,
 }
-# Quantile functions are slow, so the draws interpolate them on this grid of normal scores.
+# Quantile functions are slow, so the bootstrap interpolates them on this grid of normal scores.
 GRID = np.linspace(-7, 7, 281)
-# The same reach in log odds, which are far quicker to find than normal scores.
+# The same range of probabilities in log odds, which are much faster to compute.
 LOG_ODDS = np.linspace(-27, 27, 1081)
-# A normal score is nearly linear in the arcsinh of its residual, so few knots span a draw. With
-# one more for each root of the rows, the error stays small beside a moment's standard error.
+# A normal score is nearly linear in the arcsinh of its residual, so interpolation needs few knots.
+# With sqrt(n) more than this, its error is small relative to the standard error of a moment.
 FEWEST_KNOTS = 25
 
 
@@ -47,12 +52,12 @@ def _normal_quantiles(levels: Array) -> Array:
 
 
 def reciprocal_first(shape: Array) -> Array:
-    """From arch's shape parameters to those of `densities`, or back."""
+    """Convert arch's shape parameters to those of `densities` or back, by inverting the first."""
     return np.concatenate([1 / shape[..., :1], shape[..., 1:]], -1)
 
 
 class FittedDistribution:
-    """One of arch's distributions at its estimated shape, for a stack of draws."""
+    """One of arch's distributions at its estimated shape, vectorized over replications."""
 
     def __init__(self, distribution: Any, shape: Array) -> None:
         self.family = distribution
@@ -61,16 +66,16 @@ class FittedDistribution:
         self._by_log_odds = self.at_scores(special.ndtri(special.expit(LOG_ODDS)))
 
     def at_scores(self, scores: Array) -> Array:
-        """The errors that have these normal scores."""
+        """Return the errors that have these normal scores."""
         return interpolate_evenly(scores, GRID[0], GRID[-1], self._quantiles)
 
     def at_levels(self, levels: Array) -> Array:
-        """The quantiles at these probabilities."""
+        """Return the quantiles at these probabilities."""
         log_odds = np.log(levels / (1 - levels))
         return interpolate_evenly(log_odds, LOG_ODDS[0], LOG_ODDS[-1], self._by_log_odds)
 
     def normal_scores(self, z: Array, shapes: Array) -> Array:
-        """Of (draws, n) residuals, each draw under the distribution with its own shape."""
+        """Return the normal scores of (replications, n) residuals, each row with its own shape."""
         if not len(self.shape):
             return z.copy()
         squeezed = np.arcsinh(z)
@@ -85,7 +90,7 @@ class FittedDistribution:
         return interpolate_evenly(squeezed, low, high, _normal_quantiles(levels))
 
     def shape_bounds(self) -> Array:
-        """(parameters, 2) bounds of the reciprocal of the tail parameter, and of the skew."""
+        """Return the (parameters, 2) bounds of the reciprocal tail parameter and of the skew."""
         generalized = isinstance(self.family, univariate.GeneralizedError)
         tails = (1 / 50, 1 / 1.02) if generalized else (1 / 300, 1 / 2.06)
         return np.array([tails, (-0.99, 0.99)])[: len(self.shape)]

@@ -1,4 +1,4 @@
-"""Further lags in arch's heterogeneous autoregression (HAR), whose regressors are averages."""
+"""Adds lags to arch's heterogeneous autoregression (HAR), whose regressors are averages."""
 
 from typing import Any
 
@@ -9,9 +9,9 @@ from ..shared.recipe import lag_list, with_lag
 
 
 def har_lags_with(lags: Any, change: Change) -> Any:
-    """HARX's argument `lags`, extended so that each lag of the change has a free coefficient.
+    """Extend HARX's argument `lags` so that each lag of the change has a free coefficient.
 
-    None if they all have one already.
+    The result is None if they all have one already.
     """
     if np.ndim(lags) == 2:
         return _windows_with(np.asarray(lags).T.tolist(), change)
@@ -27,7 +27,7 @@ def _new_lags(free: list[int], change: Change) -> list[int]:
 
 
 def _windows_with(windows: list[list[int]], change: Change) -> list[list[int]] | None:
-    """Each window is the first and the last lag of an average. arch refuses a redundant one."""
+    """Add a window (first lag, last lag) for each new lag, except those that would be collinear."""
     count = len(windows)
     for k in _new_lags([first for first, last in windows if first == last], change):
         first, last = np.transpose([*windows, [k, k]])

@@ -1,8 +1,8 @@
-"""Draws that hold a volatility model's fitted path, for statistics that ignore the rows' order.
+"""Runs the fixed-volatility bootstrap of Cavaliere, Pedersen and Rahbek (2018).
 
-Estimation reaches such a statistic only through the derivatives of each row's mean and log
-variance. Holding those at the fit's leaves a regression on a fixed design, with no recursion to
-run in each draw, as in Cavaliere, Pedersen and Rahbek's (2018) fixed volatility bootstrap.
+It serves statistics that ignore the order of the observations. Estimation affects such a statistic
+only through the derivatives of the conditional mean and log variance. Fixing those at the fit's
+values leaves a regression on a fixed design, with no recursion to run in each replication.
 """
 
 from dataclasses import dataclass, replace
@@ -20,9 +20,9 @@ class Held:
     """A process whose log variance is linear in the parameters, and zero at the fit's."""
 
     params: Array
-    """The volatility's and the mean's."""
+    """The fitted parameters of the variance equation, then those of the mean."""
     derivatives: Array
-    """(parameters, n)."""
+    """The (parameters, n) derivatives of the log variance."""
 
     def variances(self, params: Array, errors: Array) -> Array:
         return np.exp((params - self.params) @ self.derivatives)
@@ -32,11 +32,11 @@ class Held:
 
 
 class HeldRefit(Refit):
-    """Draws from the fitted distribution, with every parameter estimated again."""
+    """The fixed-volatility bootstrap, with errors simulated from the fitted distribution."""
 
     description = (
-        "errors were drawn along the fitted volatility, and the model re-estimated by scoring "
-        "steps in each draw"
+        "errors were simulated with the volatility fixed at its fitted values, and the model was "
+        "re-estimated by the method of scoring in each replication"
     )
     single_precision = False
     simulates = True
@@ -50,7 +50,7 @@ class HeldRefit(Refit):
         distribution: FittedDistribution,
         curvature: Array,
     ) -> None:
-        """`variance` is (1, n) along the fitted path, and `slopes` are the errors' (m, 1, n)."""
+        """`variance` is the (1, n) fitted path; `slopes` are the (m, 1, n) error derivatives."""
         super().__init__(source.errors)
         self.width = source.width
         self._working = source.working
@@ -65,7 +65,7 @@ class HeldRefit(Refit):
         self._curvature = curvature
 
     def kept(self, wants: Wants) -> int:
-        # The uniform numbers, the residuals and their normal scores.
+        # A replication keeps its uniform numbers, its residuals and their normal scores.
         return 3
 
     @property

@@ -1,6 +1,6 @@
-"""Volatility recursions over a stack of draws: simulating them, and their derivatives.
+"""Simulates and differentiates volatility recursions, vectorized over bootstrap replications.
 
-Parameters are in arch's order, (draws, k). Series are (draws, n).
+Parameters are in arch's order, with shape (replications, k). Series are (replications, n).
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Power:
     o: int
     q: int
     power: float | None
-    """None if it is the last parameter."""
+    """The power of the standard deviation, or None if it is estimated as the last parameter."""
     aparch: bool = False
     shared: bool = False
     """Whether APARCH's lags have one asymmetry parameter."""
@@ -39,7 +39,10 @@ class Power:
         return 1 + self.p + (0 if self.shared else i)
 
     def _news(self, theta: Array, e: Array, i: int) -> tuple[Array, Array]:
-        """The weight and the size of the shock i + 1 rows back, whose power it multiplies."""
+        """Return the coefficient and the magnitude in the term coefficient * magnitude**power.
+
+        The term is that of the shock at lag i + 1.
+        """
         weight = theta[1 + i] if i < self.p else np.zeros_like(theta[0])
         if i >= self.o:
             return weight, np.abs(e)
@@ -51,18 +54,18 @@ class Power:
         return np.r_[params[0] / unit ** (self.power or params[-1]), params[1:]]
 
     def persistence(self, params: Array, z: Array) -> float:
-        # The usual figure for a variance takes the shocks as symmetric, of unit size.
+        # For a model of the variance, the usual formula assumes symmetric shocks of variance one.
         power = self.power or params[-1]
         z = np.array([-1.0, 1.0]) if power == 2 else z
         news = [self._news(params, z, i) for i in range(max(self.p, self.o))]
         return float(sum(np.mean(w * size**power) for w, size in news) + params[self._betas].sum())
 
     def backcast(self, variance: float) -> float:
-        """What arch takes for this variance before the first row."""
+        """Return arch's backcast for this presample variance."""
         return variance if self.aparch else variance ** ((self.power or 2) / 2)
 
     def simulate(self, params: Array, z: Array, variance: float) -> Array:
-        """The variances, after a past of this variance."""
+        """Return the conditional variances for shocks z, starting from this presample variance."""
         power = self.power or params[-1]
         lags = max(self.p, self.o, self.q)
         coefs = np.zeros((lags, *z.shape))
@@ -78,9 +81,9 @@ class Power:
         return varying_recursion(coefs, inputs)[0] ** (2 / power)
 
     def gradient(self, params: Array, e: Array, variance: Array, slopes: Array) -> Array:
-        """The derivatives of log variance by these parameters, then by the mean's.
+        """Return the derivatives of the log variance by these parameters, then by the mean's.
 
-        `slopes` are the (m, draws, n) derivatives of the errors e by the mean's parameters.
+        `slopes` are the (m, replications, n) derivatives of the errors e by the mean's parameters.
         """
         theta = params.T[..., None]
         k = params.shape[1]
@@ -115,7 +118,7 @@ class Power:
 
 @dataclass(frozen=True)
 class Exponential:
-    """EGARCH."""
+    """The EGARCH process of Nelson (1991)."""
 
     p: int
     o: int
@@ -163,7 +166,7 @@ class Exponential:
             row[:, j + 1 :] = logs[:, : -j - 1]
             coefs[j] = theta[k - self.q + j]
         for i in range(max(self.p, self.o)):
-            # How the log variance answers to the standardized shock i + 1 rows back.
+            # This is the derivative of the log variance by the standardized shock at lag i + 1.
             answer = theta[1 + i] * np.sign(z) if i < self.p else 0.0
             answer = answer + (theta[1 + self.p + i] if i < self.o else 0.0)
             coefs[i] -= answer * z / 2

@@ -1,4 +1,4 @@
-"""The observations and names that an arch fit was estimated with.
+"""Recovers the observations and names that an arch fit was estimated with.
 
 `fit.model` keeps the series in whatever container it was given, and can be changed after the fit.
 """
@@ -15,7 +15,7 @@ from ..shared.script import Source, literal
 
 
 def as_estimated(results: Any) -> Any:
-    """The fit, with a model that holds the estimation sample and nothing that was appended."""
+    """Return the fit with a model that holds only the estimation sample, without appended data."""
     names = results.model._all_parameter_names()
     if list(names) != list(results.params.index):
         raise DataError(
@@ -31,7 +31,7 @@ def as_estimated(results: Any) -> Any:
     model._y_original = series_of(results).value
     if regressor_values(model) is not None:
         model._x_original = regressors_of(results).value
-    # This makes the matrix of regressors again.
+    # This call rebuilds the matrix of regressors.
     model._scale_changed()
     inside = np.flatnonzero(~np.isnan(results._resid))
     model._adjust_sample(int(inside[0]) - model._hold_back, int(inside[-1]) + 1)
@@ -43,7 +43,7 @@ def as_estimated(results: Any) -> Any:
 
 
 def regressor_values(model: Any) -> Any:
-    """None if the model has no regressors, or is of a class that takes none."""
+    """Return the regressors as an array, or None if the model has none."""
     x = getattr(model, "x", None)
     return None if x is None or not np.size(x) else np.asarray(x, dtype=float)
 
@@ -58,7 +58,7 @@ def _in_sample(results: Any, source: Source) -> Source:
 
 
 def series_of(results: Any) -> Source:
-    """The dependent variable before any rescaling, as a pandas object or a flat array."""
+    """Return the dependent variable before any rescaling, as a pandas object or a flat array."""
     y = results.model.y
     if isinstance(y, pd.Series | pd.DataFrame) or (type(y) is np.ndarray and y.ndim == 1):
         return _in_sample(results, Source("fit.model.y", y))
@@ -67,7 +67,7 @@ def series_of(results: Any) -> Source:
 
 
 def regressors_of(results: Any) -> Source:
-    """The regressors under the names that the fit gives them. arch keeps the two apart."""
+    """Return the regressors together with their names, which arch stores separately."""
     model = results.model
     if (values := regressor_values(model)) is None:
         return Source("None", None)

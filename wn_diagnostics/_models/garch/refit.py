@@ -1,4 +1,4 @@
-"""Evaluating an arch model at other parameters, and refitting it to simulated series."""
+"""Evaluates an arch model at other parameters, and re-estimates it in the bootstrap."""
 
 import copy
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from .held import HeldRefit
 from .processes import Exponential, Power
 from .scoring import Scoring
 
-# Normal scores at even levels, which stand for the fitted distribution.
+# Normal quantiles at evenly spaced probabilities, for taking expectations by quadrature.
 NORMALS = special.ndtri((np.arange(2000) + 0.5) / 2000)
 
 
@@ -30,13 +30,13 @@ def has_unit_size(z: Array) -> bool:
 
 
 class Evaluator:
-    """Residuals and log variances at any parameters, on a private copy of the model."""
+    """Computes residuals and log variances at any parameters, on a private copy of the model."""
 
     def __init__(self, model: Any, first: int, stop: int) -> None:
         self.model = model = copy.deepcopy(model)
-        # The fit keeps its backcast, which may be the user's.
+        # Keep the fit's backcast, which the user may have supplied.
         backcast = getattr(model, "_backcast", None)
-        # The first row is counted from the end of the rows that lags and hold_back take.
+        # arch counts first_obs from the end of the presample, so the first call finds that offset.
         model._adjust_sample(0, stop)
         model._adjust_sample(first - model._fit_indices[0], stop)
         start = model.resids(model.starting_values())
@@ -62,11 +62,11 @@ class Evaluator:
         return np.column_stack([resid, np.log(variance)])
 
     def mean_derivatives(self, params: Array) -> Array:
-        """(n, d) derivatives of the residuals by the mean parameters."""
+        """Return the (n, d) derivatives of the residuals by the mean parameters."""
         return perturbations(self, params, np.arange(self.mean.stop), lambda x: x[:, :1])[0][:, 0]
 
     def variance_gradient(self, params: Array) -> Array:
-        """(n, d) derivatives of log variance by the volatility parameters, then the mean's."""
+        """Return the (n, d) derivatives of the log variance: variance parameters, then mean."""
         out = np.zeros((len(self._bounds), self.variance.stop))
         for part, at in [(self.variance, 0), (self.mean, self.variance.stop - self.mean.stop)]:
             free = np.arange(part.start, part.stop)
@@ -75,7 +75,7 @@ class Evaluator:
         return out
 
     def scores(self, params: Array) -> Array:
-        """(n, d) derivatives of each row's log likelihood, by central differences."""
+        """Return the (n, d) scores of the observations, by central differences."""
 
         def rows(at: Array) -> Array:
             resid, log_variance = self(at).T
@@ -87,7 +87,7 @@ class Evaluator:
             forward, steps = perturbations(rows, params, np.array([j]), np.asarray)
             for step, ahead in steps:
                 out[:, j] = forward[:, 0, 0]
-                # On a bound, the other side may not exist.
+                # At a bound the backward step may be invalid, and the forward difference is kept.
                 with suppress(ValueError), np.errstate(all="ignore"):
                     central = (ahead - rows(params - step * unit))[:, 0] / (2 * step)
                     out[:, j] = central if np.isfinite(central).all() else out[:, j]
@@ -95,19 +95,20 @@ class Evaluator:
 
     @staticmethod
     def _log_variance(output: Array) -> Array:
-        # A fixed ripple gives the steps a scale even when the variance is constant.
+        # Adding +1 and -1 alternately gives `perturbations` a scale even if the variance is
+        # constant, and cancels in the differences.
         return output[:, 1:] + np.resize([1.0, -1.0], (len(output), 1))
 
 
 @dataclass(frozen=True)
 class Mean:
-    """The mean equation, as the derivatives of the errors by its parameters."""
+    """The mean equation, represented by its errors and their derivatives by its parameters."""
 
     errors: Array
     slopes: Array
-    """(m, n)."""
+    """The (m, n) derivatives of the errors by the m mean parameters."""
     lag_map: Array
-    """From the stacked lags to the regressors that start at row `first` of the slopes."""
+    """The map from stacked lags to the AR regressors, which start at row `first` of `slopes`."""
     coefs: Array
     first: int
 
@@ -115,7 +116,7 @@ class Mean:
         return replace(self, errors=self.errors / unit, slopes=self.slopes / unit)
 
     def slopes_for(self, errors: Array) -> Array:
-        """(m, draws, n), for the series that these errors would have made."""
+        """Return the (m, replications, n) derivatives for the series that these errors generate."""
         slopes = np.repeat(self.slopes[:, None], len(errors), 1)
         for j, column in enumerate(self.lag_map.T, self.first):
             slopes[j] -= signal.lfilter(
@@ -125,7 +126,7 @@ class Mean:
 
 
 class FullRefit(Refit):
-    """Rebuilds the errors through the volatility model and has arch fit it, draw by draw."""
+    """The bootstrap that simulates the volatility model and has arch fit each replication."""
 
     single_precision = False
     slow = simulates = True
@@ -134,7 +135,7 @@ class FullRefit(Refit):
     def __init__(
         self, values: Array, model: Any, params: Array, mean: Mean, start: float, estimated: bool
     ) -> None:
-        # Those of a failed fit are not of unit size, and would make the variance explode.
+        # The residuals of a failed fit are standardized again, or the variance could explode.
         super().__init__(values if has_unit_size(values) else standardize(values))
         self._volatility = model.volatility
         self._own, self._shape = np.split(params[model.num_params :], [model.volatility.num_params])
@@ -143,8 +144,8 @@ class FullRefit(Refit):
         self._estimated = estimated
         self._distribution = FittedDistribution(model.distribution, self._shape)
         self.width = 12 + 5 * len(params)
-        self.description = "the series was rebuilt" + (
-            f" and its volatility model re-estimated{self.how} in each draw"
+        self.description = "the series was simulated" + (
+            f" and its volatility model re-estimated{self.how} in each replication"
             if estimated
             else " with the fixed parameters"
         )
@@ -157,7 +158,7 @@ class FullRefit(Refit):
     def _sample(
         self, z: Array, variances: Array, shapes: Array, gradient: Array, scores: Any, wants: Wants
     ) -> Sample:
-        """From (draws, n) residuals and variances, and (draws, d, n) derivatives."""
+        """Build the sample from (replications, n) arrays and (replications, d, n) derivatives."""
         normals = None
         if "normal_scores" in wants:
             normals = self._distribution.normal_scores(z, shapes)[..., None]
@@ -201,7 +202,7 @@ class FullRefit(Refit):
         )
 
     def _first_value(self) -> float:
-        """The start of a simulation, which arch takes in the units of each recursion."""
+        """Return the initial value of a simulation, in the form that its recursion uses."""
         volatility = self._volatility
         if isinstance(volatility, univariate.EGARCH):
             return np.log(self._start)
@@ -231,19 +232,19 @@ class FullRefit(Refit):
 
 
 def _rows_without_shocks(volatility: Any) -> int:
-    """The first rows of a simulation, which arch sets to the start value whatever their shocks."""
+    """Count the first simulated values, which arch sets to the initial value without a shock."""
     if isinstance(volatility, univariate.HARCH):
         return int(np.max(volatility.lags))
     return int(isinstance(volatility, univariate.EWMAVariance | univariate.RiskMetrics2006))
 
 
 def _replay(shocks: Array) -> Callable[[Any], Array]:
-    """A generator for arch that returns the shocks, repeated if it asks for a presample."""
+    """Return a random number generator for arch that yields these shocks, after any burn-in."""
     return lambda size: np.resize(shocks[::-1], size)[::-1].copy()
 
 
 def batched_process(model: Any) -> Power | Exponential | None:
-    """The model's recursion, if its draws can be refitted all at once."""
+    """Return the vectorized form of the model's volatility process, or None if it has none."""
     v = model.volatility
     kind = type(v)
     if type(model.distribution) not in DENSITIES:
@@ -272,7 +273,7 @@ def _variances(
 
 
 def _constraints(volatility: Any, mean: Mean, shapes: Array, theta: Array) -> tuple[Array, Array]:
-    """A and b in A theta >= b, for the volatility's parameters, the mean's and the shape's."""
+    """Return A and b in A theta >= b, for the variance, mean and shape parameters."""
     unbounded = np.tile([-np.inf, np.inf], (len(mean.slopes), 1))
     low, high = np.vstack([volatility.bounds(mean.errors), unbounded, shapes]).T
     own, own_least = volatility.constraints()
@@ -281,15 +282,15 @@ def _constraints(volatility: Any, mean: Mean, shapes: Array, theta: Array) -> tu
     least = np.r_[low, -high, own_least]
     # APARCH with q > 1 has rows of zeros, which cannot be scaled to unit length.
     binding = np.isfinite(least) & rows.any(1)
-    # The fit's own estimates must count as inside, though arch lets them stray a little.
+    # arch's estimates may violate a constraint slightly, so it is relaxed to include them.
     return rows[binding], np.minimum(least, rows @ theta)[binding]
 
 
 class BatchedRefit(FullRefit):
-    """The same for the usual processes and distributions, by scoring steps."""
+    """A faster `FullRefit` for the usual processes, which scores all replications together."""
 
     slow = False
-    how = " by scoring steps"
+    how = " by the method of scoring"
 
     def __init__(
         self, values: Array, model: Any, params: Array, mean: Mean, start: float, estimated: bool
@@ -297,7 +298,8 @@ class BatchedRefit(FullRefit):
         super().__init__(values, model, params, mean, start, estimated)
         process = batched_process(model)
         assert process is not None
-        # In other units than the errors' own, a step in APARCH's power would move their size.
+        # Rescale the errors to variance one. Otherwise a step in APARCH's power would also change
+        # the level of the variance.
         unit = float(np.sqrt(np.mean(mean.errors**2)))
         self._own = process.in_units(self._own, unit)
         self._start = start / unit**2
@@ -322,7 +324,7 @@ class BatchedRefit(FullRefit):
 
     @property
     def working(self) -> int:
-        # A step makes so many small calls that larger batches gain more than the cache loses.
+        # A step makes many small numpy calls, so larger batches are faster despite cache misses.
         return self.width // 2
 
     def in_any_order(self) -> Refit:

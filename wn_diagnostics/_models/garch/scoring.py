@@ -1,4 +1,7 @@
-"""Re-estimating a volatility model by scoring steps from the fit's estimates, all draws at once."""
+"""Re-estimates a volatility model by Fisher's method of scoring, for all replications together.
+
+Each replication starts from the fit's estimates, which are the true parameters of the bootstrap.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,22 +11,24 @@ import numpy as np
 
 from ..._numerics.linalg import Array, transpose
 
-# From this many rows the estimates move so little that one step reaches them.
+# With this many observations the estimates vary so little that one step may suffice.
 LONG = 2500
-# The log likelihood that a draw may leave ungained, roughly.
+# A replication may stop roughly this far below its maximum log likelihood.
 TOLERANCE = 0.05
+# The steps start close to the maximum, so a few are enough.
 MAX_STEPS = 5
+# The step of the forward differences of the log density.
 STEP = 1e-6
-# A flatter direction of the scaled likelihood would take huge steps.
+# The floor on the eigenvalues of the scaled Hessian. A flatter direction would give huge steps.
 LEAST_CURVATURE = 0.02
-# A constraint that is violated by less holds but for rounding.
+# A smaller violation of a constraint is rounding error.
 VIOLATED = 1e-9
-# A step may lose this much log likelihood, which is rounding at the maximum.
+# A step is accepted if it lowers the log likelihood by less than this, which is numerical error.
 HARMLESS_LOSS = 1e-3
 
 
 class Estimates(NamedTuple):
-    """The state of the draws. Parameters are the volatility's, the mean's, then the shape's."""
+    """The current estimates of each replication, in the order variance, mean, shape."""
 
     params: Array
     errors: Array
@@ -41,18 +46,21 @@ class Scoring:
     """The likelihood of a volatility model whose errors are linear in the mean's parameters."""
 
     variances: Callable[[Array, Array], Array]
-    """From the volatility's and the mean's parameters, and (draws, n) errors, to variances."""
+    """Maps the variance and mean parameters and (replications, n) errors to the variances."""
     gradient: Callable[[Array, Array, Array, Array], Array]
-    """As a process's. It may give one for all draws."""
+    """Returns the derivatives of the log variance, which may be common to all replications."""
     log_density: Callable[..., Array]
     params: Array
     sizes: tuple[int, int]
     """The numbers of volatility and of mean parameters."""
     constraints: tuple[Array, Array]
-    """A and b in A params >= b."""
+    """The matrices A and b of the constraints A params >= b."""
 
     def curvature(self, z: Array) -> Array:
-        """Minus the Hessian of a row by its log variance, its error and the shape, over z."""
+        """Return minus the Hessian of the log density, averaged over the standardized errors z.
+
+        The derivatives are by the log variance, the error and the shape parameters.
+        """
         shape = self.params[sum(self.sizes) :]
 
         def mean(x: Array) -> float:
@@ -83,8 +91,12 @@ class Scoring:
         )
 
     def _derivatives(self, at: Estimates, slopes: Array) -> tuple[Array, Array, Array]:
-        """Of each row: the log variance's and the standardized error's derivatives, as
-        (draws, parameters, n), and the log density's by those two and by the shape."""
+        """Return three arrays of derivatives for each observation.
+
+        The first two are the (replications, parameters, n) derivatives of the log variance and of
+        the standardized error. The third holds those of the log density by the log variance, the
+        error and the shape.
+        """
         k, m = self.sizes
         gradient = self.gradient(at.params[:, :k], at.errors, at.variance, slopes)
         shape = at.params.T[k + m :, :, None]
@@ -99,7 +111,7 @@ class Scoring:
     def _step(
         self, at: Estimates, parts: tuple[Array, Array, Array], curvature: Array
     ) -> tuple[Array, Array]:
-        """The scoring step within the constraints, and the gain that it promises."""
+        """Return the constrained scoring step, and the increase in log likelihood it predicts."""
         k, m = self.sizes
         gradient, slopes, scores = parts
         c = curvature
@@ -119,7 +131,7 @@ class Scoring:
         half[:, shape, shape] = c[2:, 2:] * at.z.shape[-1] / 2
         information = np.nan_to_num(half + transpose(half), posinf=0, neginf=0)
         unit = 1 / np.sqrt(np.einsum("bii->bi", information) + 1e-100)[:, None]
-        # The ridge holds a parameter that the others leave unidentified where it is.
+        # The ridge term keeps an unidentified parameter at its current value.
         information = information * unit * transpose(unit) + 1e-7 * np.eye(len(self.params))
         total = np.nan_to_num(total, posinf=0, neginf=0)[..., None] * transpose(unit)
         rows = self.constraints[0] * unit
@@ -130,7 +142,8 @@ class Scoring:
         step = np.linalg.solve(information, total)
         active = np.zeros(slack.shape, bool)
         for _ in self.params:
-            # The constraint that is most violated becomes an equality.
+            # An active-set method: impose the most violated constraint as an equality, by a
+            # penalty.
             excess = np.where(active, 0, slack - rows @ step)
             worst = (excess > VIOLATED) & (excess == excess.max(1, keepdims=True))
             if not worst.any():
@@ -144,7 +157,7 @@ class Scoring:
     def _climb(
         self, at: Estimates, draws: Array, step: Array, errors: Array, slopes: Array
     ) -> Array:
-        """Take as much of each step as raises the likelihood, and return the gains."""
+        """Run a backtracking line search, update `at`, and return the increases in likelihood."""
         before = at.likelihood[draws]
         gain = np.zeros(len(draws))
         left = np.arange(len(draws))
@@ -169,14 +182,14 @@ class Scoring:
         curvature: Array,
         gradient: Array | None = None,
     ) -> None:
-        """Step until each draw has settled, updating `at`, and `gradient` if it is given."""
+        """Iterate until each replication converges, updating `at` and, if given, `gradient`."""
         moving = np.arange(len(errors))
         current = at
         local = parts
         for count in range(1, MAX_STEPS + 1):
             step, promised = self._step(current, local, curvature)
             gain = self._climb(at, moving, step, errors, slopes)
-            # Where the likelihood was not the quadratic that the step took it for, go on.
+            # Continue where the actual increase differs from that of the quadratic approximation.
             unsettled = (gain - promised) ** 2 > TOLERANCE * promised
             unsettled |= count == 1 and errors.shape[1] < LONG
             moving = moving[unsettled & (gain > 0)]
@@ -200,10 +213,10 @@ class Scoring:
     def __call__(
         self, errors: Array, variance: Array, slopes: Array, curvature: Array | None, fresh: bool
     ) -> tuple[Estimates, Array, Array | None]:
-        """The estimates, the log variance's gradient and, if `fresh`, each row's scores.
+        """Return the estimates, the gradient of the log variance and, if `fresh`, the scores.
 
-        Without a curvature nothing is estimated. Unless `fresh`, the gradient is that of the
-        last step, which is as good to first order.
+        If `curvature` is None, nothing is estimated. Unless `fresh`, the gradient is evaluated
+        before the last step, which is equivalent to first order.
         """
         at = self._start(errors, variance)
         parts = self._derivatives(at, slopes)

@@ -1,4 +1,4 @@
-"""The arch package's models."""
+"""Describes and respecifies the arch package's models."""
 
 import inspect
 from collections.abc import Mapping, Sequence
@@ -22,11 +22,11 @@ from ..shared.terms import Terms
 from .har import har_lags_with
 from .reading import as_estimated, regressors_of, series_of
 
-# With fewer rows a GARCH(1,1) is estimated too poorly to help (Hwang and Valls Pereira, 2006).
+# A GARCH(1,1) is estimated too poorly from fewer observations (Hwang and Valls Pereira, 2006).
 FEWEST_ROWS = 250
 # arch warns of variances below 0.1, but its optimizer still works on currencies in percent.
 SAFE_VARIANCES = (0.01, 1e4)
-# Beyond these orders, further lags imitate another form of the variance.
+# A need for higher orders than these suggests another form of the variance equation instead.
 MAX_SHOCK_LAGS = 3
 MAX_ASYMMETRIC_LAGS = 2
 DISTRIBUTIONS = {
@@ -35,7 +35,7 @@ DISTRIBUTIONS = {
     "skewt": "SkewStudent",
     "ged": "GeneralizedError",
 }
-# The processes whose arguments arch_model takes, by its name for them.
+# The volatility classes that `arch_model` can build, and its names for them.
 SHORT_NAMES = {
     "GARCH": "GARCH",
     "ARCH": "ARCH",
@@ -44,7 +44,7 @@ SHORT_NAMES = {
     "ConstantVariance": "Constant",
 }
 SHORT_OPTIONS = {"p", "o", "q", "power"}
-# The class that builds each mean again. ARX includes those that arch_model can make.
+# The class that rebuilds each mean model. ARX nests all those that are mapped to it.
 MEANS = {
     **dict.fromkeys(("ZeroMean", "ConstantMean", "LS", "ARX"), "ARX"),
     **{name: name for name in ("HARX", "ARCHInMean", "MAMean")},
@@ -54,14 +54,14 @@ MEANS = {
 def _imprint(results: Any) -> Imprint:
     model = results.model
     params = (np.asarray(results.params), float(model.scale))
-    # The variance before the sample may not matter until a change gives the model a memory.
+    # The backcast is compared too, since it may matter only after a change adds GARCH terms.
     start = model._backcast if model.volatility.num_params > 1 else None
     likelihood = (results.loglikelihood, start)
     return Imprint(params, (model._y, getattr(model, "regressors", None)), likelihood=likelihood)
 
 
 class Arch(Recipe):
-    """`constructor` is the class of the mean, and `process` the arguments of the volatility's."""
+    """An arch model. `constructor` names the mean class; `process` has the volatility's options."""
 
     volatility = "GARCH"
     process: Mapping[str, Any] = {"p": 1, "o": 0, "q": 1}
@@ -70,7 +70,7 @@ class Arch(Recipe):
 
     def imprint_at(self, params: Any) -> Imprint:
         coefs, scale = params
-        # Only a fit rescales the series.
+        # fix() does not rescale the series as fit() does, so that is done here.
         model = self.but(self.data.then(f"y = y * {scale}")).model()
         bounds = {name: self.fitting.get(name) for name in ("first_obs", "last_obs")}
         with other_package():
@@ -78,7 +78,7 @@ class Arch(Recipe):
         return _imprint(fixed)
 
     def with_process(self, volatility: str, **process: Any) -> "Arch | None":
-        """None if arch does not allow these orders, as FIAPARCH allows none above 1."""
+        """Return a copy with this volatility process, or None if arch refuses its orders."""
         other = self.but()
         other.process = {**self.process, **process} if volatility == self.volatility else process
         other.volatility = volatility
@@ -90,7 +90,7 @@ class Arch(Recipe):
         return other
 
     def option_against(self, change: Change) -> str | None:
-        # Dropping rows would move the bounds of a fit to a part of the sample.
+        # Dropping observations would shift the estimation sample that first_obs and last_obs set.
         drops_rows = changes.Difference | changes.DropEarlier | changes.RegressorLag
         is_tied = self.fitting.keys() & {"first_obs", "last_obs"} and isinstance(change, drops_rows)
         return "first_obs or last_obs" if is_tied else None
@@ -100,7 +100,8 @@ class Arch(Recipe):
         # arch's moving average mean takes no regressors.
         if self.constructor == "MAMean" and isinstance(other, Arch) and other.data.tables:
             return None
-        # In poor units the optimizer fails on most larger models, even if it got through this one.
+        # On badly scaled data the optimizer fails for most larger models, even if this one
+        # converged.
         if isinstance(other, Arch) and self.is_poorly_scaled and "rescale" not in self.options:
             return other.but(rescale=True)
         return other
@@ -150,7 +151,7 @@ class Arch(Recipe):
     def _with_lag(self, change: Change) -> "Arch | None":
         held = self.options["lags"]
         if self.constructor == "MAMean":
-            # It takes every lag up to its order.
+            # MAMean accepts only an order, not a list of lags.
             if not isinstance(change, changes.AddLag) or change.alone or change.lag <= held:
                 return None
             return self.but(lags=change.lag)
@@ -162,7 +163,7 @@ class Arch(Recipe):
         return self.but(lags=lags)
 
     def _with_lags_of_regressors(self, change: changes.AddLag) -> "Arch | None":
-        """Autoregressive errors are removed by the same lags of the series and the regressors."""
+        """Add the same lags of the series and of the regressors, as autoregressive errors imply."""
         longer = self._with_lag(replace(change, regressors=False))
         if longer is None or self.constructor in ("HARX", "MAMean"):
             return None
@@ -172,7 +173,7 @@ class Arch(Recipe):
         columns = {}
         for each, lag in product(free, new):
             if not np.isclose(held[lag:], each.values[:-lag, None]).all(0).any():
-                # arch holds back the first observations, so their values do not matter.
+                # The backfilled values fall in the presample, so they do not affect the fit.
                 code = f"{self.data.column(each.variable.column or 0)}.shift({lag}).bfill()"
                 columns[f"{each.variable.name} lag{lag}"] = code
         return longer.but(self.data.with_terms(Terms([], columns))) if columns else longer
@@ -197,7 +198,7 @@ class Arch(Recipe):
         return self.with_process(self.volatility, p=max(self.process["p"], order), o=order)
 
     def _short_options(self) -> dict[str, Any] | None:
-        """The arguments of arch_model, if it can make this model."""
+        """Return the arguments of `arch_model`, or None if it cannot build this model."""
         options = dict(self.options)
         constant = options.pop("constant")
         has_x = "x" in self.data.tables
@@ -240,7 +241,8 @@ class Arch(Recipe):
         x = None if "x" not in tables else tables["x"].T[:, None, :]
         results = as_estimated(results)
         start = len(results.model._y) - 1
-        # Some processes have no formula for the variance, on which the mean does not depend.
+        # Some processes have no analytic variance forecast. The mean does not depend on it, so one
+        # simulation with zero shocks is enough.
         with other_package():
             found = results.forecast(
                 horizon=steps, x=x, start=start, method="simulation", simulations=1, rng=np.zeros
@@ -249,7 +251,7 @@ class Arch(Recipe):
 
 
 def garch_errors(data: Data, lags: Sequence[int], constant: bool) -> Arch | None:
-    """The same mean equation with GARCH(1,1) errors."""
+    """Return the same mean equation with GARCH(1,1) errors, or None if the data do not allow it."""
     if data.rows < FEWEST_ROWS or np.isnan(np.asarray(data.script.run()["y"], float)).any():
         return None
     options = {"lags": lag_argument(lags), "constant": constant, "rescale": True}
@@ -257,7 +259,7 @@ def garch_errors(data: Data, lags: Sequence[int], constant: bool) -> Arch | None
 
 
 def _process(volatility: Any) -> dict[str, Any] | None:
-    """The arguments that make the process again; None for one that holds data."""
+    """Return the arguments that rebuild the volatility process, or None if it holds data."""
     if getattr(univariate, type(volatility).__name__, None) is not type(volatility):
         return None
     process = {}
@@ -266,7 +268,7 @@ def _process(volatility: Any) -> dict[str, Any] | None:
         if not hasattr(volatility, attribute) or name == "variance":
             return None
         value = getattr(volatility, attribute)
-        # What the fit estimates has no value here.
+        # An argument that the fit estimates is stored as None or NaN.
         if value is None or (np.ndim(value) == 0 and value != value):
             value = None
         if name in ("p", "o", "q") or not np.array_equal(value, parameter.default):
@@ -298,7 +300,7 @@ def _log_densities(results: Any, values: Array, sd: Array) -> Array:
 def describe(
     given: Any, lags: list[int], first: int, values: Array, sd: Array, persistence: float | None
 ) -> Specification:
-    """`first` is the first row inside the fit, and `sd` the conditional standard deviations."""
+    """Return the specification. `first` is the position of the first residual in the data."""
     results = as_estimated(given)
     model = results.model
     stop = first + len(sd)
@@ -324,7 +326,7 @@ def describe(
         if getattr(model, name) is not None:
             options[name] = getattr(model, name)
     fitting = {**_sample_bounds(model, first, stop), "disp": "off"}
-    # A least squares fit holds a description of its covariance, in place of the argument.
+    # A least squares fit stores a description in cov_type, not the argument itself.
     if "classic" in getattr(results, "cov_type", "robust").lower():
         fitting["cov_type"] = "classic"
 

@@ -1,1 +1,1 @@
-"""statsmodels' Markov switching models."""
+"""Supports statsmodels' Markov switching models."""

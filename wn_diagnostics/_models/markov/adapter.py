@@ -1,4 +1,4 @@
-"""statsmodels' Markov switching models, which have no refit."""
+"""Reads statsmodels' Markov switching models, which the bootstrap does not re-estimate."""
 
 from typing import Any
 
@@ -28,10 +28,10 @@ REGIMES_IGNORED = (
 
 
 def _one_step_predictions(model: Any, params: Array) -> Array:
-    """The regimes' predictions, weighted by their probabilities given the earlier rows.
+    """Return the regimes' predictions, weighted by their probabilities given past observations.
 
-    The fit's own resid weighs them with hindsight, which correlates it, and its predict()
-    takes integer row labels for positions.
+    The fit's own `resid` uses smoothed probabilities, which makes it autocorrelated, and its
+    `predict` mistakes integer index labels for positions.
     """
     probabilities = model.filter(params, return_raw=True).predicted_joint_probabilities
     weighted = model.predict_conditional(params) * probabilities

@@ -1,1 +1,1 @@
-"""Several univariate fits, taken together."""
+"""Supports panels: several univariate fits that are tested jointly."""

@@ -1,4 +1,4 @@
-"""Several univariate fits, tested jointly on the rows they share."""
+"""Joins the residuals of several univariate fits on the dates that they share."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -73,7 +73,7 @@ class _Panel(Estimator):
 
 
 def series_regressors(residuals: Residuals, j: int) -> Array | None:
-    """The (n, d) regressors of one series. Those of a whole panel would be far larger."""
+    """Return the (n, d) regressors of series j, without building those of a whole panel."""
     panel = residuals.model.estimator
     if isinstance(panel, _Panel):
         own = series_regressors(panel.records[j], 0)
@@ -87,19 +87,19 @@ def _checked(members: dict[Any, Residuals | None]) -> list[Residuals]:
     for key, record in members.items():
         if record is None:
             raise UnsupportedInputError(
-                f"Panel member {key!r} is not a supported fit. A panel holds univariate fitted "
-                "models only."
+                f"The panel's entry {key!r} is not a supported fit. A panel holds univariate "
+                "fitted models only."
             )
         if record.values.shape[1] != 1:
             raise UnsupportedInputError(
-                f"Panel member {key!r} has several series, and a panel holds univariate fitted "
-                "models only. For separate multivariate fits, such as VARs of repeated trials, "
-                "wn.table(fits) tests each fit, and wn.screen(fits) tests each of their series "
-                "with control of the false discovery rate."
+                f"The panel's fit {key!r} has several series, and a panel holds univariate "
+                "fitted models only. For separate multivariate fits, such as VARs of repeated "
+                "trials, wn.table(fits) tests each fit, and wn.screen(fits) tests each of their "
+                "series with control of the false discovery rate."
             )
         check_order(record.index)
         if not record.index.is_unique:
-            raise DataError(f"Panel member {key!r} has duplicate row labels. Make them unique.")
+            raise DataError(f"The panel's fit {key!r} has duplicate row labels. Make them unique.")
         records.append(record)
     return records
 
@@ -122,7 +122,7 @@ def _warnings(records: list[Residuals], rows: list[Array]) -> tuple[Warning, ...
     if skipped:
         problems.append(
             SplicedDataWarning(
-                f"Aligning the fits removed up to {counted(skipped, 'row')} from inside a "
+                f"Aligning the fits removed up to {counted(skipped, 'observation')} from inside a "
                 "sample, so lags across them are wrong. Fit the series on a common calendar."
             )
         )
@@ -178,7 +178,7 @@ def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
         index = index[rows[0]]
     notes = _grouped_notes(names, records)
     if any(len(record.index) > len(index) for record in records):
-        aligned = f"The fits were aligned on their index; they share {len(index)} rows."
+        aligned = f"The fits were aligned on their index; they share {len(index)} observations."
         notes.append(Note(aligned, "sample"))
     return Residuals(
         np.hstack([record.values[kept] for record, kept in zip(records, rows, strict=True)]),

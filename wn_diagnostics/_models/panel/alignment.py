@@ -1,4 +1,4 @@
-"""Which rows of several fits belong together."""
+"""Matches the observations of several fits by date."""
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,12 @@ from ..._tables.labels import TIME_NAME, are_years, as_dates, has_utc_offsets
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, SplicedDataWarning
 
-# Rows that are numbered from zero start here after diff().dropna(), or when counted from one.
+# Row numbers start at 0, or at 1 after diff().dropna() or if the user counts from one.
 LATEST_FIRST_NUMBER = 1
 BY_ROW_NUMBER = (
-    "The fits have no dates and end at different row numbers. Rows with the same number were "
-    "taken to be the same time, which is wrong if each series was numbered on its own. Fit them "
-    "to Series with dates."
+    "The fits have no dates and end at different row numbers. Observations with the same number "
+    "were assumed to be simultaneous, which is wrong if each series was numbered separately. Fit "
+    "them to Series with dates."
 )
 
 
@@ -26,13 +26,13 @@ def _has_row_numbers(index: pd.Index) -> bool:
 
 
 def _numbered_length(record: Residuals) -> int | None:
-    """The length of a fit's data, if its labels only count the rows from their start."""
+    """Return the length of a fit's data if its index is just row numbers, or else None."""
     index = record.index
     if not _has_row_numbers(index):
         return None
     model = record.model
     size = len(index) if model.endog is None else len(model.endog)
-    # Some models keep their data without the rows that their lags took.
+    # Some models store their data without the presample observations.
     counts_rows = index[-1] < size + model.order + LATEST_FIRST_NUMBER
     return max(size, int(index[-1]) + 1) if counts_rows else None
 
@@ -42,22 +42,22 @@ def check_dated(names: list[str], records: list[Residuals]) -> None:
     found = [f"{name!r} has {length}" for length, name in lengths.items() if length is not None]
     if len(found) > 1:
         raise DataError(
-            f"The fits have no dates and differ in length (from row 0, {listing(found)} rows), so "
-            "it is unknown which of their rows belong together. Fit them to Series with dates, or "
-            "cut the data to the same rows. For statsforecast's models, pass the fitted "
-            "StatsForecast."
+            f"The fits have no dates and differ in length (from row 0, {listing(found)} "
+            "observations), so it is unknown which observations are simultaneous. Fit them to "
+            "Series with dates, or cut the data to the same sample. For statsforecast's models, "
+            "pass the fitted StatsForecast."
         )
 
 
 def row_number_warnings(records: list[Residuals]) -> list[Warning]:
-    """Numbers that start later may come from one table, or from each series' own."""
+    """Warn if undated fits end at different row numbers, which may not refer to one table."""
     indexes = [record.index for record in records]
     ends = {index[-1] for index in indexes if _has_row_numbers(index) and not are_years(index)}
     return [SplicedDataWarning(BY_ROW_NUMBER)] if len(ends) > 1 else []
 
 
 def _instants(index: pd.Index) -> pd.Index | None:
-    """The labels in UTC, if they say which zone they are in."""
+    """Return the labels in UTC if they have a time zone, or else None."""
     if getattr(index, "tz", None) is not None:
         return index.tz_convert(None)
     return as_dates(index) if has_utc_offsets(index) else None
@@ -68,17 +68,17 @@ def _months(dates: pd.DatetimeIndex) -> Array:
 
 
 def _months_in_period(calendars: list[pd.DatetimeIndex]) -> int | None:
-    """The months from one row to the next, if all the fits are monthly, quarterly and so on."""
+    """Return the months per period (1, 3, 6 or 12) if all the fits agree on it, or else None."""
     steps = {int(np.diff(np.sort(_months(dates))).min(initial=12)) for dates in calendars}
     return steps.pop() if len(steps) == 1 and steps <= {1, 3, 6, 12} else None
 
 
 def _first_month(indexes: list[pd.Index], calendars: list[pd.DatetimeIndex], step: int) -> int:
-    """A month in which a period starts, counted from January as 0. Fiscal years differ in it."""
+    """Return a month in which a period starts, with January as 0. It depends on the fiscal year."""
     for index, dates in zip(indexes, calendars, strict=True):
         if isinstance(index, pd.PeriodIndex) and _length_in_months(index) == step:
             return int(_months(dates)[0])
-    # A date early in its month starts a period, and a late one ends it.
+    # A date in the first half of its month marks the start of a period, and a later one its end.
     starts = {
         int(_months(dates)[0] + (2 * dates[0].day > dates[0].days_in_month)) % step
         for dates in calendars
@@ -95,9 +95,10 @@ def _length_in_months(periods: pd.PeriodIndex) -> int:
 def _period_numbers(
     indexes: list[pd.Index], calendars: list[pd.DatetimeIndex]
 ) -> list[pd.Index] | None:
-    """The rows' weeks, months, quarters or years, if every fit has one row for each.
+    """Number each observation's week, month, quarter or year; None if the frequencies differ.
 
-    One source dates a month by its first day, and another by its last trading day.
+    Periods are matched instead of dates, because one source dates a month by its first day and
+    another by its last trading day.
     """
     for index in indexes:
         if isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("W-"):
@@ -115,7 +116,7 @@ def _period_numbers(
 
 
 def fiscal_warnings(records: list[Residuals]) -> list[Warning]:
-    """Periods that start in different months overlap, which makes one series seem to lead."""
+    """Warn if the fits' periods start in different months, so that one series may seem to lead."""
     periods = [each.index for each in records if isinstance(each.index, pd.PeriodIndex)]
     starts = {
         (length, int(index[:1].asfreq("M", "start").asi8[0]) % length)
@@ -133,7 +134,7 @@ def fiscal_warnings(records: list[Residuals]) -> list[Warning]:
 
 
 def comparable_labels(indexes: list[pd.Index]) -> list[pd.Index]:
-    """Each fit's row labels, in a form in which the same time has the same label."""
+    """Return each fit's index in a form in which the same time has the same label."""
     if all(index.equals(indexes[0]) for index in indexes[1:]):
         return indexes
     calendars = [dates for dates in map(calendar_of, indexes) if dates is not None]
@@ -141,7 +142,7 @@ def comparable_labels(indexes: list[pd.Index]) -> list[pd.Index]:
         return indexes
     if (periods := _period_numbers(indexes, calendars)) is not None:
         return periods
-    # A day is the same day in every zone, but an hour is not.
+    # Daily data are matched by their local dates, and intraday data in UTC.
     are_days = all((dates == dates.normalize()).all() for dates in calendars)
     instants = [times for times in map(_instants, indexes) if times is not None]
     if len(instants) == len(indexes) and not are_days:
@@ -150,7 +151,7 @@ def comparable_labels(indexes: list[pd.Index]) -> list[pd.Index]:
 
 
 def shared_rows(records: list[Residuals]) -> list[Array]:
-    """The positions in each fit of the rows that all have."""
+    """Return, for each fit, the positions of the observations that all the fits have."""
     indexes = comparable_labels([record.index for record in records])
     shared = indexes[0]
     for index in indexes[1:]:
@@ -158,10 +159,12 @@ def shared_rows(records: list[Residuals]) -> list[Array]:
             shared = shared[shared.isin(index)]
     if not len(shared):
         raise DataError(
-            "The fits have no rows in common. Fit them to pandas Series with the same kind of "
-            "index and overlapping dates."
+            "The fits have no observations in common. Fit them to pandas Series with the same "
+            "kind of index and overlapping dates."
         )
     rows = [index.get_indexer(shared) for index in indexes]
     if any((np.diff(kept) < 0).any() for kept in rows):
-        raise DataError("The fits order their rows differently. Sort them with sort_index().")
+        raise DataError(
+            "The fits order their observations differently. Sort them with sort_index()."
+        )
     return rows

@@ -1,4 +1,4 @@
-"""The user's conditional covariance matrices, matched to the residuals by their labels."""
+"""Matches the user's conditional covariance matrices to the residuals by their labels."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from .alignment import comparable_labels
 
 
 def aligned_covariances(residuals: Residuals, conditional_cov: Any) -> Array:
-    """An array of shape (n, p, p), with NaN for the dates that `conditional_cov` lacks."""
+    """Return an (n, p, p) array, with NaN for the dates that `conditional_cov` lacks."""
     n, p = residuals.values.shape
     index = getattr(conditional_cov, "index", None)
     if p > 1 and isinstance(conditional_cov, pd.DataFrame) and conditional_cov.index.nlevels == 2:
@@ -34,7 +34,7 @@ def aligned_covariances(residuals: Residuals, conditional_cov: Any) -> Array:
 
 
 def _unstacked(frame: pd.DataFrame, names: list[str]) -> tuple[Array, pd.Index]:
-    """From pandas' layout, as ``ewm().cov()`` returns it: a row for each date and series."""
+    """Convert a frame with a row per date and series, as from ``ewm().cov()``, to an array."""
     frame = frame.rename(columns=str).rename(index=str, level=1)
     if not (frame.index.is_unique and frame.columns.is_unique and set(names) <= set(frame)):
         raise DataError(
@@ -47,10 +47,10 @@ def _unstacked(frame: pd.DataFrame, names: list[str]) -> tuple[Array, pd.Index]:
 
 
 def _matching_rows(wanted: pd.Index, given: pd.Index) -> Array | None:
-    """The position in `given` of each wanted label, or -1. None if positions must be trusted."""
+    """Return the position in `given` of each wanted label, or -1; None to match by position."""
     are_dated = calendar_of(wanted) is not None and calendar_of(given) is not None
     if not are_dated:
-        # Row numbers may have been counted afresh, so they decide only if the lengths cannot.
+        # Row numbers may have been reset, so they are used only if `given` is longer.
         is_longer = len(given) > len(wanted) and given.is_unique and wanted.isin(given).all()
         return given.get_indexer(wanted) if is_longer else None
     if not given.is_unique:

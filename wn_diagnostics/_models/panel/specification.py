@@ -1,4 +1,4 @@
-"""Several univariate fits. A change goes to the model of one series."""
+"""Describes and respecifies one fit of a panel, leaving the others as they are."""
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
@@ -10,7 +10,9 @@ from ..._record.specification import Regressor, Specification, stated_facts
 from ..shared.rebuild import OwnSpecification, changed_model, fit_of, lost_part, option_against
 from ..shared.script import RESULT, imports_of, literal
 
+# The attributes of a specification that have one value for each observation.
 BY_ROW = ("row_weights", "count_means", "log_densities")
+# The changes that refer to positions in the sample.
 DATED = (
     changes.Dummies,
     changes.SlopeBreak,
@@ -21,7 +23,7 @@ DATED = (
 
 
 class Member(OwnSpecification):
-    """One fit of a panel, which is ``fit[key]``. It has `later_rows` after the panel's last."""
+    """The fit ``fit[key]`` of a panel. It has `later_rows` observations after the common sample."""
 
     def __init__(self, own: Specification, key: Hashable, later_rows: int) -> None:
         super().__init__(**stated_facts(own))
@@ -49,7 +51,7 @@ class Member(OwnSpecification):
     def changed(self, change: Change) -> Specification | None:
         if not isinstance(self.key, str | int):
             return None
-        # Positions count back from the panel's last row.
+        # The change's positions count back from the end of the common sample, not of this fit's.
         if isinstance(change, DATED) and self.later_rows:
             return None
         own = changed_model(self.own, change)
@@ -59,7 +61,7 @@ class Member(OwnSpecification):
         return code_of_members([self])
 
     def fit(self) -> Any:
-        """The member alone; `placed` puts it among the others."""
+        """Fit this series alone. `placed` puts the result back into the panel."""
         return fit_of(self.own)
 
     def placed(self, results: Any, fits: Any) -> Any:
@@ -75,7 +77,7 @@ class Member(OwnSpecification):
 
 
 def code_of_members(members: Sequence[Member]) -> str:
-    """The code that changes these fits and keeps the others. Equal changes share a loop."""
+    """Return the code that changes these fits and keeps the others. Equal changes share a loop."""
     keys: dict[str, list[Hashable]] = {}
     for member in members:
         keys.setdefault(member.own.code(), []).append(member.key)
@@ -93,7 +95,7 @@ def code_of_members(members: Sequence[Member]) -> str:
 
 
 def joint_facts(members: Sequence[Specification | None]) -> Specification:
-    """What one member is enough to make true of the panel."""
+    """Return the panel's specification, which has a property if any one of its fits has it."""
     known = [each for each in members if each is not None]
     return Specification(
         is_discrete=any(each.is_discrete for each in known),

@@ -1,1 +1,1 @@
-"""statsmodels' regressions: least squares, GLM, discrete and robust."""
+"""Supports statsmodels' regressions: least squares, GLM, discrete and robust."""

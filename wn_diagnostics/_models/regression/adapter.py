@@ -1,4 +1,4 @@
-"""statsmodels' OLS, WLS, GLS and GLSAR."""
+"""Reads the residuals of statsmodels' OLS, WLS, GLS and GLSAR."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -39,9 +39,12 @@ from ..shared.refusals import refusal
 from . import formula, glm_adapter
 from .glm_adapter import read_robust
 
-GIVEN_RHO = "The AR coefficients were given, not estimated by iterative_fit, so they do not count."
-# n times the squared distance from the Yule-Walker solution. It is near 0 for an estimate, and
-# about a chi-square even for the true coefficients.
+GIVEN_RHO = (
+    "The AR coefficients were given, not estimated by iterative_fit, so no degrees of freedom "
+    "were subtracted for them."
+)
+# The AR coefficients count as estimated if n times their squared distance from the Yule-Walker
+# solution is below this. For given coefficients, even true ones, it is roughly chi-square.
 YULE_WALKER_GAP = 0.05
 
 
@@ -93,11 +96,11 @@ def _regression(results: Any) -> Residuals:
 
 
 def _error_sd(model: Any) -> Array | None:
-    """The (n, 1) standard deviations that a fit assumes, if it only weights its rows."""
+    """Return the (n, 1) standard deviations that a fit assumes; None for correlated errors."""
     if isinstance(model, GLSAR) or (isinstance(model, GLS) and np.ndim(model.sigma) == 2):
         return None
     roots = np.ravel(model.whiten(np.ones(len(model.endog))))
-    # A row of no weight has no residual, so any scale will do for it.
+    # An observation with zero weight has a zero residual, so its scale is arbitrary.
     return 1 / np.where(roots > 0, roots, roots.max())[:, None]
 
 
@@ -110,8 +113,8 @@ def _with_lags(record: Residuals, results: Any, own: OwnLags) -> Residuals:
     if sd is not None and np.ptp(model.whiten(np.ones(len(sd)))) == 0:
         refit = partial(autoregressive_refit, np.reshape(model.wendog, (-1, 1)), design, own)
     else:
-        # Removing the errors' correlation is a filter, so it turns lags of y into lags of its
-        # output, and the whitened regression is an autoregression too.
+        # The GLS transformation is a linear filter, so it turns lags of y into lags of the
+        # transformed y, and the transformed regression is an autoregression too.
         responses = responses_of(own, coefs, design.shape)
         refit = partial(filtered_refit, record.values, design, responses, sd)
     return with_own_lags(record, own, coefs=coefs, estimator=MeanOnly(refit))
@@ -122,7 +125,7 @@ def _estimated_rho(results: Any) -> bool:
         return len(history["rho"]) > 1
     if results.cov_type == "nonrobust":
         return False
-    # A robust covariance loses the history. Estimates show by solving the Yule-Walker equations.
+    # A fit with a robust covariance has no history, so check the Yule-Walker equations instead.
     model = results.model
     errors = model.endog - model.exog @ results.params
     cov = acovf(errors, adjusted=True, nlag=model.order)

@@ -1,4 +1,4 @@
-"""Reading the code of a formula's terms. All of it is what the user typed, or our own."""
+"""Parses and evaluates the terms of a formula, which are the user's own code or ours."""
 
 import ast
 from collections.abc import Callable, Collection, Mapping
@@ -30,12 +30,12 @@ OPERATOR_INVERSES: dict[type, Callable[[Array, Any], Array]] = {
 
 
 def operand(term: str) -> str:
-    """A term in a form to which a method can be applied."""
+    """Return the term, in parentheses if a method call could not otherwise follow it."""
     return term if is_name(term) or term.endswith(")") else f"({term})"
 
 
 def factors(term: str) -> list[str]:
-    """The parts of an interaction. A colon inside brackets or quotes belongs to its part."""
+    """Split an interaction into its factors, ignoring colons inside brackets or quotes."""
     found = [""]
     for piece in term.split(":"):
         found[-1] += piece
@@ -59,7 +59,7 @@ def parsed(code: str) -> ast.expr:
 
 
 def label_of(node: ast.AST) -> str | None:
-    """The column that a name, or a term such as Q("my name"), stands for."""
+    """Return the column that a name, or a term such as Q("my name"), refers to."""
     match node:
         case ast.Name(id=label):
             return label
@@ -98,9 +98,9 @@ def evaluated(code: str, frame: pd.DataFrame, names: Mapping[str, Any] | None = 
 
 
 def solved(node: ast.expr, values: Array, frame: pd.DataFrame) -> tuple[str, Array] | None:
-    """The column behind a left side, and its last rows, where that side has these `values`.
+    """Solve the left side of a formula for its column, given its last `values`.
 
-    None if the left side cannot be undone.
+    Return the column's name and its last values, or None if the left side cannot be inverted.
     """
 
     def rows(known: ast.expr) -> Array:

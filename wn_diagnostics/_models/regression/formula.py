@@ -1,6 +1,7 @@
-"""statsmodels' regressions that were given a formula. A change edits the formula.
+"""Describes and respecifies the regressions of statsmodels that were given a formula.
 
-What the formula cannot spell safely is done to the columns that were fitted, as for arrays.
+A change edits the formula. If it cannot be written safely as a formula, it is applied to the design
+matrix instead, as for a regression on arrays.
 """
 
 import copy
@@ -40,21 +41,21 @@ from .expressions import (
 )
 from .specification import Call, Regression
 
-# What any formula may use.
+# The names that any formula may use.
 KNOWN = ("np", "I", "Q")
-# A term repeats to this share of its largest value, even from single precision.
+# The relative tolerance for recomputing a term, which allows for data in single precision.
 SAME_VALUE = 1e-5
 
 
 class _UsersNames(dict[str, Any]):
-    """What a formula takes from where it was typed, such as a function. A pickle leaves it out."""
+    """The user's variables and functions that a formula refers to. They are not pickled."""
 
     def __reduce__(self) -> Any:
         return type(self), ()
 
 
 def _plain_numbers(frame: pd.DataFrame, formula: str) -> tuple[str, ...]:
-    """A line that turns nullable and small integers into floats, whose lags and squares work."""
+    """Return code that casts nullable and small integers to floats, so lags and squares work."""
     types = pd.api.types
     awkward = {
         label: Code("float")
@@ -67,10 +68,10 @@ def _plain_numbers(frame: pd.DataFrame, formula: str) -> tuple[str, ...]:
 
 
 class Formula(Link):
-    """`response` and `terms` are the two sides of the formula, and `data` is its table."""
+    """A regression given by a formula, whose two sides are `response` and `terms`."""
 
     arrays: Regression | None = None
-    """The same model as its columns. A changed formula has none."""
+    """The same model, specified by its design matrix. It is None for a changed formula."""
 
     def __init__(self, model: Any, made: Call, arrays: Regression, **facts: Any) -> None:
         super().__init__(**facts)
@@ -96,7 +97,7 @@ class Formula(Link):
             self.script = self._with_dropped_rows(model)
 
     def _with_dropped_rows(self, model: Any) -> Script:
-        """The model keeps weights only for the rows that it used, and a formula needs all."""
+        """Return the script with the weights padded to all rows, including the dropped ones."""
         kept = Source("fit.model.data.row_labels", model.data.row_labels)
         by_row = [name for name, source in self.made.sources.items() if source.by_row]
         lines = [f"{x} = pd.Series({x}, kept).reindex(data.index).to_numpy()" for x in by_row]
@@ -104,12 +105,12 @@ class Formula(Link):
 
     @cached_property
     def spelling(self) -> "Formula | Regression":
-        """The unchanged model in a form that gives the columns which were fitted."""
+        """The unchanged model, as a formula if that reproduces the fit, or else as arrays."""
         if self.arrays is None or self.imprint is None:
             return self
         if not self.differs_from(self.imprint):
             return self
-        # The terms leave out what drop_cols did.
+        # The fit may have used drop_cols. A formula rebuilt from `terms` omits those columns.
         shorter = self._replacing(self.response, {})
         shorter.arrays = self.arrays
         return self.arrays if shorter.differs_from(self.imprint) else shorter
@@ -135,7 +136,7 @@ class Formula(Link):
         return self._but(right_side=right_side, terms=(*self.terms, *terms))
 
     def _replacing(self, response: str, terms: Mapping[str, str | None]) -> "Formula":
-        """With another left side, and some terms replaced or, by None, removed."""
+        """Return a copy with another left side, and with terms replaced, or removed by None."""
         renamed = [terms.get(term, term) for term in self.terms]
         kept = tuple(term for term in renamed if term is not None)
         right_side = " + ".join([term for term in kept if term != "1"] or ["1"])
@@ -145,7 +146,7 @@ class Formula(Link):
         return self._but(response=response, right_side=right_side, terms=kept, names=names)
 
     def _term(self, variable: Variable) -> str | None:
-        """The variable's code in a formula; None for a level of a factor, or an interaction."""
+        """Return the variable's term, or None for a category's dummy or an interaction."""
         if variable.column is None or variable.column >= len(self.names):
             return variable.name if variable.name in self.terms else None
         name = self.names[variable.column]
@@ -156,7 +157,7 @@ class Formula(Link):
         return Rows("data", self.frame.index, int(self.kept[-1]) + 1)
 
     def _in_frame(self, event: changes.Event) -> changes.Event:
-        """The event with its position among all the table's rows, dropped ones included."""
+        """Return the event with its position among all the table's rows, dropped ones included."""
         return replace(event, position=int(self.kept[event.position]) - self._time.stop)
 
     def _with_columns(self, terms: Terms) -> tuple["Formula", list[str]]:
@@ -180,14 +181,14 @@ class Formula(Link):
         return self.arrays and self.arrays.changed(change)
 
     def _value(self, code: str) -> Any:
-        """None for a term that needs the formula's own functions, such as center."""
+        """Evaluate a term, or return None if it needs a formula function such as center."""
         try:
             return evaluated(code, self.frame, self.script.users_names)
         except NameError:
             return None
 
     def _can_shift(self, *terms: str) -> bool:
-        """An array, such as a variable from outside the table, has no shift and no diff."""
+        """Whether the terms have shift and diff methods, which plain arrays lack."""
         if self.arrays is None:
             return True
         values = (self._value(term) for term in terms if term not in self.frame)
@@ -246,7 +247,7 @@ class Formula(Link):
         return self._replacing(f"np.log({self.response})", logs)._but(transforms=(change,))
 
     def differenced(self, change: changes.Difference) -> Specification | None:
-        """Factors, such as seasonal dummies, stay as they are, and a trend goes."""
+        """Difference the formula. Categorical terms are unchanged, and a trend is dropped."""
         method = ".diff()" if change.period == 1 else f".diff({change.period})"
         names, design = self.names, self.design
         if self.arrays is None:
@@ -261,7 +262,7 @@ class Formula(Link):
                 numbers.append(product)
                 terms[name] = None if is_flat(np.diff(values)) else operand(product) + method
             elif not np.isin(values, (0, 1)).all():
-                # A term of several numeric columns, such as a spline.
+                # A term with several numeric columns, such as a spline, has no diff method.
                 return self._as_arrays(change)
         if not self._can_shift(*numbers):
             return self._as_arrays(change)
@@ -289,7 +290,7 @@ class Formula(Link):
         return other.called("sm.WLS", {}, weights=Code("weights"))
 
     def with_garch(self) -> Specification | None:
-        """arch takes no formula."""
+        """Add GARCH errors to the model as arrays, because arch accepts no formula."""
         return self._as_arrays(changes.Garch())
 
     @property
@@ -331,7 +332,7 @@ class Formula(Link):
         past = self._past
         values = pd.Series(evaluated(self.first_response, past), past.index)
         name = label_of(parsed(self.first_response)) or self.first_response
-        # A choice may be given in words.
+        # The response of a binary model may be text, which becomes NaN.
         return pd.to_numeric(values.astype(object), errors="coerce").astype(float).rename(name)
 
     def series_transforms(self) -> Sequence[Transform]:
@@ -344,7 +345,7 @@ class Formula(Link):
 
     def future_from(self, exog: Any, steps: int) -> Future:
         given = future_rows(exog, rows_of(self._past), steps)
-        # The future of a term that is shifted may be known from the past.
+        # The future values of a lagged term may be known from the sample, so they are not required.
         parts = [x for term in self.terms for x in factors(term) if ".shift(" not in x]
         used = set().union(*map(labels_in, parts)) & set(self.frame.columns)
         if missing := sorted(used - set(given.columns)):
@@ -353,7 +354,7 @@ class Formula(Link):
                 f"a DataFrame with the columns {listing(map(repr, missing), len(missing))}."
             )
         if given[sorted(used)].isna().any(axis=None):
-            raise DataError("exog has gaps. Give every variable a value for each step.")
+            raise DataError("exog has missing values. Give every variable a value for each step.")
         return Future(given.index, {"data": pd.concat([self._past, given])})
 
     def advanced(self, future: Future, path: Array) -> Future:
@@ -373,7 +374,7 @@ class Formula(Link):
         return Future(future.labels, tables)
 
     def _with_series(self, frame: pd.DataFrame, path: Array) -> pd.DataFrame:
-        """With the future values of the left side's column, for the terms that are its lags."""
+        """Fill in the future values of the dependent variable, which its lagged terms need."""
         found = solved(parsed(self.first_response), path, frame)
         if found is None and self.uses_own_past() and len(path) > 1:
             raise UnsupportedInputError(
@@ -389,7 +390,7 @@ class Formula(Link):
         return frame
 
     def _design_of(self, frame: pd.DataFrame, steps: int, model: Any = None) -> Array:
-        """The last rows of the columns that the formula makes of a table."""
+        """Return the last `steps` rows of the design matrix that the formula makes of `frame`."""
         model = self._model() if model is None else model
         reader = Results(model, np.empty(0))
         try:
@@ -413,7 +414,7 @@ class Formula(Link):
 
 
 def _check_last_row(row: Array, model: Any) -> None:
-    """Refuse a term whose past values change when the future rows join its table."""
+    """Raise an error if a term's past values change when the future rows are appended."""
     has_moved = np.abs(row - model.exog[-1]) > SAME_VALUE * np.abs(model.exog).max(0)
     if has_moved.any():
         raise UnsupportedInputError(
@@ -424,7 +425,7 @@ def _check_last_row(row: Array, model: Any) -> None:
 
 
 def _design(model: Any) -> Any:
-    """patsy's or formulaic's description of the right side."""
+    """Return patsy's or formulaic's description of the right side of the formula."""
     return getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
 
 
@@ -435,7 +436,7 @@ def term_names(model: Any) -> list[str]:
 
 
 def _users_names(model: Any) -> _UsersNames:
-    """The objects outside the table that patsy found for the formula."""
+    """Return the objects outside the table that patsy looked up for the formula."""
     found = _UsersNames()
     for info in getattr(_design(model), "factor_infos", {}).values():
         names = info.state["eval_env"].namespace
@@ -456,11 +457,11 @@ def _can_be_edited(model: Any) -> bool:
         return False
     if _design(model) is None or not frame.columns.is_unique:
         return False
-    # formulaic hands back a name without its backticks, and code without its braces.
+    # formulaic strips backticks and braces from its terms, which then cannot be reused.
     if not hasattr(_design(model), "factor_infos") and set("`{") & set(formula):
         return False
     left = formula.partition("~")[0].strip()
-    # statsmodels does not keep what the left side took from outside the table.
+    # statsmodels does not store the variables from outside the table that the left side used.
     return is_expression(left) and names_in(left) <= {*frame.columns, *KNOWN}
 
 
@@ -470,9 +471,9 @@ def describe(
     row_weights: Array | None = None,
     estimates_rho: bool = False,
 ) -> Specification:
-    """Describe a regression in the spelling that it was given.
+    """Return the specification of a regression, as a formula or as arrays, as it was given.
 
-    `own_lags` has, for each column that is a lag of the series, that lag.
+    `own_lags` maps each column that is a lag of the dependent variable to that lag.
     """
     model = results.model
     facts = regression.facts_of(results, row_weights, estimates_rho)

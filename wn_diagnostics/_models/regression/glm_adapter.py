@@ -1,6 +1,6 @@
-"""statsmodels' regressions by another loss than least squares: GLM, discrete and robust.
+"""Reads the residuals of statsmodels' GLM, discrete and robust regressions.
 
-Weighted least squares stands in for that loss in the draws.
+The bootstrap approximates their estimators by weighted least squares.
 """
 
 from dataclasses import replace
@@ -38,14 +38,15 @@ from ..shared.reading import (
 from ..shared.refusals import refusal
 from . import formula
 
-# As a share of the largest. A row fitted with certainty has no weight, and no finite spread.
+# The floor on the square root of a weight, as a share of the largest. An observation that is
+# predicted with certainty would have zero weight and an infinite standard deviation.
 LEAST_ROOT_WEIGHT = 1e-8
 
 PENALIZED = (discrete.L1CountResults, discrete.L1BinaryResults)
 
 
 def _static_record(results: Any, resid: Array, design: Array, note: str, **info: Any) -> Residuals:
-    """The record of a regression whose regressors do not depend on past errors."""
+    """Return the residuals of a regression whose regressors do not depend on past errors."""
     model = results.model
     resid = np.reshape(resid, (-1, 1))
     if not (np.isfinite(resid).all() and np.isfinite(design).all()):
@@ -80,12 +81,15 @@ def read_robust(results: Any) -> Residuals:
     resid = model.endog - model.exog @ results.params
     check_inexact(resid, model.endog, model.endog_names)
     own = find_own_lags(model.endog, model.exog)
-    note = "Estimation is allowed for as if by least squares; the fit's own loss is ignored."
+    note = (
+        "The tests allow for estimation as if the model were fitted by least squares; its own "
+        "loss function is ignored."
+    )
     spec = {"trend": None, "lags": own.plain_lags if own else []}
     info = {
         "distribution": "unspecified",
         "spec": spec,
-        # Its own loss centres the residuals, though not on their mean.
+        # A robust fit centres the residuals at a robust location, so their mean is not tested.
         "specification": Specification(has_constant=True),
     }
     record = _static_record(results, resid, model.exog, note, **info)
@@ -97,7 +101,7 @@ def read_robust(results: Any) -> Residuals:
 
 
 def _lags_of_any_scale(y: Array, design: Array) -> tuple[OwnLags, Array] | None:
-    """The lags of y or of its logarithm among the regressors, and that form of y."""
+    """Return the lags of y, log(y) or log(1 + y) among the regressors, and that form of y."""
     forms = [y]
     if y.min() > 0:
         forms.append(np.log(y))
@@ -110,7 +114,7 @@ def _lags_of_any_scale(y: Array, design: Array) -> tuple[OwnLags, Array] | None:
 def _pearson_record(
     results: Any, mean: Array, slope: Array, variance: Array, distribution: str
 ) -> Residuals:
-    """From each row's fitted mean, its slope by the linear predictor, and its variance."""
+    """Return Pearson residuals. `slope` is the derivative of the mean by the linear predictor."""
     model = results.model
     y = np.asarray(model.endog, dtype=float)
     check_inexact(y - mean, y, model.endog_names)
@@ -130,8 +134,8 @@ def _pearson_record(
     if found is None:
         return replace(record, notes=(*record.notes, NO_LAGS))
 
-    # To first order the model is a weighted regression of this working response. The lagged
-    # form of y moves with it by their average slope.
+    # To first order the model is a weighted regression of the IRLS working response. The lagged
+    # form of y is approximated as linear in that response, with the slope `gain`.
     own, form = found
     params = np.asarray(results.params)[: design.shape[1]] * np.sign(slope.mean())
     sd = 1 / np.maximum(root_weights, LEAST_ROOT_WEIGHT * root_weights.max())
@@ -159,7 +163,7 @@ def _glm(results: Any) -> Residuals:
 
 
 def _count_variance(results: Any, mean: Array) -> tuple[Array, str] | None:
-    """The variance that a count model gives each row, and the name of its distribution."""
+    """Return a count model's conditional variances and the name of its distribution."""
     model = results.model
     alpha = np.asarray(results.params)[-1]
     if isinstance(model, discrete.Poisson):

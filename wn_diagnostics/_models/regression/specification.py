@@ -1,4 +1,4 @@
-"""statsmodels' regressions that were given arrays or frames: least squares, GLM and discrete."""
+"""Describes and respecifies the regressions of statsmodels that were given arrays or frames."""
 
 import copy
 import math
@@ -36,8 +36,9 @@ from ..shared.terms import relative_variance
 
 LEAST_SQUARES = ("sm.OLS", "sm.WLS")
 CLASSES = (OLS, WLS, GLSAR, GLM, Poisson, NegativeBinomial, Logit, Probit)
-# GLSAR's default of 3 often stops short of convergence.
+# GLSAR's default of 3 iterations often stops short of convergence.
 GLSAR_ITERATIONS = 50
+# The changes that drop the first observations.
 DROP_ROWS = (
     changes.AddLag,
     changes.AddSeasonalLag,
@@ -50,18 +51,18 @@ COVARIANCE_OBJECTS = ("weights_func", "groups", "time")
 
 
 class Call(NamedTuple):
-    """A regression apart from its variables. Both of its spellings share this."""
+    """A regression's class and options, which the formula and the array specification share."""
 
     constructor: str
     options: dict[str, Any]
     fitting: dict[str, Any]
     sources: dict[str, Source]
-    """What the options refer to."""
+    """The objects of the fit that the options refer to."""
 
     def option_against(self, change: Change) -> str | None:
-        # A covariance with a label for each row lets none be dropped.
+        # A clustered or panel covariance has a label for each observation, so none can be dropped.
         is_tied = self.sources.keys() & {"groups", "time"} and isinstance(change, DROP_ROWS)
-        return "groups of rows in its covariance" if is_tied else None
+        return "groups of observations in its covariance" if is_tied else None
 
 
 def fit_call(constructor: str, options: Mapping[str, Any], fitting: Mapping[str, Any]) -> str:
@@ -76,7 +77,7 @@ def imprint_of(results: Any) -> Imprint:
     if is_linear:
         likelihood = results.wresid
     elif isinstance(model, GLM):
-        # A row of no weight has no finite density.
+        # An observation with zero weight has no finite density.
         with np.errstate(all="ignore"):
             likelihood = model.loglike(params, 1.0)
     else:
@@ -95,7 +96,7 @@ def imprint_of(results: Any) -> Imprint:
 
 
 def evaluated(model: Any, made: Call, params: tuple[Array, Array | None]) -> Imprint:
-    """The imprint of a new model, which is not allowed to search for other coefficients."""
+    """Return the fit signature of a rebuilt model at `params`, without optimizing."""
     coefs, rho = params
     settings = made.fitting.get("cov_kwds", {})
     objects = {name: made.sources[x].value for name, x in settings.items() if isinstance(x, Code)}
@@ -105,7 +106,7 @@ def evaluated(model: Any, made: Call, params: tuple[Array, Array | None]) -> Imp
         model.initialize()
         fitting.pop("maxiter", None)
     elif not isinstance(model, WLS):
-        # IRLS gets its covariance from its first step.
+        # IRLS needs one iteration to compute its covariance matrix.
         is_irls = isinstance(model, GLM) and "method" not in fitting
         fitting |= {"start_params": coefs.copy(), "maxiter": int(is_irls)}
     with other_package():
@@ -118,13 +119,13 @@ def evaluated(model: Any, made: Call, params: tuple[Array, Array | None]) -> Imp
 
 
 def changed_regression(model: Any, made: Call, change: Change) -> Specification | None:
-    """What each class of regression can take. `model` spells it, for arrays or for a formula."""
+    """Make a change if the regression's class allows it. `model` is a `Regression` or `Formula`."""
     if model.option_against(change):
         return None
     constructor = made.constructor
     is_plain = constructor in LEAST_SQUARES
     is_linear = is_plain or constructor == "sm.GLSAR"
-    # An order for a GLSAR whose coefficients are estimated; otherwise the coefficients.
+    # For a GLSAR, rho is the AR order if the coefficients are estimated, or else their values.
     rho = made.options.get("rho")
     iterating = {"maxiter": GLSAR_ITERATIONS if is_linear else MANY_ITERATIONS}
     match change:
@@ -159,7 +160,7 @@ def changed_regression(model: Any, made: Call, change: Change) -> Specification 
 
 class Regression(Recipe):
     own_lags: Mapping[int, int] = {}
-    """For each column that is a lag of the series, that lag."""
+    """Maps each column that is a lag of the dependent variable to that lag."""
 
     def regressors(self) -> list[Regressor]:
         return marking_lags(super().regressors(), self.own_lags)
@@ -226,7 +227,7 @@ class Regression(Recipe):
         return forecast_errors(results, tables["x"], tables.get("weights"))
 
     def series(self) -> Any:
-        # Successes and failures are forecast as one share.
+        # A response of successes and failures is forecast as a single proportion.
         y = super().series()
         if not self.data.is_system:
             return y
@@ -234,7 +235,7 @@ class Regression(Recipe):
 
 
 def predicted(results: Any, x: Array) -> Array:
-    """The forecasts for these future rows of the design."""
+    """Return the forecasts for these future rows of the design matrix."""
     model = results.model
     if any(getattr(model, name, None) is not None for name in ("offset", "exposure")):
         raise UnsupportedInputError(
@@ -250,7 +251,7 @@ def predicted(results: Any, x: Array) -> Array:
 
 
 def _carried(past: Array, rho: Array, steps: int) -> Array:
-    """The next rows of an autoregression without shocks, such as a GLSAR's errors."""
+    """Forecast an autoregression with coefficients `rho`, such as that of a GLSAR's errors."""
     rho = np.ravel(rho)
     rows = list(past[len(past) - len(rho) :])
     for _ in range(steps):
@@ -259,7 +260,7 @@ def _carried(past: Array, rho: Array, steps: int) -> Array:
 
 
 def forecast_errors(results: Any, x: Array, weights: Array | None) -> ForecastErrors:
-    """Of a least squares fit, with these future rows of its design and its weights."""
+    """Return the forecast errors of a least squares fit, given future regressors and weights."""
     model = results.model
     if not isinstance(model, WLS | GLSAR):
         raise no_intervals(f"a {type(model).__name__}")
@@ -288,20 +289,20 @@ def marking_lags(regressors: list[Regressor], own_lags: Mapping[int, int]) -> li
 
 
 def new_lags(own_lags: Mapping[int, int], change: Change) -> list[int]:
-    """The lags of the series that a change adds to a regression."""
+    """Return the lags of the dependent variable that a change adds to a regression."""
     held = list(own_lags.values())
     return [lag for lag in lag_list(with_lag(held, change)) if lag not in held]
 
 
 def lagged_with_series(regressors: list[Regressor], change: Change) -> list[Variable]:
-    """The regressors whose lags a change adds too. Those of dummies and trends say nothing new."""
+    """Return the regressors whose lags a change also adds, which excludes dummies and trends."""
     if not isinstance(change, changes.AddLag) or not change.regressors:
         return []
     return [each.variable for each in regressors if each.is_free and not each.variable.lag]
 
 
 def least_squares_with_garch(data: Data) -> Specification | None:
-    """arch makes its own constant."""
+    """Add GARCH errors. The constant is removed from the regressors, since arch adds its own."""
     data = data.framed()
     values = data.script.run()["x"].to_numpy(float)
     varying = [j for j in range(values.shape[1]) if not is_flat(values[:, j])]
@@ -309,7 +310,7 @@ def least_squares_with_garch(data: Data) -> Specification | None:
 
 
 def _covariance(results: Any, usual_t: bool) -> tuple[dict[str, Any], dict[str, Source]]:
-    """The options of the fit that give the same standard errors, and what they refer to."""
+    """Return the fit options that reproduce the standard errors, and the objects they refer to."""
     fitting: dict[str, Any] = {}
     sources = {}
     if results.cov_type != "nonrobust":
@@ -334,7 +335,7 @@ def _covariance(results: Any, usual_t: bool) -> tuple[dict[str, Any], dict[str, 
 
 
 def _row_arguments(model: Any) -> dict[str, Source]:
-    """The constructor's arguments that have a value for each row."""
+    """Return the constructor's arguments that have a value for each observation."""
     found = {}
     if type(model) is WLS:
         found["weights"] = Source("fit.model.weights", model.weights, True)
@@ -351,7 +352,10 @@ def _row_arguments(model: Any) -> dict[str, Source]:
 
 
 def _scale_option(results: Any) -> str | float | None:
-    """A GLM's model remembers only its latest fit, so the option is told by the scale it gave."""
+    """Return the `scale` option that reproduces a GLM's scale.
+
+    The model's `scaletype` cannot be trusted, because a later fit overwrites it.
+    """
     model = copy.copy(results.model)
     for option in (model.scaletype, None, "X2", "dev"):
         model.scaletype = option
@@ -391,7 +395,7 @@ def call_of(results: Any, estimates_rho: bool) -> Call:
 
 
 def _count_facts(results: Any) -> dict[str, Any]:
-    """What is particular to a GLM or a discrete model."""
+    """Return the attributes of the specification that only a GLM or a discrete model has."""
     model = results.model
     if isinstance(model, GLM):
         family = model.family
@@ -416,7 +420,7 @@ def _count_facts(results: Any) -> dict[str, Any]:
 
 
 def _glm_densities(results: Any, means: Array, weights: Array) -> Array:
-    """Up to a term that no change of the mean moves."""
+    """Return each observation's log density, up to a term that does not depend on the mean."""
     model = results.model
     if isinstance(model.family, families.Binomial):
         return -(model.family.resid_dev(model.endog, means, weights) ** 2) / 2

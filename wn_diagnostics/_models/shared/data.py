@@ -1,4 +1,4 @@
-"""A model's series `y` and regressors `x`, and the lines of code that change them."""
+"""Holds a model's series `y` and regressors `x`, and writes the code that changes them."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,9 +15,10 @@ from .script import Code, Script, Source, literal, unused_name
 from .terms import Rows, Terms, event_name, time_terms
 
 Transform = changes.Log | changes.Root | changes.Difference
-# Relative variation below which a column counts as constant.
+# A column is constant if its range is below this share of its largest absolute value.
 FLAT = 1e-9
-# A column of size one is spanned by others if what they leave has this mean square or less.
+# A seasonal term, whose values are of order one, is redundant if its regression on the other
+# columns leaves a mean square of at most this.
 SPANNED = 1e-10
 
 
@@ -30,7 +31,7 @@ def _is_pandas(value: Any) -> bool:
 
 
 def _labels(table: Any) -> tuple[Hashable, ...]:
-    """The column labels that ``pd.DataFrame(table)`` has."""
+    """Return the column labels that ``pd.DataFrame(table)`` would have."""
     if isinstance(table, pd.DataFrame):
         return tuple(table.columns)
     if isinstance(table, pd.Series):
@@ -51,9 +52,10 @@ def regressors_in(table: Any, names: Sequence[str], trailing_rows: int = 0) -> l
 
 
 def new_seasons(terms: Terms, script: Script, held: Array, rows: Any = slice(None)) -> Terms | None:
-    """Without the seasonal terms that a constant and the `held` columns span; None if none is left.
+    """Drop the seasonal terms that are collinear with a constant and the `held` columns.
 
-    `held` is for these `rows` of the script's table.
+    The result is None if no term is left. `held` has the values of the model's regressors in the
+    given `rows` of the script's table.
     """
     made = script.then(*terms.lines, f"seasons = [{', '.join(terms.columns.values())}]").run()
     is_complete = np.isfinite(held).all(1)
@@ -72,24 +74,25 @@ def new_seasons(terms: Terms, script: Script, held: Array, rows: Any = slice(Non
 class Data:
     """The data of a model that takes arrays or pandas objects.
 
-    Changes work on pandas objects. A model that was given arrays gets arrays back.
+    The script converts arrays to pandas objects in order to change them, and converts them back
+    before it passes them to the model.
     """
 
     script: Script
     name: str
-    """Of the series."""
+    """The name of the series."""
     rows: int
     trailing_rows: int
     tables: Mapping[str, tuple[Hashable, ...]]
     """The column labels of each table of regressors, by its name in the script."""
     target: str = "x"
-    """The table to which terms are added."""
+    """The name of the table to which new regressors are added."""
     is_system: bool = False
     is_framed: bool = False
     """Whether the script has turned the sources into pandas objects."""
     transforms: tuple[Transform, ...] = ()
     carried: tuple[str, ...] = ()
-    """Arrays that the script has made, which lose their first rows when the data do."""
+    """The arrays that the script has created, which must be trimmed whenever the data are."""
     looks_back: bool = False
     """Whether a regressor was made from the series' own past."""
 
@@ -110,11 +113,11 @@ class Data:
         return cls(Script(sources), name, len(y.value), trailing_rows, labels, target, is_system)
 
     def carrying(self, name: str) -> "Data":
-        """Note that the script has made an array with a value for each row."""
+        """Return a copy that knows that the script's array `name` has one value per observation."""
         return replace(self, carried=(*self.carried, name))
 
     def keeping(self, columns: Sequence[int]) -> "Data":
-        """With only these columns of the table to which terms are added."""
+        """Return the data with only these columns of the `target` table."""
         name = self.target
         tables = {key: labels for key, labels in self.tables.items() if key != name}
         if not columns:
@@ -132,7 +135,7 @@ class Data:
         return replace(self, script=self.script.taking(name, source))
 
     def argument(self, name: str) -> Code | None:
-        """How a call passes the series or a table: in the type in which the model got it."""
+        """Return the code that passes the series or a table to the model, in its original type."""
         if name != "y" and name not in self.tables:
             return None
         original = self.source(name if name in self.script.sources else "y")
@@ -141,7 +144,7 @@ class Data:
         return Code(name)
 
     def framed(self) -> "Data":
-        """With `y` and the tables as pandas objects that lines may change."""
+        """Return the data with `y` and the tables as pandas objects that are safe to modify."""
         if self.is_framed:
             return self
         y = self.source("y")
@@ -162,7 +165,7 @@ class Data:
 
     @property
     def time(self) -> Rows:
-        # statsmodels labels the rows by the regressors, if the series is an array.
+        # If the series is an array, statsmodels takes the index from the regressors.
         labelled = [x for x in (self.source("y"), self.source("x")) if _is_pandas(x)]
         index = labelled[0].index if labelled else pd.RangeIndex(self.rows)
         stop = self.rows - self.trailing_rows
@@ -179,11 +182,11 @@ class Data:
             return self.column(variable.column)
         if self.is_system or not variable.lag:
             return None
-        # The model holds back the first rows, so their values do not matter.
+        # The backfilled values fall in the presample, so they do not affect the fit.
         return f"y.shift({variable.lag}).bfill()"
 
     def numbered(self, future: Mapping[str, Any] | None = None) -> "Data":
-        """What the script makes, as arrays on numbered rows, followed by any `future` rows.
+        """Return the script's output with an integer index, followed by any `future` values.
 
         statsmodels forecasts only from row numbers, or from dates without gaps.
         """
@@ -219,16 +222,16 @@ class Data:
         return new_seasons(terms, script, np.column_stack([np.empty((self.rows, 0)), *held]))
 
     def holds_part_of(self, change: changes.SeasonalMeans) -> bool:
-        """Whether the regressors give some of these seasons their own mean already."""
+        """Whether the regressors already span some of these seasonal dummies."""
         return bool(self.tables) and self._new_seasons(change) != time_terms(change, self.time)
 
     def with_seasons(self, change: Change, *built_in: Any) -> "Data | None":
-        """`built_in` are tables of the terms that the model makes itself."""
+        """Add the seasonal terms that the model lacks. `built_in` holds those that it generates."""
         terms = self._new_seasons(change, *built_in)
         return terms and self.with_terms(terms)
 
     def with_regressors(self, change: Change) -> "Data | None":
-        """With the regressors that a change adds, if that is all that it does."""
+        """Add the regressors of a change, or return None if it is not a change of regressors."""
         if isinstance(change, changes.SeasonalMeans | changes.Waves):
             return self.with_seasons(change)
         if terms := time_terms(change, self.time):
@@ -245,7 +248,7 @@ class Data:
         return replace(data, looks_back=self.looks_back or change.variable.column is None)
 
     def with_lags(self, lags: Sequence[int], columns: Sequence[Variable]) -> "Data":
-        """With these lags of the series, and of some regressors, as further regressors."""
+        """Add these lags of the series, and of the regressors in `columns`, as regressors."""
         lagged = {f"{self.name} lag{k}": f"y.shift({k})" for k in lags}
         for variable in columns:
             code = self.code_of(variable)
@@ -264,7 +267,7 @@ class Data:
         return replace(self.framed().then(*lines), rows=self.rows - count)
 
     def from_step(self, step: changes.Event) -> "Data":
-        """Without the earlier rows, and without the dummies that belonged to them."""
+        """Drop the observations before a break, and the dummies that are zero after it."""
         data = self.without_first(self.time.stop + step.position)
         if self.target not in self.tables:
             return data
@@ -291,7 +294,7 @@ class Data:
         return replace(self.then(f"y = y**{change.power}"), transforms=(change,))
 
     def differenced(self, change: changes.Difference) -> "Data":
-        """The differences of the series and its regressors. A constant stays, and a trend goes."""
+        """Difference the series and its regressors. A constant is kept, and a trend is dropped."""
         data = self.framed()
         current = data.script.run()
         lines = [f"y = y.diff({change.period})"]
@@ -312,7 +315,7 @@ class Data:
         return data.without_first(change.period)
 
     def summed(self) -> "Data":
-        """The running sums of the series."""
+        """Replace the series by its cumulative sum, which undoes differencing."""
         transforms = (*self.transforms, changes.Difference(-1))
         return replace(self.framed().then("y = y.cumsum()"), transforms=transforms)
 

@@ -1,7 +1,8 @@
-"""Forecasts through a chain of models, each made from the fit of the one before.
+"""Forecasts from a repaired model, in the units of the original series.
 
-The future regressors go forward through each model's script. The last fit forecasts, and its
-forecasts go back through each model's logs and differences.
+A repair is a chain of models, each made from the fit of the one before. The future regressors pass
+through each model's script in order. The last fit forecasts, and each model's logs and differences
+are then undone in reverse order.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,18 +21,18 @@ from .rebuild import OwnSpecification, PackageError
 
 
 class Link(OwnSpecification):
-    """A model that can stand in a chain."""
+    """The interface that a specification needs in order to forecast as part of a `Chain`."""
 
     def as_first_link(self) -> "Link":
-        """The unchanged model, in the spelling from which its changes are made."""
+        """Return the unchanged model, in the form on which its changes are based."""
         return self
 
     def series(self) -> Any:
-        """What the model was given, before its script ran."""
+        """Return the series as the model received it, before its script transformed it."""
         raise NotImplementedError
 
     def series_transforms(self) -> Sequence[Transform]:
-        """What the script does to the series."""
+        """Return the logs, roots and differences that the script applies to the series."""
         raise NotImplementedError
 
     def future_from(self, exog: Any, steps: int) -> Future:
@@ -39,21 +40,21 @@ class Link(OwnSpecification):
         raise NotImplementedError
 
     def advanced(self, future: Future, path: Array) -> Future:
-        """What the script makes of the future rows, where the series follows `path`."""
+        """Run the script on the future regressors, assuming that the series follows `path`."""
         raise NotImplementedError
 
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
-        """Forecasts on the model's own scale, given the future rows of its regressors."""
+        """Return forecasts of the transformed series, given the future values of the regressors."""
         raise NotImplementedError
 
     def uses_own_past(self) -> bool:
-        """Whether a regressor is made from the series, unknown to the model's package."""
+        """Whether a regressor is built from lags of the series but is treated as exogenous."""
         raise NotImplementedError
 
     def spread(
         self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
     ) -> Bounds | ForecastErrors:
-        """How far off `predict` may be."""
+        """Return the interval bounds of `predict`, or the distribution of its errors."""
         raise no_intervals("this model")
 
     def forecast(self, results: Any, steps: int, exog: Any) -> Any:
@@ -88,25 +89,28 @@ def original_scale(forecasts: Array, history: Array, transforms: Sequence[Transf
 def _bounds(
     path: Array, spread: Bounds | ForecastErrors, transforms: Sequence[Transform], alpha: float
 ) -> Bounds:
-    """Around `path`, on the original scale. `spread` is on the scale after the `transforms`."""
+    """Return the interval around the forecasts `path`, on the original scale.
+
+    `spread` describes the uncertainty on the scale after the `transforms`.
+    """
     left = list(transforms)
     if isinstance(spread, ForecastErrors):
         while left and isinstance(left[-1], changes.Difference):
             spread = spread.before(left[-1])
             left.pop()
     if any(isinstance(each, changes.Difference) for each in left):
-        raise no_intervals("the levels behind these differences")
+        raise no_intervals("the levels of a series that was differenced in this way")
     if isinstance(spread, ForecastErrors):
         for each in left:
             path = path**each.power if isinstance(each, changes.Root) else np.log(path)
         margins = spread.margins(alpha)
         spread = Bounds(path - margins, path + margins)
-    # Logs and roots need no history.
+    # Only logs and roots are left, and undoing them needs no past values.
     return Bounds(*(original_scale(bound, path[:0], left) for bound in spread))
 
 
 def labelled(path: Array, like: Any, index: pd.Index) -> Any:
-    """The forecasts in the type of the series."""
+    """Return the forecasts as the same type as the series `like`."""
     if isinstance(like, pd.Series):
         return pd.Series(path[:, 0], index, name=like.name)
     if not isinstance(like, pd.DataFrame):
@@ -138,8 +142,9 @@ class Chain:
         self.histories = [as_columns(link.series()) for link in links]
         self.given = links[0].future_from(exog, steps)
         self.paths = [np.tile(history[-1], (steps, 1)) for history in self.histories]
-        """The future of the series that each link is given."""
-        # A regressor made from the series' past is right for one more step in each round.
+        """For each link, the forecasts of the series as that link received it."""
+        # Regressors built from lags of the series depend on the forecasts. Each iteration makes
+        # them correct for one more step.
         for _ in range(steps):
             earlier = self.paths[0]
             self.tables = self._forward()
@@ -149,8 +154,9 @@ class Chain:
                 break
         if np.isnan(self.paths[0]).any():
             raise DataError(
-                "The forecast is not a number. Check that exog has no gaps and no values outside "
-                "a term's range, and that the last rows of the data are complete."
+                "The forecast is not a number. Check that exog has no missing values and none "
+                "outside the domain of a term such as a log, and that the last observations are "
+                "complete."
             )
 
     def _forward(self) -> Mapping[str, Any]:
@@ -166,7 +172,7 @@ class Chain:
             raise not_forecast(error) from error.__cause__
 
     def backward(self, values: Array) -> list[Array]:
-        """From the last model's scale to that of the series which each link is given."""
+        """Undo each link's transforms, and return the values on the scale of each link's input."""
         paths = []
         for link, history in zip(self.links[::-1], self.histories[::-1], strict=True):
             values = original_scale(values, history, link.series_transforms())

@@ -1,4 +1,4 @@
-"""The rows after the sample: their labels, and the user's table of future regressors."""
+"""Builds the index of the forecast period, and reads the user's future regressors."""
 
 from calendar import SATURDAY
 from collections.abc import Hashable, Mapping
@@ -18,15 +18,15 @@ from .data import is_flat
 
 
 class Future(NamedTuple):
-    """What a model needs to know of the rows after its sample."""
+    """The index and the regressors of the forecast period."""
 
     labels: pd.Index
     tables: Mapping[str, Any]
-    """By their names in a script."""
+    """The future values of each table of regressors, by its name in the script."""
 
 
 def dated(index: pd.Index) -> pd.Index:
-    """The labels as dates, if they are dates written as text or held as other objects."""
+    """Return the index as dates if it holds dates as text or objects, or else unchanged."""
     is_usable = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
     if is_usable or pd.api.types.is_numeric_dtype(index.dtype):
         return index
@@ -35,7 +35,7 @@ def dated(index: pd.Index) -> pd.Index:
 
 
 def future_index(index: pd.Index, steps: int) -> pd.Index:
-    """The labels of the next rows; row numbers where the labels have no even spacing."""
+    """Return the index of the next `steps` periods, or positions if it cannot be continued."""
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(index[-1] + 1, periods=steps, name=index.name)
     if isinstance(index, pd.DatetimeIndex):
@@ -67,7 +67,7 @@ def rows_of(series: Any) -> pd.Index:
 
 
 def extended(past: Any, future: Array, labels: pd.Index) -> Any:
-    """A table with further rows, in its own type."""
+    """Append the `future` rows to a table, and keep its type."""
     values = np.asarray(past, dtype=float).reshape(len(past), -1)
     values = np.vstack([values, np.broadcast_to(future, (len(labels), values.shape[1]))])
     if isinstance(past, pd.DataFrame):
@@ -78,14 +78,14 @@ def extended(past: Any, future: Array, labels: pd.Index) -> Any:
 
 
 def continued(past: Any, steps: int) -> Array:
-    """The future rows of a table: its constant columns, and NaN in the others."""
+    """Return the future rows of a table: its constant columns, and NaN in the others."""
     values = np.asarray(past, dtype=float).reshape(len(past), -1)
     known = [column[-1] if is_flat(column) else np.nan for column in values.T]
     return np.tile(known, (steps, 1))
 
 
 def future_rows(exog: Any, past: pd.Index, steps: int) -> pd.DataFrame:
-    """The user's table with a row for each step, in order, labelled as the forecasts will be."""
+    """Return the user's table with one row for each step, in order and indexed as the forecasts."""
     labels = future_index(past, steps)
     if exog is None:
         return pd.DataFrame(index=labels)
@@ -102,7 +102,9 @@ def future_rows(exog: Any, past: pd.Index, steps: int) -> pd.DataFrame:
             f"{listing(map(str, labels))}. Give it those labels, or none."
         )
     if len(given) != steps:
-        raise DataError(f"exog has {len(given)} rows. Give it one for each of {steps} steps.")
+        raise DataError(
+            f"exog has {len(given)} rows. Give it one for each of the {steps} forecast steps."
+        )
     return given.set_axis(labels)
 
 
@@ -117,12 +119,12 @@ def _as_frame(exog: Any) -> pd.DataFrame:
 
 
 def _tells_time(labels: pd.Index) -> bool:
-    """Row numbers do not: a table that was typed in or cut out has any."""
+    """Whether the labels are dates or years. Row numbers are arbitrary, so they are not checked."""
     return isinstance(labels, pd.PeriodIndex | pd.DatetimeIndex) or are_years(labels)
 
 
 def _comparable(labels: pd.Index, past: pd.Index) -> pd.Index | None:
-    """The labels in the kind of the sample's; None if they are of another kind."""
+    """Convert the labels to the type of the sample's index, or return None if impossible."""
     if isinstance(past, pd.PeriodIndex) and isinstance(labels, pd.DatetimeIndex):
         return labels.tz_localize(None).to_period(past.freq)
     if isinstance(past, pd.DatetimeIndex) and isinstance(labels, pd.PeriodIndex):
@@ -139,7 +141,7 @@ def _comparable(labels: pd.Index, past: pd.Index) -> pd.Index | None:
 
 
 def _could_follow(past: pd.Index, dates: pd.Index) -> bool:
-    """After uneven dates, such as trading days, only the user knows the next ones."""
+    """Whether these dates are a plausible continuation of irregular ones, such as trading days."""
     if not isinstance(past, pd.DatetimeIndex) or past.freq or past.inferred_freq:
         return False
     reached = past[-1:].append(dates)
@@ -149,7 +151,7 @@ def _could_follow(past: pd.Index, dates: pd.Index) -> bool:
 
 
 def future_tables(pasts: Mapping[str, Any], given: pd.DataFrame) -> dict[str, Array]:
-    """The future rows of the user's own tables. Constants continue; the rest come from `given`."""
+    """Return the future values of the user's regressors, from `given` unless they are constant."""
     tables = {name: continued(past, len(given)) for name, past in pasts.items()}
     columns = [
         (tables[name][:, j], label)
@@ -162,7 +164,7 @@ def future_tables(pasts: Mapping[str, Any], given: pd.DataFrame) -> dict[str, Ar
     # arch turns every column label into text.
     texts = {label for _, label in columns if isinstance(label, str)}.difference(given.columns)
     given = given.rename(columns={label: str(label) for label in given if str(label) in texts})
-    # Without a table, the error should name the regressors.
+    # An empty table counts as named, so that the error message lists the missing regressors.
     is_named = given.empty or any(not isinstance(label, int) for label in given.columns)
     if not is_named and given.shape[1] == len(columns):
         # An array may hold the constant too.
@@ -172,13 +174,16 @@ def future_tables(pasts: Mapping[str, Any], given: pd.DataFrame) -> dict[str, Ar
     for (column, _), label in zip(needed, chosen, strict=True):
         values = pd.to_numeric(given[label], errors="coerce").to_numpy(float, na_value=np.nan)
         if not np.isfinite(values).all():
-            raise DataError(f"Column {label!r} of exog has gaps, or values that are no numbers.")
+            raise DataError(
+                f"Column {label!r} of exog has missing or non-numeric values. Give it a number "
+                "for each step."
+            )
         column[:] = values
     return tables
 
 
 def _names(table: Any) -> list[Hashable]:
-    """Of its columns; None where they have none."""
+    """Return the names of the table's columns, with None for those that have no name."""
     if isinstance(table, pd.DataFrame):
         return list(table.columns)
     return [getattr(table, "name", None)] * (np.shape(table)[1] if np.ndim(table) == 2 else 1)
@@ -187,7 +192,7 @@ def _names(table: Any) -> list[Hashable]:
 def _chosen(
     given: pd.DataFrame, needed: list[Hashable], known: list[Hashable], is_named: bool
 ) -> list[Hashable]:
-    """The column of `given` for each regressor. Only what has no name is read by position."""
+    """Return the column of `given` for each regressor, by name or, lacking that, by position."""
     if isinstance(given.columns, pd.RangeIndex) or not all(x in given for x in needed):
         needed = [x if is_named and not isinstance(x, int) else None for x in needed]
     named = [label for label in needed if label is not None]

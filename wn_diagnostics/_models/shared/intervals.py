@@ -1,6 +1,7 @@
-"""Forecast intervals, and their way back through logs and differences.
+"""Computes forecast intervals, including those for the level of a differenced series.
 
-Bounds pass through a log as they are. Sums of differences need the errors' joint law.
+The bounds for a logged series can simply be exponentiated. Those for a level need the joint
+distribution of the errors over the horizons, which `ForecastErrors` holds.
 """
 
 from typing import Any, NamedTuple
@@ -13,27 +14,27 @@ from ..._record import changes
 
 
 class Bounds(NamedTuple):
-    """Each has a row for each step and a column for each series."""
+    """The bounds of forecast intervals, each with a row per step and a column per series."""
 
     lower: Array
     upper: Array
 
 
 class ForecastErrors(NamedTuple):
-    """Errors that are sums of independent shocks, and of the error in the coefficients."""
+    """Forecast errors as a moving average of independent shocks, plus estimation error."""
 
     responses: Array
-    """(steps, series, shocks): the error so many steps after a shock of one standard deviation."""
+    """The (steps, series, shocks) impulse responses to shocks of one standard deviation."""
     variances: Array | None = None
-    """Of each step's shocks, where they are not 1."""
+    """The variance of the shocks at each step, or None if it is always 1."""
     design: Array | None = None
-    """(steps, coefficients): how the forecasts of one series depend on the coefficients."""
+    """The (steps, coefficients) derivatives of the forecasts of a single series."""
     covariance: Array | None = None
-    """Of the coefficients."""
+    """The covariance matrix of the estimated coefficients."""
     df: float = np.inf
 
     def before(self, difference: changes.Difference) -> "ForecastErrors":
-        """The errors of the series from which this difference, or sum, was taken."""
+        """Return the forecast errors of the series before it was differenced or summed."""
         polynomial = np.r_[1, np.zeros(difference.period - 1), -1]
         filters = ([1], polynomial) if difference.order > 0 else (polynomial, [1])
         responses = signal.lfilter(*filters, self.responses, axis=0)
@@ -41,7 +42,7 @@ class ForecastErrors(NamedTuple):
         return self._replace(responses=responses, design=design)
 
     def margins(self, alpha: float) -> Array:
-        """The (steps, series) distances from a forecast to its bounds."""
+        """Return the (steps, series) half-widths of the intervals with coverage 1 - `alpha`."""
         squares = np.sum(self.responses**2, 2)
         shocks = np.ones(len(squares)) if self.variances is None else self.variances
         variances = signal.lfilter(shocks, [1], squares, axis=0)
@@ -51,6 +52,6 @@ class ForecastErrors(NamedTuple):
 
 
 def arma_errors(ar: Any, ma: Any, variance: float, steps: int) -> ForecastErrors:
-    """Of one series. Both polynomials start with 1."""
+    """Return the forecast errors of an ARMA model. Both lag polynomials start with 1."""
     responses = signal.lfilter(ma, ar, signal.unit_impulse(steps))
     return ForecastErrors(np.sqrt(variance) * responses[:, None, None])

@@ -1,23 +1,24 @@
-"""Regressors that depend on the past of y without being a copy of one of its lags."""
+"""Detects regressors that are weighted sums of lags of y, or monotone functions of one lag."""
 
 import numpy as np
 
 from ..._numerics.linalg import Array
 
-# A quarter of trading days, or five years of months.
+# The longest lag searched covers a quarter of trading days, or five years of months.
 MAX_LAG = 66
-# The last rows settle the matter, if they are several for each lag.
+# Only the last observations are used. A few for each lag suffice to recognize an exact fit.
 MAX_ROWS = 6 * MAX_LAG
-# A stored regressor may be rounded by this share of the noise that y brings into it.
+# A regressor that was saved to a file may have rounding error of up to this share of the
+# unpredictable variation in y that it contains.
 STORED_ROUNDING = 0.01
-# A smaller share of the largest weight is rounding error, or the tail of an exponential average.
+# A weight below this share of the largest is rounding error or the tail of an exponential average.
 NEGLIGIBLE_WEIGHT = 1e-4
-# Rows beyond the weights, so that an exact fit is not chance.
+# The regression needs this many more observations than weights, or an exact fit could be chance.
 SPARE_ROWS = 10
-# Any two series that only grow are in the same order. So a regressor must rise this many times,
-# and fall as often.
+# Any two increasing series have the same ranks, so a regressor is examined only if it rises and
+# falls at least this many times each.
 FEWEST_TURNS = 4
-# Dummies fall into the same order by chance.
+# A regressor with fewer distinct values, such as a dummy, can match the ranks by chance.
 FEWEST_VALUES = 4
 
 
@@ -26,7 +27,7 @@ def _longest_lag(y: Array) -> int:
 
 
 def filter_weights(y: Array, columns: Array) -> list[Array | None]:
-    """For each column that is a weighted sum of lags 1, 2, ... of y, its weights; else None.
+    """Return the weights of each column that is a weighted sum of lags of y, and None for others.
 
     Almon terms, exponential averages and the means of earlier weeks are such sums.
     """
@@ -37,7 +38,7 @@ def filter_weights(y: Array, columns: Array) -> list[Array | None]:
     rows = np.arange(order, len(y))
     lags = y[rows[:, None] - np.arange(1, order + 1)]
     lags = lags - lags.mean(0)
-    # y is fitted too, for the size of the part that its own past does not predict.
+    # y itself is regressed too, to measure the part of it that its lags do not predict.
     targets = np.column_stack([y[rows], columns[-len(rows) :]])
     targets = targets - targets.mean(0)
     weights = np.linalg.lstsq(lags, targets, rcond=None)[0]
@@ -52,7 +53,7 @@ def filter_weights(y: Array, columns: Array) -> list[Array | None]:
 
 
 def _lag_in_same_order(y: Array, column: Array, rows: Array) -> int | None:
-    """The lag of y that puts these rows in the column's order, or in the reverse order."""
+    """Return the lag of y whose rank correlation with the column is 1 or -1 in `rows`, or None."""
     changes = np.diff(column[rows])
     if min(np.sum(changes > 0), np.sum(changes < 0)) < FEWEST_TURNS:
         return None
@@ -62,12 +63,12 @@ def _lag_in_same_order(y: Array, column: Array, rows: Array) -> int | None:
         return None
     lagged_rises = np.sign(np.diff(y[rows[:, None] - np.arange(_longest_lag(y) + 1)], axis=0))
     agrees = (lagged_rises == rises).all(0) | (lagged_rises == -rises).all(0)
-    # A regressor that orders the rows as y itself does is what drives y, whatever its lags do.
+    # A match at lag 0 means that the regressor determines y, so it is not treated as a lag.
     return int(agrees.argmax()) or None
 
 
 def monotone_lag(y: Array, column: Array) -> tuple[int, float] | None:
-    """The lag of y that the column is a monotone function of, and its average slope in it.
+    """Return the lag of y of which the column is a monotone function, and the average slope.
 
     The function, such as a logarithm, may be multiplied by a dummy, as in a threshold model.
     """

@@ -1,4 +1,4 @@
-"""The degrees of freedom and the draws of a regression that has lags of its dependent variable."""
+"""Gives the degrees of freedom and the bootstrap of a regression on lagged dependent variables."""
 
 from collections import Counter
 from dataclasses import replace
@@ -20,12 +20,13 @@ NO_LAGS = (
     "model_df = 0 assumes that no regressor is a lag of the dependent variable. "
     'If one is, use method="lm" or pass model_df.'
 )
-# LeastSquares holds every lag up to the longest in each draw, which beyond this is too much.
+# `LeastSquares` stores every lag up to the longest in each replication. If observations times lags
+# exceed this, the bootstrap uses `OneStep`, which needs less memory.
 MAX_STACKED_NUMBERS = 200_000
 
 
 class InDifferences(LeastSquares):
-    """Draws that rebuild a level, for a regression whose dependent variable is its change."""
+    """The bootstrap of a regression in differences, such as an ECM, which simulates the level."""
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         sample = super().__call__(shuffle, wants)
@@ -36,7 +37,7 @@ class InDifferences(LeastSquares):
 
 
 def with_own_lags(record: Residuals, own: OwnLags, **info: Any) -> Residuals:
-    """The record with these lags counted, and with any other fields of its model."""
+    """Add these lags to the order and the degrees of freedom. `info` sets other model fields."""
     model = replace(
         record.model,
         order=max(record.model.order, *own.lag_counts),
@@ -44,21 +45,21 @@ def with_own_lags(record: Residuals, own: OwnLags, **info: Any) -> Residuals:
         **info,
     )
     note = (
-        f"model_df counts {counted(own.count, 'regressor')} built from the dependent "
-        "variable's own past, and assumes that no other is."
+        f"model_df counts {counted(own.count, 'regressor')} built from lags of the dependent "
+        "variable, and assumes that the other regressors are exogenous."
     )
     notes = (*record.notes, note)
     return replace(record, model_df=record.model_df + own.count, notes=notes, model=model)
 
 
 def with_lags_in_exog(record: Residuals, y: Array, exog: Array | None) -> Residuals:
-    """Count lags of y among the exogenous regressors of a model whose draws cannot rebuild them."""
+    """Count lags of y among the exogenous regressors, and warn that the bootstrap fixes them."""
     own = find_own_lags(y, exog) if record.model.fitted else None
     if own is None:
         return record
     problem = CalibrationWarning(
-        "The exogenous regressors include lags of the dependent variable. Resampling holds them "
-        "fixed, which makes its p-values unreliable. Give them to the model as its own AR terms, "
+        "The exogenous regressors include lags of the dependent variable. The bootstrap holds "
+        "them fixed, which makes its p-values unreliable. Specify them as AR terms of the model, "
         'or use method="lm".'
     )
     return with_own_lags(
@@ -70,7 +71,7 @@ def with_lags_in_exog(record: Residuals, y: Array, exog: Array | None) -> Residu
 
 
 def responses_of(own: OwnLags, coefs: Array, shape: tuple[int, ...]) -> Array:
-    """How each column of an (n, d) design answers to a unit error, row by row after it."""
+    """Return the impulse response of each column of an (n, d) design matrix to a unit error."""
     responses = np.zeros(shape)
     responses[:, own.columns] = autoregressive_responses(coefs[:, 0], own.lag_map, shape[0])
     return responses
@@ -79,17 +80,17 @@ def responses_of(own: OwnLags, coefs: Array, shape: tuple[int, ...]) -> Array:
 def filtered_refit(
     resid: Array, design: Array, responses: Array, sd: Array | None = None
 ) -> OneStep:
-    """Draws in which the regressors move with the errors, by these responses.
+    """Return a bootstrap in which the regressors follow these impulse responses to the errors.
 
     For a weighted fit, `resid` and `design` are weighted, and `sd` undoes the weights. The
-    regression is linear, so its one step is the whole refit.
+    regression is linear, so one Gauss-Newton step re-estimates it exactly.
     """
     unweighted = design if sd is None else design * sd
     return OneStep(resid, unweighted[:, None], responses[:, None, None], sd)
 
 
 def _with_presample(series: Array, columns: Array, lag_map: Array) -> Array:
-    """The series, preceded by the values that only the first rows of its lag columns hold."""
+    """Prepend the presample values of the series, recovered from the first rows of its lags."""
     order = len(lag_map)
     gaps = columns - stacked_lags(np.pad(series, [(order, 0), (0, 0)]), order) @ lag_map
     gaps = gaps[:order] - np.median(gaps[order:], axis=0)
@@ -102,7 +103,7 @@ def _with_presample(series: Array, columns: Array, lag_map: Array) -> Array:
 
 
 def _lagged_series(y: Array, design: Array, own: OwnLags) -> Array:
-    """The (n, 1) series whose lags the regressors are: y, or the level whose changes it is."""
+    """Return the (n, 1) series whose lags are regressors: y, or its level if y is a difference."""
     for column, term, scale in own.matches:
         if term.kind == "level":
             total = np.cumsum(y, axis=0)
@@ -111,7 +112,7 @@ def _lagged_series(y: Array, design: Array, own: OwnLags) -> Array:
 
 
 def autoregressive_refit(y: Array, design: Array, own: OwnLags) -> Refit:
-    """The draws of an unweighted regression of the (n, 1) series y, which are an ARDL's."""
+    """Return the bootstrap of an unweighted regression of the (n, 1) series y on its own lags."""
     norms = np.linalg.norm(design, axis=0)
     norms[norms == 0] = 1
     params = np.linalg.lstsq(design / norms, y[:, 0], rcond=None)[0] / norms
@@ -128,5 +129,6 @@ def autoregressive_refit(y: Array, design: Array, own: OwnLags) -> Refit:
         if np.abs(unexplained).max() < STORED_ROUNDING * resid.std():
             maker = InDifferences if own.of_level else LeastSquares
             return maker(series, resid, fixed, coefs, lag_map)
-    # Rows are missing inside the sample, or the lags are long, collinear, curved or mixed with x.
+    # The series cannot be rebuilt exactly: observations are missing inside the sample, or the lags
+    # are long, collinear, nonlinear or combined with other regressors.
     return filtered_refit(resid, design, responses_of(own, coefs, design.shape))

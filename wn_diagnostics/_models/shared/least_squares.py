@@ -1,4 +1,8 @@
-"""Rebuilding and re-estimating models that are fitted by least squares, all draws at once."""
+"""Runs the recursive-design bootstrap of models that are fitted by least squares.
+
+Each replication simulates the series from the fitted model and re-estimates the model (Gonçalves
+and Kilian, 2004). The replications are computed together, as one array.
+"""
 
 from functools import cached_property, partial
 
@@ -22,20 +26,21 @@ from ..._numerics.recursion import Recursion, damped, spectral_radius
 from ..._record.refit import Refit, Shuffle, Wants
 from .row_scales import row_scales
 
-# The most by which an explosive estimate may grow over the sample.
+# An explosive root is reduced until the series grows by at most this factor over the sample.
 MAX_GROWTH = 1e3
-# Persistent lags overfit more than fixed regressors do, up to twice as much at unit roots. How
-# quickly they get there was set by simulation.
+# Persistent lags overfit more than fixed regressors do, up to twice as much at unit roots. This is
+# the rate at which the factor approaches two, and was calibrated by simulation.
 PERSISTENT_OVERFIT = 3
-# Single precision holds the draws if the roots are below the first of these, the lags are further
-# than the second from collinear, and the series stays within the third in standard errors.
+# Single precision is accurate enough if the roots are below the first of these limits, the smallest
+# singular value of the normalized lags is above the second, and the series stays within the third,
+# in residual standard deviations.
 SINGLE_ROOT = 0.97
 SINGLE_SINGULAR_VALUE = 0.03
 SINGLE_LEVEL = 300
 
 
 def stacked_lags(y: Array, order: int) -> Array:
-    """[y_(t-1), ..., y_(t-order)] for every row after the first `order`."""
+    """Return [y_(t-1), ..., y_(t-order)] for every observation after the first `order`."""
     n = y.shape[-2] - order
     return side_by_side(
         y[..., :n, :0], *(y[..., order - j : order - j + n, :] for j in range(1, order + 1))
@@ -43,12 +48,12 @@ def stacked_lags(y: Array, order: int) -> Array:
 
 
 def _without_noise(coefs: Array, lags: Array, white: Array, dof: int) -> Array:
-    """Shrink VAR coefficients until their spread is that of the true ones.
+    """Shrink VAR coefficients to remove the part of their dispersion that is estimation error.
 
-    Estimation noise makes a large VAR look more persistent than it is. Its expected
-    energy is known, and is taken off the singular values of the coefficients' departure
-    from a multiple of the identity at each lag. `lags` are weighted and have the fixed
-    regressors partialled out; `white` whitens the errors.
+    Estimation error makes a large VAR look more persistent than it is. The target is a multiple of
+    the identity at each lag. The squared singular values of the departure from it are
+    soft-thresholded, so that their sum falls by the expected sum of squared estimation errors.
+    `lags` are weighted and have the fixed regressors partialled out; `white` whitens the errors.
     """
     size, p = coefs.shape
     root = np.asarray(np.linalg.qr(lags, mode="r"))
@@ -67,15 +72,15 @@ def _without_noise(coefs: Array, lags: Array, white: Array, dof: int) -> Array:
 
 
 class LeastSquares(Refit):
-    """A regression of y on fixed regressors and on linear functions of its own lags.
+    """The bootstrap of a regression of y on fixed regressors and linear functions of its lags.
 
-    Residuals understate the errors, most of all in high-variance rows of a large model,
-    because they lack the part that the regressors absorbed. Each draw therefore starts
-    from weighted least squares residuals and adds that part back at random.
+    Residuals understate the errors, most of all at high-variance observations of a large model,
+    because they lack the projection of the errors on the regressors. Each replication therefore
+    starts from weighted least squares residuals and adds a random version of that projection.
 
     Parameters
     ----------
-    y : (order + n, p), with the presample rows.
+    y : (order + n, p), with the presample observations.
     resid : (n, p).
     fixed : (n, d) regressors that are not functions of y.
     coefs : (order * p, p) fitted coefficients of the stacked lags.
@@ -83,7 +88,7 @@ class LeastSquares(Refit):
     lag_offset : (n, m), added to those regressors.
     """
 
-    description = "the series was rebuilt and the model re-estimated in each draw"
+    description = "the series was simulated and the model re-estimated in each replication"
 
     def __init__(
         self,
@@ -130,7 +135,8 @@ class LeastSquares(Refit):
             self._offset += scale * (fixed_q @ (fixed_q.T @ moved))
             coefs = shrunk
 
-        # Balancing the units keeps the roots and the recursion accurate.
+        # Scaling each series by its residual standard deviation keeps the roots and the recursion
+        # accurate.
         self._unit = np.sqrt(np.mean(resid**2, 0))
         lag_unit = np.tile(self._unit, self._order)[:, None]
         coefs = coefs * lag_unit / self._unit
@@ -179,7 +185,7 @@ class LeastSquares(Refit):
         return y * self._unit - self._observed
 
     def _regressors(self, y: Array) -> Array:
-        """The draws' regressors, each column up to a factor."""
+        """Return the regressors of each replication, each column up to a scale factor."""
         dynamic = stacked_lags(y, self._order)
         if self._lag_map is not None:
             dynamic = transform(dynamic, self._lag_map) + self._lag_offset

@@ -1,4 +1,4 @@
-"""Estimators that need only a model's residuals and coefficients, whichever package fitted it."""
+"""Provides estimators that need only a model's residuals and coefficients, from any package."""
 
 import numpy as np
 from scipy.signal import fftconvolve
@@ -8,26 +8,28 @@ from ..._record import Estimator, remembered
 from ..._utility.memory import check_memory
 from .one_step import OneStep
 
-# A gain this near 0 or 1 is on its bound, where it stays in most samples.
+# A smoothing parameter this close to 0 or 1 is on its bound and is treated as not estimated,
+# because it stays there in most samples.
 ON_BOUND = 1e-3
-# The effect of an initial state is cut off here, before an unstable model makes it overflow.
+# The effect of an initial state is truncated at this value, before an unstable model overflows.
 MAX_EFFECT = 1e6
-# Where each component of a smoother starts in its state.
+# The position of each component in the state vector of an exponential smoothing model.
 STATES = {"level": 0, "trend": 1, "season": 2}
 
 
 class LinearFilter(Estimator):
     """The `Estimator` of a model whose residuals are a linear filter of one series.
 
-    Draws re-estimate it by one Gauss-Newton step.
+    The bootstrap re-estimates it by one Gauss-Newton step.
 
     Parameters
     ----------
     errors : ndarray
         The (n, 1) residuals.
     responses : ndarray
-        (lags, k): how the residuals' derivative by each dynamic coefficient answers to a unit
-        error, from lag 0 on. For an AR(1) that is 0, 1, phi, phi^2, ...; signs do not matter.
+        The (lags, k) impulse responses, from lag 0 on, of the derivatives of the residuals with
+        respect to the k dynamic coefficients. For an AR(1) with coefficient phi they are
+        0, 1, phi, phi^2, ...; signs do not matter.
     fixed : ndarray
         (n, m) derivatives that do not depend on the errors, such as a constant.
 
@@ -67,12 +69,15 @@ class Smoother(LinearFilter):
     errors : ndarray
         The (n, 1) residuals.
     gains : dict
-        The weight of the error in the update of "level", and of "trend" and "season" if any.
+        The smoothing parameters: the weight of the error in the update of "level", and of
+        "trend" and "season" if any.
     free : set of str
         The names of the gains that were estimated, "start" if the initial states were, and
         "constant" if the errors' mean was removed.
     damping : float, default 1
+        The damping parameter of the trend.
     period : int, default 1
+        The seasonal period.
 
     Examples
     --------
@@ -96,7 +101,7 @@ class Smoother(LinearFilter):
         self.period = period
 
     def _start_effects(self, size: int) -> Array:
-        """(n, size): the effect of each initial state on the forecast of each row."""
+        """Return the (n, size) effects of the initial states on each one-step forecast."""
         read = np.zeros(size)
         step = np.zeros((size, size))
         read[0] = step[0, 0] = 1

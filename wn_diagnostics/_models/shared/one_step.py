@@ -1,4 +1,7 @@
-"""Re-estimating a nonlinear model by one Gauss-Newton step, all draws at once."""
+"""Runs the bootstrap of a nonlinear model, re-estimating it by one Gauss-Newton step.
+
+This is the k-step bootstrap of Davidson and MacKinnon (1999) and Andrews (2002), with k = 1.
+"""
 
 import numpy as np
 from scipy import fft, signal
@@ -8,22 +11,26 @@ from ..._numerics.linalg import TINY, Array, Sample, transpose, whitener
 from ..._record.memo import Remembers, remembered
 from ..._record.refit import Refit, Shuffle, Wants
 
-# Directions that finite differences cannot tell from zero are not identified.
+# Smaller singular values of the derivatives are within the error of finite differences, so their
+# directions are treated as unidentified.
 RANK_TOLERANCE = 1e-4
+# Leverage is capped at this, so that the correction at most doubles a residual.
 MAX_LEVERAGE = 0.5
-# In standard errors. An estimate further than this from its estimating equation has failed.
+# The Gauss-Newton step at the estimate is capped at this many standard errors. A longer step means
+# that the fit failed.
 MAX_DEPARTURE = 4
-# An explosive path is cut off at this size, long before it can overflow.
+# An explosive impulse response is set to zero from this value on, long before it can overflow.
 EXPLODED = 1e4
-# The score's slope is measured this far to each side, and a flat score is not divided by zero.
+# The slope of the score is a central difference with this step. The difference has a floor, so that
+# a flat score causes no division by zero.
 SLOPE_STEP = 0.1
 LEAST_RISE = 0.05
-# A response below this share of the largest has died out.
+# The impulse responses are truncated where they fall below this share of their maximum.
 DIED_OUT = 1e-5
 
 
 def autoregressive_responses(coefs: Array, lag_map: Array, n: int) -> Array:
-    """Responses (lags, m) to a unit error of the regressors `stacked lags @ lag_map`."""
+    """Return the (n, m) impulse responses of the regressors `stacked lags @ lag_map`."""
     with np.errstate(over="ignore", invalid="ignore"):
         path = signal.lfilter([1.0], np.r_[1.0, -coefs], signal.unit_impulse(n))
     path[np.maximum.accumulate(~(np.abs(path) < EXPLODED))] = 0
@@ -32,26 +39,26 @@ def autoregressive_responses(coefs: Array, lag_map: Array, n: int) -> Array:
 
 
 class OneStep(Remembers, Refit):
-    """A model whose residuals are a linear filter of the data.
+    """The bootstrap of a model whose residuals are a linear filter of the data.
 
-    Their derivatives are then a fixed part plus a linear filter of past errors. Filtering
-    the shuffled errors gives the derivatives that the rebuilt series would have at the
-    estimate, and one step from there gives the residuals of its refit.
+    The derivatives of the residuals are then a fixed part plus a linear filter of past errors.
+    Filtering the resampled errors gives the derivatives that the simulated series would have at the
+    estimate, and one Gauss-Newton step from there gives the re-estimated residuals.
 
     Parameters
     ----------
     values : (n, p) residuals divided by `scale`, NaN in gaps.
     derivatives : (n, p, d) of the unscaled residuals.
-    responses : (lags, p, p, d); [j, a] is the change in the derivatives j rows after
+    responses : (lags, p, p, d); [j, a] is the change in the derivatives j periods after
         a unit error in series a.
-    scale : (n, 1) conditional standard deviations, held at their estimates.
+    scale : (n, 1) conditional standard deviations, fixed at their estimates.
     score : grid and values of the estimator's score function, if not least squares. The
-        grid is even in arcsinh.
+        grid is evenly spaced in arcsinh.
     """
 
     description = (
-        "the series was rebuilt and its mean equation re-estimated by one Gauss-Newton step "
-        "in each draw"
+        "the series was simulated and its mean equation re-estimated by one Gauss-Newton step in "
+        "each replication"
     )
 
     def __init__(
@@ -73,7 +80,7 @@ class OneStep(Remembers, Refit):
             rise = above - np.interp(self.errors - SLOPE_STEP, *score)
             self._score = score[0], score[1] * (2 * SLOPE_STEP) / max(rise.mean(), LEAST_RISE)
 
-        # New parameters in which the observed derivatives are whitened and orthonormal.
+        # Reparametrize so that the observed derivatives are whitened and orthonormal.
         whitened = np.einsum("tid,ij->djt", np.nan_to_num(derivatives), self._white)
         flat = (whitened * self._weights).reshape(len(whitened), p * n)
         norms = np.maximum(np.linalg.norm(flat, axis=1), TINY)[:, None]
@@ -90,18 +97,19 @@ class OneStep(Remembers, Refit):
         self.width = p * (2 + 3 * mix.shape[1])
 
         observed = self._derivatives * self._weights
-        # The fit shrinks the errors of high-variance rows most, which hides a changing variance.
+        # Correct for leverage. The fit shrinks high-variance errors most, which would hide
+        # heteroskedasticity.
         leverage = np.minimum(np.sum(observed**2, (0, 1)) / p, MAX_LEVERAGE)[:, None]
         self._inflated = self.errors * (1 - leverage.mean()) / (1 - leverage)
         self._departure = np.zeros((len(observed), 1))
         if scale is not None:
-            # The mean's parameters also fit the volatility, so the step is not zero at the
-            # estimate. Heavy tails make it large, and the draws must keep it to be comparable.
+            # The mean parameters also enter the variance equation, so the step is not zero at the
+            # estimate. With heavy tails it is large, and the replications are centred on it.
             step = observed.reshape(-1, p * n) @ self._scores(self.errors[None])[0]
             self._departure = step * MAX_DEPARTURE / max(np.linalg.norm(step), MAX_DEPARTURE)
 
     def _scores(self, errors: Array) -> Array:
-        """(draws, p * n, 1) whitened scores of a stack of errors."""
+        """Return the (replications, p * n, 1) whitened scores of a stack of errors."""
         scores = errors
         if self._score is not None:
             grid, values = self._score
@@ -111,7 +119,7 @@ class OneStep(Remembers, Refit):
 
     @remembered
     def _in_precision(self, dtype: np.dtype) -> tuple[Array, Array]:
-        """The (frequencies, p, d * p) transfer function and the derivatives, converted once."""
+        """Return the (frequencies, p, d * p) transfer function and the derivatives in `dtype`."""
         p, *_, frequencies = self._transfer.shape
         transfer = self._transfer.reshape(p, -1, frequencies).transpose(2, 0, 1)
         complex_type = np.result_type(dtype, np.complex64)

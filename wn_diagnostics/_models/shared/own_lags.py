@@ -1,4 +1,4 @@
-"""Finding the regressors that the user has built from the dependent variable's own past."""
+"""Finds the regressors that the user has built from lags of the dependent variable."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,34 +9,36 @@ import numpy as np
 from ..._numerics.linalg import Array, column_basis, partial_out
 from .lag_functions import STORED_ROUNDING, filter_weights, monotone_lag
 
-# Two years of daily rows. The search and the draws cost more with each further lag.
+# The longest lag searched is two years of daily data. Each further lag slows the search and the
+# bootstrap.
 MAX_LAG = 750
-# The last rows of a long sample settle the matter, if they are several for each regressor.
+# Only the last observations of a long sample are used, but at least a few for each regressor.
 MAX_ROWS = 5000
 ROWS_PER_REGRESSOR = 4
-# The last rows, on which every candidate is tried before the likeliest is checked on the rest.
+# Every candidate term is compared with a regressor on a short final subsample, the probe, whose
+# length lies between these limits. Only the best are checked on the whole sample.
 MAX_PROBE_ROWS = 120
 MIN_PROBE_ROWS = 5
-# Candidates that fit the probe equally well, as in a series of few distinct values.
+# At most this many tied candidates are checked. Ties arise in series with few distinct values.
 MAX_TIES = 20
-# Rows dropped inside the sample spoil some matches. The rest then prove a lag only if they hold
-# this many distinct values, because counts and dummies also agree by chance.
+# Observations dropped inside the sample make a true lag disagree at some dates. A partial match
+# counts only if it has this many distinct values, because counts and dummies also agree by chance.
 DISTINCT_MATCHES = 10
-# A perfect match is not chance if y changes by this many distinct amounts in it, or, for a dummy
-# or small counts, if it lasts this many rows.
+# A perfect match counts if y changes by this many distinct amounts in it or, for a dummy or small
+# counts, if it lasts for the second number of observations.
 FEWEST_CHANGES = 5
 FEWEST_DISCRETE_ROWS = 25
-# A regressor's main lags have this share of its largest weight, which leaves out a fading tail.
+# A regressor's main lags are those with at least this share of its largest weight.
 MAIN_WEIGHT = 0.45
-# Correlations this near are equal but for rounding.
+# Correlations that differ by less than this are treated as tied.
 TIED = 1e-9
 
 
 class Term(NamedTuple):
     """A function of the past of y: its lag, lagged change, sum of lags, or lagged running total.
 
-    A "filter" is any other weighted sum of lags, with the weights in `profile`. A "function" of a
-    lag is not linear, and the lag itself stands in for it.
+    A "filter" is any other weighted sum of lags, with the weights in `profile`. A "function" is
+    nonlinear in one lag, and is approximated by that lag.
     """
 
     kind: str
@@ -44,7 +46,7 @@ class Term(NamedTuple):
     profile: tuple[float, ...] = ()
 
     def weights(self, of_level: bool) -> Array:
-        """Its weights on lags 1, 2, ... of y, or of the level whose changes y is."""
+        """Return the weights on lags 1, 2, ... of y or, if `of_level`, of its cumulative sum."""
         weights = np.ones(self.lag) if self.kind == "sum" else np.eye(1, self.lag, self.lag - 1)[0]
         if self.kind == "filter":
             weights = np.array(self.profile)
@@ -70,8 +72,8 @@ class Match(NamedTuple):
 class OwnLags:
     """The regressors that are built from the past of a series.
 
-    The series is y itself. If a regressor is the lagged level whose changes y is, as in an
-    error-correction or Dickey-Fuller regression, the series is that level.
+    The series is y itself, unless y is a difference and a regressor is its lagged level, as in an
+    error-correction or Dickey-Fuller regression. The series is then that level.
     """
 
     matches: tuple[Match, ...]
@@ -82,7 +84,7 @@ class OwnLags:
 
     @property
     def linear_count(self) -> int:
-        """How many of the regressors are exactly linear in the past."""
+        """The number of regressors that are exactly linear in the lags."""
         return sum(match.term.kind != "function" for match in self.matches)
 
     @property
@@ -91,19 +93,19 @@ class OwnLags:
 
     @property
     def plain_lags(self) -> list[int]:
-        """The lags of y that are regressors as they stand."""
+        """The lags of y that are themselves regressors."""
         return sorted({match.term.lag for match in self.matches if match.term.kind == "lag"})
 
     @property
     def lag_map(self) -> Array:
-        """(order, m): from the stacked lags of the series to these regressors."""
+        """The (order, m) matrix that maps the stacked lags of the series to these regressors."""
         each = [match.scale * match.term.weights(self.of_level) for match in self.matches]
         order = max(map(len, each))
         return np.column_stack([np.pad(weights, (0, order - len(weights))) for weights in each])
 
     @property
     def lag_counts(self) -> dict[int, int]:
-        """A coefficient for each regressor, at the longest of its main lags that is still free."""
+        """Assign each regressor's coefficient to the longest of its main lags not yet assigned."""
         taken: set[int] = set()
         sizes = np.abs(self.lag_map.T)
         reached = [np.flatnonzero(size >= MAIN_WEIGHT * size.max()) + 1 for size in sizes]
@@ -114,11 +116,11 @@ class OwnLags:
 
     @property
     def count(self) -> int:
-        """The free coefficients. A regressor that repeats others adds none."""
+        """The number of linearly independent regressors among these."""
         return int(np.linalg.matrix_rank(self.lag_map / np.abs(self.lag_map).max(0)))
 
     def coefs(self, params: Array) -> Array:
-        """The (order, 1) autoregression of the series, given all the regression's coefficients."""
+        """Return the implied (order, 1) AR coefficients, given all the regression's estimates."""
         coefs = self.lag_map @ np.asarray(params, dtype=float)[self.columns, None]
         if self.of_level:
             coefs[0] += 1
@@ -126,9 +128,9 @@ class OwnLags:
 
 
 def _term_changes(y: Array, kind: str, rows: Array, lags: Array) -> Array:
-    """How terms of one kind change from row t - 1 to row t, for rows and lags that broadcast.
+    """Return the first differences of the terms of one kind. `rows` and `lags` broadcast.
 
-    Changes are compared, not values, because they lose any constant and are not persistent.
+    Differences are compared instead of values, because they are free of constants and trends.
     """
     at = rows - lags
     if kind == "lag":
@@ -147,7 +149,7 @@ def _unit_columns(x: Array) -> Array:
 
 
 def _likeliest_terms(y: Array, changes: Array) -> Iterator[tuple[int, list[Term]]]:
-    """For each regressor, the terms whose changes are most like its own in the last rows."""
+    """Yield, for each regressor, the terms most correlated with it in differences on the probe."""
     n = len(y)
     probe = min(max(n // 3, MIN_PROBE_ROWS), MAX_PROBE_ROWS)
     lags = np.arange(1, min(n - probe - 2, MAX_LAG) + 1)
@@ -162,7 +164,7 @@ def _likeliest_terms(y: Array, changes: Array) -> Iterator[tuple[int, list[Term]
 
 
 def _scale_of(term: Term, y: Array, changes: Array, error_size: float) -> float | None:
-    """The multiple of the term that a regressor with these changes is; None if it is none."""
+    """Return c if a regressor with these differences is c times the term, or else None."""
     rows = np.arange(term.lag + 2, len(y))
     expected = _term_changes(y, term.kind, rows, np.array(term.lag))
     actual = changes[rows - 1]
@@ -184,10 +186,11 @@ def _scale_of(term: Term, y: Array, changes: Array, error_size: float) -> float 
 def _error_correction_term(
     y: Array, design: Array, others: list[int], error_size: float
 ) -> Match | None:
-    """The regressor that is the lagged level less a multiple of other levels.
+    """Find a regressor that is an error-correction term, such as level(t-1) - b * z(t-1).
 
-    Its next change is y less a multiple of their changes, which are regressors too. So y is an
-    exact function of this row's regressors and the next row's, with opposite weights on it.
+    Its next difference is y minus b times the difference of z, which is also a regressor. So y is
+    an exact linear function of the current and the next regressors, with opposite coefficients on
+    the two values of this term.
     """
     x = design[:, others]
     if len(others) < 2 or len(y) < 2 * len(others) + 2 * FEWEST_CHANGES:
@@ -207,7 +210,7 @@ def _error_correction_term(
 
 
 def _filters_and_functions(y: Array, design: Array, others: list[int]) -> Iterator[Match]:
-    """Those of the other regressors that are weighted sums of lags, or monotone in one lag."""
+    """Yield the other regressors that are weighted sums of lags, or monotone in one lag."""
     others = [j for j in others if np.ptp(design[:, j])]
     if not others:
         return
@@ -220,10 +223,10 @@ def _filters_and_functions(y: Array, design: Array, others: list[int]) -> Iterat
 
 
 def find_own_lags(y: Array, design: Array | None) -> OwnLags | None:
-    """The columns of the (n, d) design that are built from the past of y, if there are any.
+    """Return the columns of the (n, d) design that are built from lags of y, or None.
 
-    A lag is recognized by its values in the rows that it shares with y, so it does not matter
-    how it was named or made, or that its first rows lie before the sample.
+    A lag is recognized by its values, so it does not matter how it was named or made, or that its
+    first values precede the sample.
     """
     y = np.asarray(y, dtype=float)
     if design is None or y.size != len(y) or len(y) != len(design):
@@ -254,5 +257,5 @@ def find_own_lags(y: Array, design: Array | None) -> OwnLags | None:
 
 
 def lag_columns(own: OwnLags | None) -> dict[int, int]:
-    """For each regressor that is built from the past of y, its longest lag."""
+    """Map the column of each regressor that is built from lags of y to its longest lag."""
     return {} if own is None else {match.column: match.term.lag for match in own.matches}

@@ -1,4 +1,4 @@
-"""What the statsmodels adapters share."""
+"""Provides what the statsmodels adapters share: labels, checks of the fit, and derivatives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,37 +26,42 @@ ZERO_WEIGHT = (
     "data, and fit again."
 )
 OTHER_DATA = (
-    "The parameters were estimated on other data, so no degrees of freedom were subtracted. "
-    "Pass model_df if most of these rows were in the estimation sample."
+    "The parameters were estimated on other data, so no degrees of freedom were subtracted. Pass "
+    "model_df if most of these observations were in the estimation sample."
 )
 NO_COUNT = (
     "This model has no count of AR and MA coefficients, so model_df = 0 was assumed, "
     "which makes portmanteau tests conservative."
 )
-NOT_CONVERGED = "The fit did not converge; correlation may come from its estimates, not its form."
+NOT_CONVERGED = (
+    "The fit did not converge, so any autocorrelation may come from poor estimates and not from "
+    "misspecification."
+)
 FIT_AGAIN = (
     "Look for missing, infinite or constant data, or fit it again with other start_params or "
     "fewer terms."
 )
-# Residuals below these shares of the data's range, or of their size, are rounding error.
+# A residual below these shares of the data's range, or of their largest absolute value, is rounding
+# error.
 EXACT_OF_RANGE = 1e-10
 EXACT_OF_SIZE = 1e-14
 # Reweighted least squares has not converged if its last step, in standard errors, exceeds this.
 SETTLED_STEP = 0.01
-# The share of the values' spread by which a numerical derivative moves them. Smaller moves drown
-# in rounding and larger ones in curvature.
+# A finite-difference step aims to move the values by this share of their standard deviation.
+# Smaller moves suffer from rounding error and larger ones from nonlinearity. The search for a step
+# ends within the first range, and accepts the second if it must.
 AIMED_MOVE = 1e-6
 GOOD_MOVES = (1e-8, 1e-5)
 USABLE_MOVES = (1e-11, 1e-3)
-# A step without any effect grows by this factor at a time.
+# A step that has no effect is enlarged by at most this factor at a time.
 MOST_GROWTH = 1e5
-# A shorter period rounds to one row, which is no season.
+# A shorter seasonal period would round to one observation.
 SHORTEST_PERIOD = 1.5
 
 
 @dataclass(frozen=True)
 class MeanOnly(Estimator):
-    """A model without a variance equation, whose one refit serves every test."""
+    """The estimator of a model without a variance equation, which needs only one bootstrap."""
 
     build: Callable[[], Refit]
 
@@ -73,7 +78,7 @@ def require_data(*arrays: Any) -> None:
 
 
 def labels(model: Any, n: int) -> dict[str, Any]:
-    """Names of the series, and labels of the last n rows of the model's sample."""
+    """Return the names of the series, and the index of the last n observations of the sample."""
     data = model.data
     index = data.row_labels
     if index is None:
@@ -102,28 +107,28 @@ def splice_warnings(model: Any) -> tuple[Warning, ...]:
     if not inside:
         return ()
     message = (
-        f"The fit removed {counted(inside, 'row')} from inside the sample (missing='drop') and "
-        "spliced the rest, so lags across the gaps are wrong. Fit a state-space model that "
-        'keeps the gaps and pass missing="pairwise".'
+        f"The fit removed {counted(inside, 'observation')} from inside the sample "
+        "(missing='drop') and spliced the rest, so lags across the gaps are wrong. Fit a "
+        'state-space model that keeps the gaps and pass missing="pairwise".'
     )
     return (SplicedDataWarning(message),)
 
 
 def weight_warnings(weights: Any) -> tuple[Warning, ...]:
-    """A row of no weight has a residual of zero, which tests take for a quiet stretch."""
+    """Warn of zero weights, whose zero residuals the tests would mistake for low variance."""
     count = int(np.sum(np.asarray(weights) == 0))
     if not count:
         return ()
-    return (CalibrationWarning(f"The fit gives {counted(count, 'row')} {ZERO_WEIGHT}"),)
+    return (CalibrationWarning(f"The fit gives {counted(count, 'observation')} {ZERO_WEIGHT}"),)
 
 
 def zero_weight_message(record: Residuals) -> str | None:
-    """What `weight_warnings` found. Stored records hold it in the same words."""
+    """Return the warning of `weight_warnings`, if the residuals carry it."""
     return next((text for text in map(str, record.model.warnings) if ZERO_WEIGHT in text), None)
 
 
 def startup_notes(rows: int) -> list[str]:
-    return [Note(f"Dropped {counted(rows, 'start-up row')}.", "sample")] if rows else []
+    return [Note(f"Dropped {counted(rows, 'presample observation')}.", "sample")] if rows else []
 
 
 def _last_step_is_small(results: Any, path: list[Array]) -> bool:
@@ -159,7 +164,7 @@ def check_estimates(params: Any) -> None:
 
 
 def _rounding_error(y: Array) -> Array:
-    """For each series in y, the size up to which a residual is rounding error."""
+    """Return, for each series in y, the magnitude up to which a residual is rounding error."""
     y = np.reshape(y, (len(y), -1)).astype(float)
     high = np.fmax.reduce(y)
     low = np.fmin.reduce(y)
@@ -167,7 +172,7 @@ def _rounding_error(y: Array) -> Array:
 
 
 def with_exact_zeros(resid: Array, y: Array) -> Array:
-    """The (n, p) residuals, with zeros in place of those that are rounding error.
+    """Return the (n, p) residuals, with zeros in place of those that are rounding error.
 
     An observation with a dummy of its own has such a residual. Rounding would otherwise choose its
     sign and its rank.
@@ -178,7 +183,7 @@ def with_exact_zeros(resid: Array, y: Array) -> Array:
 
 
 def check_inexact(resid: Array, y: Array, names: Any) -> None:
-    """Refuse residuals that are only rounding error, in the units of the data y."""
+    """Raise an error if the residuals of a series are only rounding error relative to y."""
     resid = np.reshape(resid, (len(resid), -1))
     exact = np.fmax.reduce(np.abs(resid)) <= _rounding_error(y)
     if exact.any():
@@ -190,7 +195,7 @@ def check_inexact(resid: Array, y: Array, names: Any) -> None:
 
 
 def exog_count(exog: Any) -> int:
-    """The columns of a matrix of regressors, or of None, that are not constant."""
+    """Count the non-constant columns of a matrix of regressors, which may be None."""
     if exog is None or not np.size(exog):
         return 0
     return int(np.sum(np.ptp(np.reshape(exog, (len(exog), -1)), axis=0) > 0))
@@ -199,10 +204,11 @@ def exog_count(exog: Any) -> int:
 def perturbations(
     evaluate: Callable[[Array], Any], params: Array, free: Array, values: Callable[[Any], Array]
 ) -> tuple[Array, list[tuple[float, Any]]]:
-    """Forward differences of values(evaluate(params)), shape (n, p, d), with each step's output.
+    """Return the (n, p, d) forward differences of values(evaluate(params)), and each step taken.
 
-    A parameter may be in any units, so its step is sized to move the values by about one
-    part in a million. Parameters without effect are left out.
+    Each step comes with the output of `evaluate` there. A parameter may be in any units, so its
+    step is chosen to move the values by about one part in a million. Parameters without effect are
+    left out.
     """
     base = values(evaluate(params))
     spread = np.nanstd(base, axis=0)
@@ -236,6 +242,6 @@ def perturbations(
 
 
 def periods(*candidates: Any) -> dict[str, Any]:
-    """The fields of ModelInfo for these seasonal periods, of which some may be None."""
+    """Return the fields of `ModelInfo` for these seasonal periods, of which some may be None."""
     found = list(dict.fromkeys(round(k) for k in candidates if k and k > SHORTEST_PERIOD))
     return {"period": found[0] if found else None, "other_periods": tuple(found[1:])}

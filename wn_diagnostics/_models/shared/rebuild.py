@@ -1,7 +1,7 @@
-"""Making a model again: the check that nothing is lost, and whose errors are whose.
+"""Checks that a specification reproduces the user's fit, and wraps other packages' errors.
 
-No list of a package's arguments is complete. So before a change is offered, the model is built
-without it, at the fit's own parameters, and compared with the fit.
+A package may have options that the specification does not know of. So before a change is offered,
+the unchanged model is rebuilt at the fit's own parameters and compared with the fit.
 """
 
 import warnings
@@ -18,15 +18,16 @@ from ..._record.specification import Specification
 from ..._utility.exceptions import DataError, FitWarning
 from ..._utility.parallel import quietly
 
-# The same computation on the same data repeats to this share of its largest value.
+# The relative tolerance for repeating the same computation on the same data.
 REPEATS_TO = 1e-7
-# An iterative fit takes its variances from the last step but one.
+# The variances get a wider tolerance, because an iterative fit takes them from its last iteration
+# but one.
 VARIANCES_REPEAT_TO = 1e-3
 PART_WORDS = {
     "design": "data or regressors",
     "constraints": "constraints or penalty",
     "likelihood": "likelihood",
-    "covariance": "kind of covariance",
+    "covariance": "covariance estimator",
 }
 
 
@@ -44,25 +45,25 @@ def other_package() -> Iterator[None]:
 
 
 class Imprint(NamedTuple):
-    """What a rebuilt model must share with the fit. Each part holds arrays and plain values."""
+    """The values that a rebuilt model must share with the fit, as arrays and plain values."""
 
     params: Any
     design: Any = None
     constraints: Any = None
     likelihood: Any = None
-    """At `params`: its value, or the residuals that it is made of."""
+    """The log likelihood at `params`, or the residuals from which it is computed."""
     covariance: Any = None
     variances: Array | None = None
-    """Of the parameters, where the kind of covariance does not say all."""
+    """The variances of the estimates, if `covariance` does not fully identify their estimator."""
 
     def lost_in(self, other: "Imprint") -> str | None:
-        """The words for the first part that differs."""
+        """Return a phrase that names the first part that differs in `other`, or None."""
         for part, words in PART_WORDS.items():
             if not _is_same(getattr(self, part), getattr(other, part)):
                 return words
         if self.variances is None or other.variances is None:
             return None
-        # The median passes over coefficients that the data do not determine.
+        # The median ignores the unstable variances of poorly identified coefficients.
         gap = np.nanmedian(np.abs(other.variances / self.variances - 1))
         return PART_WORDS["covariance"] if gap > VARIANCES_REPEAT_TO else None
 
@@ -79,17 +80,17 @@ def _is_same(old: Any, new: Any) -> bool:
 
 
 class OwnSpecification(Specification):
-    """A specification of this package. Its `fit` raises `PackageError` if the model fails."""
+    """The base of the built-in specifications, whose `fit` raises `PackageError` on failure."""
 
     imprint: Imprint | None = None
-    """Of the fit. A changed model has none."""
+    """The signature of the user's fit. It is None for a changed model."""
 
     def imprint_at(self, params: Any) -> Imprint:
-        """Of the model that `code` builds, at these parameters."""
+        """Return the signature of the model that `code` builds, evaluated at these parameters."""
         raise NotImplementedError
 
     def option_against(self, change: Change) -> str | None:
-        """The option, in words, for whose sake `changed` declines what the class can take."""
+        """Name the option of the fit that rules out a change which its class otherwise allows."""
         return None
 
     def differs_from(self, imprint: Imprint) -> str | None:
@@ -106,7 +107,7 @@ class OwnSpecification(Specification):
 
 
 def lost_part(described: Specification) -> str | None:
-    """The part of the fit that a refit would lose, in words. Ask before fitting a changed model."""
+    """Name the part of the fit that a refit would lose, if any. Call it before refitting."""
     return described.lost_part if isinstance(described, OwnSpecification) else None
 
 
@@ -115,7 +116,7 @@ def option_against(described: Specification, change: Change) -> str | None:
 
 
 def changed_model(described: Specification, change: Change) -> Specification | None:
-    """The model with the change made; None if it cannot take it."""
+    """Return the specification with the change made, or None if the model does not allow it."""
     if isinstance(described, OwnSpecification):
         with quietly():
             return described.changed(change)
@@ -124,7 +125,7 @@ def changed_model(described: Specification, change: Change) -> Specification | N
     except NotImplementedError:
         return None
     except Exception as error:
-        # Another package's class may predate this change. The diagnosis goes on, and says so.
+        # A user's class may predate this kind of change, so warn and continue the diagnosis.
         name = type(described).__name__
         text = f"{name}.changed raised {error!r} for {change!r}. It should return None."
         warnings.warn(text, FitWarning, stacklevel=2)
@@ -132,7 +133,7 @@ def changed_model(described: Specification, change: Change) -> Specification | N
 
 
 def fit_of(changed: Specification) -> Any:
-    """Raises `PackageError` if the model's package cannot fit it."""
+    """Fit the specification, and raise `PackageError` if the model's package fails."""
     if isinstance(changed, OwnSpecification):
         return changed.fit()
     with other_package():

@@ -1,4 +1,4 @@
-"""What our own specifications share: data, the model's options, and the options of its fit."""
+"""Defines `Recipe`, a specification made of data, constructor options and fit options."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from .future import Future, continued, extended, future_rows, future_tables, row
 from .rebuild import PART_WORDS
 from .script import RESULT, Code, Source, call, is_literal, literal
 
-# Enough for the optimizers to converge wherever more iterations help at all.
+# An optimizer that has not converged after this many iterations is unlikely to do so.
 MANY_ITERATIONS = 1000
 # The names that the user's tables of regressors have in a script.
 TABLES = ("x", "fixed", "long_run")
@@ -43,7 +43,7 @@ class Recipe(Link):
         self.options = dict(options)
         self.fitting = dict(fitting)
         self.names = tuple(names)
-        """Of the columns of x."""
+        """The names of the columns of x."""
 
     def but(
         self: AnyRecipe,
@@ -51,7 +51,7 @@ class Recipe(Link):
         fitting: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> AnyRecipe:
-        """A copy with other data or options."""
+        """Return a copy with other data or options."""
         other = copy.copy(self)
         other.imprint = None
         other.data = data or self.data
@@ -60,7 +60,7 @@ class Recipe(Link):
         return other
 
     def keep(self, name: str, source: Source) -> None:
-        """Hand an option on to the constructor: as text if it can be written, or else as it is."""
+        """Pass an option to the constructor, as a literal if possible, or else from the fit."""
         if is_literal(source.value):
             self.options[name] = source.value
         else:
@@ -108,17 +108,19 @@ class Recipe(Link):
         return self.data.script.run(f"model = {self.model_call()}")["model"]
 
     def numbered_model(self, future: Mapping[str, Array] | None = None) -> Any:
-        """The same model in a form that can forecast, for use with the fit's own parameters."""
+        """Return the model with an integer index, so that it can forecast at given estimates."""
         if self.lost_part not in (None, PART_WORDS["covariance"]):
             raise UnsupportedInputError(
-                f"A forecast here would not keep this fit's {self.lost_part}. Use its own method."
+                f"A forecast here would not keep this fit's {self.lost_part}. Use the fit's own "
+                "forecasting method."
             )
         return self.but(self.data.numbered(future)).model()
 
     def series(self) -> Any:
         if (y := self.data.source("y")) is None:
             raise UnsupportedInputError(
-                "This stored repair cannot forecast. Call repair on the first fit again."
+                "This stored repair cannot forecast, because it has no data. Call repair on the "
+                "original fit again."
             )
         return y
 
@@ -153,9 +155,10 @@ class Recipe(Link):
 
 
 def fitted_table(model: Any, name: str, path: str = "fit.model") -> Source:
-    """The "endog" or "exog" of a statsmodels model, with its labels.
+    """Return the "endog" or "exog" of a statsmodels model, with its labels.
 
-    The model keeps the user's own table, which may have changed since. Its array has not.
+    The model refers to the user's own table, which may have been modified since the fit. In that
+    case the table is rebuilt from the model's array.
     """
     table = getattr(model.data, f"orig_{name}")
     values = getattr(model.data, name)
@@ -181,13 +184,13 @@ def _holds(table: Any, values: Any) -> bool:
 
 
 def statsmodels_data(model: Any, path: str = "fit.model", **more: Any) -> Data:
-    """The series and regressors that a statsmodels model keeps."""
+    """Return the series and regressors that a statsmodels model stores."""
     if "x" not in more:
         more["x"] = fitted_table(model, "exog", path)
     data = Data.of(fitted_table(model, "endog", path), str(model.data.ynames), **more)
     labels = model.data.row_labels
     if getattr(model, "_index_dates", False) and (labels is None or labels.dtype.kind == "i"):
-        # The dates were an argument of their own.
+        # The user passed the dates in the argument `dates`, not as the index.
         return data.taking("row_dates", Source(f"{path}._index", model._index, True))
     return data
 
@@ -198,7 +201,7 @@ def constraints_of(results: Any) -> dict[str, float]:
 
 
 def column_names(table: Any) -> list[str]:
-    """As statsmodels would name the columns."""
+    """Return the names that statsmodels would give the columns."""
     if table is None:
         return []
     if hasattr(table, "columns"):
@@ -209,20 +212,20 @@ def column_names(table: Any) -> list[str]:
 
 
 def lag_list(lags: Any) -> list[int]:
-    """The lags that an order, or a list of lags, stands for."""
+    """Return the lags that an order, or a list of lags, stands for."""
     if lags is None:
         return []
     return [int(k) for k in lags] if hasattr(lags, "__len__") else list(range(1, int(lags) + 1))
 
 
 def lag_argument(lags: Sequence[int]) -> int | list[int]:
-    """An order, unless the lags have gaps."""
+    """Return the order if the lags are 1, 2, ..., k, or else the sorted list of lags."""
     lags = sorted(set(lags))
     return len(lags) if lags == list(range(1, len(lags) + 1)) else lags
 
 
 def with_lag(lags: Any, change: Change) -> int | list[int] | None:
-    """The argument for these AR lags and those of the change; None if it adds none."""
+    """Return the lag argument after adding the change's AR lags, or None if it adds none."""
     held = lag_list(lags)
     match change:
         case changes.AddLag(lag=lag, alone=True):

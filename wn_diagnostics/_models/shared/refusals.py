@@ -1,17 +1,18 @@
-"""Why an object cannot be tested, and what to pass instead. No advice here is an invalid test."""
+"""Explains why an object cannot be tested, and what to pass instead for a valid test."""
 
 from typing import Any
 
 from ..._utility.exceptions import UnsupportedInputError
 
 INSTRUMENTS = (
-    "It was fitted with instruments. Its regressors may answer to past errors, so plain tests of "
+    "It was fitted with instruments. Its regressors may depend on past errors, so plain tests of "
     "its residuals are invalid and reject too often. Add the lagged residuals to both the "
     "regressors and the instruments, fit again, and test their coefficients."
 )
 ROLLING = (
-    "A rolling fit has other coefficients in each row, so it has no one set of residuals. Pass "
-    "the OLS fit to the whole sample, or a RecursiveLS fit for coefficients that are updated."
+    "A rolling fit has different coefficients at each date, so it has no single set of "
+    "residuals. Pass the OLS fit to the whole sample, or a RecursiveLS fit for coefficients that "
+    "are updated."
 )
 REGULARIZED = (
     "A regularized fit shrinks or selects its coefficients, so its degrees of freedom are unknown "
@@ -19,12 +20,12 @@ REGULARIZED = (
     "with the regressors that you keep."
 )
 CATEGORIES = (
-    "Its response has several categories, so it has no one residual for each row. Pass a Logit "
+    "Its response has several categories, so an observation has no single residual. Pass a Logit "
     "fit for each category that matters."
 )
 GROUPS = (
-    "Its rows belong to several groups, so a lag would run from one group into another. Fit each "
-    "group's series alone, and pass the fits as a dict."
+    "Its observations belong to several groups, so a lag would run from one group into another. "
+    "Fit each group's series alone, and pass the fits as a dict."
 )
 STL_FORECAST = "Pass its .model_result, the fit to the seasonally adjusted series."
 LOCAL_PROJECTIONS = (
@@ -33,9 +34,9 @@ LOCAL_PROJECTIONS = (
 )
 FORECASTER = (
     "Of statsforecast's models, only ARIMA and ETS keep what the tests need. For the others, pass "
-    "the errors (y less the forecast) of StatsForecast.cross_validation(h=1)."
+    "the errors (y minus the forecast) of StatsForecast.cross_validation(h=1)."
 )
-# By the name of a class or a package, so that none of them need be imported.
+# The keys are names of classes or packages, so that none of them need be imported.
 CAUSES = {
     "IVRegressionResults": INSTRUMENTS,
     "GMMResults": INSTRUMENTS,
@@ -51,7 +52,7 @@ CAUSES = {
     "LocalProjectionsResults": LOCAL_PROJECTIONS,
     "statsforecast": FORECASTER,
 }
-# The standardized kind comes first: raw residuals of counts change in variance with their mean.
+# Pearson residuals come first, because the variance of raw count residuals changes with the mean.
 RESIDUAL_NAMES = ("resid_pearson", "resid", "residuals", "resid_response")
 
 
@@ -78,7 +79,7 @@ def _hint(data: Any) -> str:
         return ""
     # By scikit-learn's convention, fit() leaves attributes whose names end in an underscore.
     if any(name.endswith("_") and name[0] != "_" for name in getattr(data, "__dict__", ())):
-        return " Pass the errors of its one-step forecasts for rows that it was not fitted to."
+        return " Pass the errors of its out-of-sample one-step forecasts."
     return " Call its fit() method first."
 
 

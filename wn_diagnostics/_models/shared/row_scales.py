@@ -1,8 +1,9 @@
-"""The error variance of each row of a regression, by empirical Bayes.
+"""Estimates the error variance of each observation of a regression, by empirical Bayes.
 
-A row's own residuals give a noisy estimate, and weighting by it overfits: the rows of a large
-Gaussian VAR then look heteroskedastic. So each variance is predicted from the neighbouring rows,
-and departs from that prediction only as far as the rows together show that variances do.
+An observation's own residuals give a noisy estimate, and weighting by it overfits, so that a large
+Gaussian VAR looks heteroskedastic. Each variance is therefore predicted from the neighbouring
+observations. Its ratio to the prediction has a prior that is estimated from the whole sample by
+nonparametric maximum likelihood (Kiefer and Wolfowitz, 1956).
 """
 
 import numpy as np
@@ -10,20 +11,23 @@ from scipy.ndimage import convolve1d
 
 from ..._numerics.linalg import Array, orthonormalize, partial_out, row_squares
 
+# The number of iterations of weighted least squares. It is fixed, which bounds the work.
 REWEIGHTINGS = 6
-# Where most rows are zero, this share of the mean variance stands in for the median.
+# If most residuals are zero, this share of the mean variance replaces the median.
 LEAST_TYPICAL = 1e-3
-# A row that the fit passes through has a leverage of one, which would be divided by zero.
+# The floor on one minus the leverage, which is zero for an observation that is fitted exactly.
 LEAST_FREE = 1e-6
+# The half-widths of the two windows of neighbours, for short and for longer volatility clusters.
 REACHES = (1, 5)
+# The prior has this many support points, and is estimated by this many EM iterations.
 GRID = 40
 PRIOR_STEPS = 25
-# With more rows than this for each regressor, the fit absorbs too little for weights to matter.
+# With more observations than this for each regressor, leverage is too small for weights to matter.
 AMPLE_ROWS = 1000
 
 
 def _from_neighbours(size: Array) -> Array:
-    """Positive (n, 1) sizes as a log-linear regression on the rows around predicts them."""
+    """Predict positive (n, 1) variances by regressing their logs on their neighbours' mean logs."""
     logs = np.log(size)
     ones = np.ones_like(size)
     columns = [ones]
@@ -36,17 +40,17 @@ def _from_neighbours(size: Array) -> Array:
 
 
 def _posterior_mean(own: Array, free: Array, variance: Array, p: int) -> Array:
-    """Each row's variance, under a prior that is estimated on a grid.
+    """Return the posterior mean of each observation's variance, with a prior estimated on a grid.
 
-    `own` is the unbiased estimate from the row's p residuals, `free` one minus its leverage,
-    and `variance` the last estimate, by which the regression was weighted.
+    `own` is the unbiased estimate from the observation's p residuals, `free` is one minus its
+    leverage, and `variance` is the previous estimate, by which the regression was weighted.
     """
     # The floor keeps exact zeros out of the logarithms.
     floored = own + max(np.median(own), LEAST_TYPICAL * own.mean()) / (4 * p)
     predicted = _from_neighbours(floored)
     ratio = floored / predicted
     grid = np.geomspace(max(ratio.min(), np.median(ratio) / (1 + p)), ratio.max(), GRID)
-    # A residual left out of its regression also carries the error of the prediction.
+    # The variance of a leave-one-out residual includes that of the prediction.
     spread = predicted * grid + variance * (1 - free) / free
     likelihood = -p / 2 * (np.log(spread) + own / free / spread)
     likelihood = np.exp(likelihood - likelihood.max(1, keepdims=True))
@@ -57,7 +61,7 @@ def _posterior_mean(own: Array, free: Array, variance: Array, p: int) -> Array:
 
 
 def row_scales(resid: Array, basis: Array, full_rank: bool) -> Array:
-    """Each row's error standard deviation up to a factor, by iterated weighted regression."""
+    """Return each error's standard deviation up to a factor, by iterated weighted regression."""
     n, p = resid.shape
     d = basis.shape[1]
     variance = np.ones((n, 1))

@@ -1,7 +1,7 @@
-"""Python text that is both shown to the user and run, so that the two cannot differ.
+"""Builds the Python code that is both shown to the user and run, so that the two agree.
 
-The text is made only from our own templates, numbers and quoted literals. A stored repair holds
-such text and runs it, so it can be trusted no more than the pickle that it came from.
+The code is made only from our own templates, numbers and quoted literals. A stored repair holds
+such code and runs it, so it can be trusted no more than the pickle that it came from.
 """
 
 import ast
@@ -33,17 +33,17 @@ IMPORTS = {
 
 
 class Code(str):
-    """Text that stands in a call as it is, such as the name of a variable."""
+    """Text that is written into a call unquoted, such as the name of a variable."""
 
 
 class Source(NamedTuple):
     """Something that the script takes from the diagnosed fit."""
 
     path: str
-    """How to reach it from ``fit``."""
+    """The code that reaches it from ``fit``."""
     value: Any
     by_row: bool = False
-    """Whether it has an entry for each row of the data."""
+    """Whether it has an entry for each observation."""
 
     @property
     def has_state(self) -> bool:
@@ -59,12 +59,12 @@ class Source(NamedTuple):
 
 
 def imports_of(codes: Collection[str]) -> list[str]:
-    """The lines of import that any of these scripts has, each once."""
+    """Return the distinct import lines of these scripts."""
     return [line for line in IMPORTS.values() if any(line in x.split("\n") for x in codes)]
 
 
 def literal(value: Any) -> str:
-    """The value as Python text. Users' names and labels stay text."""
+    """Return the value as Python code. Users' names and labels are quoted, never executed."""
     if isinstance(value, Code):
         return str(value)
     if isinstance(value, np.ndarray | np.generic):
@@ -99,7 +99,7 @@ def call(function: str, *positional: str, **options: Any) -> str:
 
 
 def names_in(code: str) -> set[str]:
-    """The variables that some code uses."""
+    """Return the names of the variables that the code uses."""
     return {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
 
 
@@ -108,7 +108,7 @@ def is_name(text: str) -> bool:
 
 
 def unused_name(words: str, taken: Collection[Any]) -> str:
-    """A column name that formulas accept too."""
+    """Turn `words` into a column name that is not yet taken and is valid in a formula."""
     name = re.sub(r"[^A-Za-z0-9]+", "_", words).strip("_")
     if not is_name(name):
         name = f"x_{name}"
@@ -129,12 +129,12 @@ def _renamed(code: str, aliases: Mapping[str, str]) -> str:
 
 @dataclass(frozen=True)
 class Script:
-    """Variables taken from the fit, and the lines that follow."""
+    """The variables that are taken from the fit, and the lines of code that use them."""
 
     sources: Mapping[str, Source] = field(default_factory=dict)
     lines: tuple[str, ...] = ()
     users_names: Mapping[str, Any] = field(default_factory=dict)
-    """What a formula takes from where it was typed. The script's own variables avoid these."""
+    """The user's variables that a formula refers to. The script renames its own to avoid them."""
 
     def then(self, *lines: str) -> "Script":
         return replace(self, lines=(*self.lines, *lines))
@@ -143,7 +143,7 @@ class Script:
         return replace(self, sources={**self.sources, name: source})
 
     def _parts(self) -> tuple[list[str], list[str], dict[str, str]]:
-        """The imports, the sources that are used, and other names for variables that need one."""
+        """Return the imports, the sources in use, and aliases for names that the user has too."""
         code = "\n".join(self.lines)
         names = [node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)]
         used = {node.id for node in names}
@@ -163,10 +163,10 @@ class Script:
         return "\n".join([*whole._parts()[0], "", body]).strip()
 
     def run(self, *calls: str, **given: Any) -> dict[str, Any]:
-        """The variables at the end of the script. Those `given` replace the sources.
+        """Run the script and return its variables. The `given` values replace the sources.
 
-        `calls` are further lines that call the model's package. Only their errors are its own:
-        one in the script is ours, and surfaces.
+        `calls` are further lines that call the model's package, and their errors become
+        `PackageError`. An error in the script itself is a bug of ours, and is raised unchanged.
         """
         imports, _, aliases = self.then(*calls)._parts()
         sources = {name: source.taken() for name, source in self.sources.items()} | given

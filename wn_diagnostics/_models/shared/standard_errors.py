@@ -1,4 +1,4 @@
-"""Whether a fit's own package can give it standard errors."""
+"""Checks whether a fit has finite standard errors."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The code of the regressors and weights that are made from a row's number or its date."""
+"""Writes the code for regressors and weights that depend only on time, such as dummies."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -12,29 +12,29 @@ from ..._utility.parallel import quietly
 from .script import literal
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat")
-# Stands in for the line that makes the dates, where no line can.
+# A placeholder for the line that creates the dates, used when they cannot be written as code.
 UNDATED = "dates = None"
 
 
 class Terms(NamedTuple):
-    """Lines that prepare some new columns, and the code of each column by its name."""
+    """The lines of code that prepare some new columns, and the code of each column by name."""
 
     lines: list[str]
     columns: dict[str, str]
 
 
 class Rows(NamedTuple):
-    """The rows of the table to which terms are added."""
+    """The time index of the table to which regressors are added."""
 
     table: str
-    """Its name in the script."""
+    """The table's name in the script."""
     index: pd.Index
     stop: int
-    """One more than the number of the last residual's row."""
+    """One more than the position in the table of the last residual."""
     dropped: int = 0
-    """The first rows of `index` that the table no longer has."""
+    """The number of leading entries of `index` that have been dropped from the table."""
     is_labelled: bool = True
-    """Whether the table has these labels."""
+    """Whether the table in the script has `index` as its index."""
 
     @property
     def numbers(self) -> str:
@@ -53,7 +53,7 @@ class Rows(NamedTuple):
             return f"dates = pd.to_datetime({labels}.astype(str))"
         if calendar.inferred_freq is None:
             return UNDATED
-        # Labels such as 2000.25, or a year and a month in two levels.
+        # Labels such as 2000.25, or (year, month) pairs, are replaced by a regular date range.
         first = literal(str(calendar[self.dropped]))
         frequency = literal(calendar.inferred_freq)
         return f"dates = pd.date_range({first}, periods=len({self.table}), freq={frequency})"
@@ -134,7 +134,7 @@ def _easter(change: changes.Easter, rows: Rows) -> Terms:
 
 
 def time_terms(change: Change, rows: Rows) -> Terms | None:
-    """The regressors that a change adds, if they depend on time alone."""
+    """Return the regressors that a change adds if they depend only on time, or else None."""
     terms = _of_time(change, rows)
     return None if terms is None or UNDATED in terms.lines else terms
 
@@ -161,7 +161,7 @@ def _of_time(change: Change, rows: Rows) -> Terms | None:
 
 
 def relative_variance(change: Change, rows: Rows, variable: str | None) -> Terms | None:
-    """The "variance" of each row that a change of weights implies."""
+    """Return the code for the relative variance of each observation under a change of weights."""
     match change:
         case changes.WeightByRegressor(form=form, rate=rate, centre=centre) if variable:
             x = f"{variable}.to_numpy(float)"

@@ -1,7 +1,7 @@
-"""The powers of ten that bring a model's data to units of about one.
+"""Finds the powers of ten that rescale a model's data to be of order one.
 
-statsmodels' optimizer takes steps, and judges slopes, in absolute terms. In other units it stops
-several points of log likelihood short of the maximum, and mostly reports convergence.
+statsmodels' optimizer uses absolute step sizes and gradient tolerances. On badly scaled data it
+stops several points of log likelihood short of the maximum, and usually reports convergence.
 """
 
 from collections.abc import Mapping
@@ -14,7 +14,8 @@ from ..._numerics.linalg import Array
 from .data import Data
 from .script import Code
 
-# Where a series moves by this much from row to row, the optimizer and the diffuse start work.
+# The optimizer and the approximate diffuse initialization work if the standard deviation of the
+# series' first differences is within this range.
 SMALLEST_MOVE = 0.05
 LARGEST_MOVE = 30.0
 WHY_STANDARD = "# The optimizer needs units of about one. The new fit is in the data's own units."
@@ -32,17 +33,17 @@ class Units(NamedTuple):
 
 
 class Standardized(NamedTuple):
-    """How to estimate a model in standard units."""
+    """The code and the scale factors for estimating a model on rescaled data."""
 
     lines: tuple[str, ...]
-    """Code that leaves statsmodels' results in ``standard``."""
+    """The code that assigns statsmodels' results to the variable ``standard``."""
     units: Units
     factors: Array
-    """What takes each parameter back to the data's units."""
+    """The factors that convert each parameter back to the data's units."""
 
 
 def _moves(table: Any) -> list[Array]:
-    """Each column's changes from one observed value to the next."""
+    """Return each column's differences between consecutive non-missing values."""
     columns = np.asarray(table, dtype=float).reshape(len(table), -1).T
     return [np.diff(column[~np.isnan(column)]) for column in columns]
 
@@ -52,26 +53,27 @@ def usual_moves(table: Any) -> Array:
 
 
 def _powers_of_ten(sizes: Array) -> Array:
-    """The nearest to each size, or 1 where the size does no harm."""
+    """Return the power of ten nearest to each magnitude, or 1 if it needs no rescaling."""
     is_harmful = (sizes > LARGEST_MOVE) | ((sizes > 0) & (sizes < SMALLEST_MOVE))
     return 10.0 ** np.round(np.log10(np.where(is_harmful & np.isfinite(sizes), sizes, 1)))
 
 
 def units_of(y: Any, x: Any = None) -> Units:
-    # By its largest move, a dummy or a trend has the unit 1 in a sample of any length.
+    # Regressors are measured by their largest change, so a dummy or a trend has unit 1 in any
+    # sample.
     largest = [] if x is None else [np.abs(each).max(initial=0) for each in _moves(x)]
     return Units(_powers_of_ten(usual_moves(y)), _powers_of_ten(np.array(largest)))
 
 
 def written(powers: Any) -> Code:
-    """Powers of ten as short Python text: one number, or a list."""
+    """Return powers of ten as short Python code: one number, or a list."""
     numbers = ", ".join(f"{power:g}" for power in np.ravel(powers))
     return Code(numbers if np.size(powers) == 1 else f"[{numbers}]")
 
 
 @dataclass(frozen=True)
 class DividedData(Data):
-    """Data that a call passes in standard units."""
+    """Data that are divided by their units when they are passed to the model."""
 
     units: Mapping[str, Array] = field(default_factory=dict)
 

@@ -1,1 +1,1 @@
-"""statsmodels' VAR, SVAR and VECM."""
+"""Supports statsmodels' VAR, SVAR and VECM."""

@@ -1,4 +1,4 @@
-"""statsmodels' VAR, SVAR and VECM."""
+"""Reads the residuals of statsmodels' VAR, SVAR and VECM."""
 
 from functools import partial
 from typing import Any

@@ -1,4 +1,4 @@
-"""Refusing a system in which one series is a combination of others, as a total is of its parts."""
+"""Detects a series that is a linear combination of others, such as a total and its parts."""
 
 from collections.abc import Sequence
 
@@ -8,13 +8,14 @@ from ..._numerics.linalg import Array, standardize
 from ..._utility.checks import listing
 from ..._utility.exceptions import SingularCovarianceError
 
-# In standard deviations. A smaller remainder, or weight in a combination, is rounding error.
+# A smaller residual of one standardized series on the others, or a smaller weight in the
+# combination, is rounding error.
 REMAINDER = 1e-6
 LEAST_WEIGHT = 1e-4
 
 
 def _are_plainly_free(changes: Array) -> bool:
-    """A quick look, by cross products, which spares most fits the exact one."""
+    """Whether a quick Cholesky check rules out collinearity, so that the QR check is not needed."""
     gram = changes.T @ changes
     sums = np.ones(len(changes)) @ changes
     centred = gram - np.outer(sums, sums) / len(changes)
@@ -26,7 +27,7 @@ def _are_plainly_free(changes: Array) -> bool:
 
 
 def _first_identity(x: Array) -> Array | None:
-    """The weights of the first combination of standardized columns that is zero."""
+    """Return the weights of the first linear combination of the columns that is zero, or None."""
     remainders = np.abs(np.diag(np.linalg.qr(x, mode="r"))) / np.sqrt(len(x))
     dependent = np.flatnonzero(remainders < REMAINDER)
     if not len(dependent):
@@ -37,15 +38,15 @@ def _first_identity(x: Array) -> Array | None:
 
 
 def _total(weights: Array) -> int:
-    """The series that stands alone on its side of the identity, or else the last."""
+    """Return the series that is alone on its side of the identity, or else the last series."""
     others = np.flatnonzero(weights > 0)
     is_alone = len(others) == 1 and np.sum(weights < 0) > 1
     return int(others[0]) if is_alone else len(weights) - 1
 
 
 def check_no_identity(y: Array, names: Sequence[str]) -> None:
-    """The lags of such series are collinear, so the fit's coefficients are arbitrary."""
-    # Trends would make any levels look nearly collinear.
+    """Raise an error if the series are collinear, which leaves the coefficients unidentified."""
+    # Use differences, because trending levels always look nearly collinear.
     changes = np.diff(y, axis=0)
     if len(changes) <= len(names) + 1 or _are_plainly_free(changes):
         return

@@ -1,4 +1,4 @@
-"""The long-run relations of a VAR or VECM, by Johansen's trace test."""
+"""Tests the cointegrating rank of a VAR or VECM by the trace test of Johansen (1991)."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,12 +18,12 @@ from ..._record import Residuals, remembered
 from ..shared.least_squares import stacked_lags
 from .specification import Var, Vecm
 
-# A series drifts if its mean change is so many plain standard errors from zero. That leaves room
-# for changes that are correlated.
+# A series has a drift if the t ratio of its mean difference exceeds this. The value is high because
+# the standard error ignores autocorrelation.
 CLEAR_DRIFT = 4.0
-# A regressor whose squared steps are below this share of its squares trends or shifts.
+# A regressor counts as trending or shifting if its Durbin-Watson ratio is below this.
 SMOOTH = 0.2
-# The level at which a VECM is found to lack a free constant.
+# The significance level of the test that a VECM lacks an unrestricted constant.
 CONSTANT_LEVEL = 0.01
 
 
@@ -33,24 +33,25 @@ class LongRun(NamedTuple):
     statistics: Array
     tails: list[Callable[[float], float]]
     fitted_rank: int | None
-    """None for a VAR, whose rank is free."""
+    """The rank of a VECM. It is None for a VAR, whose rank is unrestricted."""
     levels: Array
-    """The last row's levels, and the terms that only the long-run relations hold."""
+    """The lagged levels, and the terms that are restricted to the cointegrating relations."""
 
     def pvalue(self, rank: int) -> float:
         return self.tails[rank](self.statistics[rank])
 
     def rank_at(self, signif: float, lowest: int = 0) -> int:
-        """The first rank that is not rejected."""
+        """Return the lowest rank that is not rejected."""
         series = len(self.statistics)
         return next((k for k in range(lowest, series) if self.pvalue(k) > signif), series)
 
 
 def _tabulated(terms: str, changes: Array) -> str:
-    """The table for these terms.
+    """Return the case of deterministic terms whose null distribution is used.
 
-    That of a free constant holds only if the series drift, and that of a free trend only if they
-    are parabolas. Otherwise the table of the restricted term is the nearest that is safe.
+    The distribution for an unrestricted constant holds only if the series drift, and that for an
+    unrestricted trend only if they have quadratic trends. Otherwise that of the restricted term is
+    the nearest conservative choice.
     """
     if "l" in terms:
         return "coli"
@@ -71,14 +72,14 @@ def _traces(changes: Array, levels: Array, short_run: Array) -> Array:
 
 
 def _owes_to_drift(own: Array, with_constant: Array, rank: int) -> bool:
-    """Whether a free constant takes more off the fitted rank's statistic than chance would."""
+    """Whether an unrestricted constant significantly lowers the statistic at the fitted rank."""
     trends = len(own) - rank
     return trends > 0 and own[rank] - with_constant[rank] > special.chdtri(trends, CONSTANT_LEVEL)
 
 
 @remembered
 def long_run_of(record: Residuals) -> LongRun | None:
-    """None unless the record is all of a VAR with lags, or of a VECM."""
+    """Return the trace tests, or None unless the model is a VECM or a VAR with lags."""
     described = record.model.specification
     order = record.model.order
     if not isinstance(described, Var | Vecm) or record.regressors is None or not order:
@@ -101,14 +102,15 @@ def long_run_of(record: Residuals) -> LongRun | None:
         terms = {"n": "n", "c": "co"}.get(described.fitting["trend"], "coli")
         fixed = record.regressors[:, : -order * p]
         if terms == "coli":
-            # The trend follows the constant. Left free, it would stand for parabolas.
+            # Restrict the trend, which is column 1. Unrestricted, it would imply quadratic trends.
             levels.append(fixed[:, 1])
             fixed = np.delete(fixed, 1, 1)
         short_run = np.hstack([fixed, stacked_lags(changes, order - 1)])
     stacked = np.column_stack(levels)
     statistics = _traces(changes[-n:], stacked, short_run)
     if rank is not None and "co" not in terms:
-        # A further relation would stand in for a missing constant, and so seem to be needed.
+        # A missing constant can look like one more cointegrating relation, so check with a
+        # constant.
         varying = stacked[:, np.ptp(stacked, axis=0) > 0]
         with_constant = _traces(changes[-n:], varying, np.column_stack([short_run, np.ones(n)]))
         if _owes_to_drift(statistics, with_constant, rank):

@@ -1,4 +1,4 @@
-"""The series and regressors that a VAR or VECM was estimated with, where `fit.model` differs."""
+"""Recovers the data of a VAR or VECM where they differ from those in `fit.model`."""
 
 from dataclasses import replace
 from typing import Any
@@ -19,12 +19,12 @@ MISALIGNED = (
 
 
 def _is_reordered(results: Any) -> bool:
-    """Whether the fit comes from `reorder()`, which keeps the model in its first order."""
+    """Whether the fit comes from `reorder()`, which leaves `fit.model` in the original order."""
     return list(results.names) != list(results.model.endog_names)
 
 
 def check_reordering(results: Any) -> None:
-    """`reorder()` takes any list of names, and assumes a constant and no other regressors."""
+    """Raise an error if `reorder()` lost the exogenous regressors or was given a name twice."""
     if results.model.exog is not None and results.exog is None:
         raise DataError(
             "reorder() lost this VAR's exogenous regressors, so its residuals are wrong. Reorder "
@@ -35,7 +35,7 @@ def check_reordering(results: Any) -> None:
 
 
 def in_order_of(results: Any, data: Data) -> Data:
-    """The model's data, with the series in the fit's order and under its names."""
+    """Return the model's data, with the series in the fit's order and under its names."""
     if not _is_reordered(results):
         return data
     source = data.script.sources["y"]
@@ -50,7 +50,7 @@ def in_order_of(results: Any, data: Data) -> Data:
 
 
 def long_run_regressors(model: Any) -> Source:
-    """A VECM's `exog_coint`. If observations were dropped, statsmodels uses its last rows."""
+    """Return a VECM's `exog_coint`, of which statsmodels uses the last rows if any were dropped."""
     table = model.exog_coint
     extra = 0 if table is None else len(table) - len(model.endog)
     if not extra:

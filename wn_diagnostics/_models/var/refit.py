@@ -1,4 +1,4 @@
-"""Re-estimating a VECM in each draw. A VAR is refitted by plain least squares."""
+"""Runs the bootstrap of a VECM. That of a VAR is `LeastSquares`."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..shared.least_squares import LeastSquares, stacked_lags
 
 
 class ReducedRank(LeastSquares):
-    """A VECM. Each draw re-estimates the cointegrating vectors by Johansen's method.
+    """The bootstrap of a VECM, which re-estimates the cointegrating vectors by Johansen's method.
 
     `beta` has a row for each series and then for each column of `restricted`, the
     deterministic terms inside the cointegrating relations.

@@ -1,4 +1,4 @@
-"""The specifications of statsmodels' VAR and VECM."""
+"""Describes and respecifies statsmodels' VAR, SVAR and VECM."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,12 +18,12 @@ from ..shared.recipe import Recipe, column_names, statsmodels_data
 from ..shared.script import Code, Source
 from .reading import in_order_of, long_run_regressors
 
-# A system with fewer rows for each coefficient of an equation is not worth fitting.
+# A system with fewer observations than this per coefficient of an equation is not worth fitting.
 ROWS_PER_COEFFICIENT = 2
 
 
 def longer_order(system: Recipe, order: int, change: Change) -> int | None:
-    """A system takes every lag up to its order. None if it has the lag, or too few rows."""
+    """Return the order that includes the change's lag; None if it is no higher, or too high."""
     match change:
         case changes.AddLag(lag=lag, regressors=False):
             pass
@@ -38,21 +38,21 @@ def longer_order(system: Recipe, order: int, change: Change) -> int | None:
 
 
 def residuals_of(results: Any) -> Array:
-    """statsmodels has none for a VECM of rank 0 with terms inside its (absent) relations."""
+    """Return the residuals. For a VECM of rank 0, where statsmodels can fail, compute them here."""
     if getattr(results, "coint_rank", None) != 0:
         return np.asarray(results.resid)
     return partial_out(results._delta_y_1_T.T, column_basis(results._delta_x.T))
 
 
 def _imprint(results: Any) -> Imprint:
-    """Both estimators have a closed form, so the unchanged model is simply fitted."""
+    """Return the fit signature. It needs no parameters, since the estimators have a closed form."""
     structure = tuple(getattr(results, name, None) for name in ("A_mask", "B_mask"))
     y = results.endog if isinstance(results, VARResults) else results.model.endog
     return Imprint(None, y, structure, residuals_of(results))
 
 
 class System(Recipe):
-    """What a VAR and a VECM share."""
+    """The base class of the specifications of a VAR and a VECM."""
 
     def imprint_at(self, params: Any) -> Imprint:
         return _imprint(self.fit())
@@ -97,7 +97,7 @@ class Var(System):
 
 
 class Svar(Var):
-    """Its reduced form is a VAR that takes no regressors."""
+    """A structural VAR, which in statsmodels accepts no exogenous regressors."""
 
     def changed(self, change: Change) -> Specification | None:
         other = super().changed(change)
@@ -113,7 +113,7 @@ class Svar(Var):
 
     @staticmethod
     def _reduced_form(results: Any) -> Any:
-        """statsmodels cannot forecast with an SVAR. Least squares gives the same coefficients."""
+        """Fit the equivalent VAR, because statsmodels cannot forecast with an SVAR."""
         with other_package():
             return VAR(results.endog).fit(results.k_ar, trend=_trend_of(results))
 
@@ -154,7 +154,7 @@ class Vecm(System):
 
 
 def _trend_of(results: Any) -> str:
-    """An SVAR records only how many terms its trend has."""
+    """Return the trend argument. An SVAR stores only the number of deterministic terms."""
     return getattr(results, "trend", None) or TRENDS[results.k_trend]
 
 
