@@ -19,6 +19,8 @@ def has_undefined_standard_errors(results: Any) -> bool:
     try:
         with quietly(), np.errstate(all="ignore"), other_package():
             errors = getattr(results, "bse", getattr(results, "std_err", 0.0))
+            # In pmdarima, bse is a method.
+            errors = errors() if callable(errors) else errors
     except PackageError as error:
         return isinstance(error.__cause__, np.linalg.LinAlgError)
     # statsmodels gives NaN for the parameters that the user has fixed.
