@@ -174,7 +174,9 @@ def _unstandardized(view: View) -> Array:
     residuals: Contents = view.context.record
     while isinstance(residuals.model.estimator, Derived):
         residuals = residuals.model.estimator.source
-    return residuals.values if residuals.names == view.context.record.names else view.values
+    if residuals.names != view.context.record.names:
+        return view.values
+    return residuals.values[:, [residuals.names.index(name) for name in view.names]]
 
 
 def _price_level(view: View) -> Wandering | None:

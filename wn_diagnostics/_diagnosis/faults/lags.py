@@ -180,7 +180,7 @@ def _near_in_varmax(view: View, spec: Varmax, free: list[int]) -> Iterator[Candi
     def criterion(j: int) -> float:
         """The BIC of the equation in a VAR that reaches the strongest lag of series j."""
         left = partial_out(table[:, :1], column_basis(table[:, 1 : 1 + counts[j] * p]))
-        return view.n * log(max(np.sum(left**2), TINY)) + counts[j] * p * p * log(view.n)
+        return view.n * log(max(np.sum(left**2), TINY)) + counts[j] * p * log(view.n)
 
     # Of the series with the same lag, the strongest is named.
     j = min(np.argsort(-np.abs(partials).max(0)), key=criterion)
