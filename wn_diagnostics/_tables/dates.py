@@ -11,6 +11,7 @@ from .labels import as_dates, calendar_of, label_text, time_level
 # rare Saturday of trading, does not count towards the weekly period.
 SELDOM = 0.25
 
+# These lengths of time are in seconds.
 MINUTE = 60.0
 DAY = 86400.0
 YEAR = 365.25 * DAY

@@ -83,7 +83,7 @@ class OwnSpecification(Specification):
     """The base of the built-in specifications, whose `fit` raises `PackageError` on failure."""
 
     imprint: Imprint | None = None
-    """The signature of the user's fit. It is None for a changed model."""
+    """The signature of the user's fit, or None for a changed model. Pickles store this name."""
 
     def imprint_at(self, params: Any) -> Imprint:
         """Return the signature of the model that `code` builds, evaluated at these parameters."""
