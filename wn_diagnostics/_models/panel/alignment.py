@@ -63,7 +63,7 @@ def _instants(index: pd.Index) -> pd.Index | None:
     return as_dates(index) if has_utc_offsets(index) else None
 
 
-def _months(dates: pd.DatetimeIndex) -> Array:
+def _months(dates: pd.DatetimeIndex | pd.PeriodIndex) -> Array:
     return np.asarray(12 * dates.year + dates.month - 1)
 
 
@@ -73,11 +73,32 @@ def _months_in_period(calendars: list[pd.DatetimeIndex]) -> int | None:
     return steps.pop() if len(steps) == 1 and steps <= {1, 3, 6, 12} else None
 
 
+def _as_periods(index: pd.Index) -> pd.Index:
+    """Convert the last days of quarters or years to those periods, and keep any other index."""
+    dates = None if isinstance(index, pd.PeriodIndex) else calendar_of(index)
+    # The last trading day is within a week of the end of the month.
+    if dates is None or not (dates.days_in_month - dates.day < 7).all():
+        return index
+    step = _months_in_period([dates])
+    if step not in (3, 12) or np.ptp(_months(dates) % step):
+        return index
+    month = dates[0].month % step or 12
+    if step == 3:
+        return dates.to_period(pd.offsets.QuarterEnd(startingMonth=month))
+    return dates.to_period(pd.offsets.YearEnd(month=month))
+
+
+def _start_month(periods: pd.PeriodIndex) -> int:
+    """Return the first month of the year in which a period starts, with January as 0."""
+    return int(periods[:1].asfreq("M", "start").asi8[0]) % _length_in_months(periods)
+
+
 def _first_month(indexes: list[pd.Index], calendars: list[pd.DatetimeIndex], step: int) -> int:
     """Return a month in which a period starts, with January as 0. It depends on the fiscal year."""
-    for index, dates in zip(indexes, calendars, strict=True):
-        if isinstance(index, pd.PeriodIndex) and _length_in_months(index) == step:
-            return int(_months(dates)[0])
+    periods = [x for x in indexes if isinstance(x, pd.PeriodIndex) and _length_in_months(x) == step]
+    if periods:
+        # The choice among several calendars must not depend on the order of the fits.
+        return min(map(_start_month, periods))
     # A date in the first half of its month marks the start of a period, and a later one its end.
     starts = {
         int(_months(dates)[0] + (2 * dates[0].day > dates[0].days_in_month)) % step
@@ -106,20 +127,26 @@ def _period_numbers(
             return weeks if all(each.is_unique for each in weeks) else None
     if (step := _months_in_period(calendars)) is None:
         return None
+    indexes = [_as_periods(index) for index in indexes]
     first = _first_month(indexes, calendars, step)
     # A period of another fiscal year is matched with the one that holds its middle.
-    middles = [_length_in_months(x) // 2 if isinstance(x, pd.PeriodIndex) else 0 for x in indexes]
-    return [
-        pd.Index((_months(dates) + middle - first) // step)
-        for dates, middle in zip(calendars, middles, strict=True)
+    months = [
+        _months(x.asfreq("M", "start")) + _length_in_months(x) // 2
+        if isinstance(x, pd.PeriodIndex)
+        else _months(dates)
+        for x, dates in zip(indexes, calendars, strict=True)
     ]
+    return [pd.Index((each - first) // step) for each in months]
 
 
 def fiscal_warnings(records: list[Residuals]) -> list[Warning]:
     """Warn if the fits' periods start in different months, so that one series may seem to lead."""
-    periods = [each.index for each in records if isinstance(each.index, pd.PeriodIndex)]
+    indexes = [each.index for each in records]
+    if all(index.equals(indexes[0]) for index in indexes[1:]):
+        return []
+    periods = [index for index in map(_as_periods, indexes) if isinstance(index, pd.PeriodIndex)]
     starts = {
-        (length, int(index[:1].asfreq("M", "start").asi8[0]) % length)
+        (length, _start_month(index))
         for index in {index.freqstr: index for index in periods}.values()
         if (length := _length_in_months(index)) > 2
     }
