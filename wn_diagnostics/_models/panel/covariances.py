@@ -20,7 +20,7 @@ def aligned_covariances(residuals: Residuals, conditional_cov: Any) -> Array:
     if p > 1 and isinstance(conditional_cov, pd.DataFrame) and conditional_cov.index.nlevels == 2:
         cov, index = _unstacked(conditional_cov, list(residuals.names))
     else:
-        cov = np.asarray(conditional_cov, dtype=float)
+        cov = _numbers(conditional_cov)
     if isinstance(index, pd.Index) and (rows := _matching_rows(residuals.index, index)) is not None:
         cov = cov[rows]
         cov[rows < 0] = np.nan
@@ -33,26 +33,42 @@ def aligned_covariances(residuals: Residuals, conditional_cov: Any) -> Array:
     return cov
 
 
+def _numbers(conditional_cov: Any) -> Array:
+    try:
+        return np.asarray(conditional_cov, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            "conditional_cov must be an array or a pandas object that holds only numbers. Move "
+            "a column of dates to the index, and join a dict of DataFrames with pandas.concat."
+        ) from error
+
+
 def _unstacked(frame: pd.DataFrame, names: list[str]) -> tuple[Array, pd.Index]:
     """Convert a frame with a row per date and series, as from ``ewm().cov()``, to an array."""
     frame = frame.rename(columns=str).rename(index=str, level=1)
-    if not (frame.index.is_unique and frame.columns.is_unique and set(names) <= set(frame)):
+    named = set(frame) & set(frame.index.unique(1))
+    if not (frame.index.is_unique and frame.columns.is_unique and set(names) <= named):
         raise DataError(
             f"conditional_cov must have a column for each of {listing(map(repr, names))}, and one "
-            "row for each date and series."
+            "row for each date and series, with the date as the first level of the index."
         )
     dates = frame.index.get_level_values(0).unique()
     ordered = frame.reindex(pd.MultiIndex.from_product([dates, names]))[names]
-    return ordered.to_numpy(float).reshape(len(dates), len(names), len(names)), dates
+    return _numbers(ordered).reshape(len(dates), len(names), len(names)), dates
 
 
 def _matching_rows(wanted: pd.Index, given: pd.Index) -> Array | None:
     """Return the position in `given` of each wanted label, or -1; None to match by position."""
-    are_dated = calendar_of(wanted) is not None and calendar_of(given) is not None
-    if not are_dated:
-        # Row numbers may have been reset, so they are used only if `given` is longer.
-        is_longer = len(given) > len(wanted) and given.is_unique and wanted.isin(given).all()
-        return given.get_indexer(wanted) if is_longer else None
+    dates = calendar_of(given)
+    if dates is None or calendar_of(wanted) is None:
+        # Row numbers may have been reset, so they are used only if `given` has them all.
+        has_all = given.is_unique and given.nlevels == wanted.nlevels and wanted.isin(given).all()
+        return given.get_indexer(wanted) if has_all else None
+    if dates.hasnans:
+        raise DataError(
+            f"conditional_cov has a missing or unreadable date at position {dates.isna().argmax()}."
+            " Correct or remove it."
+        )
     if not given.is_unique:
         twice = label_text(given[given.duplicated()][0])
         raise DataError(f"conditional_cov has the duplicate date {twice}. Keep one row for each.")
