@@ -101,6 +101,37 @@ def test_a_period_and_its_first_or_last_day_are_one_observation(offset):
         assert np.array_equal(values[:, 0], values[:, 1])
 
 
+def last_days(periods):
+    return periods.to_timestamp(how="end").normalize()
+
+
+@pytest.mark.parametrize("labels", [pd.PeriodIndex, last_days])
+@pytest.mark.parametrize(
+    ("offset", "end"),
+    [
+        (pd.offsets.QuarterEnd(startingMonth=1), "1951-01"),
+        (pd.offsets.QuarterEnd(startingMonth=11), "1950-11"),
+        (pd.offsets.YearEnd(month=1), "1951-01"),
+        (pd.offsets.YearEnd(month=6), "1950-06"),
+    ],
+)
+def test_fiscal_periods_are_matched_by_overlap_in_either_order(offset, end, labels):
+    fiscal = pd.period_range(end, periods=40, freq=offset)
+    calendar = pd.period_range("1950-12", periods=40, freq=type(offset)())
+    for indexes in ((fiscal, calendar), (calendar, fiscal)):
+        residuals = wn.get_residuals(panel_on(*map(labels, indexes)))
+        assert len(residuals.values) == 40
+        assert "different calendars" in str(residuals.model.warnings)
+
+
+def test_the_middle_and_the_end_of_a_fiscal_quarter_are_one_observation():
+    ends = last_days(pd.period_range("1950Q1", periods=40, freq="Q-JAN"))
+    middles = (ends.to_period("M") - 1).to_timestamp()
+    residuals = wn.get_residuals(panel_on(middles, ends))
+    assert len(residuals.values) == 40
+    assert not residuals.model.warnings
+
+
 def test_overlapping_fiscal_calendars_warn():
     indexes = [pd.period_range("1950Q1", periods=40, freq=name) for name in ("Q-DEC", "Q-NOV")]
     residuals = wn.get_residuals(panel_on(*indexes))
@@ -180,12 +211,26 @@ def test_a_dated_variance_is_matched_by_its_dates():
         standardized(fit, pd.concat([variance, variance[:1]]))
 
 
-def test_a_numbered_variance_is_matched_by_number_only_if_it_is_longer():
+def test_a_numbered_variance_is_matched_by_number_only_if_it_has_them_all():
     fit = sm.tsa.AutoReg(normal(200), 2).fit()
     variance = np.exp(normal(200, seed=1))
     expected = standardized(fit, variance[2:]).values
-    for given in (variance, variance[2:]):
+    for given in (variance, variance[2:], pd.Series(variance)[:1:-1]):
         assert np.array_equal(standardized(fit, pd.Series(given)).values, expected)
+
+
+def test_an_unreadable_conditional_cov_is_named_as_the_cause():
+    data = three_series()[:60].set_axis(MONTHS[:60])
+    cov = data.ewm(span=30).cov()
+    for given in (cov.swaplevel(), cov.rename(index=str.upper, level=1)):
+        with pytest.raises(wn.DataError, match="row for each date and series"):
+            standardized(data, given)
+    for given in ({date: cov.loc[date] for date in data.index}, cov.reset_index()):
+        with pytest.raises(wn.DataError, match="holds only numbers"):
+            standardized(data, given)
+    undated = pd.Series(1.0, data.index.where(np.arange(60) != 5))
+    with pytest.raises(wn.DataError, match="unreadable date at position 5"):
+        standardized(data["a"], undated)
 
 
 def test_a_pandas_table_of_covariances_is_matched_by_dates_and_names():
@@ -215,6 +260,17 @@ def test_a_stray_spelling_of_an_id_is_named(stray, rows):
     for data in (table, table.assign(naive=0.5)):
         with pytest.raises(wn.DataError, match=f"replace '{stray}' by 'north'"):
             wn.get_residuals(data)
+
+
+@pytest.mark.parametrize("rows", [[9], [0], range(20, 30)])
+def test_screen_warns_of_a_stray_spelling(rows):
+    # Ids that have the same dates are different series, however alike they are.
+    ids = np.repeat(["a-1", "A1", "north", "south"], 30)
+    table = pd.DataFrame({"ds": np.tile(MONTHS[:30], 4), "unique_id": ids, "e": normal(120)})
+    assert wn.screen(table).to_frame()["tested"].all()
+    table.loc[60 + np.array(rows), "unique_id"] = "North "
+    with pytest.warns(UserWarning, match="replace 'North ' by 'north'"):
+        wn.screen(table)
 
 
 def test_an_ordinary_gap_is_not_called_a_spelling():

@@ -20,6 +20,7 @@ from ..._tables.frames import read_table
 from ..._tables.hidden_season import hidden_season_warnings
 from ..._tables.labels import as_dates
 from ..._tables.runs import Runs, read_runs, runs_by_series
+from ..._tables.stray_ids import split_series_hint
 from ..._tables.times import coded_times
 from ..._tables.tracking import pair_among_residuals
 from ..._utility.checks import listing
@@ -120,6 +121,8 @@ def from_long_table(
         horizon = horizon or stated
     runs = read_runs(columns, names)
     messages.notes += runs.notes
+    if hint := split_series_hint(runs):
+        messages.warnings.append(AmbiguousTableWarning(hint))
     used = {*names, CUTOFF, *values}
     if models is None and (unused := [name for name in columns.names if name not in used]):
         messages.notes.append(f"Columns left out: {quoted(unused)}.")
