@@ -54,5 +54,5 @@ if __name__ == "__main__":
         + [percent(rate) for lag in (0.0, 0.3) for rate in np.mean(found[(*design, lag)], 0)]
         for design in DESIGNS
     ]
-    rates = [f"{what}, {how}" for what in ("Size", "Power") for how in ("published", '"auto"')]
+    rates = [f"{what}, {how}" for what in ("Size", "Power") for how in ("default", '"auto"')]
     publish("studies.md", "conservative", table(["Test", "Input", "Errors", *rates], rows))

@@ -90,7 +90,13 @@ def screen_tables(args: argparse.Namespace) -> None:
             f"{count / tested / level:.2f}" for count, level in zip(below, LEVELS, strict=True)
         ]
         rows.append([law, horizon, len(found), harness.percent(flagged / len(found)), *ratios])
-    header = ["Errors", "Horizon", "Runs", "Runs with a flag, %", *(f"{x:g}" for x in LEVELS)]
+    header = [
+        "Errors",
+        "Horizon",
+        "Runs",
+        "Runs that flag any series, %",
+        *(f"{x:g}" for x in LEVELS),
+    ]
     harness.publish(PAGE, "screen-level", harness.table(header, rows))
 
     cells = {law: (partial(some_faulty, law), 50) for law in LAWS}
@@ -98,7 +104,12 @@ def screen_tables(args: argparse.Namespace) -> None:
         [law, len(found), *map(harness.percent, np.mean(found, 0))]
         for law, found in harness.replicate_all("screen-power", cells, args).items()
     ]
-    header = ["Errors", "Runs", "Faulty series flagged, %", "False flags, %"]
+    header = [
+        "Errors",
+        "Runs",
+        "Autocorrelated series that are flagged, %",
+        "False discovery rate, %",
+    ]
     harness.publish(PAGE, "screen-power", harness.table(header, rows))
 
 
@@ -137,7 +148,7 @@ def multistep_table(args: argparse.Namespace) -> None:
         for cell, found in harness.replicate_all("multistep", cells, args).items()
     ]
     header = ["Process", "Horizon", "Samples", "Default test"]
-    header += ["Cumby-Huizinga, resampled", "Cumby-Huizinga, chi-square"]
+    header += ["Cumby-Huizinga, bootstrap", "Cumby-Huizinga, chi-square"]
     harness.publish(PAGE, "multistep", harness.table(header, rows))
 
 
@@ -198,7 +209,7 @@ def backtest_table(args: argparse.Namespace) -> None:
         [form, len(found), *map(harness.percent, np.mean(found, 0))]
         for form, found in harness.replicate_all("backtests", cells, args).items()
     ]
-    header = ["Table", "Samples", "Default test", "`diagnose`"]
+    header = ["Forecast evaluation", "Samples", "Default test", "`diagnose`"]
     header += ["`screen`, each horizon", "`screen`, any flag"]
     harness.publish(PAGE, "backtests", harness.table(header, rows))
 
@@ -237,7 +248,7 @@ def speed_table(seed: int) -> None:
         if count == 10_000:
             theirs = f"{best_seconds(partial(ljung_box_by_group, table), 2):.2f}"
         rows.append([f"{count:,}", f"{len(table):,}", f"{ours:.2f}", theirs])
-    header = ["Series", "Rows", "`screen`, s", "`groupby` with `acorr_ljungbox`, s"]
+    header = ["Series", "Observations in all", "`screen`, s", "`groupby` with `acorr_ljungbox`, s"]
     harness.publish(PAGE, "speed", harness.table(header, rows))
 
 

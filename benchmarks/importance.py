@@ -61,12 +61,12 @@ if __name__ == "__main__":
             ]
     header = [
         "Data",
-        "Plain p",
-        "Mean p",
-        "Mean s.e.",
-        "Within 3 s.e.",
-        "Draws",
-        "Plain critical value",
+        "Reference p-value",
+        "Mean p-value",
+        "Mean standard error",
+        "Runs within 3 standard errors, %",
+        "Median replications",
+        "Reference critical value",
         "Mean critical value",
     ]
     publish("studies.md", "importance", table(header, rows))

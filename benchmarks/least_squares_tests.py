@@ -151,9 +151,18 @@ def published_study(args):
                 sum(len(found[cell]) for cell in each),
             ]
         )
-    header = ["Test", "Rejects, static and normal", "Warns there", "Most rejected"]
-    header += ["Cases above 15%", "Least warned in those", "Most rejected without a warning"]
-    header.append("Samples in all")
+    header = [
+        "Test",
+        "Size for the static model with normal errors",
+        "Warning rate for that model",
+        "Largest size",
+    ]
+    header += [
+        "Designs with a size above 15%",
+        "Lowest warning rate in those designs",
+        "Largest rate of rejections without a warning",
+    ]
+    header.append("Total samples")
     harness.publish(PAGE, "published", harness.table(header, lines))
 
 
@@ -175,7 +184,7 @@ def clusters_study(args):
         [*cell, *(harness.percent(share, 0) for share in shares(rows, "cusum_squares")), len(rows)]
         for cell, rows in found.items()
     ]
-    header = ["Errors", "Rows", "Rejects", "Warns", "Rejects without a warning", "Samples"]
+    header = ["Errors", "Observations", "Rejects", "Warns", "Rejects without a warning", "Samples"]
     harness.publish(PAGE, "clusters", harness.table(header, lines))
 
 
@@ -206,7 +215,7 @@ def speed_study(rng):
     for name, run in runs.items():
         times = [f"{1000 * seconds(partial(run, record)):.0f}" for record in records]
         lines.append([name, *times, f"{peak_megabytes(partial(run, records[-1])):.0f}"])
-    header = ["Test", *(f"{n:,} rows, ms" for n in sizes), f"MB at {sizes[-1]:,}"]
+    header = ["Test", *(f"{n:,} observations, ms" for n in sizes), f"MB at {sizes[-1]:,}"]
     harness.publish(PAGE, "speed", harness.table(header, lines))
 
 
@@ -224,7 +233,9 @@ def dates_study(rng):
         lines.append(
             [f"strucchange {version} `breakpoints`", f"{float(took):.1f}", ", ".join(rows)]
         )
-    harness.publish(PAGE, "dates", harness.table(["", "Seconds", "Rows before each break"], lines))
+    harness.publish(
+        PAGE, "dates", harness.table(["", "Seconds", "Observations before each break"], lines)
+    )
 
 
 if __name__ == "__main__":

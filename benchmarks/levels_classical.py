@@ -20,10 +20,10 @@ NEARLY_ALWAYS = 0.9
 NORMALITY_TESTS = ("jarque_bera", "doornik_hansen")
 HEADER = [
     "Test",
-    "Resampled",
-    "Cells at 3% to 7%",
-    "Published",
-    "Cells above 15% that warn 90% of the time",
+    "Range of the bootstrap size",
+    "Designs with a bootstrap size of 3% to 7%",
+    "Range of the size with the default p-value",
+    "Designs with a size above 15% that warn in at least 90% of samples",
 ]
 # 39 draws give an exact 5% test, and the level needs no finer p-value.
 RUN: dict[str, Any] = {"n_resamples": 39, "early_stop": True, "n_jobs": 1, "progress": False}
@@ -92,5 +92,5 @@ if __name__ == "__main__":
     found = replicate_all("classical", cells, arguments(__doc__, 1219))
     rates = np.array([np.nanmean(rows, 0) for rows in found.values()])
     rows = [summary_row(name, rates[:, at]) for at, name in enumerate(TESTS)]
-    lead = f"Each cell has {min(map(len, found.values()))} samples."
+    lead = f"Each design has {min(map(len, found.values()))} samples."
     publish("studies.md", "classical", f"{lead}\n\n{table(HEADER, rows)}")

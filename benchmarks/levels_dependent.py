@@ -87,10 +87,10 @@ LONG = {
 if __name__ == "__main__":
     found = replicate_all("dependent", CELLS | LONG | SEQUENTIAL, arguments(__doc__, 1220))
     rows = {key: [len(hits), *map(percent, np.mean(hits, 0))] for key, hits in found.items()}
-    header = ["Process", "Fitted", "p", "n", "Samples", "Rejects", "Warns"]
+    header = ["Process", "Fitted model", "p", "n", "Samples", "Size", "Warning rate"]
     publish("studies.md", "dependent", table(header, [[*k, *rows[k]] for k in CELLS if k in rows]))
-    header = ["Errors", "Fitted", "p", "Samples", "Rejects", "By the limit"]
+    header = ["Errors", "Fitted model", "p", "Samples", "Size", "Share with an asymptotic p-value"]
     publish("studies.md", "long", table(header, [[*k[1:], *rows[k]] for k in LONG if k in rows]))
-    header = ["Fitted", "p", "n", "Samples", "Rejects", "Mean draws"]
+    header = ["Fitted model", "p", "n", "Samples", "Size", "Mean number of replications"]
     rows = [[*k[1:], *rows[k]] for k in SEQUENTIAL if k in rows]
     publish("studies.md", "sequential", table(header, rows))

@@ -110,8 +110,9 @@ def report_default(rates: pd.DataFrame) -> None:
     lines.append(["All", "", *by_kind, pooled(ours)])
     grid = ours[ours["grid"]]
     lead = (
-        f"`adaptive` rejects {pooled(grid)}% of the main grid's {grid['samples'].sum():,} samples. "
-        f"Of its {len(grid)} cells, {grid['usual'].sum()} are within chance of 5%."
+        f"The default test rejects {pooled(grid)}% of the {grid['samples'].sum():,} samples of the "
+        f"main designs. In {grid['usual'].sum()} of those {len(grid)} designs, the size does not "
+        "differ significantly from 5%."
     )
     header = ["Model", "Samples", *kinds, "All"]
     publish("studies.md", "adaptive", f"{lead}\n\n{table(header, lines)}")
@@ -134,8 +135,16 @@ def report_published(others: pd.DataFrame) -> None:
                 percent(cells["silent"].max(), 0),
             ]
         )
-    header = ["Test", "Samples", "Rejects", "Cells above 15% that warn 90% of the time"]
-    header += ["Median warned where the level holds", "Most rejected without a warning"]
+    header = [
+        "Test",
+        "Samples",
+        "Range of the size",
+        "Designs with a size above 15% that warn in at least 90% of samples",
+    ]
+    header += [
+        "Median warning rate where the size is near 5%",
+        "Largest rate of rejections without a warning",
+    ]
     publish("studies.md", "published", table(header, lines))
 
 

@@ -49,5 +49,5 @@ if __name__ == "__main__":
     rows = [[*key, len(hits), *map(percent, np.mean(hits, 0))] for key, hits in found.items()]
     everything = [row for hits in found.values() for row in hits]
     rows.append(["all", "", "", len(everything), *map(percent, np.mean(everything, 0))])
-    header = ["Errors", "n", "p", "Samples", "Rejects", *(f"`{part}`" for part in PARTS)]
+    header = ["Errors", "n", "p", "Samples", "Size", *(f"`{part}`" for part in PARTS)]
     publish("studies.md", "many", table(header, rows))

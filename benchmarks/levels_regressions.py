@@ -204,9 +204,9 @@ if __name__ == "__main__":
     if rates:
         header = [
             "Test",
-            "Highest rate",
-            "Cells above 15%",
-            "Least share warned in those",
-            "Highest rate in a cell that seldom warns",
+            "Largest size",
+            "Designs with a size above 15%",
+            "Lowest warning rate in those designs",
+            "Largest size in a design that seldom warns",
         ]
         publish("calibration.md", "crowded", table(header, crowded_rows(np.array(rates))))

@@ -56,7 +56,7 @@ FAULTS = {
 CLASSICAL = {
     "LM F, 1 lag": ("lm", 1, {"form": "f"}),
     "LM F, 4 lags": ("lm", 4, {"form": "f"}),
-    "Hosking, resampled": ("hosking", None, {"calibration": "resample", **RUN}),
+    "Hosking, bootstrap": ("hosking", None, {"calibration": "resample", **RUN}),
     "`frobenius`, 1 lag": ("frobenius", 1, {}),
 }
 
@@ -120,9 +120,17 @@ if __name__ == "__main__":
         [name, len(found[name]), *(percent(x, 0) for x in (*rates[name], share))]
         for name, share in shares.items()
     ]
-    header = ["Fault", "Samples", "`adaptive`", "Its near lags alone", *CLASSICAL]
-    header += ["z-test, 1 lag", "Share of the best"]
-    mean = f"The mean share is {np.mean(list(shares.values())):.0%}."
+    header = [
+        "Model and true process",
+        "Samples",
+        "Default test",
+        "Default test without long lags and cycles",
+        *CLASSICAL,
+    ]
+    header += ["z-test, 1 lag", "Power relative to the best classical test, %"]
+    mean = f"The mean of the last column is {np.mean(list(shares.values())):.0%}."
     publish("studies.md", "power", f"{table(header, rows)}\n\n{mean}")
     rows = [[name, len(found[name]), percent(rates[name], 0)] for name in CROSS if name in rates]
-    publish("studies.md", "cross", table(["Fault", "Samples", "`adaptive`"], rows))
+    publish(
+        "studies.md", "cross", table(["Model and true process", "Samples", "Default test"], rows)
+    )

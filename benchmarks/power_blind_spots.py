@@ -66,7 +66,13 @@ if __name__ == "__main__":
         name: [name, len(hits), *(percent(share, 0) for share in np.mean(hits, 0))]
         for name, hits in found.items()
     }
-    header = ["Fault", "Samples", "`adaptive`", "and names it", "Ljung-Box"]
+    header = [
+        "Process",
+        "Samples",
+        "Default test rejects",
+        "It rejects and finds the lag or period",
+        "Ljung-Box",
+    ]
     publish("studies.md", "distant", table(header, [rows[k] for k in DISTANT if k in rows]))
-    header = ["Errors", "Samples", "`adaptive`", "and lists it first"]
+    header = ["Errors", "Samples", "Default test rejects", "It rejects and lists the pair first"]
     publish("studies.md", "pair", table(header, [rows[k] for k in LAWS if k in rows]))

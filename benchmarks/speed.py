@@ -138,7 +138,7 @@ def one_pass(x: np.ndarray) -> Call:
 
 
 def many(data: Callable[[], np.ndarray], repeat: int) -> Row:
-    beside = ("one pass over the pairs", lambda: one_pass(data()))
+    beside = ("computing every cross-correlation once", lambda: one_pass(data()))
     return Row(lambda: test(data(), n_resamples=999), repeat, other=beside)
 
 
@@ -147,7 +147,7 @@ def beside_fit(function: Callable[..., Any], fit: Call, repeat: int, name: str =
 
 
 def beside_draws(call: Callable[[Any], Call], fit: Call, repeat: int) -> Row:
-    draws = ("999 draws of the default test", lambda: test(fit(), n_resamples=999))
+    draws = ("999 replications of the default test", lambda: test(fit(), n_resamples=999))
     return Row(lambda: call(fit()), repeat, other=draws)
 
 
@@ -162,55 +162,59 @@ WIDE = partial(borderline, 500, 1000, 0.36)
 WN_TEST = "WN_test(y, lag.k = 10, B = 2000, method = 'L_inf')"
 SMALL = partial(noise, 300, 150)
 CALLS = {
-    "`max_correlation`, importance, n=300, p=150, K=10": Row(
+    "`max_correlation`, importance sampling, n=300, p=150, K=10": Row(
         lambda: test(NARROW(), "max_correlation", 10, calibration="importance"),
         r=(NARROW, WN_TEST),
     ),
-    "the same with a strong pair": Row(
+    "the same, with one strongly correlated pair": Row(
         lambda: test(CLEAR(), "max_correlation", 10, calibration="importance"), r=(CLEAR, WN_TEST)
     ),
-    "the same on noise": Row(
+    "the same, for white noise": Row(
         lambda: test(SMALL(), "max_correlation", 10, calibration="importance"), r=(SMALL, WN_TEST)
     ),
-    "the same on noise, with `early_stop=True`": Row(
+    "the same, for white noise, with `early_stop=True`": Row(
         lambda: test(SMALL(), "max_correlation", 10, calibration="importance", early_stop=True)
     ),
-    "`max_correlation`, 2000 plain draws, n=300, p=150, K=10": Row(
+    "`max_correlation`, 2000 ordinary replications, n=300, p=150, K=10": Row(
         lambda: test(NARROW(), "max_correlation", 10), 2
     ),
-    "`max_correlation`, importance, n=500, p=1000, K=5": Row(
+    "`max_correlation`, importance sampling, n=500, p=1000, K=5": Row(
         lambda: test(WIDE(), "max_correlation", 5, calibration="importance"),
         1,
     ),
-    "`martingale`, n=300, p=150, 1000 draws": Row(
+    "`martingale`, n=300, p=150, 1000 replications": Row(
         lambda: test(SMALL(), "martingale", n_resamples=1000), r=(SMALL, "MartG_test(y, 2, 1000)")
     ),
-    "`l2`, n=300, p=150, 1000 draws": Row(
+    "`l2`, n=300, p=150, 1000 replications": Row(
         lambda: test(SMALL(), "l2", n_resamples=1000),
         r=(SMALL, "WN_test(y, 2, 1000, method = 'L_2')"),
     ),
-    "default test, n=300, p=150, a weak pair": Row(lambda: test(NARROW()), r=(NARROW, WN_TEST)),
-    "default test, n=300, p=150, noise": Row(lambda: test(SMALL()), r=(SMALL, WN_TEST)),
-    "default test, 999 draws, n=500, p=1000": many(lambda: noise(500, 1000), 3),
-    "default test, 999 draws, n=500, p=1000, lognormal": many(lambda: np.exp(noise(500, 1000)), 3),
-    "default test, 999 draws, n=500, p=5000": many(lambda: noise(500, 5000), 1),
-    "default test, 999 draws, one series of 300 rows": Row(
+    "default test, n=300, p=150, one weakly correlated pair": Row(
+        lambda: test(NARROW()), r=(NARROW, WN_TEST)
+    ),
+    "default test, n=300, p=150, white noise": Row(lambda: test(SMALL()), r=(SMALL, WN_TEST)),
+    "default test, 999 replications, n=500, p=1000": many(lambda: noise(500, 1000), 3),
+    "default test, 999 replications, n=500, p=1000, lognormal": many(
+        lambda: np.exp(noise(500, 1000)), 3
+    ),
+    "default test, 999 replications, n=500, p=5000": many(lambda: noise(500, 5000), 1),
+    "default test, 999 replications, one series of 300 observations": Row(
         lambda: test(noise(300, 1), n_resamples=999), 20
     ),
     "default test, 20 VAR(2), p=20, n=300": Row(lambda: twenty(300, 20, 2), 2),
     "default test, 20 VAR(12), p=6, n=400": Row(lambda: twenty(400, 6, 12), 2),
-    "default test, one series of 100,000 rows": Row(lambda: test(noise(10**5, 1)), 5),
-    "default test, one series of 1,000,000 rows": Row(lambda: test(noise(10**6, 1))),
+    "default test, one series of 100,000 observations": Row(lambda: test(noise(10**5, 1)), 5),
+    "default test, one series of 1,000,000 observations": Row(lambda: test(noise(10**6, 1))),
     "`diagnose`, VAR(1), p=100, n=696": Row(
         lambda: partial(wn.diagnose, VAR(portfolios()).fit(1), rng=0, progress=False),
         2,
     ),
-    "`li_mak`, 999 refits of an EGARCH-t, n=5030": Row(
+    "`li_mak`, 999 re-estimations of an EGARCH-t, n=5030": Row(
         lambda: test(egarch(), "li_mak", calibration="resample"),
         2,
         other=("the fit", lambda: egarch),
     ),
-    "`norm_rank`, 999 refits of 24 EGARCH, n=696": Row(
+    "`norm_rank`, 999 re-estimations of 24 EGARCH, n=696": Row(
         lambda: test(panel(), "norm_rank", calibration="resample"),
         1,
         other=("the fits", lambda: panel),
@@ -231,20 +235,20 @@ CALLS = {
 }
 JOBS = {
     "`diagnose`, 24 EGARCH-t, n=696": beside_fit(wn.diagnose, faulty_panel, 2, "the fits"),
-    "`repair` of those": Row(
+    "`repair` of those 24 models": Row(
         lambda: job(wn.repair, faulty_panel()),
         1,
         other=("`diagnose`", lambda: job(wn.diagnose, faulty_panel())),
     ),
     "`diagnose`, one EGARCH-t, n=5030": beside_fit(wn.diagnose, egarch, 3),
-    "`l2`, n=300, p=150, K=10, 1000 draws": Row(
+    "`l2`, n=300, p=150, K=10, 1000 replications": Row(
         lambda: test(SMALL(), "l2", 10, n_resamples=1000),
         r=(SMALL, "WN_test(y, 10, 1000, method = 'L_2')"),
-        other=("999 draws of the default test", lambda: test(SMALL(), n_resamples=999)),
+        other=("999 replications of the default test", lambda: test(SMALL(), n_resamples=999)),
     ),
-    "resampled `white`, VAR(4), p=6, n=400": resampled("white"),
-    "resampled `sup_f`, the same VAR": resampled("sup_f"),
-    "resampled `arch_lm`, the same VAR": resampled("arch_lm"),
+    "bootstrap of `white`, VAR(4), p=6, n=400": resampled("white"),
+    "bootstrap of `sup_f`, the same VAR": resampled("sup_f"),
+    "bootstrap of `arch_lm`, the same VAR": resampled("arch_lm"),
     "standard `table`, that VAR with GARCH errors": beside_draws(
         lambda fit: job(wn.table, fit, "standard"), partial(var, 400, 6, 4, kind="common_garch"), 2
     ),
@@ -330,14 +334,14 @@ def published_rows() -> dict[str, list[str]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--earlier", help="a checkout of another version, to time beside this one")
-    parser.add_argument("--only", default="", help="time the rows that match this pattern")
+    parser.add_argument("--only", default="", help="time the rows of the table that match this pattern")
     parser.add_argument("--table", choices=TABLES, help="time this table alone")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.measure:
         sys.exit(print(json.dumps(measure(args.measure))))
     rows = published_rows()
-    header = ["Call", "p-value", "Time", "Peak", "Beside"]
+    header = ["Call", "p-value", "Time", "Peak memory", "Comparison"]
     for title in [args.table] if args.table else TABLES:
         for name in filter(partial(re.search, args.only), TABLES[title]):
             rows[name] = line(name, args.earlier)

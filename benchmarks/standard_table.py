@@ -62,6 +62,7 @@ if __name__ == "__main__":
     rows = []
     for name, hits in replicate_all("standard", cells, arguments(__doc__, seed=1980)).items():
         *rejected, doubtful = (percent(share) for share in np.mean(hits, 0))
-        rows.append([name, *rejected, *"-" * (len(METHODS) - len(rejected)), doubtful])
-    header = ["VAR", *(f"`{method}`" for method in METHODS), "Any warning"]
+        label = name.replace("rows", "observations")  # The name itself seeds the simulation.
+        rows.append([label, *rejected, *"-" * (len(METHODS) - len(rejected)), doubtful])
+    header = ["VAR", *(f"`{method}`" for method in METHODS), "Tables with a warning"]
     publish("studies.md", "standard", table(header, rows))

@@ -110,7 +110,7 @@ def agreement() -> str:
         gaps.append([abs(batched.pvalue - full.pvalue), max(full.pvalue_se, PVALUE_STEP)])
     gap, error = np.transpose(gaps)
     return (
-        f"On 20 data sets with 99 draws, the p-values of the batched and the full refit differ by "
+        f"In 20 samples with 99 replications each, the p-values of the two methods differ by "
         f"{gap.mean():.3f} on average, and by at most {np.max(gap / error):.1f} standard errors."
     )
 
@@ -129,13 +129,22 @@ if __name__ == "__main__":
         for test, of_test in zip([*TESTS, "engle_sheppard"], rates, strict=True):
             rows.append([f"`{test}`", ", ".join(key), len(found[key]), *map(percent, of_test)])
     text = table(
-        ["Test", "Correct fit", "Samples", "Resampled", "Published", "Published warns"], rows
+        [
+            "Test",
+            "Model and errors",
+            "Samples",
+            "Bootstrap size",
+            "Asymptotic size",
+            "Warning rate of the asymptotic test",
+        ],
+        rows,
     )
     if "skewed" in found:
         share = np.mean(found["skewed"])
         count = len(found["skewed"])
-        text += f"\n\nThe distribution section fails {share:.0%} of {count} "
-        text += "t fits to skewed t returns (7 df, skew -0.25, n=1500)."
+        text += f"\n\n`diagnose` rejects the error distribution in {share:.0%} of {count} "
+        text += "samples in which a model with t errors is fitted to 1500 skewed t returns "
+        text += "(7 degrees of freedom, skew parameter -0.25)."
     publish("studies.md", "garch", text)
     if not args.report and not args.only:
         publish("studies.md", "agreement", agreement())
