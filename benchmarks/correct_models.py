@@ -1,4 +1,4 @@
-"""The correctly specified models on which the level of every test is measured."""
+"""The correctly specified models on which the size of every test is measured."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +20,7 @@ kept = joblib.Memory(CACHE / "fits", verbose=0).cache
 
 
 def shocks(kind: str, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
-    """BURN rows to start a recursion, then the n rows that are kept."""
+    """Return BURN shocks that start a recursion, followed by the n shocks that are kept."""
     if kind == "variance_break":
         return np.vstack([errors("normal", BURN, p, rng=rng), errors(kind, n, p, rng=rng)])
     return errors(kind, n + BURN, p, rng=rng)
@@ -84,7 +84,7 @@ class Cell:
 
     @property
     def default_replications(self) -> int:
-        """Fewer for the default test, which draws."""
+        """The number of samples for the default test, which is smaller because it bootstraps."""
         if self.by_likelihood:
             return 50
         return 100 if self.p >= 10 else 200

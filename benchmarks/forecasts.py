@@ -1,4 +1,4 @@
-"""The level, power and speed of `screen`, and the level with multi-step errors and backtests.
+"""Measure the size, power and speed of `screen`, and the size for multi-step forecast errors.
 
 python benchmarks/forecasts.py --only "screen|multistep|backtests"
 python benchmarks/forecasts.py --only speed
@@ -38,7 +38,7 @@ def garch(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
 
 
 def intermittent(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-    """Demand of mean size 4 in a tenth to a half of the rows, less its expectation."""
+    """Return centred demand that is nonzero, with mean 4, in 10% to 50% of the periods."""
     chance = rng.uniform(0.1, 0.5, shape[1])
     return (rng.random(shape) < chance) * rng.gamma(2, 2, shape) - 4 * chance
 
@@ -65,7 +65,7 @@ def screened(errors: np.ndarray, rng: np.random.Generator, horizon: int = 1) -> 
 
 
 def correct_series(law: str, horizon: int, rng: np.random.Generator) -> list[int]:
-    """Whether anything is flagged, the series tested, and their p-values below each level."""
+    """Return whether any series is flagged, and how many are tested and significant at LEVELS."""
     shocks = LAWS[law](rng, (BURN_IN + LONGEST, SERIES))
     frame = screened(lfilter(np.ones(horizon), [1], shocks, axis=0), rng, horizon)
     below = [(frame["pvalue"] <= level).sum() for level in LEVELS]

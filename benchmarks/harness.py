@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 CACHE = Path(__file__).parent / "cache"
 DOCS = Path(__file__).parent.parent / "docs"
-# Replications that are cached together. Every cell that is run gets at least one chunk.
+# Samples are cached in chunks of this many. Each design (a cell) gets at least one chunk.
 CHUNK = 50
 
 Replicate = Callable[[np.random.Generator], Any]

@@ -1,4 +1,4 @@
-"""Importance sampling against 100,000 plain draws of the multiplier bootstrap."""
+"""Compare importance sampling with 100,000 ordinary replications of the multiplier bootstrap."""
 
 from typing import Any
 

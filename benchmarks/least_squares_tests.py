@@ -1,4 +1,4 @@
-"""The level, the warnings and the speed of the tests for least squares fits."""
+"""Measure the size, the warnings and the speed of the tests for least squares fits."""
 
 import re
 import time
@@ -35,7 +35,7 @@ TESTS = {
 # A changing variance is what these look for.
 OF_VARIANCE = ("breusch_pagan", "breusch_pagan, original", "white", "cusum_squares")
 OF_VARIANCE += ("chow, forecast", "chow, long forecast")
-# It matters for the published calibration only, whose error grows with the rows to forecast.
+# This matters only for the F distribution, whose error grows with the length of the forecast.
 LONG_FORECAST = {"chow, long forecast": {"forecast": True}}
 PUBLISHED = TESTS | LONG_FORECAST
 
@@ -173,7 +173,7 @@ def squares_replicate(kind, n, rng):
 
 
 def clusters_study(args):
-    """Whether the resampled CUSUM of squares tells a GARCH from a lasting change."""
+    """Measure whether the bootstrap CUSUM of squares test tells GARCH from a variance break."""
     cells = {
         (kind, n): (partial(squares_replicate, kind, n), 300)
         for kind in ("normal", "GARCH", "variance rises")

@@ -1,4 +1,4 @@
-"""The level of the further classical tests, published and resampled, with their warnings."""
+"""Measure the size of further classical tests, with default and with bootstrap p-values."""
 
 from contextlib import suppress
 from functools import partial
@@ -12,9 +12,9 @@ import wn_diagnostics as wn
 from wn_diagnostics.simulation import autoregression, errors
 
 SIGNIF = 0.05
-# A cell is on target within two points of SIGNIF; the last digit is for rounding.
+# A size is acceptable within two percentage points of SIGNIF. The last digit allows for rounding.
 ON_TARGET = 0.0201
-# A published test that rejects more often than FAR_OFF should warn at least NEARLY_ALWAYS.
+# A test whose size exceeds FAR_OFF should warn in at least the share NEARLY_ALWAYS of samples.
 FAR_OFF = 0.15
 NEARLY_ALWAYS = 0.9
 NORMALITY_TESTS = ("jarque_bera", "doornik_hansen")
@@ -25,7 +25,7 @@ HEADER = [
     "Range of the size with the default p-value",
     "Designs with a size above 15% that warn in at least 90% of samples",
 ]
-# 39 draws give an exact 5% test, and the level needs no finer p-value.
+# 39 bootstrap replications give an exact 5% test, which is enough to measure the size.
 RUN: dict[str, Any] = {"n_resamples": 39, "early_stop": True, "n_jobs": 1, "progress": False}
 TESTS = {
     **{name: (name, {}) for name in ("robust_q", "auto_portmanteau", "monti", "bartlett")},
@@ -37,7 +37,7 @@ TESTS = {
 
 
 def decisions(record: Any, method: str, options: dict, rng: np.random.Generator) -> list[float]:
-    """Whether the resampled test rejects, the published one rejects, and the latter warns."""
+    """Return whether the bootstrap test rejects, and whether the default one rejects and warns."""
     published = wn.test_whiteness(record, method, rng=rng, **options, **RUN)
     drawn = wn.test_whiteness(record, method, calibration="resample", rng=rng, **options, **RUN)
     warned = any(note.is_warning for note in published.notes)
@@ -66,7 +66,7 @@ def span(rates: np.ndarray) -> str:
 
 
 def summary_row(name: str, rates: np.ndarray) -> list[str]:
-    """One test's line of the table, from its three rates in each cell."""
+    """Return one test's row of the table, from its three rates in each design."""
     applies = ~np.isnan(rates[:, 0])
     drawn, published, warned = rates[applies].T
     on_target = np.sum(np.abs(drawn - SIGNIF) < ON_TARGET)

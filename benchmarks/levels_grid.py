@@ -1,4 +1,4 @@
-"""The level of the default test and of each published calibration, and the warnings.
+"""Measure the size of the default test and of the classical tests, and how often they warn.
 
 Writes its tables and picture into docs/. Stop and start it at will.
 """
@@ -72,7 +72,7 @@ def published(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
 
 
 def summarize(found: dict[Cell, list[dict[str, Any]]]) -> pd.DataFrame:
-    """For each cell and test: the shares rejected, warned of, and rejected without a warning."""
+    """Return how often each test rejects, warns, and rejects without a warning, by design."""
     out = []
     for cell, rows in found.items():
         for key in ("adaptive", *CORRELATION, *VARIANCE):
@@ -95,7 +95,7 @@ def pooled(cells: pd.DataFrame) -> str:
 def report_default(rates: pd.DataFrame) -> None:
     ours = rates[rates["test"] == "adaptive"]
     kinds = (*ERRORS, "cauchy")
-    # Exact binomial limits, which a test at its level passes in 95% of the cells or more.
+    # A test of size 5% stays within these exact binomial limits in at least 95% of the designs.
     low, high = binom.interval(0.95, ours["samples"], 0.05)
     ours = ours.assign(usual=(ours["rate"] * ours["samples"]).round().between(low, high))
     lines = []

@@ -1,4 +1,4 @@
-"""The level of the default test's cheap draws, for hundreds of series."""
+"""Measure the size of the default test's approximate bootstrap, for hundreds of series."""
 
 from functools import partial
 from typing import Any

@@ -1,4 +1,4 @@
-"""Rejection rates of correct regressions: with lags of y, of counts, and with few rows."""
+"""Measure the size of tests for regressions with lags of y, count data or few observations."""
 
 from functools import partial
 from typing import Any
@@ -130,7 +130,7 @@ def dynamic(name: str, rng: np.random.Generator) -> list[bool]:
 
 
 def crowded_fit(design: str, n: int, k: int, rng: np.random.Generator) -> Any:
-    """A correct fit with n rows and k coefficients."""
+    """Test a correctly specified regression with n observations and k coefficients."""
     errors = rng.standard_normal(n + 1)
     if design == "seasonal dummies":
         return sm.OLS(errors[1:], np.eye(k)[np.arange(n) % k]).fit()
@@ -161,7 +161,7 @@ def crowded(design: str, n: int, k: int, rng: np.random.Generator) -> list[tuple
 
 
 def crowded_rows(rates: np.ndarray) -> list[list[Any]]:
-    """A row for each test, from the (cells, tests, 2) shares that reject and that warn."""
+    """Return the table, from rejection and warning rates of shape (designs, tests, 2)."""
     rows = []
     for name, (rejects, warns) in zip(TESTS, rates.transpose(1, 2, 0), strict=True):
         high = rejects > TOO_HIGH

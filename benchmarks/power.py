@@ -1,4 +1,4 @@
-"""Power of the default test on common faults, beside the classical tests on the same samples."""
+"""Compare the power of the default test with that of classical tests, on the same samples."""
 
 from functools import partial
 from typing import Any
@@ -64,7 +64,7 @@ CLASSICAL = {
 def beside_classical(sample: Any, rng: np.random.Generator) -> list[float]:
     record = wn.get_residuals(sample(rng))
     result = wn.test_whiteness(record, rng=rng, **RUN)
-    # All rows but the last leave out the far lags and the spectrum.
+    # Only the last row of by_lag includes the long lags and the periodogram.
     pvalues = [result.pvalue, result.by_lag["pvalue"].iloc[-2]]
     for method, nlags, options in CLASSICAL.values():
         try:
@@ -77,7 +77,7 @@ def beside_classical(sample: Any, rng: np.random.Generator) -> list[float]:
 
 
 def omitted_lag(p: int, kind: str, size: float, rng: np.random.Generator) -> Any:
-    """A VAR(1) fitted to 300 rows that also have one, or all, coefficients at lag 2."""
+    """Fit a VAR(1) to 300 observations of a VAR(2) with one or all coefficients at lag 2."""
     second = size * rng.choice([-1.0, 1.0], (p, p))
     if kind == "one":
         second = size * np.outer(np.eye(p)[0], np.eye(p)[1])
@@ -98,7 +98,7 @@ SIZES = {
     (20, "one"): (0.26, 0.35),
     (20, "all"): (0.025, 0.03),
 }
-# Each fault with the number of lags that are tested.
+# Each misspecified model is paired with the number of lags that are tested.
 CROSS = {
     f"VAR(1), p={p}, {kind} omitted at {size}": (partial(omitted_lag, p, kind, size), 5)
     for (p, kind), sizes in SIZES.items()
@@ -109,7 +109,7 @@ for model in (4, 5):
 
 if __name__ == "__main__":
     cells = {name: (partial(beside_classical, sample), 300) for name, sample in FAULTS.items()}
-    # Both are found nearly always, and a rejection takes all the draws.
+    # These two get fewer samples: the test nearly always rejects, and so never stops early.
     for name in list(FAULTS)[-2:]:
         cells[name] = (cells[name][0], 100)
     cells |= {name: (partial(alone, *fault), 100) for name, fault in CROSS.items()}

@@ -334,7 +334,9 @@ def published_rows() -> dict[str, list[str]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--earlier", help="a checkout of another version, to time beside this one")
-    parser.add_argument("--only", default="", help="time the rows of the table that match this pattern")
+    parser.add_argument(
+        "--only", default="", help="time the rows of the table that match this pattern"
+    )
     parser.add_argument("--table", choices=TABLES, help="time this table alone")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     args = parser.parse_args()

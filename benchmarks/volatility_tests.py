@@ -1,4 +1,4 @@
-"""The tests of a volatility model: their level, their power, and the batched refit's accuracy."""
+"""Measure the size and power of the tests of a volatility model, and check the fast bootstrap."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ class Process(NamedTuple):
 
 
 SIGNIF = 0.05
-# The step of a p-value from 99 draws, which stands in for a smaller standard error.
+# A p-value from 99 replications moves in steps of this size, so no standard error is put lower.
 PVALUE_STEP = 0.01
 RUN: dict[str, Any] = {"n_resamples": 99, "early_stop": True, "n_jobs": 1, "progress": False}
 PROCESSES = {
@@ -36,7 +36,7 @@ TESTS = {
     **{name: (name, {}) for name in ("pearson", "value_at_risk", "nyblom", "li_mak")},
     "jarque_bera, fitted": ("jarque_bera", {"fitted": True}),
 }
-# The other tests hold the fitted path, so their draws are not those of a full refit.
+# The other tests use a fixed-volatility bootstrap, which a full re-estimation does not match.
 IN_ORDER = ("berkowitz", "value_at_risk", "nyblom", "li_mak")
 
 
@@ -58,7 +58,7 @@ def fit(name: str, dist: str, y: np.ndarray) -> Any:
 
 
 def decisions(record: Any, method: str, options: dict, rng: np.random.Generator) -> list[bool]:
-    """Whether the resampled test rejects, the published one rejects, and the latter warns."""
+    """Return whether the bootstrap test rejects, and whether the asymptotic rejects and warns."""
     published = wn.test_whiteness(record, method, **options)
     drawn = wn.test_whiteness(record, method, calibration="resample", rng=rng, **options, **RUN)
     warned = any(note.is_warning for note in published.notes)
@@ -73,7 +73,7 @@ def level(name: str, dist: str, rng: np.random.Generator) -> list[list[bool]]:
 
 
 def finds_skew(rng: np.random.Generator) -> bool:
-    """Whether `diagnose` faults a symmetric t fitted to skewed returns."""
+    """Return whether `diagnose` rejects a symmetric t distribution for skewed returns."""
     report = wn.diagnose(
         fit("GARCH", "t", returns("GARCH", "skewt", 1500, rng)),
         rng=rng,
@@ -85,7 +85,7 @@ def finds_skew(rng: np.random.Generator) -> bool:
 
 
 def agreement() -> str:
-    """Both refits get the same draws, so their gap is set against the noise of one p-value."""
+    """Compare the two ways to re-estimate the model, on the same bootstrap samples."""
     gaps = []
     for seed in range(20):
         rng = np.random.default_rng([1219, seed])
