@@ -19,6 +19,7 @@ from wn_diagnostics._diagnosis.faults import BY_KIND
 from wn_diagnostics._diagnosis.repair.steps import Limits, next_step
 from wn_diagnostics._diagnosis.report import TITLES
 from wn_diagnostics._diagnosis.selection import trials
+from wn_diagnostics._diagnosis.selection.proposals import propose
 from wn_diagnostics._models.shared.rebuild import PackageError
 from wn_diagnostics.extend import Specification, changes
 
@@ -198,4 +199,19 @@ def test_a_vecm_that_is_left_does_not_block_a_lag():
     # The lag is added even if the serial section fails by too little for a verdict of its own.
     marginal = [each for each in found.rejections if each.section != "serial"]
     step, left = next_step(found._replace(rejections=marginal), [], Limits((), False, 1))
-    assert (step.candidate.change, left[0].advice.kind) == (changes.AddLag(3), "overdifference")
+    assert (step.fault.kind, left[0].advice.kind) == ("lags", "overdifference")
+    assert step.new_fit(fit).k_ar >= 3
+
+
+def test_a_marginal_rejection_gets_no_step_if_only_the_variance_is_left():
+    shocks = normal(400, 2) * np.repeat([1, 3], 200)[:, None]
+    found = diagnosis(VAR(wn.simulation.autoregression([0.3, 0.3], shocks)).fit(1), **OPTIONS)
+    breaks = [each for each in found.rejections if each.kind == "variance_break"]
+    declined = propose([BY_KIND["variance_break"]], [found.selected.view])[0]
+    step, left = next_step(
+        found._replace(rejections=breaks, selected=declined),
+        [],
+        Limits(["variance_break"], False, 1),
+    )
+    assert found.report["serial"].status == "fail"
+    assert step is None and [each.advice.kind for each in left] == ["variance_break"]

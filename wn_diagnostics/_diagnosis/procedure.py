@@ -24,16 +24,15 @@ from .selection.evaluated import EvaluatedCandidate
 from .selection.filters import Diagnosed, filtered
 from .selection.members import with_other_members
 from .selection.proposals import propose
-from .selection.ranking import CLOSE, merit, penalized_increase, ranked, runner_up
+from .selection.ranking import CLOSE, penalized_increase, ranked, runner_up
 from .selection.trials import TrialBudget
 from .selection.wording import advice_of
 from .signals import Signal
 from .view import View, view_of, whole_of
 
 # Changes are proposed for at most this many series: those with the strongest rejections.
+# With only one, a second fault in another equation of a VAR is often missed.
 MOST_SERIES = 3
-# A regression on the residuals can understate a change's fitted increase by about this share.
-UNDERSTATED = 0.15
 
 
 class Selection(NamedTuple):
@@ -130,8 +129,8 @@ def _proposers(diagnosed: Diagnosed, declined: Collection[str]) -> list[Fault]:
     """Return the faults that may propose changes.
 
     At first every fault may, because a test often rejects for another fault than its own. Once
-    advice was declined, only the faults that a test has found may, since the others' changes would
-    only imitate the declined one.
+    advice was declined, only the faults that a test has found may. Otherwise a real VAR whose
+    variance changes would be given cycles and other terms that no test asks for.
     """
     if declined:
         return [fault for fault in FAULTS if fault.kind in diagnosed.kinds]
@@ -190,14 +189,14 @@ def _fit_the_best(
 def _could_overtake(candidate: EvaluatedCandidate, leaders: Sequence[EvaluatedCandidate]) -> bool:
     """Whether a trial fit could put the candidate ahead of those that rank above it.
 
-    The fit of a whole system does not change the ranking, and nothing is compared with a change
-    that could be fitted and was not.
+    The estimated increases are rough, so close rivals are fitted too. That tells a trend from
+    autoregressive errors more often. The fit of a whole system does not change the ranking, and
+    nothing is compared with a change that could be fitted and was not.
     """
     first = leaders[0]
     if not candidate.view.is_alone or (first.changed_spec is not None and not first.is_accepted):
         return False
-    at_best = merit(candidate) + UNDERSTATED * candidate.candidate.gain
-    return at_best >= max(map(merit, leaders)) - CLOSE
+    return penalized_increase(candidate) >= max(map(penalized_increase, leaders)) - CLOSE
 
 
 def _remaining_after_trials(evaluated: Sequence[EvaluatedCandidate]) -> list[EvaluatedCandidate]:

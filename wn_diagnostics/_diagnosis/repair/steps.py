@@ -1,12 +1,13 @@
 """Which advice `repair` takes next, and which it leaves."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..._record import changes
 from ..advice import Advice
-from ..context import Context
 from ..decision import failing_tests
+from ..fault import Part
 from ..procedure import Diagnosis, select_change
 from ..selection.conditions import needs_consent
 from ..selection.evaluated import EvaluatedCandidate
@@ -68,14 +69,15 @@ def _obstacle(
     return None
 
 
-def _tests_to_follow(found: Diagnosis, context: Context) -> list[Signal]:
+def _tests_to_follow(found: Diagnosis, declined: Sequence[EvaluatedCandidate]) -> list[Signal]:
     """Return the tests whose faults may be corrected once some advice has been left.
 
-    A section that fails only marginally counts too. The report tells the user to correct the main
-    fault first, and that must not block a change which `repair` could make.
+    If advice for the mean was left, a section that fails only marginally counts too. That advice
+    would have corrected it as well, and must not block a change that `repair` could make.
     """
-    if not found.rejections:
-        return []
+    if not found.rejections or all(each.fault.part is Part.VARIANCE for each in declined):
+        return found.rejections
+    context = declined[0].view.context
     return [*found.rejections, *failing_tests(context.signals, context.signif)]
 
 
@@ -96,24 +98,26 @@ def next_step(
 ) -> tuple[EvaluatedCandidate | None, list[Left]]:
     """The best change that can be made, and the advice that ranks above it and cannot."""
     left: list[Left] = []
-    declined: list[str] = []
+    declined: list[EvaluatedCandidate] = []
     rejected = {each.kind for each in found.rejections}
     evaluated = found.selected
     while evaluated is not None:
         obstacle = _obstacle(evaluated, steps, limits)
         if obstacle is None and len(steps) < limits.max_steps:
-            break
+            failed = [each for each in declined if each.has_failed]
+            return replace(evaluated, failed_rivals=(*failed, *evaluated.failed_rivals)), left
         if obstacle is None:
             return None, [*left, Left(advice_of(evaluated), "max_steps", "max_steps was reached")]
         # A marginal rejection can lead to a step, but it is no fault that is left.
         if not left or evaluated.proposer.kind in rejected:
             left.append(_as_reported(obstacle, found))
-        declined.append(evaluated.fault.kind)
+        declined.append(evaluated)
+        kinds = [each.fault.kind for each in declined]
         budget = TrialBudget(tries_slow_fits=True)
         context = evaluated.view.context
-        selection = select_change(context, _tests_to_follow(found, context), budget, declined)
+        selection = select_change(context, _tests_to_follow(found, declined), budget, kinds)
         evaluated = None if selection is None else selection.best
-    return evaluated, left
+    return None, left
 
 
 def reason_to_stop(found: Diagnosis, left: Sequence[Left]) -> str:

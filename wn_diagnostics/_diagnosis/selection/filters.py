@@ -39,7 +39,8 @@ def _preferring(candidates: Candidates, preferred: Iterable[EvaluatedCandidate])
 def increase_exceeds_penalty(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
     """Keep the changes whose estimated increase in the log likelihood exceeds their penalty.
 
-    A fault that a test has found keeps all its changes if none of them does so.
+    A fault that a test has found keeps all its changes if none of them does so. The rule
+    keeps terms out that would fit the sample only, and so lowers the error of real forecasts.
     """
     worthwhile = {each for each in candidates if penalized_increase(each) > 0}
     kept = [x for x in candidates if x in worthwhile or x.proposer.kind in diagnosed.kinds]
@@ -47,12 +48,18 @@ def increase_exceeds_penalty(candidates: Candidates, diagnosed: Diagnosed) -> Ca
 
 
 def applicable_before_words(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
-    """Of each fault's changes, keep those that the model can take, if there are any."""
+    """Of each fault's changes, keep those that the model can take, if there are any.
+
+    A fault often has two equally good changes, of which the model's class can take only one.
+    """
     return _preferring(candidates, (x for x in candidates if x.changed_spec is not None))
 
 
 def best_of_each_variant(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
-    """Of changes that differ only in size, such as two or three lags, keep the best."""
+    """Of changes that differ only in size, such as two or three lags, keep the best.
+
+    This leaves the few trial fits for changes that differ in kind.
+    """
     best: dict[Any, EvaluatedCandidate] = {}
     for each in sorted(candidates, key=lambda x: -penalized_increase(x)):
         change = each.candidate.change
@@ -63,16 +70,16 @@ def best_of_each_variant(candidates: Candidates, diagnosed: Diagnosed) -> Candid
 def mean_before_variance(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
     """Drop the changes to the variance if a test of the mean rejects clearly.
 
-    The tests of the variance also react to a wrong mean. A volatility model is exempt, because its
-    likelihood measures both.
+    The tests of the variance also react to a wrong mean. Without this rule, the verdict on a VAR
+    that lacks lags could be that its variance changes, which a VAR cannot correct.
     """
-    view = ranked(candidates)[0].view
+    signif = candidates[0].view.context.signif
     is_clear = any(
-        each.is_unmatched or each.pvalue <= CLEAR * view.context.signif
+        each.is_unmatched or each.pvalue <= CLEAR * signif
         for each in diagnosed.rejections
         if each.shows_wrong_mean
     )
-    if not is_clear or view.has_own_distribution:
+    if not is_clear:
         return candidates
     return [each for each in candidates if each.fault.part is not Part.VARIANCE] or candidates
 
@@ -93,6 +100,7 @@ def unit_root_first(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
 
     Almost any term seems to improve the fit to a random walk. Logs are taken before differences,
     and a term such as a trend or a step competes only if it leaves stationary residuals.
+    Without this rule, step dummies and lags often take the place of the difference.
     """
     rejected = {each.kind for each in diagnosed.rejections}
     if not any(each.fault.comes_first and each.fault.kind in rejected for each in candidates):
@@ -104,6 +112,7 @@ def dynamics_first_if_errors_overlap(candidates: Candidates, diagnosed: Diagnose
     """If multi-step forecast errors are autocorrelated, keep other changes only if decisive.
 
     The increases are estimated from errors that do not overlap, which understates that of a lag.
+    Without this rule, persistent errors are often blamed on another fault.
     """
     overlaps = candidates[0].view.context.overlaps
     if not overlaps or not any(each.section == "serial" for each in diagnosed.rejections):

@@ -14,7 +14,11 @@ def own_test_rejects(fault: Fault, view: View) -> bool:
 
 
 def may_propose(fault: Fault, view: View) -> bool:
-    """Whether the sample is long enough for the fault, and a test that it needs has rejected."""
+    """Whether the sample is long enough for the fault, and a test that it needs has rejected.
+
+    The estimated increases assume normal errors. With heavy tails or skewness, a curve or a
+    changing variance would have a large one by chance, and the tests allow for that.
+    """
     if fault.fewest_rows and view.free_rows < fault.fewest_rows:
         return False
     return not fault.needs_own_test or own_test_rejects(fault, view)

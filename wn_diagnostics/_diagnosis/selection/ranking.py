@@ -25,21 +25,9 @@ def penalized_increase(evaluated: EvaluatedCandidate) -> float:
     return increase - evaluated.candidate.penalty(view.n)
 
 
-def words_only_margin(evaluated: EvaluatedCandidate) -> float:
-    """Return the lead that a change needs if it cannot be applied to the whole sample."""
-    is_applicable = evaluated.changed_spec is not None and not evaluated.has_failed
-    is_applicable &= not evaluated.drops_observations
-    return 0.0 if is_applicable else CLOSE
-
-
-def merit(evaluated: EvaluatedCandidate) -> float:
-    """Return the number by which candidates are ranked. Larger is better."""
-    return penalized_increase(evaluated) - words_only_margin(evaluated)
-
-
 def ranked(candidates: Iterable[EvaluatedCandidate]) -> list[EvaluatedCandidate]:
     """Return the candidates in order, the best first."""
-    return sorted(candidates, key=lambda each: -merit(each))
+    return sorted(candidates, key=lambda each: -penalized_increase(each))
 
 
 def increase_controlling_for_lags(evaluated: EvaluatedCandidate) -> float:

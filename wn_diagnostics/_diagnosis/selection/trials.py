@@ -1,7 +1,6 @@
 """Fitting a changed model, and measuring the increase in its log likelihood."""
 
 from dataclasses import replace
-from math import log
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from ..._utility.parallel import quietly
 from ..advice import specification_of
 from . import conditions
 from .evaluated import CandidateOutcome, EvaluatedCandidate, Trial
-from .proposals import own_test_rejects
 from .ranking import CLOSE
 
 # The most candidates that one selection fits.
@@ -68,31 +66,14 @@ def system_penalty(residuals: Residuals, nobs: int) -> float:
 def required_increase(evaluated: EvaluatedCandidate, new: Residuals, nobs: int) -> float:
     """Return the increase in the log likelihood that the trial fit must exceed.
 
-    A system must improve the AICc. A model of one series must improve the AIC if a test of the
-    fault rejects, and otherwise the BIC. Volatility models and the fits of a panel must always
-    improve the BIC, because in a volatility model of the wrong form each term leads to the next.
+    It is the penalty of the AIC, since a test or the BIC has already spoken for the change. A
+    system pays for the new coefficients of all its equations, by the AICc.
     """
-    candidate = evaluated.candidate
-    view = evaluated.view
-    old = view.context.record
-    if candidate.least_gain is not None:
-        return candidate.least_gain
-    if view.is_in_system:
-        return system_penalty(new, nobs) - system_penalty(old, nobs)
-    if own_test_rejects(evaluated.fault, view) and not (
-        view.model.has_variance or old.model.members
-    ):
-        return candidate.coefficients
-    return candidate.coefficients * log(nobs) / 2
-
-
-def _with_fitted_count(evaluated: EvaluatedCandidate, new: Residuals) -> EvaluatedCandidate:
-    """Count the variance parameters that were added: an asymmetric lag brings a symmetric one."""
-    old = evaluated.view.model
-    added = sum(new.model.variance_params) - sum(old.variance_params)
-    if not old.has_variance or added <= max(evaluated.candidate.coefficients, 1):
-        return evaluated
-    return replace(evaluated, candidate=replace(evaluated.candidate, coefficients=added))
+    if evaluated.candidate.least_gain is not None:
+        return evaluated.candidate.least_gain
+    if evaluated.view.is_in_system:
+        return system_penalty(new, nobs) - system_penalty(evaluated.view.context.record, nobs)
+    return evaluated.candidate.coefficients
 
 
 def _failed(failure: str) -> Trial:
@@ -110,7 +91,6 @@ def fit_candidate(evaluated: EvaluatedCandidate) -> EvaluatedCandidate:
     except (DataError, UnsupportedInputError, np.linalg.LinAlgError) as error:
         # The package could not fit the model, or the fit has no residuals that can be tested.
         return replace(evaluated, trial=_failed(" ".join(str(error).split()).rstrip(".")))
-    evaluated = _with_fitted_count(evaluated, new)
     required = required_increase(evaluated, new, nobs)
     if not np.isfinite(increase):
         trial = _failed("its log likelihood was not finite")
