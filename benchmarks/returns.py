@@ -47,10 +47,10 @@ def daily_returns() -> dict[str, pd.Series]:
 
 def _bic(fit: Any, rows: int) -> float:
     """On the last rows, which every model of the comparison covers."""
-    return -2 * _log_scores(fit)[-rows:].sum() + fit.num_params * np.log(rows)
+    return -2 * log_scores(fit)[-rows:].sum() + fit.num_params * np.log(rows)
 
 
-def _log_scores(fit: Any) -> np.ndarray:
+def log_scores(fit: Any) -> np.ndarray:
     model = fit.model
     shape = fit.params.to_numpy()[model.num_params + model.volatility.num_params :]
     resid = fit.resid.dropna().to_numpy()
@@ -69,7 +69,7 @@ def _holdout_gain(y: pd.Series) -> float:
     first = arch_model(y).fit(disp="off", last_obs=stop)
     scores = []
     for fit in (first, _repaired(first).fit):
-        scores.append(_log_scores(fit.model.fix(fit.params.to_numpy()))[stop - len(y) :].mean())
+        scores.append(log_scores(fit.model.fix(fit.params.to_numpy()))[stop - len(y) :].mean())
     return scores[1] - scores[0]
 
 

@@ -1,0 +1,186 @@
+"""Fits with two planted faults, for the study of the selection's rules."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from arch import arch_model
+from arch.univariate import GARCH
+from planted_faults import BURN, ERRORS, Rng, ar, monthly, regression
+
+import wn_diagnostics as wn
+
+NOBS = 240
+DAYS = 1000
+
+
+class Design(NamedTuple):
+    """The kinds of advice that correct the two faults, and the maker of a fit that has them."""
+
+    kinds: tuple[str, str]
+    make: Callable[[Rng], Any]
+
+
+def _noise(rng: Rng, coefs: tuple[float, ...] = (0.0,), series: tuple[int, ...] = ()) -> np.ndarray:
+    return ar(list(coefs), rng.normal(size=(NOBS + BURN, *series)))[BURN:]
+
+
+def _step(rng: Rng) -> np.ndarray:
+    return 1.0 * (np.arange(NOBS) >= rng.integers(0.3 * NOBS, 0.7 * NOBS))
+
+
+def _pulse(rng: Rng) -> np.ndarray:
+    return 1.0 * (np.arange(NOBS) == rng.integers(20, NOBS - 20))
+
+
+def _season(rng: Rng) -> np.ndarray:
+    return np.resize(rng.permutation(np.linspace(-1.5, 1.5, 12)), NOBS)
+
+
+def _garch(rng: Rng, params: list[float], errors: str = "normal", nobs: int = DAYS) -> np.ndarray:
+    return GARCH(1, 1, 1).simulate(params, nobs, partial(ERRORS[errors], rng), BURN)[0]
+
+
+def _autoreg(y: np.ndarray) -> Any:
+    return sm.tsa.AutoReg(monthly(y), 1).fit()
+
+
+def _mean_only(y: np.ndarray) -> Any:
+    return sm.OLS(monthly(y), np.ones(len(y))).fit()
+
+
+def _var(y: np.ndarray) -> Any:
+    return sm.tsa.VAR(pd.DataFrame(y, monthly(y[:, 0]).index, ["a", "b", "c"])).fit(1)
+
+
+def lag_and_break(rng: Rng) -> Any:
+    return _autoreg(_noise(rng, (0.4, -0.4)) + 2 * _step(rng))
+
+
+def lag_and_trend_with_heavy_tails(rng: Rng) -> Any:
+    return _autoreg(ar([0.3, -0.25], rng.standard_t(4, NOBS)) + np.linspace(10, 12, NOBS))
+
+
+def lag_and_outlier(rng: Rng) -> Any:
+    return _autoreg(ar([0.3, 0.4], rng.normal(size=NOBS) + 10 * _pulse(rng)))
+
+
+def season_and_break(rng: Rng) -> Any:
+    return _autoreg(_noise(rng, (0.4,)) + _season(rng) + 2.5 * _step(rng))
+
+
+def lag_and_garch(rng: Rng) -> Any:
+    return _autoreg(ar([0.3, 0.35], _garch(rng, [0.05, 0.2, 0, 0.75], nobs=2 * NOBS)))
+
+
+def trend_and_lag(rng: Rng) -> Any:
+    x = rng.normal(size=NOBS)
+    return regression(x + np.linspace(0, 4, NOBS) + _noise(rng, (0.5,)), x)
+
+
+def season_and_variance_break(rng: Rng) -> Any:
+    return _mean_only(_season(rng) + _noise(rng) * (1 + 1.5 * _step(rng)))
+
+
+def curve_and_fan(rng: Rng) -> Any:
+    x = rng.normal(size=NOBS)
+    return regression(x + 0.5 * x**2 + np.exp(0.5 * x) * _noise(rng), x)
+
+
+def delay_and_outlier(rng: Rng) -> Any:
+    x = ar([0.4], rng.normal(size=NOBS + 2))
+    return regression(x[2:] + 0.6 * x[:-2] + _noise(rng) + 10 * _pulse(rng), x[2:])
+
+
+def walk_and_season(rng: Rng) -> Any:
+    return _mean_only(np.cumsum(_noise(rng)) + _season(rng))
+
+
+def walk_and_outlier(rng: Rng) -> Any:
+    x = np.cumsum(_noise(rng))
+    return regression(np.cumsum(_noise(rng) + 10 * _pulse(rng)), x)
+
+
+def logs_and_season(rng: Rng) -> Any:
+    logs = np.cumsum(0.06 * _noise(rng)) + 0.1 * _season(rng)
+    logs *= 2 / np.ptp(logs)
+    return sm.tsa.ARIMA(monthly(50 * np.exp(logs)), order=(0, 1, 0)).fit()
+
+
+def given_parameters_and_outlier(rng: Rng) -> Any:
+    y = monthly(_noise(rng, (0.7,)) + 10 * _pulse(rng))
+    return sm.tsa.ARIMA(y, order=(1, 0, 0)).filter([0, 0.1, 1])
+
+
+def var_lag_and_season(rng: Rng) -> Any:
+    return _var(_noise(rng, (0.4, -0.3), (3,)) + _season(rng)[:, None])
+
+
+def var_two_breaks(rng: Rng) -> Any:
+    shocks = _noise(rng, series=(3,)) * (1 + _step(rng))[:, None]
+    return _var(ar([0.4], shocks) + np.outer(_step(rng), [4, 0, 0]))
+
+
+def var_lag_and_outlier(rng: Rng) -> Any:
+    shocks = _noise(rng, series=(3,)) + np.outer(_pulse(rng), [10, 0, 0])
+    return _var(ar([0.3, 0.3], shocks))
+
+
+def garch_lag_and_tails(rng: Rng) -> Any:
+    y = ar([0.2], _garch(rng, [0.05, 0.1, 0, 0.85], "t(5)"))
+    return arch_model(y, rescale=False).fit(disp="off")
+
+
+def garch_asymmetry_and_tails(rng: Rng) -> Any:
+    return arch_model(_garch(rng, [0.05, 0, 0.3, 0.78], "t(5)"), rescale=False).fit(disp="off")
+
+
+def garch_break_and_tails(rng: Rng) -> Any:
+    y = _garch(rng, [0.05, 0.1, 0, 0.85], "t(5)") + (np.arange(DAYS) >= rng.integers(300, 700))
+    return arch_model(y, rescale=False).fit(disp="off")
+
+
+def panel_lag_and_outlier(rng: Rng) -> Any:
+    shocks = _noise(rng, series=(4,)) + np.outer(_pulse(rng), [10, 0, 0, 0])
+    return [_autoreg(y) for y in ar([0.3, 0.3], shocks).T]
+
+
+DESIGNS = {
+    "AutoReg; lag 2, a break": Design(("lags", "break"), lag_and_break),
+    "AutoReg with t errors; lag 2, a trend": Design(
+        ("lags", "constant"), lag_and_trend_with_heavy_tails
+    ),
+    "AutoReg; lag 2, an outlier": Design(("lags", "outliers"), lag_and_outlier),
+    "AutoReg; a season, a break": Design(("seasonal", "break"), season_and_break),
+    "AutoReg; lag 2, GARCH errors": Design(("lags", "variance"), lag_and_garch),
+    "OLS; a trend, AR errors": Design(("constant", "lags"), trend_and_lag),
+    "OLS; a season, a variance break": Design(
+        ("seasonal", "variance_break"), season_and_variance_break
+    ),
+    "OLS; a square, heteroskedasticity": Design(("nonlinear", "heteroskedasticity"), curve_and_fan),
+    "OLS; lag 2 of x, an outlier": Design(("regressor_lag", "outliers"), delay_and_outlier),
+    "OLS; a unit root, a season": Design(("difference", "seasonal"), walk_and_season),
+    "OLS; a unit root, an outlier": Design(("difference", "outliers"), walk_and_outlier),
+    "ARIMA; needs logs, a season": Design(("transform", "seasonal"), logs_and_season),
+    "ARIMA; given parameters, an outlier": Design(
+        ("lags", "outliers"), given_parameters_and_outlier
+    ),
+    "VAR; lag 2, a season": Design(("lags", "seasonal"), var_lag_and_season),
+    "VAR; breaks in mean and variance": Design(("break", "variance_break"), var_two_breaks),
+    "VAR; lag 2, an outlier": Design(("lags", "outliers"), var_lag_and_outlier),
+    "GARCH; lag 1, t errors": Design(("lags", "distribution"), garch_lag_and_tails),
+    "GARCH; asymmetry, t errors": Design(("asymmetry", "distribution"), garch_asymmetry_and_tails),
+    "GARCH; a break, t errors": Design(("break", "distribution"), garch_break_and_tails),
+    "Four AutoRegs; lag 2, an outlier": Design(("lags", "outliers"), panel_lag_and_outlier),
+}
+
+
+def mistakes(design: Design, repaired: wn.Repair) -> int:
+    """Count a first advice for neither fault, faults that are not named, and needless steps."""
+    named = [advice.kind for advice in (*repaired.steps, *repaired.left)]
+    starts_wrongly = not named or named[0] not in design.kinds
+    missed = len(set(design.kinds) - set(named))
+    return starts_wrongly + missed + sum(step.kind not in design.kinds for step in repaired.steps)
