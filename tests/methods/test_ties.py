@@ -118,3 +118,12 @@ def test_rank_max_allows_for_the_smaller_variance_of_tied_ranks():
     correlation = centred[1:] @ centred[:-1] / (centred @ centred) + 1 / 180
     expected = abs(correlation) * np.sqrt(5 * 180**2 / (5 * 179 - 4))
     assert statistic(ERRORS, "rank_max") == pytest.approx(expected)
+
+
+def test_the_default_test_warns_of_a_level_that_seldom_moves_and_only_rises():
+    rises = np.abs(ERRORS)
+    with pytest.warns(wn.CalibrationWarning, match="Fit the model to the changes"):
+        wn.test_whiteness(sm.tsa.AutoReg(rises.cumsum(), 2).fit(), rng=0, n_resamples=99)
+    for series in (rises, ERRORS.cumsum(), np.abs(normal(180)).cumsum()):
+        result = wn.test_whiteness(sm.tsa.AutoReg(series, 2).fit(), rng=0, n_resamples=99)
+        assert "one direction" not in said(result)

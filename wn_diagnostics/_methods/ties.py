@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._engine.plan.rules import LowPower, Rule
+from .._engine.plan.evidence import Evidence
+from .._engine.plan.rules import PILED_UP, LowPower, Rule
 from .._models.panel.adapter import series_regressors
 from .._numerics.linalg import Array, column_basis, lag_matrix, partial_out
 from .._numerics.ties import TIED_SHARE, densest_value, exact_fit_errors, is_peaked
@@ -127,3 +128,22 @@ NEAR_TIES = (
 # The few nonzero errors make the products of residuals and lags heavy-tailed. In a VAR with one
 # such series, the asymptotic LM test rejects 9% of correct models at the 5% level.
 SELDOM_CHANGES = Rule(lambda e: e.p > 1 and bool(tied_series(e.record)), "a series seldom changes")
+
+
+def _seldom_moves_one_way(e: Evidence) -> bool:
+    if e.record.model.coefs is None or not tied_series(e.record):
+        return False
+    # Near a unit root, the estimation error hides the one-sidedness of the residuals themselves.
+    tied = Residuals(np.column_stack(list(tied_series(e.record).values())))
+    return e.near_unit_root and PILED_UP.fires(Evidence(tied))
+
+
+# In an AR(2) of such a level, as of a minimum wage, the default test rejects 13% to 40% of correct
+# models at the 5% level, and permutation does not correct that. Its size is right for the changes.
+ONE_WAY_STEPS = Rule(
+    _seldom_moves_one_way,
+    "a series in levels seldom changes, and mostly in one direction, which makes the test reject "
+    "too often",
+    "Fit the model to the changes of that series",
+    resampled=True,
+)

@@ -9,6 +9,7 @@ from ..._engine.plan.evidence import CLEAR_CLUSTERING, Evidence, standardized
 from ..._numerics.lagged import autocorrelations
 from ..._numerics.linalg import Array, row_squares
 from ..._record import observed_cells
+from ..ties import ONE_WAY_STEPS
 from .choices import SEVERAL
 from .t_ratios import PRODUCT_LAGS
 
@@ -122,7 +123,7 @@ _RARE_EVENTS_WILD = rules.UNFLIPPABLE._replace(
     "wild bootstrap does not reproduce",
 )
 _COMMON_RULES = (_PREDICTABLE, _TOO_LARGE, _RARE_EVENTS_PERMUTED, _CLUSTERING_PERMUTED)
-RULES = (_PAIRS_LEFT_OUT, rules.UNFLIPPABLE, *_COMMON_RULES)
+RULES = (_PAIRS_LEFT_OUT, rules.UNFLIPPABLE, ONE_WAY_STEPS, *_COMMON_RULES)
 # With many series, the wild bootstrap is used only for sums over all series, in which skewness
 # averages out. The largest t ratio is calibrated by permutation where necessary, unless there are
 # missing values.
