@@ -6,7 +6,6 @@ because the regressors depend on the past, the ranks are serially dependent.
 """
 
 import numpy as np
-from scipy.stats import rankdata
 
 from .linalg import Array, column_basis
 
@@ -19,15 +18,64 @@ TIE_TOLERANCE = 0.02
 # Ties are sought if the first quartile of the absolute deviations is below this share of their
 # mean. The share is 0.4 for normal errors, and falls to zero with the estimation error for ties.
 PEAKED = 0.25
+# A double converted from single precision has this many trailing zero bits.
+SPARE_BITS = 29
+
+
+def _argsort(x: Array) -> Array:
+    """np.argsort along the last axis, faster for single precision.
+
+    Sorting is several times faster than argsort, so each value is converted to a double, its index
+    is stored in the unused trailing bits, and the doubles are sorted.
+    """
+    if x.dtype != np.float32:
+        return np.argsort(x)
+    packed = x.astype(np.float64)
+    bits = packed.view(np.int64)
+    bits |= np.arange(x.shape[-1])
+    packed.sort()
+    return bits & (2**SPARE_BITS - 1)
+
+
+def _repeats(in_order: Array) -> Array:
+    """Whether each value in the sorted rows is tied with the next one.
+
+    Differences of decimal data, such as 4.3 - 4.2 and 4.2 - 4.1, differ in their last digits, so
+    doubles are tied if they agree to 11 digits of their own size or of the quartiles. Rounding
+    them to a grid instead would split the ties that lie on a boundary.
+    """
+    lower, upper = in_order[:, :-1], in_order[:, 1:]
+    if in_order.dtype == np.float32:
+        return lower == upper
+    n = in_order.shape[1]
+    typical = np.abs(in_order[:, [n // 4, -1 - n // 4]]).max(1, keepdims=True)
+    return upper <= lower + 1e-11 * np.maximum(np.abs(lower), typical)
+
+
+def average_ranks(x: Array) -> Array:
+    """Ranks along the last axis, from 0. Tied values share the mean of theirs."""
+    n = x.shape[-1]
+    flat = x.reshape(-1, n)
+    order = _argsort(flat) + n * np.arange(len(flat))[:, None]
+    in_order = flat.ravel()[order]
+    positions = np.tile(np.arange(n, dtype=x.dtype), (len(flat), 1))
+    repeats = _repeats(in_order)
+    tied = repeats.any(1)
+    if tied.any():
+        starts = np.column_stack([np.ones(tied.sum(), bool), ~repeats[tied]]).ravel()
+        group = np.cumsum(starts) - 1
+        means = np.bincount(group, positions[tied].ravel()) / np.bincount(group)
+        positions[tied] = means[group].reshape(-1, n)
+    ranks = np.empty(x.size, x.dtype)
+    ranks[order] = positions
+    return ranks.reshape(x.shape)
 
 
 def ranks(x: Array, axis: int) -> Array:
-    """Average ranks, in which values that agree to 11 significant digits are tied.
-
-    Differences of decimal data, such as 4.3 - 4.2 and 4.2 - 4.1, differ in their last digits.
-    """
-    fraction, exponent = np.frexp(np.asarray(x, dtype=float))
-    return rankdata(np.ldexp(np.rint(np.ldexp(fraction, 36)), exponent - 36), axis=axis)
+    """Average ranks along an axis, from 1. They are all NaN where any of the values is."""
+    x = np.moveaxis(np.asarray(x, dtype=float), axis, -1)
+    found = np.where(np.isnan(x).any(-1, keepdims=True), np.nan, average_ranks(x) + 1)
+    return np.moveaxis(found, -1, axis)
 
 
 def _typical_size(deviations: Array) -> Array:

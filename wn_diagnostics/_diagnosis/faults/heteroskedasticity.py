@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
 
 from ..._numerics.linalg import Array
+from ..._numerics.ties import ranks
 from ..._record.changes import WeightByRegressor
 from ..._record.specification import Regressor
 from ..context import Context
@@ -36,8 +37,8 @@ def checks(context: Context) -> Iterator[Score]:
     scores = []
     for view in views_of(context):
         for each in _variables(view):
-            ranks = stats.rankdata(each.values[-view.n :]) - (view.n + 1) / 2
-            columns = np.column_stack([ranks, np.abs(ranks)])
+            centred = ranks(each.values[-view.n :], 0) - (view.n + 1) / 2
+            columns = np.column_stack([centred, np.abs(centred)])
             scores.append(spread_test(view, columns, "spread and regressors", NULL))
     yield from best_of(scores)
 

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, stats
+from scipy import signal
 
 from ..._methods.volatility import GRADIENT_TOLERANCE
 from ..._models.margins import margins_of
 from ..._numerics.linalg import TINY, Array, column_basis, partial_out
+from ..._numerics.ties import ranks
 from ..._record import Residuals, gradient_of, observed_cells, part_of, remembered
 from ..context import Context
 from ..fault import Candidate, Fault, Part
@@ -38,7 +39,7 @@ def _t_ratios(margins: Residuals) -> Array:
     variances = moments[1] ** 2
     squares = margins.values**2 * variances
     past = signal.lfilter([0, 1], [1, -DECAYS[-1]], squares / squares.mean(0), axis=0)
-    targets = stats.rankdata(np.abs(margins.values), axis=0) ** 2
+    targets = ranks(np.abs(margins.values), 0) ** 2
     ratios = np.zeros((p, p))
     for i, gradient in enumerate(gradients):
         basis = column_basis(np.column_stack([np.ones(n), gradient]), GRADIENT_TOLERANCE)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from ..._numerics.linalg import Array, column_basis, partial_out
+from ..._numerics.ties import ranks
 from ..._record.changes import Log, Root
 from ..context import Context
 from ..fault import Against, Candidate, Fault, Part, Shown
@@ -54,8 +54,8 @@ def _levels(view: View) -> Array | None:
 def _score(view: View) -> Score | None:
     if (levels := _levels(view)) is None:
         return None
-    ranks = stats.rankdata(levels) - (view.n + 1) / 2
-    ratio = spread_ratios(view, ranks[:, None] / np.linalg.norm(ranks))
+    centred = ranks(levels, 0) - (view.n + 1) / 2
+    ratio = spread_ratios(view, centred[:, None] / np.linalg.norm(centred))
     null = "The spread does not grow with the level"
     score = Score.largest("spread and level", null, ratio, view.names, normal_tail, "normal")
     is_likely = scaled_gain(view, levels**2) > PROPORTIONAL_GAIN

@@ -5,7 +5,7 @@ from contextlib import suppress
 from math import log
 
 import numpy as np
-from scipy import signal, stats
+from scipy import signal
 
 from ..._methods.arch_effects import ArchLMTest, LingLiRankTest
 from ..._methods.norm import NormRankTest
@@ -13,6 +13,7 @@ from ..._methods.ties import series_without_near_ties, with_ties
 from ..._methods.volatility import LiMakTest
 from ..._models.prepare import Checked
 from ..._numerics.lagged import autocorrelations, ljung_box
+from ..._numerics.ties import ranks
 from ..._record import Residuals, remembered, with_rows
 from ..._record.changes import AddVarianceLag, Change, Garch
 from ..._utility.checks import listing
@@ -78,7 +79,7 @@ def checks(context: Context) -> Iterator[Planned]:
 def most_clustered(record: Residuals) -> list[str]:
     """The series whose sizes are most correlated, for a test that pools them."""
     values = record.values - np.nanmean(record.values, 0)
-    sizes = stats.rankdata(np.abs(np.nan_to_num(values)), axis=0)
+    sizes = ranks(np.abs(np.nan_to_num(values)), 0)
     with np.errstate(invalid="ignore"):
         correlations = autocorrelations(sizes, _arch_lags(len(sizes)))
         strength = np.nan_to_num(ljung_box(correlations, len(sizes))[-1])

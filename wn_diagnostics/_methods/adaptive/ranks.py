@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from ..._numerics.lagged import as_right_factor, cross
 from ..._numerics.linalg import Array, centre, column_squares, transform, transpose
+from ..._numerics.ties import average_ranks
 from .t_ratios import TINY32, TRatios
 
 # The nominal probability that any nominee is confirmed under the null. Skewness doubles the true
@@ -24,8 +25,6 @@ LEAST_NOMINATED = 2.5
 MOST_NOMINEES = 500
 # The kurtosis of a product of independent ranks (1.8) and normal quantiles (nearly 3).
 PRODUCT_KURTOSIS = 5.2
-# A double converted from single precision has this many trailing zero bits.
-SPARE_BITS = 29
 
 
 class Pairs(NamedTuple):
@@ -39,40 +38,6 @@ class Pairs(NamedTuple):
 
     def where(self, kept: Array) -> "Pairs":
         return Pairs(*(field[kept] for field in self))
-
-
-def _argsort(x: Array) -> Array:
-    """np.argsort along the last axis, faster for single precision.
-
-    Sorting is several times faster than argsort, so each value is converted to a double, its index
-    is stored in the unused trailing bits, and the doubles are sorted.
-    """
-    if x.dtype != np.float32:
-        return np.argsort(x)
-    packed = x.astype(np.float64)
-    bits = packed.view(np.int64)
-    bits |= np.arange(x.shape[-1])
-    packed.sort()
-    return bits & (2**SPARE_BITS - 1)
-
-
-def average_ranks(x: Array) -> Array:
-    """Ranks along the last axis, from 0. Equal values share the mean of theirs."""
-    n = x.shape[-1]
-    flat = x.reshape(-1, n)
-    order = _argsort(flat) + n * np.arange(len(flat))[:, None]
-    in_order = flat.ravel()[order]
-    positions = np.tile(np.arange(n, dtype=x.dtype), (len(flat), 1))
-    repeats = in_order[:, 1:] == in_order[:, :-1]
-    tied = repeats.any(1)
-    if tied.any():
-        starts = np.column_stack([np.ones(tied.sum(), bool), ~repeats[tied]]).ravel()
-        group = np.cumsum(starts) - 1
-        means = np.bincount(group, positions[tied].ravel()) / np.bincount(group)
-        positions[tied] = means[group].reshape(-1, n)
-    ranks = np.empty(x.size, x.dtype)
-    ranks[order] = positions
-    return ranks.reshape(x.shape)
 
 
 def _unit_columns(x: Array, observed: Array | None) -> Array:
