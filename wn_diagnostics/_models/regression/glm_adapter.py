@@ -34,6 +34,7 @@ from ..shared.reading import (
     require_data,
     splice_warnings,
     weight_warnings,
+    with_exact_zeros,
 )
 from ..shared.refusals import refusal
 from . import formula
@@ -45,8 +46,13 @@ LEAST_ROOT_WEIGHT = 1e-8
 PENALIZED = (discrete.L1CountResults, discrete.L1BinaryResults)
 
 
-def _static_record(results: Any, resid: Array, design: Array, note: str, **info: Any) -> Residuals:
-    """Return the residuals of a regression whose regressors do not depend on past errors."""
+def _static_record(
+    results: Any, resid: Array, response: Array, design: Array, note: str, **info: Any
+) -> Residuals:
+    """Return the residuals of a regression whose regressors do not depend on past errors.
+
+    `response` is the dependent variable in the units of the residuals.
+    """
     model = results.model
     resid = np.reshape(resid, (-1, 1))
     if not (np.isfinite(resid).all() and np.isfinite(design).all()):
@@ -54,6 +60,7 @@ def _static_record(results: Any, resid: Array, design: Array, note: str, **info:
             "The fit has residuals that are not finite. Look for missing values in its data, or "
             "for a regressor that predicts some outcomes perfectly, and fit it again."
         )
+    resid = with_exact_zeros(resid, response)
     centred = partial_out(resid, column_basis(design))
     rows = labels(model, len(resid))
     return Residuals(
@@ -92,7 +99,7 @@ def read_robust(results: Any) -> Residuals:
         # A robust fit centres the residuals at a robust location, so their mean is not tested.
         "specification": Specification(has_constant=True),
     }
-    record = _static_record(results, resid, model.exog, note, **info)
+    record = _static_record(results, resid, model.endog, model.exog, note, **info)
     if own is None:
         return replace(record, notes=(*record.notes, NO_LAGS))
     y = np.reshape(model.endog, (-1, 1)).astype(float)
@@ -120,6 +127,7 @@ def _pearson_record(
     check_inexact(y - mean, y, model.endog_names)
     with np.errstate(all="ignore"):
         resid = (y - mean) / np.sqrt(variance)
+        response = y / np.sqrt(variance)
         root_weights = np.abs(slope) / np.sqrt(variance)
     design = model.exog * root_weights[:, None]
     found = _lags_of_any_scale(y, model.exog)
@@ -130,7 +138,7 @@ def _pearson_record(
     note = "These are Pearson residuals."
     described = formula.describe(results, lag_columns(found[0] if found else None), root_weights)
     info = {"distribution": distribution, "spec": spec, "specification": described}
-    record = _static_record(results, resid, design, note, **info)
+    record = _static_record(results, resid, response, design, note, **info)
     if found is None:
         return replace(record, notes=(*record.notes, NO_LAGS))
 
