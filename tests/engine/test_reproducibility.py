@@ -9,12 +9,15 @@ import pytest
 import statsmodels.api as sm
 from arch import arch_model
 from models.families import FAMILIES, TABLE
+from scipy.stats import rankdata
 from support import normal, one_iteration
 
 import wn_diagnostics as wn
 from wn_diagnostics._engine.plan.catalog import METHODS
 from wn_diagnostics._engine.run import offered
 from wn_diagnostics._methods.base import job_of
+from wn_diagnostics._numerics.linalg import centre
+from wn_diagnostics._numerics.ties import average_ranks, ranks
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -126,6 +129,8 @@ def test_rounding_does_not_choose_the_principal_components(calibration):
 
 WITH_DUMMIES = {
     "OLS": lambda t, x: sm.OLS(t["y"], sm.add_constant(x)).fit(),
+    "GLM": lambda t, x: sm.GLM(t["y"], sm.add_constant(x)).fit(),
+    "RLM": lambda t, x: sm.RLM(t["y"], sm.add_constant(x)).fit(),
     "AutoReg": lambda t, x: sm.tsa.AutoReg(t["y"], 1, exog=x).fit(),
     "VAR": lambda t, x: sm.tsa.VAR(t[["y", "z"]], exog=x).fit(1),
     "VECM": lambda t, x: sm.tsa.VECM(levels(t), exog=x).fit(),
@@ -144,6 +149,17 @@ def test_rounding_does_not_choose_the_sign_or_rank_of_a_zero_residual(name):
         for other in others:
             assert other.statistic == pytest.approx(first.statistic)
             assert np.median(np.abs(other.null_distribution / first.null_distribution - 1)) < 1e-4
+
+
+def test_rounding_does_not_break_the_ties_of_ranks():
+    values = np.round(normal(2000, 2), 1)
+    expected = rankdata(values, axis=0)
+    # Centring moves the error of a value far beyond its own last digits.
+    nearly = centre(perturbed(values + 5, 1))
+    assert np.array_equal(ranks(nearly, 0), expected)
+    assert np.array_equal(average_ranks(nearly.T).T + 1, expected)
+    distinct = np.r_[normal(2000).ravel(), 1e15]
+    assert np.array_equal(ranks(distinct, 0), rankdata(distinct))
 
 
 def test_the_order_of_the_regressors_does_not_change_the_replications():
@@ -181,6 +197,16 @@ def test_calls_with_several_results_use_one_seed(macro, var_fit):
     table = wn.table(var_fit, ["adaptive", "l2"], n_resamples=39)
     [seed] = {result.seed for *_, result in table._cells}
     assert f"rng={seed}" in str(table)
+
+
+def test_a_comparison_a_repair_and_an_order_selection_print_their_seed(macro, var_fit):
+    options = {"n_resamples": 39, "rng": 123}
+    for outcome in (
+        wn.compare([var_fit], **options),
+        wn.repair(var_fit, max_steps=1, **options),
+        wn.select_var_order(macro, **options),
+    ):
+        assert str(outcome).count("The bootstrap seed is rng=123.") == 1
 
 
 def test_auto_bootstraps_where_the_published_test_rejects_too_seldom(var_fit, short_garch):

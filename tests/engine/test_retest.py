@@ -226,3 +226,48 @@ def test_an_episode_is_found_in_one_series_of_a_long_table():
     y = np.random.default_rng(0).standard_normal((25_000, 3))
     y[1001:1003, 1] = [-200, 150]
     assert wn.test_whiteness(y, rng=0).details["episode"] == ["1001", "1002"]
+
+
+def test_the_plots_say_which_of_the_two_tests_they_show():
+    plt = pytest.importorskip("matplotlib.pyplot")
+
+    def texts(result, kind):
+        figure = result.plot(kind)
+        found = " ".join(each.get_text() for each in figure.findobj(plt.Text))
+        plt.close(figure)
+        return found
+
+    result = wn.test_whiteness(WRONG["AutoReg"](), **RUN)
+    own, retest = both_pvalues(result)
+    assert retest < own
+    assert "with and without the outliers" in texts(result, "pvalues")
+    assert "retest without the outliers" in texts(result, "correlogram")
+    assert f"p = {own:.3f}" in texts(result, "null")
+    assert "outliers" not in texts(wn.test_whiteness(normal(100), **RUN), "pvalues")
+
+
+def test_a_report_gives_the_pvalues_of_both_tests():
+    report = wn.diagnose(WRONG["AutoReg"](), **RUN)
+    own, retest = both_pvalues(report["serial"].result)
+    assert f"{own:.3f} with the outliers and {retest:.3f} without them" in " ".join(report.notes)
+
+
+@doubtful
+def test_a_bootstrapped_retest_beside_an_asymptotic_test_gives_its_seed():
+    options = {"calibration": "auto", **RUN}
+    result = wn.test_whiteness(AutoReg(crashed([0.3], 1), 1).fit(), "arch_lm", **options)
+    assert result.n_resamples is None
+    sentence = "retest is from a bootstrap with 199 replications (seed 0)"
+    assert sentence in result.describe() and sentence in " ".join(str(result).split())
+
+
+@doubtful
+def test_an_order_chosen_without_the_outliers_says_if_the_default_test_rejects_it():
+    tables = np.split(crashed([0.5, 0.3], 12).to_numpy(), 6, axis=1)
+    choices = [wn.select_var_order(table, max_order=3, **RUN) for table in tables]
+    chosen = [each for each in choices if each.order is not None]
+    rejected = [each.results[-1].conclusion == "reject" for each in chosen]
+    assert any(rejected)
+    assert [
+        "also tests the fit with the outliers" in str(each.notes) for each in chosen
+    ] == rejected

@@ -20,7 +20,7 @@ from .._methods.standard import standard_lags, standard_tests
 from .._models.prepare import Checked, get_residuals
 from .._record import Residuals
 from .._report.grid import Layout, Row, TableEntry, as_latex, as_summary
-from .._report.summary import Printable, Summary, format_pvalue, spreadsheet_safe
+from .._report.summary import Printable, Summary, format_pvalue, seed_notes, spreadsheet_safe
 from .._utility.checks import check_between, check_choice, check_int, check_rng, counted, seeded
 from .._utility.exceptions import (
     CalibrationWarning,
@@ -138,8 +138,7 @@ def _bootstrap_notes(results: Sequence[TestResult]) -> list[str]:
         for scheme, methods in by_scheme.items()
     ]
     # All the results of a table that use random numbers have the same seed.
-    seeds = {result.seed for result in results} - {None}
-    notes += [f"The bootstrap seed is rng={seed}." for seed in seeds]
+    notes += seed_notes(result.seed for result in results)
     if any(ASYMPTOTIC in arrays_of(result) for result in results):
         notes.append("A bootstrap p-value is followed by the asymptotic p-value in parentheses.")
     return notes

@@ -14,7 +14,7 @@ from .._methods.adaptive import AdaptiveTest
 from .._methods.base import job_of
 from .._models.prepare import check_rows, get_residuals
 from .._record import observed_cells
-from .._report.summary import Block, Printable, Summary, format_number, format_pvalue
+from .._report.summary import Block, Printable, Summary, format_number, format_pvalue, seed_notes
 from .._utility.checks import check_choice, check_int, seeded
 from .._utility.citations import cites
 from .._utility.exceptions import MissingDataError, UnknownOptionError, UnsupportedInputError
@@ -91,7 +91,7 @@ class OrderSelection(Stored, Printable):
         return Summary(
             "VAR order selection",
             [Block([f"{first.title}: {chosen}."], header, rows, 2)],
-            self.notes,
+            [*seed_notes(result.seed for result in self.results), *self.notes],
         )
 
 
@@ -206,13 +206,17 @@ def _notes_on_choice(
     fit: Any, result: TestResult, nlags: int | None, options: dict
 ) -> tuple[str, ...]:
     notes = ["Only serial correlation was tested; diagnose also checks for other problems."]
+    usual = result
     if result.method != "adaptive" or nlags is not None:
         shared = {k: options[k] for k in options.keys() & {"signif", "rng", "n_jobs", "progress"}}
         usual = evaluate(job_of(AdaptiveTest(fit)), Settings(**shared))[0]
+    if usual.conclusion == "reject":
+        reason = "it also tests the fit with the outliers. Add a dummy variable for each of them"
         if _conclusion(usual) == "reject":
-            notes.append(
-                f"diagnose rejects this order (p = {format_pvalue(_deciding(usual).pvalue)}), as "
+            reason = (
                 "it uses the adaptive test at its default lags. Leave out method and nlags to "
-                "choose the order by that test."
+                "choose the order by that test"
             )
+        pvalue = format_pvalue(usual.pvalue)
+        notes.append(f"diagnose rejects this order (p = {pvalue}), as {reason}.")
     return tuple(notes)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._report.summary import Block, Printable, Summary, format_number
+from .._report.summary import Block, Printable, Summary, format_number, seed_notes
 from .._utility.stored import Stored
 from .report import TITLES, Report, Section, pvalue_text, serial_result
 
@@ -96,4 +96,5 @@ class Comparison(Stored, Printable):
             if note.is_warning
         ]
         blocks = [Block([lead], header, self._rows(), 1), Block(verdicts)]
-        return Summary("Model comparison", blocks, warned)
+        seeds = seed_notes(report.seed for report in self.reports.values())
+        return Summary("Model comparison", blocks, [*seeds, *warned])

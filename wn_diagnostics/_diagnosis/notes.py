@@ -1,5 +1,7 @@
 """The notes that a report prints below its sections."""
 
+from .._engine.retest import both_tests
+from .._report.summary import format_pvalue
 from .._utility.checks import listing
 from .._utility.notes import Note
 from .checks import ChecksRun
@@ -27,12 +29,26 @@ def notes_on_the_model(context: Context) -> list[str]:
     return [text for fault in FAULTS if fault.note and (text := fault.note(context))]
 
 
+def _notes_on_retest(context: Context) -> list[Note]:
+    """Return the note that gives both p-values, if serial correlation was tested twice."""
+    for signal in context.signals:
+        if signal.section == "serial" and signal.planned and (both := both_tests(signal.planned)):
+            own, retest = (format_pvalue(each.pvalue) for each in both)
+            text = (
+                f"The test of serial correlation has a p-value of {own} with the outliers and "
+                f"{retest} without them, and reports twice the smaller one (Bonferroni)."
+            )
+            return [Note(text, "sample")]
+    return []
+
+
 def notes_of(
     context: Context, checked: ChecksRun, selected: EvaluatedCandidate | None
 ) -> tuple[Note, ...]:
     """Return the notes of the tests, and those on the sample and the model."""
     results = [each.planned for each in context.signals if each.planned is not None]
     notes = [note for result in results for note in result.notes if note.kind != "detail"]
+    notes += _notes_on_retest(context)
     if checked.skipped:
         nouns = listing((fault.noun for fault in checked.skipped), len(checked.skipped))
         notes.append(Note(f"The sample is short, so these were not looked for: {nouns}.", "sample"))

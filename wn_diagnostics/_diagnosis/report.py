@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._engine.result import TestResult, plotted, sample_line_of
-from .._report.summary import Block, Printable, Summary, format_pvalue
+from .._report.summary import Block, Printable, Summary, format_pvalue, seed_notes
 from .._utility.checks import check_choice
 from .._utility.notes import Note
 from .._utility.stored import Stored
@@ -142,8 +142,7 @@ class Report(Stored, Printable):
             Block(opening, header, rows, 3),
             Block([f"{TITLES[section.name]}: {section.verdict}" for section in told]),
         ]
-        seed = [] if self.seed is None else [f"The bootstrap seed is rng={self.seed}."]
-        return Summary("Residual diagnostics", blocks, [*seed, *self.notes])
+        return Summary("Residual diagnostics", blocks, [*seed_notes([self.seed]), *self.notes])
 
     def plot(self) -> "Figure":
         """Draw the verdict, the residuals, their correlogram and their distribution.

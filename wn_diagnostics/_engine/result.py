@@ -276,7 +276,9 @@ class TestResult(Stored, Printable):
         heading = "Retest without the outliers"
         if reported.has_note(wording.RETEST_COMBINED):
             heading += " (the p-value above is twice the smaller of these two: Bonferroni)"
-        return Block([heading], ["Sample", "Statistic", "p-value"], rows, text_columns=1)
+        header = ["Sample", "Statistic", "p-value"]
+        below = wording.source_of_retest(reported)
+        return Block([heading], header, rows, text_columns=1, below=below)
 
     def _parts_block(self) -> Block | None:
         """Tabulate the components in `details`: ``name_statistic`` and ``name_pvalue``."""
@@ -418,7 +420,11 @@ def plotted(result: TestResult) -> "Plotted":
     from .._report.plots import Plotted
 
     by_lag = result._tables["by_lag"]
-    shared = {name: getattr(result, name) for name in Plotted._fields[5:]}
+    shared = {name: getattr(result, name) for name in Plotted._fields[6:]}
+    combined = None
+    if any(note.startswith(wording.RETEST_COMBINED) for note in result.notes):
+        own, retest = result._arrays[BOTH_TESTS]
+        combined = own[1], retest[1]
     return Plotted(
         by_lag["lag"],
         by_lag["pvalue"],
@@ -426,4 +432,5 @@ def plotted(result: TestResult) -> "Plotted":
         result._arrays,
         **shared,
         methods_with=methods_with,
+        combined=combined,
     )

@@ -182,7 +182,7 @@ def _combined(own: Evaluated, retest: Evaluated, signif: float) -> Evaluated:
     if first.pvalue <= signif / 2 < second.pvalue:
         lines.append("Only the test with the outliers rejects, so they are the likely cause.")
     if smaller is second and len(second._tables) > 1:
-        lines.append("The figures for single series and pairs are those of the retest.")
+        lines.append("Any figures for components, series and pairs are those of the retest.")
     combined = _amended((result, own[1]), [Note(line, "detail") for line in lines])
     if smaller is second:
         # The p-value comes from the retest, so its warnings apply too.

@@ -124,8 +124,8 @@ def conclusion_line(result: Reported) -> str:
     how = [_null_distribution(result)]
     if result.n_resamples is not None:
         how = [bootstrap_name(result.calibration), counted(result.n_resamples, "replication")]
-    if result.seed is not None:
-        how.append(f"seed {result.seed}")
+        if result.seed is not None:
+            how.append(f"seed {result.seed}")
     decision = {"reject": "H0 is rejected", "fail to reject": "H0 is not rejected"}.get(
         result.conclusion, "The test is inconclusive"
     )
@@ -258,6 +258,15 @@ def _source_of_pvalue(result: Reported) -> str:
     return f"{text} ({'; '.join(details)})." if details else f"{text}."
 
 
+def source_of_retest(result: Reported) -> list[str]:
+    """Return a sentence on the retest's bootstrap, if the test of the user's fit has none."""
+    if result.retest is None or result.n_resamples is not None or not result.retest[1][2]:
+        return []
+    replications = counted(result.retest[1][2], "replication")
+    seed = "" if result.seed is None else f" (seed {result.seed})"
+    return [f"The p-value of the retest is from a bootstrap with {replications}{seed}."]
+
+
 def _retest_sentences(result: Reported) -> list[str]:
     if result.retest is None:
         return []
@@ -292,6 +301,7 @@ def paragraph(result: Reported) -> str:
         *bootstrap_sentences(result),
         *filter(_belongs_in_paper, notes),
         *_retest_sentences(result),
+        *source_of_retest(result),
     ]
     if result.is_own:
         sentences.append(

@@ -56,6 +56,8 @@ class Plotted(NamedTuple):
     arrays: dict[str, Any]
     methods_with: Callable[[str], str]
     """Given a key of `arrays`, returns the names of the methods that provide it."""
+    combined: tuple[float, float] | None
+    """If `pvalue` combines two tests, their p-values with and without the outliers."""
     title: str
     method: str
     distribution: str
@@ -89,6 +91,12 @@ def _subset_line(shown: int, result: Plotted) -> str:
     if shown == 1:
         return f"\n(the one of {total} series with the strongest evidence)"
     return f"\n(the {shown} of {total} series with the strongest evidence)"
+
+
+def _retest_line(result: Plotted) -> str:
+    """Return a further line for the title if the plotted correlations are those of the retest."""
+    is_retest = result.combined is not None and result.combined[1] < result.combined[0]
+    return "\n(retest without the outliers)" if is_retest else ""
 
 
 def _arrays(result: Plotted, key: str, kind: str) -> dict[str, Any]:
@@ -137,7 +145,8 @@ def pvalues(result: Plotted, ax: Axes | None) -> Figure:
     else:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_xlabel("last lag tested")
-    ax.set_title(result.title, **PLAIN)
+    both = "\n(tests with and without the outliers combined)" if result.combined else ""
+    ax.set_title(result.title + both, **PLAIN)
     return figure
 
 
@@ -161,7 +170,9 @@ def null(result: Plotted, ax: Axes | None) -> Figure:
     else:
         ax.hist(draws, bins=40, density=True, color=SKY, label="bootstrap distribution")
     low, high = ax.get_xlim()
-    label = f"observed: {format_number(result.statistic)}, p = {format_pvalue(result.pvalue)}"
+    # The distribution and the statistic are those of the user's fit, so the p-value must be too.
+    pvalue = result.combined[0] if result.combined else result.pvalue
+    label = f"observed: {format_number(result.statistic)}, p = {format_pvalue(pvalue)}"
     # A statistic far in the tail is marked at the edge, so that the distribution stays visible.
     reach = 2 * (high - low)
     if not low - reach <= result.statistic <= high + reach:
@@ -172,7 +183,7 @@ def null(result: Plotted, ax: Axes | None) -> Figure:
     if np.isfinite(result.crit_value):
         ax.axvline(result.crit_value, color=GREY, linestyle="--", label="critical value")
     ax.set(xlabel="statistic", ylabel="density under the null", ylim=(0, None))
-    ax.set_title(result.title, **PLAIN)
+    ax.set_title(result.title + ("\n(with the outliers)" if result.combined else ""), **PLAIN)
     ax.legend(fontsize="small")
     return figure
 
@@ -219,7 +230,7 @@ def correlations(result: Plotted, ax: Axes | None) -> Figure:
             ticks, [short_name(names[j]) for j in ticks], rotation=turn, fontsize="small", **PLAIN
         )
     figure.colorbar(image, ax=ax, label=arrays["label"], shrink=0.85)
-    shown = _subset_line(p, result)
+    shown = _subset_line(p, result) + _retest_line(result)
     symbol = "*" if p <= MOST_PRINTED else "marked:"
     mark = f"{symbol} outside the simultaneous {100 * (1 - result.signif):g}% band"
     ax.set_title(f"Strongest lagged correlations\n{mark}{shown}", fontsize="medium")
@@ -263,9 +274,8 @@ def one_correlogram(result: Plotted, ax: Axes | None, i: int, j: int) -> Figure:
     lead, lagged = (short_name(arrays["names"][arrays["grid"][k]]) for k in (i, j))
     _pair_stems(ax, result, i, j)
     what = f"Autocorrelations of {lead}" if i == j else f"{lead} with lagged {lagged}"
-    ax.set_title(
-        f"{what}\nsimultaneous {100 * (1 - result.signif):g}% band", fontsize="medium", **PLAIN
-    )
+    band = f"simultaneous {100 * (1 - result.signif):g}% band"
+    ax.set_title(f"{what}\n{band}{_retest_line(result)}", fontsize="medium", **PLAIN)
     partial = arrays.get("partialled")
     ax.set(
         xlabel="lag" + (f" (regressors partialled out at {lag_text(partial)})" if partial else ""),
@@ -287,7 +297,7 @@ def correlogram(result: Plotted, ax: Axes | None) -> Figure:
     for j, name in enumerate(names):
         axes[0, j].set_title(f"lagged {name}", fontsize="small", **PLAIN)
         axes[j, 0].set_ylabel(name, fontsize="small", **PLAIN)
-    shown = _subset_line(p, result)
+    shown = _subset_line(p, result) + _retest_line(result)
     level = f"{100 * (1 - result.signif):g}%"
     what = f"{arrays['label'].capitalize()}s{_scaling(arrays)}"
     figure.suptitle(f"{what} with a simultaneous {level} band{shown}")
@@ -300,7 +310,7 @@ def norm(result: Plotted, ax: Axes | None) -> Figure:
     _several_panels(ax, "norm")
     figure, (top, bottom) = plt.subplots(2, figsize=(7.0, 5.5), layout="constrained")
     top.plot(arrays["step"] * np.arange(len(arrays["norms"])), arrays["norms"], BLUE, linewidth=0.7)
-    top.set(title=result.title, ylabel="norm of the residual vector")
+    top.set(title=result.title + _retest_line(result), ylabel="norm of the residual vector")
     top.set_xlabel(f"observation ({result.sample[0]} to {result.sample[1]})", **PLAIN)
     band = -ndtri(result.signif / (2 * result.nlags)) / np.sqrt(result.nobs)
     _stems(bottom, np.arange(1, result.nlags + 1), arrays["autocorrelations"], band)

@@ -69,6 +69,11 @@ def format_df(df: Any) -> str:
     return "-" if df is None else f"{df:.2f}".removesuffix(".00")
 
 
+def seed_notes(seeds: Iterable[int | None]) -> list[str]:
+    """Return the note that states the seed of several results, if any used random numbers."""
+    return [f"The bootstrap seed is rng={s}." for s in dict.fromkeys(seeds) if s is not None]
+
+
 def latex_text(text: str) -> str:
     return text.translate(_LATEX)
 

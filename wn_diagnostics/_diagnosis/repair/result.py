@@ -13,7 +13,7 @@ from ..._models.shared.rebuild import changed_model
 from ..._models.shared.script import IMPORTS, RESULT, imports_of
 from ..._record import Residuals, changes
 from ..._record.specification import Specification
-from ..._report.summary import Block, Printable, Summary
+from ..._report.summary import Block, Printable, Summary, seed_notes
 from ..._utility.checks import check_between, check_int
 from ..._utility.exceptions import FitWarning, UnsupportedInputError
 from ..._utility.keywords import checks_keywords
@@ -219,7 +219,7 @@ class Repair(Stored, Printable):
         cautions = [AFTER_SEARCH] if self.steps else []
         cautions += [AFTER_STEP] if any(_adds_step(step.change) for step in self.steps) else []
         cautions += [FROM_OUTLIER] if self._starts_from_outlier else []
-        return Summary("Model repair", blocks, [*cautions, *notes])
+        return Summary("Model repair", blocks, [*cautions, *seed_notes([self.report.seed]), *notes])
 
 
 def _adds_step(change: changes.Change | None) -> bool:
