@@ -31,7 +31,7 @@ from .panel.covariances import aligned_covariances
 MIN_ROWS = 5
 # Statistics take fourth powers, which may overflow above this magnitude or underflow below its
 # inverse.
-LARGEST = 1e60
+MAX_MAGNITUDE = 1e60
 # A correlation matrix is refused if its asymmetry exceeds the first tolerance, or if its smallest
 # eigenvalue is below the second.
 ASYMMETRY = 1e-6
@@ -242,7 +242,7 @@ def _check_values(record: Residuals) -> None:
             f"Column {names} is constant, so it has no autocorrelation. Remove it."
             + _stray_id(record)
         )
-    extreme = (size > LARGEST) | (size < 1 / LARGEST)
+    extreme = (size > MAX_MAGNITUDE) | (size < 1 / MAX_MAGNITUDE)
     if extreme.any():
         j = int(extreme.argmax())
         raise DataError(

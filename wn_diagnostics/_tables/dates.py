@@ -9,12 +9,12 @@ from .labels import as_dates, calendar_of, label_text, time_level
 
 # A weekday with less than this share of the observations of the most frequent weekday, such as a
 # rare Saturday of trading, does not count towards the weekly period.
-SELDOM = 0.25
+RARE_WEEKDAY_SHARE = 0.25
 
 # These lengths of time are in seconds.
 MINUTE = 60.0
 DAY = 86400.0
-YEAR = 365.25 * DAY
+YEAR_IN_SECONDS = 365.25 * DAY
 # The periods are inferred from this many leading dates, which is five weeks of minute data.
 PERIOD_ROWS = 50_400
 # An interval between dates is regular if it is within this share of the median interval. The share
@@ -122,7 +122,7 @@ def _day_and_week(seconds: np.ndarray, step: float) -> tuple[int, int]:
     open_days = 7
     if days[-1] - days[0] >= 6:
         weekdays = np.bincount(days.astype(int) % 7)
-        open_days = int(np.sum(weekdays > SELDOM * weekdays.max()))
+        open_days = int(np.sum(weekdays > RARE_WEEKDAY_SHARE * weekdays.max()))
     return rows_in_day, rows_in_day * open_days
 
 
@@ -136,7 +136,9 @@ def periods_of(index: pd.Index) -> tuple[int, ...]:
     if step is None:
         return ()
     if step > (1 + USUAL_STEP) * DAY:
-        return tuple(k for k in ROWS_IN_A_YEAR if abs(YEAR / step / k - 1) < YEAR_TOLERANCE)[:1]
+        return tuple(
+            k for k in ROWS_IN_A_YEAR if abs(YEAR_IN_SECONDS / step / k - 1) < YEAR_TOLERANCE
+        )[:1]
     return tuple(dict.fromkeys(k for k in _day_and_week(seconds, step) if k > 1))
 
 

@@ -18,7 +18,7 @@ from .tracking import pair_among_data, tracks
 # The names of the interval bounds and quantiles that accompany a point forecast.
 _INTERVAL = re.compile(r"(.+)(-(lo|hi)-[\d.]+|-q-?[\d.]+|_ql[\d.]+|_lower|_upper)", re.I)
 # skforecast's bounds, quantiles and simulated paths.
-_SPREAD = re.compile(r"(lower|upper)_bound|q_0\.\d+|pred_boot_\d+", re.I)
+_SKFORECAST_INTERVAL = re.compile(r"(lower|upper)_bound|q_0\.\d+|pred_boot_\d+", re.I)
 # The names of the columns of row numbers that saving a table or resetting its index creates.
 _ROW_NUMBER = re.compile(
     r"index|level_0|Unnamed: [\d.]+|__index_level_\d+__|_duplicated_\d+|", re.I
@@ -85,7 +85,10 @@ def value_columns(columns: Columns, names: Names) -> list[Hashable]:
     found = [
         name
         for name in found
-        if not any(pattern.fullmatch(str(name)) for pattern in (_INTERVAL, _SPREAD, _ROW_NUMBER))
+        if not any(
+            pattern.fullmatch(str(name))
+            for pattern in (_INTERVAL, _SKFORECAST_INTERVAL, _ROW_NUMBER)
+        )
         and (_names_a_model(name) or columns.is_numeric(name) or columns.has_stray_text(name))
     ]
     if names.target not in columns:
@@ -131,7 +134,7 @@ def _names_a_model(name: Hashable) -> bool:
     return bool(_MODEL.match(text) or _FORECAST.match(text.lower()))
 
 
-def doubtful_models(columns: Columns, names: Names, models: Sequence[Hashable]) -> list[Hashable]:
+def ambiguous_columns(columns: Columns, names: Names, models: Sequence[Hashable]) -> list[Hashable]:
     """Return the columns that are not clearly forecasts by the layout, name or values."""
     if CUTOFF in columns and len(models) == 1:
         return []
@@ -152,9 +155,9 @@ def quoted(names: Sequence[Hashable]) -> str:
     return listing(map(repr, names))
 
 
-def read_as_forecasts(doubtful: Sequence[Hashable], target: Hashable, remedy: str) -> Warning:
+def read_as_forecasts(ambiguous: Sequence[Hashable], target: Hashable, remedy: str) -> Warning:
     return AmbiguousTableWarning(
-        f"Column {quoted(doubtful)} could hold forecasts of {target!r} or other data, and was "
+        f"Column {quoted(ambiguous)} could hold forecasts of {target!r} or other data, and was "
         f"read as forecasts. If it is data, drop it. If it is forecasts, {remedy}."
     )
 
@@ -172,19 +175,19 @@ def reading_of(columns: Columns) -> Reading:
     if names.time not in columns or names.target not in columns:
         return Reading(warnings=unread_forecasts(columns, names))
     models = value_columns(columns, names)
-    doubtful = doubtful_models(columns, names, models)
-    if not doubtful:
+    ambiguous = ambiguous_columns(columns, names, models)
+    if not ambiguous:
         return Reading(models)
     if len(models) == 1 and names.series not in columns:
         has_repeats = len(columns.coded(names.time)[1]) < len(columns)
         if has_repeats:
             # The only other column then identifies the series, so it holds no forecasts.
             return Reading()
-    if len(doubtful) < len(models) or CUTOFF in columns:
+    if len(ambiguous) < len(models) or CUTOFF in columns:
         remedy = "begin its name with 'forecast_'"
-        return Reading(models, (read_as_forecasts(doubtful, names.target, remedy),))
+        return Reading(models, (read_as_forecasts(ambiguous, names.target, remedy),))
     message = (
-        f"Column {quoted(doubtful)} could hold forecasts of 'y' or other data, and was read as "
+        f"Column {quoted(ambiguous)} could hold forecasts of 'y' or other data, and was read as "
         "data, so no errors were formed. If it is forecasts, begin its name with 'forecast_', or "
         "pass the errors, 'y' minus the forecasts. If it is data, rename 'y'."
     )
@@ -207,8 +210,8 @@ def unread_forecasts(columns: Columns, names: Names) -> tuple[Warning, ...]:
         # A column named after a model may well hold its residuals, but those change sign.
         forecasts = [x for x in forecasts if spelling(x) == PROPHET or _never_negative(columns, x)]
     if not forecasts:
-        doubt = pair_among_data(columns, names)
-        return (AmbiguousTableWarning(doubt),) if doubt else ()
+        warning = pair_among_data(columns, names)
+        return (AmbiguousTableWarning(warning),) if warning else ()
     message = (
         f"Column {quoted(forecasts)} looks like forecasts, but the table lacks a column 'ds' or "
         "'y', so its columns were tested as they stand. If it is forecasts, name the dates 'ds' "

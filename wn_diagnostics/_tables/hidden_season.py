@@ -17,7 +17,7 @@ from .times import SHORT_DAY
 # Dates further apart than this are at most monthly, since February has 28 days.
 SHORT_MONTH = 27 * DAY
 # The significance level of the warning. It is low because the user did not ask for this test.
-LEVEL = 0.001
+SEASON_SIGNIF = 0.001
 
 
 def _seasons(dates: pd.DatetimeIndex) -> tuple[str, Array]:
@@ -63,7 +63,7 @@ def hidden_season_warnings(runs: Runs, errors: Array) -> tuple[Warning, ...]:
         return ()
     kind, seasons = _seasons(runs.calendar.labels[runs.times[rows]])
     pvalues = np.concatenate([_pvalues(each[rows], run_of_row[rows], seasons) for each in errors])
-    if not (pvalues * len(pvalues) < LEVEL).any():
+    if not (pvalues * len(pvalues) < SEASON_SIGNIF).any():
         return ()
     message = (
         f"The errors differ by {kind}, but the cutoffs are unevenly spaced, so this seasonality "

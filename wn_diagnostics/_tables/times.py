@@ -14,7 +14,7 @@ from .labels import as_dates, calendar_of
 # Daylight saving time changes a day's length by an hour, so any interval in this range is a day.
 SHORT_DAY = 0.9 * DAY
 LONG_DAY = 1.2 * DAY
-WEEK = 7 * DAY
+WEEK_IN_SECONDS = 7 * DAY
 
 
 class Calendar(NamedTuple):
@@ -76,7 +76,7 @@ def spacing_classes(shortest: Array) -> list[Array]:
 
 def _cycle(ticks: Array) -> float:
     """Return the cycle of the opening hours: a week, or a day if the times span at most a week."""
-    return WEEK if ticks[-1] - ticks[0] > WEEK else DAY
+    return WEEK_IN_SECONDS if ticks[-1] - ticks[0] > WEEK_IN_SECONDS else DAY
 
 
 def _closes(ticks: Array, step: float) -> bool:

@@ -15,7 +15,7 @@ from .layout import unstacked, with_row_labels
 PLAIN_TRACKING = 0.5
 # The residuals of two models are also close to each other. Actual values are told from residuals by
 # a first autocorrelation, about zero instead of the mean, above this value.
-PERSISTENT = 0.5
+MIN_AUTOCORRELATION_OF_ACTUALS = 0.5
 # Only this many leading columns and rows are compared, which bounds the work.
 COMPARED_COLUMNS = 12
 COMPARED_ROWS = 10_000
@@ -40,7 +40,7 @@ def _tracking_pair(columns: Columns, values: Sequence[Hashable]) -> Sequence[Has
     return ()
 
 
-def _doubt(pair: Sequence[Hashable], in_order: Array) -> str | None:
+def _pair_warning(pair: Sequence[Hashable], in_order: Array) -> str | None:
     """Return the warning about the pair, or None if its first column could be residuals.
 
     `in_order` holds that column in time order.
@@ -48,7 +48,10 @@ def _doubt(pair: Sequence[Hashable], in_order: Array) -> str | None:
     with np.errstate(over="ignore", invalid="ignore"):
         products = in_order[1:] * in_order[:-1]
         squares = in_order[1:][np.isfinite(products)] ** 2
-        if not products[np.isfinite(products)].sum() > PERSISTENT * squares.sum():
+        if (
+            not products[np.isfinite(products)].sum()
+            > MIN_AUTOCORRELATION_OF_ACTUALS * squares.sum()
+        ):
             return None
     return (
         f"Columns {pair[0]!r} and {pair[1]!r} track each other, so they may be actual values and "
@@ -63,7 +66,7 @@ def pair_among_residuals(
 ) -> str | None:
     """Return a warning if two columns look like actual values and forecasts; `order` sorts them."""
     pair = _tracking_pair(columns, values)
-    return _doubt(pair, columns.numbers(pair[0])[order]) if pair else None
+    return _pair_warning(pair, columns.numbers(pair[0])[order]) if pair else None
 
 
 def pair_among_data(columns: Columns, names: Names) -> str | None:
@@ -85,4 +88,4 @@ def pair_among_data(columns: Columns, names: Names) -> str | None:
         return None
     first = frame[[pair[0]]]
     in_order = unstacked(first) if is_long else first
-    return _doubt(pair, in_order.to_numpy(float, na_value=np.nan))
+    return _pair_warning(pair, in_order.to_numpy(float, na_value=np.nan))

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import ARIMA, VAR, VECM
 
 import wn_diagnostics as wn
-from wn_diagnostics._models.shared.row_scales import row_scales
+from wn_diagnostics._models.shared.error_scales import error_scales
 from wn_diagnostics._record import refit_of
 from wn_diagnostics._record.refit import Shuffle
 from wn_diagnostics.simulation import autoregression, errors
@@ -72,7 +72,7 @@ def test_row_scales_follow_the_variance_and_not_the_noise(last_quarter):
     basis, e = np.linalg.qr(rng.standard_normal((300, 60)))[0], rng.standard_normal((300, 30))
     resid = true * e - basis @ (basis.T @ (true * e))
     # A row's own 30 errors would give its scale to within 1 / sqrt(60) = 0.13.
-    assert np.std(np.log(row_scales(resid, basis, True) / true)) < 0.08
+    assert np.std(np.log(error_scales(resid, basis, True) / true)) < 0.08
 
 
 def test_explosive_estimates_do_not_overflow():

@@ -10,7 +10,7 @@ from ..._tables.columns import CUTOFF, PROPHET, Columns, Names
 from ..._tables.errors import errors_of
 from ..._tables.forecasts import (
     AmbiguousTableWarning,
-    doubtful_models,
+    ambiguous_columns,
     quoted,
     read_as_forecasts,
     stated_horizon,
@@ -95,7 +95,7 @@ def _check_not_forecasts(
             f"The table has no column {names.target!r} of actual values, so there are no errors. "
             "Join them to the forecasts, or name their column with target_col."
         )
-    doubtful = set(doubtful_models(columns, names._replace(series=None), values))
+    doubtful = set(ambiguous_columns(columns, names._replace(series=None), values))
     if named := [name for name in values if name not in doubtful]:
         message = (
             f"Column {quoted(named)} is named like a forecast, but the table has no column "
@@ -143,7 +143,7 @@ def from_long_table(
         messages.warnings.append(AmbiguousTableWarning(message))
         collection = _residuals(columns, names, [names.target], runs)
     else:
-        if models is None and (doubtful := doubtful_models(columns, names, values)):
+        if models is None and (doubtful := ambiguous_columns(columns, names, values)):
             messages.warnings.append(read_as_forecasts(doubtful, names.target, "list it in models"))
         messages.notes.append(f"The errors are {names.target!r} minus {quoted(values)}.")
         collection = _forecast_errors(columns, names.target, values, runs, messages)

@@ -35,7 +35,7 @@ class Pmdarima(arima.Arima):
     def with_optimizer(self, **settings: Any) -> arima.StateSpace:
         return self.but(**settings)
 
-    def held_at(self, params: Code) -> arima.StateSpace:
+    def fixed_at(self, params: Code) -> arima.StateSpace:
         stop = {"pgtol": float("inf")} if self.options["method"] == "lbfgs" else {}
         return self.but(fitting=stop, start_params=params)
 
@@ -84,5 +84,5 @@ def describe_pmdarima(model: Any, path: str) -> Specification:
             if (value := getattr(model, name)) is not None:
                 described.keep(name, Source(f"{path}.{name}", value))
     described.has_constant = description.has_constant(described, data.source("x"))
-    described.imprint = arima.imprint_of(results)
+    described.imprint = arima.signature_of(results)
     return described

@@ -9,7 +9,7 @@ from ..._models.arima import specification as arima
 from ..._models.shared.data import Data
 from ..._models.shared.forecast import as_columns
 from ..._models.shared.intervals import Bounds
-from ..._models.shared.rebuild import Imprint, other_package
+from ..._models.shared.rebuild import FitSignature, other_package
 from ..._models.shared.recipe import column_names
 from ..._models.shared.script import Source, call
 from ..._numerics.linalg import Array
@@ -19,15 +19,15 @@ from ..._record.specification import Specification
 from ..common import has_gaps
 
 
-def _imprint(fit: Mapping[str, Any]) -> Imprint:
-    return Imprint(dict(fit["coef"]), (fit["x"], fit["xreg"]), likelihood=fit["residuals"])
+def _signature(fit: Mapping[str, Any]) -> FitSignature:
+    return FitSignature(dict(fit["coef"]), (fit["x"], fit["xreg"]), likelihood=fit["residuals"])
 
 
 class Statsforecast(arima.ArimaErrors):
-    def imprint_at(self, params: Any) -> Imprint:
+    def imprint_at(self, params: Any) -> FitSignature:
         # With every coefficient fixed, a fit only evaluates the model.
         fixed = self.but(fixed=params, prediction_intervals=None).fit()
-        return _imprint(fixed.model_)._replace(constraints=False)
+        return _signature(fixed.model_)._replace(constraints=False)
 
     def converging(self) -> arima.StateSpace:
         return self.but(method="ML")
@@ -36,7 +36,7 @@ class Statsforecast(arima.ArimaErrors):
         """Return False, because statsforecast scales its parameters and starting values itself."""
         return False
 
-    def patient(self) -> arima.StateSpace:
+    def with_more_iterations(self) -> arima.StateSpace:
         return self
 
     def changed(self, change: Change) -> Specification | None:
@@ -80,7 +80,9 @@ class Statsforecast(arima.ArimaErrors):
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
         return self._predicted(results, steps, tables.get("x"))["mean"]
 
-    def spread(self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float) -> Bounds:
+    def uncertainty(
+        self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
+    ) -> Bounds:
         level = 100 * (1 - alpha)
         found = self._predicted(results, steps, tables.get("x"), [level])
         return Bounds(as_columns(found[f"lo-{level}"]), as_columns(found[f"hi-{level}"]))
@@ -116,5 +118,5 @@ def describe_statsforecast(model: Any, polynomials: Mapping[str, Array]) -> Spec
         if (value := getattr(model, name, default)) != default:
             described.keep(name, Source(f"fit.{name}", value))
     # Coefficients that the user fixed are not carried over to a respecified model.
-    described.imprint = _imprint(fit)._replace(constraints=not np.all(fit["mask"]))
+    described.imprint = _signature(fit)._replace(constraints=not np.all(fit["mask"]))
     return described

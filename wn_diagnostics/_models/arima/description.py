@@ -28,13 +28,13 @@ from .specification import (
     Arima,
     StatsmodelsArima,
     arima_facts,
-    imprint_of,
+    signature_of,
     trend_argument,
     trend_powers,
 )
 
 # A fit takes many seconds if the observations times the squared number of states exceed this.
-SLOW_WORK = 1.5e6
+SLOW_FILTER_WORK = 1.5e6
 # statsmodels does not store which of these estimators made a fit, so each is tried.
 CLOSED_FORMS = ("yule_walker", "burg", "innovations")
 ADJUSTED: dict[str, Any] = {"method": "yule_walker", "method_kwargs": {"adjusted": True}}
@@ -141,7 +141,7 @@ def sarimax_parts(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         "trend": trend_argument(trend_powers(model.trend)),
     }
     facts = lag_facts(results)
-    facts["is_slow"] = model.nobs * model.k_states**2 > SLOW_WORK
+    facts["is_slow"] = model.nobs * model.k_states**2 > SLOW_FILTER_WORK
     facts["allows_for_spread"] = results.cov_type in ("robust", "robust_approx")
     return options, facts
 
@@ -187,7 +187,7 @@ def describe(results: Any) -> Specification:
     described = kind(constructor, data, options, fitting, column_names(x.value), **facts)
     described.has_constant = has_constant(described, x.value)
     described.constraints = constraints_of(results)
-    described.imprint = imprint_of(results)
+    described.imprint = signature_of(results)
     return described
 
 

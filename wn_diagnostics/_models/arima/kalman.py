@@ -24,13 +24,13 @@ MAX_REFIT_WORK = 2e8
 MAX_RESPONSE_LAGS = 1000
 # The impulse responses stop when they fall below the first value, as a share of their peak, or
 # exceed the second. The decay is checked only at every few lags, to save time.
-FADED = 1e-5
-EXPLODED = 1e6
+RESPONSE_DECAY = 1e-5
+MAX_STATE_RESPONSE = 1e6
 CHECK_EVERY = 25
 # In the rescaled system a smaller diffuse variance is rounding error.
 DIFFUSE = 1e-8
 # statsmodels cannot compute a stationary initialization for a root of at least this modulus.
-UNIT_ROOT = 1 - 1e-10
+MAX_STATIONARY_ROOT = 1 - 1e-10
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,8 @@ class Refilter:
     def __init__(self, results: Any) -> None:
         self._model = model = copy.deepcopy(results.model)
         self._y = np.array(model.ssm.endog.T, dtype=float, order="C")
-        spread = usual_moves(self._y)
-        self.units = np.where(spread > 0, spread, spread.max() or 1.0)
+        sd_of_changes = usual_moves(self._y)
+        self.units = np.where(sd_of_changes > 0, sd_of_changes, sd_of_changes.max() or 1.0)
         used = results.filter_results
         self._variance = float(used.scale) if model.ssm.filter_concentrated else 1.0
         self.params = np.array(results.params, dtype=float)
@@ -103,7 +103,9 @@ class Refilter:
         root = _largest_stationary_root(start, model.ssm.transition[..., 0].real)
         if root >= 1:
             raise _explosive_start(root)
-        may_be_estimated = start.initialization_type in ("known", None) and root < UNIT_ROOT
+        may_be_estimated = (
+            start.initialization_type in ("known", None) and root < MAX_STATIONARY_ROOT
+        )
         if used.initial_state is not None and may_be_estimated:
             mean, _, cov = start(model=model.ssm)
             if not np.allclose(mean, used.initial_state, rtol=1e-6, atol=1e-9 * self.units.min()):
@@ -191,8 +193,8 @@ class Refilter:
             if lag % CHECK_EVERY == 0:
                 recent = np.abs(out[-max(CHECK_EVERY, 2 * len(t)) :]).max((0, 2, 3))
                 peak = np.maximum(peak, recent)
-                if (recent <= FADED * peak).all():
+                if (recent <= RESPONSE_DECAY * peak).all():
                     break
-            if np.abs(y).max() > EXPLODED:
+            if np.abs(y).max() > MAX_STATE_RESPONSE:
                 break
         return (transpose(np.array(out)) * self.units / self.units[:, None]).transpose(0, 2, 3, 1)

@@ -30,9 +30,9 @@ LARGE_UNITS = (
 HARMLESS_SHORTFALL = HARMLESS_START / 2
 # One scoring step predicts at least about this share of the increase in log likelihood from
 # re-estimation, so a small prediction makes re-estimation unnecessary.
-PROMISED_SHARE = 0.5
+PREDICTED_SHARE = 0.5
 STOPPED_SHORT = (
-    "The data are badly scaled, so the optimizer stopped {gain:.1f} short of the maximum log "
+    "The data are badly scaled, so the optimizer stopped {increase:.1f} short of the maximum log "
     "likelihood. The test is of the model re-estimated on rescaled data. Rescale the data so that "
     "their first differences have a standard deviation of about one."
 )
@@ -43,7 +43,7 @@ class TestedEstimates(NamedTuple):
     converged: bool
     problem: str | None = None
     """The warning that says why these are not the fit's own estimates."""
-    gain: float = 0.0
+    increase: float = 0.0
 
 
 # A cache, because a repair reads one fit several times. Each entry also stores the forecast errors,
@@ -63,7 +63,7 @@ def _misled_by_start(results: Any, filtered: Filtered, startup: int) -> bool:
     return bool(np.sum((difference / np.nanstd(errors, axis=0)) ** 2) > HARMLESS_START)
 
 
-def _promised_gain(own: Any, base: Filtered) -> float:
+def _predicted_increase(own: Any, base: Filtered) -> float:
     """Return the increase in log likelihood that one scoring step predicts, for a single series."""
     slopes, steps = own.slopes()
     if not steps:
@@ -74,8 +74,8 @@ def _promised_gain(own: Any, base: Filtered) -> float:
     def likelihood(filtered: Filtered) -> float:
         errors = filtered.errors[-rows:][is_used]
         variances = filtered.variances[-rows:][is_used]
-        spread = np.log(np.mean(errors**2 / variances))
-        return float(-np.sum(np.log(variances) + spread) / 2)
+        log_variance = np.log(np.mean(errors**2 / variances))
+        return float(-np.sum(np.log(variances) + log_variance) / 2)
 
     design = slopes[is_used, 0] / np.sqrt(np.mean(own.values[is_used] ** 2))
     norms = np.linalg.norm(design, axis=0)
@@ -109,9 +109,9 @@ def _may_be_misled_by_units(results: Any, described: Specification) -> bool:
     if not isinstance(described, arima.Arima) or not described.can_change_units():
         return False
     settings = getattr(results, "mle_settings", None) or {}
-    is_held = settings.get("pgtol") == np.inf
+    takes_no_step = settings.get("pgtol") == np.inf
     is_cut_short = settings.get("maxiter", 0) < arima.DEFAULT_ITERATIONS
-    return not (is_held or is_cut_short) and not described.units().are_standard
+    return not (takes_no_step or is_cut_short) and not described.units().are_standard
 
 
 def _standard_estimates(described: Any, params: Array) -> TestedEstimates | None:
@@ -121,10 +121,10 @@ def _standard_estimates(described: Any, params: Array) -> TestedEstimates | None
     with suppress(PackageError), quietly(), np.errstate(all="ignore"):
         fit = described.data.script.run(*standard.lines)["standard"]
         with other_package():
-            gain = fit.llf - fit.model.loglike(params / standard.factors)
-        if np.isfinite(gain):
+            increase = fit.llf - fit.model.loglike(params / standard.factors)
+        if np.isfinite(increase):
             estimates = np.asarray(fit.params) * standard.factors
-            return TestedEstimates(estimates, common.converged(fit), gain=gain)
+            return TestedEstimates(estimates, common.converged(fit), increase=increase)
     return None
 
 
@@ -139,16 +139,16 @@ def _sound_estimates(
     if _may_be_misled_by_units(results, described) and (
         is_misled
         or not as_fitted.converged
-        or _promised_gain(own, filtered) > PROMISED_SHARE * HARMLESS_SHORTFALL
+        or _predicted_increase(own, filtered) > PREDICTED_SHARE * HARMLESS_SHORTFALL
     ):
         better = _standard_estimates(described, own.params)
     if is_misled:
         params = _exact_estimates(results, startup, None if better is None else better.params)
         return TestedEstimates(params, (better or as_fitted).converged, LARGE_UNITS)
-    if better is None or better.gain < -HARMLESS_SHORTFALL:
+    if better is None or better.increase < -HARMLESS_SHORTFALL:
         return as_fitted
-    if better.gain > HARMLESS_SHORTFALL:
-        return better._replace(problem=STOPPED_SHORT.format(gain=better.gain))
+    if better.increase > HARMLESS_SHORTFALL:
+        return better._replace(problem=STOPPED_SHORT.format(increase=better.increase))
     return as_fitted._replace(converged=as_fitted.converged or better.converged)
 
 

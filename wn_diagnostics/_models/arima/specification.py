@@ -18,7 +18,7 @@ from ..._utility.parallel import quietly
 from ..garch.specification import garch_errors
 from ..shared.forecast import as_columns, original_scale
 from ..shared.intervals import Bounds, ForecastErrors, arma_errors
-from ..shared.rebuild import Imprint, PackageError, other_package
+from ..shared.rebuild import FitSignature, PackageError, other_package
 from ..shared.recipe import MANY_ITERATIONS, Recipe, lag_argument, lag_list, with_lag
 from ..shared.script import RESULT, Code, call, literal
 from ..shared.units import WHY_STANDARD, Standardized, Units, divided, units_of, written
@@ -29,7 +29,7 @@ MAX_SEASONAL_ORDER = 2
 # statsmodels' default limit on the iterations of the optimizer.
 DEFAULT_ITERATIONS = 50
 # The smallest sample for a seasonal term, in periods.
-FEWEST_PERIODS = 3
+MIN_CYCLES_FOR_SEASONAL_ARMA = 3
 # The variance of statsmodels' approximate diffuse initialization, whatever the units.
 DIFFUSE_VARIANCE = 1e6
 # The filter options that these classes set by default.
@@ -52,8 +52,8 @@ def trend_powers(trend: Any) -> set[int]:
 
 
 def _one_fewer(lags: Any) -> int | list[int]:
-    held = lag_list(lags)
-    return lag_argument(held[:-1]) if isinstance(lags, int) else lags
+    existing = lag_list(lags)
+    return lag_argument(existing[:-1]) if isinstance(lags, int) else lags
 
 
 def arima_facts(ar: Array, ma: Array, order: Any, seasonal_order: Any) -> dict[str, Any]:
@@ -68,13 +68,13 @@ def arima_facts(ar: Array, ma: Array, order: Any, seasonal_order: Any) -> dict[s
     }
 
 
-def imprint_of(results: Any) -> Imprint:
-    return _imprint(results.model, np.asarray(results.params), results.llf)
+def signature_of(results: Any) -> FitSignature:
+    return _signature(results.model, np.asarray(results.params), results.llf)
 
 
-def _imprint(model: Any, params: Array, likelihood: float) -> Imprint:
+def _signature(model: Any, params: Array, likelihood: float) -> FitSignature:
     # An ARIMA holds its trend among its regressors.
-    return Imprint(params, (model.endog, model.exog, model.k_params), likelihood=likelihood)
+    return FitSignature(params, (model.endog, model.exog, model.k_params), likelihood=likelihood)
 
 
 class StateSpace(Recipe):
@@ -85,11 +85,11 @@ class StateSpace(Recipe):
     inner_fit = ""
     """The code that leads from a fit to statsmodels' results, if another package wraps them."""
 
-    def imprint_at(self, params: Any) -> Imprint:
+    def imprint_at(self, params: Any) -> FitSignature:
         model = self.model()
         with other_package():
             likelihood = model.loglike(params)
-        return _imprint(model, params, likelihood)
+        return _signature(model, params, likelihood)
 
     def option_against(self, change: Change) -> str | None:
         # Only a zero, or an AR or MA coefficient, keeps its meaning after a log or a root.
@@ -113,7 +113,7 @@ class StateSpace(Recipe):
             return self.with_optimizer(maxiter=MANY_ITERATIONS)
         return self.with_optimizer(method="powell", maxiter=2 * settings["maxiter"])
 
-    def patient(self) -> "StateSpace":
+    def with_more_iterations(self) -> "StateSpace":
         """Return a copy with more iterations than the default, which a larger model often needs."""
         return self if "maxiter" in self.optimizer() else self.converging()
 
@@ -142,7 +142,7 @@ class StateSpace(Recipe):
             return predicted
         return original_scale(predicted, as_columns(self.data.script.run()["y"]), taken)
 
-    def spread(
+    def uncertainty(
         self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
     ) -> Bounds | ForecastErrors:
         predicted = self.prediction(results, steps, tables)
@@ -193,7 +193,7 @@ class StateSpace(Recipe):
         """Return a copy whose diffuse initial variance is scaled to the data's `units`."""
         return self
 
-    def held_at(self, params: Code) -> "StateSpace":
+    def fixed_at(self, params: Code) -> "StateSpace":
         """Return a copy whose fit starts from these estimates and takes no step."""
         other = self.but(fitting={"start_params": params})
         if self.constraints:
@@ -224,7 +224,7 @@ class StateSpace(Recipe):
     def calls(self) -> tuple[str, ...]:
         if (standard := self.in_standard_units()) is None:
             return *self.model_lines(), *self.fit_lines(RESULT)
-        final = self.started_in(standard.units).held_at(Code("params"))
+        final = self.started_in(standard.units).fixed_at(Code("params"))
         flag = 'mle_retvals["converged"]'
         return (
             WHY_STANDARD,
@@ -297,7 +297,9 @@ class Arima(StateSpace):
         if isinstance(change, changes.Garch):
             return self._with_garch()
         other = self._changed(change)
-        return other.patient() if isinstance(other, Arima) and other.is_valid() else None
+        return (
+            other.with_more_iterations() if isinstance(other, Arima) and other.is_valid() else None
+        )
 
     def _changed(self, change: Change) -> Specification | None:
         p, d, q = self.options["order"]
@@ -345,7 +347,7 @@ class Arima(StateSpace):
             if self._seasonal_lags(seasonal).intersection(lag_list(own)):
                 return False
         fits = d <= MAX_DIFFERENCES and seasonal_d <= 1
-        return fits and FEWEST_PERIODS * period <= self.data.rows
+        return fits and MIN_CYCLES_FOR_SEASONAL_ARMA * period <= self.data.rows
 
     def _with_trend(self, power: int) -> "Arima | None":
         powers = trend_powers(self.options["trend"])

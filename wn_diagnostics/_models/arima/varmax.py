@@ -53,7 +53,7 @@ class Varmax(Remembers, arima.StateSpace):
             # The old estimates mean nothing for logs or differences of the series.
             is_same_scale = other.data.transforms == self.data.transforms
             other.old_estimates = self.estimates if is_same_scale else {}
-        return other.patient()
+        return other.with_more_iterations()
 
     def _as_vecm(self, change: changes.Cointegrate) -> Specification | None:
         """Return the VECM, which exists only for a VARMAX that is a plain VAR."""
@@ -187,5 +187,5 @@ def describe_varmax(results: Any) -> Specification:
     described.constraints = constraints_of(results)
     described.ma_matrices = results.coefficient_matrices_vma
     described.estimates = dict(zip(model.param_names, np.asarray(results.params), strict=True))
-    described.imprint = arima.imprint_of(results)
+    described.imprint = arima.signature_of(results)
     return described

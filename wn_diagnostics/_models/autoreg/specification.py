@@ -17,7 +17,7 @@ from ..._record.specification import Specification
 from ..garch.specification import garch_errors
 from ..shared.data import Data
 from ..shared.intervals import ForecastErrors, arma_errors
-from ..shared.rebuild import Imprint, other_package
+from ..shared.rebuild import FitSignature, other_package
 from ..shared.recipe import (
     Recipe,
     column_names,
@@ -30,7 +30,7 @@ from ..shared.recipe import (
 from ..shared.script import Code, Source, call, is_literal, literal
 
 # Leverage is capped, because HC2 and HC3 divide by one minus the leverage.
-MOST_LEVERAGE = 1 - 1e-12
+MAX_HC_LEVERAGE = 1 - 1e-12
 
 TRENDS = ("n", "c", "ct", "ctt")
 # statsmodels 0.14 refuses "ctt" in these models, so there the square of time is a regressor.
@@ -91,8 +91,8 @@ class Autoregression(Recipe):
             return self.but(seasonal=True, period=change.period)
         return self.with_data(self.data.with_seasons(change, built_in))
 
-    def imprint_at(self, params: Any) -> Imprint:
-        return _imprint(self.fit(), is_fitted=True)
+    def imprint_at(self, params: Any) -> FitSignature:
+        return _signature(self.fit(), is_fitted=True)
 
     def with_lags(self, lags: Any) -> "Autoregression | None":
         return None if lags is None else self.holding_back(max(lag_list(lags))).but(lags=lags)
@@ -116,7 +116,7 @@ class Autoregression(Recipe):
         with other_package():
             return model.predict(params, first, first + steps - 1, **future)
 
-    def spread(
+    def uncertainty(
         self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
     ) -> ForecastErrors:
         model, params = self.forecaster(results)
@@ -164,11 +164,11 @@ class Autoregression(Recipe):
         return other.but(hold_back=self.options["hold_back"])
 
 
-def _lengthened(held: int | list[int], more: int) -> int | list[int]:
+def _lengthened(existing: int | list[int], more: int) -> int | list[int]:
     """Extend a regressor's order, or its list of lags, by `more` lags."""
-    if isinstance(held, int):
-        return held + more
-    return [*held, *range(max(held) + 1, max(held) + more + 1)]
+    if isinstance(existing, int):
+        return existing + more
+    return [*existing, *range(max(existing) + 1, max(existing) + more + 1)]
 
 
 class DistributedLags(Autoregression):
@@ -182,15 +182,15 @@ class DistributedLags(Autoregression):
         order = dict(self.options.get("order", {}))
         column = change.variable.column or 0
         label = next((x for x in order if self._column(x) == column), self.data.tables["x"][column])
-        held = order.get(label, [])
-        if isinstance(held, int):
-            if change.lag <= held:
+        existing = order.get(label, [])
+        if isinstance(existing, int):
+            if change.lag <= existing:
                 return None
             order[label] = change.lag
-        elif change.lag in held:
+        elif change.lag in existing:
             return None
         else:
-            order[label] = sorted([*held, change.lag])
+            order[label] = sorted([*existing, change.lag])
         return self.holding_back(change.lag).but(order=order)
 
     def _with_longer_lags(self, lag: int) -> Autoregression | None:
@@ -199,7 +199,9 @@ class DistributedLags(Autoregression):
         if longer is None or "order" not in self.options:
             return longer
         more = max(lag - max(lag_list(self.options["lags"]), default=0), 1)
-        order = {key: _lengthened(held, more) for key, held in self.options["order"].items()}
+        order = {
+            key: _lengthened(existing, more) for key, existing in self.options["order"].items()
+        }
         return longer.holding_back(int(max(map(np.max, order.values())))).but(order=order)
 
     def with_garch(self) -> Specification | None:
@@ -265,7 +267,7 @@ class ErrorCorrection(DistributedLags):
 def _sandwiches(x: Array, resid: Array, bread: Array) -> Iterator[tuple[dict[str, Any], Array]]:
     """Yield the options of each sandwich covariance estimator, and its middle matrix."""
     n, k = x.shape
-    free = 1 - np.minimum(np.sum(x @ bread * x, 1), MOST_LEVERAGE)
+    free = 1 - np.minimum(np.sum(x @ bread * x, 1), MAX_HC_LEVERAGE)
     factors = {"HC0": 1.0, "HC1": n / (n - k), "HC2": 1 / free, "HC3": 1 / free**2}
     for name, factor in factors.items():
         yield {"cov_type": name}, (x.T * (resid**2 * factor)) @ x
@@ -298,11 +300,11 @@ def _order(model: Any) -> dict[Any, Any]:
     return {label: [int(k) for k in lags] for label, lags in model.dl_lags.items()}
 
 
-def _imprint(results: Any, is_fitted: bool) -> Imprint:
+def _signature(results: Any, is_fitted: bool) -> FitSignature:
     """Return the fit signature. The data and the design determine a least squares fit."""
     model = results.model
     variances = np.diag(np.asarray(results.cov_params_default)) if is_fitted else None
-    return Imprint(None, (model._y, model._x), variances=variances)
+    return FitSignature(None, (model._y, model._x), variances=variances)
 
 
 def describe(results: Any, resid: Array, is_fitted: bool) -> Specification:
@@ -352,5 +354,5 @@ def describe(results: Any, resid: Array, is_fitted: bool) -> Specification:
         allows_for_correlation=fitting.get("cov_type") == "HAC",
         allows_for_spread="cov_type" in fitting,
     )
-    described.imprint = _imprint(results, is_fitted)
+    described.imprint = _signature(results, is_fitted)
     return described

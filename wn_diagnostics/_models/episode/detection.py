@@ -8,48 +8,48 @@ from ..._record import Residuals, extremes, filled, observed_cells, remembered
 
 # An outlier is more than this many robust standard deviations from the median. A normal error is so
 # far out once in 500 million observations.
-APART = 6
+OUTLIER_DISTANCE = 6
 # In a shorter sample the robust standard deviation is too noisy to identify outliers.
-FEWEST_ROWS = 20
+MIN_NOBS_FOR_OUTLIERS = 20
 # A series with a lower kurtosis is skipped. One observation with half the sum of squares implies a
 # kurtosis above n / 4, which is this value in the shortest sample.
 LEAST_KURTOSIS = 5
 # Two outliers belong to one group if at most this many observations, plus the model's longest lag,
 # lie between them.
-PAUSE = 3
+MAX_GAP_IN_GROUP = 3
 # Outliers in more groups than this, or in a larger share of the sample, are a feature of the
 # distribution and not an isolated event.
-MOST_STRETCHES = 3
-MOST_ROWS = 0.1
+MAX_OUTLIER_GROUPS = 3
+MAX_OUTLIER_SHARE = 0.1
 # At least this share of the series must be affected. Among many series a few have an extreme value
 # by chance, and the tests keep their power in the others.
-LEAST_SERIES = 0.1
+MIN_AFFECTED_SHARE = 0.1
 # From this many observations on, a subsample of the following size screens the series first, which
 # avoids copying all the data.
-LONG = 20_000
-SAMPLED_ROWS = 500
+MIN_NOBS_TO_SUBSAMPLE = 20_000
+SUBSAMPLE_SIZE = 500
 
 NO_ROWS = np.zeros(0, int)
 
 
-def _far_reaching(record: Residuals) -> Array:
+def _series_with_extremes(record: Residuals) -> Array:
     """Return the series that may have an outlier, judging a long sample by a subsample."""
     n, p = record.values.shape
-    if n < LONG:
+    if n < MIN_NOBS_TO_SUBSAMPLE:
         return np.arange(p)
-    sample = record.values[:: n // SAMPLED_ROWS]
+    sample = record.values[:: n // SUBSAMPLE_SIZE]
     if np.isnan(sample).any():
         return np.arange(p)
     middle = np.median(sample, 0)
     deviations = np.median(np.abs(sample - middle), 0) / ndtri(0.75)
     low, high = extremes(record)
     reach = np.maximum(high - middle, middle - low)
-    return np.flatnonzero(reach > APART * deviations)
+    return np.flatnonzero(reach > OUTLIER_DISTANCE * deviations)
 
 
 def _heavy_tailed(record: Residuals) -> Array:
     """Return the series with a high kurtosis, so that medians are computed for those only."""
-    columns = _far_reaching(record)
+    columns = _series_with_extremes(record)
     which = slice(None) if len(columns) == len(record.names) else columns
     observed = observed_cells(record)
     observed = None if observed is None else observed[:, which]
@@ -90,14 +90,14 @@ def stretches_of(record: Residuals, rows: Array) -> list[Array]:
     model = record.model
     is_differenced = model.specification is not None and model.specification.seasonal_differences
     reach = max(model.order, *model.lag_counts, (model.period or 0) if is_differenced else 0)
-    return np.split(rows, np.flatnonzero(np.diff(rows) > 1 + PAUSE + reach) + 1)
+    return np.split(rows, np.flatnonzero(np.diff(rows) > 1 + MAX_GAP_IN_GROUP + reach) + 1)
 
 
-def _heaviest_stretches(rows: Array, shares: Array, record: Residuals) -> Array:
+def _largest_groups(rows: Array, shares: Array, record: Residuals) -> Array:
     """Return the outliers in the few groups that account for the largest shares of the variance."""
-    stretches = sorted(stretches_of(record, rows), key=lambda stretch: -shares[stretch].sum())
-    chosen = stretches[:MOST_STRETCHES]
-    fits = np.cumsum([len(stretch) for stretch in chosen]) <= MOST_ROWS * len(shares)
+    groups = sorted(stretches_of(record, rows), key=lambda group: -shares[group].sum())
+    chosen = groups[:MAX_OUTLIER_GROUPS]
+    fits = np.cumsum([len(group) for group in chosen]) <= MAX_OUTLIER_SHARE * len(shares)
     return np.sort(np.concatenate([NO_ROWS, *chosen[: fits.sum()]]))
 
 
@@ -109,26 +109,26 @@ def episode_rows(record: Residuals) -> Array:
     Further outliers must not dominate the rest of the series, as they do in intermittent demand.
     """
     n, p = record.values.shape
-    if n < FEWEST_ROWS:
+    if n < MIN_NOBS_FOR_OUTLIERS:
         return NO_ROWS
-    suspects = _heavy_tailed(record)
-    if len(suspects) < LEAST_SERIES * p:
+    candidates = _heavy_tailed(record)
+    if len(candidates) < MIN_AFFECTED_SHARE * p:
         return NO_ROWS
 
-    distances, deviations = robust_distances(record.values[:, suspects])
-    is_apart = distances > APART * deviations
+    distances, deviations = robust_distances(record.values[:, candidates])
+    is_outlier = distances > OUTLIER_DISTANCE * deviations
     shares = distances**2 / np.sum(distances**2, 0)
-    apart_shares = shares * is_apart
-    is_dominated = (deviations > 0) & (apart_shares.sum(0) > 0.5)
+    outlier_shares = shares * is_outlier
+    is_dominated = (deviations > 0) & (outlier_shares.sum(0) > 0.5)
     is_dominated[is_dominated] = [
-        not _is_mostly_constant(record, column) for column in suspects[is_dominated]
+        not _is_mostly_constant(record, column) for column in candidates[is_dominated]
     ]
     shares = shares[:, is_dominated]
-    apart_shares = apart_shares[:, is_dominated]
+    outlier_shares = outlier_shares[:, is_dominated]
 
-    by_row = apart_shares.sum(1)
-    rows = _heaviest_stretches(np.flatnonzero(by_row), by_row, record)
-    held = shares[rows].sum(0)
-    still_apart = np.delete(apart_shares, rows, 0).sum(0)
-    is_blinded = (held > 0.5) & (still_apart < (1 - held) / 2)
-    return rows if is_blinded.sum() >= LEAST_SERIES * p else NO_ROWS
+    by_row = outlier_shares.sum(1)
+    rows = _largest_groups(np.flatnonzero(by_row), by_row, record)
+    cluster_share = shares[rows].sum(0)
+    other_outliers_share = np.delete(outlier_shares, rows, 0).sum(0)
+    is_affected = (cluster_share > 0.5) & (other_outliers_share < (1 - cluster_share) / 2)
+    return rows if is_affected.sum() >= MIN_AFFECTED_SHARE * p else NO_ROWS

@@ -71,7 +71,7 @@ def _with_dummies(record: Residuals, rows: Array) -> Residuals | None:
         return read(fit_of(changed))
 
 
-def _of_members(record: Residuals, panel: Any, rows: Array) -> Residuals | None:
+def _of_panel(record: Residuals, panel: Any, rows: Array) -> Residuals | None:
     members = {}
     for name, member, shared in zip(record.names, panel.records, panel.rows, strict=True):
         members[name] = _without(member, shared[rows])
@@ -95,7 +95,7 @@ def _without(record: Residuals, rows: Array) -> Residuals | None:
     if isinstance(model.estimator, Derived) and model.estimator.matrices is None and model.fitted:
         return _of_some_rows(model.estimator, rows)
     if hasattr(model.estimator, "records"):
-        return _of_members(record, model.estimator, rows)
+        return _of_panel(record, model.estimator, rows)
     # The next observations go too. A fit that is distorted by a crash may predict the rebound from
     # it, so that the rebound does not look like an outlier.
     rows = _with_later_rows(record, rows, seasonal=False)

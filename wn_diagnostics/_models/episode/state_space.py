@@ -14,12 +14,12 @@ from ..arima.kalman import Refilter
 UNKNOWN_SHOCK = 1e6
 # An observation whose forecast variance is this many times the median serves only to re-initialize
 # the state, and gets no weight.
-USED_UP = 100
+DIFFUSE_VARIANCE_RATIO = 100
 # These limits on the Gauss-Newton iterations and on the step halvings in each bound the work.
-MOST_STEPS = 30
+MAX_GAUSS_NEWTON_STEPS = 30
 MOST_HALVINGS = 8
 # The iterations stop when a step raises the log likelihood by less than this.
-SETTLED = 0.01
+LOGLIKE_TOLERANCE = 0.01
 
 
 class FilterWithGaps(Refilter):
@@ -56,7 +56,7 @@ def _moved(estimator: Any, params: Array) -> Any:
     if not (np.isnan(errors) | (variances > 0)).all():
         return None
     ratios = variances / np.nanmedian(variances, 0)
-    weights = np.where(ratios < USED_UP, ratios**-0.5, 0)
+    weights = np.where(ratios < DIFFUSE_VARIANCE_RATIO, ratios**-0.5, 0)
     return replace(
         estimator, params=params, values=np.nan_to_num(errors * weights), weights=weights
     )
@@ -79,7 +79,10 @@ def _improved(estimator: Any) -> Any:
         params = estimator.params.copy()
         params[estimator.free] += step / 2**halvings
         moved = _moved(estimator, params)
-        if moved is not None and (values.size - np.sum((moved.values @ white) ** 2)) / 2 > SETTLED:
+        if (
+            moved is not None
+            and (values.size - np.sum((moved.values @ white) ** 2)) / 2 > LOGLIKE_TOLERANCE
+        ):
             return moved
     return None
 
@@ -92,7 +95,7 @@ def with_gaps(record: Residuals, rows: Array) -> Residuals | None:
     estimator = _moved(replace(fitted, refilter=refilter), fitted.params)
     if estimator is None:
         return None
-    for _ in range(MOST_STEPS if record.model.fitted else 0):
+    for _ in range(MAX_GAUSS_NEWTON_STEPS if record.model.fitted else 0):
         better = _improved(estimator)
         if better is None:
             break

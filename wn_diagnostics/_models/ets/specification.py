@@ -14,7 +14,7 @@ from ..._record import changes
 from ..._record.changes import Change
 from ..._record.specification import Specification
 from ..shared.intervals import Bounds
-from ..shared.rebuild import Imprint, PackageError, other_package
+from ..shared.rebuild import FitSignature, PackageError, other_package
 from ..shared.recipe import MANY_ITERATIONS, Recipe, constraints_of, statsmodels_data
 from ..shared.script import RESULT, Code, call, literal
 from ..shared.units import WHY_STANDARD, divided, units_of, written
@@ -23,7 +23,7 @@ from ..shared.units import WHY_STANDARD, divided, units_of, written
 MAX_STATES = 30
 SMOOTHING = ("smoothing_level", "smoothing_trend", "smoothing_seasonal", "damping_trend")
 # statsmodels needs two whole seasonal cycles to initialize the seasonal component.
-FEWEST_PERIODS = 2
+MIN_CYCLES_FOR_SMOOTHING = 2
 # With this many paths, the width of a simulated 95% interval is accurate to about 1%.
 SIMULATED_PATHS = 10_000
 
@@ -107,7 +107,7 @@ class Smoothing(Recipe):
         return "mul" not in forms and "use_boxcox" not in self.options
 
     def _with_season(self, period: int) -> "Smoothing | None":
-        if self.options["seasonal"] or not 1 < period <= self.data.rows / FEWEST_PERIODS:
+        if self.options["seasonal"] or not 1 < period <= self.data.rows / MIN_CYCLES_FOR_SMOOTHING:
             return None
         return self.but(seasonal="add", seasonal_periods=period)
 
@@ -116,11 +116,11 @@ class Ets(Smoothing):
     constraints: Mapping[str, float] = {}
     """The parameters that the user fixed."""
 
-    def imprint_at(self, params: Any) -> Imprint:
+    def imprint_at(self, params: Any) -> FitSignature:
         model = self.model()
         with other_package():
             likelihood = model.loglike(params)
-        return Imprint(params, model.endog, likelihood=likelihood)
+        return FitSignature(params, model.endog, likelihood=likelihood)
 
     def changed(self, change: Change) -> Specification | None:
         if isinstance(change, changes.Converge):
@@ -132,7 +132,9 @@ class Ets(Smoothing):
         with other_package():
             return model.smooth(np.asarray(results.params)).forecast(steps)
 
-    def spread(self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float) -> Bounds:
+    def uncertainty(
+        self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
+    ) -> Bounds:
         model = self.numbered_model()
         # Multiplicative models need simulation. The name of the seed depends on the version.
         seed = "rng" if "rng" in inspect.signature(results.simulate).parameters else "random_state"
@@ -180,11 +182,11 @@ class HoltWinters(Smoothing):
             return model, fit
         return model, f"with model.fix_params({literal(self.starts)}):", f"    {fit}"
 
-    def imprint_at(self, params: Any) -> Imprint:
+    def imprint_at(self, params: Any) -> FitSignature:
         model = self.model()
         with other_package():
             fitted = model.predict(params, 0, model.nobs - 1)
-        return Imprint(params, model.endog, likelihood=fitted)
+        return FitSignature(params, model.endog, likelihood=fitted)
 
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
         model = self.numbered_model()
@@ -257,7 +259,9 @@ def describe_ets(results: Any, facts: Mapping[str, Any]) -> Specification:
     described = Ets("sm.tsa.ETSModel", data, options, {"disp": False}, **facts)
     described.constraints = constraints_of(results)
     described.starts = {k: x for k, x in described.constraints.items() if k.startswith("initial")}
-    described.imprint = Imprint(np.asarray(results.params), model.endog, likelihood=results.llf)
+    described.imprint = FitSignature(
+        np.asarray(results.params), model.endog, likelihood=results.llf
+    )
     return described
 
 
@@ -292,7 +296,7 @@ def describe_holt_winters(results: Any, facts: Mapping[str, Any]) -> Specificati
     if results.params["remove_bias"]:
         # The bias correction can also enter the reported initial level, so recompute the fit.
         fitted = copy.copy(model).predict(params, 0, model.nobs - 1)
-    described.imprint = Imprint(params, model.endog, likelihood=fitted)
+    described.imprint = FitSignature(params, model.endog, likelihood=fitted)
     return described
 
 

@@ -33,7 +33,7 @@ CDFS: dict[type, Callable[..., Array]] = {
     univariate.GeneralizedError: densities.generalized_error_cdf,
 }
 # Quantile functions are slow, so the bootstrap interpolates them on this grid of normal scores.
-GRID = np.linspace(-7, 7, 281)
+NORMAL_SCORE_GRID = np.linspace(-7, 7, 281)
 # The same range of probabilities in log odds, which are much faster to compute.
 LOG_ODDS = np.linspace(-27, 27, 1081)
 # A normal score is nearly linear in the arcsinh of its residual, so interpolation needs few knots.
@@ -62,12 +62,14 @@ class FittedDistribution:
     def __init__(self, distribution: Any, shape: Array) -> None:
         self.family = distribution
         self.shape = shape
-        self._quantiles = distribution.ppf(special.ndtr(GRID), shape)
-        self._by_log_odds = self.at_scores(special.ndtri(special.expit(LOG_ODDS)))
+        self._quantiles = distribution.ppf(special.ndtr(NORMAL_SCORE_GRID), shape)
+        self._by_log_odds = self.at_normal_scores(special.ndtri(special.expit(LOG_ODDS)))
 
-    def at_scores(self, scores: Array) -> Array:
+    def at_normal_scores(self, scores: Array) -> Array:
         """Return the errors that have these normal scores."""
-        return interpolate_evenly(scores, GRID[0], GRID[-1], self._quantiles)
+        return interpolate_evenly(
+            scores, NORMAL_SCORE_GRID[0], NORMAL_SCORE_GRID[-1], self._quantiles
+        )
 
     def at_levels(self, levels: Array) -> Array:
         """Return the quantiles at these probabilities."""

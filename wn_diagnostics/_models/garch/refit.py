@@ -16,7 +16,7 @@ from ..._record.refit import Refit, Shuffle, Wants
 from ..._utility.parallel import quietly
 from ..shared.reading import perturbations
 from .distributions import DENSITIES, FittedDistribution, reciprocal_first
-from .held import HeldRefit
+from .fixed_volatility import FixedVolatilityRefit
 from .processes import Exponential, Power
 from .scoring import Scoring
 
@@ -153,7 +153,7 @@ class FullRefit(Refit):
     def _shocks(self, shuffle: Shuffle) -> Array:
         if shuffle.scheme != "parametric":
             return np.ascontiguousarray(shuffle(self.errors)[..., 0])
-        return self._distribution.at_scores(shuffle.normal_scores(self.errors[:, 0]))
+        return self._distribution.at_normal_scores(shuffle.normal_scores(self.errors[:, 0]))
 
     def _sample(
         self, z: Array, variances: Array, shapes: Array, gradient: Array, scores: Any, wants: Wants
@@ -316,8 +316,8 @@ class BatchedRefit(FullRefit):
             (len(self._own), len(mean.slopes)),
             _constraints(model.volatility, self._mean, shapes, theta),
         )
-        drawn = self._distribution.at_scores(NORMALS)
-        self._curvatures = [self._scoring.curvature(z) for z in (self.errors[:, 0], drawn)]
+        quantiles = self._distribution.at_normal_scores(NORMALS)
+        self._curvatures = [self._scoring.curvature(z) for z in (self.errors[:, 0], quantiles)]
 
     def kept(self, wants: Wants) -> int:
         return 3 + len(wants & {"variance_gradient", "scores"}) * len(self._scoring.params)
@@ -333,7 +333,9 @@ class BatchedRefit(FullRefit):
         variance = self._process.simulate(self._own, self.errors.T, self._start)
         slopes = self._mean.slopes[:, None]
         curvature = self._curvatures[1]
-        return HeldRefit(self, self._scoring, variance, slopes, self._distribution, curvature)
+        return FixedVolatilityRefit(
+            self, self._scoring, variance, slopes, self._distribution, curvature
+        )
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         z = self._shocks(shuffle)

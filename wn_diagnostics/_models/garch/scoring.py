@@ -12,9 +12,9 @@ import numpy as np
 from ..._numerics.linalg import Array, transpose
 
 # With this many observations the estimates vary so little that one step may suffice.
-LONG = 2500
+ONE_STEP_NOBS = 2500
 # A replication may stop roughly this far below its maximum log likelihood.
-TOLERANCE = 0.05
+MAX_LOGLIKE_SHORTFALL = 0.05
 # The steps start close to the maximum, so a few are enough.
 MAX_STEPS = 5
 # The step of the forward differences of the log density.
@@ -149,31 +149,31 @@ class Scoring:
             if not worst.any():
                 break
             active |= worst
-            held = transpose(rows * active) * 1e8
-            step = np.linalg.solve(information + held @ rows, total + held @ slack)
-        promised = transpose(step) @ (total - information @ step / 2)
-        return step[..., 0] * unit[:, 0], promised[:, 0, 0]
+            penalty = transpose(rows * active) * 1e8
+            step = np.linalg.solve(information + penalty @ rows, total + penalty @ slack)
+        predicted = transpose(step) @ (total - information @ step / 2)
+        return step[..., 0] * unit[:, 0], predicted[:, 0, 0]
 
-    def _climb(
-        self, at: Estimates, draws: Array, step: Array, errors: Array, slopes: Array
+    def _line_search(
+        self, at: Estimates, replications: Array, step: Array, errors: Array, slopes: Array
     ) -> Array:
         """Run a backtracking line search, update `at`, and return the increases in likelihood."""
-        before = at.likelihood[draws]
-        gain = np.zeros(len(draws))
-        left = np.arange(len(draws))
+        before = at.likelihood[replications]
+        increase = np.zeros(len(replications))
+        left = np.arange(len(replications))
         for share in (1, 0.4, 0.1, 0.02):
-            b = draws[left]
+            b = replications[left]
             tried = self._at(at.params[b] + share * step[left], errors[b], slopes[:, b])
             change = tried.likelihood - before[left]
             better = change > -HARMLESS_LOSS
-            gain[left[better]] = change[better]
+            increase[left[better]] = change[better]
             for kept, new in zip(at, tried, strict=True):
                 kept[b[better]] = new[better]
             if not len(left := left[~better]):
                 break
-        return gain
+        return increase
 
-    def _settle(
+    def _iterate(
         self,
         at: Estimates,
         parts: tuple[Array, Array, Array],
@@ -187,12 +187,12 @@ class Scoring:
         current = at
         local = parts
         for count in range(1, MAX_STEPS + 1):
-            step, promised = self._step(current, local, curvature)
-            gain = self._climb(at, moving, step, errors, slopes)
+            step, predicted = self._step(current, local, curvature)
+            increase = self._line_search(at, moving, step, errors, slopes)
             # Continue where the actual increase differs from that of the quadratic approximation.
-            unsettled = (gain - promised) ** 2 > TOLERANCE * promised
-            unsettled |= count == 1 and errors.shape[1] < LONG
-            moving = moving[unsettled & (gain > 0)]
+            continues = (increase - predicted) ** 2 > MAX_LOGLIKE_SHORTFALL * predicted
+            continues |= count == 1 and errors.shape[1] < ONE_STEP_NOBS
+            moving = moving[continues & (increase > 0)]
             if not len(moving) or count == MAX_STEPS:
                 break
             current = Estimates(*(x[moving] for x in at))
@@ -207,7 +207,7 @@ class Scoring:
         self, errors: Array, variance: Array, slopes: Array, curvature: Array
     ) -> Estimates:
         at = self._start(errors, variance)
-        self._settle(at, self._derivatives(at, slopes), errors, slopes, curvature)
+        self._iterate(at, self._derivatives(at, slopes), errors, slopes, curvature)
         return at
 
     def __call__(
@@ -221,7 +221,7 @@ class Scoring:
         at = self._start(errors, variance)
         parts = self._derivatives(at, slopes)
         if curvature is not None:
-            self._settle(at, parts, errors, slopes, curvature, parts[0])
+            self._iterate(at, parts, errors, slopes, curvature, parts[0])
             parts = self._derivatives(at, slopes) if fresh else parts
         gradient, slopes, rows = parts
         if not fresh:

@@ -15,7 +15,7 @@ from ..._record.changes import Change
 from ..._record.specification import Specification
 from ..._utility.parallel import quietly
 from ..shared.data import Data
-from ..shared.rebuild import Imprint, PackageError, other_package
+from ..shared.rebuild import FitSignature, PackageError, other_package
 from ..shared.recipe import MANY_ITERATIONS, Recipe, column_names, lag_argument, lag_list, with_lag
 from ..shared.script import Code, call, literal
 from ..shared.terms import Terms
@@ -23,7 +23,7 @@ from .har import har_lags_with
 from .reading import as_estimated, regressors_of, series_of
 
 # A GARCH(1,1) is estimated too poorly from fewer observations (Hwang and Valls Pereira, 2006).
-FEWEST_ROWS = 250
+MIN_NOBS_FOR_GARCH = 250
 # arch warns of variances below 0.1, but its optimizer still works on currencies in percent.
 SAFE_VARIANCES = (0.01, 1e4)
 # A need for higher orders than these suggests another form of the variance equation instead.
@@ -51,13 +51,15 @@ MEANS = {
 }
 
 
-def _imprint(results: Any) -> Imprint:
+def _signature(results: Any) -> FitSignature:
     model = results.model
     params = (np.asarray(results.params), float(model.scale))
     # The backcast is compared too, since it may matter only after a change adds GARCH terms.
     start = model._backcast if model.volatility.num_params > 1 else None
     likelihood = (results.loglikelihood, start)
-    return Imprint(params, (model._y, getattr(model, "regressors", None)), likelihood=likelihood)
+    return FitSignature(
+        params, (model._y, getattr(model, "regressors", None)), likelihood=likelihood
+    )
 
 
 class Arch(Recipe):
@@ -68,14 +70,14 @@ class Arch(Recipe):
     distribution = "normal"
     is_poorly_scaled = False
 
-    def imprint_at(self, params: Any) -> Imprint:
+    def imprint_at(self, params: Any) -> FitSignature:
         coefs, scale = params
         # fix() does not rescale the series as fit() does, so that is done here.
         model = self.but(self.data.then(f"y = y * {scale}")).model()
         bounds = {name: self.fitting.get(name) for name in ("first_obs", "last_obs")}
         with other_package():
             fixed = model.fix(coefs, **bounds)
-        return _imprint(fixed)
+        return _signature(fixed)
 
     def with_process(self, volatility: str, **process: Any) -> "Arch | None":
         """Return a copy with this volatility process, or None if arch refuses its orders."""
@@ -132,7 +134,7 @@ class Arch(Recipe):
             case changes.Difference(order=1):
                 return self.but(self.data.differenced(change))
             case changes.DropEarlier(step=step):
-                is_long = -step.position >= FEWEST_ROWS
+                is_long = -step.position >= MIN_NOBS_FOR_GARCH
                 return self.but(self.data.from_step(step)) if is_long else None
         return super().changed(change)
 
@@ -149,13 +151,13 @@ class Arch(Recipe):
         return change.words
 
     def _with_lag(self, change: Change) -> "Arch | None":
-        held = self.options["lags"]
+        existing = self.options["lags"]
         if self.constructor == "MAMean":
             # MAMean accepts only an order, not a list of lags.
-            if not isinstance(change, changes.AddLag) or change.alone or change.lag <= held:
+            if not isinstance(change, changes.AddLag) or change.alone or change.lag <= existing:
                 return None
             return self.but(lags=change.lag)
-        lags = (har_lags_with if self.constructor == "HARX" else with_lag)(held, change)
+        lags = (har_lags_with if self.constructor == "HARX" else with_lag)(existing, change)
         if lags is None:
             return None
         if "hold_back" in self.options:
@@ -169,10 +171,10 @@ class Arch(Recipe):
             return None
         new = range(max(lag_list(self.options["lags"]), default=0) + 1, change.lag + 1)
         free = [each for each in self.regressors() if each.is_free]
-        held = np.column_stack([each.values for each in self.regressors()])
+        existing = np.column_stack([each.values for each in self.regressors()])
         columns = {}
         for each, lag in product(free, new):
-            if not np.isclose(held[lag:], each.values[:-lag, None]).all(0).any():
+            if not np.isclose(existing[lag:], each.values[:-lag, None]).all(0).any():
                 # The backfilled values fall in the presample, so they do not affect the fit.
                 code = f"{self.data.column(each.variable.column or 0)}.shift({lag}).bfill()"
                 columns[f"{each.variable.name} lag{lag}"] = code
@@ -252,7 +254,7 @@ class Arch(Recipe):
 
 def garch_errors(data: Data, lags: Sequence[int], constant: bool) -> Arch | None:
     """Return the same mean equation with GARCH(1,1) errors, or None if the data do not allow it."""
-    if data.rows < FEWEST_ROWS or np.isnan(np.asarray(data.script.run()["y"], float)).any():
+    if data.rows < MIN_NOBS_FOR_GARCH or np.isnan(np.asarray(data.script.run()["y"], float)).any():
         return None
     options = {"lags": lag_argument(lags), "constant": constant, "rescale": True}
     return Arch("ARX", data, options, {"disp": "off"})
@@ -342,5 +344,5 @@ def describe(
     described.process = process
     described.distribution = distribution
     described.is_poorly_scaled = not SAFE_VARIANCES[0] < np.var(values * sd) < SAFE_VARIANCES[1]
-    described.imprint = _imprint(results)
+    described.imprint = _signature(results)
     return described

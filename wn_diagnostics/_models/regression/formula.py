@@ -24,7 +24,7 @@ from ..shared.data import Transform, is_flat, new_seasons, regressors_in
 from ..shared.forecast import Link
 from ..shared.future import Future, continued, dated, future_rows, rows_of
 from ..shared.intervals import ForecastErrors
-from ..shared.rebuild import Imprint, PackageError, other_package
+from ..shared.rebuild import FitSignature, PackageError, other_package
 from ..shared.script import RESULT, Code, Script, Source, call, literal, names_in, unused_name
 from ..shared.terms import Rows, Terms, event_name, relative_variance, time_terms
 from . import specification as regression
@@ -308,7 +308,7 @@ class Formula(Link):
     def _model(self) -> Any:
         return self.script.run(f"model = {self._model_call()}")["model"]
 
-    def imprint_at(self, params: Any) -> Imprint:
+    def imprint_at(self, params: Any) -> FitSignature:
         return regression.evaluated(self._model(), self.made, params)
 
     def code(self) -> str:
@@ -406,7 +406,7 @@ class Formula(Link):
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
         return regression.predicted(results, self._design_of(tables["data"], steps, results.model))
 
-    def spread(
+    def uncertainty(
         self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
     ) -> ForecastErrors:
         design = self._design_of(tables["data"], steps, results.model)

@@ -29,7 +29,7 @@ from ..shared.data import Data, is_flat
 from ..shared.forecast import no_intervals
 from ..shared.intervals import ForecastErrors, arma_errors
 from ..shared.reading import converged
-from ..shared.rebuild import Imprint, other_package
+from ..shared.rebuild import FitSignature, other_package
 from ..shared.recipe import MANY_ITERATIONS, Recipe, lag_list, statsmodels_data, with_lag
 from ..shared.script import Code, Source, call
 from ..shared.terms import relative_variance
@@ -70,7 +70,7 @@ def fit_call(constructor: str, options: Mapping[str, Any], fitting: Mapping[str,
     return call("model.iterative_fit" if iterates else "model.fit", **fitting)
 
 
-def imprint_of(results: Any) -> Imprint:
+def signature_of(results: Any) -> FitSignature:
     model = results.model
     params = np.asarray(results.params)
     is_linear = isinstance(model, WLS | GLSAR)
@@ -85,7 +85,7 @@ def imprint_of(results: Any) -> Imprint:
     # Where the Hessian could not be inverted, there is no covariance.
     is_known = results.normalized_cov_params is not None and (is_linear or converged(results))
     is_penalized = hasattr(results, "trimmed") or getattr(results, "regularized", False)
-    return Imprint(
+    return FitSignature(
         (params, getattr(model, "rho", None)),
         design=(model.endog, model.exog),
         constraints=(results.df_resid, is_penalized),
@@ -95,7 +95,7 @@ def imprint_of(results: Any) -> Imprint:
     )
 
 
-def evaluated(model: Any, made: Call, params: tuple[Array, Array | None]) -> Imprint:
+def evaluated(model: Any, made: Call, params: tuple[Array, Array | None]) -> FitSignature:
     """Return the fit signature of a rebuilt model at `params`, without optimizing."""
     coefs, rho = params
     settings = made.fitting.get("cov_kwds", {})
@@ -115,7 +115,7 @@ def evaluated(model: Any, made: Call, params: tuple[Array, Array | None]) -> Imp
         results.params = coefs
         results.converged = True
         results.mle_retvals = None
-    return imprint_of(results)
+    return signature_of(results)
 
 
 def changed_regression(model: Any, made: Call, change: Change) -> Specification | None:
@@ -175,7 +175,7 @@ class Regression(Recipe):
     def option_against(self, change: Change) -> str | None:
         return self.made.option_against(change)
 
-    def imprint_at(self, params: Any) -> Imprint:
+    def imprint_at(self, params: Any) -> FitSignature:
         return evaluated(self.model(), self.made, params)
 
     def called(self, constructor: str, fitting: dict[str, Any], **options: Any) -> "Regression":
@@ -221,7 +221,7 @@ class Regression(Recipe):
     def uses_own_past(self) -> bool:
         return bool(self.own_lags) or super().uses_own_past()
 
-    def spread(
+    def uncertainty(
         self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
     ) -> ForecastErrors:
         return forecast_errors(results, tables["x"], tables.get("weights"))
@@ -290,8 +290,8 @@ def marking_lags(regressors: list[Regressor], own_lags: Mapping[int, int]) -> li
 
 def new_lags(own_lags: Mapping[int, int], change: Change) -> list[int]:
     """Return the lags of the dependent variable that a change adds to a regression."""
-    held = list(own_lags.values())
-    return [lag for lag in lag_list(with_lag(held, change)) if lag not in held]
+    existing = list(own_lags.values())
+    return [lag for lag in lag_list(with_lag(existing, change)) if lag not in existing]
 
 
 def lagged_with_series(regressors: list[Regressor], change: Change) -> list[Variable]:
@@ -458,5 +458,5 @@ def from_arrays(results: Any, made: Call, own_lags: Mapping[int, int], **facts: 
     names = model.exog_names[: model.exog.shape[1]]
     described = Regression(made.constructor, data, made.options, made.fitting, names, **facts)
     described.own_lags = own_lags
-    described.imprint = imprint_of(results)
+    described.imprint = signature_of(results)
     return described

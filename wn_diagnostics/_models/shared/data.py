@@ -19,7 +19,7 @@ Transform = changes.Log | changes.Root | changes.Difference
 FLAT = 1e-9
 # A seasonal term, whose values are of order one, is redundant if its regression on the other
 # columns leaves a mean square of at most this.
-SPANNED = 1e-10
+REDUNDANT_MEAN_SQUARE = 1e-10
 
 
 def is_flat(values: Any) -> bool:
@@ -51,20 +51,22 @@ def regressors_in(table: Any, names: Sequence[str], trailing_rows: int = 0) -> l
     ]
 
 
-def new_seasons(terms: Terms, script: Script, held: Array, rows: Any = slice(None)) -> Terms | None:
-    """Drop the seasonal terms that are collinear with a constant and the `held` columns.
+def new_seasons(
+    terms: Terms, script: Script, existing: Array, rows: Any = slice(None)
+) -> Terms | None:
+    """Drop the seasonal terms that are collinear with a constant and the `existing` columns.
 
-    The result is None if no term is left. `held` has the values of the model's regressors in the
-    given `rows` of the script's table.
+    The result is None if no term is left. `existing` holds the model's regressors in the given
+    `rows` of the script's table.
     """
     made = script.then(*terms.lines, f"seasons = [{', '.join(terms.columns.values())}]").run()
-    is_complete = np.isfinite(held).all(1)
-    basis = column_basis(np.c_[np.ones(len(held)), held][is_complete])
+    is_complete = np.isfinite(existing).all(1)
+    basis = column_basis(np.c_[np.ones(len(existing)), existing][is_complete])
     left = partial_out(np.column_stack(made["seasons"])[rows][is_complete], basis)
     gram = left.T @ left / len(left)
     columns = {}
     for j, (name, code) in enumerate(terms.columns.items()):
-        if gram[j, j] > SPANNED:
+        if gram[j, j] > REDUNDANT_MEAN_SQUARE:
             columns[name] = code
             gram = gram - np.outer(gram[j], gram[j]) / gram[j, j]
     return Terms(terms.lines, columns) if columns else None
@@ -218,8 +220,8 @@ class Data:
         script = self.framed().script
         made = script.run()
         tables = [*built_in, *(made[name] for name in self.tables)]
-        held = [np.asarray(table, dtype=float) for table in tables]
-        return new_seasons(terms, script, np.column_stack([np.empty((self.rows, 0)), *held]))
+        existing = [np.asarray(table, dtype=float) for table in tables]
+        return new_seasons(terms, script, np.column_stack([np.empty((self.rows, 0)), *existing]))
 
     def holds_part_of(self, change: changes.SeasonalMeans) -> bool:
         """Whether the regressors already span some of these seasonal dummies."""

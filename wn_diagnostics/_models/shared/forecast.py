@@ -51,7 +51,7 @@ class Link(OwnSpecification):
         """Whether a regressor is built from lags of the series but is treated as exogenous."""
         raise NotImplementedError
 
-    def spread(
+    def uncertainty(
         self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
     ) -> Bounds | ForecastErrors:
         """Return the interval bounds of `predict`, or the distribution of its errors."""
@@ -87,26 +87,26 @@ def original_scale(forecasts: Array, history: Array, transforms: Sequence[Transf
 
 
 def _bounds(
-    path: Array, spread: Bounds | ForecastErrors, transforms: Sequence[Transform], alpha: float
+    path: Array, uncertainty: Bounds | ForecastErrors, transforms: Sequence[Transform], alpha: float
 ) -> Bounds:
     """Return the interval around the forecasts `path`, on the original scale.
 
-    `spread` describes the uncertainty on the scale after the `transforms`.
+    `uncertainty` describes the uncertainty on the scale after the `transforms`.
     """
     left = list(transforms)
-    if isinstance(spread, ForecastErrors):
+    if isinstance(uncertainty, ForecastErrors):
         while left and isinstance(left[-1], changes.Difference):
-            spread = spread.before(left[-1])
+            uncertainty = uncertainty.before(left[-1])
             left.pop()
     if any(isinstance(each, changes.Difference) for each in left):
         raise no_intervals("the levels of a series that was differenced in this way")
-    if isinstance(spread, ForecastErrors):
+    if isinstance(uncertainty, ForecastErrors):
         for each in left:
             path = path**each.power if isinstance(each, changes.Root) else np.log(path)
-        margins = spread.margins(alpha)
-        spread = Bounds(path - margins, path + margins)
+        margins = uncertainty.margins(alpha)
+        uncertainty = Bounds(path - margins, path + margins)
     # Only logs and roots are left, and undoing them needs no past values.
-    return Bounds(*(original_scale(bound, path[:0], left) for bound in spread))
+    return Bounds(*(original_scale(bound, path[:0], left) for bound in uncertainty))
 
 
 def labelled(path: Array, like: Any, index: pd.Index) -> Any:
@@ -186,11 +186,11 @@ class Chain:
         if any(link.uses_own_past() for link in self.links):
             raise no_intervals("a model with regressors made from the series' own past")
         try:
-            spread = self.links[-1].spread(self.results, self.steps, self.tables, alpha)
+            uncertainty = self.links[-1].uncertainty(self.results, self.steps, self.tables, alpha)
         except PackageError as error:
             raise not_forecast(error) from error.__cause__
         transforms = [each for link in self.links for each in link.series_transforms()]
-        bounds = _bounds(self.paths[0], spread, transforms, alpha)
+        bounds = _bounds(self.paths[0], uncertainty, transforms, alpha)
         if np.isnan(bounds).any():
             raise DataError(
                 "The fit gives no finite variance for its forecasts. Check its summary."

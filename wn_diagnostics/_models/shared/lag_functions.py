@@ -5,25 +5,25 @@ import numpy as np
 from ..._numerics.linalg import Array
 
 # The longest lag searched covers a quarter of trading days, or five years of months.
-MAX_LAG = 66
+MAX_FILTER_LAG = 66
 # Only the last observations are used. A few for each lag suffice to recognize an exact fit.
-MAX_ROWS = 6 * MAX_LAG
+MAX_FILTER_NOBS = 6 * MAX_FILTER_LAG
 # A regressor that was saved to a file may have rounding error of up to this share of the
 # unpredictable variation in y that it contains.
 STORED_ROUNDING = 0.01
 # A weight below this share of the largest is rounding error or the tail of an exponential average.
-NEGLIGIBLE_WEIGHT = 1e-4
+MIN_LAG_WEIGHT = 1e-4
 # The regression needs this many more observations than weights, or an exact fit could be chance.
-SPARE_ROWS = 10
+MIN_FILTER_DF = 10
 # Any two increasing series have the same ranks, so a regressor is examined only if it rises and
 # falls at least this many times each.
 FEWEST_TURNS = 4
 # A regressor with fewer distinct values, such as a dummy, can match the ranks by chance.
-FEWEST_VALUES = 4
+MIN_DISTINCT_VALUES = 4
 
 
 def _longest_lag(y: Array) -> int:
-    return min((len(y) - SPARE_ROWS) // 3, MAX_LAG)
+    return min((len(y) - MIN_FILTER_DF) // 3, MAX_FILTER_LAG)
 
 
 def filter_weights(y: Array, columns: Array) -> list[Array | None]:
@@ -31,7 +31,7 @@ def filter_weights(y: Array, columns: Array) -> list[Array | None]:
 
     Almon terms, exponential averages and the means of earlier weeks are such sums.
     """
-    y = y[-MAX_ROWS:]
+    y = y[-MAX_FILTER_NOBS:]
     order = _longest_lag(y)
     if order < 1:
         return [None] * columns.shape[1]
@@ -46,7 +46,7 @@ def filter_weights(y: Array, columns: Array) -> list[Array | None]:
     noise = misses[:, 0].std() * np.linalg.norm(weights, axis=0)
     tolerance = STORED_ROUNDING * np.minimum(noise, np.diff(targets, axis=0).std(0))
     is_exact = np.abs(misses).max(0) < tolerance
-    weights[np.abs(weights) < NEGLIGIBLE_WEIGHT * np.abs(weights).max(0)] = 0
+    weights[np.abs(weights) < MIN_LAG_WEIGHT * np.abs(weights).max(0)] = 0
     return [
         np.trim_zeros(weights[:, j], "b") if is_exact[j] else None for j in range(1, len(is_exact))
     ]
@@ -59,7 +59,7 @@ def _lag_in_same_order(y: Array, column: Array, rows: Array) -> int | None:
         return None
     rows = rows[np.argsort(column[rows])]
     rises = np.sign(np.diff(column[rows]))[:, None]
-    if rises.sum() + 1 < FEWEST_VALUES:
+    if rises.sum() + 1 < MIN_DISTINCT_VALUES:
         return None
     lagged_rises = np.sign(np.diff(y[rows[:, None] - np.arange(_longest_lag(y) + 1)], axis=0))
     agrees = (lagged_rises == rises).all(0) | (lagged_rises == -rises).all(0)
@@ -72,8 +72,8 @@ def monotone_lag(y: Array, column: Array) -> tuple[int, float] | None:
 
     The function, such as a logarithm, may be multiplied by a dummy, as in a threshold model.
     """
-    y = y[-MAX_ROWS:]
-    column = column[-MAX_ROWS:]
+    y = y[-MAX_FILTER_NOBS:]
+    column = column[-MAX_FILTER_NOBS:]
     if _longest_lag(y) < 1:
         return None
     every_row = np.arange(_longest_lag(y), len(y))

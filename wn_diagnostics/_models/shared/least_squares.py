@@ -24,7 +24,7 @@ from ..._numerics.linalg import (
 )
 from ..._numerics.recursion import Recursion, damped, spectral_radius
 from ..._record.refit import Refit, Shuffle, Wants
-from .row_scales import row_scales
+from .error_scales import error_scales
 
 # An explosive root is reduced until the series grows by at most this factor over the sample.
 MAX_GROWTH = 1e3
@@ -111,7 +111,7 @@ class LeastSquares(Refit):
         dof = self.n - basis.shape[1]
 
         full_rank = dof >= 2 * self.p and column_basis(resid, COARSE_TOLERANCE).shape[1] == self.p
-        scale = row_scales(resid, basis, full_rank)
+        scale = error_scales(resid, basis, full_rank)
         q = orthonormalize(basis / scale)
         weighted = partial_out(resid / scale, q)
         self.errors = weighted * scale

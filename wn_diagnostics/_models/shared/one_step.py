@@ -13,27 +13,27 @@ from ..._record.refit import Refit, Shuffle, Wants
 
 # Smaller singular values of the derivatives are within the error of finite differences, so their
 # directions are treated as unidentified.
-RANK_TOLERANCE = 1e-4
+MIN_DERIVATIVE_SINGULAR_VALUE = 1e-4
 # Leverage is capped at this, so that the correction at most doubles a residual.
 MAX_LEVERAGE = 0.5
 # The Gauss-Newton step at the estimate is capped at this many standard errors. A longer step means
 # that the fit failed.
 MAX_DEPARTURE = 4
 # An explosive impulse response is set to zero from this value on, long before it can overflow.
-EXPLODED = 1e4
+MAX_AR_RESPONSE = 1e4
 # The slope of the score is a central difference with this step. The difference has a floor, so that
 # a flat score causes no division by zero.
 SLOPE_STEP = 0.1
 LEAST_RISE = 0.05
 # The impulse responses are truncated where they fall below this share of their maximum.
-DIED_OUT = 1e-5
+NEGLIGIBLE_RESPONSE = 1e-5
 
 
 def autoregressive_responses(coefs: Array, lag_map: Array, n: int) -> Array:
     """Return the (n, m) impulse responses of the regressors `stacked lags @ lag_map`."""
     with np.errstate(over="ignore", invalid="ignore"):
         path = signal.lfilter([1.0], np.r_[1.0, -coefs], signal.unit_impulse(n))
-    path[np.maximum.accumulate(~(np.abs(path) < EXPLODED))] = 0
+    path[np.maximum.accumulate(~(np.abs(path) < MAX_AR_RESPONSE))] = 0
     columns = [signal.lfilter(np.r_[0.0, column], [1.0], path) for column in lag_map.T]
     return np.reshape(columns, (lag_map.shape[1], n)).T
 
@@ -85,13 +85,13 @@ class OneStep(Remembers, Refit):
         flat = (whitened * self._weights).reshape(len(whitened), p * n)
         norms = np.maximum(np.linalg.norm(flat, axis=1), TINY)[:, None]
         left, singular, _ = np.linalg.svd(flat / norms, full_matrices=False)
-        keep = singular > RANK_TOLERANCE
+        keep = singular > MIN_DERIVATIVE_SINGULAR_VALUE
         mix = left[:, keep] / singular[keep] / norms
         self._derivatives = np.tensordot(mix.T, whitened, 1)
         responses = np.einsum("laid,ij,de->aejl", responses, self._white, mix, optimize=True)
 
         size = np.abs(responses * self.errors.std(0)[:, None, None, None]).max((0, 1, 2), initial=0)
-        length = np.flatnonzero(size > DIED_OUT * size.max()).max(initial=0) + 1
+        length = np.flatnonzero(size > NEGLIGIBLE_RESPONSE * size.max()).max(initial=0) + 1
         self._size = fft.next_fast_len(int(n + length), real=True)
         self._transfer = fft.rfft(responses[..., :length], self._size)
         self.width = p * (2 + 3 * mix.shape[1])
@@ -128,7 +128,7 @@ class OneStep(Remembers, Refit):
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         dtype = shuffle.dtype
         errors = shuffle(self._inflated)
-        draws, n, p = errors.shape
+        replications, n, p = errors.shape
         d = len(self._derivatives)
         if d == 0:
             return Sample(errors, derivatives=np.zeros((n, p, 0)))
@@ -141,13 +141,13 @@ class OneStep(Remembers, Refit):
         else:
             # One matrix product for each frequency sums over the series.
             spectrum = (change.transpose(2, 0, 1) @ transfer).transpose(1, 2, 0)
-        slopes = fft.irfft(spectrum, self._size).reshape(draws, d, p, -1)[..., :n] + observed
+        slopes = fft.irfft(spectrum, self._size).reshape(replications, d, p, -1)[..., :n] + observed
         slopes *= self._weights.astype(dtype)
-        flat = slopes.reshape(draws, d, p * n)
+        flat = slopes.reshape(replications, d, p * n)
 
         step = np.linalg.solve(flat @ transpose(flat), flat @ self._scores(errors))
         step -= self._departure.astype(dtype)
         colour = np.linalg.solve(self._white.T, np.eye(p)).astype(dtype)
-        resid = errors - transpose(colour @ (transpose(step) @ flat).reshape(draws, p, n))
+        resid = errors - transpose(colour @ (transpose(step) @ flat).reshape(replications, p, n))
         derivatives = (colour @ slopes).transpose(0, 3, 2, 1) if "regressors" in wants else None
         return Sample(resid, derivatives=derivatives)

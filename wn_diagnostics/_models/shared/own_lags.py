@@ -11,9 +11,9 @@ from .lag_functions import STORED_ROUNDING, filter_weights, monotone_lag
 
 # The longest lag searched is two years of daily data. Each further lag slows the search and the
 # bootstrap.
-MAX_LAG = 750
+MAX_OWN_LAG = 750
 # Only the last observations of a long sample are used, but at least a few for each regressor.
-MAX_ROWS = 5000
+MAX_SEARCH_NOBS = 5000
 ROWS_PER_REGRESSOR = 4
 # Every candidate term is compared with a regressor on a short final subsample, the probe, whose
 # length lies between these limits. Only the best are checked on the whole sample.
@@ -57,7 +57,7 @@ class Term(NamedTuple):
         return weights
 
 
-KINDS = ("lag", "change", "level", "sum")
+TERM_KINDS = ("lag", "change", "level", "sum")
 
 
 class Match(NamedTuple):
@@ -152,15 +152,15 @@ def _likeliest_terms(y: Array, changes: Array) -> Iterator[tuple[int, list[Term]
     """Yield, for each regressor, the terms most correlated with it in differences on the probe."""
     n = len(y)
     probe = min(max(n // 3, MIN_PROBE_ROWS), MAX_PROBE_ROWS)
-    lags = np.arange(1, min(n - probe - 2, MAX_LAG) + 1)
+    lags = np.arange(1, min(n - probe - 2, MAX_OWN_LAG) + 1)
     if not len(lags):
         return
     rows = np.arange(n - probe, n)[:, None]
-    candidates = np.hstack([_term_changes(y, kind, rows, lags) for kind in KINDS])
+    candidates = np.hstack([_term_changes(y, kind, rows, lags) for kind in TERM_KINDS])
     likeness = np.abs(_unit_columns(changes[-probe:]).T @ _unit_columns(candidates))
-    for column, scores in enumerate(likeness):
-        best = np.flatnonzero(scores > scores.max() - TIED)[:MAX_TIES]
-        yield column, [Term(KINDS[j // len(lags)], int(lags[j % len(lags)])) for j in best]
+    for column, correlations in enumerate(likeness):
+        best = np.flatnonzero(correlations > correlations.max() - TIED)[:MAX_TIES]
+        yield column, [Term(TERM_KINDS[j // len(lags)], int(lags[j % len(lags)])) for j in best]
 
 
 def _scale_of(term: Term, y: Array, changes: Array, error_size: float) -> float | None:
@@ -233,7 +233,7 @@ def find_own_lags(y: Array, design: Array | None) -> OwnLags | None:
         return None
     y = y.ravel()
     design = np.asarray(design, dtype=float).reshape(len(y), -1)
-    rows = max(MAX_ROWS, ROWS_PER_REGRESSOR * design.shape[1])
+    rows = max(MAX_SEARCH_NOBS, ROWS_PER_REGRESSOR * design.shape[1])
     y = y[-rows:]
     design = design[-rows:]
     if not (design.size and np.isfinite(y).all() and np.isfinite(design).all()):

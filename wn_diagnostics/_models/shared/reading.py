@@ -211,7 +211,7 @@ def perturbations(
     left out.
     """
     base = values(evaluate(params))
-    spread = np.nanstd(base, axis=0)
+    sd = np.nanstd(base, axis=0)
     columns = []
     outputs = []
     for j in free:
@@ -224,7 +224,7 @@ def perturbations(
                 with np.errstate(all="ignore"):
                     output = evaluate(moved)
                 change = np.where(np.isnan(base), 0, values(output) - base)
-                effect = np.sqrt(np.mean((change / spread) ** 2, 0)).max()
+                effect = np.sqrt(np.mean((change / sd) ** 2, 0)).max()
             except (np.linalg.LinAlgError, ValueError):
                 effect = np.nan
             if not np.isfinite(effect):

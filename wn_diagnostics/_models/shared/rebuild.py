@@ -44,7 +44,7 @@ def other_package() -> Iterator[None]:
         raise PackageError(f"{type(error).__name__}: {error}") from error
 
 
-class Imprint(NamedTuple):
+class FitSignature(NamedTuple):
     """The values that a rebuilt model must share with the fit, as arrays and plain values."""
 
     params: Any
@@ -56,7 +56,7 @@ class Imprint(NamedTuple):
     variances: Array | None = None
     """The variances of the estimates, if `covariance` does not fully identify their estimator."""
 
-    def lost_in(self, other: "Imprint") -> str | None:
+    def lost_in(self, other: "FitSignature") -> str | None:
         """Return a phrase that names the first part that differs in `other`, or None."""
         for part, words in PART_WORDS.items():
             if not _is_same(getattr(self, part), getattr(other, part)):
@@ -82,10 +82,10 @@ def _is_same(old: Any, new: Any) -> bool:
 class OwnSpecification(Specification):
     """The base of the built-in specifications, whose `fit` raises `PackageError` on failure."""
 
-    imprint: Imprint | None = None
+    imprint: FitSignature | None = None
     """The signature of the user's fit, or None for a changed model. Pickles store this name."""
 
-    def imprint_at(self, params: Any) -> Imprint:
+    def imprint_at(self, params: Any) -> FitSignature:
         """Return the signature of the model that `code` builds, evaluated at these parameters."""
         raise NotImplementedError
 
@@ -93,7 +93,7 @@ class OwnSpecification(Specification):
         """Name the option of the fit that rules out a change which its class otherwise allows."""
         return None
 
-    def differs_from(self, imprint: Imprint) -> str | None:
+    def differs_from(self, imprint: FitSignature) -> str | None:
         with quietly(), np.errstate(all="ignore"):
             try:
                 rebuilt = self.imprint_at(imprint.params)

@@ -226,15 +226,15 @@ def lag_argument(lags: Sequence[int]) -> int | list[int]:
 
 def with_lag(lags: Any, change: Change) -> int | list[int] | None:
     """Return the lag argument after adding the change's AR lags, or None if it adds none."""
-    held = lag_list(lags)
+    existing = lag_list(lags)
     match change:
         case changes.AddLag(lag=lag, alone=True):
             new = [lag]
         case changes.AddLag(lag=lag):
             new = list(range(1, lag + 1))
         case changes.AddSeasonalLag(period=period, moving_average=False, terms=terms):
-            last = max((lag for lag in held if lag % period == 0), default=0)
+            last = max((lag for lag in existing if lag % period == 0), default=0)
             new = [last + k * period for k in range(1, terms + 1)]
         case _:
             return None
-    return None if new[-1] in held else lag_argument([*held, *new])
+    return None if new[-1] in existing else lag_argument([*existing, *new])

@@ -11,10 +11,10 @@ from ..._utility.exceptions import SingularCovarianceError
 # A smaller residual of one standardized series on the others, or a smaller weight in the
 # combination, is rounding error.
 REMAINDER = 1e-6
-LEAST_WEIGHT = 1e-4
+MIN_IDENTITY_WEIGHT = 1e-4
 
 
-def _are_plainly_free(changes: Array) -> bool:
+def _are_clearly_not_collinear(changes: Array) -> bool:
     """Whether a quick Cholesky check rules out collinearity, so that the QR check is not needed."""
     gram = changes.T @ changes
     sums = np.ones(len(changes)) @ changes
@@ -34,7 +34,7 @@ def _first_identity(x: Array) -> Array | None:
         return None
     last = dependent[0]
     weights = np.r_[np.linalg.lstsq(x[:, :last], x[:, last], rcond=None)[0], -1]
-    return np.where(np.abs(weights) > LEAST_WEIGHT, weights, 0)
+    return np.where(np.abs(weights) > MIN_IDENTITY_WEIGHT, weights, 0)
 
 
 def _total(weights: Array) -> int:
@@ -48,7 +48,7 @@ def check_no_identity(y: Array, names: Sequence[str]) -> None:
     """Raise an error if the series are collinear, which leaves the coefficients unidentified."""
     # Use differences, because trending levels always look nearly collinear.
     changes = np.diff(y, axis=0)
-    if len(changes) <= len(names) + 1 or _are_plainly_free(changes):
+    if len(changes) <= len(names) + 1 or _are_clearly_not_collinear(changes):
         return
     if not np.ptp(changes, axis=0).all():
         return

@@ -22,7 +22,7 @@ from .specification import Var, Vecm
 # the standard error ignores autocorrelation.
 CLEAR_DRIFT = 4.0
 # A regressor counts as trending or shifting if its Durbin-Watson ratio is below this.
-SMOOTH = 0.2
+TRENDING_DURBIN_WATSON = 0.2
 # The significance level of the test that a VECM lacks an unrestricted constant.
 CONSTANT_LEVEL = 0.01
 
@@ -62,7 +62,9 @@ def _tabulated(terms: str, changes: Array) -> str:
 
 
 def _trending(regressors: list[Array]) -> int:
-    return sum(np.sum(np.diff(x) ** 2) < SMOOTH * len(x) * x.var() for x in regressors)
+    return sum(
+        np.sum(np.diff(x) ** 2) < TRENDING_DURBIN_WATSON * len(x) * x.var() for x in regressors
+    )
 
 
 def _traces(changes: Array, levels: Array, short_run: Array) -> Array:
@@ -118,6 +120,6 @@ def long_run_of(record: Residuals) -> LongRun | None:
             terms = "co" + terms.removeprefix("n").replace("ci", "")
     table = _tabulated(terms, changes)
     inflation = variance_inflation(changes[-n:], stacked, short_run)
-    tail = partial(trace_pvalue, terms=table, others=others, inflation=inflation)
-    tails = [partial(tail, trends=p - k) for k in range(p)]
+    pvalue_of = partial(trace_pvalue, terms=table, others=others, inflation=inflation)
+    tails = [partial(pvalue_of, trends=p - k) for k in range(p)]
     return LongRun(statistics, list(tails), rank, stacked)

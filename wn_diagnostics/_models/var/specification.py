@@ -13,13 +13,13 @@ from ..._record.changes import Change
 from ..._record.specification import Specification
 from ..autoreg.specification import TRENDS, with_power
 from ..shared.intervals import ForecastErrors
-from ..shared.rebuild import Imprint, other_package
+from ..shared.rebuild import FitSignature, other_package
 from ..shared.recipe import Recipe, column_names, statsmodels_data
 from ..shared.script import Code, Source
 from .reading import in_order_of, long_run_regressors
 
 # A system with fewer observations than this per coefficient of an equation is not worth fitting.
-ROWS_PER_COEFFICIENT = 2
+MIN_NOBS_PER_VAR_COEFFICIENT = 2
 
 
 def longer_order(system: Recipe, order: int, change: Change) -> int | None:
@@ -32,7 +32,7 @@ def longer_order(system: Recipe, order: int, change: Change) -> int | None:
         case _:
             return None
     series = system.data.source("y").shape[1]
-    if lag <= order or ROWS_PER_COEFFICIENT * series * lag > system.data.rows - lag:
+    if lag <= order or MIN_NOBS_PER_VAR_COEFFICIENT * series * lag > system.data.rows - lag:
         return None
     return lag
 
@@ -44,20 +44,20 @@ def residuals_of(results: Any) -> Array:
     return partial_out(results._delta_y_1_T.T, column_basis(results._delta_x.T))
 
 
-def _imprint(results: Any) -> Imprint:
+def _signature(results: Any) -> FitSignature:
     """Return the fit signature. It needs no parameters, since the estimators have a closed form."""
     structure = tuple(getattr(results, name, None) for name in ("A_mask", "B_mask"))
     y = results.endog if isinstance(results, VARResults) else results.model.endog
-    return Imprint(None, y, structure, residuals_of(results))
+    return FitSignature(None, y, structure, residuals_of(results))
 
 
 class System(Recipe):
     """The base class of the specifications of a VAR and a VECM."""
 
-    def imprint_at(self, params: Any) -> Imprint:
-        return _imprint(self.fit())
+    def imprint_at(self, params: Any) -> FitSignature:
+        return _signature(self.fit())
 
-    def spread(
+    def uncertainty(
         self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
     ) -> ForecastErrors:
         variances, directions = np.linalg.eigh(results.sigma_u)
@@ -106,10 +106,10 @@ class Svar(Var):
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
         return super().predict(self._reduced_form(results), steps, tables)
 
-    def spread(
+    def uncertainty(
         self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
     ) -> ForecastErrors:
-        return super().spread(self._reduced_form(results), steps, tables, alpha)
+        return super().uncertainty(self._reduced_form(results), steps, tables, alpha)
 
     @staticmethod
     def _reduced_form(results: Any) -> Any:
@@ -179,7 +179,7 @@ def describe_var(results: Any) -> Specification:
                     name, Source(f"fit.model.{name}_original", given)
                 )
                 described.options[name] = Code(name)
-    described.imprint = _imprint(results)
+    described.imprint = _signature(results)
     return described
 
 
@@ -201,5 +201,5 @@ def describe_vecm(results: Any) -> Specification:
     described = Vecm(
         "sm.tsa.VECM", data, options, {}, names, has_constant=has_constant, differences=1
     )
-    described.imprint = _imprint(results)
+    described.imprint = _signature(results)
     return described

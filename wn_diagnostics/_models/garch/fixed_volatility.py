@@ -16,7 +16,7 @@ from .scoring import Scoring
 
 
 @dataclass(frozen=True, eq=False)
-class Held:
+class FixedVolatility:
     """A process whose log variance is linear in the parameters, and zero at the fit's."""
 
     params: Array
@@ -31,7 +31,7 @@ class Held:
         return self.derivatives[:, None]
 
 
-class HeldRefit(Refit):
+class FixedVolatilityRefit(Refit):
     """The fixed-volatility bootstrap, with errors simulated from the fitted distribution."""
 
     description = (
@@ -58,8 +58,8 @@ class HeldRefit(Refit):
         k, m = scoring.sizes
         sd = np.sqrt(variance)
         gradient = scoring.gradient(scoring.params[None, :k], self.errors.T * sd, variance, slopes)
-        held = Held(scoring.params[: k + m], gradient[:, 0])
-        self._scoring = replace(scoring, variances=held.variances, gradient=held.gradient)
+        process = FixedVolatility(scoring.params[: k + m], gradient[:, 0])
+        self._scoring = replace(scoring, variances=process.variances, gradient=process.gradient)
         self._slopes = np.ascontiguousarray(slopes / sd)
         self._distribution = distribution
         self._curvature = curvature

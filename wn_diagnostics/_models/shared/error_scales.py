@@ -18,9 +18,9 @@ LEAST_TYPICAL = 1e-3
 # The floor on one minus the leverage, which is zero for an observation that is fitted exactly.
 LEAST_FREE = 1e-6
 # The half-widths of the two windows of neighbours, for short and for longer volatility clusters.
-REACHES = (1, 5)
+WINDOW_HALF_WIDTHS = (1, 5)
 # The prior has this many support points, and is estimated by this many EM iterations.
-GRID = 40
+PRIOR_GRID_SIZE = 40
 PRIOR_STEPS = 25
 # With more observations than this for each regressor, leverage is too small for weights to matter.
 AMPLE_ROWS = 1000
@@ -31,7 +31,7 @@ def _from_neighbours(size: Array) -> Array:
     logs = np.log(size)
     ones = np.ones_like(size)
     columns = [ones]
-    for reach in REACHES:
+    for reach in WINDOW_HALF_WIDTHS:
         window = np.r_[np.ones(reach), 0, np.ones(reach)]
         total, count = (convolve1d(x, window, 0, mode="constant") for x in (logs, ones))
         columns.append(total / count)
@@ -49,18 +49,18 @@ def _posterior_mean(own: Array, free: Array, variance: Array, p: int) -> Array:
     floored = own + max(np.median(own), LEAST_TYPICAL * own.mean()) / (4 * p)
     predicted = _from_neighbours(floored)
     ratio = floored / predicted
-    grid = np.geomspace(max(ratio.min(), np.median(ratio) / (1 + p)), ratio.max(), GRID)
+    grid = np.geomspace(max(ratio.min(), np.median(ratio) / (1 + p)), ratio.max(), PRIOR_GRID_SIZE)
     # The variance of a leave-one-out residual includes that of the prediction.
-    spread = predicted * grid + variance * (1 - free) / free
-    likelihood = -p / 2 * (np.log(spread) + own / free / spread)
+    residual_variance = predicted * grid + variance * (1 - free) / free
+    likelihood = -p / 2 * (np.log(residual_variance) + own / free / residual_variance)
     likelihood = np.exp(likelihood - likelihood.max(1, keepdims=True))
-    prior = np.ones(GRID)
+    prior = np.ones(PRIOR_GRID_SIZE)
     for _ in range(PRIOR_STEPS):
         prior *= 1 / (likelihood @ prior) @ likelihood / len(own)
     return predicted * (likelihood @ (prior * grid) / (likelihood @ prior))[:, None]
 
 
-def row_scales(resid: Array, basis: Array, full_rank: bool) -> Array:
+def error_scales(resid: Array, basis: Array, full_rank: bool) -> Array:
     """Return each error's standard deviation up to a factor, by iterated weighted regression."""
     n, p = resid.shape
     d = basis.shape[1]
