@@ -165,7 +165,7 @@ def band_heights(ax):
 def test_the_band_is_a_standard_error_where_rows_are_scaled():
     data = wn.simulation.errors("variance_break", 400, 20, rng=0)
     result = test_whiteness(data, rng=0, n_resamples=99)
-    assert any("scaled" in note for note in result.notes)
+    assert any("common volatility" in note for note in result.notes)
     figure = result.plot("correlogram")
     assert "volatility-adjusted" in figure.texts[0].get_text()
     assert max(band_heights(ax).max() for ax in figure.axes) < 8 / np.sqrt(400)
