@@ -1,4 +1,4 @@
-"""`diagnose`: its arguments and their checks. `procedure` makes the diagnosis."""
+"""Defines `diagnose` and checks its arguments. The module `procedure` makes the diagnosis."""
 
 from dataclasses import replace
 from typing import Any, get_args
@@ -40,6 +40,7 @@ def diagnosis(
     progress: bool = True,
     tries_slow_fits: bool = False,
 ) -> Diagnosis:
+    """Diagnose as `diagnose` does, but raise no warnings and also return what `repair` needs."""
     signif = check_between("signif", signif, 0, 1)
     if calibration is not None:
         calibration = canonical_calibration(check_choice("calibration", calibration, CALIBRATIONS))
@@ -77,16 +78,19 @@ def diagnose(
 ) -> Report:
     """Say what is wrong with a model's residuals, where, and what to change.
 
-    The null hypothesis is that the model is right. Ten sections test it from different sides:
-    serial correlation, seasons, ARCH, asymmetry, normality, the mean, stability, the distribution,
-    the functional form and heteroskedasticity. Each has the level `signif`, and the verdict allows
-    roughly for their number. If it finds a fault, the possible changes compete by
+    The null hypothesis is that the model is correctly specified. Ten sections test it for serial
+    correlation, seasonality, ARCH, asymmetry, normality, the mean, stability, the distribution,
+    the functional form and heteroskedasticity. Each has the significance level `signif`, and the
+    overall verdict allows approximately for their number. If it finds a misspecification, the
+    candidate changes are ranked by
 
     .. math:: \\Delta \\log L - \\tfrac{k}{2} \\log n - \\log m,
 
-    for a change with :math:`k` coefficients that was the best of :math:`m` alternatives. Up to
-    three are fitted with the model's own package, and the best becomes the advice. If none of them
-    helps, the advice names the fault in words.
+    where :math:`\\Delta \\log L` is the increase in the log likelihood, :math:`n` the number of
+    observations, :math:`k` the number of coefficients added, and :math:`m` the number of
+    alternatives of which the change was the best. Up to three are fitted with the model's own
+    package, and the best becomes the advice. If none improves the model, the advice only names
+    the problem.
 
     Parameters
     ----------
@@ -100,16 +104,17 @@ def diagnose(
         The seasonal period; by default the model's, or that of the dates. 1 turns seasons and
         the calendar off.
     horizon : int, optional
-        The values are errors of forecasts so many steps ahead, so shorter lags may be correlated.
+        The horizon, if the values are forecast errors. Correlation at shorter lags is allowed.
         By default 1, or what a table of forecasts says.
     model_df, missing, conditional_cov
         See `WhitenessTest`.
     calibration : {"auto", "resample", "bootstrap", "permutation", "wild", "asymptotic"}, optional
         The calibration for every test that offers it. With "wild" or "permutation", the other
-        tests use the resampling that suits them. By default, or with "auto", a test is resampled
-        where its published calibration would warn, unless arch must refit the model draw by draw.
+        tests use the resampling that suits them. By default, or with "auto", a test is
+        bootstrapped if its asymptotic p-value would be unreliable, unless arch would have to
+        re-estimate the model in each replication.
     n_resamples, n_jobs, progress
-        See `WhitenessTest.run`. By default, drawing stops once an answer is settled.
+        See `WhitenessTest.run`. By default a bootstrap stops once its decision is settled.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""The regressors that the calendar gives a monthly or quarterly series."""
+"""Builds the trading-day and Easter regressors of a monthly or quarterly series."""
 
 import numpy as np
 import pandas as pd
@@ -10,22 +10,25 @@ from .._record.changes import YEAR, Change, Easter, WorkingDays
 from .context import Context
 
 FREQUENCIES = {1: "M", 3: "Q"}
-# Easter acts on its Sunday, as holidays do, or over the week before, as shopping does.
+# The Easter effect lasts for the Sunday alone, as for travel, or also for the week before it, as
+# for retail sales.
 EASTER_DAYS = (1, 8)
-# Rows before the first residual, which a model's differences and lags reach back to.
+# The regressors start this many periods before the first residual, because a model's differences
+# and lags reach back.
 EARLIER_ROWS = 36
-# Columns hold a term if they leave less than this share of its squares.
+# A model already has a term if its regressors leave less than this share of the term's sum of
+# squares unexplained.
 HELD = 0.01
 
 
 def days_between(dates: pd.DatetimeIndex) -> float:
-    """The usual distance between two rows."""
+    """Return the median number of days between consecutive observations."""
     return float(np.median(np.diff(dates.to_numpy()) / np.timedelta64(1, "D")))
 
 
 @remembered
 def calendar_terms(context: Context) -> dict[Change, Array]:
-    """The (rows, k) values of each calendar term, from some rows before the first residual."""
+    """Return the values of each calendar regressor, including `EARLIER_ROWS` presample periods."""
     dates = context.dates
     if dates is None:
         return {}
@@ -39,7 +42,8 @@ def calendar_terms(context: Context) -> dict[Change, Array]:
     contrasts = np.column_stack(counts[:6]) - counts[6][:, None]
     working = contrasts @ [[1], [1], [1], [1], [1], [-2.5]]
     found: dict[Change, Array] = {WorkingDays(FREQUENCIES[step]): working}
-    # A quarter has 13 weeks and hardly a day more.
+    # Every quarter has 13 weeks and at most a day more, so only months get a contrast for each
+    # weekday.
     if step == 1:
         found[WorkingDays("M", contrasts=6)] = contrasts
 
@@ -48,7 +52,8 @@ def calendar_terms(context: Context) -> dict[Change, Array]:
     for days in EASTER_DAYS:
         holidays = (sundays[:, None] - np.arange(days)).ravel()
         shares = np.histogram(holidays.astype(int), edges.astype(int) - 0.5)[0] / days
-        # Only Easter's moves count. Its usual month is a season like any other.
+        # Subtract the seasonal means, so that the regressor measures only the movement of Easter
+        # between months.
         season = starts[:-1] % 12
         usual = np.bincount(season, shares) / np.maximum(np.bincount(season), 1)
         found[Easter(FREQUENCIES[step], days)] = (shares - usual[season])[:, None]
@@ -56,7 +61,7 @@ def calendar_terms(context: Context) -> dict[Change, Array]:
 
 
 def are_held(values: Array, columns: Array) -> bool:
-    """Whether the columns hold the (n, k) values, which may differ by their seasonal means."""
+    """Whether the columns and monthly dummies together span the (n, k) values."""
     season = np.eye(12)[np.arange(len(values)) % 12]
     varying = partial_out(values, column_basis(season))
     left = partial_out(values, column_basis(np.hstack([season, columns])))

@@ -1,4 +1,4 @@
-"""All that the faults may look at while one model is diagnosed."""
+"""Holds the residuals and the options of one diagnosis, for the faults to read."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -24,7 +24,7 @@ class Context:
 
     @cached_property
     def record(self) -> Residuals:
-        """The residuals; of multi-step forecast errors, a subset that shares no shocks."""
+        """The residuals. Of h-step forecast errors it keeps every h-th, so that none overlap."""
         horizon = self.all_rows.model.horizon
         if horizon == 1:
             return self.all_rows
@@ -33,7 +33,7 @@ class Context:
 
     @property
     def overlaps(self) -> bool:
-        """Whether the rows are errors of multi-step forecasts, which share shocks."""
+        """Whether the values are multi-step forecast errors, which overlap."""
         return self.all_rows.model.horizon > 1
 
     @cached_property
@@ -46,7 +46,7 @@ class Context:
 
     @cached_property
     def dates(self) -> pd.DatetimeIndex | None:
-        """The rows' dates, unless seasons are turned off or cannot be tested."""
+        """The dates of the observations; None if seasonality is turned off or cannot be tested."""
         if self.overlaps or self.record.model.named_periods == ():
             return None
         return calendar_of(self.record.index)
@@ -55,6 +55,6 @@ class Context:
         return label_text(self.record.index[row])
 
     def results(self, kind: str) -> list[TestResult]:
-        """The results of a fault's planned tests, the strongest first."""
+        """Return the results of a fault's registered tests, the most significant first."""
         own = sorted((x for x in self.signals if x.tests_for == kind), key=lambda x: x.strength)
         return [each.planned for each in reversed(own) if each.planned is not None]

@@ -1,4 +1,4 @@
-"""Whether anything is wrong. Only calibrated tests decide that, and they share one level."""
+"""Decides whether the model is misspecified, by dividing one significance level among all tests."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -8,33 +8,36 @@ from scipy import special
 
 from .signals import Signal
 
-# The shares of the level that go to serial correlation, to the other sections together, and to
-# the evidence of all sections combined. They add up to a little more than one because the tests
-# overlap, so that Bonferroni's bound is not reached. The study of false alarms checks the total.
+# The shares of the significance level for serial correlation, for the other sections together, and
+# for Fisher's combination of all sections. They sum to a little more than one, because the tests
+# are dependent and Bonferroni's bound is conservative. benchmarks/planted_faults.py measures the
+# overall size.
 SERIAL_SHARE = 0.4
 OTHERS_SHARE = 0.5
 COMBINED_SHARE = 0.2
-# A section's planned tests share its whole level, so that few draws suffice. Its quick scores,
-# which are conservative and overlap with them, get this many times less on top.
+# A section's registered tests divide its whole level, so that a bootstrap needs few replications.
+# Its asymptotic checks are conservative and overlap with them, and divide a further 1 /
+# BESIDE_PLANNED of the level.
 BESIDE_PLANNED = 3
-# Sections that react to the same chance event, and so count as one piece of evidence.
+# Each key is strongly dependent on the section that it maps to, so Fisher's method counts the two
+# as one.
 OVERLAPS = {"seasonal": "serial", "heteroskedasticity": "arch", "normality": "distribution"}
 
 
 class Decision(NamedTuple):
     alarms: list[Signal]
-    """The tests that show a fault, the strongest first. None does if the model passes."""
+    """The tests that reject the model, the most significant first. It is empty if none does."""
     combined_pvalue: float | None = None
-    """Where no test would do so alone."""
+    """The p-value of Fisher's method, if the tests reject only jointly."""
 
 
 def sharing(signals: Sequence[Signal], section: str) -> list[Signal]:
-    """The tests that share a section's level."""
+    """Return the tests that divide a section's significance level among them."""
     return [each for each in signals if each.section == section and each.own_share is None]
 
 
 def multiplier(signal: Signal, signals: Sequence[Signal]) -> int:
-    """The factor on a test's p-value that allows for the other tests of its section."""
+    """Return the Bonferroni factor that adjusts a p-value for the other tests of its section."""
     if signal.own_share is not None:
         return 1
     shared = sharing(signals, signal.section)
@@ -54,13 +57,13 @@ def fails(signal: Signal, signals: Sequence[Signal], signif: float) -> bool:
 
 
 def failing_tests(signals: Sequence[Signal], signif: float) -> list[Signal]:
-    """Return the tests of a fault that make their sections fail, the strongest first."""
+    """Return the tests that fail their sections and can lead to advice, most significant first."""
     usual = [each for each in signals if each.own_share != 0 and each.caution == 1]
     return sorted((x for x in usual if fails(x, signals, signif)), key=lambda x: -x.strength)
 
 
 def _combined(pvalues: Mapping[str, float]) -> float:
-    """Fisher's rule, over groups of sections that are nearly independent."""
+    """Combine the sections' p-values by Fisher's method, over nearly independent groups."""
     groups: dict[str, list[float]] = {}
     for section, pvalue in pvalues.items():
         groups.setdefault(OVERLAPS.get(section, section), []).append(pvalue)
@@ -69,6 +72,7 @@ def _combined(pvalues: Mapping[str, float]) -> float:
 
 
 def decide(signals: Sequence[Signal], signif: float) -> Decision:
+    """Return the tests that reject at their share of the level, or else those that do jointly."""
     pvalues: dict[str, float] = {}
     for each in signals:
         if each.own_share is None:

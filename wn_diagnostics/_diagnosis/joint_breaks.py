@@ -1,4 +1,4 @@
-"""A sup-LM test of all the coefficients of a small system, which allows for heteroskedasticity."""
+"""Tests all the coefficients of a small system for a break, by a robust sup-LM test."""
 
 from functools import partial
 from itertools import combinations_with_replacement
@@ -16,7 +16,7 @@ from .context import Context
 from .signals import OWN_SHARE, Score
 from .view import FEW_SERIES, MOST_REGRESSORS, SPANNED, View, whole_of
 
-# Andrews' usual share of the observations on each side of a break.
+# The usual trimming of Andrews (1993): the share of the observations on each side of a break.
 JOINT_TRIM = 0.15
 
 
@@ -29,7 +29,7 @@ class JointBreak(NamedTuple):
 
 @remembered
 def whitened_system(context: Context) -> View | None:
-    """A small VAR or VECM, with uncorrelated residuals of unit length; None for any other fit."""
+    """Return a small VAR or VECM with orthonormalized residuals, or None for any other fit."""
     view = whole_of(context)
     if not view.is_in_system or len(view.names) > FEW_SERIES:
         return None

@@ -1,4 +1,4 @@
-"""The plain values that a report's plot draws."""
+"""Collects the arrays for a report's plot, so that a stored report can draw it without the fit."""
 
 from math import ceil
 from typing import Any
@@ -17,7 +17,7 @@ MAX_PLOTTED = 20_000
 def picture_of(
     context: Context, selected: EvaluatedCandidate | None, verdict: str
 ) -> dict[str, Any]:
-    """The series that most needs a look, with the evidence for the advice."""
+    """Return what the plot shows: the series that the finding names, and the evidence."""
     record = context.record
     serial = next(each for each in context.signals if each.section == "serial")
     view = view_of(context, serial.series) if selected is None else selected.view
@@ -44,7 +44,8 @@ def picture_of(
         if marked:
             picture["marks"][name] = rows[marked], values[marked]
     if each.explained is not None and each.columns is not None and not each.shown.points:
-        # The part that the model itself would take up belongs with the curve.
+        # Add back the part that the model's own regressors would absorb, so that the curve follows
+        # the plotted residuals.
         curve = each.explained[:, 0] + np.nan_to_num(values) - view.errors[:, 0]
         picture["explained"] = curve[shown].copy()
     if each.variances is not None:

@@ -1,4 +1,4 @@
-"""Slow mean reversion: many negative autocorrelations, each too small to be seen alone."""
+"""Tests for slow mean reversion: many negative autocorrelations, each too small to detect."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -26,17 +26,18 @@ class Reversion(NamedTuple):
 
 
 def _window_variance(x: Array, horizon: int) -> Array:
-    """For each column, the mean square of its sums over `horizon` observations, per observation."""
+    """Return each column's mean squared sum over `horizon` observations, divided by `horizon`."""
     sums = np.cumsum(np.insert(x, 0, 0, 0), 0)
     return np.mean((sums[horizon:] - sums[:-horizon]) ** 2, 0) / horizon
 
 
 @remembered
 def slow_reversion(context: Context) -> Reversion | None:
-    """Test for a variance ratio below one at a long horizon; None where the test does not apply.
+    """Test for a variance ratio below one at a long horizon. Return None if it does not apply.
 
-    Regressors that move slowly take up part of the errors' long swings, so each ratio is divided
-    by the mean that they leave it. A ratio is skewed, and its lower tail is that of a gamma.
+    Persistent regressors absorb part of the errors' low-frequency variation, so each ratio is
+    divided by its expected value given the regressors. The p-value is from a gamma approximation,
+    because the ratio is skewed.
     """
     view = whole_of(context)
     # The test of serial correlation covers the shortest horizon.
@@ -48,7 +49,7 @@ def slow_reversion(context: Context) -> Reversion | None:
     expected = np.array([[1 - _window_variance(view.basis, q).sum()] for q in horizons])
     variances = np.array([_window_variance(view.errors, q) for q in horizons])
     ratios = variances * view.free_rows / view.squares / np.maximum(expected, TINY)
-    # The regressors also take their share of the ratio's degrees of freedom.
+    # The regressors reduce the ratio's degrees of freedom in the same proportion.
     shapes *= np.maximum(expected, TINY)
     tails = np.nan_to_num(special.gammainc(shapes, shapes * ratios), nan=0.5)
     statistics = -special.ndtri(np.clip(tails, TINY, 1 - ROUNDING))
@@ -65,7 +66,7 @@ def reversion_checks(context: Context) -> Iterator[Score]:
 
 
 def reversion_candidates(view: View) -> Iterator[Candidate]:
-    """An AR and an MA term that nearly cancel. Either of them alone would gain almost nothing."""
+    """Yield an AR and an MA term that nearly cancel. Either alone would explain almost nothing."""
     found = slow_reversion(view.context)
     if found is None or found.score.series != view.name:
         return

@@ -1,4 +1,4 @@
-"""The quick tests and searches that several faults share."""
+"""Holds the auxiliary regressions that several faults use to test and to estimate changes."""
 
 from functools import partial
 from math import floor, log10
@@ -11,7 +11,7 @@ from .._numerics.linalg import Array, column_basis, partial_out, row_squares
 from .signals import Score
 from .view import NEARLY_ALL, SPANNED, View, gain_of
 
-# An F test with fewer degrees of freedom than this says nothing.
+# An F test with fewer denominator degrees of freedom than this is not run.
 FEWEST_DEGREES = 5
 
 
@@ -30,10 +30,11 @@ def normal_tail(statistic: float) -> float:
 def mean_test(
     view: View, columns: Array, method: str, null: str, handicap: float = 0.0
 ) -> Score | None:
-    """The F test of further regressors; None if the model has them.
+    """Test added regressors by an F test. Return None if the model has them already.
 
-    It takes the smaller of the usual statistic and Wooldridge's (1990) robust one. The first fails
-    when the variance changes, the second when errors and regressors are both skewed.
+    The statistic is the smaller of the usual one and Wooldridge's (1990) robust one. The first
+    rejects too often under heteroskedasticity, the second if errors and regressors are both skewed.
+    Twice the penalty is subtracted from its chi-square form.
     """
     new = view.new_directions(columns)
     count = new.shape[1]
@@ -55,7 +56,10 @@ def mean_test(
 
 
 def spread_ratios(view: View, directions: Array) -> Array:
-    """(k, m) independent normal ratios of the sizes along k orthonormal directions."""
+    """Regress the rank scores of the absolute residuals on k orthonormal columns.
+
+    Return (k, m) statistics for m series, which are independent standard normal under H0.
+    """
     overlap = view.basis.T @ directions
     fitted, rotation = np.linalg.eigh(overlap.T @ overlap)
     sums = (directions @ rotation).T @ view.sizes.scores
@@ -63,7 +67,7 @@ def spread_ratios(view: View, directions: Array) -> Array:
 
 
 def spread_test(view: View, columns: Array, method: str, null: str) -> Score | None:
-    """Whether the residuals' sizes depend on some columns."""
+    """Test whether the variance depends on the columns, by a Breusch-Pagan test on ranks."""
     centred = columns - columns.mean(0)
     new = column_basis(centred[:, np.ptp(columns, axis=0) > 0], SPANNED)
     if not new.shape[1]:
@@ -74,12 +78,15 @@ def spread_test(view: View, columns: Array, method: str, null: str) -> Score | N
 
 
 def readable(value: float, values: Array) -> float:
-    """The value, rounded to three digits of the spread of the variable that it belongs to."""
+    """Round a value to three significant digits of the standard deviation of `values`."""
     return round(float(value), 2 - floor(log10(values.std())))
 
 
 def scaled_gain(view: View, variances: Array) -> Array:
-    """The gain from giving one series' rows these variances, of shape (..., n), in any units."""
+    """Return the increase in one series' normal log likelihood if it has these variances.
+
+    `variances` has the shape (..., n), and is needed only up to a common factor.
+    """
     rows = view.observed[:, 0]
     squares = view.errors[rows, 0] ** 2
     variances = variances[..., rows]
@@ -88,12 +95,12 @@ def scaled_gain(view: View, variances: Array) -> Array:
 
 
 class Scan(NamedTuple):
-    """For each row, what a pattern that starts there would explain."""
+    """For each date, the regression of the residuals on a pattern that starts at that date."""
 
     sums: Array
-    """The pattern's product with the residuals."""
+    """The inner product of the pattern with the residuals."""
     energies: Array
-    """The squared length of the part of it that is new; infinite where none is."""
+    """The pattern's sum of squares after partialling out the regressors; infinite if it is zero."""
 
     @property
     def explained(self) -> Array:
@@ -101,7 +108,7 @@ class Scan(NamedTuple):
 
 
 def _ahead(values: Array, pattern: Array) -> Array:
-    """For each row t, the sum over j of pattern[j] * values[t + j]."""
+    """Return, for each t, the sum over j of pattern[j] * values[t + j]."""
     if (pattern == 1).all():
         return np.cumsum(values[::-1], 0)[::-1]
     if not pattern[1:].any():
@@ -110,7 +117,10 @@ def _ahead(values: Array, pattern: Array) -> Array:
 
 
 def scan(errors: Array, basis: Array, pattern: Array, weights: Array) -> Scan:
-    """`errors` are orthogonal to `basis`. The pattern's rows are multiplied by `weights`."""
+    """Regress the errors on the weighted pattern at every starting date, controlling for `basis`.
+
+    The errors must be orthogonal to `basis`.
+    """
     whole = _ahead(weights**2, pattern**2)
     energies = whole - row_squares(_ahead(weights * basis, pattern))
     energies = np.where(energies > SPANNED * np.maximum(whole, whole.mean()), energies, np.inf)
@@ -118,12 +128,12 @@ def scan(errors: Array, basis: Array, pattern: Array, weights: Array) -> Scan:
 
 
 def starting_at(pattern: Array, row: int) -> Array:
-    """The pattern as a column that starts in this row."""
+    """Return the pattern as a column that is zero before this position."""
     return np.r_[np.zeros(row), pattern[: len(pattern) - row]][:, None]
 
 
 def scan_beside(view: View, columns: list[Array], pattern: Array) -> tuple[Scan, Array]:
-    """Scan one series once some columns have been fitted. Also returns what they leave."""
+    """Run `scan` on one series, controlling for `columns`. Also return the remaining residuals."""
     basis = view.basis
     errors = view.errors
     if columns:
@@ -133,15 +143,19 @@ def scan_beside(view: View, columns: list[Array], pattern: Array) -> tuple[Scan,
 
 
 def lag_gains(view: View, past: Array) -> Array:
-    """For each lag from 0, the gain from adding that lag of `past` alone."""
+    """Return the increase in the log likelihood from each single lag of `past`, from lag 0."""
     found = scan(view.errors, view.basis, past, view.observed.astype(float))
     return gain_of(found.explained[:, 0] / view.squares[0], view.free_rows)
 
 
 def moving_average_gain(view: View, lag: int) -> tuple[float, Array]:
-    """The gain of an MA term, and what it explains. A regression understates a large one."""
+    """Return the increase in the log likelihood from an MA term, and the part that it explains.
+
+    The coefficient comes from a grid search, because a regression on the lagged residual
+    understates a large one.
+    """
     errors = view.errors[:, 0]
-    # With the rows of each season in a column, the term is at lag 1.
+    # Put each season in its own column, so that the term is at lag 1 along the first axis.
     table = np.pad(errors, (0, -len(errors) % lag)).reshape(-1, lag)
     tries = [
         signal.lfilter([1], [1, theta], table, axis=0).ravel()[: len(errors)]

@@ -1,4 +1,4 @@
-"""What the tests of a diagnosis find."""
+"""Defines the outcomes of the tests that a diagnosis runs."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,25 +10,29 @@ from .._numerics.linalg import Array
 
 Tail = Callable[[float], float]
 
-# The share of the significance level for a test that alone sees its fault. See `Score.own_share`.
+# The share of the significance level for a test that is the only one to detect its fault. See
+# `Score.own_share`.
 OWN_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class Score:
-    """A check that is computed at once, and compared with its limiting distribution."""
+    """The result of a check that needs no bootstrap, because it uses an asymptotic p-value."""
 
     method: str
+    """Its key in `named_tests.NAMED_TESTS`."""
     null: str
     series: str
     pvalue: float
     statistic: float | None = None
     tail: Tail | None = None
+    """Returns the p-value of any value of the statistic."""
     distribution: str = ""
     own_share: float | None = None
-    """The share of the level at which it alone raises an alarm, in place of its section's.
+    """The share of the significance level that it gets to itself, outside its section's share.
 
-    Such a test is far below its level for the usual correct model. With 0 it never does.
+    This suits a test that hardly ever rejects a correct model. With 0 the test is reported, but
+    never rejects the model.
     """
     section: str | None = None
 
@@ -42,7 +46,10 @@ class Score:
         tail: Tail,
         distribution: str,
     ) -> "Score":
-        """The largest statistic, with Bonferroni's bound. The last axis is the series."""
+        """Return the test of the largest statistic, Bonferroni-adjusted for their number.
+
+        The last axis of `statistics` is the series.
+        """
         statistics = np.nan_to_num(np.reshape(statistics, (-1, len(names))))
         statistic = float(statistics.max())
         series = names[int(statistics.max(0).argmax())]
@@ -50,14 +57,14 @@ class Score:
         return score.among(statistics.size)
 
     def among(self, count: int) -> "Score":
-        """The score as the best of so many."""
+        """Return the test with its p-value Bonferroni-adjusted for `count` tests."""
         tail = self.tail
         wider = None if tail is None else lambda x: min(count * tail(x), 1.0)
         return replace(self, pvalue=min(count * self.pvalue, 1.0), tail=wider)
 
 
 def best_of(scores: Iterable[Score | None]) -> list[Score]:
-    """The strongest of the scores that exist, with Bonferroni's bound; none if none does."""
+    """Return a list of the most significant test, Bonferroni-adjusted; empty if none ran."""
     found = [score for score in scores if score is not None]
     if not found:
         return []
@@ -66,24 +73,25 @@ def best_of(scores: Iterable[Score | None]) -> list[Score]:
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """The outcome of one test."""
+    """The outcome of one check, whether by a registered test or an asymptotic one."""
 
     kind: str
     section: str
     pvalue: float
     series: str
-    """Where it shows most."""
+    """The series with the strongest evidence."""
     planned: TestResult | None = None
     score: Score | None = None
     is_unmatched: bool = False
-    """Whether no draw reached the statistic, so that the p-value is only a bound."""
+    """Whether no bootstrap replication reached the statistic, so that the p-value is a bound."""
     shows_wrong_mean: bool = False
-    """Whether it is a test of the mean that holds whatever the variance does."""
+    """Whether it is a test of the mean that is valid under heteroskedasticity."""
     caution: float = 1.0
     strength: float = 0.0
-    """Minus the log of the p-value, carried beyond that bound where the test has a limit."""
+    """Minus the log of the p-value, or of the asymptotic one if that is below a bootstrap's bound.
+    """
     tests_for: str = ""
-    """For a planned test, the kind of fault that it looks for.
+    """For a registered test, the kind of fault that it looks for.
 
     This differs from `kind`, the fault that it points to, if it rejects only with the outliers.
     """

@@ -1,4 +1,7 @@
-"""Scores of the residuals' sizes, whose tests hold for any law of the errors."""
+"""Computes rank scores of the absolute residuals, for distribution-free tests of the variance.
+
+They are the half-normal scores of Fligner and Killeen (1976), corrected for skewed errors.
+"""
 
 from typing import NamedTuple
 
@@ -8,31 +11,34 @@ from scipy import special
 from .._numerics.linalg import Array
 from .._numerics.ties import ranks
 
-# The response of the scores to a shift is measured over this share of a typical residual.
+# The derivative of the scores with respect to the mean is a finite difference, whose step is this
+# share of the median absolute residual.
 SHIFT = 0.25
-# Scores that vary less than this are those of a series with two values.
+# Scores with a smaller standard deviation come from a series with only two values.
 LEAST_SPREAD = 1e-5
 
 
 class Sizes(NamedTuple):
     scores: Array
-    """(n, m), with a mean of 0 and a variance of 1, and zeros in rows that have no residual."""
+    """The (n, m) rank scores, with mean 0 and variance 1. They are zero where no residual exists.
+    """
     noise: Array
-    """(m,) the variance that estimation adds to a sum of them along one of the regressors."""
+    """By series, the variance that estimating the mean adds to their projection on a regressor."""
 
 
 def _of_one(errors: Array) -> tuple[Array, float]:
-    """Fligner and Killeen's (1976) half-normal scores of the ranks."""
+    """Return one series' standardized rank scores, and its entry of `Sizes.noise`."""
     errors = errors - np.median(errors)
     distances = np.abs(errors)
     scores = special.ndtri(0.5 + ranks(distances, 0) / (2 * len(errors) + 2))
-    # With skewed errors, a small error in the fitted mean moves the sizes too.
+    # With skewed errors, an error in the fitted mean also shifts the mean of the scores.
     step = SHIFT * (np.median(distances) or 1.0)
     curve = np.sort(distances), np.sort(scores)
     ordered = np.sort(errors)
     moved = np.interp(np.abs(ordered + step), *curve) - np.interp(np.abs(ordered - step), *curve)
     response = moved.mean() / (2 * step)
-    # A skewed error's size also says what its sign is, and so what later levels will be.
+    # The absolute value of a skewed error is correlated with the error, and so with later levels of
+    # the series. Partial the error out.
     centred = errors - errors.mean()
     slope = centred @ scores / (centred @ centred or 1.0)
     scores = scores - scores.mean() - slope * centred

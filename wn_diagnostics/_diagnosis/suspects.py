@@ -1,4 +1,4 @@
-"""The series in which a test's evidence shows most."""
+"""Finds the series in which a test of several series has its strongest evidence."""
 
 import numpy as np
 
@@ -8,15 +8,15 @@ from .._numerics.lagged import own_products
 from .._record import Residuals
 from .fault import Planned
 
-# How many of the next lags may be added together.
+# One change may add up to this many consecutive lags.
 NEAR = 3
 
 
 def strongest_own_lag(record: Residuals, result: TestResult) -> tuple[str, float]:
-    """The member whose own past shows most, and its correlation.
+    """Return the series of a panel with the largest autocorrelation, and its absolute value.
 
-    That is at the default test's lag, unless the members have it or the test found only weak
-    links there. Then it is at the next lags.
+    The lag is the one that the default test found. If the fits already have that lag, or the test
+    found only many weak correlations, the next `NEAR` lags are searched.
     """
     order = record.model.order
     lags = list(range(order + 1, order + NEAR + 1))
@@ -38,7 +38,8 @@ def worst_series(check: Planned, record: Residuals, result: TestResult) -> str:
     pairs = result.pairs
     if pairs is None:
         return result.names[0]
-    # Where no pair stands out the first is any, and a panel's change is made to this one member.
+    # If no pair is significant, the first is arbitrary. That matters in a panel, where the change
+    # is made to the series that is named.
     stands_out = pairs["pvalue"].iloc[0] <= result.signif
     if record.model.members and "shape" in result.details and not stands_out:
         return strongest_own_lag(record, result)[0]

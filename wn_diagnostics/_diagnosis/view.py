@@ -1,4 +1,4 @@
-"""Some series of residuals beside their model, and what further regressors would explain."""
+"""Defines `View`: some series of residuals with their model, ready for auxiliary regressions."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,25 +18,27 @@ from .calendar_terms import is_calendar_term
 from .context import Context
 from .sizes import Sizes, sizes_of
 
-# Up to here each series also gets the tests that need its own regressors.
+# With at most this many series, each also gets the tests that use its own regressors.
 FEW_SERIES = 10
-# The most of the squares that a term is taken to explain, so that its gain is finite.
+# The R-squared of an added term is capped here, so that its log likelihood is finite.
 NEARLY_ALL = 1 - 1e-12
-# A column is in the model already if less than this share of its length is new.
+# A column counts as collinear with the regressors if partialling them out leaves less than this
+# share of its length.
 SPANNED = 1e-5
-# A row whose leverage is this near to one has a dummy of its own, and so no residual.
+# An observation whose leverage is this close to one has a dummy of its own, and so no residual.
 LEAST_FREEDOM = 0.01
-# The most regressors, and lags of the series, whose form is examined.
+# The most regressors, and the most lags of the series, whose functional form is tested.
 MOST_REGRESSORS = 30
 OWN_LAGS = 2
-# More exact zeros than this share are days without trade, which no continuous density has.
+# If more than this share of a series is exactly zero, the zeros are taken for days without trading.
 MANY_ZEROS = 0.05
-# Dickey and Fuller's tables put the usual gain of a trend or step in a random walk at about this.
+# In a random walk, a trend or a step typically raises the log likelihood by this much, as Dickey
+# and Fuller's tables imply.
 WANDERING_GAIN = 5.0
 
 
 class Added(NamedTuple):
-    """What further regressors do for one series."""
+    """The result of regressing one series' residuals on added columns."""
 
     gain: float
     columns: Array
@@ -44,20 +46,20 @@ class Added(NamedTuple):
 
 
 def gain_of(share: Array | float, rows: int) -> Array:
-    """The rise in the normal log likelihood when this share of the squares is explained."""
+    """Return the increase in a normal log likelihood from a regression with this R-squared."""
     return -rows / 2 * np.log(1 - np.minimum(share, NEARLY_ALL))
 
 
 @dataclass(frozen=True)
 class View:
-    """One series, or several that are treated alike."""
+    """One series of the residuals, or all of them together, with what is known of the model."""
 
     context: Context
     names: tuple[str, ...]
     remainder: Array | None = None
-    """What another change would leave of the residuals, to be looked at in their place."""
+    """If given, the residuals that another change would leave, which replace the model's own."""
     allowed_for: Array | None = None
-    """Further columns that count as regressors of the model."""
+    """Further columns to control for, as if they were regressors of the model."""
 
     @property
     def name(self) -> str:
@@ -81,7 +83,7 @@ class View:
 
     @property
     def has_own_distribution(self) -> bool:
-        """Whether the errors' distribution is part of the model, as risk figures rest on it."""
+        """Whether it is a volatility model, whose risk figures rest on the error distribution."""
         return self.model.has_variance or self.specification.conditional_covariance == "fitted"
 
     @property
@@ -100,7 +102,7 @@ class View:
 
     @cached_property
     def values(self) -> Array:
-        """(n, m) residuals in their own units, NaN in gaps."""
+        """The (n, m) residuals in their own units, with NaN where they are missing."""
         record = self.context.record
         if len(self.names) == len(record.names):
             return record.values
@@ -112,14 +114,14 @@ class View:
 
     @cached_property
     def weights(self) -> Array:
-        """(n, 1) factors by which a regressor's rows reach the residuals; zero in gaps."""
+        """The (n, 1) weights of the observations, with mean 1. They are 0 where all are missing."""
         given = self.specification.row_weights
         weights = np.ones(self.n) if given is None else np.ravel(given)[-self.n :]
         return (weights / weights.mean() * self.observed.any(1))[:, None]
 
     @cached_property
     def design(self) -> Array:
-        """(n, k) regressors of the model, or the derivatives that stand for them."""
+        """The (n, k) regressors, or in a nonlinear model the derivatives of the residuals."""
         record = self.context.record
         if isinstance(self.specification, Varmax) and self.model.fitted:
             return self.specification.least_squares_design(record.values)
@@ -135,32 +137,35 @@ class View:
 
     @cached_property
     def freedom(self) -> Array:
-        """(n, 1) one less each row's leverage."""
+        """One minus the leverage of each observation, with the shape (n, 1)."""
         return np.maximum(1 - row_squares(self.basis), LEAST_FREEDOM)
 
     @property
     def free_rows(self) -> int:
+        """The residual degrees of freedom."""
         return int(self.observed.sum(0).min()) - self.basis.shape[1]
 
     @cached_property
     def errors(self) -> Array:
-        """(n, m) residuals less what the basis explains, with zeros in gaps."""
+        """The (n, m) residuals after partialling out `basis`, with zeros where they are missing."""
         values = np.nan_to_num(self.values) if self.remainder is None else self.remainder
         return partial_out(values, self.basis) * self.observed
 
     @cached_property
     def squares(self) -> Array:
+        """The sum of squares of each series' `errors`."""
         return np.maximum(np.sum(self.errors**2, 0), TINY)
 
     def instead(self, remainder: Array) -> "View":
+        """Return the view with other residuals in place of the model's."""
         return replace(self, remainder=remainder)
 
     def beside(self, columns: Array) -> "View":
-        """As if the model had these regressors. A bend is no curve until its line is there."""
+        """Return the view with these columns partialled out, as if the model had them."""
         return replace(self, allowed_for=columns) if self.new_directions(columns).any() else self
 
     def new_directions(self, columns: Array, basis: Array | None = None) -> Array:
-        """An orthonormal basis of what the columns add."""
+        """Return an orthonormal basis of the columns, after partialling out the regressors."""
         new = partial_out(columns, self.basis if basis is None else basis)
         lengths = np.linalg.norm(columns, axis=0)
         new = new[:, np.linalg.norm(new, axis=0) > SPANNED * lengths]
@@ -174,8 +179,9 @@ class View:
         return Added(float(gain_of(share, self.free_rows)), columns, explained)
 
     def gain_beside_lags(self, columns: Array) -> float:
-        """What the columns gain once the residuals' own lags have had their turn."""
-        # The first row has no lags, and would pass for a trend or a step in a persistent series.
+        """Return the columns' increase in the log likelihood, controlling for lagged residuals."""
+        # The first observation gets a dummy. It has no lags, so in a persistent series it would
+        # look like a trend or a step.
         lags = [lag_matrix(self.errors, OWN_LAGS), np.eye(self.n, 1)]
         basis = column_basis(np.hstack([self.basis, *lags]), SPANNED / 10)
         errors = partial_out(self.errors, basis)
@@ -184,12 +190,12 @@ class View:
 
     @cached_property
     def autocorrelation(self) -> Array:
-        """Each series' at lag 1."""
+        """The first-order autocorrelation of each series."""
         return np.sum(self.errors[1:] * self.errors[:-1], 0) / self.squares
 
     @cached_property
     def wandering(self) -> float:
-        """The gain that a trend or step has by chance, because the series is persistent."""
+        """The spurious increase in the log likelihood from a trend or step, due to persistence."""
         persistence = max(self.context.evidence.real_root, self.autocorrelation.max(), 0)
         return WANDERING_GAIN * min(persistence, 1) ** 4
 
@@ -199,7 +205,10 @@ class View:
         return polynomials and (polynomials[0], stable(polynomials[1]))
 
     def filtered(self, values: Array) -> Array:
-        """The (n, k) pattern that regressors leave in the residuals. Their last rows coincide."""
+        """Return the (n, k) effect of regressors on the residuals, through the model's ARMA filter.
+
+        The last row of `values` must belong to the last residual.
+        """
         values = np.reshape(values, (len(values), -1))
         if len(values) < self.n:
             values = np.pad(values, [(self.n - len(values), 0), (0, 0)], mode="edge")
@@ -211,13 +220,13 @@ class View:
 
     @cached_property
     def pulse(self) -> Array:
-        """(n,) residuals that follow a unit error in the first row of the data."""
+        """The effect on the n residuals of a unit additive outlier in the first observation."""
         impulse = signal.unit_impulse(self.n)
         return impulse if self._polynomials is None else signal.lfilter(*self._polynomials, impulse)
 
     @cached_property
     def data(self) -> Array | None:
-        """The series to which the model was fitted, up to the last residual's row."""
+        """The series to which the model was fitted, up to the date of the last residual."""
         endog = self.model.endog
         if endog is None or len(self.names) > 1:
             return None
@@ -230,14 +239,14 @@ class View:
 
     @cached_property
     def idle_rows(self) -> Array | None:
-        """Whether each value of `data` is exactly zero, if many are."""
+        """Whether each value of `data` is exactly zero; None unless many are."""
         if self.data is None or np.mean(self.data == 0) <= MANY_ZEROS:
             return None
         return self.data == 0
 
     @cached_property
     def fitted(self) -> Array | None:
-        """(n,) fitted values, NaN in gaps; None where the residuals are on another scale."""
+        """The fitted values, with NaN where missing; None if the residuals are on another scale."""
         described = self.specification
         if self.data is None or described.is_transformed or described.is_discrete:
             return None
@@ -245,7 +254,7 @@ class View:
         return self.data[-self.n :] - self.values[:, 0] / weights
 
     def past(self, values: Array, lag: int) -> Array:
-        """The values `lag` rows before each residual. The first stands for earlier ones."""
+        """Return `values` lagged and aligned with the residuals, padded with the first value."""
         return np.pad(values[:-lag], (max(self.n + lag - len(values), 0), 0), mode="edge")[
             -self.n :
         ]
@@ -262,12 +271,12 @@ class View:
 
     @property
     def exogenous(self) -> list[Regressor]:
-        """Those of them that are not the series' own past."""
+        """The regressors in `varying` that are not lags of the series."""
         return [each for each in self.varying if not each.variable.lag]
 
     @cached_property
     def own_lags(self) -> list[Regressor]:
-        """The series' nearest lags, where they enter its equation directly."""
+        """The shortest lags of the series, if the model is a pure autoregression in levels."""
         described = self.specification
         is_plain = described.moving_average is None or len(described.moving_average) == 1
         is_plain &= not (described.differences or described.seasonal_differences)
@@ -281,13 +290,14 @@ class View:
         ]
 
     def pattern(self, variable: Variable, values: Array) -> Array:
-        """The pattern of terms made from a variable. The series' own lags pass no filter."""
+        """Return the effect on the residuals of terms in a variable. Own lags are not filtered."""
         if variable.column is not None:
             return self.filtered(values)
         return np.reshape(values, (self.n, -1)) * self.weights
 
     @cached_property
     def sizes(self) -> Sizes:
+        """The rank scores of the absolute residuals, after correcting each for its leverage."""
         usable = self.observed & (self.freedom > LEAST_FREEDOM)
         errors = self.errors / np.sqrt(self.freedom)
         tied = series_without_near_ties(self.context.record) if self.remainder is None else {}
@@ -304,18 +314,18 @@ def view_of(context: Context, name: str) -> View:
 
 @remembered
 def whole_of(context: Context) -> View:
-    """All the series together."""
+    """Return the view of all the series together."""
     names = context.record.names
     return view_of(context, names[0]) if len(names) == 1 else View(context, tuple(names))
 
 
 def views_of(context: Context) -> list[View]:
-    """Every series alone, if they are few."""
+    """Return a view of each series, or none if there are more than `FEW_SERIES`."""
     names = context.record.names
     return [view_of(context, name) for name in names] if len(names) <= FEW_SERIES else []
 
 
 def stable(polynomial: Array) -> Array:
-    """The polynomial, damped if its inverse would explode."""
+    """Return the lag polynomial, rescaled if necessary so that its inverse is stable."""
     largest = np.abs(np.roots(polynomial)).max(initial=0)
     return polynomial / max(largest, 1) ** np.arange(len(polynomial))

@@ -1,1 +1,1 @@
-"""Following the advice until the model passes."""
+"""Implements `repair`, which follows the advice of `diagnose` until the model passes."""

@@ -1,1 +1,1 @@
-"""The parts from which `procedure` selects one change among those that the faults propose."""
+"""Holds the steps by which `procedure` selects one of the changes that the faults propose."""

@@ -1,4 +1,4 @@
-"""A candidate change for one model, and what became of it."""
+"""Defines a candidate change for one model, together with the outcome of its trial fit."""
 
 from dataclasses import dataclass
 from enum import Enum

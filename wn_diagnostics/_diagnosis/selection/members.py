@@ -1,4 +1,4 @@
-"""Extending the selected change to every fit of a panel that has the same fault."""
+"""Extends the selected change to every fit of a panel that has the same misspecification."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from .evaluated import CandidateOutcome, EvaluatedCandidate
 from .ranking import penalized_increase
 from .trials import fit_candidate
 
-# A fit is changed on trial if the increase that its residuals suggest has a p-value below this.
+# Another fit gets a trial if the increase estimated from its residuals has a p-value below this.
 WORTH_A_FIT = 0.3
 
 
@@ -25,7 +25,8 @@ def _same_kind_of_change(selected: EvaluatedCandidate, view: View) -> EvaluatedC
     """Return another fit's best change for the same fault, fitted; None if none is promising."""
     candidates = []
     for candidate in selected.fault.candidates(view):
-        # The selected change itself was not searched for in this series.
+        # The selected change was chosen on another series, so here it needs no penalty for a
+        # search.
         searched = 1 if candidate.change == selected.candidate.change else candidate.searched
         own = replace(candidate, searched=searched, least_gain=0)
         evaluated = EvaluatedCandidate(own, view, selected.fault)

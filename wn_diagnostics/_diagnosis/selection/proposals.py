@@ -1,4 +1,4 @@
-"""Collecting the changes that the faults propose."""
+"""Collects the changes that the faults propose."""
 
 from collections.abc import Iterable, Sequence
 

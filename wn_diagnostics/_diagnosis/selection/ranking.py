@@ -1,4 +1,4 @@
-"""The order of the candidates: by the increase in the log likelihood, less a penalty."""
+"""Ranks the candidates by their increase in the log likelihood, less a penalty."""
 
 from collections.abc import Iterable
 

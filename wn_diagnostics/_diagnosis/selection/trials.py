@@ -1,4 +1,4 @@
-"""Fitting a changed model, and measuring the increase in its log likelihood."""
+"""Fits a changed model, and measures the increase in its log likelihood."""
 
 from dataclasses import replace
 
