@@ -99,7 +99,8 @@ def test_a_record_is_diagnosed(name, commit):
     record, _ = load("record", name, commit)
     report = wn.diagnose(record, n_resamples=19, rng=0)
     assert 0 < report["serial"].result.pvalue <= 1
-    assert report.verdict in " ".join(str(report).split())
+    finding = report.verdict.split(". ")[0]
+    assert f"Finding {finding}" in " ".join(str(report).split())
 
 
 @each("test")
@@ -118,7 +119,8 @@ def test_a_test_object_runs(name, commit):
 @each("repair")
 def test_a_repair_forecasts(name, commit):
     mended, (has_exog, forecast) = load("repair", name, commit)
-    assert f"Step 1 ({mended.steps[0].kind}" in str(mended)
+    step, text = mended.steps[0], " ".join(str(mended).split())
+    assert f"Step 1 ({step.kind}): {step.remedy}" in text and "Final model" in text
     if forecast is None:
         with pytest.raises(wn.UnsupportedInputError, match="forecast"):
             mended.forecast(3)

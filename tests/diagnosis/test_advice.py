@@ -1,5 +1,7 @@
 """Fits on which the first advice is easy to get wrong."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -114,9 +116,9 @@ def test_the_first_advice(name):
     fit, expected, words = CASES[name]
     report = wn.diagnose(fit(), rng=0, n_resamples=199, progress=False)
     assert {key: getattr(report.advice, key) for key in expected} == expected
-    assert words in report.verdict
+    assert words in report.verdict or words.capitalize() in report.verdict
     assert report.advice in [section.advice for section in report.sections]
-    assert "mean is adequate" not in report.verdict
+    assert "tests of the mean pass" not in report.verdict
 
 
 def test_seasonal_advice_needs_lags_that_stand_out():
@@ -177,7 +179,9 @@ def test_a_lasting_cycle_is_no_unit_root():
     assert 1 / np.abs(fit.roots).min() > 0.97
     report = wn.diagnose(fit, rng=0)
     # Sunspots are the classic threshold autoregression (Tong and Lim, 1980).
-    assert report.advice.kind == "nonlinear" and "unit root" not in str(report)
+    assert report.advice.kind == "nonlinear" and not re.search(
+        "unit root|nonstationar", str(report)
+    )
 
 
 @pytest.mark.parametrize("model", [sm.tsa.ARDL, sm.tsa.UECM])

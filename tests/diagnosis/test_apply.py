@@ -200,22 +200,25 @@ def test_convergence_comes_first():
     fit = ARIMA(y, order=(2, 1, 2)).fit(method_kwargs={"maxiter": 1})
     report = diagnose(fit)
     assert report.advice.kind == "convergence" and report.advice.apply(fit).llf > fit.llf + 1
-    assert "symptom of a fit that did not converge" in report["serial"].verdict
+    assert "again after dealing with a fit that did not converge" in report["serial"].verdict
 
 
-def test_hac_errors_are_named_and_symptoms_point_to_their_cause():
+def test_hac_errors_are_named_and_other_failures_share_the_advice():
     x = sm.add_constant(ar(120, 1, [0.6]))
-    symptoms = 0
+    others = 0
     for seed in range(6):
         model = sm.OLS(x[:, 1] + ar(120, seed + 2, [0.6]), x)
         report = diagnose(model.fit(cov_type="HAC", cov_kwds={"maxlags": 4}))
-        assert report.advice.kind == "lags" and "HAC" in report.verdict
-        assert "dummy" not in str(report) and "add a trend" not in str(report)
+        assert (
+            report.advice.kind == "lags" and "HAC standard errors already allow" in report.verdict
+        )
+        advised = " ".join([report.verdict, *report.to_frame()["verdict"]]).lower()
+        assert "dummy" not in advised and "add a trend" not in advised
         if report["stability"].status == "fail":
-            symptoms += 1
-            assert "symptom of serial correlation" in report["stability"].verdict
+            others += 1
+            assert "again after dealing with serial correlation" in report["stability"].verdict
             assert report["stability"].advice == report.advice
-    assert symptoms
+    assert others
 
 
 def test_a_family_without_a_description_gets_general_words():

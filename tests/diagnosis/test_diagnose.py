@@ -42,7 +42,7 @@ def test_a_correct_model_passes():
     ]
     assert report.advice is None
     assert "lags 1 to 24" in report.verdict
-    assert report.verdict.startswith("No fault found")
+    assert report.verdict.startswith("No misspecification was found")
 
 
 def test_an_omitted_cross_effect():
@@ -64,14 +64,15 @@ def test_a_seasonal_term():
 
 def test_garch_errors():
     report = diagnose(VAR(monthly([0.5], "own_garch")).fit(1))
-    assert report.verdict.startswith("The mean is adequate, the variance is not")
+    assert "volatility clustering (ARCH effects), but the tests of the mean pass" in report.verdict
 
 
 def test_a_missed_asymmetry():
     report = diagnose(arch_model(gjr()).fit(disp="off"))
     assert "asymmetry" in report.verdict
-    assert "falls raise" in report["asymmetry"].verdict
-    assert "rises raise" in diagnose(arch_model(-gjr()).fit(disp="off"))["asymmetry"].verdict
+    assert "negative shocks raise" in report["asymmetry"].verdict
+    mirrored = diagnose(arch_model(-gjr()).fit(disp="off"))
+    assert "positive shocks raise" in mirrored["asymmetry"].verdict
 
 
 def test_tests_that_do_not_apply_give_the_reason():
@@ -86,7 +87,7 @@ def test_normality_names_the_outlier():
     y.loc["1987-10", "wages"] = -9
     section = diagnose(y)["normality"]
     assert section.pvalue == pytest.approx(2 * stats.shapiro(y["wages"]).pvalue, rel=1e-3)
-    assert section.verdict.startswith("wages")
+    assert section.verdict.startswith(("wages", "The residuals of wages"))
     assert "1987-10" in section.verdict
 
 
@@ -117,7 +118,7 @@ def test_compare():
 def test_arch_in_one_series_and_a_weak_shared_pattern(var_fit):
     y = errors("normal", 1000, 6, rng=0)
     y[:, 3] = errors("own_garch", 1000, 1, rng=1)[:, 0]
-    assert "most of all in y4:" in wn.diagnose(y, rng=0, n_resamples=199)["arch"].verdict
+    assert "mainly in y4:" in wn.diagnose(y, rng=0, n_resamples=199)["arch"].verdict
     shared = diagnose(var_fit)["arch"]
     # Twice the p-value of MTS 1.2.1's rank test.
     assert shared.pvalue == pytest.approx(2 * 1.537072469304e-09)
@@ -140,7 +141,7 @@ def test_a_lone_weak_rejection_is_doubt_and_not_a_fault():
     report = wn.diagnose(y, rng=0)
     assert (report["mean"].status, report["mean"].advice.kind) == ("fail", "constant")
     assert report.advice is None
-    assert "doubt about mean" in report.verdict and "adequate" not in report.verdict
+    assert "rejection for mean" in report.verdict and "No misspecification" not in report.verdict
 
 
 def test_heavy_tails_and_clustering_are_not_outliers():

@@ -172,7 +172,9 @@ def test_a_zero_rules_out_logs():
     y = np.exp(0.5 * X + 0.3 * E)
     y[X.argmin()] = 0
     report = diagnose(ols(y))
-    assert report.advice is not None and "logs" not in str(report)
+    assert report.advice is not None and "logs" not in " ".join(
+        [report.verdict, *report.to_frame()["verdict"]]
+    )
 
 
 def test_without_dates_there_are_no_calendar_terms():
@@ -183,14 +185,14 @@ def test_without_dates_there_are_no_calendar_terms():
 
 def test_a_short_sample_says_what_was_not_looked_for():
     report = diagnose(ols(E[:18], X[:18]))
-    assert "short" in report.notes[-1] and "a curved mean" in report.notes[-1]
+    assert "short" in report.notes[-1] and "nonlinearity" in report.notes[-1]
     assert report["functional_form"].status == "not applicable"
 
 
 def test_a_pass_says_what_was_checked():
-    assert "curvature" in diagnose(ols(X + E)).verdict
+    assert "nonlinearity" in diagnose(ols(X + E)).verdict
     verdict = diagnose(E).verdict
-    assert verdict.startswith("No fault found") and "curvature" not in verdict
+    assert verdict.startswith("No misspecification was found") and "nonlinearity" not in verdict
 
 
 def test_several_doubts_are_weighed_together():
@@ -217,7 +219,7 @@ def test_runs_of_zeros_do_not_lead_a_repair_to_a_variance_of_nothing(seed):
     y[np.r_[100:130, 250:280, 400:430]] = 0
     mended = wn.repair(arch_model(y).fit(disp="off"), rng=0, n_resamples=199, progress=False)
     assert mended.fit.conditional_volatility.min() > y.std() / 100
-    assert any("15% of its values are exactly zero" in x.evidence for x in mended.left)
+    assert any("15% of the observations are exactly zero" in x.evidence for x in mended.left)
 
 
 def test_multi_step_errors():
@@ -226,7 +228,7 @@ def test_multi_step_errors():
     assert diagnose(overlapping, horizon=4).advice is None
     assert diagnose(overlapping + 2, horizon=4).advice.kind == "constant"
     assert diagnose(ar(400, coefs=[0.9]), horizon=4)["serial"].status == "fail"
-    assert any("pass horizon" in note for note in diagnose(overlapping).notes)
+    assert any("pass the argument horizon" in note for note in diagnose(overlapping).notes)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -240,7 +242,7 @@ def test_forecasts_that_miss_dynamics_are_not_told_to_add_a_trend_or_fit_a_var(s
 
 
 def test_a_pass_on_very_few_rows_says_how_little_it_shows():
-    assert "With 8 rows, only a gross fault" in diagnose(normal(8)).verdict
+    assert "With 8 observations, the tests detect only a gross" in diagnose(normal(8)).verdict
 
 
 def test_tails_against_published_critical_values():

@@ -61,7 +61,7 @@ def test_asymmetry_is_found_in_a_covariance_model(model):
         report = diagnose(returns, conditional_cov=cov)
     else:
         report = diagnose(returns["oil"], conditional_cov=cov[:, 0, 0])
-    assert report.advice.kind == "asymmetry" and "falls raise" in report.advice.evidence
+    assert report.advice.kind == "asymmetry" and "negative shocks raise" in report.advice.evidence
 
 
 def test_small_changes_in_many_coefficients_are_a_break():

@@ -47,11 +47,13 @@ def test_several_faults_are_mended_one_by_one(first, mended):
     assert_allclose(fit.params, mended.fit.params)
 
 
-def test_the_printed_code_makes_the_last_model(first, mended):
+def test_the_code_makes_the_last_model_and_only_its_call_is_printed(first, mended):
     text = str(mended)
-    assert "Step 2" in text and "no fault is left" in text and "p-values" in text
+    assert "Step 2" in text and "no clear misspecification is left" in text and "p-values" in text
+    assert text.count("model = ") == 1 and mended.code.count("model = ") == len(mended.steps)
+    assert [line for line in mended.code.splitlines() if line.startswith("model = ")][-1] in text
     variables = {"fit": first}
-    exec(text[text.index("import ") : text.index("Note:")], variables)
+    exec(mended.code, variables)
     assert_allclose(variables["new_fit"].params, mended.fit.params)
     assert "<pre>" in mended._repr_html_() and r"\texttt" in mended.summary().as_latex()
 

@@ -45,7 +45,7 @@ def test_a_fault_that_is_left_does_not_end_the_repair():
     assert wn.diagnose(fit, **OPTIONS).advice.kind == "outliers"
     mended = wn.repair(fit, skip="outliers", **OPTIONS)
     assert (mended.steps[0].kind, kinds(mended.left)) == ("lags", ["outliers"])
-    assert mended.stopped == "skipped" and "it is in skip" in str(mended)
+    assert mended.stopped == "skipped" and "listed in skip" in str(mended)
 
 
 def test_advice_beyond_max_steps_is_left():
@@ -94,7 +94,9 @@ def test_the_effect_is_the_fall_in_the_errors_size():
 
 def test_a_small_fault_in_a_long_sample_is_slight():
     report = wn.diagnose(AutoReg(ar(6000, coefs=[0.4, 0.08]), 1).fit(), **OPTIONS)
-    assert 0 < report.advice.effect < 0.01 and "slight" in report.verdict
+    assert 0 < report.advice.effect < 0.01 and report.verdict.startswith(
+        "Every misspecification found is slight"
+    )
 
 
 def test_a_changing_variance_gives_the_robust_standard_errors():

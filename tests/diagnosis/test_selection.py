@@ -180,7 +180,7 @@ def far_lag(coefficient, nobs):
 def test_a_far_lag_needs_decisive_evidence():
     weak = wn.repair(far_lag(0.12, 2000), **OPTIONS)
     assert (weak.steps, weak.left[0].lag, weak.left[0].code) == ((), 91, None)
-    assert "no season explains" in weak.left[0].remedy
+    assert "no seasonal period explains" in weak.left[0].remedy
     assert wn.diagnose(far_lag(0.3, 2000), **OPTIONS).advice.change == changes.AddLag(91, True)
 
 

@@ -111,7 +111,7 @@ def test_a_real_fault_gets_the_verdict_of_a_var_in_levels(data):
     report = diagnose(VAR(data).fit(4))
     kinds = {section.advice.kind for section in report.sections if section.advice}
     assert kinds and not kinds & {"difference", "overdifference"}
-    assert any("no fault in levels" in note for note in report.notes)
+    assert any("acceptable for a system in levels" in note for note in report.notes)
 
 
 def test_a_var_without_lags_is_given_lags_and_not_differences():

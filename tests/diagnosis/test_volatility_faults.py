@@ -114,7 +114,7 @@ def test_light_tails_are_not_told_to_use_a_t():
     shocks = np.random.default_rng(0).uniform(-1, 1, 1500) * np.sqrt(3)
     report = diagnose(arch_model(garch(shocks)).fit(disp="off"))
     assert report.advice.kind == "distribution" and "GED errors" in report.advice.remedy
-    assert "t errors" not in str(report)
+    assert "t errors" not in " ".join([report.verdict, *report.to_frame()["verdict"]])
 
 
 def test_returns_in_fractions_get_the_steps_of_returns_in_percent():

@@ -28,14 +28,15 @@ def test_an_explosive_var_is_named(root, n):
 def test_a_sample_too_short_for_the_test_still_has_its_explosive_root_noted():
     report = wn.diagnose(with_root(1.6, 20), **OPTIONS)
     assert any("explosive" in note for note in report.notes)
-    assert "no fault in levels" not in str(report)
+    assert "acceptable" not in " ".join([report.verdict, *report.notes])
 
 
 def test_a_root_above_one_by_chance_is_not_called_explosive():
     fits = (VAR(normal(60, 3, seed=seed).cumsum(0)).fit(1, trend="n") for seed in range(30))
     above = [fit for fit in fits if not fit.is_stable()][:4]
     assert len(above) == 4
-    assert not any("explosive" in str(wn.diagnose(fit, **OPTIONS)) for fit in above)
+    reports = [wn.diagnose(fit, **OPTIONS) for fit in above]
+    assert not any("explosive" in " ".join([str(each), *each.notes]) for each in reports)
 
 
 def prices():

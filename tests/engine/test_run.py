@@ -120,7 +120,7 @@ def test_a_level_that_the_draws_cannot_reach_is_never_a_pass():
     with pytest.warns(wn.CalibrationWarning, match="too few to reject.*n_resamples=19999"):
         result, report = wn.test_whiteness(y, **options), wn.diagnose(y, **options)
     assert result.conclusion == report["serial"].status == "inconclusive"
-    assert "adequate" not in report.verdict and "No fault" not in report.verdict
+    assert "inconclusive" in report.verdict and "No misspecification" not in report.verdict
 
 
 def test_lags_that_stop_short_of_a_known_period_are_noted():

@@ -1,4 +1,4 @@
-"""One piece of advice, and making the change that it asks for."""
+"""Defines `Advice`, one proposed change to a model, and applies it to a fit."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ UNDESCRIBED = Specification()
 
 
 def model_of(record: Residuals, series: str | None) -> ModelInfo:
-    """The model of that series in a panel, or else the whole model."""
+    """Return the model of that series in a panel, and otherwise the whole model."""
     return record.model.members.get(series or "", record.model)
 
 
@@ -35,7 +35,7 @@ def specification_of(model: ModelInfo) -> Specification:
 
 
 def fingerprint(model: ModelInfo) -> str:
-    """A digest of a model's form and data. Fitting the same model again gives the same one."""
+    """Return a hash of a model's specification and data, which a refit leaves unchanged."""
     described = specification_of(model)
     digest = hashlib.sha256(repr((model.label, described.arguments())).encode())
     columns = [model.endog, *(regressor.values for regressor in described.regressors())]
@@ -46,12 +46,12 @@ def fingerprint(model: ModelInfo) -> str:
 
 
 def by_hand(part: str) -> str:
-    """Why advice is in words, for a part of the fit that a refit would lose."""
+    """Return the clause that explains why advice has no code: a refit would lose `part`."""
     return f"by hand, as a refit could not keep this fit's {part}"
 
 
 def _unlisted(default: Any = None) -> Any:
-    """A field that the printed form leaves out."""
+    """Return a keyword-only field that ``repr`` leaves out."""
     return field(default=default, repr=False, kw_only=True)
 
 
@@ -71,24 +71,24 @@ class Advice(Stored):
         "dispersion", "variance", "asymmetry", "distribution", "rank", "correlation" or
         "spillover". Later versions may add kinds.
     series : str or None
-        Where the fault shows most. In a panel the change goes to every fit that has the fault.
+        The series with the strongest evidence. In a panel, every fit with the problem is changed.
     lag : int or None
         The lag to add, or the seasonal period.
     row : str or None
-        The label of the largest outlier, or of the last row before a break.
+        The label of the largest outlier, or of the last observation before a break.
     evidence, remedy : str or None
         What is wrong and what to do, in words.
     code : str or None
         Python text that makes the change. It expects the diagnosed model in a variable ``fit``,
-        and leaves the new one in ``new_fit``. None where the model's class cannot take it.
+        and leaves the new one in ``new_fit``. None if it cannot be made automatically.
     change : extend.Change or None
         The change as data.
     gain : float or None
-        The rise in the log likelihood when the change was tried; None if it was not tried.
+        The increase in the log likelihood in the trial fit; None if there was no trial.
     effect : float or None
-        The fault's size, ``1 - exp(-gain / (rows * series))``. With 0.04, mending it is as if the
-        errors were 4% smaller. Where no change was fitted, it is from the gain that the residuals
-        suggest for `series` alone.
+        The size of the problem, ``1 - exp(-gain / (n * p))`` for n observations of p series. A
+        value of 0.04 is equivalent to a 4% smaller residual standard deviation. If no change was
+        fitted, the increase is estimated from the residuals of `series` alone.
 
     See Also
     --------
@@ -117,10 +117,12 @@ class Advice(Stored):
     gain: float | None = _unlisted()
     effect: float | None = _unlisted()
     _fingerprint: str | None = _unlisted()
+    _as_made: str | None = _unlisted()
+    """The change alone, without alternatives, as a repair lists it."""
     _others: tuple["Advice", ...] = _unlisted(())
-    """For the other members of a panel that have the same fault."""
+    """The advice for the other fits of a panel that have the same problem."""
     _obstacle: str = _unlisted(
-        "This advice names a fault but holds no change, as it was made by hand or by an earlier "
+        "This advice holds no change to apply, because it was made by hand or by an earlier "
         "version. Call diagnose on the fit again."
     )
 
@@ -152,8 +154,8 @@ class Advice(Stored):
         Raises
         ------
         UnsupportedInputError
-            If the model's class cannot take the change, or a refit would lose a part of the fit.
-            `code` is then None.
+            If the change cannot be made to this class of model, or a refit would lose a part of
+            the fit. `code` is then None.
         DataError
             If `fit` is another model than the one diagnosed, or the new model cannot be fitted.
         """
@@ -174,7 +176,9 @@ class Advice(Stored):
                 "Pass the fit that was diagnosed, or call diagnose on this one."
             )
         if isinstance(changed, Member) and isinstance(fit, Residuals):
-            raise UnsupportedInputError("Pass the list or dict of fits, not their record.")
+            raise UnsupportedInputError(
+                "Pass the list or dict of fits, not their Residuals object."
+            )
         if part := lost_part(described):
             raise UnsupportedInputError(f"Make this change {by_hand(part)}.")
         try:

@@ -1,4 +1,4 @@
-"""Running every fault's tests."""
+"""Runs the tests of every fault, and records their outcomes."""
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -7,6 +7,7 @@ from math import log
 import numpy as np
 from scipy import optimize
 
+from .._engine.plan.catalog import AuxiliaryTest
 from .._engine.plan.plan import AUTO, Job, Settings
 from .._engine.plan.rules import warning_rules
 from .._engine.result import TestResult
@@ -21,21 +22,22 @@ from .._utility.exceptions import DataError, ResourceLimitError
 from .context import Context
 from .fault import Fault, NotApplicable, Part, Planned
 from .faults import FAULTS
-from .report import TITLES
+from .named_tests import NAMED_TESTS
+from .report import TITLES, in_sentence
 from .signals import Score, Signal
 from .suspects import worst_series
 from .view import whole_of
 
-# Every statistic of a Score has a p-value of zero by here.
+# The search for a critical value ends here, where every p-value is zero.
 LARGEST_STATISTIC = 1e6
 
 
 @dataclass
 class ChecksRun:
-    """What running the checks leaves, apart from the signals."""
+    """What running the checks produces, besides the outcomes in `Context.signals`."""
 
     reasons: dict[str, str] = field(default_factory=dict)
-    """For a section, why a test of it does not apply."""
+    """By section, the reason why one of its tests does not apply."""
     skipped: list[Fault] = field(default_factory=list)
     """The faults for which the sample is too short."""
     problems: list[Warning] = field(default_factory=list)
@@ -44,6 +46,7 @@ class ChecksRun:
 
 
 def _calibration(check: Planned, job: Job, wanted: str | None) -> str | None:
+    """Return the calibration for one test, given the one that the user asked for."""
     if wanted in (None, AUTO):
         return "resample" if check.resample and can_draw(job) else AUTO
     if wanted == "asymptotic":
@@ -91,7 +94,10 @@ def _scored(fault: Fault, section: str, score: Score) -> Signal:
 
 
 def run_checks(context: Context, settings: Settings) -> ChecksRun:
-    """Fill `context.signals`. Planned tests with the same kind of null share their draws."""
+    """Run all the tests and fill `context.signals`.
+
+    Bootstrapped tests with the same null hypothesis share their replications.
+    """
     checked = ChecksRun()
     planned: list[tuple[Fault, str, Planned, Job]] = []
     scores: list[Signal] = []
@@ -119,9 +125,10 @@ def run_checks(context: Context, settings: Settings) -> ChecksRun:
         own = settings._replace(
             signif=settings.signif / counts[section],
             calibration=_calibration(check, job, settings.calibration),
-            subject=f"The {section} section's p-value",
-            # The other sections have so little of the verdict's level that they raise an alarm
-            # almost only if no draw reaches their statistic. More would just refine a p-value.
+            subject=f"The p-value of the {in_sentence(section)} check",
+            # The other sections get so small a share of the overall level that they hardly reject
+            # unless no replication reaches their statistic. More replications would only refine the
+            # p-value.
             brief=section != "serial",
         )
         calls.append((job, own))
@@ -140,17 +147,19 @@ def run_checks(context: Context, settings: Settings) -> ChecksRun:
 
 def _computed_job(check: Planned) -> Job:
     job = job_of(check.test)
-    # A bootstrap for power alone would multiply the time, and other checks overlap such a test.
+    # Drop the rules that ask for a bootstrap only to gain power. It would take many times as long,
+    # and other checks overlap with such a test.
     plan = replace(job.plan, rules=warning_rules(job.plan.rules))
     job = replace(job, plan=plan, combines_retest=True)
     if job.plan.prepare is None:
-        # Computing the statistic now finds one that these data leave undefined.
+        # Compute the statistic now, so that one that is undefined for these data makes the check
+        # not applicable.
         _ = job.statistics
     return job
 
 
 def result_of(signal: Signal, record: Residuals, signif: float) -> TestResult | None:
-    """The signal's full result, if its test has a statistic."""
+    """Return the outcome as a `TestResult`, or None if its test has only a p-value."""
     score = signal.score
     if score is None or score.statistic is None or score.tail is None:
         return signal.planned
@@ -166,7 +175,7 @@ def result_of(signal: Signal, record: Residuals, signif: float) -> TestResult | 
         signif=signif,
         df=None,
         method=score.method,
-        title=f"Test of {score.method}",
+        title=NAMED_TESTS.get(score.method, AuxiliaryTest(f"Test of {score.method}")).title,
         null_hypothesis=score.null,
         calibration="asymptotic",
         distribution=score.distribution,

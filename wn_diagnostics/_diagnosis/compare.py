@@ -1,4 +1,4 @@
-"""Several models side by side."""
+"""Defines `compare`, which diagnoses several models side by side."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,6 +20,7 @@ from .comparison import Comparison
 
 
 def named(models: Any, caller: str) -> dict[str, Any]:
+    """Return the models as a dict by name. The members of a list are numbered."""
     if isinstance(models, list | tuple):
         models = {f"model {number}": model for number, model in enumerate(models, 1)}
     if not isinstance(models, Mapping) or not models:
@@ -27,19 +28,19 @@ def named(models: Any, caller: str) -> dict[str, Any]:
             f'{caller} takes a dict of models by name, such as {{"VAR(1)": fit1, "VAR(2)": fit2}}.'
         )
     if len(set(map(str, models))) < len(models):
-        raise DataError("Two models have names that print alike. Give each its own.")
+        raise DataError("Two models have the same name when printed. Give each a different name.")
     return {str(name): model for name, model in models.items()}
 
 
 def _data(record: Residuals) -> Array | None:
-    """All the values to which the model, or each model of a panel, was fitted."""
+    """Return all the values to which the model, or the models of a panel, were fitted."""
     models = record.model.members.values() or [record.model]
     series = [np.ravel(model.endog) for model in models if model.endog is not None]
     return np.concatenate(series).astype(float) if len(series) == len(models) else None
 
 
 def _figures(models: dict[str, Any], records: dict[str, Residuals]) -> dict[str, dict[str, Any]]:
-    """Each model's criteria, where they compare, its persistence, and whether it converged."""
+    """Return each model's persistence, convergence and, if the data are the same, its criteria."""
     found = criteria_of(models)
     data: list[Any] = [_data(records[name]) for name in found if found[name]]
     is_shared = all(x is not None and np.array_equal(x, data[0], equal_nan=True) for x in data)

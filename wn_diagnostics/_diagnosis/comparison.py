@@ -1,4 +1,4 @@
-"""What `compare` returns."""
+"""Defines `Comparison`, which `compare` returns, and prints it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,14 +6,23 @@ from typing import Any
 import pandas as pd
 
 from .._report.summary import Block, Printable, Summary, format_number, seed_notes
+from .._utility.notes import Note
 from .._utility.stored import Stored
-from .report import TITLES, Report, Section, pvalue_text, serial_result
+from .report import TITLES, Report, Section, labelled_verdict, pvalue_text, serial_result
 
 FIGURES = {"loglike": "Log likelihood", "aic": "AIC", "bic": "BIC", "persistence": "Persistence"}
 
 
 def _starred(section: Section) -> str:
     return pvalue_text(section) + ("*" if section.status == "fail" else "")
+
+
+def _finding_and_action(model: str, report: Report) -> Block:
+    parts = labelled_verdict(report)
+    failed = [parts["Finding"]] if report.advice is not None else []
+    # The impact is left to the model's own report.
+    labelled = [(label, text) for label, text in parts.items() if label != "Impact"]
+    return Block([model], labelled=labelled, failed_lines=failed)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,8 +72,11 @@ class Comparison(Stored, Printable):
         fits = (self._fits or {}).values()
         reports = self.reports.values()
         rows = [
-            ["Rows", *(str(serial_result(report).nobs) for report in reports)],
-            ["Lag coefficients", *(str(serial_result(report).model_df) for report in reports)],
+            ["Observations", *(str(serial_result(report).nobs) for report in reports)],
+            [
+                "AR and MA coefficients",
+                *(str(serial_result(report).model_df) for report in reports),
+            ],
         ]
         for key, title in FIGURES.items():
             if any(key in fit for fit in fits):
@@ -80,21 +92,32 @@ class Comparison(Stored, Printable):
         failed = [name for name, fit in fits.items() if not fit["converged"]]
         header = ["", *(f"{name} (!)" if name in failed else name for name in self.reports)]
         lead = (
-            f"P-values of each section; * fails at the {100 * first.signif:g}% level. "
+            "The table gives the p-value of each check, and * marks a rejection at the "
+            f"{100 * first.signif:g}% level. "
             f"Serial correlation is tested up to lag {serial_result(first).nlags}."
         )
         if failed:
             lead += " (!) marks a fit that did not converge."
         compared = [self.reports[name] for name, fit in fits.items() if "loglike" in fit]
         if len({serial_result(report).nobs for report in compared}) > 1:
-            lead += " The likelihoods cover different numbers of rows, so compare them with care."
-        verdicts = [f"{model}: {report.verdict}" for model, report in self.reports.items()]
+            lead += (
+                " The likelihoods cover different numbers of observations, so compare them with "
+                "care."
+            )
+        rows = self._rows()
+        rejections = [
+            (i, j)
+            for i, row in enumerate(rows)
+            for j, cell in enumerate(row)
+            if j and cell.endswith("*")
+        ]
         warned = [
-            f"{model}: {note}"
+            Note(f"{note.kind}: {model}: {note.removeprefix(f'{note.kind}: ')}", note.kind)
             for model, report in self.reports.items()
             for note in report.notes
             if note.is_warning
         ]
-        blocks = [Block([lead], header, self._rows(), 1), Block(verdicts)]
+        blocks = [Block([lead], header, rows, 1, failed_cells=rejections)]
+        blocks += [_finding_and_action(model, report) for model, report in self.reports.items()]
         seeds = seed_notes(report.seed for report in self.reports.values())
         return Summary("Model comparison", blocks, [*seeds, *warned])

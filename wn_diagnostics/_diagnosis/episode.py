@@ -1,4 +1,4 @@
-"""An episode is one fault: its test, and the rows that its dummies must cover."""
+"""Tests for a cluster of outliers, and finds the observations that need dummies for it."""
 
 import numpy as np
 from scipy import special
@@ -11,27 +11,29 @@ from .._record import Residuals, remembered
 from .signals import Score
 from .view import SPANNED, View, whole_of
 
-# A row beside an episode joins it if a normal row is as far out with at most this chance.
+# A neighbouring observation joins the cluster if its Mahalanobis distance has a p-value below this.
 JOINS = 0.001
-# A crash and its rebound hold at least this share of a series' squares. Each is so many robust
-# standard deviations, of the whole series and of this many rows on either side.
+# Two consecutive outliers, such as a crash and its rebound, form a cluster if they hold PAIR_SHARE
+# of a series' sum of squares. Each must exceed PAIR_APART robust standard deviations, both of the
+# whole series and of the AROUND observations on either side.
 PAIR_SHARE = 0.2
 PAIR_APART = 4.0
 AROUND = 10
-# The heaviest tail that is allowed for: that of a t with so many degrees of freedom.
+# The test allows for tails as heavy as those of a t with this many degrees of freedom.
 TAIL_INDEX = 2.5
 
 
 def _shares(record: Residuals, rows: Array) -> Array:
-    """Of each series' sum of squares."""
+    """Return the share of each series' sum of squares that these observations hold."""
     squares = median_distances(record.values) ** 2
     return squares[rows].sum(0) / squares.sum(0)
 
 
 def _crash_and_rebound(record: Residuals) -> Array:
-    """Two neighbouring rows that both stand far above their surroundings, if any series has them.
+    """Return two consecutive observations that far exceed their neighbours, if a series has them.
 
-    Heavy tails seldom put two such values side by side, so they need not hold as much.
+    Heavy tails seldom produce two such values in a row, so they need a smaller share of the sum of
+    squares than other clusters do.
     """
     sizes = median_distances(record.values)
     shares = (sizes[:-1] ** 2 + sizes[1:] ** 2) / np.sum(sizes**2, 0)
@@ -47,9 +49,9 @@ def _crash_and_rebound(record: Residuals) -> Array:
 
 @remembered
 def _one_episode(record: Residuals) -> Array:
-    """The rows of the stretch that alone holds much of a series' variance; empty if none does.
+    """Return the positions of the cluster that holds over half of a series' variance, if any.
 
-    Several smaller stretches are turbulent times, which a changing variance describes better.
+    Several smaller clusters are volatile periods, which a changing variance describes better.
     """
     rows = episode_rows(record)
     stretches = stretches_of(record, rows) if len(rows) else []
@@ -59,10 +61,10 @@ def _one_episode(record: Residuals) -> Array:
 
 
 def episode_score(view: View) -> Score | None:
-    """The chance that independent rows with heavy tails show such an episode.
+    """Test whether independent observations with heavy tails could produce the cluster.
 
-    Under a Pareto tail, the largest row leads the next by a factor x with a chance of x to the
-    minus tail index. That its neighbour is large too is a second piece of evidence.
+    Under a Pareto tail with index a, the largest value exceeds x times the next with probability
+    x^-a. Fisher's method combines that p-value with the one for a large neighbouring value.
     """
     record = view.context.record
     rows = _one_episode(record)
@@ -72,20 +74,21 @@ def episode_score(view: View) -> Score | None:
     distances, usual = robust_distances(record.values)
     sizes = (distances / np.where(usual > 0, usual, np.inf)).max(1)
     top = rows[sizes[rows].argmax()]
-    # The rows that have the episode as lags echo it.
+    # Leave out the observations whose lags lie in the cluster, because their residuals are affected
+    # too.
     others = np.delete(sizes, _with_lagged(view, rows))
     lead = min(others.max(initial=0) / max(sizes[top], TINY), 1) ** TAIL_INDEX
     neighbour = np.r_[sizes, 0][[top - 1, top + 1]].max()
     beside = min(2 * (1 + np.sum(others >= neighbour)) / view.n, 1)
     both = special.chdtrc(4, -2 * np.log(max(lead * beside, TINY)))
-    null = "No few rows stand apart from even a heavy tail"
+    null = "The largest residuals are consistent with a heavy tail"
     return Score("episode", null, view.names[int(shares.argmax())], float(min(lead, both)))
 
 
 def of_the_episode(view: View, outliers: list[int]) -> list[int]:
-    """Those of a series' outliers that belong to an episode; all of them if none does.
+    """Return the outliers that belong to the cluster, or all of them if none does.
 
-    The others are another matter, and may be no more than heavy tails.
+    Outliers elsewhere in the sample may be no more than heavy tails.
     """
     record = view.context.record
     episode = _one_episode(record)
@@ -95,12 +98,12 @@ def of_the_episode(view: View, outliers: list[int]) -> list[int]:
 
 
 def pulses(view: View, rows: Array) -> Array:
-    """(n, len(rows)) dummies, as the residuals see them."""
+    """Return an impulse dummy for each of these positions, weighted as the residuals are."""
     return (np.arange(view.n)[:, None] == rows) * view.weights
 
 
 def _with_lagged(view: View, rows: Array) -> Array:
-    """These rows, and those that have them as lags."""
+    """Return these positions, and those of the observations that have them as lags."""
     model = view.model
     lags = range(model.order + 1) if view.is_in_system else [0, *model.lag_counts]
     covered = np.unique(np.add.outer(rows, list(lags)))
@@ -108,7 +111,7 @@ def _with_lagged(view: View, rows: Array) -> Array:
 
 
 def _far_out(view: View, covered: Array) -> Array:
-    """Whether each row is far out, in all of the model's series, once some rows have dummies."""
+    """Whether each observation is a multivariate outlier, once `covered` have dummies."""
     whole = whole_of(view.context) if view.is_in_system else view
     errors = whole.beside(pulses(view, covered)).errors
     distances = row_squares(column_basis(errors, SPANNED))[:, 0] * (view.n - len(covered))
@@ -116,10 +119,10 @@ def _far_out(view: View, covered: Array) -> Array:
 
 
 def covered_rows(view: View, outliers: Array) -> Array:
-    """The rows that need dummies in a model whose own lags are regressors.
+    """Return the observations that need dummies in a model with lagged dependent variables.
 
-    A lone outlier needs only its own. Neighbouring ones, and an episode, also spoil the rows that
-    have them as lags.
+    An isolated outlier needs only its own dummy. Consecutive outliers and clusters also distort the
+    observations that have them as lags.
     """
     episode = _one_episode(view.context.record)
     if not view.is_in_system:
@@ -132,7 +135,8 @@ def covered_rows(view: View, outliers: Array) -> Array:
         if len(wider) > (1 - LEAST_KEPT) * view.free_rows:
             break
         covered = wider
-        # A spoiled row that is covered as a lag shows only in the first row after the dummies.
+        # An outlier that already has a dummy, because of its lags, can be detected only in the
+        # first observation after the dummies.
         is_far = np.r_[_far_out(view, covered), False]
         before = np.setdiff1d(spoiled - 1, covered)
         after = np.setdiff1d(_with_lagged(view, spoiled + 1), covered)

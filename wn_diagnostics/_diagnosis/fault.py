@@ -1,4 +1,4 @@
-"""What a fault is: tests that can raise an alarm, and candidate changes that could mend it."""
+"""Defines `Fault`, a kind of misspecification, and `Candidate`, a change that could correct it."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -21,12 +21,13 @@ DECISIVE = 7.0
 
 
 class Part(Enum):
-    """Which part of the model a fault is in."""
+    """The part of the model that is misspecified."""
 
     MEAN = "mean"
-    """Its tests hold whatever the variance does."""
+    """The tests of the mean are valid under heteroskedasticity."""
     VARIANCE = "variance"
-    """Its tests also react to a wrong mean, so it waits for the mean to be right."""
+    """The tests of the variance also reject if the mean is wrong, so the mean is corrected first.
+    """
     BOTH = "both"
 
 
@@ -39,27 +40,27 @@ class NotApplicable(Exception):
 
 
 class Planned(NamedTuple):
-    """A check by one of the package's tests."""
+    """A check that runs one of the package's registered tests, which can be bootstrapped."""
 
     test: WhitenessTest
     resample: bool = False
-    """Whether to resample even where the published calibration would not warn."""
+    """Whether to bootstrap even if the asymptotic p-value would raise no warning."""
     section: str | None = None
     caution: float = 1.0
-    """How many times smaller than usual its p-value must be to raise an alarm."""
+    """The factor by which its p-value must be smaller than usual to reject the model."""
     suspect: Callable[[], str] | None = None
-    """For a test that pools the series: finds the one in which the fault shows most."""
+    """For a test that pools the series: returns the series with the strongest evidence."""
 
 
 class Against(NamedTuple):
-    """What the plot shows the residuals against."""
+    """The variable against which the report's plot shows the residuals."""
 
     label: str
     values: Array
 
 
 class Drift(NamedTuple):
-    """The standardized running sum of a parameter's scores, which turns where it changes."""
+    """The standardized cumulative sum of a parameter's scores, which peaks near a break."""
 
     parameter: str
     path: Array
@@ -70,48 +71,49 @@ class Shown(NamedTuple):
 
     against: Against | None = None
     steps: tuple[int, ...] = ()
-    """The last rows before its breaks."""
+    """The position of the last observation before each break."""
     points: tuple[int, ...] = ()
-    """The rows of its outliers."""
+    """The positions of the outliers."""
     drift: Drift | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
-    """One change that could mend a fault, with all that the selection and the report need."""
+    """A change that could correct a fault, with all that the selection and the report need."""
 
     kind: str
     series: str | None
     evidence: str
+    """What the residuals show, as a sentence without its full stop."""
     change: Change | None
     gain: float
-    """In the log likelihood, on the same rows."""
+    """The increase in the log likelihood, as estimated from the residuals."""
     coefficients: float = 1
-    """That the change adds."""
+    """The number of coefficients that the change adds. It is negative if it removes some."""
     searched: float = 1
-    """The number of alternatives among which it was the best."""
+    """The number of alternatives, such as break dates, of which it was the best."""
     handicap: float = 0.0
-    """The gain that it would have by chance, beyond those."""
+    """A further penalty, such as the spurious increase from a trend in a persistent series."""
     least_gain: float | None = None
-    """What the real fit must gain. By default what its coefficients cost."""
+    """The increase that the trial fit must exceed. By default an information criterion sets it."""
     is_cause: bool = False
-    """Whether its gain is beside the lags already, so that it needs no `columns`."""
+    """Whether its increase already controls for the lags, so that it needs no `columns`."""
     is_evident: bool = False
-    """For a fault that precedes the tests: whether it is named even if the change does not help."""
+    """For a fault with `precedes_tests`: whether to report it even if the change does not help."""
     otherwise: str | None = None
-    """The remedy for a model that cannot take the change; by default the change's own words."""
+    """The advice if the change cannot be applied to the model. By default it is `Change.words`."""
     more: str = ""
-    """Sentences for its section alone."""
+    """Further sentences, which appear only in `Section.verdict`."""
     lag: int | None = None
     row: str | None = None
     columns: Array | None = None
-    """The regressors that it adds, as the residuals see them."""
+    """The regressors that it adds, filtered and weighted as the residuals are."""
     explained: Array | None = None
     """The part of the residuals that it accounts for."""
     variances: Array | None = None
-    """Each row's variance, in any units."""
+    """The variance that it gives to each observation, up to a common factor."""
     jacobian: Array | None = None
-    """What a change of scale adds to each row's log likelihood."""
+    """For a transformation of the series, the log Jacobian of each observation."""
     shown: Shown = Shown()
 
     def penalty(self, nobs: int) -> float:
@@ -124,34 +126,37 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Fault:
-    """A kind of fault. Each has a file in `faults`, and a line in its list."""
+    """A kind of misspecification. Each has a module in `faults`, which lists them all."""
 
     kind: str
     section: str
     lead: str
-    """The verdict's first words."""
+    """The report's finding, as a sentence without its full stop."""
     noun: str
-    """Its name in a sentence."""
+    """Its name inside a sentence, such as "a structural break"."""
     part: Part
     checks: Callable[[Context], Iterable[Planned | Score | NotApplicable]]
     candidates: Callable[[View], Iterable[Candidate]]
+    impact: Callable[[View], str]
+    """Returns what it does to this model's coefficients, standard errors and forecasts."""
     needs_own_test: bool = False
-    """Whether it competes only if one of its own tests rejects.
+    """Whether it may propose changes only if one of its own tests rejects.
 
-    Heavy tails or skewness alone would give its candidates a gain in a normal likelihood.
+    Heavy tails or skewness alone would otherwise let its candidates raise a normal likelihood.
     """
     mimics: bool = False
-    """Whether its candidates are lags, which can imitate a missing term."""
+    """Whether its candidates are lags, which can imitate an omitted regressor."""
     comes_first: bool = False
-    """Whether its alarm spoils the other faults' gains, as a unit root does."""
+    """Whether it makes the other faults' increases in the likelihood spurious, as a unit root does.
+    """
     fewest_rows: int = 0
-    """Beyond the model's coefficients. In a shorter sample it is not looked for."""
+    """The residual degrees of freedom below which it is not tested."""
     precedes_tests: bool = False
     """Whether it would invalidate every test, so that its change is tried whatever they find."""
     note: Callable[[Context], str] | None = None
-    """Returns what every report should say on this subject, or an empty string."""
-    remark: Callable[[View], str] | None = None
-    """Returns the words for a test of it that fails and calls for no change."""
+    """Returns a note for every report, whether or not a test rejects, or an empty string."""
+    remark: Callable[[View], tuple[str, str]] | None = None
+    """Returns the finding and the advice for a test that rejects but calls for no change."""
 
     def __post_init__(self) -> None:
         check_choice("section", self.section, TITLES)

@@ -1,4 +1,6 @@
-"""The notes that a report prints below its sections."""
+"""Collects the notes of a report."""
+
+from collections.abc import Sequence
 
 from .._engine.retest import both_tests
 from .._report.summary import format_pvalue
@@ -25,11 +27,11 @@ def _may_overlap(selected: EvaluatedCandidate | None) -> bool:
 
 
 def notes_on_the_model(context: Context) -> list[str]:
-    """Return what the faults have to say of the model whether or not it has them."""
+    """Return the faults' notes on the model, which do not depend on whether a test rejects."""
     return [text for fault in FAULTS if fault.note and (text := fault.note(context))]
 
 
-def _notes_on_retest(context: Context) -> list[Note]:
+def _notes_on_retest(context: Context) -> list[str]:
     """Return the note that gives both p-values, if serial correlation was tested twice."""
     for signal in context.signals:
         if signal.section == "serial" and signal.planned and (both := both_tests(signal.planned)):
@@ -38,29 +40,33 @@ def _notes_on_retest(context: Context) -> list[Note]:
                 f"The test of serial correlation has a p-value of {own} with the outliers and "
                 f"{retest} without them, and reports twice the smaller one (Bonferroni)."
             )
-            return [Note(text, "sample")]
+            return [text]
     return []
 
 
-def notes_of(
+def caveats_of(
     context: Context, checked: ChecksRun, selected: EvaluatedCandidate | None
-) -> tuple[Note, ...]:
-    """Return the notes of the tests, and those on the sample and the model."""
-    results = [each.planned for each in context.signals if each.planned is not None]
-    notes = [note for result in results for note in result.notes if note.kind != "detail"]
-    notes += _notes_on_retest(context)
+) -> tuple[str, ...]:
+    """Return the notes that limit what the report shows, which are therefore printed."""
+    caveats = _notes_on_retest(context)
     if checked.skipped:
         nouns = listing((fault.noun for fault in checked.skipped), len(checked.skipped))
-        notes.append(Note(f"The sample is short, so these were not looked for: {nouns}.", "sample"))
-    notes += [Note(text, "model") for text in notes_on_the_model(context)]
+        caveats.append(f"The sample is too short to test for {nouns}.")
     if context.overlaps:
         horizon = context.all_rows.model.horizon
-        text = (
-            f"Errors fewer than {horizon} rows apart overlap, so all sections but serial "
-            f"correlation use one row in {horizon}."
+        caveats.append(
+            f"Forecast errors fewer than {horizon} periods apart overlap, so every check but that "
+            f"of serial correlation uses one observation in {horizon}."
         )
-        notes.append(Note(text, "sample"))
     elif _may_overlap(selected):
-        text = "If these are errors of forecasts made several rows ahead, pass horizon."
-        notes.append(Note(text, "sample"))
+        caveats.append("If these are errors of multi-step forecasts, pass the argument horizon.")
+    return tuple(caveats)
+
+
+def notes_of(context: Context, caveats: Sequence[str]) -> tuple[Note, ...]:
+    """Return the notes of the tests, the notes on the model, and the caveats."""
+    results = [each.planned for each in context.signals if each.planned is not None]
+    notes = [note for result in results for note in result.notes if note.kind != "detail"]
+    notes += [Note(text, "model") for text in notes_on_the_model(context)]
+    notes += [Note(text, "sample") for text in caveats]
     return tuple(dict.fromkeys(notes))

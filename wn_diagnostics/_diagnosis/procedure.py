@@ -15,8 +15,8 @@ from .context import Context
 from .decision import Decision, decide
 from .fault import DECISIVE, Fault
 from .faults import BY_KIND, FAULTS
-from .headline import fault_verdict, verdict_without_advice
-from .notes import notes_of
+from .headline import headline_with_advice, headline_without_advice
+from .notes import caveats_of, notes_of
 from .picture import picture_of
 from .report import Report
 from .sections import sections_of
@@ -224,15 +224,20 @@ def _report(
     advice = None if best is None else advice_of(best)
     sections = sections_of(context, checked, best, advice)
     if best is None:
-        verdict = verdict_without_advice(context, decision, sections)
+        headline = headline_without_advice(context, decision, sections)
     else:
-        verdict = fault_verdict(best, second, decision, sections)
+        headline = headline_with_advice(best, second, decision, sections)
+    caveats = caveats_of(context, checked, best)
     return Report(
-        verdict,
+        headline.verdict,
         tuple(sections.values()),
         context.signif,
-        notes_of(context, checked, best),
+        notes_of(context, caveats),
         advice,
-        _picture=picture_of(context, best, verdict),
+        _picture=picture_of(
+            context, best, f"{headline.finding} {headline.evidence} {headline.action}".strip()
+        ),
         seed=seed if checked.is_random else None,
+        _headline=headline.labelled,
+        _caveats=caveats,
     )

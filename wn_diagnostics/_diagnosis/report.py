@@ -1,16 +1,19 @@
-"""What `diagnose` returns."""
+"""Defines `Report` and `Section`, which `diagnose` returns, and prints them."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._engine.result import TestResult, plotted, sample_line_of
-from .._report.summary import Block, Printable, Summary, format_pvalue, seed_notes
+from .._engine.plan.catalog import is_own_test
+from .._engine.result import TestResult, lag_text_of, plotted, sample_line_of
+from .._engine.wording import bootstrap_name
+from .._report.summary import WIDTH, Block, Printable, Summary, format_pvalue, seed_notes
 from .._utility.checks import check_choice
 from .._utility.notes import Note
 from .._utility.stored import Stored
 from .advice import Advice
+from .named_tests import NAMED_TESTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,11 +30,13 @@ TITLES = {
     "functional_form": "Functional form",
     "heteroskedasticity": "Heteroskedasticity",
 }
+# The printed table takes this much of a line for everything but the names of the tests.
+OTHER_COLUMNS = len("Seasonal correlation  " + "  p-value" + "  At 5%")
 
 
 @dataclass(frozen=True, eq=False)
 class Section(Stored):
-    """One question that a `Report` answers, with the one test on which the answer rests.
+    """One check of a `Report`, with the test that decides it.
 
     Attributes
     ----------
@@ -39,18 +44,21 @@ class Section(Stored):
         "serial", "seasonal", "arch", "asymmetry", "normality", "mean", "stability",
         "distribution", "functional_form" or "heteroskedasticity".
     test : str
-        The name of the test that decides. "Best of 3" says that three share the level.
+        A short code for the test that decides, which begins with its ``method``. "Best of 3" means
+        that three kinds of test share the level. The printed report gives the citable name.
     status : {"pass", "fail", "not applicable", "inconclusive"}
-        It is inconclusive when the draws are too few for the level.
+        It is inconclusive when the bootstrap replications are too few for the significance level.
     verdict : str
-        What is wrong and what to try, or why the test does not apply.
+        What the test found and what to try, or why the test does not apply.
     pvalue : float or None
+        Bonferroni-adjusted for the tests with which it shares the section's level.
     result : TestResult or None
-        The full result of the test that decides, at its share of the level. None for normality,
-        for outliers and where no test applies.
+        The full result of the test that decides, at its Bonferroni-adjusted level. Its
+        ``references`` and ``describe()`` say how to cite it. It is None for the tests of
+        normality, outliers and MA or explosive roots, and where no test applies.
     advice : Advice or None
-        What to change, if the section fails. Where the failure is a symptom, it is the advice
-        for the cause. Only the report's own advice has been tried.
+        What to change, if the section fails. If the section has no change of its own, it is the
+        report's advice. Only the report's advice has been tried.
 
     See Also
     --------
@@ -71,10 +79,59 @@ class Section(Stored):
     pvalue: float | None = None
     result: TestResult | None = None
     advice: Advice | None = None
+    _finding: str | None = None
+    """What a failing test found, without the advice. It is empty if the headline says the same."""
 
 
 def pvalue_text(section: Section) -> str:
     return "-" if section.pvalue is None else format_pvalue(section.pvalue)
+
+
+def in_sentence(name: str) -> str:
+    """Return the title of a section as it is written inside a sentence."""
+    return TITLES[name] if TITLES[name].isupper() else TITLES[name].lower()
+
+
+def _method(section: Section) -> str:
+    return section.test.partition(",")[0] if section.result is None else section.result.method
+
+
+def _is_own(section: Section) -> bool:
+    return is_own_test(_method(section))
+
+
+def _test_title(section: Section) -> str:
+    """Return the citable name of the section's test, with its bootstrap and its lags."""
+    result, method = section.result, _method(section)
+    star = "*" if _is_own(section) else ""
+    if method in NAMED_TESTS:
+        return NAMED_TESTS[method].title + star
+    if result is None:
+        return section.test
+    title = result.title.partition(" (")[0].replace(" white noise", "") + star
+    room = WIDTH - OTHER_COLUMNS
+    if result.n_resamples is not None:
+        named = f"{title}, {bootstrap_name(result.calibration)}"
+        title = named if len(named) <= room else f"{title}, bootstrap"
+    lags = lag_text_of(result).replace(" to ", "-")
+    return f"{title}, {lags}" if lags and len(f"{title}, {lags}") <= room else title
+
+
+def labelled_verdict(report: "Report") -> dict[str, str]:
+    """Return the printed parts of the verdict, by label. Releases before 0.5.0 stored only one."""
+    return dict(report._headline) or {"Finding": report.verdict}
+
+
+def headline_block(report: "Report") -> Block:
+    """Return the finding, evidence, impact and action, for printing."""
+    parts = labelled_verdict(report)
+    failed = [parts["Finding"]] if report.advice is not None else []
+    return Block([], labelled=list(parts.items()), failed_lines=failed)
+
+
+def printed_notes(report: "Report") -> list[Note]:
+    """Return the warnings, and the notes that limit what the report shows."""
+    return [note for note in report.notes if note.is_warning or note in report._caveats]
 
 
 def serial_result(report: "Report") -> TestResult:
@@ -90,14 +147,16 @@ class Report(Stored, Printable):
     Attributes
     ----------
     verdict : str
-        The overall conclusion, with the first thing to change.
+        The overall conclusion in one paragraph: the finding, its evidence, its impact and the
+        first action to take.
     sections : tuple of Section
     signif : float
-        The level of each section.
+        The significance level of each section.
     notes : tuple of str
-        Rows dropped, assumptions made and any warning.
+        The observations dropped, the assumptions made and any warning. The printed report
+        omits the routine notes.
     advice : Advice or None
-        The first thing to change. None when the verdict names no fault.
+        The first thing to change. None when the verdict names no misspecification.
     seed : int or None
         The integer that repeats this report when it is passed as `rng`. It is None if `rng` was
         a Generator, or if no test used random numbers.
@@ -120,6 +179,10 @@ class Report(Stored, Printable):
     advice: Advice | None = None
     _picture: dict[str, Any] | None = None
     seed: int | None = None
+    _headline: tuple[tuple[str, str], ...] = ()
+    """The printed parts of `verdict`, each with its label."""
+    _caveats: tuple[str, ...] = ()
+    """The notes that are printed although they are not warnings."""
 
     def __getitem__(self, name: str) -> Section:
         sections = {section.name: section for section in self.sections}
@@ -134,22 +197,53 @@ class Report(Stored, Printable):
 
     def summary(self) -> Summary:
         """Return the report as a table that prints as text, HTML, LaTeX or CSV."""
-        header = ["Section", "Test", f"At {100 * self.signif:g}%", "p-value"]
-        rows = [[TITLES[s.name], s.test, s.status, pvalue_text(s)] for s in self.sections]
-        told = [s for s in self.sections if s.status != "pass" or (s.result and s.result.nlags)]
-        opening = [sample_line_of(serial_result(self)), f"Verdict: {self.verdict}"]
         blocks = [
-            Block(opening, header, rows, 3),
-            Block([f"{TITLES[section.name]}: {section.verdict}" for section in told]),
+            Block([sample_line_of(serial_result(self))]),
+            headline_block(self),
+            self._table(),
+            self._other_findings(),
         ]
-        return Summary("Residual diagnostics", blocks, [*seed_notes([self.seed]), *self.notes])
+        return Summary("Residual diagnostics", blocks, printed_notes(self))
+
+    def _table(self) -> Block:
+        tested = [section for section in self.sections if section.status != "not applicable"]
+        header = ["Check", "Test", "p-value", f"At {100 * self.signif:g}%"]
+        rows = [
+            [TITLES[s.name], _test_title(s), pvalue_text(s), s.status.replace("fail", "FAIL")]
+            for s in tested
+        ]
+        legend = [
+            "Where several tests share a check, the p-value is the smallest, Bonferroni-adjusted."
+        ]
+        own = "* This package's own test. " if any(map(_is_own, tested)) else ""
+        legend.append(f'{own}To cite a test, see report["serial"].result.describe().')
+        last = []
+        if untested := [in_sentence(s.name) for s in self.sections if s not in tested]:
+            last.append(f"Not applicable: {', '.join(untested)}.")
+        last += seed_notes([self.seed])
+        if 0 < len(" ".join(last)) <= WIDTH:
+            last = [" ".join(last)]
+        failed = [(row, 3) for row, section in enumerate(tested) if section.status == "fail"]
+        return Block([], header, rows, 2, below=[*legend, *last], failed_cells=failed)
+
+    def _other_findings(self) -> Block:
+        """Say what each failing section found, unless the headline says it."""
+        findings: dict[str, str] = {}
+        for section in self.sections:
+            found = section.verdict if section._finding is None else section._finding
+            if section.status == "fail" and found.removesuffix(".") not in self.verdict:
+                findings.setdefault(found, f"{TITLES[section.name]}: {found}")
+        heading = "Details:"
+        if self.advice is not None:
+            heading = "Other findings (test again after the action above):"
+        return Block([heading, *findings.values()] if findings else [])
 
     def plot(self) -> "Figure":
-        """Draw the verdict, the residuals, their correlogram and their distribution.
+        """Plot the finding, the residuals, their correlogram and their distribution.
 
-        Breaks and outliers are marked. For a curve, a season or a changing spread, a further panel
-        shows the residuals against what they depend on. Of several series it shows the one at
-        fault, and a heat map of all.
+        Breaks and outliers are marked. For nonlinearity, seasonality or heteroskedasticity, a
+        further panel plots the residuals against the variable on which they depend. With several
+        series it shows the one that the finding names, and a heat map of all.
 
         Returns
         -------

@@ -1,6 +1,7 @@
-"""From the tests' outcomes and the selected change to the sections of a report."""
+"""Builds the sections of a report from the outcomes of the tests and the selected change."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,26 +17,27 @@ from .selection.evaluated import EvaluatedCandidate
 from .selection.filters import Diagnosed, filtered
 from .selection.proposals import propose
 from .selection.ranking import CLOSE, increase_controlling_for_lags, penalized_increase
-from .selection.wording import advice_of, remedy_of
+from .selection.wording import advice_of, effect_of, remedy_of
 from .signals import Signal
 from .view import view_of
 
 PASSED = {
-    "asymmetry": "The sign of a shock does not predict the next variance.",
-    "normality": "No departure found.",
-    "mean": "No missing constant or trend found.",
-    "stability": "No break found, and no fault in the roots.",
-    "distribution": "No departure from the fitted distribution found.",
-    "functional_form": "No curve, threshold or missing lag of a regressor found.",
-    "heteroskedasticity": "No change in the spread found.",
+    "asymmetry": "No asymmetric response of the variance to shocks was found.",
+    "normality": "No departure from normality was found.",
+    "mean": "No omitted constant or trend was found.",
+    "stability": "No structural break was found, and no problem with the roots.",
+    "distribution": "No departure from the fitted distribution was found.",
+    "functional_form": "No nonlinearity, threshold or omitted lag of a regressor was found.",
+    "heteroskedasticity": "No heteroskedasticity was found.",
 }
-# Standard errors beyond which an autocorrelation is plain.
+# An autocorrelation that is this many standard errors from zero is beyond doubt.
 CORRELATED = 4.0
 TOO_SHORT = "The sample is too short."
-NOTHING_TO_TEST = "The model has nothing to which its tests apply."
+NOTHING_TO_TEST = "None of this section's tests applies to this model."
 
 
 def _test_name(deciding: Signal, shared: Sequence[Signal]) -> str:
+    """Return `Section.test`. Programs may read it, so its form is fixed."""
     methods = dict.fromkeys(each.method for each in shared)
     if deciding in shared and len(methods) > 1:
         return f"{deciding.method}, best of {len(methods)}"
@@ -45,7 +47,7 @@ def _test_name(deciding: Signal, shared: Sequence[Signal]) -> str:
 
 
 def _remainder(selected: EvaluatedCandidate) -> np.ndarray | None:
-    """What the selected change would leave of its series' residuals."""
+    """Return the residuals as the selected change would leave them, or None if that is unknown."""
     each = selected.candidate
     if each.explained is None and each.variances is None:
         return None
@@ -56,7 +58,7 @@ def _remainder(selected: EvaluatedCandidate) -> np.ndarray | None:
 
 
 def _stands_alone(evaluated: EvaluatedCandidate) -> bool:
-    """Whether a second fault is clear, and not the work of serial correlation that is left."""
+    """Whether a second problem is clear, and cannot be put down to remaining serial correlation."""
     view = evaluated.view
     if evaluated.candidate.columns is not None:
         return increase_controlling_for_lags(evaluated) > CLOSE
@@ -67,7 +69,7 @@ def _stands_alone(evaluated: EvaluatedCandidate) -> bool:
 
 
 def _is_taken_out(selected: EvaluatedCandidate) -> bool:
-    """Whether `repair` makes the change, or allows for its regressors, before it goes on."""
+    """Whether `repair` makes the change, or partials out its regressors, before the next step."""
     is_made = selected.changed_spec is not None and not selected.is_rejected
     return selected.candidate.columns is not None or (is_made and not selected.drops_observations)
 
@@ -75,7 +77,11 @@ def _is_taken_out(selected: EvaluatedCandidate) -> bool:
 def _own_change(
     context: Context, failing: Sequence[Signal], selected: EvaluatedCandidate | None
 ) -> EvaluatedCandidate | None:
-    """The best change for a failing section, unless the selected change would do away with it."""
+    """Return the best change for a failing section, without fitting it.
+
+    Return None if the section's problem is not clear once the selected change is allowed for, or if
+    that cannot be checked.
+    """
     view = view_of(context, failing[0].series)
     kinds = {each.kind for each in failing}
     faults = [fault for fault in FAULTS if fault.kind in kinds]
@@ -89,15 +95,38 @@ def _own_change(
     if remainder is not None and view is selected.view:
         view = view.instead(remainder)
     elif remainder is not None and selected.fault.part is not Part.VARIANCE:
-        # The other series of a system are likely to share the selected change's fault.
+        # The other series of a system probably have the same problem as the selected one.
         return None
     found = next(filter(_stands_alone, filtered(propose(faults, [view]), Diagnosed(()))), None)
     if found is None or view.remainder is None or _is_taken_out(selected):
         return found
-    # The remainder shows that this is a second fault. Its date and size are those of the residuals
-    # themselves, because that is where `repair` will look for it.
+    # The problem persists after the selected change, so it is a second one. Estimate its date and
+    # size again from the original residuals, because `repair` will look for it there.
     again = propose([found.proposer], [view_of(context, view.name)])
     return next(iter(filtered(again, Diagnosed(kinds))), found)
+
+
+class Failure(NamedTuple):
+    """The words and the advice of a failing section."""
+
+    verdict: str
+    finding: str
+    advice: Advice | None = None
+
+
+def _what_the_test_found(signal: Signal) -> str:
+    """Describe a rejection for which no change was estimated."""
+    if signal.tests_for not in ("", signal.kind):
+        return f"The test rejects only if the outliers in {signal.series} are included."
+    pairs = None if signal.planned is None else signal.planned.pairs
+    if pairs is None:
+        return f"The test points to {BY_KIND[signal.kind].noun} in {signal.series}."
+    pair = pairs.iloc[0]
+    past = "its own past" if pair["series"] == pair["lagged_series"] else pair["lagged_series"]
+    return (
+        f"The clearest correlation is that of {pair['series']} with {past} at lag {pair['lag']} "
+        f"(r = {pair['correlation']:.2f})."
+    )
 
 
 def _failure(
@@ -105,24 +134,46 @@ def _failure(
     failing: Sequence[Signal],
     selected: EvaluatedCandidate | None,
     first: Advice | None,
-) -> tuple[str, Advice | None]:
-    """A failing section's words and advice."""
+) -> Failure:
     faulty = [each for each in failing if each.own_share != 0]
     if not faulty:
         remark = BY_KIND[failing[0].kind].remark
         assert remark is not None
-        return remark(view_of(context, failing[0].series)), None
+        found, action = remark(view_of(context, failing[0].series))
+        return Failure(f"{found} {action}", found)
     evaluated = _own_change(context, faulty, selected)
     if evaluated is not None:
-        words = f"{evaluated.candidate.evidence}: {remedy_of(evaluated)}.{evaluated.candidate.more}"
-        return words, first if evaluated is selected else advice_of(evaluated)
-    found = f"The test finds signs of {BY_KIND[faulty[0].kind].noun} in {faulty[0].series}"
-    if selected is None:
-        return f"{found}.", None
-    if selected.is_rejected:
-        # There is nothing to mend first.
-        return f"{found}.", first
-    return f"{found}, which can be a symptom of {selected.fault.noun}. Mend that first.", first
+        evidence, more = evaluated.candidate.evidence, evaluated.candidate.more
+        verdict = f"{evidence}: {remedy_of(evaluated)}.{more}"
+        if evaluated is selected:
+            return Failure(verdict, "", first)
+        return Failure(verdict, f"{evidence}.", advice_of(evaluated))
+    found = _what_the_test_found(faulty[0])
+    if selected is None or selected.is_rejected:
+        return Failure(found, found, first)
+    return Failure(f"{found} Test again after dealing with {selected.fault.noun}.", found, first)
+
+
+def _failing_tests(context: Context, section: str) -> list[Signal]:
+    """Return the tests that make a section fail, the most significant first."""
+    own = sorted((x for x in context.signals if x.section == section), key=lambda x: -x.strength)
+    return [each for each in own if fails(each, context.signals, context.signif)]
+
+
+def effects_of_failures(
+    sections: Mapping[str, Section], selected: EvaluatedCandidate
+) -> Iterator[float | None]:
+    """Yield the `Advice.effect` of the best change for each other failing section.
+
+    It is None where no change measures the problem.
+    """
+    context = selected.view.context
+    for name in sections:
+        faulty = [each for each in _failing_tests(context, name) if each.own_share != 0]
+        if faulty and selected.candidate.kind not in {each.kind for each in faulty}:
+            best = _own_change(context, faulty, None)
+            is_measured = best is not None and best.candidate.coefficients >= 0
+            yield effect_of(best) if best and is_measured else None
 
 
 def _section(
@@ -135,8 +186,9 @@ def _section(
     signals = context.signals
     shared = sharing(signals, name)
     own = sorted((x for x in signals if x.section == name), key=lambda x: -x.strength)
-    failing = [each for each in own if fails(each, signals, context.signif)]
-    # A test with a limit of its own decides only by failing, or where it stands alone.
+    failing = _failing_tests(context, name)
+    # A test with its own share of the level decides a section only if it fails. A test that never
+    # leads to advice (a share of 0) also decides a section that has no other test.
     counted = failing or shared or [each for each in own if each.own_share == 0]
     if not counted:
         is_short = any(fault.section == name for fault in checked.skipped)
@@ -146,24 +198,26 @@ def _section(
     deciding = min(counted, key=lambda each: adjusted_pvalue(each, signals))
     level = context.signif / multiplier(deciding, signals)
     results = [each.planned for each in shared if each.planned is not None]
-    advice = None
+    finding = advice = None
     if failing:
         status = "fail"
-        verdict, advice = _failure(context, failing, selected, first)
+        verdict, finding, advice = _failure(context, failing, selected, first)
     elif any(result.conclusion == "inconclusive" for result in results):
         status = "inconclusive"
-        verdict = f"The draws are too few to reject at {context.signif:g}."
+        verdict = f"There are too few bootstrap replications to reject at {context.signif:g}."
     else:
         status = "pass"
         lags = "; ".join(dict.fromkeys(map(lag_text_of, results)))
-        verdict = PASSED.get(name, f"None found at {lags}." if lags else "None found.")
+        verdict = PASSED.get(name, f"None was found at {lags}." if lags else "None was found.")
     result = result_of(deciding, context.record, level)
     pvalue = adjusted_pvalue(deciding, signals)
-    return Section(name, _test_name(deciding, shared), status, verdict, pvalue, result, advice)
+    return Section(
+        name, _test_name(deciding, shared), status, verdict, pvalue, result, advice, finding
+    )
 
 
 def sections_of(
     context: Context, checked: ChecksRun, selected: EvaluatedCandidate | None, first: Advice | None
 ) -> dict[str, Section]:
-    """`first` is the selected change's advice."""
+    """Return the sections by name. `first` is the advice for the selected change."""
     return {name: _section(name, context, checked, selected, first) for name in TITLES}

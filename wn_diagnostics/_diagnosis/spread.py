@@ -1,4 +1,4 @@
-"""What the faults in the variance share."""
+"""Holds what the faults in the variance share: when they apply, and robust standard errors."""
 
 import numpy as np
 
@@ -9,33 +9,42 @@ from .view import View, whole_of
 
 
 def require_constant_spread(context: Context) -> None:
-    """Refuse models whose residuals' spread changes even if they are right."""
+    """Raise `NotApplicable` if the residuals are heteroskedastic even when the model is correct."""
     described = whole_of(context).specification
     if described.variance_moves:
-        raise NotApplicable("Switching regimes move the variance of the prediction errors.")
+        raise NotApplicable(
+            "In a regime-switching model the prediction errors are heteroskedastic by construction."
+        )
     if described.is_discrete:
-        raise NotApplicable("The spread of counts and choices depends on their mean.")
+        raise NotApplicable("The variance of counts and choices depends on their mean.")
 
 
 def robust_errors(view: View, intervals: str | None = None) -> str:
-    """The remedy that every model has for a variance that changes, with that for `intervals`."""
+    """Return the remedy for heteroskedasticity that needs no change to the model.
+
+    `intervals` replaces the default advice on forecast intervals.
+    """
     if view.model.has_variance or view.specification.conditional_covariance:
-        return intervals or "try another form for the variance, such as one with an asymmetric term"
+        return intervals or "try another variance equation, such as one with an asymmetric term"
     if view.model.is_data:
-        return "allow for it in forecast intervals and standard errors"
+        return "allow for the changing variance in forecast intervals and standard errors"
     if view.is_in_system:
-        # Sign flips keep the covariance fixed, so their bands for orthogonal shocks are too narrow.
+        # A wild bootstrap keeps the error covariance fixed, so its bands for orthogonalized impulse
+        # responses are too narrow.
         return (
             "use robust standard errors and a block bootstrap for impulse responses, and "
             f"{intervals or 'fit a GARCH or DCC to the residuals for forecast intervals'}"
         )
-    return f"use robust standard errors, and {intervals or 'do not trust the forecast intervals'}"
+    return (
+        "use robust standard errors, and "
+        f"{intervals or 'do not rely on the usual forecast intervals'}"
+    )
 
 
 def robust_ratios(view: View) -> Array | None:
-    """The robust (HC2) standard errors of one equation over its usual ones.
+    """Return the ratios of one equation's robust (HC2) standard errors to its usual ones.
 
-    None for a model that has no coefficients in its mean, or that has its own variance.
+    Return None if the mean equation has no coefficients, or the model specifies its own variance.
     """
     described = view.specification
     if view.model.has_variance or described.conditional_covariance or described.is_discrete:

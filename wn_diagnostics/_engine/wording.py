@@ -41,7 +41,20 @@ _DISTRIBUTIONS = {
 }
 _VERBS = {"reject": "rejects", "fail to reject": "does not reject"}
 # Titles that begin with one of these words do not begin with a name.
-_COMMON_WORDS = ("Test ", "Adaptive ", "Martingale ", "Maximum ", "Weighted ", "Variance ", "Sup-")
+_COMMON_WORDS = (
+    "Test ",
+    "Adaptive ",
+    "Martingale ",
+    "Maximum ",
+    "Weighted ",
+    "Variance ",
+    "Sup-",
+    "Robust ",
+    "Rank ",
+    "Score ",
+    "Likelihood ",
+    "Long-",
+)
 
 
 class Reported(NamedTuple):
@@ -169,10 +182,8 @@ def reference_lines(result: Reported) -> list[str]:
     """Return the lines that say what to cite."""
     lines = []
     if result.is_own:
-        lines.append(
-            f"This test is the package's own, so cite {result.software}. "
-            f"It builds on {_shorts(result.citations)}."
-        )
+        builds_on = f" It builds on {_shorts(result.citations)}." if result.citations else ""
+        lines.append(f"This test is the package's own, so cite {result.software}.{builds_on}")
     elif result.citations:
         label = "Reference" if len(result.citations) == 1 else "References"
         lines.append(f"{label}: {_shorts(result.citations)}")
@@ -304,9 +315,8 @@ def paragraph(result: Reported) -> str:
         *source_of_retest(result),
     ]
     if result.is_own:
-        sentences.append(
-            f"The test is the package's own, and builds on {_shorts(result.citations)}."
-        )
+        builds_on = f", and builds on {_shorts(result.citations)}" if result.citations else ""
+        sentences.append(f"The test is the package's own{builds_on}.")
     else:
         sentences.append(f"The test was computed with {result.software}.")
     sentences += [note_line(note) for note in notes if note.is_warning]

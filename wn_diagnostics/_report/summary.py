@@ -25,7 +25,8 @@ _NEGATIVE_NUMBER_OR_DASH = re.compile(r"-[\d.]*")
 _WARNING_CLASS = re.compile(r"\A\w*Warning: ")
 # A keyword argument, such as calibration="auto" or order=(1, 0, 1), or a call such as to_frame().
 _INLINE_CODE = re.compile(
-    r"""((?<![\w.])[a-z_][\w.]*(?:\(\)|=(?:"[^"]*"|'[^']*'|\([^()]*\)|\[[^][]*\]|[\w.-]*\w)))"""
+    r"""((?<![\w.])[a-z_][\w.]*(?:\["\w+"\][\w.]*)?"""
+    r"""(?:\(\)|=(?:"[^"]*"|'[^']*'|\([^()]*\)|\[[^][]*\]|[\w.-]*\w)))"""
 )
 
 # Backgrounds are translucent and text keeps the page's colour, which suits light and dark themes.
@@ -116,11 +117,18 @@ class Block(NamedTuple):
     below: Sequence[str] = ()
     """Lines of prose that follow the table and the code."""
     failed_lines: Sequence[str] = ()
-    """Those of `lines` and `below` that report a failure, which HTML highlights."""
+    """Those of `lines`, `labelled` and `below` that report a failure, which HTML highlights."""
     failed_cells: Sequence[tuple[int, int]] = ()
     """The row and column of each cell of `rows` that HTML highlights as a failure."""
     groups: Sequence[str] = ()
     """A row above the header, which names groups of columns at the first column of each."""
+    labelled: Sequence[tuple[str, str]] = ()
+    """Paragraphs that follow `lines`, each with a label that stands to its left."""
+
+    @property
+    def prose(self) -> list[str]:
+        """`lines` and `labelled`, for a format that has no column for the labels."""
+        return [*self.lines, *(f"{label}: {text}" for label, text in self.labelled)]
 
     @property
     def heads(self) -> list[Sequence[str]]:
@@ -143,6 +151,31 @@ def _text_lines(lines: Sequence[str]) -> list[str]:
     return [
         textwrap.fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines
     ]
+
+
+def _text_labelled(labelled: Sequence[tuple[str, str]]) -> list[str]:
+    indent = " " * (max((len(label) for label, _ in labelled), default=0) + 2)
+    return [
+        textwrap.fill(
+            text,
+            WIDTH,
+            initial_indent=label.ljust(len(indent)),
+            subsequent_indent=indent,
+            break_on_hyphens=False,
+        )
+        for label, text in labelled
+    ]
+
+
+def _html_labelled(block: Block) -> list[str]:
+    paragraphs = []
+    for label, text in block.labelled:
+        style = f"display:flex;margin:0.15em 0;{_MARKED_LINE_STYLE}"
+        if text in block.failed_lines:
+            style += f";{_FAILURE_STYLE}"
+        head = f'<strong style="flex:0 0 6em">{_html_text(label)} </strong>'
+        paragraphs.append(f'<p style="{style}">{head}<span>{_html_prose(text)}</span></p>')
+    return paragraphs
 
 
 def _html_lines(lines: Sequence[str], failed: Sequence[str]) -> list[str]:
@@ -237,18 +270,18 @@ class Summary(Stored):
         """Return plain text."""
         parts = []
         for block in self._all_blocks():
-            lines = _text_lines(block.lines)
+            lines = _text_lines(block.lines) + _text_labelled(block.labelled)
             if block.header:
                 lines += _text_table(block)
             lines += block.code.splitlines() + _text_lines(block.below)
             parts.append("\n".join(line.rstrip() for line in lines))
-        return self._title + "\n" + "\n\n".join(parts)
+        return self._title + "\n" + "\n\n".join(filter(None, parts))
 
     def as_html(self) -> str:
         """Return an HTML fragment that suits a light or a dark page."""
         parts = [f"<p><strong>{_html_text(self._title)}</strong></p>"]
         for block in self._all_blocks():
-            parts += _html_lines(block.lines, block.failed_lines)
+            parts += _html_lines(block.lines, block.failed_lines) + _html_labelled(block)
             if block.header:
                 parts += _html_table(block)
             if block.code:
@@ -261,7 +294,7 @@ class Summary(Stored):
         """Return a LaTeX fragment that needs no package."""
         parts = [rf"\noindent\textbf{{{latex_text(self._title)}}}\par"]
         for block in self._all_blocks():
-            parts += [rf"\noindent {latex_text(line)}\par" for line in block.lines]
+            parts += [rf"\noindent {latex_text(line)}\par" for line in block.prose]
             if block.header:
                 parts += _latex_table(block)
             parts += [
@@ -274,7 +307,7 @@ class Summary(Stored):
         """Return CSV. A cell that a spreadsheet would run gets a leading apostrophe."""
         rows: list[Sequence[str]] = [[self._title]]
         for block in self._all_blocks():
-            rows += [[line] for line in [*block.lines, *block.code.splitlines()]]
+            rows += [[line] for line in [*block.prose, *block.code.splitlines()]]
             if block.header:
                 rows += [*block.heads, *block.rows]
             rows += [[line] for line in block.below]

@@ -252,6 +252,14 @@ _BIBLIOGRAPHY = (
         "111-127",
     ),
     Citation(
+        "Chen, C.; Liu, L.-M.",
+        1993,
+        "Joint estimation of model parameters and outlier effects in time series",
+        JASA,
+        88,
+        "284-297",
+    ),
+    Citation(
         "Chow, G. C.",
         1960,
         "Tests of equality between sets of coefficients in two linear regressions",
@@ -283,6 +291,14 @@ _BIBLIOGRAPHY = (
         "Econometrica",
         60,
         "185-195",
+    ),
+    Citation(
+        "D'Agostino, R.; Pearson, E. S.",
+        1973,
+        "Tests for departure from normality. Empirical results for the distributions of b2 and √b1",
+        "Biometrika",
+        60,
+        "613-622",
     ),
     Citation(
         "Dalla, V.; Giraitis, L.; Phillips, P. C. B.",
@@ -406,6 +422,14 @@ _BIBLIOGRAPHY = (
         "777-787",
     ),
     Citation(
+        "Fligner, M. A.; Killeen, T. J.",
+        1976,
+        "Distribution-free two-sample tests for scale",
+        JASA,
+        71,
+        "210-213",
+    ),
+    Citation(
         "García-Hiernaux, A.",
         2013,
         "Generalized portmanteau tests based on subspace methods",
@@ -465,6 +489,15 @@ _BIBLIOGRAPHY = (
         "163-172",
     ),
     Citation(
+        "Johansen, S.",
+        1991,
+        "Estimation and hypothesis testing of cointegration vectors in Gaussian vector "
+        "autoregressive models",
+        "Econometrica",
+        59,
+        "1551-1580",
+    ),
+    Citation(
         "Kelejian, H. H.",
         1982,
         "An extension of a standard test for heteroskedasticity to a systems framework",
@@ -487,6 +520,14 @@ _BIBLIOGRAPHY = (
         "Journal of Derivatives",
         3,
         "73-84",
+    ),
+    Citation(
+        "Kwiatkowski, D.; Phillips, P. C. B.; Schmidt, P.; Shin, Y.",
+        1992,
+        "Testing the null hypothesis of stationarity against the alternative of a unit root",
+        "Journal of Econometrics",
+        54,
+        "159-178",
     ),
     Citation(
         "Li, W. K.; Mak, T. K.",
@@ -625,6 +666,14 @@ _BIBLIOGRAPHY = (
         JRSS_B,
         31,
         "350-371",
+    ),
+    Citation(
+        "Said, S. E.; Dickey, D. A.",
+        1984,
+        "Testing for unit roots in autoregressive-moving average models of unknown order",
+        "Biometrika",
+        71,
+        "599-607",
     ),
     Citation(
         "Schwarz, G.",

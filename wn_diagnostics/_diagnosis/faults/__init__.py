@@ -1,4 +1,4 @@
-"""The faults that `diagnose` knows. A new one is a file here, and a line in this list."""
+"""Lists the misspecifications that `diagnose` looks for. Each is one module of this package."""
 
 from importlib import import_module
 
@@ -28,5 +28,5 @@ _FILES = (
     "dispersion",
     "convergence",
 )
-FAULTS: tuple[Fault, ...] = tuple(import_module(f".{name}", __name__).FAULT for name in _FILES)
+FAULTS: list[Fault] = [import_module(f".{name}", __name__).FAULT for name in _FILES]
 BY_KIND = {fault.kind: fault for fault in FAULTS}

@@ -1,4 +1,4 @@
-"""Falls and rises move the variance differently."""
+"""Looks for a variance that responds differently to negative and positive shocks."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,7 +13,8 @@ from ..fault import Candidate, Fault, NotApplicable, Part, Planned
 from ..view import View
 from .variance import from_strongest_test
 
-# The last shock alone, and a sum of shocks that fades about as a GARCH's variance does.
+# The sign bias test is run on the last shock alone, and on a sum of past shocks whose weights decay
+# about as fast as those of a typical GARCH.
 DECAYS = (None, 0.85)
 
 
@@ -23,8 +24,9 @@ def checks(context: Context) -> Iterator[Planned]:
         # Whitening mixes the series, so a multivariate GARCH is tested on each one's own shocks.
         record = margins_of(context.record)
     if record is None:
-        raise NotApplicable("It needs a fitted volatility model.")
-    # Under heavy tails a few squares would decide, where the likelihood gives them little weight.
+        raise NotApplicable("The test needs a fitted volatility model.")
+    # With heavy tails a few large squares would decide the test, although the likelihood gives them
+    # little weight. Ranks prevent that.
     adjust = record.model.has_variance
     rank = len(record.names) > 1 or record.model.distribution != "Normal" or not adjust
     for decay in DECAYS:
@@ -33,19 +35,29 @@ def checks(context: Context) -> Iterator[Planned]:
 
 def candidates(view: View) -> Iterator[Candidate]:
     result = view.context.results("asymmetry")[0]
-    shocks = "falls" if result.details["asymmetry"][result.names.index(view.name)] < 0 else "rises"
-    evidence = f"In {view.name}, {shocks} raise the next variance more than the model allows"
+    shocks = (
+        "negative" if result.details["asymmetry"][result.names.index(view.name)] < 0 else "positive"
+    )
+    evidence = f"In {view.name}, {shocks} shocks raise the variance more than the model allows"
     candidate = from_strongest_test(view, "asymmetry", AddAsymmetry(), evidence)
     yield replace(candidate, otherwise="use an asymmetric variance equation, such as GJR or EGARCH")
+
+
+def impact(view: View) -> str:
+    return (
+        "Variance forecasts and risk figures, such as value at risk, are too low after shocks of "
+        "one sign and too high after those of the other."
+    )
 
 
 FAULT = Fault(
     "asymmetry",
     "asymmetry",
-    "The variance misses an asymmetry",
-    "an asymmetry",
+    "The variance equation omits an asymmetry",
+    "an asymmetric response of the variance",
     Part.VARIANCE,
     checks,
     candidates,
+    impact,
     needs_own_test=True,
 )

@@ -1,4 +1,8 @@
-"""The mean shifts, once or several times, or a coefficient changes."""
+"""Looks for structural breaks: shifts in the mean, and changes in the coefficients.
+
+The tests are CUSUM tests and the sup-LM test of Andrews (1993). Several break dates are estimated
+one at a time, as in Bai (1997).
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,38 +22,45 @@ from ..._record.changes import Dummies, Event, SlopeBreak, Variable
 from ..._utility.checks import listing
 from ..context import Context
 from ..fault import Candidate, Drift, Fault, Part, Planned, Shown
+from ..impact import consequences
 from ..joint_breaks import JointBreak, coefficient_break, whitened_system
 from ..scores import f_tail, scan, scan_beside, starting_at
 from ..signals import OWN_SHARE, Score, best_of
 from ..view import SPANNED, View, gain_of, views_of, whole_of
 
-# A break needs this share of the rows on each side; in a short sample, a tenth or 8 rows.
+# Each side of a break needs the share TRIM of the observations. In a short sample it needs
+# SHORT_TRIM of them or FEWEST_ROWS_BESIDE, whichever is less.
 TRIM = 0.05
 SHORT_TRIM = 0.1
 FEWEST_ROWS_BESIDE = 8
 MOST_BREAKS = 4
-# The fewest rows in which to search for the date of a break.
+# The search for a break date needs this many residual degrees of freedom.
 FEWEST_ROWS = 25
-# A real change gains at most about this multiple of its robust statistic.
+# The increase in the log likelihood from a true break is at most about this multiple of its
+# heteroskedasticity-robust statistic.
 ROBUST_GAIN = 2.0
-# A step whose first row holds more of its pattern than this looks like one outlier.
+# If the first residual holds more than this share of a step's effect, in squares, the step cannot
+# be told from a single outlier.
 CONCENTRATED = 0.9
-SPLIT = "fit the rows up to {} and the later ones apart"
-# The series for Kuiper's tail converges in 20 terms from this statistic on; the tail there is one.
+SPLIT = "fit the model separately up to {0} and after {0}"
+# From this statistic on, 20 terms of the series for Kuiper's p-value suffice. Below it the p-value
+# is one.
 SMALLEST_RANGE = 0.4
 
 
 def _inside(n: int) -> slice:
-    """The rows in which a new regime may start."""
+    """Return the positions at which a new regime may start."""
     edge = max(int(TRIM * n), min(int(SHORT_TRIM * n), FEWEST_ROWS_BESIDE), 1)
     return slice(edge + 1, n - edge)
 
 
 def step_pattern(view: View) -> Array:
+    """Return the effect on the residuals of a unit step in the series at the first observation."""
     return np.cumsum(view.pulse)
 
 
 def is_concentrated(pattern: Array) -> bool:
+    """Whether nearly all of an effect on the residuals falls on its first observation."""
     return bool(pattern[0] ** 2 > CONCENTRATED * pattern @ pattern)
 
 
@@ -61,12 +72,14 @@ def _is_integrated(view: View) -> bool:
 
 
 def _shift_statistics(view: View, column: Array) -> Array:
-    """(rows inside, m) LM statistics for a change in a column's coefficient from each row on."""
-    # A column that the model lacks would matter from any row on, which is no break.
+    """Return the LM statistics for a break in a column's coefficient, by date and series."""
+    # Partial out the column itself. If the model lacks it, it is significant after any date, which
+    # is not a break.
     basis = np.hstack([view.basis, view.new_directions(column)])
     found = scan(partial_out(view.errors, basis), basis, np.ones(view.n), column)
     inside = _inside(view.n)
-    # Rows of a larger variance must not pass for a shift. The shorter part decides most.
+    # Allow for heteroskedasticity, so that a period of high variance is not taken for a shift. The
+    # shorter regime gets the larger weight in the variance of the statistic.
     weights = np.cumsum(column**2, 0)
     squares = np.cumsum(column**2 * view.errors**2 / view.freedom, 0)
     share = np.clip(weights[inside] / weights[-1], SPANNED, 1 - SPANNED)
@@ -82,7 +95,7 @@ def is_trend(values: Array) -> bool:
 
 
 def _slopes(view: View) -> list[tuple[Variable, Array]]:
-    """The variables whose coefficient may change, and their patterns."""
+    """Return the variables whose coefficients may break, and their effects on the residuals."""
     if view.model.has_variance:
         return []
     trends = [each for each in view.regressors if is_trend(each.values)]
@@ -101,20 +114,20 @@ def _slopes(view: View) -> list[tuple[Variable, Array]]:
 
 
 def _kuiper_tail(statistic: float) -> float:
-    """The tail of the range of a Brownian bridge."""
+    """Return the probability that the range of a Brownian bridge exceeds the statistic."""
     squares = (np.arange(1, 20) * max(statistic, SMALLEST_RANGE)) ** 2
     return float(np.clip(2 * np.sum((4 * squares - 1) * np.exp(-2 * squares)), 0, 1))
 
 
 def _step_test(view: View) -> Iterator[Score]:
-    """For a model that differences, in whose residuals a shift in the level dies away."""
+    """Test for a level shift in a model with differences, whose residuals show it only briefly."""
     pattern = step_pattern(view)
     inside = _inside(view.n)
     explained = scan(view.errors, view.basis, pattern, view.weights).explained[inside]
     row = inside.start + int(explained.argmax())
     rest = view.errors - view.add(starting_at(pattern, row) * view.weights).explained
-    # One large error looks much like a shift. If the tails may be heavy, the test of outliers,
-    # which allows for them, has to decide.
+    # A single large error looks much like a shift. If the tails may be heavy, leave the decision to
+    # the test of outliers, which allows for them.
     if stats.kurtosis(rest[view.observed]) > 0:
         return
     degrees = view.free_rows - 1
@@ -122,7 +135,7 @@ def _step_test(view: View) -> Iterator[Score]:
     tail = partial(f_tail, numerator=1, denominator=degrees)
     null = "The level does not shift"
     score = Score.largest("level shift", null, statistics, view.names, tail, "F")
-    # In a model that differences, no other test sees a shift.
+    # No other test detects a level shift in a model with differences.
     yield replace(score, own_share=OWN_SHARE)
 
 
@@ -152,7 +165,7 @@ def _common_shift(context: Context) -> JointBreak | None:
     stop = _inside(view.n).start + at
     series = view.names[int(_shift_statistics(whole, view.weights)[at].argmax())]
     tail = partial(bessel_supremum, df=p, trim=TRIM)
-    null = "The constants of all equations are the same throughout the sample"
+    null = "The intercepts of all equations are the same throughout the sample"
     method = "sup-LM of the constants"
     score = Score(method, null, series, tail(statistic), statistic, tail, "sup-LM", OWN_SHARE / 2)
     return JointBreak(score, stop)
@@ -188,29 +201,32 @@ def checks(context: Context) -> Iterator[Planned | Score]:
 
 
 def step_before(view: View, row: int) -> Event:
-    """The step that starts in this row."""
+    """Return the step dummy whose first nonzero value is at this position."""
     return Event("step", view.context.label(row - 1), row - view.n)
 
 
 def _best_row(view: View, pattern: Array, others: list[int]) -> int:
+    """Return the position at which a step explains most, controlling for steps at `others`."""
     columns = [starting_at(pattern, row) * view.weights for row in others]
     explained = scan_beside(view, columns, pattern)[0].explained[:, 0]
     inside = _inside(view.n)
     for row in others:
-        # Two steps this close are an outlier.
+        # Two steps so close together would describe an outlier.
         explained[max(row - inside.start // 2, 0) : row + inside.start // 2 + 1] = -1
     return inside.start + int(explained[inside].argmax())
 
 
 def _steps(view: View) -> Iterator[Candidate]:
-    # A stationary filter is estimated again beside the step, so its present form says little.
+    """Yield the best set of step dummies of each size."""
+    # The coefficients of a stationary ARMA model change once it has the step, so the step is not
+    # passed through the present filter.
     pattern = step_pattern(view) if _is_integrated(view) else np.ones(view.n)
     if is_concentrated(pattern):
         return
     rows: list[int] = []
     for count in range(1, min(MOST_BREAKS, view.free_rows // FEWEST_ROWS + 1) + 1):
         rows.append(_best_row(view, pattern, rows))
-        # Each date is found again beside the others, as in Bai (1997).
+        # Estimate each date again, controlling for the others, as in Bai (1997).
         for j in range(count if count > 1 else 0):
             rows[j] = _best_row(view, pattern, rows[:j] + rows[j + 1 :])
         patterns = [pattern]
@@ -237,6 +253,7 @@ def _steps(view: View) -> Iterator[Candidate]:
 
 
 def _changed_slopes(view: View) -> Iterator[Candidate]:
+    """Yield, for each variable, a break in its coefficient and in the intercept."""
     slopes = _slopes(view)
     for variable, column in slopes:
         statistics = _shift_statistics(view, column)[:, 0]
@@ -250,7 +267,8 @@ def _changed_slopes(view: View) -> Iterator[Candidate]:
             series=view.name,
             evidence=f"A coefficient in the equation of {view.name} changes after {step.row}",
             change=SlopeBreak(variable, step) if is_named else None,
-            # A changing variance alone can give a slope a large gain, but not a large statistic.
+            # Heteroskedasticity alone can raise the likelihood of a slope break, but not its robust
+            # statistic, which therefore caps the increase.
             gain=min(added.gain, ROBUST_GAIN * statistics.max()),
             coefficients=2,
             searched=view.n * len(slopes),
@@ -264,7 +282,10 @@ def _changed_slopes(view: View) -> Iterator[Candidate]:
 
 
 def _from_the_test(view: View) -> Iterator[Candidate]:
-    """What a volatility model's test, or that of a short sample, has found."""
+    """Yield the break that Nyblom's test or the CUSUM test located.
+
+    This serves volatility models, and samples that are too short for a search over the dates.
+    """
     context = view.context
     for signal in context.signals:
         result = signal.planned
@@ -294,11 +315,12 @@ def _from_the_test(view: View) -> Iterator[Candidate]:
 
 
 def _is_found_in(view: View, found: JointBreak) -> bool:
+    """Whether the test rejects and names this series."""
     return found.score.series == view.name and found.score.pvalue <= view.context.signif
 
 
 def _system_step(view: View) -> Iterator[Candidate]:
-    """A step in every equation. Its increase in the log likelihood is that of the whole system."""
+    """Yield a step in every equation, with the increase in the whole system's log likelihood."""
     found = _common_shift(view.context)
     system = whitened_system(view.context)
     if found is None or system is None or not _is_found_in(view, found):
@@ -309,7 +331,7 @@ def _system_step(view: View) -> Iterator[Candidate]:
     yield Candidate(
         kind="break",
         series=view.name,
-        evidence=f"The constants of the equations shift after {step.row}",
+        evidence=f"The intercepts of the equations shift after {step.row}",
         change=Dummies((step,)),
         gain=float(gain_of(share, view.free_rows)) if view.remainder is None else added.gain,
         coefficients=system.errors.shape[1],
@@ -324,6 +346,7 @@ def _system_step(view: View) -> Iterator[Candidate]:
 
 
 def _system_split(view: View) -> Iterator[Candidate]:
+    """Yield the advice to split the sample, if all the coefficients of a system break."""
     found = coefficient_break(view.context)
     if found is None or not _is_found_in(view, found):
         return
@@ -351,5 +374,15 @@ def candidates(view: View) -> Iterator[Candidate]:
 
 
 FAULT = Fault(
-    "break", "stability", "The model has a break", "a break", Part.MEAN, checks, candidates
+    "break",
+    "stability",
+    "There is a structural break",
+    "a structural break",
+    Part.MEAN,
+    checks,
+    candidates,
+    consequences(
+        "The estimates mix the periods before and after the break, and may describe neither.",
+        "Forecasts that ignore the break may be biased.",
+    ),
 )

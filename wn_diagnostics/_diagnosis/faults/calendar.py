@@ -1,4 +1,4 @@
-"""Monthly or quarterly totals depend on the number of working days, or on Easter."""
+"""Looks for trading-day and Easter effects in monthly or quarterly series."""
 
 from collections.abc import Iterator
 
@@ -9,20 +9,22 @@ from ..._record.changes import Change, Easter, WorkingDays
 from ..calendar_terms import are_held, calendar_terms
 from ..context import Context
 from ..fault import Against, Candidate, Fault, Part, Shown
+from ..impact import consequences
 from ..scores import mean_test
 from ..signals import Score, best_of
 from ..view import View, whole_of
 
-# For a change, and whether it has several columns: the cause, and the label of the plot's axis.
+# By the type of change and whether it has several columns: the cause in words, and the label of the
+# plot's horizontal axis.
 CAUSES: dict[tuple[type, bool], tuple[str, str]] = {
-    (Easter, False): ("the date of Easter", "share of Easter beyond the usual"),
-    (WorkingDays, False): ("the number of working days", "extra working days"),
-    (WorkingDays, True): ("the number of each day of the week", "effect of the weekdays"),
+    (Easter, False): ("the date of Easter", "Easter regressor (deviation from the seasonal mean)"),
+    (WorkingDays, False): ("the number of working days", "working days in excess of the average"),
+    (WorkingDays, True): ("the number of each day of the week", "fitted day-of-the-week effect"),
 }
 
 
 def _lacking(view: View) -> dict[Change, Array]:
-    """The values of the terms that the model does not have."""
+    """Return the values of the calendar regressors that the model does not have yet."""
     terms = calendar_terms(view.context)
     own = [each.values[-view.n :] for each in view.regressors]
     if not own:
@@ -52,7 +54,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         yield Candidate(
             kind="calendar",
             series=view.name,
-            evidence=f"{view.name} moves with {cause}",
+            evidence=f"The mean of {view.name} depends on {cause}",
             change=change,
             gain=added.gain,
             coefficients=values.shape[1],
@@ -66,10 +68,14 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "calendar",
     "seasonal",
-    "The mean equation misses an effect of the calendar",
+    "The mean equation omits a calendar effect",
     "a calendar effect",
     Part.MEAN,
     checks,
     candidates,
+    consequences(
+        "The omitted effect inflates the residual variance, and can appear as serial correlation.",
+        "Forecasts that ignore it miss a variation that is known in advance.",
+    ),
     fewest_rows=30,
 )

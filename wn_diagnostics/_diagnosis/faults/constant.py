@@ -1,4 +1,4 @@
-"""The mean equation lacks a constant, a drift or a trend, or its trend bends."""
+"""Looks for an omitted constant, drift, linear trend or quadratic trend."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -12,19 +12,23 @@ from ..._record.changes import Trend
 from ..advice import model_of, specification_of
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Planned
+from ..impact import consequences
 from ..scores import chi_square_tail, mean_test
 from ..signals import Score, best_of
 from ..view import FEW_SERIES, SPANNED, View, gain_of, view_of, whole_of
 
-# The test of a trend needs the largest root to be this many times 1 / n below one, or else small.
+# `ZeroMeanTest` can test a trend only if the largest root is at most 1 - TREND_REACH / n, or at
+# most SMALL_ROOT.
 TREND_REACH = 30
 SMALL_ROOT = 0.7
-# In a random walk a constant gains by chance about this share of what a trend does.
+# In a random walk, the spurious increase in the log likelihood from a constant is about this share
+# of that from a trend.
 CONSTANT_WANDERING = 0.3
-# A model with a filter has a trend if its derivatives leave less than this share of one.
+# An ARIMA or smoothing model already has a trend if regressing a trend on its derivatives leaves
+# less than this share of the trend's length.
 HELD = 0.03
-# After two differences a constant is a parabola, which ruins forecasts unless it is really there.
-# The evidence for it must be this many times stronger.
+# After two differences a constant implies a quadratic trend, which ruins forecasts unless it is
+# real. Its p-value must then be this many times smaller.
 PARABOLA_CAUTION = 100.0
 
 
@@ -34,7 +38,7 @@ def _lacks_constant(context: Context, name: str) -> bool:
 
 
 def _next_power(view: View) -> tuple[int, Array]:
-    """The lowest power of time, above the constant, that the model lacks."""
+    """Return the lowest power of time (1 or 2) that the model lacks, and its regressor."""
     time = np.linspace(-1, 1, view.n)[:, None]
     trend = time * view.weights
     left = np.linalg.norm(partial_out(trend, view.basis)) / np.linalg.norm(trend)
@@ -43,6 +47,7 @@ def _next_power(view: View) -> tuple[int, Array]:
 
 
 def _caution(view: View) -> float:
+    """Return the factor by which the p-value of a constant or trend must be smaller than usual."""
     described = view.specification
     differences = described.differences + described.seasonal_differences
     return PARABOLA_CAUTION if described.moving_average is not None and differences > 1 else 1.0
@@ -56,7 +61,8 @@ def checks(context: Context) -> Iterator[Planned | Score]:
     if lacking:
         some = record if len(lacking) == len(record.names) else record.select(lacking)
         yield Planned(ZeroMeanTest(some, missing=context.missing), caution=caution)
-        # A persistent model takes up most of a missing mean, and hides it from that test.
+        # The lags of a persistent model absorb most of an omitted mean, which hides it from that
+        # test.
         yield from best_of(_beside_lags(view_of(context, name)) for name in lacking[:FEW_SERIES])
     power, column = _next_power(view)
     if power == 1 and context.evidence.root <= max(1 - TREND_REACH / view.n, SMALL_ROOT):
@@ -64,13 +70,14 @@ def checks(context: Context) -> Iterator[Planned | Score]:
             ZeroMeanTest(Checked(record), trend=True, missing=context.missing), caution=caution
         )
     else:
-        null = "The mean has no trend" if power == 1 else "The trend is straight"
+        null = "The mean has no trend" if power == 1 else "The trend is linear"
         yield from best_of([mean_test(view, column, "trend", null, view.wandering)])
 
 
 def _constant(view: View) -> Candidate:
+    """Return the candidate that adds a constant."""
     values = np.nan_to_num(view.values) if view.remainder is None else view.remainder
-    # Parameters that were given cannot take up any of the mean.
+    # Parameters that were given, and not estimated, cannot absorb any of the mean.
     basis = column_basis(view.design if view.model.fitted else view.design[:, :0], SPANNED)
     errors = partial_out(values, basis)
     new = view.new_directions(view.weights, basis)
@@ -89,6 +96,7 @@ def _constant(view: View) -> Candidate:
 
 
 def _beside_lags(view: View) -> Score | None:
+    """Test for an omitted constant by a likelihood ratio, controlling for the model's lags."""
     if not view.model.lag_counts or not view.design.size or _caution(view) > 1:
         return None
     each = _constant(view)
@@ -106,7 +114,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     yield Candidate(
         kind="constant",
         series=name,
-        evidence=f"The residuals of {name} trend" if power == 1 else f"The trend of {name} bends",
+        evidence=f"The residuals of {name} have a {'linear' if power == 1 else 'quadratic'} trend",
         change=Trend(power),
         gain=added.gain,
         handicap=view.wandering + np.log(_caution(view)),
@@ -118,9 +126,13 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "constant",
     "mean",
-    "The mean equation misses a constant or trend",
-    "a missing constant or trend",
+    "The mean equation omits a constant or trend",
+    "an omitted constant or trend",
     Part.MEAN,
     checks,
     candidates,
+    consequences(
+        "The other coefficients may be biased, because they absorb part of the omitted term.",
+        "Forecasts that omit the constant or trend are biased.",
+    ),
 )

@@ -1,4 +1,4 @@
-"""The optimizer stopped before it reached the maximum."""
+"""Looks for a fit whose optimizer stopped before the maximum of the likelihood."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ from ..._record.changes import Converge
 from ..fault import Candidate, Fault, Part
 from ..view import View
 
-# A second run that gains less than this shows that the first had reached the maximum.
+# If a second run raises the log likelihood by less than this, the first had converged.
 LEAST_GAIN = 0.005
 
 
@@ -20,13 +20,13 @@ def candidates(view: View) -> Iterator[Candidate]:
     yield Candidate(
         kind="convergence",
         series=view.name if view.is_alone else None,
-        evidence="The optimizer stopped short of the maximum, so other faults may come from that",
+        evidence="The optimizer stopped before it reached the maximum of the likelihood",
         change=Converge(),
         gain=0,
         coefficients=0,
         least_gain=LEAST_GAIN,
-        # An optimizer that finds nothing better in more iterations was at the maximum, unless the
-        # standardized residuals show its failure.
+        # If more iterations find nothing better, the fit was at the maximum after all. The
+        # exception is a volatility model whose standardized residuals are far from unit variance.
         is_evident=view.model.has_variance and not has_unit_size(view.values[view.observed]),
         otherwise=f"fit it again with {means}",
     )
@@ -40,5 +40,9 @@ FAULT = Fault(
     Part.BOTH,
     lambda context: (),
     candidates,
+    lambda view: (
+        "The coefficients, standard errors and forecasts are unreliable, and so are the tests "
+        "below."
+    ),
     precedes_tests=True,
 )

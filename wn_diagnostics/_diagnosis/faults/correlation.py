@@ -1,4 +1,4 @@
-"""The correlations of a system's errors break, or move more than a multivariate GARCH allows."""
+"""Looks for a break in a system's error correlations, or for variation that its GARCH omits."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,19 +18,24 @@ from ..._record import remembered
 from ..._utility.exceptions import DataError, ResourceLimitError
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Planned, Shown
+from ..impact import is_volatility_model
 from ..scores import normal_tail
 from ..signals import OWN_SHARE, Score
 from ..view import View, whole_of
 from .breaks import FEWEST_ROWS
 
-# The weight that a usual DCC gives its past.
+# The weight that a typical DCC model gives to its previous correlation.
 MEMORY = 0.95
-# Values beyond this size are cut back, so that one crash does not choose the pair.
+# Standardized residuals are clipped at this value, so that one crash does not decide which pair is
+# named.
 LARGEST = 3.0
 
 
 def _pair_ratios(x: Array, first: int) -> Array:
-    """For each later series, the t-ratio of predicting its product with `first` by its past."""
+    """Test whether the product of two residuals is predicted by its own past.
+
+    Return a t ratio for the pair of series `first` with each later series.
+    """
     products = x[:, [first]] * x[:, first + 1 :]
     products = products - products.mean(0)
     past = signal.lfilter([0, 1], [1, -MEMORY], products, axis=0)
@@ -41,7 +46,7 @@ def _pair_ratios(x: Array, first: int) -> Array:
 
 @remembered
 def _moving_pair(context: Context) -> tuple[str, str, float, float]:
-    """The pair whose correlation moves most, its t-ratio, and that of all pairs moving alike."""
+    """Return the pair whose correlation varies most, its t ratio, and the pooled t ratio."""
     names = context.record.names
     x = np.clip(np.nan_to_num(context.record.values), -LARGEST, LARGEST)
     ratios = {
@@ -56,7 +61,7 @@ def _moving_pair(context: Context) -> tuple[str, str, float, float]:
 
 @remembered
 def _break_test(context: Context) -> tuple[Score, dict[str, Any]] | None:
-    """The test for a break in a model's correlations, and its details if it rejects."""
+    """Test for a break in the correlations. The details are empty unless the test rejects."""
     view = whole_of(context)
     has_correlations = view.is_in_system or view.specification.conditional_covariance
     if len(view.names) < 2 or not has_correlations or view.free_rows < FEWEST_ROWS:
@@ -75,7 +80,7 @@ def _break_test(context: Context) -> tuple[Score, dict[str, Any]] | None:
     method, null = "correlation_break", job.plan.null.value
     score = Score(method, null, view.name, tail(statistic), statistic, tail, "sup-LM", OWN_SHARE)
     score = score.among(job.statistics.size)
-    # The critical value that comes with the details takes longer than the test.
+    # The details include a critical value, which takes longer to compute than the test.
     if score.pvalue > context.signif:
         return score, {}
     outcome = from_reference(job.statistics, reference, context.signif)
@@ -89,7 +94,7 @@ def checks(context: Context) -> Iterator[Planned | Score]:
         test = EngleSheppardTest(Checked(context.record), lags_for_slow_moves(context.record))
         yield Planned(test, suspect=lambda: _moving_pair(context)[0])
         first, _, _, pooled = _moving_pair(context)
-        # The score test against a DCC has far more power than twenty separate lags.
+        # The score test against a DCC has far more power than a test of twenty unrestricted lags.
         null = "The recent products of the residuals do not predict the next"
         pvalue = normal_tail(pooled)
         yield Score("DCC score", null, first, pvalue, pooled, normal_tail, "normal", OWN_SHARE)
@@ -98,23 +103,27 @@ def checks(context: Context) -> Iterator[Planned | Score]:
 
 
 def _moving(view: View) -> Iterator[Candidate]:
+    """Yield the advice to let the correlations vary over time."""
     first, second, ratio, pooled = _moving_pair(view.context)
     if view.name != first:
         return
-    # The test pools all the pairs, and one pair's score can understate it.
+    # The Engle-Sheppard test pools all the pairs, so its evidence can exceed that of one pair.
     strengths = [x.strength for x in view.context.signals if x.kind == "correlation" and x.planned]
     yield Candidate(
         kind="correlation",
         series=first,
-        evidence=f"The correlations are not constant, and that of {first} and {second} moves most",
+        evidence=f"The correlation of {first} and {second} varies most over time",
         change=None,
         gain=max([max(ratio, pooled, 0) ** 2 / 2, *strengths]),
-        otherwise="let the correlations move (a DCC), or if they do, try an asymmetric DCC",
+        otherwise=(
+            "let the correlations vary over time (a DCC), or if they already do, try an "
+            "asymmetric DCC"
+        ),
     )
 
 
 def _increase_from_split(errors: Array, stop: int) -> float:
-    """The increase in the normal log likelihood if each part has its own correlations."""
+    """Return the increase in the normal log likelihood if each regime has its own correlations."""
     parts = [each / np.sqrt(np.mean(each**2, 0) + TINY) for each in np.split(errors, [stop])]
     whole, *own = (
         len(x) * np.linalg.slogdet(x.T @ x / len(x))[1] for x in (np.vstack(parts), *parts)
@@ -123,6 +132,7 @@ def _increase_from_split(errors: Array, stop: int) -> float:
 
 
 def _broken(view: View) -> Iterator[Candidate]:
+    """Yield the advice to estimate the correlations separately before and after a break."""
     found = _break_test(view.context)
     if found is None or not found[1] or found[0].series != view.name:
         return
@@ -130,7 +140,7 @@ def _broken(view: View) -> Iterator[Candidate]:
     first, second = details["pair"]
     row, before, after = details["row"], details["before"], details["after"]
     what = f"The correlation of the errors of {first} and {second}"
-    evidence = f"{what} moves from {before:.2f} to {after:.2f} after {row}"
+    evidence = f"{what} changes from {before:.2f} to {after:.2f} after {row}"
     if view.specification.conditional_covariance:
         # These residuals are whitened, so only the direction of the change describes the series.
         evidence = f"{what} {'rises' if after > before else 'falls'} after {row}"
@@ -160,13 +170,26 @@ def candidates(view: View) -> Iterator[Candidate]:
     yield from _broken(view)
 
 
+def impact(view: View) -> str:
+    if is_volatility_model(view):
+        return (
+            "Covariance forecasts, hedge ratios and the risk figures of a portfolio are too low "
+            "in some periods and too high in others."
+        )
+    return (
+        "This alone leaves the coefficients consistent, but orthogonalized impulse responses and "
+        "variance decompositions mix the two periods."
+    )
+
+
 FAULT = Fault(
     "correlation",
     "stability",
-    "The correlations move more than the model allows",
-    "moving correlations",
+    "The correlations are not constant, and the model does not capture their changes",
+    "changing correlations",
     Part.VARIANCE,
     checks,
     candidates,
+    impact,
     needs_own_test=True,
 )

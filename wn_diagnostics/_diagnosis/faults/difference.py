@@ -1,4 +1,8 @@
-"""The model has a unit root or is explosive, or its residuals wander."""
+"""Looks for a unit root or an explosive root, in the fitted model or in its residuals.
+
+A series counts as nonstationary if the augmented Dickey-Fuller (ADF) test does not reject a unit
+root and the KPSS test rejects stationarity.
+"""
 
 from collections.abc import Iterator
 from math import ceil
@@ -19,6 +23,7 @@ from ..._record.derived import Derived
 from ..._utility.parallel import quietly
 from ..context import Context
 from ..fault import Candidate, Fault, Part
+from ..impact import is_volatility_model
 from ..signals import Score
 from ..view import OWN_LAGS, View, view_of, whole_of
 
@@ -26,28 +31,32 @@ from ..view import OWN_LAGS, View, view_of, whole_of
 # a correct model, so the test has this share of the significance level to itself.
 OWN_SHARE = 0.5
 UNIT_ROOT_LEVEL = 0.05
-# The limits of the unit root and rank tests need this many observations for each coefficient.
+# The asymptotic unit root and rank tests need this many observations for each coefficient.
 ROWS_PER_TERM = 10
-# The most series that are tested, the most lags, and the rows beyond which a series is thinned.
+# The most series that are tested, the most lags of the ADF test, and the number of observations
+# above which a series is subsampled.
 SUSPECTS = 5
 MOST_LAGS = 12
 LONGEST = 20_000
 # MacKinnon's tables end at this number of series.
 MOST_SERIES = 6
-# A series whose squared steps are above this share of its squares does not wander.
+# A series is taken to be stationary if its von Neumann ratio (the sum of its squared differences
+# over the sum of its squares) exceeds this.
 SMOOTH = 0.6
-# A fitted root below this is not taken for one, however short the sample.
+# A fitted root below this is never taken for a unit root, however short the sample.
 LEAST_ROOT = 0.9
 
 
 class Wandering(NamedTuple):
+    """The evidence that one series is nonstationary."""
+
     series: str
     statistic: float
-    """KPSS's."""
+    """The KPSS statistic."""
     pvalue: float
     evidence: str
     is_fitted: bool
-    """Whether the model's own root is at one, so that its residuals do not wander."""
+    """Whether the fitted model has the unit root, in which case its residuals are stationary."""
 
 
 def stationarity_tail(statistic: float) -> float:
@@ -55,12 +64,13 @@ def stationarity_tail(statistic: float) -> float:
 
 
 def _prepared(y: Array) -> Array:
+    """Return the series standardized, without missing values, and subsampled if it is very long."""
     y = y[~np.isnan(y)][:: ceil(len(y) / LONGEST)]
     return (y - y.mean()) / y.std()
 
 
 def unit_root_pvalue(y: Array, regressors: int = 0, trend: str = "c") -> float:
-    """Of the augmented Dickey-Fuller test, with Engle and Granger's tables after regressors."""
+    """Return the ADF test's p-value, or Engle and Granger's for the residuals of a regression."""
     y = _prepared(y)
     with quietly():
         try:
@@ -75,7 +85,7 @@ def unit_root_pvalue(y: Array, regressors: int = 0, trend: str = "c") -> float:
 
 
 def _wandering_column(series: Array, regressors: int) -> tuple[int, float] | None:
-    """The most persistent column in which a unit root is not rejected, and its KPSS statistic."""
+    """Return the most persistent column that may have a unit root, and its KPSS statistic."""
     x = np.nan_to_num(series - np.nanmean(series, 0))
     roughness = np.sum(np.diff(x, axis=0) ** 2, 0) / np.maximum(np.sum(x * x, 0), TINY)
     for j in np.argsort(roughness)[:SUSPECTS]:
@@ -92,7 +102,7 @@ def _wandering_column(series: Array, regressors: int) -> tuple[int, float] | Non
 
 
 def differenced_data(view: View, fewer: int = 0) -> Array | None:
-    """The (rows, p) data after the model's differences, or after so many fewer."""
+    """Return the (n, p) data after the model's differences, with `fewer` ordinary ones left out."""
     endog = view.model.endog
     described = view.specification
     if endog is None:
@@ -105,7 +115,11 @@ def differenced_data(view: View, fewer: int = 0) -> Array | None:
 
 
 def _gap_to_regressors(view: View, y: Array) -> Array:
-    """A series that is tied to wandering regressors wanders too, so only this gap can tell."""
+    """Return the residuals of a static regression of the series on its regressors.
+
+    A series that is cointegrated with its regressors has a unit root itself, so only these
+    residuals can show whether a difference is needed.
+    """
     columns = [y, *(each.values for each in view.exogenous)]
     table = np.column_stack([*(each[-view.n :] for each in columns), np.ones(view.n)])
     table = table[~np.isnan(table).any(1)]
@@ -113,12 +127,15 @@ def _gap_to_regressors(view: View, y: Array) -> Array:
 
 
 def _explosive_pvalue(view: View) -> float:
-    """Under a unit root, n (root - 1) has a tail lighter than the exponential."""
+    """Return a conservative p-value for a root above one.
+
+    Under a unit root, the upper tail of n (root - 1) is lighter than that of an exponential.
+    """
     return float(np.exp(-view.n * max(view.context.evidence.root - 1, 0)))
 
 
 def _explosive_system(view: View) -> Wandering | None:
-    """The series that the largest root moves most, if that root is clearly above one."""
+    """If the largest root is clearly above one, return the series that loads most on it."""
     coefs = view.model.coefs
     if coefs is None or view.context.evidence.root <= 1:
         return None
@@ -132,20 +149,20 @@ def _explosive_system(view: View) -> Wandering | None:
     loadings = np.abs(vectors[: len(view.names), np.abs(roots).argmax()])
     name = view.names[int(np.argmax(loadings / np.nanstd(view.values, 0)))]
     words = (
-        f"The model is explosive (largest root {view.context.evidence.root:.3f}), most of all in "
-        f"{name}, so its forecasts and impulse responses grow without bound"
+        f"The model is explosive (largest root {view.context.evidence.root:.3f}), mainly in {name}"
     )
     return Wandering(name, 0.0, pvalue, words, True)
 
 
 def _fitted_root(view: View) -> Wandering | None:
+    """Return the evidence that the fitted model has a unit or explosive root, if there is any."""
     evidence = view.context.evidence
     root = evidence.root if evidence.root > 1 else evidence.real_root
     if not evidence.near_unit_root or root < LEAST_ROOT or (data := differenced_data(view)) is None:
         return None
     coefs = view.model.coefs
     if root <= 1 and view.is_alone and coefs is not None and coefs.sum() < LEAST_ROOT:
-        # Its roots are those of a long cycle.
+        # The roots are complex and describe a long cycle.
         return None
     regressors = 0
     is_level = not (view.specification.differences or view.specification.seasonal_differences)
@@ -154,17 +171,13 @@ def _fitted_root(view: View) -> Wandering | None:
         regressors = len(view.exogenous)
     column, statistic = _wandering_column(data, regressors) or (0, 0.0)
     pvalue = min(stationarity_tail(statistic), _explosive_pvalue(view))
-    what = "is explosive" if root > 1 else "has a unit root, as far as the data can tell"
+    what = "is explosive" if root > 1 else "has a root that cannot be distinguished from one"
     words = f"The model {what} (largest root {root:.3f})"
     return Wandering(view.names[column], statistic, pvalue, words, True)
 
 
-def _has_conditional_variance(view: View) -> bool:
-    return view.model.has_variance or view.specification.conditional_covariance is not None
-
-
 def _unstandardized(view: View) -> Array:
-    """A volatility model's series, or where it has regressors, the errors of its mean equation."""
+    """Return a volatility model's series, or its mean equation's errors if it has regressors."""
     if view.model.has_variance and len(view.names) > 1:
         return np.hstack([_unstandardized(view_of(view.context, name)) for name in view.names])
     if view.model.has_variance and view.data is not None and not view.regressors:
@@ -180,23 +193,25 @@ def _unstandardized(view: View) -> Array:
 
 
 def _price_level(view: View) -> Wandering | None:
-    """A volatility model takes a price's distance from its mean for variance.
+    """Return the evidence that a volatility model was fitted to prices instead of returns.
 
-    Its standardized residuals are then bounded and pass for stationary, so the test is of the
-    series before it was standardized.
+    Such a model takes the price's distance from its mean for volatility. Its standardized residuals
+    then look stationary, so the test uses the series before it was standardized.
     """
     regressors = len(view.exogenous) if view.is_alone else 0
     if (found := _wandering_column(_unstandardized(view), regressors)) is None:
         return None
     column, statistic = found
     name = view.names[column]
-    words = f"{name} has a unit root, as a price has, and a volatility model needs returns"
+    words = (
+        f"{name} appears to have a unit root, like a price, but a volatility model needs returns"
+    )
     has_lags = bool(view_of(view.context, name).model.order)
     return Wandering(name, statistic, stationarity_tail(statistic), words, has_lags)
 
 
 def _wandering_residuals(view: View) -> Wandering | None:
-    if _has_conditional_variance(view):
+    if is_volatility_model(view):
         return _price_level(view)
     if view.autocorrelation.max() < 1 - SMOOTH:
         return None
@@ -206,9 +221,11 @@ def _wandering_residuals(view: View) -> Wandering | None:
     column, statistic = found
     name = view.names[column]
     correlation = view.autocorrelation[column]
-    words = f"The residuals of {name} wander like a random walk (r = {correlation:.2f} at lag 1)"
+    words = f"The residuals of {name} appear to have a unit root (r = {correlation:.2f} at lag 1)"
     if regressors:
-        words += ", so the regression may be spurious (statsmodels' coint tests for cointegration)"
+        words += (
+            ", so the regression may be spurious (statsmodels' coint() tests for cointegration)"
+        )
     return Wandering(name, statistic, stationarity_tail(statistic), words, False)
 
 
@@ -218,20 +235,23 @@ def _found(context: Context) -> Wandering | None:
     if view.is_in_system:
         # A VAR in levels is valid with unit roots (Sims, Stock and Watson, 1990). If its residuals
         # are nonstationary, it lacks lags.
-        is_of_returns = _has_conditional_variance(view) and not view.model.order
+        is_of_returns = is_volatility_model(view) and not view.model.order
         return _price_level(view) if is_of_returns else _explosive_system(view)
     both = [_fitted_root(view), _wandering_residuals(view)]
     return min(filter(None, both), key=lambda each: each.pvalue, default=None)
 
 
 def remark_on_roots(context: Context) -> str:
-    """For a system in levels, whose root near one is no fault."""
+    """Return a note on the largest root of a system, where a unit root is no misspecification."""
     view = whole_of(context)
     if view.is_in_system and _explosive_system(view) is not None:
         return f"The largest root is {context.evidence.root:.3f}, so the model is explosive."
     if not view.has_trending_lags:
         return ""
-    text = f"The largest root is {context.evidence.root:.3f}, which is no fault in levels."
+    text = (
+        f"The largest root is {context.evidence.root:.3f}, which is acceptable for a system in "
+        "levels."
+    )
     if context.evidence.root > 1:
         text = text.replace("which is", "which cannot be told from one. A unit root is")
     if (found := long_run_of(context.record)) is not None:
@@ -292,7 +312,7 @@ def candidates(view: View) -> Iterator[Candidate]:
             "check the last observations for errors or a jump, and take logs or differences of "
             "any series that grows exponentially"
         )
-    elif _has_conditional_variance(view):
+    elif is_volatility_model(view):
         remedy = f"use the returns of {view.name}, which are its differences or those of its logs"
         if not found.is_fitted and view.remainder is None and (shrinks := _gain_of_returns(view)):
             # The standardized residuals are little more than the signs of the errors, which step
@@ -307,20 +327,44 @@ def candidates(view: View) -> Iterator[Candidate]:
         handicap=handicap,
         gain=gain,
         coefficients=-1 if found.is_fitted else 0,
-        # A root at one takes the place of an estimate, so the fit can only lose a little.
+        # The difference replaces an estimated root near one, so the log likelihood may fall a
+        # little.
         least_gain=-np.inf if found.is_fitted else 0,
         explained=added.explained,
+    )
+
+
+def impact(view: View) -> str:
+    if is_volatility_model(view):
+        return (
+            "A volatility model assumes a stationary series, so its variance forecasts and risk "
+            "figures are unreliable."
+        )
+    if view.is_in_system:
+        return (
+            "Forecasts and impulse responses grow without bound, and the usual standard errors "
+            "are invalid."
+        )
+    if view.model.is_data:
+        return (
+            "The series has no fixed mean or variance, so the usual standard errors and tests "
+            "are invalid."
+        )
+    return (
+        "The usual standard errors and t tests may be invalid, and long-horizon forecasts and "
+        "their intervals are unreliable."
     )
 
 
 FAULT = Fault(
     "difference",
     "stability",
-    "The series are not stationary",
-    "a unit root",
+    "The data are nonstationary",
+    "nonstationarity",
     Part.MEAN,
     checks,
     candidates,
+    impact,
     needs_own_test=True,
     mimics=True,
     comes_first=True,

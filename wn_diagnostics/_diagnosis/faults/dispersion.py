@@ -1,4 +1,4 @@
-"""Counts vary more than their model allows."""
+"""Looks for overdispersion: counts whose variance exceeds the one that their model implies."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ ALPHAS = np.geomspace(1e-4, 30, 120)
 
 
 def _dispersion(view: View) -> float:
-    """Pearson's statistic over its degrees of freedom."""
+    """Return Pearson's statistic divided by its degrees of freedom."""
     return float(np.nansum(view.values**2) / view.free_rows)
 
 
@@ -24,8 +24,8 @@ def _score(view: View) -> Score | None:
     if not view.specification.fixes_dispersion:
         return None
     squares = view.values[view.observed] ** 2
-    # The cube root of a sum of squares is nearly normal (Wilson and Hilferty, 1931). Small counts
-    # have squares that vary more than a normal's, whose variance is 2.
+    # The cube root of a sum of squares is nearly normal (Wilson and Hilferty, 1931). The squared
+    # residuals of small counts vary more than squared normal ones, whose variance is 2.
     variance = max(np.var(squares) / np.mean(squares) ** 2, 2) / (9 * view.free_rows)
     ratio = (np.cbrt(_dispersion(view)) - 1 + variance) / np.sqrt(variance)
     null = "The counts have the variance that the model gives them"
@@ -59,6 +59,16 @@ def candidates(view: View) -> Iterator[Candidate]:
     )
 
 
+def impact(view: View) -> str:
+    errors = "the usual standard errors are too small"
+    if view.specification.allows_for_spread:
+        errors = "the robust standard errors already allow for it"
+    return (
+        f"This alone leaves the coefficients consistent, and {errors}. Prediction intervals are "
+        "too narrow."
+    )
+
+
 FAULT = Fault(
     "dispersion",
     "heteroskedasticity",
@@ -67,6 +77,7 @@ FAULT = Fault(
     Part.VARIANCE,
     checks,
     candidates,
+    impact,
     needs_own_test=True,
     fewest_rows=10,
 )

@@ -1,7 +1,7 @@
-"""The errors do not have the distribution that the model assumes.
+"""Looks for errors that do not have the distribution that the model assumes.
 
-That is a fault in a volatility model, whose risk figures rest on it. In a model of the mean it
-earns only a remark.
+In a volatility model that is a misspecification, because risk figures rest on the distribution. In
+a model of the mean it is reported, but no change is advised.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,7 +22,8 @@ from ..fault import Candidate, Fault, NotApplicable, Part, Planned
 from ..signals import Score, best_of
 from ..view import View, whole_of
 
-# The kurtosis of a t with 30 degrees of freedom, beyond which it is as good as normal.
+# The kurtosis of a t distribution with 30 degrees of freedom. Tails with a lower kurtosis count as
+# normal.
 HEAVY_KURTOSIS = 3.23
 # Each distribution's density, and the range of its shape. A t's shape is the reciprocal of its
 # degrees of freedom.
@@ -39,7 +40,7 @@ ARCH_NAMES = {
     "Generalized Error Distribution": "ged",
 }
 WORDS = {"t": "t", "skewt": "skewed t", "ged": "GED"}
-# The edges of a histogram, as normal scores.
+# The edges of the bins of a histogram, on the standard normal scale.
 BINS = np.r_[-np.inf, np.linspace(-3, 3, 19), np.inf]
 
 
@@ -50,7 +51,7 @@ def _normality(context: Context) -> list[Score]:
         raise NotApplicable(reason, "normality")
     each = normality_by_series(record)
     if each is None:
-        raise NotApplicable("A series has too few values.", "normality")
+        raise NotApplicable("A series has too few observations.", "normality")
     return best_of(
         Score(
             each.method + (", Holm" if len(record.names) > 1 else ""),
@@ -71,9 +72,10 @@ def checks(context: Context) -> Iterator[Planned | Score | NotApplicable]:
     except NotApplicable as reason:
         yield reason
     if part_of(record, "normal_scores") is None:
-        raise NotApplicable("It needs a fitted volatility model.")
+        raise NotApplicable("The test needs a fitted volatility model.")
     yield Planned(PearsonTest(Checked(record)), resample=record.model.fitted)
-    # Equally likely bins hardly see the tails, on which risk figures rest.
+    # Pearson's test with equiprobable bins has little power in the tails, on which risk figures
+    # rest.
     yield Planned(JarqueBeraTest(Checked(record), fitted=True), resample=record.model.fitted)
 
 
@@ -86,24 +88,28 @@ def _moments(view: View) -> str:
     z = _standardized(view)
     row = int(np.nanargmax(np.abs(z)))
     return (
-        f"{view.name} has skewness {np.nanmean(z**3):.2f} and kurtosis {np.nanmean(z**4):.1f}, and "
-        f"reaches {z[row]:+.1f} sd in row {view.context.label(row)}"
+        f"The residuals of {view.name} have skewness {np.nanmean(z**3):.2f} and kurtosis "
+        f"{np.nanmean(z**4):.1f}, and reach {z[row]:+.1f} standard deviations at "
+        f"{view.context.label(row)}"
     )
 
 
 def _evidence(view: View) -> str:
-    evidence = f"The fitted distribution does not suit the residuals; {_moments(view)}"
+    evidence = _moments(view)
     if view.idle_rows is None:
         return evidence
-    return f"{evidence}; {view.idle_rows.mean():.0%} of its values are exactly zero"
+    return f"{evidence}; {view.idle_rows.mean():.0%} of the observations are exactly zero"
 
 
-def remark_on_normality(view: View) -> str:
-    return f"{_moments(view)}: the estimates stand, but bootstrap any forecast intervals."
+def remark_on_normality(view: View) -> tuple[str, str]:
+    return (
+        f"{_moments(view)}.",
+        "This does not bias the coefficients, but bootstrap any forecast intervals.",
+    )
 
 
 def _best_likelihood(z: Array, name: str) -> float:
-    """Of standardized residuals, over their scale and the shape of this distribution."""
+    """Return the log likelihood of `z` under a distribution, maximized over its scale and shape."""
     density, bounds = FAMILIES[name]
 
     def loss(at: Array) -> float:
@@ -132,7 +138,7 @@ def _other_distributions(view: View, names: list[str]) -> Iterator[Candidate]:
 
 
 def _histogram_gain(view: View) -> float:
-    """What a histogram of the residuals would gain over the fitted distribution, beyond chance."""
+    """Return the log likelihood ratio of a histogram to the fitted density, less its null mean."""
     record = view.context.record
     scores = part_of(record, "normal_scores")
     z = _standardized(view) if scores is None else scores[:, record.names.index(view.name)]
@@ -142,10 +148,17 @@ def _histogram_gain(view: View) -> float:
 
 
 def _unmendable(view: View) -> Candidate:
+    """Return the advice for residuals that none of the available distributions fits better."""
     others = "t, skewed t or GED" if view.is_alone else "t or skewed t"
-    remedy = f"no {others} suits better, so take risk figures from the residuals"
+    remedy = (
+        "take risk figures from the empirical quantiles of the standardized residuals, because "
+        f"no {others} distribution fits better"
+    )
     if view.idle_rows is not None:
-        remedy = "no density has such zeros, so drop them if they are days without trade"
+        remedy = (
+            "drop the zeros if they are days without trading, because no continuous distribution "
+            "can describe them"
+        )
     return Candidate(
         kind="distribution",
         series=view.name,
@@ -159,10 +172,11 @@ def _unmendable(view: View) -> Candidate:
 def candidates(view: View) -> Iterator[Candidate]:
     if not view.has_own_distribution:
         return
-    # A skewed t also bends towards light tails, which is no reason to use it.
+    # A skewed t can also fit light tails slightly better, which is no reason to advise it.
     has_heavy_tails = np.nanmean(_standardized(view) ** 4) > HEAVY_KURTOSIS
     names = ["t", "skewt"] if has_heavy_tails else []
-    # The peak of a GED would gain from exact zeros, which no density describes.
+    # Exact zeros would raise the likelihood of a sharply peaked GED, although no density describes
+    # them.
     if view.is_alone and view.idle_rows is None:
         names.append("ged")
     paying = [each for each in _other_distributions(view, names) if each.score(view.n) > 0]
@@ -170,14 +184,22 @@ def candidates(view: View) -> Iterator[Candidate]:
     yield from (paying if view.is_alone else paying[:1]) or [_unmendable(view)]
 
 
+def impact(view: View) -> str:
+    risk = "Value at risk and expected shortfall from the fitted distribution may be wrong."
+    if view.model.distribution != "Normal" or not view.model.fitted:
+        return risk
+    return f"{risk} This alone leaves the estimates consistent (quasi-maximum likelihood)."
+
+
 FAULT = Fault(
     "distribution",
     "distribution",
-    "The distribution of the errors is wrong",
-    "a wrong distribution",
+    "The errors do not have the distribution that the model assumes",
+    "a misspecified error distribution",
     Part.VARIANCE,
     checks,
     candidates,
+    impact,
     needs_own_test=True,
     remark=remark_on_normality,
 )

@@ -1,4 +1,4 @@
-"""The spread depends on a regressor."""
+"""Looks for an error variance that depends on a regressor."""
 
 from collections.abc import Iterator
 
@@ -11,16 +11,17 @@ from ..._record.changes import WeightByRegressor
 from ..._record.specification import Regressor
 from ..context import Context
 from ..fault import Against, Candidate, Fault, Part, Shown
+from ..impact import of_changing_variance
 from ..scores import readable, scaled_gain, spread_test
 from ..signals import Score, best_of
 from ..spread import require_constant_spread, robust_errors
 from ..view import MOST_REGRESSORS, View, views_of
 
-# The log of the variance changes by at most this much for each standard deviation of a regressor.
+# The log variance may change by at most this much per standard deviation of a regressor.
 STEEPEST = 4.0
-# A dummy needs this many rows on each side for a variance of its own.
+# A dummy is tested only if it is zero, and nonzero, in at least this many observations.
 FEWEST_ROWS = 10
-NULL = "The spread does not depend on the regressors"
+NULL = "The variance does not depend on the regressors"
 
 
 def _variables(view: View) -> list[Regressor]:
@@ -48,7 +49,10 @@ def _rounded(value: float) -> float:
 
 
 def _fitted(view: View, x: Array) -> tuple[float, float, Array]:
-    """The best rate in a variance of exp(rate * x), its gain, and those variances."""
+    """Fit a variance proportional to exp(rate * x).
+
+    Return the rate, the increase in the log likelihood and the variances.
+    """
     z = (x - x.mean()) / x.std()
     found = optimize.minimize_scalar(
         lambda rate: -scaled_gain(view, np.exp(rate * z)), bounds=(-STEEPEST, STEEPEST)
@@ -71,7 +75,7 @@ def candidates(view: View) -> Iterator[Candidate]:
             yield Candidate(
                 kind="heteroskedasticity",
                 series=view.name,
-                evidence=f"The spread of {view.name} depends on {variable.name}",
+                evidence=f"The residual variance of {view.name} depends on {variable.name}",
                 change=WeightByRegressor(variable, form, rate, centre),
                 gain=gain,
                 searched=len(variables) * len(forms),
@@ -84,11 +88,12 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "heteroskedasticity",
     "heteroskedasticity",
-    "The spread is not constant",
-    "a spread that depends on a regressor",
+    "The errors are heteroskedastic",
+    "a variance that depends on a regressor",
     Part.VARIANCE,
     checks,
     candidates,
+    of_changing_variance,
     needs_own_test=True,
     fewest_rows=20,
 )

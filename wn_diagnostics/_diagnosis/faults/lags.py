@@ -1,4 +1,4 @@
-"""The mean equation lacks an AR or MA term."""
+"""Looks for serial correlation, and proposes the AR or MA terms that would remove it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,6 +20,7 @@ from ..._report.summary import format_pvalue
 from ..._utility.checks import counted, listing
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Planned
+from ..impact import of_serial_correlation
 from ..reversion import reversion_candidates, reversion_checks
 from ..scores import lag_gains, moving_average_gain, starting_at
 from ..signals import Score
@@ -27,7 +28,7 @@ from ..suspects import NEAR, strongest_own_lag
 from ..view import View, gain_of, stable, view_of, views_of
 from .overdifference import needless_period
 
-# A single lag is looked for up to this share of the sample.
+# The search for a single distant lag extends to this share of the sample size.
 FARTHEST = 0.25
 
 
@@ -37,7 +38,7 @@ def checks(context: Context) -> Iterator[Planned | Score]:
 
 
 def _held_lags(view: View) -> set[int]:
-    """The AR lags that the model has."""
+    """Return the AR lags that the model already has."""
     model = view.model
     if isinstance(view.specification, Varmax):
         return set(range(1, view.specification.options["order"][0] + 1))
@@ -47,7 +48,7 @@ def _held_lags(view: View) -> set[int]:
 
 
 def autoregressive_part(view: View) -> Array:
-    """The series less all but its AR terms. A further AR term is a lag of this."""
+    """Return the residuals passed through the inverse AR filter. A new AR term is a lag of this."""
     coefs = view.model.coefs
     if coefs is None or not view.is_alone:
         return view.errors[:, 0]
@@ -56,7 +57,11 @@ def autoregressive_part(view: View) -> Array:
 
 @remembered
 def _lies_between_members(context: Context) -> bool:
-    """Whether a panel has many weak links, and no member's own next lag pays for the search."""
+    """Whether a panel's serial correlation is spread over many pairs of different series.
+
+    That is so if the default test found many weak correlations, and no fit's own next lag is worth
+    its penalty.
+    """
     record = context.record
     result = context.results("lags")[0]
     if not record.model.members or result.details["shape"] != "dense":
@@ -88,11 +93,14 @@ def _other_pairs(pairs: list[Any]) -> str:
         return ""
     count = f"At least {MAX_PAIRS}" if len(pairs) == MAX_PAIRS else len(pairs)
     lags = sorted({pair.lag for pair in pairs})
-    return f" {count} pairs stand out, at {'lags' if len(lags) > 1 else 'lag'} {listing(lags)}."
+    return (
+        f" {count} correlations are significant, at {'lags' if len(lags) > 1 else 'lag'} "
+        f"{listing(lags)}."
+    )
 
 
 def own_dependence(view: View, lags: list[int]) -> str:
-    """The evidence at the strongest of these lags, in the test's own figures if it has them."""
+    """Describe the strongest autocorrelation at these lags, in the test's figures if possible."""
     result, pairs = _significant_pairs(view.context)
     for pair in pairs:
         if pair.series == pair.lagged_series == view.name and pair.lag in lags:
@@ -104,6 +112,7 @@ def own_dependence(view: View, lags: list[int]) -> str:
 
 
 def _general_remedy(view: View, lag: int, is_joint: bool, are_several: bool = False) -> str:
+    """Return the advice in words, for a model to which the change cannot be applied."""
     record = view.context.record
     if view.context.overlaps or record.model.series_horizons:
         # The columns are one model's horizons, so a VAR of them would make no sense.
@@ -115,6 +124,7 @@ def _general_remedy(view: View, lag: int, is_joint: bool, are_several: bool = Fa
 
 
 def _own(view: View, lags: list[int], change: Any, gain: float, explained: Array) -> Candidate:
+    """Return a candidate that adds lags of the series itself."""
     return Candidate(
         kind="lags",
         series=view.name,
@@ -131,8 +141,10 @@ def _own(view: View, lags: list[int], change: Any, gain: float, explained: Array
 
 
 def _near(view: View, free: list[int]) -> Iterator[Candidate]:
+    """Yield the candidates that add the next one, two or three lags that the model lacks."""
     past = autoregressive_part(view)
-    # In a regression, a lag of the errors takes lags of the series and of the regressors.
+    # In a regression, autoregressive errors correspond to lags of both the series and the
+    # regressors.
     described = view.specification
     is_regression = view.model.response is not None or view.model.has_variance
     has_both = described.polynomials is None and is_regression and view.is_alone
@@ -149,7 +161,7 @@ def _near(view: View, free: list[int]) -> Iterator[Candidate]:
         added = view.add(np.hstack(columns))
         if has_both and view.data is not None:
             both = AddLag(lags[-1], regressors=True)
-            # That it takes more coefficients than the errors' own lag would only breaks ties.
+            # The small penalty for its extra coefficients only breaks ties.
             yield replace(_own(view, lags, both, added.gain, added.explained), handicap=1.0)
             own = np.column_stack([view.past(view.data, lag) for lag in lags])
             added = view.add(own * view.weights)
@@ -199,13 +211,15 @@ def _near_in_varmax(view: View, spec: Varmax, free: list[int]) -> Iterator[Candi
 
 
 def _far(view: View, free: list[int]) -> Iterator[Candidate]:
+    """Yield the single distant lag that explains most, if the evidence for it is strong enough."""
     past = autoregressive_part(view)
     lag = free[int(lag_gains(view, past)[free].argmax())]
     if lag > free[0]:
         added = view.add(starting_at(past, lag))
         far = _own(view, [lag], AddLag(lag, alone=view.is_alone), added.gain, added.explained)
         far = replace(far, searched=max(NEAR, len(free)) * len(view.context.record.names))
-        # The best of so many lags would pass its trial by chance, so it needs other support.
+        # The best of so many lags would pass its trial fit by chance. It must therefore exceed its
+        # penalty, or be the lag that the test found.
         if far.score(view.n) > 0 or lag == view.context.results("lags")[0].details["lag"]:
             yield far
 
@@ -227,16 +241,16 @@ def _moving_average(view: View) -> Iterator[Candidate]:
 
 
 def _from_the_test(view: View, held: set[int]) -> Candidate:
-    """The pair, or the shape, that the test of all series found."""
+    """Return the candidate for the pair of series, or the pattern, that the default test found."""
     result, pairs = _significant_pairs(view.context)
     context = view.context
     is_panel = bool(context.record.model.members)
-    # A missing lag also disturbs the shorter ones, which the model has already.
+    # An omitted lag also causes correlation at the shorter lags, which the model already has.
     new = [x for x in pairs if x.lag not in held or (is_panel and x.series != x.lagged_series)]
     pairs = [pair for pair in new or pairs if pair.series == view.name]
     lag = result.details["lag"]
     is_joint = len(context.record.names) > 1
-    evidence = f"There is correlation in {WORDS[result.details['shape']]}, most of all at lag {lag}"
+    evidence = f"There is correlation in {WORDS[result.details['shape']]}, mainly at lag {lag}"
     gain = 0.0
     explained = None
     for pair in pairs[:1]:
@@ -283,7 +297,7 @@ def _all_candidates(view: View) -> Iterator[Candidate]:
 
 
 def candidates(view: View) -> Iterator[Candidate]:
-    # No number of lags undoes a needless seasonal difference.
+    # No finite number of lags undoes an unnecessary seasonal difference.
     period = needless_period(view.context)
     return (each for each in _all_candidates(view) if not period or (each.lag or 0) < period)
 
@@ -291,10 +305,11 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "lags",
     "serial",
-    "The mean equation misses dynamics",
+    "The residuals are serially correlated",
     "serial correlation",
     Part.MEAN,
     checks,
     candidates,
+    of_serial_correlation,
     mimics=True,
 )

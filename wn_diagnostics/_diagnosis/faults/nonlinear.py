@@ -1,4 +1,7 @@
-"""The mean is curved in a regressor or in the series' own past, or changes at a threshold."""
+"""Looks for a mean that is nonlinear in a regressor or in a lag of the series.
+
+The proposed changes are a squared term and a threshold.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,30 +18,33 @@ from ..._record.specification import Regressor
 from ..._utility.exceptions import DataError
 from ..context import Context
 from ..fault import Against, Candidate, Fault, NotApplicable, Part, Planned, Shown
+from ..impact import consequences
 from ..scores import mean_test, readable
 from ..signals import Score, best_of
 from ..view import FEW_SERIES, View, views_of, whole_of
 
 # The quantiles of a variable at which a threshold is tried.
 KNOTS = np.linspace(0.15, 0.85, 15)
-# The test lets the slope change at these quantiles. That follows a curve as well as a threshold,
-# and unlike a square it gives no weight to a few far values.
+# The test adds a linear spline with knots at these quantiles. That detects a smooth curve as well
+# as a threshold, and unlike a square it is not dominated by a few extreme values.
 TESTED_KNOTS = (0.3, 0.7)
-# Thresholds so close together are about as many separate tries as this.
+# Neighbouring thresholds are highly correlated, so the search counts as this many independent
+# alternatives.
 DISTINCT_KNOTS = 5
 MOST_SEARCHED = 3
-# The square of a variable larger than this, or as small, upsets the fit unless it is scaled.
+# A variable above this size, or below its reciprocal, is rescaled before it is squared, to keep the
+# fit well conditioned.
 MODERATE = 1e3
 NULL = "The mean is linear in each regressor"
 
 
 def _variables(view: View) -> list[Regressor]:
-    """Those in which the mean could be curved. A bent trend is another fault."""
+    """Return the variables in which the mean could be nonlinear. `constant` deals with trends."""
     return view.varying + view.own_lags
 
 
 def _with_line(view: View, each: Regressor) -> View:
-    """A multiplicative or restricted model may lack the plain coefficient of its own lag."""
+    """Partial out the variable's linear term, which a restricted model may lack."""
     return view.beside(view.pattern(each.variable, each.values))
 
 
@@ -47,7 +53,10 @@ def _centred(values: Array) -> Array:
 
 
 def _has_accurate_limit(view: View) -> bool:
-    """Whether the sample is long, and the cubes of the fitted values do not rest on a few rows."""
+    """Whether RESET's asymptotic p-value is accurate.
+
+    It is if the sample is long, and no few observations dominate the cubes of the fitted values.
+    """
     if view.fitted is None or not is_long(view.context.record) or not np.ptp(view.fitted):
         return False
     sixth_powers = np.square(_centred(view.fitted)) ** 3
@@ -58,14 +67,17 @@ def checks(context: Context) -> Iterator[Planned | Score]:
     variables = [(view, each) for view in views_of(context) for each in _variables(view)]
     if not variables:
         if len(context.record.names) > FEW_SERIES:
-            raise NotApplicable(f"It is tested for up to {FEW_SERIES} series.")
-        raise NotApplicable("The model has no regressor or lag in which the mean could be curved.")
+            raise NotApplicable(f"The functional form is tested for at most {FEW_SERIES} series.")
+        raise NotApplicable(
+            "The test covers only regressors other than dummies and trends, and the lags of a "
+            "pure autoregression that has no differences, missing values or variance equation."
+        )
     scores = []
     for view, each in variables:
         variable, values = each
         bends = np.abs(values[:, None] - np.quantile(values, TESTED_KNOTS))
         curves = view.pattern(variable, bends)
-        # In a wandering series a bend gains by chance, as a step does.
+        # In a persistent series a spline, like a step, raises the likelihood spuriously.
         scores.append(mean_test(_with_line(view, each), curves, "curvature", NULL, view.wandering))
     yield from best_of(scores)
     # With several regressors, RESET also finds their products.
@@ -88,7 +100,7 @@ def _candidate(
     return Candidate(
         kind="nonlinear",
         series=view.name,
-        evidence=f"The residuals of {view.name} are curved in {each.variable.name}",
+        evidence=f"The residuals of {view.name} depend nonlinearly on {each.variable.name}",
         change=change,
         gain=added.gain,
         handicap=view.wandering,
@@ -130,14 +142,14 @@ def _in_fitted_values(view: View) -> Iterator[Candidate]:
     yield Candidate(
         kind="nonlinear",
         series=view.name,
-        evidence=f"The residuals of {view.name} are curved in the fitted values",
+        evidence=f"The residuals of {view.name} depend nonlinearly on the fitted values",
         change=None,
         gain=added.gain,
         coefficients=2,
         explained=added.explained,
         columns=added.columns,
         shown=Shown(Against("fitted value", view.fitted)),
-        otherwise="try products of the regressors, or another scale for the series",
+        otherwise="try interactions of the regressors, or a transformation of the series",
     )
 
 
@@ -148,7 +160,8 @@ def candidates(view: View) -> Iterator[Candidate]:
         for x in variables
     ]
     yield from squares
-    # A threshold also shows as a curve, so only the most curved variables are searched for one.
+    # A threshold also makes the square significant, so thresholds are sought only in the variables
+    # whose squares explain most.
     for j in np.argsort([-each.gain for each in squares])[:MOST_SEARCHED]:
         yield from _thresholds(view, variables[j], len(variables))
     if len(variables) > 1:
@@ -158,11 +171,15 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "nonlinear",
     "functional_form",
-    "The mean equation has the wrong form",
-    "a curved mean",
+    "The mean equation has the wrong functional form",
+    "nonlinearity",
     Part.MEAN,
     checks,
     candidates,
+    consequences(
+        "The coefficients give only a linear approximation to the true effects.",
+        "Predictions are too high for some values of the variables and too low for others.",
+    ),
     needs_own_test=True,
     fewest_rows=20,
 )

@@ -1,7 +1,7 @@
-"""Isolated outliers, told apart from heavy tails, from skewness and from volatility clustering.
+"""Looks for outliers, and distinguishes them from heavy tails, skewness and volatility clustering.
 
-A value is an outlier when it is too large for the tail that the rest of its series shows, and for
-the size of the rows around it.
+An observation is an outlier if it is too large both for the tail of the rest of its series and for
+the absolute residuals around it.
 """
 
 from collections.abc import Iterator
@@ -18,47 +18,56 @@ from ..._utility.checks import counted, listing
 from ..context import Context
 from ..episode import covered_rows, episode_score, of_the_episode, pulses
 from ..fault import Candidate, Fault, Part, Shown
+from ..impact import is_volatility_model
 from ..scores import scan_beside, starting_at
 from ..signals import Score
 from ..view import View, whole_of
 from .breaks import is_concentrated, step_before, step_pattern
 
-# With normal errors the test hardly ever rejects, so it has this share of the level to itself.
+# With normal errors the test hardly ever rejects, so it gets this share of the significance level
+# to itself.
 OWN_SHARE = 0.5
-# Student distributions among which the bulk of a series chooses. Beforehand the nearly normal
-# one is as likely as all the others.
+# The bulk of a series is described by a mixture of t distributions with these degrees of freedom
+# and scales. The prior gives the nearly normal one as much weight as all the others.
 PRIOR = np.log(np.r_[22, np.ones(22)])[:, None]
 DEGREES = 1 / np.linspace(0.005, 0.5, 23)[:, None, None]
 SCALES = np.geomspace(0.6, 1.4, 25)[:, None]
 BINS = 16
-# A normal sample has a value beyond the cut with this chance.
+# The cutoff for an outlier is the value that a normal sample exceeds with this probability.
 RARE = 0.005
-# The rows around, without the adjacent ones, into which an autoregression spreads an outlier.
+# The window for the local scale. It omits the adjacent observations, because an autoregression
+# carries an outlier into them.
 WINDOW = np.r_[np.ones(8), np.zeros(3), np.ones(8)]
-# Normal rows have a mean size of 0.8, and 1.15 is two standard errors more for this window.
+# The mean absolute value of a standard normal is 0.8. A mean over the window above 1.15 is two
+# standard errors higher, and marks a volatile period.
 USUAL_SIZE = 0.8
 LARGE_SIZE = 1.15
 SUSPECTS = 5
-# More values beyond the cut than 4, or than one in 40, are a heavy tail.
+# If more than 4 observations, and more than one in 40, exceed the cutoff, they count as a heavy
+# tail.
 MOST_OUTLIERS = 4
 ROWS_PER_OUTLIER = 40
-# Errors are skewed if one side reaches this many times 1 / sqrt(n) further than the other, in logs.
-# That is between two and three standard errors at the tenths.
+# A series is skewed if the log ratio of the distances from its median to its 10% and 90% quantiles
+# exceeds SKEWED / sqrt(n). That is two to three standard errors.
 SKEWED = 5.0
 # The share of the values that count as the tail.
 TAIL = 0.125
-# Once anything is wrong, a value of so many plain standard deviations competes even if the tails
-# could explain it, since it distorts every other test.
+# Once any test rejects, a residual of this many standard deviations gets a candidate dummy even if
+# heavy tails could explain it, because it distorts every other test.
 GROSS = 8.0
-# A further dummy needs this t-ratio, as in X-13. One piece of advice has at most so many.
+# Each dummy after the first needs this t ratio, as in X-13ARIMA-SEATS.
 LEAST_RATIO = 3.8
 MOST_DUMMIES = 10
 ROWS_PER_DUMMY = 10
-SHAPES = {"pulse": "an isolated outlier", "decay": "a shock that fades", "step": "a jump in level"}
+SHAPES = {"pulse": "an isolated outlier", "decay": "a temporary change", "step": "a level shift"}
 
 
 def _chance(size: Array, cut: float) -> float:
-    """The chance of so many values so far beyond the cut, given the values below it."""
+    """Return the probability of values as extreme as those above the cutoff.
+
+    The probability is averaged over t distributions, weighted by how well they fit the values below
+    the cutoff.
+    """
     edges = np.linspace(0, cut, BINS + 1)
     far = np.sort(size[size > cut])[::-1]
     tails = 2 * special.stdtr(DEGREES, -np.r_[edges, far] / SCALES)
@@ -70,7 +79,7 @@ def _chance(size: Array, cut: float) -> float:
 
 
 def _robust_sizes(values: Array) -> tuple[Array, Array]:
-    """Distances from the median in robust standard deviations, and which series are skewed."""
+    """Return robust z values in absolute terms, and whether each series is skewed."""
     quantile = np.nanquantile if np.isnan(values).any() else np.quantile
     low, lower, median, upper, high = quantile(values, [0.1, 0.25, 0.5, 0.75, 0.9], axis=0)
     scale = (upper - lower) / (2 * special.ndtri(0.75))
@@ -81,9 +90,10 @@ def _robust_sizes(values: Array) -> tuple[Array, Array]:
 
 
 def _gap(size: Array) -> float:
-    """The chance of the largest value's lead over the next, if the tail below them is Pareto.
+    """Return the p-value of the ratio of the two largest values, under a Pareto tail.
 
-    The gaps between the logs, each times its rank, are then independent exponentials (Hill, 1975).
+    The spacings of the ordered logs, each times its rank, are then independent exponentials (Hill,
+    1975).
     """
     count = max(int(TAIL * len(size)), BINS)
     logs = np.log(np.maximum(np.sort(size)[::-1][: count + 2], TINY))
@@ -92,7 +102,7 @@ def _gap(size: Array) -> float:
 
 
 def _isolated(size: Array, is_skewed: bool, cut: float) -> float:
-    """The p-value of one series' isolated outliers."""
+    """Return the p-value for isolated outliers in one series."""
     observed = ~np.isnan(size)
     size = np.nan_to_num(size)
     if not 0 < np.sum(size > cut) <= max(MOST_OUTLIERS, len(size) / ROWS_PER_OUTLIER):
@@ -101,16 +111,18 @@ def _isolated(size: Array, is_skewed: bool, cut: float) -> float:
     local = size / np.where(around > LARGE_SIZE, around / USUAL_SIZE, 1)
     if not (local > cut).any():
         return 1.0
-    # The rest keep their own size, so that clustering counts as heavy tails.
+    # The other values are not divided by the local scale, so that volatility clustering counts as
+    # heavy tails.
     judged = np.where(local > cut, local, np.minimum(size, cut))[observed]
-    # Student's distributions say nothing of a skewed tail.
+    # A symmetric t distribution says nothing about a skewed tail.
     return _gap(size[observed]) if is_skewed else min(_chance(judged, cut), _gap(judged))
 
 
 def _without_echo(view: View) -> Array:
-    """The residuals with the largest outlier's whole pattern gathered in its first row.
+    """Return the residuals with the whole effect of the largest outlier moved to its own date.
 
-    Its echo in the later rows would otherwise look like a heavy tail or a cluster.
+    An ARMA filter carries an outlier into later residuals, which would otherwise look like a heavy
+    tail or a cluster.
     """
     _, row, column = _events(view, 1)[0]
     size = np.sum(column * view.errors) / np.sum(column**2)
@@ -120,13 +132,14 @@ def _without_echo(view: View) -> Array:
 
 
 def _isolation(view: View) -> Score:
+    """Test for isolated outliers in the series with the largest residuals."""
     sizes, is_skewed = _robust_sizes(view.values)
     cut = -special.ndtri(RARE / sizes.size)
     if view.specification.polynomials is not None and np.nanmax(sizes) > cut:
         sizes, is_skewed = _robust_sizes(_without_echo(view))
     suspects = np.argsort(-np.nanmax(sizes, 0))[:SUSPECTS]
     pvalue, column = min((_isolated(sizes[:, j], is_skewed[j], cut), j) for j in suspects)
-    null = "No value stands apart from the rest"
+    null = "The residuals have no isolated outliers"
     return Score("outliers", null, view.names[column], min(pvalue * len(view.names), 1.0))
 
 
@@ -138,7 +151,7 @@ def checks(context: Context) -> Iterator[Score]:
     if model.distribution != "Normal" and not model.has_variance:
         return
     score = _isolation(view)
-    # An episode hides from that test, since its rows look like a heavy tail to one another.
+    # That test misses a cluster of outliers, because together they look like a heavy tail.
     if model.distribution == "Normal" and not view.has_own_distribution:
         score = min(filter(None, [score, episode_score(view)]), key=lambda each: each.pvalue)
     section = "distribution" if model.has_variance else "normality"
@@ -146,7 +159,7 @@ def checks(context: Context) -> Iterator[Score]:
 
 
 def _patterns(view: View) -> dict[str, Array]:
-    """What each shape of outlier leaves in the residuals."""
+    """Return the effect on the residuals of each type of outlier."""
     if view.specification.polynomials is None:
         return {"pulse": view.pulse}
     patterns = {"pulse": view.pulse, "decay": signal.lfilter([1], [1, -DECAY], view.pulse)}
@@ -156,7 +169,7 @@ def _patterns(view: View) -> dict[str, Array]:
 
 
 def _events(view: View, most: int) -> list[tuple[str, int, Array]]:
-    """The shape, row and pattern of each outlier, the largest first, as in Chen and Liu (1993)."""
+    """Return each outlier's type, position and effect, the largest first (Chen and Liu, 1993)."""
     patterns = _patterns(view)
     found: list[tuple[str, int, Array]] = []
     while len(found) < min(most, max(view.free_rows // ROWS_PER_DUMMY, 1)):
@@ -165,7 +178,8 @@ def _events(view: View, most: int) -> list[tuple[str, int, Array]]:
             scanned, errors = scan_beside(view, [column for *_, column in found], pattern)
             explained = scanned.explained[:, 0]
             tries.append((explained.max(), shape, explained))
-        # In the last row all shapes are alike. The first, a pulse, claims the least.
+        # At the last observation all types fit equally well. Take the first, an additive outlier,
+        # which assumes least.
         best = max(each[0] for each in tries)
         _, shape, explained = next(each for each in tries if np.isclose(each[0], best, atol=0))
         variance = (np.sum(errors**2) - best) / (view.free_rows - len(found) - 1)
@@ -186,7 +200,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     context = view.context
     own: list[Any] = [each for each in context.signals if each.kind == "outliers"]
     if context.record.model.members:
-        # One member's outliers say nothing of another's.
+        # In a panel, outliers in one series are no evidence of outliers in another.
         own = [each if each.series == view.name else _isolation(view) for each in own]
     is_gross = np.abs(view.errors).max() > GROSS * view.errors.std()
     is_gross &= view.model.distribution == "Normal"
@@ -197,18 +211,18 @@ def candidates(view: View) -> Iterator[Candidate]:
     rows = of_the_episode(view, [row for _, row, _ in found])
     found = [each for each in found if each[1] in rows]
     shape, row, _ = found[0]
-    what = f"outliers in rows {listing(map(label, rows))}"
+    what = f"outliers at {listing(map(label, rows))}"
     if len(found) == 1:
-        what = f"{SHAPES[shape]} in row {label(row)}"
+        what = f"{SHAPES[shape]} at {label(row)}"
     values = view.values[:, 0]
     size = np.nanmax(np.abs(values[rows] - np.nanmean(values))) / np.nanstd(values)
-    evidence = f"{view.name} has {what}, reaching {size:.1f} sd"
+    evidence = f"{view.name} has {what}, reaching {size:.1f} standard deviations"
     if _has_lags_as_regressors(view):
         further = np.setdiff1d(covered_rows(view, np.array(rows)), rows)
         found += [("pulse", each, pulses(view, np.array([each]))) for each in further.tolist()]
         if len(further):
             verb = "needs" if len(further) == 1 else "need"
-            evidence += f", and {counted(len(further), 'row')} around or after {verb} a dummy too"
+            evidence += f", and {counted(len(further), 'nearby observation')} {verb} a dummy too"
     added = view.add(np.hstack([column for *_, column in found]))
     events = tuple(
         step_before(view, row)
@@ -233,6 +247,20 @@ def candidates(view: View) -> Iterator[Candidate]:
     )
 
 
+def impact(view: View) -> str:
+    if is_volatility_model(view):
+        return (
+            "The outliers can distort the variance equation, and the fitted distribution "
+            "understates the risk of such values."
+        )
+    if view.model.is_data:
+        return "The outliers inflate the sample variance, and can distort the other tests."
+    return (
+        "A few observations may dominate the estimates. They also inflate the residual variance, "
+        "which widens forecast intervals."
+    )
+
+
 FAULT = Fault(
     "outliers",
     "normality",
@@ -241,5 +269,6 @@ FAULT = Fault(
     Part.BOTH,
     checks,
     candidates,
+    impact,
     fewest_rows=10,
 )

@@ -1,4 +1,4 @@
-"""The series was differenced once too often, or a VAR is in differences of cointegrated series."""
+"""Looks for overdifferencing, including a VAR in the differences of cointegrated series."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -19,19 +19,22 @@ from ..signals import Score
 from ..view import FEW_SERIES, SPANNED, WANDERING_GAIN, View, gain_of, view_of, views_of, whole_of
 from .difference import MOST_LAGS, OWN_SHARE, ROWS_PER_TERM, differenced_data, unit_root_pvalue
 
-# An MA root at one is estimated within this many times 1 / n of it in 95% of samples (Davis and
+# In 95% of samples, the estimate of an MA unit root is within ROOT_REACH / n of one (Davis and
 # Dunsmuir, 1996).
 ROOT_REACH = 7
-# In a short sample, a root further from one than this may well be what it seems.
+# However short the sample, a root further from one than this is not taken for a unit root.
 FARTHEST_ROOT = 0.05
-# Johansen's test is the only one that sees lost levels in a VAR, so it has a share to itself.
+# Only Johansen's test detects omitted levels in a VAR, so it gets this share of the significance
+# level to itself.
 JOHANSEN_SHARE = 0.2
-# Dropping a difference and the MA term that cancels it may lose this much by chance.
+# Dropping a difference, and the MA term that cancels it, can lower the log likelihood by this much
+# by chance.
 LARGEST_LOSS = 3.0
 # The differences have a drift if their mean is so many standard errors from zero.
 DRIFT = 2.5
-# The mean and variance of Johansen's statistic, for levels without drift and for a trend inside the
-# long-run relations. The first is Doornik's case of a constant inside them, less one from the mean.
+# Response surfaces for the mean and variance of Johansen's statistic (Doornik, 1998), by whether
+# the cointegrating relations have a trend. Without one, they are those for a restricted constant,
+# with the mean lowered by one.
 MOMENTS = {
     False: np.array(
         [[5.950, -0.566, 0.048, 0.018, -2.367], [2.223, -7.906, 0.586, -0.034, 12.058]]
@@ -42,7 +45,7 @@ NULL = "The levels do not predict the differences"
 
 
 def johansen_tail(statistic: float, series: int, has_trend: bool) -> float:
-    """Doornik's (1998) gamma approximation for Johansen's test of the largest eigenvalue."""
+    """Return the maximum eigenvalue test's p-value, by Doornik's (1998) gamma approximation."""
     terms = np.array([series, 1, series == 1, series == 2, np.sqrt(series)])
     mean, variance = MOMENTS[has_trend] @ terms
     return gamma_pvalue(statistic, mean, variance)
@@ -53,7 +56,7 @@ def _has_levels_to_lose(view: View) -> bool:
     described = view.specification
     series = len(view.names)
     coefficients = view.design.shape[1]
-    # A VECM can keep regressors that vary freely, and they leave the test as it is.
+    # A VECM can keep stochastic regressors, and they do not change the test's distribution.
     others = len(view.exogenous) if series > 1 else 0
     if (
         len(view.regressors) > others
@@ -73,7 +76,7 @@ def _has_levels_to_lose(view: View) -> bool:
 
 @remembered
 def _levels(context: Context) -> tuple[Array, bool] | None:
-    """The running sums of the modelled series, one row back, and whether they drift."""
+    """Return the lagged cumulative sums of the modelled series, and whether they have a drift."""
     view = whole_of(context)
     changes = differenced_data(view)
     if changes is None or np.isnan(changes).any() or not _has_levels_to_lose(view):
@@ -86,14 +89,14 @@ def _levels(context: Context) -> tuple[Array, bool] | None:
 
 
 def _johansen(view: View, levels: Array) -> Array:
-    """Johansen's statistics for a rank of 0 against 1, of 1 against 2, and so on."""
+    """Return Johansen's maximum eigenvalue statistics: rank 0 against 1, 1 against 2, and so on."""
     products = view.new_directions(levels).T @ column_basis(view.errors, SPANNED)
     shares = np.linalg.svd(products, compute_uv=False) ** 2
     return 2 * gain_of(shares, view.free_rows)
 
 
 def _moving_average_root(view: View) -> float | None:
-    """The MA root that cancels a difference, if the model has one."""
+    """Return the MA root that cancels a difference, if the model has one."""
     described = view.specification
     if not described.differences or described.moving_average is None:
         return None
@@ -103,7 +106,7 @@ def _moving_average_root(view: View) -> float | None:
 
 
 class Cancelled(NamedTuple):
-    """A difference that the user took of a series, and that an MA root of one cancels."""
+    """The evidence that an MA unit root cancels a difference that the user took before the fit."""
 
     series: str
     pvalue: float
@@ -113,10 +116,10 @@ class Cancelled(NamedTuple):
 
 @remembered
 def _cancelled_in_system(context: Context) -> Cancelled | None:
-    """For a VARMA model A(L) y = M(L) e whose MA polynomial has a root at one.
+    """Test a VARMA model A(L) y = M(L) e for an MA unit root.
 
-    If w'M(1) = 0, then w'A(1) times the running sums of y is stationary. The test is that of
-    Engle and Granger on this combination, and the series is the one that weighs most in it.
+    If w'M(1) = 0, then w'A(1) times the cumulative sums of y is stationary. Engle and Granger's
+    test is applied to this combination, and the series with the largest weight in it is named.
     """
     view = whole_of(context)
     spec = view.specification
@@ -135,15 +138,15 @@ def _cancelled_in_system(context: Context) -> Cancelled | None:
     sums = np.nancumsum(data - np.nanmean(data, 0), 0)
     pvalue = unit_root_pvalue(sums @ weights, p - 1, "ct")
     name = view.names[int(np.argmax(np.abs(weights) * np.nanstd(data, 0)))]
-    evidence = f"An MA root of {root.real:.3f} cancels a difference, most of all in {name}"
+    evidence = f"An MA root of {root.real:.3f} cancels a difference, mainly in {name}"
     return Cancelled(name, pvalue, evidence)
 
 
 def _seasonal_ma_likelihoods(series: Array, period: int, coefficients: Array) -> Array:
-    """The exact log likelihoods of x_t = e_t - c e_(t-period), for each coefficient c.
+    """Return the exact log likelihood of x_t = e_t - c e_(t-period) for each coefficient c.
 
-    x is what the lags below the period leave of the series. Each season is an MA(1) over the
-    years, and the sine transform makes its covariance matrix diagonal.
+    x is the series after partialling out its lags below the period. Each season is then an MA(1)
+    over the years, whose covariance matrix the discrete sine transform makes diagonal.
     """
     lags = min(period - 1, MOST_LAGS)
     design = np.column_stack([lag_matrix(series[:, None], lags), np.ones(len(series))])[lags:]
@@ -160,10 +163,10 @@ def _seasonal_ma_likelihoods(series: Array, period: int, coefficients: Array) ->
 
 @remembered
 def _cancelled_season(context: Context) -> Cancelled | None:
-    """The series that most clearly is a needless seasonal difference, if one is.
+    """Return the series with the clearest evidence of an unnecessary seasonal difference, if any.
 
-    Its seasonal MA root cannot be told from one. The p-value is the ratio of the likelihoods
-    without and with that root, which is below any level with at most that probability.
+    The evidence is a seasonal MA root that cannot be distinguished from one. The p-value is the
+    ratio of the likelihoods without and with that root, which is valid by Markov's inequality.
     """
     found = []
     for view in views_of(context) if context.periods else ():
@@ -189,7 +192,7 @@ def _cancelled_season(context: Context) -> Cancelled | None:
 
 
 def needless_period(context: Context) -> int | None:
-    """The period of a seasonal difference that the test has shown to be needless."""
+    """Return the period of a seasonal difference that the test has shown to be unnecessary."""
     found = _cancelled_season(context)
     is_shown = found is not None and found.pvalue <= OWN_SHARE * context.signif
     return context.periods[0] if is_shown else None
@@ -198,7 +201,7 @@ def needless_period(context: Context) -> int | None:
 def checks(context: Context) -> Iterator[Score]:
     view = whole_of(context)
     if cancelled := _cancelled_in_system(context):
-        null = "The running sums of the series are not cointegrated"
+        null = "The cumulative sums of the series are not cointegrated"
         yield Score(
             "MA root and ADF", null, cancelled.series, cancelled.pvalue, own_share=OWN_SHARE
         )
@@ -230,6 +233,7 @@ def checks(context: Context) -> Iterator[Score]:
 
 
 def _rank(view: View, levels: Array, has_trend: bool) -> int:
+    """Return the cointegrating rank by Johansen's sequence of tests, given that it is not zero."""
     statistics = _johansen(view, levels)
     for rank in range(1, len(statistics)):
         if johansen_tail(statistics[rank], len(statistics) - rank, has_trend) > view.context.signif:
@@ -238,7 +242,10 @@ def _rank(view: View, levels: Array, has_trend: bool) -> int:
 
 
 def _of_the_users_differences(view: View) -> Iterator[Candidate]:
-    """Only the user has the series from before the difference, so the advice is in words."""
+    """Yield the advice to undo a difference taken before the fit.
+
+    It has no code, because only the user has the undifferenced series.
+    """
     context = view.context
     if (found := _cancelled_in_system(context)) and found.series == view.name:
         yield Candidate(
@@ -287,14 +294,15 @@ def candidates(view: View) -> Iterator[Candidate]:
     levels, has_trend = found
     series = len(context.record.names)
     added = view.add(levels)
-    # What a trend explains is another fault.
+    # What a trend alone explains is credited to the fault `constant`.
     trend = view.add(levels[:, series:]).gain if has_trend else 0.0
     change: Cointegrate | Difference = Difference(-1)
-    evidence = f"The level of {view.name} predicts its next change, so it returns to its mean"
+    evidence = f"The level of {view.name} predicts its next change, so the level is mean-reverting"
     if not view.is_alone:
         change = Cointegrate(_rank(whole_of(context), *found))
         evidence = (
-            f"The series' running sums predict {view.name}. If the series are differences, their "
+            f"The cumulative sums of the series predict {view.name}. If the series are "
+            "differences, their "
             "levels are cointegrated"
         )
     yield Candidate(
@@ -305,7 +313,8 @@ def candidates(view: View) -> Iterator[Candidate]:
         gain=added.gain - trend,
         # The series' own root is estimated in place of one that was imposed.
         coefficients=series - 1,
-        # Several running sums can imitate a trend or a lag, which hold without any condition.
+        # Several cumulative sums can imitate a trend or a lag. Those changes are preferred, because
+        # they are valid whether or not the series are differences.
         handicap=WANDERING_GAIN if view.is_in_system else 0.0,
         explained=added.explained,
     )
@@ -314,11 +323,15 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "overdifference",
     "stability",
-    "The series may be differenced too often",
-    "too many differences",
+    "The series may be overdifferenced",
+    "overdifferencing",
     Part.MEAN,
     checks,
     candidates,
+    lambda view: (
+        "If so, the standard errors are unreliable, and long-horizon forecasts may be less "
+        "accurate than those of a model with one difference fewer."
+    ),
     needs_own_test=True,
     fewest_rows=25,
 )

@@ -1,4 +1,4 @@
-"""A VECM lacks a cointegrating relation."""
+"""Looks for a VECM whose cointegrating rank is too low, by Johansen's trace test."""
 
 from collections.abc import Iterator
 
@@ -12,12 +12,13 @@ from ..fault import Candidate, Fault, Part
 from ..signals import Score
 from ..view import View, view_of
 
-# No other test sees a missing relation, so Johansen's has this share of the level to itself.
+# Only Johansen's test detects an omitted cointegrating relation, so it gets this share of the
+# significance level to itself.
 OWN_SHARE = 0.2
 
 
 def _restricted(context: Context) -> tuple[LongRun, int] | None:
-    """The tests of a model whose rank could be higher, and that rank."""
+    """Return the trace tests and the fitted rank, for a VECM whose rank is not full."""
     if context.record.model.coefs is not None or (found := long_run_of(context.record)) is None:
         return None
     rank = found.fitted_rank
@@ -46,7 +47,8 @@ def candidates(view: View) -> Iterator[Candidate]:
     if (restricted := _restricted(view.context)) is None:
         return
     found, rank = restricted
-    # The same level as for the alarm, so that one relation too many is as rare as a false one.
+    # Use the level at which the check rejects, so that advising one relation too many is as rare as
+    # a false rejection.
     higher = found.rank_at(OWN_SHARE * view.context.signif, rank + 1)
     left = found.statistics[higher] if higher < len(found.statistics) else 0.0
     added = view.add(found.levels)
@@ -54,7 +56,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         f"Johansen's trace test rejects rank {rank} (p = {format_pvalue(found.pvalue(rank))})"
     )
     if higher == len(found.statistics):
-        evidence += ", and every rank below the full one, which is a VAR of the levels"
+        evidence += " and every other reduced rank, which points to a VAR in levels"
     yield Candidate(
         kind="rank",
         series=view.name,
@@ -70,11 +72,15 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "rank",
     "stability",
-    "The model lacks a cointegrating relation",
-    "too low a rank",
+    "The model omits a cointegrating relation",
+    "an omitted cointegrating relation",
     Part.MEAN,
     checks,
     candidates,
+    lambda view: (
+        "The short-run coefficients may be biased. Long-horizon forecasts and impulse responses "
+        "treat a stationary combination of the series as if it had a unit root."
+    ),
     needs_own_test=True,
     fewest_rows=20,
 )

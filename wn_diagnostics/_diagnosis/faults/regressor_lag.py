@@ -1,4 +1,4 @@
-"""A regressor acts with a delay that the model lacks."""
+"""Looks for an omitted lag of a regressor."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -9,17 +9,22 @@ from ..._numerics.linalg import Array, partial_out
 from ..._record.changes import RegressorLag
 from ..context import Context
 from ..fault import Against, Candidate, Fault, Part, Shown
+from ..impact import consequences
 from ..scores import f_tail
 from ..signals import Score, best_of
 from ..view import NEARLY_ALL, SPANNED, View, views_of
 
-# The longest delay that is looked for, which takes this many rows for each lag.
+# The longest lag that is tested, and the observations that the sample needs for each lag.
 MOST_LAGS = 8
 ROWS_PER_LAG = 15
 
 
 def _lagged(view: View) -> tuple[list[RegressorLag], Array, Array]:
-    """The lags that the model lacks, their patterns, and the new direction of each."""
+    """Return the lags that the model lacks, and their effects on the residuals.
+
+    The effects are returned twice: as they are, and with the model's regressors partialled out and
+    scaled to unit length.
+    """
     lags = range(1, min(MOST_LAGS, view.n // ROWS_PER_LAG) + 1)
     free = view.exogenous
     changes = [RegressorLag(each.variable, lag) for each in free for lag in lags]
@@ -36,7 +41,7 @@ def _lagged(view: View) -> tuple[list[RegressorLag], Array, Array]:
 
 
 def _score(view: View) -> Score | None:
-    """As `mean_test` of each lag alone."""
+    """Apply the test of `mean_test` to each lag separately, and return the most significant."""
     changes, _, new = _lagged(view)
     if not changes:
         return None
@@ -45,8 +50,9 @@ def _score(view: View) -> Score | None:
     shares = (new.T @ view.errors) ** 2 / np.maximum(robust, view.squares)
     statistics = shares / (1 - np.minimum(shares, NEARLY_ALL)) * degrees
     tail = partial(f_tail, numerator=1, denominator=degrees)
-    null = "The regressors' further lags do not matter"
-    # Short delays are the usual ones, so lag k has a share of the level in proportion to 1 / k.
+    null = "The omitted lags of the regressors have zero coefficients"
+    # Short lags are the most likely, so lag k gets a share of the significance level in proportion
+    # to 1 / k (a weighted Bonferroni bound).
     lags = np.array([each.lag for each in changes])
     multipliers = lags * np.sum(1 / lags)
     best = int(np.argmin([tail(x) * m for x, m in zip(statistics[:, 0], multipliers, strict=True)]))
@@ -73,7 +79,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         evidence=f"{view.name} depends on {name} at lag {change.lag}",
         change=change,
         gain=added.gain,
-        # Short delays are the usual ones.
+        # Short lags are the most likely, so the penalty grows with the lag.
         searched=len({each.variable for each in changes}) * change.lag**2,
         lag=change.lag,
         explained=added.explained,
@@ -84,11 +90,15 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "regressor_lag",
     "functional_form",
-    "The mean equation misses a lag of a regressor",
-    "a missing lag of a regressor",
+    "The mean equation omits a lag of a regressor",
+    "an omitted lag of a regressor",
     Part.MEAN,
     checks,
     candidates,
+    consequences(
+        "The coefficients of the regressors that are correlated with the omitted lag are biased.",
+        "Forecasts miss the delayed effect.",
+    ),
     needs_own_test=True,
     fewest_rows=20,
 )

@@ -1,4 +1,4 @@
-"""The mean equation lacks a season, a weekly pattern or a cycle."""
+"""Looks for omitted seasonality, deterministic or stochastic, and for a cycle of unknown period."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,30 +16,33 @@ from ..._record.changes import YEAR
 from ..calendar_terms import days_between
 from ..context import Context
 from ..fault import Against, Candidate, Fault, NotApplicable, Part, Planned, Shown
+from ..impact import consequences
 from ..scores import mean_test, moving_average_gain, starting_at
 from ..signals import Score, best_of
 from ..view import View, gain_of, whole_of
 from .lags import own_dependence
 from .overdifference import needless_period
 
-# Beyond this period, a dummy for each season is too many, and waves take over.
+# Above this period the test uses Fourier terms, because seasonal dummies would be too many.
 MOST_DUMMIES = 31
 MOST_MONTHS = 12
 MOST_WAVES = 4
-# The fewest whole periods from which a pattern can be told.
+# A seasonal pattern is tested only if the sample covers this many whole periods.
 FEWEST_PERIODS = 3
 FEWEST_YEARS = 1.9
-# Rows at most so many days apart are finer than months, so a year is no whole number of them.
+# Observations at most this many days apart are more frequent than monthly, so a year does not hold
+# a whole number of them.
 FINER_THAN_MONTHS = 20
-# The seasonal lags must leave this share of the rows for pairs.
+# A seasonal lag is used only if it leaves pairs for this share of the observations.
 PAIRED = 0.25
 FEWEST_PAIRS = 4
-# Seasonal MA coefficients beside a seasonal difference, from a fast pattern to a nearly fixed one.
+# The seasonal MA coefficients that are tried with a seasonal difference, from a quickly changing
+# pattern to a nearly fixed one.
 MEMORIES = (0.0, 0.3, 0.5, 0.7, 0.85)
 WEEK = 7
 WEEKEND = 2
 UNITS = {4: "quarter", 12: "month"}
-# Weeks and months are within this share of an exact fraction of a year.
+# A period counts as one year if its length is within this share of a year.
 ABOUT = 0.1
 NULL = "The mean is the same in every season"
 
@@ -49,7 +52,10 @@ def _is_a_year(period: int, dates: pd.DatetimeIndex) -> bool:
 
 
 def seasons_of(context: Context, period: int) -> tuple[Array, tuple[int, ...]]:
-    """Each row's season, counted from 0. Daily rows go by their weekdays, which it also returns."""
+    """Return the season of each observation, counted from 0, and the weekdays that occur.
+
+    The weekdays are given only for daily data with gaps, whose seasons are then the weekdays.
+    """
     dates = context.dates
     if dates is None or period > WEEK or days_between(dates) != 1:
         return np.arange(len(context.record.values)) % period, ()
@@ -60,11 +66,13 @@ def seasons_of(context: Context, period: int) -> tuple[Array, tuple[int, ...]]:
 
 
 def waves(angles: Array, order: int) -> Array:
+    """Return the Fourier terms of the first `order` harmonics."""
     multiples = np.outer(angles, np.arange(1, order + 1))
     return np.hstack([np.sin(multiples), np.cos(multiples)])
 
 
 def _yearly_angles(context: Context) -> Array | None:
+    """Return each date's position in the year as an angle, for about two years or more of dates."""
     dates = context.dates
     if dates is None or (dates[-1] - dates[0]).days < FEWEST_YEARS * YEAR:
         return None
@@ -73,7 +81,7 @@ def _yearly_angles(context: Context) -> Array | None:
 
 
 def _fixed_periods(view: View) -> list[int]:
-    """The periods at which a fixed pattern could be missing."""
+    """Return the periods at which the model may lack a deterministic seasonal pattern."""
     context = view.context
     periods = [k for k in context.periods if FEWEST_PERIODS * k <= view.n]
     if view.specification.seasonal_differences:
@@ -95,9 +103,12 @@ def checks(context: Context) -> Iterator[Planned | Score]:
     angles = _yearly_angles(context)
     if not context.periods and angles is None:
         if context.overlaps:
-            raise NotApplicable("The serial section tests the seasonal lags of multi-step errors.")
+            raise NotApplicable(
+                "For multi-step forecast errors, the test of serial correlation covers the "
+                "seasonal lags."
+            )
         raise NotApplicable(
-            "Neither the model nor the index has a period; pass period to test one."
+            "Neither the model nor the dates have a seasonal period. Pass period to test one."
         )
     patterns = [_fixed_pattern(context, period) for period in _fixed_periods(view)]
     if angles is not None:
@@ -123,7 +134,7 @@ def _pattern(view: View, change: Any, columns: Array, period: float, **more: Any
 
 
 def _waves(view: View, angles: Array, period: float, yearly: bool) -> Iterator[Candidate]:
-    length = "a year" if yearly else f"{period:.4g} rows"
+    length = "a year" if yearly else f"{period:.4g} observations"
     position = angles / (2 * np.pi) % 1 * (YEAR if yearly else period)
     for order in range(1, min(MOST_WAVES, int(period - 1) // 2) + 1):
         columns = waves(angles, order)
@@ -136,10 +147,10 @@ def _waves(view: View, angles: Array, period: float, yearly: bool) -> Iterator[C
             changes.Waves(period, order, yearly),
             columns,
             period,
-            evidence=f"The residuals of {view.name} rise and fall with a period of {length}",
+            evidence=f"The residuals of {view.name} have a cycle with a period of {length}",
             coefficients=new,
             shown=Shown(
-                Against("day of the year" if yearly else "row within the period", position)
+                Against("day of the year" if yearly else "position within the period", position)
             ),
         )
 
@@ -163,7 +174,7 @@ def _fixed(view: View, period: int) -> Iterator[Candidate]:
 
 
 def season_axis(context: Context, period: int) -> Against:
-    """The seasons as the calendar numbers them, where it does."""
+    """Return the seasons for the plot's axis: months, quarters or weekdays if there are dates."""
     dates = context.dates
     if dates is not None:
         if period <= WEEK and days_between(dates) == 1:
@@ -171,11 +182,15 @@ def season_axis(context: Context, period: int) -> Against:
         if period in UNITS and _is_a_year(period, dates):
             name = UNITS[period]
             return Against(name, getattr(dates, name).to_numpy())
-    return Against("row within the period", np.arange(len(context.record.values)) % period + 1)
+    return Against("position within the period", np.arange(len(context.record.values)) % period + 1)
 
 
 def _seasonal_difference(view: View, period: int) -> tuple[float, Array]:
-    """The gain from forecasting each season by smoothing its own past, and what that explains."""
+    """Estimate what a seasonal difference with a seasonal MA term would achieve.
+
+    That model forecasts each season by exponential smoothing of its own past. Return the increase
+    in the log likelihood, and the part of the residuals that it explains.
+    """
     errors = view.errors[:, 0]
     table = np.pad(errors, (0, -view.n % period)).reshape(-1, period)
     memories = np.array(MEMORIES)[:, None]
@@ -193,11 +208,11 @@ def _seasonal_difference(view: View, period: int) -> tuple[float, Array]:
 
 
 def _moving(view: View, period: int) -> Iterator[Candidate]:
-    """A pattern that changes over the years."""
+    """Yield the changes for stochastic seasonality: seasonal AR or MA terms, or a difference."""
     errors = view.errors[:, 0]
     held = sum(lag % period == 0 for lag in view.model.lag_counts)
     reach = [k * period for k in range(1, held + 3) if k * period <= (1 - PAIRED) * view.n]
-    # No number of seasonal lags undoes a needless seasonal difference.
+    # No finite number of seasonal lags undoes an unnecessary seasonal difference.
     if not reach or period == needless_period(view.context):
         return
     base = Candidate(
@@ -213,7 +228,7 @@ def _moving(view: View, period: int) -> Iterator[Candidate]:
         gain, _, explained = view.add(
             np.hstack([starting_at(errors, lag) for lag in reach[: held + terms]])
         )
-        # The lags that the model has a term for already add this much by chance.
+        # Subtract the expected increase under H0 from the seasonal lags that the model already has.
         added = replace(base, gain=gain - held / 2, explained=explained, coefficients=terms)
         yield replace(added, change=changes.AddSeasonalLag(period, False, terms))
         if view.specification.moving_average is None:
@@ -229,7 +244,7 @@ def _moving(view: View, period: int) -> Iterator[Candidate]:
 
 
 def _unnamed_period(view: View) -> Iterator[Candidate]:
-    """A fixed pattern in a series of which no period is known."""
+    """Yield seasonal dummies at the period that the BIC selects, if no period is known."""
     rows = np.arange(view.n)
     periods = range(2, min(MOST_DUMMIES, view.n // FEWEST_PERIODS) + 1)
 
@@ -243,19 +258,20 @@ def _unnamed_period(view: View) -> Iterator[Candidate]:
 
 
 def _cycle(view: View) -> Iterator[Candidate]:
-    """The highest peak in the spectrum, at a period that nobody named."""
-    # Padding finds the period to a small fraction of a cycle over the whole sample.
+    """Yield Fourier terms at the highest peak of the periodogram, unless it is a known season."""
+    # Zero padding locates the frequency to within a small fraction of a cycle over the sample.
     size = fft.next_fast_len(16 * view.n, real=True)
     power = np.abs(fft.rfft(view.errors[:, 0], size))
     # A cycle must repeat to be told from a trend or a break.
     lowest = (FEWEST_PERIODS + 1) * size // view.n
     period = size / (lowest + int(power[lowest:-1].argmax()))
     for known in view.context.periods:
-        # Over the sample, the peak is less than a cycle away from one of the season's own waves.
+        # Stop if the peak is within one cycle per sample of a harmonic of a known season.
         if abs(known / period - max(round(known / period), 1)) * view.n / known < 1:
             return
     for each in _waves(view, 2 * np.pi * np.arange(view.n) / period, period, False):
-        # Strong lags give some frequency a high peak too, so it does not go before them as a term.
+        # Serial correlation also produces a high peak. Without `columns`, the cycle is never ranked
+        # as a cause of that correlation.
         yield replace(each, coefficients=each.coefficients + 1, searched=view.n / 2, columns=None)
 
 
@@ -276,9 +292,13 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "seasonal",
     "seasonal",
-    "The mean equation misses a seasonal pattern",
-    "a missing season",
+    "The mean equation omits a seasonal pattern or cycle",
+    "omitted seasonality",
     Part.MEAN,
     checks,
     candidates,
+    consequences(
+        "The usual standard errors are unreliable, and the coefficients of any lags may be biased.",
+        "Forecasts that ignore the pattern are less accurate than they could be.",
+    ),
 )

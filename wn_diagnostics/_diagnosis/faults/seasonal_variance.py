@@ -1,4 +1,4 @@
-"""The variance depends on the season, the day of the week or the time of day."""
+"""Looks for a variance that depends on the season, the day of the week or the time of day."""
 
 from collections.abc import Iterator
 
@@ -8,19 +8,20 @@ from ..._numerics.linalg import Array
 from ..._record.changes import WeightBySeason
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Shown
+from ..impact import of_changing_variance
 from ..scores import scaled_gain, spread_test
 from ..signals import Score, best_of
 from ..spread import require_constant_spread
 from ..view import View, whole_of
 from .seasonal import MOST_MONTHS, season_axis, seasons_of
 
-# Each season needs so many rows for a variance of its own.
+# Each season needs this many observations for a variance of its own.
 FEWEST_PERIODS = 5
-NULL = "The spread is the same in every season"
+NULL = "The variance is the same in every season"
 
 
 def _groups(context: Context) -> dict[int, Array]:
-    """For each period, the group of each row. Neighbouring seasons of a long one share a group."""
+    """Return the season of each observation, by period. A long period is merged into 12 seasons."""
     found = {}
     for period in context.periods:
         if FEWEST_PERIODS * period <= len(context.record.values):
@@ -40,7 +41,8 @@ def checks(context: Context) -> Iterator[Score]:
 def candidates(view: View) -> Iterator[Candidate]:
     for period, groups in _groups(view.context).items():
         usual = view.squares[0] / view.n
-        # One row of the usual size keeps a season with tiny residuals from a huge weight.
+        # Add one observation of average variance to each season, so that a season with tiny
+        # residuals does not get a huge weight.
         sums = np.bincount(groups, view.errors[:, 0] ** 2) + usual
         variances = (sums / (np.bincount(groups, view.observed[:, 0]) + 1) / usual)[groups]
         ratio = np.sqrt(variances.max() / variances.min())
@@ -50,8 +52,8 @@ def candidates(view: View) -> Iterator[Candidate]:
             kind="seasonal_variance",
             series=view.name,
             evidence=(
-                f"The spread of {view.name} is {ratio:.1f} times as large in some seasons as in "
-                f"others (period {period})"
+                f"The residual standard deviation of {view.name} is {ratio:.1f} times as large in "
+                f"some seasons as in others (period {period})"
             ),
             change=WeightBySeason(last) if repeats else None,
             gain=float(scaled_gain(view, variances)),
@@ -59,18 +61,19 @@ def candidates(view: View) -> Iterator[Candidate]:
             lag=period,
             variances=variances,
             shown=Shown(season_axis(view.context, period)),
-            otherwise="divide the series, less its mean, by each season's standard deviation",
+            otherwise="divide the demeaned series by each season's standard deviation",
         )
 
 
 FAULT = Fault(
     "seasonal_variance",
     "heteroskedasticity",
-    "The variance has a seasonal pattern",
+    "The error variance has a seasonal pattern",
     "a seasonal variance",
     Part.VARIANCE,
     checks,
     candidates,
+    of_changing_variance,
     needs_own_test=True,
     fewest_rows=20,
 )

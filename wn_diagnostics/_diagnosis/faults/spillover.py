@@ -1,4 +1,4 @@
-"""The shocks to one series raise the variance of another."""
+"""Looks for volatility spillovers: shocks to one series that raise the variance of another."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -20,18 +20,18 @@ from .asymmetry import DECAYS
 
 
 class Spillover(NamedTuple):
-    """The test, whose series is the receiver, and the sender on which it rests."""
+    """The test, which names the receiving series, and the series that sends the shocks."""
 
     score: Score
     sender: str
 
 
 def _t_ratios(margins: Residuals) -> Array:
-    """The (receivers, senders) score statistics for a sender's squared error in the variance.
+    """Return the (receiver, sender) t ratios of a sender's squared errors in a receiver's variance.
 
-    It is one term of `SpilloverTest`'s regression, summed over the past as a GARCH would sum it.
-    The squared ranks of the receiver's absolute residuals stand for its squares, so that the normal
-    limit holds in the far tail without a bootstrap.
+    The regressor is that of `SpilloverTest`, summed over the past with decaying weights as in a
+    GARCH. The squared ranks of the receiver's absolute residuals replace its squared residuals, so
+    that the normal approximation holds far into the tail without a bootstrap.
     """
     moments, gradients = part_of(margins, "location_and_scale"), gradient_of(margins)
     assert moments is not None and gradients is not None
@@ -62,7 +62,7 @@ def _strongest(context: Context) -> Spillover | None:
     np.fill_diagonal(ratios, -np.inf)
     receiver, sender = divmod(int(ratios.argmax()), p)
     statistic = float(ratios[receiver, sender])
-    null = "No series' shocks raise the variance of another"
+    null = "The shocks to one series do not raise the variance of another"
     pvalue = normal_tail(statistic)
     score = Score(
         "spillover score",
@@ -108,5 +108,8 @@ FAULT = Fault(
     Part.VARIANCE,
     checks,
     candidates,
+    lambda view: (
+        f"The variance forecasts and risk figures of {view.name} are too low after such shocks."
+    ),
     needs_own_test=True,
 )

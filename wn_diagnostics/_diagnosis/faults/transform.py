@@ -1,4 +1,4 @@
-"""The spread grows with the level, so the series needs logs."""
+"""Looks for a variance that grows with the level, which calls for logs or a root."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,24 +10,30 @@ from ..._numerics.ties import ranks
 from ..._record.changes import Log, Root
 from ..context import Context
 from ..fault import Against, Candidate, Fault, Part, Shown
+from ..impact import consequences
 from ..scores import mean_test, normal_tail, scaled_gain, spread_ratios
 from ..signals import Score, best_of
 from ..view import SPANNED, View, gain_of, views_of
 
-# Logs hardly differ from levels unless the fitted values vary by this share of their size.
+# Logs are nearly linear in the levels unless the coefficient of variation of the fitted values
+# exceeds this.
 LEAST_VARIATION = 0.03
-# Logs would break a system's linear relations among rates, so only its growing series take them:
-# those that follow time this closely, and at least double.
+# Logs would break the linear relations among rates in a system. A series in a system therefore
+# takes logs only if its correlation with time exceeds STEADY and its largest value exceeds
+# LEAST_GROWTH times its smallest.
 STEADY = 0.8
 LEAST_GROWTH = 2.0
-# A spread in proportion to the level gains this much by chance less than once in 1000 normal
-# samples. The test of ranks, which guards against heavy tails, then has the level to itself.
+# With a constant variance, a standard deviation proportional to the level raises the log likelihood
+# by this much in fewer than one of 1000 normal samples. Above it, the rank test, which guards
+# against heavy tails, gets the whole significance level to itself.
 PROPORTIONAL_GAIN = 7.0
-# A curve also speaks for logs, but it is not among the tests, so it must be plain.
+# Convexity in the fitted values also suggests logs. It is not one of the checks, so it needs a
+# p-value this small.
 CURVED = 0.001
-# Between the logarithm and the series itself, on the usual ladder of powers.
+# The Box-Cox powers that are tried, besides the logarithm.
 POWERS = (0.25, 0.5)
-# Logs read as percentages and roots do not, so a root must be 150 times as likely to go first.
+# Logs have a percentage interpretation and roots do not, so a root must raise the log likelihood by
+# this much more (a likelihood ratio of 150).
 PLAINLY_BETTER = 5.0
 
 
@@ -39,7 +45,7 @@ def _grows(data: Array) -> bool:
 
 
 def _levels(view: View) -> Array | None:
-    """The fitted values, if the series could take logs."""
+    """Return the fitted values if the series could take logs, and otherwise None."""
     data = view.data
     fitted = view.fitted
     if data is None or fitted is None or view.model.has_variance or np.nanmin(data) <= 0:
@@ -56,7 +62,7 @@ def _score(view: View) -> Score | None:
         return None
     centred = ranks(levels, 0) - (view.n + 1) / 2
     ratio = spread_ratios(view, centred[:, None] / np.linalg.norm(centred))
-    null = "The spread does not grow with the level"
+    null = "The variance does not grow with the level"
     score = Score.largest("spread and level", null, ratio, view.names, normal_tail, "normal")
     is_likely = scaled_gain(view, levels**2) > PROPORTIONAL_GAIN
     return replace(score, own_share=1.0) if is_likely else score
@@ -67,7 +73,7 @@ def checks(context: Context) -> Iterator[Score]:
 
 
 def _least_squares_gain(view: View, logged: list[Array]) -> float:
-    """The gain of the same regression in logs, with these regressors logged too."""
+    """Return the increase in the log likelihood from logs of the series and these regressors."""
     assert view.data is not None
     y = view.data[-view.n :, None]
     design = view.design / view.weights
@@ -82,12 +88,12 @@ def _least_squares_gain(view: View, logged: list[Array]) -> float:
 
 
 def _log_slopes(data: Array, power: float) -> Array:
-    """The log of the transform's derivative, summed over the series. Power 0 is the logarithm."""
+    """Return each observation's log Jacobian, summed over the series. Power 0 means logs."""
     return np.sum(np.log(power or 1) + (power - 1) * np.log(data), 1)
 
 
 def _filtered_gain(view: View, power: float) -> float:
-    """The gain of the model's own filter on the transformed series."""
+    """Return the increase in the log likelihood from filtering the transformed series instead."""
     assert view.data is not None
     transformed = view.data**power if power else np.log(view.data)
     before, after = view.filtered(np.column_stack([view.data, transformed])).var(0)
@@ -96,23 +102,28 @@ def _filtered_gain(view: View, power: float) -> float:
 
 
 def _evidence(view: View, levels: Array) -> str | None:
-    """Skewed errors alone would give logs a gain, so a test that allows for them must agree."""
+    """Return the sentence that supports a transformation, or None if no test supports one.
+
+    Skewed errors alone would raise the likelihood of logs, so a test that allows for them must
+    agree.
+    """
     context = view.context
     if any(x.kind == "transform" and x.pvalue <= context.signif for x in context.signals):
         is_high = levels > np.median(levels)
         ratio = np.sqrt(np.mean(view.errors[is_high] ** 2) / np.mean(view.errors[~is_high] ** 2))
         return (
-            f"The spread of {view.name} is {ratio:.1f} times as large at high levels as at low ones"
+            f"The residual standard deviation of {view.name} is {ratio:.1f} times as large at "
+            "high levels as at low ones"
         )
     square = ((levels - levels.mean()) ** 2)[:, None] * view.weights
     curve = mean_test(view.beside(levels[:, None] * view.weights), square, "", "")
     if curve is not None and curve.pvalue <= CURVED and np.sum(square * view.errors) > 0:
-        return f"{view.name} grows faster than the model at high levels"
+        return f"{view.name} is convex in its fitted values"
     return None
 
 
 def _regression(view: View, logs: Candidate) -> Iterator[Candidate]:
-    """The series' own lags take logs with it, and the other positive regressors may."""
+    """Yield logs of the series and its lags, without and with logs of the positive regressors."""
     own = [each for each in view.regressors if each.variable.lag and each.values.min() > 0]
     others = [each for each in view.exogenous if each.values.min() > 0]
     for logged in [[], others] if others else [[]]:
@@ -124,6 +135,7 @@ def _regression(view: View, logs: Candidate) -> Iterator[Candidate]:
 
 
 def _filtered(view: View, logs: Candidate, levels: Array, data: Array) -> Iterator[Candidate]:
+    """Yield logs and the best root, for an ARIMA or smoothing model."""
     if view.remainder is not None or np.isnan(data).any():
         yield logs
         return
@@ -174,10 +186,15 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "transform",
     "heteroskedasticity",
-    "The series is on the wrong scale",
-    "a missing logarithm",
+    "The series needs a transformation, such as logs",
+    "a need for logs",
     Part.BOTH,
     checks,
     candidates,
+    consequences(
+        "The model is linear with a constant variance on the wrong scale, so its standard errors "
+        "may be wrong.",
+        "Forecast intervals tend to be too narrow at high levels and too wide at low ones.",
+    ),
     fewest_rows=15,
 )

@@ -1,4 +1,4 @@
-"""Large residuals come in clusters."""
+"""Looks for volatility clustering (ARCH effects)."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,16 +20,18 @@ from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, ResourceLimitError
 from ..context import Context
 from ..fault import Candidate, Fault, NotApplicable, Part, Planned
+from ..impact import of_changing_variance
 from ..scores import scaled_gain
 from ..spread import robust_errors
 from ..view import FEW_SERIES, LEAST_FREEDOM, View, whole_of
 
-# The usual number of lags, and the rows that a short sample must have for each.
+# The default number of lags, and the observations that a short sample needs for each lag.
 ARCH_LAGS = 5
 ROWS_PER_LAG = 5
-# Above this excess kurtosis the far tail of the ARCH-LM test's limit is too thin.
+# Above this excess kurtosis the asymptotic ARCH-LM test rejects too often at small levels, so it is
+# bootstrapped.
 HEAVY_TAILS = 1.0
-# The quadratic forms of Ling and Li's test need this many rows for each series.
+# Ling and Li's test needs this many observations for each series.
 ROWS_PER_SERIES = 4
 # The GARCH(1,1) coefficients that are tried.
 SHOCK_WEIGHTS = (0.05, 0.1, 0.2, 0.35, 0.6)
@@ -49,9 +51,12 @@ def checks(context: Context) -> Iterator[Planned]:
         yield Planned(LiMakTest(Checked(record), nlags, rank=p > 1))
         return
     if whole_of(context).specification.variance_moves:
-        raise NotApplicable("Switching regimes move the variance of the prediction errors.")
+        raise NotApplicable(
+            "In a regime-switching model the prediction errors are heteroskedastic by construction."
+        )
 
-    # A run of rows that have a dummy each has no residuals, which would look like a calm spell.
+    # Consecutive observations with a dummy each have zero residuals, which would look like a period
+    # of low volatility.
     is_free = whole_of(context).freedom[:, 0] > LEAST_FREEDOM
     if (~is_free[1:] & ~is_free[:-1]).any():
         record = with_rows(record, np.flatnonzero(is_free))
@@ -59,7 +64,8 @@ def checks(context: Context) -> Iterator[Planned]:
     def suspect() -> str:
         return most_clustered(record)[0]
 
-    # Pooling misses ARCH in one series, and single series miss a weak shared pattern.
+    # Run two tests: a pooled one misses ARCH in a single series, and one of each series misses weak
+    # ARCH that all share.
     with suppress(DataError, ResourceLimitError):
         if p <= FEW_SERIES:
             test = ArchLMTest(Checked(record), nlags, per_series=True)
@@ -77,7 +83,7 @@ def checks(context: Context) -> Iterator[Planned]:
 
 @remembered
 def most_clustered(record: Residuals) -> list[str]:
-    """The series whose sizes are most correlated, for a test that pools them."""
+    """Return the series whose absolute residuals are most autocorrelated, the strongest first."""
     values = record.values - np.nanmean(record.values, 0)
     sizes = ranks(np.abs(np.nan_to_num(values)), 0)
     with np.errstate(invalid="ignore"):
@@ -95,11 +101,15 @@ def _where(view: View) -> str:
     if (table := result.by_series) is not None:
         table = table.sort_values("statistic", ascending=False)
         names = list(table.index[table["adjusted_pvalue"] <= result.signif]) or [view.name]
-    return f", most of all in {listing(names)}"
+    return f", mainly in {listing(names)}"
 
 
 def from_strongest_test(view: View, kind: str, change: Change, evidence: str) -> Candidate:
-    """A term in a volatility model, whose gain is about that of a chi-square with its p-value."""
+    """Return a candidate that adds one term to a volatility model.
+
+    Its increase in the log likelihood is about half the chi-square(1) statistic that has the
+    p-value of the most significant test.
+    """
     strength = max(each.strength for each in view.context.signals if each.kind == kind)
     return Candidate(
         kind=kind,
@@ -113,7 +123,7 @@ def from_strongest_test(view: View, kind: str, change: Change, evidence: str) ->
 
 def candidates(view: View) -> Iterator[Candidate]:
     if view.model.has_variance:
-        evidence = f"The volatility model leaves clustering in {view.name}"
+        evidence = f"The squared standardized residuals of {view.name} are still autocorrelated"
         yield from_strongest_test(view, "variance", AddVarianceLag(), evidence)
         return
     squares = view.errors[:, 0] ** 2 * view.n / view.squares[0]
@@ -141,10 +151,11 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "variance",
     "arch",
-    "The variance misses volatility clustering",
+    "The model omits volatility clustering (ARCH effects)",
     "volatility clustering",
     Part.VARIANCE,
     checks,
     candidates,
+    of_changing_variance,
     needs_own_test=True,
 )

@@ -1,4 +1,4 @@
-"""The variance changes at one date."""
+"""Looks for a break in the error variance at an unknown date."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,24 +12,27 @@ from ..._numerics.tails import bessel_supremum
 from ..._record.changes import DropEarlier, WeightAfter
 from ..context import Context
 from ..fault import Candidate, Fault, Part, Shown
+from ..impact import of_changing_variance
 from ..scores import scaled_gain
 from ..signals import Score
 from ..spread import require_constant_spread, robust_errors
 from ..view import View, whole_of
 from .breaks import step_before
 
-# Each regime needs this share of the rows, and at least so many.
+# Each regime needs this share of the observations, and at least this many.
 TRIM = 0.1
 FEWEST_ROWS = 12
-# A model that takes no weights can be fitted to the later rows, given so many rows and periods.
+# A model that cannot be weighted can be fitted to the later regime, if that has this many
+# observations and this many seasonal periods.
 FEWEST_KEPT = 50
 FEWEST_PERIODS = 4
-# A run of exact zeros has this share of the usual variance, so that its gain is finite.
+# Each regime's variance is raised by this share of the overall one, so that a run of exact zeros
+# has a finite likelihood.
 LEAST_VARIANCE = 1e-6
 
 
 def _earlier_rows(n: int) -> np.ndarray:
-    """The lengths that the first regime may have."""
+    """Return the lengths that the first regime may have."""
     edge = max(int(TRIM * n), FEWEST_ROWS)
     return np.arange(edge, n - edge + 1)
 
@@ -39,7 +42,8 @@ def checks(context: Context) -> Iterator[Score]:
     view = whole_of(context)
     counts = _earlier_rows(view.n)
     sums = np.cumsum(view.sizes.scores, 0)[counts - 1]
-    # Estimation adds noise along the part of a step that the regressors span, as a trend does.
+    # Estimating the mean adds variance in the part of a step that the regressors, such as a trend,
+    # can explain.
     spanned = row_squares(np.cumsum(view.basis - view.basis.mean(0), 0))[counts - 1]
     variances = (counts * (1 - counts / view.n))[:, None] + spanned * view.sizes.noise
     statistics = np.max(sums**2 / variances, 0)
@@ -65,14 +69,17 @@ def candidates(view: View) -> Iterator[Candidate]:
     weighted = Candidate(
         kind="variance_break",
         series=view.name,
-        evidence=f"The spread of {view.name} is {ratio**0.5:.2g} times as large after {step.row}",
+        evidence=(
+            f"The residual standard deviation of {view.name} is {ratio**0.5:.2g} times as large "
+            f"after {step.row}"
+        ),
         change=WeightAfter(step, ratio),
         gain=float(scaled_gain(view, variances)),
         searched=view.n,
         row=step.row,
         variances=variances,
         shown=Shown(steps=(row - 1,)),
-        otherwise=robust_errors(view, "base forecast intervals on the later rows"),
+        otherwise=robust_errors(view, "base forecast intervals on the later observations"),
     )
     yield weighted
     needed = max([FEWEST_KEPT, *(FEWEST_PERIODS * period for period in view.context.periods[:1])])
@@ -87,11 +94,12 @@ def candidates(view: View) -> Iterator[Candidate]:
 FAULT = Fault(
     "variance_break",
     "heteroskedasticity",
-    "The variance has a break",
+    "The error variance has a break",
     "a break in the variance",
     Part.VARIANCE,
     checks,
     candidates,
+    of_changing_variance,
     needs_own_test=True,
     fewest_rows=3 * FEWEST_ROWS,
 )

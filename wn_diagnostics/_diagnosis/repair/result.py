@@ -1,4 +1,4 @@
-"""What `repair` returns."""
+"""Defines `Repair`, which `repair` returns, with its forecasts and its printed form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..._engine.result import sample_line_of
 from ..._models import read
 from ..._models.shared.forecast import Chain, Link, no_intervals
 from ..._models.shared.rebuild import changed_model
@@ -14,39 +15,41 @@ from ..._models.shared.script import IMPORTS, RESULT, imports_of
 from ..._record import Residuals, changes
 from ..._record.specification import Specification
 from ..._report.summary import Block, Printable, Summary, seed_notes
-from ..._utility.checks import check_between, check_int
+from ..._utility.checks import check_between, check_int, listing
 from ..._utility.exceptions import FitWarning, UnsupportedInputError
 from ..._utility.keywords import checks_keywords
 from ..._utility.notes import warn
 from ..._utility.parallel import quietly
 from ..._utility.stored import Stored
 from ..advice import Advice, specification_of
-from ..report import Report
+from ..faults import BY_KIND
+from ..report import Report, labelled_verdict, printed_notes, serial_result
+from ..view import MOST_REGRESSORS
 from .steps import Left
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STOPS = {
-    "passed": "no fault is left",
-    "inconclusive": "the draws are too few for a verdict",
-    "cannot change": "the change that is needed is not one that it can make",
-    "no improvement": "no change that was tried helped",
+    "passed": "no clear misspecification is left",
+    "inconclusive": "there are too few bootstrap replications to decide",
+    "cannot change": "it cannot make the change that is needed",
+    "no improvement": "no change that was tried improved the model",
     "repeat": "the next change would repeat or undo an earlier one",
-    "skipped": "the advice that is left was to be skipped",
+    "skipped": "the remaining advice is of a kind listed in skip",
     "max_steps": "max_steps was reached",
 }
 FROM_OUTLIER = (
-    "One of the last rows has a dummy, but the forecasts still start from its value. If that value "
-    "is an error or will not last, correct it or fit the rows before it."
+    "One of the last observations has a dummy, but the forecasts still start from its value. If "
+    "that value is an error or is temporary, correct it or end the sample before it."
 )
 AFTER_SEARCH = (
-    "The model was chosen from these data, so the p-values of its coefficients are too small, and "
-    "its residuals pass tests too easily. Check it on other rows."
+    "The same data chose the model, so the p-values of its coefficients are too small and its "
+    "residuals pass tests too easily. Check it on new observations."
 )
 AFTER_STEP = (
-    "After a step dummy the forecast intervals are too narrow: they take the level to have moved "
-    "for the last time."
+    "With a step dummy the forecast intervals are too narrow, because they assume that the level "
+    "will not shift again."
 )
 
 
@@ -70,7 +73,7 @@ class Repair(Stored, Printable):
         Why it stopped: "passed", "inconclusive", "cannot change", "no improvement", "repeat",
         "skipped" or "max_steps".
     left : tuple of Advice
-        The advice for the last model, which was not taken. The summary says why.
+        The advice for the last model that was not taken. The summary says why.
     code : str or None
         The code of the steps in order. It makes the last model from the first, which it expects
         in a variable ``fit``. None if no step was taken.
@@ -82,8 +85,8 @@ class Repair(Stored, Printable):
     Examples
     --------
     >>> flow = sm.datasets.nile.load_pandas().data.astype(int).set_index("year")
-    >>> mended = wn.repair(sm.OLS.from_formula("volume ~ 1", flow).fit(), rng=0)
-    >>> mended.stopped, mended.forecast(2).round().to_dict()
+    >>> repaired = wn.repair(sm.OLS.from_formula("volume ~ 1", flow).fit(), rng=0)
+    >>> repaired.stopped, repaired.forecast(2).round().to_dict()
     ('passed', {1971: 850.0, 1972: 850.0})
     """
 
@@ -93,19 +96,23 @@ class Repair(Stored, Printable):
     stopped: str
     code: str | None
     _specification: Specification | None = None
-    """The model that `fit` is a fit of."""
+    """The specification of `fit`."""
     _earlier: tuple[Link, ...] = ()
-    """The models before it, each made from the fit of the one before."""
+    """The specifications of the earlier models, through which a forecast is transformed back."""
     left: tuple[Advice, ...] = ()
     _reasons: tuple[str, ...] = ()
     _starts_from_outlier: bool = False
+    _terms: tuple[str, ...] = ()
+    """The printed lines on the final model's transformations and regressors."""
+    _call: str = ""
+    """The code that builds and fits the final model, without that which prepares its data."""
 
     @checks_keywords
     def forecast(self, steps: int = 1, exog: Any = None) -> Any:
-        """Forecast the series on the scale that it first had.
+        """Forecast the series on its original scale.
 
-        The future values of the dummies, waves, calendar terms and lags that were added are built
-        here. After logs the forecast is the median, not the mean.
+        The future values of the dummies, Fourier terms, calendar regressors and lags that were
+        added are built here. After logs the forecast is the median, not the mean.
 
         Parameters
         ----------
@@ -135,7 +142,7 @@ class Repair(Stored, Printable):
 
     @checks_keywords
     def forecast_interval(self, steps: int, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
-        """Give an interval for each future value, on the scale that the series first had.
+        """Give an interval for each future value, on the original scale of the series.
 
         It is the interval of the model's own package, taken back through the repair's logs and
         differences. It assumes normal errors, and allows for the error in the coefficients only
@@ -147,7 +154,7 @@ class Repair(Stored, Printable):
         exog : table, optional
             As for `forecast`.
         alpha : float, default 0.05
-            The chance that a value falls outside its interval.
+            The probability that a value falls outside its interval.
 
         Returns
         -------
@@ -166,8 +173,8 @@ class Repair(Stored, Printable):
         Examples
         --------
         >>> y = wn.simulation.autoregression([0.5], np.random.default_rng(0).normal(size=300))
-        >>> mended = wn.repair(sm.tsa.AutoReg(y, 1).fit(), rng=0)
-        >>> mended.forecast_interval(2, alpha=0.1).round(1)
+        >>> repaired = wn.repair(sm.tsa.AutoReg(y, 1).fit(), rng=0)
+        >>> repaired.forecast_interval(2, alpha=0.1).round(1)
              lower  upper
         300   -1.6    1.8
         301   -1.9    1.9
@@ -197,29 +204,91 @@ class Repair(Stored, Printable):
         if self._specification is None:
             raise UnsupportedInputError("A list of fits has no forecast. Repair each fit alone.")
         if isinstance(self.fit, Residuals):
-            raise UnsupportedInputError("A record has no forecast. Repair the fit itself.")
+            raise UnsupportedInputError(
+                "A Residuals object has no forecast. Pass the fitted model itself to repair."
+            )
         return self._specification
 
     def summary(self) -> Summary:
-        """Return the steps, the last verdict and the code, to print as text, HTML, LaTeX or CSV."""
-        steps = [
-            f"Step {number} ({step.kind}, log likelihood {step.gain:+.1f}). "
-            f"{step.evidence}: {step.remedy}."
-            for number, step in enumerate(self.steps, 1)
-        ]
-        ending = [f"Stopped because {STOPS[self.stopped]}.", f"Verdict: {self.report.verdict}"]
-        for advice, reason in zip(self.left, self._reasons, strict=True):
-            ending.append(f"Left ({advice.kind}, effect {advice.effect:.1%}), as {reason}.")
-            if advice.evidence is not None and advice.evidence not in self.report.verdict:
-                ending[-1] += f" {advice.evidence}: {advice.remedy}."
-        blocks = [Block(steps or ["No change was made."]), Block(ending)]
-        if self.code is not None:
-            blocks.append(Block(["The final model, from the first one in `fit`:"], code=self.code))
-        notes = [note for note in self.report.notes if note.is_warning]
+        """Return the steps, the final model and what is left, as text, HTML, LaTeX or CSV."""
+        steps = [_step_line(number, step) for number, step in enumerate(self.steps, 1)]
+        blocks = [Block(steps or ["No change was made."]), self._final_model(), self._ending()]
         cautions = [AFTER_SEARCH] if self.steps else []
         cautions += [AFTER_STEP] if any(_adds_step(step.change) for step in self.steps) else []
         cautions += [FROM_OUTLIER] if self._starts_from_outlier else []
-        return Summary("Model repair", blocks, [*cautions, *seed_notes([self.report.seed]), *notes])
+        return Summary(
+            "Model repair",
+            blocks,
+            [*cautions, *seed_notes([self.report.seed]), *printed_notes(self.report)],
+        )
+
+    def _final_model(self) -> Block:
+        model = sample_line_of(serial_result(self.report)).removeprefix("Model: ")
+        below = (
+            ["The attribute code holds the full code, which also prepares the data."]
+            if self.steps
+            else []
+        )
+        return Block([f"Final model: {model}", *self._terms], code=self._call, below=below)
+
+    def _ending(self) -> Block:
+        """Say why the repair stopped, and which problems remain."""
+        left = [_left_line(*each) for each in zip(self.left, self._reasons, strict=True)]
+        if left:
+            return Block(left, failed_lines=left)
+        parts = labelled_verdict(self.report)
+        if self.stopped == "passed" and len(parts) == 1:
+            # The finding would only repeat the reason.
+            parts = {}
+        stopped = f"The repair stopped because {STOPS[self.stopped]}."
+        return Block([stopped], labelled=list(parts.items()))
+
+
+def _left_line(advice: Advice, reason: str) -> str:
+    """Describe a problem that is left, and say why its advice was not taken."""
+    size = f" ({advice.effect:.1%} of the residual standard deviation)" if advice.effect else ""
+    text = f"Not corrected: {BY_KIND[advice.kind].noun}{size}. {advice.evidence}. "
+    text += f"Advice: {advice.remedy}."
+    return text if reason in text else f"{text} Not taken, because {reason}."
+
+
+def _step_line(number: int, step: Advice) -> str:
+    # Releases before 0.5.0 stored only the remedy.
+    made = step._as_made or step.remedy
+    return f"Step {number} ({step.kind}): {made}; log likelihood {step.gain:+.1f}."
+
+
+def _terms(fit: Any, steps: Sequence[Advice]) -> tuple[str, ...]:
+    """Return the lines that list the final model's regressors, or the fits of a panel."""
+    model = read(fit).model
+    if model.members:
+        changed = {each.series for step in steps for each in (step, *step._others)}
+        fits = [f"{name}: {each.label}" for name, each in model.members.items() if name in changed]
+        return (f"Changed fits: {listing(fits, MOST_REGRESSORS)}",) if fits else ()
+    lines = []
+    # An ARIMA takes its differences itself, and its name shows them.
+    differences = () if specification_of(model).differences else (changes.Difference,)
+    transforms = [
+        step.change.words
+        for step in steps
+        if isinstance(step.change, (changes.Log, changes.Root, *differences))
+    ]
+    if transforms:
+        lines.append(f"Transformation of the data: {', then '.join(transforms)}")
+    if names := [each.variable.name for each in specification_of(model).regressors()]:
+        lines.append(f"Regressors: {listing(names, MOST_REGRESSORS)}")
+    return tuple(lines)
+
+
+def _final_call(steps: Sequence[Advice]) -> str:
+    """Return the lines of the last step's code that build and fit the model.
+
+    The lines before them prepare the data. The code of a panel has no such lines of its own.
+    """
+    if not steps:
+        return ""
+    _, found, rest = f"\n{steps[-1].code}".rpartition("\nmodel = ")
+    return (found + rest).strip() if found else ""
 
 
 def _adds_step(change: changes.Change | None) -> bool:
@@ -227,13 +296,14 @@ def _adds_step(change: changes.Change | None) -> bool:
 
 
 def _starts_from_outlier(fit: Any, steps: Sequence[Advice]) -> bool:
-    """Whether a row with a dummy is among the lags from which the forecasts start."""
+    """Whether an observation with a dummy is among the lags from which the forecasts start."""
     dummies = [step.change for step in steps if isinstance(step.change, changes.Dummies)]
     positions = [x.position for change in dummies for x in change.events if x.shape == "pulse"]
     if not positions:
         return False
     model = read(fit).model
-    # A filter takes the dummy off the series. A regression on lags takes them as they are.
+    # A regression with ARMA errors subtracts the dummy's effect before it forms the lags. An
+    # autoregression uses the lagged values as they are.
     if specification_of(model).polynomials is not None:
         return False
     return max(positions) >= -max([model.order, *model.lag_counts])
@@ -246,7 +316,7 @@ def repair_of(
     stopped: str,
     left: Sequence[Left] = (),
 ) -> Repair:
-    """`fits` are the user's and then the one that each step made."""
+    """Return the `Repair`. `fits` holds the user's fit, followed by the fit after each step."""
     *earlier, last = _history(fits, steps)
     return Repair(
         fits[-1],
@@ -259,18 +329,21 @@ def repair_of(
         left=tuple(each.advice for each in left),
         _reasons=tuple(each.reason for each in left),
         _starts_from_outlier=_starts_from_outlier(fits[-1], steps),
+        _terms=_terms(fits[-1], steps) if steps else (),
+        _call=_final_call(steps),
     )
 
 
 def _history(fits: Sequence[Any], steps: Sequence[Advice]) -> list[Any]:
-    """The first model, and then each step's change to the fit before it."""
+    """Return the specification of the first model, and of the model after each step."""
     model = read(fits[0]).model
     if model.members:
         return [None]
     first = specification_of(model)
     made = [step.change for step in steps if step.change is not None]
     if not isinstance(first, Link):
-        # Another package's specification undoes in its forecast what its own `changed` did.
+        # A specification from outside the package transforms its own forecasts back, so only the
+        # last one is needed.
         for change in made:
             first = changed_model(first, change) or Specification()
         return [first]
@@ -279,6 +352,7 @@ def _history(fits: Sequence[Any], steps: Sequence[Advice]) -> list[Any]:
 
 
 def _code(steps: Sequence[Advice]) -> str | None:
+    """Return the code of all the steps, which leaves the variable ``fit`` as it found it."""
     codes = [str(step.code) for step in steps]
     if len(codes) < 2:
         return codes[0] if codes else None

@@ -1,4 +1,4 @@
-"""`repair`: apply the advice and diagnose again, until the model passes."""
+"""Defines `repair`, which applies the advice and diagnoses again until the model passes."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -47,14 +47,14 @@ def repair(
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> Repair:
-    """Follow `diagnose`'s advice, one change at a time, until nothing is left to mend.
+    """Follow `diagnose`'s advice, one change at a time, until the model passes.
 
-    Advice is left if the model cannot take it, if it does not help, or if it would repeat or undo
-    a step. The best change for another fault that a test has found is then taken. A system is
-    never differenced or summed. The fit and its data are not changed.
+    Advice is not taken if it cannot be applied to the model, does not improve it, or would repeat
+    or undo a step. The best change for another problem that a test has found is then taken. A
+    system is never differenced or cumulated. The fit and its data are not changed.
 
-    Check `left`: the last model may still have a fault, and one that passes need not be the true
-    one. The p-values of its coefficients are too small, because the same data chose its terms.
+    Check `left`: the last model may still be misspecified, and one that passes need not be the
+    true one. The p-values of its coefficients are too small, because the same data chose its terms.
 
     Parameters
     ----------
@@ -63,7 +63,7 @@ def repair(
     skip : str or iterable of str
         Kinds of `Advice` not to take, such as "outliers".
     drop_rows : bool, default False
-        Whether a step may drop the rows before a break in the variance.
+        Whether a step may drop the observations before a break in the variance.
     nlags, signif, rng, period, horizon, model_df, missing, conditional_cov
         See `diagnose`. `model_df` holds for the first model only.
     calibration, n_resamples, n_jobs, progress
@@ -86,8 +86,8 @@ def repair(
     Examples
     --------
     >>> y = wn.simulation.autoregression([0.4, 0.4], np.random.default_rng(0).normal(size=300))
-    >>> mended = wn.repair(sm.tsa.AutoReg(y, 1).fit(), rng=0)
-    >>> [step.remedy for step in mended.steps], mended.stopped
+    >>> repaired = wn.repair(sm.tsa.AutoReg(y, 1).fit(), rng=0)
+    >>> [step.remedy for step in repaired.steps], repaired.stopped
     (['try 2 lags (lags=2)'], 'passed')
     """
     max_steps = check_int("max_steps", max_steps, 0)
@@ -115,7 +115,7 @@ def repair(
             "such as an ARIMA, and pass that; or call diagnose."
         )
     if model.members and isinstance(fit, Residuals):
-        raise UnsupportedInputError("Pass the list or dict of fits, not their record.")
+        raise UnsupportedInputError("Pass the list or dict of fits, not their Residuals object.")
     fits = [fit]
     steps: list[Advice] = []
     with Runner(1, progress, "repair") as runner:

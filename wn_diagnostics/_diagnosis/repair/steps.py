@@ -1,4 +1,4 @@
-"""Which advice `repair` takes next, and which it leaves."""
+"""Decides which advice `repair` takes next, and which it does not take."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ class Left(NamedTuple):
 
     advice: Advice
     stopped: str
-    """What `Repair.stopped` says if this is the first."""
+    """The value of `Repair.stopped` if this is the first advice that is not taken."""
     reason: str
 
 
@@ -53,15 +53,15 @@ def _obstacle(
 ) -> Left | None:
     advice = advice_of(evaluated)
     if advice.kind in limits.skip:
-        return Left(advice, "skipped", "it is in skip")
+        return Left(advice, "skipped", "its kind is listed in skip")
     if evaluated.is_rejected:
-        return Left(advice, "no improvement", "no change that was tried helped")
+        return Left(advice, "no improvement", "no change that was tried improved the model")
     if evaluated.has_failed:
         return Left(advice, "no improvement", "the changed model could not be fitted")
     if evaluated.objection:
         return Left(advice, "cannot change", evaluated.objection)
     if advice.code is None:
-        return Left(advice, "cannot change", "the model cannot take the change")
+        return Left(advice, "cannot change", "the change cannot be made automatically")
     if reason := needs_consent(evaluated.candidate, evaluated.view, limits.drop_rows):
         return Left(advice, "cannot change", reason)
     if goes_back(advice, steps):
@@ -96,7 +96,7 @@ def _as_reported(left: Left, found: Diagnosis) -> Left:
 def next_step(
     found: Diagnosis, steps: Sequence[Advice], limits: Limits
 ) -> tuple[EvaluatedCandidate | None, list[Left]]:
-    """The best change that can be made, and the advice that ranks above it and cannot."""
+    """Return the best change that can be made, and the better-ranked advice that cannot."""
     left: list[Left] = []
     declined: list[EvaluatedCandidate] = []
     rejected = {each.kind for each in found.rejections}

@@ -68,7 +68,7 @@ def needs_consent(candidate: Candidate, view: View, drop_rows: bool) -> str | No
     """Check the second condition for the data. `diagnose` offers these changes, and says so."""
     change = candidate.change
     if isinstance(change, changes.DropEarlier) and not drop_rows:
-        return "it would cut the sample, which takes drop_rows=True"
+        return "it would drop the earlier observations, which needs drop_rows=True"
     sums = isinstance(change, changes.Cointegrate) and not view.specification.differences
     if view.is_in_system and (sums or isinstance(change, changes.Difference)):
         return "only you know whether the series are differences"
@@ -98,7 +98,7 @@ def unexplained_far_lag(candidate: Candidate, view: View) -> str | None:
         return None
     if candidate.gain - candidate.penalty(view.n) > DECISIVE:
         return None
-    return "no season explains so distant a lag, and its correlation may be chance"
+    return "no seasonal period explains so distant a lag, and its correlation may be due to chance"
 
 
 def objection_to(candidate: Candidate, view: View) -> str | None:

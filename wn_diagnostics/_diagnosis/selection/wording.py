@@ -1,10 +1,12 @@
-"""The words and the `Advice` for an evaluated candidate. Nothing here affects the selection."""
+"""Puts an evaluated candidate into words and into an `Advice`. The selection is not affected."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from ..._models.panel.specification import Member, code_of_members
+from ..._record.changes import Dummies
 from ..._utility.checks import listing
 from ..advice import Advice, by_hand, fingerprint
 from .evaluated import CandidateOutcome, EvaluatedCandidate
@@ -14,7 +16,11 @@ LONGEST_HINT = 80
 
 
 def effect_of(evaluated: EvaluatedCandidate) -> float:
-    """Return the relative fall in the residual standard deviation that equals the increase."""
+    """Return `Advice.effect`, the increase in the log likelihood in another unit.
+
+    It is the relative fall in the residual standard deviation that would raise a normal log
+    likelihood by as much.
+    """
     view = evaluated.view
     trial = evaluated.trial
     if evaluated.is_accepted:
@@ -50,24 +56,44 @@ def remedy_of(evaluated: EvaluatedCandidate) -> str:
     if trial is not None and evaluated.is_rejected:
         if evaluated.view.is_in_system and (trial.increase or 0) > 0:
             return (
-                f"{_instruction(evaluated)} only in a smaller or restricted system. In this one it "
-                f"gains {trial.increase:.0f} in log likelihood and costs {trial.required:.0f} by "
-                "the AICc"
+                f"{_instruction(evaluated)} only in a smaller or restricted system. In this one "
+                f"the log likelihood rose by {trial.increase:.1f}, which is less than the "
+                f"{trial.required:.1f} required by the AICc"
             )
-        return "no change that was tried helped, so look at the plot, or try another model"
+        return (
+            "examine report.plot() or try another model, because no change that was tried "
+            "improved this one"
+        )
     words = _instruction(evaluated)
     if trial is not None and evaluated.has_failed:
         return f"{words}; this was tried, but the fit failed ({trial.failure})"
     if evaluated.objection:
-        return f"{words}; no code is given, as {evaluated.objection}"
+        return f"{words}; no code is given, because {evaluated.objection}"
     if evaluated.drops_observations and evaluated.changed_spec is not None:
-        words = f"{evaluated.candidate.otherwise}; or if the earlier rows can go, {words}"
+        words = f"{evaluated.candidate.otherwise}. Alternatively, {words}"
     if evaluated.others:
-        words += f", and mend the same fault in {listing(x.view.name for x in evaluated.others)}"
+        words += (
+            f", and correct the same problem in {listing(x.view.name for x in evaluated.others)}"
+        )
     if option := evaluated.lost_option:
         words += f"; do so {by_hand(option)}"
     for rival in evaluated.failed_rivals:
         words += f". A more promising change was to {remedy_of(rival)}"
+    return words
+
+
+def _as_made(evaluated: EvaluatedCandidate) -> str:
+    """Return the change as a step that was taken, and not as something to check or to try."""
+    change = evaluated.candidate.change
+    assert change is not None
+    words = re.sub(r"\Atry ", "use ", evaluated.view.specification.words_for(change))
+    if isinstance(change, Dummies) and any(event.shape != "step" for event in change.events):
+        dummies = "a dummy" if len(change.events) == 1 else "dummies"
+        words = f"add {dummies} for {listing(event.row for event in change.events)}"
+    if evaluated.view.context.record.model.members:
+        words += f" for {evaluated.view.name}"
+    if evaluated.others:
+        words += f", and likewise for {listing(x.view.name for x in evaluated.others)}"
     return words
 
 
@@ -78,7 +104,7 @@ def _why_no_code(evaluated: EvaluatedCandidate, remedy: str) -> str:
         return "No change that was tried improved the model."
     if evaluated.changed_spec is not None or evaluated.objection:
         return f"The advice is: {remedy}."
-    cause = f"This {model.label} cannot take the change"
+    cause = f"The change cannot be made to this {model.label} automatically"
     if model.is_data:
         cause = "The input was plain residuals, so there is no model to change"
     return f"{cause}. The advice is: {remedy}."
@@ -102,7 +128,9 @@ def advice_of(evaluated: EvaluatedCandidate) -> Advice:
     has_code = evaluated.outcome in (CandidateOutcome.ACCEPTED, CandidateOutcome.NOT_TRIED)
     if spec is None or not has_code:
         return replace(advice, _obstacle=_why_no_code(evaluated, remedy))
-    advice = replace(advice, _fingerprint=fingerprint(evaluated.view.model))
+    advice = replace(
+        advice, _fingerprint=fingerprint(evaluated.view.model), _as_made=_as_made(evaluated)
+    )
     if not evaluated.others:
         return replace(advice, code=spec.code(), gain=evaluated.increase)
     specs = [each.changed_spec for each in (evaluated, *evaluated.others)]

@@ -1,10 +1,25 @@
 """Holds the registered tests, so that the engine can look them up without importing them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..._utility.citations import CITATIONS, Citation
 from .plan import Needs, Trait
 
+
+class AuxiliaryTest(NamedTuple):
+    """The name and sources of a test that has no class, because only `diagnose` runs it."""
+
+    title: str
+    sources: tuple[str, ...] = ()
+    """The short forms of its citations."""
+    description: str = ""
+    """The sentences that say how the statistic and its p-value are computed."""
+    is_own: bool = False
+    """Whether the test is this package's own, so that `sources` are only its antecedents."""
+
+
+AUXILIARY_TESTS: dict[str, AuxiliaryTest] = {}
+"""By their method names. The diagnosis fills it."""
 METHODS: dict[str, Any] = {}
 """The subclasses of `WhitenessTest`, by their method names."""
 # The multiplier bootstrap comes from the test's own paper, and its bandwidth from Andrews.
@@ -38,13 +53,18 @@ def part_label(method: str, part: str, n_series: int) -> str | None:
 def hypothesis_and_remarks(result: Any) -> tuple[str, tuple[str, ...]]:
     """Return a result's null hypothesis as it is printed, and any sentences that its test adds."""
     if result.method not in METHODS:
-        return result.null_hypothesis, ()
+        auxiliary = AUXILIARY_TESTS.get(result.method)
+        return result.null_hypothesis, (
+            auxiliary.description,
+        ) if auxiliary and auxiliary.description else ()
     return METHODS[result.method]._hypothesis_and_remarks(result)
 
 
 def is_own_test(method: str) -> bool:
     """Whether the test was designed for this package, and has no paper of its own."""
-    return method in METHODS and vars(METHODS[method]).get("_is_own", False)
+    if method in METHODS:
+        return vars(METHODS[method]).get("_is_own", False)
+    return method in AUXILIARY_TESTS and AUXILIARY_TESTS[method].is_own
 
 
 def citations_of(method: str, title: str = "") -> tuple[Citation, ...]:
@@ -52,6 +72,8 @@ def citations_of(method: str, title: str = "") -> tuple[Citation, ...]:
 
     The result's `title` selects the sources of the variant that was run.
     """
+    if method in AUXILIARY_TESTS and method not in METHODS:
+        return tuple(CITATIONS[short] for short in AUXILIARY_TESTS[method].sources)
     # A user's subclass may compute something else, so it does not inherit its parent's sources.
     sources = vars(METHODS[method]).get("_sources") if method in METHODS else None
     return () if sources is None else sources.for_title(title)
