@@ -25,7 +25,7 @@ LAYERS = """_utility _numerics _report _tables _record _models _engine _methods 
     simulation extend _contrib __init__""".split()  # noqa: SIM905
 # The same holds inside _models: a family can be changed into an earlier one.
 FAMILIES = """shared garch autoreg var regression ets arima markov decomposition panel __init__
-    prepare margins episode""".split()  # noqa: SIM905
+    prepare margins outliers""".split()  # noqa: SIM905
 ROOT = Path(wn.__file__).parent
 TREES = {
     path.relative_to(ROOT).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))

@@ -108,7 +108,7 @@ def test_an_option_that_rules_out_a_change_is_named():
 
 
 def test_a_model_without_a_fault_is_not_rebuilt(monkeypatch):
-    monkeypatch.setattr(Autoregression, "imprint_at", lambda *_: 1 / 0)
+    monkeypatch.setattr(Autoregression, "signature_at", lambda *_: 1 / 0)
     assert diagnose(AutoReg(AR2, 2).fit()).advice is None
 
 

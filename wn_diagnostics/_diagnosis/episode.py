@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from .._models.episode import episode_rows, stretches_of
-from .._models.episode.detection import NO_ROWS, median_distances, robust_distances
-from .._models.episode.removal import LEAST_KEPT
+from .._models.outliers import outlier_cluster, outlier_groups
+from .._models.outliers.detection import NO_ROWS, median_distances, robust_distances
+from .._models.outliers.removal import LEAST_KEPT
 from .._numerics.linalg import TINY, Array, column_basis, row_squares
 from .._record import Residuals, remembered
 from .signals import Score
@@ -53,8 +53,8 @@ def _one_episode(record: Residuals) -> Array:
 
     Several smaller clusters are volatile periods, which a changing variance describes better.
     """
-    rows = episode_rows(record)
-    stretches = stretches_of(record, rows) if len(rows) else []
+    rows = outlier_cluster(record)
+    stretches = outlier_groups(record, rows) if len(rows) else []
     if heavy := [each for each in stretches if _shares(record, each).max() > 0.5]:
         return np.concatenate(heavy)
     return _crash_and_rebound(record) if len(record.values) > 2 * AROUND else NO_ROWS
@@ -92,7 +92,7 @@ def of_the_episode(view: View, outliers: list[int]) -> list[int]:
     """
     record = view.context.record
     episode = _one_episode(record)
-    stretches = stretches_of(record, np.union1d(episode, outliers))
+    stretches = outlier_groups(record, np.union1d(episode, outliers))
     own = [row for each in stretches if np.isin(each, episode).any() for row in each]
     return [row for row in outliers if row in own] or outliers
 

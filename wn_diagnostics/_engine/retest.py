@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._models.episode import episode_rows, without_episode
+from .._models.outliers import outlier_cluster, without_outlier_cluster
 from .._report.summary import format_number, format_pvalue
 from .._tables.dates import label_text
 from .._utility.checks import listing
@@ -81,7 +81,7 @@ def retest_call(job: Job, settings: Settings) -> tuple[Job, Settings] | None:
     """The job without its cluster of outliers, if it has one and a retest is wanted."""
     if job.plan.null not in RETESTED_NULLS or job.planner is None:
         return None
-    residuals = without_episode(job.record) if _wants_retest(job, settings) else None
+    residuals = without_outlier_cluster(job.record) if _wants_retest(job, settings) else None
     if residuals is None:
         return None
     if settings.calibration == AUTO and not job.plan.self_normalized:
@@ -117,7 +117,7 @@ def _without_retest(job: Job, settings: Settings, own: Evaluated, dates: str) ->
     if own[0].conclusion != "fail to reject":
         return own
     remedy = f'Use calibration="{AUTO}", which adds a retest without the outliers'
-    if _wants_retest(job, settings) or without_episode(job.record) is None:
+    if _wants_retest(job, settings) or without_outlier_cluster(job.record) is None:
         remedy = "Fit and test the sample before or after the outliers"
     return _warned(
         own,
@@ -196,9 +196,9 @@ def with_retest(
     job: Job, settings: Settings, own: Evaluated, retest: Evaluated | None
 ) -> Evaluated:
     """The job's answer, given the test of the user's fit and any retest. It names the outliers."""
-    if job.plan.null not in RETESTED_NULLS or not len(episode_rows(job.record)):
+    if job.plan.null not in RETESTED_NULLS or not len(outlier_cluster(job.record)):
         return own
-    labels = [label_text(label) for label in job.record.index[episode_rows(job.record)]]
+    labels = [label_text(label) for label in job.record.index[outlier_cluster(job.record)]]
     own = _amended(own, [outliers_note(labels)])
     if retest is None:
         answer = _without_retest(job, settings, own, listing(labels, MOST_LISTED))

@@ -22,6 +22,7 @@ NEW_PLACES = {
     "_methods.regression": "_methods.lagged_residuals",
     "_models.common": "_models.shared.reading",
     "_models.dynamic": "_models.shared.lagged_regression",
+    "_models.episode.state_space": "_models.outliers.state_space",
     "_models.garch.held:Held": "_models.garch.fixed_volatility:FixedVolatility",
     "_models.garch.held:HeldRefit": "_models.garch.fixed_volatility:FixedVolatilityRefit",
     "_models.kalman": "_models.arima.kalman",

@@ -11,7 +11,7 @@ from scipy.special import boxcox
 
 from ..._models.ets.specification import smoothing_facts
 from ..._models.shared.lagged_regression import with_lags_in_exog
-from ..._models.shared.reading import NO_COUNT, check_inexact, exog_count, startup_notes
+from ..._models.shared.reading import NO_COUNT, check_inexact, exog_count, presample_notes
 from ..._record.specification import Specification, facts_only
 from ..._utility.exceptions import DataError, SingularCovarianceError, UnsupportedInputError
 from ...extend import LinearFilter, ModelInfo, Residuals, Smoother, get_residuals, register_model
@@ -104,7 +104,7 @@ def _arima(model: Any) -> Residuals:
         errors,
         index=range(start, start + n),
         model_df=counts.total(),
-        notes=startup_notes(start),
+        notes=presample_notes(start),
         model=ModelInfo(
             f"ARIMA{(p, d, q)}{seasonal if is_seasonal else ''}".replace(" ", ""),
             order=max(p, q),

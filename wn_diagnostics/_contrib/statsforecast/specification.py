@@ -24,7 +24,7 @@ def _signature(fit: Mapping[str, Any]) -> FitSignature:
 
 
 class Statsforecast(arima.ArimaErrors):
-    def imprint_at(self, params: Any) -> FitSignature:
+    def signature_at(self, params: Any) -> FitSignature:
         # With every coefficient fixed, a fit only evaluates the model.
         fixed = self.but(fixed=params, prediction_intervals=None).fit()
         return _signature(fixed.model_)._replace(constraints=False)

@@ -37,7 +37,7 @@ def checks(context: Context) -> Iterator[Score]:
         names[int(np.argmax(gains))],
         found.pvalue(rank),
         float(found.statistics[rank]),
-        found.tails[rank],
+        found.pvalue_functions[rank],
         "trace",
         OWN_SHARE,
     )

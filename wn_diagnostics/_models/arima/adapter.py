@@ -34,7 +34,7 @@ from .reestimation import estimates_to_test
 from .varmax import describe_varmax, least_squares_refit
 
 # With fewer observations after the presample, not even lag 1 can be tested.
-FEWEST_ROWS = 5
+MIN_NOBS_AFTER_PRESAMPLE = 5
 SUPPLIED = "The parameters were supplied, and are assumed to be estimates from these observations."
 
 
@@ -103,7 +103,7 @@ def _start_was_fitted(results: Any, filtered: Filtered) -> bool:
     return bool((filtered.variances[0] < DIFFUSE * np.median(filtered.variances, 0)).any())
 
 
-def _startup(results: Any, filtered: Filtered) -> int:
+def _presample_length(results: Any, filtered: Filtered) -> int:
     """Return the number of presample observations, which initialize the filter."""
     absent = np.asarray(np.isnan(filtered.errors).all(1))
     first = int(np.argmax(~absent))
@@ -140,22 +140,22 @@ def _filtered(refilter: Refilter, params: Array) -> Filtered:
         ) from error
 
 
-def _checked_startup(results: Any, filtered: Filtered) -> int:
-    startup = _startup(results, filtered)
+def _checked_presample(results: Any, filtered: Filtered) -> int:
+    presample = _presample_length(results, filtered)
     total = len(filtered.errors)
-    if total - startup < FEWEST_ROWS:
+    if total - presample < MIN_NOBS_AFTER_PRESAMPLE:
         raise InsufficientDataError(
-            f"Too few observations. The model's presample takes {min(startup, total)} of {total} "
-            f"observations, which leaves {max(total - startup, 0)} usable; a test needs at least "
-            f"{FEWEST_ROWS}. Use a longer sample or less differencing."
+            f"Too few observations. The model's presample takes {min(presample, total)} of {total} "
+            f"observations, which leaves {max(total - presample, 0)} usable; a test needs at least "
+            f"{MIN_NOBS_AFTER_PRESAMPLE}. Use a longer sample or less differencing."
         )
-    return startup
+    return presample
 
 
-def _weights(filtered: Filtered, startup: int) -> Array:
+def _weights(filtered: Filtered, presample: int) -> Array:
     """Return weights that give the forecast errors a constant variance, in the data's units."""
     unusable = np.isnan(filtered.errors) | filtered.diffuse[:, None]
-    variances = np.where(unusable, np.nan, filtered.variances)[startup:]
+    variances = np.where(unusable, np.nan, filtered.variances)[presample:]
     if not (np.nan_to_num(variances, nan=1.0) > 0).all():
         raise DataError(
             f"The fit failed: its forecast variances are not positive. {common.FIT_AGAIN}"
@@ -171,7 +171,7 @@ def _moves_forecasts(model: Any, name: str) -> bool:
 
 def _estimation_notes(results: Any, fitted: bool, has_lags: bool) -> list[str]:
     if not fitted:
-        return [common.OTHER_DATA]
+        return [common.ESTIMATED_ON_OTHER_DATA]
     if not isinstance(results.model, SARIMAX | VARMAX | RecursiveLS):
         return [common.NO_COUNT]
     return [SUPPLIED] if has_lags and not _is_optimized(results) else []
@@ -196,7 +196,7 @@ def _state_space(results: Any) -> Residuals:
     refilter = Refilter(results)
     params = refilter.params
     filtered = _filtered(refilter, params)
-    startup = _checked_startup(results, filtered)
+    presample = _checked_presample(results, filtered)
 
     problems = common.splice_warnings(model)
     fitted = not _is_applied(results)
@@ -207,17 +207,17 @@ def _state_space(results: Any) -> Residuals:
     free = np.flatnonzero([name in estimated and _moves_forecasts(model, name) for name in names])
 
     def linearized(params: Array, filtered: Filtered) -> _Linearized:
-        errors = filtered.errors[startup:]
+        errors = filtered.errors[presample:]
         endog = np.asarray(model.endog)[:, : errors.shape[1]]
         common.check_inexact(errors, endog, model.endog_names)
-        weights = _weights(filtered, startup)
+        weights = _weights(filtered, presample)
         values = errors * weights
         as_var = least_squares_refit(results, values) if fitted else None
         return _Linearized(refilter, params, free, values, weights, fitted, as_var)
 
     described = _specification(results)
     estimator = linearized(params, filtered)
-    estimates = estimates_to_test(results, described, estimator, filtered, startup)
+    estimates = estimates_to_test(results, described, estimator, filtered, presample)
     tested = results
     if estimates.problem:
         filtered = _filtered(refilter, estimates.params)
@@ -237,7 +237,7 @@ def _state_space(results: Any) -> Residuals:
         values,
         **common.labels(model, len(values)),
         model_df=counts.total(),
-        notes=common.startup_notes(dropped) + _estimation_notes(results, fitted, bool(counts)),
+        notes=common.presample_notes(dropped) + _estimation_notes(results, fitted, bool(counts)),
         model=ModelInfo(
             label=_label(model),
             fitted=fitted,
@@ -256,7 +256,7 @@ def _state_space(results: Any) -> Residuals:
     )
     if not recursive:
         record = with_lags_in_exog(record, model.endog, model.exog)
-    return _without_late_starts(record, filtered.diffuse[startup:])
+    return _without_late_starts(record, filtered.diffuse[presample:])
 
 
 def _plain(order: Any) -> tuple[Any, ...]:

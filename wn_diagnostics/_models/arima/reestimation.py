@@ -51,13 +51,13 @@ class TestedEstimates(NamedTuple):
 _FOUND: WeakKeyDictionary[Any, tuple[Array, TestedEstimates]] = WeakKeyDictionary()
 
 
-def _misled_by_start(results: Any, filtered: Filtered, startup: int) -> bool:
+def _misled_by_start(results: Any, filtered: Filtered, presample: int) -> bool:
     """Whether the approximate diffuse initialization distorted the fit's forecast errors."""
     reported = results.filter_results.forecasts_error
     if reported is None or not filtered.diffuse.any() or results.nobs_diffuse:
         return False
     rows = ~filtered.diffuse
-    rows[: max(startup, int(results.loglikelihood_burn))] = False
+    rows[: max(presample, int(results.loglikelihood_burn))] = False
     errors = filtered.errors[rows]
     difference = np.nan_to_num(reported.T[rows] - errors)
     return bool(np.sum((difference / np.nanstd(errors, axis=0)) ** 2) > HARMLESS_START)
@@ -84,10 +84,10 @@ def _predicted_increase(own: Any, base: Filtered) -> float:
     return float(score @ np.linalg.pinv(information, hermitian=True) @ score / 2)
 
 
-def _exact_estimates(results: Any, startup: int, start: Array | None) -> Array:
+def _exact_estimates(results: Any, presample: int, start: Array | None) -> Array:
     model = copy.deepcopy(results.model)
     model.ssm.initialization = exact_start(model.ssm.initialization)
-    model.loglikelihood_burn = startup
+    model.loglikelihood_burn = presample
     fitted = dict(zip(model.param_names, results.params, strict=True))
     with quietly(), model.fix_params({k: fitted[k] for k in results.fixed_params}):
         # ARIMA overrides fit() with other arguments; every model inherits this one.
@@ -129,12 +129,12 @@ def _standard_estimates(described: Any, params: Array) -> TestedEstimates | None
 
 
 def _sound_estimates(
-    results: Any, described: Specification, own: Any, filtered: Filtered, startup: int
+    results: Any, described: Specification, own: Any, filtered: Filtered, presample: int
 ) -> TestedEstimates:
     as_fitted = TestedEstimates(own.params, common.converged(results))
     # For small values the initialization is diffuse enough, and any difference is rounding error.
     is_small = own.refilter.units.max() < SMALLEST_MOVE
-    is_misled = not is_small and _misled_by_start(results, filtered, startup)
+    is_misled = not is_small and _misled_by_start(results, filtered, presample)
     better = None
     if _may_be_misled_by_units(results, described) and (
         is_misled
@@ -143,7 +143,7 @@ def _sound_estimates(
     ):
         better = _standard_estimates(described, own.params)
     if is_misled:
-        params = _exact_estimates(results, startup, None if better is None else better.params)
+        params = _exact_estimates(results, presample, None if better is None else better.params)
         return TestedEstimates(params, (better or as_fitted).converged, LARGE_UNITS)
     if better is None or better.increase < -HARMLESS_SHORTFALL:
         return as_fitted
@@ -153,7 +153,7 @@ def _sound_estimates(
 
 
 def estimates_to_test(
-    results: Any, described: Specification, own: Any, filtered: Filtered, startup: int
+    results: Any, described: Specification, own: Any, filtered: Filtered, presample: int
 ) -> TestedEstimates:
     """Return the fit's estimates, or new ones if the scale of the data has distorted them.
 
@@ -165,7 +165,7 @@ def estimates_to_test(
         errors, found = _FOUND[results]
         if np.array_equal(errors, filtered.errors, equal_nan=True):
             return found
-    found = _sound_estimates(results, described, own, filtered, startup)
+    found = _sound_estimates(results, described, own, filtered, presample)
     if found.problem:
         _FOUND[results] = filtered.errors, found
     return found

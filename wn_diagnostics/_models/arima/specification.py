@@ -85,7 +85,7 @@ class StateSpace(Recipe):
     inner_fit = ""
     """The code that leads from a fit to statsmodels' results, if another package wraps them."""
 
-    def imprint_at(self, params: Any) -> FitSignature:
+    def signature_at(self, params: Any) -> FitSignature:
         model = self.model()
         with other_package():
             likelihood = model.loglike(params)

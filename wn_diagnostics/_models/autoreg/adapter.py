@@ -15,14 +15,14 @@ from ..shared.lagged_regression import autoregressive_refit, with_own_lags
 from ..shared.least_squares import LeastSquares, stacked_lags
 from ..shared.own_lags import find_own_lags
 from ..shared.reading import (
-    OTHER_DATA,
+    ESTIMATED_ON_OTHER_DATA,
     MeanOnly,
     check_inexact,
     labels,
     periods,
+    presample_notes,
     require_data,
     splice_warnings,
-    startup_notes,
     with_exact_zeros,
 )
 from . import specification as autoregression
@@ -71,7 +71,7 @@ def _autoreg(results: Any) -> Residuals:
         resid,
         **labels(model, n),
         regressors=design,
-        notes=startup_notes(len(model.endog) - n),
+        notes=presample_notes(len(model.endog) - n),
         model=ModelInfo(
             label=f"{type(model).__name__}({order})",
             order=order,
@@ -86,7 +86,7 @@ def _autoreg(results: Any) -> Residuals:
         ),
     )
     if is_applied:
-        return replace(record, notes=(*record.notes, OTHER_DATA))
+        return replace(record, notes=(*record.notes, ESTIMATED_ON_OTHER_DATA))
 
     y = np.reshape(model.endog, (-1, 1))[-n - order :].astype(float)
     lag_columns, lag_map = _declared_lags(design, stacked_lags(y, order))

@@ -91,7 +91,7 @@ class Autoregression(Recipe):
             return self.but(seasonal=True, period=change.period)
         return self.with_data(self.data.with_seasons(change, built_in))
 
-    def imprint_at(self, params: Any) -> FitSignature:
+    def signature_at(self, params: Any) -> FitSignature:
         return _signature(self.fit(), is_fitted=True)
 
     def with_lags(self, lags: Any) -> "Autoregression | None":

@@ -23,9 +23,9 @@ from ..shared.reading import (
     converged,
     labels,
     periods,
+    presample_notes,
     require_data,
     splice_warnings,
-    startup_notes,
 )
 from . import specification as smoothing
 
@@ -141,7 +141,7 @@ def _theta(results: Any) -> Residuals:
     values, names, index = read_table(model.endog_orig)
     adjusted = values[:, 0]
     gains = {"level": alpha}
-    notes = [NO_COUNT, *startup_notes(1), "The estimation of the drift is ignored."]
+    notes = [NO_COUNT, *presample_notes(1), "The estimation of the drift is ignored."]
     period = 1
     if len(results._seasonal):
         season = np.resize(results._seasonal, len(values))

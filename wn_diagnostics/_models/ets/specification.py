@@ -116,7 +116,7 @@ class Ets(Smoothing):
     constraints: Mapping[str, float] = {}
     """The parameters that the user fixed."""
 
-    def imprint_at(self, params: Any) -> FitSignature:
+    def signature_at(self, params: Any) -> FitSignature:
         model = self.model()
         with other_package():
             likelihood = model.loglike(params)
@@ -182,7 +182,7 @@ class HoltWinters(Smoothing):
             return model, fit
         return model, f"with model.fix_params({literal(self.starts)}):", f"    {fit}"
 
-    def imprint_at(self, params: Any) -> FitSignature:
+    def signature_at(self, params: Any) -> FitSignature:
         model = self.model()
         with other_package():
             fitted = model.predict(params, 0, model.nobs - 1)

@@ -70,7 +70,7 @@ class Arch(Recipe):
     distribution = "normal"
     is_poorly_scaled = False
 
-    def imprint_at(self, params: Any) -> FitSignature:
+    def signature_at(self, params: Any) -> FitSignature:
         coefs, scale = params
         # fix() does not rescale the series as fit() does, so that is done here.
         model = self.but(self.data.then(f"y = y * {scale}")).model()

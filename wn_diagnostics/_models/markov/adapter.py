@@ -16,9 +16,9 @@ from ..shared.reading import (
     converged,
     exog_count,
     labels,
+    presample_notes,
     require_data,
     splice_warnings,
-    startup_notes,
 )
 
 REGIMES_IGNORED = (
@@ -49,7 +49,7 @@ def _markov(results: Any) -> Residuals:
         errors,
         **labels(model, len(errors)),
         model_df=order,
-        notes=[REGIMES_IGNORED, *startup_notes(order)],
+        notes=[REGIMES_IGNORED, *presample_notes(order)],
         model=ModelInfo(
             type(model).__name__,
             order=order,

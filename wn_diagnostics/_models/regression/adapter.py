@@ -29,9 +29,9 @@ from ..shared.reading import (
     MeanOnly,
     check_inexact,
     labels,
+    presample_notes,
     require_data,
     splice_warnings,
-    startup_notes,
     weight_warnings,
     with_exact_zeros,
 )
@@ -74,7 +74,7 @@ def _regression(results: Any) -> Residuals:
         resid,
         **labels(model, n),
         regressors=design,
-        notes=startup_notes(len(model.endog) - n),
+        notes=presample_notes(len(model.endog) - n),
         model=ModelInfo(
             label=type(model).__name__,
             family="OLS",

@@ -308,7 +308,7 @@ class Formula(Link):
     def _model(self) -> Any:
         return self.script.run(f"model = {self._model_call()}")["model"]
 
-    def imprint_at(self, params: Any) -> FitSignature:
+    def signature_at(self, params: Any) -> FitSignature:
         return regression.evaluated(self._model(), self.made, params)
 
     def code(self) -> str:

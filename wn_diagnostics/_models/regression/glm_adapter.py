@@ -143,14 +143,14 @@ def _pearson_record(
         return replace(record, notes=(*record.notes, NO_LAGS))
 
     # To first order the model is a weighted regression of the IRLS working response. The lagged
-    # form of y is approximated as linear in that response, with the slope `gain`.
+    # form of y is approximated as linear in that response, with the slope `form_slope`.
     own, form = found
     params = np.asarray(results.params)[: design.shape[1]] * np.sign(slope.mean())
     sd = 1 / np.maximum(root_weights, LEAST_ROOT_WEIGHT * root_weights.max())
     working = model.exog @ params + resid * sd
-    gain = np.polyfit(working - np.median(working), form, 1, w=root_weights)[0]
-    coefs = own.coefs(gain * params)
-    responses = gain * responses_of(own, coefs, design.shape)
+    form_slope = np.polyfit(working - np.median(working), form, 1, w=root_weights)[0]
+    coefs = own.coefs(form_slope * params)
+    responses = form_slope * responses_of(own, coefs, design.shape)
     refit = partial(filtered_refit, record.values, design, responses, sd[:, None])
     return with_own_lags(record, own, coefs=coefs, estimator=MeanOnly(refit))
 

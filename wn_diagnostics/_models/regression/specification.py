@@ -175,7 +175,7 @@ class Regression(Recipe):
     def option_against(self, change: Change) -> str | None:
         return self.made.option_against(change)
 
-    def imprint_at(self, params: Any) -> FitSignature:
+    def signature_at(self, params: Any) -> FitSignature:
         return evaluated(self.model(), self.made, params)
 
     def called(self, constructor: str, fitting: dict[str, Any], **options: Any) -> "Regression":

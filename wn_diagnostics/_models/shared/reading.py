@@ -25,7 +25,7 @@ ZERO_WEIGHT = (
     "a weight of zero. Their residuals tell nothing, and distort the tests. Leave them out of the "
     "data, and fit again."
 )
-OTHER_DATA = (
+ESTIMATED_ON_OTHER_DATA = (
     "The parameters were estimated on other data, so no degrees of freedom were subtracted. Pass "
     "model_df if most of these observations were in the estimation sample."
 )
@@ -127,7 +127,7 @@ def zero_weight_message(record: Residuals) -> str | None:
     return next((text for text in map(str, record.model.warnings) if ZERO_WEIGHT in text), None)
 
 
-def startup_notes(rows: int) -> list[str]:
+def presample_notes(rows: int) -> list[str]:
     return [Note(f"Dropped {counted(rows, 'presample observation')}.", "sample")] if rows else []
 
 

@@ -85,7 +85,7 @@ class OwnSpecification(Specification):
     imprint: FitSignature | None = None
     """The signature of the user's fit, or None for a changed model. Pickles store this name."""
 
-    def imprint_at(self, params: Any) -> FitSignature:
+    def signature_at(self, params: Any) -> FitSignature:
         """Return the signature of the model that `code` builds, evaluated at these parameters."""
         raise NotImplementedError
 
@@ -96,7 +96,7 @@ class OwnSpecification(Specification):
     def differs_from(self, imprint: FitSignature) -> str | None:
         with quietly(), np.errstate(all="ignore"):
             try:
-                rebuilt = self.imprint_at(imprint.params)
+                rebuilt = self.signature_at(imprint.params)
             except PackageError:
                 return "options"
             return imprint.lost_in(rebuilt)

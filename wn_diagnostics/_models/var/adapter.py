@@ -13,8 +13,8 @@ from ..shared.reading import (
     MeanOnly,
     check_inexact,
     labels,
+    presample_notes,
     splice_warnings,
-    startup_notes,
     with_exact_zeros,
 )
 from .identities import check_no_identity
@@ -43,7 +43,7 @@ def _var(results: Any) -> Residuals:
         index=labels(results.model, n)["index"],
         model_df=p * p * order,
         regressors=design,
-        notes=startup_notes(order),
+        notes=presample_notes(order),
         model=ModelInfo(
             label=f"{type(results.model).__name__}({order})",
             order=order,
@@ -79,7 +79,7 @@ def _vecm(results: Any) -> Residuals:
         **labels(results.model, n),
         model_df=p * p * (order - 1) + p * rank,
         regressors=np.hstack([levels @ beta, short_run]),
-        notes=startup_notes(order),
+        notes=presample_notes(order),
         model=ModelInfo(
             label=f"VECM({order - 1}), rank {rank}",
             order=order,

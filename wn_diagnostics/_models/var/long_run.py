@@ -31,14 +31,14 @@ class LongRun(NamedTuple):
     """The trace tests that the rank is at most 0, at most 1, and so on."""
 
     statistics: Array
-    tails: list[Callable[[float], float]]
+    pvalue_functions: list[Callable[[float], float]]
     fitted_rank: int | None
     """The rank of a VECM. It is None for a VAR, whose rank is unrestricted."""
     levels: Array
     """The lagged levels, and the terms that are restricted to the cointegrating relations."""
 
     def pvalue(self, rank: int) -> float:
-        return self.tails[rank](self.statistics[rank])
+        return self.pvalue_functions[rank](self.statistics[rank])
 
     def rank_at(self, signif: float, lowest: int = 0) -> int:
         """Return the lowest rank that is not rejected."""
@@ -121,5 +121,5 @@ def long_run_of(record: Residuals) -> LongRun | None:
     table = _tabulated(terms, changes)
     inflation = variance_inflation(changes[-n:], stacked, short_run)
     pvalue_of = partial(trace_pvalue, terms=table, others=others, inflation=inflation)
-    tails = [partial(pvalue_of, trends=p - k) for k in range(p)]
-    return LongRun(statistics, list(tails), rank, stacked)
+    pvalue_functions = [partial(pvalue_of, trends=p - k) for k in range(p)]
+    return LongRun(statistics, list(pvalue_functions), rank, stacked)

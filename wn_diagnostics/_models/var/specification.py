@@ -54,7 +54,7 @@ def _signature(results: Any) -> FitSignature:
 class System(Recipe):
     """The base class of the specifications of a VAR and a VECM."""
 
-    def imprint_at(self, params: Any) -> FitSignature:
+    def signature_at(self, params: Any) -> FitSignature:
         return _signature(self.fit())
 
     def uncertainty(

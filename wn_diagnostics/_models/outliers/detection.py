@@ -85,7 +85,7 @@ def _is_mostly_constant(record: Residuals, column: int) -> bool:
     return any(robust_distances(x)[1] == 0 for x in (own, np.diff(own)))
 
 
-def stretches_of(record: Residuals, rows: Array) -> list[Array]:
+def outlier_groups(record: Residuals, rows: Array) -> list[Array]:
     """Split outliers into groups. Those within the model's lags of each other share a group."""
     model = record.model
     is_differenced = model.specification is not None and model.specification.seasonal_differences
@@ -95,14 +95,14 @@ def stretches_of(record: Residuals, rows: Array) -> list[Array]:
 
 def _largest_groups(rows: Array, shares: Array, record: Residuals) -> Array:
     """Return the outliers in the few groups that account for the largest shares of the variance."""
-    groups = sorted(stretches_of(record, rows), key=lambda group: -shares[group].sum())
+    groups = sorted(outlier_groups(record, rows), key=lambda group: -shares[group].sum())
     chosen = groups[:MAX_OUTLIER_GROUPS]
     fits = np.cumsum([len(group) for group in chosen]) <= MAX_OUTLIER_SHARE * len(shares)
     return np.sort(np.concatenate([NO_ROWS, *chosen[: fits.sum()]]))
 
 
 @remembered
-def episode_rows(record: Residuals) -> Array:
+def outlier_cluster(record: Residuals) -> Array:
     """Return the sorted positions of the cluster of outliers, or an empty array if there is none.
 
     The outliers must form a few groups that account for over half of a series' sum of squares.

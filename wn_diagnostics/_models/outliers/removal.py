@@ -21,7 +21,7 @@ from .. import read
 from ..panel.adapter import join
 from ..prepare import get_residuals
 from ..shared.rebuild import changed_model, fit_of, lost_part
-from .detection import episode_rows
+from .detection import outlier_cluster
 from .state_space import has_filter, with_gaps
 
 # The dummies must leave at least this share of the residual degrees of freedom.
@@ -108,14 +108,14 @@ def _without(record: Residuals, rows: Array) -> Residuals | None:
 
 
 @remembered
-def without_episode(record: Residuals) -> Residuals | None:
+def without_outlier_cluster(record: Residuals) -> Residuals | None:
     """Return the residuals of the model re-estimated without its cluster of outliers.
 
     They have the same dates and series. The residuals of the outliers equal the mean, as if each
     had a dummy. The result is None if there is no cluster, or if the model accepts neither dummies
     nor missing values.
     """
-    rows = episode_rows(record)
+    rows = outlier_cluster(record)
     if not len(rows):
         return None
     try:
