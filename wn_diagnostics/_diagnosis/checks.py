@@ -68,7 +68,8 @@ def _signal(fault: Fault, section: str, check: Planned, job: Job, result: TestRe
     series = worst_series(check, job.record, result)
     strength = -log(max(tail, TINY))
     return Signal(
-        "outliers" if rests_on_outliers(result) else fault.kind,
+        # A cluster of outliers is itself a changing variance, so a test of that keeps its kind.
+        "outliers" if job.plan.null.of_mean and rests_on_outliers(result) else fault.kind,
         section,
         result.pvalue,
         series,

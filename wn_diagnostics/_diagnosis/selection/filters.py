@@ -71,8 +71,11 @@ def mean_before_variance(candidates: Candidates, diagnosed: Diagnosed) -> Candid
     """Drop the changes to the variance if a test of the mean rejects clearly.
 
     The tests of the variance also react to a wrong mean. Without this rule, the verdict on a VAR
-    that lacks lags could be that its variance changes, which a VAR cannot correct.
+    that lacks lags could be that its variance changes, which a VAR cannot correct. A volatility
+    model is exempt, because its likelihood measures both.
     """
+    if candidates[0].view.has_own_distribution:
+        return candidates
     signif = candidates[0].view.context.signif
     is_clear = any(
         each.is_unmatched or each.pvalue <= CLEAR * signif

@@ -67,12 +67,16 @@ def required_increase(evaluated: EvaluatedCandidate, new: Residuals, nobs: int) 
     """Return the increase in the log likelihood that the trial fit must exceed.
 
     It is the penalty of the AIC, since a test or the BIC has already spoken for the change. A
-    system pays for the new coefficients of all its equations, by the AICc.
+    system pays for the new coefficients of all its equations, by the AICc. Volatility models and
+    the fits of a panel pay the BIC's penalty: with the AIC's, a real panel of EGARCH fits was given
+    seasonal terms that it does not need.
     """
     if evaluated.candidate.least_gain is not None:
         return evaluated.candidate.least_gain
     if evaluated.view.is_in_system:
         return system_penalty(new, nobs) - system_penalty(evaluated.view.context.record, nobs)
+    if evaluated.view.model.has_variance or evaluated.view.context.record.model.members:
+        return evaluated.candidate.coefficients * np.log(nobs) / 2
     return evaluated.candidate.coefficients
 
 
