@@ -1,4 +1,4 @@
-"""Follow the advice with `Advice.apply` on planted faults, and count the false alarms."""
+"""Apply the advice to misspecified models, and count how often correct models get advice."""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,6 +20,13 @@ FAULTS = {
     "VAR": tuple(fault for fault in MEAN if fault != "difference"),
     "GARCH": ("constant", "break", "outliers", "lags", "variance", "asymmetry", "distribution"),
 }
+# A design's name seeds its samples, so a name is reworded only for the table.
+REWORDED = {
+    "OLS; the spread grows with x": "OLS; the variance grows with x",
+    "AutoReg; the spread doubles": "AutoReg; the standard deviation doubles",
+    "AutoReg; one rough quarter": "AutoReg; a larger variance in one quarter",
+    "AutoReg; a yearly wave in weeks": "AutoReg; a yearly cycle in weekly data",
+}
 ENDINGS = ("pass", "doubt", "words only", "fault")
 
 
@@ -32,7 +39,7 @@ def followed(make: Callable[..., Any], steps: int, rng: np.random.Generator) -> 
         advice = report.advice
         kinds.append(advice and advice.kind)
         if advice is None:
-            # Errors that are not normal fail a section without being a fault.
+            # Non-normal errors fail a check, but they are not a misspecification.
             doubted = any(x.status == "fail" and x.advice is not None for x in report.sections)
             return kinds[0], "doubt" if doubted else "pass"
         if advice.code is None:
@@ -67,9 +74,15 @@ def main() -> None:
         if runs := found.get(("planted", name)):
             shares = [np.mean([first == kind for first, _ in runs])]
             shares += [np.mean([end == ending for _, end in runs]) for ending in ENDINGS]
-            rows.append([name, f"`{kind}`", len(runs), *(percent(x, 0) for x in shares)])
-    header = ["Model; fault", "Right kind", "Samples", "First advice is right"]
-    header += ["Ends in a pass", "In a doubt", "In words only", "In a fault"]
+            label = REWORDED.get(name, name)
+            rows.append([label, f"`{kind}`", len(runs), *(percent(x, 0) for x in shares)])
+    header = ["Model; misspecification", "Right kind of advice", "Samples", "First advice is right"]
+    header += [
+        "Ends with a pass",
+        "Ends with a marginal rejection",
+        "Ends with advice in words only",
+        "Ends with applicable advice",
+    ]
     publish(PAGE, "advice", table(header, rows))
 
     rows = []

@@ -85,9 +85,16 @@ def main() -> None:
             inside.mean(),
         ]
         rows.append([name, *(percent(share, 0) for share in shares)])
-    header = ["First model", "Takes logs or differences", "Has intervals", "Covered at step 1"]
+    header = [
+        "First model",
+        "`repair` takes logs or differences",
+        "Intervals are available",
+        "Coverage at step 1",
+    ]
     publish(
-        "advice-study.md", "intervals", table([*header, f"At step {STEPS}", "At all steps"], rows)
+        "advice-study.md",
+        "intervals",
+        table([*header, f"Coverage at step {STEPS}", "Mean coverage"], rows),
     )
 
 

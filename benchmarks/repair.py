@@ -126,10 +126,10 @@ def _from_the_airline_model(name: str, rows: list[dict[str, Any]]) -> list[Any]:
 
 def main() -> None:
     found = results(arguments(__doc__, 1220))
-    header = ["Set", "Series", "Pass", "Nothing left to mend"]
-    header += ["Changed", "Their error before", "After"]
+    header = ["Competition", "Series", "Final model passes", "No applicable advice left"]
+    header += ["Number of models changed", "MASE before", "MASE after"]
     rows = [_from_the_airline_model(name, found["airline", name]) for name in SETS]
-    publish(PAGE, "repair", table([*header, "Most often left"], rows))
+    publish(PAGE, "repair", table([*header, "Most frequent remaining advice"], rows))
 
     rows = []
     for name in SETS:
@@ -138,7 +138,14 @@ def main() -> None:
         errors = [_mean(walk, "first"), _mean(walk, "error")]
         errors.append(_mean(found["statsforecast", name][:count], "error"))
         rows.append([name, count, percent(_mean(walk, "passed"), 0), *(f"{x:.3f}" for x in errors)])
-    header = ["Set", "Series", "Pass", "Random walk", "Repaired", "AutoARIMA"]
+    header = [
+        "Competition",
+        "Series",
+        "Final model passes",
+        "MASE of the random walk",
+        "MASE after `repair`",
+        "MASE of AutoARIMA",
+    ]
     publish(PAGE, "walk", table(header, rows))
 
     rows = []
@@ -146,7 +153,12 @@ def main() -> None:
         count = len(found["pmdarima", name])
         times = [[row["seconds"] for row in found[method, name][:count]] for method in METHODS]
         rows.append([name, count, *(f"{np.median(each):.1f}" for each in times)])
-    header = ["Set", "Series", "`repair` from the airline model", "From a random walk"]
+    header = [
+        "Competition",
+        "Series",
+        "`repair` from the airline model",
+        "`repair` from a random walk",
+    ]
     publish(PAGE, "time", table([*header, "statsforecast", "pmdarima"], rows))
 
 

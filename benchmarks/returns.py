@@ -46,7 +46,7 @@ def daily_returns() -> dict[str, pd.Series]:
 
 
 def _bic(fit: Any, rows: int) -> float:
-    """On the last rows, which every model of the comparison covers."""
+    """Return the BIC on the last observations, which every model of the comparison covers."""
     return -2 * log_scores(fit)[-rows:].sum() + fit.num_params * np.log(rows)
 
 
@@ -64,7 +64,7 @@ def _repaired(fit: Any) -> wn.Repair:
 
 
 def _holdout_gain(y: pd.Series) -> float:
-    """The mean log score of the repaired model over the first, on rows that neither has seen."""
+    """Return the increase in the mean out-of-sample log likelihood that the repair brings."""
     stop = round((1 - HOLDOUT) * len(y))
     first = arch_model(y).fit(disp="off", last_obs=stop)
     scores = []
@@ -106,16 +106,18 @@ def main() -> None:
     left = Counter(kind for row in rows for kind in row["left"]).most_common(3)
     figures = {
         "Series": len(rows),
-        "Keep all rows": percent(np.mean([row["kept"] for row in rows]), 0),
-        "BIC within 10 of the grid's best": percent(
+        "All observations kept": percent(np.mean([row["kept"] for row in rows]), 0),
+        "BIC within 10 of the best standard model": percent(
             np.mean([x["behind"] <= NEAR_BIC for x in rows]), 0
         ),
-        "Pass": percent(np.mean([row["stopped"] == "passed" for row in rows]), 0),
-        "Nothing left to mend": percent(
+        "Final model passes": percent(np.mean([row["stopped"] == "passed" for row in rows]), 0),
+        "No applicable advice left": percent(
             np.mean([row["stopped"] != "max_steps" for row in rows]), 0
         ),
-        "Holdout log score, gain a row": f"{np.mean(gains):.3f} (s.e. {stats.sem(gains):.3f})",
-        "Most often left": ", ".join(f"`{kind}` {count}" for kind, count in left),
+        "Increase in the out-of-sample log likelihood, per observation": (
+            f"{np.mean(gains):.3f} (s.e. {stats.sem(gains):.3f})"
+        ),
+        "Most frequent remaining advice": ", ".join(f"`{kind}` {count}" for kind, count in left),
     }
     publish("advice-study.md", "returns", table(list(figures), [list(figures.values())]))
 

@@ -276,7 +276,7 @@ def _publish_designs(losses: pd.DataFrame) -> None:
         counts = losses[ALL][losses.index == name]
         kinds = ", ".join(f"`{kind}`" for kind in design.kinds)
         rows.append([name, kinds, len(counts), percent((counts == 0).mean(), 0)])
-    header = ["Model; faults", "Right kinds", "Samples", "Without a mistake"]
+    header = ["Model; misspecifications", "Right kinds of advice", "Samples", "Without a mistake"]
     publish(PAGE, "two-faults", table(header, rows))
 
 
@@ -288,8 +288,8 @@ def _publish_rules(two: pd.DataFrame, real: pd.DataFrame) -> None:
         saved = saved[saved != 0]
         mean = f"{saved.mean():.3f} (s.e. {saved.sem():.3f})" if len(saved) > 1 else "-"
         rows.append([name, *counts, mean])
-    header = ["Rule", f"Of {len(two)} planted: helps", "Hurts", f"Of {len(real)} real: helps"]
-    publish(PAGE, "rules", table([*header, "Hurts", "Mean loss saved"], rows))
+    header = ["Rule", f"Of {len(two)} simulated: helps", "Hurts", f"Of {len(real)} real: helps"]
+    publish(PAGE, "rules", table([*header, "Hurts", "Mean reduction in the loss"], rows))
 
 
 def main() -> None:

@@ -113,5 +113,6 @@ if __name__ == "__main__":
         [test, design, kind, len(found), *map(percent, np.mean(found, 0))]
         for (test, kind, design), found in replicate_all("systems", cells, args).items()
     ]
-    header = ["Test", "Design", "Rate", "Samples", '`"auto"`', "Asymptotic", "Asymptotic warns"]
+    header = ["Test", "Design", "Size or power", "Samples", 'With `"auto"`']
+    header += ["With the asymptotic p-value", "Warning rate of the asymptotic test"]
     publish("studies.md", "systems", table(header, rows))
