@@ -70,9 +70,9 @@ def best_of_each_variant(candidates: Candidates, diagnosed: Diagnosed) -> Candid
 def mean_before_variance(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
     """Drop the changes to the variance if a test of the mean rejects clearly.
 
-    The tests of the variance also react to a wrong mean. Without this rule, the verdict on a VAR
-    that lacks lags could be that its variance changes, which a VAR cannot correct. A volatility
-    model is exempt, because its likelihood measures both.
+    The tests of the variance also react to a wrong mean. Without this rule, the verdict on a VAR of
+    US inflation and interest rates is that its variance changes, and its outliers go unnamed. A
+    volatility model is exempt, because its likelihood measures both.
     """
     if candidates[0].view.has_own_distribution:
         return candidates
