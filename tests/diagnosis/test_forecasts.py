@@ -63,7 +63,7 @@ def test_future_regressors_are_read_by_their_names_and_dates(kept):
         (AHEAD.rename(columns={"b": "B"}), "'b'"),
         (AHEAD.shift(1, freq="MS"), "2010-01-01"),
         (AHEAD[:3].reset_index(drop=True), "3 rows"),
-        (AHEAD.assign(a=[1, np.nan, 1, 1]), "gaps"),
+        (AHEAD.assign(a=[1, np.nan, 1, 1]), "has missing"),
         (AHEAD.assign(a="text"), "exog"),
         (AHEAD[["a", "a", "b"]], "two columns"),
         (3.0, "table"),

@@ -118,8 +118,11 @@ def test_default_draws_grow_to_suit_the_level():
 def test_a_level_that_the_draws_cannot_reach_is_never_a_pass():
     y, options = ar(coefs=[0.6]), {"signif": 0.0005, "n_resamples": 999, "rng": 0}
     with pytest.warns(wn.CalibrationWarning, match="too few to reject.*n_resamples=19999"):
-        result, report = wn.test_whiteness(y, **options), wn.diagnose(y, **options)
-    assert result.conclusion == report["serial"].status == "inconclusive"
+        result = wn.test_whiteness(y, **options)
+        # In y, an asymptotic check of the diagnosis finds the autocorrelation without a bootstrap.
+        found, report = wn.diagnose(y, **options), wn.diagnose(normal(200), **options)
+    assert result.conclusion == found["serial"].status == report["serial"].status == "inconclusive"
+    assert found.advice.kind == "lags"
     assert "inconclusive" in report.verdict and "No misspecification" not in report.verdict
 
 

@@ -203,7 +203,7 @@ def test_one_pair_is_found_under_a_shared_volatility(fitted):
     assert sum(run(0.55, seed).pvalue <= 0.05 for seed in range(20)) >= 16
     assert sum(run(0.0, seed).pvalue <= 0.05 for seed in range(20)) <= 3
     result = run(0.9, 0)
-    assert any("scaled" in note for note in result.notes)
+    assert any("common volatility" in note for note in result.notes)
     assert result.pairs.loc[0, "lag"] == 2 and result.details["shape"] == "sparse"
     assert_allclose(run(0.9, 0, np.logspace(-3, 3, 20)).statistic, result.statistic)
 

@@ -33,5 +33,5 @@ def test_clime_path_and_cross_validation(x):
 def test_clime_with_a_column_in_other_units():
     x = np.random.default_rng(0).standard_normal((200, 5)) * [1, 1, 1, 1, 1e5]
     assert_allclose(np.diag(wn.clime(x).precision) * x.var(0), 1, atol=0.25)
-    with pytest.raises(wn.DataError, match=r"'y5' are 1e.*Rescale"):
+    with pytest.raises(wn.DataError, match=r"'y5' is 1e.*Rescale"):
         wn.clime(x * [1, 1, 1, 1, 1e5])

@@ -17,6 +17,7 @@ from refits import advice_to, repaired, specification
 from support import one_iteration
 
 import wn_diagnostics as wn
+from wn_diagnostics._models.arima import varmax
 from wn_diagnostics._models.shared.rebuild import lost_part, option_against
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -26,8 +27,10 @@ PAIRED = 0.2
 
 
 @pytest.fixture(autouse=True)
-def _short_searches():
+def _short_searches(monkeypatch):
     """The same model takes the same first step, so one tells as much as a whole search."""
+    # That needs the same starting values. diagnosis/test_varmax.py checks those of a VARMAX.
+    monkeypatch.setattr(varmax, "starting_values", lambda *_: None)
     with one_iteration():
         yield
 

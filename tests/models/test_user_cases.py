@@ -103,7 +103,7 @@ def test_no_degrees_of_freedom(fit):
 
 def test_unit_roots_warn():
     fit = VAR(np.random.default_rng(0).standard_normal((55, 3)).cumsum(0)).fit(2)
-    with pytest.warns(wn.CalibrationWarning, match=r'unit root.*"auto".*"lm"'):
+    with pytest.warns(wn.CalibrationWarning, match=r'near unity.*"auto".*"lm"'):
         fit.test_whiteness(method="hosking", nlags=10)
 
 
