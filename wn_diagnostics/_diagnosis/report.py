@@ -101,20 +101,21 @@ def _is_own(section: Section) -> bool:
 
 
 def _test_title(section: Section) -> str:
-    """Return the citable name of the section's test, with its bootstrap and its lags."""
+    """Return the citable name of the section's test, with as much detail as the line allows."""
     result, method = section.result, _method(section)
     star = "*" if _is_own(section) else ""
     if method in NAMED_TESTS:
         return NAMED_TESTS[method].title + star
     if result is None:
         return section.test
-    title = result.title.partition(" (")[0].replace(" white noise", "") + star
-    room = WIDTH - OTHER_COLUMNS
+    title = result.title.partition(" (")[0].replace(" white noise", "")
+    title = title.replace(" of the fitted distribution", " (fitted distribution)") + star
+    forms = [title]
     if result.n_resamples is not None:
-        named = f"{title}, {bootstrap_name(result.calibration)}"
-        title = named if len(named) <= room else f"{title}, bootstrap"
-    lags = lag_text_of(result).replace(" to ", "-")
-    return f"{title}, {lags}" if lags and len(f"{title}, {lags}") <= room else title
+        forms = [f"{title}, {bootstrap_name(result.calibration)}", f"{title}, bootstrap"]
+    if lags := lag_text_of(result).replace(" to ", "-"):
+        forms = [*(f"{form}, {lags}" for form in forms), *forms]
+    return next((form for form in forms if len(form) <= WIDTH - OTHER_COLUMNS), forms[-1])
 
 
 def labelled_verdict(report: "Report") -> dict[str, str]:

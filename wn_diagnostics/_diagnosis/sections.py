@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.result import lag_text_of
+from .._engine.result import arrays_of, lag_text_of
 from .advice import Advice
 from .checks import ChecksRun, result_of
 from .context import Context
@@ -118,15 +118,15 @@ def _what_the_test_found(signal: Signal) -> str:
     """Describe a rejection for which no change was estimated."""
     if signal.tests_for not in ("", signal.kind):
         return f"The test rejects only if the outliers in {signal.series} are included."
-    pairs = None if signal.planned is None else signal.planned.pairs
-    if pairs is None:
+    result = signal.planned
+    if result is None or result.pairs is None:
         return f"The test points to {BY_KIND[signal.kind].noun} in {signal.series}."
-    pair = pairs.iloc[0]
-    past = "its own past" if pair["series"] == pair["lagged_series"] else pair["lagged_series"]
-    return (
-        f"The clearest correlation is that of {pair['series']} with {past} at lag {pair['lag']} "
-        f"(r = {pair['correlation']:.2f})."
-    )
+    series, lagged, lag, correlation, _ = result.pairs.iloc[0]
+    where = f"between {series} and lag {lag} of {lagged}"
+    if series == lagged:
+        where = f"in {series} at lag {lag}"
+    r = "partial r" if lag in arrays_of(result).get("partialled", ()) else "r"
+    return f"It is clearest {where} ({r} = {correlation:.2f})."
 
 
 def _failure(

@@ -139,7 +139,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     yield Candidate(
         kind="variance",
         series=view.name,
-        evidence=f"Large residuals come in clusters{_where(view)}",
+        evidence=f"Large residuals cluster in time{_where(view)}",
         change=Garch(),
         gain=float(gains.max()),
         coefficients=2,

@@ -104,8 +104,6 @@ class Repair(Stored, Printable):
     _starts_from_outlier: bool = False
     _terms: tuple[str, ...] = ()
     """The printed lines on the final model's transformations and regressors."""
-    _call: str = ""
-    """The code that builds and fits the final model, without that which prepares its data."""
 
     @checks_keywords
     def forecast(self, steps: int = 1, exog: Any = None) -> Any:
@@ -229,7 +227,9 @@ class Repair(Stored, Printable):
             if self.steps
             else []
         )
-        return Block([f"Final model: {model}", *self._terms], code=self._call, below=below)
+        return Block(
+            [f"Final model: {model}", *self._terms], code=_final_call(self.steps), below=below
+        )
 
     def _ending(self) -> Block:
         """Say why the repair stopped, and which problems remain."""
@@ -330,7 +330,6 @@ def repair_of(
         _reasons=tuple(each.reason for each in left),
         _starts_from_outlier=_starts_from_outlier(fits[-1], steps),
         _terms=_terms(fits[-1], steps) if steps else (),
-        _call=_final_call(steps),
     )
 
 

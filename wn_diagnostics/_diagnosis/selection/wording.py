@@ -68,7 +68,7 @@ def remedy_of(evaluated: EvaluatedCandidate) -> str:
     if trial is not None and evaluated.has_failed:
         return f"{words}; this was tried, but the fit failed ({trial.failure})"
     if evaluated.objection:
-        return f"{words}; no code is given, because {evaluated.objection}"
+        return f"{words}. No code is given, because {evaluated.objection}"
     if evaluated.drops_observations and evaluated.changed_spec is not None:
         words = f"{evaluated.candidate.otherwise}. Alternatively, {words}"
     if evaluated.others:
