@@ -8,9 +8,12 @@ import re
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from arch import arch_model
+from arch.data import nasdaq
 from support import NAMES, doubtful, normal
 
 import wn_diagnostics as wn
+from wn_diagnostics._engine import run
 
 
 @pytest.fixture(scope="module")
@@ -196,3 +199,34 @@ def test_html_highlights_the_rejections(others):
     assert (pvalues < 0.05).tolist() == [False] * others + [True]
     (marked,) = re.findall(r'font-weight:600">([^<]*)', grid.as_html())
     assert marked.startswith(f"{pvalues.iloc[-1]:.1e}")
+
+
+BOOTSTRAP = {"calibration": "resample", "n_resamples": 39, "rng": 3}
+
+
+@doubtful
+def test_shared_replications_leave_each_cell_as_in_the_single_call(var_fit):
+    garch = arch_model(100 * np.diff(np.log(nasdaq.load()["Adj Close"][-400:]))).fit(disp="off")
+    # Only hosking allows single precision, and only nyblom needs the scores.
+    for fit, methods in (var_fit, ["hosking", "lm", "cusum"]), (garch, ["li_mak", "nyblom"]):
+        for _, method, _, result in wn.table(fit, methods, **BOOTSTRAP)._cells:
+            alone = wn.test_whiteness(fit, method, **BOOTSTRAP)
+            np.testing.assert_array_equal(result._draws, alone._draws)
+
+
+@doubtful
+def test_a_failure_in_shared_replications_spoils_only_its_own_cell(var_fit, monkeypatch):
+    groups = []
+    resample = run.resample
+
+    def fail_for_cusum(members, runner):
+        groups.append([member.source.job.method for member in members])
+        if "cusum" in groups[-1]:
+            raise wn.ResourceLimitError("Too large.")
+        resample(members, runner)
+
+    monkeypatch.setattr(run, "resample", fail_for_cusum)
+    frame = wn.table(var_fit, ["lm", "cusum"], **BOOTSTRAP).to_frame()
+    assert groups[0] == ["lm", "cusum"]
+    assert frame["pvalue"][0] == wn.test_whiteness(var_fit, "lm", **BOOTSTRAP).pvalue
+    assert frame["note"][1] == "Too large."

@@ -10,9 +10,9 @@ import pandas as pd
 
 from .._diagnosis.compare import named
 from .._engine.plan.plan import AUTO, Job, Null, Settings
-from .._engine.result import TestResult, arrays_of
+from .._engine.result import Evaluated, TestResult, arrays_of
 from .._engine.retest import both_tests, outliers_note
-from .._engine.run import CALIBRATIONS, NORMALITY_NOT_ASSUMED, evaluate, offered
+from .._engine.run import CALIBRATIONS, NORMALITY_NOT_ASSUMED, evaluate, evaluate_all, offered
 from .._engine.wording import bootstrap_name
 from .._methods.base import WhitenessTest, job_of
 from .._methods.shapiro import MIXED, disagreement
@@ -21,7 +21,15 @@ from .._models.prepare import Checked, get_residuals
 from .._record import Residuals
 from .._report.grid import Layout, Row, TableEntry, as_latex, as_summary
 from .._report.summary import Printable, Summary, format_pvalue, seed_notes, spreadsheet_safe
-from .._utility.checks import check_between, check_choice, check_int, check_rng, counted, seeded
+from .._utility.checks import (
+    check_between,
+    check_choice,
+    check_int,
+    check_rng,
+    counted,
+    seed_of,
+    seeded,
+)
 from .._utility.exceptions import (
     CalibrationWarning,
     DataError,
@@ -284,9 +292,19 @@ def _with_asymptotic_pvalue(job: Job, settings: Settings, result: TestResult) ->
     )
 
 
-def _result_or_reason(
+class _PlannedCell(NamedTuple):
+    """A cell whose test has not run yet."""
+
+    model: str
+    method: str
+    nlags: int | None
+    call: tuple[Job, Settings] | str
+    """The job with its settings, or the reason why the test does not apply."""
+
+
+def _call_or_reason(
     request: _Request, record: Residuals, nlags: int | None, settings: Settings, missing: Missing
-) -> TestResult | str:
+) -> tuple[Job, Settings] | str:
     # Options such as model_df change the residuals, which must then be checked again.
     data = record if request.options else Checked(record)
     wanted = settings.calibration
@@ -296,9 +314,50 @@ def _result_or_reason(
     try:
         job = job_of(request.test(data, nlags, missing=missing, **request.options))
         calibration = wanted if wanted == AUTO or wanted in offered(job) else None
-        result, problems = evaluate(job, settings._replace(calibration=calibration))
     except NOT_APPLICABLE as error:
         return str(error)
+    return job, settings._replace(calibration=calibration)
+
+
+def _planned_cells(
+    request: _Request,
+    records: Mapping[str, Residuals],
+    lags: Sequence[int | None],
+    settings: Settings,
+    missing: Missing,
+) -> list[_PlannedCell]:
+    """The cells of one test, for all lags and models."""
+    cells = []
+    for nlags in lags:
+        calls = {
+            model: _call_or_reason(request, record, nlags, settings, missing)
+            for model, record in records.items()
+        }
+        if any(not isinstance(call, str) and not call[0].nlags for call in calls.values()):
+            # The test has no lags, so it appears once.
+            return [_PlannedCell(model, request.name, None, call) for model, call in calls.items()]
+        cells += [_PlannedCell(model, request.name, nlags, call) for model, call in calls.items()]
+    return cells
+
+
+def _results_or_reasons(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | str]:
+    """Run the jobs on shared replications. One that fails there is run again on its own."""
+    done: Sequence[Evaluated | Exception]
+    try:
+        done = evaluate_all(calls, as_if_alone=True)
+    except NOT_APPLICABLE as error:
+        done = [error] * len(calls)
+    if len(calls) == 1:
+        return [str(each) if isinstance(each, Exception) else each for each in done]
+    return [
+        _results_or_reasons([call])[0] if isinstance(each, Exception) else each
+        for call, each in zip(calls, done, strict=True)
+    ]
+
+
+def _completed(job: Job, settings: Settings, done: Evaluated, record: Residuals) -> TestResult:
+    """Raise the job's warnings, and add to its result what only a table shows."""
+    result, problems = done
     warn(problem for problem in problems if type(problem) is not CalibrationWarning)
     result = _with_asymptotic_pvalue(job, settings, result)
     tests_distribution = job.plan.null in (Null.NORMALITY, Null.DISTRIBUTION)
@@ -307,25 +366,24 @@ def _result_or_reason(
     return result
 
 
-def _cells_of(
-    request: _Request,
-    records: Mapping[str, Residuals],
-    lags: Sequence[int | None],
-    settings: Settings,
-    missing: Missing,
-) -> list[Cell]:
-    """The cells of one test, for all lags and models."""
-    cells: list[Cell] = []
-    for nlags in lags:
-        results = {
-            model: _result_or_reason(request, record, nlags, settings, missing)
-            for model, record in records.items()
-        }
-        if any(isinstance(each, TestResult) and not each.nlags for each in results.values()):
-            # The test has no lags, so it appears once.
-            return [(model, request.name, None, result) for model, result in results.items()]
-        cells += [(model, request.name, nlags, result) for model, result in results.items()]
-    return cells
+def _cells(planned: Sequence[_PlannedCell], records: Mapping[str, Residuals]) -> tuple[Cell, ...]:
+    """Run the tests, those of one model together so that they can share their replications."""
+    results: dict[int, TestResult | str] = {}
+    groups: dict[str | int, dict[int, tuple[Job, Settings]]] = {}
+    for at, cell in enumerate(planned):
+        if isinstance(cell.call, str):
+            results[at] = cell.call
+        else:
+            # A Generator gives each test other random numbers, in the order of the table.
+            is_shared = seed_of(cell.call[1].rng) is not None
+            groups.setdefault(cell.model if is_shared else at, {})[at] = cell.call
+    for calls in groups.values():
+        for at, done in zip(calls, _results_or_reasons(list(calls.values())), strict=True):
+            record = records[planned[at].model]
+            results[at] = done if isinstance(done, str) else _completed(*calls[at], done, record)
+    return tuple(
+        (cell.model, cell.method, cell.nlags, results[at]) for at, cell in enumerate(planned)
+    )
 
 
 @checks_keywords
@@ -398,7 +456,7 @@ def table(
     signif = check_between("signif", signif, 0, 1)
     settings = Settings(signif, calibration, n_resamples, seeded(rng), n_jobs, progress)
     records = {name: get_residuals(model, missing=missing) for name, model in models.items()}
-    cells: list[Cell] = []
+    planned: list[_PlannedCell] = []
     for request in _requests(methods, list(records.values())):
-        cells += _cells_of(request, records, list(dict.fromkeys(lags)), settings, missing)
-    return Table(tuple(cells))
+        planned += _planned_cells(request, records, list(dict.fromkeys(lags)), settings, missing)
+    return Table(_cells(planned, records))

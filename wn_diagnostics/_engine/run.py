@@ -218,21 +218,26 @@ def evaluate(job: Job, settings: Settings) -> Evaluated:
     return done
 
 
-def evaluate_all(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | Exception]:
+def evaluate_all(
+    calls: Sequence[tuple[Job, Settings]], as_if_alone: bool = False
+) -> list[Evaluated | Exception]:
     """Run jobs, each with its retest without a cluster of outliers if it has one.
 
     If the data cannot support a job, its entry is the exception, and the other jobs still run.
+    Shared replications are computed as the most demanding job needs them. With `as_if_alone`, only
+    jobs with the same demands share them, so that each result is exactly that of the job alone.
     """
     calls = [(job, _with_seed_and_level(settings)) for job, settings in calls]
     # The retests come first, because the level of a job's own test depends on whether it has one.
     wanted = {at: retest for at, call in enumerate(calls) if (retest := retest_call(*call))}
-    attempts = zip(wanted, _evaluate_together(list(wanted.values())), strict=True)
+    attempts = zip(wanted, _evaluate_together(list(wanted.values()), as_if_alone), strict=True)
     retests = {at: each for at, each in attempts if not isinstance(each, Exception)}
     done = _evaluate_together(
         [
             (job, settings_beside_retest(job, settings) if at in retests else settings)
             for at, (job, settings) in enumerate(calls)
-        ]
+        ],
+        as_if_alone,
     )
     for at, ((job, settings), own) in enumerate(zip(calls, done, strict=True)):
         if isinstance(own, Exception):
@@ -249,7 +254,9 @@ def _with_seed_and_level(settings: Settings) -> Settings:
     return settings._replace(signif=signif, rng=seeded(settings.rng))
 
 
-def _evaluate_together(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | Exception]:
+def _evaluate_together(
+    calls: Sequence[tuple[Job, Settings]], as_if_alone: bool
+) -> list[Evaluated | Exception]:
     """Run jobs, and share the bootstrap samples among those whose null hypotheses allow it."""
     jobs = [job for job, _ in calls]
     checked = [_checked(job, settings) for job, settings in calls]
@@ -273,7 +280,8 @@ def _evaluate_together(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated 
             calibration = offered(jobs[at])[str(settings.calibration)]
             if isinstance(calibration, Resampling):
                 member = ResampledJob(calibration, jobs[at], settings)
-                groups.setdefault(member.source.key, {})[at] = member
+                key = member.source.key, member.source.demands if as_if_alone else None
+                groups.setdefault(key, {})[at] = member
             else:
                 done[at] = _finished(jobs[at], settings, calibration(jobs[at], settings, runner))
     for group in groups.values():

@@ -261,6 +261,12 @@ class DrawSource:
         self.key = (id(record.values), self.scheme, plan.null.of_mean, *made)
         """Jobs with the same key can share their bootstrap samples."""
         self.single = plan.needs.float32 and self.maker.single_precision and _well_scaled(job)
+        needs = plan.needs
+        self.demands = self.single, needs.variance_gradient, needs.scores, needs.normal_scores
+        """What changes the samples of all the jobs that share them, if one job asks for it.
+
+        For example, a volatility model that computes scores also updates its variance gradient.
+        """
 
     def few_draws(
         self,
