@@ -95,3 +95,14 @@ def test_without_ma_terms_the_bootstrap_is_that_of_the_var():
     fits = VARMAX(y, order=(1, 0)).fit(**QUIET), VAR(y).fit(1)
     varmax, var = (wn.test_whiteness(x, "lm", 3, calibration="wild", rng=0) for x in fits)
     assert varmax.crit_value == pytest.approx(var.crit_value, rel=0.08)
+
+
+def test_a_second_ma_lag_reaches_every_invertible_model():
+    # 1 + 0.9 L + 0.5 L^2 is invertible, but statsmodels' restriction excludes it.
+    shocks = normal(152, 2)
+    fit = VARMAX(shocks[2:] + 0.9 * shocks[1:-1] + 0.5 * shocks[:-2], order=(0, 1)).fit(**QUIET)
+    changed = spec_of(fit).changed(changes.AddMovingAverage(2))
+    made = {"fit": fit}
+    exec(changed.code(), made)
+    expected = [0.9 * np.eye(2), 0.5 * np.eye(2)]
+    np.testing.assert_allclose(made["new_fit"].coefficient_matrices_vma, expected, atol=0.25)

@@ -53,6 +53,11 @@ class Varmax(Remembers, arima.StateSpace):
             # The old estimates mean nothing for logs or differences of the series.
             is_same_scale = other.data.transforms == self.data.transforms
             other.old_estimates = self.estimates if is_same_scale else {}
+            if other.options["order"][1] > 1:
+                # statsmodels restricts the roots of I - M1 L - M2 L^2 - ..., although the MA
+                # polynomial is I + M1 L + M2 L^2 + .... From two lags on, that excludes many
+                # invertible models, and the fit raises an error if it starts from one of them.
+                other.options = other.options | {"enforce_invertibility": False}
         return other.with_more_iterations()
 
     def _as_vecm(self, change: changes.Cointegrate) -> Specification | None:
