@@ -126,3 +126,13 @@ def test_diagnose_and_repair_state_the_same_break(seed):
     before, after = np.split(fit.resid[:, fit.names.index(left.series)], [int(left.row)])
     ratio = np.sqrt(np.mean(after**2) / np.mean(before**2))
     assert f"{ratio:.2g} times" in left.evidence
+
+
+@pytest.mark.parametrize("seed", [16, 19])
+def test_a_fixed_seasonal_pattern_in_a_var_is_not_taken_for_cointegration(seed):
+    # In these samples the cumulative sums alone have a higher penalized increase than dummies.
+    wave = 4 * np.cos(2 * np.pi * np.arange(72) / 12)[:, None]
+    values = 20 + wave + np.random.default_rng(seed).standard_normal((72, 2))
+    data = pd.DataFrame(values, pd.period_range("1974-01", periods=72, freq="M"), ["men", "women"])
+    report = wn.diagnose(VAR(data).fit(1), rng=0, n_resamples=99)
+    assert report.advice.kind == "seasonal"

@@ -19,6 +19,8 @@ EARLIER_ROWS = 36
 # A model already has a term if its regressors leave less than this share of the term's sum of
 # squares unexplained.
 HELD = 0.01
+# Above this period Fourier terms are used, because seasonal dummies would be too many.
+MOST_DUMMIES = 31
 
 
 def days_between(dates: pd.DatetimeIndex) -> float:

@@ -13,6 +13,7 @@ from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_o
 from ..._numerics.recursion import companion
 from ..._record import remembered
 from ..._record.changes import Cointegrate, Difference
+from ..calendar_terms import MOST_DUMMIES
 from ..context import Context
 from ..fault import Candidate, Fault, Part
 from ..signals import Score
@@ -276,6 +277,16 @@ def _of_the_users_differences(view: View) -> Iterator[Candidate]:
         )
 
 
+def _omitted_seasons(view: View) -> Array:
+    """Return the seasonal dummies that the BIC would add to the model, which may be none."""
+    for period in view.context.periods:
+        if period <= min(MOST_DUMMIES, view.free_rows / 2):
+            dummies = np.eye(period)[np.arange(view.n) % period]
+            if view.add(dummies).gain > (period - 1) * np.log(view.n) / 2:
+                return dummies
+    return np.empty((view.n, 0))
+
+
 def candidates(view: View) -> Iterator[Candidate]:
     context = view.context
     yield from _of_the_users_differences(view)
@@ -291,11 +302,14 @@ def candidates(view: View) -> Iterator[Candidate]:
         )
     if (found := _levels(context)) is None:
         return
-    levels, has_trend = found
+    levels = found[0]
     series = len(context.record.names)
-    added = view.add(levels)
-    # What a trend alone explains is credited to the fault `constant`.
-    trend = view.add(levels[:, series:]).gain if has_trend else 0.0
+    # What a trend or seasonal dummies explain is credited to their own faults. The cumulative sum
+    # of a fixed seasonal pattern is stationary, so it would pass for a cointegrating relation.
+    deterministic = np.hstack([levels[:, series:], _omitted_seasons(view)])
+    gain = view.add(np.hstack([levels[:, :series], deterministic])).gain
+    if deterministic.size:
+        gain -= view.add(deterministic).gain
     change: Cointegrate | Difference = Difference(-1)
     evidence = f"The level of {view.name} predicts its next change, so the level is mean-reverting"
     if not view.is_alone:
@@ -310,13 +324,13 @@ def candidates(view: View) -> Iterator[Candidate]:
         series=view.name,
         evidence=evidence,
         change=change,
-        gain=added.gain - trend,
+        gain=gain,
         # The series' own root is estimated in place of one that was imposed.
         coefficients=series - 1,
         # Several cumulative sums can imitate a trend or a lag. Those changes are preferred, because
         # they are valid whether or not the series are differences.
         handicap=WANDERING_GAIN if view.is_in_system else 0.0,
-        explained=added.explained,
+        explained=view.add(levels).explained,
     )
 
 

@@ -13,7 +13,7 @@ from ..._models.prepare import Checked
 from ..._numerics.linalg import Array
 from ..._record import changes
 from ..._record.changes import YEAR
-from ..calendar_terms import days_between
+from ..calendar_terms import MOST_DUMMIES, days_between
 from ..context import Context
 from ..fault import Against, Candidate, Fault, NotApplicable, Part, Planned, Shown
 from ..impact import consequences
@@ -23,8 +23,6 @@ from ..view import View, gain_of, whole_of
 from .lags import own_dependence
 from .overdifference import needless_period
 
-# Above this period the test uses Fourier terms, because seasonal dummies would be too many.
-MOST_DUMMIES = 31
 MOST_MONTHS = 12
 MOST_WAVES = 4
 # A seasonal pattern is tested only if the sample covers this many whole periods.
