@@ -145,7 +145,7 @@ class Arch(Recipe):
             name = {"skewt": "skewed t", "ged": "GED"}.get(change.name, change.name)
             return f"try {name} errors"
         if isinstance(change, changes.Difference) and (change.order, change.period) == (1, 1):
-            return "use returns, which are the differences of the series"
+            return "use returns by differencing the series, which for a price is best in logs"
         if isinstance(change, changes.AddLag) and self.constructor == "MAMean":
             return f"raise the MA order to {change.lag}"
         return change.words
