@@ -39,6 +39,23 @@ def _explained(gram: Array, products: Array) -> Array:
     return np.sum(coordinates**2 / np.where(values > GRADIENT_TOLERANCE**2, values, np.inf), -1)
 
 
+def _own_basis(gradient: Array) -> Array:
+    """A (..., p, n, columns) basis of each receiver's derivatives, with a constant if they lack it.
+
+    A GARCH's derivatives span the constant, apart from the start of the sample. An EWMA has no
+    parameter for the level of its variance, so its squared standardized residuals need not average
+    one. Without a constant the senders' terms, which are all positive, would explain that gap.
+    """
+    basis = column_basis(gradient, GRADIENT_TOLERANCE)
+    n = basis.shape[-2]
+    # The constant's unexplained sum of squares is of order 1 in a GARCH, and otherwise of order n.
+    lacks_constant = n - np.sum(basis.sum(-2) ** 2, -1) > np.sqrt(n)
+    if not lacks_constant.any():
+        return basis
+    constant = np.ones((n, 1)) * lacks_constant[..., None, None]
+    return column_basis(np.concatenate([basis, constant], -1), GRADIENT_TOLERANCE)
+
+
 def by_sender(sample: Sample, variances: Array, joint: bool) -> Array:
     """The (..., receivers, senders) statistics; if `joint`, one column for all senders together.
 
@@ -48,7 +65,7 @@ def by_sender(sample: Sample, variances: Array, joint: bool) -> Array:
     n, p = z.shape[-2:]
     assert sample.variance_gradient is not None
     terms = _sender_terms(z, variances if sample.variances is None else sample.variances)
-    basis = column_basis(sample.variance_gradient, GRADIENT_TOLERANCE)
+    basis = _own_basis(sample.variance_gradient)
     target = transpose(z * z - 1)[..., None]
     products = partial_out(target, basis)[..., 0] @ terms
     # One product of matrices serves all receivers, so no receiver needs a copy of the terms.
@@ -135,7 +152,8 @@ class SpilloverTest(WhitenessTest):
     gives the statistic :math:`n R^2 \sim \chi^2(2(p - 1))` for :math:`n` observations of :math:`p`
     series. The :math:`R^2` is uncentred, and counts only what the other series add to
     :math:`g_{it}`. Before the first observation, :math:`e_j^2` and :math:`h_j` are the mean of
-    :math:`e_j^2`.
+    :math:`e_j^2`. If the model has no parameter for the level of the variance, as in an EWMA,
+    :math:`g_{it}` also includes a constant.
 
     With more than 10 series, or fewer than 10 observations for each added term, the senders are
     tested one at a time. A receiver's statistic is then the largest of :math:`p - 1`.
