@@ -9,7 +9,7 @@ import statsmodels.api as sm
 from arch import arch_model
 from arch.data import wti
 from arch.unitroot import VarianceRatio
-from arch.univariate import GARCH, ZeroMean
+from arch.univariate import GARCH, EWMAVariance, ZeroMean
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 from support import doubtful, normal, said
@@ -133,6 +133,19 @@ def test_spillover_of_a_dcc_is_that_of_its_margins(panel):
     result = wn.test_whiteness(fit, "spillover", **DRAWN)
     assert_allclose(result.statistic, wn.test_whiteness(panel, "spillover").statistic, rtol=0.01)
     assert "re-estimated" in said(result)
+
+
+def test_the_level_of_an_ewma_variance_does_not_count_as_a_spillover():
+    returns = normal(2000, 2)
+    fits = [ZeroMean(y.copy(), volatility=EWMAVariance(0.8)).fit(disp="off") for y in returns.T]
+    variances = np.column_stack([fit.conditional_volatility**2 for fit in fits])
+    target = returns[:, 1] ** 2 / variances[:, 1] - 1
+    assert target.mean() > 0.15
+    terms = np.column_stack([returns[:, 0] ** 2, variances[:, 0]])
+    terms = np.vstack([np.full(2, terms[:, 0].mean()), terms[:-1]])
+    expected = 2000 * sm.OLS(target, sm.add_constant(terms)).fit().ess / (target @ target)
+    result = wn.test_whiteness(fits, "spillover")
+    assert_allclose(result.by_series["statistic"].iloc[1], expected, rtol=1e-6)
 
 
 def test_a_sender_with_a_constant_variance_is_allowed(panel):
@@ -372,3 +385,22 @@ def test_andrews_limit_holds_for_thousands_of_coefficients():
     # largest value over these dates has a 5% point of 2.9.
     critical = BesselSupremum(np.array([2500]), 0.15, 10**9).isf(0.05)[0]
     assert 2.8 < (critical - 2500) / np.sqrt(2 * 2500) < 3.1
+
+
+def test_the_variance_ratio_is_bootstrapped_if_a_few_values_carry_the_variance():
+    changes = np.zeros(200)
+    changes[[0, 40, 90, 130, 170, 199]] = [3, -1, 1, -1, 1, -2]
+    result = wn.test_whiteness(changes, "variance_ratio")
+    assert result.pvalue < 1e-6 and "a few large values" in said(result)
+    result = wn.test_whiteness(changes, "variance_ratio", calibration="auto", n_resamples=99, rng=0)
+    assert result.calibration != "asymptotic" and "a few large values" not in said(result)
+    assert "a few large values" not in said(wn.test_whiteness(normal(200), "variance_ratio"))
+    assert "only 10 observations" in said(wn.test_whiteness(normal(10), "variance_ratio"))
+
+
+@pytest.mark.parametrize("options", [{}, {"calibration": "wild", "n_resamples": 39, "rng": 0}])
+def test_the_variance_ratio_of_prices_asks_for_returns(options):
+    changes = normal(500)
+    for values, is_level in ((changes, False), (changes.cumsum(0), True)):
+        result = wn.test_whiteness(values, "variance_ratio", horizons=np.array(4), **options)
+        assert ("first differences" in said(result)) == is_level

@@ -1,6 +1,6 @@
 """Lo and MacKinlay's variance ratio test, over several horizons."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from math import isqrt, log, sqrt
 from typing import Any
@@ -20,6 +20,7 @@ from .._utility.notes import Note
 from .base import WhitenessTest
 from .each_series import ROBUST_RULES
 from .least_squares.paths import strongest_first
+from .stability.correlation import ROWS_PER_SERIES
 
 
 def default_horizons(nobs: int) -> tuple[int, ...]:
@@ -52,8 +53,29 @@ def variance_ratio(sample: Sample, horizons: Sequence[int]) -> Array:
     return np.abs((ratios - 1) / errors).max(-2, keepdims=True)
 
 
+def rests_on_few_values(errors: Array, horizons: Sequence[int], nobs: int) -> Array:
+    """Which of the (horizons, p) standard errors are under half of those for i.i.d. data.
+
+    That happens if a few isolated values carry the variance. The overlapping sums underweight the
+    two ends of the sample, and that error of the ratio is then large beside its standard error.
+    """
+    q = np.array(horizons)[:, None]
+    usual = np.sqrt(2 * (2 * q - 1) * (q - 1) / (3 * q * nobs))
+    return errors < usual / 2
+
+
+def _looks_like_levels(values: Array) -> bool:
+    """Whether a series is as persistent as a random walk.
+
+    The Durbin-Watson ratio is of order 1 / n for a random walk and near 2 for returns, so a bound
+    of order 1 / sqrt(n) separates them.
+    """
+    steps = np.diff(standardize(values), axis=0)
+    return bool(np.any(np.mean(steps**2, 0) < 2 / sqrt(len(values))))
+
+
 def _checked_horizons(horizons: Any) -> tuple[int, ...]:
-    is_list = isinstance(horizons, Iterable) and not isinstance(horizons, str)
+    is_list = np.iterable(horizons) and not isinstance(horizons, str)
     given = np.ravel(np.array(list(horizons) if is_list else horizons, object))
     if not len(given):
         raise OptionError("horizons is empty. Give one or more, such as horizons=[2, 4, 8, 16].")
@@ -166,11 +188,24 @@ class VarianceRatioTest(WhitenessTest):
             lambda _: horizons[-1] > 4 * isqrt(n) or far_tail_error > rules.TOLERATED_BIAS,
             f"the ratio at horizon {horizons[-1]} is far from normal in {n} observations",
         )
+        short = rules.Rule(lambda _: n < 2 * ROWS_PER_SERIES, f"there are only {n} observations")
+        dominated = rules.Rule(
+            lambda _: bool(
+                rests_on_few_values(variance_ratios(record.values, horizons)[1], horizons, n).any()
+            ),
+            "a few large values account for most of the variance",
+        )
+        # Other packages take prices, and their users would otherwise get a certain rejection.
+        levels = rules.Rule(
+            lambda _: not record.model.fitted and _looks_like_levels(record.values),
+            "a series looks like a price or another level, and this test takes its changes",
+            "To test for a random walk, pass the returns or first differences",
+        )
         return Plan(
             "Lo-MacKinlay variance ratio test",
             Null.NO_CORRELATION,
             partial(variance_ratio, horizons=horizons),
-            (*ROBUST_RULES, skewed),
+            (*ROBUST_RULES, skewed, short, dominated, levels, levels._replace(resampled=True)),
             reference=lambda _: MaximumModulus(len(horizons)),
             needs=Needs(memory=8.0 * p * (10 * n + 4 * len(horizons))),
             lags=Lags(0),
