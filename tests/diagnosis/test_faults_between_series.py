@@ -104,6 +104,12 @@ def test_slow_mean_reversion_asks_for_an_ar_and_an_ma_term():
     assert report.plot().axes
 
 
+def test_an_outlier_near_the_end_does_not_pass_for_mean_reversion():
+    values = normal(300)
+    values[-2] = 100
+    assert diagnose(values)["stability"].status == "pass"
+
+
 def test_slow_regressors_do_not_pass_for_mean_reversion():
     waves = np.cos(np.outer(np.arange(1000), np.arange(30)) * np.pi / 1000)
     fit = sm.OLS(normal(1000), waves).fit()

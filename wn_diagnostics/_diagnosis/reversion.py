@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal, special
 
-from .._methods.variance_ratio import default_horizons, variance_ratios
+from .._methods.variance_ratio import default_horizons, rests_on_few_values, variance_ratios
 from .._numerics.linalg import ROUNDING, TINY, Array
 from .._record import remembered
 from .context import Context
@@ -45,13 +45,16 @@ def slow_reversion(context: Context) -> Reversion | None:
     if not horizons or context.overlaps or not view.observed.all() or view.free_rows < view.n / 2:
         return None
     with np.errstate(all="ignore"):
-        shapes = variance_ratios(view.errors, horizons)[1] ** -2.0
+        errors = variance_ratios(view.errors, horizons)[1]
+        shapes = errors**-2.0
     expected = np.array([[1 - _window_variance(view.basis, q).sum()] for q in horizons])
     variances = np.array([_window_variance(view.errors, q) for q in horizons])
     ratios = variances * view.free_rows / view.squares / np.maximum(expected, TINY)
     # The regressors reduce the ratio's degrees of freedom in the same proportion.
     shapes *= np.maximum(expected, TINY)
     tails = np.nan_to_num(special.gammainc(shapes, shapes * ratios), nan=0.5)
+    # An outlier near either end enters few of the sums, which would pass for mean reversion.
+    tails[rests_on_few_values(errors, horizons, view.n)] = 0.5
     statistics = -special.ndtri(np.clip(tails, TINY, 1 - ROUNDING))
     null = "The variance of a sum of residuals is proportional to their number"
     score = Score.largest("variance ratio", null, statistics, view.names, normal_tail, "normal")
