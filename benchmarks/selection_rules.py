@@ -53,7 +53,7 @@ def _without_filter(rule: Any) -> Switch:
 
 
 def _any_tested_fault(fault: Any, view: Any) -> bool:
-    return any(each.kind == fault.kind for each in view.context.signals)
+    return any(each.kind == fault.kind for each in view.context.outcomes)
 
 
 def _by_the_bic(of_systems: bool) -> Switch:
@@ -61,7 +61,10 @@ def _by_the_bic(of_systems: bool) -> Switch:
     usual = trials.required_increase
 
     def instead(evaluated: Any, new: Any, nobs: int) -> float:
-        if evaluated.candidate.least_gain is not None or evaluated.view.is_in_system != of_systems:
+        if (
+            evaluated.candidate.min_increase is not None
+            or evaluated.view.is_in_system != of_systems
+        ):
             return usual(evaluated, new, nobs)
         return evaluated.candidate.coefficients * log(nobs) / 2
 

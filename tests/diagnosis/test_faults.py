@@ -12,11 +12,11 @@ from statsmodels.tsa.api import ARIMA, VAR, AutoReg
 from support import airline, ar, normal
 
 import wn_diagnostics as wn
-from wn_diagnostics._diagnosis.checks import Signal
+from wn_diagnostics._diagnosis.auxiliary_regressions import scan
+from wn_diagnostics._diagnosis.checks import CheckOutcome
 from wn_diagnostics._diagnosis.decision import decide
-from wn_diagnostics._diagnosis.faults.breaks import _kuiper_tail
-from wn_diagnostics._diagnosis.faults.overdifference import johansen_tail
-from wn_diagnostics._diagnosis.scores import scan
+from wn_diagnostics._diagnosis.faults.breaks import _kuiper_pvalue
+from wn_diagnostics._diagnosis.faults.overdifference import johansen_pvalue
 from wn_diagnostics._numerics.linalg import column_basis, partial_out
 from wn_diagnostics._numerics.tails import bessel_supremum
 from wn_diagnostics.simulation import errors
@@ -198,11 +198,11 @@ def test_a_pass_says_what_was_checked():
 def test_several_doubts_are_weighed_together():
     def signals(*pvalues):
         names = ("serial", "arch", "mean", "stability", "asymmetry")
-        return [Signal("any", name, p, "y") for name, p in zip(names, pvalues, strict=True)]
+        return [CheckOutcome("any", name, p, "y") for name, p in zip(names, pvalues, strict=True)]
 
-    assert not decide(signals(0.03, 0.5, 0.5, 0.5, 0.5), 0.05).alarms
+    assert not decide(signals(0.03, 0.5, 0.5, 0.5, 0.5), 0.05).rejections
     together = decide(signals(0.03, 0.02, 0.02, 0.5, 0.5), 0.05)
-    assert len(together.alarms) == 3
+    assert len(together.rejections) == 3
     fisher = stats.combine_pvalues([0.03, 0.02, 0.02, 0.5, 0.5]).pvalue
     assert together.combined_pvalue == pytest.approx(fisher)
 
@@ -249,9 +249,9 @@ def test_tails_against_published_critical_values():
     # Andrews (1993), table 1; Stephens (1970); Osterwald-Lenum (1992), table 1.1*; MacKinnon, Haug
     # and Michelis (1999).
     assert bessel_supremum(8.85, 1, 0.15) == pytest.approx(0.05, abs=0.005)
-    assert _kuiper_tail(1.747) == pytest.approx(0.05, abs=0.001)
-    assert johansen_tail(14.90, 2, False) == pytest.approx(0.05, abs=0.004)
-    assert johansen_tail(25.82, 3, True) == pytest.approx(0.05, abs=0.004)
+    assert _kuiper_pvalue(1.747) == pytest.approx(0.05, abs=0.001)
+    assert johansen_pvalue(14.90, 2, False) == pytest.approx(0.05, abs=0.004)
+    assert johansen_pvalue(25.82, 3, True) == pytest.approx(0.05, abs=0.004)
 
 
 @pytest.mark.parametrize("pattern", [np.ones(60), np.eye(60)[0], 0.7 ** np.arange(60)])

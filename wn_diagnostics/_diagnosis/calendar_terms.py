@@ -62,7 +62,7 @@ def calendar_terms(context: Context) -> dict[Change, Array]:
     return found
 
 
-def are_held(values: Array, columns: Array) -> bool:
+def are_spanned(values: Array, columns: Array) -> bool:
     """Whether the columns and monthly dummies together span the (n, k) values."""
     season = np.eye(12)[np.arange(len(values)) % 12]
     varying = partial_out(values, column_basis(season))
@@ -74,4 +74,4 @@ def is_calendar_term(context: Context, values: Array) -> bool:
     """Whether a regressor counts days of the week or follows Easter."""
     n = len(context.record.values)
     terms = [each[-n:] for each in calendar_terms(context).values()]
-    return bool(terms) and are_held(values[-n:, None], np.hstack(terms))
+    return bool(terms) and are_spanned(values[-n:, None], np.hstack(terms))

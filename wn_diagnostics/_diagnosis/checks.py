@@ -20,12 +20,12 @@ from .._tables.labels import label_text
 from .._utility.checks import check_choice
 from .._utility.exceptions import DataError, ResourceLimitError
 from .context import Context
-from .fault import Fault, NotApplicable, Part, Planned
+from .fault import Fault, NotApplicable, Part, RegisteredCheck
 from .faults import FAULTS
 from .named_tests import NAMED_TESTS
+from .outcomes import AsymptoticCheck, CheckOutcome
 from .report import TITLES, in_sentence
-from .signals import Score, Signal
-from .suspects import worst_series
+from .strongest_series import worst_series
 from .view import whole_of
 
 # The search for a critical value ends here, where every p-value is zero.
@@ -34,7 +34,7 @@ LARGEST_STATISTIC = 1e6
 
 @dataclass
 class ChecksRun:
-    """What running the checks produces, besides the outcomes in `Context.signals`."""
+    """What running the checks produces, besides the outcomes in `Context.outcomes`."""
 
     reasons: dict[str, str] = field(default_factory=dict)
     """By section, the reason why one of its tests does not apply."""
@@ -45,7 +45,7 @@ class ChecksRun:
     """Whether any test used random numbers."""
 
 
-def _calibration(check: Planned, job: Job, wanted: str | None) -> str | None:
+def _calibration(check: RegisteredCheck, job: Job, wanted: str | None) -> str | None:
     """Return the calibration for one test, given the one that the user asked for."""
     if wanted in (None, AUTO):
         return "resample" if check.resample and can_draw(job) else AUTO
@@ -56,54 +56,56 @@ def _calibration(check: Planned, job: Job, wanted: str | None) -> str | None:
     return wanted if wanted in offered(job) else "resample"
 
 
-def _signal(fault: Fault, section: str, check: Planned, job: Job, result: TestResult) -> Signal:
-    is_unmatched = any(
+def _registered_outcome(
+    fault: Fault, section: str, check: RegisteredCheck, job: Job, result: TestResult
+) -> CheckOutcome:
+    exceeds_replications = any(
         each.replications and each.pvalue == 1 / (1 + each.replications)
         for each in separate_tests(result)
     )
-    is_unmatched &= result.conclusion == "reject"
-    tail = result.pvalue
-    if is_unmatched and job.reference is not None:
-        tail = min(tail, float(np.min(job.reference.sf(job.statistics)[-1])))
+    exceeds_replications &= result.conclusion == "reject"
+    smallest = result.pvalue
+    if exceeds_replications and job.reference is not None:
+        smallest = min(smallest, float(np.min(job.reference.sf(job.statistics)[-1])))
     series = worst_series(check, job.record, result)
-    strength = -log(max(tail, TINY))
-    return Signal(
+    strength = -log(max(smallest, TINY))
+    return CheckOutcome(
         # A cluster of outliers is itself a changing variance, so a test of that keeps its kind.
         "outliers" if job.plan.null.of_mean and rests_on_outliers(result) else fault.kind,
         section,
         result.pvalue,
         series,
-        planned=result,
-        is_unmatched=is_unmatched,
-        caution=check.caution,
+        registered=result,
+        exceeds_replications=exceeds_replications,
+        pvalue_factor=check.pvalue_factor,
         shows_wrong_mean=job.plan.null.of_mean,
         strength=strength,
         tests_for=fault.kind,
     )
 
 
-def _scored(fault: Fault, section: str, score: Score) -> Signal:
-    return Signal(
+def _asymptotic_outcome(fault: Fault, section: str, asymptotic: AsymptoticCheck) -> CheckOutcome:
+    return CheckOutcome(
         fault.kind,
         section,
-        score.pvalue,
-        score.series,
-        score=score,
+        asymptotic.pvalue,
+        asymptotic.series,
+        asymptotic=asymptotic,
         shows_wrong_mean=fault.part is Part.MEAN,
-        strength=-log(max(score.pvalue, TINY)),
+        strength=-log(max(asymptotic.pvalue, TINY)),
     )
 
 
 def run_checks(context: Context, settings: Settings) -> ChecksRun:
-    """Run all the tests and fill `context.signals`.
+    """Run all the tests and fill `context.outcomes`.
 
     Bootstrapped tests with the same null hypothesis share their replications.
     """
     checked = ChecksRun()
-    planned: list[tuple[Fault, str, Planned, Job]] = []
-    scores: list[Signal] = []
+    registered: list[tuple[Fault, str, RegisteredCheck, Job]] = []
+    asymptotic_outcomes: list[CheckOutcome] = []
     for fault in FAULTS:
-        if fault.fewest_rows and whole_of(context).free_rows < fault.fewest_rows:
+        if fault.min_df_resid and whole_of(context).df_resid < fault.min_df_resid:
             checked.skipped.append(fault)
             continue
         try:
@@ -111,18 +113,18 @@ def run_checks(context: Context, settings: Settings) -> ChecksRun:
                 section = check_choice("section", check.section or fault.section, TITLES)
                 if isinstance(check, NotApplicable):
                     checked.reasons.setdefault(section, str(check))
-                elif isinstance(check, Planned):
-                    planned.append((fault, section, check, _computed_job(check)))
+                elif isinstance(check, RegisteredCheck):
+                    registered.append((fault, section, check, _computed_job(check)))
                 else:
-                    scores.append(_scored(fault, section, check))
+                    asymptotic_outcomes.append(_asymptotic_outcome(fault, section, check))
         except (NotApplicable, DataError, ResourceLimitError) as error:
             if fault.section == "serial":
                 raise
             checked.reasons.setdefault(fault.section, str(error))
 
-    counts = Counter(section for _, section, _, _ in planned)
+    counts = Counter(section for _, section, _, _ in registered)
     calls = []
-    for _, section, check, job in planned:
+    for _, section, check, job in registered:
         own = settings._replace(
             signif=settings.signif / counts[section],
             calibration=_calibration(check, job, settings.calibration),
@@ -133,20 +135,20 @@ def run_checks(context: Context, settings: Settings) -> ChecksRun:
             brief=section != "serial",
         )
         calls.append((job, own))
-    for (fault, section, check, job), done in zip(planned, evaluate_all(calls), strict=True):
+    for (fault, section, check, job), done in zip(registered, evaluate_all(calls), strict=True):
         if not isinstance(done, Exception):
-            context.signals.append(_signal(fault, section, check, job, done[0]))
+            context.outcomes.append(_registered_outcome(fault, section, check, job, done[0]))
             checked.problems += done[1]
             checked.is_random |= is_random(done[0])
         elif section == "serial":
             raise done
         else:
             checked.reasons.setdefault(section, str(done))
-    context.signals += scores
+    context.outcomes += asymptotic_outcomes
     return checked
 
 
-def _computed_job(check: Planned) -> Job:
+def _computed_job(check: RegisteredCheck) -> Job:
     job = job_of(check.test)
     # Drop the rules that ask for a bootstrap only to gain power. It would take many times as long,
     # and other checks overlap with such a test.
@@ -159,27 +161,34 @@ def _computed_job(check: Planned) -> Job:
     return job
 
 
-def result_of(signal: Signal, record: Residuals, signif: float) -> TestResult | None:
+def result_of(outcome: CheckOutcome, record: Residuals, signif: float) -> TestResult | None:
     """Return the outcome as a `TestResult`, or None if its test has only a p-value."""
-    score = signal.score
-    if score is None or score.statistic is None or score.tail is None:
-        return signal.planned
-    tail = score.tail
+    asymptotic = outcome.asymptotic
+    if asymptotic is None or asymptotic.statistic is None or asymptotic.pvalue_of is None:
+        return outcome.registered
+    pvalue_of = asymptotic.pvalue_of
     critical = 0.0
-    if tail(0.0) > signif:
-        critical = optimize.brentq(lambda x: tail(x) - signif, 0, LARGEST_STATISTIC, xtol=1e-6)
-    by_lag = {"lag": 0, "statistic": score.statistic, "df": np.nan, "pvalue": score.pvalue}
+    if pvalue_of(0.0) > signif:
+        critical = optimize.brentq(lambda x: pvalue_of(x) - signif, 0, LARGEST_STATISTIC, xtol=1e-6)
+    by_lag = {
+        "lag": 0,
+        "statistic": asymptotic.statistic,
+        "df": np.nan,
+        "pvalue": asymptotic.pvalue,
+    }
     return TestResult(
-        statistic=score.statistic,
-        pvalue=score.pvalue,
+        statistic=asymptotic.statistic,
+        pvalue=asymptotic.pvalue,
         crit_value=float(critical),
         signif=signif,
         df=None,
-        method=score.method,
-        title=NAMED_TESTS.get(score.method, AuxiliaryTest(f"Test of {score.method}")).title,
-        null_hypothesis=score.null,
+        method=asymptotic.method,
+        title=NAMED_TESTS.get(
+            asymptotic.method, AuxiliaryTest(f"Test of {asymptotic.method}")
+        ).title,
+        null_hypothesis=asymptotic.null,
         calibration="asymptotic",
-        distribution=score.distribution,
+        distribution=asymptotic.distribution,
         nlags=0,
         nobs=len(record.values),
         model_df=record.model_df,
@@ -188,5 +197,5 @@ def result_of(signal: Signal, record: Residuals, signif: float) -> TestResult | 
         sample=(label_text(record.index[0]), label_text(record.index[-1])),
         notes=tuple(record.notes),  # type: ignore[arg-type]
         _tables={"by_lag": {name: np.array([value]) for name, value in by_lag.items()}},
-        _details={"series": score.series},
+        _details={"series": asymptotic.series},
     )

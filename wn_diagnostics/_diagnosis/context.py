@@ -10,31 +10,31 @@ from .._engine.result import TestResult
 from .._record import Residuals, seasons
 from .._tables.labels import calendar_of, label_text
 from .._utility.keywords import Missing
-from .signals import Signal
+from .outcomes import CheckOutcome
 
 
 @dataclass
 class Context:
-    all_rows: Residuals
+    all_residuals: Residuals
     nlags: int | None
     missing: Missing
     signif: float
-    signals: list[Signal] = field(default_factory=list)
+    outcomes: list[CheckOutcome] = field(default_factory=list)
     """The outcomes of the checks, once they have run."""
 
     @cached_property
     def record(self) -> Residuals:
         """The residuals. Of h-step forecast errors it keeps every h-th, so that none overlap."""
-        horizon = self.all_rows.model.horizon
+        horizon = self.all_residuals.model.horizon
         if horizon == 1:
-            return self.all_rows
-        values = self.all_rows.values[::horizon]
-        return Residuals(values, self.all_rows.names, self.all_rows.index[::horizon])
+            return self.all_residuals
+        values = self.all_residuals.values[::horizon]
+        return Residuals(values, self.all_residuals.names, self.all_residuals.index[::horizon])
 
     @property
     def overlaps(self) -> bool:
         """Whether the values are multi-step forecast errors, which overlap."""
-        return self.all_rows.model.horizon > 1
+        return self.all_residuals.model.horizon > 1
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -56,5 +56,5 @@ class Context:
 
     def results(self, kind: str) -> list[TestResult]:
         """Return the results of a fault's registered tests, the most significant first."""
-        own = sorted((x for x in self.signals if x.tests_for == kind), key=lambda x: x.strength)
-        return [each.planned for each in reversed(own) if each.planned is not None]
+        own = sorted((x for x in self.outcomes if x.tests_for == kind), key=lambda x: x.strength)
+        return [each.registered for each in reversed(own) if each.registered is not None]

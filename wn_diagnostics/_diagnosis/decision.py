@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .signals import Signal
+from .outcomes import CheckOutcome
 
 # The shares of the significance level for serial correlation, for the other sections together, and
 # for Fisher's combination of all sections. They sum to a little more than one, because the tests
@@ -17,49 +17,49 @@ OTHERS_SHARE = 0.5
 COMBINED_SHARE = 0.2
 # A section's registered tests divide its whole level, so that a bootstrap needs few replications.
 # Its asymptotic checks are conservative and overlap with them, and divide a further 1 /
-# BESIDE_PLANNED of the level.
-BESIDE_PLANNED = 3
+# ASYMPTOTIC_FACTOR of the level.
+ASYMPTOTIC_FACTOR = 3
 # Each key is strongly dependent on the section that it maps to, so Fisher's method counts the two
 # as one.
 OVERLAPS = {"seasonal": "serial", "heteroskedasticity": "arch", "normality": "distribution"}
 
 
 class Decision(NamedTuple):
-    alarms: list[Signal]
+    rejections: list[CheckOutcome]
     """The tests that reject the model, the most significant first. It is empty if none does."""
     combined_pvalue: float | None = None
     """The p-value of Fisher's method, if the tests reject only jointly."""
 
 
-def sharing(signals: Sequence[Signal], section: str) -> list[Signal]:
+def sharing(outcomes: Sequence[CheckOutcome], section: str) -> list[CheckOutcome]:
     """Return the tests that divide a section's significance level among them."""
-    return [each for each in signals if each.section == section and each.own_share is None]
+    return [each for each in outcomes if each.section == section and each.own_share is None]
 
 
-def multiplier(signal: Signal, signals: Sequence[Signal]) -> int:
+def multiplier(outcome: CheckOutcome, outcomes: Sequence[CheckOutcome]) -> int:
     """Return the Bonferroni factor that adjusts a p-value for the other tests of its section."""
-    if signal.own_share is not None:
+    if outcome.own_share is not None:
         return 1
-    shared = sharing(signals, signal.section)
-    planned = sum(each.planned is not None for each in shared)
-    if signal.planned is not None:
-        return planned
-    return (len(shared) - planned) * (BESIDE_PLANNED if planned else 1)
+    shared = sharing(outcomes, outcome.section)
+    registered = sum(each.registered is not None for each in shared)
+    if outcome.registered is not None:
+        return registered
+    return (len(shared) - registered) * (ASYMPTOTIC_FACTOR if registered else 1)
 
 
-def adjusted_pvalue(signal: Signal, signals: Sequence[Signal]) -> float:
-    return min(signal.pvalue * multiplier(signal, signals), 1.0)
+def adjusted_pvalue(outcome: CheckOutcome, outcomes: Sequence[CheckOutcome]) -> float:
+    return min(outcome.pvalue * multiplier(outcome, outcomes), 1.0)
 
 
-def fails(signal: Signal, signals: Sequence[Signal], signif: float) -> bool:
+def fails(outcome: CheckOutcome, outcomes: Sequence[CheckOutcome], signif: float) -> bool:
     """Whether the test makes its section fail."""
-    return adjusted_pvalue(signal, signals) <= signif * (signal.own_share or 1)
+    return adjusted_pvalue(outcome, outcomes) <= signif * (outcome.own_share or 1)
 
 
-def failing_tests(signals: Sequence[Signal], signif: float) -> list[Signal]:
+def failing_tests(outcomes: Sequence[CheckOutcome], signif: float) -> list[CheckOutcome]:
     """Return the tests that fail their sections and can lead to advice, most significant first."""
-    usual = [each for each in signals if each.own_share != 0 and each.caution == 1]
-    return sorted((x for x in usual if fails(x, signals, signif)), key=lambda x: -x.strength)
+    usual = [each for each in outcomes if each.own_share != 0 and each.pvalue_factor == 1]
+    return sorted((x for x in usual if fails(x, outcomes, signif)), key=lambda x: -x.strength)
 
 
 def _combined(pvalues: Mapping[str, float]) -> float:
@@ -71,31 +71,34 @@ def _combined(pvalues: Mapping[str, float]) -> float:
     return float(special.chdtrc(2 * len(each), -2 * np.log(each).sum()))
 
 
-def decide(signals: Sequence[Signal], signif: float) -> Decision:
+def decide(outcomes: Sequence[CheckOutcome], signif: float) -> Decision:
     """Return the tests that reject at their share of the level, or else those that do jointly."""
     pvalues: dict[str, float] = {}
-    for each in signals:
+    for each in outcomes:
         if each.own_share is None:
             pvalues[each.section] = min(
-                adjusted_pvalue(each, signals), pvalues.get(each.section, 1)
+                adjusted_pvalue(each, outcomes), pvalues.get(each.section, 1)
             )
 
-    def is_alarm(signal: Signal) -> bool:
-        share = signal.own_share
+    def rejects(outcome: CheckOutcome) -> bool:
+        share = outcome.own_share
         if share is None:
             others = OTHERS_SHARE / max(len(pvalues) - 1, 1)
-            share = SERIAL_SHARE if signal.section == "serial" else others
-        is_small = share > 0 and adjusted_pvalue(signal, signals) <= signif * share / signal.caution
-        return signal.is_unmatched or is_small
+            share = SERIAL_SHARE if outcome.section == "serial" else others
+        is_small = (
+            share > 0
+            and adjusted_pvalue(outcome, outcomes) <= signif * share / outcome.pvalue_factor
+        )
+        return outcome.exceeds_replications or is_small
 
-    ordered = sorted(signals, key=lambda each: -each.strength)
-    if alarms := list(filter(is_alarm, ordered)):
-        return Decision(alarms)
-    doubts = failing_tests(signals, signif)
+    ordered = sorted(outcomes, key=lambda each: -each.strength)
+    if rejections := list(filter(rejects, ordered)):
+        return Decision(rejections)
+    marginal = failing_tests(outcomes, signif)
     combined = _combined(pvalues)
     if (
-        len({OVERLAPS.get(x.section, x.section) for x in doubts}) > 1
+        len({OVERLAPS.get(x.section, x.section) for x in marginal}) > 1
         and combined <= signif * COMBINED_SHARE
     ):
-        return Decision(doubts, combined)
+        return Decision(marginal, combined)
     return Decision([])

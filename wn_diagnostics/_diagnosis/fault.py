@@ -11,8 +11,8 @@ from .._numerics.linalg import Array
 from .._record.changes import Change
 from .._utility.checks import check_choice
 from .context import Context
+from .outcomes import AsymptoticCheck
 from .report import TITLES
-from .signals import Score
 from .view import View
 
 # An added term reaches this penalized increase in the log likelihood by chance about once in
@@ -39,42 +39,42 @@ class NotApplicable(Exception):
         self.section = section
 
 
-class Planned(NamedTuple):
+class RegisteredCheck(NamedTuple):
     """A check that runs one of the package's registered tests, which can be bootstrapped."""
 
     test: WhitenessTest
     resample: bool = False
     """Whether to bootstrap even if the asymptotic p-value would raise no warning."""
     section: str | None = None
-    caution: float = 1.0
+    pvalue_factor: float = 1.0
     """The factor by which its p-value must be smaller than usual to reject the model."""
-    suspect: Callable[[], str] | None = None
+    find_series: Callable[[], str] | None = None
     """For a test that pools the series: returns the series with the strongest evidence."""
 
 
-class Against(NamedTuple):
+class PlotAxis(NamedTuple):
     """The variable against which the report's plot shows the residuals."""
 
     label: str
     values: Array
 
 
-class Drift(NamedTuple):
+class ScorePath(NamedTuple):
     """The standardized cumulative sum of a parameter's scores, which peaks near a break."""
 
     parameter: str
     path: Array
 
 
-class Shown(NamedTuple):
+class PlotHints(NamedTuple):
     """What the report's plot shows of a candidate."""
 
-    against: Against | None = None
+    against: PlotAxis | None = None
     steps: tuple[int, ...] = ()
     """The position of the last observation before each break."""
     points: tuple[int, ...] = ()
     """The positions of the outliers."""
-    drift: Drift | None = None
+    drift: ScorePath | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,15 +86,15 @@ class Candidate:
     evidence: str
     """What the residuals show, as a sentence without its full stop."""
     change: Change | None
-    gain: float
+    increase: float
     """The increase in the log likelihood, as estimated from the residuals."""
     coefficients: float = 1
     """The number of coefficients that the change adds. It is negative if it removes some."""
-    searched: float = 1
+    alternatives: float = 1
     """The number of alternatives, such as break dates, of which it was the best."""
-    handicap: float = 0.0
+    extra_penalty: float = 0.0
     """A further penalty, such as the spurious increase from a trend in a persistent series."""
-    least_gain: float | None = None
+    min_increase: float | None = None
     """The increase that the trial fit must exceed. By default an information criterion sets it."""
     is_cause: bool = False
     """Whether its increase already controls for the lags, so that it needs no `columns`."""
@@ -114,14 +114,14 @@ class Candidate:
     """The variance that it gives to each observation, up to a common factor."""
     jacobian: Array | None = None
     """For a transformation of the series, the log Jacobian of each observation."""
-    shown: Shown = Shown()
+    shown: PlotHints = PlotHints()
 
     def penalty(self, nobs: int) -> float:
         """Return the BIC's penalty for the coefficients, plus the penalty for the search."""
-        return self.coefficients * log(nobs) / 2 + log(self.searched) + self.handicap
+        return self.coefficients * log(nobs) / 2 + log(self.alternatives) + self.extra_penalty
 
-    def score(self, rows: int) -> float:
-        return self.gain - self.penalty(rows)
+    def net_increase(self, nobs: int) -> float:
+        return self.increase - self.penalty(nobs)
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Fault:
     noun: str
     """Its name inside a sentence, such as "a structural break"."""
     part: Part
-    checks: Callable[[Context], Iterable[Planned | Score | NotApplicable]]
+    checks: Callable[[Context], Iterable[RegisteredCheck | AsymptoticCheck | NotApplicable]]
     candidates: Callable[[View], Iterable[Candidate]]
     impact: Callable[[View], str]
     """Returns what it does to this model's coefficients, standard errors and forecasts."""
@@ -144,12 +144,12 @@ class Fault:
 
     Heavy tails or skewness alone would otherwise let its candidates raise a normal likelihood.
     """
-    mimics: bool = False
+    adds_lags: bool = False
     """Whether its candidates are lags, which can imitate an omitted regressor."""
     comes_first: bool = False
     """Whether it makes the other faults' increases in the likelihood spurious, as a unit root does.
     """
-    fewest_rows: int = 0
+    min_df_resid: int = 0
     """The residual degrees of freedom below which it is not tested."""
     precedes_tests: bool = False
     """Whether it would invalidate every test, so that its change is tried whatever they find."""

@@ -177,7 +177,7 @@ def _passed(context: Context, sections: Mapping[str, Section]) -> Headline:
         checked.append(f"ARCH at {_lags(sections['arch'])}")
     checked += [words for name, words in CHECKED.items() if name in passed]
     finding = "No misspecification was found."
-    if (nobs := len(context.all_rows.values)) < FEW_ROWS:
+    if (nobs := len(context.all_residuals.values)) < FEW_ROWS:
         finding += f" With {nobs} observations, the tests detect only a gross one."
     return Headline(
         finding, " ".join(notes_on_the_model(context)), scope=f"Checked: {'; '.join(checked)}."
@@ -194,7 +194,7 @@ def headline_without_advice(
         return Headline(
             "The remainder is serially correlated, as that of a decomposition is by construction."
         )
-    if decision.alarms:
+    if decision.rejections:
         return Headline(
             f"The residuals fail the checks of {failing}.",
             action="No change was found that would correct this, so examine report.plot().",

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .spread import robust_ratios
+from .changing_variance import robust_ratios
 from .view import View
 
 

@@ -13,7 +13,7 @@ from .._numerics.linalg import column_basis, partial_out, row_squares, sum_squar
 from .._numerics.tails import bessel_supremum
 from .._record import remembered
 from .context import Context
-from .signals import OWN_SHARE, Score
+from .outcomes import OWN_SHARE, AsymptoticCheck
 from .view import FEW_SERIES, MOST_REGRESSORS, SPANNED, View, whole_of
 
 # The usual trimming of Andrews (1993): the share of the observations on each side of a break.
@@ -23,7 +23,7 @@ JOINT_TRIM = 0.15
 class JointBreak(NamedTuple):
     """A test of all the equations, and the number of observations before its likeliest break."""
 
-    score: Score
+    check: AsymptoticCheck
     stop: int
 
 
@@ -58,7 +58,7 @@ def coefficient_break(context: Context) -> JointBreak | None:
     stop = int(stops[lm_path(white, basis, stops).argmax()])
     added = partial_out(basis * (np.arange(view.n) < stop)[:, None], basis)
     # Least squares shrinks the residuals of observations with high leverage.
-    errors = white / np.sqrt(view.freedom)
+    errors = white / np.sqrt(view.one_minus_leverage)
     own_products = row_squares(added) * row_squares(errors)
     all_products = sum(
         (1 + (i != j)) * sum_squares(added.T @ (added * errors[:, [i]] * errors[:, [j]]))
@@ -69,10 +69,12 @@ def coefficient_break(context: Context) -> JointBreak | None:
     if not half_variance > 0:
         return None
     statistic = float(sum_squares(added.T @ white) * mean / half_variance)
-    tail = partial(bessel_supremum, df=float(mean**2 / half_variance), trim=JOINT_TRIM)
+    pvalue_of = partial(bessel_supremum, df=float(mean**2 / half_variance), trim=JOINT_TRIM)
     whole = whole_of(context)
     series = view.names[int(np.argmax(np.sum((added.T @ whole.errors) ** 2, 0) / whole.squares))]
     null = "The coefficients of all equations are the same throughout the sample"
     method = "sup-LM of the system"
-    score = Score(method, null, series, tail(statistic), statistic, tail, "sup-LM", OWN_SHARE)
-    return JointBreak(score, stop)
+    check = AsymptoticCheck(
+        method, null, series, pvalue_of(statistic), statistic, pvalue_of, "sup-LM", OWN_SHARE
+    )
+    return JointBreak(check, stop)

@@ -33,8 +33,12 @@ def notes_on_the_model(context: Context) -> list[str]:
 
 def _notes_on_retest(context: Context) -> list[str]:
     """Return the note that gives both p-values, if serial correlation was tested twice."""
-    for signal in context.signals:
-        if signal.section == "serial" and signal.planned and (both := both_tests(signal.planned)):
+    for outcome in context.outcomes:
+        if (
+            outcome.section == "serial"
+            and outcome.registered
+            and (both := both_tests(outcome.registered))
+        ):
             own, retest = (format_pvalue(each.pvalue) for each in both)
             text = (
                 f"The test of serial correlation has a p-value of {own} with the outliers and "
@@ -53,7 +57,7 @@ def caveats_of(
         nouns = listing((fault.noun for fault in checked.skipped), len(checked.skipped))
         caveats.append(f"The sample is too short to test for {nouns}.")
     if context.overlaps:
-        horizon = context.all_rows.model.horizon
+        horizon = context.all_residuals.model.horizon
         caveats.append(
             f"Forecast errors fewer than {horizon} periods apart overlap, so every check but that "
             f"of serial correlation uses one observation in {horizon}."
@@ -65,7 +69,7 @@ def caveats_of(
 
 def notes_of(context: Context, caveats: Sequence[str]) -> tuple[Note, ...]:
     """Return the notes of the tests, the notes on the model, and the caveats."""
-    results = [each.planned for each in context.signals if each.planned is not None]
+    results = [each.registered for each in context.outcomes if each.registered is not None]
     notes = [note for result in results for note in result.notes if note.kind != "detail"]
     notes += [Note(text, "model") for text in notes_on_the_model(context)]
     notes += [Note(text, "sample") for text in caveats]

@@ -17,17 +17,17 @@ from .fault import DECISIVE, Fault
 from .faults import BY_KIND, FAULTS
 from .headline import headline_with_advice, headline_without_advice
 from .notes import caveats_of, notes_of
-from .picture import picture_of
+from .outcomes import CheckOutcome
+from .plot_data import plot_data_of
 from .report import Report
 from .sections import sections_of
 from .selection.evaluated import EvaluatedCandidate
-from .selection.filters import Diagnosed, filtered
+from .selection.filters import CheckFindings, filtered
 from .selection.members import with_other_members
 from .selection.proposals import propose
 from .selection.ranking import CLOSE, penalized_increase, ranked, runner_up
 from .selection.trials import TrialBudget
 from .selection.wording import advice_of
-from .signals import Signal
 from .view import View, view_of, whole_of
 
 # Changes are proposed for at most this many series: those with the strongest rejections.
@@ -50,7 +50,7 @@ class Diagnosis(NamedTuple):
     """The warnings that a public call should raise."""
     selected: EvaluatedCandidate | None
     """The change behind the report's advice."""
-    rejections: list[Signal]
+    rejections: list[CheckOutcome]
     """The tests that show a fault, the strongest first."""
 
 
@@ -63,12 +63,12 @@ def diagnosis_of(
     decision = Decision([])
     selection = _change_that_precedes_tests(context, budget)
     if selection is None:
-        decision = decide(context.signals, context.signif)
+        decision = decide(context.outcomes, context.signif)
         if not whole_of(context).specification.is_smoothed:
-            selection = select_change(context, decision.alarms, budget)
+            selection = select_change(context, decision.rejections, budget)
     report = _report(context, checked, decision, selection, seed)
     selected = None if selection is None else selection.best
-    return Diagnosis(report, checked.problems, selected, decision.alarms)
+    return Diagnosis(report, checked.problems, selected, decision.rejections)
 
 
 def _change_that_precedes_tests(context: Context, budget: TrialBudget) -> Selection | None:
@@ -87,7 +87,7 @@ def _change_that_precedes_tests(context: Context, budget: TrialBudget) -> Select
 
 def select_change(
     context: Context,
-    rejections: Sequence[Signal],
+    rejections: Sequence[CheckOutcome],
     budget: TrialBudget,
     declined: Collection[str] = (),
 ) -> Selection | None:
@@ -96,7 +96,7 @@ def select_change(
     `declined` holds the kinds of advice that `repair` has left.
     """
     rejections = [each for each in rejections if each.kind not in declined]
-    diagnosed = Diagnosed({each.kind for each in rejections}, rejections)
+    diagnosed = CheckFindings({each.kind for each in rejections}, rejections)
     faults = _proposers(diagnosed, declined)
     names = list(dict.fromkeys(each.series for each in rejections))[:MOST_SERIES]
     views = [_without_declined_terms(view_of(context, name), tuple(declined)) for name in names]
@@ -125,7 +125,7 @@ def select_change(
     return Selection(best, runner_up(best, rivals))
 
 
-def _proposers(diagnosed: Diagnosed, declined: Collection[str]) -> list[Fault]:
+def _proposers(diagnosed: CheckFindings, declined: Collection[str]) -> list[Fault]:
     """Return the faults that may propose changes.
 
     At first every fault may, because a test often rejects for another fault than its own. Once
@@ -160,7 +160,7 @@ def _estimate_given_parameters(
     if best.view.model.fitted and not best.view.specification.has_given_dynamics:
         return None
     candidate = replace(
-        best.candidate, change=Estimate(), coefficients=1, least_gain=DECISIVE, jacobian=None
+        best.candidate, change=Estimate(), coefficients=1, min_increase=DECISIVE, jacobian=None
     )
     evaluated = budget.fit(replace(best, candidate=candidate))
     is_usable = evaluated.changed_spec is not None and not evaluated.is_rejected
@@ -234,7 +234,7 @@ def _report(
         context.signif,
         notes_of(context, caveats),
         advice,
-        _picture=picture_of(
+        _picture=plot_data_of(
             context, best, f"{headline.finding} {headline.evidence} {headline.action}".strip()
         ),
         seed=seed if checked.is_random else None,

@@ -10,17 +10,17 @@ from scipy import signal, special
 from .._methods.variance_ratio import default_horizons, rests_on_few_values, variance_ratios
 from .._numerics.linalg import ROUNDING, TINY, Array
 from .._record import remembered
+from .auxiliary_regressions import normal_pvalue
 from .context import Context
 from .fault import Candidate
-from .scores import normal_tail
-from .signals import OWN_SHARE, Score
+from .outcomes import OWN_SHARE, AsymptoticCheck
 from .view import View, whole_of
 
 
 class Reversion(NamedTuple):
     """The test, and the variance ratio on which it rests."""
 
-    score: Score
+    check: AsymptoticCheck
     horizon: int
     ratio: float
 
@@ -42,14 +42,14 @@ def slow_reversion(context: Context) -> Reversion | None:
     view = whole_of(context)
     # The test of serial correlation covers the shortest horizon.
     horizons = default_horizons(view.n)[1:]
-    if not horizons or context.overlaps or not view.observed.all() or view.free_rows < view.n / 2:
+    if not horizons or context.overlaps or not view.observed.all() or view.df_resid < view.n / 2:
         return None
     with np.errstate(all="ignore"):
         errors = variance_ratios(view.errors, horizons)[1]
         shapes = errors**-2.0
     expected = np.array([[1 - _window_variance(view.basis, q).sum()] for q in horizons])
     variances = np.array([_window_variance(view.errors, q) for q in horizons])
-    ratios = variances * view.free_rows / view.squares / np.maximum(expected, TINY)
+    ratios = variances * view.df_resid / view.squares / np.maximum(expected, TINY)
     # The regressors reduce the ratio's degrees of freedom in the same proportion.
     shapes *= np.maximum(expected, TINY)
     tails = np.nan_to_num(special.gammainc(shapes, shapes * ratios), nan=0.5)
@@ -57,23 +57,25 @@ def slow_reversion(context: Context) -> Reversion | None:
     tails[rests_on_few_values(errors, horizons, view.n)] = 0.5
     statistics = -special.ndtri(np.clip(tails, TINY, 1 - ROUNDING))
     null = "The variance of a sum of residuals is proportional to their number"
-    score = Score.largest("variance ratio", null, statistics, view.names, normal_tail, "normal")
+    check = AsymptoticCheck.largest(
+        "variance ratio", null, statistics, view.names, normal_pvalue, "normal"
+    )
     at = np.unravel_index(statistics.argmax(), statistics.shape)
-    score = replace(score, own_share=OWN_SHARE / 2, section="stability")
-    return Reversion(score, horizons[at[0]], float(ratios[at]))
+    check = replace(check, own_share=OWN_SHARE / 2, section="stability")
+    return Reversion(check, horizons[at[0]], float(ratios[at]))
 
 
-def reversion_checks(context: Context) -> Iterator[Score]:
+def reversion_checks(context: Context) -> Iterator[AsymptoticCheck]:
     if (found := slow_reversion(context)) is not None:
-        yield found.score
+        yield found.check
 
 
 def reversion_candidates(view: View) -> Iterator[Candidate]:
     """Yield an AR and an MA term that nearly cancel. Either alone would explain almost nothing."""
     found = slow_reversion(view.context)
-    if found is None or found.score.series != view.name:
+    if found is None or found.check.series != view.name:
         return
-    if found.score.pvalue > view.context.signif * OWN_SHARE / 2:
+    if found.check.pvalue > view.context.signif * OWN_SHARE / 2:
         return
     past = signal.lfilter([0, 1], [1, 1 / found.horizon - 1], view.errors, axis=0)
     added = view.add(past)
@@ -85,7 +87,7 @@ def reversion_candidates(view: View) -> Iterator[Candidate]:
             f"{found.ratio:.0%} of the variance that uncorrelated ones would have"
         ),
         change=None,
-        gain=added.gain,
+        increase=added.increase,
         explained=added.explained,
         otherwise=(
             "add an AR term and an MA term together, or if the series was differenced, model its "

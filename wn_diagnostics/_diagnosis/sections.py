@@ -12,13 +12,13 @@ from .context import Context
 from .decision import adjusted_pvalue, fails, multiplier, sharing
 from .fault import Part
 from .faults import BY_KIND, FAULTS
+from .outcomes import CheckOutcome
 from .report import TITLES, Section
 from .selection.evaluated import EvaluatedCandidate
-from .selection.filters import Diagnosed, filtered
+from .selection.filters import CheckFindings, filtered
 from .selection.proposals import propose
 from .selection.ranking import CLOSE, increase_controlling_for_lags, penalized_increase
 from .selection.wording import advice_of, effect_of, remedy_of
-from .signals import Signal
 from .view import view_of
 
 PASSED = {
@@ -36,14 +36,14 @@ TOO_SHORT = "The sample is too short."
 NOTHING_TO_TEST = "None of this section's tests applies to this model."
 
 
-def _test_name(deciding: Signal, shared: Sequence[Signal]) -> str:
+def _test_name(deciding: CheckOutcome, shared: Sequence[CheckOutcome]) -> str:
     """Return `Section.test`. Programs may read it, so its form is fixed."""
     methods = dict.fromkeys(each.method for each in shared)
     if deciding in shared and len(methods) > 1:
         return f"{deciding.method}, best of {len(methods)}"
-    if deciding.planned is None:
+    if deciding.registered is None:
         return deciding.method
-    return f"{deciding.method}, {deciding.planned.calibration}"
+    return f"{deciding.method}, {deciding.registered.calibration}"
 
 
 def _remainder(selected: EvaluatedCandidate) -> np.ndarray | None:
@@ -75,7 +75,7 @@ def _is_taken_out(selected: EvaluatedCandidate) -> bool:
 
 
 def _own_change(
-    context: Context, failing: Sequence[Signal], selected: EvaluatedCandidate | None
+    context: Context, failing: Sequence[CheckOutcome], selected: EvaluatedCandidate | None
 ) -> EvaluatedCandidate | None:
     """Return the best change for a failing section, without fitting it.
 
@@ -86,7 +86,7 @@ def _own_change(
     kinds = {each.kind for each in failing}
     faults = [fault for fault in FAULTS if fault.kind in kinds]
     if selected is None:
-        return next(iter(filtered(propose(faults, [view]), Diagnosed(kinds))), None)
+        return next(iter(filtered(propose(faults, [view]), CheckFindings(kinds))), None)
     if selected.candidate.kind in kinds:
         return selected
     remainder = _remainder(selected)
@@ -97,13 +97,13 @@ def _own_change(
     elif remainder is not None and selected.fault.part is not Part.VARIANCE:
         # The other series of a system probably have the same problem as the selected one.
         return None
-    found = next(filter(_stands_alone, filtered(propose(faults, [view]), Diagnosed(()))), None)
+    found = next(filter(_stands_alone, filtered(propose(faults, [view]), CheckFindings(()))), None)
     if found is None or view.remainder is None or _is_taken_out(selected):
         return found
     # The problem persists after the selected change, so it is a second one. Estimate its date and
     # size again from the original residuals, because `repair` will look for it there.
     again = propose([found.proposer], [view_of(context, view.name)])
-    return next(iter(filtered(again, Diagnosed(kinds))), found)
+    return next(iter(filtered(again, CheckFindings(kinds))), found)
 
 
 class Failure(NamedTuple):
@@ -114,13 +114,13 @@ class Failure(NamedTuple):
     advice: Advice | None = None
 
 
-def _what_the_test_found(signal: Signal) -> str:
+def _what_the_test_found(outcome: CheckOutcome) -> str:
     """Describe a rejection for which no change was estimated."""
-    if signal.tests_for not in ("", signal.kind):
-        return f"The test rejects only if the outliers in {signal.series} are included."
-    result = signal.planned
+    if outcome.tests_for not in ("", outcome.kind):
+        return f"The test rejects only if the outliers in {outcome.series} are included."
+    result = outcome.registered
     if result is None or result.pairs is None:
-        return f"The test points to {BY_KIND[signal.kind].noun} in {signal.series}."
+        return f"The test points to {BY_KIND[outcome.kind].noun} in {outcome.series}."
     series, lagged, lag, correlation, _ = result.pairs.iloc[0]
     where = f"between {series} and lag {lag} of {lagged}"
     if series == lagged:
@@ -131,7 +131,7 @@ def _what_the_test_found(signal: Signal) -> str:
 
 def _failure(
     context: Context,
-    failing: Sequence[Signal],
+    failing: Sequence[CheckOutcome],
     selected: EvaluatedCandidate | None,
     first: Advice | None,
 ) -> Failure:
@@ -154,10 +154,10 @@ def _failure(
     return Failure(f"{found} Test again after dealing with {selected.fault.noun}.", found, first)
 
 
-def _failing_tests(context: Context, section: str) -> list[Signal]:
+def _failing_tests(context: Context, section: str) -> list[CheckOutcome]:
     """Return the tests that make a section fail, the most significant first."""
-    own = sorted((x for x in context.signals if x.section == section), key=lambda x: -x.strength)
-    return [each for each in own if fails(each, context.signals, context.signif)]
+    own = sorted((x for x in context.outcomes if x.section == section), key=lambda x: -x.strength)
+    return [each for each in own if fails(each, context.outcomes, context.signif)]
 
 
 def effects_of_failures(
@@ -183,9 +183,9 @@ def _section(
     selected: EvaluatedCandidate | None,
     first: Advice | None,
 ) -> Section:
-    signals = context.signals
-    shared = sharing(signals, name)
-    own = sorted((x for x in signals if x.section == name), key=lambda x: -x.strength)
+    outcomes = context.outcomes
+    shared = sharing(outcomes, name)
+    own = sorted((x for x in outcomes if x.section == name), key=lambda x: -x.strength)
     failing = _failing_tests(context, name)
     # A test with its own share of the level decides a section only if it fails. A test that never
     # leads to advice (a share of 0) also decides a section that has no other test.
@@ -195,9 +195,9 @@ def _section(
         reason = checked.reasons.get(name, TOO_SHORT if is_short else NOTHING_TO_TEST)
         return Section(name, "-", "not applicable", reason)
 
-    deciding = min(counted, key=lambda each: adjusted_pvalue(each, signals))
-    level = context.signif / multiplier(deciding, signals)
-    results = [each.planned for each in shared if each.planned is not None]
+    deciding = min(counted, key=lambda each: adjusted_pvalue(each, outcomes))
+    level = context.signif / multiplier(deciding, outcomes)
+    results = [each.registered for each in shared if each.registered is not None]
     finding = advice = None
     if failing:
         status = "fail"
@@ -210,7 +210,7 @@ def _section(
         lags = "; ".join(dict.fromkeys(map(lag_text_of, results)))
         verdict = PASSED.get(name, f"None was found at {lags}." if lags else "None was found.")
     result = result_of(deciding, context.record, level)
-    pvalue = adjusted_pvalue(deciding, signals)
+    pvalue = adjusted_pvalue(deciding, outcomes)
     return Section(
         name, _test_name(deciding, shared), status, verdict, pvalue, result, advice, finding
     )

@@ -13,10 +13,10 @@ from .._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_ou
 from .._record import ModelInfo, regressors_of, remembered, shares_regressors
 from .._record.changes import Variable
 from .._record.specification import Regressor, Specification
+from .absolute_ranks import AbsoluteRanks, absolute_ranks_of
 from .advice import model_of, specification_of
 from .calendar_terms import is_calendar_term
 from .context import Context
-from .sizes import Sizes, sizes_of
 
 # With at most this many series, each also gets the tests that use its own regressors.
 FEW_SERIES = 10
@@ -26,7 +26,7 @@ NEARLY_ALL = 1 - 1e-12
 # share of its length.
 SPANNED = 1e-5
 # An observation whose leverage is this close to one has a dummy of its own, and so no residual.
-LEAST_FREEDOM = 0.01
+LEVERAGE_TOLERANCE = 0.01
 # The most regressors, and the most lags of the series, whose functional form is tested.
 MOST_REGRESSORS = 30
 OWN_LAGS = 2
@@ -34,18 +34,18 @@ OWN_LAGS = 2
 MANY_ZEROS = 0.05
 # In a random walk, a trend or a step typically raises the log likelihood by this much, as Dickey
 # and Fuller's tables imply.
-WANDERING_GAIN = 5.0
+SPURIOUS_INCREASE = 5.0
 
 
-class Added(NamedTuple):
+class AddedTerms(NamedTuple):
     """The result of regressing one series' residuals on added columns."""
 
-    gain: float
+    increase: float
     columns: Array
     explained: Array
 
 
-def gain_of(share: Array | float, rows: int) -> Array:
+def increase_from_r2(share: Array | float, rows: int) -> Array:
     """Return the increase in a normal log likelihood from a regression with this R-squared."""
     return -rows / 2 * np.log(1 - np.minimum(share, NEARLY_ALL))
 
@@ -136,12 +136,12 @@ class View:
         return column_basis(np.hstack([self.design, self.weights, *further]), SPANNED / 10)
 
     @cached_property
-    def freedom(self) -> Array:
+    def one_minus_leverage(self) -> Array:
         """One minus the leverage of each observation, with the shape (n, 1)."""
-        return np.maximum(1 - row_squares(self.basis), LEAST_FREEDOM)
+        return np.maximum(1 - row_squares(self.basis), LEVERAGE_TOLERANCE)
 
     @property
-    def free_rows(self) -> int:
+    def df_resid(self) -> int:
         """The residual degrees of freedom."""
         return int(self.observed.sum(0).min()) - self.basis.shape[1]
 
@@ -160,7 +160,7 @@ class View:
         """Return the view with other residuals in place of the model's."""
         return replace(self, remainder=remainder)
 
-    def beside(self, columns: Array) -> "View":
+    def controlling_for(self, columns: Array) -> "View":
         """Return the view with these columns partialled out, as if the model had them."""
         return replace(self, allowed_for=columns) if self.new_directions(columns).any() else self
 
@@ -171,14 +171,14 @@ class View:
         new = new[:, np.linalg.norm(new, axis=0) > SPANNED * lengths]
         return column_basis(new, SPANNED)
 
-    def add(self, columns: Array) -> Added:
+    def add(self, columns: Array) -> AddedTerms:
         """Regress one series on further columns."""
         new = self.new_directions(columns)
         explained = new @ (new.T @ self.errors)
         share = np.sum(explained**2) / self.squares[0]
-        return Added(float(gain_of(share, self.free_rows)), columns, explained)
+        return AddedTerms(float(increase_from_r2(share, self.df_resid)), columns, explained)
 
-    def gain_beside_lags(self, columns: Array) -> float:
+    def increase_given_lags(self, columns: Array) -> float:
         """Return the columns' increase in the log likelihood, controlling for lagged residuals."""
         # The first observation gets a dummy. It has no lags, so in a persistent series it would
         # look like a trend or a step.
@@ -186,7 +186,7 @@ class View:
         basis = column_basis(np.hstack([self.basis, *lags]), SPANNED / 10)
         errors = partial_out(self.errors, basis)
         share = np.sum((self.new_directions(columns, basis).T @ errors) ** 2) / np.sum(errors**2)
-        return float(gain_of(share, self.free_rows))
+        return float(increase_from_r2(share, self.df_resid))
 
     @cached_property
     def autocorrelation(self) -> Array:
@@ -194,10 +194,10 @@ class View:
         return np.sum(self.errors[1:] * self.errors[:-1], 0) / self.squares
 
     @cached_property
-    def wandering(self) -> float:
+    def spurious_increase(self) -> float:
         """The spurious increase in the log likelihood from a trend or step, due to persistence."""
         persistence = max(self.context.evidence.real_root, self.autocorrelation.max(), 0)
-        return WANDERING_GAIN * min(persistence, 1) ** 4
+        return SPURIOUS_INCREASE * min(persistence, 1) ** 4
 
     @cached_property
     def _polynomials(self) -> tuple[Array, Array] | None:
@@ -238,7 +238,7 @@ class View:
         return table[:, names.index(self.name)]
 
     @cached_property
-    def idle_rows(self) -> Array | None:
+    def exact_zeros(self) -> Array | None:
         """Whether each value of `data` is exactly zero; None unless many are."""
         if self.data is None or np.mean(self.data == 0) <= MANY_ZEROS:
             return None
@@ -296,15 +296,15 @@ class View:
         return np.reshape(values, (self.n, -1)) * self.weights
 
     @cached_property
-    def sizes(self) -> Sizes:
+    def absolute_ranks(self) -> AbsoluteRanks:
         """The rank scores of the absolute residuals, after correcting each for its leverage."""
-        usable = self.observed & (self.freedom > LEAST_FREEDOM)
-        errors = self.errors / np.sqrt(self.freedom)
+        usable = self.observed & (self.one_minus_leverage > LEVERAGE_TOLERANCE)
+        errors = self.errors / np.sqrt(self.one_minus_leverage)
         tied = series_without_near_ties(self.context.record) if self.remainder is None else {}
         for j, name in enumerate(self.names):
             if name in tied:
                 errors[:, j] = tied[name]
-        return sizes_of(errors, usable)
+        return absolute_ranks_of(errors, usable)
 
 
 @remembered

@@ -9,7 +9,7 @@ from ..._models.prepare import Checked
 from ..._record import Residuals
 from ..._record.changes import AddAsymmetry
 from ..context import Context
-from ..fault import Candidate, Fault, NotApplicable, Part, Planned
+from ..fault import Candidate, Fault, NotApplicable, Part, RegisteredCheck
 from ..view import View
 from .variance import from_strongest_test
 
@@ -18,7 +18,7 @@ from .variance import from_strongest_test
 DECAYS = (None, 0.85)
 
 
-def checks(context: Context) -> Iterator[Planned]:
+def checks(context: Context) -> Iterator[RegisteredCheck]:
     record: Residuals | None = context.record
     if not context.record.model.has_variance:
         # Whitening mixes the series, so a multivariate GARCH is tested on each one's own shocks.
@@ -30,7 +30,7 @@ def checks(context: Context) -> Iterator[Planned]:
     adjust = record.model.has_variance
     rank = len(record.names) > 1 or record.model.distribution != "Normal" or not adjust
     for decay in DECAYS:
-        yield Planned(SignBiasTest(Checked(record), adjust=adjust, rank=rank, decay=decay))
+        yield RegisteredCheck(SignBiasTest(Checked(record), adjust=adjust, rank=rank, decay=decay))
 
 
 def candidates(view: View) -> Iterator[Candidate]:

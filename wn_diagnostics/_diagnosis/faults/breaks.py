@@ -20,25 +20,25 @@ from ..._numerics.tails import bessel_supremum
 from ..._record import part_of, remembered
 from ..._record.changes import Dummies, Event, SlopeBreak, Variable
 from ..._utility.checks import listing
+from ..auxiliary_regressions import f_pvalue, scan, scan_controlling_for, starting_at
 from ..context import Context
-from ..fault import Candidate, Drift, Fault, Part, Planned, Shown
+from ..fault import Candidate, Fault, Part, PlotHints, RegisteredCheck, ScorePath
 from ..impact import consequences
 from ..joint_breaks import JointBreak, coefficient_break, whitened_system
-from ..scores import f_tail, scan, scan_beside, starting_at
-from ..signals import OWN_SHARE, Score, best_of
-from ..view import SPANNED, View, gain_of, views_of, whole_of
+from ..outcomes import OWN_SHARE, AsymptoticCheck, most_significant
+from ..view import SPANNED, View, increase_from_r2, views_of, whole_of
 
 # Each side of a break needs the share TRIM of the observations. In a short sample it needs
-# SHORT_TRIM of them or FEWEST_ROWS_BESIDE, whichever is less.
+# SHORT_TRIM of them or FEWEST_IN_REGIME, whichever is less.
 TRIM = 0.05
 SHORT_TRIM = 0.1
-FEWEST_ROWS_BESIDE = 8
+FEWEST_IN_REGIME = 8
 MOST_BREAKS = 4
 # The search for a break date needs this many residual degrees of freedom.
 FEWEST_ROWS = 25
 # The increase in the log likelihood from a true break is at most about this multiple of its
 # heteroskedasticity-robust statistic.
-ROBUST_GAIN = 2.0
+ROBUST_MULTIPLE = 2.0
 # If the first residual holds more than this share of a step's effect, in squares, the step cannot
 # be told from a single outlier.
 CONCENTRATED = 0.9
@@ -50,7 +50,7 @@ SMALLEST_RANGE = 0.4
 
 def _inside(n: int) -> slice:
     """Return the positions at which a new regime may start."""
-    edge = max(int(TRIM * n), min(int(SHORT_TRIM * n), FEWEST_ROWS_BESIDE), 1)
+    edge = max(int(TRIM * n), min(int(SHORT_TRIM * n), FEWEST_IN_REGIME), 1)
     return slice(edge + 1, n - edge)
 
 
@@ -81,11 +81,11 @@ def _shift_statistics(view: View, column: Array) -> Array:
     # Allow for heteroskedasticity, so that a period of high variance is not taken for a shift. The
     # shorter regime gets the larger weight in the variance of the statistic.
     weights = np.cumsum(column**2, 0)
-    squares = np.cumsum(column**2 * view.errors**2 / view.freedom, 0)
+    squares = np.cumsum(column**2 * view.errors**2 / view.one_minus_leverage, 0)
     share = np.clip(weights[inside] / weights[-1], SPANNED, 1 - SPANNED)
     before = squares[inside] / share * (1 - share)
     after = (squares[-1] - squares[inside]) / (1 - share) * share
-    variance = np.maximum((before + after) / weights[-1], view.squares / view.free_rows)
+    variance = np.maximum((before + after) / weights[-1], view.squares / view.df_resid)
     return found.explained[inside] / variance
 
 
@@ -113,13 +113,13 @@ def _slopes(view: View) -> list[tuple[Variable, Array]]:
     return found
 
 
-def _kuiper_tail(statistic: float) -> float:
+def _kuiper_pvalue(statistic: float) -> float:
     """Return the probability that the range of a Brownian bridge exceeds the statistic."""
     squares = (np.arange(1, 20) * max(statistic, SMALLEST_RANGE)) ** 2
     return float(np.clip(2 * np.sum((4 * squares - 1) * np.exp(-2 * squares)), 0, 1))
 
 
-def _step_test(view: View) -> Iterator[Score]:
+def _step_test(view: View) -> Iterator[AsymptoticCheck]:
     """Test for a level shift in a model with differences, whose residuals show it only briefly."""
     pattern = step_pattern(view)
     inside = _inside(view.n)
@@ -130,20 +130,22 @@ def _step_test(view: View) -> Iterator[Score]:
     # the test of outliers, which allows for them.
     if stats.kurtosis(rest[view.observed]) > 0:
         return
-    degrees = view.free_rows - 1
+    degrees = view.df_resid - 1
     statistics = explained / np.maximum(view.squares - explained, TINY) * degrees
-    tail = partial(f_tail, numerator=1, denominator=degrees)
+    pvalue_of = partial(f_pvalue, numerator=1, denominator=degrees)
     null = "The level does not shift"
-    score = Score.largest("level shift", null, statistics, view.names, tail, "F")
+    check = AsymptoticCheck.largest("level shift", null, statistics, view.names, pvalue_of, "F")
     # No other test detects a level shift in a model with differences.
-    yield replace(score, own_share=OWN_SHARE)
+    yield replace(check, own_share=OWN_SHARE)
 
 
-def _slope_test(view: View, column: Array) -> Score:
-    statistic = np.maximum(_shift_statistics(view, column).max(0) - 2 * view.wandering, 0)
+def _slope_test(view: View, column: Array) -> AsymptoticCheck:
+    statistic = np.maximum(_shift_statistics(view, column).max(0) - 2 * view.spurious_increase, 0)
     null = "The coefficients are the same throughout the sample"
-    tail = partial(bessel_supremum, df=1, trim=TRIM)
-    return Score.largest("sup-LM of a coefficient", null, statistic, view.names, tail, "sup-LM")
+    pvalue_of = partial(bessel_supremum, df=1, trim=TRIM)
+    return AsymptoticCheck.largest(
+        "sup-LM of a coefficient", null, statistic, view.names, pvalue_of, "sup-LM"
+    )
 
 
 @remembered
@@ -154,50 +156,56 @@ def _common_shift(context: Context) -> JointBreak | None:
     system than in that series' equation.
     """
     view = whitened_system(context)
-    if view is None or view.free_rows < FEWEST_ROWS:
+    if view is None or view.df_resid < FEWEST_ROWS:
         return None
     whole = whole_of(context)
     p = view.errors.shape[1]
     statistics = _shift_statistics(view, view.weights).sum(1)
     at = int(statistics.argmax())
     # Unit roots raise the statistic by a multiple of its standard deviation.
-    statistic = max(float(statistics[at]) - sqrt(2 * p) * whole.wandering, 0)
+    statistic = max(float(statistics[at]) - sqrt(2 * p) * whole.spurious_increase, 0)
     stop = _inside(view.n).start + at
     series = view.names[int(_shift_statistics(whole, view.weights)[at].argmax())]
-    tail = partial(bessel_supremum, df=p, trim=TRIM)
+    pvalue_of = partial(bessel_supremum, df=p, trim=TRIM)
     null = "The intercepts of all equations are the same throughout the sample"
     method = "sup-LM of the constants"
-    score = Score(method, null, series, tail(statistic), statistic, tail, "sup-LM", OWN_SHARE / 2)
-    return JointBreak(score, stop)
+    check = AsymptoticCheck(
+        method, null, series, pvalue_of(statistic), statistic, pvalue_of, "sup-LM", OWN_SHARE / 2
+    )
+    return JointBreak(check, stop)
 
 
-def checks(context: Context) -> Iterator[Planned | Score]:
+def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
     record = context.record
     view = whole_of(context)
     scores = part_of(record, "scores") if record.model.has_variance else None
     if scores is not None and scores.any((1, 2)).all():
-        yield Planned(NyblomTest(Checked(record)))
+        yield RegisteredCheck(NyblomTest(Checked(record)))
     else:
-        yield Planned(CusumTest(Checked(record), missing=context.missing))
-    if view.free_rows < FEWEST_ROWS:
+        yield RegisteredCheck(CusumTest(Checked(record), missing=context.missing))
+    if view.df_resid < FEWEST_ROWS:
         return
-    tail = partial(bessel_supremum, df=1, trim=TRIM)
+    pvalue_of = partial(bessel_supremum, df=1, trim=TRIM)
     null = "The mean is the same throughout the sample"
-    shifts = _shift_statistics(view, view.weights).max(0) - 2 * view.wandering
+    shifts = _shift_statistics(view, view.weights).max(0) - 2 * view.spurious_increase
     sums = np.cumsum(view.errors, 0)
     ranges = np.ptp(sums, axis=0) / np.sqrt(view.squares)
-    yield from best_of(
+    yield from most_significant(
         [
-            Score.largest("sup-LM", null, np.maximum(shifts, 0), view.names, tail, "sup-LM"),
-            Score.largest("CUSUM range", null, ranges, view.names, _kuiper_tail, "Kuiper"),
+            AsymptoticCheck.largest(
+                "sup-LM", null, np.maximum(shifts, 0), view.names, pvalue_of, "sup-LM"
+            ),
+            AsymptoticCheck.largest(
+                "CUSUM range", null, ranges, view.names, _kuiper_pvalue, "Kuiper"
+            ),
         ]
     )
     if _is_integrated(view) and not is_concentrated(step_pattern(view)):
         yield from _step_test(view)
-    yield from best_of(
+    yield from most_significant(
         _slope_test(each, column) for each in views_of(context) for _, column in _slopes(each)
     )
-    yield from (each.score for each in (_common_shift(context), coefficient_break(context)) if each)
+    yield from (each.check for each in (_common_shift(context), coefficient_break(context)) if each)
 
 
 def step_before(view: View, row: int) -> Event:
@@ -208,7 +216,7 @@ def step_before(view: View, row: int) -> Event:
 def _best_row(view: View, pattern: Array, others: list[int]) -> int:
     """Return the position at which a step explains most, controlling for steps at `others`."""
     columns = [starting_at(pattern, row) * view.weights for row in others]
-    explained = scan_beside(view, columns, pattern)[0].explained[:, 0]
+    explained = scan_controlling_for(view, columns, pattern)[0].explained[:, 0]
     inside = _inside(view.n)
     for row in others:
         # Two steps so close together would describe an outlier.
@@ -224,7 +232,7 @@ def _steps(view: View) -> Iterator[Candidate]:
     if is_concentrated(pattern):
         return
     rows: list[int] = []
-    for count in range(1, min(MOST_BREAKS, view.free_rows // FEWEST_ROWS + 1) + 1):
+    for count in range(1, min(MOST_BREAKS, view.df_resid // FEWEST_ROWS + 1) + 1):
         rows.append(_best_row(view, pattern, rows))
         # Estimate each date again, controlling for the others, as in Bai (1997).
         for j in range(count if count > 1 else 0):
@@ -240,14 +248,14 @@ def _steps(view: View) -> Iterator[Candidate]:
             series=view.name,
             evidence=f"The mean of {view.name} shifts after {listing(x.row for x in events)}",
             change=Dummies(events),
-            gain=added.gain,
+            increase=added.increase,
             coefficients=count,
-            searched=float(view.n) ** count,
-            handicap=0 if _is_integrated(view) else count * view.wandering,
+            alternatives=float(view.n) ** count,
+            extra_penalty=0 if _is_integrated(view) else count * view.spurious_increase,
             row=view.context.label(rows[0] - 1),
             columns=added.columns,
             explained=added.explained,
-            shown=Shown(steps=tuple(row - 1 for row in sorted(rows))),
+            shown=PlotHints(steps=tuple(row - 1 for row in sorted(rows))),
             otherwise=f"{Dummies(events).words}, or split the sample there",
         )
 
@@ -259,7 +267,7 @@ def _changed_slopes(view: View) -> Iterator[Candidate]:
         statistics = _shift_statistics(view, column)[:, 0]
         row = _inside(view.n).start + int(statistics.argmax())
         later = (np.arange(view.n) >= row)[:, None]
-        added = view.beside(column).add(np.hstack([later * column, later * view.weights]))
+        added = view.controlling_for(column).add(np.hstack([later * column, later * view.weights]))
         step = step_before(view, row)
         is_named = variable.column is not None or variable.lag
         yield Candidate(
@@ -269,14 +277,14 @@ def _changed_slopes(view: View) -> Iterator[Candidate]:
             change=SlopeBreak(variable, step) if is_named else None,
             # Heteroskedasticity alone can raise the likelihood of a slope break, but not its robust
             # statistic, which therefore caps the increase.
-            gain=min(added.gain, ROBUST_GAIN * statistics.max()),
+            increase=min(added.increase, ROBUST_MULTIPLE * statistics.max()),
             coefficients=2,
-            searched=view.n * len(slopes),
-            handicap=view.wandering,
+            alternatives=view.n * len(slopes),
+            extra_penalty=view.spurious_increase,
             row=step.row,
             columns=added.columns,
             explained=added.explained,
-            shown=Shown(steps=(row - 1,)),
+            shown=PlotHints(steps=(row - 1,)),
             otherwise=SPLIT.format(step.row),
         )
 
@@ -287,17 +295,17 @@ def _from_the_test(view: View) -> Iterator[Candidate]:
     This serves volatility models, and samples that are too short for a search over the dates.
     """
     context = view.context
-    for signal in context.signals:
-        result = signal.planned
-        if signal.kind != "break" or result is None or signal.series != view.name:
+    for outcome in context.outcomes:
+        result = outcome.registered
+        if outcome.kind != "break" or result is None or outcome.series != view.name:
             continue
-        if not view.model.has_variance and view.free_rows >= FEWEST_ROWS:
+        if not view.model.has_variance and view.df_resid >= FEWEST_ROWS:
             continue
         position = arrays_of(result)["position"]
         what = f"The mean of {view.name} shifts"
         drift = None
         if "parameter" in arrays_of(result):
-            drift = Drift(*arrays_of(result)["parameter"])
+            drift = ScorePath(*arrays_of(result)["parameter"])
             position = int(np.abs(drift.path).argmax())
             what = f"The parameter {drift.parameter} of {view.name} changes"
         row = context.label(position)
@@ -306,17 +314,17 @@ def _from_the_test(view: View) -> Iterator[Candidate]:
             series=view.name,
             evidence=f"{what}, most likely after {row}",
             change=None,
-            gain=signal.strength + log(view.n) / 2 if view.remainder is None else 0,
+            increase=outcome.strength + log(view.n) / 2 if view.remainder is None else 0,
             row=row,
-            shown=Shown(steps=(position,), drift=drift),
+            shown=PlotHints(steps=(position,), drift=drift),
             otherwise=SPLIT.format(row),
-            searched=view.n**0.5,
+            alternatives=view.n**0.5,
         )
 
 
 def _is_found_in(view: View, found: JointBreak) -> bool:
     """Whether the test rejects and names this series."""
-    return found.score.series == view.name and found.score.pvalue <= view.context.signif
+    return found.check.series == view.name and found.check.pvalue <= view.context.signif
 
 
 def _system_step(view: View) -> Iterator[Candidate]:
@@ -333,14 +341,16 @@ def _system_step(view: View) -> Iterator[Candidate]:
         series=view.name,
         evidence=f"The intercepts of the equations shift after {step.row}",
         change=Dummies((step,)),
-        gain=float(gain_of(share, view.free_rows)) if view.remainder is None else added.gain,
+        increase=float(increase_from_r2(share, view.df_resid))
+        if view.remainder is None
+        else added.increase,
         coefficients=system.errors.shape[1],
-        searched=view.n,
-        handicap=view.wandering,
+        alternatives=view.n,
+        extra_penalty=view.spurious_increase,
         row=step.row,
         columns=added.columns,
         explained=added.explained,
-        shown=Shown(steps=(found.stop - 1,)),
+        shown=PlotHints(steps=(found.stop - 1,)),
         otherwise=f"{Dummies((step,)).words}, or split the sample there",
     )
 
@@ -351,22 +361,22 @@ def _system_split(view: View) -> Iterator[Candidate]:
     if found is None or not _is_found_in(view, found):
         return
     row = view.context.label(found.stop - 1)
-    strength = -log(max(found.score.pvalue, TINY))
+    strength = -log(max(found.check.pvalue, TINY))
     yield Candidate(
         kind="break",
         series=view.name,
         evidence=f"The coefficients of the system change, most likely after {row}",
         change=None,
-        gain=strength + log(view.n) / 2 if view.remainder is None else 0,
+        increase=strength + log(view.n) / 2 if view.remainder is None else 0,
         row=row,
-        shown=Shown(steps=(found.stop - 1,)),
+        shown=PlotHints(steps=(found.stop - 1,)),
         otherwise=SPLIT.format(row),
     )
 
 
 def candidates(view: View) -> Iterator[Candidate]:
     yield from _from_the_test(view)
-    if view.free_rows >= FEWEST_ROWS:
+    if view.df_resid >= FEWEST_ROWS:
         yield from _steps(view)
         yield from _changed_slopes(view)
         yield from _system_step(view)

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..._numerics.linalg import Array
 from ..._record.changes import Change, Easter, WorkingDays
-from ..calendar_terms import are_held, calendar_terms
+from ..auxiliary_regressions import added_variable_test
+from ..calendar_terms import are_spanned, calendar_terms
 from ..context import Context
-from ..fault import Against, Candidate, Fault, Part, Shown
+from ..fault import Candidate, Fault, Part, PlotAxis, PlotHints
 from ..impact import consequences
-from ..scores import mean_test
-from ..signals import Score, best_of
+from ..outcomes import AsymptoticCheck, most_significant
 from ..view import View, whole_of
 
 # By the type of change and whether it has several columns: the cause in words, and the label of the
@@ -30,18 +30,20 @@ def _lacking(view: View) -> dict[Change, Array]:
     if not own:
         return terms
     columns = np.column_stack(own)
-    lacking = {change: x for change, x in terms.items() if not are_held(x[-view.n :], columns)}
+    lacking = {change: x for change, x in terms.items() if not are_spanned(x[-view.n :], columns)}
     each_day = WorkingDays("M", contrasts=6)
     if each_day in lacking and WorkingDays("M") not in lacking:
         lacking[WorkingDays("M", contrasts=5)] = lacking.pop(each_day)[:, :5]
     return lacking
 
 
-def checks(context: Context) -> Iterator[Score]:
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
     view = whole_of(context)
     null = "The mean depends neither on the working days nor on Easter"
     patterns = map(view.filtered, _lacking(view).values())
-    yield from best_of(mean_test(view, pattern, "calendar", null) for pattern in patterns)
+    yield from most_significant(
+        added_variable_test(view, pattern, "calendar", null) for pattern in patterns
+    )
 
 
 def candidates(view: View) -> Iterator[Candidate]:
@@ -56,12 +58,12 @@ def candidates(view: View) -> Iterator[Candidate]:
             series=view.name,
             evidence=f"The mean of {view.name} depends on {cause}",
             change=change,
-            gain=added.gain,
+            increase=added.increase,
             coefficients=values.shape[1],
-            searched=len(terms),
+            alternatives=len(terms),
             columns=added.columns,
             explained=added.explained,
-            shown=Shown(Against(label, axis)),
+            shown=PlotHints(PlotAxis(label, axis)),
         )
 
 
@@ -77,5 +79,5 @@ FAULT = Fault(
         "The omitted effect inflates the residual variance, and can appear as serial correlation.",
         "Forecasts that ignore it miss a variation that is known in advance.",
     ),
-    fewest_rows=30,
+    min_df_resid=30,
 )

@@ -10,12 +10,12 @@ from ..._models.prepare import Checked
 from ..._numerics.linalg import Array, column_basis, partial_out
 from ..._record.changes import Trend
 from ..advice import model_of, specification_of
+from ..auxiliary_regressions import added_variable_test, chi_square_pvalue
 from ..context import Context
-from ..fault import Candidate, Fault, Part, Planned
+from ..fault import Candidate, Fault, Part, RegisteredCheck
 from ..impact import consequences
-from ..scores import chi_square_tail, mean_test
-from ..signals import Score, best_of
-from ..view import FEW_SERIES, SPANNED, View, gain_of, view_of, whole_of
+from ..outcomes import AsymptoticCheck, most_significant
+from ..view import FEW_SERIES, SPANNED, View, increase_from_r2, view_of, whole_of
 
 # `ZeroMeanTest` can test a trend only if the largest root is at most 1 - TREND_REACH / n, or at
 # most SMALL_ROOT.
@@ -23,13 +23,13 @@ TREND_REACH = 30
 SMALL_ROOT = 0.7
 # In a random walk, the spurious increase in the log likelihood from a constant is about this share
 # of that from a trend.
-CONSTANT_WANDERING = 0.3
+CONSTANT_SPURIOUS_SHARE = 0.3
 # An ARIMA or smoothing model already has a trend if regressing a trend on its derivatives leaves
 # less than this share of the trend's length.
 HELD = 0.03
 # After two differences a constant implies a quadratic trend, which ruins forecasts unless it is
 # real. Its p-value must then be this many times smaller.
-PARABOLA_CAUTION = 100.0
+QUADRATIC_PVALUE_FACTOR = 100.0
 
 
 def _lacks_constant(context: Context, name: str) -> bool:
@@ -46,32 +46,41 @@ def _next_power(view: View) -> tuple[int, Array]:
     return (2, time * trend) if is_held else (1, trend)
 
 
-def _caution(view: View) -> float:
+def _pvalue_factor(view: View) -> float:
     """Return the factor by which the p-value of a constant or trend must be smaller than usual."""
     described = view.specification
     differences = described.differences + described.seasonal_differences
-    return PARABOLA_CAUTION if described.moving_average is not None and differences > 1 else 1.0
+    return (
+        QUADRATIC_PVALUE_FACTOR if described.moving_average is not None and differences > 1 else 1.0
+    )
 
 
-def checks(context: Context) -> Iterator[Planned | Score]:
+def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
     record = context.record
     view = whole_of(context)
-    caution = _caution(view)
+    pvalue_factor = _pvalue_factor(view)
     lacking = [name for name in record.names if _lacks_constant(context, name)]
     if lacking:
         some = record if len(lacking) == len(record.names) else record.select(lacking)
-        yield Planned(ZeroMeanTest(some, missing=context.missing), caution=caution)
+        yield RegisteredCheck(
+            ZeroMeanTest(some, missing=context.missing), pvalue_factor=pvalue_factor
+        )
         # The lags of a persistent model absorb most of an omitted mean, which hides it from that
         # test.
-        yield from best_of(_beside_lags(view_of(context, name)) for name in lacking[:FEW_SERIES])
+        yield from most_significant(
+            _constant_given_lags(view_of(context, name)) for name in lacking[:FEW_SERIES]
+        )
     power, column = _next_power(view)
     if power == 1 and context.evidence.root <= max(1 - TREND_REACH / view.n, SMALL_ROOT):
-        yield Planned(
-            ZeroMeanTest(Checked(record), trend=True, missing=context.missing), caution=caution
+        yield RegisteredCheck(
+            ZeroMeanTest(Checked(record), trend=True, missing=context.missing),
+            pvalue_factor=pvalue_factor,
         )
     else:
         null = "The mean has no trend" if power == 1 else "The trend is linear"
-        yield from best_of([mean_test(view, column, "trend", null, view.wandering)])
+        yield from most_significant(
+            [added_variable_test(view, column, "trend", null, view.spurious_increase)]
+        )
 
 
 def _constant(view: View) -> Candidate:
@@ -87,22 +96,25 @@ def _constant(view: View) -> Candidate:
         series=view.name,
         evidence=f"The residuals of {view.name} have a mean of {np.nanmean(view.values):.3g}",
         change=Trend(0),
-        gain=float(gain_of(share, view.free_rows)),
-        handicap=CONSTANT_WANDERING * view.wandering + np.log(_caution(view)),
+        increase=float(increase_from_r2(share, view.df_resid)),
+        extra_penalty=CONSTANT_SPURIOUS_SHARE * view.spurious_increase
+        + np.log(_pvalue_factor(view)),
         otherwise="add a constant, or subtract the mean or trend",
         explained=np.zeros((view.n, 1)),
         is_cause=True,
     )
 
 
-def _beside_lags(view: View) -> Score | None:
+def _constant_given_lags(view: View) -> AsymptoticCheck | None:
     """Test for an omitted constant by a likelihood ratio, controlling for the model's lags."""
-    if not view.model.lag_counts or not view.design.size or _caution(view) > 1:
+    if not view.model.lag_counts or not view.design.size or _pvalue_factor(view) > 1:
         return None
     each = _constant(view)
-    statistic = np.array([max(2 * (each.gain - each.handicap), 0)])
-    tail = partial(chi_square_tail, df=1)
-    return Score.largest("constant", "The mean is zero", statistic, view.names, tail, "chi-square")
+    statistic = np.array([max(2 * (each.increase - each.extra_penalty), 0)])
+    pvalue_of = partial(chi_square_pvalue, df=1)
+    return AsymptoticCheck.largest(
+        "constant", "The mean is zero", statistic, view.names, pvalue_of, "chi-square"
+    )
 
 
 def candidates(view: View) -> Iterator[Candidate]:
@@ -116,8 +128,8 @@ def candidates(view: View) -> Iterator[Candidate]:
         series=name,
         evidence=f"The residuals of {name} have a {'linear' if power == 1 else 'quadratic'} trend",
         change=Trend(power),
-        gain=added.gain,
-        handicap=view.wandering + np.log(_caution(view)),
+        increase=added.increase,
+        extra_penalty=view.spurious_increase + np.log(_pvalue_factor(view)),
         columns=added.columns,
         explained=added.explained,
     )

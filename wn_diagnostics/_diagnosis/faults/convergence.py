@@ -8,7 +8,7 @@ from ..fault import Candidate, Fault, Part
 from ..view import View
 
 # If a second run raises the log likelihood by less than this, the first had converged.
-LEAST_GAIN = 0.005
+MIN_INCREASE = 0.005
 
 
 def candidates(view: View) -> Iterator[Candidate]:
@@ -22,9 +22,9 @@ def candidates(view: View) -> Iterator[Candidate]:
         series=view.name if view.is_alone else None,
         evidence="The optimizer stopped before it reached the maximum of the likelihood",
         change=Converge(),
-        gain=0,
+        increase=0,
         coefficients=0,
-        least_gain=LEAST_GAIN,
+        min_increase=MIN_INCREASE,
         # If more iterations find nothing better, the fit was at the maximum after all. The
         # exception is a volatility model whose standardized residuals are far from unit variance.
         is_evident=view.model.has_variance and not has_unit_size(view.values[view.observed]),

@@ -16,11 +16,11 @@ from ..._models.prepare import Checked
 from ..._numerics.linalg import TINY, Array
 from ..._record import remembered
 from ..._utility.exceptions import DataError, ResourceLimitError
+from ..auxiliary_regressions import normal_pvalue
 from ..context import Context
-from ..fault import Candidate, Fault, Part, Planned, Shown
+from ..fault import Candidate, Fault, Part, PlotHints, RegisteredCheck
 from ..impact import is_volatility_model
-from ..scores import normal_tail
-from ..signals import OWN_SHARE, Score
+from ..outcomes import OWN_SHARE, AsymptoticCheck
 from ..view import View, whole_of
 from .breaks import FEWEST_ROWS
 
@@ -39,9 +39,9 @@ def _pair_ratios(x: Array, first: int) -> Array:
     products = x[:, [first]] * x[:, first + 1 :]
     products = products - products.mean(0)
     past = signal.lfilter([0, 1], [1, -MEMORY], products, axis=0)
-    scores = products * past
+    terms = products * past
     # Two series that lie wholly beyond LARGEST, as after a failed fit, have a constant product.
-    return scores.sum(0) / np.maximum(np.linalg.norm(scores, axis=0), TINY)
+    return terms.sum(0) / np.maximum(np.linalg.norm(terms, axis=0), TINY)
 
 
 @remembered
@@ -60,11 +60,11 @@ def _moving_pair(context: Context) -> tuple[str, str, float, float]:
 
 
 @remembered
-def _break_test(context: Context) -> tuple[Score, dict[str, Any]] | None:
+def _break_test(context: Context) -> tuple[AsymptoticCheck, dict[str, Any]] | None:
     """Test for a break in the correlations. The details are empty unless the test rejects."""
     view = whole_of(context)
     has_correlations = view.is_in_system or view.specification.conditional_covariance
-    if len(view.names) < 2 or not has_correlations or view.free_rows < FEWEST_ROWS:
+    if len(view.names) < 2 or not has_correlations or view.df_resid < FEWEST_ROWS:
         return None
     try:
         job = job_of(CorrelationBreakTest(Checked(context.record)))
@@ -74,30 +74,34 @@ def _break_test(context: Context) -> tuple[Score, dict[str, Any]] | None:
     reference = job.reference
     assert reference is not None and job.plan.finish is not None
 
-    def tail(x: float) -> float:
+    def pvalue_of(x: float) -> float:
         return reference.sf(np.array(x)).item()
 
     method, null = "correlation_break", job.plan.null.value
-    score = Score(method, null, view.name, tail(statistic), statistic, tail, "sup-LM", OWN_SHARE)
-    score = score.among(job.statistics.size)
+    check = AsymptoticCheck(
+        method, null, view.name, pvalue_of(statistic), statistic, pvalue_of, "sup-LM", OWN_SHARE
+    )
+    check = check.among(job.statistics.size)
     # The details include a critical value, which takes longer to compute than the test.
-    if score.pvalue > context.signif:
-        return score, {}
+    if check.pvalue > context.signif:
+        return check, {}
     outcome = from_reference(job.statistics, reference, context.signif)
     job.plan.finish(outcome)
     details = outcome.details | {"position": outcome.arrays["position"]}
-    return replace(score, series=details["pair"][0]), details
+    return replace(check, series=details["pair"][0]), details
 
 
-def checks(context: Context) -> Iterator[Planned | Score]:
+def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
     if len(context.record.names) > 1 and whole_of(context).specification.conditional_covariance:
         test = EngleSheppardTest(Checked(context.record), lags_for_slow_moves(context.record))
-        yield Planned(test, suspect=lambda: _moving_pair(context)[0])
+        yield RegisteredCheck(test, find_series=lambda: _moving_pair(context)[0])
         first, _, _, pooled = _moving_pair(context)
         # The score test against a DCC has far more power than a test of twenty unrestricted lags.
         null = "The recent products of the residuals do not predict the next"
-        pvalue = normal_tail(pooled)
-        yield Score("DCC score", null, first, pvalue, pooled, normal_tail, "normal", OWN_SHARE)
+        pvalue = normal_pvalue(pooled)
+        yield AsymptoticCheck(
+            "DCC score", null, first, pvalue, pooled, normal_pvalue, "normal", OWN_SHARE
+        )
     if (found := _break_test(context)) is not None:
         yield found[0]
 
@@ -108,13 +112,15 @@ def _moving(view: View) -> Iterator[Candidate]:
     if view.name != first:
         return
     # The Engle-Sheppard test pools all the pairs, so its evidence can exceed that of one pair.
-    strengths = [x.strength for x in view.context.signals if x.kind == "correlation" and x.planned]
+    strengths = [
+        x.strength for x in view.context.outcomes if x.kind == "correlation" and x.registered
+    ]
     yield Candidate(
         kind="correlation",
         series=first,
         evidence=f"The correlation of {first} and {second} varies most over time",
         change=None,
-        gain=max([max(ratio, pooled, 0) ** 2 / 2, *strengths]),
+        increase=max([max(ratio, pooled, 0) ** 2 / 2, *strengths]),
         otherwise=(
             "let the correlations vary over time (a DCC), or if they already do, try an "
             "asymmetric DCC"
@@ -155,11 +161,11 @@ def _broken(view: View) -> Iterator[Candidate]:
                 series=first,
                 evidence=evidence,
                 change=None,
-                gain=_increase_from_split(errors[:, columns], stop),
+                increase=_increase_from_split(errors[:, columns], stop),
                 coefficients=comb(len(columns), 2),
-                searched=view.n**0.5,
+                alternatives=view.n**0.5,
                 row=row,
-                shown=Shown(steps=(stop - 1,)),
+                shown=PlotHints(steps=(stop - 1,)),
                 otherwise=f"estimate the error covariances separately before and after {row}",
             )
 

@@ -24,7 +24,7 @@ from ..._utility.parallel import quietly
 from ..context import Context
 from ..fault import Candidate, Fault, Part
 from ..impact import is_volatility_model
-from ..signals import Score
+from ..outcomes import AsymptoticCheck
 from ..view import OWN_LAGS, View, view_of, whole_of
 
 # A test of a root rejects only if the fitted root and the Dickey-Fuller test agree. That is rare in
@@ -35,7 +35,7 @@ UNIT_ROOT_LEVEL = 0.05
 ROWS_PER_TERM = 10
 # The most series that are tested, the most lags of the ADF test, and the number of observations
 # above which a series is subsampled.
-SUSPECTS = 5
+MOST_TESTED = 5
 MOST_LAGS = 12
 LONGEST = 20_000
 # MacKinnon's tables end at this number of series.
@@ -47,7 +47,7 @@ SMOOTH = 0.6
 LEAST_ROOT = 0.9
 
 
-class Wandering(NamedTuple):
+class Nonstationarity(NamedTuple):
     """The evidence that one series is nonstationary."""
 
     series: str
@@ -59,7 +59,7 @@ class Wandering(NamedTuple):
     """Whether the fitted model has the unit root, in which case its residuals are stationary."""
 
 
-def stationarity_tail(statistic: float) -> float:
+def kpss_pvalue(statistic: float) -> float:
     return float(SquaredBridges(np.ones(1)).sf(np.array([statistic]))[0])
 
 
@@ -84,11 +84,11 @@ def unit_root_pvalue(y: Array, regressors: int = 0, trend: str = "c") -> float:
     return float(mackinnonp(statistic, trend, min(regressors + 1, MOST_SERIES)))
 
 
-def _wandering_column(series: Array, regressors: int) -> tuple[int, float] | None:
+def _nonstationary_column(series: Array, regressors: int) -> tuple[int, float] | None:
     """Return the most persistent column that may have a unit root, and its KPSS statistic."""
     x = np.nan_to_num(series - np.nanmean(series, 0))
     roughness = np.sum(np.diff(x, axis=0) ** 2, 0) / np.maximum(np.sum(x * x, 0), TINY)
-    for j in np.argsort(roughness)[:SUSPECTS]:
+    for j in np.argsort(roughness)[:MOST_TESTED]:
         if (
             0 < roughness[j] < SMOOTH
             and unit_root_pvalue(series[:, j], regressors) > UNIT_ROOT_LEVEL
@@ -114,7 +114,7 @@ def differenced_data(view: View, fewer: int = 0) -> Array | None:
     return data if data.shape[1] == len(view.names) else None
 
 
-def _gap_to_regressors(view: View, y: Array) -> Array:
+def _static_residuals(view: View, y: Array) -> Array:
     """Return the residuals of a static regression of the series on its regressors.
 
     A series that is cointegrated with its regressors has a unit root itself, so only these
@@ -134,14 +134,14 @@ def _explosive_pvalue(view: View) -> float:
     return float(np.exp(-view.n * max(view.context.evidence.root - 1, 0)))
 
 
-def _explosive_system(view: View) -> Wandering | None:
+def _explosive_system(view: View) -> Nonstationarity | None:
     """If the largest root is clearly above one, return the series that loads most on it."""
     coefs = view.model.coefs
     if coefs is None or view.context.evidence.root <= 1:
         return None
     # A variance that rises late in the sample spreads the estimated root in proportion.
-    sizes = np.abs(view.values) / np.nanstd(view.values, 0)
-    rise = np.nanmedian(sizes[-view.n // 4 :]) / max(np.nanmedian(sizes), TINY)
+    magnitudes = np.abs(view.values) / np.nanstd(view.values, 0)
+    rise = np.nanmedian(magnitudes[-view.n // 4 :]) / max(np.nanmedian(magnitudes), TINY)
     pvalue = _explosive_pvalue(view) ** (1 / max(rise**2, 1))
     if pvalue > OWN_SHARE * view.context.signif:
         return None
@@ -151,10 +151,10 @@ def _explosive_system(view: View) -> Wandering | None:
     words = (
         f"The model is explosive (largest root {view.context.evidence.root:.3f}), mainly in {name}"
     )
-    return Wandering(name, 0.0, pvalue, words, True)
+    return Nonstationarity(name, 0.0, pvalue, words, True)
 
 
-def _fitted_root(view: View) -> Wandering | None:
+def _fitted_root(view: View) -> Nonstationarity | None:
     """Return the evidence that the fitted model has a unit or explosive root, if there is any."""
     evidence = view.context.evidence
     root = evidence.root if evidence.root > 1 else evidence.real_root
@@ -167,13 +167,13 @@ def _fitted_root(view: View) -> Wandering | None:
     regressors = 0
     is_level = not (view.specification.differences or view.specification.seasonal_differences)
     if view.is_alone and view.exogenous and is_level and view.data is not None:
-        data = _gap_to_regressors(view, view.data)
+        data = _static_residuals(view, view.data)
         regressors = len(view.exogenous)
-    column, statistic = _wandering_column(data, regressors) or (0, 0.0)
-    pvalue = min(stationarity_tail(statistic), _explosive_pvalue(view))
+    column, statistic = _nonstationary_column(data, regressors) or (0, 0.0)
+    pvalue = min(kpss_pvalue(statistic), _explosive_pvalue(view))
     what = "is explosive" if root > 1 else "has a root that cannot be distinguished from one"
     words = f"The model {what} (largest root {root:.3f})"
-    return Wandering(view.names[column], statistic, pvalue, words, True)
+    return Nonstationarity(view.names[column], statistic, pvalue, words, True)
 
 
 def _unstandardized(view: View) -> Array:
@@ -192,14 +192,14 @@ def _unstandardized(view: View) -> Array:
     return residuals.values[:, [residuals.names.index(name) for name in view.names]]
 
 
-def _price_level(view: View) -> Wandering | None:
+def _price_level(view: View) -> Nonstationarity | None:
     """Return the evidence that a volatility model was fitted to prices instead of returns.
 
     Such a model takes the price's distance from its mean for volatility. Its standardized residuals
     then look stationary, so the test uses the series before it was standardized.
     """
     regressors = len(view.exogenous) if view.is_alone else 0
-    if (found := _wandering_column(_unstandardized(view), regressors)) is None:
+    if (found := _nonstationary_column(_unstandardized(view), regressors)) is None:
         return None
     column, statistic = found
     name = view.names[column]
@@ -207,16 +207,16 @@ def _price_level(view: View) -> Wandering | None:
         f"{name} appears to have a unit root, like a price, but a volatility model needs returns"
     )
     has_lags = bool(view_of(view.context, name).model.order)
-    return Wandering(name, statistic, stationarity_tail(statistic), words, has_lags)
+    return Nonstationarity(name, statistic, kpss_pvalue(statistic), words, has_lags)
 
 
-def _wandering_residuals(view: View) -> Wandering | None:
+def _nonstationary_residuals(view: View) -> Nonstationarity | None:
     if is_volatility_model(view):
         return _price_level(view)
     if view.autocorrelation.max() < 1 - SMOOTH:
         return None
     regressors = len(view.exogenous) if view.is_alone else 0
-    if (found := _wandering_column(view.values, regressors)) is None:
+    if (found := _nonstationary_column(view.values, regressors)) is None:
         return None
     column, statistic = found
     name = view.names[column]
@@ -226,18 +226,18 @@ def _wandering_residuals(view: View) -> Wandering | None:
         words += (
             ", so the regression may be spurious (statsmodels' coint() tests for cointegration)"
         )
-    return Wandering(name, statistic, stationarity_tail(statistic), words, False)
+    return Nonstationarity(name, statistic, kpss_pvalue(statistic), words, False)
 
 
 @remembered
-def _found(context: Context) -> Wandering | None:
+def _found(context: Context) -> Nonstationarity | None:
     view = whole_of(context)
     if view.is_in_system:
         # A VAR in levels is valid with unit roots (Sims, Stock and Watson, 1990). If its residuals
         # are nonstationary, it lacks lags.
         is_of_returns = is_volatility_model(view) and not view.model.order
         return _price_level(view) if is_of_returns else _explosive_system(view)
-    both = [_fitted_root(view), _wandering_residuals(view)]
+    both = [_fitted_root(view), _nonstationary_residuals(view)]
     return min(filter(None, both), key=lambda each: each.pvalue, default=None)
 
 
@@ -259,21 +259,21 @@ def remark_on_roots(context: Context) -> str:
     return text
 
 
-def checks(context: Context) -> Iterator[Score]:
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
     if (found := _found(context)) is None:
         return
     if found.is_fitted and whole_of(context).is_in_system:
         null = "No root is above one"
-        yield Score("largest root", null, found.series, found.pvalue, own_share=OWN_SHARE)
+        yield AsymptoticCheck("largest root", null, found.series, found.pvalue, own_share=OWN_SHARE)
     else:
         null = "The series is stationary"
-        yield Score(
+        yield AsymptoticCheck(
             "ADF and KPSS",
             null,
             found.series,
             found.pvalue,
             found.statistic,
-            stationarity_tail,
+            kpss_pvalue,
             "KPSS",
             OWN_SHARE,
         )
@@ -296,18 +296,18 @@ def _gain_of_returns(view: View) -> float:
 def candidates(view: View) -> Iterator[Candidate]:
     found = _found(view.context)
     if found is not None and found.series != view.name and view.context.record.model.members:
-        found = _wandering_residuals(view)
+        found = _nonstationary_residuals(view)
     if found is None or found.series != view.name:
         return
     if view.remainder is not None and view.autocorrelation[0] < LEAST_ROOT:
         return
     added = view.add(lag_matrix(view.errors, OWN_LAGS))
     remedy = None
-    handicap = 0.0
-    gain = 0.0 if found.is_fitted else added.gain
+    extra_penalty = 0.0
+    increase = 0.0 if found.is_fitted else added.increase
     if view.is_in_system and found.is_fitted:
         # No fit measures this advice, so the strength of its test ranks it against other changes.
-        handicap = np.log(max(found.pvalue, TINY))
+        extra_penalty = np.log(max(found.pvalue, TINY))
         remedy = (
             "check the last observations for errors or a jump, and take logs or differences of "
             "any series that grows exponentially"
@@ -317,19 +317,19 @@ def candidates(view: View) -> Iterator[Candidate]:
         if not found.is_fitted and view.remainder is None and (shrinks := _gain_of_returns(view)):
             # The standardized residuals are little more than the signs of the errors, which step
             # dummies would fit as well as lags do. That part of their gain is no evidence.
-            gain, handicap = shrinks, -added.gain
+            increase, extra_penalty = shrinks, -added.increase
     yield Candidate(
         kind="difference",
         series=view.name,
         evidence=found.evidence,
         change=None if view.is_in_system else Difference(1, replaces_term=found.is_fitted),
         otherwise=remedy,
-        handicap=handicap,
-        gain=gain,
+        extra_penalty=extra_penalty,
+        increase=increase,
         coefficients=-1 if found.is_fitted else 0,
         # The difference replaces an estimated root near one, so the log likelihood may fall a
         # little.
-        least_gain=-np.inf if found.is_fitted else 0,
+        min_increase=-np.inf if found.is_fitted else 0,
         explained=added.explained,
     )
 
@@ -366,8 +366,8 @@ FAULT = Fault(
     candidates,
     impact,
     needs_own_test=True,
-    mimics=True,
+    adds_lags=True,
     comes_first=True,
     note=remark_on_roots,
-    fewest_rows=20,
+    min_df_resid=20,
 )

@@ -18,8 +18,8 @@ from ..._numerics.linalg import Array
 from ..._record import part_of
 from ..._record.changes import Distribution
 from ..context import Context
-from ..fault import Candidate, Fault, NotApplicable, Part, Planned
-from ..signals import Score, best_of
+from ..fault import Candidate, Fault, NotApplicable, Part, RegisteredCheck
+from ..outcomes import AsymptoticCheck, most_significant
 from ..view import View, whole_of
 
 # The kurtosis of a t distribution with 30 degrees of freedom. Tails with a lower kurtosis count as
@@ -44,7 +44,7 @@ WORDS = {"t": "t", "skewt": "skewed t", "ged": "GED"}
 BINS = np.r_[-np.inf, np.linspace(-3, 3, 19), np.inf]
 
 
-def _normality(context: Context) -> list[Score]:
+def _normality(context: Context) -> list[AsymptoticCheck]:
     record = context.record
     if record.model.distribution != "Normal":
         reason = f"The model assumes {record.model.distribution} errors, not normal ones."
@@ -52,8 +52,8 @@ def _normality(context: Context) -> list[Score]:
     each = normality_by_series(record)
     if each is None:
         raise NotApplicable("A series has too few observations.", "normality")
-    return best_of(
-        Score(
+    return most_significant(
+        AsymptoticCheck(
             each.method + (", Holm" if len(record.names) > 1 else ""),
             "The errors are normal",
             name,
@@ -65,7 +65,7 @@ def _normality(context: Context) -> list[Score]:
     )
 
 
-def checks(context: Context) -> Iterator[Planned | Score | NotApplicable]:
+def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck | NotApplicable]:
     record = context.record
     try:
         yield from _normality(context)
@@ -73,10 +73,12 @@ def checks(context: Context) -> Iterator[Planned | Score | NotApplicable]:
         yield reason
     if part_of(record, "normal_scores") is None:
         raise NotApplicable("The test needs a fitted volatility model.")
-    yield Planned(PearsonTest(Checked(record)), resample=record.model.fitted)
+    yield RegisteredCheck(PearsonTest(Checked(record)), resample=record.model.fitted)
     # Pearson's test with equiprobable bins has little power in the tails, on which risk figures
     # rest.
-    yield Planned(JarqueBeraTest(Checked(record), fitted=True), resample=record.model.fitted)
+    yield RegisteredCheck(
+        JarqueBeraTest(Checked(record), fitted=True), resample=record.model.fitted
+    )
 
 
 def _standardized(view: View) -> np.ndarray:
@@ -96,9 +98,9 @@ def _moments(view: View) -> str:
 
 def _evidence(view: View) -> str:
     evidence = _moments(view)
-    if view.idle_rows is None:
+    if view.exact_zeros is None:
         return evidence
-    return f"{evidence}; {view.idle_rows.mean():.0%} of the observations are exactly zero"
+    return f"{evidence}; {view.exact_zeros.mean():.0%} of the observations are exactly zero"
 
 
 def remark_on_normality(view: View) -> tuple[str, str]:
@@ -131,30 +133,30 @@ def _other_distributions(view: View, names: list[str]) -> Iterator[Candidate]:
                 series=view.name,
                 evidence=_evidence(view),
                 change=Distribution(name),
-                gain=_best_likelihood(z, name) - likelihood,
+                increase=_best_likelihood(z, name) - likelihood,
                 coefficients=max(len(FAMILIES[name][1]) - len(FAMILIES[held][1]), 1),
                 otherwise=f"fit the model with {WORDS[name]} errors",
             )
 
 
-def _histogram_gain(view: View) -> float:
+def _histogram_increase(view: View) -> float:
     """Return the log likelihood ratio of a histogram to the fitted density, less its null mean."""
     record = view.context.record
-    scores = part_of(record, "normal_scores")
-    z = _standardized(view) if scores is None else scores[:, record.names.index(view.name)]
+    normalized = part_of(record, "normal_scores")
+    z = _standardized(view) if normalized is None else normalized[:, record.names.index(view.name)]
     counts = np.histogram(z[~np.isnan(z)], BINS)[0]
     expected = counts.sum() * np.diff(special.ndtr(BINS))
     return max(float(special.rel_entr(counts, expected).sum() - (len(counts) - 1) / 2), 0.0)
 
 
-def _unmendable(view: View) -> Candidate:
+def _no_better_distribution(view: View) -> Candidate:
     """Return the advice for residuals that none of the available distributions fits better."""
     others = "t, skewed t or GED" if view.is_alone else "t or skewed t"
     remedy = (
         "take risk figures from the empirical quantiles of the standardized residuals, because "
         f"no {others} distribution fits better"
     )
-    if view.idle_rows is not None:
+    if view.exact_zeros is not None:
         remedy = (
             "drop the zeros if they are days without trading, because no continuous distribution "
             "can describe them"
@@ -164,7 +166,7 @@ def _unmendable(view: View) -> Candidate:
         series=view.name,
         evidence=_evidence(view),
         change=None,
-        gain=_histogram_gain(view),
+        increase=_histogram_increase(view),
         otherwise=remedy,
     )
 
@@ -177,11 +179,13 @@ def candidates(view: View) -> Iterator[Candidate]:
     names = ["t", "skewt"] if has_heavy_tails else []
     # Exact zeros would raise the likelihood of a sharply peaked GED, although no density describes
     # them.
-    if view.is_alone and view.idle_rows is None:
+    if view.is_alone and view.exact_zeros is None:
         names.append("ged")
-    paying = [each for each in _other_distributions(view, names) if each.score(view.n) > 0]
+    worthwhile = [
+        each for each in _other_distributions(view, names) if each.net_increase(view.n) > 0
+    ]
     # pymgarch and multiarch have a multivariate t, and neither a skewed one nor a GED.
-    yield from (paying if view.is_alone else paying[:1]) or [_unmendable(view)]
+    yield from (worthwhile if view.is_alone else worthwhile[:1]) or [_no_better_distribution(view)]
 
 
 def impact(view: View) -> str:

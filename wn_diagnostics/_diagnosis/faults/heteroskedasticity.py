@@ -9,12 +9,12 @@ from ..._numerics.linalg import Array
 from ..._numerics.ties import ranks
 from ..._record.changes import WeightByRegressor
 from ..._record.specification import Regressor
+from ..auxiliary_regressions import increase_from_variances, readable, variance_test
+from ..changing_variance import require_constant_variance, robust_errors
 from ..context import Context
-from ..fault import Against, Candidate, Fault, Part, Shown
+from ..fault import Candidate, Fault, Part, PlotAxis, PlotHints
 from ..impact import of_changing_variance
-from ..scores import readable, scaled_gain, spread_test
-from ..signals import Score, best_of
-from ..spread import require_constant_spread, robust_errors
+from ..outcomes import AsymptoticCheck, most_significant
 from ..view import MOST_REGRESSORS, View, views_of
 
 # The log variance may change by at most this much per standard deviation of a regressor.
@@ -33,15 +33,15 @@ def _variables(view: View) -> list[Regressor]:
     return view.exogenous + dummies
 
 
-def checks(context: Context) -> Iterator[Score]:
-    require_constant_spread(context)
-    scores = []
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
+    require_constant_variance(context)
+    results = []
     for view in views_of(context):
         for each in _variables(view):
             centred = ranks(each.values[-view.n :], 0) - (view.n + 1) / 2
             columns = np.column_stack([centred, np.abs(centred)])
-            scores.append(spread_test(view, columns, "spread and regressors", NULL))
-    yield from best_of(scores)
+            results.append(variance_test(view, columns, "spread and regressors", NULL))
+    yield from most_significant(results)
 
 
 def _rounded(value: float) -> float:
@@ -55,7 +55,7 @@ def _fitted(view: View, x: Array) -> tuple[float, float, Array]:
     """
     z = (x - x.mean()) / x.std()
     found = optimize.minimize_scalar(
-        lambda rate: -scaled_gain(view, np.exp(rate * z)), bounds=(-STEEPEST, STEEPEST)
+        lambda rate: -increase_from_variances(view, np.exp(rate * z)), bounds=(-STEEPEST, STEEPEST)
     )
     return _rounded(found.x / x.std()), -float(found.fun), np.exp(found.x * z)
 
@@ -71,16 +71,16 @@ def candidates(view: View) -> Iterator[Candidate]:
         for form, column in forms.items():
             if not np.ptp(column):
                 continue
-            rate, gain, variances = _fitted(view, column)
+            rate, increase, variances = _fitted(view, column)
             yield Candidate(
                 kind="heteroskedasticity",
                 series=view.name,
                 evidence=f"The residual variance of {view.name} depends on {variable.name}",
                 change=WeightByRegressor(variable, form, rate, centre),
-                gain=gain,
-                searched=len(variables) * len(forms),
+                increase=increase,
+                alternatives=len(variables) * len(forms),
                 variances=variances,
-                shown=Shown(Against(variable.name, x)),
+                shown=PlotHints(PlotAxis(variable.name, x)),
                 otherwise=robust_errors(view),
             )
 
@@ -95,5 +95,5 @@ FAULT = Fault(
     candidates,
     of_changing_variance,
     needs_own_test=True,
-    fewest_rows=20,
+    min_df_resid=20,
 )

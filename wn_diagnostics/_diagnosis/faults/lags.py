@@ -18,26 +18,28 @@ from ..._record import remembered
 from ..._record.changes import AddLag, AddMovingAverage
 from ..._report.summary import format_pvalue
 from ..._utility.checks import counted, listing
+from ..auxiliary_regressions import increases_by_lag, moving_average_increase, starting_at
 from ..context import Context
-from ..fault import Candidate, Fault, Part, Planned
+from ..fault import Candidate, Fault, Part, RegisteredCheck
 from ..impact import of_serial_correlation
+from ..outcomes import AsymptoticCheck
 from ..reversion import reversion_candidates, reversion_checks
-from ..scores import lag_gains, moving_average_gain, starting_at
-from ..signals import Score
-from ..suspects import NEAR, strongest_own_lag
-from ..view import View, gain_of, stable, view_of, views_of
-from .overdifference import needless_period
+from ..strongest_series import NEAR, strongest_own_lag
+from ..view import View, increase_from_r2, stable, view_of, views_of
+from .overdifference import overdifferenced_period
 
 # The search for a single distant lag extends to this share of the sample size.
 FARTHEST = 0.25
 
 
-def checks(context: Context) -> Iterator[Planned | Score]:
-    yield Planned(AdaptiveTest(Checked(context.all_rows), context.nlags, missing=context.missing))
+def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
+    yield RegisteredCheck(
+        AdaptiveTest(Checked(context.all_residuals), context.nlags, missing=context.missing)
+    )
     yield from reversion_checks(context)
 
 
-def _held_lags(view: View) -> set[int]:
+def _included_lags(view: View) -> set[int]:
     """Return the AR lags that the model already has."""
     model = view.model
     if isinstance(view.specification, Varmax):
@@ -56,7 +58,7 @@ def autoregressive_part(view: View) -> Array:
 
 
 @remembered
-def _lies_between_members(context: Context) -> bool:
+def _lies_between_series(context: Context) -> bool:
     """Whether a panel's serial correlation is spread over many pairs of different series.
 
     That is so if the default test found many weak correlations, and no fit's own next lag is worth
@@ -68,7 +70,7 @@ def _lies_between_members(context: Context) -> bool:
         return False
     n, p = record.values.shape
     correlation = strongest_own_lag(record, result)[1]
-    return bool(gain_of(correlation**2, n) < log(n) / 2 + log(NEAR * p))
+    return bool(increase_from_r2(correlation**2, n) < log(n) / 2 + log(NEAR * p))
 
 
 @remembered
@@ -123,7 +125,7 @@ def _general_remedy(view: View, lag: int, is_joint: bool, are_several: bool = Fa
     return f"try {terms} lag {lag} in the mean equation"
 
 
-def _own(view: View, lags: list[int], change: Any, gain: float, explained: Array) -> Candidate:
+def _own(view: View, lags: list[int], change: Any, increase: float, explained: Array) -> Candidate:
     """Return a candidate that adds lags of the series itself."""
     return Candidate(
         kind="lags",
@@ -131,9 +133,9 @@ def _own(view: View, lags: list[int], change: Any, gain: float, explained: Array
         evidence=own_dependence(view, lags),
         more=_other_pairs(_significant_pairs(view.context)[1]),
         change=change,
-        gain=gain,
+        increase=increase,
         coefficients=len(lags),
-        searched=NEAR,
+        alternatives=NEAR,
         lag=lags[-1],
         explained=explained,
         otherwise=_general_remedy(view, lags[-1], False, len(lags) > 1),
@@ -162,10 +164,12 @@ def _near(view: View, free: list[int]) -> Iterator[Candidate]:
         if has_both and view.data is not None:
             both = AddLag(lags[-1], regressors=True)
             # The small penalty for its extra coefficients only breaks ties.
-            yield replace(_own(view, lags, both, added.gain, added.explained), handicap=1.0)
+            yield replace(
+                _own(view, lags, both, added.increase, added.explained), extra_penalty=1.0
+            )
             own = np.column_stack([view.past(view.data, lag) for lag in lags])
             added = view.add(own * view.weights)
-        yield _own(view, lags, AddLag(lags[-1]), added.gain, added.explained)
+        yield _own(view, lags, AddLag(lags[-1]), added.increase, added.explained)
 
 
 def _near_in_varmax(view: View, spec: Varmax, free: list[int]) -> Iterator[Candidate]:
@@ -201,7 +205,7 @@ def _near_in_varmax(view: View, spec: Varmax, free: list[int]) -> Iterator[Candi
     source = "its own past" if name == view.name else name
     added = view.add(columns[:, : count * p])
     yield replace(
-        _own(view, lags[:count], AddLag(lags[count - 1]), added.gain, added.explained),
+        _own(view, lags[:count], AddLag(lags[count - 1]), added.increase, added.explained),
         evidence=(
             f"{view.name} depends on {source} at lag {lags[count - 1]} "
             f"(partial r = {partials[count - 1, j]:.2f})"
@@ -213,14 +217,14 @@ def _near_in_varmax(view: View, spec: Varmax, free: list[int]) -> Iterator[Candi
 def _far(view: View, free: list[int]) -> Iterator[Candidate]:
     """Yield the single distant lag that explains most, if the evidence for it is strong enough."""
     past = autoregressive_part(view)
-    lag = free[int(lag_gains(view, past)[free].argmax())]
+    lag = free[int(increases_by_lag(view, past)[free].argmax())]
     if lag > free[0]:
         added = view.add(starting_at(past, lag))
-        far = _own(view, [lag], AddLag(lag, alone=view.is_alone), added.gain, added.explained)
-        far = replace(far, searched=max(NEAR, len(free)) * len(view.context.record.names))
+        far = _own(view, [lag], AddLag(lag, alone=view.is_alone), added.increase, added.explained)
+        far = replace(far, alternatives=max(NEAR, len(free)) * len(view.context.record.names))
         # The best of so many lags would pass its trial fit by chance. It must therefore exceed its
         # penalty, or be the lag that the test found.
-        if far.score(view.n) > 0 or lag == view.context.results("lags")[0].details["lag"]:
+        if far.net_increase(view.n) > 0 or lag == view.context.results("lags")[0].details["lag"]:
             yield far
 
 
@@ -232,12 +236,12 @@ def _moving_average(view: View) -> Iterator[Candidate]:
     past = signal.lfilter([1], stable(polynomial), view.errors[:, 0])
     for count in range(1, min(NEAR, view.n // 4 - order) + 1):
         lags = list(range(order + 1, order + count + 1))
-        gain, _, explained = view.add(lag_matrix(past[:, None], lags[-1])[:, order:])
+        increase, _, explained = view.add(lag_matrix(past[:, None], lags[-1])[:, order:])
         if not order:
-            gain, explained = max(
-                (gain, explained), moving_average_gain(view, 1), key=lambda x: x[0]
+            increase, explained = max(
+                (increase, explained), moving_average_increase(view, 1), key=lambda x: x[0]
             )
-        yield _own(view, lags, AddMovingAverage(lags[-1]), gain, explained)
+        yield _own(view, lags, AddMovingAverage(lags[-1]), increase, explained)
 
 
 def _from_the_test(view: View, held: set[int]) -> Candidate:
@@ -251,7 +255,7 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
     lag = result.details["lag"]
     is_joint = len(context.record.names) > 1
     evidence = f"There is correlation in {WORDS[result.details['shape']]}, mainly at lag {lag}"
-    gain = 0.0
+    increase = 0.0
     explained = None
     for pair in pairs[:1]:
         lag = int(pair.lag)
@@ -259,7 +263,7 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
         evidence = _dependence(pair, result)
         if is_joint and not context.overlaps:
             other = view_of(context, pair.lagged_series).errors[:, 0]
-            gain, _, explained = view.add(starting_at(other, lag))
+            increase, _, explained = view.add(starting_at(other, lag))
     while lag in held and not (is_joint and is_panel):
         lag += 1
     return Candidate(
@@ -268,8 +272,8 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
         evidence=evidence,
         more=_other_pairs(_significant_pairs(view.context)[1]),
         change=None if is_joint and is_panel else AddLag(lag, alone=view.is_alone),
-        gain=gain,
-        searched=len(context.record.names) * lag,
+        increase=increase,
+        alternatives=len(context.record.names) * lag,
         lag=lag,
         explained=explained,
         otherwise=_general_remedy(view, lag, is_joint and (is_panel or view.model.is_data)),
@@ -278,7 +282,7 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
 
 def _all_candidates(view: View) -> Iterator[Candidate]:
     context = view.context
-    held = _held_lags(view)
+    held = _included_lags(view)
     farthest = max(int(FARTHEST * view.n), min(max(held, default=0) + 1, view.n - 2))
     free = [lag for lag in range(1, farthest + 1) if lag not in held]
     spec = view.specification
@@ -288,7 +292,7 @@ def _all_candidates(view: View) -> Iterator[Candidate]:
         tested = _from_the_test(view, held)
         if not screened or tested.lag not in free[:NEAR]:
             yield tested
-    if free and not context.overlaps and not _lies_between_members(context):
+    if free and not context.overlaps and not _lies_between_series(context):
         if not screened:
             yield from _near(view, free)
         yield from _far(view, free)
@@ -298,7 +302,7 @@ def _all_candidates(view: View) -> Iterator[Candidate]:
 
 def candidates(view: View) -> Iterator[Candidate]:
     # No finite number of lags undoes an unnecessary seasonal difference.
-    period = needless_period(view.context)
+    period = overdifferenced_period(view.context)
     return (each for each in _all_candidates(view) if not period or (each.lag or 0) < period)
 
 
@@ -311,5 +315,5 @@ FAULT = Fault(
     checks,
     candidates,
     of_serial_correlation,
-    mimics=True,
+    adds_lags=True,
 )

@@ -16,11 +16,11 @@ from ..._numerics.linalg import Array
 from ..._record.changes import Change, Square, Threshold
 from ..._record.specification import Regressor
 from ..._utility.exceptions import DataError
+from ..auxiliary_regressions import added_variable_test, readable
 from ..context import Context
-from ..fault import Against, Candidate, Fault, NotApplicable, Part, Planned, Shown
+from ..fault import Candidate, Fault, NotApplicable, Part, PlotAxis, PlotHints, RegisteredCheck
 from ..impact import consequences
-from ..scores import mean_test, readable
-from ..signals import Score, best_of
+from ..outcomes import AsymptoticCheck, most_significant
 from ..view import FEW_SERIES, View, views_of, whole_of
 
 # The quantiles of a variable at which a threshold is tried.
@@ -45,7 +45,7 @@ def _variables(view: View) -> list[Regressor]:
 
 def _with_line(view: View, each: Regressor) -> View:
     """Partial out the variable's linear term, which a restricted model may lack."""
-    return view.beside(view.pattern(each.variable, each.values))
+    return view.controlling_for(view.pattern(each.variable, each.values))
 
 
 def _centred(values: Array) -> Array:
@@ -63,7 +63,7 @@ def _has_accurate_limit(view: View) -> bool:
     return bool(sixth_powers.sum() ** 2 > ROWS_PER_KURTOSIS * np.sum(sixth_powers**2))
 
 
-def checks(context: Context) -> Iterator[Planned | Score]:
+def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
     variables = [(view, each) for view in views_of(context) for each in _variables(view)]
     if not variables:
         if len(context.record.names) > FEW_SERIES:
@@ -72,14 +72,18 @@ def checks(context: Context) -> Iterator[Planned | Score]:
             "The test covers only regressors other than dummies and trends, and the lags of a "
             "pure autoregression that has no differences, missing values or variance equation."
         )
-    scores = []
+    results = []
     for view, each in variables:
         variable, values = each
-        bends = np.abs(values[:, None] - np.quantile(values, TESTED_KNOTS))
-        curves = view.pattern(variable, bends)
+        spline_terms = np.abs(values[:, None] - np.quantile(values, TESTED_KNOTS))
+        spline = view.pattern(variable, spline_terms)
         # In a persistent series a spline, like a step, raises the likelihood spuriously.
-        scores.append(mean_test(_with_line(view, each), curves, "curvature", NULL, view.wandering))
-    yield from best_of(scores)
+        results.append(
+            added_variable_test(
+                _with_line(view, each), spline, "curvature", NULL, view.spurious_increase
+            )
+        )
+    yield from most_significant(results)
     # With several regressors, RESET also finds their products.
     if (
         whole_of(context).is_alone
@@ -88,9 +92,9 @@ def checks(context: Context) -> Iterator[Planned | Score]:
     ):
         with suppress(DataError):
             if _has_accurate_limit(whole_of(context)):
-                yield Planned(ResetTest(Checked(context.record), cov_type="HC3"))
+                yield RegisteredCheck(ResetTest(Checked(context.record), cov_type="HC3"))
             else:
-                yield Planned(ResetTest(Checked(context.record)), resample=True)
+                yield RegisteredCheck(ResetTest(Checked(context.record)), resample=True)
 
 
 def _candidate(
@@ -102,11 +106,11 @@ def _candidate(
         series=view.name,
         evidence=f"The residuals of {view.name} depend nonlinearly on {each.variable.name}",
         change=change,
-        gain=added.gain,
-        handicap=view.wandering,
+        increase=added.increase,
+        extra_penalty=view.spurious_increase,
         columns=added.columns,
         explained=added.explained,
-        shown=Shown(Against(each.variable.name, each.values[-view.n :])),
+        shown=PlotHints(PlotAxis(each.variable.name, each.values[-view.n :])),
         **more,  # type: ignore[arg-type]
     )
 
@@ -125,12 +129,14 @@ def _thresholds(view: View, each: Regressor, count: int) -> Iterator[Candidate]:
         for knot in knots:
             terms = [np.maximum(values - knot, 0), *([values > knot] if jump else [])]
             change = Threshold(each.variable, knot, jump)
-            searched = count * (len(knots) if jump else DISTINCT_KNOTS)
+            alternatives = count * (len(knots) if jump else DISTINCT_KNOTS)
             columns = np.column_stack(terms)
             tries.append(
-                _candidate(view, each, change, columns, coefficients=len(terms), searched=searched)
+                _candidate(
+                    view, each, change, columns, coefficients=len(terms), alternatives=alternatives
+                )
             )
-        yield max(tries, key=lambda candidate: candidate.gain)
+        yield max(tries, key=lambda candidate: candidate.increase)
 
 
 def _in_fitted_values(view: View) -> Iterator[Candidate]:
@@ -138,17 +144,17 @@ def _in_fitted_values(view: View) -> Iterator[Candidate]:
         return
     x = _centred(view.fitted)
     line = x[:, None] * view.weights
-    added = view.beside(line).add(np.column_stack([x**2, x**3]) * view.weights)
+    added = view.controlling_for(line).add(np.column_stack([x**2, x**3]) * view.weights)
     yield Candidate(
         kind="nonlinear",
         series=view.name,
         evidence=f"The residuals of {view.name} depend nonlinearly on the fitted values",
         change=None,
-        gain=added.gain,
+        increase=added.increase,
         coefficients=2,
         explained=added.explained,
         columns=added.columns,
-        shown=Shown(Against("fitted value", view.fitted)),
+        shown=PlotHints(PlotAxis("fitted value", view.fitted)),
         otherwise="try interactions of the regressors, or a transformation of the series",
     )
 
@@ -156,13 +162,13 @@ def _in_fitted_values(view: View) -> Iterator[Candidate]:
 def candidates(view: View) -> Iterator[Candidate]:
     variables = _variables(view)
     squares = [
-        _candidate(view, x, _square(x), _centred(x.values) ** 2, searched=len(variables))
+        _candidate(view, x, _square(x), _centred(x.values) ** 2, alternatives=len(variables))
         for x in variables
     ]
     yield from squares
     # A threshold also makes the square significant, so thresholds are sought only in the variables
     # whose squares explain most.
-    for j in np.argsort([-each.gain for each in squares])[:MOST_SEARCHED]:
+    for j in np.argsort([-each.increase for each in squares])[:MOST_SEARCHED]:
         yield from _thresholds(view, variables[j], len(variables))
     if len(variables) > 1:
         yield from _in_fitted_values(view)
@@ -181,5 +187,5 @@ FAULT = Fault(
         "Predictions are too high for some values of the variables and too low for others.",
     ),
     needs_own_test=True,
-    fewest_rows=20,
+    min_df_resid=20,
 )

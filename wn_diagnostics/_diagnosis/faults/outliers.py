@@ -15,12 +15,12 @@ from scipy.ndimage import convolve1d
 from ..._numerics.linalg import TINY, Array
 from ..._record.changes import DECAY, Dummies, Event
 from ..._utility.checks import counted, listing
+from ..auxiliary_regressions import scan_controlling_for, starting_at
 from ..context import Context
-from ..episode import covered_rows, episode_score, of_the_episode, pulses
-from ..fault import Candidate, Fault, Part, Shown
+from ..fault import Candidate, Fault, Part, PlotHints
 from ..impact import is_volatility_model
-from ..scores import scan_beside, starting_at
-from ..signals import Score
+from ..outcomes import AsymptoticCheck
+from ..outlier_cluster import cluster_test, covered_rows, in_the_cluster, pulses
 from ..view import View, whole_of
 from .breaks import is_concentrated, step_before, step_pattern
 
@@ -42,7 +42,7 @@ WINDOW = np.r_[np.ones(8), np.zeros(3), np.ones(8)]
 # standard errors higher, and marks a volatile period.
 USUAL_SIZE = 0.8
 LARGE_SIZE = 1.15
-SUSPECTS = 5
+MOST_TESTED = 5
 # If more than 4 observations, and more than one in 40, exceed the cutoff, they count as a heavy
 # tail.
 MOST_OUTLIERS = 4
@@ -62,7 +62,7 @@ ROWS_PER_DUMMY = 10
 SHAPES = {"pulse": "an isolated outlier", "decay": "a temporary change", "step": "a level shift"}
 
 
-def _chance(size: Array, cut: float) -> float:
+def _exceedance_pvalue(size: Array, cut: float) -> float:
     """Return the probability of values as extreme as those above the cutoff.
 
     The probability is averaged over t distributions, weighted by how well they fit the values below
@@ -78,18 +78,18 @@ def _chance(size: Array, cut: float) -> float:
     return float(len(far) * np.tensordot(weights, chances, 2).min())
 
 
-def _robust_sizes(values: Array) -> tuple[Array, Array]:
+def _robust_distances(values: Array) -> tuple[Array, Array]:
     """Return robust z values in absolute terms, and whether each series is skewed."""
     quantile = np.nanquantile if np.isnan(values).any() else np.quantile
     low, lower, median, upper, high = quantile(values, [0.1, 0.25, 0.5, 0.75, 0.9], axis=0)
     scale = (upper - lower) / (2 * special.ndtri(0.75))
     with np.errstate(all="ignore"):
         lean = np.abs(np.log((high - median) / (median - low)))
-    sizes = np.abs(values - median) / np.where(scale > 0, scale, np.inf)
-    return sizes, lean > SKEWED / np.sqrt(len(values))
+    magnitudes = np.abs(values - median) / np.where(scale > 0, scale, np.inf)
+    return magnitudes, lean > SKEWED / np.sqrt(len(values))
 
 
-def _gap(size: Array) -> float:
+def _spacing_pvalue(size: Array) -> float:
     """Return the p-value of the ratio of the two largest values, under a Pareto tail.
 
     The spacings of the ordered logs, each times its rank, are then independent exponentials (Hill,
@@ -115,10 +115,14 @@ def _isolated(size: Array, is_skewed: bool, cut: float) -> float:
     # heavy tails.
     judged = np.where(local > cut, local, np.minimum(size, cut))[observed]
     # A symmetric t distribution says nothing about a skewed tail.
-    return _gap(size[observed]) if is_skewed else min(_chance(judged, cut), _gap(judged))
+    return (
+        _spacing_pvalue(size[observed])
+        if is_skewed
+        else min(_exceedance_pvalue(judged, cut), _spacing_pvalue(judged))
+    )
 
 
-def _without_echo(view: View) -> Array:
+def _without_carryover(view: View) -> Array:
     """Return the residuals with the whole effect of the largest outlier moved to its own date.
 
     An ARMA filter carries an outlier into later residuals, which would otherwise look like a heavy
@@ -131,31 +135,31 @@ def _without_echo(view: View) -> Array:
     return values
 
 
-def _isolation(view: View) -> Score:
+def _isolation(view: View) -> AsymptoticCheck:
     """Test for isolated outliers in the series with the largest residuals."""
-    sizes, is_skewed = _robust_sizes(view.values)
-    cut = -special.ndtri(RARE / sizes.size)
-    if view.specification.polynomials is not None and np.nanmax(sizes) > cut:
-        sizes, is_skewed = _robust_sizes(_without_echo(view))
-    suspects = np.argsort(-np.nanmax(sizes, 0))[:SUSPECTS]
-    pvalue, column = min((_isolated(sizes[:, j], is_skewed[j], cut), j) for j in suspects)
+    magnitudes, is_skewed = _robust_distances(view.values)
+    cut = -special.ndtri(RARE / magnitudes.size)
+    if view.specification.polynomials is not None and np.nanmax(magnitudes) > cut:
+        magnitudes, is_skewed = _robust_distances(_without_carryover(view))
+    largest = np.argsort(-np.nanmax(magnitudes, 0))[:MOST_TESTED]
+    pvalue, column = min((_isolated(magnitudes[:, j], is_skewed[j], cut), j) for j in largest)
     null = "The residuals have no isolated outliers"
-    return Score("outliers", null, view.names[column], min(pvalue * len(view.names), 1.0))
+    return AsymptoticCheck("outliers", null, view.names[column], min(pvalue * len(view.names), 1.0))
 
 
-def checks(context: Context) -> Iterator[Score]:
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
     view = whole_of(context)
     model = context.record.model
     if view.specification.is_discrete or view.specification.variance_moves:
         return
     if model.distribution != "Normal" and not model.has_variance:
         return
-    score = _isolation(view)
+    check = _isolation(view)
     # That test misses a cluster of outliers, because together they look like a heavy tail.
     if model.distribution == "Normal" and not view.has_own_distribution:
-        score = min(filter(None, [score, episode_score(view)]), key=lambda each: each.pvalue)
+        check = min(filter(None, [check, cluster_test(view)]), key=lambda each: each.pvalue)
     section = "distribution" if model.has_variance else "normality"
-    yield replace(score, own_share=OWN_SHARE, section=section)
+    yield replace(check, own_share=OWN_SHARE, section=section)
 
 
 def _patterns(view: View) -> dict[str, Array]:
@@ -172,17 +176,17 @@ def _events(view: View, most: int) -> list[tuple[str, int, Array]]:
     """Return each outlier's type, position and effect, the largest first (Chen and Liu, 1993)."""
     patterns = _patterns(view)
     found: list[tuple[str, int, Array]] = []
-    while len(found) < min(most, max(view.free_rows // ROWS_PER_DUMMY, 1)):
+    while len(found) < min(most, max(view.df_resid // ROWS_PER_DUMMY, 1)):
         tries = []
         for shape, pattern in patterns.items():
-            scanned, errors = scan_beside(view, [column for *_, column in found], pattern)
+            scanned, errors = scan_controlling_for(view, [column for *_, column in found], pattern)
             explained = scanned.explained[:, 0]
             tries.append((explained.max(), shape, explained))
         # At the last observation all types fit equally well. Take the first, an additive outlier,
         # which assumes least.
         best = max(each[0] for each in tries)
         _, shape, explained = next(each for each in tries if np.isclose(each[0], best, atol=0))
-        variance = (np.sum(errors**2) - best) / (view.free_rows - len(found) - 1)
+        variance = (np.sum(errors**2) - best) / (view.df_resid - len(found) - 1)
         if found and best < LEAST_RATIO**2 * variance:
             break
         row = int(explained.argmax())
@@ -198,7 +202,7 @@ def _has_lags_as_regressors(view: View) -> bool:
 
 def candidates(view: View) -> Iterator[Candidate]:
     context = view.context
-    own: list[Any] = [each for each in context.signals if each.kind == "outliers"]
+    own: list[Any] = [each for each in context.outcomes if each.kind == "outliers"]
     if context.record.model.members:
         # In a panel, outliers in one series are no evidence of outliers in another.
         own = [each if each.series == view.name else _isolation(view) for each in own]
@@ -208,7 +212,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         return
     found = _events(view, MOST_DUMMIES)
     label = view.context.label
-    rows = of_the_episode(view, [row for _, row, _ in found])
+    rows = in_the_cluster(view, [row for _, row, _ in found])
     found = [each for each in found if each[1] in rows]
     shape, row, _ = found[0]
     what = f"outliers at {listing(map(label, rows))}"
@@ -236,13 +240,13 @@ def candidates(view: View) -> Iterator[Candidate]:
         series=view.name,
         evidence=evidence,
         change=Dummies(events),
-        gain=added.gain,
+        increase=added.increase,
         coefficients=len(found),
-        searched=float(view.n) ** len(rows),
+        alternatives=float(view.n) ** len(rows),
         row=label(row - 1 if is_break else row),
         columns=added.columns,
         explained=added.explained,
-        shown=Shown(points=tuple(rows)),
+        shown=PlotHints(points=tuple(rows)),
         otherwise="check those values, and correct or replace any that are wrong",
     )
 
@@ -270,5 +274,5 @@ FAULT = Fault(
     checks,
     candidates,
     impact,
-    fewest_rows=10,
+    min_df_resid=10,
 )

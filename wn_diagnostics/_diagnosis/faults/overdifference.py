@@ -16,8 +16,17 @@ from ..._record.changes import Cointegrate, Difference
 from ..calendar_terms import MOST_DUMMIES
 from ..context import Context
 from ..fault import Candidate, Fault, Part
-from ..signals import Score
-from ..view import FEW_SERIES, SPANNED, WANDERING_GAIN, View, gain_of, view_of, views_of, whole_of
+from ..outcomes import AsymptoticCheck
+from ..view import (
+    FEW_SERIES,
+    SPANNED,
+    SPURIOUS_INCREASE,
+    View,
+    increase_from_r2,
+    view_of,
+    views_of,
+    whole_of,
+)
 from .difference import MOST_LAGS, OWN_SHARE, ROWS_PER_TERM, differenced_data, unit_root_pvalue
 
 # In 95% of samples, the estimate of an MA unit root is within ROOT_REACH / n of one (Davis and
@@ -45,7 +54,7 @@ MOMENTS = {
 NULL = "The levels do not predict the differences"
 
 
-def johansen_tail(statistic: float, series: int, has_trend: bool) -> float:
+def johansen_pvalue(statistic: float, series: int, has_trend: bool) -> float:
     """Return the maximum eigenvalue test's p-value, by Doornik's (1998) gamma approximation."""
     terms = np.array([series, 1, series == 1, series == 2, np.sqrt(series)])
     mean, variance = MOMENTS[has_trend] @ terms
@@ -93,7 +102,7 @@ def _johansen(view: View, levels: Array) -> Array:
     """Return Johansen's maximum eigenvalue statistics: rank 0 against 1, 1 against 2, and so on."""
     products = view.new_directions(levels).T @ column_basis(view.errors, SPANNED)
     shares = np.linalg.svd(products, compute_uv=False) ** 2
-    return 2 * gain_of(shares, view.free_rows)
+    return 2 * increase_from_r2(shares, view.df_resid)
 
 
 def _moving_average_root(view: View) -> float | None:
@@ -106,17 +115,17 @@ def _moving_average_root(view: View) -> float | None:
     return float(near.real.max()) if len(near) else None
 
 
-class Cancelled(NamedTuple):
+class CancelledDifference(NamedTuple):
     """The evidence that an MA unit root cancels a difference that the user took before the fit."""
 
     series: str
     pvalue: float
     evidence: str
-    gain: float = 0.0
+    increase: float = 0.0
 
 
 @remembered
-def _cancelled_in_system(context: Context) -> Cancelled | None:
+def _cancelled_in_system(context: Context) -> CancelledDifference | None:
     """Test a VARMA model A(L) y = M(L) e for an MA unit root.
 
     If w'M(1) = 0, then w'A(1) times the cumulative sums of y is stationary. Engle and Granger's
@@ -140,7 +149,7 @@ def _cancelled_in_system(context: Context) -> Cancelled | None:
     pvalue = unit_root_pvalue(sums @ weights, p - 1, "ct")
     name = view.names[int(np.argmax(np.abs(weights) * np.nanstd(data, 0)))]
     evidence = f"An MA root of {root.real:.3f} cancels a difference, mainly in {name}"
-    return Cancelled(name, pvalue, evidence)
+    return CancelledDifference(name, pvalue, evidence)
 
 
 def _seasonal_ma_likelihoods(series: Array, period: int, coefficients: Array) -> Array:
@@ -163,7 +172,7 @@ def _seasonal_ma_likelihoods(series: Array, period: int, coefficients: Array) ->
 
 
 @remembered
-def _cancelled_season(context: Context) -> Cancelled | None:
+def _cancelled_season(context: Context) -> CancelledDifference | None:
     """Return the series with the clearest evidence of an unnecessary seasonal difference, if any.
 
     The evidence is a seasonal MA root that cannot be distinguished from one. The p-value is the
@@ -180,54 +189,58 @@ def _cancelled_season(context: Context) -> Cancelled | None:
             continue
         series = np.diff(view.data, view.specification.differences)
         likelihoods = _seasonal_ma_likelihoods(series, period, np.linspace(0, 1, 51))
-        gain = float(likelihoods[-1] - likelihoods[0])
-        if gain > 0 and likelihoods[-1] > likelihoods.max() - LARGEST_LOSS:
+        increase = float(likelihoods[-1] - likelihoods[0])
+        if increase > 0 and likelihoods[-1] > likelihoods.max() - LARGEST_LOSS:
             evidence = (
                 f"{view.name} has an MA root of one at lag {period}, as a series with a fixed "
                 "seasonal pattern has after a seasonal difference"
             )
             found.append(
-                Cancelled(view.name, np.exp(-gain) * len(context.record.names), evidence, gain)
+                CancelledDifference(
+                    view.name, np.exp(-increase) * len(context.record.names), evidence, increase
+                )
             )
     return min(found, key=lambda each: each.pvalue, default=None)
 
 
-def needless_period(context: Context) -> int | None:
+def overdifferenced_period(context: Context) -> int | None:
     """Return the period of a seasonal difference that the test has shown to be unnecessary."""
     found = _cancelled_season(context)
     is_shown = found is not None and found.pvalue <= OWN_SHARE * context.signif
     return context.periods[0] if is_shown else None
 
 
-def checks(context: Context) -> Iterator[Score]:
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
     view = whole_of(context)
     if cancelled := _cancelled_in_system(context):
         null = "The cumulative sums of the series are not cointegrated"
-        yield Score(
+        yield AsymptoticCheck(
             "MA root and ADF", null, cancelled.series, cancelled.pvalue, own_share=OWN_SHARE
         )
     if cancelled := _cancelled_season(context):
         null = "The series has no seasonal MA term"
         pvalue = min(cancelled.pvalue, 1.0)
-        yield Score("seasonal MA root", null, cancelled.series, pvalue, own_share=OWN_SHARE)
+        yield AsymptoticCheck(
+            "seasonal MA root", null, cancelled.series, pvalue, own_share=OWN_SHARE
+        )
     if _moving_average_root(view) and (levels := differenced_data(view, fewer=1)) is not None:
         pvalue = unit_root_pvalue(
             levels[:, 0], trend="ct" if view.specification.has_constant else "c"
         )
         null = "The series with one difference fewer has a unit root"
-        yield Score("MA root and ADF", null, view.name, pvalue, own_share=OWN_SHARE)
+        yield AsymptoticCheck("MA root and ADF", null, view.name, pvalue, own_share=OWN_SHARE)
     if (found := _levels(context)) is not None and len(statistics := _johansen(view, found[0])):
-        tail = partial(johansen_tail, series=len(view.names), has_trend=found[1])
-        gains = [view_of(context, name).add(found[0]).gain for name in view.names]
-        name = view.names[int(np.argmax(gains))]
+        pvalue_of = partial(johansen_pvalue, series=len(view.names), has_trend=found[1])
+        increases = [view_of(context, name).add(found[0]).increase for name in view.names]
+        name = view.names[int(np.argmax(increases))]
         statistic = float(statistics[0])
-        yield Score(
+        yield AsymptoticCheck(
             "Johansen",
             NULL,
             name,
-            tail(statistic),
+            pvalue_of(statistic),
             statistic,
-            tail,
+            pvalue_of,
             "largest eigenvalue",
             JOHANSEN_SHARE,
         )
@@ -237,7 +250,10 @@ def _rank(view: View, levels: Array, has_trend: bool) -> int:
     """Return the cointegrating rank by Johansen's sequence of tests, given that it is not zero."""
     statistics = _johansen(view, levels)
     for rank in range(1, len(statistics)):
-        if johansen_tail(statistics[rank], len(statistics) - rank, has_trend) > view.context.signif:
+        if (
+            johansen_pvalue(statistics[rank], len(statistics) - rank, has_trend)
+            > view.context.signif
+        ):
             return rank
     return len(statistics)
 
@@ -254,23 +270,23 @@ def _of_the_users_differences(view: View) -> Iterator[Candidate]:
             series=view.name,
             evidence=found.evidence,
             change=None,
-            gain=0,
+            increase=0,
             # No fit measures this advice, so the strength of its test ranks it.
-            handicap=np.log(max(found.pvalue, TINY)),
+            extra_penalty=np.log(max(found.pvalue, TINY)),
             coefficients=-1,
             otherwise=(
                 f"if the series are differences, take one difference fewer of {view.name}, or "
                 "fit a VECM to the levels"
             ),
         )
-    period = needless_period(context)
+    period = overdifferenced_period(context)
     if period and (found := _cancelled_season(context)) and found.series == view.name:
         yield Candidate(
             kind="overdifference",
             series=view.name,
             evidence=found.evidence,
             change=None,
-            gain=found.gain,
+            increase=found.increase,
             coefficients=0,
             lag=period,
             otherwise="fit the series without the seasonal difference, and with seasonal dummies",
@@ -280,9 +296,9 @@ def _of_the_users_differences(view: View) -> Iterator[Candidate]:
 def _omitted_seasons(view: View) -> Array:
     """Return the seasonal dummies that the BIC would add to the model, which may be none."""
     for period in view.context.periods:
-        if period <= min(MOST_DUMMIES, view.free_rows / 2):
+        if period <= min(MOST_DUMMIES, view.df_resid / 2):
             dummies = np.eye(period)[np.arange(view.n) % period]
-            if view.add(dummies).gain > (period - 1) * np.log(view.n) / 2:
+            if view.add(dummies).increase > (period - 1) * np.log(view.n) / 2:
                 return dummies
     return np.empty((view.n, 0))
 
@@ -296,9 +312,9 @@ def candidates(view: View) -> Iterator[Candidate]:
             series=view.name,
             evidence=f"An MA root of {root:.3f} cancels a difference",
             change=Difference(-1, replaces_term=True),
-            gain=0,
+            increase=0,
             coefficients=-1,
-            least_gain=-LARGEST_LOSS,
+            min_increase=-LARGEST_LOSS,
         )
     if (found := _levels(context)) is None:
         return
@@ -307,9 +323,9 @@ def candidates(view: View) -> Iterator[Candidate]:
     # What a trend or seasonal dummies explain is credited to their own faults. The cumulative sum
     # of a fixed seasonal pattern is stationary, so it would pass for a cointegrating relation.
     deterministic = np.hstack([levels[:, series:], _omitted_seasons(view)])
-    gain = view.add(np.hstack([levels[:, :series], deterministic])).gain
+    increase = view.add(np.hstack([levels[:, :series], deterministic])).increase
     if deterministic.size:
-        gain -= view.add(deterministic).gain
+        increase -= view.add(deterministic).increase
     change: Cointegrate | Difference = Difference(-1)
     evidence = f"The level of {view.name} predicts its next change, so the level is mean-reverting"
     if not view.is_alone:
@@ -324,12 +340,12 @@ def candidates(view: View) -> Iterator[Candidate]:
         series=view.name,
         evidence=evidence,
         change=change,
-        gain=gain,
+        increase=increase,
         # The series' own root is estimated in place of one that was imposed.
         coefficients=series - 1,
         # Several cumulative sums can imitate a trend or a lag. Those changes are preferred, because
         # they are valid whether or not the series are differences.
-        handicap=WANDERING_GAIN if view.is_in_system else 0.0,
+        extra_penalty=SPURIOUS_INCREASE if view.is_in_system else 0.0,
         explained=view.add(levels).explained,
     )
 
@@ -347,5 +363,5 @@ FAULT = Fault(
         "accurate than those of a model with one difference fewer."
     ),
     needs_own_test=True,
-    fewest_rows=25,
+    min_df_resid=25,
 )

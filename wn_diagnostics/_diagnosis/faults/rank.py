@@ -9,7 +9,7 @@ from ..._record.changes import Cointegrate
 from ..._report.summary import format_pvalue
 from ..context import Context
 from ..fault import Candidate, Fault, Part
-from ..signals import Score
+from ..outcomes import AsymptoticCheck
 from ..view import View, view_of
 
 # Only Johansen's test detects an omitted cointegrating relation, so it gets this share of the
@@ -25,16 +25,16 @@ def _restricted(context: Context) -> tuple[LongRun, int] | None:
     return None if rank is None or rank >= len(found.statistics) else (found, rank)
 
 
-def checks(context: Context) -> Iterator[Score]:
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
     if (restricted := _restricted(context)) is None:
         return
     found, rank = restricted
     names = context.record.names
-    gains = [view_of(context, name).add(found.levels).gain for name in names]
-    yield Score(
+    increases = [view_of(context, name).add(found.levels).increase for name in names]
+    yield AsymptoticCheck(
         "Johansen trace",
         f"The cointegrating rank is at most {rank}",
-        names[int(np.argmax(gains))],
+        names[int(np.argmax(increases))],
         found.pvalue(rank),
         float(found.statistics[rank]),
         found.pvalue_functions[rank],
@@ -62,7 +62,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         series=view.name,
         evidence=evidence,
         change=Cointegrate(higher),
-        gain=float(found.statistics[rank] - left) / 2,
+        increase=float(found.statistics[rank] - left) / 2,
         coefficients=higher - rank,
         columns=added.columns,
         explained=added.explained,
@@ -82,5 +82,5 @@ FAULT = Fault(
         "treat a stationary combination of the series as if it had a unit root."
     ),
     needs_own_test=True,
-    fewest_rows=20,
+    min_df_resid=20,
 )

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..._numerics.linalg import Array, partial_out
 from ..._record.changes import RegressorLag
+from ..auxiliary_regressions import f_pvalue
 from ..context import Context
-from ..fault import Against, Candidate, Fault, Part, Shown
+from ..fault import Candidate, Fault, Part, PlotAxis, PlotHints
 from ..impact import consequences
-from ..scores import f_tail
-from ..signals import Score, best_of
+from ..outcomes import AsymptoticCheck, most_significant
 from ..view import NEARLY_ALL, SPANNED, View, views_of
 
 # The longest lag that is tested, and the observations that the sample needs for each lag.
@@ -40,28 +40,32 @@ def _lagged(view: View) -> tuple[list[RegressorLag], Array, Array]:
     return [changes[j] for j in kept], patterns[:, kept], new[:, kept] / lengths[kept]
 
 
-def _score(view: View) -> Score | None:
-    """Apply the test of `mean_test` to each lag separately, and return the most significant."""
+def _check(view: View) -> AsymptoticCheck | None:
+    """Apply `added_variable_test` to each lag separately, and return the most significant."""
     changes, _, new = _lagged(view)
     if not changes:
         return None
-    degrees = view.free_rows - 1
-    robust = new.T**2 @ (view.errors**2 / view.freedom) * view.free_rows
+    degrees = view.df_resid - 1
+    robust = new.T**2 @ (view.errors**2 / view.one_minus_leverage) * view.df_resid
     shares = (new.T @ view.errors) ** 2 / np.maximum(robust, view.squares)
     statistics = shares / (1 - np.minimum(shares, NEARLY_ALL)) * degrees
-    tail = partial(f_tail, numerator=1, denominator=degrees)
+    pvalue_of = partial(f_pvalue, numerator=1, denominator=degrees)
     null = "The omitted lags of the regressors have zero coefficients"
     # Short lags are the most likely, so lag k gets a share of the significance level in proportion
     # to 1 / k (a weighted Bonferroni bound).
     lags = np.array([each.lag for each in changes])
     multipliers = lags * np.sum(1 / lags)
-    best = int(np.argmin([tail(x) * m for x, m in zip(statistics[:, 0], multipliers, strict=True)]))
-    score = Score.largest("lagged regressors", null, statistics[best], view.names, tail, "F")
-    return score.among(multipliers[best])
+    best = int(
+        np.argmin([pvalue_of(x) * m for x, m in zip(statistics[:, 0], multipliers, strict=True)])
+    )
+    check = AsymptoticCheck.largest(
+        "lagged regressors", null, statistics[best], view.names, pvalue_of, "F"
+    )
+    return check.among(multipliers[best])
 
 
-def checks(context: Context) -> Iterator[Score]:
-    yield from best_of(map(_score, views_of(context)))
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
+    yield from most_significant(map(_check, views_of(context)))
 
 
 def candidates(view: View) -> Iterator[Candidate]:
@@ -78,12 +82,12 @@ def candidates(view: View) -> Iterator[Candidate]:
         series=view.name,
         evidence=f"{view.name} depends on {name} at lag {change.lag}",
         change=change,
-        gain=added.gain,
+        increase=added.increase,
         # Short lags are the most likely, so the penalty grows with the lag.
-        searched=len({each.variable for each in changes}) * change.lag**2,
+        alternatives=len({each.variable for each in changes}) * change.lag**2,
         lag=change.lag,
         explained=added.explained,
-        shown=Shown(Against(f"{name} at lag {change.lag}", view.past(values, change.lag))),
+        shown=PlotHints(PlotAxis(f"{name} at lag {change.lag}", view.past(values, change.lag))),
     )
 
 
@@ -100,5 +104,5 @@ FAULT = Fault(
         "Forecasts miss the delayed effect.",
     ),
     needs_own_test=True,
-    fewest_rows=20,
+    min_df_resid=20,
 )

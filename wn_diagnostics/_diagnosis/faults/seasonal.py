@@ -13,18 +13,18 @@ from ..._models.prepare import Checked
 from ..._numerics.linalg import Array
 from ..._record import changes
 from ..._record.changes import YEAR
+from ..auxiliary_regressions import added_variable_test, moving_average_increase, starting_at
 from ..calendar_terms import MOST_DUMMIES, days_between
 from ..context import Context
-from ..fault import Against, Candidate, Fault, NotApplicable, Part, Planned, Shown
+from ..fault import Candidate, Fault, NotApplicable, Part, PlotAxis, PlotHints, RegisteredCheck
 from ..impact import consequences
-from ..scores import mean_test, moving_average_gain, starting_at
-from ..signals import Score, best_of
-from ..view import View, gain_of, whole_of
+from ..outcomes import AsymptoticCheck, most_significant
+from ..view import View, increase_from_r2, whole_of
 from .lags import own_dependence
-from .overdifference import needless_period
+from .overdifference import overdifferenced_period
 
 MOST_MONTHS = 12
-MOST_WAVES = 4
+MOST_HARMONICS = 4
 # A seasonal pattern is tested only if the sample covers this many whole periods.
 FEWEST_PERIODS = 3
 FEWEST_YEARS = 1.9
@@ -63,7 +63,7 @@ def seasons_of(context: Context, period: int) -> tuple[Array, tuple[int, ...]]:
     return codes, tuple(weekdays.tolist())
 
 
-def waves(angles: Array, order: int) -> Array:
+def fourier_terms(angles: Array, order: int) -> Array:
     """Return the Fourier terms of the first `order` harmonics."""
     multiples = np.outer(angles, np.arange(1, order + 1))
     return np.hstack([np.sin(multiples), np.cos(multiples)])
@@ -91,12 +91,14 @@ def _fixed_periods(view: View) -> list[int]:
 
 def _fixed_pattern(context: Context, period: int) -> Array:
     if period > MOST_DUMMIES:
-        return waves(2 * np.pi * np.arange(len(context.record.values)) / period, MOST_WAVES)
+        return fourier_terms(
+            2 * np.pi * np.arange(len(context.record.values)) / period, MOST_HARMONICS
+        )
     codes = seasons_of(context, period)[0]
     return np.eye(codes.max() + 1)[codes]
 
 
-def checks(context: Context) -> Iterator[Planned | Score]:
+def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
     view = whole_of(context)
     angles = _yearly_angles(context)
     if not context.periods and angles is None:
@@ -110,11 +112,15 @@ def checks(context: Context) -> Iterator[Planned | Score]:
         )
     patterns = [_fixed_pattern(context, period) for period in _fixed_periods(view)]
     if angles is not None:
-        patterns.append(waves(angles, 2))
-    yield from best_of(mean_test(view, x * view.weights, "seasonal means", NULL) for x in patterns)
+        patterns.append(fourier_terms(angles, 2))
+    yield from most_significant(
+        added_variable_test(view, x * view.weights, "seasonal means", NULL) for x in patterns
+    )
     reachable = [k for k in context.periods if k + FEWEST_PAIRS <= (1 - PAIRED) * view.n]
     for period in reachable or context.periods[:1]:
-        yield Planned(AdaptiveTest(Checked(context.record), period=period, missing=context.missing))
+        yield RegisteredCheck(
+            AdaptiveTest(Checked(context.record), period=period, missing=context.missing)
+        )
 
 
 def _pattern(view: View, change: Any, columns: Array, period: float, **more: Any) -> Candidate:
@@ -123,7 +129,7 @@ def _pattern(view: View, change: Any, columns: Array, period: float, **more: Any
         kind="seasonal",
         series=view.name,
         change=change,
-        gain=added.gain,
+        increase=added.increase,
         lag=round(period),
         columns=added.columns,
         explained=added.explained,
@@ -131,11 +137,13 @@ def _pattern(view: View, change: Any, columns: Array, period: float, **more: Any
     )
 
 
-def _waves(view: View, angles: Array, period: float, yearly: bool) -> Iterator[Candidate]:
+def _fourier_candidates(
+    view: View, angles: Array, period: float, yearly: bool
+) -> Iterator[Candidate]:
     length = "a year" if yearly else f"{period:.4g} observations"
     position = angles / (2 * np.pi) % 1 * (YEAR if yearly else period)
-    for order in range(1, min(MOST_WAVES, int(period - 1) // 2) + 1):
-        columns = waves(angles, order)
+    for order in range(1, min(MOST_HARMONICS, int(period - 1) // 2) + 1):
+        columns = fourier_terms(angles, order)
         # The harmonics that the model has already are not added again.
         new = view.new_directions(columns * view.weights).shape[1]
         if not new:
@@ -147,15 +155,15 @@ def _waves(view: View, angles: Array, period: float, yearly: bool) -> Iterator[C
             period,
             evidence=f"The residuals of {view.name} have a cycle with a period of {length}",
             coefficients=new,
-            shown=Shown(
-                Against("day of the year" if yearly else "position within the period", position)
+            shown=PlotHints(
+                PlotAxis("day of the year" if yearly else "position within the period", position)
             ),
         )
 
 
 def _fixed(view: View, period: int) -> Iterator[Candidate]:
     if period > MOST_MONTHS:
-        yield from _waves(view, 2 * np.pi * np.arange(view.n) / period, period, False)
+        yield from _fourier_candidates(view, 2 * np.pi * np.arange(view.n) / period, period, False)
     if period > 2 * MOST_DUMMIES:
         return
     codes, weekdays = seasons_of(view.context, period)
@@ -167,20 +175,22 @@ def _fixed(view: View, period: int) -> Iterator[Candidate]:
         period,
         evidence=f"The mean of {view.name} depends on {what}",
         coefficients=int(codes.max()),
-        shown=Shown(season_axis(view.context, period)),
+        shown=PlotHints(season_axis(view.context, period)),
     )
 
 
-def season_axis(context: Context, period: int) -> Against:
+def season_axis(context: Context, period: int) -> PlotAxis:
     """Return the seasons for the plot's axis: months, quarters or weekdays if there are dates."""
     dates = context.dates
     if dates is not None:
         if period <= WEEK and days_between(dates) == 1:
-            return Against("day of the week (1 is Monday)", dates.day_of_week.to_numpy() + 1)
+            return PlotAxis("day of the week (1 is Monday)", dates.day_of_week.to_numpy() + 1)
         if period in UNITS and _is_a_year(period, dates):
             name = UNITS[period]
-            return Against(name, getattr(dates, name).to_numpy())
-    return Against("position within the period", np.arange(len(context.record.values)) % period + 1)
+            return PlotAxis(name, getattr(dates, name).to_numpy())
+    return PlotAxis(
+        "position within the period", np.arange(len(context.record.values)) % period + 1
+    )
 
 
 def _seasonal_difference(view: View, period: int) -> tuple[float, Array]:
@@ -200,9 +210,11 @@ def _seasonal_difference(view: View, period: int) -> tuple[float, Array]:
         level = level + np.maximum(1 - memories, 1 / (year + 1)) * (table[year] - level)
     forecasts = forecasts.reshape(len(MEMORIES), -1)[:, : view.n]
     left = np.sum((errors - forecasts)[:, period:] ** 2, 1)
-    gain = gain_of(1 - left.min() / np.sum(errors[period:] ** 2), view.free_rows - period)
+    increase = increase_from_r2(
+        1 - left.min() / np.sum(errors[period:] ** 2), view.df_resid - period
+    )
     explained = np.r_[errors[:period], forecasts[left.argmin(), period:]]
-    return float(gain), explained[:, None]
+    return float(increase), explained[:, None]
 
 
 def _moving(view: View, period: int) -> Iterator[Candidate]:
@@ -211,34 +223,36 @@ def _moving(view: View, period: int) -> Iterator[Candidate]:
     held = sum(lag % period == 0 for lag in view.model.lag_counts)
     reach = [k * period for k in range(1, held + 3) if k * period <= (1 - PAIRED) * view.n]
     # No finite number of seasonal lags undoes an unnecessary seasonal difference.
-    if not reach or period == needless_period(view.context):
+    if not reach or period == overdifferenced_period(view.context):
         return
     base = Candidate(
         kind="seasonal",
         series=view.name,
         evidence=own_dependence(view, reach),
         change=None,
-        gain=0,
+        increase=0,
         lag=period,
         otherwise=f"try seasonal dummies, or a seasonal AR or MA term with period {period}",
     )
     for terms in (1, 2)[: max(len(reach) - held, 1)]:
-        gain, _, explained = view.add(
+        increase, _, explained = view.add(
             np.hstack([starting_at(errors, lag) for lag in reach[: held + terms]])
         )
         # Subtract the expected increase under H0 from the seasonal lags that the model already has.
-        added = replace(base, gain=gain - held / 2, explained=explained, coefficients=terms)
+        added = replace(base, increase=increase - held / 2, explained=explained, coefficients=terms)
         yield replace(added, change=changes.AddSeasonalLag(period, False, terms))
         if view.specification.moving_average is None:
             continue
-        gain, explained = moving_average_gain(view, period)
-        if gain > added.gain:
-            added = replace(added, gain=gain, explained=explained)
+        increase, explained = moving_average_increase(view, period)
+        if increase > added.increase:
+            added = replace(added, increase=increase, explained=explained)
         yield replace(added, change=changes.AddSeasonalLag(period, True, terms))
     described = view.specification
     if described.moving_average is not None and not described.seasonal_differences:
-        gain, explained = _seasonal_difference(view, period)
-        yield replace(base, change=changes.Difference(1, period), gain=gain, explained=explained)
+        increase, explained = _seasonal_difference(view, period)
+        yield replace(
+            base, change=changes.Difference(1, period), increase=increase, explained=explained
+        )
 
 
 def _unnamed_period(view: View) -> Iterator[Candidate]:
@@ -246,13 +260,13 @@ def _unnamed_period(view: View) -> Iterator[Candidate]:
     rows = np.arange(view.n)
     periods = range(2, min(MOST_DUMMIES, view.n // FEWEST_PERIODS) + 1)
 
-    def score(period: int) -> float:
+    def criterion(period: int) -> float:
         sums = np.bincount(rows % period, view.errors[:, 0])
         share = np.sum(sums**2 / np.bincount(rows % period)) / view.squares[0]
-        return float(gain_of(share, view.n) - period * np.log(view.n) / 2)
+        return float(increase_from_r2(share, view.n) - period * np.log(view.n) / 2)
 
-    for each in _fixed(view, max(periods, key=score)):
-        yield replace(each, searched=len(periods))
+    for each in _fixed(view, max(periods, key=criterion)):
+        yield replace(each, alternatives=len(periods))
 
 
 def _cycle(view: View) -> Iterator[Candidate]:
@@ -267,10 +281,12 @@ def _cycle(view: View) -> Iterator[Candidate]:
         # Stop if the peak is within one cycle per sample of a harmonic of a known season.
         if abs(known / period - max(round(known / period), 1)) * view.n / known < 1:
             return
-    for each in _waves(view, 2 * np.pi * np.arange(view.n) / period, period, False):
+    for each in _fourier_candidates(view, 2 * np.pi * np.arange(view.n) / period, period, False):
         # Serial correlation also produces a high peak. Without `columns`, the cycle is never ranked
         # as a cause of that correlation.
-        yield replace(each, coefficients=each.coefficients + 1, searched=view.n / 2, columns=None)
+        yield replace(
+            each, coefficients=each.coefficients + 1, alternatives=view.n / 2, columns=None
+        )
 
 
 def candidates(view: View) -> Iterator[Candidate]:
@@ -280,7 +296,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     for period in context.periods:
         yield from _moving(view, period)
     if context.dates is not None and (angles := _yearly_angles(context)) is not None:
-        yield from _waves(view, angles, YEAR / days_between(context.dates), True)
+        yield from _fourier_candidates(view, angles, YEAR / days_between(context.dates), True)
     if not context.overlaps and view.n > 2 * (FEWEST_PERIODS + 2) ** 2:
         yield from _cycle(view)
         if not context.periods and context.record.model.named_periods is None:

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..._numerics.linalg import Array
 from ..._record.changes import WeightBySeason
+from ..auxiliary_regressions import increase_from_variances, variance_test
+from ..changing_variance import require_constant_variance
 from ..context import Context
-from ..fault import Candidate, Fault, Part, Shown
+from ..fault import Candidate, Fault, Part, PlotHints
 from ..impact import of_changing_variance
-from ..scores import scaled_gain, spread_test
-from ..signals import Score, best_of
-from ..spread import require_constant_spread
+from ..outcomes import AsymptoticCheck, most_significant
 from ..view import View, whole_of
 from .seasonal import MOST_MONTHS, season_axis, seasons_of
 
@@ -30,10 +30,12 @@ def _groups(context: Context) -> dict[int, Array]:
     return found
 
 
-def checks(context: Context) -> Iterator[Score]:
-    require_constant_spread(context)
-    yield from best_of(
-        spread_test(whole_of(context), np.eye(groups.max() + 1)[groups], "spread and season", NULL)
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
+    require_constant_variance(context)
+    yield from most_significant(
+        variance_test(
+            whole_of(context), np.eye(groups.max() + 1)[groups], "spread and season", NULL
+        )
         for groups in _groups(context).values()
     )
 
@@ -56,11 +58,11 @@ def candidates(view: View) -> Iterator[Candidate]:
                 f"some seasons as in others (period {period})"
             ),
             change=WeightBySeason(last) if repeats else None,
-            gain=float(scaled_gain(view, variances)),
+            increase=float(increase_from_variances(view, variances)),
             coefficients=int(groups.max()),
             lag=period,
             variances=variances,
-            shown=Shown(season_axis(view.context, period)),
+            shown=PlotHints(season_axis(view.context, period)),
             otherwise="divide the demeaned series by each season's standard deviation",
         )
 
@@ -75,5 +77,5 @@ FAULT = Fault(
     candidates,
     of_changing_variance,
     needs_own_test=True,
-    fewest_rows=20,
+    min_df_resid=20,
 )

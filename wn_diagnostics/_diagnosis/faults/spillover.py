@@ -11,10 +11,10 @@ from ..._models.margins import margins_of
 from ..._numerics.linalg import TINY, Array, column_basis, partial_out
 from ..._numerics.ties import ranks
 from ..._record import Residuals, gradient_of, observed_cells, part_of, remembered
+from ..auxiliary_regressions import normal_pvalue
 from ..context import Context
 from ..fault import Candidate, Fault, Part
-from ..scores import normal_tail
-from ..signals import OWN_SHARE, Score
+from ..outcomes import OWN_SHARE, AsymptoticCheck
 from ..view import SPANNED, View
 from .asymmetry import DECAYS
 
@@ -22,7 +22,7 @@ from .asymmetry import DECAYS
 class Spillover(NamedTuple):
     """The test, which names the receiving series, and the series that sends the shocks."""
 
-    score: Score
+    check: AsymptoticCheck
     sender: str
 
 
@@ -63,36 +63,36 @@ def _strongest(context: Context) -> Spillover | None:
     receiver, sender = divmod(int(ratios.argmax()), p)
     statistic = float(ratios[receiver, sender])
     null = "The shocks to one series do not raise the variance of another"
-    pvalue = normal_tail(statistic)
-    score = Score(
+    pvalue = normal_pvalue(statistic)
+    check = AsymptoticCheck(
         "spillover score",
         null,
         names[receiver],
         pvalue,
         statistic,
-        normal_tail,
+        normal_pvalue,
         "normal",
         OWN_SHARE,
     )
-    return Spillover(score.among(p * (p - 1)), names[sender])
+    return Spillover(check.among(p * (p - 1)), names[sender])
 
 
-def checks(context: Context) -> Iterator[Score]:
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
     if (found := _strongest(context)) is not None:
-        yield found.score
+        yield found.check
 
 
 def candidates(view: View) -> Iterator[Candidate]:
     found = _strongest(view.context)
-    if found is None or found.score.series != view.name:
+    if found is None or found.check.series != view.name:
         return
     yield Candidate(
         kind="spillover",
         series=view.name,
         evidence=f"Large shocks to {found.sender} raise the later variance of {view.name}",
         change=None,
-        gain=(found.score.statistic or 0) ** 2 / 2,
-        searched=len(view.context.record.names) - 1,
+        increase=(found.check.statistic or 0) ** 2 / 2,
+        alternatives=len(view.context.record.names) - 1,
         otherwise=(
             f"add the lagged squared residual of {found.sender} to the variance equation of "
             f"{view.name}, as a GARCH-X or a BEKK model does"

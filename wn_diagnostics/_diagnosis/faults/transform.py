@@ -8,12 +8,17 @@ import numpy as np
 from ..._numerics.linalg import Array, column_basis, partial_out
 from ..._numerics.ties import ranks
 from ..._record.changes import Log, Root
+from ..auxiliary_regressions import (
+    added_variable_test,
+    increase_from_variances,
+    normal_pvalue,
+    variance_t_ratios,
+)
 from ..context import Context
-from ..fault import Against, Candidate, Fault, Part, Shown
+from ..fault import Candidate, Fault, Part, PlotAxis, PlotHints
 from ..impact import consequences
-from ..scores import mean_test, normal_tail, scaled_gain, spread_ratios
-from ..signals import Score, best_of
-from ..view import SPANNED, View, gain_of, views_of
+from ..outcomes import AsymptoticCheck, most_significant
+from ..view import SPANNED, View, increase_from_r2, views_of
 
 # Logs are nearly linear in the levels unless the coefficient of variation of the fitted values
 # exceeds this.
@@ -26,10 +31,10 @@ LEAST_GROWTH = 2.0
 # With a constant variance, a standard deviation proportional to the level raises the log likelihood
 # by this much in fewer than one of 1000 normal samples. Above it, the rank test, which guards
 # against heavy tails, gets the whole significance level to itself.
-PROPORTIONAL_GAIN = 7.0
+PROPORTIONAL_INCREASE = 7.0
 # Convexity in the fitted values also suggests logs. It is not one of the checks, so it needs a
 # p-value this small.
-CURVED = 0.001
+CONVEXITY_LEVEL = 0.001
 # The Box-Cox powers that are tried, besides the logarithm.
 POWERS = (0.25, 0.5)
 # Logs have a percentage interpretation and roots do not, so a root must raise the log likelihood by
@@ -57,22 +62,24 @@ def _levels(view: View) -> Array | None:
     return levels if levels.std() > LEAST_VARIATION * levels.mean() else None
 
 
-def _score(view: View) -> Score | None:
+def _check(view: View) -> AsymptoticCheck | None:
     if (levels := _levels(view)) is None:
         return None
     centred = ranks(levels, 0) - (view.n + 1) / 2
-    ratio = spread_ratios(view, centred[:, None] / np.linalg.norm(centred))
+    ratio = variance_t_ratios(view, centred[:, None] / np.linalg.norm(centred))
     null = "The variance does not grow with the level"
-    score = Score.largest("spread and level", null, ratio, view.names, normal_tail, "normal")
-    is_likely = scaled_gain(view, levels**2) > PROPORTIONAL_GAIN
-    return replace(score, own_share=1.0) if is_likely else score
+    check = AsymptoticCheck.largest(
+        "spread and level", null, ratio, view.names, normal_pvalue, "normal"
+    )
+    is_likely = increase_from_variances(view, levels**2) > PROPORTIONAL_INCREASE
+    return replace(check, own_share=1.0) if is_likely else check
 
 
-def checks(context: Context) -> Iterator[Score]:
-    yield from best_of(map(_score, views_of(context)))
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
+    yield from most_significant(map(_check, views_of(context)))
 
 
-def _least_squares_gain(view: View, logged: list[Array]) -> float:
+def _least_squares_increase(view: View, logged: list[Array]) -> float:
     """Return the increase in the log likelihood from logs of the series and these regressors."""
     assert view.data is not None
     y = view.data[-view.n :, None]
@@ -84,7 +91,7 @@ def _least_squares_gain(view: View, logged: list[Array]) -> float:
     errors = partial_out(np.log(y) * view.weights, basis)
     weights = view.specification.row_weights
     squares = np.sum(errors**2) * (1 if weights is None else np.mean(weights) ** 2)
-    return float(gain_of(1 - squares / view.squares[0], view.n) - np.log(y).sum())
+    return float(increase_from_r2(1 - squares / view.squares[0], view.n) - np.log(y).sum())
 
 
 def _log_slopes(data: Array, power: float) -> Array:
@@ -92,7 +99,7 @@ def _log_slopes(data: Array, power: float) -> Array:
     return np.sum(np.log(power or 1) + (power - 1) * np.log(data), 1)
 
 
-def _filtered_gain(view: View, power: float) -> float:
+def _filtered_increase(view: View, power: float) -> float:
     """Return the increase in the log likelihood from filtering the transformed series instead."""
     assert view.data is not None
     transformed = view.data**power if power else np.log(view.data)
@@ -108,7 +115,7 @@ def _evidence(view: View, levels: Array) -> str | None:
     agree.
     """
     context = view.context
-    if any(x.kind == "transform" and x.pvalue <= context.signif for x in context.signals):
+    if any(x.kind == "transform" and x.pvalue <= context.signif for x in context.outcomes):
         is_high = levels > np.median(levels)
         ratio = np.sqrt(np.mean(view.errors[is_high] ** 2) / np.mean(view.errors[~is_high] ** 2))
         return (
@@ -116,8 +123,10 @@ def _evidence(view: View, levels: Array) -> str | None:
             "high levels as at low ones"
         )
     square = ((levels - levels.mean()) ** 2)[:, None] * view.weights
-    curve = mean_test(view.beside(levels[:, None] * view.weights), square, "", "")
-    if curve is not None and curve.pvalue <= CURVED and np.sum(square * view.errors) > 0:
+    curve = added_variable_test(
+        view.controlling_for(levels[:, None] * view.weights), square, "", ""
+    )
+    if curve is not None and curve.pvalue <= CONVEXITY_LEVEL and np.sum(square * view.errors) > 0:
         return f"{view.name} is convex in its fitted values"
     return None
 
@@ -127,11 +136,13 @@ def _regression(view: View, logs: Candidate) -> Iterator[Candidate]:
     own = [each for each in view.regressors if each.variable.lag and each.values.min() > 0]
     others = [each for each in view.exogenous if each.values.min() > 0]
     for logged in [[], others] if others else [[]]:
-        gain = logs.gain
+        increase = logs.increase
         if view.model.response is not None and view.remainder is None and not view.own_lags:
-            gain = _least_squares_gain(view, [each.values[-view.n :] for each in own + logged])
+            increase = _least_squares_increase(
+                view, [each.values[-view.n :] for each in own + logged]
+            )
         columns = [tuple(each.variable.column or 0 for each in some) for some in (own, logged)]
-        yield replace(logs, change=Log(*columns), gain=gain)
+        yield replace(logs, change=Log(*columns), increase=increase)
 
 
 def _filtered(view: View, logs: Candidate, levels: Array, data: Array) -> Iterator[Candidate]:
@@ -139,16 +150,16 @@ def _filtered(view: View, logs: Candidate, levels: Array, data: Array) -> Iterat
     if view.remainder is not None or np.isnan(data).any():
         yield logs
         return
-    gain = max(logs.gain, _filtered_gain(view, 0))
-    yield replace(logs, gain=gain)
-    power = max(POWERS, key=lambda each: _filtered_gain(view, each))
+    increase = max(logs.increase, _filtered_increase(view, 0))
+    yield replace(logs, increase=increase)
+    power = max(POWERS, key=lambda each: _filtered_increase(view, each))
     yield replace(
         logs,
         change=Root(power),
-        gain=_filtered_gain(view, power),
+        increase=_filtered_increase(view, power),
         coefficients=1,
-        searched=len(POWERS),
-        handicap=PLAINLY_BETTER if gain > 0 else 0,
+        alternatives=len(POWERS),
+        extra_penalty=PLAINLY_BETTER if increase > 0 else 0,
         variances=levels ** (2 - 2 * power),
         jacobian=_log_slopes(data, power),
     )
@@ -168,11 +179,11 @@ def candidates(view: View) -> Iterator[Candidate]:
         series=view.name,
         evidence=evidence,
         change=Log() if can_log else None,
-        gain=float(scaled_gain(view, levels**2)),
+        increase=float(increase_from_variances(view, levels**2)),
         coefficients=0,
         variances=levels**2,
         jacobian=_log_slopes(data, 0) if can_log else None,
-        shown=Shown(Against("fitted value", levels)),
+        shown=PlotHints(PlotAxis("fitted value", levels)),
         otherwise=f"take logs of {view.name}",
     )
     if not view.is_alone:
@@ -196,5 +207,5 @@ FAULT = Fault(
         "may be wrong.",
         "Forecast intervals tend to be too narrow at high levels and too wide at low ones.",
     ),
-    fewest_rows=15,
+    min_df_resid=15,
 )

@@ -18,12 +18,12 @@ from ..._record import Residuals, remembered, with_rows
 from ..._record.changes import AddVarianceLag, Change, Garch
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, ResourceLimitError
+from ..auxiliary_regressions import increase_from_variances
+from ..changing_variance import robust_errors
 from ..context import Context
-from ..fault import Candidate, Fault, NotApplicable, Part, Planned
+from ..fault import Candidate, Fault, NotApplicable, Part, RegisteredCheck
 from ..impact import of_changing_variance
-from ..scores import scaled_gain
-from ..spread import robust_errors
-from ..view import FEW_SERIES, LEAST_FREEDOM, View, whole_of
+from ..view import FEW_SERIES, LEVERAGE_TOLERANCE, View, whole_of
 
 # The default number of lags, and the observations that a short sample needs for each lag.
 ARCH_LAGS = 5
@@ -43,12 +43,12 @@ def _arch_lags(n: int) -> int:
     return max(1, min(ARCH_LAGS, n // ROWS_PER_LAG))
 
 
-def checks(context: Context) -> Iterator[Planned]:
+def checks(context: Context) -> Iterator[RegisteredCheck]:
     record = context.record
     n, p = record.values.shape
     nlags = _arch_lags(n)
     if record.model.has_variance:
-        yield Planned(LiMakTest(Checked(record), nlags, rank=p > 1))
+        yield RegisteredCheck(LiMakTest(Checked(record), nlags, rank=p > 1))
         return
     if whole_of(context).specification.variance_moves:
         raise NotApplicable(
@@ -57,11 +57,11 @@ def checks(context: Context) -> Iterator[Planned]:
 
     # Consecutive observations with a dummy each have zero residuals, which would look like a period
     # of low volatility.
-    is_free = whole_of(context).freedom[:, 0] > LEAST_FREEDOM
+    is_free = whole_of(context).one_minus_leverage[:, 0] > LEVERAGE_TOLERANCE
     if (~is_free[1:] & ~is_free[:-1]).any():
         record = with_rows(record, np.flatnonzero(is_free))
 
-    def suspect() -> str:
+    def find_series() -> str:
         return most_clustered(record)[0]
 
     # Run two tests: a pooled one misses ARCH in a single series, and one of each series misses weak
@@ -69,15 +69,16 @@ def checks(context: Context) -> Iterator[Planned]:
     with suppress(DataError, ResourceLimitError):
         if p <= FEW_SERIES:
             test = ArchLMTest(Checked(record), nlags, per_series=True)
-            yield Planned(test, resample=context.evidence.kurtosis > HEAVY_TAILS)
+            yield RegisteredCheck(test, resample=context.evidence.kurtosis > HEAVY_TAILS)
     record = with_ties(record, series_without_near_ties(record))
     with suppress(DataError):
         if ROWS_PER_SERIES * p <= n:
-            yield Planned(LingLiRankTest(Checked(record), nlags), suspect=suspect)
+            yield RegisteredCheck(LingLiRankTest(Checked(record), nlags), find_series=find_series)
             return
     centred = Residuals(record.values - np.nanmean(record.values, 0), record.names, record.index)
-    yield Planned(
-        NormRankTest(centred, nlags, standardize=True, missing=context.missing), suspect=suspect
+    yield RegisteredCheck(
+        NormRankTest(centred, nlags, standardize=True, missing=context.missing),
+        find_series=find_series,
     )
 
 
@@ -85,10 +86,10 @@ def checks(context: Context) -> Iterator[Planned]:
 def most_clustered(record: Residuals) -> list[str]:
     """Return the series whose absolute residuals are most autocorrelated, the strongest first."""
     values = record.values - np.nanmean(record.values, 0)
-    sizes = ranks(np.abs(np.nan_to_num(values)), 0)
+    magnitudes = ranks(np.abs(np.nan_to_num(values)), 0)
     with np.errstate(invalid="ignore"):
-        correlations = autocorrelations(sizes, _arch_lags(len(sizes)))
-        strength = np.nan_to_num(ljung_box(correlations, len(sizes))[-1])
+        correlations = autocorrelations(magnitudes, _arch_lags(len(magnitudes)))
+        strength = np.nan_to_num(ljung_box(correlations, len(magnitudes))[-1])
     return [record.names[j] for j in np.argsort(-strength)[:NAMED_SERIES]]
 
 
@@ -110,13 +111,13 @@ def from_strongest_test(view: View, kind: str, change: Change, evidence: str) ->
     Its increase in the log likelihood is about half the chi-square(1) statistic that has the
     p-value of the most significant test.
     """
-    strength = max(each.strength for each in view.context.signals if each.kind == kind)
+    strength = max(each.strength for each in view.context.outcomes if each.kind == kind)
     return Candidate(
         kind=kind,
         series=view.name,
         evidence=evidence,
         change=change,
-        gain=strength + log(1 + strength) / 2,
+        increase=strength + log(1 + strength) / 2,
         otherwise="try a variance equation of another form",
     )
 
@@ -135,15 +136,15 @@ def candidates(view: View) -> Iterator[Candidate]:
             if weight + memory < 1
         ]
     )
-    gains = scaled_gain(view, paths)
+    increases = increase_from_variances(view, paths)
     yield Candidate(
         kind="variance",
         series=view.name,
         evidence=f"Large residuals cluster in time{_where(view)}",
         change=Garch(),
-        gain=float(gains.max()),
+        increase=float(increases.max()),
         coefficients=2,
-        variances=paths[gains.argmax()],
+        variances=paths[increases.argmax()],
         otherwise=robust_errors(view),
     )
 

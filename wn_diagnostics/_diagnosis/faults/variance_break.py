@@ -10,12 +10,12 @@ from ..._models.shared.rebuild import changed_model
 from ..._numerics.linalg import row_squares
 from ..._numerics.tails import bessel_supremum
 from ..._record.changes import DropEarlier, WeightAfter
+from ..auxiliary_regressions import increase_from_variances
+from ..changing_variance import require_constant_variance, robust_errors
 from ..context import Context
-from ..fault import Candidate, Fault, Part, Shown
+from ..fault import Candidate, Fault, Part, PlotHints
 from ..impact import of_changing_variance
-from ..scores import scaled_gain
-from ..signals import Score
-from ..spread import require_constant_spread, robust_errors
+from ..outcomes import AsymptoticCheck
 from ..view import View, whole_of
 from .breaks import step_before
 
@@ -37,19 +37,21 @@ def _earlier_rows(n: int) -> np.ndarray:
     return np.arange(edge, n - edge + 1)
 
 
-def checks(context: Context) -> Iterator[Score]:
-    require_constant_spread(context)
+def checks(context: Context) -> Iterator[AsymptoticCheck]:
+    require_constant_variance(context)
     view = whole_of(context)
     counts = _earlier_rows(view.n)
-    sums = np.cumsum(view.sizes.scores, 0)[counts - 1]
+    sums = np.cumsum(view.absolute_ranks.values, 0)[counts - 1]
     # Estimating the mean adds variance in the part of a step that the regressors, such as a trend,
     # can explain.
     spanned = row_squares(np.cumsum(view.basis - view.basis.mean(0), 0))[counts - 1]
-    variances = (counts * (1 - counts / view.n))[:, None] + spanned * view.sizes.noise
+    variances = (counts * (1 - counts / view.n))[:, None] + spanned * view.absolute_ranks.noise
     statistics = np.max(sums**2 / variances, 0)
     null = "The variance is the same throughout the sample"
-    tail = partial(bessel_supremum, df=1, trim=TRIM)
-    yield Score.largest("spread and time", null, statistics, view.names, tail, "sup-LM")
+    pvalue_of = partial(bessel_supremum, df=1, trim=TRIM)
+    yield AsymptoticCheck.largest(
+        "spread and time", null, statistics, view.names, pvalue_of, "sup-LM"
+    )
 
 
 def candidates(view: View) -> Iterator[Candidate]:
@@ -74,21 +76,21 @@ def candidates(view: View) -> Iterator[Candidate]:
             f"after {step.row}"
         ),
         change=WeightAfter(step, ratio),
-        gain=float(scaled_gain(view, variances)),
-        searched=view.n,
+        increase=float(increase_from_variances(view, variances)),
+        alternatives=view.n,
         row=step.row,
         variances=variances,
-        shown=Shown(steps=(row - 1,)),
+        shown=PlotHints(steps=(row - 1,)),
         otherwise=robust_errors(view, "base forecast intervals on the later observations"),
     )
     yield weighted
     needed = max([FEWEST_KEPT, *(FEWEST_PERIODS * period for period in view.context.periods[:1])])
     if (
         view.n - row >= needed
-        and weighted.score(view.n) > 0
+        and weighted.net_increase(view.n) > 0
         and changed_model(view.specification, WeightAfter(step, ratio)) is None
     ):
-        yield replace(weighted, change=DropEarlier(step), least_gain=0)
+        yield replace(weighted, change=DropEarlier(step), min_increase=0)
 
 
 FAULT = Fault(
@@ -101,5 +103,5 @@ FAULT = Fault(
     candidates,
     of_changing_variance,
     needs_own_test=True,
-    fewest_rows=3 * FEWEST_ROWS,
+    min_df_resid=3 * FEWEST_ROWS,
 )

@@ -25,7 +25,7 @@ from ..advice import Advice, specification_of
 from ..faults import BY_KIND
 from ..report import Report, labelled_verdict, printed_notes, serial_result
 from ..view import MOST_REGRESSORS
-from .steps import Left
+from .steps import DeclinedAdvice
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -314,7 +314,7 @@ def repair_of(
     steps: Sequence[Advice],
     report: Report,
     stopped: str,
-    left: Sequence[Left] = (),
+    left: Sequence[DeclinedAdvice] = (),
 ) -> Repair:
     """Return the `Repair`. `fits` holds the user's fit, followed by the fit after each step."""
     *earlier, last = _history(fits, steps)

@@ -8,12 +8,12 @@ from ..._record import changes
 from ..advice import Advice
 from ..decision import failing_tests
 from ..fault import Part
+from ..outcomes import CheckOutcome
 from ..procedure import Diagnosis, select_change
 from ..selection.conditions import needs_consent
 from ..selection.evaluated import EvaluatedCandidate
 from ..selection.trials import TrialBudget
 from ..selection.wording import advice_of
-from ..signals import Signal
 
 # Each of these asks for the next term of its kind, so the same change twice is no repeat.
 STEPWISE = (changes.AddSeasonalLag, changes.AddVarianceLag, changes.AddAsymmetry)
@@ -27,7 +27,7 @@ class Limits(NamedTuple):
     max_steps: int
 
 
-class Left(NamedTuple):
+class DeclinedAdvice(NamedTuple):
     """Advice that was not taken."""
 
     advice: Advice
@@ -50,26 +50,30 @@ def goes_back(advice: Advice, steps: Sequence[Advice]) -> bool:
 
 def _obstacle(
     evaluated: EvaluatedCandidate, steps: Sequence[Advice], limits: Limits
-) -> Left | None:
+) -> DeclinedAdvice | None:
     advice = advice_of(evaluated)
     if advice.kind in limits.skip:
-        return Left(advice, "skipped", "its kind is listed in skip")
+        return DeclinedAdvice(advice, "skipped", "its kind is listed in skip")
     if evaluated.is_rejected:
-        return Left(advice, "no improvement", "no change that was tried improved the model")
+        return DeclinedAdvice(
+            advice, "no improvement", "no change that was tried improved the model"
+        )
     if evaluated.has_failed:
-        return Left(advice, "no improvement", "the changed model could not be fitted")
+        return DeclinedAdvice(advice, "no improvement", "the changed model could not be fitted")
     if evaluated.objection:
-        return Left(advice, "cannot change", evaluated.objection)
+        return DeclinedAdvice(advice, "cannot change", evaluated.objection)
     if advice.code is None:
-        return Left(advice, "cannot change", "the change cannot be made automatically")
+        return DeclinedAdvice(advice, "cannot change", "the change cannot be made automatically")
     if reason := needs_consent(evaluated.candidate, evaluated.view, limits.drop_rows):
-        return Left(advice, "cannot change", reason)
+        return DeclinedAdvice(advice, "cannot change", reason)
     if goes_back(advice, steps):
-        return Left(advice, "repeat", "it would repeat or undo an earlier step")
+        return DeclinedAdvice(advice, "repeat", "it would repeat or undo an earlier step")
     return None
 
 
-def _tests_to_follow(found: Diagnosis, declined: Sequence[EvaluatedCandidate]) -> list[Signal]:
+def _tests_to_follow(
+    found: Diagnosis, declined: Sequence[EvaluatedCandidate]
+) -> list[CheckOutcome]:
     """Return the tests whose faults may be corrected once some advice has been left.
 
     If advice for the mean was left, a section that fails only marginally counts too. That advice
@@ -78,10 +82,10 @@ def _tests_to_follow(found: Diagnosis, declined: Sequence[EvaluatedCandidate]) -
     if not found.rejections or all(each.fault.part is Part.VARIANCE for each in declined):
         return found.rejections
     context = declined[0].view.context
-    return [*found.rejections, *failing_tests(context.signals, context.signif)]
+    return [*found.rejections, *failing_tests(context.outcomes, context.signif)]
 
 
-def _as_reported(left: Left, found: Diagnosis) -> Left:
+def _as_reported(left: DeclinedAdvice, found: Diagnosis) -> DeclinedAdvice:
     """Give a break that is left the date and size that the report's section states."""
     if left.advice.row is None or left.stopped == "no improvement":
         return left
@@ -95,9 +99,9 @@ def _as_reported(left: Left, found: Diagnosis) -> Left:
 
 def next_step(
     found: Diagnosis, steps: Sequence[Advice], limits: Limits
-) -> tuple[EvaluatedCandidate | None, list[Left]]:
+) -> tuple[EvaluatedCandidate | None, list[DeclinedAdvice]]:
     """Return the best change that can be made, and the better-ranked advice that cannot."""
-    left: list[Left] = []
+    left: list[DeclinedAdvice] = []
     declined: list[EvaluatedCandidate] = []
     rejected = {each.kind for each in found.rejections}
     evaluated = found.selected
@@ -107,7 +111,10 @@ def next_step(
             failed = [each for each in declined if each.has_failed]
             return replace(evaluated, failed_rivals=(*failed, *evaluated.failed_rivals)), left
         if obstacle is None:
-            return None, [*left, Left(advice_of(evaluated), "max_steps", "max_steps was reached")]
+            return None, [
+                *left,
+                DeclinedAdvice(advice_of(evaluated), "max_steps", "max_steps was reached"),
+            ]
         # A marginal rejection can lead to a step, but it is no fault that is left.
         if not left or evaluated.proposer.kind in rejected:
             left.append(_as_reported(obstacle, found))
@@ -120,7 +127,7 @@ def next_step(
     return None, left
 
 
-def reason_to_stop(found: Diagnosis, left: Sequence[Left]) -> str:
+def reason_to_stop(found: Diagnosis, left: Sequence[DeclinedAdvice]) -> str:
     if left:
         return "max_steps" if left[-1].stopped == "max_steps" else left[0].stopped
     if any(section.status == "inconclusive" for section in found.report.sections):

@@ -96,7 +96,7 @@ def unexplained_far_lag(candidate: Candidate, view: View) -> str | None:
     seasons = [k * period for period in view.context.periods for k in (1, 2)]
     if any(abs(change.lag - season) <= max(order, 1) for season in seasons):
         return None
-    if candidate.gain - candidate.penalty(view.n) > DECISIVE:
+    if candidate.increase - candidate.penalty(view.n) > DECISIVE:
         return None
     return "no seasonal period explains so distant a lag, and its correlation may be due to chance"
 

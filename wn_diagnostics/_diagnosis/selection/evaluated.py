@@ -20,7 +20,7 @@ class CandidateOutcome(Enum):
 
     ACCEPTED = "accepted"
     """The changed model was fitted, and its log likelihood increased by enough."""
-    NO_GAIN = "no gain"
+    NO_IMPROVEMENT = "no gain"
     """The changed model was fitted, and its log likelihood did not increase by enough."""
     FIT_FAILED = "fit failed"
     """The model's package could not fit the changed model, or the fit is not usable."""
@@ -111,7 +111,7 @@ class EvaluatedCandidate:
     @property
     def is_rejected(self) -> bool:
         """Whether its trial fit speaks against the change."""
-        return self.trial is not None and self.trial.outcome is CandidateOutcome.NO_GAIN
+        return self.trial is not None and self.trial.outcome is CandidateOutcome.NO_IMPROVEMENT
 
     @property
     def has_failed(self) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..fault import DECISIVE, Part
-from ..signals import Signal
+from ..outcomes import CheckOutcome
 from .evaluated import EvaluatedCandidate
 from .ranking import increase_controlling_for_lags, penalized_increase, ranked
 
@@ -20,12 +20,12 @@ STATIONARY = 0.8
 Candidates = list[EvaluatedCandidate]
 
 
-class Diagnosed(NamedTuple):
+class CheckFindings(NamedTuple):
     """What the filters may know of the tests."""
 
     kinds: Collection[str]
     """The faults that the tests have found."""
-    rejections: Sequence[Signal] = ()
+    rejections: Sequence[CheckOutcome] = ()
     """The tests behind the verdict. Without them, no fault is put before another."""
 
 
@@ -36,7 +36,7 @@ def _preferring(candidates: Candidates, preferred: Iterable[EvaluatedCandidate])
     return [x for x in candidates if x in preferred or x.proposer.kind not in served]
 
 
-def increase_exceeds_penalty(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+def increase_exceeds_penalty(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
     """Keep the changes whose estimated increase in the log likelihood exceeds their penalty.
 
     A fault that a test has found keeps all its changes if none of them does so. The rule
@@ -47,7 +47,7 @@ def increase_exceeds_penalty(candidates: Candidates, diagnosed: Diagnosed) -> Ca
     return _preferring(kept, worthwhile)
 
 
-def applicable_before_words(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+def applicable_before_words(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
     """Of each fault's changes, keep those that the model can take, if there are any.
 
     A fault often has two equally good changes, of which the model's class can take only one.
@@ -55,7 +55,7 @@ def applicable_before_words(candidates: Candidates, diagnosed: Diagnosed) -> Can
     return _preferring(candidates, (x for x in candidates if x.changed_spec is not None))
 
 
-def best_of_each_variant(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+def best_of_each_variant(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
     """Of changes that differ only in size, such as two or three lags, keep the best.
 
     This leaves the few trial fits for changes that differ in kind.
@@ -67,7 +67,7 @@ def best_of_each_variant(candidates: Candidates, diagnosed: Diagnosed) -> Candid
     return [each for each in candidates if each in best.values()]
 
 
-def mean_before_variance(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+def mean_before_variance(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
     """Drop the changes to the variance if a test of the mean rejects clearly.
 
     The tests of the variance also react to a wrong mean. Without this rule, the verdict on a VAR of
@@ -78,7 +78,7 @@ def mean_before_variance(candidates: Candidates, diagnosed: Diagnosed) -> Candid
         return candidates
     signif = candidates[0].view.context.signif
     is_clear = any(
-        each.is_unmatched or each.pvalue <= CLEAR * signif
+        each.exceeds_replications or each.pvalue <= CLEAR * signif
         for each in diagnosed.rejections
         if each.shows_wrong_mean
     )
@@ -98,7 +98,7 @@ def _rivals_a_difference(evaluated: EvaluatedCandidate) -> bool:
     return bool(view.instead(view.errors - candidate.explained).autocorrelation[0] < STATIONARY)
 
 
-def unit_root_first(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+def unit_root_first(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
     """If a test finds a unit root, keep the difference and the changes that can precede it.
 
     Almost any term seems to improve the fit to a random walk. Logs are taken before differences,
@@ -111,7 +111,9 @@ def unit_root_first(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
     return [x for x in candidates if x.fault.comes_first or _rivals_a_difference(x)]
 
 
-def dynamics_first_if_errors_overlap(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+def dynamics_first_if_errors_overlap(
+    candidates: Candidates, diagnosed: CheckFindings
+) -> Candidates:
     """If multi-step forecast errors are autocorrelated, keep other changes only if decisive.
 
     The increases are estimated from errors that do not overlap, which understates that of a lag.
@@ -127,7 +129,7 @@ def dynamics_first_if_errors_overlap(candidates: Candidates, diagnosed: Diagnose
     ] or candidates
 
 
-FILTERS: tuple[Callable[[Candidates, Diagnosed], Candidates], ...] = (
+FILTERS: tuple[Callable[[Candidates, CheckFindings], Candidates], ...] = (
     increase_exceeds_penalty,
     applicable_before_words,
     best_of_each_variant,
@@ -137,7 +139,7 @@ FILTERS: tuple[Callable[[Candidates, Diagnosed], Candidates], ...] = (
 )
 
 
-def filtered(candidates: Candidates, diagnosed: Diagnosed) -> Candidates:
+def filtered(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
     """Return the candidates that pass every filter, the best first."""
     for rule in FILTERS:
         if candidates:

@@ -16,9 +16,9 @@ WORTH_A_FIT = 0.3
 def _pvalue(evaluated: EvaluatedCandidate, increase: float) -> float:
     """Return the likelihood ratio's p-value, Bonferroni-adjusted for the alternatives searched."""
     candidate = evaluated.candidate
-    statistic = max(2 * (increase - candidate.handicap), 0)
+    statistic = max(2 * (increase - candidate.extra_penalty), 0)
     pvalue = special.chdtrc(max(candidate.coefficients, 1), statistic)
-    return min(float(candidate.searched * pvalue), 1.0)
+    return min(float(candidate.alternatives * pvalue), 1.0)
 
 
 def _same_kind_of_change(selected: EvaluatedCandidate, view: View) -> EvaluatedCandidate | None:
@@ -27,8 +27,10 @@ def _same_kind_of_change(selected: EvaluatedCandidate, view: View) -> EvaluatedC
     for candidate in selected.fault.candidates(view):
         # The selected change was chosen on another series, so here it needs no penalty for a
         # search.
-        searched = 1 if candidate.change == selected.candidate.change else candidate.searched
-        own = replace(candidate, searched=searched, least_gain=0)
+        alternatives = (
+            1 if candidate.change == selected.candidate.change else candidate.alternatives
+        )
+        own = replace(candidate, alternatives=alternatives, min_increase=0)
         evaluated = EvaluatedCandidate(own, view, selected.fault)
         keeps_same_sample = evaluated.drops_observations == selected.drops_observations
         if evaluated.outcome is CandidateOutcome.NOT_TRIED and keeps_same_sample:
@@ -36,7 +38,7 @@ def _same_kind_of_change(selected: EvaluatedCandidate, view: View) -> EvaluatedC
     best = max(candidates, key=penalized_increase, default=None)
     if best is None:
         return None
-    if penalized_increase(best) < 0 and _pvalue(best, best.candidate.gain) > WORTH_A_FIT:
+    if penalized_increase(best) < 0 and _pvalue(best, best.candidate.increase) > WORTH_A_FIT:
         return None
     return fit_candidate(best)
 

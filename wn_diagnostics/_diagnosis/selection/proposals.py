@@ -10,7 +10,7 @@ from .evaluated import EvaluatedCandidate
 def own_test_rejects(fault: Fault, view: View) -> bool:
     """Whether a test of this fault rejects, with no adjustment for the number of tests."""
     context = view.context
-    return any(x.kind == fault.kind and x.pvalue <= context.signif for x in context.signals)
+    return any(x.kind == fault.kind and x.pvalue <= context.signif for x in context.outcomes)
 
 
 def may_propose(fault: Fault, view: View) -> bool:
@@ -20,7 +20,7 @@ def may_propose(fault: Fault, view: View) -> bool:
     changing variance would have a large one by chance, and the tests allow for that. With
     t(3) or skewed errors, the rule names a missing lag first in about ten more samples of 100.
     """
-    if fault.fewest_rows and view.free_rows < fault.fewest_rows:
+    if fault.min_df_resid and view.df_resid < fault.min_df_resid:
         return False
     return not fault.needs_own_test or own_test_rejects(fault, view)
 

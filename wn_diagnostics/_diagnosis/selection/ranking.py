@@ -21,7 +21,7 @@ def penalized_increase(evaluated: EvaluatedCandidate) -> float:
     view = evaluated.view
     increase = evaluated.increase
     if increase is None or not view.is_alone or evaluated.drops_observations:
-        increase = evaluated.candidate.gain
+        increase = evaluated.candidate.increase
     return increase - evaluated.candidate.penalty(view.n)
 
 
@@ -39,9 +39,9 @@ def increase_controlling_for_lags(evaluated: EvaluatedCandidate) -> float:
     view = evaluated.view
     if candidate.is_cause:
         return penalized_increase(evaluated)
-    if candidate.columns is None or evaluated.fault.mimics:
+    if candidate.columns is None or evaluated.fault.adds_lags:
         return -np.inf
-    return view.gain_beside_lags(candidate.columns) - candidate.penalty(view.n)
+    return view.increase_given_lags(candidate.columns) - candidate.penalty(view.n)
 
 
 def runner_up(

@@ -47,7 +47,7 @@ def _increase(evaluated: EvaluatedCandidate, new: Residuals) -> tuple[float, int
     increases = after[-nobs:] - before[-nobs:]
     if evaluated.candidate.jacobian is not None:
         increases = increases + evaluated.candidate.jacobian[-nobs:]
-    if view.model.has_variance and (is_zero := view.idle_rows) is not None:
+    if view.model.has_variance and (is_zero := view.exact_zeros) is not None:
         # The likelihood has no bound if the variance can fall to zero during a run of zeros.
         is_in_run = is_zero & np.r_[False, is_zero[:-1]]
         increases = increases[~is_in_run[-nobs:]]
@@ -71,8 +71,8 @@ def required_increase(evaluated: EvaluatedCandidate, new: Residuals, nobs: int) 
     the fits of a panel pay the BIC's penalty: with the AIC's, a real panel of EGARCH fits was given
     seasonal terms that it does not need.
     """
-    if evaluated.candidate.least_gain is not None:
-        return evaluated.candidate.least_gain
+    if evaluated.candidate.min_increase is not None:
+        return evaluated.candidate.min_increase
     if evaluated.view.is_in_system:
         return system_penalty(new, nobs) - system_penalty(evaluated.view.context.record, nobs)
     if evaluated.view.model.has_variance or evaluated.view.context.record.model.members:
@@ -101,7 +101,7 @@ def fit_candidate(evaluated: EvaluatedCandidate) -> EvaluatedCandidate:
     elif increase < min(required, -CLOSE) and not new.model.converged:
         trial = _failed("its optimizer did not converge")
     elif increase <= required:
-        trial = Trial(CandidateOutcome.NO_GAIN, None, increase, required)
+        trial = Trial(CandidateOutcome.NO_IMPROVEMENT, None, increase, required)
     elif defect := conditions.defect_of_fit(evaluated.view, new, results):
         trial = _failed(defect)
     else:

@@ -27,7 +27,7 @@ def effect_of(evaluated: EvaluatedCandidate) -> float:
         names = view.context.record.names
         series = len(names) if view.is_in_system else 1 + len(evaluated.others)
         return float(-np.expm1(-evaluated.total_increase / (view.n * series)))
-    increase = evaluated.candidate.gain
+    increase = evaluated.candidate.increase
     if trial is not None and trial.increase is not None and view.is_alone:
         increase = trial.increase
     return float(-np.expm1(-max(0.0, increase) / view.n))

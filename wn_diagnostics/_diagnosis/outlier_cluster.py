@@ -8,7 +8,7 @@ from .._models.outliers.detection import NO_ROWS, median_distances, robust_dista
 from .._models.outliers.removal import LEAST_KEPT
 from .._numerics.linalg import TINY, Array, column_basis, row_squares
 from .._record import Residuals, remembered
-from .signals import Score
+from .outcomes import AsymptoticCheck
 from .view import SPANNED, View, whole_of
 
 # A neighbouring observation joins the cluster if its Mahalanobis distance has a p-value below this.
@@ -35,11 +35,11 @@ def _crash_and_rebound(record: Residuals) -> Array:
     Heavy tails seldom produce two such values in a row, so they need a smaller share of the sum of
     squares than other clusters do.
     """
-    sizes = median_distances(record.values)
-    shares = (sizes[:-1] ** 2 + sizes[1:] ** 2) / np.sum(sizes**2, 0)
-    smaller = np.minimum(sizes[:-1], sizes[1:])
+    magnitudes = median_distances(record.values)
+    shares = (magnitudes[:-1] ** 2 + magnitudes[1:] ** 2) / np.sum(magnitudes**2, 0)
+    smaller = np.minimum(magnitudes[:-1], magnitudes[1:])
     for row, column in np.argwhere(shares > PAIR_SHARE).tolist():
-        own = sizes[:, column]
+        own = magnitudes[:, column]
         around = np.r_[own[max(row - AROUND, 0) : max(row - 1, 0)], own[row + 3 : row + 2 + AROUND]]
         usual = max(np.median(own), np.median(around)) / special.ndtri(0.75)
         if smaller[row, column] > PAIR_APART * usual > 0:
@@ -48,7 +48,7 @@ def _crash_and_rebound(record: Residuals) -> Array:
 
 
 @remembered
-def _one_episode(record: Residuals) -> Array:
+def _dominant_cluster(record: Residuals) -> Array:
     """Return the positions of the cluster that holds over half of a series' variance, if any.
 
     Several smaller clusters are volatile periods, which a changing variance describes better.
@@ -60,40 +60,42 @@ def _one_episode(record: Residuals) -> Array:
     return _crash_and_rebound(record) if len(record.values) > 2 * AROUND else NO_ROWS
 
 
-def episode_score(view: View) -> Score | None:
+def cluster_test(view: View) -> AsymptoticCheck | None:
     """Test whether independent observations with heavy tails could produce the cluster.
 
     Under a Pareto tail with index a, the largest value exceeds x times the next with probability
     x^-a. Fisher's method combines that p-value with the one for a large neighbouring value.
     """
     record = view.context.record
-    rows = _one_episode(record)
+    rows = _dominant_cluster(record)
     if not len(rows):
         return None
     shares = _shares(record, rows)
     distances, usual = robust_distances(record.values)
-    sizes = (distances / np.where(usual > 0, usual, np.inf)).max(1)
-    top = rows[sizes[rows].argmax()]
+    magnitudes = (distances / np.where(usual > 0, usual, np.inf)).max(1)
+    top = rows[magnitudes[rows].argmax()]
     # Leave out the observations whose lags lie in the cluster, because their residuals are affected
     # too.
-    others = np.delete(sizes, _with_lagged(view, rows))
-    lead = min(others.max(initial=0) / max(sizes[top], TINY), 1) ** TAIL_INDEX
-    neighbour = np.r_[sizes, 0][[top - 1, top + 1]].max()
-    beside = min(2 * (1 + np.sum(others >= neighbour)) / view.n, 1)
-    both = special.chdtrc(4, -2 * np.log(max(lead * beside, TINY)))
+    others = np.delete(magnitudes, _with_lagged(view, rows))
+    lead = min(others.max(initial=0) / max(magnitudes[top], TINY), 1) ** TAIL_INDEX
+    neighbour = np.r_[magnitudes, 0][[top - 1, top + 1]].max()
+    neighbour_pvalue = min(2 * (1 + np.sum(others >= neighbour)) / view.n, 1)
+    both = special.chdtrc(4, -2 * np.log(max(lead * neighbour_pvalue, TINY)))
     null = "The largest residuals are consistent with a heavy tail"
-    return Score("episode", null, view.names[int(shares.argmax())], float(min(lead, both)))
+    return AsymptoticCheck(
+        "episode", null, view.names[int(shares.argmax())], float(min(lead, both))
+    )
 
 
-def of_the_episode(view: View, outliers: list[int]) -> list[int]:
+def in_the_cluster(view: View, outliers: list[int]) -> list[int]:
     """Return the outliers that belong to the cluster, or all of them if none does.
 
     Outliers elsewhere in the sample may be no more than heavy tails.
     """
     record = view.context.record
-    episode = _one_episode(record)
-    stretches = outlier_groups(record, np.union1d(episode, outliers))
-    own = [row for each in stretches if np.isin(each, episode).any() for row in each]
+    cluster = _dominant_cluster(record)
+    stretches = outlier_groups(record, np.union1d(cluster, outliers))
+    own = [row for each in stretches if np.isin(each, cluster).any() for row in each]
     return [row for row in outliers if row in own] or outliers
 
 
@@ -110,10 +112,10 @@ def _with_lagged(view: View, rows: Array) -> Array:
     return covered[covered < view.n]
 
 
-def _far_out(view: View, covered: Array) -> Array:
+def _are_outlying(view: View, covered: Array) -> Array:
     """Whether each observation is a multivariate outlier, once `covered` have dummies."""
     whole = whole_of(view.context) if view.is_in_system else view
-    errors = whole.beside(pulses(view, covered)).errors
+    errors = whole.controlling_for(pulses(view, covered)).errors
     distances = row_squares(column_basis(errors, SPANNED))[:, 0] * (view.n - len(covered))
     return special.chdtrc(errors.shape[1], distances) < JOINS
 
@@ -124,24 +126,24 @@ def covered_rows(view: View, outliers: Array) -> Array:
     An isolated outlier needs only its own dummy. Consecutive outliers and clusters also distort the
     observations that have them as lags.
     """
-    episode = _one_episode(view.context.record)
+    cluster = _dominant_cluster(view.context.record)
     if not view.is_in_system:
-        episode = episode if np.isin(outliers, episode).any() else episode[:0]
+        cluster = cluster if np.isin(outliers, cluster).any() else cluster[:0]
     has_neighbour = np.isin(outliers - 1, outliers) | np.isin(outliers + 1, outliers)
-    spoiled = np.union1d(episode, outliers[has_neighbour])
-    covered = np.union1d(outliers, episode)
-    while len(spoiled):
-        wider = np.union1d(outliers, _with_lagged(view, spoiled))
-        if len(wider) > (1 - LEAST_KEPT) * view.free_rows:
+    distorted = np.union1d(cluster, outliers[has_neighbour])
+    covered = np.union1d(outliers, cluster)
+    while len(distorted):
+        wider = np.union1d(outliers, _with_lagged(view, distorted))
+        if len(wider) > (1 - LEAST_KEPT) * view.df_resid:
             break
         covered = wider
         # An outlier that already has a dummy, because of its lags, can be detected only in the
         # first observation after the dummies.
-        is_far = np.r_[_far_out(view, covered), False]
-        before = np.setdiff1d(spoiled - 1, covered)
-        after = np.setdiff1d(_with_lagged(view, spoiled + 1), covered)
-        joining = np.r_[before[is_far[before]], spoiled + 1 if is_far[after].any() else []]
+        is_far = np.r_[_are_outlying(view, covered), False]
+        before = np.setdiff1d(distorted - 1, covered)
+        after = np.setdiff1d(_with_lagged(view, distorted + 1), covered)
+        joining = np.r_[before[is_far[before]], distorted + 1 if is_far[after].any() else []]
         if not len(joining):
             break
-        spoiled = np.union1d(spoiled, joining).astype(int)
+        distorted = np.union1d(distorted, joining).astype(int)
     return covered

@@ -8,15 +8,15 @@ import numpy as np
 from .._engine.result import TestResult
 from .._numerics.linalg import Array
 
-Tail = Callable[[float], float]
+PValueFunction = Callable[[float], float]
 
 # The share of the significance level for a test that is the only one to detect its fault. See
-# `Score.own_share`.
+# `AsymptoticCheck.own_share`.
 OWN_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Score:
+class AsymptoticCheck:
     """The result of a check that needs no bootstrap, because it uses an asymptotic p-value."""
 
     method: str
@@ -25,7 +25,7 @@ class Score:
     series: str
     pvalue: float
     statistic: float | None = None
-    tail: Tail | None = None
+    pvalue_of: PValueFunction | None = None
     """Returns the p-value of any value of the statistic."""
     distribution: str = ""
     own_share: float | None = None
@@ -43,9 +43,9 @@ class Score:
         null: str,
         statistics: Array,
         names: Sequence[str],
-        tail: Tail,
+        pvalue_of: PValueFunction,
         distribution: str,
-    ) -> "Score":
+    ) -> "AsymptoticCheck":
         """Return the test of the largest statistic, Bonferroni-adjusted for their number.
 
         The last axis of `statistics` is the series.
@@ -53,26 +53,28 @@ class Score:
         statistics = np.nan_to_num(np.reshape(statistics, (-1, len(names))))
         statistic = float(statistics.max())
         series = names[int(statistics.max(0).argmax())]
-        score = cls(method, null, series, float(tail(statistic)), statistic, tail, distribution)
-        return score.among(statistics.size)
+        check = cls(
+            method, null, series, float(pvalue_of(statistic)), statistic, pvalue_of, distribution
+        )
+        return check.among(statistics.size)
 
-    def among(self, count: int) -> "Score":
+    def among(self, count: int) -> "AsymptoticCheck":
         """Return the test with its p-value Bonferroni-adjusted for `count` tests."""
-        tail = self.tail
-        wider = None if tail is None else lambda x: min(count * tail(x), 1.0)
-        return replace(self, pvalue=min(count * self.pvalue, 1.0), tail=wider)
+        pvalue_of = self.pvalue_of
+        wider = None if pvalue_of is None else lambda x: min(count * pvalue_of(x), 1.0)
+        return replace(self, pvalue=min(count * self.pvalue, 1.0), pvalue_of=wider)
 
 
-def best_of(scores: Iterable[Score | None]) -> list[Score]:
+def most_significant(checks: Iterable[AsymptoticCheck | None]) -> list[AsymptoticCheck]:
     """Return a list of the most significant test, Bonferroni-adjusted; empty if none ran."""
-    found = [score for score in scores if score is not None]
+    found = [check for check in checks if check is not None]
     if not found:
         return []
-    return [min(found, key=lambda score: score.pvalue).among(len(found))]
+    return [min(found, key=lambda check: check.pvalue).among(len(found))]
 
 
 @dataclass(frozen=True, eq=False)
-class Signal:
+class CheckOutcome:
     """The outcome of one check, whether by a registered test or an asymptotic one."""
 
     kind: str
@@ -80,13 +82,13 @@ class Signal:
     pvalue: float
     series: str
     """The series with the strongest evidence."""
-    planned: TestResult | None = None
-    score: Score | None = None
-    is_unmatched: bool = False
+    registered: TestResult | None = None
+    asymptotic: AsymptoticCheck | None = None
+    exceeds_replications: bool = False
     """Whether no bootstrap replication reached the statistic, so that the p-value is a bound."""
     shows_wrong_mean: bool = False
     """Whether it is a test of the mean that is valid under heteroskedasticity."""
-    caution: float = 1.0
+    pvalue_factor: float = 1.0
     strength: float = 0.0
     """Minus the log of the p-value, or of the asymptotic one if that is below a bootstrap's bound.
     """
@@ -98,10 +100,10 @@ class Signal:
 
     @property
     def own_share(self) -> float | None:
-        return None if self.score is None else self.score.own_share
+        return None if self.asymptotic is None else self.asymptotic.own_share
 
     @property
     def method(self) -> str:
-        test = self.planned or self.score
+        test = self.registered or self.asymptotic
         assert test is not None
         return test.method

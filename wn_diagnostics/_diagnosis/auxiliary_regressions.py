@@ -8,28 +8,28 @@ import numpy as np
 from scipy import signal, special
 
 from .._numerics.linalg import Array, column_basis, partial_out, row_squares
-from .signals import Score
-from .view import NEARLY_ALL, SPANNED, View, gain_of
+from .outcomes import AsymptoticCheck
+from .view import NEARLY_ALL, SPANNED, View, increase_from_r2
 
 # An F test with fewer denominator degrees of freedom than this is not run.
 FEWEST_DEGREES = 5
 
 
-def f_tail(statistic: float, numerator: int, denominator: int) -> float:
+def f_pvalue(statistic: float, numerator: int, denominator: int) -> float:
     return float(special.fdtrc(numerator, denominator, max(statistic, 0)))
 
 
-def chi_square_tail(statistic: float, df: int) -> float:
+def chi_square_pvalue(statistic: float, df: int) -> float:
     return float(special.chdtrc(df, max(statistic, 0)))
 
 
-def normal_tail(statistic: float) -> float:
+def normal_pvalue(statistic: float) -> float:
     return float(special.ndtr(-statistic))
 
 
-def mean_test(
-    view: View, columns: Array, method: str, null: str, handicap: float = 0.0
-) -> Score | None:
+def added_variable_test(
+    view: View, columns: Array, method: str, null: str, extra_penalty: float = 0.0
+) -> AsymptoticCheck | None:
     """Test added regressors by an F test. Return None if the model has them already.
 
     The statistic is the smaller of the usual one and Wooldridge's (1990) robust one. The first
@@ -38,43 +38,45 @@ def mean_test(
     """
     new = view.new_directions(columns)
     count = new.shape[1]
-    degrees = view.free_rows - count
+    degrees = view.df_resid - count
     if not count or degrees < FEWEST_DEGREES:
         return None
     sums = new.T @ view.errors
     usual = np.sum(sums**2, 0) / view.squares
-    variances = view.errors**2 / view.freedom
+    variances = view.errors**2 / view.one_minus_leverage
     robust = np.empty(len(usual))
     for j, own in enumerate(sums.T):
-        spread = (new.T * variances[:, j]) @ new
+        covariance = (new.T * variances[:, j]) @ new
         ridge = SPANNED**2 * view.squares[j] * np.eye(count)
-        robust[j] = own @ np.linalg.solve(spread + ridge, own) / view.free_rows
+        robust[j] = own @ np.linalg.solve(covariance + ridge, own) / view.df_resid
     share = np.minimum(np.minimum(usual, robust), NEARLY_ALL)
-    statistics = (share / (1 - share) * degrees - 2 * handicap) / count
-    tail = partial(f_tail, numerator=count, denominator=degrees)
-    return Score.largest(method, null, np.maximum(statistics, 0), view.names, tail, "F")
+    statistics = (share / (1 - share) * degrees - 2 * extra_penalty) / count
+    pvalue_of = partial(f_pvalue, numerator=count, denominator=degrees)
+    return AsymptoticCheck.largest(
+        method, null, np.maximum(statistics, 0), view.names, pvalue_of, "F"
+    )
 
 
-def spread_ratios(view: View, directions: Array) -> Array:
+def variance_t_ratios(view: View, directions: Array) -> Array:
     """Regress the rank scores of the absolute residuals on k orthonormal columns.
 
     Return (k, m) statistics for m series, which are independent standard normal under H0.
     """
     overlap = view.basis.T @ directions
     fitted, rotation = np.linalg.eigh(overlap.T @ overlap)
-    sums = (directions @ rotation).T @ view.sizes.scores
-    return sums / np.sqrt(1 + np.outer(fitted, view.sizes.noise))
+    sums = (directions @ rotation).T @ view.absolute_ranks.values
+    return sums / np.sqrt(1 + np.outer(fitted, view.absolute_ranks.noise))
 
 
-def spread_test(view: View, columns: Array, method: str, null: str) -> Score | None:
+def variance_test(view: View, columns: Array, method: str, null: str) -> AsymptoticCheck | None:
     """Test whether the variance depends on the columns, by a Breusch-Pagan test on ranks."""
     centred = columns - columns.mean(0)
     new = column_basis(centred[:, np.ptp(columns, axis=0) > 0], SPANNED)
     if not new.shape[1]:
         return None
-    statistics = np.sum(spread_ratios(view, new) ** 2, 0)
-    tail = partial(chi_square_tail, df=new.shape[1])
-    return Score.largest(method, null, statistics, view.names, tail, "chi-square")
+    statistics = np.sum(variance_t_ratios(view, new) ** 2, 0)
+    pvalue_of = partial(chi_square_pvalue, df=new.shape[1])
+    return AsymptoticCheck.largest(method, null, statistics, view.names, pvalue_of, "chi-square")
 
 
 def readable(value: float, values: Array) -> float:
@@ -82,7 +84,7 @@ def readable(value: float, values: Array) -> float:
     return round(float(value), 2 - floor(log10(values.std())))
 
 
-def scaled_gain(view: View, variances: Array) -> Array:
+def increase_from_variances(view: View, variances: Array) -> Array:
     """Return the increase in one series' normal log likelihood if it has these variances.
 
     `variances` has the shape (..., n), and is needed only up to a common factor.
@@ -99,12 +101,12 @@ class Scan(NamedTuple):
 
     sums: Array
     """The inner product of the pattern with the residuals."""
-    energies: Array
+    sums_of_squares: Array
     """The pattern's sum of squares after partialling out the regressors; infinite if it is zero."""
 
     @property
     def explained(self) -> Array:
-        return self.sums**2 / self.energies
+        return self.sums**2 / self.sums_of_squares
 
 
 def _ahead(values: Array, pattern: Array) -> Array:
@@ -122,9 +124,11 @@ def scan(errors: Array, basis: Array, pattern: Array, weights: Array) -> Scan:
     The errors must be orthogonal to `basis`.
     """
     whole = _ahead(weights**2, pattern**2)
-    energies = whole - row_squares(_ahead(weights * basis, pattern))
-    energies = np.where(energies > SPANNED * np.maximum(whole, whole.mean()), energies, np.inf)
-    return Scan(_ahead(weights * errors, pattern), energies)
+    sums_of_squares = whole - row_squares(_ahead(weights * basis, pattern))
+    sums_of_squares = np.where(
+        sums_of_squares > SPANNED * np.maximum(whole, whole.mean()), sums_of_squares, np.inf
+    )
+    return Scan(_ahead(weights * errors, pattern), sums_of_squares)
 
 
 def starting_at(pattern: Array, row: int) -> Array:
@@ -132,7 +136,7 @@ def starting_at(pattern: Array, row: int) -> Array:
     return np.r_[np.zeros(row), pattern[: len(pattern) - row]][:, None]
 
 
-def scan_beside(view: View, columns: list[Array], pattern: Array) -> tuple[Scan, Array]:
+def scan_controlling_for(view: View, columns: list[Array], pattern: Array) -> tuple[Scan, Array]:
     """Run `scan` on one series, controlling for `columns`. Also return the remaining residuals."""
     basis = view.basis
     errors = view.errors
@@ -142,13 +146,13 @@ def scan_beside(view: View, columns: list[Array], pattern: Array) -> tuple[Scan,
     return scan(errors, basis, pattern, view.weights), errors
 
 
-def lag_gains(view: View, past: Array) -> Array:
+def increases_by_lag(view: View, past: Array) -> Array:
     """Return the increase in the log likelihood from each single lag of `past`, from lag 0."""
     found = scan(view.errors, view.basis, past, view.observed.astype(float))
-    return gain_of(found.explained[:, 0] / view.squares[0], view.free_rows)
+    return increase_from_r2(found.explained[:, 0] / view.squares[0], view.df_resid)
 
 
-def moving_average_gain(view: View, lag: int) -> tuple[float, Array]:
+def moving_average_increase(view: View, lag: int) -> tuple[float, Array]:
     """Return the increase in the log likelihood from an MA term, and the part that it explains.
 
     The coefficient comes from a grid search, because a regression on the lagged residual
@@ -162,5 +166,5 @@ def moving_average_gain(view: View, lag: int) -> tuple[float, Array]:
         for theta in np.linspace(-0.95, 0.95, 20)
     ]
     left = min(tries, key=lambda each: each @ each)
-    gain = gain_of(1 - left @ left / view.squares[0], view.free_rows)
-    return float(gain), (errors - left)[:, None]
+    increase = increase_from_r2(1 - left @ left / view.squares[0], view.df_resid)
+    return float(increase), (errors - left)[:, None]

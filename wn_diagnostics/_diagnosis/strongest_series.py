@@ -6,7 +6,7 @@ from .._engine.plan.evidence import standardized
 from .._engine.result import TestResult
 from .._numerics.lagged import own_products
 from .._record import Residuals
-from .fault import Planned
+from .fault import RegisteredCheck
 
 # One change may add up to this many consecutive lags.
 NEAR = 3
@@ -22,15 +22,15 @@ def strongest_own_lag(record: Residuals, result: TestResult) -> tuple[str, float
     lags = list(range(order + 1, order + NEAR + 1))
     if result.details["shape"] != "dense" and result.details["lag"] > order:
         lags = [result.details["lag"]]
-    sizes = np.abs(own_products(standardized(record), lags).mean(-1)).max(1)
-    return record.names[int(sizes.argmax())], float(sizes.max())
+    magnitudes = np.abs(own_products(standardized(record), lags).mean(-1)).max(1)
+    return record.names[int(magnitudes.argmax())], float(magnitudes.max())
 
 
-def worst_series(check: Planned, record: Residuals, result: TestResult) -> str:
+def worst_series(check: RegisteredCheck, record: Residuals, result: TestResult) -> str:
     if len(result.names) == 1:
         return result.names[0]
-    if check.suspect is not None:
-        return check.suspect()
+    if check.find_series is not None:
+        return check.find_series()
     if (table := result.by_series) is not None:
         return str(table.sort_values("statistic").index[-1])
     if "series" in result.details:

@@ -14,18 +14,18 @@ from .view import view_of
 MAX_PLOTTED = 20_000
 
 
-def picture_of(
+def plot_data_of(
     context: Context, selected: EvaluatedCandidate | None, verdict: str
 ) -> dict[str, Any]:
     """Return what the plot shows: the series that the finding names, and the evidence."""
     record = context.record
-    serial = next(each for each in context.signals if each.section == "serial")
+    serial = next(each for each in context.outcomes if each.section == "serial")
     view = view_of(context, serial.series) if selected is None else selected.view
     column = record.names.index(view.name)
     rows = axis_of(record.index)
     values = record.values[:, column]
     shown = slice(None, None, ceil(len(rows) / MAX_PLOTTED))
-    picture: dict[str, Any] = {
+    plot_data: dict[str, Any] = {
         "name": view.name,
         "verdict": verdict,
         "rows": rows[shown].copy(),
@@ -34,7 +34,7 @@ def picture_of(
         "qq": qq(record, column, not record.model.has_variance),
     }
     if selected is None:
-        return picture
+        return plot_data
 
     each = selected.candidate
     for name, marked in {
@@ -42,20 +42,20 @@ def picture_of(
         "outliers": list(each.shown.points),
     }.items():
         if marked:
-            picture["marks"][name] = rows[marked], values[marked]
+            plot_data["marks"][name] = rows[marked], values[marked]
     if each.explained is not None and each.columns is not None and not each.shown.points:
         # Add back the part that the model's own regressors would absorb, so that the curve follows
         # the plotted residuals.
         curve = each.explained[:, 0] + np.nan_to_num(values) - view.errors[:, 0]
-        picture["explained"] = curve[shown].copy()
+        plot_data["explained"] = curve[shown].copy()
     if each.variances is not None:
         scale = np.sqrt(np.nanmean(values**2 / each.variances))
-        picture["spread"] = (scale * np.sqrt(each.variances))[shown]
+        plot_data["spread"] = (scale * np.sqrt(each.variances))[shown]
     if each.shown.against is not None:
-        picture["against"] = (
+        plot_data["against"] = (
             each.shown.against.label,
             np.array(each.shown.against.values[shown], dtype=float),
         )
     if each.shown.drift is not None:
-        picture["drift"] = each.shown.drift.parameter, each.shown.drift.path[shown].copy()
-    return picture
+        plot_data["drift"] = each.shown.drift.parameter, each.shown.drift.path[shown].copy()
+    return plot_data

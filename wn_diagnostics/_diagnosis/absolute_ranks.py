@@ -15,11 +15,11 @@ from .._numerics.ties import ranks
 # share of the median absolute residual.
 SHIFT = 0.25
 # Scores with a smaller standard deviation come from a series with only two values.
-LEAST_SPREAD = 1e-5
+LEAST_STD = 1e-5
 
 
-class Sizes(NamedTuple):
-    scores: Array
+class AbsoluteRanks(NamedTuple):
+    values: Array
     """The (n, m) rank scores, with mean 0 and variance 1. They are zero where no residual exists.
     """
     noise: Array
@@ -27,29 +27,29 @@ class Sizes(NamedTuple):
 
 
 def _of_one(errors: Array) -> tuple[Array, float]:
-    """Return one series' standardized rank scores, and its entry of `Sizes.noise`."""
+    """Return one series' standardized rank scores, and its entry of `AbsoluteRanks.noise`."""
     errors = errors - np.median(errors)
     distances = np.abs(errors)
-    scores = special.ndtri(0.5 + ranks(distances, 0) / (2 * len(errors) + 2))
+    values = special.ndtri(0.5 + ranks(distances, 0) / (2 * len(errors) + 2))
     # With skewed errors, an error in the fitted mean also shifts the mean of the scores.
     step = SHIFT * (np.median(distances) or 1.0)
-    curve = np.sort(distances), np.sort(scores)
+    curve = np.sort(distances), np.sort(values)
     ordered = np.sort(errors)
     moved = np.interp(np.abs(ordered + step), *curve) - np.interp(np.abs(ordered - step), *curve)
     response = moved.mean() / (2 * step)
     # The absolute value of a skewed error is correlated with the error, and so with later levels of
     # the series. Partial the error out.
     centred = errors - errors.mean()
-    slope = centred @ scores / (centred @ centred or 1.0)
-    scores = scores - scores.mean() - slope * centred
-    if scores.std() < LEAST_SPREAD:
+    slope = centred @ values / (centred @ centred or 1.0)
+    values = values - values.mean() - slope * centred
+    if values.std() < LEAST_STD:
         return np.zeros(len(errors)), 0.0
-    return scores / scores.std(), float(((response - slope) * centred.std() / scores.std()) ** 2)
+    return values / values.std(), float(((response - slope) * centred.std() / values.std()) ** 2)
 
 
-def sizes_of(errors: Array, usable: Array) -> Sizes:
-    scores = np.zeros(errors.shape)
+def absolute_ranks_of(errors: Array, usable: Array) -> AbsoluteRanks:
+    values = np.zeros(errors.shape)
     noise = np.zeros(errors.shape[1])
     for j, rows in enumerate(usable.T):
-        scores[rows, j], noise[j] = _of_one(errors[rows, j])
-    return Sizes(scores, noise)
+        values[rows, j], noise[j] = _of_one(errors[rows, j])
+    return AbsoluteRanks(values, noise)

@@ -8,7 +8,7 @@ from .fault import NotApplicable
 from .view import View, whole_of
 
 
-def require_constant_spread(context: Context) -> None:
+def require_constant_variance(context: Context) -> None:
     """Raise `NotApplicable` if the residuals are heteroskedastic even when the model is correct."""
     described = whole_of(context).specification
     if described.variance_moves:
@@ -53,5 +53,5 @@ def robust_ratios(view: View) -> Array | None:
     if view.model.is_data or not lengths.any():
         return None
     influence = np.linalg.pinv(view.design[:, lengths > 0] / lengths[lengths > 0]) ** 2
-    robust = influence @ (view.errors**2 / view.freedom)[:, 0]
-    return np.sqrt(robust / influence.sum(1) * view.free_rows / view.squares[0])
+    robust = influence @ (view.errors**2 / view.one_minus_leverage)[:, 0]
+    return np.sqrt(robust / influence.sum(1) * view.df_resid / view.squares[0])
