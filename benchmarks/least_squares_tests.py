@@ -68,13 +68,13 @@ def fitted(design, kind, n, rng):
     return ARDL(y[-n - 1 :], 1, x[-n - 1 :], 0).fit()
 
 
-def call(record, name, **settings):
+def call(residuals, name, **settings):
     method = name.partition(",")[0]
     options = dict(PUBLISHED[name])
     if method == "chow":
-        rows = len(record.index)
-        options["after"] = record.index[rows - 6 if name == "chow, forecast" else 2 * rows // 3]
-    return wn.test_whiteness(record, method, progress=False, n_jobs=1, **options, **settings)
+        rows = len(residuals.index)
+        options["after"] = residuals.index[rows - 6 if name == "chow, forecast" else 2 * rows // 3]
+    return wn.test_whiteness(residuals, method, progress=False, n_jobs=1, **options, **settings)
 
 
 def verdict(result):
@@ -84,7 +84,7 @@ def verdict(result):
 
 
 def replicate(design, kind, n, resampled, rng):
-    record = wn.get_residuals(fitted(design, kind, n, rng))
+    residuals = wn.get_residuals(fitted(design, kind, n, rng))
     settings = {"calibration": "resample", "n_resamples": 99, "rng": rng} if resampled else {}
     row = {}
     for name in TESTS if resampled else PUBLISHED:
@@ -92,7 +92,7 @@ def replicate(design, kind, n, resampled, rng):
         is_correct = (name, kind) == ("cusum_squares", "GARCH")
         if kind in CHANGING and name in OF_VARIANCE and not is_correct:
             continue
-        row[name] = verdict(call(record, name, **settings))
+        row[name] = verdict(call(residuals, name, **settings))
     return row
 
 
@@ -167,8 +167,8 @@ def published_study(args):
 
 
 def squares_replicate(kind, n, rng):
-    record = wn.get_residuals(fitted("static", kind, n, rng))
-    result = call(record, "cusum_squares", calibration="resample", n_resamples=99, rng=rng)
+    residuals = wn.get_residuals(fitted("static", kind, n, rng))
+    result = call(residuals, "cusum_squares", calibration="resample", n_resamples=99, rng=rng)
     return {"cusum_squares": verdict(result)}
 
 
@@ -208,13 +208,13 @@ def peak_megabytes(run):
 
 def speed_study(rng):
     sizes = (1000, 10_000, 100_000)
-    records = [wn.get_residuals(fitted("dynamic", "normal", n, rng)) for n in sizes]
+    residual_sets = [wn.get_residuals(fitted("dynamic", "normal", n, rng)) for n in sizes]
     runs = {name: partial(call, name=name) for name in TESTS}
     runs["sup_f with its dates"] = partial(wn.test_whiteness, method="sup_f")
     lines = []
     for name, run in runs.items():
-        times = [f"{1000 * seconds(partial(run, record)):.0f}" for record in records]
-        lines.append([name, *times, f"{peak_megabytes(partial(run, records[-1])):.0f}"])
+        times = [f"{1000 * seconds(partial(run, residuals)):.0f}" for residuals in residual_sets]
+        lines.append([name, *times, f"{peak_megabytes(partial(run, residual_sets[-1])):.0f}"])
     header = ["Test", *(f"{n:,} observations, ms" for n in sizes), f"MB at {sizes[-1]:,}"]
     harness.publish(PAGE, "speed", harness.table(header, lines))
 

@@ -36,10 +36,10 @@ TESTS = {
 }
 
 
-def decisions(record: Any, method: str, options: dict, rng: np.random.Generator) -> list[float]:
+def decisions(residuals: Any, method: str, options: dict, rng: np.random.Generator) -> list[float]:
     """Return whether the bootstrap test rejects, and whether the default one rejects and warns."""
-    published = wn.test_whiteness(record, method, rng=rng, **options, **RUN)
-    drawn = wn.test_whiteness(record, method, calibration="resample", rng=rng, **options, **RUN)
+    published = wn.test_whiteness(residuals, method, rng=rng, **options, **RUN)
+    drawn = wn.test_whiteness(residuals, method, calibration="resample", rng=rng, **options, **RUN)
     warned = any(note.is_warning for note in published.notes)
     return [drawn.pvalue <= SIGNIF, published.pvalue <= SIGNIF, warned]
 
@@ -50,13 +50,13 @@ def replicate(model: str, p: int, kind: str, rng: np.random.Generator) -> list[l
     if model != "data":
         y = autoregression([0.5], y)
         y = AutoReg(y[:, 0], 1).fit() if p == 1 else VAR(y).fit(1)
-    record = wn.get_residuals(y)
+    residuals = wn.get_residuals(y)
     rows = []
     for method, options in TESTS.values():
         row = [np.nan] * 3
         if kind == "normal" or method not in NORMALITY_TESTS:
             with suppress(wn.DataError):
-                row = decisions(record, method, options, rng)
+                row = decisions(residuals, method, options, rng)
         rows.append(row)
     return rows
 

@@ -50,12 +50,12 @@ PICTURED = ["adaptive", "ljung_box", "hosking", "lm", "lm_f"]
 
 def decisions(tests: Tests, cell: Cell, rng: np.random.Generator) -> dict[str, tuple[bool, bool]]:
     """Whether each test rejects, and whether it warns."""
-    record = wn.get_residuals(cell.sample(rng))
+    residuals = wn.get_residuals(cell.sample(rng))
     row = {}
     for key, (method, options) in tests.items():
         with suppress(wn.DataError, wn.ResourceLimitError, wn.UnsupportedInputError):
             nlags = None if method in ("tiao_box", "sign_bias") else cell.nlags
-            result = wn.test_whiteness(record, method, nlags, rng=rng, **(RUN | options))
+            result = wn.test_whiteness(residuals, method, nlags, rng=rng, **(RUN | options))
             warned = any(note.kind == "CalibrationWarning" for note in result.notes)
             row[key] = result.conclusion == "reject", warned
     return row

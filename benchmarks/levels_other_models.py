@@ -44,9 +44,9 @@ def fitted(name: str, kind: str, rng: np.random.Generator) -> Any:
 
 
 def resampled(name: str, kind: str, rng: np.random.Generator) -> list[bool]:
-    record = wn.get_residuals(fitted(name, kind, rng))
+    residuals = wn.get_residuals(fitted(name, kind, rng))
     options = {"calibration": "resample", "rng": rng, **RUN}
-    return [wn.test_whiteness(record, method, **options).pvalue <= 0.05 for method in RESAMPLED]
+    return [wn.test_whiteness(residuals, method, **options).pvalue <= 0.05 for method in RESAMPLED]
 
 
 def seasonal_ets(rng: np.random.Generator) -> list[bool]:

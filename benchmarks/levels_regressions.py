@@ -123,9 +123,9 @@ DYNAMIC = {
 
 
 def dynamic(name: str, rng: np.random.Generator) -> list[bool]:
-    record = wn.get_residuals(DYNAMIC[name](rng))
-    default = wn.test_whiteness(record, rng=rng, n_jobs=1, progress=False)
-    others = [wn.test_whiteness(record, method) for method in ("ljung_box", "lm")]
+    residuals = wn.get_residuals(DYNAMIC[name](rng))
+    default = wn.test_whiteness(residuals, rng=rng, n_jobs=1, progress=False)
+    others = [wn.test_whiteness(residuals, method) for method in ("ljung_box", "lm")]
     return [result.pvalue <= 0.05 for result in (default, *others)]
 
 
@@ -148,11 +148,11 @@ def crowded_fit(design: str, n: int, k: int, rng: np.random.Generator) -> Any:
 
 def crowded(design: str, n: int, k: int, rng: np.random.Generator) -> list[tuple[bool, bool]]:
     """Whether each classical test rejects, and whether it warns."""
-    record = wn.get_residuals(crowded_fit(design, n, k, rng))
+    residuals = wn.get_residuals(crowded_fit(design, n, k, rng))
     outcomes = []
     for options in TESTS.values():
         try:
-            result = wn.test_whiteness(record, **options)
+            result = wn.test_whiteness(residuals, **options)
         except wn.DataError:
             outcomes.append((False, True))
         else:

@@ -62,16 +62,16 @@ CLASSICAL = {
 
 
 def beside_classical(sample: Any, rng: np.random.Generator) -> list[float]:
-    record = wn.get_residuals(sample(rng))
-    result = wn.test_whiteness(record, rng=rng, **RUN)
+    residuals = wn.get_residuals(sample(rng))
+    result = wn.test_whiteness(residuals, rng=rng, **RUN)
     # Only the last row of by_lag includes the long lags and the periodogram.
     pvalues = [result.pvalue, result.by_lag["pvalue"].iloc[-2]]
     for method, nlags, options in CLASSICAL.values():
         try:
-            pvalues.append(wn.test_whiteness(record, method, nlags, rng=rng, **options).pvalue)
+            pvalues.append(wn.test_whiteness(residuals, method, nlags, rng=rng, **options).pvalue)
         except wn.InsufficientDataError:
             pvalues.append(1.0)
-    x = record.values - record.values.mean(0)
+    x = residuals.values - residuals.values.mean(0)
     r = np.sum(x[1:] * x[:-1], 0) / np.sum(x * x, 0) + 1 / len(x)
     return [*pvalues, 2 * special.ndtr(-abs(r.mean()) * np.sqrt(x.size))]
 

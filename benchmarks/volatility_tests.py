@@ -57,18 +57,18 @@ def fit(name: str, dist: str, y: np.ndarray) -> Any:
     return model.fit(starting_values=start, disp="off", show_warning=False)
 
 
-def decisions(record: Any, method: str, options: dict, rng: np.random.Generator) -> list[bool]:
+def decisions(residuals: Any, method: str, options: dict, rng: np.random.Generator) -> list[bool]:
     """Return whether the bootstrap test rejects, and whether the asymptotic rejects and warns."""
-    published = wn.test_whiteness(record, method, **options)
-    drawn = wn.test_whiteness(record, method, calibration="resample", rng=rng, **options, **RUN)
+    published = wn.test_whiteness(residuals, method, **options)
+    drawn = wn.test_whiteness(residuals, method, calibration="resample", rng=rng, **options, **RUN)
     warned = any(note.is_warning for note in published.notes)
     return [drawn.pvalue <= SIGNIF, published.pvalue <= SIGNIF, warned]
 
 
 def level(name: str, dist: str, rng: np.random.Generator) -> list[list[bool]]:
     fits = [fit(name, dist, returns(name, dist, 1000, rng)) for _ in range(2)]
-    record = wn.get_residuals(fits[0])
-    rows = [decisions(record, method, options, rng) for method, options in TESTS.values()]
+    residuals = wn.get_residuals(fits[0])
+    rows = [decisions(residuals, method, options, rng) for method, options in TESTS.values()]
     return [*rows, decisions(fits, "engle_sheppard", {}, rng)]
 
 

@@ -81,14 +81,14 @@ def check_change(fit, change, names=None):
         assert len(after.model.specification.regressors()) == len(specification(fit).regressors())
         return
 
-    old, described = before.model.specification, after.model.specification
+    old, spec = before.model.specification, after.model.specification
     assert getattr(new, "cov_type", None) == getattr(fit, "cov_type", None)
     assert getattr(new, "use_t", None) == getattr(fit, "use_t", None)
-    arguments = old.arguments(), described.arguments()
+    arguments = old.arguments(), spec.arguments()
     altered = {name for name, _ in arguments[0].items() ^ arguments[1].items()}
     assert altered <= ALTERED.get(type(change), set()) | FOLLOWING
     if not isinstance(change, c.Log | c.Difference):
-        kept = [each.values[-20:] for each in described.regressors()]
+        kept = [each.values[-20:] for each in spec.regressors()]
         for each in old.regressors():
             assert any(np.allclose(each.values[-20:], values) for values in kept)
     is_weighting = isinstance(change, c.WeightAfter | c.WeightByRegressor | c.WeightBySeason)

@@ -86,8 +86,8 @@ def new_residuals(name, commit):
 
 @each("record")
 def test_a_record_is_refitted_in_the_draws(name, commit):
-    record, (statistic, draws) = load("record", name, commit)
-    result = resampled(record)
+    residuals, (statistic, draws) = load("record", name, commit)
+    result = resampled(residuals)
     if name in LEAST_SQUARES or (name, commit) in CHANGED_SINCE:
         draws = resampled(new_residuals(name, commit)).null_distribution
     assert result.statistic == pytest.approx(statistic)
@@ -96,8 +96,8 @@ def test_a_record_is_refitted_in_the_draws(name, commit):
 
 @each("record")
 def test_a_record_is_diagnosed(name, commit):
-    record, _ = load("record", name, commit)
-    report = wn.diagnose(record, n_resamples=19, rng=0)
+    residuals, _ = load("record", name, commit)
+    report = wn.diagnose(residuals, n_resamples=19, rng=0)
     assert 0 < report["serial"].result.pvalue <= 1
     finding = report.verdict.split(". ")[0]
     assert f"Finding {finding}" in " ".join(str(report).split())

@@ -166,8 +166,8 @@ def test_the_standard_table_asks_whether_correlations_move_more_than_the_model(f
     true = np.eye(2) + rho[:, None, None] * (1 - np.eye(2))
     shocks = (np.linalg.cholesky(true) @ normal(1000, 2, 1))[..., 0]
     cov = true if follows else np.broadcast_to(true.mean(0), true.shape)
-    record = wn.get_residuals(shocks, conditional_cov=cov)
-    frame = wn.table(record, "standard", rng=0, n_resamples=19).to_frame().set_index("method")
+    residuals = wn.get_residuals(shocks, conditional_cov=cov)
+    frame = wn.table(residuals, "standard", rng=0, n_resamples=19).to_frame().set_index("method")
     assert frame.loc["engle_sheppard", "nlags"] == 20
     assert (frame.loc["engle_sheppard", "pvalue"] > 0.05) == follows
 

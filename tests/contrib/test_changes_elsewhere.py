@@ -54,14 +54,14 @@ def test_code_and_refit_agree(name, change):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_same_fit_and_forecast_come_back(name):
     fit = fitted(name)
-    described = specification(fit)
-    assert lost_part(described) is None
-    again = described.fit()
+    spec = specification(fit)
+    assert lost_part(spec) is None
+    again = spec.fit()
     assert_allclose(wn.get_residuals(again).values, wn.get_residuals(fit).values, atol=1e-3)
     own = fit.predict(3, X=X[:3])
     own = own["mean"] if isinstance(own, dict) else own
-    assert_allclose(described.forecast(again, 3, X[:3]), np.asarray(own), rtol=1e-4)
-    assert described.changed(c.AddLag(7, alone=True)) is None
+    assert_allclose(spec.forecast(again, 3, X[:3]), np.asarray(own), rtol=1e-4)
+    assert spec.changed(c.AddLag(7, alone=True)) is None
 
 
 def test_a_drift_beside_regressors_is_kept_apart():

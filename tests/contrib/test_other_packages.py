@@ -70,12 +70,12 @@ def test_statsforecast_ets():
 
 
 def assert_whitened(fit, errors, cov):
-    record, sd = wn.get_residuals(fit), np.sqrt(np.diag(cov[99]))
-    assert record.names == ("a", "b")
+    residuals, sd = wn.get_residuals(fit), np.sqrt(np.diag(cov[99]))
+    assert residuals.names == ("a", "b")
     assert_allclose(
-        record.values[99], np.linalg.solve(sqrtm(cov[99] / np.outer(sd, sd)), errors[99] / sd)
+        residuals.values[99], np.linalg.solve(sqrtm(cov[99] / np.outer(sd, sd)), errors[99] / sd)
     )
-    assert_allclose(np.cov(record.values.T), np.eye(2), atol=0.1)
+    assert_allclose(np.cov(residuals.values.T), np.eye(2), atol=0.1)
     assert wn.diagnose(fit, rng=0, signif=0.01)["arch"].status == "pass"
 
 
@@ -138,10 +138,10 @@ def test_a_statsforecast_panel_is_aligned_by_date():
         for seed, (name, first) in enumerate([("a", 0), ("b", 3)])
     )
     forecaster = package.StatsForecast([models.ARIMA((1, 0, 0))], freq="MS").fit(long)
-    record = wn.get_residuals(forecaster)
-    assert record.names == ("a", "b") and record.index.equals(months[3:])
+    residuals = wn.get_residuals(forecaster)
+    assert residuals.names == ("a", "b") and residuals.index.equals(months[3:])
     expected = [fit.model_["residuals"][-147:] for fit in forecaster.fitted_[:, 0]]
-    assert_allclose(record.values.T, expected)
+    assert_allclose(residuals.values.T, expected)
     with pytest.raises(wn.DataError, match=r"no dates.*pass the fitted StatsForecast"):
         wn.get_residuals(list(forecaster.fitted_[:, 0]))
 

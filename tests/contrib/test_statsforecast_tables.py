@@ -43,8 +43,8 @@ def test_cross_validation(forecaster, walks, step):
     # Beside true flags, a false discovery rate allows some false ones. Alone it seldom does.
     assert not wn.screen(table, models="Naive").to_frame()["flagged"].any()
     assert frame.query("model == 'HistoricAverage' and horizon == 1")["flagged"].all()
-    record = wn.get_residuals(table[table["unique_id"] == "s0"])
-    assert (len(record.names), record.model.horizon) == (6, -(-3 // step))
+    residuals = wn.get_residuals(table[table["unique_id"] == "s0"])
+    assert (len(residuals.names), residuals.model.horizon) == (6, -(-3 // step))
 
 
 def test_fitted_values_and_the_fitted_object_agree(forecaster, walks):
@@ -56,8 +56,8 @@ def test_fitted_values_and_the_fitted_object_agree(forecaster, walks):
     assert frame["nobs"].tolist() == [149, 150, 169, 170, 189, 190]
     assert_frame_equal(wn.screen(lean).to_frame(), frame)
     assert_frame_equal(wn.screen(forecaster().fit(walks)).to_frame(), frame, atol=1e-6)
-    record = wn.get_residuals(table[table["unique_id"] == "s0"])
-    assert_allclose(record.values[:, 0], np.diff(walks["y"][:150]), atol=1e-5)
+    residuals = wn.get_residuals(table[table["unique_id"] == "s0"])
+    assert_allclose(residuals.values[:, 0], np.diff(walks["y"][:150]), atol=1e-5)
 
 
 def test_polars(forecaster, walks):

@@ -27,9 +27,9 @@ VARIANTS = {
 
 
 def objects():
-    record = wn.Residuals(PAIR, notes=["A remark."])
+    residuals = wn.Residuals(PAIR, notes=["A remark."])
     # The draws have changed since, so they are compared with those of a new record.
-    yield ("record", "table"), record, (wn.test_whiteness(PAIR, "ljung_box").statistic, None)
+    yield ("record", "table"), residuals, (wn.test_whiteness(PAIR, "ljung_box").statistic, None)
     plain = {name: {} for name in wn.__all__ if name.endswith("Test")}
     del plain["WhitenessTest"], plain["LiMakTest"]
     for name, options in (plain | VARIANTS).items():

@@ -148,9 +148,11 @@ def objects(fits):
             yield ("part", name), part, type(part).__name__
         for name, change in changes() if HAS_REPAIR else ():
             yield ("change", name), change, change.words
-    for name, record in all_records.items():
-        result = wn.test_whiteness(record, "ljung_box", calibration="wild", n_resamples=19, rng=0)
-        yield ("record", name), record, (result.statistic, result.null_distribution)
+    for name, residuals in all_records.items():
+        result = wn.test_whiteness(
+            residuals, "ljung_box", calibration="wild", n_resamples=19, rng=0
+        )
+        yield ("record", name), residuals, (result.statistic, result.null_distribution)
     if HAS_REPAIR:
         yield from repairs(fits)
 

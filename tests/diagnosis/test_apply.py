@@ -78,9 +78,9 @@ def test_our_own_errors_surface(monkeypatch, method):
 
 
 def test_an_error_in_our_script_is_not_taken_for_a_failed_fit():
-    described = specification(AutoReg(AR2, 1).fit())
+    spec = specification(AutoReg(AR2, 1).fit())
     with pytest.raises(NameError):
-        described.but(described.data.then("y = misspelt")).fit()
+        spec.but(spec.data.then("y = misspelt")).fit()
 
 
 def test_a_fit_that_cannot_be_rebuilt_gets_words_and_the_cause():
@@ -222,8 +222,8 @@ def test_hac_errors_are_named_and_other_failures_share_the_advice():
 
 
 def test_a_family_without_a_description_gets_general_words():
-    record = wn.Residuals(AR2, model=wn.ModelInfo(family="ARIMA"))
-    assert "AR or MA term" in diagnose(record).verdict
+    residuals = wn.Residuals(AR2, model=wn.ModelInfo(family="ARIMA"))
+    assert "AR or MA term" in diagnose(residuals).verdict
 
 
 def test_a_section_holds_the_result_of_the_test_that_it_names():
@@ -286,9 +286,9 @@ def test_an_outside_specification_that_raises_is_named_and_the_diagnosis_goes_on
         def changed(self, change):
             return change.misspelt
 
-    record = wn.Residuals(AR2, model=wn.ModelInfo(specification=Careless()))
+    residuals = wn.Residuals(AR2, model=wn.ModelInfo(specification=Careless()))
     with pytest.warns(wn.FitWarning, match="Careless.changed raised AttributeError"):
-        assert diagnose(record).advice.kind == "lags"
+        assert diagnose(residuals).advice.kind == "lags"
 
 
 @pytest.mark.parametrize("trend", ["n", "c"])

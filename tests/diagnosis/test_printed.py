@@ -47,9 +47,9 @@ def test_every_test_can_be_cited(report):
     results = [section.result for section in report.sections if section.result]
     assert {"spread and time", "curvature"} <= {result.method for result in results}
     assert all(result.references for result in results)
-    described = report["heteroskedasticity"].result.describe()
-    assert "package's own" in described and "Fligner and Killeen (1976)" in described
-    assert not re.search("spread and|curvature|best of", str(report) + described)
+    spec = report["heteroskedasticity"].result.describe()
+    assert "package's own" in spec and "Fligner and Killeen (1976)" in spec
+    assert not re.search("spread and|curvature|best of", str(report) + spec)
 
 
 def test_every_named_test_has_a_source_or_is_the_packages_own():

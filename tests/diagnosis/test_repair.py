@@ -122,11 +122,11 @@ def test_bad_input(first, mended):
 
 
 def forecast_after(fit, changes, steps=4, exog=None):
-    described = specification(fit)
+    spec = specification(fit)
     for change in changes:
-        described = described.changed(change)
-    new = described.fit()
-    return new, np.asarray(described.forecast(new, steps, exog))
+        spec = spec.changed(change)
+    new = spec.fit()
+    return new, np.asarray(spec.forecast(new, steps, exog))
 
 
 FRAME = pd.DataFrame({"y": SALES, "x": 2 + normal(208, seed=3) ** 2})

@@ -68,10 +68,10 @@ def test_a_system_is_never_summed():
 
 
 def test_a_system_pays_the_aicc():
-    record = wn.get_residuals(VAR(normal(62, 3)).fit(2))
+    residuals = wn.get_residuals(VAR(normal(62, 3)).fit(2))
     # Hurvich and Tsai (1993) count 7 coefficients in each of 3 equations, and 6 covariances.
     penalty = 2 * 60 * (21 + 6) / (60 - 7 - 3 - 1)
-    assert 2 * system_penalty(record, 60) - 60 * 3 == pytest.approx(penalty)
+    assert 2 * system_penalty(residuals, 60) - 60 * 3 == pytest.approx(penalty)
 
 
 def test_a_lag_that_one_equation_of_many_needs_does_not_pay():

@@ -56,11 +56,11 @@ def test_the_default_test_sees_past_an_episode_and_names_it(name):
 
 def test_a_var_is_estimated_as_with_dummies():
     data = crashed([0.5])
-    record = wn.get_residuals(VAR(data).fit(1))
-    rows = outlier_cluster(record) + 1
+    residuals = wn.get_residuals(VAR(data).fit(1))
+    rows = outlier_cluster(residuals) + 1
     dummies = np.eye(240)[:, rows[0] : rows[-1] + 3]
     expected = VAR(data.to_numpy(), exog=dummies).fit(1).resid
-    np.testing.assert_allclose(without_outlier_cluster(record).values, expected, atol=1e-9)
+    np.testing.assert_allclose(without_outlier_cluster(residuals).values, expected, atol=1e-9)
 
 
 def test_an_arima_is_estimated_nearly_as_if_there_had_been_no_episode():
@@ -69,18 +69,20 @@ def test_an_arima_is_estimated_nearly_as_if_there_had_been_no_episode():
     y = clean.copy()
     y[200:203] += [-12, -25, 20]
     y[201:] -= 15
-    record = wn.get_residuals(ARIMA(y, order=(0, 1, 1)).fit())
+    residuals = wn.get_residuals(ARIMA(y, order=(0, 1, 1)).fit())
     expected = wn.get_residuals(ARIMA(clean, order=(0, 1, 1)).fit()).values
     others = np.r_[:198, 210:239]
-    assert np.abs(record.values - expected)[others].max() > 1
-    assert np.abs(without_outlier_cluster(record).values - expected)[others].max() < 0.1
+    assert np.abs(residuals.values - expected)[others].max() > 1
+    assert np.abs(without_outlier_cluster(residuals).values - expected)[others].max() < 0.1
 
 
 def test_an_arima_with_a_dummy_for_part_of_the_episode_is_estimated_again():
     y = crashed([0.6], 1)
     fit = ARIMA(y, exog=1.0 * (y.index == "2020Q4"), order=(1, 0, 0)).fit()
-    record = wn.get_residuals(fit)
-    before, after = (each.values[:195, 0] for each in (record, without_outlier_cluster(record)))
+    residuals = wn.get_residuals(fit)
+    before, after = (
+        each.values[:195, 0] for each in (residuals, without_outlier_cluster(residuals))
+    )
     assert np.corrcoef(before[1:], before[:-1])[0, 1] > 0.4
     assert abs(np.corrcoef(after[1:], after[:-1])[0, 1]) < 0.1
 
@@ -217,8 +219,8 @@ def test_rare_events_and_heavy_tails_are_no_episode(data):
 def test_gaps_stay_gaps():
     data = crashed([0.3])
     data.iloc[[50, 201], 0] = np.nan
-    record = wn.get_residuals(data, missing="pairwise")
-    assert np.array_equal(np.isnan(without_outlier_cluster(record).values), data.isna())
+    residuals = wn.get_residuals(data, missing="pairwise")
+    assert np.array_equal(np.isnan(without_outlier_cluster(residuals).values), data.isna())
     assert wn.test_whiteness(data, missing="pairwise", **RUN).conclusion == "reject"
 
 

@@ -52,8 +52,8 @@ def test_one_series_is_a_weighted_harmonic_mean_of_robust_scores():
 def test_the_regressors_are_partialled_out(p):
     y = autoregression([0.5], normal(150, p))
     fit = sm.tsa.VAR(y).fit(1) if p > 1 else sm.tsa.AutoReg(y, 1).fit()
-    record = wn.get_residuals(fit)
-    u, hat = record.values, record.regressors @ np.linalg.pinv(record.regressors)
+    residuals = wn.get_residuals(fit)
+    u, hat = residuals.values, residuals.regressors @ np.linalg.pinv(residuals.regressors)
     lagged = (np.eye(149) - hat) @ np.vstack([np.zeros(p), u[:-1]])
     scores = u.T @ lagged / np.sqrt((u.T**2 / (1 - np.diag(hat))) @ lagged**2)
     details = wn.test_whiteness(fit, nlags=1, n_resamples=19).details
@@ -362,10 +362,10 @@ def test_a_horizon_allows_the_overlap_of_forecast_errors():
     allowed = wn.test_whiteness(overlapping, horizon=3, n_resamples=99, rng=0)
     assert allowed.by_lag.index[0] == 3 and allowed.conclusion == "fail to reject"
 
-    record = wn.Residuals(overlapping, model=wn.ModelInfo("forecasts", horizon=3, fitted=False))
-    assert wn.test_whiteness(record, n_resamples=99, rng=0).statistic == allowed.statistic
+    residuals = wn.Residuals(overlapping, model=wn.ModelInfo("forecasts", horizon=3, fitted=False))
+    assert wn.test_whiteness(residuals, n_resamples=99, rng=0).statistic == allowed.statistic
     with pytest.warns(wn.CalibrationWarning, match="fewer than 3 periods apart"):
-        assert wn.test_whiteness(record, horizon=1, n_resamples=19).by_lag.index[0] == 1
+        assert wn.test_whiteness(residuals, horizon=1, n_resamples=19).by_lag.index[0] == 1
 
 
 @pytest.mark.parametrize("horizon", [0, -1, 2.5, "3"])

@@ -200,8 +200,8 @@ def dynamic_fit(kind, series, x):
 def test_a_draw_equals_a_fit_to_its_rebuilt_series(kind):
     series = np.cumsum(normal(80, 2 if kind in ("VAR", "VECM") else 1), 0) + 5
     x = normal(80, 1, seed=1)
-    record = wn.get_residuals(dynamic_fit(kind, series, x))
-    refit = refit_of(record, False)
+    residuals = wn.get_residuals(dynamic_fit(kind, series, x))
+    refit = refit_of(residuals, False)
     rng = np.random.default_rng(0)
     keys, spare = rng.random((2, 78)), rng.random((2, refit.spare))
     draws = refit(Shuffle("wild", keys, spare, np.arange(78), np.float64), frozenset())
@@ -214,7 +214,7 @@ def test_a_draw_equals_a_fit_to_its_rebuilt_series(kind):
         if method == "durbin_watson" or (kind == "VECM" and "cross" in options):
             continue
         test = getattr(wn, wn.methods().loc[method, "class"])
-        drawn = job_of(test(record, **options)).plan.statistic(draws)[1]
+        drawn = job_of(test(residuals, **options)).plan.statistic(draws)[1]
         assert_allclose(drawn, job_of(test(again, **options)).statistics, 1e-6, err_msg=method)
 
 
@@ -313,8 +313,8 @@ def test_a_short_sample_gives_a_pvalue_or_its_cause(method, options, n):
 @every_test
 def test_other_models_are_refused_with_the_cause(method, options):
     y = ar(80)
-    record = wn.get_residuals(ols(y, normal(80, seed=1)))
-    applied = replace(record, model=replace(record.model, fitted=False))
+    residuals = wn.get_residuals(ols(y, normal(80, seed=1)))
+    applied = replace(residuals, model=replace(residuals.model, fitted=False))
     for data, cause in [
         (y, "An array or DataFrame has no regressors"),
         (ARIMA(y, order=(0, 0, 0)).fit(), "another estimator"),

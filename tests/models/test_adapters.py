@@ -132,28 +132,34 @@ def fitted(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_rows_df_and_every_method(name):
     fit = fitted(name)
-    record = wn.get_residuals(fit)
-    assert (len(record.values), record.model_df) == MODELS[name][1:]
+    residuals = wn.get_residuals(fit)
+    assert (len(residuals.values), residuals.model_df) == MODELS[name][1:]
     for method in FOR_ANY_MODEL:
-        lacking = method in FOR_VOLATILITY and not record.model.has_variance
-        if lacking or (method in BETWEEN_SERIES and len(record.names) == 1):
+        lacking = method in FOR_VOLATILITY and not residuals.model.has_variance
+        if lacking or (method in BETWEEN_SERIES and len(residuals.names) == 1):
             with pytest.raises(wn.UnsupportedInputError, match=r"arch package|two or more"):
-                wn.test_whiteness(record, method)
+                wn.test_whiteness(residuals, method)
             continue
         for calibration in (None, "resample"):
             options = {"threshold": np.inf} if method == "robust_q" else {}
             result = wn.test_whiteness(
-                record, method, calibration=calibration, n_resamples=3, rng=0, signif=0.3, **options
+                residuals,
+                method,
+                calibration=calibration,
+                n_resamples=3,
+                rng=0,
+                signif=0.3,
+                **options,
             )
             assert (result.conclusion == "reject") == (result.statistic > result.crit_value)
             if result.null_distribution is not None:
                 draws = result.null_distribution
                 larger = np.sum(draws >= result.statistic - 1e-6 * abs(result.statistic))
                 assert result.pvalue == (1 + larger) / (1 + len(draws))
-    report = wn.diagnose(record, n_resamples=7, signif=0.5, rng=0)
-    assert report["serial"].result.nobs == len(record.values)
+    report = wn.diagnose(residuals, n_resamples=7, signif=0.5, rng=0)
+    assert report["serial"].result.nobs == len(residuals.values)
     if "panel" not in name:
-        assert fit.test_whiteness(method="hosking").pvalue == wn.HoskingTest(record).run().pvalue
+        assert fit.test_whiteness(method="hosking").pvalue == wn.HoskingTest(residuals).run().pvalue
 
 
 @pytest.mark.parametrize(
@@ -278,8 +284,8 @@ def test_low_memory():
 
 def test_leading_gaps_do_not_use_up_the_start():
     y = np.r_[[np.nan] * 3, 1000 + A.cumsum()]
-    record = wn.get_residuals(tsa.ARIMA(y, order=(1, 1, 0)).fit())
-    assert (len(record.values), record.index[0]) == (159, 4)
+    residuals = wn.get_residuals(tsa.ARIMA(y, order=(1, 1, 0)).fit())
+    assert (len(residuals.values), residuals.index[0]) == (159, 4)
 
 
 @pytest.mark.parametrize("name", ["ARIMA", "AutoReg", "OLS"])
@@ -379,9 +385,9 @@ def test_notes_say_how_a_state_space_model_was_fitted():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_records_pickle_with_their_refit(name):
-    record = wn.get_residuals(fitted(name))
+    residuals = wn.get_residuals(fitted(name))
     results = [
         wn.test_whiteness(each, "lm", 2, calibration="resample", n_resamples=5, rng=0)
-        for each in (record, pickle.loads(pickle.dumps(record)))
+        for each in (residuals, pickle.loads(pickle.dumps(residuals)))
     ]
     assert_allclose(*(result.null_distribution for result in results), rtol=1e-6)

@@ -261,11 +261,11 @@ def fitted(name):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_without_a_change_the_same_fit_comes_back(name):
     fit = fitted(name)
-    described = specification(fit)
+    spec = specification(fit)
     if "function" not in name:
-        described = pickle.loads(pickle.dumps(described))
-    assert lost_part(described) is None
-    again = described.fit()
+        spec = pickle.loads(pickle.dumps(spec))
+    assert lost_part(spec) is None
+    again = spec.fit()
     assert type(again.model) is type(fit.model) or name.startswith("arch")
     before, after = wn.get_residuals(fit), wn.get_residuals(again)
     assert_allclose(after.values, before.values, atol=1e-3)
@@ -366,9 +366,9 @@ def test_orders_that_statsmodels_would_refuse_are_not_offered():
 
 
 def test_arch_keeps_its_regressors_under_a_lag():
-    described = changed("arch", c.AddLag(1))
-    assert 'mean="ARX"' in described.code()
-    assert AWKWARD in described.fit().params
+    spec = changed("arch", c.AddLag(1))
+    assert 'mean="ARX"' in spec.code()
+    assert AWKWARD in spec.fit().params
 
 
 def test_fixed_parameters_stay_fixed():

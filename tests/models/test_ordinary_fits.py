@@ -92,10 +92,10 @@ def test_a_constrained_glm_has_converged():
 def test_markov_errors_on_any_integer_index(first):
     params = [0.95, 0.05, 20, 23, 1]
     fit = tsa.MarkovRegression(pd.Series(REGIMES, range(first, first + 150)), 2).smooth(params)
-    record = wn.get_residuals(fit)
-    assert record.index[0] == first
+    residuals = wn.get_residuals(fit)
+    assert residuals.index[0] == first
     expected = REGIMES - fit.predicted_marginal_probabilities @ params[2:4]
-    assert_allclose(record.values[:, 0], expected)
+    assert_allclose(residuals.values[:, 0], expected)
 
 
 @pytest.mark.parametrize(
@@ -216,9 +216,9 @@ QUARTERS = pd.date_range("1980", periods=150, freq="QS")
 def test_fits_are_aligned_by_date_whatever_holds_it(dates, labels):
     first = sm.OLS(pd.Series(Y, dates), X).fit()
     second = sm.OLS(pd.Series(REGIMES, labels)[3:], X[3:]).fit()
-    record = wn.get_residuals([first, second])
-    assert record.index.equals(dates[3:])
-    assert_allclose(record.values, np.c_[first.resid.iloc[3:], second.resid])
+    residuals = wn.get_residuals([first, second])
+    assert residuals.index.equals(dates[3:])
+    assert_allclose(residuals.values, np.c_[first.resid.iloc[3:], second.resid])
 
 
 def test_an_unnamed_series_is_called_y():

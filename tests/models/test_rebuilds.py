@@ -106,8 +106,8 @@ def test_an_option_is_kept_through_the_changes(family, options, changes):
     else:
         for change in changes:
             if (advice := advice_to(fits[-1], change)) is None:
-                described = specification(fits[-1])
-                assert family.is_moot(typed, change) or option_against(described, change)
+                spec = specification(fits[-1])
+                assert family.is_moot(typed, change) or option_against(spec, change)
                 continue
             steps.append(advice)
             fits.append(advice.apply(fits[-1]))

@@ -47,10 +47,10 @@ def volatility(s, omega, **options):
     params = arch_model(R, **options).fit(disp="off").params.to_numpy()
     params = np.r_[params[0] * s, omega(params, s), params[2:]]
     fit = arch_model(s * R, rescale=False, **options).fix(params)
-    record = wn.get_residuals(fit)
-    estimator = replace(record.model.estimator, estimated=True)
+    residuals = wn.get_residuals(fit)
+    estimator = replace(residuals.model.estimator, estimated=True)
     return replace(
-        record, model=replace(record.model, fitted=True, estimator=estimator)
+        residuals, model=replace(residuals.model, fitted=True, estimator=estimator)
     ), fit.std_resid
 
 
@@ -208,8 +208,8 @@ def test_fixed_coefficients_do_not_count():
     ],
 )
 def test_parameters_from_other_rows_cost_no_df(make):
-    record = wn.get_residuals(make())
-    assert record.model_df == 0 and "other data" in said(record)
+    residuals = wn.get_residuals(make())
+    assert residuals.model_df == 0 and "other data" in said(residuals)
 
 
 def test_ardl_apply_is_right_or_names_the_cause():
@@ -225,10 +225,11 @@ def test_ardl_apply_is_right_or_names_the_cause():
 def test_a_late_dummy_in_the_state_costs_only_its_own_row():
     step = 1.0 * (np.arange(200) >= 180)
     recursive = sm.RecursiveLS(ar() + step, sm.add_constant(step)).fit()
-    record = wn.get_residuals(recursive)
-    assert record.index.tolist() == [*range(1, 180), *range(181, 200)]
+    residuals = wn.get_residuals(recursive)
+    assert residuals.index.tolist() == [*range(1, 180), *range(181, 200)]
     assert (
-        np.corrcoef(record.values[:, 0], recursive.resid_recursive[record.index])[0, 1] > 1 - 1e-9
+        np.corrcoef(residuals.values[:, 0], recursive.resid_recursive[residuals.index])[0, 1]
+        > 1 - 1e-9
     )
     fit = tsa.SARIMAX(ar(), step, mle_regression=False).fit(disp=False)
     assert wn.diagnose(fit, rng=0)["serial"].result.nobs == 198

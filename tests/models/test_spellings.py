@@ -193,13 +193,15 @@ def lagged_design():
     ],
 )
 def test_lags_are_found_and_nothing_else(make, lag_counts):
-    record = wn.get_residuals(make())
-    assert (record.model.lag_counts, record.model_df) == (lag_counts, len(lag_counts))
-    assert ("assumes that no regressor is a lag" in said(record)) == (not lag_counts)
-    record = wn.get_residuals(record, model_df=0)
+    residuals = wn.get_residuals(make())
+    assert (residuals.model.lag_counts, residuals.model_df) == (lag_counts, len(lag_counts))
+    assert ("assumes that no regressor is a lag" in said(residuals)) == (not lag_counts)
+    residuals = wn.get_residuals(residuals, model_df=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", wn.SplicedDataWarning)
-        result = wn.test_whiteness(record, "ljung_box", calibration="wild", n_resamples=99, rng=0)
+        result = wn.test_whiteness(
+            residuals, "ljung_box", calibration="wild", n_resamples=99, rng=0
+        )
     assert result.null_distribution.mean() == pytest.approx(result.nlags - len(lag_counts), abs=2.5)
 
 
@@ -244,6 +246,8 @@ def test_lags_among_exogenous_regressors_are_counted_and_warned_of():
 @pytest.mark.parametrize("formula", ["y ~ x", "level.diff() ~ level.shift(1)"])
 def test_the_response_is_the_weighted_left_hand_side(formula):
     fit = smf.wls(formula, DATA, weights=np.linspace(1, 2, N)).fit()
-    record = wn.get_residuals(fit)
-    assert_allclose((record.model.response - record.values)[:, 0], fit.model.wexog @ fit.params)
+    residuals = wn.get_residuals(fit)
+    assert_allclose(
+        (residuals.model.response - residuals.values)[:, 0], fit.model.wexog @ fit.params
+    )
     assert wn.get_residuals(sm.RLM(Y, X).fit()).model.response is None

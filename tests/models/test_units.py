@@ -67,13 +67,13 @@ def test_a_changed_model_is_the_same_in_any_units(name, unit, x_unit):
     fit = FITS[name](Y * unit, X * [x_unit, 1], unit)
     changed = described(fit).changed(changes.AddLag(1))
     new = changed.fit()
-    record = wn.get_residuals(new)
+    residuals = wn.get_residuals(new)
     # A coefficient in the state makes the likelihood noisy, and two searches end up to 0.005 apart.
     precision = 2e-2 if name == "in the state" else 2e-3
-    assert_allclose(record.values / unit, wn.get_residuals(expected).values, atol=precision)
-    assert record.model.converged
-    assert not record.model.warnings
-    assert lost_part(record.model.specification) is None
+    assert_allclose(residuals.values / unit, wn.get_residuals(expected).values, atol=precision)
+    assert residuals.model.converged
+    assert not residuals.model.warnings
+    assert lost_part(residuals.model.specification) is None
     assert type(new) is type(fit)
     assert inner(new).cov_type == inner(fit).cov_type
     assert inner(new).fixed_params == inner(fit).fixed_params

@@ -29,9 +29,9 @@ def test_the_level_sized_first_residual_is_dropped():
 
 def test_the_seasonal_spike_is_dropped():
     fit = SARIMAX(1000 + E.cumsum(), order=(0, 1, 0), seasonal_order=(0, 1, 1, 12)).fit(disp=False)
-    record = wn.get_residuals(fit)
-    assert (len(record.values), record.model_df) == (187, 1)
-    assert np.abs(record.values).max() < 5
+    residuals = wn.get_residuals(fit)
+    assert (len(residuals.values), residuals.model_df) == (187, 1)
+    assert np.abs(residuals.values).max() < 5
 
 
 def test_large_units_give_the_verdict_of_unit_scale():
@@ -115,9 +115,9 @@ def test_arch_padding_is_trimmed(returns):
     fit = arch_model(returns[:900], mean="AR", lags=2, hold_back=5).fit(
         first_obs=10, last_obs=800, disp="off"
     )
-    record = wn.get_residuals(fit)
-    assert record.index.equals(fit.std_resid.dropna().index)
-    assert (len(record.values), record.model_df) == (785, 2)
+    residuals = wn.get_residuals(fit)
+    assert residuals.index.equals(fit.std_resid.dropna().index)
+    assert (len(residuals.values), residuals.model_df) == (785, 2)
 
 
 @pytest.mark.parametrize("method", ["ljung_box", "lm", "li_mak"])

@@ -44,9 +44,9 @@ def test_a_moving_covariance_keeps_the_mean_model(var_fit):
 
 
 def test_a_subset_of_series_keeps_their_own_df_and_draws(panel):
-    record = wn.get_residuals(panel)
+    residuals = wn.get_residuals(panel)
     expected = wn.test_whiteness(panel["b"], "ljung_box")
-    for one in (record.select("b"), replace(record, values=record.values[:, 1].copy())):
+    for one in (residuals.select("b"), replace(residuals, values=residuals.values[:, 1].copy())):
         result = wn.test_whiteness(one, "ljung_box")
         assert (result.names, result.df) == (("b",), 7)
         assert_allclose(result.pvalue, expected.pvalue)
@@ -55,18 +55,18 @@ def test_a_subset_of_series_keeps_their_own_df_and_draws(panel):
 
 
 def test_other_values_lose_the_refit_and_say_so(var_fit):
-    record = wn.get_residuals(var_fit)
-    for values in (record.values**2, normal(90)):
+    residuals = wn.get_residuals(var_fit)
+    for values in (residuals.values**2, normal(90)):
         assert "Estimation was ignored" in said(
-            wn.test_whiteness(replace(record, values=values), **DRAWS)
+            wn.test_whiteness(replace(residuals, values=values), **DRAWS)
         )
 
 
 @pytest.mark.parametrize("relabel", [False, True])
 def test_rescaled_garch_residuals_keep_no_stale_part(garch_fit, relabel):
-    record = wn.get_residuals(garch_fit)
-    model = replace(record.model, label="tripled") if relabel else record.model
-    tripled = replace(record, values=3 * record.values, model=model)
+    residuals = wn.get_residuals(garch_fit)
+    model = replace(residuals.model, label="tripled") if relabel else residuals.model
+    tripled = replace(residuals, values=3 * residuals.values, model=model)
     assert tripled.model.label == model.label
     assert not tripled.model.has_variance
     assert tripled.model.estimator.quantiles(np.array([0.01])) is None
@@ -75,31 +75,31 @@ def test_rescaled_garch_residuals_keep_no_stale_part(garch_fit, relabel):
 
 
 def test_other_values_lose_the_regressors_and_a_given_refit(var_fit):
-    record = replace(wn.get_residuals(var_fit), refit=lambda errors: errors)
-    shifted = replace(record, values=record.values + 1)
+    residuals = replace(wn.get_residuals(var_fit), refit=lambda errors: errors)
+    shifted = replace(residuals, values=residuals.values + 1)
     assert (shifted.refit, shifted.regressors, shifted.model.response) == (None, None, None)
-    assert replace(record, values=record.values.sum(1)).model_df == 0
-    assert replace(record, values=record.values.copy()).refit is record.refit
+    assert replace(residuals, values=residuals.values.sum(1)).model_df == 0
+    assert replace(residuals, values=residuals.values.copy()).refit is residuals.refit
 
 
 def test_exact_rows_keep_their_labels_and_draws(var_fit):
-    record = wn.get_residuals(var_fit)
-    for labels in ({}, {"index": record.index[50:]}):
-        later = replace(record, values=record.values[50:, 1:], **labels)
-        assert later.index.equals(record.index[50:])
-        assert later.names == record.names[1:]
-        assert_allclose(later.regressors, record.regressors[50:])
+    residuals = wn.get_residuals(var_fit)
+    for labels in ({}, {"index": residuals.index[50:]}):
+        later = replace(residuals, values=residuals.values[50:, 1:], **labels)
+        assert later.index.equals(residuals.index[50:])
+        assert later.names == residuals.names[1:]
+        assert_allclose(later.regressors, residuals.regressors[50:])
         assert "re-estimated" in said(wn.test_whiteness(later, **DRAWS))
 
 
 def test_columns_keep_their_response_and_every_copy_its_horizon(var_fit):
-    record = wn.get_residuals(var_fit)
-    record = replace(record, model=replace(record.model, horizon=3))
+    residuals = wn.get_residuals(var_fit)
+    residuals = replace(residuals, model=replace(residuals.model, horizon=3))
     for some in (
-        record.select(["realinv", "realgdp"]),
-        replace(record, values=record.values[:, [2, 0]]),
+        residuals.select(["realinv", "realgdp"]),
+        replace(residuals, values=residuals.values[:, [2, 0]]),
     ):
         assert_allclose(some.model.response, var_fit.endog[2:, [2, 0]])
         assert some.model.horizon == 3
-    for values in (record.values**2, record.values[5:]):
-        assert replace(record, values=values).model.horizon == 3
+    for values in (residuals.values**2, residuals.values[5:]):
+        assert replace(residuals, values=values).model.horizon == 3

@@ -117,10 +117,10 @@ LONG = FRAME.rename_axis(index="date", columns="firm").stack().rename("x")
     ],
 )
 def test_dates_become_the_index_and_long_tables_are_unstacked(table):
-    record = wn.get_residuals(table)
-    assert record.names == ("oil", "wages")
-    assert_allclose(record.values, FRAME)
-    assert periods_of(record.index) == (7,)
+    residuals = wn.get_residuals(table)
+    assert residuals.names == ("oil", "wages")
+    assert_allclose(residuals.values, FRAME)
+    assert periods_of(residuals.index) == (7,)
 
 
 def test_a_pooled_fit_is_refused():
@@ -211,10 +211,10 @@ def long_table(ids, times):
     ],
 )
 def test_labels_are_never_tested_as_a_series(make, periods):
-    record = wn.get_residuals(make())
-    assert_allclose(record.values, FRAME)
-    assert periods_of(record.index) == periods
-    assert wn.test_whiteness(record, "ljung_box").nobs == 200
+    residuals = wn.get_residuals(make())
+    assert_allclose(residuals.values, FRAME)
+    assert periods_of(residuals.index) == periods
+    assert wn.test_whiteness(residuals, "ljung_box").nobs == 200
 
 
 LONDON = pd.bdate_range("2019", periods=600, tz="Europe/London")
@@ -295,6 +295,6 @@ HOURS = dates("60min", 200)
 @pytest.mark.parametrize("read_csv", [pd.read_csv, pl.read_csv])
 def test_dates_are_read_as_other_programs_write_them(labels, expected, read_csv):
     text = PLAIN.assign(time=labels).to_csv(index=False)
-    record = wn.get_residuals(read_csv(io.StringIO(text)))
-    assert record.names == ("oil", "wages")
-    assert list(calendar_of(record.index)) == list(expected)
+    residuals = wn.get_residuals(read_csv(io.StringIO(text)))
+    assert residuals.names == ("oil", "wages")
+    assert list(calendar_of(residuals.index)) == list(expected)

@@ -265,11 +265,11 @@ def _listed(items: Any) -> list[Any]:
     return list(items) if isinstance(items, list | tuple | range | np.ndarray) else [items]
 
 
-def _requests(methods: Any, records: Sequence[Residuals]) -> list[_Request]:
+def _requests(methods: Any, residual_sets: Sequence[Residuals]) -> list[_Request]:
     requests = []
     for each in _listed(methods):
         if isinstance(each, str) and each.lower() == STANDARD:
-            for method, options in standard_tests(records):
+            for method, options in standard_tests(residual_sets):
                 requests.append(_Request(find_test(method), options, is_standard=True))
         else:
             method, options = each if isinstance(each, tuple | list) else (each, {})
@@ -303,14 +303,14 @@ class _PlannedCell(NamedTuple):
 
 
 def _call_or_reason(
-    request: _Request, record: Residuals, nlags: int | None, settings: Settings, missing: Missing
+    request: _Request, residuals: Residuals, nlags: int | None, settings: Settings, missing: Missing
 ) -> tuple[Job, Settings] | str:
     # Options such as model_df change the residuals, which must then be checked again.
-    data = record if request.options else Checked(record)
+    data = residuals if request.options else Checked(residuals)
     wanted = settings.calibration
     if request.is_standard:
         wanted = wanted or AUTO
-        nlags = nlags or standard_lags(request.test.method, record)
+        nlags = nlags or standard_lags(request.test.method, residuals)
     try:
         job = job_of(request.test(data, nlags, missing=missing, **request.options))
         calibration = wanted if wanted == AUTO or wanted in offered(job) else None
@@ -321,7 +321,7 @@ def _call_or_reason(
 
 def _planned_cells(
     request: _Request,
-    records: Mapping[str, Residuals],
+    residual_sets: Mapping[str, Residuals],
     lags: Sequence[int | None],
     settings: Settings,
     missing: Missing,
@@ -330,8 +330,8 @@ def _planned_cells(
     cells = []
     for nlags in lags:
         calls = {
-            model: _call_or_reason(request, record, nlags, settings, missing)
-            for model, record in records.items()
+            model: _call_or_reason(request, residuals, nlags, settings, missing)
+            for model, residuals in residual_sets.items()
         }
         if any(not isinstance(call, str) and not call[0].nlags for call in calls.values()):
             # The test has no lags, so it appears once.
@@ -355,18 +355,20 @@ def _results_or_reasons(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated
     ]
 
 
-def _completed(job: Job, settings: Settings, done: Evaluated, record: Residuals) -> TestResult:
+def _completed(job: Job, settings: Settings, done: Evaluated, residuals: Residuals) -> TestResult:
     """Raise the job's warnings, and add to its result what only a table shows."""
     result, problems = done
     warn(problem for problem in problems if type(problem) is not CalibrationWarning)
     result = _with_asymptotic_pvalue(job, settings, result)
     tests_distribution = job.plan.null in (Null.NORMALITY, Null.DISTRIBUTION)
-    if tests_distribution and (note := disagreement(record, result)):
+    if tests_distribution and (note := disagreement(residuals, result)):
         return replace(result, notes=(*result.notes, note))
     return result
 
 
-def _cells(planned: Sequence[_PlannedCell], records: Mapping[str, Residuals]) -> tuple[Cell, ...]:
+def _cells(
+    planned: Sequence[_PlannedCell], residual_sets: Mapping[str, Residuals]
+) -> tuple[Cell, ...]:
     """Run the tests, those of one model together so that they can share their replications."""
     results: dict[int, TestResult | str] = {}
     groups: dict[str | int, dict[int, tuple[Job, Settings]]] = {}
@@ -379,8 +381,8 @@ def _cells(planned: Sequence[_PlannedCell], records: Mapping[str, Residuals]) ->
             groups.setdefault(cell.model if is_shared else at, {})[at] = cell.call
     for calls in groups.values():
         for at, done in zip(calls, _results_or_reasons(list(calls.values())), strict=True):
-            record = records[planned[at].model]
-            results[at] = done if isinstance(done, str) else _completed(*calls[at], done, record)
+            residuals = residual_sets[planned[at].model]
+            results[at] = done if isinstance(done, str) else _completed(*calls[at], done, residuals)
     return tuple(
         (cell.model, cell.method, cell.nlags, results[at]) for at, cell in enumerate(planned)
     )
@@ -455,8 +457,10 @@ def table(
     check_rng(rng)
     signif = check_between("signif", signif, 0, 1)
     settings = Settings(signif, calibration, n_resamples, seeded(rng), n_jobs, progress)
-    records = {name: get_residuals(model, missing=missing) for name, model in models.items()}
+    residual_sets = {name: get_residuals(model, missing=missing) for name, model in models.items()}
     planned: list[_PlannedCell] = []
-    for request in _requests(methods, list(records.values())):
-        planned += _planned_cells(request, records, list(dict.fromkeys(lags)), settings, missing)
-    return Table(_cells(planned, records))
+    for request in _requests(methods, list(residual_sets.values())):
+        planned += _planned_cells(
+            request, residual_sets, list(dict.fromkeys(lags)), settings, missing
+        )
+    return Table(_cells(planned, residual_sets))

@@ -155,16 +155,16 @@ def select_var_order(
         )
     max_order = check_int("max_order", max_order, 0)
     check_choice("trend", trend, ("c", "n", "ct", "ctt"))
-    record = get_residuals(data, missing=missing)
-    if observed_cells(record) is not None:
+    residuals = get_residuals(data, missing=missing)
+    if observed_cells(residuals) is not None:
         raise MissingDataError(
             "select_var_order fits by least squares, so it needs complete data. Fill the missing "
             'values, or fit VARMAX models and test those with missing="pairwise".'
         )
-    p = len(record.names)
-    if not record.model.is_data or p < 2:
+    p = len(residuals.names)
+    if not residuals.model.is_data or p < 2:
         raise UnsupportedInputError("select_var_order takes a table of two or more series.")
-    model = VAR(pd.DataFrame(record.values, columns=list(record.names)))
+    model = VAR(pd.DataFrame(residuals.values, columns=list(residuals.names)))
     nlags = options.pop("nlags", None)
     options["calibration"] = calibration
     options["rng"] = seeded(options.get("rng"))
@@ -174,10 +174,10 @@ def select_var_order(
         method = "subspace" if own or published else "adaptive"
     results = []
     for order in range(max_order + 1):
-        check_rows(record, (order + 1) * (p + 1) + 3, f"A VAR({order})", "Lower max_order.")
-        fit = record if order == 0 and trend == "n" else model.fit(order, trend=trend)
+        check_rows(residuals, (order + 1) * (p + 1) + 3, f"A VAR({order})", "Lower max_order.")
+        fit = residuals if order == 0 and trend == "n" else model.fit(order, trend=trend)
         # The VAR was fitted without dates, as statsmodels needs evenly spaced ones. Restore them.
-        fit = replace(get_residuals(fit), index=record.index[order:])
+        fit = replace(get_residuals(fit), index=residuals.index[order:])
         lags = None if nlags is None else max(check_int("nlags", nlags), order + 1)
         results.append(test_whiteness(fit, method, lags, **options))
         if results[-1].conclusion == "inconclusive":

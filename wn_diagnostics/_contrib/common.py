@@ -14,7 +14,7 @@ def fitted_part(model: Any, name: str) -> Any:
     return part
 
 
-def has_gaps(described: Arima) -> bool:
+def has_gaps(spec: Arima) -> bool:
     """Whether an order is a list of lags, which pmdarima and statsforecast do not accept."""
-    orders = (*described.options["order"], *described.options["seasonal_order"])
+    orders = (*spec.options["order"], *spec.options["seasonal_order"])
     return any(isinstance(order, list) for order in orders)

@@ -18,9 +18,9 @@ from .._utility.stored import Stored
 UNDESCRIBED = Specification()
 
 
-def model_of(record: Residuals, series: str | None) -> ModelInfo:
+def model_of(residuals: Residuals, series: str | None) -> ModelInfo:
     """Return the model of that series in a panel, and otherwise the whole model."""
-    return record.model.members.get(series or "", record.model)
+    return residuals.model.members.get(series or "", residuals.model)
 
 
 def specification_of(model: ModelInfo) -> Specification:
@@ -36,9 +36,9 @@ def specification_of(model: ModelInfo) -> Specification:
 
 def fingerprint(model: ModelInfo) -> str:
     """Return a hash of a model's specification and data, which a refit leaves unchanged."""
-    described = specification_of(model)
-    digest = hashlib.sha256(repr((model.label, described.arguments())).encode())
-    columns = [model.endog, *(regressor.values for regressor in described.regressors())]
+    spec = specification_of(model)
+    digest = hashlib.sha256(repr((model.label, spec.arguments())).encode())
+    columns = [model.endog, *(regressor.values for regressor in spec.regressors())]
     for values in columns:
         if values is not None:
             digest.update(np.ascontiguousarray(values, dtype=np.float32).tobytes())
@@ -161,15 +161,15 @@ class Advice(Stored):
         """
         if self.code is None or self.change is None:
             raise UnsupportedInputError(self._obstacle)
-        record = read(fit)
+        residuals = read(fit)
         for each in (self, *self._others):
-            fit = each._applied(model_of(record, each.series), fit)
+            fit = each._applied(model_of(residuals, each.series), fit)
         return fit
 
     def _applied(self, model: ModelInfo, fit: Any) -> Any:
         assert self.change is not None
-        described = specification_of(model)
-        changed = changed_model(described, self.change)
+        spec = specification_of(model)
+        changed = changed_model(spec, self.change)
         if changed is None or fingerprint(model) != self._fingerprint:
             raise DataError(
                 f"This advice was given for another model, or other data, than this {model.label}. "
@@ -179,7 +179,7 @@ class Advice(Stored):
             raise UnsupportedInputError(
                 "Pass the list or dict of fits, not their Residuals object."
             )
-        if part := lost_part(described):
+        if part := lost_part(spec):
             raise UnsupportedInputError(f"Make this change {by_hand(part)}.")
         try:
             results = fit_of(changed)

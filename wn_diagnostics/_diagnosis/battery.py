@@ -44,15 +44,17 @@ def diagnosis(
     signif = check_between("signif", signif, 0, 1)
     if calibration is not None:
         calibration = canonical_calibration(check_choice("calibration", calibration, CALIBRATIONS))
-    record = get_residuals(
+    residuals = get_residuals(
         data, model_df=model_df, missing=missing, conditional_cov=conditional_cov
     )
     if period is not None:
         periods = (period,) if check_int("period", period) > 1 else ()
-        record = replace(record, model=replace(record.model, named_periods=periods))
+        residuals = replace(residuals, model=replace(residuals.model, named_periods=periods))
     if horizon is not None:
-        record = replace(record, model=replace(record.model, horizon=check_int("horizon", horizon)))
-    context = Context(record, nlags, missing, signif)
+        residuals = replace(
+            residuals, model=replace(residuals.model, horizon=check_int("horizon", horizon))
+        )
+    context = Context(residuals, nlags, missing, signif)
     rng = seeded(rng)
     settings = Settings(signif, calibration, n_resamples, check_rng(rng), n_jobs, progress)
     return diagnosis_of(context, settings._replace(sequential=True), seed_of(rng), tries_slow_fits)

@@ -5,7 +5,7 @@ import pandas as pd
 from dateutil.easter import easter
 
 from .._numerics.linalg import Array, column_basis, partial_out
-from .._record import remembered
+from .._record import cached
 from .._record.changes import YEAR, Change, Easter, WorkingDays
 from .context import Context
 
@@ -28,7 +28,7 @@ def days_between(dates: pd.DatetimeIndex) -> float:
     return float(np.median(np.diff(dates.to_numpy()) / np.timedelta64(1, "D")))
 
 
-@remembered
+@cached
 def calendar_terms(context: Context) -> dict[Change, Array]:
     """Return the values of each calendar regressor, including `EARLIER_ROWS` presample periods."""
     dates = context.dates
@@ -72,6 +72,6 @@ def are_spanned(values: Array, columns: Array) -> bool:
 
 def is_calendar_term(context: Context, values: Array) -> bool:
     """Whether a regressor counts days of the week or follows Easter."""
-    n = len(context.record.values)
+    n = len(context.residuals.values)
     terms = [each[-n:] for each in calendar_terms(context).values()]
     return bool(terms) and are_spanned(values[-n:, None], np.hstack(terms))

@@ -10,12 +10,12 @@ from .view import View, whole_of
 
 def require_constant_variance(context: Context) -> None:
     """Raise `NotApplicable` if the residuals are heteroskedastic even when the model is correct."""
-    described = whole_of(context).specification
-    if described.variance_moves:
+    spec = whole_of(context).specification
+    if spec.variance_moves:
         raise NotApplicable(
             "In a regime-switching model the prediction errors are heteroskedastic by construction."
         )
-    if described.is_discrete:
+    if spec.is_discrete:
         raise NotApplicable("The variance of counts and choices depends on their mean.")
 
 
@@ -46,8 +46,8 @@ def robust_ratios(view: View) -> Array | None:
 
     Return None if the mean equation has no coefficients, or the model specifies its own variance.
     """
-    described = view.specification
-    if view.model.has_variance or described.conditional_covariance or described.is_discrete:
+    spec = view.specification
+    if view.model.has_variance or spec.conditional_covariance or spec.is_discrete:
         return None
     lengths = np.linalg.norm(view.design, axis=0)
     if view.model.is_data or not lengths.any():

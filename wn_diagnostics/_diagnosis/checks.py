@@ -161,7 +161,7 @@ def _computed_job(check: RegisteredCheck) -> Job:
     return job
 
 
-def result_of(outcome: CheckOutcome, record: Residuals, signif: float) -> TestResult | None:
+def result_of(outcome: CheckOutcome, residuals: Residuals, signif: float) -> TestResult | None:
     """Return the outcome as a `TestResult`, or None if its test has only a p-value."""
     asymptotic = outcome.asymptotic
     if asymptotic is None or asymptotic.statistic is None or asymptotic.pvalue_of is None:
@@ -190,12 +190,12 @@ def result_of(outcome: CheckOutcome, record: Residuals, signif: float) -> TestRe
         calibration="asymptotic",
         distribution=asymptotic.distribution,
         nlags=0,
-        nobs=len(record.values),
-        model_df=record.model_df,
-        model=record.model.label,
-        names=tuple(record.names),
-        sample=(label_text(record.index[0]), label_text(record.index[-1])),
-        notes=tuple(record.notes),  # type: ignore[arg-type]
+        nobs=len(residuals.values),
+        model_df=residuals.model_df,
+        model=residuals.model.label,
+        names=tuple(residuals.names),
+        sample=(label_text(residuals.index[0]), label_text(residuals.index[-1])),
+        notes=tuple(residuals.notes),  # type: ignore[arg-type]
         _tables={"by_lag": {name: np.array([value]) for name, value in by_lag.items()}},
         _details={"series": asymptotic.series},
     )

@@ -32,25 +32,27 @@ def named(models: Any, caller: str) -> dict[str, Any]:
     return {str(name): model for name, model in models.items()}
 
 
-def _data(record: Residuals) -> Array | None:
+def _data(residuals: Residuals) -> Array | None:
     """Return all the values to which the model, or the models of a panel, were fitted."""
-    models = record.model.members.values() or [record.model]
+    models = residuals.model.members.values() or [residuals.model]
     series = [np.ravel(model.endog) for model in models if model.endog is not None]
     return np.concatenate(series).astype(float) if len(series) == len(models) else None
 
 
-def _figures(models: dict[str, Any], records: dict[str, Residuals]) -> dict[str, dict[str, Any]]:
+def _figures(
+    models: dict[str, Any], residual_sets: dict[str, Residuals]
+) -> dict[str, dict[str, Any]]:
     """Return each model's persistence, convergence and, if the data are the same, its criteria."""
     found = criteria_of(models)
-    data: list[Any] = [_data(records[name]) for name in found if found[name]]
+    data: list[Any] = [_data(residual_sets[name]) for name in found if found[name]]
     is_shared = all(x is not None and np.array_equal(x, data[0], equal_nan=True) for x in data)
-    for name, record in records.items():
+    for name, residuals in residual_sets.items():
         figures: dict[str, Any] = found[name] if is_shared else {}
-        described = [specification_of(model_of(record, series)) for series in record.names]
-        persistence = [each.persistence for each in described if each.persistence is not None]
-        if len(persistence) == len(described):
+        spec = [specification_of(model_of(residuals, series)) for series in residuals.names]
+        persistence = [each.persistence for each in spec if each.persistence is not None]
+        if len(persistence) == len(spec):
             figures["persistence"] = max(persistence)
-        found[name] = figures | {"converged": record.model.converged}
+        found[name] = figures | {"converged": residuals.model.converged}
     return found
 
 
@@ -101,12 +103,16 @@ def compare(
     """
     models = named(models, "compare")
     options.update(missing=missing, calibration=calibration)
-    records = {name: get_residuals(model, missing=missing) for name, model in models.items()}
+    residual_sets = {name: get_residuals(model, missing=missing) for name, model in models.items()}
     if nlags is None:
-        usual = {job_of(AdaptiveTest(each, missing=missing)).nlags for each in records.values()}
+        usual = {
+            job_of(AdaptiveTest(each, missing=missing)).nlags for each in residual_sets.values()
+        }
         nlags = max(usual) if len(usual) > 1 else None
     seed = seed_of(seeded(rng))
     if seed is None:
         seed = int(check_rng(rng).integers(2**63))
-    reports = {name: diagnose(x, nlags, signif, seed, **options) for name, x in records.items()}
-    return Comparison(reports, _figures(models, records))
+    reports = {
+        name: diagnose(x, nlags, signif, seed, **options) for name, x in residual_sets.items()
+    }
+    return Comparison(reports, _figures(models, residual_sets))

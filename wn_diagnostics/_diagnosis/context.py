@@ -23,7 +23,7 @@ class Context:
     """The outcomes of the checks, once they have run."""
 
     @cached_property
-    def record(self) -> Residuals:
+    def residuals(self) -> Residuals:
         """The residuals. Of h-step forecast errors it keeps every h-th, so that none overlap."""
         horizon = self.all_residuals.model.horizon
         if horizon == 1:
@@ -38,21 +38,21 @@ class Context:
 
     @cached_property
     def evidence(self) -> Evidence:
-        return Evidence(self.record)
+        return Evidence(self.residuals)
 
     @cached_property
     def periods(self) -> tuple[int, ...]:
-        return () if self.overlaps else seasons(self.record)
+        return () if self.overlaps else seasons(self.residuals)
 
     @cached_property
     def dates(self) -> pd.DatetimeIndex | None:
         """The dates of the observations; None if seasonality is turned off or cannot be tested."""
-        if self.overlaps or self.record.model.named_periods == ():
+        if self.overlaps or self.residuals.model.named_periods == ():
             return None
-        return calendar_of(self.record.index)
+        return calendar_of(self.residuals.index)
 
     def label(self, row: int) -> str:
-        return label_text(self.record.index[row])
+        return label_text(self.residuals.index[row])
 
     def results(self, kind: str) -> list[TestResult]:
         """Return the results of a fault's registered tests, the most significant first."""

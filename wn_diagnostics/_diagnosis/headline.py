@@ -126,7 +126,7 @@ def _impact(selected: EvaluatedCandidate, all_slight: bool) -> str:
         )
     if (effect := _measured_effect(selected)) is None:
         return text
-    is_of_one = not selected.is_accepted and len(selected.view.context.record.names) > 1
+    is_of_one = not selected.is_accepted and len(selected.view.context.residuals.names) > 1
     percent = f"{effect:.1%}" if round(effect, 3) else f"{100 * effect:.1g}%"
     size = f"equivalent to a {percent} smaller residual standard deviation"
     size += f" of {selected.view.name}" if is_of_one else ""

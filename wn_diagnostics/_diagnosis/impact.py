@@ -26,7 +26,7 @@ def _on_standard_errors(view: View) -> str:
         return "The robust standard errors already allow for it."
     if (ratios := robust_ratios(view)) is None:
         return "The usual standard errors may be wrong."
-    where = f" in the equation of {view.name}" if len(view.context.record.names) > 1 else ""
+    where = f" in the equation of {view.name}" if len(view.context.residuals.names) > 1 else ""
     size = f"{ratios.max():.1f} times the usual ones"
     if f"{np.median(ratios):.1f}" != f"{ratios.max():.1f}":
         size = f"typically {np.median(ratios):.1f} and at most {size}"

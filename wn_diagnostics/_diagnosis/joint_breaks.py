@@ -11,7 +11,7 @@ from .._methods.least_squares.paths import trimmed_stops
 from .._methods.least_squares.system import lm_path
 from .._numerics.linalg import column_basis, partial_out, row_squares, sum_squares
 from .._numerics.tails import bessel_supremum
-from .._record import remembered
+from .._record import cached
 from .context import Context
 from .outcomes import OWN_SHARE, AsymptoticCheck
 from .view import FEW_SERIES, MOST_REGRESSORS, SPANNED, View, whole_of
@@ -27,18 +27,18 @@ class JointBreak(NamedTuple):
     stop: int
 
 
-@remembered
+@cached
 def whitened_system(context: Context) -> View | None:
     """Return a small VAR or VECM with orthonormalized residuals, or None for any other fit."""
     view = whole_of(context)
     if not view.is_in_system or len(view.names) > FEW_SERIES:
         return None
-    if not is_least_squares(context.record):
+    if not is_least_squares(context.residuals):
         return None
     return view.instead(column_basis(view.errors, SPANNED))
 
 
-@remembered
+@cached
 def coefficient_break(context: Context) -> JointBreak | None:
     """Test whether all the coefficients change at one date; None where the test does not apply.
 

@@ -20,7 +20,7 @@ def _may_overlap(selected: EvaluatedCandidate | None) -> bool:
     """Whether plain, autocorrelated data could be the errors of multi-step forecasts."""
     if selected is None or selected.fault.section != "serial":
         return False
-    residuals = selected.view.context.record
+    residuals = selected.view.context.residuals
     is_plain = residuals.model.is_data and not residuals.model_df
     is_correlated = selected.view.autocorrelation[0] > MAY_OVERLAP
     return is_plain and not residuals.model.series_horizons and is_correlated

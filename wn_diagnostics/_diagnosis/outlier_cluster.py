@@ -7,7 +7,7 @@ from .._models.outliers import outlier_cluster, outlier_groups
 from .._models.outliers.detection import NO_ROWS, median_distances, robust_distances
 from .._models.outliers.removal import LEAST_KEPT
 from .._numerics.linalg import TINY, Array, column_basis, row_squares
-from .._record import Residuals, remembered
+from .._record import Residuals, cached
 from .outcomes import AsymptoticCheck
 from .view import SPANNED, View, whole_of
 
@@ -23,19 +23,19 @@ AROUND = 10
 TAIL_INDEX = 2.5
 
 
-def _shares(record: Residuals, rows: Array) -> Array:
+def _shares(residuals: Residuals, rows: Array) -> Array:
     """Return the share of each series' sum of squares that these observations hold."""
-    squares = median_distances(record.values) ** 2
+    squares = median_distances(residuals.values) ** 2
     return squares[rows].sum(0) / squares.sum(0)
 
 
-def _crash_and_rebound(record: Residuals) -> Array:
+def _crash_and_rebound(residuals: Residuals) -> Array:
     """Return two consecutive observations that far exceed their neighbours, if a series has them.
 
     Heavy tails seldom produce two such values in a row, so they need a smaller share of the sum of
     squares than other clusters do.
     """
-    magnitudes = median_distances(record.values)
+    magnitudes = median_distances(residuals.values)
     shares = (magnitudes[:-1] ** 2 + magnitudes[1:] ** 2) / np.sum(magnitudes**2, 0)
     smaller = np.minimum(magnitudes[:-1], magnitudes[1:])
     for row, column in np.argwhere(shares > PAIR_SHARE).tolist():
@@ -47,17 +47,17 @@ def _crash_and_rebound(record: Residuals) -> Array:
     return NO_ROWS
 
 
-@remembered
-def _dominant_cluster(record: Residuals) -> Array:
+@cached
+def _dominant_cluster(residuals: Residuals) -> Array:
     """Return the positions of the cluster that holds over half of a series' variance, if any.
 
     Several smaller clusters are volatile periods, which a changing variance describes better.
     """
-    rows = outlier_cluster(record)
-    stretches = outlier_groups(record, rows) if len(rows) else []
-    if heavy := [each for each in stretches if _shares(record, each).max() > 0.5]:
+    rows = outlier_cluster(residuals)
+    stretches = outlier_groups(residuals, rows) if len(rows) else []
+    if heavy := [each for each in stretches if _shares(residuals, each).max() > 0.5]:
         return np.concatenate(heavy)
-    return _crash_and_rebound(record) if len(record.values) > 2 * AROUND else NO_ROWS
+    return _crash_and_rebound(residuals) if len(residuals.values) > 2 * AROUND else NO_ROWS
 
 
 def cluster_test(view: View) -> AsymptoticCheck | None:
@@ -66,12 +66,12 @@ def cluster_test(view: View) -> AsymptoticCheck | None:
     Under a Pareto tail with index a, the largest value exceeds x times the next with probability
     x^-a. Fisher's method combines that p-value with the one for a large neighbouring value.
     """
-    record = view.context.record
-    rows = _dominant_cluster(record)
+    residuals = view.context.residuals
+    rows = _dominant_cluster(residuals)
     if not len(rows):
         return None
-    shares = _shares(record, rows)
-    distances, usual = robust_distances(record.values)
+    shares = _shares(residuals, rows)
+    distances, usual = robust_distances(residuals.values)
     magnitudes = (distances / np.where(usual > 0, usual, np.inf)).max(1)
     top = rows[magnitudes[rows].argmax()]
     # Leave out the observations whose lags lie in the cluster, because their residuals are affected
@@ -92,9 +92,9 @@ def in_the_cluster(view: View, outliers: list[int]) -> list[int]:
 
     Outliers elsewhere in the sample may be no more than heavy tails.
     """
-    record = view.context.record
-    cluster = _dominant_cluster(record)
-    stretches = outlier_groups(record, np.union1d(cluster, outliers))
+    residuals = view.context.residuals
+    cluster = _dominant_cluster(residuals)
+    stretches = outlier_groups(residuals, np.union1d(cluster, outliers))
     own = [row for each in stretches if np.isin(each, cluster).any() for row in each]
     return [row for row in outliers if row in own] or outliers
 
@@ -126,7 +126,7 @@ def covered_rows(view: View, outliers: Array) -> Array:
     An isolated outlier needs only its own dummy. Consecutive outliers and clusters also distort the
     observations that have them as lags.
     """
-    cluster = _dominant_cluster(view.context.record)
+    cluster = _dominant_cluster(view.context.residuals)
     if not view.is_in_system:
         cluster = cluster if np.isin(outliers, cluster).any() else cluster[:0]
     has_neighbour = np.isin(outliers - 1, outliers) | np.isin(outliers + 1, outliers)

@@ -18,12 +18,12 @@ def plot_data_of(
     context: Context, selected: EvaluatedCandidate | None, verdict: str
 ) -> dict[str, Any]:
     """Return what the plot shows: the series that the finding names, and the evidence."""
-    record = context.record
+    residuals = context.residuals
     serial = next(each for each in context.outcomes if each.section == "serial")
     view = view_of(context, serial.series) if selected is None else selected.view
-    column = record.names.index(view.name)
-    rows = axis_of(record.index)
-    values = record.values[:, column]
+    column = residuals.names.index(view.name)
+    rows = axis_of(residuals.index)
+    values = residuals.values[:, column]
     shown = slice(None, None, ceil(len(rows) / MAX_PLOTTED))
     plot_data: dict[str, Any] = {
         "name": view.name,
@@ -31,7 +31,7 @@ def plot_data_of(
         "rows": rows[shown].copy(),
         "values": values[shown].copy(),
         "marks": {},
-        "qq": qq(record, column, not record.model.has_variance),
+        "qq": qq(residuals, column, not residuals.model.has_variance),
     }
     if selected is None:
         return plot_data

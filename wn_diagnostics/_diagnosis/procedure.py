@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .._engine.plan.plan import Settings
-from .._record import remembered
+from .._record import cached
 from .._record.changes import Estimate
 from .checks import ChecksRun, run_checks
 from .context import Context
@@ -74,7 +74,7 @@ def diagnosis_of(
 def _change_that_precedes_tests(context: Context, budget: TrialBudget) -> Selection | None:
     """Select the change for a fault that would invalidate every test, if the fit has one."""
     faults = [fault for fault in FAULTS if fault.precedes_tests]
-    views = [view_of(context, name) for name in context.record.names]
+    views = [view_of(context, name) for name in context.residuals.names]
     for proposed in propose(faults, views)[:1]:
         evaluated = budget.fit(proposed)
         if not evaluated.is_rejected:
@@ -137,7 +137,7 @@ def _proposers(diagnosed: CheckFindings, declined: Collection[str]) -> list[Faul
     return [fault for fault in FAULTS if not fault.precedes_tests]
 
 
-@remembered
+@cached
 def _without_declined_terms(view: View, declined: Sequence[str]) -> View:
     """Take out of the residuals what the regressors of declined advice would have explained.
 

@@ -9,7 +9,7 @@ from scipy import signal, special
 
 from .._methods.variance_ratio import default_horizons, rests_on_few_values, variance_ratios
 from .._numerics.linalg import ROUNDING, TINY, Array
-from .._record import remembered
+from .._record import cached
 from .auxiliary_regressions import normal_pvalue
 from .context import Context
 from .fault import Candidate
@@ -31,7 +31,7 @@ def _window_variance(x: Array, horizon: int) -> Array:
     return np.mean((sums[horizon:] - sums[:-horizon]) ** 2, 0) / horizon
 
 
-@remembered
+@cached
 def slow_reversion(context: Context) -> Reversion | None:
     """Test for a variance ratio below one at a long horizon. Return None if it does not apply.
 

@@ -209,7 +209,7 @@ def _section(
         status = "pass"
         lags = "; ".join(dict.fromkeys(map(lag_text_of, results)))
         verdict = PASSED.get(name, f"None was found at {lags}." if lags else "None was found.")
-    result = result_of(deciding, context.record, level)
+    result = result_of(deciding, context.residuals, level)
     pvalue = adjusted_pvalue(deciding, outcomes)
     return Section(
         name, _test_name(deciding, shared), status, verdict, pvalue, result, advice, finding

@@ -12,21 +12,21 @@ from .fault import RegisteredCheck
 NEAR = 3
 
 
-def strongest_own_lag(record: Residuals, result: TestResult) -> tuple[str, float]:
+def strongest_own_lag(residuals: Residuals, result: TestResult) -> tuple[str, float]:
     """Return the series of a panel with the largest autocorrelation, and its absolute value.
 
     The lag is the one that the default test found. If the fits already have that lag, or the test
     found only many weak correlations, the next `NEAR` lags are searched.
     """
-    order = record.model.order
+    order = residuals.model.order
     lags = list(range(order + 1, order + NEAR + 1))
     if result.details["shape"] != "dense" and result.details["lag"] > order:
         lags = [result.details["lag"]]
-    magnitudes = np.abs(own_products(standardized(record), lags).mean(-1)).max(1)
-    return record.names[int(magnitudes.argmax())], float(magnitudes.max())
+    magnitudes = np.abs(own_products(standardized(residuals), lags).mean(-1)).max(1)
+    return residuals.names[int(magnitudes.argmax())], float(magnitudes.max())
 
 
-def worst_series(check: RegisteredCheck, record: Residuals, result: TestResult) -> str:
+def worst_series(check: RegisteredCheck, residuals: Residuals, result: TestResult) -> str:
     if len(result.names) == 1:
         return result.names[0]
     if check.find_series is not None:
@@ -41,6 +41,6 @@ def worst_series(check: RegisteredCheck, record: Residuals, result: TestResult) 
     # If no pair is significant, the first is arbitrary. That matters in a panel, where the change
     # is made to the series that is named.
     stands_out = pairs["pvalue"].iloc[0] <= result.signif
-    if record.model.members and "shape" in result.details and not stands_out:
-        return strongest_own_lag(record, result)[0]
+    if residuals.model.members and "shape" in result.details and not stands_out:
+        return strongest_own_lag(residuals, result)[0]
     return str(pairs["series"].iloc[0])

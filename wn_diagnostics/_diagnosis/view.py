@@ -10,7 +10,7 @@ from scipy import signal
 from .._methods.ties import series_without_near_ties
 from .._models.arima.varmax import Varmax
 from .._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out, row_squares
-from .._record import ModelInfo, regressors_of, remembered, shares_regressors
+from .._record import ModelInfo, cached, regressors_of, shares_regressors
 from .._record.changes import Variable
 from .._record.specification import Regressor, Specification
 from .absolute_ranks import AbsoluteRanks, absolute_ranks_of
@@ -67,19 +67,19 @@ class View:
 
     @property
     def n(self) -> int:
-        return len(self.context.record.values)
+        return len(self.context.residuals.values)
 
     @property
     def is_alone(self) -> bool:
         """Whether the model is of this series only."""
-        record = self.context.record
-        return len(self.names) == 1 and (len(record.names) == 1 or bool(record.model.members))
+        residuals = self.context.residuals
+        return len(self.names) == 1 and (len(residuals.names) == 1 or bool(residuals.model.members))
 
     @property
     def is_in_system(self) -> bool:
         """Whether one model was fitted to several series, of which this is one or all."""
-        record = self.context.record
-        return len(record.names) > 1 and not (record.model.members or record.model.is_data)
+        residuals = self.context.residuals
+        return len(residuals.names) > 1 and not (residuals.model.members or residuals.model.is_data)
 
     @property
     def has_own_distribution(self) -> bool:
@@ -94,7 +94,7 @@ class View:
 
     @cached_property
     def model(self) -> ModelInfo:
-        return model_of(self.context.record, self.name if len(self.names) == 1 else None)
+        return model_of(self.context.residuals, self.name if len(self.names) == 1 else None)
 
     @cached_property
     def specification(self) -> Specification:
@@ -103,10 +103,10 @@ class View:
     @cached_property
     def values(self) -> Array:
         """The (n, m) residuals in their own units, with NaN where they are missing."""
-        record = self.context.record
-        if len(self.names) == len(record.names):
-            return record.values
-        return record.values[:, [record.names.index(name) for name in self.names]]
+        residuals = self.context.residuals
+        if len(self.names) == len(residuals.names):
+            return residuals.values
+        return residuals.values[:, [residuals.names.index(name) for name in self.names]]
 
     @cached_property
     def observed(self) -> Array:
@@ -122,11 +122,11 @@ class View:
     @cached_property
     def design(self) -> Array:
         """The (n, k) regressors, or in a nonlinear model the derivatives of the residuals."""
-        record = self.context.record
+        residuals = self.context.residuals
         if isinstance(self.specification, Varmax) and self.model.fitted:
-            return self.specification.least_squares_design(record.values)
-        is_known = shares_regressors(record) or len(record.names) == 1
-        design = regressors_of(record) if is_known else None
+            return self.specification.least_squares_design(residuals.values)
+        is_known = shares_regressors(residuals) or len(residuals.names) == 1
+        design = regressors_of(residuals) if is_known else None
         return np.zeros((self.n, 0)) if design is None else design.reshape(self.n, -1)
 
     @cached_property
@@ -231,7 +231,7 @@ class View:
         if endog is None or len(self.names) > 1:
             return None
         table = np.reshape(np.asarray(endog, dtype=float), (len(endog), -1))
-        names = self.names if self.is_alone else self.context.record.names
+        names = self.names if self.is_alone else self.context.residuals.names
         table = table[: len(table) - self.specification.trailing_rows]
         if table.shape[1] != len(names) or len(table) < self.n:
             return None
@@ -247,10 +247,10 @@ class View:
     @cached_property
     def fitted(self) -> Array | None:
         """The fitted values, with NaN where missing; None if the residuals are on another scale."""
-        described = self.specification
-        if self.data is None or described.is_transformed or described.is_discrete:
+        spec = self.specification
+        if self.data is None or spec.is_transformed or spec.is_discrete:
             return None
-        weights = 1 if described.row_weights is None else np.ravel(described.row_weights)[-self.n :]
+        weights = 1 if spec.row_weights is None else np.ravel(spec.row_weights)[-self.n :]
         return self.data[-self.n :] - self.values[:, 0] / weights
 
     def past(self, values: Array, lag: int) -> Array:
@@ -277,9 +277,9 @@ class View:
     @cached_property
     def own_lags(self) -> list[Regressor]:
         """The shortest lags of the series, if the model is a pure autoregression in levels."""
-        described = self.specification
-        is_plain = described.moving_average is None or len(described.moving_average) == 1
-        is_plain &= not (described.differences or described.seasonal_differences)
+        spec = self.specification
+        is_plain = spec.moving_average is None or len(spec.moving_average) == 1
+        is_plain &= not (spec.differences or spec.seasonal_differences)
         if self.data is None or not is_plain or self.model.has_variance or self.model.coefs is None:
             return []
         if np.isnan(self.data).any() or any(each.variable.lag for each in self.regressors):
@@ -300,28 +300,28 @@ class View:
         """The rank scores of the absolute residuals, after correcting each for its leverage."""
         usable = self.observed & (self.one_minus_leverage > LEVERAGE_TOLERANCE)
         errors = self.errors / np.sqrt(self.one_minus_leverage)
-        tied = series_without_near_ties(self.context.record) if self.remainder is None else {}
+        tied = series_without_near_ties(self.context.residuals) if self.remainder is None else {}
         for j, name in enumerate(self.names):
             if name in tied:
                 errors[:, j] = tied[name]
         return absolute_ranks_of(errors, usable)
 
 
-@remembered
+@cached
 def view_of(context: Context, name: str) -> View:
     return View(context, (name,))
 
 
-@remembered
+@cached
 def whole_of(context: Context) -> View:
     """Return the view of all the series together."""
-    names = context.record.names
+    names = context.residuals.names
     return view_of(context, names[0]) if len(names) == 1 else View(context, tuple(names))
 
 
 def views_of(context: Context) -> list[View]:
     """Return a view of each series, or none if there are more than `FEW_SERIES`."""
-    names = context.record.names
+    names = context.residuals.names
     return [view_of(context, name) for name in names] if len(names) <= FEW_SERIES else []
 
 

@@ -58,11 +58,11 @@ COLLINEAR_SHARE = 1e-12
 NORMALITY_NOT_ASSUMED = "The model does not assume normality"
 
 
-def _fewest_lags(plan: Plan, record: Residuals) -> int:
+def _fewest_lags(plan: Plan, residuals: Residuals) -> int:
     """The smallest nlags that leaves degrees of freedom."""
     if plan.df is None or np.min(plan.df(np.ones(1, int))) > 0:
         return 1
-    lags = np.arange(1, 2 * record.model_df + 3)
+    lags = np.arange(1, 2 * residuals.model_df + 3)
     least_df = plan.df(lags).reshape(len(lags), -1).min(1)
     return int(np.argmax(least_df > 0)) + 1
 
@@ -72,26 +72,26 @@ def _nobs_needed(plan: Plan, nlags: int, p: int) -> int:
     return max(needed, p + 2) if plan.needs.inverse else needed
 
 
-def _default_lags(planner: Planner, record: Residuals) -> int:
-    n, p = record.values.shape
-    plan = planner(record, 1)
+def _default_lags(planner: Planner, residuals: Residuals) -> int:
+    n, p = residuals.values.shape
+    plan = planner(residuals, 1)
     if plan.lags.tested:
         return plan.lags.usual
-    fewest = _fewest_lags(plan, record)
+    fewest = _fewest_lags(plan, residuals)
     nlags = max(min(plan.lags.usual, n // OBSERVATIONS_PER_LAG), fewest)
-    order = max(record.model.order, fewest - 1)
+    order = max(residuals.model.order, fewest - 1)
     if plan.lags.step > 1:
         nlags = fewest + 1
     elif plan.null is Null.NO_CORRELATION and plan.lags.beyond and order:
         nlags = max(nlags, order + plan.lags.beyond)
-    while nlags > fewest and _nobs_needed(planner(record, nlags), nlags, p) > n:
+    while nlags > fewest and _nobs_needed(planner(residuals, nlags), nlags, p) > n:
         nlags -= 1
     return nlags
 
 
-def _check_size(method: str, plan: Plan, record: Residuals, nlags: int) -> None:
+def _check_size(method: str, plan: Plan, residuals: Residuals, nlags: int) -> None:
     """Raise an error if the test needs too much memory or more observations than there are."""
-    n, p = record.values.shape
+    n, p = residuals.values.shape
     needs = plan.needs
     needed = _nobs_needed(plan, nlags, p)
     what = f"{method!r} with {p} series" + (f" and {counted(nlags, 'lag')}" if nlags else "")
@@ -102,19 +102,19 @@ def _check_size(method: str, plan: Plan, record: Residuals, nlags: int) -> None:
         also_rows = f" (and {needed} observations, of which there are {n})" if needed > n else ""
         check_memory(nbytes, what + also_rows, way_out(needs))
     advice = way_out(needs) if p > 1 and needs.inverse else "Use fewer lags"
-    check_rows(record, needed, what, advice + ".")
+    check_rows(residuals, needed, what, advice + ".")
 
 
-def _check_invertible(record: Residuals) -> None:
-    dependent = unexplained_shares(record) < COLLINEAR_SHARE
+def _check_invertible(residuals: Residuals) -> None:
+    dependent = unexplained_shares(residuals) < COLLINEAR_SHARE
     if not dependent.any():
         return
-    n, p = record.values.shape
+    n, p = residuals.values.shape
     cause = (
-        f"column {record.names[int(dependent.argmax())]!r} duplicates or is a linear combination "
-        "of (collinear with) earlier columns. Remove it"
+        f"column {residuals.names[int(dependent.argmax())]!r} duplicates or is a linear "
+        "combination of (collinear with) earlier columns. Remove it"
     )
-    if n - Evidence(record).n_coefs / p < p:
+    if n - Evidence(residuals).n_coefs / p < p:
         cause = f"the fit has fewer residual degrees of freedom than series ({p}). Fit fewer series"
     raise SingularCovarianceError(
         f"The covariance matrix is singular: {cause}, or use a method that needs no inverse: "
@@ -122,26 +122,26 @@ def _check_invertible(record: Residuals) -> None:
     )
 
 
-def checked_lags(method: str, planner: Planner, record: Residuals, nlags: Any) -> int:
+def checked_lags(method: str, planner: Planner, residuals: Residuals, nlags: Any) -> int:
     """Return the given or default number of lags, after checking that the data allow the test."""
-    nlags = _default_lags(planner, record) if nlags is None else check_int("nlags", nlags)
-    plan = planner(record, nlags)
+    nlags = _default_lags(planner, residuals) if nlags is None else check_int("nlags", nlags)
+    plan = planner(residuals, nlags)
     if not plan.lags.usual:
         nlags = 0
     needs = plan.needs
-    if observed_cells(record) is not None and not needs.gaps:
+    if observed_cells(residuals) is not None and not needs.gaps:
         raise MissingDataError(
             f'{method!r} does not support missing="pairwise" with these options. Methods '
             f"that do: {methods_with(Trait.GAPS)}."
         )
-    _check_size(method, plan, record, nlags)
-    if 0 < nlags < (fewest := _fewest_lags(plan, record)):
+    _check_size(method, plan, residuals, nlags)
+    if 0 < nlags < (fewest := _fewest_lags(plan, residuals)):
         raise DegreesOfFreedomError(
             f"nlags={nlags} leaves no degrees of freedom (df) after the model's "
-            f"{record.model_df} coefficients. Use nlags={fewest} or more."
+            f"{residuals.model_df} coefficients. Use nlags={fewest} or more."
         )
     if needs.inverse:
-        _check_invertible(record)
+        _check_invertible(residuals)
     return nlags
 
 
@@ -352,7 +352,7 @@ def _reported_df(outcome: Outcome) -> Any:
 
 
 def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> TestResult:
-    record = job.record
+    residuals = job.record
     lags = job.plan.lags.step * job.lags
     is_defined = ~np.isnan(outcome.pvalues) & ~np.isnan(outcome.statistics)
     by_lag = {"lag": lags, "statistic": outcome.statistics, "df": np.full(len(lags), np.nan)}
@@ -370,12 +370,12 @@ def _result(job: Job, outcome: Outcome, signif: float, notes: Sequence[str]) -> 
         calibration=outcome.calibration,
         distribution=outcome.distribution,
         nlags=job.nlags,
-        nobs=len(record.values),
-        model_df=record.model_df,
-        model=record.model.label,
-        names=tuple(record.names),
-        sample=(label_text(record.index[0]), label_text(record.index[-1])),
-        notes=as_notes([*record.notes, *notes], "method"),
+        nobs=len(residuals.values),
+        model_df=residuals.model_df,
+        model=residuals.model.label,
+        names=tuple(residuals.names),
+        sample=(label_text(residuals.index[0]), label_text(residuals.index[-1])),
+        notes=as_notes([*residuals.notes, *notes], "method"),
         _draws=outcome.draws,
         _tables={"by_lag": {k: v[is_defined] for k, v in by_lag.items()}, **outcome.tables},
         _details=outcome.details,

@@ -94,13 +94,13 @@ class WhitenessTest(ABC):
     ) -> None:
         if unknown:
             raise UnknownOptionError(self._unknown_option_message(next(iter(unknown))))
-        record = get_residuals(
+        residuals = get_residuals(
             data, model_df=model_df, missing=missing, exog=exog, conditional_cov=conditional_cov
         )
-        self._nlags = checked_lags(self.method, self.plan, record, nlags)
-        if exog is not None and not self.plan(record, self._nlags).needs.regressors:
-            record = with_note(record, 'exog is used by method="lm" only.', "method")
-        self._record = record
+        self._nlags = checked_lags(self.method, self.plan, residuals, nlags)
+        if exog is not None and not self.plan(residuals, self._nlags).needs.regressors:
+            residuals = with_note(residuals, 'exog is used by method="lm" only.', "method")
+        self._record = residuals
 
     @classmethod
     def _unknown_option_message(cls, name: str) -> str:

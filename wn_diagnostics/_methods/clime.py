@@ -122,14 +122,14 @@ def clime(
     >>> wn.clime(growth, 0.2).precision[0].round(3).tolist()
     [6.56, -2.469, 0.0]
     """
-    record = get_residuals(data)
-    x = record.values
+    residuals = get_residuals(data)
+    x = residuals.values
     n, p = x.shape
     sd = x.std(0)
     if sd.max() > LARGEST_UNITS_RATIO * sd.min():
         raise DataError(
-            f"The standard deviation of {record.names[sd.argmax()]!r} is "
-            f"{sd.max() / sd.min():.0e} times that of {record.names[sd.argmin()]!r}, and CLIME "
+            f"The standard deviation of {residuals.names[sd.argmax()]!r} is "
+            f"{sd.max() / sd.min():.0e} times that of {residuals.names[sd.argmin()]!r}, and CLIME "
             "depends on the units of the series. Rescale the columns."
         )
     given = default_lambdas(n, p) if lam is None else np.ravel(lam).tolist()
@@ -142,7 +142,7 @@ def clime(
     losses: dict[float, float] = {}
     with Runner(n_jobs, progress, "clime") as runner:
         if len(lambdas) > 1:
-            check_rows(record, 2 * folds, f"Cross-validation with {folds} folds")
+            check_rows(residuals, 2 * folds, f"Cross-validation with {folds} folds")
             loss = cross_validate(x, lambdas, folds, runner, VALIDATION_SHARE)
             losses = dict(zip(lambdas.tolist(), loss.tolist(), strict=True))
             # Among equal losses the larger lambda, and so the sparser estimate, comes first.

@@ -115,54 +115,54 @@ def _most_significant_series(outcome: Outcome) -> int:
     return 0 if by_series is None else int(np.argmax(by_series["statistic"]))
 
 
-def qq(record: Residuals, j: int, normal: bool) -> dict[str, Any]:
+def qq(residuals: Residuals, j: int, normal: bool) -> dict[str, Any]:
     """The QQ plot of one series, against the normal or the fitted distribution.
 
     Both axes are in the series' own standard deviations, as in the output of `diagnose`.
     """
-    values = np.sort(record.values[~np.isnan(record.values[:, j]), j])
+    values = np.sort(residuals.values[~np.isnan(residuals.values[:, j]), j])
     n = len(values)
     # Spacing the points evenly in normal quantiles keeps every observation in the tails.
     largest_quantile = special.ndtri(1 - 0.5 / n)
     spaced = special.ndtr(np.linspace(-1, 1, QQ_POINTS) * largest_quantile)
     shown = np.unique((spaced * n).astype(int))
     levels = (shown + 0.5) / n
-    fitted = None if normal else record.model.estimator.quantiles(levels)
+    fitted = None if normal else residuals.model.estimator.quantiles(levels)
     mean = values.mean()
     sd = values.std()
     return {
         "expected": special.ndtri(levels) if fitted is None else (fitted[:, j] - mean) / sd,
         "observed": (values[shown] - mean) / sd,
-        "name": record.names[j],
+        "name": residuals.names[j],
         "distribution": "normal" if fitted is None else "fitted",
     }
 
 
-def add_qq(outcome: Outcome, record: Residuals) -> None:
-    outcome.arrays["qq"] = qq(record, _most_significant_series(outcome), normal=False)
+def add_qq(outcome: Outcome, residuals: Residuals) -> None:
+    outcome.arrays["qq"] = qq(residuals, _most_significant_series(outcome), normal=False)
 
 
-def add_risk_plot(outcome: Outcome, record: Residuals, level: float) -> None:
+def add_risk_plot(outcome: Outcome, residuals: Residuals, level: float) -> None:
     """Add the returns and value at risk of the series with the largest statistic, if available."""
     j = _most_significant_series(outcome)
-    moments = part_of(record, "location_and_scale")
-    quantile = record.model.estimator.quantiles(np.array([level]))
+    moments = part_of(residuals, "location_and_scale")
+    quantile = residuals.model.estimator.quantiles(np.array([level]))
     if moments is None or quantile is None:
         return
     mean, sd = moments[..., j]
     outcome.arrays["risk"] = {
-        "rows": axis_of(record.index),
-        "returns": mean + sd * record.values[:, j],
+        "rows": axis_of(residuals.index),
+        "returns": mean + sd * residuals.values[:, j],
         "bound": mean + sd * quantile[0, j],
-        "name": record.names[j],
+        "name": residuals.names[j],
         "level": level,
     }
 
 
-def _add_coverage(outcome: Outcome, record: Residuals, level: float) -> None:
+def _add_coverage(outcome: Outcome, residuals: Residuals, level: float) -> None:
     """Add the details, the note and the plots of the value at risk test to the outcome."""
-    n, p = record.values.shape
-    sample = Sample(record.values, normal_scores=part_of(record, "normal_scores"))
+    n, p = residuals.values.shape
+    sample = Sample(residuals.values, normal_scores=part_of(residuals, "normal_scores"))
     coverage = _coverage(sample, level)
     by_series = {
         "hits": coverage.hits,
@@ -176,16 +176,16 @@ def _add_coverage(outcome: Outcome, record: Residuals, level: float) -> None:
         outcome.details[name] = values if p > 1 else values.item()
     j = _most_significant_series(outcome)
     outcome.notes.append(
-        f"{record.names[j]} exceeds its value at risk {coverage.hits[j]} times; {n * level:.1f} "
+        f"{residuals.names[j]} exceeds its value at risk {coverage.hits[j]} times; {n * level:.1f} "
         "exceedances are expected."
     )
-    add_qq(outcome, record)
-    add_risk_plot(outcome, record, level)
+    add_qq(outcome, residuals)
+    add_risk_plot(outcome, residuals, level)
 
 
 def distribution_plan(
     method: str,
-    record: Residuals,
+    residuals: Residuals,
     title: str,
     statistic: Any,
     rows: int,
@@ -197,13 +197,13 @@ def distribution_plan(
     `any_order` says that the statistic ignores the order of the observations. `more` goes to
     `Plan`.
     """
-    if part_of(record, "normal_scores") is None:
+    if part_of(residuals, "normal_scores") is None:
         raise UnsupportedInputError(
             f"{method!r} needs a fitted distribution: a fit from the arch package, or a list of "
             "such fits. For other residuals, test normality with 'doornik_hansen'."
         )
     needs = Needs(rows, normal_scores=True, otherwise="Use a longer sample", any_order=any_order)
-    finish = partial(add_qq, record=record)
+    finish = partial(add_qq, residuals=residuals)
     plan = Plan(title, Null.DISTRIBUTION, statistic, (), needs=needs, lags=Lags(0), finish=finish)
     return replace(plan, **more)
 
@@ -445,5 +445,5 @@ class ValueAtRiskTest(WhitenessTest):
             null=Null.COVERAGE,
             rules=(few_hits, rules.ESTIMATED_VOLATILITY),
             df=lambda _: np.full((1, 1), 2),
-            finish=partial(_add_coverage, record=record, level=level),
+            finish=partial(_add_coverage, residuals=record, level=level),
         )

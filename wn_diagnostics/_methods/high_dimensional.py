@@ -22,7 +22,7 @@ from .._numerics.linalg import (
 )
 from .._numerics.reference import ExtremeValue, Normal
 from .._numerics.ties import ranks
-from .._record import Residuals, filled, remembered
+from .._record import Residuals, cached, filled
 from .._utility.checks import check_bool
 from .._utility.citations import cites
 from .._utility.memory import check_memory
@@ -43,9 +43,9 @@ ELEMENTWISE_COST = 16
 LONGEST_FORM = 5000
 
 
-@remembered
-def _count_components(record: Residuals) -> int:
-    return column_basis(centre(filled(record)), RANK_TOLERANCE).shape[1]
+@cached
+def _count_components(residuals: Residuals) -> int:
+    return column_basis(centre(filled(residuals)), RANK_TOLERANCE).shape[1]
 
 
 def rank_max(sample: Sample, nlags: int, components: int) -> Array:

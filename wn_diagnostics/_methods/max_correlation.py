@@ -89,12 +89,12 @@ def max_correlation(
     return np.maximum.accumulate(largest, -1)
 
 
-def _standardized_precision(record: Residuals, precision: Any) -> Array:
+def _standardized_precision(residuals: Residuals, precision: Any) -> Array:
     """The user's precision matrix, checked and put in the units of the standardized series."""
     matrix = np.asarray(precision, dtype=float)
-    p = len(record.names)
+    p = len(residuals.names)
     if matrix.shape == (p, p) and np.isfinite(matrix).all():
-        sd = filled(record).std(0)
+        sd = filled(residuals).std(0)
         matrix = matrix * np.outer(sd, sd)
         symmetric = np.allclose(matrix, matrix.T, atol=SYMMETRY_TOLERANCE * np.abs(matrix).max())
         if symmetric and np.linalg.eigvalsh(matrix)[0] > 0:
@@ -305,7 +305,7 @@ class MaxCorrelationTest(WhitenessTest):
         return replace(self._plan(record, nlags, needs), prepare=prepare)
 
     def _plan_of_components(
-        self, record: Residuals, nlags: int, needs: Needs, precision: str | Array, runner: Runner
+        self, residuals: Residuals, nlags: int, needs: Needs, precision: str | Array, runner: Runner
     ) -> Plan:
         details = {}
         # Resampling leaves the covariance matrix unchanged, so each replication re-estimates only
@@ -314,31 +314,31 @@ class MaxCorrelationTest(WhitenessTest):
         if not isinstance(precision, str):
             root = precision_root(precision)
         elif precision == "clime":
-            x = standardized(record)
+            x = standardized(residuals)
             estimate = clime(x, **self._clime, n_jobs=runner.n_jobs, progress=runner.progress)
             root = precision_root(estimate.precision)
             details["clime_lambda"] = estimate.lam
         rotation = partial(tspca, root=root, nlags=self._k0, delta=self._delta)
-        return self._plan(record, nlags, needs, rotation, **details)
+        return self._plan(residuals, nlags, needs, rotation, **details)
 
     def _plan(
         self,
-        record: Residuals,
+        residuals: Residuals,
         nlags: int,
         needs: Needs,
         rotation: Rotation | None = None,
         **details: Any,
     ) -> Plan:
         """The plan for the series, or for their components. `details` go into the result."""
-        n, p = record.values.shape
-        x = standardized(record)
-        observed = observed_cells(record)
-        names = record.names
+        n, p = residuals.values.shape
+        x = standardized(residuals)
+        observed = observed_cells(residuals)
+        names = residuals.names
         if rotation is not None:
             matrix = rotation(x)
             x = standardize(x @ matrix)
             names = [f"component {j + 1}" for j in range(p)]
-            details["transformation"] = matrix / record.values.std(0)[:, None]
+            details["transformation"] = matrix / residuals.values.std(0)[:, None]
             details["precision_root"] = precision_root(matrix @ matrix.T)
         if self._bandwidth is not None:
             details["bandwidth"] = self._bandwidth

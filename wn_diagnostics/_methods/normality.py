@@ -76,15 +76,15 @@ def _transformed(sample: Sample) -> Array:
     return sample.values.shape[-2] * (skewness**2 / 6 + (kurtosis - 3) ** 2 / 24)[..., None, :]
 
 
-def _plan(name: str, parts: Parts, record: Residuals, *own: rules.Rule) -> Plan:
-    p = len(record.names)
+def _plan(name: str, parts: Parts, residuals: Residuals, *own: rules.Rule) -> Plan:
+    p = len(residuals.names)
 
     def finish(outcome: Outcome) -> None:
-        for part, z in zip(("skewness", "kurtosis"), parts(record.values), strict=True):
+        for part, z in zip(("skewness", "kurtosis"), parts(residuals.values), strict=True):
             outcome.details[f"{part}_statistic"] = float(z @ z)
             outcome.details[f"{part}_pvalue"] = float(special.chdtrc(p, z @ z))
         outcome.arrays["qq"] = qq(
-            record, int(_moments(standardize(record.values))[1].argmax()), True
+            residuals, int(_moments(standardize(residuals.values))[1].argmax()), True
         )
 
     return Plan(

@@ -52,10 +52,10 @@ def mahdi_mcleod(sample: Sample, nlags: int) -> Array:
     return -3 * n / (2 * np.arange(1, nlags + 1) + 1) * log_det
 
 
-def cells(record: Residuals, lags: Array) -> Array:
+def cells(residuals: Residuals, lags: Array) -> Array:
     """The number of correlations at lags 1 to k, not counting those with no observed pair."""
-    n, p = record.values.shape
-    observed = observed_cells(record)
+    n, p = residuals.values.shape
+    observed = observed_cells(residuals)
     if observed is None:
         return p * p * lags
     return p * p * lags - np.cumsum([np.sum(pair_counts(observed, min(k, n)) == 0) for k in lags])
@@ -88,13 +88,13 @@ UNWEIGHTED = rules.few_rows(
 )
 
 
-def _plan(name: str, statistic: Callable, record: Residuals, *more: rules.Rule) -> Plan:
+def _plan(name: str, statistic: Callable, residuals: Residuals, *more: rules.Rule) -> Plan:
     return Plan(
         f"{name} portmanteau test",
         Null.NO_CORRELATION,
         statistic,
         (*more, *RULES),
-        df=lambda lags: cells(record, lags) - record.model_df,
+        df=lambda lags: cells(residuals, lags) - residuals.model_df,
         needs=Needs(inverse=True, gaps=True, float32=True),
     )
 

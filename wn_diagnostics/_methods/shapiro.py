@@ -25,20 +25,20 @@ class EachNormality(NamedTuple):
     pvalues: list[float]
 
 
-def normality_by_series(record: Residuals) -> EachNormality | None:
+def normality_by_series(residuals: Residuals) -> EachNormality | None:
     """The name of the test and each series' p-value; None if a series is too short."""
-    is_long = len(record.values) > SHAPIRO_ROWS
+    is_long = len(residuals.values) > SHAPIRO_ROWS
     test = stats.normaltest if is_long else stats.shapiro
-    columns = [column[~np.isnan(column)] for column in record.values.T]
+    columns = [column[~np.isnan(column)] for column in residuals.values.T]
     if min(map(len, columns)) < FEWEST_VALUES[is_long]:
         return None
     pvalues = [float(test((x - x.mean()) / x.std()).pvalue) for x in columns]
     return EachNormality("D'Agostino-Pearson" if is_long else "Shapiro-Wilk", pvalues)
 
 
-def disagreement(record: Residuals, result: TestResult) -> Note | None:
+def disagreement(residuals: Residuals, result: TestResult) -> Note | None:
     """A note if the normality test of `diagnose` and this result reach different conclusions."""
-    each = normality_by_series(record) if record.model.distribution == "Normal" else None
+    each = normality_by_series(residuals) if residuals.model.distribution == "Normal" else None
     if each is None:
         return None
     pvalue = min(min(each.pvalues) * len(each.pvalues), 1)

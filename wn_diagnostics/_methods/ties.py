@@ -10,7 +10,7 @@ from .._engine.plan.rules import PILED_UP, LowPower, Rule
 from .._models.panel.adapter import series_regressors
 from .._numerics.linalg import Array, column_basis, lag_matrix, partial_out
 from .._numerics.ties import TIED_SHARE, densest_value, exact_fit_errors, is_peaked
-from .._record import Estimator, Residuals, gradient_of, remembered
+from .._record import Estimator, Residuals, cached, gradient_of
 from .._utility.checks import listing
 from .._utility.exceptions import ResourceLimitError
 from .._utility.notes import Note
@@ -26,7 +26,7 @@ class _ExactFit(Estimator):
         return gradient_of(self.source)
 
 
-@remembered
+@cached
 def tied_series(residuals: Residuals) -> dict[str, Array]:
     """The values, with ties restored, of each series whose ties the estimation has broken."""
     found: dict[str, Array] = {}
@@ -92,7 +92,7 @@ def _has_broken_ties(values: Array) -> bool:
     return bool(np.var(partial_out(near[:, None], column_basis(design))) < np.var(near) / 2)
 
 
-@remembered
+@cached
 def _coarsened_series(residuals: Residuals) -> dict[str, Array]:
     """The series that have near-ties but no regressors, in whole standard deviations."""
     found: dict[str, Array] = {}

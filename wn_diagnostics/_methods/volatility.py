@@ -128,8 +128,8 @@ def sign_bias(
     return r_squared / (1 - r_squared) * (rows - 1 - tested - partialled) / tested
 
 
-def _needs(record: Residuals, nlags: int, rows: int, parameters: int, gradient: bool) -> Needs:
-    memory = 32.0 * record.values.size * (nlags + 3 + parameters)
+def _needs(residuals: Residuals, nlags: int, rows: int, parameters: int, gradient: bool) -> Needs:
+    memory = 32.0 * residuals.values.size * (nlags + 3 + parameters)
     return Needs(rows + parameters, memory, variance_gradient=gradient)
 
 

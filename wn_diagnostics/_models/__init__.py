@@ -59,16 +59,16 @@ def _is_fit(data: Any) -> bool:
 
 
 def _adapted(cls: type, results: Any) -> Residuals:
-    record = ADAPTERS[cls](results)
-    if not isinstance(record, Residuals):
+    residuals = ADAPTERS[cls](results)
+    if not isinstance(residuals, Residuals):
         raise UnsupportedInputError(
             f"The adapter for {cls.__name__} must return a Residuals; "
-            f"it returned {type(record).__name__}."
+            f"it returned {type(residuals).__name__}."
         )
     # A panel's notes already say which of its fits did not converge.
-    if record.model.converged or record.model.members:
-        return record
-    return replace(record, notes=(*record.notes, NOT_CONVERGED))
+    if residuals.model.converged or residuals.model.members:
+        return residuals
+    return replace(residuals, notes=(*residuals.notes, NOT_CONVERGED))
 
 
 def _read_fit(data: Any) -> Residuals | None:
@@ -84,9 +84,9 @@ def _read_fit(data: Any) -> Residuals | None:
 
 def read(data: Any) -> Residuals:
     """Return the unchecked residuals of a fit, a panel of fits or a table."""
-    record = _read_fit(data)
-    if record is not None:
-        return record
+    residuals = _read_fit(data)
+    if residuals is not None:
+        return residuals
     if isinstance(data, Mapping | list | tuple) and len(data):
         named = isinstance(data, Mapping)
         keys = list(data) if named else range(len(data))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from .._numerics.linalg import Array
-from .._record import Estimator, ModelInfo, Residuals, part_of, remembered
+from .._record import Estimator, ModelInfo, Residuals, cached, part_of
 from .._record.contents import Contents
 from .._record.derived import Derived
 from .prepare import get_residuals
@@ -57,7 +57,7 @@ def _errors_and_variances(residuals: Contents) -> tuple[Array, Array] | None:
     return derived.source.values, variances
 
 
-@remembered
+@cached
 def margins_of(residuals: Residuals) -> Residuals | None:
     """Divide each series by its conditional standard deviation, or return None if it is unknown.
 

@@ -41,7 +41,7 @@ SINGULAR = 1e-12
 class Checked(NamedTuple):
     """A private copy of checked residuals, so that several tests can share its cached values."""
 
-    record: Residuals
+    residuals: Residuals
 
 
 @checks_keywords
@@ -82,29 +82,31 @@ def get_residuals(
     --------
     >>> data = sm.datasets.macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]]
     >>> growth = np.log(data).diff().dropna().to_numpy()
-    >>> record = wn.get_residuals(sm.tsa.VAR(growth).fit(2))
-    >>> record.values.shape, record.model_df
+    >>> residuals = wn.get_residuals(sm.tsa.VAR(growth).fit(2))
+    >>> residuals.values.shape, residuals.model_df
     ((200, 3), 18)
     """
     check_choice("missing", missing, ("raise", "pairwise"))
     if isinstance(data, Checked):
-        return data.record
+        return data.residuals
     # Copying clears the cache, because the caller's arrays may have changed since it was filled.
-    record = copy.copy(read_unchecked(data))
-    record = _with_warnings(record, check_order(record.index))
-    if len(set(record.names)) < len(record.names):
-        name = record.names[int(pd.Index(record.names).duplicated().argmax())]
+    residuals = copy.copy(read_unchecked(data))
+    residuals = _with_warnings(residuals, check_order(residuals.index))
+    if len(set(residuals.names)) < len(residuals.names):
+        name = residuals.names[int(pd.Index(residuals.names).duplicated().argmax())]
         raise DataError(f"The column name {name!r} is a duplicate. Give each series its own name.")
     if model_df is not None:
-        record = replace(record, model_df=model_df, model=replace(record.model, series_df=None))
+        residuals = replace(
+            residuals, model_df=model_df, model=replace(residuals.model, series_df=None)
+        )
     if exog is not None:
-        record = _with_exog(record, exog)
+        residuals = _with_exog(residuals, exog)
     if conditional_cov is not None:
-        record = _standardized(record, conditional_cov)
-    if not np.isfinite(record.values.sum()):
-        record = _without_missing_ends(record, missing)
-    _check_values(record)
-    return record
+        residuals = _standardized(residuals, conditional_cov)
+    if not np.isfinite(residuals.values.sum()):
+        residuals = _without_missing_ends(residuals, missing)
+    _check_values(residuals)
+    return residuals
 
 
 def read_unchecked(data: Any) -> Residuals:
@@ -142,40 +144,40 @@ def read_unchecked(data: Any) -> Residuals:
     return Residuals(errors.values, list(errors.horizons), errors.index, notes=notes, model=model)
 
 
-def _with_warnings(record: Residuals, problems: tuple[Warning, ...]) -> Residuals:
-    known = record.model.warnings
+def _with_warnings(residuals: Residuals, problems: tuple[Warning, ...]) -> Residuals:
+    known = residuals.model.warnings
     new = [problem for problem in problems if str(problem) not in map(str, known)]
     if not new:
-        return record
-    return replace(record, model=replace(record.model, warnings=(*known, *new)))
+        return residuals
+    return replace(residuals, model=replace(residuals.model, warnings=(*known, *new)))
 
 
-def _with_exog(record: Residuals, exog: Any) -> Residuals:
-    if not record.model.is_data or record.regressors is not None:
+def _with_exog(residuals: Residuals, exog: Any) -> Residuals:
+    if not residuals.model.is_data or residuals.regressors is not None:
         raise OptionError("exog is for plain data; a fitted model supplies its own regressors.")
     values = read_table(exog, allow_dates=True)[0]
-    n = len(record.values)
+    n = len(residuals.values)
     if len(values) != n:
         raise DataError(f"exog has {len(values)} rows and the data have {n}. Align them first.")
-    return replace(record, regressors=np.column_stack([np.ones(n), values]))
+    return replace(residuals, regressors=np.column_stack([np.ones(n), values]))
 
 
-def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
-    if record.model.has_variance:
+def _standardized(residuals: Residuals, conditional_cov: Any) -> Residuals:
+    if residuals.model.has_variance:
         raise OptionError(
             "The residuals of an arch fit are already standardized. Pass conditional_cov "
             "with the plain residuals as a table."
         )
-    cov = aligned_covariances(record, conditional_cov)
+    cov = aligned_covariances(residuals, conditional_cov)
     known = np.asarray(np.isfinite(cov).all((1, 2)))
-    cov = np.where(known[:, None, None], cov, np.eye(len(record.names)))
+    cov = np.where(known[:, None, None], cov, np.eye(len(residuals.names)))
     variances = np.einsum("tii->ti", cov)[..., None]
     sd = np.sqrt(np.where(variances > 0, variances, 1))
     correlation = cov / sd / transpose(sd)
     bad = np.abs(correlation - transpose(correlation)).max((1, 2)) > ASYMMETRY
     bad |= np.linalg.eigvalsh(correlation)[:, 0] <= SINGULAR
     if bad.any():
-        rows = listing(map(label_text, record.index[bad]))
+        rows = listing(map(label_text, residuals.index[bad]))
         raise DataError(
             f"conditional_cov is not symmetric positive definite in rows {rows}. Pass one valid "
             "covariance matrix for each observation."
@@ -183,21 +185,21 @@ def _standardized(record: Residuals, conditional_cov: Any) -> Residuals:
     root = inverse_root(correlation) / transpose(sd)
     root[~known] = np.nan
     note = "The residuals were standardized by conditional_cov."
-    return with_note(rescaled(record, root), note, "model")
+    return with_note(rescaled(residuals, root), note, "model")
 
 
-def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
-    infinite = np.isinf(record.values)
+def _without_missing_ends(residuals: Residuals, missing: str) -> Residuals:
+    infinite = np.isinf(residuals.values)
     if infinite.any():
         row, column = np.argwhere(infinite)[0]
         raise DataError(
-            f"Column {record.names[column]!r} has an infinite value (inf) in row "
-            f"{label_text(record.index[row])}. Correct it, or set it to NaN and use "
+            f"Column {residuals.names[column]!r} has an infinite value (inf) in row "
+            f"{label_text(residuals.index[row])}. Correct it, or set it to NaN and use "
             'missing="pairwise".'
         )
-    absent = np.isnan(record.values)
+    absent = np.isnan(residuals.values)
     if absent.all(0).any():
-        name = record.names[int(absent.all(0).argmax())]
+        name = residuals.names[int(absent.all(0).argmax())]
         raise MissingDataError(f"Column {name!r} is all NaN (missing). Remove it.")
     unusable = np.asarray(absent.any(1) if missing == "raise" else absent.all(1))
     first = int(unusable.argmin())
@@ -207,23 +209,23 @@ def _without_missing_ends(record: Residuals, missing: str) -> Residuals:
             f"Dropped {first} leading and {len(absent) - stop} trailing observations with missing "
             "values."
         )
-        record = with_note(with_rows(record, slice(first, stop)), note, "sample")
+        residuals = with_note(with_rows(residuals, slice(first, stop)), note, "sample")
     gaps = absent[first:stop]
     if not gaps.any():
-        return record
+        return residuals
     if missing == "raise":
-        columns = listing(repr(record.names[j]) for j in np.flatnonzero(gaps.any(0)).tolist())
+        columns = listing(repr(residuals.names[j]) for j in np.flatnonzero(gaps.any(0)).tolist())
         raise MissingDataError(
             f"Values are missing (NaN) inside the sample, in column {columns}, rows "
-            f"{listing(map(label_text, record.index[gaps.any(1)]))}. Removing the rows would "
+            f"{listing(map(label_text, residuals.index[gaps.any(1)]))}. Removing the rows would "
             'distort the lags; pass missing="pairwise" to use the available pairs.'
-            + _stray_id(record)
+            + _stray_id(residuals)
         )
     note = (
         f"The sample has {counted(int(gaps.sum()), 'value')} missing, so each autocovariance uses "
         "the available pairs of observations."
     )
-    return with_note(record, note, "sample")
+    return with_note(residuals, note, "sample")
 
 
 def _stray_id(residuals: Residuals) -> str:
@@ -231,30 +233,30 @@ def _stray_id(residuals: Residuals) -> str:
     return stray_id_hint(residuals.names, series, times)
 
 
-def _check_values(record: Residuals) -> None:
-    check_rows(record, MIN_ROWS, "A test")
-    low, high = extremes(record)
+def _check_values(residuals: Residuals) -> None:
+    check_rows(residuals, MIN_ROWS, "A test")
+    low, high = extremes(residuals)
     size = np.maximum(np.abs(high), np.abs(low))
     constant = ~(high - low > ROUNDING * size)
     if constant.any():
-        names = listing(repr(record.names[j]) for j in np.flatnonzero(constant).tolist())
+        names = listing(repr(residuals.names[j]) for j in np.flatnonzero(constant).tolist())
         raise SingularCovarianceError(
             f"Column {names} is constant, so it has no autocorrelation. Remove it."
-            + _stray_id(record)
+            + _stray_id(residuals)
         )
     extreme = (size > MAX_MAGNITUDE) | (size < 1 / MAX_MAGNITUDE)
     if extreme.any():
         j = int(extreme.argmax())
         raise DataError(
-            f"Column {record.names[j]!r} has values of order {size[j]:.0e}, whose powers are "
+            f"Column {residuals.names[j]!r} has values of order {size[j]:.0e}, whose powers are "
             "beyond the range of floating-point numbers. Rescale it."
         )
-    if record.regressors is not None and not np.isfinite(record.regressors).all():
+    if residuals.regressors is not None and not np.isfinite(residuals.regressors).all():
         raise DataError("The regressors (exog) contain NaN or inf. Fill or remove those rows.")
 
 
-def check_rows(record: Residuals, needed: int, what: str, advice: str = "") -> None:
-    n, p = record.values.shape
+def check_rows(residuals: Residuals, needed: int, what: str, advice: str = "") -> None:
+    n, p = residuals.values.shape
     if n >= needed:
         return
     if p >= n > 0:

@@ -1,6 +1,6 @@
 """`Residuals`, which carries a fitted model's residuals to a test, and the types that it holds."""
 
-from .memo import remembered
+from .memo import cached
 from .model_info import NO_MODEL, Estimator, ModelInfo
 from .parts import (
     exog_per_equation,

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._numerics.linalg import Array
-from .memo import Remembers
+from .memo import HasCache
 from .model_info import NO_MODEL, ModelInfo
 
 
 @dataclass(frozen=True, eq=False)
-class Contents(Remembers):
+class Contents(HasCache):
     values: Array
     names: Sequence[str] = ()
     index: Any = None

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-def remembered(compute: Callable[..., T]) -> Callable[..., T]:
+def cached(compute: Callable[..., T]) -> Callable[..., T]:
     """Cache a function's result on its first argument. Copies and pickles omit the cache."""
 
     @wraps(compute)
@@ -21,8 +21,8 @@ def remembered(compute: Callable[..., T]) -> Callable[..., T]:
     return recall
 
 
-class Remembers:
-    """The base class of objects that can be the first argument of a `remembered` function."""
+class HasCache:
+    """The base class of objects that can be the first argument of a `cached` function."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_memo"}

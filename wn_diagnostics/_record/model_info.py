@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._numerics.linalg import Array
-from .memo import Remembers
+from .memo import HasCache
 from .refit import Refit
 from .specification import Specification
 
 
-class Estimator(Remembers):
+class Estimator(HasCache):
     """Computes a model's derivatives and its bootstrap when a test asks for them.
 
     Override the methods that apply to your model; the others return None. In the shapes below,

@@ -116,32 +116,32 @@ class Residuals(Contents):
         return replace(self, **column_fields(self, columns), _origin=None)
 
 
-def with_note(record: Residuals, text: str, kind: str) -> Residuals:
-    return replace(record, notes=(*record.notes, Note(text, kind)))
+def with_note(residuals: Residuals, text: str, kind: str) -> Residuals:
+    return replace(residuals, notes=(*residuals.notes, Note(text, kind)))
 
 
-def with_rows(record: Residuals, rows: slice | Array) -> Residuals:
+def with_rows(residuals: Residuals, rows: slice | Array) -> Residuals:
     """Return a subsample of the residuals. The bootstrap still estimates on the whole sample."""
-    return replace(record, **row_fields(record, rows), _origin=None)
+    return replace(residuals, **row_fields(residuals, rows), _origin=None)
 
 
-def rescaled(record: Residuals, matrices: Array) -> Residuals:
+def rescaled(residuals: Residuals, matrices: Array) -> Residuals:
     """Return the residuals with each observation multiplied by its own (p, p) matrix."""
-    values = (matrices @ record.values[..., None])[..., 0]
+    values = (matrices @ residuals.values[..., None])[..., 0]
     constant = np.allclose(matrices, matrices[0], rtol=1e-12, atol=0)
     matrices = matrices[0] if constant else np.nan_to_num(matrices)
-    mixes_series = np.any(matrices * (1 - np.eye(len(record.names))))
+    mixes_series = np.any(matrices * (1 - np.eye(len(residuals.names))))
     model = replace(
-        record.model,
-        estimator=Derived(record, matrices=matrices),
+        residuals.model,
+        estimator=Derived(residuals, matrices=matrices),
         response=None,
-        specification=of_rescaled(record.model.specification),
+        specification=of_rescaled(residuals.model.specification),
         members={},
-        series_df=None if mixes_series else record.model.series_df,
+        series_df=None if mixes_series else residuals.model.series_df,
     )
-    regressors = record.regressors if constant and shares_regressors(record) else None
+    regressors = residuals.regressors if constant and shares_regressors(residuals) else None
     return replace(
-        record, values=values, regressors=regressors, refit=None, model=model, _origin=None
+        residuals, values=values, regressors=regressors, refit=None, model=model, _origin=None
     )
 
 

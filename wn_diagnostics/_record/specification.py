@@ -109,8 +109,8 @@ class Specification:
 
     Examples
     --------
-    >>> described = wn.extend.Specification(has_constant=True)
-    >>> described.has_constant, described.changed(wn.extend.changes.Log())
+    >>> spec = wn.extend.Specification(has_constant=True)
+    >>> spec.has_constant, spec.changed(wn.extend.changes.Log())
     (True, None)
     """
 
@@ -174,19 +174,19 @@ class Specification:
         )
 
 
-def stated_facts(described: Specification) -> dict[str, Any]:
-    return {name: getattr(described, name) for name in Specification.__annotations__}
+def stated_facts(spec: Specification) -> dict[str, Any]:
+    return {name: getattr(spec, name) for name in Specification.__annotations__}
 
 
-def facts_only(described: Specification | None) -> Specification | None:
+def facts_only(spec: Specification | None) -> Specification | None:
     """Return a specification with the same attributes that accepts no change."""
-    return None if described is None else Specification(**stated_facts(described))
+    return None if spec is None else Specification(**stated_facts(spec))
 
 
-def of_rescaled(described: Specification | None) -> Specification:
+def of_rescaled(spec: Specification | None) -> Specification:
     """Return the specification of residuals standardized by their conditional covariance."""
-    has_constant = described is not None and described.has_constant
-    source = (described and described.conditional_covariance) or "given"
+    has_constant = spec is not None and spec.has_constant
+    source = (spec and spec.conditional_covariance) or "given"
     return Specification(
         has_constant=has_constant, is_transformed=True, conditional_covariance=source
     )

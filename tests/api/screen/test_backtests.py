@@ -81,11 +81,11 @@ def test_the_test_and_the_diagnosis_of_calendar_cutoffs(name, convert):
 def test_notes_say_what_was_left_out():
     table = calendar_backtest(WEEKDAYS, 1, 10, 70)
     repeats = table["cutoff"].nunique() - with_cutoffs_on_rows(table, WEEKDAYS)["cutoff"].nunique()
-    record = wn.get_residuals(table)
-    for notes in (record.notes, wn.screen(table).notes):
+    residuals = wn.get_residuals(table)
+    for notes in (residuals.notes, wn.screen(table).notes):
         assert f"Left out {repeats} windows" in " ".join(notes)
-    assert record.names[-1] == "yhat h=6"
-    assert "end after 6 steps" in " ".join(record.notes)
+    assert residuals.names[-1] == "yhat h=6"
+    assert "end after 6 steps" in " ".join(residuals.notes)
 
 
 def test_each_series_has_its_own_holidays():
@@ -98,9 +98,9 @@ def test_each_series_has_its_own_holidays():
 @pytest.mark.parametrize("dates", [WEEKDAYS, MONTHS])
 def test_windows_that_were_cut_to_a_range_of_dates_all_stay(dates):
     table = cross_validation(4, 1, 60, dates=dates)
-    record = wn.get_residuals(table[table["ds"].between(dates[6], dates[55])])
-    assert record.values.shape == (50, 4)
-    assert not [note for note in record.notes if "eft out" in note]
+    residuals = wn.get_residuals(table[table["ds"].between(dates[6], dates[55])])
+    assert residuals.values.shape == (50, 4)
+    assert not [note for note in residuals.notes if "eft out" in note]
 
 
 @pytest.mark.parametrize("dates", [WEEKDAYS, MONTHS])
@@ -227,8 +227,8 @@ def test_series_that_are_called_ds_and_y_stay_series():
 # The default aliases in statsforecast/models.py, version 2.1.1.
 @pytest.mark.parametrize("name", ["SeasESOpt", "SeasonalES", "SESOpt", "SeasWA", "CSP-Adaptive"])
 def test_a_default_alias_marks_forecasts(name):
-    record = wn.get_residuals(FITTED.rename(columns={"AutoARIMA": name}))
-    assert (record.names, record.model.warnings) == ((name,), ())
+    residuals = wn.get_residuals(FITTED.rename(columns={"AutoARIMA": name}))
+    assert (residuals.names, residuals.model.warnings) == ((name,), ())
 
 
 def test_an_extra_regressor_is_no_model():

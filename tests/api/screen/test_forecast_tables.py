@@ -27,20 +27,24 @@ FORMS = {
 @pytest.mark.parametrize("convert", [pd.DataFrame, in_polars, lambda x: in_polars(x).lazy()])
 @pytest.mark.parametrize("form", FORMS)
 def test_the_errors_are_read(form, convert):
-    record = wn.get_residuals(convert(FORMS[form]))
-    assert_allclose(record.values[:, 0], ERRORS)
-    assert record.values.shape == (80, 1)
-    assert (record.model.is_data, record.model.horizon, record.model.warnings) == (True, 1, ())
-    assert "read as forecasts" in record.notes[0]
+    residuals = wn.get_residuals(convert(FORMS[form]))
+    assert_allclose(residuals.values[:, 0], ERRORS)
+    assert residuals.values.shape == (80, 1)
+    assert (residuals.model.is_data, residuals.model.horizon, residuals.model.warnings) == (
+        True,
+        1,
+        (),
+    )
+    assert "read as forecasts" in residuals.notes[0]
 
 
 def test_ids_and_dates_may_be_in_the_index():
     table = fitted_table()
-    record = wn.get_residuals(table.set_index(["unique_id", "ds"]))
-    assert record.names[:4] == ("s0 AutoARIMA", "s1 AutoARIMA", "s2 AutoARIMA", "s0 Naive")
-    assert_allclose(record.values, wn.get_residuals(table).values)
-    assert len(record.values) == 60
-    assert any("wn.screen" in note for note in record.notes)
+    residuals = wn.get_residuals(table.set_index(["unique_id", "ds"]))
+    assert residuals.names[:4] == ("s0 AutoARIMA", "s1 AutoARIMA", "s2 AutoARIMA", "s0 Naive")
+    assert_allclose(residuals.values, wn.get_residuals(table).values)
+    assert len(residuals.values) == 60
+    assert any("wn.screen" in note for note in residuals.notes)
 
 
 @pytest.mark.parametrize(
@@ -62,21 +66,21 @@ def test_an_ambiguous_table_warns_with_both_remedies(table, columns):
 
 @pytest.mark.parametrize(("step", "overlap"), [(1, 4), (2, 2), (3, 2), (4, 1), (6, 1)])
 def test_the_overlap_comes_from_the_cutoffs(step, overlap):
-    record = wn.get_residuals(cross_validation(4, step, 40))
-    assert record.names == ("walk h=1", "walk h=2", "walk h=3", "walk h=4")
-    assert record.model.horizon == overlap
+    residuals = wn.get_residuals(cross_validation(4, step, 40))
+    assert residuals.names == ("walk h=1", "walk h=2", "walk h=3", "walk h=4")
+    assert residuals.model.horizon == overlap
 
 
 def test_a_row_holds_the_errors_for_one_date():
     table = cross_validation(3, 1, 40)
-    record = wn.get_residuals(table)
-    rows = table[table["ds"] == record.index[5]].sort_values("cutoff", ascending=False)
-    assert_allclose(record.values[5], rows["y"] - rows["walk"])
+    residuals = wn.get_residuals(table)
+    rows = table[table["ds"] == residuals.index[5]].sort_values("cutoff", ascending=False)
+    assert_allclose(residuals.values[5], rows["y"] - rows["walk"])
 
 
 def test_one_horizon_picked_from_a_table_keeps_its_overlap():
-    record = wn.get_residuals(cross_validation(12, 1, 60).iloc[11::12])
-    assert (record.names, record.model.horizon) == (("walk h=12",), 12)
+    residuals = wn.get_residuals(cross_validation(12, 1, 60).iloc[11::12])
+    assert (residuals.names, residuals.model.horizon) == (("walk h=12",), 12)
 
 
 @pytest.mark.parametrize(
@@ -119,8 +123,8 @@ def test_diagnose_takes_a_horizon_for_a_table_without_cutoffs(convert):
 @pytest.mark.parametrize("convert", [pd.DataFrame, in_polars])
 def test_the_counters_of_mlforecast_are_no_models(convert):
     table = convert(fitted_table().drop(columns="Naive").assign(h=3, fold=0))
-    record = wn.get_residuals(table)
-    assert (record.names, record.model.horizon) == (("s0", "s1", "s2"), 3)
+    residuals = wn.get_residuals(table)
+    assert (residuals.names, residuals.model.horizon) == (("s0", "s1", "s2"), 3)
     frame = wn.screen(table).to_frame()
     assert frame[["model", "horizon"]].to_numpy().tolist() == [["AutoARIMA", 3]] * 3
 

@@ -233,9 +233,9 @@ def test_the_result_shares_no_memory_with_the_caller():
 def test_one_series_is_handed_on():
     result = wn.screen(TABLE)
     rows = TABLE[TABLE["unique_id"] == "s1"]
-    record = result.residuals("s1", "AutoARIMA")
-    assert_allclose(record.values[:, 0], rows["y"] - rows["AutoARIMA"])
-    assert record.index.tolist() == rows["ds"].tolist()
+    residuals = result.residuals("s1", "AutoARIMA")
+    assert_allclose(residuals.values[:, 0], rows["y"] - rows["AutoARIMA"])
+    assert residuals.index.tolist() == rows["ds"].tolist()
     assert "Naive" in str(result.diagnose("s1", n_resamples=199, rng=0))
     with pytest.raises(wn.OptionError, match="Unknown series 's9'"):
         result.diagnose("s9")

@@ -223,10 +223,10 @@ def test_the_regressors_of_a_state_space_model_count_too():
 
 def test_the_regressor_shift_follows_its_formula():
     design = np.c_[np.ones(40), np.arange(40), np.arange(40) % 2]
-    record = wn.Residuals(errors("normal", 40, 1, rng=0), regressors=design)
+    residuals = wn.Residuals(errors("normal", 40, 1, rng=0), regressors=design)
     annihilator = np.eye(40) - design @ np.linalg.pinv(design)
     means = [np.trace(annihilator, k) / np.trace(annihilator) for k in (1, 2, 3)]
-    assert Evidence(record, 3).regressor_shift == pytest.approx(40 * np.sum(np.square(means)))
+    assert Evidence(residuals, 3).regressor_shift == pytest.approx(40 * np.sum(np.square(means)))
 
 
 @pytest.mark.parametrize(

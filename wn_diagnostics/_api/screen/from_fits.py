@@ -36,24 +36,24 @@ def _unreadable(name: Any, error: Exception) -> Collection:
     return replace(empty, problems=problems, details=plain_labels([str(error)]))
 
 
-def _columns(name: Any, record: Residuals, runs: Runs, horizon: int | None) -> list[Collection]:
+def _columns(name: Any, residuals: Residuals, runs: Runs, horizon: int | None) -> list[Collection]:
     """Return a collection for each series. If `name` is None, the series keep their own names."""
-    model = record.model
+    model = residuals.model
     periods = np.zeros((1, MOST_PERIODS), int)
-    found = seasons(record)[:MOST_PERIODS]
+    found = seasons(residuals)[:MOST_PERIODS]
     periods[0, : len(found)] = found
     runs = replace(runs, periods=periods)
     label = plain_labels([RESIDUALS if model.is_data else model.label])
     parts = []
-    horizons = model.horizons_of(record.names, horizon)
-    for at, (column, steps) in enumerate(zip(record.names, horizons, strict=True)):
+    horizons = model.horizons_of(residuals.names, horizon)
+    for at, (column, steps) in enumerate(zip(residuals.names, horizons, strict=True)):
         if name is None:
             series = column
-        elif len(record.names) == 1:
+        elif len(residuals.names) == 1:
             series = name
         else:
             series = f"{name} {column}"
-        errors = record.values[runs.order, at][None]
+        errors = residuals.values[runs.order, at][None]
         parts.append(collected(with_horizon(runs, steps), errors, plain_labels([series]), label))
     return parts
 
@@ -68,18 +68,18 @@ def from_fits(fits: Mapping[Any, Any], horizon: int | None, messages: Messages) 
     runs = run_of_index(index)
     for name, fit in fits.items():
         try:
-            record = read_unchecked(fit)
+            residuals = read_unchecked(fit)
             # Most fits have the same dates as the previous fit, so these are parsed only once.
-            if not record.index.equals(index):
-                runs = run_of_index(record.index)
-                index = record.index
+            if not residuals.index.equals(index):
+                runs = run_of_index(residuals.index)
+                index = residuals.index
         except (DataError, UnsupportedInputError) as error:
             failures.append(error)
             parts.append(_unreadable(name, error))
             continue
-        parts += _columns(name, record, runs, horizon)
-        is_in_sample |= record.model.fitted
-        for problem in record.model.warnings:
+        parts += _columns(name, residuals, runs, horizon)
+        is_in_sample |= residuals.model.fitted
+        for problem in residuals.model.warnings:
             warned.setdefault((type(problem), str(problem)), []).append(name)
     if len(failures) == len(fits):
         raise failures[0]

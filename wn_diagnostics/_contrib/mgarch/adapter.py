@@ -22,8 +22,8 @@ def _info(label: str, dist: str, has_mean: bool, converged: bool) -> ModelInfo:
 
 
 def _whitened(errors: Any, cov: Any, names: Any, index: Any, info: ModelInfo) -> Residuals:
-    record = Residuals(errors, names, index, notes=IGNORED, model=info)
-    return get_residuals(record, conditional_cov=cov)
+    residuals = Residuals(errors, names, index, notes=IGNORED, model=info)
+    return get_residuals(residuals, conditional_cov=cov)
 
 
 def _pymgarch(fit: Any) -> Residuals:

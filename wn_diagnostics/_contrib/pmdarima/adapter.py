@@ -14,26 +14,26 @@ def _arima(model: Any) -> Residuals:
     if not hasattr(model, "order"):
         model = fitted_part(model, "model_")
         path = "fit.model_"
-    record = get_residuals(fitted_part(model, "arima_res_"), missing="pairwise")
-    described = describe_pmdarima(model, path)
+    residuals = get_residuals(fitted_part(model, "arima_res_"), missing="pairwise")
+    spec = describe_pmdarima(model, path)
     # If the adapter re-estimated the model, the lag polynomials must be those of the new estimates.
-    if (tested := record.model.specification) is not None:
-        described.polynomials = tested.polynomials
-        described.moving_average = tested.moving_average
-    return replace(record, model=replace(record.model, family="pmdarima", specification=described))
+    if (tested := residuals.model.specification) is not None:
+        spec.polynomials = tested.polynomials
+        spec.moving_average = tested.moving_average
+    return replace(residuals, model=replace(residuals.model, family="pmdarima", specification=spec))
 
 
 def _pipeline(pipeline: Any) -> Residuals:
     _, last = fitted_part(pipeline, "steps_")[-1]
-    record = _arima(last)
+    residuals = _arima(last)
     note = (
         "These are the residuals of the pipeline's last step, in the units of the data after the "
         "earlier steps have transformed them."
     )
     # No code is offered, since code that refits the last step alone would omit the earlier steps.
-    described = facts_only(record.model.specification)
-    model = replace(record.model, specification=described)
-    return replace(record, notes=(*record.notes, note), model=model)
+    spec = facts_only(residuals.model.specification)
+    model = replace(residuals.model, specification=spec)
+    return replace(residuals, notes=(*residuals.notes, note), model=model)
 
 
 def register() -> None:

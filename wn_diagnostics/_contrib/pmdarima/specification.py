@@ -74,15 +74,15 @@ def describe_pmdarima(model: Any, path: str) -> Specification:
     inner = results.model
     data = statsmodels_data(inner, f"{path}.arima_res_.model")
     names = column_names(data.source("x"))
-    described = Pmdarima(
+    spec = Pmdarima(
         "pm.ARIMA", data, options, description.covariance_options(results), names, **facts
     )
     for name, value in (model.sarimax_kwargs or {}).items():
-        described.keep(name, Source(f"{path}.sarimax_kwargs[{literal(name)}]", value))
+        spec.keep(name, Source(f"{path}.sarimax_kwargs[{literal(name)}]", value))
     if model.out_of_sample_size:
         for name in ("out_of_sample_size", "scoring", "scoring_args"):
             if (value := getattr(model, name)) is not None:
-                described.keep(name, Source(f"{path}.{name}", value))
-    described.has_constant = description.has_constant(described, data.source("x"))
-    described.imprint = arima.signature_of(results)
-    return described
+                spec.keep(name, Source(f"{path}.{name}", value))
+    spec.has_constant = description.has_constant(spec, data.source("x"))
+    spec.imprint = arima.signature_of(results)
+    return spec

@@ -100,7 +100,7 @@ def _arima(model: Any) -> Residuals:
         fixed = np.hstack([fixed, _filtered(exog, fit, polynomials)[-n:]])
     is_seasonal = seasonal_p + seasonal_d + seasonal_q > 0
     seasonal = (seasonal_p, seasonal_d, seasonal_q, period if is_seasonal else 0)
-    record = Residuals(
+    residuals = Residuals(
         errors,
         index=range(start, start + n),
         model_df=counts.total(),
@@ -125,7 +125,7 @@ def _arima(model: Any) -> Residuals:
             n_exog=exog_count(exog),
         ),
     )
-    return with_lags_in_exog(record, y, exog)
+    return with_lags_in_exog(residuals, y, exog)
 
 
 def _ets(model: Any) -> Residuals:
@@ -181,11 +181,11 @@ def _collection(forecaster: Any) -> Residuals:
         )
     members = {}
     for name, last, fit in zip(forecaster.uids, forecaster.last_dates, fits[:, 0], strict=True):
-        record = get_residuals(fit, missing="pairwise")
+        residuals = get_residuals(fit, missing="pairwise")
         dates = _dates(last, len(fit.model_["residuals"]), forecaster.freq)
         # No code is offered, because one model of a StatsForecast cannot be replaced on its own.
-        model = replace(record.model, specification=facts_only(record.model.specification))
-        members[name] = replace(record, index=dates[record.index], model=model)
+        model = replace(residuals.model, specification=facts_only(residuals.model.specification))
+        members[name] = replace(residuals, index=dates[residuals.index], model=model)
     return get_residuals(members, missing="pairwise")
 
 

@@ -112,11 +112,11 @@ def describe_statsforecast(model: Any, polynomials: Mapping[str, Array]) -> Spec
     own = len(fit["coef"]) - (p + q + seasonal_p + seasonal_q) - len(powers)
     x = Source(f'fit.model_["xreg"][:, -{own}:]', fit["xreg"][:, -own:] if own else None)
     data = Data.of(Source('fit.model_["x"]', fit["x"]), "y", x=x)
-    described = Statsforecast("sf.ARIMA", data, options, {}, column_names(x.value), **facts)
+    spec = Statsforecast("sf.ARIMA", data, options, {}, column_names(x.value), **facts)
     unset = {"alias": type(model).__name__, "biasadj": False, "prediction_intervals": None}
     for name, default in unset.items():
         if (value := getattr(model, name, default)) != default:
-            described.keep(name, Source(f"fit.{name}", value))
+            spec.keep(name, Source(f"fit.{name}", value))
     # Coefficients that the user fixed are not carried over to a respecified model.
-    described.imprint = _signature(fit)._replace(constraints=not np.all(fit["mask"]))
-    return described
+    spec.imprint = _signature(fit)._replace(constraints=not np.all(fit["mask"]))
+    return spec

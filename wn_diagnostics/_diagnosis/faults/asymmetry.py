@@ -19,18 +19,20 @@ DECAYS = (None, 0.85)
 
 
 def checks(context: Context) -> Iterator[RegisteredCheck]:
-    record: Residuals | None = context.record
-    if not context.record.model.has_variance:
+    residuals: Residuals | None = context.residuals
+    if not context.residuals.model.has_variance:
         # Whitening mixes the series, so a multivariate GARCH is tested on each one's own shocks.
-        record = margins_of(context.record)
-    if record is None:
+        residuals = margins_of(context.residuals)
+    if residuals is None:
         raise NotApplicable("The test needs a fitted volatility model.")
     # With heavy tails a few large squares would decide the test, although the likelihood gives them
     # little weight. Ranks prevent that.
-    adjust = record.model.has_variance
-    rank = len(record.names) > 1 or record.model.distribution != "Normal" or not adjust
+    adjust = residuals.model.has_variance
+    rank = len(residuals.names) > 1 or residuals.model.distribution != "Normal" or not adjust
     for decay in DECAYS:
-        yield RegisteredCheck(SignBiasTest(Checked(record), adjust=adjust, rank=rank, decay=decay))
+        yield RegisteredCheck(
+            SignBiasTest(Checked(residuals), adjust=adjust, rank=rank, decay=decay)
+        )
 
 
 def candidates(view: View) -> Iterator[Candidate]:

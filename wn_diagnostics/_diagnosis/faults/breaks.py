@@ -17,7 +17,7 @@ from ..._methods.stability import CusumTest, NyblomTest
 from ..._models.prepare import Checked
 from ..._numerics.linalg import TINY, Array, partial_out
 from ..._numerics.tails import bessel_supremum
-from ..._record import part_of, remembered
+from ..._record import cached, part_of
 from ..._record.changes import Dummies, Event, SlopeBreak, Variable
 from ..._utility.checks import listing
 from ..auxiliary_regressions import f_pvalue, scan, scan_controlling_for, starting_at
@@ -65,10 +65,8 @@ def is_concentrated(pattern: Array) -> bool:
 
 
 def _is_integrated(view: View) -> bool:
-    described = view.specification
-    return described.polynomials is not None and bool(
-        described.differences or described.seasonal_differences
-    )
+    spec = view.specification
+    return spec.polynomials is not None and bool(spec.differences or spec.seasonal_differences)
 
 
 def _shift_statistics(view: View, column: Array) -> Array:
@@ -148,7 +146,7 @@ def _slope_test(view: View, column: Array) -> AsymptoticCheck:
     )
 
 
-@remembered
+@cached
 def _common_shift(context: Context) -> JointBreak | None:
     """Test whether the constants of a small system shift at one date.
 
@@ -176,13 +174,13 @@ def _common_shift(context: Context) -> JointBreak | None:
 
 
 def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
-    record = context.record
+    residuals = context.residuals
     view = whole_of(context)
-    scores = part_of(record, "scores") if record.model.has_variance else None
+    scores = part_of(residuals, "scores") if residuals.model.has_variance else None
     if scores is not None and scores.any((1, 2)).all():
-        yield RegisteredCheck(NyblomTest(Checked(record)))
+        yield RegisteredCheck(NyblomTest(Checked(residuals)))
     else:
-        yield RegisteredCheck(CusumTest(Checked(record), missing=context.missing))
+        yield RegisteredCheck(CusumTest(Checked(residuals), missing=context.missing))
     if view.df_resid < FEWEST_ROWS:
         return
     pvalue_of = partial(bessel_supremum, df=1, trim=TRIM)

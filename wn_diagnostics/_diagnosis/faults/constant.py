@@ -33,7 +33,7 @@ QUADRATIC_PVALUE_FACTOR = 100.0
 
 
 def _lacks_constant(context: Context, name: str) -> bool:
-    model = model_of(context.record, name)
+    model = model_of(context.residuals, name)
     return not model.fitted or not specification_of(model).has_constant
 
 
@@ -48,20 +48,18 @@ def _next_power(view: View) -> tuple[int, Array]:
 
 def _pvalue_factor(view: View) -> float:
     """Return the factor by which the p-value of a constant or trend must be smaller than usual."""
-    described = view.specification
-    differences = described.differences + described.seasonal_differences
-    return (
-        QUADRATIC_PVALUE_FACTOR if described.moving_average is not None and differences > 1 else 1.0
-    )
+    spec = view.specification
+    differences = spec.differences + spec.seasonal_differences
+    return QUADRATIC_PVALUE_FACTOR if spec.moving_average is not None and differences > 1 else 1.0
 
 
 def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
-    record = context.record
+    residuals = context.residuals
     view = whole_of(context)
     pvalue_factor = _pvalue_factor(view)
-    lacking = [name for name in record.names if _lacks_constant(context, name)]
+    lacking = [name for name in residuals.names if _lacks_constant(context, name)]
     if lacking:
-        some = record if len(lacking) == len(record.names) else record.select(lacking)
+        some = residuals if len(lacking) == len(residuals.names) else residuals.select(lacking)
         yield RegisteredCheck(
             ZeroMeanTest(some, missing=context.missing), pvalue_factor=pvalue_factor
         )
@@ -73,7 +71,7 @@ def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
     power, column = _next_power(view)
     if power == 1 and context.evidence.root <= max(1 - TREND_REACH / view.n, SMALL_ROOT):
         yield RegisteredCheck(
-            ZeroMeanTest(Checked(record), trend=True, missing=context.missing),
+            ZeroMeanTest(Checked(residuals), trend=True, missing=context.missing),
             pvalue_factor=pvalue_factor,
         )
     else:

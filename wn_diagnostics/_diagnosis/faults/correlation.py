@@ -14,7 +14,7 @@ from ..._methods.stability import CorrelationBreakTest
 from ..._methods.stability.correlation import EngleSheppardTest, lags_for_slow_moves
 from ..._models.prepare import Checked
 from ..._numerics.linalg import TINY, Array
-from ..._record import remembered
+from ..._record import cached
 from ..._utility.exceptions import DataError, ResourceLimitError
 from ..auxiliary_regressions import normal_pvalue
 from ..context import Context
@@ -44,11 +44,11 @@ def _pair_ratios(x: Array, first: int) -> Array:
     return terms.sum(0) / np.maximum(np.linalg.norm(terms, axis=0), TINY)
 
 
-@remembered
+@cached
 def _moving_pair(context: Context) -> tuple[str, str, float, float]:
     """Return the pair whose correlation varies most, its t ratio, and the pooled t ratio."""
-    names = context.record.names
-    x = np.clip(np.nan_to_num(context.record.values), -LARGEST, LARGEST)
+    names = context.residuals.names
+    x = np.clip(np.nan_to_num(context.residuals.values), -LARGEST, LARGEST)
     ratios = {
         (names[i], other): ratio
         for i in range(len(names) - 1)
@@ -59,7 +59,7 @@ def _moving_pair(context: Context) -> tuple[str, str, float, float]:
     return first, second, float(ratios[first, second]), float(pooled)
 
 
-@remembered
+@cached
 def _break_test(context: Context) -> tuple[AsymptoticCheck, dict[str, Any]] | None:
     """Test for a break in the correlations. The details are empty unless the test rejects."""
     view = whole_of(context)
@@ -67,7 +67,7 @@ def _break_test(context: Context) -> tuple[AsymptoticCheck, dict[str, Any]] | No
     if len(view.names) < 2 or not has_correlations or view.df_resid < FEWEST_ROWS:
         return None
     try:
-        job = job_of(CorrelationBreakTest(Checked(context.record)))
+        job = job_of(CorrelationBreakTest(Checked(context.residuals)))
         statistic = float(job.statistics.max())
     except (DataError, ResourceLimitError):
         return None
@@ -92,8 +92,8 @@ def _break_test(context: Context) -> tuple[AsymptoticCheck, dict[str, Any]] | No
 
 
 def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
-    if len(context.record.names) > 1 and whole_of(context).specification.conditional_covariance:
-        test = EngleSheppardTest(Checked(context.record), lags_for_slow_moves(context.record))
+    if len(context.residuals.names) > 1 and whole_of(context).specification.conditional_covariance:
+        test = EngleSheppardTest(Checked(context.residuals), lags_for_slow_moves(context.residuals))
         yield RegisteredCheck(test, find_series=lambda: _moving_pair(context)[0])
         first, _, _, pooled = _moving_pair(context)
         # The score test against a DCC has far more power than a test of twenty unrestricted lags.
@@ -151,7 +151,7 @@ def _broken(view: View) -> Iterator[Candidate]:
         # These residuals are whitened, so only the direction of the change describes the series.
         evidence = f"{what} {'rises' if after > before else 'falls'} after {row}"
     stop = details["position"] + 1
-    names = view.context.record.names
+    names = view.context.residuals.names
     errors = whole_of(view.context).errors
     # The change may be in this pair alone, or in all the correlations.
     for columns in ([names.index(first), names.index(second)], list(range(len(names)))):

@@ -16,7 +16,7 @@ from ..._models.var.long_run import long_run_of
 from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out
 from ..._numerics.recursion import companion
 from ..._numerics.reference import SquaredBridges
-from ..._record import remembered
+from ..._record import cached
 from ..._record.changes import Difference
 from ..._record.contents import Contents
 from ..._record.derived import Derived
@@ -104,12 +104,12 @@ def _nonstationary_column(series: Array, regressors: int) -> tuple[int, float] |
 def differenced_data(view: View, fewer: int = 0) -> Array | None:
     """Return the (n, p) data after the model's differences, with `fewer` ordinary ones left out."""
     endog = view.model.endog
-    described = view.specification
+    spec = view.specification
     if endog is None:
         return None
     data = np.reshape(np.asarray(endog, dtype=float), (len(endog), -1))
     period = view.model.period or 1
-    for lag in [period] * described.seasonal_differences + [1] * (described.differences - fewer):
+    for lag in [period] * spec.seasonal_differences + [1] * (spec.differences - fewer):
         data = data[lag:] - data[:-lag]
     return data if data.shape[1] == len(view.names) else None
 
@@ -184,10 +184,10 @@ def _unstandardized(view: View) -> Array:
         return view.data[-view.n :, None]
     if view.model.has_variance:
         return view.values / np.where(view.weights > 0, view.weights, np.nan)
-    residuals: Contents = view.context.record
+    residuals: Contents = view.context.residuals
     while isinstance(residuals.model.estimator, Derived):
         residuals = residuals.model.estimator.source
-    if residuals.names != view.context.record.names:
+    if residuals.names != view.context.residuals.names:
         return view.values
     return residuals.values[:, [residuals.names.index(name) for name in view.names]]
 
@@ -229,7 +229,7 @@ def _nonstationary_residuals(view: View) -> Nonstationarity | None:
     return Nonstationarity(name, statistic, kpss_pvalue(statistic), words, False)
 
 
-@remembered
+@cached
 def _found(context: Context) -> Nonstationarity | None:
     view = whole_of(context)
     if view.is_in_system:
@@ -254,7 +254,7 @@ def remark_on_roots(context: Context) -> str:
     )
     if context.evidence.root > 1:
         text = text.replace("which is", "which cannot be told from one. A unit root is")
-    if (found := long_run_of(context.record)) is not None:
+    if (found := long_run_of(context.residuals)) is not None:
         text += f" Johansen's trace test gives a rank of {found.rank_at(context.signif)}."
     return text
 
@@ -295,7 +295,7 @@ def _gain_of_returns(view: View) -> float:
 
 def candidates(view: View) -> Iterator[Candidate]:
     found = _found(view.context)
-    if found is not None and found.series != view.name and view.context.record.model.members:
+    if found is not None and found.series != view.name and view.context.residuals.model.members:
         found = _nonstationary_residuals(view)
     if found is None or found.series != view.name:
         return

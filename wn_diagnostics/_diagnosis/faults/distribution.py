@@ -45,39 +45,39 @@ BINS = np.r_[-np.inf, np.linspace(-3, 3, 19), np.inf]
 
 
 def _normality(context: Context) -> list[AsymptoticCheck]:
-    record = context.record
-    if record.model.distribution != "Normal":
-        reason = f"The model assumes {record.model.distribution} errors, not normal ones."
+    residuals = context.residuals
+    if residuals.model.distribution != "Normal":
+        reason = f"The model assumes {residuals.model.distribution} errors, not normal ones."
         raise NotApplicable(reason, "normality")
-    each = normality_by_series(record)
+    each = normality_by_series(residuals)
     if each is None:
         raise NotApplicable("A series has too few observations.", "normality")
     return most_significant(
         AsymptoticCheck(
-            each.method + (", Holm" if len(record.names) > 1 else ""),
+            each.method + (", Holm" if len(residuals.names) > 1 else ""),
             "The errors are normal",
             name,
             pvalue,
             own_share=None if whole_of(context).has_own_distribution else 0,
             section="normality",
         )
-        for name, pvalue in zip(record.names, each.pvalues, strict=True)
+        for name, pvalue in zip(residuals.names, each.pvalues, strict=True)
     )
 
 
 def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck | NotApplicable]:
-    record = context.record
+    residuals = context.residuals
     try:
         yield from _normality(context)
     except NotApplicable as reason:
         yield reason
-    if part_of(record, "normal_scores") is None:
+    if part_of(residuals, "normal_scores") is None:
         raise NotApplicable("The test needs a fitted volatility model.")
-    yield RegisteredCheck(PearsonTest(Checked(record)), resample=record.model.fitted)
+    yield RegisteredCheck(PearsonTest(Checked(residuals)), resample=residuals.model.fitted)
     # Pearson's test with equiprobable bins has little power in the tails, on which risk figures
     # rest.
     yield RegisteredCheck(
-        JarqueBeraTest(Checked(record), fitted=True), resample=record.model.fitted
+        JarqueBeraTest(Checked(residuals), fitted=True), resample=residuals.model.fitted
     )
 
 
@@ -141,9 +141,13 @@ def _other_distributions(view: View, names: list[str]) -> Iterator[Candidate]:
 
 def _histogram_increase(view: View) -> float:
     """Return the log likelihood ratio of a histogram to the fitted density, less its null mean."""
-    record = view.context.record
-    normalized = part_of(record, "normal_scores")
-    z = _standardized(view) if normalized is None else normalized[:, record.names.index(view.name)]
+    residuals = view.context.residuals
+    normalized = part_of(residuals, "normal_scores")
+    z = (
+        _standardized(view)
+        if normalized is None
+        else normalized[:, residuals.names.index(view.name)]
+    )
     counts = np.histogram(z[~np.isnan(z)], BINS)[0]
     expected = counts.sum() * np.diff(special.ndtr(BINS))
     return max(float(special.rel_entr(counts, expected).sum() - (len(counts) - 1) / 2), 0.0)

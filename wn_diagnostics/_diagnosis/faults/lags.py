@@ -14,7 +14,7 @@ from ..._methods.pairs import MAX_PAIRS
 from ..._models.arima.varmax import Varmax
 from ..._models.prepare import Checked
 from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out
-from ..._record import remembered
+from ..._record import cached
 from ..._record.changes import AddLag, AddMovingAverage
 from ..._report.summary import format_pvalue
 from ..._utility.checks import counted, listing
@@ -57,23 +57,23 @@ def autoregressive_part(view: View) -> Array:
     return signal.lfilter([1], stable(np.r_[1, -np.ravel(coefs)]), view.errors[:, 0])
 
 
-@remembered
+@cached
 def _lies_between_series(context: Context) -> bool:
     """Whether a panel's serial correlation is spread over many pairs of different series.
 
     That is so if the default test found many weak correlations, and no fit's own next lag is worth
     its penalty.
     """
-    record = context.record
+    residuals = context.residuals
     result = context.results("lags")[0]
-    if not record.model.members or result.details["shape"] != "dense":
+    if not residuals.model.members or result.details["shape"] != "dense":
         return False
-    n, p = record.values.shape
-    correlation = strongest_own_lag(record, result)[1]
+    n, p = residuals.values.shape
+    correlation = strongest_own_lag(residuals, result)[1]
     return bool(increase_from_r2(correlation**2, n) < log(n) / 2 + log(NEAR * p))
 
 
-@remembered
+@cached
 def _significant_pairs(context: Context) -> tuple[TestResult, list[Any]]:
     result = context.results("lags")[0]
     pairs = result.pairs
@@ -115,11 +115,13 @@ def own_dependence(view: View, lags: list[int]) -> str:
 
 def _general_remedy(view: View, lag: int, is_joint: bool, are_several: bool = False) -> str:
     """Return the advice in words, for a model to which the change cannot be applied."""
-    record = view.context.record
-    if view.context.overlaps or record.model.series_horizons:
+    residuals = view.context.residuals
+    if view.context.overlaps or residuals.model.series_horizons:
         # The columns are one model's horizons, so a VAR of them would make no sense.
         return f"give the forecasting model AR, MA or seasonal terms that reach lag {lag}"
-    if is_joint or (record.model.is_data and not record.model_df and len(record.names) > 1):
+    if is_joint or (
+        residuals.model.is_data and not residuals.model_df and len(residuals.names) > 1
+    ):
         return f"try a VAR with {counted(max(lag, view.model.order), 'lag')}"
     terms = "AR or MA terms up to" if are_several else "an AR or MA term at"
     return f"try {terms} lag {lag} in the mean equation"
@@ -147,16 +149,16 @@ def _near(view: View, free: list[int]) -> Iterator[Candidate]:
     past = autoregressive_part(view)
     # In a regression, autoregressive errors correspond to lags of both the series and the
     # regressors.
-    described = view.specification
+    spec = view.specification
     is_regression = view.model.response is not None or view.model.has_variance
-    has_both = described.polynomials is None and is_regression and view.is_alone
+    has_both = spec.polynomials is None and is_regression and view.is_alone
     has_both = has_both and bool(view.exogenous)
     for count in range(1, min(NEAR, len(free)) + 1):
         lags = free[:count]
         columns = [starting_at(past, lag) for lag in lags]
         if not view.is_alone and view.data is not None:
             # A system's residuals mix the series, so its own lags are taken from the data.
-            series = np.diff(np.nan_to_num(view.data), described.differences)
+            series = np.diff(np.nan_to_num(view.data), spec.differences)
             columns = [
                 view.past(series, lag)[:, None] * view.weights for lag in range(1, lags[-1] + 1)
             ]
@@ -221,7 +223,7 @@ def _far(view: View, free: list[int]) -> Iterator[Candidate]:
     if lag > free[0]:
         added = view.add(starting_at(past, lag))
         far = _own(view, [lag], AddLag(lag, alone=view.is_alone), added.increase, added.explained)
-        far = replace(far, alternatives=max(NEAR, len(free)) * len(view.context.record.names))
+        far = replace(far, alternatives=max(NEAR, len(free)) * len(view.context.residuals.names))
         # The best of so many lags would pass its trial fit by chance. It must therefore exceed its
         # penalty, or be the lag that the test found.
         if far.net_increase(view.n) > 0 or lag == view.context.results("lags")[0].details["lag"]:
@@ -248,12 +250,12 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
     """Return the candidate for the pair of series, or the pattern, that the default test found."""
     result, pairs = _significant_pairs(view.context)
     context = view.context
-    is_panel = bool(context.record.model.members)
+    is_panel = bool(context.residuals.model.members)
     # An omitted lag also causes correlation at the shorter lags, which the model already has.
     new = [x for x in pairs if x.lag not in held or (is_panel and x.series != x.lagged_series)]
     pairs = [pair for pair in new or pairs if pair.series == view.name]
     lag = result.details["lag"]
-    is_joint = len(context.record.names) > 1
+    is_joint = len(context.residuals.names) > 1
     evidence = f"There is correlation in {WORDS[result.details['shape']]}, mainly at lag {lag}"
     increase = 0.0
     explained = None
@@ -273,7 +275,7 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
         more=_other_pairs(_significant_pairs(view.context)[1]),
         change=None if is_joint and is_panel else AddLag(lag, alone=view.is_alone),
         increase=increase,
-        alternatives=len(context.record.names) * lag,
+        alternatives=len(context.residuals.names) * lag,
         lag=lag,
         explained=explained,
         otherwise=_general_remedy(view, lag, is_joint and (is_panel or view.model.is_data)),
@@ -288,7 +290,7 @@ def _all_candidates(view: View) -> Iterator[Candidate]:
     spec = view.specification
     screened = list(_near_in_varmax(view, spec, free)) if isinstance(spec, Varmax) else []
     yield from screened
-    if context.overlaps or not free or len(context.record.names) > 1:
+    if context.overlaps or not free or len(context.residuals.names) > 1:
         tested = _from_the_test(view, held)
         if not screened or tested.lag not in free[:NEAR]:
             yield tested

@@ -57,7 +57,7 @@ def _has_accurate_limit(view: View) -> bool:
 
     It is if the sample is long, and no few observations dominate the cubes of the fitted values.
     """
-    if view.fitted is None or not is_long(view.context.record) or not np.ptp(view.fitted):
+    if view.fitted is None or not is_long(view.context.residuals) or not np.ptp(view.fitted):
         return False
     sixth_powers = np.square(_centred(view.fitted)) ** 3
     return bool(sixth_powers.sum() ** 2 > ROWS_PER_KURTOSIS * np.sum(sixth_powers**2))
@@ -66,7 +66,7 @@ def _has_accurate_limit(view: View) -> bool:
 def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
     variables = [(view, each) for view in views_of(context) for each in _variables(view)]
     if not variables:
-        if len(context.record.names) > FEW_SERIES:
+        if len(context.residuals.names) > FEW_SERIES:
             raise NotApplicable(f"The functional form is tested for at most {FEW_SERIES} series.")
         raise NotApplicable(
             "The test covers only regressors other than dummies and trends, and the lags of a "
@@ -87,14 +87,14 @@ def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
     # With several regressors, RESET also finds their products.
     if (
         whole_of(context).is_alone
-        and context.record.model.response is not None
+        and context.residuals.model.response is not None
         and len(variables) > 1
     ):
         with suppress(DataError):
             if _has_accurate_limit(whole_of(context)):
-                yield RegisteredCheck(ResetTest(Checked(context.record), cov_type="HC3"))
+                yield RegisteredCheck(ResetTest(Checked(context.residuals), cov_type="HC3"))
             else:
-                yield RegisteredCheck(ResetTest(Checked(context.record)), resample=True)
+                yield RegisteredCheck(ResetTest(Checked(context.residuals)), resample=True)
 
 
 def _candidate(

@@ -149,7 +149,7 @@ def _isolation(view: View) -> AsymptoticCheck:
 
 def checks(context: Context) -> Iterator[AsymptoticCheck]:
     view = whole_of(context)
-    model = context.record.model
+    model = context.residuals.model
     if view.specification.is_discrete or view.specification.variance_moves:
         return
     if model.distribution != "Normal" and not model.has_variance:
@@ -203,7 +203,7 @@ def _has_lags_as_regressors(view: View) -> bool:
 def candidates(view: View) -> Iterator[Candidate]:
     context = view.context
     own: list[Any] = [each for each in context.outcomes if each.kind == "outliers"]
-    if context.record.model.members:
+    if context.residuals.model.members:
         # In a panel, outliers in one series are no evidence of outliers in another.
         own = [each if each.series == view.name else _isolation(view) for each in own]
     is_gross = np.abs(view.errors).max() > GROSS * view.errors.std()

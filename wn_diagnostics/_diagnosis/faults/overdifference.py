@@ -11,7 +11,7 @@ from ..._models.arima.varmax import Varmax
 from ..._numerics.johansen import gamma_pvalue
 from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out
 from ..._numerics.recursion import companion
-from ..._record import remembered
+from ..._record import cached
 from ..._record.changes import Cointegrate, Difference
 from ..calendar_terms import MOST_DUMMIES
 from ..context import Context
@@ -63,7 +63,7 @@ def johansen_pvalue(statistic: float, series: int, has_trend: bool) -> float:
 
 def _has_levels_to_lose(view: View) -> bool:
     """Whether the model is a plain autoregression of differences, or of what may be differences."""
-    described = view.specification
+    spec = view.specification
     series = len(view.names)
     coefficients = view.design.shape[1]
     # A VECM can keep stochastic regressors, and they do not change the test's distribution.
@@ -75,16 +75,16 @@ def _has_levels_to_lose(view: View) -> bool:
         or ROWS_PER_TERM * (series + coefficients) > view.n
     ):
         return False
-    if described.moving_average is not None and described.polynomials is not None:
-        return bool(described.differences) and len(described.polynomials[1]) == 1
+    if spec.moving_average is not None and spec.polynomials is not None:
+        return bool(spec.differences) and len(spec.polynomials[1]) == 1
     # A trend or seasonal dummies would change the test's distribution.
-    if isinstance(described, Varmax):
-        return not described.options["order"][1] and described.options["trend"] in ("n", "c")
+    if isinstance(spec, Varmax):
+        return not spec.options["order"][1] and spec.options["trend"] in ("n", "c")
     is_plain = 0 < series * view.model.order >= coefficients - others - 1
-    return view.model.response is not None and is_plain and not described.differences
+    return view.model.response is not None and is_plain and not spec.differences
 
 
-@remembered
+@cached
 def _levels(context: Context) -> tuple[Array, bool] | None:
     """Return the lagged cumulative sums of the modelled series, and whether they have a drift."""
     view = whole_of(context)
@@ -107,10 +107,10 @@ def _johansen(view: View, levels: Array) -> Array:
 
 def _moving_average_root(view: View) -> float | None:
     """Return the MA root that cancels a difference, if the model has one."""
-    described = view.specification
-    if not described.differences or described.moving_average is None:
+    spec = view.specification
+    if not spec.differences or spec.moving_average is None:
         return None
-    roots = np.roots(described.moving_average)
+    roots = np.roots(spec.moving_average)
     near = roots[np.abs(roots - 1) < min(ROOT_REACH / view.n, FARTHEST_ROOT)]
     return float(near.real.max()) if len(near) else None
 
@@ -124,7 +124,7 @@ class CancelledDifference(NamedTuple):
     increase: float = 0.0
 
 
-@remembered
+@cached
 def _cancelled_in_system(context: Context) -> CancelledDifference | None:
     """Test a VARMA model A(L) y = M(L) e for an MA unit root.
 
@@ -171,7 +171,7 @@ def _seasonal_ma_likelihoods(series: Array, period: int, coefficients: Array) ->
     return -period / 2 * (np.log(variances).sum(1) + years * np.log(scale))
 
 
-@remembered
+@cached
 def _cancelled_season(context: Context) -> CancelledDifference | None:
     """Return the series with the clearest evidence of an unnecessary seasonal difference, if any.
 
@@ -197,7 +197,7 @@ def _cancelled_season(context: Context) -> CancelledDifference | None:
             )
             found.append(
                 CancelledDifference(
-                    view.name, np.exp(-increase) * len(context.record.names), evidence, increase
+                    view.name, np.exp(-increase) * len(context.residuals.names), evidence, increase
                 )
             )
     return min(found, key=lambda each: each.pvalue, default=None)
@@ -319,7 +319,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     if (found := _levels(context)) is None:
         return
     levels = found[0]
-    series = len(context.record.names)
+    series = len(context.residuals.names)
     # What a trend or seasonal dummies explain is credited to their own faults. The cumulative sum
     # of a fixed seasonal pattern is stationary, so it would pass for a cointegrating relation.
     deterministic = np.hstack([levels[:, series:], _omitted_seasons(view)])

@@ -19,7 +19,10 @@ OWN_SHARE = 0.2
 
 def _restricted(context: Context) -> tuple[LongRun, int] | None:
     """Return the trace tests and the fitted rank, for a VECM whose rank is not full."""
-    if context.record.model.coefs is not None or (found := long_run_of(context.record)) is None:
+    if (
+        context.residuals.model.coefs is not None
+        or (found := long_run_of(context.residuals)) is None
+    ):
         return None
     rank = found.fitted_rank
     return None if rank is None or rank >= len(found.statistics) else (found, rank)
@@ -29,7 +32,7 @@ def checks(context: Context) -> Iterator[AsymptoticCheck]:
     if (restricted := _restricted(context)) is None:
         return
     found, rank = restricted
-    names = context.record.names
+    names = context.residuals.names
     increases = [view_of(context, name).add(found.levels).increase for name in names]
     yield AsymptoticCheck(
         "Johansen trace",

@@ -56,7 +56,7 @@ def seasons_of(context: Context, period: int) -> tuple[Array, tuple[int, ...]]:
     """
     dates = context.dates
     if dates is None or period > WEEK or days_between(dates) != 1:
-        return np.arange(len(context.record.values)) % period, ()
+        return np.arange(len(context.residuals.values)) % period, ()
     weekdays, codes = np.unique(dates.day_of_week, return_inverse=True)
     if (np.diff(codes) % period == 1).all() or abs(len(weekdays) - period) > WEEKEND:
         return np.arange(len(codes)) % period, ()
@@ -92,7 +92,7 @@ def _fixed_periods(view: View) -> list[int]:
 def _fixed_pattern(context: Context, period: int) -> Array:
     if period > MOST_DUMMIES:
         return fourier_terms(
-            2 * np.pi * np.arange(len(context.record.values)) / period, MOST_HARMONICS
+            2 * np.pi * np.arange(len(context.residuals.values)) / period, MOST_HARMONICS
         )
     codes = seasons_of(context, period)[0]
     return np.eye(codes.max() + 1)[codes]
@@ -119,7 +119,7 @@ def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
     reachable = [k for k in context.periods if k + FEWEST_PAIRS <= (1 - PAIRED) * view.n]
     for period in reachable or context.periods[:1]:
         yield RegisteredCheck(
-            AdaptiveTest(Checked(context.record), period=period, missing=context.missing)
+            AdaptiveTest(Checked(context.residuals), period=period, missing=context.missing)
         )
 
 
@@ -189,7 +189,7 @@ def season_axis(context: Context, period: int) -> PlotAxis:
             name = UNITS[period]
             return PlotAxis(name, getattr(dates, name).to_numpy())
     return PlotAxis(
-        "position within the period", np.arange(len(context.record.values)) % period + 1
+        "position within the period", np.arange(len(context.residuals.values)) % period + 1
     )
 
 
@@ -247,8 +247,8 @@ def _moving(view: View, period: int) -> Iterator[Candidate]:
         if increase > added.increase:
             added = replace(added, increase=increase, explained=explained)
         yield replace(added, change=changes.AddSeasonalLag(period, True, terms))
-    described = view.specification
-    if described.moving_average is not None and not described.seasonal_differences:
+    spec = view.specification
+    if spec.moving_average is not None and not spec.seasonal_differences:
         increase, explained = _seasonal_difference(view, period)
         yield replace(
             base, change=changes.Difference(1, period), increase=increase, explained=explained
@@ -299,7 +299,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         yield from _fourier_candidates(view, angles, YEAR / days_between(context.dates), True)
     if not context.overlaps and view.n > 2 * (FEWEST_PERIODS + 2) ** 2:
         yield from _cycle(view)
-        if not context.periods and context.record.model.named_periods is None:
+        if not context.periods and context.residuals.model.named_periods is None:
             yield from _unnamed_period(view)
 
 

@@ -24,7 +24,7 @@ def _groups(context: Context) -> dict[int, Array]:
     """Return the season of each observation, by period. A long period is merged into 12 seasons."""
     found = {}
     for period in context.periods:
-        if FEWEST_PERIODS * period <= len(context.record.values):
+        if FEWEST_PERIODS * period <= len(context.residuals.values):
             codes = seasons_of(context, period)[0]
             found[period] = codes if period <= MOST_MONTHS else codes * MOST_MONTHS // period
     return found

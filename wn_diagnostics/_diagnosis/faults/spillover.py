@@ -10,7 +10,7 @@ from ..._methods.volatility import GRADIENT_TOLERANCE
 from ..._models.margins import margins_of
 from ..._numerics.linalg import TINY, Array, column_basis, partial_out
 from ..._numerics.ties import ranks
-from ..._record import Residuals, gradient_of, observed_cells, part_of, remembered
+from ..._record import Residuals, cached, gradient_of, observed_cells, part_of
 from ..auxiliary_regressions import normal_pvalue
 from ..context import Context
 from ..fault import Candidate, Fault, Part
@@ -51,11 +51,11 @@ def _t_ratios(margins: Residuals) -> Array:
     return ratios
 
 
-@remembered
+@cached
 def _strongest(context: Context) -> Spillover | None:
-    names = context.record.names
+    names = context.residuals.names
     p = len(names)
-    margins = margins_of(context.record) if p > 1 else None
+    margins = margins_of(context.residuals) if p > 1 else None
     if margins is None or observed_cells(margins) is not None:
         return None
     ratios = _t_ratios(margins)
@@ -92,7 +92,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         evidence=f"Large shocks to {found.sender} raise the later variance of {view.name}",
         change=None,
         increase=(found.check.statistic or 0) ** 2 / 2,
-        alternatives=len(view.context.record.names) - 1,
+        alternatives=len(view.context.residuals.names) - 1,
         otherwise=(
             f"add the lagged squared residual of {found.sender} to the variance equation of "
             f"{view.name}, as a GARCH-X or a BEKK model does"

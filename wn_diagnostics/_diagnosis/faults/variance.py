@@ -14,7 +14,7 @@ from ..._methods.volatility import LiMakTest
 from ..._models.prepare import Checked
 from ..._numerics.lagged import autocorrelations, ljung_box
 from ..._numerics.ties import ranks
-from ..._record import Residuals, remembered, with_rows
+from ..._record import Residuals, cached, with_rows
 from ..._record.changes import AddVarianceLag, Change, Garch
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, ResourceLimitError
@@ -44,11 +44,11 @@ def _arch_lags(n: int) -> int:
 
 
 def checks(context: Context) -> Iterator[RegisteredCheck]:
-    record = context.record
-    n, p = record.values.shape
+    residuals = context.residuals
+    n, p = residuals.values.shape
     nlags = _arch_lags(n)
-    if record.model.has_variance:
-        yield RegisteredCheck(LiMakTest(Checked(record), nlags, rank=p > 1))
+    if residuals.model.has_variance:
+        yield RegisteredCheck(LiMakTest(Checked(residuals), nlags, rank=p > 1))
         return
     if whole_of(context).specification.variance_moves:
         raise NotApplicable(
@@ -59,46 +59,50 @@ def checks(context: Context) -> Iterator[RegisteredCheck]:
     # of low volatility.
     is_free = whole_of(context).one_minus_leverage[:, 0] > LEVERAGE_TOLERANCE
     if (~is_free[1:] & ~is_free[:-1]).any():
-        record = with_rows(record, np.flatnonzero(is_free))
+        residuals = with_rows(residuals, np.flatnonzero(is_free))
 
     def find_series() -> str:
-        return most_clustered(record)[0]
+        return most_clustered(residuals)[0]
 
     # Run two tests: a pooled one misses ARCH in a single series, and one of each series misses weak
     # ARCH that all share.
     with suppress(DataError, ResourceLimitError):
         if p <= FEW_SERIES:
-            test = ArchLMTest(Checked(record), nlags, per_series=True)
+            test = ArchLMTest(Checked(residuals), nlags, per_series=True)
             yield RegisteredCheck(test, resample=context.evidence.kurtosis > HEAVY_TAILS)
-    record = with_ties(record, series_without_near_ties(record))
+    residuals = with_ties(residuals, series_without_near_ties(residuals))
     with suppress(DataError):
         if ROWS_PER_SERIES * p <= n:
-            yield RegisteredCheck(LingLiRankTest(Checked(record), nlags), find_series=find_series)
+            yield RegisteredCheck(
+                LingLiRankTest(Checked(residuals), nlags), find_series=find_series
+            )
             return
-    centred = Residuals(record.values - np.nanmean(record.values, 0), record.names, record.index)
+    centred = Residuals(
+        residuals.values - np.nanmean(residuals.values, 0), residuals.names, residuals.index
+    )
     yield RegisteredCheck(
         NormRankTest(centred, nlags, standardize=True, missing=context.missing),
         find_series=find_series,
     )
 
 
-@remembered
-def most_clustered(record: Residuals) -> list[str]:
+@cached
+def most_clustered(residuals: Residuals) -> list[str]:
     """Return the series whose absolute residuals are most autocorrelated, the strongest first."""
-    values = record.values - np.nanmean(record.values, 0)
+    values = residuals.values - np.nanmean(residuals.values, 0)
     magnitudes = ranks(np.abs(np.nan_to_num(values)), 0)
     with np.errstate(invalid="ignore"):
         correlations = autocorrelations(magnitudes, _arch_lags(len(magnitudes)))
         strength = np.nan_to_num(ljung_box(correlations, len(magnitudes))[-1])
-    return [record.names[j] for j in np.argsort(-strength)[:NAMED_SERIES]]
+    return [residuals.names[j] for j in np.argsort(-strength)[:NAMED_SERIES]]
 
 
 def _where(view: View) -> str:
     context = view.context
-    if len(context.record.names) == 1:
+    if len(context.residuals.names) == 1:
         return ""
     result = context.results("variance")[0]
-    names = most_clustered(context.record)
+    names = most_clustered(context.residuals)
     if (table := result.by_series) is not None:
         table = table.sort_values("statistic", ascending=False)
         names = list(table.index[table["adjusted_pvalue"] <= result.signif]) or [view.name]

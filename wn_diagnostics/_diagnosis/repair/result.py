@@ -346,8 +346,8 @@ def _history(fits: Sequence[Any], steps: Sequence[Advice]) -> list[Any]:
         for change in made:
             first = changed_model(first, change) or Specification()
         return [first]
-    described = [first, *(specification_of(read(fit).model) for fit in fits[1:-1])]
-    return [first.as_first_link(), *map(changed_model, described, made)]
+    spec = [first, *(specification_of(read(fit).model) for fit in fits[1:-1])]
+    return [first.as_first_link(), *map(changed_model, spec, made)]
 
 
 def _code(steps: Sequence[Advice]) -> str | None:

@@ -50,7 +50,7 @@ def _redundant_regressors(model: ModelInfo, design: Array | None) -> int:
 def defect_of_fit(view: View, new: Residuals, results: Any) -> str | None:
     """Check the first condition, unless the user's own regressors were collinear already."""
     if redundant := _redundant_regressors(new.model, new.regressors):
-        old = view.context.record
+        old = view.context.residuals
         before = _redundant_regressors(view.model, None if old.model.members else old.regressors)
         return "its regressors were collinear" if redundant > before else None
     # Least squares has finite standard errors at full rank, and those of a large VAR are costly.

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._models.panel.specification import Member
 from ..._models.shared.rebuild import changed_model, option_against
-from ..._record import remembered
+from ..._record import cached
 from ..._record.changes import Change, DropEarlier
 from ..._record.specification import Specification
 from ..fault import Candidate, Fault
@@ -49,7 +49,7 @@ class Trial:
     """Why the fit failed, as a clause."""
 
 
-@remembered
+@cached
 def _changed_spec(view: View, change: Change) -> Specification | None:
     return changed_model(view.specification, change)
 

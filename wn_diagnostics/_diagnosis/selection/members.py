@@ -49,9 +49,9 @@ def with_other_members(selected: EvaluatedCandidate) -> EvaluatedCandidate:
     A fault that many fits share therefore needs less evidence from each of them.
     """
     context = selected.view.context
-    if not context.record.model.members or selected.trial is None:
+    if not context.residuals.model.members or selected.trial is None:
         return selected
-    names = [name for name in context.record.names if name != selected.view.name]
+    names = [name for name in context.residuals.names if name != selected.view.name]
     members = [selected, *(_same_kind_of_change(selected, view_of(context, x)) for x in names)]
     pvalues = [1.0 if x is None or x.increase is None else _pvalue(x, x.increase) for x in members]
     pvalues[0] = 0.0 if selected.is_accepted else 1.0

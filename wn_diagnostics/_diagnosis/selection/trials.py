@@ -38,7 +38,7 @@ def _increase(evaluated: EvaluatedCandidate, new: Residuals) -> tuple[float, int
     """Return the increase in the log likelihood, and the number of observations in both fits."""
     view = evaluated.view
     before = _log_densities(
-        view.model, view.values if view.is_alone else view.context.record.values
+        view.model, view.values if view.is_alone else view.context.residuals.values
     )
     after = _log_densities(new.model, new.values)
     if isinstance(evaluated.changed_spec, Member):
@@ -74,8 +74,8 @@ def required_increase(evaluated: EvaluatedCandidate, new: Residuals, nobs: int) 
     if evaluated.candidate.min_increase is not None:
         return evaluated.candidate.min_increase
     if evaluated.view.is_in_system:
-        return system_penalty(new, nobs) - system_penalty(evaluated.view.context.record, nobs)
-    if evaluated.view.model.has_variance or evaluated.view.context.record.model.members:
+        return system_penalty(new, nobs) - system_penalty(evaluated.view.context.residuals, nobs)
+    if evaluated.view.model.has_variance or evaluated.view.context.residuals.model.members:
         return evaluated.candidate.coefficients * np.log(nobs) / 2
     return evaluated.candidate.coefficients
 

@@ -24,7 +24,7 @@ def effect_of(evaluated: EvaluatedCandidate) -> float:
     view = evaluated.view
     trial = evaluated.trial
     if evaluated.is_accepted:
-        names = view.context.record.names
+        names = view.context.residuals.names
         series = len(names) if view.is_in_system else 1 + len(evaluated.others)
         return float(-np.expm1(-evaluated.total_increase / (view.n * series)))
     increase = evaluated.candidate.increase
@@ -90,7 +90,7 @@ def _as_made(evaluated: EvaluatedCandidate) -> str:
     if isinstance(change, Dummies) and any(event.shape != "step" for event in change.events):
         dummies = "a dummy" if len(change.events) == 1 else "dummies"
         words = f"add {dummies} for {listing(event.row for event in change.events)}"
-    if evaluated.view.context.record.model.members:
+    if evaluated.view.context.residuals.model.members:
         words += f" for {evaluated.view.name}"
     if evaluated.others:
         words += f", and likewise for {listing(x.view.name for x in evaluated.others)}"

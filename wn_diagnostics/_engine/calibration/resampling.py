@@ -232,7 +232,7 @@ class DrawSource:
     """Generates a job's bootstrap samples. It holds the scheme and the model to re-estimate."""
 
     def __init__(self, how: Resampling, job: Job, settings: Settings) -> None:
-        record = job.record
+        residuals = job.record
         plan = job.plan
         self.scheme = _scheme(how, job, settings)
         self.refit = _refit(job)
@@ -250,7 +250,7 @@ class DrawSource:
         if self.refit is None and self.scheme == "wild" and plan.null is not Null.ZERO_MEAN:
             centre = how.about
         self.maker = self.refit or Unfitted(
-            record.values if centre is None else record.values - centre(record.values, 0)
+            residuals.values if centre is None else residuals.values - centre(residuals.values, 0)
         )
         self.of_signs = None
         """The faster form of the statistic, if the bootstrap samples hold only the signs."""
@@ -258,7 +258,7 @@ class DrawSource:
             self.of_signs = partial(how.of_signs, self.maker.errors)
             self.maker = Unfitted(np.ones((self.maker.n, 1)))
         made = (self.refit is None, centre, self.maker.p, self.maker.description)
-        self.key = (id(record.values), self.scheme, plan.null.of_mean, *made)
+        self.key = (id(residuals.values), self.scheme, plan.null.of_mean, *made)
         """Jobs with the same key can share their bootstrap samples."""
         self.single = plan.needs.float32 and self.maker.single_precision and _well_scaled(job)
         needs = plan.needs
@@ -286,10 +286,10 @@ class DrawSource:
         first = _timed_draws(resampler, runner, round(count / share), 1, count)[0]
         return np.concatenate([first, resampler.draw(runner, round(count / share), 1, count)[0]])
 
-    def described(self, outcome: Outcome) -> Outcome:
+    def annotated(self, outcome: Outcome) -> Outcome:
         """Add to the outcome the scheme, and a note on whether the model was re-estimated."""
-        record = self.job.record
-        ignored = self.refit is None and (record.model.fitted or record.model_df > 0)
+        residuals = self.job.record
+        ignored = self.refit is None and (residuals.model.fitted or residuals.model_df > 0)
         if self.refit is not None:
             outcome.notes.insert(0, Note(f"Resampling: {self.refit.description}.", "resampling"))
         elif ignored:
@@ -314,7 +314,7 @@ class ResampledJob:
             self.statistic = replace(self.statistic, compute=self.source.of_signs)
 
     def outcome(self) -> Outcome:
-        return self.source.described(self.tally.outcome())
+        return self.source.annotated(self.tally.outcome())
 
 
 def _timed_draws(

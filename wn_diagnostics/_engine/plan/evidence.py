@@ -11,11 +11,11 @@ from ..._numerics.linalg import Array, column_basis, column_squares, standardize
 from ..._numerics.recursion import companion
 from ..._record import (
     Residuals,
+    cached,
     exog_per_equation,
     filled,
     observed_cells,
     regressors_of,
-    remembered,
     shares_regressors,
 )
 
@@ -35,15 +35,15 @@ BOUNDING_POWER = 32
 DECAY_LAGS = 8
 
 
-@remembered
-def standardized(record: Residuals) -> Array:
-    return standardize(filled(record), observed_cells(record))
+@cached
+def standardized(residuals: Residuals) -> Array:
+    return standardize(filled(residuals), observed_cells(residuals))
 
 
-@remembered
-def unexplained_shares(record: Residuals) -> Array:
+@cached
+def unexplained_shares(residuals: Residuals) -> Array:
     """The share of each column's variance that earlier columns do not explain."""
-    x = standardized(record)
+    x = standardized(residuals)
     gram = x.T @ x
     scale = np.sqrt(np.diag(gram))
     try:
@@ -52,16 +52,16 @@ def unexplained_shares(record: Residuals) -> Array:
         return np.diag(np.linalg.qr(x / scale, mode="r")) ** 2
 
 
-@remembered
-def _clustering(record: Residuals) -> tuple[float, float]:
-    return clustering(standardized(record))
+@cached
+def _clustering(residuals: Residuals) -> tuple[float, float]:
+    return clustering(standardized(residuals))
 
 
-@remembered
-def _quantiles(record: Residuals) -> Array:
+@cached
+def _quantiles(residuals: Residuals) -> Array:
     """The 1%, 50% and 99% points of each standardized series."""
-    x = standardized(record)
-    observed = observed_cells(record)
+    x = standardized(residuals)
+    observed = observed_cells(residuals)
     levels = [0.01, 0.5, 0.99]
     if observed is None:
         return np.quantile(x, levels, 0)

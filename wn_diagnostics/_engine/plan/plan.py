@@ -12,12 +12,12 @@ from ..._numerics.linalg import Array, Sample, column_basis
 from ..._numerics.reference import ChiSquare, Reference
 from ..._record import (
     Residuals,
+    cached,
     filled,
     gradient_of,
     observed_cells,
     part_of,
     regressors_of,
-    remembered,
 )
 from ..._utility.exceptions import SingularCovarianceError
 from ..._utility.parallel import Runner
@@ -226,12 +226,12 @@ class Plan:
 Planner = Callable[[Residuals, int], Plan]
 
 
-@remembered
-def with_regressors(record: Residuals) -> Sample:
+@cached
+def with_regressors(residuals: Residuals) -> Sample:
     """Return the sample with its regressors or derivatives, or with a constant if it has none."""
-    values = filled(record)
-    observed = observed_cells(record)
-    regressors = regressors_of(record)
+    values = filled(residuals)
+    observed = observed_cells(residuals)
+    regressors = regressors_of(residuals)
     if regressors is not None and regressors.ndim == 3:
         return Sample(values, observed, derivatives=regressors)
     constant = np.ones((len(values), 1))
@@ -263,17 +263,17 @@ class Job:
 
     @property
     def sample(self) -> Sample:
-        record = self.record
+        residuals = self.record
         needs = self.plan.needs
         if needs.regressors:
-            return with_regressors(record)
-        gradient = gradient_of(record) if needs.variance_gradient else None
+            return with_regressors(residuals)
+        gradient = gradient_of(residuals) if needs.variance_gradient else None
         return Sample(
-            filled(record),
-            observed_cells(record),
+            filled(residuals),
+            observed_cells(residuals),
             variance_gradient=gradient,
-            scores=part_of(record, "scores") if needs.scores else None,
-            normal_scores=part_of(record, "normal_scores") if needs.normal_scores else None,
+            scores=part_of(residuals, "scores") if needs.scores else None,
+            normal_scores=part_of(residuals, "normal_scores") if needs.normal_scores else None,
         )
 
     @cached_property

@@ -11,7 +11,7 @@ from ..._engine.calibration.asymptotic import from_reference
 from ..._engine.plan import Evidence, Job, Outcome, Settings
 from ..._numerics.linalg import Array
 from ..._numerics.reference import HarmonicMean
-from ..._record import Residuals, observed_cells, remembered
+from ..._record import Residuals, cached, observed_cells
 from ..._utility.parallel import Runner
 from .choices import SEVERAL, statistic_of, uses_regressors, with_changes
 from .distant import DISTANT_SHARES
@@ -32,14 +32,14 @@ MIDDLE_NORMALS = 4000
 QUANTILES = 9999
 
 
-@remembered
-def is_long(record: Residuals) -> bool:
-    n, p = record.values.shape
-    if p > SEVERAL or n < LONG * p or observed_cells(record) is not None:
+@cached
+def is_long(residuals: Residuals) -> bool:
+    n, p = residuals.values.shape
+    if p > SEVERAL or n < LONG * p or observed_cells(residuals) is not None:
         return False
-    if record.model_df and not uses_regressors(record):
+    if residuals.model_df and not uses_regressors(residuals):
         return False
-    return n >= ROWS_PER_KURTOSIS * (Evidence(record).kurtosis + 3) ** 2
+    return n >= ROWS_PER_KURTOSIS * (Evidence(residuals).kurtosis + 3) ** 2
 
 
 def _reference(statistic: Adaptive, p: int) -> HarmonicMean:

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import svds
 from ..._engine.plan import Job, rules, with_regressors
 from ..._engine.plan.evidence import CLEAR_CLUSTERING, Evidence, standardized
 from ..._numerics.linalg import Array, column_squares
-from ..._record import Residuals, observed_cells, remembered, seasons, shares_regressors
+from ..._record import Residuals, cached, observed_cells, seasons, shares_regressors
 from .distant import Distant, lagged_sums
 from .patterns import TailApproximation
 from .statistic import Adaptive
@@ -55,13 +55,13 @@ NEGLIGIBLE_BIAS = 0.5
 HEAVY_TAILS = 2
 
 
-def default_lags(record: Residuals) -> tuple[int, ...]:
-    n = len(record.values)
-    order = record.model.order
+def default_lags(residuals: Residuals) -> tuple[int, ...]:
+    n = len(residuals.values)
+    order = residuals.model.order
     wanted = min(max(REACH, order + BEYOND_ORDER), n // 4)
     needed = min(order + LEAST_BEYOND_ORDER, n - SPARE_ROWS)
     last = max(wanted, needed, 1)
-    multiples = {k * period for period in seasons(record) for k in SEASONAL_WEIGHTS}
+    multiples = {k * period for period in seasons(residuals) for k in SEASONAL_WEIGHTS}
     seasonal = {lag for lag in multiples if 2 * lag <= n}
     joined = [lag for lag in seasonal if lag <= min(REACH, last) + JOINED_WITHIN]
     last = max([last, *joined])
@@ -73,44 +73,44 @@ def decaying_weights(steps: Array) -> Array:
     return np.maximum(steps**-DECAY, LEAST_WEIGHT)
 
 
-def lag_weights(record: Residuals, lags: Array) -> Array:
+def lag_weights(residuals: Residuals, lags: Array) -> Array:
     """Weights that decline from lag 1, and decline afresh from the model's first omitted lag."""
-    order = record.model.order
+    order = residuals.model.order
     weights = decaying_weights(np.where(lags > order, lags - order, lags))
-    for period in seasons(record):
+    for period in seasons(residuals):
         for multiple, least in SEASONAL_WEIGHTS.items():
             seasonal = lags == multiple * period
             weights[seasonal] = np.maximum(weights[seasonal], least)
     return weights
 
 
-def uses_regressors(record: Residuals) -> bool:
+def uses_regressors(residuals: Residuals) -> bool:
     """Whether all series share one set of regressors, which can be partialled out of the lags."""
-    model = record.model
-    if shares_regressors(record):
+    model = residuals.model
+    if shares_regressors(residuals):
         return True
     models_the_mean = model.order > 0 or not model.has_variance
-    return len(record.names) == 1 and model.fitted and models_the_mean
+    return len(residuals.names) == 1 and model.fitted and models_the_mean
 
 
-def partialled_lags(record: Residuals) -> frozenset[int]:
+def partialled_lags(residuals: Residuals) -> frozenset[int]:
     """The lags at which the regressors are partialled out of the lagged residuals."""
-    if not uses_regressors(record):
+    if not uses_regressors(residuals):
         return frozenset()
-    order = record.model.order
-    seasonal = [lag for lag in record.model.lag_counts if lag > order]
+    order = residuals.model.order
+    seasonal = [lag for lag in residuals.model.lag_counts if lag > order]
     # Partialling out is slow, and at the model's other lags it adds little to lags 1 and 2.
     return frozenset([1, 2, order + 1, order + 2, *seasonal])
 
 
-def distant_search(record: Residuals, tested: tuple[int, ...]) -> Distant | None:
+def distant_search(residuals: Residuals, tested: tuple[int, ...]) -> Distant | None:
     """The search from the first untested lag to n / 4; None if there is no such lag."""
-    n = len(record.values)
+    n = len(residuals.values)
     first = min(set(range(1, len(tested) + 2)) - set(tested))
     lags = range(first, n // 4 + 1)
     if not lags:
         return None
-    basis = with_regressors(record).basis if shares_regressors(record) else None
+    basis = with_regressors(residuals).basis if shares_regressors(residuals) else None
     if basis is None or basis.shape[1] < NEGLIGIBLE_BIAS * np.sqrt(n):
         return Distant(lags, (np.arange(lags.start, lags.stop) - n) / (n * (n - 1)))
     # Regressors bias the residual autocorrelations. Seasonal dummies, for example, make them
@@ -120,52 +120,52 @@ def distant_search(record: Residuals, tested: tuple[int, ...]) -> Distant | None
     return Distant(lags, -absorbed / max(n - basis.shape[1], 1))
 
 
-@remembered
-def first_component(record: Residuals) -> Array:
-    x = standardized(record)
+@cached
+def first_component(residuals: Residuals) -> Array:
+    x = standardized(residuals)
     if x.shape[1] <= FULL_EIGEN:
         return np.linalg.eigh(x.T @ x)[1][:, -1]
     fixed_start = np.cos(np.arange(min(x.shape)))
     return svds(x, 1, v0=fixed_start)[2][0]
 
 
-@remembered
-def tail_approximation(record: Residuals) -> TailApproximation:
-    if len(record.names) == 1:
+@cached
+def tail_approximation(residuals: Residuals) -> TailApproximation:
+    if len(residuals.names) == 1:
         return TailApproximation()
-    return TailApproximation(effective_sample_size(standardized(record)))
+    return TailApproximation(effective_sample_size(standardized(residuals)))
 
 
-def needs_ranks(record: Residuals) -> bool:
+def needs_ranks(residuals: Residuals) -> bool:
     """Whether there are several series and any of them has heavy tails, as skewed series do."""
-    if len(record.names) == 1:
+    if len(residuals.names) == 1:
         return False
-    x = standardized(record)
+    x = standardized(residuals)
     squares = x * x
     kurtosis = column_squares(squares) / column_squares(x) - 3
     return bool(kurtosis.max() > HEAVY_TAILS)
 
 
-def skew_direction(record: Residuals) -> Array | None:
+def skew_direction(residuals: Residuals) -> Array | None:
     """The signs of the series' skewness as a unit vector, if several series are skewed."""
-    if len(record.names) < SEVERAL or not rules.SKEWED.fires(Evidence(record)):
+    if len(residuals.names) < SEVERAL or not rules.SKEWED.fires(Evidence(residuals)):
         return None
-    x = standardized(record)
+    x = standardized(residuals)
     signs = np.where(np.sign(x).sum(0) < 0, 1.0, -1.0)
     return signs / np.sqrt(len(signs))
 
 
-@remembered
-def inverse_volatility(record: Residuals) -> Array | None:
+@cached
+def inverse_volatility(residuals: Residuals) -> Array | None:
     """The reciprocal of the volatility common to many series; None if it hardly varies.
 
     It uses past observations only, so a martingale difference sequence remains one when weighted.
     """
-    if len(record.names) < SEVERAL or observed_cells(record) is not None:
+    if len(residuals.names) < SEVERAL or observed_cells(residuals) is not None:
         return None
-    if Evidence(record).shared_clustering <= CLEAR_CLUSTERING:
+    if Evidence(residuals).shared_clustering <= CLEAR_CLUSTERING:
         return None
-    squared_norms = np.mean(standardized(record) ** 2, 1)
+    squared_norms = np.mean(standardized(residuals) ** 2, 1)
     start = [squared_norms[:FIRST_ROWS].mean()]
     variance = (
         lfilter([0, LATEST_ROW], [1, LATEST_ROW - 1], squared_norms, zi=start)[0] + LEAST_VARIANCE

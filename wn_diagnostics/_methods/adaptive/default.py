@@ -197,8 +197,8 @@ class AdaptiveTest(WhitenessTest):
         return replace(plan, prepare=prepare)
 
 
-def _calibrations(record: Residuals) -> dict[str, Calibration]:
+def _calibrations(residuals: Residuals) -> dict[str, Calibration]:
     """The available calibrations, with the default first."""
-    if is_long(record):
+    if is_long(residuals):
         return {"asymptotic": asymptotic_outcome, "resample": BOOTSTRAP}
-    return {"resample": fast_bootstrap if has_many_series(record) else BOOTSTRAP}
+    return {"resample": fast_bootstrap if has_many_series(residuals) else BOOTSTRAP}

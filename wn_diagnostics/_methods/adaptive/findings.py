@@ -85,7 +85,7 @@ def _own_lag(statistic: Adaptive, lag: int, series: str) -> dict[str, Any]:
     return {"shape": "far", "lag": lag, "series": series}
 
 
-def note_strongest(outcome: Outcome, record: Residuals, signif: float) -> None:
+def note_strongest(outcome: Outcome, residuals: Residuals, signif: float) -> None:
     """After a rejection, add a note that names the most significant pattern and lag."""
     if outcome.pvalues[-1] > signif:
         return
@@ -93,7 +93,7 @@ def note_strongest(outcome: Outcome, record: Residuals, signif: float) -> None:
     where = f"at lag {details['lag']}"
     if "period" in details:
         where = f"with a period of {details['period']:.1f} observations"
-    if len(record.names) > 1 and "series" in details:
+    if len(residuals.names) > 1 and "series" in details:
         where += f", mainly in {details['series']}"
     text = f"The strongest evidence of autocorrelation is in {WORDS[details['shape']]}, {where}."
     outcome.notes.append(Note(text, "detail"))
@@ -116,9 +116,9 @@ def add_findings(job: Job, outcome: Outcome, parts: Parts, signif: float) -> Non
 def add_strongest_pairs(job: Job, outcome: Outcome, parts: Parts, largest: Array) -> None:
     """Add the table of pairs. `largest` holds replications of the largest absolute t ratio."""
     statistic = statistic_of(job)
-    record = job.record
-    n, p = record.values.shape
-    labels = PairLabels(statistic.lags, record.names, n, record.model.lag_counts)
+    residuals = job.record
+    n, p = residuals.values.shape
+    labels = PairLabels(statistic.lags, residuals.names, n, residuals.model.lag_counts)
     if p == 1:
         one = statistic.ratios(job.sample)
         add_pairs(outcome, one.pair_t_ratios, one.correlations, largest, labels)

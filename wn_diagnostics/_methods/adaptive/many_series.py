@@ -13,7 +13,7 @@ from ..._engine.calibration import draws as mc
 from ..._engine.calibration.resampling import DrawSource
 from ..._engine.plan import Job, Outcome, Settings
 from ..._numerics.linalg import Array
-from ..._record import Residuals, observed_cells, refit_of, remembered
+from ..._record import Residuals, cached, observed_cells, refit_of
 from ..._utility.memory import how_many_fit
 from ..._utility.notes import Note
 from ..._utility.parallel import Runner
@@ -36,15 +36,15 @@ PASS_SHARE = 0.4
 DRAWS_SHARE = 0.1
 
 
-@remembered
-def has_many_series(record: Residuals) -> bool:
+@cached
+def has_many_series(residuals: Residuals) -> bool:
     """Whether the fast bootstrap applies: many series that were not estimated as one system."""
-    n, p = record.values.shape
+    n, p = residuals.values.shape
     # With more observations than pairs, the n by n inner products would cost more than the pairs.
-    if p < MANY or not FEWEST_ROWS <= n <= p * p or uses_regressors(record):
+    if p < MANY or not FEWEST_ROWS <= n <= p * p or uses_regressors(residuals):
         return False
-    is_panel = record.model.series_df is not None and record.refit is None
-    return is_panel or refit_of(record, False) is None
+    is_panel = residuals.model.series_df is not None and residuals.refit is None
+    return is_panel or refit_of(residuals, False) is None
 
 
 class _FastBootstrap:
@@ -114,7 +114,7 @@ def fast_bootstrap(job: Job, settings: Settings, runner: Runner) -> Outcome:
         firsts = runner.in_turn(range(start, stop, batch), share)
         return np.concatenate([test.draw(first, min(first + batch, stop)) for first in firsts])
 
-    outcome = source.described(tally.filled_by(draw))
+    outcome = source.annotated(tally.filled_by(draw))
     outcome.calibration = "wild"
     text = (
         "With this many series, the distribution of the largest cross-correlation is "

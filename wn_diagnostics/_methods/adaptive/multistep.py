@@ -47,9 +47,9 @@ def rows_needed(horizon: int, last_lag: int) -> int:
     return max(FEWEST_NON_OVERLAPPING * horizon, last_lag + horizon + 3)
 
 
-def check_overlap(record: Residuals, horizon: int) -> None:
+def check_overlap(residuals: Residuals, horizon: int) -> None:
     """Raise an error if the sample is too short for errors that overlap at this horizon."""
-    n = len(record.values)
+    n = len(residuals.values)
     if horizon > 1 and n < rows_needed(horizon, horizon):
         raise InsufficientDataError(
             f"Too few observations. The errors of {horizon}-step forecasts need at least "
@@ -243,9 +243,9 @@ def _moving_averages(x: Array, horizons: Array) -> tuple[Array, Array]:
 class _MovingAverage(Refit):
     """Builds bootstrap samples by resampling the shocks of each series' moving average."""
 
-    def __init__(self, record: Residuals, horizons: Array) -> None:
-        self._weights, self.shocks = _moving_averages(standardized(record), horizons)
-        length = len(record.values) + len(self._weights) - 1
+    def __init__(self, residuals: Residuals, horizons: Array) -> None:
+        self._weights, self.shocks = _moving_averages(standardized(residuals), horizons)
+        length = len(residuals.values) + len(self._weights) - 1
         # The presample shocks are taken from the end of the sample. The others keep their dates.
         super().__init__(self.shocks[np.arange(-length, 0) % len(self.shocks)])
         self.width = SAMPLE_COPIES * self.p
@@ -265,13 +265,13 @@ class MovingAverageDraws(AllowsOverlap):
     """Computes the outcome. If None, the test is based on the largest statistic of any series."""
 
     def __call__(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
-        record = job.record
-        n, p = record.values.shape
-        horizons = np.array(record.model.horizons_of(record.names, self.horizon))
-        maker = _MovingAverage(record, horizons)
+        residuals = job.record
+        n, p = residuals.values.shape
+        horizons = np.array(residuals.model.horizons_of(residuals.names, self.horizon))
+        maker = _MovingAverage(residuals, horizons)
         scheme = str(settings.calibration)
         if scheme == "resample":
-            gaps = observed_cells(record) is not None
+            gaps = observed_cells(residuals) is not None
             scheme = "wild" if gaps else usual_scheme(Evidence(Residuals(maker.shocks)))
         statistics = (deciding_statistic(job, self.rank),)
         resampler = Resampler(statistics, maker, scheme, np.float64, mc.stream(settings))
@@ -280,14 +280,14 @@ class MovingAverageDraws(AllowsOverlap):
         outcome = tally.filled_by(lambda *bounds: resampler.draw(runner, tally.total, *bounds)[0])
         text = f"Resampling: the shocks of a fitted MA({self.horizon - 1}) were resampled."
         outcome.notes.insert(0, Note(text, "resampling"))
-        return replace(outcome, calibration=scheme, resampled=True, refitted=not record.model_df)
+        return replace(outcome, calibration=scheme, resampled=True, refitted=not residuals.model_df)
 
 
 def _bootstrap_outcome(job: Job, draws: Array, signif: float) -> Outcome:
     """The bootstrap p-value, with the pairs and the most significant pattern and lag."""
     statistic = job.plan.statistic
     assert isinstance(statistic, Multistep)
-    record = job.record
+    residuals = job.record
     outcome = mc.from_draws(job.statistics[:, 0], draws[..., 0], signif)
     terms = statistic.terms(job.sample)[0]
     at, column = np.unravel_index(terms.argmax(), terms.shape)
@@ -295,13 +295,13 @@ def _bootstrap_outcome(job: Job, draws: Array, signif: float) -> Outcome:
     lag = statistic.lags[at]
     outcome.details |= {"shape": shape, "lag": lag, "horizon": int(statistic.horizons.max())}
     outcome.notes.append(Note(_allowance(statistic.horizons), "method"))
-    if len(record.names) > MOST_PAIRED:
+    if len(residuals.names) > MOST_PAIRED:
         text = f"With over {MOST_PAIRED} series, only each series' own autocorrelations are tested."
         outcome.notes.append(Note(text, "method"))
-    note_strongest(outcome, record, signif)
+    note_strongest(outcome, residuals, signif)
     ratios = _TRatios(job.sample, statistic.horizons)
     largest = draws[:, -1, 1]
-    labels = PairLabels(statistic.lags, record.names, len(record.values))
+    labels = PairLabels(statistic.lags, residuals.names, len(residuals.values))
     add_pairs(outcome, ratios.pairs, ratios.correlations, largest, labels, ratios.recentred)
     pairs = outcome.tables["pairs"]
     tested = pairs["correlation"] != 0
@@ -321,12 +321,12 @@ def _allowance(horizons: Array) -> str:
     )
 
 
-def _default_lags(record: Residuals, horizons: Array) -> tuple[int, ...]:
-    n = len(record.values)
+def _default_lags(residuals: Residuals, horizons: Array) -> tuple[int, ...]:
+    n = len(residuals.values)
     first = int(horizons.min())
     longest = int(horizons.max())
     last = max(longest, min(first + LAGS_FROM_HORIZON - 1, n // 4))
-    seasonal = {_seasonal_lag(period, first) for period in seasons(record)}
+    seasonal = {_seasonal_lag(period, first) for period in seasons(residuals)}
     possible = {lag for lag in seasonal if 2 * lag <= n and rows_needed(longest, lag) <= n}
     return tuple(sorted({*range(first, last + 1), *possible}))
 
@@ -337,26 +337,26 @@ def _seasonal_lag(period: int, horizon: int) -> int:
 
 
 def multistep_plan(
-    record: Residuals, nlags: int, horizon: int, default_lags: bool, period: int = 1
+    residuals: Residuals, nlags: int, horizon: int, default_lags: bool, period: int = 1
 ) -> Plan:
     """The test of no correlation from lag `horizon` on, within or between the series.
 
     Unless `default_lags` is set, it covers `nlags` lags from the horizon. With a `period`,
     it covers the first `nlags` multiples of it that are not below the horizon.
     """
-    n, p = record.values.shape
-    horizons = np.array(record.model.horizons_of(record.names, horizon))
+    n, p = residuals.values.shape
+    horizons = np.array(residuals.model.horizons_of(residuals.names, horizon))
     horizon = int(horizons.max())
-    check_overlap(record, horizon)
+    check_overlap(residuals, horizon)
     first = _seasonal_lag(period, int(horizons.min()))
     if default_lags and period == 1:
-        lags = _default_lags(record, horizons)
+        lags = _default_lags(residuals, horizons)
         usual = lags[-1]
     else:
         lags = tuple(range(first, first + period * min(nlags, n), period))
         usual = 2
     weights = decaying_weights((np.array(lags) - first) // period + 1)
-    seasonal = np.isin(lags, [_seasonal_lag(each, first) for each in seasons(record)])
+    seasonal = np.isin(lags, [_seasonal_lag(each, first) for each in seasons(residuals)])
     weights[seasonal] = np.maximum(weights[seasonal], SEASONAL_WEIGHTS[1])
     return Plan(
         "Adaptive test of multi-step forecast errors",

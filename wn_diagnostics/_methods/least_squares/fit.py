@@ -7,7 +7,7 @@ import numpy as np
 from ..._engine.plan import Needs, with_regressors
 from ..._models.shared.reading import zero_weight_message
 from ..._numerics.linalg import Array, Sample, column_basis, partial_out
-from ..._record import Residuals, observed_cells, remembered, shares_regressors
+from ..._record import Residuals, cached, observed_cells, shares_regressors
 from ..._utility.exceptions import DataError, MissingDataError, UnsupportedInputError
 
 REQUIRES = "a least squares fit"
@@ -106,32 +106,32 @@ def robust_inflation(cov_type: str, leverage: Array, n: int, dof: Array | float)
     return factors.get(cov_type, 1.0)
 
 
-def is_least_squares(record: Residuals) -> bool:
+def is_least_squares(residuals: Residuals) -> bool:
     """Whether these are the complete in-sample residuals of a least squares regression."""
-    model = record.model
-    return model.response is not None and model.fitted and shares_regressors(record)
+    model = residuals.model
+    return model.response is not None and model.fitted and shares_regressors(residuals)
 
 
-def has_lags(record: Residuals) -> bool:
+def has_lags(residuals: Residuals) -> bool:
     """Whether the model includes lags of the dependent variable or of the errors."""
-    return record.model.order > 0 or record.model_df > 0
+    return residuals.model.order > 0 or residuals.model_df > 0
 
 
-def regression_of(record: Residuals, method: str) -> Equations:
+def regression_of(residuals: Residuals, method: str) -> Equations:
     """The regression behind the residuals. If there is none, the error names `method`."""
-    if not is_least_squares(record):
-        raise UnsupportedInputError(f"{method!r} needs a least squares fit{_why_not(record)}")
-    if observed_cells(record) is not None:
+    if not is_least_squares(residuals):
+        raise UnsupportedInputError(f"{method!r} needs a least squares fit{_why_not(residuals)}")
+    if observed_cells(residuals) is not None:
         raise MissingDataError(f"{method!r} needs a regression without missing values.")
     # Observations with zero weight have zero residuals, which would look like heteroskedasticity.
-    if message := zero_weight_message(record):
+    if message := zero_weight_message(residuals):
         raise DataError(message)
-    return _regression(record)
+    return _regression(residuals)
 
 
-def _why_not(record: Residuals) -> str:
+def _why_not(residuals: Residuals) -> str:
     """The end of the error message: why this is not a least squares fit, and what to do."""
-    model = record.model
+    model = residuals.model
     if model.response is not None and not model.fitted:
         return (
             ". This model's coefficients were not estimated on these observations: fit the model "
@@ -155,38 +155,38 @@ def _in_span(x: Array, basis: Array, size: float) -> bool:
     return bool(np.linalg.norm(partial_out(x, basis)) < IN_SPAN * size)
 
 
-def _is_change_of_series(record: Residuals, response: Array) -> bool:
+def _is_change_of_series(residuals: Residuals, response: Array) -> bool:
     """Whether the dependent variable is the first difference of the model's series."""
-    endog = record.model.endog
-    if endog is None or len(endog) <= len(response) or not record.model.order:
+    endog = residuals.model.endog
+    if endog is None or len(endog) <= len(response) or not residuals.model.order:
         return False
     changes = np.diff(np.reshape(endog, (len(endog), -1)).astype(float), axis=0)
     return np.array_equal(changes[-len(response) :], response)
 
 
-def _without_lagged_errors(record: Residuals, regressors: Array, response: Array) -> Array:
+def _without_lagged_errors(residuals: Residuals, regressors: Array, response: Array) -> Array:
     """The regressors without the lagged errors that a model with AR errors appends for the LM test.
 
     They are the fewest leading columns that span the fitted values.
     """
-    fitted = response - record.values
-    for count in range(min(record.model_df, regressors.shape[1] - 1), 0, -1):
+    fitted = response - residuals.values
+    for count in range(min(residuals.model_df, regressors.shape[1] - 1), 0, -1):
         leading = regressors[:, :-count]
         if _in_span(fitted, column_basis(leading), float(np.linalg.norm(response))):
             return leading
     return regressors
 
 
-@remembered
-def _regression(record: Residuals) -> Equations:
-    resid = record.values
+@cached
+def _regression(residuals: Residuals) -> Equations:
+    resid = residuals.values
     n = len(resid)
-    response = np.reshape(np.asarray(record.model.response, dtype=float), resid.shape)
-    regressors = record.regressors
-    basis = with_regressors(record).basis
+    response = np.reshape(np.asarray(residuals.model.response, dtype=float), resid.shape)
+    regressors = residuals.regressors
+    basis = with_regressors(residuals).basis
     assert regressors is not None and basis is not None
     if np.linalg.norm(basis.T @ resid) > ORTHOGONAL * np.linalg.norm(resid):
-        regressors = _without_lagged_errors(record, regressors, response)
+        regressors = _without_lagged_errors(residuals, regressors, response)
         basis = column_basis(regressors)
     return Equations(
         resid=resid,
@@ -194,5 +194,5 @@ def _regression(record: Residuals) -> Equations:
         regressors=regressors,
         basis=basis,
         has_constant=_in_span(np.ones((n, 1)), basis, np.sqrt(n)),
-        level_rows=n + record.model.order if _is_change_of_series(record, response) else None,
+        level_rows=n + residuals.model.order if _is_change_of_series(residuals, response) else None,
     )

@@ -19,7 +19,7 @@ from ..._numerics.linalg import (
     transpose,
     varying,
 )
-from ..._record import Residuals, remembered
+from ..._record import Residuals, cached
 from ..._utility.checks import check_bool
 from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError, InsufficientDataError
@@ -88,10 +88,10 @@ def _most_terms(regression: Equations, terms: Terms) -> int:
     return k + (regression.regressors.shape[1] if terms == "squares" else k * (k + 1) // 2)
 
 
-@remembered
-def _observed_terms(record: Residuals, method: str, terms: Terms) -> Array:
+@cached
+def _observed_terms(residuals: Residuals, method: str, terms: Terms) -> Array:
     """An orthonormal basis of the auxiliary regressors; an error if there is nothing to test."""
-    regression = regression_of(record, method)
+    regression = regression_of(residuals, method)
     n = regression.nobs
     if regression.rank == regression.has_constant:
         raise DegreesOfFreedomError(
@@ -102,7 +102,7 @@ def _observed_terms(record: Residuals, method: str, terms: Terms) -> Array:
     most = _most_terms(regression, terms)
     advice = FEWER_TERMS if terms == "products" else "Use fewer regressors"
     check_memory(8.0 * COPIES * n * most, f"{method!r} with {most} terms", advice)
-    basis = strong_directions(_term_columns(regression, Sample(record.values), terms), REPEATED)
+    basis = strong_directions(_term_columns(regression, Sample(residuals.values), terms), REPEATED)
     basis = basis[:, basis.any(0)]
     if basis.shape[1] >= n - 1:
         raise InsufficientDataError(

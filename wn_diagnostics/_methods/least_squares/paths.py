@@ -35,25 +35,27 @@ def strongest_first(outcome: Outcome) -> Array:
     return np.lexsort((-by_series["statistic"], by_series["adjusted_pvalue"]))
 
 
-def record_rows(outcome: Outcome, record: Residuals, positions: Array, change: str = "") -> int:
+def record_rows(outcome: Outcome, residuals: Residuals, positions: Array, change: str = "") -> int:
     """Store each series' break date, and return the position of the most significant series.
 
     `change` names the kind of break for a note; without it no note is added.
     """
     strongest = int(strongest_first(outcome)[0])
-    rows = [label_text(record.index[position]) for position in positions]
+    rows = [label_text(residuals.index[position]) for position in positions]
     outcome.tables["by_series"]["row"] = rows
-    outcome.details |= {"row": rows[strongest], "series": record.names[strongest]}
+    outcome.details |= {"row": rows[strongest], "series": residuals.names[strongest]}
     outcome.arrays["position"] = int(positions[strongest])
     if change:
-        text = f"The most likely {change} is in {record.names[strongest]}, after {rows[strongest]}."
+        text = (
+            f"The most likely {change} is in {residuals.names[strongest]}, after {rows[strongest]}."
+        )
         outcome.notes.append(Note(text, "detail"))
     return strongest
 
 
 def record_path(
     outcome: Outcome,
-    record: Residuals,
+    residuals: Residuals,
     positions: Array,
     paths: Array,
     label: str,
@@ -65,9 +67,9 @@ def record_path(
     `breaks` are positions in the sample, and belong to the most significant series.
     """
     shown = strongest_first(outcome)[:MOST_PANELS]
-    names = [record.names[j] for j in shown]
+    names = [residuals.names[j] for j in shown]
     outcome.arrays["path"] = _plotted(
-        record, positions, paths[:, shown], names, label, band, breaks
+        residuals, positions, paths[:, shown], names, label, band, breaks
     )
 
 

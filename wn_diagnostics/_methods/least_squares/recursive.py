@@ -12,7 +12,7 @@ from ..._models.prepare import check_rows
 from ..._numerics.linalg import Array, Sample, centre
 from ..._numerics.recursive_residuals import rank_rises, recursive_residuals
 from ..._numerics.reference import BrownianBand, SquaresBand
-from ..._record import Residuals, remembered
+from ..._record import Residuals, cached
 from ..._utility.citations import cites
 from ..base import WhitenessTest
 from . import rules as regression_rules
@@ -30,11 +30,11 @@ CLOSE_FIT = 0.5
 CLEAR_LOG_RATIO = 5
 
 
-@remembered
-def _rises(record: Residuals, method: str) -> Array:
+@cached
+def _rises(residuals: Residuals, method: str) -> Array:
     """The observations that have no recursive residual; see `rank_rises`."""
-    regression = regression_of(record, method)
-    check_rows(record, regression.rank + FEWEST_RESIDUALS, repr(method), "Use fewer regressors.")
+    regression = regression_of(residuals, method)
+    check_rows(residuals, regression.rank + FEWEST_RESIDUALS, repr(method), "Use fewer regressors.")
     return rank_rises(regression.basis)
 
 
@@ -67,21 +67,21 @@ def recursive_cusum(sample: Sample, regression: Equations, rises: Array) -> Arra
     return np.max(np.abs(_running_sums(w)) / _band_shape(w.shape[-2]), -2, keepdims=True)
 
 
-def recursive_cusum_plan(record: Residuals) -> Plan:
+def recursive_cusum_plan(residuals: Residuals) -> Plan:
     """The plan of ``CusumTest(recursive=True)``."""
-    regression = regression_of(record, "cusum")
-    rises = _rises(record, "cusum")
+    regression = regression_of(residuals, "cusum")
+    rises = _rises(residuals, "cusum")
     positions = np.delete(np.arange(regression.nobs), rises)
 
     def finish(outcome: Outcome) -> None:
-        sums = _running_sums(_recursive(Sample(record.values), regression, rises))
+        sums = _running_sums(_recursive(Sample(residuals.values), regression, rises))
         shape = _band_shape(len(sums))
-        record_rows(outcome, record, positions[np.argmax(np.abs(sums) / shape, 0)])
+        record_rows(outcome, residuals, positions[np.argmax(np.abs(sums) / shape, 0)])
         upper = outcome.crit_value * shape[:, 0]
-        record_path(outcome, record, positions, sums, "CUSUM", (-upper, upper))
+        record_path(outcome, residuals, positions, sums, "CUSUM", (-upper, upper))
 
     def equations() -> list[regression_rules.Augmented]:
-        return [regression_rules.at_best_shift(regression, j) for j in range(len(record.names))]
+        return [regression_rules.at_best_shift(regression, j) for j in range(len(residuals.names))]
 
     return Plan(
         "Brown-Durbin-Evans recursive CUSUM test",

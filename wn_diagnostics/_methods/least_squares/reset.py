@@ -11,7 +11,7 @@ from ..._engine.plan import Lags, Null, Plan, Rule
 from ..._models.prepare import check_rows
 from ..._numerics.linalg import Array, Sample, partial_out, row_squares, transpose
 from ..._numerics.reference import FisherF
-from ..._record import Residuals, remembered
+from ..._record import Residuals, cached
 from ..._utility.checks import check_choice, check_int
 from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError, OptionError
@@ -77,9 +77,9 @@ def reset(sample: Sample, regression: Equations, powers: tuple[int, ...], cov_ty
     return (wald / count)[..., None, :]
 
 
-@remembered
-def _observed_directions(record: Residuals, powers: tuple[int, ...]) -> Array:
-    return _added_directions(regression_of(record, "reset"), Sample(record.values), powers)
+@cached
+def _observed_directions(residuals: Residuals, powers: tuple[int, ...]) -> Array:
+    return _added_directions(regression_of(residuals, "reset"), Sample(residuals.values), powers)
 
 
 def _high_leverage_rule(added: Array) -> Rule:

@@ -11,7 +11,7 @@ from ..._numerics.linalg import Array, Sample, column_squares
 from ..._numerics.recursive_residuals import rank_rises
 from ..._numerics.reference import BesselSupremum
 from ..._numerics.segments import best_segments, search_bytes, split_squares, trimmed_split_squares
-from ..._record import Residuals, remembered
+from ..._record import Residuals, cached
 from ..._tables.dates import label_text
 from ..._utility.checks import check_between, check_bool, counted, listing
 from ..._utility.citations import cites
@@ -50,11 +50,11 @@ class Splits(NamedTuple):
     """Whether the regressors are far from collinear in the shortest subsamples."""
 
 
-@remembered
-def _splits(record: Residuals, trim: float) -> Splits:
-    basis = regression_of(record, "sup_f").basis
+@cached
+def _splits(residuals: Residuals, trim: float) -> Splits:
+    basis = regression_of(residuals, "sup_f").basis
     n, k = basis.shape
-    check_rows(record, 2 * k + 3, "'sup_f'", "Use fewer regressors, or 'cusum'.")
+    check_rows(residuals, 2 * k + 3, "'sup_f'", "Use fewer regressors, or 'cusum'.")
     stops = trimmed_stops(n, trim, k + 1)
     shortest = stops[0]
     forward = rank_rises(basis)
@@ -87,12 +87,12 @@ def sup_f(sample: Sample, regression: Equations, splits: Splits) -> Array:
     return _sequence(sample, regression, splits).max(-2, keepdims=True)
 
 
-def _record_dates(outcome: Outcome, record: Residuals, series: int, shortest: int) -> list[int]:
+def _record_dates(outcome: Outcome, residuals: Residuals, series: int, shortest: int) -> list[int]:
     """Add Bai and Perron's dates for one series, and return their positions."""
-    basis = regression_of(record, "sup_f").basis
-    found = best_segments(record.values[:, series], basis, shortest)
+    basis = regression_of(residuals, "sup_f").basis
+    found = best_segments(residuals.values[:, series], basis, shortest)
     positions = [stop - 1 for stop in found.stops]
-    dates = [label_text(record.index[position]) for position in positions]
+    dates = [label_text(residuals.index[position]) for position in positions]
     outcome.details |= {"breaks": dates, "bic": found.bic}
     chosen = "no break"
     if dates:
@@ -210,10 +210,10 @@ class SupFTest(WhitenessTest):
         )
         return equation_by_equation(self._plan_by_equation(record, regression, False), reason)
 
-    def _plan_by_equation(self, record: Residuals, regression: Equations, dates: bool) -> Plan:
-        splits = _splits(record, self._trim)
+    def _plan_by_equation(self, residuals: Residuals, regression: Equations, dates: bool) -> Plan:
+        splits = _splits(residuals, self._trim)
         n, k = regression.basis.shape
-        p = len(record.names)
+        p = len(residuals.names)
         shortest = int(splits.stops[0])
         is_trim_raised = shortest > trimmed_rows(n, self._trim)
         trim = shortest / n if is_trim_raised else self._trim
@@ -224,21 +224,21 @@ class SupFTest(WhitenessTest):
 
         @cache
         def sequence() -> Array:
-            return _sequence(Sample(record.values), regression, splits)
+            return _sequence(Sample(residuals.values), regression, splits)
 
         def finish(outcome: Outcome) -> None:
             positions = splits.stops - 1
-            series = record_rows(outcome, record, positions[sequence().argmax(0)], "break")
+            series = record_rows(outcome, residuals, positions[sequence().argmax(0)], "break")
             if is_trim_raised:
                 text = (
                     f"Each subsample has at least {shortest} observations, one more than the "
                     "number of regressors."
                 )
                 outcome.notes.append(Note(text, "method"))
-            breaks = _record_dates(outcome, record, series, shortest) if dates else []
+            breaks = _record_dates(outcome, residuals, series, shortest) if dates else []
             band = (None, np.full(len(positions), outcome.crit_value))
             label = "Wald statistic of a break"
-            record_path(outcome, record, positions, sequence(), label, band, breaks)
+            record_path(outcome, residuals, positions, sequence(), label, band, breaks)
 
         @cache
         def equations() -> list[regression_rules.Augmented]:

@@ -20,8 +20,8 @@ MOST_LAGS = 20
 ROWS_PER_LAG = 50
 
 
-def lags_for_slow_moves(record: Residuals) -> int:
-    return min(len(record.values) // ROWS_PER_LAG + 1, MOST_LAGS)
+def lags_for_slow_moves(residuals: Residuals) -> int:
+    return min(len(residuals.values) // ROWS_PER_LAG + 1, MOST_LAGS)
 
 
 def engle_sheppard(sample: Sample, nlags: int, scaled: bool) -> Array:
@@ -98,10 +98,8 @@ class EngleSheppardTest(WhitenessTest):
                 "'engle_sheppard' tests correlations, so it needs two or more series. Pass a "
                 "list or dict of arch fits."
             )
-        described = record.model.specification
-        is_standardized = record.model.has_variance or bool(
-            described and described.conditional_covariance
-        )
+        spec = record.model.specification
+        is_standardized = record.model.has_variance or bool(spec and spec.conditional_covariance)
         moving = rules.CLUSTERING._replace(
             fires=lambda e: not is_standardized and rules.CLUSTERING.fires(e),
             remedy="Fit a volatility model to each series, and pass the list of fits",

@@ -34,24 +34,24 @@ def cusum(sample: Sample, coefficients: float) -> Array:
     return np.abs(_paths(sample, coefficients)).max(-2, keepdims=True)
 
 
-def _coefficients_per_equation(record: Residuals) -> float:
-    if record.regressors is not None and shares_regressors(record):
-        return record.regressors.shape[1]
-    return 1 + record.model_df / len(record.names)
+def _coefficients_per_equation(residuals: Residuals) -> float:
+    if residuals.regressors is not None and shares_regressors(residuals):
+        return residuals.regressors.shape[1]
+    return 1 + residuals.model_df / len(residuals.names)
 
 
-def _ols_cusum_plan(record: Residuals) -> Plan:
-    n = len(record.values)
-    coefficients = _coefficients_per_equation(record)
+def _ols_cusum_plan(residuals: Residuals) -> Plan:
+    n = len(residuals.values)
+    coefficients = _coefficients_per_equation(residuals)
 
     def finish(outcome: Outcome) -> None:
-        paths = _paths(Sample(filled(record), observed_cells(record)), coefficients)
+        paths = _paths(Sample(filled(residuals), observed_cells(residuals)), coefficients)
         t = np.arange(1, n)[:, None]
         # Without END_GUARD, the maximum is the least squares estimate of the date of a mean shift.
         weighted = np.abs(paths[:-1]) / np.sqrt(t * (n - t) + END_GUARD * n * n)
-        record_rows(outcome, record, weighted.argmax(0), "break")
+        record_rows(outcome, residuals, weighted.argmax(0), "break")
         upper = np.full(n, outcome.crit_value)
-        record_path(outcome, record, np.arange(n), paths, "CUSUM", (-upper, upper))
+        record_path(outcome, residuals, np.arange(n), paths, "CUSUM", (-upper, upper))
 
     return Plan(
         "Ploberger-Krämer OLS-CUSUM test",

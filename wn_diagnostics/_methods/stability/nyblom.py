@@ -7,7 +7,7 @@ import numpy as np
 from ..._engine.plan import Lags, Needs, Null, Outcome, Plan, rules
 from ..._numerics.linalg import TINY, Array, Sample, column_basis, sum_squares
 from ..._numerics.reference import SquaredBridges
-from ..._record import Residuals, part_of, remembered
+from ..._record import Residuals, cached, part_of
 from ..._tables.dates import label_text
 from ..._utility.citations import cites
 from ..._utility.exceptions import UnsupportedInputError
@@ -27,10 +27,10 @@ def nyblom(sample: Sample) -> Array:
     return np.where(usable, total, np.nan)[..., None, :]
 
 
-@remembered
-def _free_parameters(record: Residuals) -> Array:
+@cached
+def _free_parameters(residuals: Residuals) -> Array:
     """The number of linearly independent scores of each fit, shape (1, p)."""
-    scores = part_of(record, "scores")
+    scores = part_of(residuals, "scores")
     if scores is None:
         raise UnsupportedInputError(
             "'nyblom' needs the scores (the gradient of the log likelihood) of a fit from the "

@@ -15,7 +15,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.varmax import VARMAX
 
 from ..._numerics.linalg import Array
-from ..._record import Estimator, ModelInfo, Residuals, remembered
+from ..._record import Estimator, ModelInfo, Residuals, cached
 from ..._record.refit import Refit
 from ..._record.specification import Specification
 from ..._tables.dates import label_text
@@ -49,7 +49,7 @@ class _Linearized(Estimator):
     least_squares: Callable[[], Refit] | None = None
     """The much faster bootstrap of a VAR, for a VARMAX that has no MA terms or restrictions."""
 
-    @remembered
+    @cached
     def slopes(self) -> tuple[Array, list[tuple[float, Any]]]:
         nbytes = 32 * self.values.size * len(self.free)
         check_memory(nbytes, "The model's derivatives", 'Use method="hosking"')
@@ -177,16 +177,18 @@ def _estimation_notes(results: Any, fitted: bool, has_lags: bool) -> list[str]:
     return [SUPPLIED] if has_lags and not _is_optimized(results) else []
 
 
-def _without_late_starts(record: Residuals, late: Array) -> Residuals:
+def _without_late_starts(residuals: Residuals, late: Array) -> Residuals:
     if not late.any():
-        return record
-    rows = listing(map(label_text, record.index[late]))
+        return residuals
+    rows = listing(map(label_text, residuals.index[late]))
     note = Note(
         f"Dropped the later observations that are needed to initialize a diffuse state: {rows}.",
         "sample",
     )
-    notes = (*record.notes, note)
-    return replace(record, values=record.values[~late], index=record.index[~late], notes=notes)
+    notes = (*residuals.notes, note)
+    return replace(
+        residuals, values=residuals.values[~late], index=residuals.index[~late], notes=notes
+    )
 
 
 def _state_space(results: Any) -> Residuals:
@@ -215,9 +217,9 @@ def _state_space(results: Any) -> Residuals:
         as_var = least_squares_refit(results, values) if fitted else None
         return _Linearized(refilter, params, free, values, weights, fitted, as_var)
 
-    described = _specification(results)
+    spec = _specification(results)
     estimator = linearized(params, filtered)
-    estimates = estimates_to_test(results, described, estimator, filtered, presample)
+    estimates = estimates_to_test(results, spec, estimator, filtered, presample)
     tested = results
     if estimates.problem:
         filtered = _filtered(refilter, estimates.params)
@@ -226,14 +228,14 @@ def _state_space(results: Any) -> Residuals:
         if isinstance(model, SARIMAX):
             with quietly():
                 tested = copy.deepcopy(model).filter(estimates.params, cov_type="none")
-            vars(described).update(description.lag_facts(tested))
+            vars(spec).update(description.lag_facts(tested))
     values = estimator.values
 
     counts = Counter(_coefficient_lags(model, estimated) if fitted else ())
     # Recursive residuals are out-of-sample forecast errors, so no regressor counts as fitted.
     recursive = isinstance(model, RecursiveLS)
     dropped = len(model.data.orig_endog) - len(values)
-    record = Residuals(
+    residuals = Residuals(
         values,
         **common.labels(model, len(values)),
         model_df=counts.total(),
@@ -244,7 +246,7 @@ def _state_space(results: Any) -> Residuals:
             order=max((lag for lag in counts if lag < _period(model, np.inf)), default=0),
             lag_counts=counts,
             **_described(model),
-            specification=described,
+            specification=spec,
             **common.periods(_period(model, None), *getattr(model, "freq_seasonal_periods", ())),
             converged=estimates.converged,
             endog=np.asarray(model.data.orig_endog),
@@ -255,8 +257,8 @@ def _state_space(results: Any) -> Residuals:
         ),
     )
     if not recursive:
-        record = with_lags_in_exog(record, model.endog, model.exog)
-    return _without_late_starts(record, filtered.diffuse[presample:])
+        residuals = with_lags_in_exog(residuals, model.endog, model.exog)
+    return _without_late_starts(residuals, filtered.diffuse[presample:])
 
 
 def _plain(order: Any) -> tuple[Any, ...]:

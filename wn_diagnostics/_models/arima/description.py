@@ -146,10 +146,10 @@ def sarimax_parts(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     return options, facts
 
 
-def has_constant(described: Arima, x: Any) -> bool:
-    if described.lowest_power in trend_powers(described.options["trend"]):
+def has_constant(spec: Arima, x: Any) -> bool:
+    if spec.lowest_power in trend_powers(spec.options["trend"]):
         return True
-    if x is None or described.differences or described.seasonal_differences:
+    if x is None or spec.differences or spec.seasonal_differences:
         return False
     return any(map(is_flat, np.asarray(x, dtype=float).reshape(len(x), -1).T))
 
@@ -184,11 +184,11 @@ def describe(results: Any) -> Specification:
             fitting["method_kwargs"] = optimizer
     data = statsmodels_data(model, x=x, trailing_rows=trailing_gaps(model))
     constructor = Code(f"sm.tsa.{type(model).__name__}")
-    described = kind(constructor, data, options, fitting, column_names(x.value), **facts)
-    described.has_constant = has_constant(described, x.value)
-    described.constraints = constraints_of(results)
-    described.imprint = signature_of(results)
-    return described
+    spec = kind(constructor, data, options, fitting, column_names(x.value), **facts)
+    spec.has_constant = has_constant(spec, x.value)
+    spec.constraints = constraints_of(results)
+    spec.imprint = signature_of(results)
+    return spec
 
 
 def _own_regressors(model: Any) -> Source:

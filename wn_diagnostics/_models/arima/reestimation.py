@@ -104,22 +104,22 @@ def _exact_estimates(results: Any, presample: int, start: Array | None) -> Array
     return np.array(free.params, dtype=float)
 
 
-def _may_be_misled_by_units(results: Any, described: Specification) -> bool:
+def _may_be_misled_by_units(results: Any, spec: Specification) -> bool:
     """Whether the data are badly scaled, and the user did not stop the optimizer on purpose."""
-    if not isinstance(described, arima.Arima) or not described.can_change_units():
+    if not isinstance(spec, arima.Arima) or not spec.can_change_units():
         return False
     settings = getattr(results, "mle_settings", None) or {}
     takes_no_step = settings.get("pgtol") == np.inf
     is_cut_short = settings.get("maxiter", 0) < arima.DEFAULT_ITERATIONS
-    return not (takes_no_step or is_cut_short) and not described.units().are_standard
+    return not (takes_no_step or is_cut_short) and not spec.units().are_standard
 
 
-def _standard_estimates(described: Any, params: Array) -> TestedEstimates | None:
+def _standard_estimates(spec: Any, params: Array) -> TestedEstimates | None:
     """Re-estimate on rescaled data, and return the estimates with their rise in log likelihood."""
-    if described.lost_part or (standard := described.in_standard_units()) is None:
+    if spec.lost_part or (standard := spec.in_standard_units()) is None:
         return None
     with suppress(PackageError), quietly(), np.errstate(all="ignore"):
-        fit = described.data.script.run(*standard.lines)["standard"]
+        fit = spec.data.script.run(*standard.lines)["standard"]
         with other_package():
             increase = fit.llf - fit.model.loglike(params / standard.factors)
         if np.isfinite(increase):
@@ -129,19 +129,19 @@ def _standard_estimates(described: Any, params: Array) -> TestedEstimates | None
 
 
 def _sound_estimates(
-    results: Any, described: Specification, own: Any, filtered: Filtered, presample: int
+    results: Any, spec: Specification, own: Any, filtered: Filtered, presample: int
 ) -> TestedEstimates:
     as_fitted = TestedEstimates(own.params, common.converged(results))
     # For small values the initialization is diffuse enough, and any difference is rounding error.
     is_small = own.refilter.units.max() < SMALLEST_MOVE
     is_misled = not is_small and _misled_by_start(results, filtered, presample)
     better = None
-    if _may_be_misled_by_units(results, described) and (
+    if _may_be_misled_by_units(results, spec) and (
         is_misled
         or not as_fitted.converged
         or _predicted_increase(own, filtered) > PREDICTED_SHARE * HARMLESS_SHORTFALL
     ):
-        better = _standard_estimates(described, own.params)
+        better = _standard_estimates(spec, own.params)
     if is_misled:
         params = _exact_estimates(results, presample, None if better is None else better.params)
         return TestedEstimates(params, (better or as_fitted).converged, LARGE_UNITS)
@@ -153,7 +153,7 @@ def _sound_estimates(
 
 
 def estimates_to_test(
-    results: Any, described: Specification, own: Any, filtered: Filtered, presample: int
+    results: Any, spec: Specification, own: Any, filtered: Filtered, presample: int
 ) -> TestedEstimates:
     """Return the fit's estimates, or new ones if the scale of the data has distorted them.
 
@@ -165,7 +165,7 @@ def estimates_to_test(
         errors, found = _FOUND[results]
         if np.array_equal(errors, filtered.errors, equal_nan=True):
             return found
-    found = _sound_estimates(results, described, own, filtered, presample)
+    found = _sound_estimates(results, spec, own, filtered, presample)
     if found.problem:
         _FOUND[results] = filtered.errors, found
     return found

@@ -11,7 +11,7 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from ..._numerics.linalg import Array, lag_matrix
 from ..._record import changes
 from ..._record.changes import Change
-from ..._record.memo import Remembers, remembered
+from ..._record.memo import HasCache, cached
 from ..._record.specification import Specification
 from ..._utility.parallel import quietly
 from ..shared.least_squares import LeastSquares
@@ -32,7 +32,7 @@ WHY_START = "# The optimizer starts from the old estimates, improved by Gauss-Ne
 NEAR_MAXIMUM = {"factr": Code("1e11"), "epsilon": Code("1e-8")}
 
 
-class Varmax(Remembers, arima.StateSpace):
+class Varmax(HasCache, arima.StateSpace):
     """A VARMAX. A changed one is fitted from starting values that are close to its estimates."""
 
     ma_matrices: Array | None = None
@@ -88,7 +88,7 @@ class Varmax(Remembers, arima.StateSpace):
             started.fitting |= NEAR_MAXIMUM
         return WHY_START, f"start = {literal(start)}", f"{result} = {started.fit_call()}"
 
-    @remembered
+    @cached
     def calls(self) -> tuple[str, ...]:
         return super().calls()
 
@@ -180,7 +180,7 @@ def describe_varmax(results: Any) -> Specification:
     options = description.given_options(model, VARMAX)
     options |= {"order": (int(model.k_ar), int(model.k_ma)), "trend": arima.trend_argument(powers)}
     fitting = description.covariance_options(results) | description.optimizer_settings(results)
-    described = Varmax(
+    spec = Varmax(
         "sm.tsa.VARMAX",
         data,
         options,
@@ -189,8 +189,8 @@ def describe_varmax(results: Any) -> Specification:
         has_constant=0 in powers,
         is_slow=True,
     )
-    described.constraints = constraints_of(results)
-    described.ma_matrices = results.coefficient_matrices_vma
-    described.estimates = dict(zip(model.param_names, np.asarray(results.params), strict=True))
-    described.imprint = arima.signature_of(results)
-    return described
+    spec.constraints = constraints_of(results)
+    spec.ma_matrices = results.coefficient_matrices_vma
+    spec.estimates = dict(zip(model.param_names, np.asarray(results.params), strict=True))
+    spec.imprint = arima.signature_of(results)
+    return spec

@@ -67,7 +67,7 @@ def _autoreg(results: Any) -> Residuals:
     n = len(resid)
     order = max([*ar_lags, int(error_correction)])
     is_applied = "different dataset" in getattr(results, "_summary_text", "")
-    record = Residuals(
+    residuals = Residuals(
         resid,
         **labels(model, n),
         regressors=design,
@@ -86,7 +86,7 @@ def _autoreg(results: Any) -> Residuals:
         ),
     )
     if is_applied:
-        return replace(record, notes=(*record.notes, ESTIMATED_ON_OTHER_DATA))
+        return replace(residuals, notes=(*residuals.notes, ESTIMATED_ON_OTHER_DATA))
 
     y = np.reshape(model.endog, (-1, 1))[-n - order :].astype(float)
     lag_columns, lag_map = _declared_lags(design, stacked_lags(y, order))
@@ -95,20 +95,22 @@ def _autoreg(results: Any) -> Residuals:
     if own is not None and set(own.columns) > set(lag_columns):
         # The user has put further lags among the exogenous regressors.
         estimator = MeanOnly(partial(autoregressive_refit, response, design, own))
-        return with_own_lags(record, own, fitted=True, coefs=own.coefs(params), estimator=estimator)
+        return with_own_lags(
+            residuals, own, fitted=True, coefs=own.coefs(params), estimator=estimator
+        )
 
     coefs = lag_map @ params[lag_columns, None]
     if error_correction:
         coefs[0] += 1
     fixed = np.delete(design, lag_columns, 1)
     info = replace(
-        record.model,
+        residuals.model,
         fitted=True,
         lag_counts=dict.fromkeys(ar_lags, 1),
         coefs=coefs,
         estimator=MeanOnly(partial(LeastSquares, y, resid, fixed, coefs, lag_map)),
     )
-    return replace(record, model_df=len(lag_columns), model=info)
+    return replace(residuals, model_df=len(lag_columns), model=info)
 
 
 ADAPTERS = {AutoRegResults: _autoreg}

@@ -344,7 +344,7 @@ def describe(results: Any, resid: Array, is_fitted: bool) -> Specification:
     if model.deterministic is not None:
         data = data.taking("terms", Source("fit.model.deterministic", model.deterministic))
         options["deterministic"] = Code("terms")
-    described = kind(
+    spec = kind(
         f"sm.tsa.{type(model).__name__}",
         data,
         options,
@@ -354,5 +354,5 @@ def describe(results: Any, resid: Array, is_fitted: bool) -> Specification:
         allows_for_correlation=fitting.get("cov_type") == "HAC",
         allows_for_spread="cov_type" in fitting,
     )
-    described.imprint = _signature(results, is_fitted)
-    return described
+    spec.imprint = _signature(results, is_fitted)
+    return spec

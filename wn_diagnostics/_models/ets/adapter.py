@@ -39,7 +39,7 @@ def _facts(smoother: Smoother) -> dict[str, Any]:
 
 
 def _record(
-    results: Any, label: str, smoother: Smoother, described: Specification, *notes: str
+    results: Any, label: str, smoother: Smoother, spec: Specification, *notes: str
 ) -> Residuals:
     model = results.model
     if not np.isfinite(smoother.errors).all():
@@ -52,7 +52,7 @@ def _record(
         model=ModelInfo(
             label,
             family="ETS",
-            specification=described,
+            specification=spec,
             period=smoother.period if "season" in smoother.gains else None,
             estimator=smoother,
             spec={"trend": "t" if "trend" in smoother.gains else trend},
@@ -82,8 +82,8 @@ def _ets(results: Any) -> Residuals:
         params.get("damping_trend", 1.0),
         model.seasonal_periods if model.has_seasonal else 1,
     )
-    described = smoothing.describe_ets(results, _facts(smoother))
-    return _record(results, f"ETS({model.short_name})", smoother, described)
+    spec = smoothing.describe_ets(results, _facts(smoother))
+    return _record(results, f"ETS({model.short_name})", smoother, spec)
 
 
 def _holt_winters(results: Any) -> Residuals:
@@ -119,8 +119,8 @@ def _holt_winters(results: Any) -> Residuals:
         params["damping_trend"] if model.damped_trend else 1.0,
         model.seasonal_periods if model.has_seasonal else 1,
     )
-    described = smoothing.describe_holt_winters(results, _facts(smoother))
-    return _record(results, "Holt-Winters", smoother, described, *notes)
+    spec = smoothing.describe_holt_winters(results, _facts(smoother))
+    return _record(results, "Holt-Winters", smoother, spec, *notes)
 
 
 def _theta_levels(results: Any, y: Array) -> Array:

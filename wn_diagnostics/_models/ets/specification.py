@@ -256,13 +256,11 @@ def describe_ets(results: Any, facts: Mapping[str, Any]) -> Specification:
     }
     if bounds:
         options["bounds"] = bounds
-    described = Ets("sm.tsa.ETSModel", data, options, {"disp": False}, **facts)
-    described.constraints = constraints_of(results)
-    described.starts = {k: x for k, x in described.constraints.items() if k.startswith("initial")}
-    described.imprint = FitSignature(
-        np.asarray(results.params), model.endog, likelihood=results.llf
-    )
-    return described
+    spec = Ets("sm.tsa.ETSModel", data, options, {"disp": False}, **facts)
+    spec.constraints = constraints_of(results)
+    spec.starts = {k: x for k, x in spec.constraints.items() if k.startswith("initial")}
+    spec.imprint = FitSignature(np.asarray(results.params), model.endog, likelihood=results.llf)
+    return spec
 
 
 def describe_holt_winters(results: Any, facts: Mapping[str, Any]) -> Specification:
@@ -285,19 +283,19 @@ def describe_holt_winters(results: Any, facts: Mapping[str, Any]) -> Specificati
         fitting["remove_bias"] = True
     # Holt and SimpleExpSmoothing are special cases of this class.
     constructor = "sm.tsa.ExponentialSmoothing"
-    described = HoltWinters(constructor, statsmodels_data(model), options, fitting, **facts)
+    spec = HoltWinters(constructor, statsmodels_data(model), options, fitting, **facts)
     if start == "estimated":
-        described.starts = _fixed_starts(model, table["param"][given])
-        if len(given) == len(table) and not described.starts:
+        spec.starts = _fixed_starts(model, table["param"][given])
+        if len(given) == len(table) and not spec.starts:
             # With optimized=False statsmodels keeps its heuristic starting values.
-            described.options["initialization_method"] = "heuristic"
+            spec.options["initialization_method"] = "heuristic"
     params = _estimates(results)
     fitted = results.fittedvalues
     if results.params["remove_bias"]:
         # The bias correction can also enter the reported initial level, so recompute the fit.
         fitted = copy.copy(model).predict(params, 0, model.nobs - 1)
-    described.imprint = FitSignature(params, model.endog, likelihood=fitted)
-    return described
+    spec.imprint = FitSignature(params, model.endog, likelihood=fitted)
+    return spec
 
 
 def _fixed_starts(model: Any, unestimated: Any) -> dict[str, float]:

@@ -10,7 +10,7 @@ from arch import univariate
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 
 from ..._numerics.linalg import Array
-from ..._record import Estimator, ModelInfo, Residuals, remembered
+from ..._record import Estimator, ModelInfo, Residuals, cached
 from ..._record.refit import Refit
 from ..._utility.exceptions import DataError, FitWarning
 from ..._utility.notes import Note
@@ -59,7 +59,7 @@ class _Arch(Estimator):
     sd: Array
     estimated: bool
 
-    @remembered
+    @cached
     def _evaluator(self) -> Evaluator:
         return Evaluator(self.model, self.first, self.first + len(self.values))
 
@@ -196,7 +196,7 @@ def _arch(given: Any) -> Residuals:
     labelled = isinstance(model.y, pd.Series | pd.DataFrame)
     exog = None if (x := regressor_values(model)) is None else x[first:stop]
     persistence = _persistence(model, params, values)
-    record = Residuals(
+    residuals = Residuals(
         values,
         # arch turns the name of an unnamed Series into text.
         names=["y" if series.name in (None, "None") else series.name],
@@ -220,7 +220,7 @@ def _arch(given: Any) -> Residuals:
             n_exog=exog_count(exog) if estimated else 0,
         ),
     )
-    return with_lags_in_exog(record, np.asarray(model._y)[first:stop], exog)
+    return with_lags_in_exog(residuals, np.asarray(model._y)[first:stop], exog)
 
 
 ADAPTERS = {ARCHModelFixedResult: _arch}

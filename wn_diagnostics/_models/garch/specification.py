@@ -339,10 +339,10 @@ def describe(
         trailing_rows=len(model._y) - stop,
         x=regressors_of(given),
     )
-    described = Arch(mean, data, options, fitting, column_names(data.source("x")), **facts)
-    described.volatility = type(model.volatility).__name__
-    described.process = process
-    described.distribution = distribution
-    described.is_poorly_scaled = not SAFE_VARIANCES[0] < np.var(values * sd) < SAFE_VARIANCES[1]
-    described.imprint = _signature(results)
-    return described
+    spec = Arch(mean, data, options, fitting, column_names(data.source("x")), **facts)
+    spec.volatility = type(model.volatility).__name__
+    spec.process = process
+    spec.distribution = distribution
+    spec.is_poorly_scaled = not SAFE_VARIANCES[0] < np.var(values * sd) < SAFE_VARIANCES[1]
+    spec.imprint = _signature(results)
+    return spec

@@ -45,7 +45,7 @@ def _markov(results: Any) -> Residuals:
     errors = np.ravel(model.endog) - _one_step_predictions(model, np.asarray(results.params))
     # A MarkovRegression's order counts lags of the regime, which have no coefficients.
     order = int(model.order) if isinstance(model, MarkovAutoregression) else 0
-    record = Residuals(
+    residuals = Residuals(
         errors,
         **labels(model, len(errors)),
         model_df=order,
@@ -66,8 +66,8 @@ def _markov(results: Any) -> Residuals:
     )
     own = find_own_lags(model.endog, model.exog)
     if own is None:
-        return record
-    return with_own_lags(record, own, n_exog=record.model.n_exog - own.count)
+        return residuals
+    return with_own_lags(residuals, own, n_exog=residuals.model.n_exog - own.count)
 
 
 ADAPTERS = {MarkovSwitchingResults: _markov}

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._numerics.linalg import Array, centre, column_squares
-from ..._record import Residuals, extremes, filled, observed_cells, remembered
+from ..._record import Residuals, cached, extremes, filled, observed_cells
 
 # An outlier is more than this many robust standard deviations from the median. A normal error is so
 # far out once in 500 million observations.
@@ -32,28 +32,28 @@ SUBSAMPLE_SIZE = 500
 NO_ROWS = np.zeros(0, int)
 
 
-def _series_with_extremes(record: Residuals) -> Array:
+def _series_with_extremes(residuals: Residuals) -> Array:
     """Return the series that may have an outlier, judging a long sample by a subsample."""
-    n, p = record.values.shape
+    n, p = residuals.values.shape
     if n < MIN_NOBS_TO_SUBSAMPLE:
         return np.arange(p)
-    sample = record.values[:: n // SUBSAMPLE_SIZE]
+    sample = residuals.values[:: n // SUBSAMPLE_SIZE]
     if np.isnan(sample).any():
         return np.arange(p)
     middle = np.median(sample, 0)
     deviations = np.median(np.abs(sample - middle), 0) / ndtri(0.75)
-    low, high = extremes(record)
+    low, high = extremes(residuals)
     reach = np.maximum(high - middle, middle - low)
     return np.flatnonzero(reach > OUTLIER_DISTANCE * deviations)
 
 
-def _heavy_tailed(record: Residuals) -> Array:
+def _heavy_tailed(residuals: Residuals) -> Array:
     """Return the series with a high kurtosis, so that medians are computed for those only."""
-    columns = _series_with_extremes(record)
-    which = slice(None) if len(columns) == len(record.names) else columns
-    observed = observed_cells(record)
+    columns = _series_with_extremes(residuals)
+    which = slice(None) if len(columns) == len(residuals.names) else columns
+    observed = observed_cells(residuals)
     observed = None if observed is None else observed[:, which]
-    squares = centre(filled(record)[:, which], observed)
+    squares = centre(filled(residuals)[:, which], observed)
     squares *= squares
     rows = len(squares) if observed is None else observed.sum(0)
     return columns[rows * column_squares(squares)[0] > LEAST_KURTOSIS * squares.sum(0) ** 2]
@@ -74,9 +74,9 @@ def robust_distances(values: Array) -> tuple[Array, Array]:
     return distances, np.nanmedian(observed, 0) / ndtri(0.75)
 
 
-def _is_mostly_constant(record: Residuals, column: int) -> bool:
+def _is_mostly_constant(residuals: Residuals, column: int) -> bool:
     """Whether the dependent variable or its difference mostly has one value, as rare events do."""
-    model = record.model.members.get(record.names[column], record.model)
+    model = residuals.model.members.get(residuals.names[column], residuals.model)
     if model.endog is None:
         return False
     data = np.asarray(model.endog, float).reshape(len(model.endog), -1)
@@ -85,49 +85,49 @@ def _is_mostly_constant(record: Residuals, column: int) -> bool:
     return any(robust_distances(x)[1] == 0 for x in (own, np.diff(own)))
 
 
-def outlier_groups(record: Residuals, rows: Array) -> list[Array]:
+def outlier_groups(residuals: Residuals, rows: Array) -> list[Array]:
     """Split outliers into groups. Those within the model's lags of each other share a group."""
-    model = record.model
+    model = residuals.model
     is_differenced = model.specification is not None and model.specification.seasonal_differences
     reach = max(model.order, *model.lag_counts, (model.period or 0) if is_differenced else 0)
     return np.split(rows, np.flatnonzero(np.diff(rows) > 1 + MAX_GAP_IN_GROUP + reach) + 1)
 
 
-def _largest_groups(rows: Array, shares: Array, record: Residuals) -> Array:
+def _largest_groups(rows: Array, shares: Array, residuals: Residuals) -> Array:
     """Return the outliers in the few groups that account for the largest shares of the variance."""
-    groups = sorted(outlier_groups(record, rows), key=lambda group: -shares[group].sum())
+    groups = sorted(outlier_groups(residuals, rows), key=lambda group: -shares[group].sum())
     chosen = groups[:MAX_OUTLIER_GROUPS]
     fits = np.cumsum([len(group) for group in chosen]) <= MAX_OUTLIER_SHARE * len(shares)
     return np.sort(np.concatenate([NO_ROWS, *chosen[: fits.sum()]]))
 
 
-@remembered
-def outlier_cluster(record: Residuals) -> Array:
+@cached
+def outlier_cluster(residuals: Residuals) -> Array:
     """Return the sorted positions of the cluster of outliers, or an empty array if there is none.
 
     The outliers must form a few groups that account for over half of a series' sum of squares.
     Further outliers must not dominate the rest of the series, as they do in intermittent demand.
     """
-    n, p = record.values.shape
+    n, p = residuals.values.shape
     if n < MIN_NOBS_FOR_OUTLIERS:
         return NO_ROWS
-    candidates = _heavy_tailed(record)
+    candidates = _heavy_tailed(residuals)
     if len(candidates) < MIN_AFFECTED_SHARE * p:
         return NO_ROWS
 
-    distances, deviations = robust_distances(record.values[:, candidates])
+    distances, deviations = robust_distances(residuals.values[:, candidates])
     is_outlier = distances > OUTLIER_DISTANCE * deviations
     shares = distances**2 / np.sum(distances**2, 0)
     outlier_shares = shares * is_outlier
     is_dominated = (deviations > 0) & (outlier_shares.sum(0) > 0.5)
     is_dominated[is_dominated] = [
-        not _is_mostly_constant(record, column) for column in candidates[is_dominated]
+        not _is_mostly_constant(residuals, column) for column in candidates[is_dominated]
     ]
     shares = shares[:, is_dominated]
     outlier_shares = outlier_shares[:, is_dominated]
 
     by_row = outlier_shares.sum(1)
-    rows = _largest_groups(np.flatnonzero(by_row), by_row, record)
+    rows = _largest_groups(np.flatnonzero(by_row), by_row, residuals)
     cluster_share = shares[rows].sum(0)
     other_outliers_share = np.delete(outlier_shares, rows, 0).sum(0)
     is_affected = (cluster_share > 0.5) & (other_outliers_share < (1 - cluster_share) / 2)

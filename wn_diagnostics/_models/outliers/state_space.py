@@ -39,8 +39,8 @@ class FilterWithGaps(Refilter):
         return system
 
 
-def has_filter(record: Residuals) -> bool:
-    return isinstance(getattr(record.model.estimator, "refilter", None), Refilter)
+def has_filter(residuals: Residuals) -> bool:
+    return isinstance(getattr(residuals.model.estimator, "refilter", None), Refilter)
 
 
 def _moved(estimator: Any, params: Array) -> Any:
@@ -87,19 +87,19 @@ def _improved(estimator: Any) -> Any:
     return None
 
 
-def with_gaps(record: Residuals, rows: Array) -> Residuals | None:
+def with_gaps(residuals: Residuals, rows: Array) -> Residuals | None:
     """Re-estimate the model with these observations missing, and set their residuals to zero."""
-    fitted: Any = record.model.estimator
-    earlier_rows = len(fitted.refilter(fitted.params).errors) - len(record.values)
+    fitted: Any = residuals.model.estimator
+    earlier_rows = len(fitted.refilter(fitted.params).errors) - len(residuals.values)
     refilter = FilterWithGaps(fitted.refilter, earlier_rows + rows)
     estimator = _moved(replace(fitted, refilter=refilter), fitted.params)
     if estimator is None:
         return None
-    for _ in range(MAX_GAUSS_NEWTON_STEPS if record.model.fitted else 0):
+    for _ in range(MAX_GAUSS_NEWTON_STEPS if residuals.model.fitted else 0):
         better = _improved(estimator)
         if better is None:
             break
         estimator = better
-    values = np.where(np.isnan(record.values), np.nan, estimator.values)
-    model = replace(record.model, estimator=replace(estimator, values=values))
-    return replace(record, values=values, model=model, _origin=None)
+    values = np.where(np.isnan(residuals.values), np.nan, estimator.values)
+    model = replace(residuals.model, estimator=replace(estimator, values=values))
+    return replace(residuals, values=values, model=model, _origin=None)

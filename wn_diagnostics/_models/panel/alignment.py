@@ -25,20 +25,23 @@ def _has_row_numbers(index: pd.Index) -> bool:
     return as_dates(index) is None
 
 
-def _numbered_length(record: Residuals) -> int | None:
+def _numbered_length(residuals: Residuals) -> int | None:
     """Return the length of a fit's data if its index is just row numbers, or else None."""
-    index = record.index
+    index = residuals.index
     if not _has_row_numbers(index):
         return None
-    model = record.model
+    model = residuals.model
     size = len(index) if model.endog is None else len(model.endog)
     # Some models store their data without the presample observations.
     counts_rows = index[-1] < size + model.order + LATEST_FIRST_NUMBER
     return max(size, int(index[-1]) + 1) if counts_rows else None
 
 
-def check_dated(names: list[str], records: list[Residuals]) -> None:
-    lengths = {_numbered_length(record): name for name, record in zip(names, records, strict=True)}
+def check_dated(names: list[str], residual_sets: list[Residuals]) -> None:
+    lengths = {
+        _numbered_length(residuals): name
+        for name, residuals in zip(names, residual_sets, strict=True)
+    }
     found = [f"{name!r} has {length}" for length, name in lengths.items() if length is not None]
     if len(found) > 1:
         raise DataError(
@@ -49,9 +52,9 @@ def check_dated(names: list[str], records: list[Residuals]) -> None:
         )
 
 
-def row_number_warnings(records: list[Residuals]) -> list[Warning]:
+def row_number_warnings(residual_sets: list[Residuals]) -> list[Warning]:
     """Warn if undated fits end at different row numbers, which may not refer to one table."""
-    indexes = [record.index for record in records]
+    indexes = [residuals.index for residuals in residual_sets]
     ends = {index[-1] for index in indexes if _has_row_numbers(index) and not are_years(index)}
     return [SplicedDataWarning(BY_ROW_NUMBER)] if len(ends) > 1 else []
 
@@ -139,9 +142,9 @@ def _period_numbers(
     return [pd.Index((each - first) // step) for each in months]
 
 
-def fiscal_warnings(records: list[Residuals]) -> list[Warning]:
+def fiscal_warnings(residual_sets: list[Residuals]) -> list[Warning]:
     """Warn if the fits' periods start in different months, so that one series may seem to lead."""
-    indexes = [each.index for each in records]
+    indexes = [each.index for each in residual_sets]
     if all(index.equals(indexes[0]) for index in indexes[1:]):
         return []
     periods = [index for index in map(_as_periods, indexes) if isinstance(index, pd.PeriodIndex)]
@@ -177,9 +180,9 @@ def comparable_labels(indexes: list[pd.Index]) -> list[pd.Index]:
     return calendars if all(dates.is_unique for dates in calendars) else indexes
 
 
-def shared_rows(records: list[Residuals]) -> list[Array]:
+def shared_rows(residual_sets: list[Residuals]) -> list[Array]:
     """Return, for each fit, the positions of the observations that all the fits have."""
-    indexes = comparable_labels([record.index for record in records])
+    indexes = comparable_labels([residuals.index for residuals in residual_sets])
     shared = indexes[0]
     for index in indexes[1:]:
         if not index.equals(shared):

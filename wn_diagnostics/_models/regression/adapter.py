@@ -70,7 +70,7 @@ def _regression(results: Any) -> Residuals:
     estimates_rho = isinstance(model, GLSAR) and _estimated_rho(results)
     sd = _error_sd(model)
     weights = None if sd is None or (not np.ptp(sd) and sd[0, 0] == 1) else 1 / sd
-    record = Residuals(
+    residuals = Residuals(
         resid,
         **labels(model, n),
         regressors=design,
@@ -87,12 +87,12 @@ def _regression(results: Any) -> Residuals:
         ),
     )
     if own is not None:
-        record = _with_lags(record, results, own)
+        residuals = _with_lags(residuals, results, own)
     if not isinstance(model, GLSAR):
-        return record if own else replace(record, notes=(*record.notes, NO_LAGS))
+        return residuals if own else replace(residuals, notes=(*residuals.notes, NO_LAGS))
     if estimates_rho:
-        return _with_estimated_ar_errors(record, results, own)
-    return replace(record, notes=(*record.notes, GIVEN_RHO))
+        return _with_estimated_ar_errors(residuals, results, own)
+    return replace(residuals, notes=(*residuals.notes, GIVEN_RHO))
 
 
 def _error_sd(model: Any) -> Array | None:
@@ -104,7 +104,7 @@ def _error_sd(model: Any) -> Array | None:
     return 1 / np.where(roots > 0, roots, roots.max())[:, None]
 
 
-def _with_lags(record: Residuals, results: Any, own: OwnLags) -> Residuals:
+def _with_lags(residuals: Residuals, results: Any, own: OwnLags) -> Residuals:
     model = results.model
     coefs = own.coefs(results.params)
     design = np.asarray(model.wexog)
@@ -116,8 +116,8 @@ def _with_lags(record: Residuals, results: Any, own: OwnLags) -> Residuals:
         # The GLS transformation is a linear filter, so it turns lags of y into lags of the
         # transformed y, and the transformed regression is an autoregression too.
         responses = responses_of(own, coefs, design.shape)
-        refit = partial(filtered_refit, record.values, design, responses, sd)
-    return with_own_lags(record, own, coefs=coefs, estimator=MeanOnly(refit))
+        refit = partial(filtered_refit, residuals.values, design, responses, sd)
+    return with_own_lags(residuals, own, coefs=coefs, estimator=MeanOnly(refit))
 
 
 def _estimated_rho(results: Any) -> bool:
@@ -133,7 +133,7 @@ def _estimated_rho(results: Any) -> bool:
     return bool(np.any(model.rho) and len(errors) * gap @ gap < YULE_WALKER_GAP)
 
 
-def _with_estimated_ar_errors(record: Residuals, results: Any, own: OwnLags | None) -> Residuals:
+def _with_estimated_ar_errors(residuals: Residuals, results: Any, own: OwnLags | None) -> Residuals:
     model = results.model
     order = int(model.order)
     errors = (model.endog - model.exog @ results.params)[:, None]
@@ -144,16 +144,16 @@ def _with_estimated_ar_errors(record: Residuals, results: Any, own: OwnLags | No
     responses[:, -order:] = autoregressive_responses(
         np.ravel(model.rho), np.eye(order), len(design)
     )
-    counts = dict(record.model.lag_counts)
+    counts = dict(residuals.model.lag_counts)
     for lag in range(1, order + 1):
         counts[lag] = counts.get(lag, 0) + 1
     info = replace(
-        record.model,
-        order=max(order, record.model.order),
+        residuals.model,
+        order=max(order, residuals.model.order),
         lag_counts=counts,
-        estimator=MeanOnly(partial(filtered_refit, record.values, design, responses)),
+        estimator=MeanOnly(partial(filtered_refit, residuals.values, design, responses)),
     )
-    return replace(record, model_df=record.model_df + order, regressors=design, model=info)
+    return replace(residuals, model_df=residuals.model_df + order, regressors=design, model=info)
 
 
 ADAPTERS = glm_adapter.ADAPTERS | {RegressionResults: _regression}

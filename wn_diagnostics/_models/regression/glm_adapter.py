@@ -99,12 +99,12 @@ def read_robust(results: Any) -> Residuals:
         # A robust fit centres the residuals at a robust location, so their mean is not tested.
         "specification": Specification(has_constant=True),
     }
-    record = _static_record(results, resid, model.endog, model.exog, note, **info)
+    residuals = _static_record(results, resid, model.endog, model.exog, note, **info)
     if own is None:
-        return replace(record, notes=(*record.notes, NO_LAGS))
+        return replace(residuals, notes=(*residuals.notes, NO_LAGS))
     y = np.reshape(model.endog, (-1, 1)).astype(float)
     estimator = MeanOnly(partial(autoregressive_refit, y, model.exog, own))
-    return with_own_lags(record, own, coefs=own.coefs(results.params), estimator=estimator)
+    return with_own_lags(residuals, own, coefs=own.coefs(results.params), estimator=estimator)
 
 
 def _lags_of_any_scale(y: Array, design: Array) -> tuple[OwnLags, Array] | None:
@@ -118,7 +118,7 @@ def _lags_of_any_scale(y: Array, design: Array) -> tuple[OwnLags, Array] | None:
     return max(found, key=lambda each: (len(each[0].matches), each[0].linear_count), default=None)
 
 
-def _pearson_record(
+def _pearson_residuals(
     results: Any, mean: Array, slope: Array, variance: Array, distribution: str
 ) -> Residuals:
     """Return Pearson residuals. `slope` is the derivative of the mean by the linear predictor."""
@@ -131,16 +131,16 @@ def _pearson_record(
         root_weights = np.abs(slope) / np.sqrt(variance)
     design = model.exog * root_weights[:, None]
     found = _lags_of_any_scale(y, model.exog)
-    spec = {
+    arguments = {
         "trend": "c" if model.k_constant else "n",
         "lags": found[0].plain_lags if found else [],
     }
     note = "These are Pearson residuals."
-    described = formula.describe(results, lag_columns(found[0] if found else None), root_weights)
-    info = {"distribution": distribution, "spec": spec, "specification": described}
-    record = _static_record(results, resid, response, design, note, **info)
+    spec = formula.describe(results, lag_columns(found[0] if found else None), root_weights)
+    info = {"distribution": distribution, "spec": arguments, "specification": spec}
+    residuals = _static_record(results, resid, response, design, note, **info)
     if found is None:
-        return replace(record, notes=(*record.notes, NO_LAGS))
+        return replace(residuals, notes=(*residuals.notes, NO_LAGS))
 
     # To first order the model is a weighted regression of the IRLS working response. The lagged
     # form of y is approximated as linear in that response, with the slope `form_slope`.
@@ -151,8 +151,8 @@ def _pearson_record(
     form_slope = np.polyfit(working - np.median(working), form, 1, w=root_weights)[0]
     coefs = own.coefs(form_slope * params)
     responses = form_slope * responses_of(own, coefs, design.shape)
-    refit = partial(filtered_refit, record.values, design, responses, sd[:, None])
-    return with_own_lags(record, own, coefs=coefs, estimator=MeanOnly(refit))
+    refit = partial(filtered_refit, residuals.values, design, responses, sd[:, None])
+    return with_own_lags(residuals, own, coefs=coefs, estimator=MeanOnly(refit))
 
 
 def _glm(results: Any) -> Residuals:
@@ -167,7 +167,7 @@ def _glm(results: Any) -> Residuals:
         slope = 1 / family.link.deriv(mean)
         variance = family.variance(mean) / (model.var_weights * model.n_trials)
     name = type(family).__name__.replace("Gaussian", "Normal")
-    return _pearson_record(results, mean, slope, variance, name)
+    return _pearson_residuals(results, mean, slope, variance, name)
 
 
 def _count_variance(results: Any, mean: Array) -> tuple[Array, str] | None:
@@ -193,16 +193,16 @@ def _discrete(results: Any) -> Residuals:
     require_data(model.endog, model.exog)
     mean = np.asarray(model.predict(np.asarray(results.params)))
     if isinstance(model, discrete.Logit):
-        return _pearson_record(results, mean, mean * (1 - mean), mean * (1 - mean), "Binomial")
+        return _pearson_residuals(results, mean, mean * (1 - mean), mean * (1 - mean), "Binomial")
     if isinstance(model, discrete.Probit):
         # Far in its tails a probit's probabilities round to 0 or 1.
         mean = np.clip(mean, np.finfo(float).eps, 1 - np.finfo(float).eps)
         slope = stats.norm.pdf(stats.norm.ppf(mean))
-        return _pearson_record(results, mean, slope, mean * (1 - mean), "Binomial")
+        return _pearson_residuals(results, mean, slope, mean * (1 - mean), "Binomial")
     counts = _count_variance(results, mean)
     if counts is None:
         raise refusal(results)
-    return _pearson_record(results, mean, mean, *counts)
+    return _pearson_residuals(results, mean, mean, *counts)
 
 
 ADAPTERS = {

@@ -456,7 +456,7 @@ def from_arrays(results: Any, made: Call, own_lags: Mapping[int, int], **facts: 
     for name, source in made.sources.items():
         data = data.taking(name, source)
     names = model.exog_names[: model.exog.shape[1]]
-    described = Regression(made.constructor, data, made.options, made.fitting, names, **facts)
-    described.own_lags = own_lags
-    described.imprint = signature_of(results)
-    return described
+    spec = Regression(made.constructor, data, made.options, made.fitting, names, **facts)
+    spec.own_lags = own_lags
+    spec.imprint = signature_of(results)
+    return spec

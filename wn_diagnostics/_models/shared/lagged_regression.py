@@ -36,37 +36,37 @@ class InDifferences(LeastSquares):
         return replace(sample, rebuilt=changes)
 
 
-def with_own_lags(record: Residuals, own: OwnLags, **info: Any) -> Residuals:
+def with_own_lags(residuals: Residuals, own: OwnLags, **info: Any) -> Residuals:
     """Add these lags to the order and the degrees of freedom. `info` sets other model fields."""
     model = replace(
-        record.model,
-        order=max(record.model.order, *own.lag_counts),
-        lag_counts=dict(Counter(record.model.lag_counts) + Counter(own.lag_counts)),
+        residuals.model,
+        order=max(residuals.model.order, *own.lag_counts),
+        lag_counts=dict(Counter(residuals.model.lag_counts) + Counter(own.lag_counts)),
         **info,
     )
     note = (
         f"model_df counts {counted(own.count, 'regressor')} built from lags of the dependent "
         "variable, and assumes that the other regressors are exogenous."
     )
-    notes = (*record.notes, note)
-    return replace(record, model_df=record.model_df + own.count, notes=notes, model=model)
+    notes = (*residuals.notes, note)
+    return replace(residuals, model_df=residuals.model_df + own.count, notes=notes, model=model)
 
 
-def with_lags_in_exog(record: Residuals, y: Array, exog: Array | None) -> Residuals:
+def with_lags_in_exog(residuals: Residuals, y: Array, exog: Array | None) -> Residuals:
     """Count lags of y among the exogenous regressors, and warn that the bootstrap fixes them."""
-    own = find_own_lags(y, exog) if record.model.fitted else None
+    own = find_own_lags(y, exog) if residuals.model.fitted else None
     if own is None:
-        return record
+        return residuals
     problem = CalibrationWarning(
         "The exogenous regressors include lags of the dependent variable. The bootstrap holds "
         "them fixed, which makes its p-values unreliable. Specify them as AR terms of the model, "
         'or use method="lm".'
     )
     return with_own_lags(
-        record,
+        residuals,
         own,
-        warnings=(*record.model.warnings, problem),
-        n_exog=max(record.model.n_exog - own.count, 0),
+        warnings=(*residuals.model.warnings, problem),
+        n_exog=max(residuals.model.n_exog - own.count, 0),
     )
 
 

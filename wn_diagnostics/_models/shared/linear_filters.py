@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from ..._numerics.linalg import Array
-from ..._record import Estimator, remembered
+from ..._record import Estimator, cached
 from ..._utility.memory import check_memory
 from .one_step import OneStep
 
@@ -120,7 +120,7 @@ class Smoother(LinearFilter):
                 break
         return effects
 
-    @remembered
+    @cached
     def _parts(self) -> tuple[Array, Array]:
         # A multiplicative model has the same form in its relative errors, to first order.
         n = len(self.errors)

@@ -8,7 +8,7 @@ from scipy import fft, signal
 
 from ..._numerics.interpolation import interpolate_evenly
 from ..._numerics.linalg import TINY, Array, Sample, transpose, whitener
-from ..._record.memo import Remembers, remembered
+from ..._record.memo import HasCache, cached
 from ..._record.refit import Refit, Shuffle, Wants
 
 # Smaller singular values of the derivatives are within the error of finite differences, so their
@@ -38,7 +38,7 @@ def autoregressive_responses(coefs: Array, lag_map: Array, n: int) -> Array:
     return np.reshape(columns, (lag_map.shape[1], n)).T
 
 
-class OneStep(Remembers, Refit):
+class OneStep(HasCache, Refit):
     """The bootstrap of a model whose residuals are a linear filter of the data.
 
     The derivatives of the residuals are then a fixed part plus a linear filter of past errors.
@@ -117,7 +117,7 @@ class OneStep(Remembers, Refit):
             scores = interpolate_evenly(np.arcsinh(errors), low, high, values)
         return (self._white.T.astype(errors.dtype) @ transpose(scores)).reshape(len(errors), -1, 1)
 
-    @remembered
+    @cached
     def _in_precision(self, dtype: np.dtype) -> tuple[Array, Array]:
         """Return the (frequencies, p, d * p) transfer function and the derivatives in `dtype`."""
         p, *_, frequencies = self._transfer.shape

@@ -122,9 +122,9 @@ def weight_warnings(weights: Any) -> tuple[Warning, ...]:
     return (CalibrationWarning(f"The fit gives {counted(count, 'observation')} {ZERO_WEIGHT}"),)
 
 
-def zero_weight_message(record: Residuals) -> str | None:
+def zero_weight_message(residuals: Residuals) -> str | None:
     """Return the warning of `weight_warnings`, if the residuals carry it."""
-    return next((text for text in map(str, record.model.warnings) if ZERO_WEIGHT in text), None)
+    return next((text for text in map(str, residuals.model.warnings) if ZERO_WEIGHT in text), None)
 
 
 def presample_notes(rows: int) -> list[str]:

@@ -106,27 +106,27 @@ class OwnSpecification(Specification):
         return None if self.imprint is None else self.differs_from(self.imprint)
 
 
-def lost_part(described: Specification) -> str | None:
+def lost_part(spec: Specification) -> str | None:
     """Name the part of the fit that a refit would lose, if any. Call it before refitting."""
-    return described.lost_part if isinstance(described, OwnSpecification) else None
+    return spec.lost_part if isinstance(spec, OwnSpecification) else None
 
 
-def option_against(described: Specification, change: Change) -> str | None:
-    return described.option_against(change) if isinstance(described, OwnSpecification) else None
+def option_against(spec: Specification, change: Change) -> str | None:
+    return spec.option_against(change) if isinstance(spec, OwnSpecification) else None
 
 
-def changed_model(described: Specification, change: Change) -> Specification | None:
+def changed_model(spec: Specification, change: Change) -> Specification | None:
     """Return the specification with the change made, or None if the model does not allow it."""
-    if isinstance(described, OwnSpecification):
+    if isinstance(spec, OwnSpecification):
         with quietly():
-            return described.changed(change)
+            return spec.changed(change)
     try:
-        return described.changed(change)
+        return spec.changed(change)
     except NotImplementedError:
         return None
     except Exception as error:
         # A user's class may predate this kind of change, so warn and continue the diagnosis.
-        name = type(described).__name__
+        name = type(spec).__name__
         text = f"{name}.changed raised {error!r} for {change!r}. It should return None."
         warnings.warn(text, FitWarning, stacklevel=2)
         return None

@@ -14,7 +14,7 @@ from ..._numerics.johansen import (
     variance_inflation,
 )
 from ..._numerics.linalg import Array
-from ..._record import Residuals, remembered
+from ..._record import Residuals, cached
 from ..shared.least_squares import stacked_lags
 from .specification import Var, Vecm
 
@@ -79,30 +79,30 @@ def _owes_to_drift(own: Array, with_constant: Array, rank: int) -> bool:
     return trends > 0 and own[rank] - with_constant[rank] > special.chdtri(trends, CONSTANT_LEVEL)
 
 
-@remembered
-def long_run_of(record: Residuals) -> LongRun | None:
+@cached
+def long_run_of(residuals: Residuals) -> LongRun | None:
     """Return the trace tests, or None unless the model is a VECM or a VAR with lags."""
-    described = record.model.specification
-    order = record.model.order
-    if not isinstance(described, Var | Vecm) or record.regressors is None or not order:
+    spec = residuals.model.specification
+    order = residuals.model.order
+    if not isinstance(spec, Var | Vecm) or residuals.regressors is None or not order:
         return None
-    n, p = record.values.shape
-    y = np.asarray(record.model.endog, dtype=float)
+    n, p = residuals.values.shape
+    y = np.asarray(residuals.model.endog, dtype=float)
     changes = np.diff(y, axis=0)
     levels = [y[-n - 1 : -1]]
-    others = _trending([each.values for each in described.regressors()])
-    if isinstance(described, Vecm):
-        rank = described.options["coint_rank"]
-        terms = described.options["deterministic"]
-        short_run = record.regressors[:, rank:]
+    others = _trending([each.values for each in spec.regressors()])
+    if isinstance(spec, Vecm):
+        rank = spec.options["coint_rank"]
+        terms = spec.options["deterministic"]
+        short_run = residuals.regressors[:, rank:]
         levels += [np.ones(n)] * ("ci" in terms) + [np.arange(n)] * ("li" in terms)
-        if (given := described.data.source("long_run")) is not None:
+        if (given := spec.data.source("long_run")) is not None:
             levels.append(np.asarray(given, dtype=float).reshape(len(y), -1)[-n - 1 : -1])
             others += levels[-1].shape[1]
     else:
         rank = None
-        terms = {"n": "n", "c": "co"}.get(described.fitting["trend"], "coli")
-        fixed = record.regressors[:, : -order * p]
+        terms = {"n": "n", "c": "co"}.get(spec.fitting["trend"], "coli")
+        fixed = residuals.regressors[:, : -order * p]
         if terms == "coli":
             # Restrict the trend, which is column 1. Unrestricted, it would imply quadratic trends.
             levels.append(fixed[:, 1])

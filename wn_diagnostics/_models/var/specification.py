@@ -170,17 +170,15 @@ def describe_var(results: Any) -> Specification:
     fitting = {"maxlags": int(results.k_ar), "trend": trend}
     names = column_names(data.source("x"))
     constructor = f"sm.tsa.{cls.__name__}"
-    described = kind(constructor, data, {}, fitting, names, has_constant=trend != "n")
+    spec = kind(constructor, data, {}, fitting, names, has_constant=trend != "n")
     if kind is Svar:
-        described.options["svar_type"] = model.svar_type
+        spec.options["svar_type"] = model.svar_type
         for name in "AB":
             if (given := getattr(model, f"{name}_original")) is not None:
-                described.data = described.data.taking(
-                    name, Source(f"fit.model.{name}_original", given)
-                )
-                described.options[name] = Code(name)
-    described.imprint = _signature(results)
-    return described
+                spec.data = spec.data.taking(name, Source(f"fit.model.{name}_original", given))
+                spec.options[name] = Code(name)
+    spec.imprint = _signature(results)
+    return spec
 
 
 def describe_vecm(results: Any) -> Specification:
@@ -198,8 +196,6 @@ def describe_vecm(results: Any) -> Specification:
         options["exog_coint"] = Code("long_run")
     names = column_names(data.source("x"))
     has_constant = "co" in model.deterministic
-    described = Vecm(
-        "sm.tsa.VECM", data, options, {}, names, has_constant=has_constant, differences=1
-    )
-    described.imprint = _signature(results)
-    return described
+    spec = Vecm("sm.tsa.VECM", data, options, {}, names, has_constant=has_constant, differences=1)
+    spec.imprint = _signature(results)
+    return spec
