@@ -100,7 +100,7 @@ def test_the_default_test_rejects_if_either_test_does_and_shows_both():
         own, retest = both_pvalues(result)
         assert result.pvalue == min(1, 2 * min(own, retest)) == result.by_lag["pvalue"].iloc[-1]
         assert f"{own:.3f}" in said(result) and f"{retest:.3f}" in said(result)
-        assert ("likely cause" in said(result)) == (own <= 0.025 < retest)
+        assert ("likely cause" in said(result)) == (own <= 0.025 and retest > 0.05)
 
 
 def test_diagnose_names_the_outliers_where_only_the_own_fit_is_rejected():

@@ -58,10 +58,15 @@ def is_random(result: TestResult) -> bool:
     return any(each.replications for each in separate_tests(result))
 
 
+def _only_own_fit_rejects(own: float, retest: float, signif: float) -> bool:
+    """The retest must pass at the whole level, or it would be no evidence against dependence."""
+    return own <= signif / 2 and retest > signif
+
+
 def rests_on_outliers(result: TestResult) -> bool:
     """Whether a combined result rejects for the user's fit, and would not for the retest."""
     both = both_tests(result)
-    return both is not None and both[0].pvalue <= result.signif / 2 < both[1].pvalue
+    return both is not None and _only_own_fit_rejects(both[0].pvalue, both[1].pvalue, result.signif)
 
 
 def _figures(result: TestResult) -> Figures:
@@ -179,7 +184,7 @@ def _combined(own: Evaluated, retest: Evaluated, signif: float) -> Evaluated:
         f"{RETEST_COMBINED} {_figures_text(first)}. Retest without them: {_figures_text(second)}. "
         "The reported p-value is twice the smaller of the two (Bonferroni)."
     ]
-    if first.pvalue <= signif / 2 < second.pvalue:
+    if _only_own_fit_rejects(first.pvalue, second.pvalue, signif):
         lines.append("Only the test with the outliers rejects, so they are the likely cause.")
     if smaller is second and len(second._tables) > 1:
         lines.append("Any figures for components, series and pairs are those of the retest.")
