@@ -131,10 +131,10 @@ def _impact(selected: EvaluatedCandidate, all_slight: bool) -> str:
     size = f"equivalent to a {percent} smaller residual standard deviation"
     size += f" of {selected.view.name}" if is_of_one else ""
     if all_slight:
-        return f"A correction is {size}. {text}"
+        return f"The possible gain in fit is {size}. {text}"
     if effect < SLIGHT:
-        return f"The effect on the fit is slight: a correction is {size}. {text}"
-    return f"{text} A correction is {size}."
+        return f"The possible gain in fit is slight, {size}. {text}"
+    return f"{text} The possible gain in fit is {size}."
 
 
 def _action(selected: EvaluatedCandidate, second: EvaluatedCandidate | None) -> str:

@@ -289,7 +289,8 @@ class TestResult(Stored, Printable):
             if name != key and label is not None and np.ndim(statistic) == 0:
                 pvalue = self._details[f"{name}_pvalue"]
                 rows.append([label, format_number(statistic), format_pvalue(pvalue)])
-        return Block([], ["Component", "Statistic", "p-value"], rows, 1) if rows else None
+        title = "Component tests (p-values not adjusted for multiple testing)"
+        return Block([title], ["Component", "Statistic", "p-value"], rows, 1) if rows else None
 
     def _pairs_block(self) -> Block | None:
         pairs = self.pairs

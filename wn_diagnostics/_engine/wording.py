@@ -159,7 +159,7 @@ def bootstrap_sentences(result: Reported) -> list[str]:
     sentences = [text[:1].upper() + text[1:] for text in texts]
     if _stopped_sequentially(result):
         sentences.append(
-            "The bootstrap stopped once the decision was settled, following the sequential rule "
+            "The bootstrap stopped early, once the decision was clear, by the sequential rule "
             f"of {SEQUENTIAL_RULE.short}."
         )
     elif result.has_note(STOPPED_EARLY):

@@ -246,10 +246,16 @@ class Repair(Stored, Printable):
 
 def _left_line(advice: Advice, reason: str) -> str:
     """Describe a problem that is left, and say why its advice was not taken."""
-    size = f" ({advice.effect:.1%} of the residual standard deviation)" if advice.effect else ""
-    text = f"Not corrected: {BY_KIND[advice.kind].noun}{size}. {advice.evidence}. "
+    text = f"Not corrected: {BY_KIND[advice.kind].noun}. {advice.evidence}. "
+    if advice.effect:
+        text += (
+            f"The possible gain in fit is equivalent to a {advice.effect:.1%} smaller residual "
+            "standard deviation. "
+        )
     text += f"Advice: {advice.remedy}."
-    return text if reason in text else f"{text} Not taken, because {reason}."
+    if reason in text:
+        return text
+    return f"{text} The repair did not follow this advice, because {reason}."
 
 
 def _step_line(number: int, step: Advice) -> str:

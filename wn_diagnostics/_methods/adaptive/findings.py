@@ -20,7 +20,7 @@ from .t_ratios import TRatios
 WORDS = {
     "own": "the series' own lags",
     "factor": "a factor common to the series",
-    "sparse": "a single pair of series",
+    "sparse": "the correlation of a single pair of series",
     "dense": "many pairs of series together",
     "far": "a series' own long lags",
     "cycle": "a regular cycle",
@@ -29,7 +29,7 @@ PART_LABELS = {
     "own": "own autocorrelations (own)",
     "factor": "first principal component (factor)",
     "sparse": "largest cross-correlation (sparse)",
-    "middle": "a few large cross-correlations (middle)",
+    "middle": "a few large cross-correlations (middle; not in the test)",
     "dense": "all cross-correlations (dense)",
     "ranks": "largest rank correlation (ranks)",
     "far": "autocorrelations at long lags (far)",
@@ -95,7 +95,7 @@ def note_strongest(outcome: Outcome, residuals: Residuals, signif: float) -> Non
         where = f"with a period of {details['period']:.1f} observations"
     if len(residuals.names) > 1 and "series" in details:
         where += f", mainly in {details['series']}"
-    text = f"The strongest evidence of autocorrelation is in {WORDS[details['shape']]}, {where}."
+    text = f"The strongest evidence against H0 comes from {WORDS[details['shape']]}, {where}."
     outcome.notes.append(Note(text, "detail"))
 
 

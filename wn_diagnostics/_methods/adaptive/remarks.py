@@ -5,7 +5,10 @@ from ..._engine.result import TestResult
 from ..._utility.checks import lag_text
 from .multistep import MOST_PAIRED
 
-STATISTIC = "The statistic is minus the log of a weighted harmonic mean of their p-values."
+STATISTIC = (
+    "It combines the p-values of several component tests: the statistic is minus the log of their "
+    "weighted harmonic mean, so large values reject H0."
+)
 
 
 def hypothesis_and_remarks(result: TestResult) -> tuple[str, tuple[str, ...]]:

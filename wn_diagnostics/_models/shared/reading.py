@@ -30,8 +30,8 @@ ESTIMATED_ON_OTHER_DATA = (
     "model_df if most of these observations were in the estimation sample."
 )
 NO_COUNT = (
-    "This model has no count of AR and MA coefficients, so model_df = 0 was assumed, "
-    "which makes portmanteau tests conservative."
+    "This model does not report a number of AR and MA coefficients, so none is subtracted from "
+    "the degrees of freedom (model_df = 0). This makes portmanteau tests conservative."
 )
 NOT_CONVERGED = (
     "The fit did not converge, so any autocorrelation may come from poor estimates and not from "
