@@ -277,7 +277,7 @@ def _terms(fit: Any, steps: Sequence[Advice]) -> tuple[str, ...]:
     transforms = [
         step.change.words
         for step in steps
-        if isinstance(step.change, (changes.Log, changes.Root, *differences))
+        if step.change and isinstance(step.change, (changes.Log, changes.Root, *differences))
     ]
     if transforms:
         lines.append(f"Transformation of the data: {', then '.join(transforms)}")
