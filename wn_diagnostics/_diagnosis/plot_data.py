@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._methods.distribution import qq
+from .._methods.norm import MAX_PLOTTED
 from .._tables.dates import axis_of
 from .context import Context
 from .selection.evaluated import EvaluatedCandidate
 from .view import view_of
-
-MAX_PLOTTED = 20_000
 
 
 def plot_data_of(

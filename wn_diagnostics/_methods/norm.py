@@ -20,6 +20,7 @@ from .each_series import weighted_gamma
 from .ties import NEAR_TIES, with_ties_restored
 
 CHUNK_NUMBERS = 2**18
+# A longer series is thinned to this many points for a plot, so that a stored result stays small.
 MAX_PLOTTED = 20_000
 # If the range of the norms is below this share of the largest, they are numerically constant.
 CONSTANT_TOLERANCE = 1e-12

@@ -2,10 +2,17 @@
 
 from typing import Any, NamedTuple
 
-from .summary import Block, Summary, format_df, format_number, format_pvalue, latex_line, latex_text
+from .summary import (
+    SCIENTIFIC_BELOW,
+    Block,
+    Summary,
+    format_df,
+    format_number,
+    format_pvalue,
+    latex_line,
+    latex_text,
+)
 
-# Journals print a smaller p-value as an upper bound.
-SMALLEST_PRINTED = 0.001
 # More models do not fit side by side, so each model then gets one row of p-values.
 MOST_SIDE_BY_SIDE = 4
 # The width of such a row that fits a page, also in LaTeX, and the gap between its columns.
@@ -132,7 +139,8 @@ def as_summary(layout: Layout) -> Summary:
 
 
 def _latex_pvalue(pvalue: float) -> str:
-    return f"$<${SMALLEST_PRINTED}" if pvalue < SMALLEST_PRINTED else format_pvalue(pvalue)
+    # Journals print an upper bound in place of scientific notation.
+    return f"$<${SCIENTIFIC_BELOW}" if pvalue < SCIENTIFIC_BELOW else format_pvalue(pvalue)
 
 
 def _latex_cells(entry: TableEntry) -> list[str]:

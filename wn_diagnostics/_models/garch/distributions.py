@@ -17,7 +17,7 @@ from ..._numerics.interpolation import interpolate_evenly
 from ..._numerics.linalg import TINY, Array
 
 # The largest probability that is distinct from one, so that its normal score is finite.
-NEARLY_CERTAIN = 1 - 1e-16
+NEARLY_CERTAIN = np.nextafter(1.0, 0.0)
 
 DENSITIES: dict[type, Callable[..., Array]] = {
     univariate.Normal: densities.normal,
