@@ -120,7 +120,11 @@ def test_the_table_gives_the_retests_without_an_outlier():
     assert not grid.to_frame()["doubtful"].any()
     text = " ".join(str(grid).split())
     assert "An outlier at observation 150" in text
-    assert re.search(r"retest without the outliers: hosking [\d.]+; lm [\d.]+", text)
+    assert re.search(
+        r"retest without the outliers: Hosking portmanteau test [\d.]+; "
+        r"Breusch-Godfrey LM test [\d.]+",
+        text,
+    )
 
 
 @pytest.mark.parametrize("nlags", [None, [4, 8, 12]])

@@ -128,7 +128,7 @@ def test_a_level_that_the_draws_cannot_reach_is_never_a_pass():
 
 def test_lags_that_stop_short_of_a_known_period_are_noted():
     y = pd.Series(normal(120), pd.period_range("2000-01", periods=120, freq="M"))
-    assert "short of the seasonal period, 12" in said(wn.test_whiteness(y, "ljung_box"))
+    assert "do not include the seasonal lag, 12" in said(wn.test_whiteness(y, "ljung_box"))
     assert "short" not in said(wn.test_whiteness(y, "ljung_box", 12))
 
 

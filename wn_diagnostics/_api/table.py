@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._diagnosis.compare import named
 from .._engine.plan.plan import AUTO, Job, Null, Settings
-from .._engine.result import Evaluated, TestResult, arrays_of
+from .._engine.result import Evaluated, TestResult, arrays_of, sample_line_of
 from .._engine.retest import both_tests, outliers_note
 from .._engine.run import CALIBRATIONS, NORMALITY_NOT_ASSUMED, evaluate, evaluate_all, offered
 from .._engine.wording import bootstrap_name
@@ -19,7 +19,7 @@ from .._methods.shapiro import MIXED, disagreement
 from .._methods.standard import standard_lags, standard_tests
 from .._models.prepare import Checked, get_residuals
 from .._record import Residuals
-from .._report.grid import Layout, Row, TableEntry, as_latex, as_summary
+from .._report.grid import MOST_SIDE_BY_SIDE, Layout, Row, TableEntry, as_latex, as_summary
 from .._report.summary import Printable, Summary, format_pvalue, seed_notes, spreadsheet_safe
 from .._utility.checks import (
     check_between,
@@ -45,6 +45,8 @@ from .method_names import MethodName
 from .whiteness import find_test
 
 STANDARD = "standard"
+# The name that `named` gives to a single model that the user did not name.
+UNNAMED = "model 1"
 COLUMNS = (
     "model",
     "method",
@@ -110,12 +112,12 @@ def _row(
     )
 
 
-def _retest_notes(cells: Sequence[Cell]) -> list[str]:
+def _retest_notes(cells: Sequence[Cell], titles: Mapping[str, str]) -> list[str]:
     """For each model with a cluster of outliers, the p-values of the retests without it."""
     retests: dict[tuple[str, str], list[str]] = {}
     for model, method, nlags, result in cells:
         if isinstance(result, TestResult) and (both := both_tests(result)):
-            test = f"{method} at {counted(nlags, 'lag')}" if nlags else method
+            test = titles[method] + (f" at {counted(nlags, 'lag')}" if nlags else "")
             key = model, outliers_note(result.details["episode"])
             retests.setdefault(key, []).append(f"{test} {format_pvalue(both[1].pvalue)}")
     return [
@@ -135,14 +137,15 @@ def _normality_notes(cells: Sequence[Cell]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _bootstrap_notes(results: Sequence[TestResult]) -> list[str]:
+def _bootstrap_notes(cells: Sequence[Cell], titles: Mapping[str, str]) -> list[str]:
     """Return the footnotes that say which p-values are bootstrapped, and with which seed."""
     by_scheme: dict[str, list[str]] = {}
-    for result in results:
-        if result.n_resamples:
-            by_scheme.setdefault(bootstrap_name(result.calibration), []).append(result.method)
+    results = [result for *_, result in cells if isinstance(result, TestResult)]
+    for _, method, _, result in cells:
+        if isinstance(result, TestResult) and result.n_resamples:
+            by_scheme.setdefault(bootstrap_name(result.calibration), []).append(titles[method])
     notes = [
-        f"P-values from a {scheme}: {', '.join(dict.fromkeys(methods))}."
+        f"P-values from a {scheme}: {'; '.join(dict.fromkeys(methods))}."
         for scheme, methods in by_scheme.items()
     ]
     # All the results of a table that use random numbers have the same seed.
@@ -152,7 +155,16 @@ def _bootstrap_notes(results: Sequence[TestResult]) -> list[str]:
     return notes
 
 
+def _result_of_unnamed(cells: Sequence[Cell]) -> TestResult | None:
+    """Return a result that describes the table's only model, if the user did not name it."""
+    if any(model != UNNAMED for model, *_ in cells):
+        return None
+    return next((result for *_, result in cells if isinstance(result, TestResult)), None)
+
+
 def _layout(cells: Sequence[Cell]) -> Layout:
+    if (first := _result_of_unnamed(cells)) is not None:
+        cells = [(first.model, *cell[1:]) for cell in cells]
     models = list(dict.fromkeys(model for model, *_ in cells))
     results = [result for *_, result in cells]
     footnotes = [text for text in dict.fromkeys(map(_footnote_of, results)) if text]
@@ -164,8 +176,10 @@ def _layout(cells: Sequence[Cell]) -> Layout:
         for (method, nlags), by_model in by_test.items()
     ]
     notes = [f"[{number}] {text}" for number, text in enumerate(footnotes, 1)]
-    notes += _bootstrap_notes([each for each in results if isinstance(each, TestResult)])
-    return Layout(models, rows, notes + _retest_notes(cells) + _normality_notes(cells))
+    # The footnotes call each test what the table calls it.
+    titles = {row.name: row.name if len(models) > MOST_SIDE_BY_SIDE else row.title for row in rows}
+    notes += _bootstrap_notes(cells, titles)
+    return Layout(models, rows, notes + _retest_notes(cells, titles) + _normality_notes(cells))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -215,7 +229,11 @@ class Table(Stored, Printable):
 
     def summary(self) -> Summary:
         """Return the table as a `Summary`, which prints as text, HTML, LaTeX or CSV."""
-        return as_summary(_layout(self._cells))
+        layout = _layout(self._cells)
+        if (first := _result_of_unnamed(self._cells)) is not None:
+            line = sample_line_of(first).removeprefix("Model: ")
+            layout = layout._replace(models=[re.sub("^Data:", "none (plain data),", line)])
+        return as_summary(layout)
 
     def as_text(self) -> str:
         """Return plain text."""

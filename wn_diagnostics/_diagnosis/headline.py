@@ -141,7 +141,9 @@ def _action(selected: EvaluatedCandidate, second: EvaluatedCandidate | None) -> 
     remedy = remedy_of(selected)
     text = f"{remedy[:1].upper()}{remedy[1:]}."
     if selected.is_accepted:
-        text += f" In a trial fit the log likelihood changed by {selected.total_increase:+.1f}."
+        increase = selected.total_increase
+        verb = "fell" if increase < 0 else "rose"
+        text += f" In a trial fit the log likelihood {verb} by {abs(increase):.1f}."
     elif selected.outcome is CandidateOutcome.NOT_TRIED:
         text += " This was not tried, because the model is slow to fit."
     if second is not None:

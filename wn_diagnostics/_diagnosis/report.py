@@ -1,5 +1,6 @@
 """Defines `Report` and `Section`, which `diagnose` returns, and prints them."""
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,10 @@ from .named_tests import NAMED_TESTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_UNRELIABLE = re.compile(
+    r"\w+: The p-value of the (?P<check>.+?) check is unreliable: (?P<reason>.+)"
+)
 
 TITLES = {
     "serial": "Serial correlation",
@@ -132,7 +137,22 @@ def headline_block(report: "Report") -> Block:
 
 def printed_notes(report: "Report") -> list[Note]:
     """Return the warnings, and the notes that limit what the report shows."""
-    return [note for note in report.notes if note.is_warning or note in report._caveats]
+    return _merged([note for note in report.notes if note.is_warning or note in report._caveats])
+
+
+def _merged(notes: list[Note]) -> list[Note]:
+    """Return the notes, with one warning for all the checks that are unreliable for one reason."""
+    matches = [_UNRELIABLE.fullmatch(note) for note in notes]
+    merged = []
+    for note, match in zip(notes, matches, strict=True):
+        checks = [m["check"] for m in matches if m and match and m["reason"] == match["reason"]]
+        if match and len(checks) > 1:
+            names = f"{', '.join(checks[:-1])} and {checks[-1]}"
+            text = f"The {names} p-values are unreliable: {match['reason']}"
+            merged.append(Note(f"{note.kind}: {text}", note.kind))
+        else:
+            merged.append(note)
+    return list(dict.fromkeys(merged))
 
 
 def serial_result(report: "Report") -> TestResult:
@@ -214,7 +234,7 @@ class Report(Stored, Printable):
             for s in tested
         ]
         legend = [
-            "Where several tests share a check, the p-value is the smallest, Bonferroni-adjusted."
+            "If a check runs several tests, the smallest p-value is shown, Bonferroni-adjusted."
         ]
         own = "* This package's own test. " if any(map(_is_own, tested)) else ""
         legend.append(f'{own}To cite a test, see report["serial"].result.describe().')

@@ -126,7 +126,7 @@ def _what_the_test_found(outcome: CheckOutcome) -> str:
     if series == lagged:
         where = f"in {series} at lag {lag}"
     r = "partial r" if lag in arrays_of(result).get("partialled", ()) else "r"
-    return f"It is clearest {where} ({r} = {correlation:.2f})."
+    return f"The correlation is clearest {where} ({r} = {correlation:.2f})."
 
 
 def _failure(

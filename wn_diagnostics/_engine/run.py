@@ -1,5 +1,6 @@
 """Runs a test: chooses the lags, checks the data, computes the p-value and builds the result."""
 
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -303,6 +304,16 @@ def _non_normal_note(model: ModelInfo) -> Note:
     )
 
 
+def _ignores_a_possible_fit(job: Job, outcome: Outcome) -> bool:
+    """Whether a table named like residuals got a test whose degrees of freedom need the fit."""
+    residuals = job.record
+    if not residuals.model.is_data or residuals.model_df or outcome.resampled:
+        return False
+    uses_model_df = job.method in ("box_pierce", "hosking", "li_mcleod", "ljung_box", "monti")
+    names = (str(name).lower() for name in residuals.names)
+    return uses_model_df and any(re.search(r"resid(ual)?s?(?![a-z])", name) for name in names)
+
+
 def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
     if np.isnan(outcome.pvalues[-1]):
         raise job.undefined()
@@ -313,8 +324,16 @@ def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
     if job.plan.null is Null.NO_CORRELATION and job.nlags and lags.step == 1 and lags.cumulative:
         period = next(iter(seasons(job.record)), 0)
         if job.lags[-1] < period < len(job.record.values) / 2:
-            outcome.notes.append(f"The lags tested stop short of the seasonal period, {period}.")
+            outcome.notes.append(
+                f"The lags tested do not include the seasonal lag, {period}, so seasonal "
+                "correlation may be missed."
+            )
     model = job.record.model
+    if _ignores_a_possible_fit(job, outcome):
+        outcome.notes.append(
+            "If these data are the residuals of a model with lags, pass the fitted model instead, "
+            "so that the degrees of freedom allow for its coefficients."
+        )
     if job.plan.null is Null.NORMALITY and model.distribution != "Normal":
         outcome.notes.append(_non_normal_note(model))
     problems = list(model.warnings)

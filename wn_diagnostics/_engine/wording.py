@@ -188,7 +188,7 @@ def reference_lines(result: Reported) -> list[str]:
         label = "Reference" if len(result.citations) == 1 else "References"
         lines.append(f"{label}: {_shorts(result.citations)}")
     if bootstrap := calibration_citations(result.calibration):
-        lines.append(f"For the {bootstrap_name(result.calibration)}: {_shorts(bootstrap)}")
+        lines.append(f"Cite for the {bootstrap_name(result.calibration)}: {_shorts(bootstrap)}")
     return lines
 
 

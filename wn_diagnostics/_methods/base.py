@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._engine.plan import Job, Plan, Settings, Trait
+from .._engine.plan.catalog import methods_with
 from .._engine.result import TestResult
 from .._engine.run import checked_lags, evaluate
-from .._models.prepare import get_residuals
+from .._models.prepare import USE_PAIRWISE, get_residuals
 from .._record import Residuals, with_note
-from .._utility.exceptions import UnknownOptionError
+from .._utility.exceptions import MissingDataError, UnknownOptionError
 from .._utility.keywords import CalibrationName, Missing, checks_keywords, did_you_mean
 from .._utility.notes import warn
 
@@ -94,9 +95,18 @@ class WhitenessTest(ABC):
     ) -> None:
         if unknown:
             raise UnknownOptionError(self._unknown_option_message(next(iter(unknown))))
-        residuals = get_residuals(
-            data, model_df=model_df, missing=missing, exog=exog, conditional_cov=conditional_cov
-        )
+        try:
+            residuals = get_residuals(
+                data, model_df=model_df, missing=missing, exog=exog, conditional_cov=conditional_cov
+            )
+        except MissingDataError as error:
+            if Trait.GAPS in self._traits or USE_PAIRWISE not in str(error):
+                raise
+            advice = (
+                f'Run {self.method!r} on a period without gaps, or pass missing="pairwise" to one '
+                f"of the methods {methods_with(Trait.GAPS, 'or')}."
+            )
+            raise MissingDataError(str(error).replace(USE_PAIRWISE, advice)) from None
         self._nlags = checked_lags(self.method, self.plan, residuals, nlags)
         if exog is not None and not self.plan(residuals, self._nlags).needs.regressors:
             residuals = with_note(residuals, 'exog is used by method="lm" only.', "method")
@@ -114,8 +124,8 @@ class WhitenessTest(ABC):
             )
         hint = did_you_mean(name, [*own, "nlags", *shared, *running])
         return (
-            f"Method {cls.method!r} has no option {name!r}.{hint} Its options are {options}, "
-            f"and for running it {', '.join(running)}."
+            f"Method {cls.method!r} has no option {name!r}.{hint} Its options are {options}. "
+            f"Every test also takes {', '.join(running)}."
         )
 
     @staticmethod

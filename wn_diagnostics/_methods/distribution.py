@@ -176,8 +176,8 @@ def _add_coverage(outcome: Outcome, residuals: Residuals, level: float) -> None:
         outcome.details[name] = values if p > 1 else values.item()
     j = _most_significant_series(outcome)
     outcome.notes.append(
-        f"{residuals.names[j]} exceeds its value at risk {coverage.hits[j]} times; {n * level:.1f} "
-        "exceedances are expected."
+        f"The series {residuals.names[j]} exceeds its value at risk {coverage.hits[j]} times, "
+        f"against {n * level:.1f} expected under H0."
     )
     add_qq(outcome, residuals)
     add_risk_plot(outcome, residuals, level)
@@ -428,6 +428,14 @@ class ValueAtRiskTest(WhitenessTest):
     ) -> None:
         self._level = check_between("level", level, 0, 1)
         super().__init__(data, nlags, **common)
+
+    @staticmethod
+    def _part_label(part: str, n_series: int) -> str | None:
+        labels = {
+            "kupiec": "number of exceedances (kupiec)",
+            "independence": "clustering of exceedances (independence)",
+        }
+        return labels.get(part, part)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         level = self._level

@@ -61,8 +61,9 @@ def _add_details(outcome: Outcome, residuals: Residuals, level: float, nlags: in
     outcome.details["conditional_lags"] = nlags
     j = int(strongest_first(outcome)[0])
     text = (
-        f"The mean cumulative violation of {residuals.names[j]} is {means[j]:.4f}, and "
-        f"{level / 2:.4f} is expected. A larger one means that the model understates the losses."
+        "The cumulative violation measures how far a loss lies beyond the value at risk (0 if it "
+        f"does not, and at most 1). Its mean for {residuals.names[j]} is {means[j]:.4f}, against "
+        f"{level / 2:.4f} under H0. A larger mean shows that the model understates the losses."
     )
     outcome.notes.append(Note(text, "detail"))
     add_qq(outcome, residuals)
@@ -136,6 +137,10 @@ class ExpectedShortfallTest(WhitenessTest):
         self._level = check_between("level", level, 0, 1)
         self._conditional_lags = 1 if nlags is None else check_int("nlags", nlags)
         super().__init__(data, nlags, **common)
+
+    @staticmethod
+    def _part_label(part: str, n_series: int) -> str | None:
+        return "autocorrelation of the violations (conditional)" if part == "conditional" else part
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         level = self._level

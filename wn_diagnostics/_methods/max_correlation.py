@@ -28,8 +28,8 @@ from .pairs import PairLabels, add_pairs
 
 TITLE = "Chang-Yao-Zhou maximum cross-correlation test"
 BOOTSTRAP_IS_CONSERVATIVE = (
-    "The multiplier bootstrap is conservative on residuals and with many series; "
-    'calibration="bootstrap" has more power.'
+    "The multiplier bootstrap is conservative (its p-value is too large) for residuals and for "
+    'many series. For more power, use calibration="bootstrap", which resamples the data.'
 )
 # The result suggests importance sampling if the bootstrap took more multiplications than this,
 # which is a few seconds' work.

@@ -104,8 +104,10 @@ def _add_ratios(outcome: Outcome, residuals: Residuals, horizons: Sequence[int])
         f"{horizons[largest[j]]}"
     )
     if len(horizons) > 1:
-        text += f", the most significant of the horizons {listing(horizons, len(horizons))}"
-    outcome.notes.append(Note(text + ".", "detail"))
+        text += (
+            f", the most significant of the horizons tested ({listing(horizons, len(horizons))})"
+        )
+    outcome.notes.append(Note(text + ". Without serial correlation it is close to 1.", "detail"))
 
 
 @cites("Lo and MacKinlay (1988)", "Chow and Denning (1993)")

@@ -27,6 +27,8 @@ from .._utility.notes import as_notes
 from . import read
 from .panel.covariances import aligned_covariances
 
+USE_PAIRWISE = 'Pass missing="pairwise" to compute each correlation from the available pairs.'
+
 # With fewer observations, not even lag 1 can be tested.
 MIN_ROWS = 5
 # Statistics take fourth powers, which may overflow above this magnitude or underflow below its
@@ -195,7 +197,7 @@ def _without_missing_ends(residuals: Residuals, missing: str) -> Residuals:
         raise DataError(
             f"Column {residuals.names[column]!r} has an infinite value (inf) in row "
             f"{label_text(residuals.index[row])}. Correct it, or set it to NaN and use "
-            'missing="pairwise".'
+            'a method that takes missing="pairwise".'
         )
     absent = np.isnan(residuals.values)
     if absent.all(0).any():
@@ -218,8 +220,7 @@ def _without_missing_ends(residuals: Residuals, missing: str) -> Residuals:
         raise MissingDataError(
             f"Values are missing (NaN) inside the sample, in column {columns}, rows "
             f"{listing(map(label_text, residuals.index[gaps.any(1)]))}. Removing the rows would "
-            'distort the lags; pass missing="pairwise" to use the available pairs.'
-            + _stray_id(residuals)
+            f"distort the lags. {USE_PAIRWISE}" + _stray_id(residuals)
         )
     note = (
         f"The sample has {counted(int(gaps.sum()), 'value')} missing, so each autocovariance uses "

@@ -91,7 +91,7 @@ def _moments(view: View) -> str:
     row = int(np.nanargmax(np.abs(z)))
     return (
         f"The residuals of {view.name} have skewness {np.nanmean(z**3):.2f} and kurtosis "
-        f"{np.nanmean(z**4):.1f}, and reach {z[row]:+.1f} standard deviations at "
+        f"{np.nanmean(z**4):.1f}, and the largest is {z[row]:+.1f} standard deviations, at "
         f"{view.context.label(row)}"
     )
 
@@ -193,7 +193,7 @@ def candidates(view: View) -> Iterator[Candidate]:
 
 
 def impact(view: View) -> str:
-    risk = "Value at risk and expected shortfall from the fitted distribution may be wrong."
+    risk = "Value at risk and expected shortfall may be wrong."
     if view.model.distribution != "Normal" or not view.model.fitted:
         return risk
     return f"{risk} This alone leaves the estimates consistent (quasi-maximum likelihood)."

@@ -223,7 +223,7 @@ class Repair(Stored, Printable):
     def _final_model(self) -> Block:
         model = sample_line_of(serial_result(self.report)).removeprefix("Model: ")
         below = (
-            ["The attribute code holds the full code, which also prepares the data."]
+            ["The full code, which also prepares the data, is in this result's attribute .code."]
             if self.steps
             else []
         )

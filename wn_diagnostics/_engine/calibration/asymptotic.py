@@ -54,10 +54,12 @@ def _of_each_series(statistics: Array, reference: Reference, signif: float) -> O
         "adjusted_pvalue": holm(pvalues[-1]),
     }
     if p > 1:
-        alone = f"Each series is tested separately. The overall p-value is the smallest of the {p}"
-        outcome.notes.append(
-            Note(alone + ", after Holm's adjustment for multiple testing.", "detail")
+        text = (
+            "Each series is tested separately, and the statistic is that of the most significant "
+            f"one. The p-value and the critical value are adjusted for testing {p} series "
+            "(Bonferroni-Holm)."
         )
+        outcome.notes.append(Note(text, "detail"))
     return outcome
 
 

@@ -5,6 +5,7 @@ estimates the statistic's bias in standard deviations, so that it carries over t
 outside the study. A bias of 0.3 turns a 5% test into a 9% one.
 """
 
+import re
 from collections.abc import Callable, Iterable
 from math import sqrt
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from typing import NamedTuple
 from .evidence import Evidence
 
 USE_AUTO = 'Use calibration="auto"'
-CONSERVATIVE = " (the test is conservative)"
+CONSERVATIVE = ", which makes the test conservative (its p-value is too large)"
 # The largest bias that raises no warning, in standard deviations of the statistic.
 TOLERATED_BIAS = 0.3
 # Biased autocorrelations increase the statistic's variance as well as its mean, more so in tests
@@ -82,12 +83,21 @@ def warning_rules(rules: Iterable[Rule]) -> tuple[Rule, ...]:
     return tuple(rule for rule in rules if not isinstance(rule, LowPower))
 
 
+def _cause(rule: Rule, evidence: Evidence) -> str:
+    """Return the rule's cause, without any mention of zero lags or zero coefficients."""
+    text = rule.cause.format(e=evidence).replace(" series, 0 lags", " series")
+    text = re.sub(r", (\d+ lags) and 0 coefficients", r" and \1", text)
+    return text.replace(" and 0 coefficients", "")
+
+
 def warning_text(rules: Iterable[Rule], evidence: Evidence, resampled: bool) -> str | None:
     """Return the causes and the remedy as one text, or None if no rule applies."""
     rules = warning_rules(rules)
     fired = [rule for rule in rules if rule.resampled == resampled and rule.fires(evidence)]
-    causes = "; ".join(dict.fromkeys(rule.cause.format(e=evidence) for rule in fired))
+    causes = "; ".join(dict.fromkeys(_cause(rule, evidence) for rule in fired))
     remedy = next((rule.remedy for rule in fired if rule.remedy != USE_AUTO), USE_AUTO)
+    if remedy == USE_AUTO and not resampled:
+        remedy += " for a bootstrap p-value"
     return f"{causes}. {remedy}." if fired else None
 
 
@@ -144,7 +154,8 @@ FEW_LAGS = Rule(
 )
 MANY_REGRESSORS = many_regressors(lambda e: e.n_exog)
 UNCOUNTED = Rule(
-    lambda e: e.model_df > 0, "it ignores the model's {e.model_df} coefficients" + CONSERVATIVE
+    lambda e: e.model_df > 0,
+    "the test ignores the model's {e.model_df} estimated coefficients" + CONSERVATIVE,
 )
 LEVERAGE = few_rows(lambda e: e.p * e.coefs_per_equation > LEVERAGE_REACH * e.n**1.5)
 NOISY_VOLATILITY = heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis > 1)
@@ -178,9 +189,9 @@ _PERMUTED_CLUSTERING = Rule(
 )
 POOR_VOLATILITY_FIT = Rule(
     lambda e: e.normal_volatility_fit and e.kurtosis > POOR_FIT_KURTOSIS,
-    "the normal likelihood estimates a volatility model poorly at an excess kurtosis of "
-    "{e.kurtosis:.1f}, so the test rejects too often",
-    'Fit it with dist="t"',
+    "the normal likelihood fits poorly at an excess kurtosis of {e.kurtosis:.1f}, so tests "
+    "reject too often",
+    'Refit with heavy-tailed errors (dist="t", "skewt" or "ged")',
     resampled=True,
 )
 DESTROYED = (

@@ -77,7 +77,9 @@ def chow(
     )
 
 
-def _degrees(regression: Equations, stop: int, forecast: bool, label: str) -> tuple[int, int]:
+def _degrees(
+    regression: Equations, stop: int, forecast: bool, system: bool, label: str
+) -> tuple[int, int]:
     """The degrees of freedom of the F statistic.
 
     A dummy that is constant in one subsample counts as a coefficient of the other only.
@@ -93,10 +95,11 @@ def _degrees(regression: Equations, stop: int, forecast: bool, label: str) -> tu
     if forecast:
         second = n - stop
     elif n - stop <= second:
+        instead = " instead of system=True" if system else ""
         raise InsufficientDataError(
             f"Too few observations. The sample has {counted(n - stop, 'observation')} after "
             f"{label}, and 'chow' needs more than the model's {counted(k, 'regressor')} on each "
-            "side of the break. Use forecast=True."
+            f"side of the break. For Chow's forecast test, use forecast=True{instead}."
         )
     if first + second == k:
         raise DegreesOfFreedomError(
@@ -213,7 +216,7 @@ class ChowTest(WhitenessTest):
             raise OptionError(
                 f"{label} is the last observation, so no break can follow it. Give an earlier date."
             )
-        df = _degrees(regression, stop, self._forecast, label)
+        df = _degrees(regression, stop, self._forecast, self._system, label)
         p = len(record.names)
         if self._system:
             check_several_equations(record, self.method)
