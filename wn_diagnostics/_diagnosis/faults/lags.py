@@ -61,8 +61,9 @@ def autoregressive_part(view: View) -> Array:
 def _lies_between_series(context: Context) -> bool:
     """Whether a panel's serial correlation is spread over many pairs of different series.
 
-    That is so if the default test found many weak correlations, and no fit's own next lag is worth
-    its penalty.
+    That is so if the default test found many weak correlations, and adding a lag to any one fit
+    would raise its log likelihood by less than the BIC penalty plus a penalty for the search over
+    series and lags.
     """
     residuals = context.residuals
     result = context.results("lags")[0]

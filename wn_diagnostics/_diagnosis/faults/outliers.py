@@ -111,8 +111,9 @@ def _isolated(size: Array, is_skewed: bool, cut: float) -> float:
     local = size / np.where(around > LARGE_SIZE, around / USUAL_SIZE, 1)
     if not (local > cut).any():
         return 1.0
-    # The other values are not divided by the local scale, so that volatility clustering counts as
-    # heavy tails.
+    # Only the suspected outliers are divided by the local scale. The remaining values keep their
+    # size, up to `cut`, so volatility clustering makes their tail heavier and an outlier less
+    # surprising.
     judged = np.where(local > cut, local, np.minimum(size, cut))[observed]
     # A symmetric t distribution says nothing about a skewed tail.
     return (

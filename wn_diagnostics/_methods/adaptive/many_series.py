@@ -48,7 +48,11 @@ def has_many_series(residuals: Residuals) -> bool:
 
 
 class _FastBootstrap:
-    """Computes the observed statistic, and any range of its approximate replications."""
+    """The approximate bootstrap of the adaptive test for many series.
+
+    `observe` computes the sample's statistic. `draw` computes the replications numbered from
+    `start` to `stop`, so that they can be generated in batches.
+    """
 
     def __init__(self, source: DrawSource, seed: int, runner: Runner) -> None:
         self._seed = seed
