@@ -35,7 +35,8 @@ def named(models: Any, caller: str) -> dict[str, Any]:
 def _data(residuals: Residuals) -> Array | None:
     """Return all the values to which the model, or the models of a panel, were fitted."""
     models = residuals.model.members.values() or [residuals.model]
-    series = [np.ravel(model.endog) for model in models if model.endog is not None]
+    # A system is flattened series by series, so that it matches a panel of the same series.
+    series = [np.ravel(model.endog, order="F") for model in models if model.endog is not None]
     return np.concatenate(series).astype(float) if len(series) == len(models) else None
 
 

@@ -31,6 +31,7 @@ from . import description
 from .components import describe_components
 from .kalman import DIFFUSE, MAX_REFIT_WORK, Filtered, Refilter
 from .reestimation import estimates_to_test
+from .specification import trend_argument, trend_powers
 from .varmax import describe_varmax, least_squares_refit
 
 # With fewer observations after the presample, not even lag 1 can be tested.
@@ -284,9 +285,9 @@ def _described(model: Any) -> dict[str, Any]:
     plain = hasattr(model, "_spec_arima")
     trend = (model._spec_arima if plain else model).trend
     orders = {name: _plain(getattr(model, name)) for name in ("order", "seasonal_order")}
-    spec = {"trend": trend if isinstance(trend, str) else "n", **orders}
-    if plain and not isinstance(trend, str):
-        spec["trend"] = "c" if model._spec_arima.k_trend else "n"
+    if not isinstance(trend, str):
+        trend = trend_argument(trend_powers(trend))
+    spec = {"trend": trend, **orders}
     return {"family": "ARIMA" if plain else "SARIMAX", "spec": spec}
 
 
