@@ -40,7 +40,10 @@ def _normal_scores(sample: Sample) -> Array:
 
 
 def _nan_where_failed(statistic: Array, normals: Array) -> Array:
-    """Set the statistic to NaN where the re-estimation failed, which a count would not reveal."""
+    """Set the statistic to NaN for the bootstrap replications whose re-estimation failed.
+
+    Their normal scores are NaN, but a statistic that is based on counts would still be finite.
+    """
     return np.where(np.isfinite(normals[..., 0]), statistic, np.nan)
 
 
