@@ -186,7 +186,7 @@ def _season(x: Array, lag: int) -> int:
     def total(k: int) -> float:
         return float(np.einsum("ij,ij->", x[k:], x[:-k]))
 
-    candidates = np.arange(1, lag + 1)
+    candidates = np.arange(1, lag)
     strongest = total(lag)
     for divisor in candidates[lag % candidates == 0]:
         if total(divisor) * strongest >= NEARLY_AS_STRONG * strongest**2:

@@ -313,8 +313,6 @@ def _bootstrap_outcome(job: Job, draws: Array, signif: float) -> Outcome:
 def _allowance(horizons: Array) -> str:
     if horizons.min() < horizons.max():
         return "Each horizon's errors are tested from the first lag at which they do not overlap."
-    if horizons[0] == 1:
-        return "These errors do not overlap, so they are tested from lag 1."
     return (
         f"Forecast errors fewer than {horizons[0]} periods apart overlap, so those lags may be "
         "autocorrelated and are not tested."
