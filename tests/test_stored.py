@@ -88,6 +88,15 @@ def test_format_4_still_opens():
     assert stored["days"].words == "add 6 contrasts for the days of the week"
 
 
+def test_format_5_still_opens():
+    stored = pickle.loads((Path(__file__).parent / "data" / "format_5.pickle").read_bytes())
+    report = stored["report"]
+    assert report.seed == stored["retest"].seed == 7 and "after 1898" in str(report)
+    assert report.advice.apply(nile_fit()).model.formula == "volume ~ 1 + after_1898"
+    assert "without them" in stored["retest"].describe()
+    assert stored["table"].to_frame().loc[0, "asymptotic_pvalue"] < 0.001
+
+
 def test_a_newer_format_is_refused(noise):
     result = test_whiteness(noise, "hosking")
     with pytest.raises(pickle.UnpicklingError, match="Upgrade"):
