@@ -38,6 +38,7 @@ LEAST_SQUARES = {
 REWORDED = {
     "these rows": "this sample",
     "rows": "observations",
+    "weights from": "weights inverse to an error variance estimated from",
     "let the trend bend": "add a quadratic trend",
 }
 

@@ -237,7 +237,7 @@ class Report(Stored, Printable):
             "If a check runs several tests, the smallest p-value is shown, Bonferroni-adjusted."
         ]
         own = "* This package's own test. " if any(map(_is_own, tested)) else ""
-        legend.append(f'{own}To cite a test, see report["serial"].result.describe().')
+        legend.append(f'{own}To cite a test: wn.diagnose(fit)["serial"].result.describe()')
         last = []
         if untested := [in_sentence(s.name) for s in self.sections if s not in tested]:
             last.append(f"Not applicable: {', '.join(untested)}.")

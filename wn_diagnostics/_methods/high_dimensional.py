@@ -362,7 +362,7 @@ class L2Test(WhitenessTest):
         by_signs = n < min(p * p, LONGEST_FORM) and not self._scaled
         of_signs = partial(l2_of_signs, nlags=nlags) if by_signs else None
         return Plan(
-            "HDTSA L2 white noise test",
+            "Test of the sum of squared autocovariances",
             Null.NO_CORRELATION,
             partial(l2, nlags=nlags, scaled=self._scaled),
             rules.SELF_NORMALIZED,

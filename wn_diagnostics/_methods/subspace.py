@@ -184,12 +184,13 @@ class SubspaceTest(WhitenessTest):
             return WeightedChiSquare(weights, by_lag)
 
         beta = self._kind == "beta"
+        form = "regression coefficients" if beta else "canonical correlations"
         width = p * sum(blocks)
         tighter = rules.few_rows(
             lambda e: beta and e.p > 1 and e.p**2 * e.nlags**1.5 > BETA_REACH * e.n
         )
         return Plan(
-            f"García-Hiernaux subspace portmanteau test ({self._kind})",
+            f"García-Hiernaux subspace portmanteau test ({form})",
             Null.NO_CORRELATION,
             partial(subspace, nlags, weights, (self._past, self._future), period, self._kind),
             (tighter, *BLOCK_MATRICES),

@@ -370,7 +370,8 @@ class WeightByRegressor(Change):
 
     @property
     def words(self) -> str:
-        return f"use weighted least squares, with weights from {self.variable.name}"
+        variance = f"an error variance estimated from {self.variable.name}"
+        return f"use weighted least squares, with weights inverse to {variance}"
 
 
 @dataclass(frozen=True)

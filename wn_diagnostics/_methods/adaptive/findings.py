@@ -25,11 +25,12 @@ WORDS = {
     "far": "a series' own long lags",
     "cycle": "a regular cycle",
 }
-PART_LABELS = {
+PART_LABELS: dict[str, str | None] = {
     "own": "own autocorrelations (own)",
     "factor": "first principal component (factor)",
     "sparse": "largest cross-correlation (sparse)",
-    "middle": "a few large cross-correlations (middle; not in the test)",
+    # This pattern has no weight in the test, so only `details` reports it.
+    "middle": None,
     "dense": "all cross-correlations (dense)",
     "ranks": "largest rank correlation (ranks)",
     "far": "autocorrelations at long lags (far)",

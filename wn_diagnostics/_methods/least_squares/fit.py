@@ -148,7 +148,7 @@ def _why_not(residuals: Residuals) -> str:
             f"{kinds} An array or DataFrame has no regressors or fitted values: fit the "
             "regression, and pass the fit."
         )
-    return f"{kinds} These residuals of {model.label} come from another estimator."
+    return f"{kinds} This model ({model.label}) was fitted by another estimator."
 
 
 def _in_span(x: Array, basis: Array, size: float) -> bool:

@@ -47,7 +47,8 @@ def record_rows(outcome: Outcome, residuals: Residuals, positions: Array, change
     outcome.arrays["position"] = int(positions[strongest])
     if change:
         text = (
-            f"The most likely {change} is in {residuals.names[strongest]}, after {rows[strongest]}."
+            f"If there is a {change}, it is most likely in {residuals.names[strongest]}, after "
+            f"{rows[strongest]}."
         )
         outcome.notes.append(Note(text, "detail"))
     return strongest

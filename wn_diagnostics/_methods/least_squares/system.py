@@ -144,7 +144,7 @@ def sup_lm_plan(residuals: Residuals, regression: Equations, stops: Array) -> Pl
     def finish(outcome: Outcome) -> None:
         label = "LM statistic of a break"
         record_joint_path(outcome, residuals, stops - 1, path(), label, "all equations")
-        text = f"The most likely break is after {outcome.details['row']}."
+        text = f"If there is a break, it is most likely after {outcome.details['row']}."
         outcome.notes.append(Note(text, "detail"))
 
     uneven = rules.Rule(

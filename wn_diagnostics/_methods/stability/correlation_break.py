@@ -115,9 +115,9 @@ def _name_the_pair(outcome: Outcome, residuals: Residuals, series: int | None) -
         "after": float(after[i, j]),
     }
     text = (
-        f"The most likely break is after {label_text(residuals.index[stop - 1])}. The correlation "
-        f"of the residuals of {residuals.names[i]} and {residuals.names[j]} changes most there, "
-        f"from {before[i, j]:.2f} to {after[i, j]:.2f}."
+        f"If there is a break, it is most likely after {label_text(residuals.index[stop - 1])}. "
+        f"The correlation of the residuals of {residuals.names[i]} and {residuals.names[j]} "
+        f"changes most there, from {before[i, j]:.2f} to {after[i, j]:.2f}."
     )
     outcome.notes.append(Note(text, "detail"))
 
