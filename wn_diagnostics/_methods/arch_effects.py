@@ -65,7 +65,10 @@ def mcleod_li(sample: Sample, nlags: int) -> Array:
 
 
 def _explained(products: Array, nlags: int) -> Array:
-    """(n - k) times the multivariate R-squared of `products` on k of their lags, for each k."""
+    """The LM statistics of regressions of `products` on their first k lags, for k = 1 to nlags.
+
+    Each is n - k times the sum of the R-squared of the whitened equations.
+    """
     n, v = products.shape[-2:]
     # Whitening changes no R-squared, and keeps the cross-products well conditioned.
     products = orthonormalize(centre(products))

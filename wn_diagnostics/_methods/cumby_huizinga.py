@@ -15,7 +15,8 @@ from .._utility.citations import cites
 from .adaptive.multistep import MovingAverageDraws, check_overlap, few_non_overlapping, rows_needed
 from .base import WhitenessTest
 
-# The default number of lags is small, because their covariance matrix is estimated imprecisely.
+# The default number of lags is small, because the covariance matrix of the autocorrelations is
+# estimated imprecisely.
 USUAL_LAGS = 4
 # The chi-square approximation needs this many observations per lag and per step of the horizon.
 # With fewer, the test over-rejects for overlapping errors and under-rejects otherwise.
@@ -37,7 +38,9 @@ def _truncated_covariance(products: Array, horizon: int) -> Array:
 
 
 def _bartlett_covariance(x: Array, horizon: int, nlags: int) -> Array:
-    """The same covariance by Bartlett's formula for a moving average of independent shocks.
+    """The covariance of the summed products, by Bartlett's formula for a moving average.
+
+    The formula assumes that the shocks are independent.
 
     Unlike the truncated estimate, it is always positive semidefinite.
     """

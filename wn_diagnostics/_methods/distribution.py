@@ -24,7 +24,8 @@ FEWEST_EXPECTED = 5
 FEW_BINS = 10
 # The minimum number of observations.
 FEWEST_ROWS = 5
-# Ties are broken by this relative change, which exceeds the tolerance `draws.TIE`.
+# The value at risk test multiplies each bootstrap statistic by 1 plus or minus this number, to
+# break ties with the observed one. It exceeds `draws.TIE`, within which statistics count as equal.
 TIE_BREAK = 1e-4
 
 ESTIMATED = rules.Rule(

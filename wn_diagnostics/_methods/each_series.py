@@ -31,7 +31,8 @@ WEIGHTED_LAGS = 10
 LAGS_PER_COEFFICIENT = 5
 # A lower bound for sums of squares that does not underflow in single precision.
 SMALLEST_SUM = 1e-30
-# Escanciano and Lobato's q: a term above q log n switches from the BIC's penalty to the AIC's.
+# The constant q of Escanciano and Lobato's automatic test. The lag is selected by BIC, unless some
+# lag's squared t ratio exceeds q log n, in which case it is selected by AIC.
 AIC_SWITCH = 2.4
 # A correlation matrix with a smaller eigenvalue cannot be inverted reliably.
 LEAST_EIGENVALUE = 1e-10

@@ -26,7 +26,11 @@ from .least_squares.paths import strongest_first
 
 
 def _violations(normal_scores: Array, level: float) -> Array:
-    """The cumulative violations less their mean under the null, (..., n, p)."""
+    """The cumulative violations less their mean under the null, shape (..., n, p).
+
+    With u the probability integral transform of a residual, its cumulative violation is
+    1 - u / level if u is below `level`, and 0 otherwise.
+    """
     return np.maximum(1 - special.ndtr(normal_scores) / level, 0) - level / 2
 
 

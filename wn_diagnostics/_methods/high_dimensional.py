@@ -51,7 +51,8 @@ def _count_components(residuals: Residuals) -> int:
 def rank_max(sample: Sample, nlags: int, components: int) -> Array:
     n = sample.values.shape[-2]
     centred = centre(sample.values)
-    # Projecting keeps equal observations equal, which the left singular vectors do not.
+    # The components are computed from the loadings, so that equal observations stay tied. In the
+    # left singular vectors, rounding error would break those ties.
     loadings = np.linalg.svd(centred, full_matrices=False)[2][..., :components, :]
     principal = ranks(centred @ transpose(loadings), axis=-2) - (n + 1) / 2
     # Ties lower the variance of the ranks.
@@ -103,7 +104,11 @@ def _circular_products(x: Array, nlags: int) -> Array:
 
 
 def _l2_ratio(norms: Array, squared_lengths: Array) -> Array:
-    """The L2 statistic, from the squared norm at each lag and that of each observation."""
+    """The L2 statistic for each number of lags.
+
+    `norms` are the squared Frobenius norms of the cross-product matrices from lag 0 on, and
+    `squared_lengths` are the squared Euclidean norms of the observations.
+    """
     terms = norms - _circular_products(squared_lengths, norms.shape[-1] - 1)
     return (
         (squared_lengths.shape[-1] - 1)
@@ -132,7 +137,10 @@ def _flipped_squared_norms(x: Array, signs: Array, nlags: int) -> Array:
 
 
 def l2_of_signs(values: Array, sample: Sample, nlags: int) -> Array:
-    """`l2` of the wild bootstrap samples that these signs define, without building the samples."""
+    """The L2 statistics of wild bootstrap samples, computed without building those samples.
+
+    `values` are the residuals, and `sample` holds only the random signs of each replication.
+    """
     signs = sample.values[..., 0]
     x = (values / np.abs(values).max()).astype(signs.dtype)
     n = len(x)
@@ -149,7 +157,7 @@ def frobenius(sample: Sample, nlags: int) -> Array:
     """The statistic Z, in the notation of `FrobeniusTest`."""
     x = centre(sample.values)
     n, p = x.shape[-2:]
-    # This scale makes s1 = 1.
+    # Rescale so that the average variance of the series, s1 in `FrobeniusTest`, is 1.
     x /= np.sqrt(sum_squares(x) / (n * p))[..., None, None]
     terms = _circular_squared_norms(x, nlags) / n**2
     s2 = terms[..., :1] / p

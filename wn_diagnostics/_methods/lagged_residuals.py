@@ -30,8 +30,8 @@ from .least_squares.fit import COV_TYPES, robust_inflation
 from .ties import SELDOM_CHANGES
 
 # The bias of the chi-square form, in standard deviations, is about p * sqrt(lags / 2) times the
-# coefficients per equation, divided by n. At 0.35, a 5% test rejects a correct VAR(4) of three
-# series 11% of the time.
+# coefficients per equation, divided by n. The test warns if the bias exceeds this value. At a bias
+# of 0.35, a 5% test rejects a correct VAR(4) of three series 11% of the time.
 CHI_SQUARE_REACH = 0.25
 # The F form has the correct size for up to FEW_SERIES series. With more series, the number of
 # regressors must stay below F_REACH times the number of observations.
@@ -40,7 +40,8 @@ F_REACH = 0.5
 # The chi-square forms make no correction for the number of regressors. For a system this rule
 # counts only the exogenous ones, because the rules below cover its lags.
 ALL_REGRESSORS = rules.many_regressors(lambda e: e.coefs_per_equation if e.p == 1 else e.n_exog)
-# Each form has its own null distribution, and therefore its own warning rules.
+# The chi-square, F and robust forms of the LM test have different null distributions, and therefore
+# different warning rules.
 RULES = {
     "chi2": (
         rules.few_rows(

@@ -57,7 +57,11 @@ Rotation = Callable[[Array], Array]
 def _t_ratios(
     x: Array, observed: Array | None, studentize: bool, lag: int, rows: slice | Array
 ) -> Array:
-    """The t ratios of standardized x at one lag: sqrt(n) times the correlations, or studentized."""
+    """The t ratios of the series in `rows` with every series at one lag, for standardized x.
+
+    They are sqrt(n) times the correlations. With `studentize`, each is instead divided by the
+    sample standard deviation of its own products.
+    """
     n = x.shape[-2]
     total = cross(x[..., rows], x, lag)
     if studentize:

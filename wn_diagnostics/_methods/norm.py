@@ -81,7 +81,8 @@ def _correlations(norms: Array, observed: Array | None, nlags: int, rank: bool) 
     norms = varying(norms[..., None], CONSTANT_TOLERANCE)[..., 0]
     if rank:
         if complete is not None:
-            # Give those observations the lowest ranks, so that the other ranks are consecutive.
+            # Give the incomplete observations the lowest ranks, so that the ranks of the complete
+            # ones are consecutive.
             norms = np.where(complete[:, 0], norms, -1)
         norms = ranks(norms, axis=-1)
     return autocorrelations(norms[..., None], nlags, complete)[..., 0]

@@ -100,7 +100,11 @@ def _plan(name: str, parts: Parts, residuals: Residuals, *own: rules.Rule) -> Pl
 
 
 def _plan_per_series(name: str, parts: Parts, residuals: Residuals, rows_for_one: int) -> Plan:
-    """`rows_for_one` observations are enough for the chi-square of a single series."""
+    """The plan that tests the normality of each series separately.
+
+    `rows_for_one` is the sample size from which the chi-square approximation is accurate for a
+    single series.
+    """
 
     def finish(outcome: Outcome) -> None:
         skewness, kurtosis = _moments(standardize(residuals.values))

@@ -35,7 +35,11 @@ def _top(values: Array, count: int) -> Array:
 
 
 class PairSearch:
-    """Keeps the MAX_PAIRS strongest pairs seen so far, and each series' greatest strength."""
+    """Keeps the MAX_PAIRS most significant pairs seen so far.
+
+    The "strength" of a pair is its absolute t ratio, or an increasing function of that. For each
+    series, `involvement` holds the greatest strength of any pair that includes the series.
+    """
 
     def __init__(self, p: int) -> None:
         self.involvement = np.zeros(p)

@@ -1,6 +1,7 @@
-"""The normality test of each series that `diagnose` reports, and a note if others disagree.
+"""The normality test that `diagnose` applies to each series.
 
-The test is that of Shapiro and Wilk (1965), or D'Agostino and Pearson's in a long sample.
+The test is that of Shapiro and Wilk (1965), or D'Agostino and Pearson's in a long sample. The
+module also writes the note for another normality test that reaches the opposite conclusion.
 """
 
 from typing import NamedTuple

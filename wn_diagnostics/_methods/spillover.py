@@ -1,4 +1,8 @@
-"""Hafner and Herwartz's test that no series' shocks move the variance of another."""
+"""Hafner and Herwartz's test that no series' shocks affect the variance of another series.
+
+The series whose variance is explained is called the receiver. A series whose lagged squared error
+and lagged variance are the explanatory variables is called a sender.
+"""
 
 from functools import partial
 from typing import Any
@@ -19,7 +23,8 @@ from .least_squares.paths import strongest_first
 from .stability.correlation import ROWS_PER_SERIES
 from .volatility import GRADIENT_TOLERANCE
 
-# The most series whose terms share one regression. A single sender would be lost among more.
+# Up to this many series, all senders can be tested in one regression. With more, a joint test would
+# have little power against a spillover from a single sender.
 MOST_JOINT_SERIES = 10
 
 
@@ -40,11 +45,14 @@ def _explained(gram: Array, products: Array) -> Array:
 
 
 def _own_basis(gradient: Array) -> Array:
-    """A (..., p, n, columns) basis of each receiver's derivatives, with a constant if they lack it.
+    """An orthonormal basis of the derivatives of each receiver's log variance.
+
+    The shape is (..., p, n, columns). A constant is added if the derivatives do not span one.
 
     A GARCH's derivatives span the constant, apart from the start of the sample. An EWMA has no
     parameter for the level of its variance, so its squared standardized residuals need not average
-    one. Without a constant the senders' terms, which are all positive, would explain that gap.
+    one. Without a constant, the senders' terms, which are all positive, would pick up the
+    difference of that average from one, and the test would mistake it for a spillover.
     """
     basis = column_basis(gradient, GRADIENT_TOLERANCE)
     n = basis.shape[-2]
@@ -57,7 +65,10 @@ def _own_basis(gradient: Array) -> Array:
 
 
 def by_sender(sample: Sample, variances: Array, joint: bool) -> Array:
-    """The (..., receivers, senders) statistics; if `joint`, one column for all senders together.
+    """The statistic for a spillover to each series from each other series.
+
+    The shape is (..., receivers, senders). If `joint`, the last axis has a single entry, which
+    tests all senders together.
 
     `variances` are the fitted ones, for replications that do not re-estimate the model.
     """
@@ -210,7 +221,8 @@ class SpilloverTest(WhitenessTest):
                 return ChiSquare(np.full((1, 1), 2 * (p - 1)))
             return LargestChiSquare(np.full((1, 1), 2), p - 1)
 
-        # Squared errors are skewed on both sides of the regression, which thickens the far tail.
+        # The dependent variable and the regressors are both squared errors, and so are skewed. The
+        # statistic's far tail is therefore heavier than that of the chi-square distribution.
         many_terms = rules.Rule(
             lambda _: p > 2, "the chi-square test rejects too often with more than two series"
         )

@@ -39,7 +39,12 @@ def _blocks(nlags: int, past: int | None, future: int | None) -> tuple[int, int]
 
 
 def _lag_terms(z: Array, past: int, future: int, period: int, kind: str) -> Array:
-    """Each lag's term of the statistic: T* times the squared norm of the lag's average block."""
+    """Each lag's contribution to the statistic, shape (..., past + future - 1).
+
+    The matrix that relates future to past residuals consists of p by p blocks, each of which
+    belongs to one lag. A lag contributes the squared Frobenius norm of the average of its blocks,
+    times the number of observations in the regression.
+    """
     *stack, n, p = z.shape
     columns = n - (past + future - 1) * period
     hankel = side_by_side(

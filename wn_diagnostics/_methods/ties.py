@@ -18,7 +18,11 @@ from .._utility.notes import Note
 
 @dataclass(frozen=True)
 class _ExactFit(Estimator):
-    """Coefficients that fit the ties exactly have no estimation error, so nothing is refitted."""
+    """The estimator of residuals whose ties were restored. It re-estimates nothing.
+
+    Those residuals come from coefficients that fit the tied observations exactly, and so have no
+    estimation error for a bootstrap to reproduce.
+    """
 
     source: Residuals
 
@@ -49,7 +53,7 @@ def tied_series(residuals: Residuals) -> dict[str, Array]:
 
 
 def with_ties_restored(residuals: Residuals) -> Residuals:
-    """The same object, unless the estimation has broken the ties of some series."""
+    """Restore the ties that estimation has broken. If there are none, return `residuals` itself."""
     return with_ties(residuals, tied_series(residuals))
 
 
@@ -79,7 +83,10 @@ def has_restored_ties(residuals: Residuals) -> bool:
 
 
 def _has_broken_ties(values: Array) -> bool:
-    """Whether values without a model look like an autoregression's residuals with many ties."""
+    """Whether the values look like the residuals of an autoregression whose errors are often equal.
+
+    This check is for data that come without their model, so that the regressors are unknown.
+    """
     centred = values - densest_value(values)
     is_near = np.abs(centred) < values.std() / 2
     # The sum of the earlier values stands for the level of a series that was not differenced.
@@ -88,13 +95,17 @@ def _has_broken_ties(values: Array) -> bool:
     near = centred[is_near]
     if is_near.mean() < 1 / 2 or np.count_nonzero(near) <= design.shape[1]:
         return False
-    # Earlier values explain most of the differences between near-ties, and few of any others.
+    # If the nearly equal values are ties broken by estimation error, a regression on the earlier
+    # values explains most of their variance. Otherwise it explains little.
     return bool(np.var(partial_out(near[:, None], column_basis(design))) < np.var(near) / 2)
 
 
 @cached
 def _coarsened_series(residuals: Residuals) -> dict[str, Array]:
-    """The series that have near-ties but no regressors, in whole standard deviations."""
+    """The series that have near-ties but no known regressors, rounded so that those become ties.
+
+    Each value is rounded to a whole number of standard deviations from the series' mode.
+    """
     found: dict[str, Array] = {}
     if has_restored_ties(residuals) or tied_series(residuals):
         return found
@@ -108,7 +119,10 @@ def _coarsened_series(residuals: Residuals) -> dict[str, Array]:
 
 
 def series_without_near_ties(residuals: Residuals) -> dict[str, Array]:
-    """For the ranks of absolute residuals in `diagnose`, where a coarse scale is enough."""
+    """The series that have near-ties, with those made exact by re-estimation or else by rounding.
+
+    `diagnose` uses them to rank the absolute residuals, for which coarsely rounded values suffice.
+    """
     return tied_series(residuals) or _coarsened_series(residuals)
 
 
@@ -122,24 +136,28 @@ NEAR_TIES = (
     _NEAR_TIES,
     # No bootstrap can correct for near-ties either.
     _NEAR_TIES._replace(resampled=True),
-    # The limits of rank statistics are rough with so many ties, so "auto" resamples.
+    # With many ties, the asymptotic distribution of a rank statistic is a poor approximation, so
+    # calibration="auto" uses a bootstrap.
     LowPower(lambda e: has_restored_ties(e.record), "many residuals are tied"),
 )
-# The few nonzero errors make the products of residuals and lags heavy-tailed. In a VAR with one
-# such series, the asymptotic LM test rejects 9% of correct models at the 5% level.
+# If a series seldom changes, few of its errors are nonzero, so the products of its residuals with
+# their lags are heavy-tailed. In a VAR with one such series, the asymptotic LM test rejects 9% of
+# correct models at the 5% level.
 SELDOM_CHANGES = Rule(lambda e: e.p > 1 and bool(tied_series(e.record)), "a series seldom changes")
 
 
 def _seldom_moves_one_way(e: Evidence) -> bool:
     if e.record.model.coefs is None or not tied_series(e.record):
         return False
-    # Near a unit root, the estimation error hides the one-sidedness of the residuals themselves.
+    # Near a unit root, estimation error hides that the nonzero errors mostly have one sign. The
+    # check therefore uses the residuals with their ties restored.
     tied = Residuals(np.column_stack(list(tied_series(e.record).values())))
     return e.near_unit_root and PILED_UP.fires(Evidence(tied))
 
 
-# In an AR(2) of such a level, as of a minimum wage, the default test rejects 13% to 40% of correct
-# models at the 5% level, and permutation does not correct that. Its size is right for the changes.
+# Some series, such as a minimum wage, seldom change and mostly move in one direction. For an AR(2)
+# of their level, the default test rejects 13% to 40% of correct models at the 5% level, and
+# permutation does not correct that. For a model of their changes, the size is correct.
 ONE_WAY_STEPS = Rule(
     _seldom_moves_one_way,
     "a series in levels seldom changes, and mostly in one direction, which makes the test reject "

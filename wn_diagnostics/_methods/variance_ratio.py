@@ -24,9 +24,10 @@ from .stability.correlation import ROWS_PER_SERIES
 
 
 def default_horizons(nobs: int) -> tuple[int, ...]:
-    """2, 8, 32 and so on, up to twice the square root of the number of observations.
+    """The horizons 2, 8, 32 and so on, up to twice the square root of the sample size.
 
-    Closer horizons would be so correlated that Chow and Denning's bound loses power.
+    With more closely spaced horizons, the ratios would be so correlated that Chow and Denning's
+    bound on the p-value would lose power.
     """
     longest = max(min(isqrt(4 * nobs), nobs // 2), 2)
     return tuple(2**k for k in range(1, longest.bit_length(), 2))
@@ -56,8 +57,9 @@ def variance_ratio(sample: Sample, horizons: Sequence[int]) -> Array:
 def rests_on_few_values(errors: Array, horizons: Sequence[int], nobs: int) -> Array:
     """Which of the (horizons, p) standard errors are under half of those for i.i.d. data.
 
-    That happens if a few isolated values carry the variance. The overlapping sums underweight the
-    two ends of the sample, and that error of the ratio is then large beside its standard error.
+    A robust standard error is that small if a few isolated values account for most of the variance.
+    The variance ratio has a small error because its overlapping sums give less weight to the two
+    ends of the sample, and this error is then large relative to the standard error.
     """
     q = np.array(horizons)[:, None]
     usual = np.sqrt(2 * (2 * q - 1) * (q - 1) / (3 * q * nobs))
@@ -183,8 +185,9 @@ class VarianceRatioTest(WhitenessTest):
         horizons = self._horizons or default_horizons(n)
         what = f"'variance_ratio' at horizon {horizons[-1]}"
         check_rows(record, 2 * horizons[-1], what, "Use shorter horizons.")
-        # A ratio's skewness grows with sqrt(horizon / n), and harms most in the far tail that the
-        # adjustment for many series reaches.
+        # The skewness of a variance ratio grows with sqrt(horizon / n). It distorts the normal
+        # approximation most in the far tail, which the adjustment of the p-value for many series
+        # uses.
         far_tail_error = log(p) * sqrt(horizons[-1] / n)
         skewed = rules.Rule(
             lambda _: horizons[-1] > 4 * isqrt(n) or far_tail_error > rules.TOLERATED_BIAS,

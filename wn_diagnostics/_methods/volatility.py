@@ -118,8 +118,8 @@ def sign_bias(
         gradient = np.where(of_variance, gradient[..., 1:, :most], 0)
 
     squares = _centred_squares(z[..., 1:, :], rank)
-    # If all negative shocks are tied, their sign and their size are the same regressor. Keeping
-    # the degrees of freedom then makes the test conservative.
+    # If all negative shocks are equal, the dummy for a negative shock is collinear with the shock's
+    # value. The degrees of freedom are not reduced for that, so the test is then conservative.
     r_squared = transpose(_explained_shares(squares, regressors, gradient, tied)[..., -1:])
     if form == "chi2":
         return rows * r_squared

@@ -20,7 +20,10 @@ def covariance(x: Array) -> Array:
 
 
 def _solver(correlation: Array) -> Any:
-    """A linear program in the positive and negative parts of b, without costs or bounds yet."""
+    """Set up the linear program of `_Programs`, whose caller fills in the costs and the bounds.
+
+    The variables are the positive and negative parts of b, one column of the precision matrix.
+    """
     import highspy
 
     p = len(correlation)
@@ -44,8 +47,9 @@ def _solver(correlation: Array) -> Any:
 class _Programs:
     """Solves min |b|_1 subject to |S b - e_j| <= lambda, for columns j and every lambda.
 
-    The solver's tolerances are absolute, so each program is posed in the correlation matrix,
-    with the series' units moved into its costs and bounds.
+    S is the covariance matrix, e_j the j-th unit vector, and b the estimate of column j of the
+    precision matrix. The solver's tolerances are absolute, so each program is written in terms of
+    the correlation matrix, with the series' units moved into its costs and bounds.
     """
 
     cov: Array
@@ -103,7 +107,10 @@ def regularized(x: Array) -> Array:
 
 
 def _gaussian_loss(precision: Array, cov: Array, sd: Array) -> float:
-    """tr(cov precision) - log det(precision); infinite unless that is positive definite."""
+    """The loss tr(cov precision) - log det(precision).
+
+    It is infinite unless `precision` is positive definite.
+    """
     precision = np.nan_to_num(precision)
     # Standardize first, so that differences in units cannot hide a small eigenvalue.
     values = np.linalg.eigvalsh(precision * np.outer(sd, sd))

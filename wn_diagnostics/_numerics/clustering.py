@@ -20,7 +20,7 @@ ROUNDING_SHARE = 1e-12
 
 
 def _persistence_z(size: Array) -> float:
-    """The z statistic for the correlation of `size` with the moving average of its past values."""
+    """The z statistic for the correlation of absolute residuals (`size`) with their recent mean."""
     n = len(size)
     window = min(WINDOW, max(1, n // FEWEST_WINDOWS))
     size = size - size.sum(0) / n
@@ -32,7 +32,10 @@ def _persistence_z(size: Array) -> float:
 
 
 def clustering(x: Array) -> tuple[float, float]:
-    """The z statistics for volatility clustering that is common to the series, and in each one."""
+    """Two z statistics for volatility clustering.
+
+    The first tests the volatility common to all series, and the second each series' own, pooled.
+    """
     size = np.abs(x, dtype=np.float32)
     np.minimum(size, CLIP_AT_MEANS * size.sum(0) / len(size), out=size)
     own = _persistence_z(size)

@@ -24,6 +24,8 @@ WORTHWHILE_SHARE = 0.85
 def _cost(size: int, m: int, p: int, nlags: int) -> float:
     """The time for one replication and one pair of series, in units of one multiplication.
 
+    `size` is the length of the transform, m the number of observations and p that of the series.
+
     The estimate is rough. It only selects the algorithm, and does not affect the sums.
     """
     blocks = ceil(m / (size - nlags + 1))
@@ -132,13 +134,17 @@ class Spectra:
         return tiles
 
     def largest(self, multipliers: Array) -> Array:
-        """The largest absolute sum for each row of multipliers and each lag."""
+        """The largest absolute sum of weighted lagged products over all pairs of series.
+
+        Each row of `multipliers` holds the weights of one bootstrap replication. The result has the
+        shape (replications, lags).
+        """
         nlags, size = self.inverse.shape
         step, count, p = self.lagged.shape
         weighted = np.empty_like(self.lagged)
         spectrum = np.empty((size // 2, 2 * count, p), np.float32)
-        # The views are created in advance, because Python code in the loop blocks the other
-        # threads.
+        # The array views are created before the loop, because Python code inside it would hold the
+        # global interpreter lock and block the other threads.
         tiles = self._tiles(spectrum)
         extremes = np.empty((len(tiles), 2, nlags), np.float32)
         largest = np.empty((len(multipliers), nlags), np.float32)

@@ -13,9 +13,10 @@ from .linalg import TINY, Array
 SMALLEST_ANGLE = 1e-10
 SMALLEST_VARIANCE = 1e-12
 SMALLEST_BANDWIDTH = 1e-3
-# Andrews' rule has a pole at an autocorrelation of 1.
+# Autocorrelations are capped at this value, because Andrews' bandwidth is infinite at 1.
 LARGEST_AUTOCORRELATION = 0.999
-# The size of a block of replications, in complex numbers and in pairs of replications. Each block
+# Multipliers are generated in blocks, and one complex series gives a pair of replications. A block
+# has about NUMBERS_PER_BLOCK complex numbers, and at most MOST_PAIRS_PER_BLOCK pairs. Each block
 # has its own seed, so changing either constant changes every seeded result.
 NUMBERS_PER_BLOCK = 2**16
 MOST_PAIRS_PER_BLOCK = 32

@@ -84,14 +84,18 @@ def pair_counts(observed: Array, lag: int, rows: slice | Array = slice(None)) ->
 
 
 def gap_weights(observed: Array, lag: int, rows: slice | Array = slice(None)) -> Array:
-    """Factors that give each sum over the available pairs the variance of a complete one."""
+    """Scale factors for sums of lagged products that skip missing values.
+
+    They give each sum the variance that it would have in a complete sample.
+    """
     return np.sqrt((len(observed) - lag) / np.maximum(pair_counts(observed, lag, rows), 1))
 
 
 def squared_norms_by_lag(z: Array, lags: Sequence[int]) -> Array:
     """The squared Frobenius norm of the cross-products at each lag, shape (..., lags)."""
     n, p = z.shape[-2:]
-    # Costs are in multiplications per observation. An elementwise one costs about 16 in BLAS.
+    # Choose between the n by n and the p by p products by their cost per observation. An
+    # elementwise multiplication takes about as long as 16 multiplications within a matrix product.
     cost_by_rows = n * (p + 16 * len(lags))
     cost_by_columns = 2 * p * p * len(lags)
     consecutive = lags[-1] == len(lags)
@@ -109,12 +113,13 @@ def squared_norms_by_lag(z: Array, lags: Sequence[int]) -> Array:
 
 
 def portmanteau_terms(x: Array, nlags: int, observed: Array | None = None) -> Array:
-    """tr(C_k' C_0^-1 C_k C_0^-1) for k = 1 to nlags."""
+    """The terms tr(C_k' C_0^-1 C_k C_0^-1) for k = 1 to nlags; C_k is the lag-k autocovariance."""
     lags = range(1, nlags + 1)
     x = centre(x, observed)
     if observed is None:
         return squared_norms_by_lag(orthonormalize(x), lags)
-    # Whitening the series would mix missing and observed values, so the matrices are whitened.
+    # Whitening the series would mix missing and observed values, so the cross-product matrices are
+    # whitened instead.
     share = np.sqrt(observed.mean(0))
     w = whitener(transpose(x) @ x) * share[:, None]
     terms = [

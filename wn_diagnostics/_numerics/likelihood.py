@@ -45,7 +45,10 @@ def _quadratic_form(vector: Array, matrix: Array) -> Array:
 
 
 def autoregression_ratio(x: Array, order: int) -> Array:
-    """Twice the exact log likelihood ratio of a Gaussian autoregression with a mean."""
+    """The likelihood ratio statistic of i.i.d. N(0, 1) against a Gaussian autoregression.
+
+    The autoregression has a free mean and variance, and its likelihood is the exact one.
+    """
     n = x.shape[-1]
     stack = x.shape[:-1]
     size = order + 1
@@ -76,7 +79,9 @@ def autoregression_ratio(x: Array, order: int) -> Array:
 
 
 def censored_ratio(x: Array, cut: float) -> Array:
-    """Twice the log likelihood ratio of any normal, with the values above `cut` censored.
+    """The likelihood ratio statistic of N(0, 1) against a normal with free mean and variance.
+
+    The values above `cut` are censored: only their number enters the likelihood.
 
     The parameters are d = mean / sd and t = 1 / sd. The likelihood is concave in them (Olsen,
     1978), so Newton's method is safe.

@@ -12,7 +12,8 @@ from scipy.linalg import get_lapack_funcs, lapack
 TINY = 1e-300
 # From this width on, LAPACK's triangular inverse on each matrix beats numpy's on the stack.
 WIDE_MATRIX = 24
-# A rank tolerance at least this large can be squared and still exceed double-precision rounding.
+# From this rank tolerance on, `column_basis` may work from the cross-product matrix. That squares
+# the singular values, so the squared tolerance must exceed double-precision rounding error.
 COARSE_TOLERANCE = 1e-6
 # A range or an eigenvalue below this share of the largest value is rounding error.
 ROUNDING = 1e-14
@@ -108,9 +109,12 @@ def whitener(gram: Array) -> Array:
 
 
 def coordinates(gram: Array, p: int) -> Array:
-    """(..., p, k) coordinates of y in the Q of x = QR, from the cross-products of [x, y].
+    """The coefficients of y on the orthonormalized columns of x, shape (..., p, k).
 
-    They are the last rows of the Cholesky factor, so no triangular solve is needed.
+    `gram` is the cross-product matrix of [x, y], where x has k columns and y has p.
+
+    The coefficients are the last rows of the Cholesky factor of `gram`, so no triangular system
+    needs to be solved.
     """
     last = np.arange(gram.shape[-1] - p, gram.shape[-1])
     squares = gram[..., last, last]
@@ -137,7 +141,8 @@ def orthonormalize(x: Array) -> Array:
     gram = transpose(x) @ x
     matrix = whitener(gram)
     q = transform(x, matrix)
-    # Cholesky QR loses the square of the condition number; a second pass restores it.
+    # The rounding error of this method (Cholesky QR) grows with the square of the condition number.
+    # If that error could be large, orthonormalizing a second time removes it.
     growth = np.abs(matrix * np.sqrt(np.einsum("...ii->...i", gram))[..., None]).max()
     if growth**2 * np.finfo(x.dtype).eps > (1e-4 if x.dtype == np.float32 else 1e-12):
         q = transform(q, whitener(transpose(q) @ q))
@@ -179,7 +184,8 @@ def canonical_basis(basis: Array) -> Array:
     """
     if basis.shape[-1] == 0:
         return basis
-    # Pseudo-random vectors are in general position. The seed is one that no user's data share.
+    # The projections of pseudo-random vectors are almost surely linearly independent. The seed is
+    # unusual, so that the vectors cannot coincide with data that a user has simulated.
     fixed = np.random.default_rng(list(b"canonical basis")).standard_normal(basis.shape)
     rotation, triangle = np.linalg.qr(basis.T @ fixed)
     return transform(basis, rotation * np.sign(np.diag(triangle)))
@@ -201,9 +207,12 @@ def strong_directions(x: Array, tolerance: float) -> Array:
 
 
 def strong_coordinates(x: Array, y: Array, tolerance: float) -> Array:
-    """y in an orthonormal basis of the `strong_directions` of a stack x, which is never formed.
+    """The coefficients of y on an orthonormal basis of the columns of x, for a stack x.
 
-    For many columns, a Cholesky factor with pivots is several times quicker than eigenvectors.
+    Collinear directions are dropped, as in `strong_directions`.
+
+    With many columns the basis is never formed: a pivoted Cholesky factor gives the coefficients
+    several times faster than eigenvectors do.
     """
     if not WIDE_MATRIX <= x.shape[-1] <= x.shape[-2]:
         return transpose(strong_directions(x, tolerance)) @ y

@@ -20,7 +20,7 @@ def companion(coefs: Array) -> Array:
 
 
 def spectral_radius(coefs: Array) -> float:
-    """The largest modulus among the roots; 0 without lags."""
+    """The largest modulus of an eigenvalue of the companion matrix; 0 if there are no lags."""
     if not len(coefs):
         return 0.0
     roots = np.linalg.eigvals(companion(coefs))
@@ -51,7 +51,11 @@ class Recursion:
         self._from_input = paths[size:, size:]
 
     def __call__(self, start: Array, inputs: Array) -> Array:
-        """The q values in `start`, then the n simulated ones, for `inputs` (draws, n, p)."""
+        """Simulate the series from the q presample values `start` and the innovations `inputs`.
+
+        `inputs` has the shape (replications, n, p). The result has the shape
+        (replications, q + n, p), and begins with the presample values.
+        """
         draws, n, p = inputs.shape
         size, width = self._from_past.shape
         blocks = ceil(n / self._steps)

@@ -40,8 +40,10 @@ def rank_rises(basis: Array) -> Array:
 def _scaled_errors(triangle: Array, target: Array, x: Array, y: Array) -> Array:
     """The recursive residuals of a block of observations, from the QR form of the preceding fit.
 
-    The block's prediction errors have the covariance matrix I + W'W. Whitening them by its
-    triangular root is equivalent to updating the fit one observation at a time.
+    `triangle` and `target` are R and Q'y from the QR decomposition of the earlier observations.
+    With W = (x R^-1)', the block's prediction errors have a covariance matrix proportional to
+    I + W'W. Whitening them by its triangular root is equivalent to updating the fit one observation
+    at a time.
     """
     if x.shape[-1] == 0:
         return y

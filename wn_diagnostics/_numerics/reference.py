@@ -13,14 +13,16 @@ from scipy import integrate, optimize, signal, special, stats
 from .linalg import Array
 from .tails import bessel_maximum_pvalue, brownian_band_pvalue, imhof_probability
 
-# Terms whose weight is below this share of the largest would make Ruben's series very long.
+# In a weighted sum of chi-squares, a term whose weight is below this share of the largest is
+# replaced by its mean. It would otherwise make Ruben's series for the p-value very long.
 LIGHT_WEIGHT = 1e-3
 # Each integrated squared Brownian bridge has a mean of 1/6. Below this value per bridge, the
 # p-value is one to working precision.
 SMALLEST_BRIDGE = 0.002
 # The exponential of a larger number is near overflow.
 LARGEST_EXPONENT = 700
-# The simulated p-value may never reach a higher level, so `isf` is capped here.
+# `HarmonicMean.isf` caps the significance level at this value. Its p-value is simulated and may
+# never come closer to 1, so the search for a critical value could fail at a higher level.
 HIGHEST_LEVEL = 0.99
 
 
@@ -152,7 +154,7 @@ class ExtremeValue(Reference):
 
 
 def _pvalue_of_largest(pvalue: Array, count: int) -> Array:
-    """Sidak's probability that one of `count` independent statistics lies in a tail."""
+    """The p-value of the largest of `count` independent statistics (Sidak's adjustment)."""
     return -special.expm1(special.xlog1py(count, -pvalue))
 
 
@@ -333,9 +335,10 @@ class BrownianBand(Reference):
 class SquaresBand(Reference):
     """The CUSUM of `count` squared normal errors, in Edgerton and Wells' approximation.
 
-    Their critical value is K / h^0.5 - a / h - b / h^1.5, with h = count / 2 - 1 and K Kolmogorov's
-    quantile. They list a and b by level. a hardly moves and b is close to linear in K, which
-    gives a p-value for any statistic.
+    Their critical value is K / h^0.5 - a / h - b / h^1.5, where h = count / 2 - 1 and K is the
+    quantile of the Kolmogorov distribution. They tabulate a and b for a few significance levels.
+    Across those levels a is nearly constant and b is nearly linear in K, so the formula can be
+    solved for K, which gives a p-value for any statistic.
     """
 
     count: Array

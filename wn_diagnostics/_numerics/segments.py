@@ -9,7 +9,8 @@ import numpy as np
 from .linalg import Array, coordinates, row_squares, side_by_side, transpose
 from .recursive_residuals import rank_rises, recursive_residuals
 
-# The search takes (dates)^2 k^3 steps. These bounds keep it to a few seconds.
+# With k regressors, the search for break dates takes (candidate dates)^2 k^3 operations. These
+# limits on the dates and on the operations keep it to a few seconds.
 MOST_DATES = 4000
 MOST_STEPS = 2e10
 # The grid of candidate dates has at least this many points in the shortest segment.

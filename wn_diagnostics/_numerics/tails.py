@@ -10,13 +10,16 @@ from .linalg import ROUNDING, Array
 # The trapezoid rule on t = sinh(u) converges geometrically; this step gives about 12 digits.
 SINH_STEP = 0.125
 SINH_NODES = np.arange(0, 25, SINH_STEP)
-# Nodes of Talbot's contour, which give about half as many digits.
+# The number of nodes in Talbot's inversion of a Laplace transform. The result has about half this
+# many correct digits.
 TALBOT_NODES = 16
-# The minimum number of grid cells between zero and the bound, which gives about four digits.
+# The minimum number of cells in the grid of `bessel_supremum`. It gives about four correct digits.
 LEAST_CELLS = 200
-# The mean overshoot of a normal random walk, -zeta(1/2) / sqrt(2 pi) steps.
+# The mean amount by which a Gaussian random walk overshoots a distant bound when it first crosses
+# it, in standard deviations of one step. It equals -zeta(1/2) / sqrt(2 pi).
 OVERSHOOT = 0.5826
-# The terms of the method of images. Term j has the weight exp(-4 (j x)^2).
+# The indices j of the terms that `brownian_band_pvalue` sums. Term j has the factor exp(-4
+# (j x)^2), so later terms are negligible.
 REFLECTIONS = np.arange(1, 41)
 # A Brownian motion crosses any narrower band with a probability of one, to double precision.
 NARROWEST_BAND = 0.1

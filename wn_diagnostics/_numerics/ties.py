@@ -1,4 +1,4 @@
-"""Ties that rounding or estimation has broken, which ranks would take for real differences.
+"""Detect and restore ties that rounding or estimation error has broken, before ranking.
 
 If many errors are equal, as are the zero changes of a rate that seldom moves, their residuals
 differ only by the estimation error times the regressors. Ranks magnify those differences, and
@@ -9,14 +9,17 @@ import numpy as np
 
 from .linalg import Array, column_basis
 
-# The share of equal errors from which ties are restored. The order within a share s carries s^3
-# of the variance of the ranks, which is under 2% here.
+# Ties are restored only if at least this share of the errors are equal. The ordering within a group
+# that is a share s of the sample accounts for s^3 of the variance of the ranks. For a smaller group
+# that is under 2%.
 TIED_SHARE = 0.25
-# Values are equal if they differ by less than this share of the mean absolute deviation. That
-# allows for a model that is not linear in its parameters, and holds for 1% of a normal sample.
+# Errors count as tied if they differ by less than this share of the mean absolute deviation. The
+# margin allows for a model that is not linear in its parameters. About 1% of a normal sample falls
+# within it.
 TIE_TOLERANCE = 0.02
-# Ties are sought if the first quartile of the absolute deviations is below this share of their
-# mean. The share is 0.4 for normal errors, and falls to zero with the estimation error for ties.
+# Ties are sought only if the first quartile of the absolute deviations from the mode, divided by
+# their mean, is below this value. That ratio is 0.4 for normal errors. If many errors are tied, it
+# reflects only estimation error and is near zero.
 PEAKED = 0.25
 # A double converted from single precision has this many trailing zero bits.
 SPARE_BITS = 29
@@ -125,9 +128,12 @@ def exact_fit_errors(residuals: Array, regressors: Array) -> Array | None:
         if np.abs(change).max() < tolerance / 10:
             break
     is_tied = np.abs(errors) <= tolerance
-    # A large change of the coefficients is another model, and no correction for estimation.
+    # Give up if too few observations are fitted exactly, or all are. Give up too if the residuals
+    # changed greatly, because the new coefficients are then a different model and not a correction
+    # of estimation error.
     if is_tied.sum() <= needed or is_tied.all() or np.var(errors - start) > np.var(start) / 2:
         return None
-    # Rounding to a quarter of a typical error makes the other ties exact too, and loses little.
+    # Nonzero errors can be tied with each other too. Rounding to a quarter of the typical nonzero
+    # error makes those ties exact, and loses little information.
     unit = _typical_size(errors[~is_tied]) / 4
     return unit * np.rint(errors / unit)

@@ -24,11 +24,13 @@ LONG = 10_000
 # The sample size must also be this many times the kurtosis of the lagged products, which is the
 # square of the series' kurtosis.
 ROWS_PER_KURTOSIS = 200
-# The limit of the middle statistic has no closed form. It is simulated with a fixed seed, from
-# MIDDLE_DRAWS samples of at most MIDDLE_NORMALS normal variables.
+# The "middle" statistic is the log of the sum of exp(z^2 / 4) over the t ratios z of all pairs. Its
+# null distribution has no closed form, so it is simulated with a fixed seed, from MIDDLE_DRAWS
+# samples of at most MIDDLE_NORMALS normal variables.
 MIDDLE_DRAWS = 999
 MIDDLE_NORMALS = 4000
-# The limit of the largest t ratio is represented by this many quantiles.
+# The table of pairs expects bootstrap replications of the largest t ratio. It is given this many
+# quantiles of the asymptotic distribution instead.
 QUANTILES = 9999
 
 
@@ -43,7 +45,11 @@ def is_long(residuals: Residuals) -> bool:
 
 
 def _reference(statistic: Adaptive, p: int) -> HarmonicMean:
-    """The null distribution, with one row of weights per lag and one per distant search."""
+    """The asymptotic null distribution of the combined statistic.
+
+    Its weights have one row for each tested lag. If the long lags and the periodogram are also
+    searched (see `Distant`), each of these two searches adds a row.
+    """
     shares = list(SHARES.values()) if p > 1 else [1.0]
     near = np.outer(statistic.weights / statistic.weights.sum(), shares)
     if statistic.distant is None:

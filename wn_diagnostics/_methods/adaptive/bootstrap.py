@@ -29,9 +29,10 @@ def _scheme(e: Evidence) -> str:
 def _suited_to(job: Job, scheme: str) -> Job:
     """Adapt the statistic to the bootstrap scheme.
 
-    The wild bootstrap keeps each observation's magnitude, so the observations can be weighted by
-    their inverse volatility. It removes skewness, so the largest t ratio of many skewed series is
-    left out.
+    The wild bootstrap changes only the signs of the observations, so weights computed from their
+    volatility are the same in every replication, and the statistic can use them. Random signs also
+    remove skewness, on which the distribution of the largest t ratio depends. With many skewed
+    series, that t ratio is therefore left out of the statistic.
     """
     scale = inverse_volatility(job.record) if scheme == "wild" else None
     if scale is not None:
@@ -43,7 +44,11 @@ def _suited_to(job: Job, scheme: str) -> Job:
 
 
 def outcome_of(job: Job, parts: Parts, draws: Array, signif: float) -> Outcome:
-    """The bootstrap p-values of the statistic and of its parts, with the findings and the pairs."""
+    """Build the outcome from the bootstrap replications `draws`.
+
+    It holds the p-values of the combined statistic and of each component test, the most significant
+    pattern and lag, and the table of the most correlated pairs of series.
+    """
     statistic = statistic_of(job)
     statistics = statistic.combine(parts)
     outcome = mc.from_draws(statistics[:, 0], draws[..., 0], signif)

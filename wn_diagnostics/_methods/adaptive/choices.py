@@ -69,7 +69,10 @@ def default_lags(residuals: Residuals) -> tuple[int, ...]:
 
 
 def decaying_weights(steps: Array) -> Array:
-    """The weights of lags that are `steps` beyond those which the model or the null allows for."""
+    """Weights that decline with `steps`, the position of each lag counted from 1.
+
+    The count may start at lag 1, at the model's first omitted lag, or at the forecast horizon.
+    """
     return np.maximum(steps**-DECAY, LEAST_WEIGHT)
 
 
@@ -99,12 +102,16 @@ def partialled_lags(residuals: Residuals) -> frozenset[int]:
         return frozenset()
     order = residuals.model.order
     seasonal = [lag for lag in residuals.model.lag_counts if lag > order]
-    # Partialling out is slow, and at the model's other lags it adds little to lags 1 and 2.
+    # Partialling out is slow, so it is limited to lags 1 and 2, the first two lags beyond the
+    # model's order, and its seasonal lags. Doing it at the model's other lags would add little.
     return frozenset([1, 2, order + 1, order + 2, *seasonal])
 
 
 def distant_search(residuals: Residuals, tested: tuple[int, ...]) -> Distant | None:
-    """The search from the first untested lag to n / 4; None if there is no such lag."""
+    """Set up the search of the long lags, from the first lag not in `tested` to lag n / 4.
+
+    The result is None if there is no such lag.
+    """
     n = len(residuals.values)
     first = min(set(range(1, len(tested) + 2)) - set(tested))
     lags = range(first, n // 4 + 1)

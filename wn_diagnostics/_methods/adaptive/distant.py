@@ -10,17 +10,20 @@ from ..._numerics.linalg import Array, transpose
 from .patterns import normal_neg_log_p
 from .t_ratios import TINY32, Stack
 
-# If the log of the expected number of exceedances is below this, that number equals the probability
-# of at least one. Working with its log avoids underflow.
+# For a very large statistic, the probability that any of many tests exceeds it equals the expected
+# number of tests that do. `_largest_of` uses this equality when the log of that expected number is
+# below LOG_RARE, because the probability itself could underflow.
 LOG_RARE = -30
 
-# The weights of the two searches in the statistic. Larger ones would cost power at short lags.
+# The weights in the combined statistic of the search of the long lags ("far") and of the search of
+# the periodogram ("cycle"). Larger weights would cost power at short lags.
 DISTANT_SHARES = {"far": 0.05, "cycle": 0.05}
 # A cycle must repeat this often in the sample. A slower one is in effect a trend or a level shift,
 # which the short lags detect.
 FEWEST_CYCLES = 2
-# Multiples of a seasonal lag are about as correlated as that lag. A divisor of the strongest lag is
-# therefore reported instead if it has at least this share of its autocorrelation.
+# A seasonal pattern gives about the same autocorrelation at lags 12, 24, 36 and so on, so any of
+# them may be the largest. A divisor of the most significant lag is therefore reported instead, if
+# its autocorrelation is at least this share of the autocorrelation at that lag.
 NEARLY_AS_STRONG = 0.75
 # A peak is compared with the periodogram between 2 and 12 Fourier frequencies away.
 NEIGHBOURS = (2, 12)
@@ -30,8 +33,8 @@ NEIGHBOURS = (2, 12)
 MOST_HARMONICS = 26
 WHOLE_ROWS = 0.2
 CLEAR_T_RATIO = 3.5
-# The season must also explain this share of the variance. A smaller share could be left over from
-# the cycle itself, whose period is estimated.
+# The seasonal pattern that remains after the cycle is removed must also explain this share of the
+# variance. A smaller share could be a remnant of the cycle, whose period is only estimated.
 LEAST_SEASON_SHARE = 0.02
 # The Fourier transforms need several copies of the data, so they run on blocks of this many
 # numbers.
@@ -69,7 +72,7 @@ class Distant:
 
     lags: range
     bias: Array
-    """The null mean of the residual autocorrelation at each of those lags."""
+    """The mean of the residual autocorrelation under the null, at each lag in `lags`."""
     observed: Array | None = None
     """The mask of non-missing values, if the t ratios themselves must allow for missing ones.
 
@@ -153,7 +156,8 @@ class Distant:
         """
         pooled_variance = variances.mean(-2) * series.overlap[..., None]
         if self.observed is not None:
-            # Missing values reduce both factors above, so one of the two reductions is undone.
+            # Missing values reduce both the mean variance and `series.overlap`, so their product is
+            # reduced twice. This division undoes one of the two reductions.
             pooled_variance /= np.mean(self.observed.mean(0) ** 2)
         return sums / np.sqrt(variances), sums.sum(-2) / np.sqrt(pooled_variance)
 
@@ -161,7 +165,9 @@ class Distant:
 def _far_neg_log_p(each: Array, pooled: Array) -> tuple[Array, Array]:
     """Minus the log p-values of the largest single and the largest pooled t ratio.
 
-    Each is adjusted for the search, in which the two have equal weight.
+    `each` holds the t ratios of the individual series, and `pooled` those of all series together.
+    Both p-values are adjusted for the number of t ratios searched. With several series, each of the
+    two searches gets half of the significance level.
     """
     p, count = each.shape[-2:]
     in_one = normal_neg_log_p(np.abs(each).max((-2, -1)).astype(float))
@@ -172,7 +178,11 @@ def _far_neg_log_p(each: Array, pooled: Array) -> tuple[Array, Array]:
 
 
 def _padded_length(n: int) -> int:
-    """Twice the sample size: unpadded, a cycle between Fourier frequencies loses half its peak."""
+    """The length to which the series are padded for the periodogram, about twice the sample size.
+
+    Without padding, a cycle that lies between two Fourier frequencies would lose about half the
+    height of its peak.
+    """
     return 2 * fft.next_fast_len(n, real=True)
 
 
@@ -181,7 +191,7 @@ def _first_frequency(n: int) -> int:
 
 
 def _season(x: Array, lag: int) -> int:
-    """The shortest divisor of the lag at which the series are nearly as correlated."""
+    """The smallest divisor of `lag` whose autocorrelation is nearly as large as that at `lag`."""
 
     def total(k: int) -> float:
         return float(np.einsum("ij,ij->", x[k:], x[:-k]))

@@ -36,10 +36,12 @@ PART_LABELS: dict[str, str | None] = {
     "far": "autocorrelations at long lags (far)",
     "cycle": "periodogram peak (cycle)",
 }
-# Strong correlation of any pattern also raises the sum over all pairs, and the specific pattern is
-# more informative. The dense term is therefore multiplied by this when the pattern is named.
+# Strong correlation of any pattern also raises the sum over all pairs (the "dense" pattern), but
+# naming the specific pattern tells the user more. When the most significant pattern is chosen, the
+# log of the dense term is therefore multiplied by this factor. The p-value is not affected.
 DENSE_DISCOUNT = 0.6
-# A single term this large has a p-value of about 10% by itself.
+# A term of the statistic is log(weight / p) for one component test. A term of this size would give
+# a combined p-value of about 10% by itself.
 NOTABLE_TERM = np.log(10)
 
 
@@ -157,7 +159,8 @@ def add_strongest_pairs(job: Job, outcome: Outcome, parts: Parts, largest: Array
 def _stronger_by_ranks(confirmed: Pairs, n: int, tail: TailApproximation) -> Pairs:
     """The pairs whose rank correlation is more significant than their ordinary one.
 
-    Their ordinary t ratio is replaced by the one that has the rank correlation's p-value.
+    In the result, each pair's ordinary t ratio is raised to the value whose p-value equals that of
+    the pair's rank correlation.
     """
     equivalent = tail.matching(np.abs(confirmed.rank_t_ratio), n)
     raised = confirmed._replace(plain_t_ratio=np.copysign(equivalent, confirmed.plain_t_ratio))

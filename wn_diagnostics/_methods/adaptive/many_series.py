@@ -30,8 +30,9 @@ MANY = 100
 FEWEST_ROWS = 30
 # The number of random signs in one batch of replications.
 BATCH_SIGNS = 2**20
-# The shares of the progress bar for each of the two scans of the pairs, and for the replications or
-# the pilot's re-estimation.
+# Shares of the progress bar. The t ratios of all pairs are computed twice, for the pilot bootstrap
+# and for the data, and each pass gets PASS_SHARE. The bootstrap replications get DRAWS_SHARE, and
+# so does the re-estimation of the fits in the pilot.
 PASS_SHARE = 0.4
 DRAWS_SHARE = 0.1
 
@@ -40,7 +41,8 @@ DRAWS_SHARE = 0.1
 def has_many_series(residuals: Residuals) -> bool:
     """Whether the fast bootstrap applies: many series that were not estimated as one system."""
     n, p = residuals.values.shape
-    # With more observations than pairs, the n by n inner products would cost more than the pairs.
+    # The fast bootstrap works with the n by n inner products of the observations. If n exceeds the
+    # number of pairs of series, p^2, those cost more to compute than the pairs themselves.
     if p < MANY or not FEWEST_ROWS <= n <= p * p or uses_regressors(residuals):
         return False
     is_panel = residuals.model.series_df is not None and residuals.refit is None

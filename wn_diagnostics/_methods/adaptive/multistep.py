@@ -70,7 +70,10 @@ def few_non_overlapping(horizon: int) -> Rule:
 
 
 def _allowed_correlations(x: Array, horizons: Array) -> Array:
-    """The autocorrelations that the null allows, (..., lags, p): zero from each horizon on."""
+    """The sample autocorrelations at lags below each series' horizon, which the null allows.
+
+    The shape is (..., lags, p). The entries at the horizon and at longer lags are zero.
+    """
     longest = int(horizons.max())
     below = np.arange(1, longest + 1)[:, None] < horizons
     return autocorrelations(x, longest) * below
@@ -79,9 +82,10 @@ def _allowed_correlations(x: Array, horizons: Array) -> Array:
 class _TRatios:
     """The t ratios of the lagged products of a stack of samples, allowing for the overlap.
 
-    The variance of a sum of products is the sum of their squares, which allows for
-    heteroskedasticity, times Bartlett's factor for a moving average. When large values are rare
-    that sum can be far too small, so it is at least its value under independence.
+    The variance of a sum of products is estimated by the sum of their squares, which allows for
+    heteroskedasticity, times Bartlett's factor for a moving average. When large values are rare,
+    the sum of squares can be far too small, so it is not allowed to fall below its expected value
+    under independence.
     """
 
     def __init__(self, sample: Sample, horizons: Array) -> None:
@@ -149,7 +153,7 @@ class _TRatios:
         return np.where(self._horizons <= lag, ratios, 0)
 
     def pairs(self, lag: int, rows: slice | Array = slice(None)) -> Array:
-        """The t ratios of some series with all lagged series; zero for an untested pair."""
+        """The t ratios of the series in `rows` with each lagged series; 0 for untested pairs."""
         p = self.x.shape[-1]
         is_own = np.arange(p)[rows, None] == np.arange(p)
         if p > MOST_PAIRED:
@@ -192,7 +196,10 @@ class Multistep:
     horizons: Array
 
     def terms(self, sample: Sample) -> tuple[Array, Array]:
-        """The logs of the terms, shape (..., lags, patterns), and each lag's largest t ratio."""
+        """Return log(weight / p) for each lag and pattern, and each lag's largest t ratio.
+
+        The shapes are (..., lags, patterns) and (..., lags).
+        """
         ratios = _TRatios(sample, self.horizons)
         terms = []
         largest = []
@@ -262,7 +269,10 @@ class MovingAverageDraws(AllowsOverlap):
     """The bootstrap that applies random signs or permutations to a moving average's shocks."""
 
     rank: mc.Rank | None = None
-    """Computes the outcome. If None, the test is based on the largest statistic of any series."""
+    """The function that turns the bootstrap replications into an outcome.
+
+    If it is None, the test is based on the largest statistic of any series.
+    """
 
     def __call__(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
         residuals = job.record

@@ -19,15 +19,16 @@ from ..pairs import PairSearch
 from .ranks import PRODUCT_KURTOSIS, Pairs, RankSearch
 from .t_ratios import TINY32, Past, Stack, TRatios, dot
 
-# Each pattern's share of a lag's weight.
+# The weight of each lag is divided among the four patterns of correlation in these shares.
 SHARES = {"own": 0.35, "factor": 0.15, "sparse": 0.25, "dense": 0.25}
 # The series are whitened with a ridge of RIDGE * p / n on the correlation matrix, whose sampling
 # error would otherwise cost power.
 RIDGE = 3
 # Up to this squared t ratio z^2, the sum of exp(z^2 / 4) over a block fits in single precision.
 SAFE_SQUARE = 200
-# The correction for a t ratio's light tails is the first term of an expansion, which is accurate up
-# to about this value.
+# A robust t ratio has lighter tails than the normal, so `TailApproximation` adds a correction to
+# its -log p. The correction is the first term of an expansion, and is capped at this value, beyond
+# which it is inaccurate.
 MOST_TAIL_CORRECTION = 6
 # The number of grid points on which the tail approximation is inverted.
 GRID_POINTS = 1000
@@ -43,7 +44,10 @@ class Measures(NamedTuple):
     largest: Array
     """The largest absolute t ratio of any pair."""
     by_ranks: Array
-    """The largest absolute rank t ratio that the ordinary t ratio confirms, or 0."""
+    """The largest absolute t ratio of a rank correlation, or 0 if no pair qualifies.
+
+    A pair qualifies only if its ordinary correlation is significant too; see `RankSearch`.
+    """
     middle: Array
     """The log of the sum of exp(z^2 / 4) over the t ratios z of all pairs."""
     chi_square: Array

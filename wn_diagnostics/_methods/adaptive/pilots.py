@@ -21,13 +21,15 @@ from .t_ratios import TRatios
 from .wild_sums import WildSums
 
 SEED = 0
-# The distribution of the largest t ratio is fitted to this many lags of resampled data.
+# The pilot finds the largest t ratio at each lag of a few bootstrap samples, until it has at least
+# this many values. A Gumbel distribution is fitted to them.
 PILOT_LAGS = 20
 # The number of replications that re-estimate a list of fits, to measure how estimation affects the
 # series' own autocorrelations.
 PILOT_REFITS = 40
-# A lower bound for the standard deviation of the pooled t ratio. Estimation can make it nearly
-# zero, and the pilot is too small to estimate the mean that precisely.
+# A lower bound for the standard deviation of the pooled t ratio in the pilot. Estimating the models
+# can make that standard deviation nearly zero. Dividing by it would then magnify the error in the t
+# ratio's mean, which the small pilot estimates only roughly.
 LEAST_OWN_SD = 0.5
 # At lag 1, the largest t ratio rejects at 5% when minus its log p-value is about this.
 CRITICAL_NEG_LOG_P = 5
@@ -46,7 +48,11 @@ def block_rows(p: int) -> int:
 
 
 def _own_lags(statistic: Adaptive, stack: Sample) -> Array:
-    """For each sample, the pooled t ratio at each lag, then -log p of the distant searches."""
+    """The tests of the series' own autocorrelations, with one row for each sample of the stack.
+
+    A row holds the pooled t ratio at each lag, followed by minus the log p-values of the long lags
+    and of the periodogram.
+    """
     nlags = len(statistic.lags)
     found = np.zeros((len(stack.values), nlags + len(DISTANT_SHARES)))
     for row, values in zip(found, stack.values, strict=True):
@@ -83,7 +89,12 @@ class Estimation:
         return np.sign(t) * np.sqrt((df - 0.5) * np.log1p(t * t / df))
 
     def distant(self, neg_log_p: Array) -> Array:
-        """-log p, rescaled to the mean and standard deviation of 1 that it has under the null."""
+        """Correct minus the log p-values of the long lags and the periodogram for estimation.
+
+        For a uniform p-value, -log p has a mean and a standard deviation of 1. Where the pilot
+        found a larger mean the excess is subtracted, and a larger standard deviation is divided
+        out.
+        """
         shift = np.maximum(self._distant.mean(0) - 1, 0)
         return (neg_log_p - shift) / np.maximum(self._distant.std(0, ddof=1), 1)
 
@@ -126,7 +137,11 @@ class NullPairs:
 
     @property
     def tail(self) -> TailApproximation:
-        """The tail approximation, corrected so that the pairs do not dominate the statistic."""
+        """The tail approximation of a t ratio, made heavier if the pilot found a heavier tail.
+
+        Otherwise the p-value of the largest t ratio would be too small, and would dominate the
+        combined statistic.
+        """
         found = self._mean + self._scale * (CRITICAL_NEG_LOG_P - np.euler_gamma)
         excess = max(found - self._log_pairs - CRITICAL_NEG_LOG_P, 0)
         return self._statistic.tail._replace(excess=excess)

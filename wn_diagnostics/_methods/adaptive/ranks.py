@@ -2,8 +2,9 @@
 
 A robust t ratio cannot much exceed sqrt(n / kurtosis), which is too small to be significant among
 many pairs. The t ratio of the ranks has no such bound. But ranks can be correlated when the values
-are not, as when the sign of one series affects the variance of a skewed one. So the ranks only
-nominate pairs of different series, and a nominee counts if its ordinary t ratio confirms it.
+are not, as when the sign of one series affects the variance of a skewed one. The search therefore
+has two steps. A pair of different series is "nominated" if its rank correlation is large. A nominee
+is "confirmed", and enters the test, if its ordinary t ratio is also significant with the same sign.
 """
 
 from typing import NamedTuple
@@ -16,8 +17,9 @@ from ..._numerics.linalg import Array, centre, column_squares, transform, transp
 from ..._numerics.ties import average_ranks
 from .t_ratios import TINY32, TRatios
 
-# The nominal probability that any nominee is confirmed under the null. Skewness doubles the true
-# probability, but a lower level would miss more of the correlated pairs among lognormal series.
+# The significance level of the second step, in which the ordinary t ratios of the nominated pairs
+# are tested. Skewness doubles the true size, but a lower level would miss more of the correlated
+# pairs among lognormal series.
 CONFIRMATION_LEVEL = 0.025
 # A rank t ratio below this could not cause a rejection, even with two series.
 LEAST_NOMINATED = 2.5
@@ -47,11 +49,13 @@ def _unit_columns(x: Array, observed: Array | None) -> Array:
 
 
 class RankSearch:
-    """The search of the rank correlations. At each lag call `nominate` by block, then `confirmed`.
+    """Searches the lagged rank correlations of all pairs of series.
 
-    The leading series are replaced by their ranks, which bounds their outliers. The lagged series
-    are replaced by the normal quantiles of their ranks, which keep more of the information in large
-    values.
+    At each lag, call `nominate` for every block of series, and then call `confirmed` once.
+
+    The series at time t (the leading series) are replaced by their ranks, which bounds their
+    outliers. The lagged series are replaced by the normal quantiles of their ranks, which keep more
+    of the information in large values.
 
     A common volatility shifts the ranks of all skewed series at once. `skews` is the unit vector in
     the direction of that shift, or None. It is partialled out of the lagged series.

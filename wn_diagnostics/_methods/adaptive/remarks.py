@@ -27,5 +27,6 @@ def hypothesis_and_remarks(result: TestResult) -> tuple[str, tuple[str, ...]]:
     if far:
         covered += " and the highest peak of the periodogram"
     hypothesis = f"{Null.NO_CORRELATION.value} at {lag_text(sorted(lags + far))}"
-    # A result without a version may come from a release whose statistic was another.
+    # A stored result that has no version may come from a release that used a different statistic,
+    # so the description of the statistic is left out for it.
     return hypothesis, (f"{covered}. {STATISTIC}" if result._version else f"{covered}.",)

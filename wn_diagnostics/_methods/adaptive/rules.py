@@ -13,16 +13,20 @@ from ..ties import ONE_WAY_STEPS
 from .choices import SEVERAL
 from .t_ratios import PRODUCT_LAGS
 
-# If the mean squared autocorrelation exceeds its sampling noise by this much, the series are
-# autocorrelated and the rule for predictable series does not apply.
+# The rule `_predictable` warns of series that are uncorrelated but nonlinearly predictable. It does
+# not apply if the mean squared autocorrelation at lag 1 exceeds its sampling noise by this much,
+# because the series are then autocorrelated.
 CORRELATED = 0.01
-# If the autocorrelations of the lagged products add up to less than this, the size is unaffected.
+# If the first few autocorrelations of the products x_t x_(t-1) add up to less than this, the size
+# of the test is unaffected.
 HARMLESS_AUTOCORRELATION = 0.02
 # The first five lags have nearly all the weight in the statistic.
 LEADING_LAGS = 5
-# That sum, averaged over the series, must also be this many standard errors above zero.
+# For `_predictable` to warn, the sum of the autocorrelations of the products x_t x_(t-1), averaged
+# over the series, must be this many standard errors above zero.
 CLEAR_AUTOCORRELATION = 3
-# It must also exceed its value in each of this many random permutations of the observations.
+# The same average must also exceed its value in each of this many random permutations of the
+# observations.
 SHUFFLES = 19
 # The data count as rare events if the median squared distance of an observation from the series'
 # medians is below this share of the mean squared distance.

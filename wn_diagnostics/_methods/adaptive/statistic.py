@@ -39,7 +39,11 @@ class Parts(NamedTuple):
 
 @dataclass(frozen=True)
 class Adaptive:
-    """The statistic. A call gives its `columns` for lags 1 to k, shape (..., lags, columns)."""
+    """The default test's statistic, as a function of a `Sample`.
+
+    A call returns an array of shape (..., lags, columns). Row k holds the statistics that use the
+    first k lags, and the property `columns` names them.
+    """
 
     lags: tuple[int, ...]
     weights: Array
@@ -56,7 +60,7 @@ class Adaptive:
     skews: Array | None = None
     """The direction of the series' common skewness; see `RankSearch`."""
     scale: Array | None = None
-    """A weight for each observation."""
+    """The weight of each observation, which is the inverse of the common volatility, or None."""
     weighs_pairs: bool = True
     """Whether the largest t ratio enters the statistic."""
     _last: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
@@ -73,7 +77,7 @@ class Adaptive:
 
     @property
     def near_share(self) -> float:
-        """The share of the whole weight that the tested lags have."""
+        """The total weight of `lags`. The long lags and the periodogram have the remainder."""
         return 1.0 if self.distant is None else 1 - sum(DISTANT_SHARES.values())
 
     def ratios(self, sample: Sample) -> TRatios:
@@ -122,7 +126,8 @@ class Adaptive:
             if self.ranked:
                 found["ranks"] = np.maximum.accumulate(measures.by_ranks, -1)
             if parts.distant is not None:
-                # The distant searches enter only the final statistic, not those for fewer lags.
+                # The long lags and the periodogram enter only the statistic for all the lags, which
+                # is the last one. They do not enter the statistics for fewer lags.
                 whole = combined[..., -1] + np.log(self.near_share)
                 for name, neg_log_p in zip(DISTANT_SHARES, parts.distant, strict=True):
                     whole = np.logaddexp(whole, neg_log_p + np.log(DISTANT_SHARES[name]))

@@ -27,7 +27,8 @@ VARIANCE_FLOOR = 0.4
 # be autocorrelated. At lags 1 to PRODUCT_LAGS, the variance includes PRODUCT_LAGS autocovariances
 # of the products.
 PRODUCT_LAGS = 3
-# True autocorrelation also correlates the products. To keep power, that correction reduces a t
+# Autocorrelation of the series themselves also makes their lagged products autocorrelated, so
+# adding the products' autocovariances to the variance costs power. It may therefore reduce a t
 # ratio by at most this much.
 MOST_REDUCTION = 0.5
 # Regressors that are collinear to this tolerance count once.
@@ -36,7 +37,8 @@ COLLINEAR = 1e-5
 MOST_LEVERAGE = 0.9
 # A lower bound for divisors that does not underflow in single precision.
 TINY32 = 1e-20
-# A difference of two sums of squares is rounding error if it is below this share of them.
+# `Stack.overlap` finds a sum of squared off-diagonal entries as the whole sum less the diagonal. A
+# result below this share of the whole sum is rounding error, and is raised to this share.
 LEAST_OFF_DIAGONAL = 1e-6
 
 
@@ -185,7 +187,10 @@ class TRatios:
         return Past(Stack(unexplained), lag, True)
 
     def pair_sums(self, past: Past, rows: slice | Array) -> tuple[Array, Array]:
-        """The sums of products of some series with all lagged series, and their variances."""
+        """The sums of products of the series in `rows` with each lagged series, and variances.
+
+        Both arrays have the shape (..., rows, p). A sum over the root of its variance is a t ratio.
+        """
         lead = self.series
         n = self.n
         values, squares = past.columns.right_factors
@@ -220,7 +225,10 @@ class TRatios:
         return (lag - self.n) / (self.n * self._free_rows)
 
     def single_t_ratios(self, column: Stack, lags: Sequence[int]) -> Array:
-        """A faster `own_t_ratio` for one column, at lags for which `is_plain` is true."""
+        """The t ratios of one series' autocorrelations, computed faster than by `own_t_ratio`.
+
+        `is_plain` must be true for all the `lags`.
+        """
         x = column.values[..., 0]
         squares = column.squares[..., 0]
         sums = np.stack([dot(x, x, lag) - self.bias(lag) * column.total for lag in lags], -1)

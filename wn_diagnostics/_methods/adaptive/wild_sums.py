@@ -50,7 +50,10 @@ class InnerProducts:
         self._right = np.hstack([x, taken, unit], dtype=x.dtype)
 
     def own_t_ratios(self, signs: Array, lags: Sequence[int]) -> Array:
-        """The pooled t ratio of the own autocorrelations, (draws, lags), for (draws, n) signs."""
+        """The pooled t ratio of the series' own autocorrelations in each bootstrap replication.
+
+        `signs` has the shape (replications, n), and the result (replications, lags).
+        """
         ratios = []
         for lag in lags:
             products = dot(self._left[lag:], self._right[:-lag])
@@ -81,7 +84,11 @@ class InnerProducts:
 
 
 class WildSums:
-    """The own, factor and dense statistics of one sample, for any wild bootstrap signs."""
+    """Computes the statistics that sum over the series, for any wild bootstrap signs.
+
+    They test the series' own autocorrelations ("own"), the autocorrelation of the first principal
+    component ("factor"), and all cross-correlations together ("dense").
+    """
 
     def __init__(self, statistic: Adaptive, ratios: TRatios) -> None:
         self._lags = statistic.lags

@@ -20,9 +20,9 @@ from . import rules as regression_rules
 from .fit import REQUIRES, Equations, part_basis, regression_of
 from .system import check_several_equations, equation_by_equation, system_chow_plan
 
-# The forecast test has the correct size only for normal errors, however long the first subsample
-# is. With fewer forecasts than this, a 5% test has a size of about 10% at most, so it warns only of
-# clearly heavy tails.
+# Chow's forecast test has the correct size only for normal errors, however long the first subsample
+# is. With fewer forecasts than this, the size of a 5% test stays below about 10%, so the test warns
+# only if the errors clearly have heavy tails.
 MANY_FORECASTS = 10
 
 

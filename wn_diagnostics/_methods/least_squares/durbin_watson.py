@@ -31,13 +31,13 @@ def _second_differences(x: Array) -> Array:
 
 
 def _mean(basis: Array) -> float:
-    """The exact mean of d for normal errors."""
+    """The exact null mean of the Durbin-Watson statistic d, for normal errors."""
     n, k = basis.shape
     return float(2 * (n - 1) - np.sum(np.diff(basis, axis=0) ** 2)) / max(n - k, 1)
 
 
 def _variance(basis: Array) -> float:
-    """The exact variance of d for normal errors."""
+    """The exact null variance of the Durbin-Watson statistic d, for normal errors."""
     n, k = basis.shape
     applied = _second_differences(basis)
     trace_of_square = 6 * n - 8 - 2 * np.sum(applied**2) + np.sum((basis.T @ applied) ** 2)
@@ -65,7 +65,9 @@ def _departure(d: Array, centre: float, alternative: str) -> Array:
 
 
 def durbin_watson(sample: Sample, regression: Equations, centre: float, alternative: str) -> Array:
-    """The largest departure over the series, followed by each series' d: shape (..., 1, 1 + p).
+    """The largest `_departure` over the series, followed by each series' Durbin-Watson d.
+
+    The shape is (..., 1, 1 + p). A departure is the distance of d from its null mean `centre`.
 
     The bootstrap p-value is based on the departure.
     """

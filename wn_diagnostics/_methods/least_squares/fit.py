@@ -26,9 +26,9 @@ COV_TYPES = ("HC0", "HC1", "HC2", "HC3")
 class Equations:
     """A least squares fit of p equations on the same regressors.
 
-    Its methods take a `Sample`: the observed residuals or a stack of bootstrap samples. If the
-    bootstrap did not regenerate the series, its values are treated as new errors for the observed
-    regressors (a fixed-regressor bootstrap).
+    The methods whose names end in `_in` take a `Sample`, which is the observed residuals or a stack
+    of bootstrap samples. If the bootstrap did not regenerate the series, the sample's values are
+    treated as new errors for the observed regressors (a fixed-regressor bootstrap).
     """
 
     resid: Array
@@ -72,7 +72,8 @@ class Equations:
         if sample.rebuilt is None:
             return self.fitted + (sample.values - self.resid_in(sample))
         change = sample.rebuilt.change()
-        # Take differences, unless the re-estimation has done so and left one observation fewer.
+        # In a UECM or VECM the dependent variable is a first difference. If `change` has the length
+        # of the series in levels, it has not been differenced yet.
         if change.shape[-2] == self.level_rows:
             change = np.diff(change, axis=-2)
         return self.fitted + (self.resid + change[..., -self.nobs :, :] - sample.values)
@@ -88,7 +89,9 @@ def has_new_regressors(sample: Sample) -> bool:
 
 
 def part_basis(rows: Array) -> Array:
-    """An orthonormal basis for a subsample of an orthonormal basis.
+    """An orthonormal basis of the regressors within a subsample.
+
+    `rows` are the subsample's rows of the orthonormal basis for the whole sample.
 
     Regressors that are zero throughout the subsample give columns of zeros.
     """

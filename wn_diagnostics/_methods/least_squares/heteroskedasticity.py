@@ -37,11 +37,12 @@ REPEATED = 1e-6
 FLAT_REGRESSOR = 1e-12
 # Orthonormalizing the terms needs memory for this many copies of them.
 COPIES = 4
-# With this many degrees of freedom and this excess kurtosis, one large error at an observation with
-# high leverage often causes a false rejection.
+# With at least MANY_DEGREES degrees of freedom and an excess kurtosis above HEAVY_TAILS, one large
+# error at an observation with high leverage often causes a false rejection.
 MANY_DEGREES = 10
 HEAVY_TAILS = 1
-# n R^2 cannot exceed n, so with fewer observations per term it seldom reaches its critical value.
+# The statistic n R^2 cannot exceed n. With fewer observations than this per term of the auxiliary
+# regression, it seldom reaches its critical value.
 ROWS_PER_TERM = 2
 FEWER_TERMS = "Use cross=False, or 'breusch_pagan'"
 
@@ -71,8 +72,9 @@ def _with_products(levels: Array) -> Array:
 
 def _term_columns(regression: Equations, sample: Sample, terms: Terms) -> Array:
     """The (..., n, s) demeaned auxiliary regressors, of similar scale and possibly collinear."""
-    # An orthonormal basis and its products span the same space as the regressors and theirs, and do
-    # not depend on the units.
+    # The terms are built from an orthonormal basis of the regressors, which does not depend on
+    # their units. The basis with its cross products spans the same space as the regressors with
+    # theirs.
     levels = centre(regression.basis_in(sample)) * np.sqrt(regression.nobs)
     if terms == "levels":
         return levels

@@ -63,7 +63,10 @@ def record_path(
     band: tuple[Array | None, Array],
     breaks: Sequence[int] = (),
 ) -> None:
-    """Store the (dates, p) paths of the most significant series, and the lower and upper band.
+    """Store the data for the plot of a stability test.
+
+    `paths`, of shape (dates, p), holds each series' statistic at each date. Only the most
+    significant series are kept. `band` holds the lower and upper critical values by date.
 
     `breaks` are positions in the sample, and belong to the most significant series.
     """

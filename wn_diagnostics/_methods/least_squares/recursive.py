@@ -25,14 +25,18 @@ FEWEST_RESIDUALS = 10
 GARCH_MODELS = ((0.05, 0.9), (0.15, 0.8), (0.3, 0.6))
 # A GARCH whose log likelihood is this close to that of a constant variance is not ruled out.
 CLOSE_FIT = 0.5
-# The date of a variance break is estimated, so its log likelihood must exceed a GARCH's by this
-# much to rule the GARCH out. With GARCH errors, about one sample in ten both rejects and does so.
+# A variance break rules out a GARCH only if its log likelihood is higher by this margin, which
+# allows for the estimation of the break date. If the errors do follow a GARCH, the test rejects and
+# the margin is exceeded in about one sample in ten.
 CLEAR_LOG_RATIO = 5
 
 
 @cached
 def _rises(residuals: Residuals, method: str) -> Array:
-    """The observations that have no recursive residual; see `rank_rises`."""
+    """The positions of the observations that have no recursive residual.
+
+    Each of them raises the rank of the regressors, and so is fitted exactly; see `rank_rises`.
+    """
     regression = regression_of(residuals, method)
     check_rows(residuals, regression.rank + FEWEST_RESIDUALS, repr(method), "Use fewer regressors.")
     return rank_rises(regression.basis)

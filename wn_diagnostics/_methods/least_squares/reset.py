@@ -19,12 +19,13 @@ from ..base import WhitenessTest
 from . import rules as regression_rules
 from .fit import COV_TYPES, REQUIRES, Equations, regression_of, robust_inflation
 
-# A power counts as collinear with the regressors if its residual is below this share of its norm.
+# A power of the fitted values counts as collinear with the regressors if its residual on them is
+# below this share of its norm.
 NEW_POWER = 1e-9
 # Fitted values whose range is below this share of their largest value are numerically constant.
 FLAT_FIT = 1e-11
-# If an observation has this leverage on the powers, a 5% test with HC0 to HC2 has a size of 10% to
-# 25%.
+# If an observation has this leverage on the powers of the fitted values, a 5% test with the
+# covariance estimator HC0, HC1 or HC2 has a size of 10% to 25%.
 HIGH_LEVERAGE = 0.1
 
 

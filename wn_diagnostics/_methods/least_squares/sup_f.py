@@ -31,8 +31,9 @@ PUBLISHED_GRID = 1000
 # With fewer observations per coefficient in the shortest subsample, a 5% test has a size of 10% to
 # 20%.
 ROWS_PER_COEFFICIENT = 4
-# If the singular values of the basis exceed this in both of the shortest subsamples, computing from
-# cross-products is accurate to 8 digits.
+# The regressions on the subsamples can be computed faster from cross-products. That is accurate to
+# 8 digits if the singular values of the regressors' orthonormal basis exceed this value in the
+# shortest subsample at each end.
 WELL_DETERMINED = 1e-4
 
 
@@ -45,7 +46,10 @@ class Splits(NamedTuple):
     """The total number of coefficients in the two subsamples of each split."""
     forward: Array
     backward: Array
-    """`forward` and `backward` are the `rank_rises` from the start and from the end."""
+    """The observations that raise the rank of the regressors (see `rank_rises`).
+
+    `forward` reads the sample from its start, and `backward` from its end.
+    """
     is_well_determined: bool
     """Whether the regressors are far from collinear in the shortest subsamples."""
 

@@ -59,7 +59,9 @@ def _rules(regression: Equations, stop: Callable[[], int]) -> tuple[rules.Rule, 
 
 
 def system_chow(sample: Sample, regression: Equations, stop: int) -> Array:
-    # Whitening changes no ratio of determinants, and makes that of the whole sample one.
+    # The statistic is n times the log of the ratio of two determinants, those of the residual
+    # cross-products without and with the break. Whitening leaves the ratio unchanged, and makes the
+    # determinant without the break equal to one.
     resid = orthonormalize(regression.resid_in(sample))
     basis = regression.basis_in(sample)
     left = np.concatenate(
@@ -76,7 +78,10 @@ def system_chow(sample: Sample, regression: Equations, stop: int) -> Array:
 def system_chow_plan(
     residuals: Residuals, regression: Equations, stop: int, degrees: tuple[int, int]
 ) -> Plan:
-    """`degrees` are those of one equation's F ratio."""
+    """The plan of the likelihood ratio test for a break in all equations after `stop` observations.
+
+    `degrees` are the numerator and denominator degrees of freedom of one equation's Chow F test.
+    """
     n, p = residuals.values.shape
     changing, free = degrees
     df = p * changing
@@ -107,7 +112,8 @@ def lm_path(resid: Array, basis: Array, stops: Array) -> Array:
     """The (..., dates, 1) LM statistics of a change in all coefficients after each of `stops`."""
     n, p = resid.shape[-2:]
     white = orthonormalize(resid)
-    # One equation at a time, so that the n k p products are never held together.
+    # The sum runs over the equations one at a time, so that the products of all k regressors with
+    # all p residual series are never in memory together.
     total = sum(row_squares(np.cumsum(basis * white[..., [j]], -2)) for j in range(p))
     share = stops[:, None] / n
     return n * np.take(total, stops - 1, -2) / (share * (1 - share))

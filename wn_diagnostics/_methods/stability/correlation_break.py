@@ -35,7 +35,7 @@ from .correlation import ROWS_PER_SERIES
 
 
 def locally_standardized(values: Array) -> Array:
-    """Each series over its standard deviation in the nearest 2 sqrt(n) + 1 observations."""
+    """Divide each value by its series' standard deviation in the nearest 2 sqrt(n) + 1 periods."""
     x = transpose(standardize(values))
     local = uniform_filter1d(x * x, 2 * isqrt(x.shape[-1]) + 1, mode="reflect")
     return standardize(transpose(x / np.sqrt(np.maximum(local, ROUNDING))))
@@ -49,7 +49,10 @@ def _pair_terms(x: Array) -> Array:
 
 
 def _series_terms(x: Array) -> Array:
-    """For each series, the sum of the terms of its pairs, which are never formed."""
+    """For each series, the sum of `_pair_terms` over the pairs that include it, shape (..., n, p).
+
+    The sums are computed directly, without the terms of the individual pairs.
+    """
     correlations = transpose(x) @ x / x.shape[-2]
     squares = x * x
     expected = squares * correlations.sum(-2, keepdims=True) + transform(squares, correlations)
@@ -57,7 +60,11 @@ def _series_terms(x: Array) -> Array:
 
 
 def _terms(values: Array, joint: bool) -> Array:
-    """Columns of unit length with a mean of zero; if `joint`, they are also orthogonal."""
+    """The influence terms whose cumulative sums the test examines, with mean 0 and norm 1.
+
+    If `joint`, there is one column for each pair of series, and the columns are orthogonalized.
+    Otherwise there is one column for each series.
+    """
     x = locally_standardized(values)
     if joint:
         return orthonormalize(centre(_pair_terms(x)))
@@ -66,9 +73,12 @@ def _terms(values: Array, joint: bool) -> Array:
 
 
 def _long_run_ratio(terms: Array, joint: bool) -> Array:
-    """The terms' Newey-West variance over their plain one: (..., 1, 1) if `joint`, else by column.
+    """The ratio of the Newey-West long-run variance of the terms to their ordinary variance.
 
-    Bartlett's weights over sqrt(n) lags are those of the squared sums over windows of that length.
+    There is one ratio for each column. If `joint`, they are averaged, to the shape (..., 1, 1).
+
+    The long-run variance is computed from the squares of moving sums of sqrt(n) terms, which is
+    equivalent to using Bartlett's kernel with that bandwidth.
     """
     window = isqrt(terms.shape[-2])
     sums = np.cumsum(np.pad(terms, [(0, 0)] * (terms.ndim - 2) + [(window, window), (0, 0)]), -2)
@@ -91,14 +101,20 @@ def correlation_break(sample: Sample, stops: Array, joint: bool) -> Array:
 
 
 def _persistence(terms: Array, stops: Array, joint: bool) -> float:
-    """The long-run ratio about the means on each side of the most likely break."""
+    """Measure the autocorrelation of the terms that the most likely break does not explain.
+
+    The result is their `_long_run_ratio` after demeaning them separately on each side of the break.
+    """
     stop = stops[_paths(terms, stops, joint).max(1).argmax()]
     left = np.vstack([centre(part) for part in np.split(terms, [stop])])
     return _long_run_ratio(left, joint=True).item()
 
 
 def _name_the_pair(outcome: Outcome, residuals: Residuals, series: int | None) -> None:
-    """Add the pair whose correlation changes most at the break; one of them is `series`."""
+    """Add to the outcome the pair of series whose correlation changes most at the break.
+
+    If `series` is not None, only the pairs that include that series are considered.
+    """
     stop = outcome.arrays["position"] + 1
     x = locally_standardized(residuals.values)
     before, after = (

@@ -22,8 +22,8 @@ from ..base import WhitenessTest
 from ..portmanteau import UNIT_ROOT
 from .nyblom import SCORE_TOLERANCE
 
-# If the largest root exceeds 1 - PERSISTENT / n, the lags absorb part of a trend, which distorts
-# the test for one.
+# If the model's largest autoregressive root exceeds 1 - PERSISTENT / n, its lags absorb part of any
+# trend, which distorts the test for a trend.
 PERSISTENT = 30
 
 
