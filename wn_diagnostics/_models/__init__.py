@@ -29,8 +29,9 @@ for _family in FAMILIES:
 # Maps the name of an optional package to the function that registers its adapters on first use.
 ON_ARRIVAL: dict[str, Callable[[], None]] = {}
 
-# statsmodels records how these models were fitted on the wrapper, not on the object inside.
-# The wrapper therefore gets the method too, and these attributes are carried over.
+# statsmodels records how these models were fitted on the results wrapper, not on the object inside.
+# The method test_whiteness is therefore also added to the wrappers, and `_unwrapped` copies the
+# attributes in _ON_WRAPPER to the inner object.
 WRAPPERS = (MLEResultsWrapper, ETSResultsWrapper, MarkovSwitchingResultsWrapper)
 _ON_WRAPPER = ("mle_retvals", "mle_settings", "fit_details")
 
@@ -128,8 +129,8 @@ def _criteria(fit: Any, per_row: bool) -> dict[str, float]:
 def criteria_of(fits: Mapping[str, Any]) -> dict[str, dict[str, float]]:
     """Return the log likelihood and information criteria of each fit, on a common scale.
 
-    statsmodels divides a VAR's criteria by the number of observations. They are left so only if all
-    the fits are VARs.
+    statsmodels divides a VAR's information criteria by the number of observations. That scale is
+    kept if all the fits are VARs. Otherwise a VAR's criteria are recomputed on the usual scale.
     """
     models = [_unwrapped(fit)[1] for fit in fits.values() if _criteria(fit, True)]
     per_row = all(isinstance(model, VARResults) for model in models)

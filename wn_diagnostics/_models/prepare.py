@@ -34,8 +34,8 @@ MIN_ROWS = 5
 # Statistics take fourth powers, which may overflow above this magnitude or underflow below its
 # inverse.
 MAX_MAGNITUDE = 1e60
-# A correlation matrix is refused if its asymmetry exceeds the first tolerance, or if its smallest
-# eigenvalue is below the second.
+# The user's conditional covariance matrices are checked in the form of correlation matrices. One is
+# refused if its asymmetry exceeds ASYMMETRY, or its smallest eigenvalue is below SINGULAR.
 ASYMMETRY = 1e-6
 SINGULAR = 1e-12
 
@@ -121,7 +121,8 @@ def read_unchecked(data: Any) -> Residuals:
         return _with_warnings(read(data), reading.warnings)
     stated = stated_horizon(columns, Names(), reading.models)
     errors = forecast_errors(columns, reading.models, MIN_ROWS)
-    # Only cutoffs fix the horizons. Any other table leaves them to the argument `horizon`.
+    # Only a table with cutoffs determines the horizon of each column. For any other table the user
+    # can still set it with the argument `horizon`.
     horizons = errors.horizons if CUTOFF in columns else None
     model = replace(
         NO_MODEL,

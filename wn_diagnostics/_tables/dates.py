@@ -24,9 +24,10 @@ USUAL_STEP = 0.26
 REGULAR_SHARE = 0.6
 # The usual numbers of observations a year, from half-yearly to weekly data.
 ROWS_IN_A_YEAR = (2, 3, 4, 6, 12, 13, 24, 26, 52)
-# The relative tolerance is half the distance between the closest two of those, 12 and 13.
+# The observed number of observations a year must be within this share of one of ROWS_IN_A_YEAR. The
+# share is half the relative distance between the closest two, 12 and 13.
 YEAR_TOLERANCE = 0.04
-# Clocks go back on a weekend night, in the autumn of either hemisphere.
+# The months and hours in which daylight saving time can end, in either hemisphere.
 AUTUMN_MONTHS = (2, 3, 4, 9, 10, 11)
 NIGHT_HOURS = (23, 0, 1, 2, 3)
 

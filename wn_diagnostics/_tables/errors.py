@@ -119,7 +119,8 @@ def forecast_errors(columns: Columns, models: Sequence[Hashable], min_rows: int)
     rows = int(places.max()) + 1
     shared = int(np.sum(np.bincount(places) == len(runs.starts)))
     if shared < min_rows and len(runs.ids) > 1 and runs.lengths.max() >= min_rows:
-        # A date has one row for each cutoff.
+        # With cutoffs, a date can appear once for each of them, so a time is identified by the date
+        # together with its row in the wide table.
         times = runs.times * rows + (0 if runs.cutoffs is None else places)
         hint = stray_id_hint(list(runs.ids), runs.series[run_of_row], times)
         raise InsufficientDataError(

@@ -1,4 +1,7 @@
-"""Computes on sorted rows that form groups. `starts` holds the first row of each group."""
+"""Array operations on a table whose rows are sorted so that each group's rows are adjacent.
+
+Throughout, `starts` holds the position of the first row of each group.
+"""
 
 import numpy as np
 

@@ -31,9 +31,10 @@ def _seasons(dates: pd.DatetimeIndex) -> tuple[str, Array]:
 
 
 def _pvalues(errors: Array, run_of_row: Array, seasons: Array) -> Array:
-    """Return, for each run that is long enough, the p-value of equal mean ranks in all seasons.
+    """Test whether the errors' mean rank differs by season, and return the p-values.
 
-    This is the F form of the Kruskal-Wallis test (Conover and Iman, 1981).
+    There is one p-value for each run (one series at one forecast horizon) that is long enough. The
+    test is the F form of the Kruskal-Wallis test (Conover and Iman, 1981).
     """
     ranks = pd.Series(errors).groupby(run_of_row).rank()
     centred = ranks - ranks.groupby(run_of_row).transform("mean")

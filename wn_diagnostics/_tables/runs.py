@@ -61,7 +61,11 @@ class Runs:
 
 
 def _overlaps(times: Array, cutoffs: Array, starts: Array) -> Array:
-    """Return each run's overlap: the most earlier target dates that lie after a row's cutoff."""
+    """Return the number of lags at which each run's forecasts overlap.
+
+    For each forecast, count the earlier dates of its run that lie after its cutoff, and so were not
+    yet observed when it was made. The run's overlap is the largest such count.
+    """
     offsets = by_row(np.arange(len(starts)), starts, len(times))
     offsets *= int(max(times.max(), cutoffs.max())) + 1
     known = np.searchsorted(offsets + times, offsets + cutoffs, "right")

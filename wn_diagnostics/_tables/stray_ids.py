@@ -13,7 +13,10 @@ from .runs import Runs
 
 
 def stray_id_hint(ids: Sequence[Any], series: Array, times: Array) -> str:
-    """A sentence to add to an error if the shortest series fills another's gaps; otherwise "".
+    """Return a hint for an error message if one id looks like a misspelling of another, or "".
+
+    The id with the fewest observations is suspected if it occurs only on dates that the other
+    lacks.
 
     Observation i belongs to ``ids[series[i]]``, and to the time that is numbered ``times[i]``.
     """
@@ -34,7 +37,7 @@ def stray_id_hint(ids: Sequence[Any], series: Array, times: Array) -> str:
 
 
 def split_series_hint(runs: Runs) -> str:
-    """The same hint for ids that differ only in case, spaces or punctuation; otherwise "".
+    """Return `stray_id_hint` for ids that differ only in case, spaces or punctuation, or "".
 
     A screen tests each id separately, so no error would show that a series has been split.
     """

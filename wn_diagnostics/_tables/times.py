@@ -40,7 +40,7 @@ def _as_times(labels: pd.Index, name: object) -> pd.Index:
         return pd.Index(labels.total_seconds())
     if pd.api.types.is_object_dtype(labels.dtype):
         labels = labels.infer_objects()
-    # Under this name, numbers such as 202401 are read as dates.
+    # The labels are named "date" so that `as_dates` accepts plain numbers as times.
     times = as_dates(labels.rename("date"))
     if times is None:
         raise DataError(
@@ -69,7 +69,10 @@ def coded_times(coded: dict[object, tuple[Array, pd.Index]]) -> tuple[Calendar, 
 
 
 def spacing_classes(shortest: Array) -> list[Array]:
-    """Return the positions of the groups of each frequency, given their shortest intervals."""
+    """Group the series by sampling frequency, and return the positions of each group's series.
+
+    `shortest` holds each series' shortest interval between two observations.
+    """
     classes = np.round(2 * np.log2(shortest))
     return [np.flatnonzero(classes == each) for each in np.unique(classes[np.isfinite(classes)])]
 

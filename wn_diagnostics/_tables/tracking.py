@@ -13,8 +13,9 @@ from .layout import unstacked, with_row_labels
 # A column whose name does not suggest forecasts must have a mean squared error of at most this
 # share of the variance of the actual values.
 PLAIN_TRACKING = 0.5
-# The residuals of two models are also close to each other. Actual values are told from residuals by
-# a first autocorrelation, about zero instead of the mean, above this value.
+# Two columns that are close to each other could also be the residuals of two models. A column is
+# taken for actual values only if its autocorrelation at lag 1, computed without subtracting the
+# mean, exceeds this value.
 MIN_AUTOCORRELATION_OF_ACTUALS = 0.5
 # Only this many leading columns and rows are compared, which bounds the work.
 COMPARED_COLUMNS = 12

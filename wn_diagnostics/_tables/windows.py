@@ -79,7 +79,8 @@ def _clocks(
         first_rows = starts[windows]
         row_keys = series[hours.rows] * len(ticks) + times[hours.rows]
         cutoff_keys = series[first_rows] * len(ticks) + cutoffs[first_rows]
-        # Before a series' first row, its cutoffs are the only evidence of the dates it had.
+        # The table has no rows for the dates before a series' first forecast. A cutoff in that
+        # period therefore counts as a date of the series, if it lies within the opening hours.
         is_date = cutoffs[first_rows] < earliest[series[first_rows]]
         is_date &= hours.include(calendar)[cutoffs[first_rows]]
         keys = np.append(row_keys, cutoff_keys)

@@ -100,7 +100,8 @@ def _start_was_fitted(results: Any, filtered: Filtered) -> bool:
     starts = (results.model.ssm.initialization, results.filter_results.initialization)
     if [start.initialization_type == "known" for start in starts] == [False, True]:
         return True
-    # After append() the result does not say that its state was estimated, so look at the variance.
+    # After append(), the results no longer record that the initial state was estimated. A first
+    # forecast variance of nearly zero shows that it was.
     return bool((filtered.variances[0] < DIFFUSE * np.median(filtered.variances, 0)).any())
 
 

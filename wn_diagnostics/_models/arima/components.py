@@ -10,7 +10,11 @@ from .description import trailing_gaps
 
 
 def describe_components(results: Any) -> Specification:
-    """Return a specification that allows no changes, with the ARIMA form if there is one."""
+    """Return a specification that allows no changes to the model.
+
+    For a univariate, time-invariant model it includes the AR and MA polynomials of the equivalent
+    ARIMA model.
+    """
     model = results.model
     filtered = results.filter_results
     facts: dict[str, Any] = {"trailing_rows": trailing_gaps(model)}

@@ -165,7 +165,7 @@ def describe(results: Any) -> Specification:
     x = fitted_table(model, "exog")
     if type(model) is SARIMAX:
         if not model.k_exog:
-            # Without regressors statsmodels turns this off, whatever the user gave.
+            # Without regressors, statsmodels sets mle_regression to False whatever the user gave.
             options.pop("mle_regression", None)
         if model.use_exact_diffuse:
             options["use_exact_diffuse"] = True

@@ -22,12 +22,12 @@ from ..shared.units import usual_moves
 MAX_REFIT_WORK = 2e8
 # This limit on the length of the impulse responses bounds the work near a unit root.
 MAX_RESPONSE_LAGS = 1000
-# The impulse responses stop when they fall below the first value, as a share of their peak, or
-# exceed the second. The decay is checked only at every few lags, to save time.
+# The impulse responses are computed until they fall below RESPONSE_DECAY times their peak, or
+# exceed MAX_STATE_RESPONSE. To save time, this is checked only every CHECK_EVERY lags.
 RESPONSE_DECAY = 1e-5
 MAX_STATE_RESPONSE = 1e6
 CHECK_EVERY = 25
-# In the rescaled system a smaller diffuse variance is rounding error.
+# In the rescaled system, a diffuse forecast variance below this value is rounding error.
 DIFFUSE = 1e-8
 # statsmodels cannot compute a stationary initialization for a root of at least this modulus.
 MAX_STATIONARY_ROOT = 1 - 1e-10
@@ -38,9 +38,12 @@ class Filtered:
     errors: Array
     """The (n, p) one-step forecast errors in the data's units, with NaN where missing."""
     variances: Array
-    """Their (n, p) variances, each series in its own arbitrary units."""
+    """The (n, p) variances of the forecast errors, each series in its own arbitrary units."""
     diffuse: Array
-    """Whether each observation is needed to initialize a diffuse state. Later ones can be."""
+    """Whether each observation is used up in initializing a diffuse state.
+
+    Such observations are usually the first few, but can also occur later in the sample.
+    """
     steady: tuple[Array, Array, Array] | None
     """The rescaled design Z, transition T and final Kalman gain; None if they vary with time."""
 
@@ -172,7 +175,9 @@ class Refilter:
     def responses(self, base: Filtered, steps: list[tuple[float, Any]]) -> Array:
         """Return the (lags, p, p, d) impulse responses of the derivatives of the errors.
 
-        The fitted system's impulse response is passed through each perturbed filter in `steps`.
+        `steps` holds, for each parameter, the step of its finite difference and the filter output
+        after that step. The fitted system's impulse response is passed through each of those
+        filters.
         """
         assert base.steady is not None
         z, t, state = base.steady

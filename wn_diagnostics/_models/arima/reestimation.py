@@ -42,7 +42,7 @@ class TestedEstimates(NamedTuple):
     params: Array
     converged: bool
     problem: str | None = None
-    """The warning that says why these are not the fit's own estimates."""
+    """The warning that explains why the model was re-estimated; None if it was not."""
     increase: float = 0.0
 
 

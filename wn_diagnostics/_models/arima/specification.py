@@ -23,12 +23,13 @@ from ..shared.recipe import MANY_ITERATIONS, Recipe, lag_argument, lag_list, wit
 from ..shared.script import RESULT, Code, call, literal
 from ..shared.units import WHY_STANDARD, Standardized, Units, divided, units_of, written
 
-# Higher orders are hardly ever estimated well.
+# The advice never goes beyond these orders of differencing and of the seasonal AR and MA parts,
+# because higher orders are hardly ever estimated well.
 MAX_DIFFERENCES = 2
 MAX_SEASONAL_ORDER = 2
 # statsmodels' default limit on the iterations of the optimizer.
 DEFAULT_ITERATIONS = 50
-# The smallest sample for a seasonal term, in periods.
+# A seasonal term is added only if the sample covers at least this many seasonal cycles.
 MIN_CYCLES_FOR_SEASONAL_ARMA = 3
 # The variance of statsmodels' approximate diffuse initialization, whatever the units.
 DIFFUSE_VARIANCE = 1e6
@@ -83,7 +84,7 @@ class StateSpace(Recipe):
     constraints: Mapping[str, float] = {}
     """The parameters that the user fixed."""
     inner_fit = ""
-    """The code that leads from a fit to statsmodels' results, if another package wraps them."""
+    """The attribute path from a fit to statsmodels' results, if another package wraps them."""
 
     def signature_at(self, params: Any) -> FitSignature:
         model = self.model()
@@ -92,7 +93,8 @@ class StateSpace(Recipe):
         return _signature(model, params, likelihood)
 
     def option_against(self, change: Change) -> str | None:
-        # Only a zero, or an AR or MA coefficient, keeps its meaning after a log or a root.
+        # After a log or a root of the series, a parameter that the user fixed keeps its meaning
+        # only if it was fixed at zero, or is an AR or MA coefficient.
         has_units = any(x and not k.startswith(("ar.", "ma.")) for k, x in self.constraints.items())
         is_lost = has_units and isinstance(change, changes.Log | changes.Root)
         return "constraints" if is_lost else None
@@ -124,7 +126,8 @@ class StateSpace(Recipe):
     def prediction(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
         """Return statsmodels' prediction for missing values appended to the sample.
 
-        Its out-of-sample forecast would lose some of the model's arguments, such as `trend_offset`.
+        statsmodels' own out-of-sample forecast would lose some of the model's arguments, such as
+        `trend_offset`.
         """
         results = self.state_space(results)
         if self.lost_part:
@@ -237,7 +240,7 @@ class StateSpace(Recipe):
 
 
 class Arima(StateSpace):
-    """SARIMAX, whose trend is in the equation of the differenced series."""
+    """The specification of a SARIMAX, whose trend enters the equation of the differenced series."""
 
     @property
     def lowest_power(self) -> int:
@@ -254,7 +257,8 @@ class Arima(StateSpace):
 
     def units(self) -> Units:
         units = super().units()
-        # The variances of coefficients in the state are left in their regressors' units.
+        # If the regression coefficients are part of the state vector, the regressors are not
+        # rescaled.
         in_state = not self.options.get("mle_regression", True)
         return units._replace(x=np.ones_like(units.x)) if in_state else units
 

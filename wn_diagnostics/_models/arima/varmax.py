@@ -33,7 +33,11 @@ NEAR_MAXIMUM = {"factr": Code("1e11"), "epsilon": Code("1e-8")}
 
 
 class Varmax(HasCache, arima.StateSpace):
-    """A VARMAX. A changed one is fitted from starting values that are close to its estimates."""
+    """The specification of a VARMAX.
+
+    A changed model is fitted from starting values that are already close to the maximum of its
+    likelihood; see `starting_values`.
+    """
 
     ma_matrices: Array | None = None
     """The (q, p, p) estimated MA coefficients."""
@@ -152,10 +156,11 @@ class Varmax(HasCache, arima.StateSpace):
 
 
 def least_squares_refit(results: Any, residuals: Array) -> Callable[[], LeastSquares] | None:
-    """Return the bootstrap of the same VAR, for an unrestricted VARMAX without MA terms or gaps.
+    """Return the least squares bootstrap if the VARMAX is in fact a VAR, or else None.
 
-    Its maximum likelihood estimates differ from those of least squares only through the first
-    observations. These keep their residuals, and the presample repeats the first observation.
+    The model must have no MA terms, restrictions or missing values. Its maximum likelihood
+    estimates then differ from least squares only in how they treat the first observations. To keep
+    the residuals of those observations, the presample is filled with copies of the first one.
     """
     model = results.model
     if type(model) is not VARMAX or model.k_ma or model.measurement_error or results.fixed_params:

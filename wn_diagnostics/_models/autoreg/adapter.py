@@ -29,7 +29,10 @@ from . import specification as autoregression
 
 
 def _declared_lags(design: Array, lags: Array) -> tuple[Array, Array]:
-    """Return the columns that are lags of y or their differences, and their map from the lags."""
+    """Find the regressors that are lags of y, or differences of consecutive lags.
+
+    Return their positions in `design`, and the matrix that multiplies `lags` to give them.
+    """
     order = lags.shape[1]
     candidates = np.hstack([np.eye(order), (np.eye(order) - np.eye(order, k=-1))[:, :-1]])
     series = lags @ candidates

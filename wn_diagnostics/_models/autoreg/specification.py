@@ -40,7 +40,10 @@ MAX_HAC_LAGS = 100
 
 
 def with_power(trend: str, power: int) -> str | None:
-    """Return statsmodels' name for a trend with this power of time, or None if `trend` has it."""
+    """Return statsmodels' name for `trend` extended to this power of time.
+
+    The result is None if `trend` already includes that power.
+    """
     if trend == "t":
         return "ctt" if power == 2 else None if power == 1 else "ct"
     return TRENDS[power + 1] if TRENDS.index(trend) <= power else None

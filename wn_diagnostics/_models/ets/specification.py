@@ -136,7 +136,8 @@ class Ets(Smoothing):
         self, results: Any, steps: int, tables: Mapping[str, Any], alpha: float
     ) -> Bounds:
         model = self.numbered_model()
-        # Multiplicative models need simulation. The name of the seed depends on the version.
+        # The intervals of a multiplicative model are simulated. The name of the argument for the
+        # seed depends on the version of statsmodels.
         seed = "rng" if "rng" in inspect.signature(results.simulate).parameters else "random_state"
         options = {seed: np.random.RandomState(0), "simulate_repetitions": SIMULATED_PATHS}
         with other_package():
@@ -150,7 +151,10 @@ class Ets(Smoothing):
         return call("model.fit_constrained", literal(self.constraints), **self.fitting)
 
     def calls(self) -> tuple[str, ...]:
-        """Rescale badly scaled data first, or the optimizer will not move the initial states."""
+        """Return the lines of code that fit the model, rescaling badly scaled data first.
+
+        Without rescaling, the optimizer would leave the initial states at their starting values.
+        """
         units = units_of(self.data.script.run()["y"])
         has_own_limits = self.constraints or "bounds" in self.options
         is_estimated = self.options["initialization_method"] == "estimated"
@@ -248,7 +252,8 @@ def describe_ets(results: Any, facts: Mapping[str, Any]) -> Specification:
     # statsmodels adds bounds for absent and for fixed parameters, which are not the user's.
     free = set(model.param_names) - set(results.fixed_params)
     estimates = dict(zip(model.param_names, np.asarray(results.params), strict=True))
-    # A value fixed in another fit of the same model object remains as a bound, so skip it.
+    # If an earlier fit of the same model object fixed a parameter, statsmodels keeps that value as
+    # both its lower and its upper bound. Such a bound is skipped unless this fit obeys it.
     bounds = {
         name: [low, high]
         for name, (low, high) in model.bounds.items()

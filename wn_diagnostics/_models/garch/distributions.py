@@ -37,7 +37,8 @@ NORMAL_SCORE_GRID = np.linspace(-7, 7, 281)
 # The same range of probabilities in log odds, which are much faster to compute.
 LOG_ODDS = np.linspace(-27, 27, 1081)
 # A normal score is nearly linear in the arcsinh of its residual, so interpolation needs few knots.
-# With sqrt(n) more than this, its error is small relative to the standard error of a moment.
+# With FEWEST_KNOTS + sqrt(n) knots, the interpolation error is small relative to the standard error
+# of a sample moment.
 FEWEST_KNOTS = 25
 
 
@@ -52,7 +53,10 @@ def _normal_quantiles(levels: Array) -> Array:
 
 
 def reciprocal_first(shape: Array) -> Array:
-    """Convert arch's shape parameters to those of `densities` or back, by inverting the first."""
+    """Replace the first shape parameter by its reciprocal.
+
+    This converts arch's shape parameters to those that the module `densities` uses, and back.
+    """
     return np.concatenate([1 / shape[..., :1], shape[..., 1:]], -1)
 
 

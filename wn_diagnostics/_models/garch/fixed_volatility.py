@@ -17,7 +17,10 @@ from .scoring import Scoring
 
 @dataclass(frozen=True, eq=False)
 class FixedVolatility:
-    """A process whose log variance is linear in the parameters, and zero at the fit's."""
+    """A linear approximation to the log variance as a function of the parameters.
+
+    Variances are measured relative to the fitted ones, so they equal 1 at the fit's parameters.
+    """
 
     params: Array
     """The fitted parameters of the variance equation, then those of the mean."""

@@ -15,7 +15,8 @@ def har_lags_with(lags: Any, change: Change) -> Any:
     """
     if np.ndim(lags) == 2:
         return _windows_with(np.asarray(lags).T.tolist(), change)
-    # An entry k is the average of lags 1 to k, so lag k is free if k - 1 is an entry too.
+    # An entry k of `lags` adds the average of lags 1 to k as a regressor. Lag k therefore has a
+    # coefficient of its own only if both k and k - 1 are entries.
     horizons = {0, *lag_list(lags)}
     free = [k for k in horizons if k - 1 in horizons]
     wanted = {k - back for k in _new_lags(free, change) for back in (0, 1)}

@@ -54,7 +54,8 @@ class Power:
         return np.r_[params[0] / unit ** (self.power or params[-1]), params[1:]]
 
     def persistence(self, params: Array, z: Array) -> float:
-        # For a model of the variance, the usual formula assumes symmetric shocks of variance one.
+        # If the power is 2, the usual formula (such as alpha + gamma / 2 + beta) assumes symmetric
+        # shocks with variance one, so the shocks -1 and 1 replace the residuals.
         power = self.power or params[-1]
         z = np.array([-1.0, 1.0]) if power == 2 else z
         news = [self._news(params, z, i) for i in range(max(self.p, self.o))]
@@ -81,9 +82,11 @@ class Power:
         return varying_recursion(coefs, inputs)[0] ** (2 / power)
 
     def gradient(self, params: Array, e: Array, variance: Array, slopes: Array) -> Array:
-        """Return the derivatives of the log variance by these parameters, then by the mean's.
+        """Return the derivatives of the log variance with respect to the parameters.
 
-        `slopes` are the (m, replications, n) derivatives of the errors e by the mean's parameters.
+        The variance parameters `params` come first, followed by the m parameters of the mean.
+        `slopes` are the (m, replications, n) derivatives of the errors e with respect to the
+        latter.
         """
         theta = params.T[..., None]
         k = params.shape[1]

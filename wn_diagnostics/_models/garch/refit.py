@@ -135,7 +135,8 @@ class FullRefit(Refit):
     def __init__(
         self, values: Array, model: Any, params: Array, mean: Mean, start: float, estimated: bool
     ) -> None:
-        # The residuals of a failed fit are standardized again, or the variance could explode.
+        # If the fit failed, its standardized residuals may be far from unit variance. They are then
+        # standardized again, because the simulated variance could otherwise explode.
         super().__init__(values if has_unit_size(values) else standardize(values))
         self._volatility = model.volatility
         self._own, self._shape = np.split(params[model.num_params :], [model.volatility.num_params])
@@ -287,7 +288,11 @@ def _constraints(volatility: Any, mean: Mean, shapes: Array, theta: Array) -> tu
 
 
 class BatchedRefit(FullRefit):
-    """A faster `FullRefit` for the usual processes, which scores all replications together."""
+    """A faster `FullRefit` for GARCH, APARCH and EGARCH models.
+
+    It re-estimates all replications together by the method of scoring, instead of having arch fit
+    each one.
+    """
 
     slow = False
     how = " by the method of scoring"
@@ -324,7 +329,8 @@ class BatchedRefit(FullRefit):
 
     @property
     def working(self) -> int:
-        # A step makes many small numpy calls, so larger batches are faster despite cache misses.
+        # Understate the working memory, so that the batches of replications are larger. A scoring
+        # step makes many small numpy calls, so larger batches are faster despite cache misses.
         return self.width // 2
 
     def in_any_order(self) -> Refit:

@@ -13,7 +13,8 @@ from ..._numerics.linalg import Array, transpose
 
 # With this many observations the estimates vary so little that one step may suffice.
 ONE_STEP_NOBS = 2500
-# A replication may stop roughly this far below its maximum log likelihood.
+# The iterations for a replication may stop when its log likelihood is roughly this far below the
+# maximum.
 MAX_LOGLIKE_SHORTFALL = 0.05
 # The steps start close to the maximum, so a few are enough.
 MAX_STEPS = 5
@@ -28,7 +29,11 @@ HARMLESS_LOSS = 1e-3
 
 
 class Estimates(NamedTuple):
-    """The current estimates of each replication, in the order variance, mean, shape."""
+    """The current estimates of each replication, and the errors and variances that they imply.
+
+    `params` holds the parameters of the variance equation, of the mean, and of the distribution's
+    shape, in that order. `z` holds the standardized errors and `density` their log densities.
+    """
 
     params: Array
     errors: Array
@@ -67,7 +72,9 @@ class Scoring:
             moved = (z + x[1]) * np.exp(-x[0] / 2)
             return self.log_density(moved, *(shape + x[2:])).mean() - x[0] / 2
 
-        # The wide step in the error smooths the peak of a generalized error density.
+        # These are the finite-difference steps for the log variance, the error and the shape
+        # parameters. The step for the error is wide, to smooth the sharp peak of a generalized
+        # error density.
         steps = np.diag([0.01, 0.1, 0.001, 0.01][: 2 + len(shape)])
         rows = [
             [mean(a - b) + mean(b - a) - mean(a + b) - mean(-a - b) for b in steps] for a in steps

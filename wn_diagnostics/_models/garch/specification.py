@@ -26,7 +26,8 @@ from .reading import as_estimated, regressors_of, series_of
 MIN_NOBS_FOR_GARCH = 250
 # arch warns of variances below 0.1, but its optimizer still works on currencies in percent.
 SAFE_VARIANCES = (0.01, 1e4)
-# A need for higher orders than these suggests another form of the variance equation instead.
+# The advice adds no more lagged shocks or asymmetric terms than these. If a model needs more, its
+# variance equation probably has the wrong form.
 MAX_SHOCK_LAGS = 3
 MAX_ASYMMETRIC_LAGS = 2
 DISTRIBUTIONS = {
@@ -44,7 +45,8 @@ SHORT_NAMES = {
     "ConstantVariance": "Constant",
 }
 SHORT_OPTIONS = {"p", "o", "q", "power"}
-# The class that rebuilds each mean model. ARX nests all those that are mapped to it.
+# Maps each of arch's mean models to the class that is used to rebuild it. ZeroMean, ConstantMean
+# and LS are special cases of ARX.
 MEANS = {
     **dict.fromkeys(("ZeroMean", "ConstantMean", "LS", "ARX"), "ARX"),
     **{name: name for name in ("HARX", "ARCHInMean", "MAMean")},

@@ -11,8 +11,9 @@ from ..._record import Residuals, cached, extremes, filled, observed_cells
 OUTLIER_DISTANCE = 6
 # In a shorter sample the robust standard deviation is too noisy to identify outliers.
 MIN_NOBS_FOR_OUTLIERS = 20
-# A series with a lower kurtosis is skipped. One observation with half the sum of squares implies a
-# kurtosis above n / 4, which is this value in the shortest sample.
+# A series whose kurtosis is below this value is not searched for outliers. If one observation has
+# half the sum of squares, the kurtosis exceeds n / 4, and that is at least this value when n is
+# MIN_NOBS_FOR_OUTLIERS or more.
 LEAST_KURTOSIS = 5
 # Two outliers belong to one group if at most this many observations, plus the model's longest lag,
 # lie between them.
@@ -24,8 +25,9 @@ MAX_OUTLIER_SHARE = 0.1
 # At least this share of the series must be affected. Among many series a few have an extreme value
 # by chance, and the tests keep their power in the others.
 MIN_AFFECTED_SHARE = 0.1
-# From this many observations on, a subsample of the following size screens the series first, which
-# avoids copying all the data.
+# From MIN_NOBS_TO_SUBSAMPLE observations on, the median and the median absolute deviation are first
+# estimated from about SUBSAMPLE_SIZE observations. That rules out the series without extreme
+# values, and avoids copying all the data.
 MIN_NOBS_TO_SUBSAMPLE = 20_000
 SUBSAMPLE_SIZE = 500
 

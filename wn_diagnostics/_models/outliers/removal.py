@@ -98,8 +98,8 @@ def _without(residuals: Residuals, rows: Array) -> Residuals | None:
         return _of_some_rows(model.estimator, rows)
     if hasattr(model.estimator, "records"):
         return _of_panel(residuals, model.estimator, rows)
-    # The next observations go too. A fit that is distorted by a crash may predict the rebound from
-    # it, so that the rebound does not look like an outlier.
+    # Also remove the next observations, up to the model's order. A fit that is distorted by a crash
+    # may predict the rebound from it, so that the rebound does not look like an outlier.
     rows = _with_later_rows(residuals, rows, seasonal=False)
     if has_filter(residuals):
         return with_gaps(residuals, rows)

@@ -92,7 +92,7 @@ def _as_periods(index: pd.Index) -> pd.Index:
 
 
 def _start_month(periods: pd.PeriodIndex) -> int:
-    """Return the first month of the year in which a period starts, with January as 0."""
+    """Return the earliest calendar month in which any of these periods starts; January is 0."""
     return int(periods[:1].asfreq("M", "start").asi8[0]) % _length_in_months(periods)
 
 
@@ -132,7 +132,8 @@ def _period_numbers(
         return None
     indexes = [_as_periods(index) for index in indexes]
     first = _first_month(indexes, calendars, step)
-    # A period of another fiscal year is matched with the one that holds its middle.
+    # If a fit uses a different fiscal year, each of its periods is matched with the common period
+    # that contains its middle month.
     months = [
         _months(x.asfreq("M", "start")) + _length_in_months(x) // 2
         if isinstance(x, pd.PeriodIndex)

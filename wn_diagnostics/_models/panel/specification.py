@@ -23,7 +23,11 @@ DATED = (
 
 
 class Member(OwnSpecification):
-    """The fit ``fit[key]`` of a panel. It has `later_rows` observations after the common sample."""
+    """The specification of one fit of a panel, ``fit[key]``.
+
+    `own` is that fit's specification when taken alone. `later_rows` is the number of its
+    observations that come after the sample which all the fits share.
+    """
 
     def __init__(self, own: Specification, key: Hashable, later_rows: int) -> None:
         super().__init__(**stated_facts(own))
@@ -51,7 +55,8 @@ class Member(OwnSpecification):
     def changed(self, change: Change) -> Specification | None:
         if not isinstance(self.key, str | int):
             return None
-        # The change's positions count back from the end of the common sample, not of this fit's.
+        # A change dates its events by counting back from the end of the common sample. If this
+        # fit's sample ends later, those positions would point to the wrong dates.
         if isinstance(change, DATED) and self.later_rows:
             return None
         own = changed_model(self.own, change)

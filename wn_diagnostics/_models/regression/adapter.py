@@ -43,8 +43,9 @@ GIVEN_RHO = (
     "The AR coefficients were given, not estimated by iterative_fit, so no degrees of freedom "
     "were subtracted for them."
 )
-# The AR coefficients count as estimated if n times their squared distance from the Yule-Walker
-# solution is below this. For given coefficients, even true ones, it is roughly chi-square.
+# A GLSAR's AR coefficients count as estimated if n times their squared distance from the
+# Yule-Walker solution is below this. If the user supplied them, that quantity is roughly chi-square
+# even when they are the true values, and so is seldom this small.
 YULE_WALKER_GAP = 0.05
 
 

@@ -105,7 +105,11 @@ class Formula(Link):
 
     @cached_property
     def spelling(self) -> "Formula | Regression":
-        """The unchanged model, as a formula if that reproduces the fit, or else as arrays."""
+        """The specification on which changes are based.
+
+        It is the formula if refitting the formula reproduces the user's fit, and otherwise the same
+        model specified by its design matrix.
+        """
         if self.arrays is None or self.imprint is None:
             return self
         if not self.differs_from(self.imprint):

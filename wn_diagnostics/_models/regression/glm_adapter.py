@@ -142,8 +142,10 @@ def _pearson_residuals(
     if found is None:
         return replace(residuals, notes=(*residuals.notes, NO_LAGS))
 
-    # To first order the model is a weighted regression of the IRLS working response. The lagged
-    # form of y is approximated as linear in that response, with the slope `form_slope`.
+    # To first order, the model is a weighted regression of the working response of iteratively
+    # reweighted least squares. The regressors are lags of `form`, which is y, log(y) or log(1 + y).
+    # For the bootstrap, `form` is approximated as linear in the working response, with the slope
+    # `form_slope`.
     own, form = found
     params = np.asarray(results.params)[: design.shape[1]] * np.sign(slope.mean())
     sd = 1 / np.maximum(root_weights, LEAST_ROOT_WEIGHT * root_weights.max())

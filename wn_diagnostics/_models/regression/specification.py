@@ -319,7 +319,7 @@ def _covariance(results: Any, usual_t: bool) -> tuple[dict[str, Any], dict[str, 
         given = {name: x for name, x in results.cov_kwds.items() if x is not None}
         settings = {name: given[name] for name in COVARIANCE_SETTINGS if name in given}
         if "maxlags" in results.cov_kwds:
-            # None asks statsmodels to choose.
+            # maxlags is kept even if it is None, which tells statsmodels to choose the lags.
             settings["maxlags"] = results.cov_kwds["maxlags"]
         for name in COVARIANCE_OBJECTS:
             if name in given and given[name] is not weights_bartlett:
@@ -346,7 +346,7 @@ def _row_arguments(model: Any) -> dict[str, Source]:
     if getattr(model, "offset", None) is not None:
         found["offset"] = Source("fit.model.offset", model.offset, True)
     if getattr(model, "exposure", None) is not None:
-        # statsmodels keeps its logarithm.
+        # statsmodels stores the logarithm of the exposure.
         found["exposure"] = Source("np.exp(fit.model.exposure)", np.exp(model.exposure), True)
     return found
 
@@ -450,7 +450,7 @@ def from_arrays(results: Any, made: Call, own_lags: Mapping[int, int], **facts: 
     model = results.model
     data = statsmodels_data(model)
     if np.ndim(model.data.orig_endog) == 2 and isinstance(model, GLM):
-        # Successes and failures stay two columns.
+        # A binomial response with columns of successes and of failures must keep both columns.
         data = data.taking("y", Source("fit.model.data.orig_endog", model.data.orig_endog, True))
         data = replace(data, is_system=True)
     for name, source in made.sources.items():

@@ -91,7 +91,7 @@ class Data:
     """The name of the table to which new regressors are added."""
     is_system: bool = False
     is_framed: bool = False
-    """Whether the script has turned the sources into pandas objects."""
+    """Whether the script has already converted `y` and the regressors to pandas objects."""
     transforms: tuple[Transform, ...] = ()
     carried: tuple[str, ...] = ()
     """The arrays that the script has created, which must be trimmed whenever the data are."""
@@ -228,7 +228,10 @@ class Data:
         return bool(self.tables) and self._new_seasons(change) != time_terms(change, self.time)
 
     def with_seasons(self, change: Change, *built_in: Any) -> "Data | None":
-        """Add the seasonal terms that the model lacks. `built_in` holds those that it generates."""
+        """Add the seasonal terms that the model lacks, or return None if it lacks none.
+
+        `built_in` holds the deterministic regressors that the model generates for itself.
+        """
         terms = self._new_seasons(change, *built_in)
         return terms and self.with_terms(terms)
 

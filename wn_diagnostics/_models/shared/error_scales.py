@@ -2,8 +2,8 @@
 
 An observation's own residuals give a noisy estimate, and weighting by it overfits, so that a large
 Gaussian VAR looks heteroskedastic. Each variance is therefore predicted from the neighbouring
-observations. Its ratio to the prediction has a prior that is estimated from the whole sample by
-nonparametric maximum likelihood (Kiefer and Wolfowitz, 1956).
+observations. The ratio of the true variance to this prediction has a prior distribution, which is
+estimated from the whole sample by nonparametric maximum likelihood (Kiefer and Wolfowitz, 1956).
 """
 
 import numpy as np
@@ -13,7 +13,8 @@ from ..._numerics.linalg import Array, orthonormalize, partial_out, row_squares
 
 # The number of iterations of weighted least squares. It is fixed, which bounds the work.
 REWEIGHTINGS = 6
-# If most residuals are zero, this share of the mean variance replaces the median.
+# `_posterior_mean` adds a floor, proportional to the median variance, before it takes logs. If most
+# residuals are zero, this share of the mean variance replaces that median.
 LEAST_TYPICAL = 1e-3
 # The floor on one minus the leverage, which is zero for an observation that is fitted exactly.
 LEAST_FREE = 1e-6

@@ -4,12 +4,13 @@ import numpy as np
 
 from ..._numerics.linalg import Array
 
-# The longest lag searched covers a quarter of trading days, or five years of months.
+# The longest lag searched. It covers three months of trading days, or five years of monthly data.
 MAX_FILTER_LAG = 66
 # Only the last observations are used. A few for each lag suffice to recognize an exact fit.
 MAX_FILTER_NOBS = 6 * MAX_FILTER_LAG
-# A regressor that was saved to a file may have rounding error of up to this share of the
-# unpredictable variation in y that it contains.
+# A regressor built from lags of y may have been rounded, for example when it was saved to a file.
+# It still counts as a match if the discrepancy is below this share of the standard deviation that
+# the innovations of y contribute to it.
 STORED_ROUNDING = 0.01
 # A weight below this share of the largest is rounding error or the tail of an exponential average.
 MIN_LAG_WEIGHT = 1e-4
@@ -29,7 +30,8 @@ def _longest_lag(y: Array) -> int:
 def filter_weights(y: Array, columns: Array) -> list[Array | None]:
     """Return the weights of each column that is a weighted sum of lags of y, and None for others.
 
-    Almon terms, exponential averages and the means of earlier weeks are such sums.
+    Examples are Almon polynomial distributed lags, exponential moving averages of past values, and
+    the means of earlier weeks.
     """
     y = y[-MAX_FILTER_NOBS:]
     order = _longest_lag(y)

@@ -94,7 +94,7 @@ def _with_presample(series: Array, columns: Array, lag_map: Array) -> Array:
     order = len(lag_map)
     gaps = columns - stacked_lags(np.pad(series, [(order, 0), (0, 0)]), order) @ lag_map
     gaps = gaps[:order] - np.median(gaps[order:], axis=0)
-    # The regressors in row t hold presample value j at lag order + t - j.
+    # In row t of the regressors, presample value j appears as lag order + t - j.
     padded = np.vstack([lag_map, np.zeros_like(lag_map)])
     holds = padded[order - 1 + np.subtract.outer(np.arange(order), np.arange(order))]
     equations = holds.transpose(0, 2, 1).reshape(-1, order)

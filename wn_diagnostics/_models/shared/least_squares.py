@@ -28,12 +28,15 @@ from .error_scales import error_scales
 
 # An explosive root is reduced until the series grows by at most this factor over the sample.
 MAX_GROWTH = 1e3
-# Persistent lags overfit more than fixed regressors do, up to twice as much at unit roots. This is
-# the rate at which the factor approaches two, and was calibrated by simulation.
+# Lags of persistent series overfit more than fixed regressors do, up to twice as much at unit
+# roots. `_without_noise` therefore multiplies the expected estimation error by a factor between 1
+# and 2. This constant sets how fast that factor rises with the R-squared, and was calibrated by
+# simulation.
 PERSISTENT_OVERFIT = 3
-# Single precision is accurate enough if the roots are below the first of these limits, the smallest
-# singular value of the normalized lags is above the second, and the series stays within the third,
-# in residual standard deviations.
+# Single precision is accurate enough under three conditions. The largest autoregressive root is
+# below SINGLE_ROOT, the smallest singular value of the normalized lags is above
+# SINGLE_SINGULAR_VALUE, and the series stays within SINGLE_LEVEL residual standard deviations of
+# zero.
 SINGLE_ROOT = 0.97
 SINGLE_SINGULAR_VALUE = 0.03
 SINGLE_LEVEL = 300
@@ -50,10 +53,11 @@ def stacked_lags(y: Array, order: int) -> Array:
 def _without_noise(coefs: Array, lags: Array, white: Array, dof: int) -> Array:
     """Shrink VAR coefficients to remove the part of their dispersion that is estimation error.
 
-    Estimation error makes a large VAR look more persistent than it is. The target is a multiple of
-    the identity at each lag. The squared singular values of the departure from it are
-    soft-thresholded, so that their sum falls by the expected sum of squared estimation errors.
-    `lags` are weighted and have the fixed regressors partialled out; `white` whitens the errors.
+    Estimation error makes a large VAR look more persistent than it is. The coefficients are shrunk
+    towards a target, which at each lag is a multiple of the identity matrix. The squared singular
+    values of their departure from the target are soft-thresholded, so that their sum falls by the
+    expected sum of squared estimation errors. `lags` are weighted and have the fixed regressors
+    partialled out; `white` whitens the errors.
     """
     size, p = coefs.shape
     root = np.asarray(np.linalg.qr(lags, mode="r"))
@@ -115,7 +119,9 @@ class LeastSquares(Refit):
         q = orthonormalize(basis / scale)
         weighted = partial_out(resid / scale, q)
         self.errors = weighted * scale
-        # Random signs multiply these two matrices, so neither may depend on rounding.
+        # The bootstrap multiplies the next two matrices by random signs. They use
+        # `canonical_basis`, so that rounding error cannot flip or rotate their columns and change a
+        # seeded result.
         self._absorbed = canonical_basis(q) * scale
         directions = canonical_basis(column_basis(weighted, COARSE_TOLERANCE))
         self._cov_root = directions.T @ weighted / np.sqrt(dof)

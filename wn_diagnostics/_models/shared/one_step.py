@@ -21,8 +21,8 @@ MAX_LEVERAGE = 0.5
 MAX_DEPARTURE = 4
 # An explosive impulse response is set to zero from this value on, long before it can overflow.
 MAX_AR_RESPONSE = 1e4
-# The slope of the score is a central difference with this step. The difference has a floor, so that
-# a flat score causes no division by zero.
+# The slope of the score function is computed by a central difference with the step SLOPE_STEP. The
+# mean difference is at least LEAST_RISE, so that a flat score causes no division by zero.
 SLOPE_STEP = 0.1
 LEAST_RISE = 0.05
 # The impulse responses are truncated where they fall below this share of their maximum.
@@ -103,8 +103,10 @@ class OneStep(HasCache, Refit):
         self._inflated = self.errors * (1 - leverage.mean()) / (1 - leverage)
         self._departure = np.zeros((len(observed), 1))
         if scale is not None:
-            # The mean parameters also enter the variance equation, so the step is not zero at the
-            # estimate. With heavy tails it is large, and the replications are centred on it.
+            # In a volatility model the mean parameters also enter the variance equation, so a
+            # Gauss-Newton step for the mean alone is not zero at the fit's estimates. With heavy
+            # tails that step is large. It is therefore subtracted from the step of each
+            # replication.
             step = observed.reshape(-1, p * n) @ self._scores(self.errors[None])[0]
             self._departure = step * MAX_DEPARTURE / max(np.linalg.norm(step), MAX_DEPARTURE)
 

@@ -24,8 +24,9 @@ MAX_TIES = 20
 # Observations dropped inside the sample make a true lag disagree at some dates. A partial match
 # counts only if it has this many distinct values, because counts and dummies also agree by chance.
 DISTINCT_MATCHES = 10
-# A perfect match counts if y changes by this many distinct amounts in it or, for a dummy or small
-# counts, if it lasts for the second number of observations.
+# A regressor that agrees with a lag of y at every date could do so by chance. The match counts if
+# the lag's changes take at least FEWEST_CHANGES distinct absolute values or, for a dummy or small
+# counts, if the agreement covers at least FEWEST_DISCRETE_ROWS observations.
 FEWEST_CHANGES = 5
 FEWEST_DISCRETE_ROWS = 25
 # A regressor's main lags are those with at least this share of its largest weight.
@@ -105,7 +106,12 @@ class OwnLags:
 
     @property
     def lag_counts(self) -> dict[int, int]:
-        """Assign each regressor's coefficient to the longest of its main lags not yet assigned."""
+        """The lags at which the model counts as having a coefficient, each mapped to 1.
+
+        A regressor such as a moving average involves several lags but has one coefficient. That is
+        assigned to the longest of its main lags (see MAIN_WEIGHT) that no other regressor has
+        taken.
+        """
         taken: set[int] = set()
         sizes = np.abs(self.lag_map.T)
         reached = [np.flatnonzero(size >= MAIN_WEIGHT * size.max()) + 1 for size in sizes]
@@ -149,7 +155,11 @@ def _unit_columns(x: Array) -> Array:
 
 
 def _likeliest_terms(y: Array, changes: Array) -> Iterator[tuple[int, list[Term]]]:
-    """Yield, for each regressor, the terms most correlated with it in differences on the probe."""
+    """Yield each regressor's column number, and the terms that it most resembles.
+
+    Resemblance is the absolute correlation of the first differences, in a short subsample at the
+    end of the data (the probe).
+    """
     n = len(y)
     probe = min(max(n // 3, MIN_PROBE_ROWS), MAX_PROBE_ROWS)
     lags = np.arange(1, min(n - probe - 2, MAX_OWN_LAG) + 1)
@@ -188,9 +198,9 @@ def _error_correction_term(
 ) -> Match | None:
     """Find a regressor that is an error-correction term, such as level(t-1) - b * z(t-1).
 
-    Its next difference is y minus b times the difference of z, which is also a regressor. So y is
-    an exact linear function of the current and the next regressors, with opposite coefficients on
-    the two values of this term.
+    Here y is the difference of the level. The term's change from t to t + 1 is y_t minus b times
+    the change in z, and that change in z is also a regressor. So y_t is an exact linear function of
+    the regressors at t and t + 1, with opposite coefficients on the two values of this term.
     """
     x = design[:, others]
     if len(others) < 2 or len(y) < 2 * len(others) + 2 * FEWEST_CHANGES:

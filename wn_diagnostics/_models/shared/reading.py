@@ -41,15 +41,15 @@ FIT_AGAIN = (
     "Look for missing, infinite or constant data, or fit it again with other start_params or "
     "fewer terms."
 )
-# A residual below these shares of the data's range, or of their largest absolute value, is rounding
-# error.
+# A residual is rounding error if it is below EXACT_OF_RANGE times the range of the data, or below
+# EXACT_OF_SIZE times their largest absolute value.
 EXACT_OF_RANGE = 1e-10
 EXACT_OF_SIZE = 1e-14
 # Reweighted least squares has not converged if its last step, in standard errors, exceeds this.
 SETTLED_STEP = 0.01
-# A finite-difference step aims to move the values by this share of their standard deviation.
+# A finite-difference step aims to move the values by AIMED_MOVE times their standard deviation.
 # Smaller moves suffer from rounding error and larger ones from nonlinearity. The search for a step
-# ends within the first range, and accepts the second if it must.
+# stops when the move is within GOOD_MOVES. Failing that, it accepts a move within USABLE_MOVES.
 AIMED_MOVE = 1e-6
 GOOD_MOVES = (1e-8, 1e-5)
 USABLE_MOVES = (1e-11, 1e-3)
@@ -61,7 +61,10 @@ SHORTEST_PERIOD = 1.5
 
 @dataclass(frozen=True)
 class MeanOnly(Estimator):
-    """The estimator of a model without a variance equation, which needs only one bootstrap."""
+    """The estimator of a model without a variance equation.
+
+    It uses the same bootstrap for tests of the mean and for tests of the variance.
+    """
 
     build: Callable[[], Refit]
 

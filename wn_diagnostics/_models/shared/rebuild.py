@@ -20,8 +20,8 @@ from ..._utility.parallel import quietly
 
 # The relative tolerance for repeating the same computation on the same data.
 REPEATS_TO = 1e-7
-# The variances get a wider tolerance, because an iterative fit takes them from its last iteration
-# but one.
+# The variances of the estimates get a wider tolerance, because an iterative fit computes them in
+# its next-to-last iteration.
 VARIANCES_REPEAT_TO = 1e-3
 PART_WORDS = {
     "design": "data or regressors",
@@ -83,7 +83,10 @@ class OwnSpecification(Specification):
     """The base of the built-in specifications, whose `fit` raises `PackageError` on failure."""
 
     imprint: FitSignature | None = None
-    """The signature of the user's fit, or None for a changed model. Pickles store this name."""
+    """The signature of the user's fit, or None for a changed model.
+
+    The attribute cannot be renamed, because pickled specifications store it as "imprint".
+    """
 
     def signature_at(self, params: Any) -> FitSignature:
         """Return the signature of the model that `code` builds, evaluated at these parameters."""

@@ -47,7 +47,10 @@ class Source(NamedTuple):
 
     @property
     def has_state(self) -> bool:
-        """Whether a model could write to it, as a GLM does to its family. Data are only read."""
+        """Whether fitting a model could modify the value, as a GLM modifies its family object.
+
+        Data and functions are only read, so they need not be copied.
+        """
         is_data = isinstance(self.value, np.ndarray | pd.Series | pd.DataFrame | pd.Index)
         return not (is_data or inspect.isroutine(self.value))
 

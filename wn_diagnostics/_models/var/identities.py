@@ -8,8 +8,9 @@ from ..._numerics.linalg import Array, standardize
 from ..._utility.checks import listing
 from ..._utility.exceptions import SingularCovarianceError
 
-# A smaller residual of one standardized series on the others, or a smaller weight in the
-# combination, is rounding error.
+# A standardized series is a linear combination of the others if its residual on them has a standard
+# deviation below REMAINDER. A weight in that combination below MIN_IDENTITY_WEIGHT is rounding
+# error.
 REMAINDER = 1e-6
 MIN_IDENTITY_WEIGHT = 1e-4
 

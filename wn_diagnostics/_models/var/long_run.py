@@ -47,11 +47,14 @@ class LongRun(NamedTuple):
 
 
 def _tabulated(terms: str, changes: Array) -> str:
-    """Return the case of deterministic terms whose null distribution is used.
+    """Choose the case of deterministic terms for the null distribution of the trace test.
 
-    The distribution for an unrestricted constant holds only if the series drift, and that for an
-    unrestricted trend only if they have quadratic trends. Otherwise that of the restricted term is
-    the nearest conservative choice.
+    The cases have statsmodels' names: "n" for no terms, "ci" for a restricted constant, "co" for an
+    unrestricted constant, and "coli" for that with a restricted trend.
+
+    The distribution for an unrestricted constant holds only if the series drift, and the one for an
+    unrestricted trend only if they have quadratic trends. Otherwise the distribution for the
+    restricted constant or trend is the nearest conservative choice.
     """
     if "l" in terms:
         return "coli"

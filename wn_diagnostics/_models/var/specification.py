@@ -161,7 +161,7 @@ def _trend_of(results: Any) -> str:
 def describe_var(results: Any) -> Specification:
     model = results.model
     trend = _trend_of(results)
-    # Of an SVAR, reorder() keeps only the reduced form.
+    # Calling reorder() on an SVAR fit keeps only its reduced form, which is a VAR.
     cls = VAR if type(model) is SVAR and not hasattr(results, "A_mask") else type(model)
     kind = {VAR: Var, SVAR: Svar}.get(cls)
     if kind is None:
@@ -187,7 +187,8 @@ def describe_vecm(results: Any) -> Specification:
     options = {
         "k_ar_diff": int(model.k_ar_diff),
         "coint_rank": int(model.coint_rank),
-        # statsmodels 0.14 keeps this old name for no terms, which would read as a constant.
+        # statsmodels 0.14 accepts "nc" as an old name for no deterministic terms. It is replaced by
+        # "n", because code here would take the "c" for a constant.
         "deterministic": "n" if model.deterministic == "nc" else model.deterministic,
     }
     if model.seasons:
