@@ -24,7 +24,7 @@ WORTHWHILE_SHARE = 0.85
 def _cost(size: int, m: int, p: int, nlags: int) -> float:
     """The time for one replication and one pair of series, in units of one multiplication.
 
-    `size` is the length of the transform, m the number of observations and p that of the series.
+    `size` is the length of the transform. There are m observations of p series.
 
     The estimate is rough. It only selects the algorithm, and does not affect the sums.
     """

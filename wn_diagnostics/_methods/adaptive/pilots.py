@@ -89,11 +89,11 @@ class Estimation:
         return np.sign(t) * np.sqrt((df - 0.5) * np.log1p(t * t / df))
 
     def distant(self, neg_log_p: Array) -> Array:
-        """Correct minus the log p-values of the long lags and the periodogram for estimation.
+        """Adjust the tests of the long lags and of the periodogram for the effect of estimation.
 
-        For a uniform p-value, -log p has a mean and a standard deviation of 1. Where the pilot
-        found a larger mean the excess is subtracted, and a larger standard deviation is divided
-        out.
+        `neg_log_p` holds minus the logs of their p-values. For a uniform p-value, -log p has a mean
+        and a standard deviation of 1. Where the pilot found a larger mean the excess is subtracted,
+        and a larger standard deviation is divided out.
         """
         shift = np.maximum(self._distant.mean(0) - 1, 0)
         return (neg_log_p - shift) / np.maximum(self._distant.std(0, ddof=1), 1)

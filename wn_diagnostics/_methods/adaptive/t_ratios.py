@@ -187,9 +187,10 @@ class TRatios:
         return Past(Stack(unexplained), lag, True)
 
     def pair_sums(self, past: Past, rows: slice | Array) -> tuple[Array, Array]:
-        """The sums of products of the series in `rows` with each lagged series, and variances.
+        """The sums of lagged products of each pair of series, and the variances of those sums.
 
-        Both arrays have the shape (..., rows, p). A sum over the root of its variance is a t ratio.
+        A pair is one of the series in `rows` and any lagged series, so both arrays have the shape
+        (..., rows, p). A sum divided by the square root of its variance is a t ratio.
         """
         lead = self.series
         n = self.n
