@@ -23,7 +23,11 @@ class AbsoluteRanks(NamedTuple):
     """The (n, m) rank scores, with mean 0 and variance 1. They are zero where no residual exists.
     """
     noise: Array
-    """By series, the variance that estimating the mean adds to their projection on a regressor."""
+    """For each series, a variance correction for the estimation of the mean equation.
+
+    The inner product of the rank scores with a unit-length column has variance 1 if the column is
+    orthogonal to the model's regressors, and 1 + `noise` if they span it.
+    """
 
 
 def _of_one(errors: Array) -> tuple[Array, float]:
@@ -37,8 +41,9 @@ def _of_one(errors: Array) -> tuple[Array, float]:
     ordered = np.sort(errors)
     moved = np.interp(np.abs(ordered + step), *curve) - np.interp(np.abs(ordered - step), *curve)
     response = moved.mean() / (2 * step)
-    # The absolute value of a skewed error is correlated with the error, and so with later levels of
-    # the series. Partial the error out.
+    # If the errors are skewed, the absolute error is correlated with the error itself, and
+    # therefore with later values of the series. Regress the rank scores on the errors and keep the
+    # residuals, which removes this correlation.
     centred = errors - errors.mean()
     slope = centred @ values / (centred @ centred or 1.0)
     values = values - values.mean() - slope * centred

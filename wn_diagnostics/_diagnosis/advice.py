@@ -19,7 +19,7 @@ UNDESCRIBED = Specification()
 
 
 def model_of(residuals: Residuals, series: str | None) -> ModelInfo:
-    """Return the model of that series in a panel, and otherwise the whole model."""
+    """Return the model of `series` if each series has its own fit, and else the whole model."""
     return residuals.model.members.get(series or "", residuals.model)
 
 
@@ -118,7 +118,7 @@ class Advice(Stored):
     effect: float | None = _unlisted()
     _fingerprint: str | None = _unlisted()
     _as_made: str | None = _unlisted()
-    """The change alone, without alternatives, as a repair lists it."""
+    """The change in words, without any alternatives, for the list of steps in a `Repair`."""
     _others: tuple["Advice", ...] = _unlisted(())
     """The advice for the other fits of a panel that have the same problem."""
     _obstacle: str = _unlisted(

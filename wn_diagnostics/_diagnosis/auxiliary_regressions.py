@@ -30,11 +30,13 @@ def normal_pvalue(statistic: float) -> float:
 def added_variable_test(
     view: View, columns: Array, method: str, null: str, extra_penalty: float = 0.0
 ) -> AsymptoticCheck | None:
-    """Test added regressors by an F test. Return None if the model has them already.
+    """Test by an F test whether `columns` belong in the model; None if the test cannot be run.
 
-    The statistic is the smaller of the usual one and Wooldridge's (1990) robust one. The first
-    rejects too often under heteroskedasticity, the second if errors and regressors are both skewed.
-    Twice the penalty is subtracted from its chi-square form.
+    It cannot be run if the model's regressors span the columns, or too few degrees of freedom
+    remain. The statistic is the smaller of the usual F statistic and Wooldridge's (1990) robust
+    one. The usual one rejects too often under heteroskedasticity, and the robust one if errors and
+    regressors are both skewed. `extra_penalty` is in units of log likelihood, so twice its value is
+    subtracted from the chi-square form of the statistic (F times the number of restrictions).
     """
     new = view.new_directions(columns)
     count = new.shape[1]
@@ -80,7 +82,7 @@ def variance_test(view: View, columns: Array, method: str, null: str) -> Asympto
 
 
 def readable(value: float, values: Array) -> float:
-    """Round a value to three significant digits of the standard deviation of `values`."""
+    """Round `value` at the third significant digit of the standard deviation of `values`."""
     return round(float(value), 2 - floor(log10(values.std())))
 
 
@@ -97,12 +99,19 @@ def increase_from_variances(view: View, variances: Array) -> Array:
 
 
 class Scan(NamedTuple):
-    """For each date, the regression of the residuals on a pattern that starts at that date."""
+    """The regressions of the residuals on one added regressor, for every possible starting date.
+
+    The regressor, called the pattern, is zero before its starting date. A step dummy and an impulse
+    dummy are examples.
+    """
 
     sums: Array
     """The inner product of the pattern with the residuals."""
     sums_of_squares: Array
-    """The pattern's sum of squares after partialling out the regressors; infinite if it is zero."""
+    """The pattern's sum of squares after partialling out the regressors.
+
+    Where the regressors span the pattern it is set to infinity, so that `explained` is zero.
+    """
 
     @property
     def explained(self) -> Array:
@@ -147,16 +156,17 @@ def scan_controlling_for(view: View, columns: list[Array], pattern: Array) -> tu
 
 
 def increases_by_lag(view: View, past: Array) -> Array:
-    """Return the increase in the log likelihood from each single lag of `past`, from lag 0."""
+    """Return the increase in the log likelihood from adding lag k of `past`, for k = 0, 1, ..."""
     found = scan(view.errors, view.basis, past, view.observed.astype(float))
     return increase_from_r2(found.explained[:, 0] / view.squares[0], view.df_resid)
 
 
 def moving_average_increase(view: View, lag: int) -> tuple[float, Array]:
-    """Return the increase in the log likelihood from an MA term, and the part that it explains.
+    """Estimate the effect of adding an MA term at `lag`.
 
-    The coefficient comes from a grid search, because a regression on the lagged residual
-    understates a large one.
+    Return the increase in the log likelihood, and the part of the residuals that the term explains.
+    The MA coefficient comes from a grid search, because a regression on the lagged residual
+    understates a large coefficient.
     """
     errors = view.errors[:, 0]
     # Put each season in its own column, so that the term is at lag 1 along the first axis.

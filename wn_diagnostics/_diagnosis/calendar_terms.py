@@ -13,8 +13,8 @@ FREQUENCIES = {1: "M", 3: "Q"}
 # The Easter effect lasts for the Sunday alone, as for travel, or also for the week before it, as
 # for retail sales.
 EASTER_DAYS = (1, 8)
-# The regressors start this many periods before the first residual, because a model's differences
-# and lags reach back.
+# The calendar regressors start this many periods before the first residual, because the model's
+# differences and lags need presample values of them.
 EARLIER_ROWS = 36
 # A model already has a term if its regressors leave less than this share of the term's sum of
 # squares unexplained.

@@ -70,7 +70,9 @@ def _registered_outcome(
     series = worst_series(check, job.record, result)
     strength = -log(max(smallest, TINY))
     return CheckOutcome(
-        # A cluster of outliers is itself a changing variance, so a test of that keeps its kind.
+        # If a test of the mean rejects only when the outliers are included, the rejection is
+        # attributed to the outliers. A test of the variance keeps its own kind of fault, because a
+        # cluster of outliers is itself a change in the variance.
         "outliers" if job.plan.null.of_mean and rests_on_outliers(result) else fault.kind,
         section,
         result.pvalue,
@@ -129,9 +131,9 @@ def run_checks(context: Context, settings: Settings) -> ChecksRun:
             signif=settings.signif / counts[section],
             calibration=_calibration(check, job, settings.calibration),
             subject=f"The p-value of the {in_sentence(section)} check",
-            # The other sections get so small a share of the overall level that they hardly reject
-            # unless no replication reaches their statistic. More replications would only refine the
-            # p-value.
+            # Sections other than serial correlation get a very small share of the overall
+            # significance level. In practice their tests reject the model only if no bootstrap
+            # replication reaches the statistic, so a slow bootstrap may use fewer replications.
             brief=section != "serial",
         )
         calls.append((job, own))
@@ -150,13 +152,14 @@ def run_checks(context: Context, settings: Settings) -> ChecksRun:
 
 def _computed_job(check: RegisteredCheck) -> Job:
     job = job_of(check.test)
-    # Drop the rules that ask for a bootstrap only to gain power. It would take many times as long,
-    # and other checks overlap with such a test.
+    # Drop the `LowPower` rules, which ask for a bootstrap only to gain power. The bootstrap would
+    # take many times as long, and other checks detect much of what a conservative asymptotic test
+    # misses.
     plan = replace(job.plan, rules=warning_rules(job.plan.rules))
     job = replace(job, plan=plan, combines_retest=True)
     if job.plan.prepare is None:
-        # Compute the statistic now, so that one that is undefined for these data makes the check
-        # not applicable.
+        # Compute the statistic now. If it is undefined for these data, `run_checks` catches the
+        # error and reports the check as not applicable.
         _ = job.statistics
     return job
 

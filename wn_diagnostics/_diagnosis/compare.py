@@ -43,7 +43,10 @@ def _data(residuals: Residuals) -> Array | None:
 def _figures(
     models: dict[str, Any], residual_sets: dict[str, Residuals]
 ) -> dict[str, dict[str, Any]]:
-    """Return each model's persistence, convergence and, if the data are the same, its criteria."""
+    """Return, by model, its persistence, whether it converged, and its measures of fit.
+
+    The log likelihood, AIC and BIC are included only if the models were fitted to the same data.
+    """
     found = criteria_of(models)
     data: list[Any] = [_data(residual_sets[name]) for name in found if found[name]]
     is_shared = all(x is not None and np.array_equal(x, data[0], equal_nan=True) for x in data)

@@ -24,7 +24,7 @@ class Context:
 
     @cached_property
     def residuals(self) -> Residuals:
-        """The residuals. Of h-step forecast errors it keeps every h-th, so that none overlap."""
+        """The residuals, or every h-th value of h-step forecast errors, so that none overlap."""
         horizon = self.all_residuals.model.horizon
         if horizon == 1:
             return self.all_residuals

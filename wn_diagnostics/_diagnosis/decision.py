@@ -15,12 +15,14 @@ from .outcomes import CheckOutcome
 SERIAL_SHARE = 0.4
 OTHERS_SHARE = 0.5
 COMBINED_SHARE = 0.2
-# A section's registered tests divide its whole level, so that a bootstrap needs few replications.
-# Its asymptotic checks are conservative and overlap with them, and divide a further 1 /
-# ASYMPTOTIC_FACTOR of the level.
+# A section has two kinds of test. Its registered tests, which can be bootstrapped, divide the
+# section's whole significance level among them, because a smaller level would need more
+# replications. Its asymptotic checks divide an additional 1 / ASYMPTOTIC_FACTOR of the level. The
+# excess is tolerable because those checks are conservative and correlated with the registered
+# tests.
 ASYMPTOTIC_FACTOR = 3
-# Each key is strongly dependent on the section that it maps to, so Fisher's method counts the two
-# as one.
+# The p-value of each section named as a key is strongly dependent on that of the section named as
+# its value. Fisher's method assumes independence, so each pair enters it as one group.
 OVERLAPS = {"seasonal": "serial", "heteroskedasticity": "arch", "normality": "distribution"}
 
 
@@ -72,7 +74,12 @@ def _combined(pvalues: Mapping[str, float]) -> float:
 
 
 def decide(outcomes: Sequence[CheckOutcome], signif: float) -> Decision:
-    """Return the tests that reject at their share of the level, or else those that do jointly."""
+    """Decide whether the model is rejected, and by which tests.
+
+    A test rejects the model if its p-value is below its share of the significance level, or if no
+    bootstrap replication reached its statistic. If no test does, tests in different sections can
+    still reject the model jointly, by Fisher's method.
+    """
     pvalues: dict[str, float] = {}
     for each in outcomes:
         if each.own_share is None:

@@ -15,8 +15,8 @@ from .outcomes import AsymptoticCheck
 from .report import TITLES
 from .view import View
 
-# An added term reaches this penalized increase in the log likelihood by chance about once in
-# 10,000 samples.
+# A change has decisive evidence if its increase in the log likelihood, less its penalty, exceeds
+# this value. An irrelevant term does so about once in 10,000 samples.
 DECISIVE = 7.0
 
 
@@ -47,9 +47,9 @@ class RegisteredCheck(NamedTuple):
     """Whether to bootstrap even if the asymptotic p-value would raise no warning."""
     section: str | None = None
     pvalue_factor: float = 1.0
-    """The factor by which its p-value must be smaller than usual to reject the model."""
+    """The test rejects the model only if its p-value is this many times smaller than usual."""
     find_series: Callable[[], str] | None = None
-    """For a test that pools the series: returns the series with the strongest evidence."""
+    """For a test that pools all series, a function that names the one with most evidence."""
 
 
 class PlotAxis(NamedTuple):
@@ -91,15 +91,21 @@ class Candidate:
     coefficients: float = 1
     """The number of coefficients that the change adds. It is negative if it removes some."""
     alternatives: float = 1
-    """The number of alternatives, such as break dates, of which it was the best."""
+    """The number of alternatives, such as break dates, from which this change was selected."""
     extra_penalty: float = 0.0
     """A further penalty, such as the spurious increase from a trend in a persistent series."""
     min_increase: float | None = None
     """The increase that the trial fit must exceed. By default an information criterion sets it."""
     is_cause: bool = False
-    """Whether its increase already controls for the lags, so that it needs no `columns`."""
+    """Whether `increase` already controls for the model's lags.
+
+    If so, `increase_controlling_for_lags` uses it as it is, and does not need `columns`.
+    """
     is_evident: bool = False
-    """For a fault with `precedes_tests`: whether to report it even if the change does not help."""
+    """Whether to report the problem even if the trial fit does not improve the model.
+
+    It is read only for a fault that sets `Fault.precedes_tests`.
+    """
     otherwise: str | None = None
     """The advice if the change cannot be applied to the model. By default it is `Change.words`."""
     more: str = ""
@@ -107,11 +113,11 @@ class Candidate:
     lag: int | None = None
     row: str | None = None
     columns: Array | None = None
-    """The regressors that it adds, filtered and weighted as the residuals are."""
+    """The regressors that the change adds, filtered and weighted as the residuals are."""
     explained: Array | None = None
-    """The part of the residuals that it accounts for."""
+    """The part of the residuals that the change would explain."""
     variances: Array | None = None
-    """The variance that it gives to each observation, up to a common factor."""
+    """The error variance of each observation after the change, up to a common factor."""
     jacobian: Array | None = None
     """For a transformation of the series, the log Jacobian of each observation."""
     shown: PlotHints = PlotHints()
@@ -133,30 +139,35 @@ class Fault:
     lead: str
     """The report's finding, as a sentence without its full stop."""
     noun: str
-    """Its name inside a sentence, such as "a structural break"."""
+    """The fault's name inside a sentence, such as "a structural break"."""
     part: Part
     checks: Callable[[Context], Iterable[RegisteredCheck | AsymptoticCheck | NotApplicable]]
     candidates: Callable[[View], Iterable[Candidate]]
     impact: Callable[[View], str]
-    """Returns what it does to this model's coefficients, standard errors and forecasts."""
+    """A function that says in words how the fault affects the estimates and the forecasts."""
     needs_own_test: bool = False
-    """Whether it may propose changes only if one of its own tests rejects.
+    """Whether the fault may propose changes only if one of its own tests rejects.
 
-    Heavy tails or skewness alone would otherwise let its candidates raise a normal likelihood.
+    Candidates are ranked by a normal likelihood, which heavy tails or skewness alone can raise.
     """
     adds_lags: bool = False
-    """Whether its candidates are lags, which can imitate an omitted regressor."""
+    """Whether the fault's candidates add lags, which can stand in for an omitted regressor."""
     comes_first: bool = False
-    """Whether it makes the other faults' increases in the likelihood spurious, as a unit root does.
+    """Whether the fault is corrected before others, because it makes their evidence spurious.
+
+    A unit root is an example: almost any added term seems to improve the fit to a random walk.
     """
     min_df_resid: int = 0
-    """The residual degrees of freedom below which it is not tested."""
+    """The fault is tested only if there are at least this many residual degrees of freedom."""
     precedes_tests: bool = False
-    """Whether it would invalidate every test, so that its change is tried whatever they find."""
+    """Whether the fault invalidates every test, as a fit that did not converge does.
+
+    Its change is then tried first, whatever the tests find.
+    """
     note: Callable[[Context], str] | None = None
-    """Returns a note for every report, whether or not a test rejects, or an empty string."""
+    """A function that returns a note for the report, or "". It runs even if no test rejects."""
     remark: Callable[[View], tuple[str, str]] | None = None
-    """Returns the finding and the advice for a test that rejects but calls for no change."""
+    """A function that returns the finding and the advice if a rejection needs no change."""
 
     def __post_init__(self) -> None:
         check_choice("section", self.section, TITLES)

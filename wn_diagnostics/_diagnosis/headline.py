@@ -81,7 +81,7 @@ def _mean_passes(selected: EvaluatedCandidate, sections: Mapping[str, Section]) 
 
 
 def _measured_effect(selected: EvaluatedCandidate) -> float | None:
-    """Return the effect of the change, or None if it does not measure the problem."""
+    """Return `Advice.effect` for the change, or None if it does not show the problem's size."""
     effect = effect_of(selected)
     # A change that removes a coefficient is not made in order to raise the likelihood.
     if selected.is_rejected or selected.candidate.coefficients < 0 or effect <= 0:

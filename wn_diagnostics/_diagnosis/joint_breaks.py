@@ -42,12 +42,13 @@ def whitened_system(context: Context) -> View | None:
 def coefficient_break(context: Context) -> JointBreak | None:
     """Test whether all the coefficients change at one date; None where the test does not apply.
 
-    The statistic is that of `SupFTest` with ``system=True``. In place of a wild bootstrap, it is
-    scaled and given degrees of freedom so that, at the likeliest date, a chi-square has the
-    bootstrap's mean and variance (Satterthwaite's approximation).
+    The statistic is that of `SupFTest` with ``system=True``. To allow for heteroskedasticity
+    without running a wild bootstrap, the mean and variance that this bootstrap would give at the
+    most likely break date are computed by formula. The statistic is then rescaled, and its degrees
+    of freedom chosen, so that a chi-square matches both moments (Satterthwaite's approximation).
     """
     view = whitened_system(context)
-    # The limit does not hold for regressors with a unit root.
+    # The asymptotic distribution of the sup-LM statistic is invalid if a regressor has a unit root.
     if view is None or context.evidence.near_unit_root:
         return None
     basis, white = view.basis, view.errors

@@ -11,13 +11,14 @@ from .context import Context
 from .faults import FAULTS
 from .selection.evaluated import EvaluatedCandidate
 
-# Errors of two-step forecasts of a random walk have a first autocorrelation of 0.5, and those of
-# longer horizons more. Plain data that come near it may be such errors.
+# Two-step forecast errors of a random walk have a first-order autocorrelation of 0.5, and those at
+# longer horizons a larger one. If data passed without a model have an autocorrelation above this
+# threshold, a note says that they may be multi-step forecast errors.
 MAY_OVERLAP = 0.35
 
 
 def _may_overlap(selected: EvaluatedCandidate | None) -> bool:
-    """Whether plain, autocorrelated data could be the errors of multi-step forecasts."""
+    """Whether autocorrelated data passed without a model could be multi-step forecast errors."""
     if selected is None or selected.fault.section != "serial":
         return False
     residuals = selected.view.context.residuals

@@ -20,7 +20,7 @@ class AsymptoticCheck:
     """The result of a check that needs no bootstrap, because it uses an asymptotic p-value."""
 
     method: str
-    """Its key in `named_tests.NAMED_TESTS`."""
+    """The test's key in `named_tests.NAMED_TESTS`."""
     null: str
     series: str
     pvalue: float
@@ -29,10 +29,11 @@ class AsymptoticCheck:
     """Returns the p-value of any value of the statistic."""
     distribution: str = ""
     own_share: float | None = None
-    """The share of the significance level that it gets to itself, outside its section's share.
+    """A share of the significance level reserved for this test alone.
 
-    This suits a test that hardly ever rejects a correct model. With 0 the test is reported, but
-    never rejects the model.
+    With None, the test divides its section's share with the section's other tests. A reserved share
+    suits a test that hardly ever rejects a correct model. With 0 the test is reported, but never
+    rejects the model.
     """
     section: str | None = None
 
@@ -90,12 +91,16 @@ class CheckOutcome:
     """Whether it is a test of the mean that is valid under heteroskedasticity."""
     pvalue_factor: float = 1.0
     strength: float = 0.0
-    """Minus the log of the p-value, or of the asymptotic one if that is below a bootstrap's bound.
+    """The strength of the evidence, -log(p-value), by which the outcomes are ranked.
+
+    If no bootstrap replication reached the statistic, the bootstrap p-value is only an upper bound,
+    and the asymptotic p-value is used if it is smaller.
     """
     tests_for: str = ""
-    """For a registered test, the kind of fault that it looks for.
+    """For a registered test, the kind of fault that the test is designed to detect.
 
-    This differs from `kind`, the fault that it points to, if it rejects only with the outliers.
+    It usually equals `kind`. If a test of the mean rejects only when the outliers are included,
+    `kind` is "outliers" instead.
     """
 
     @property

@@ -63,8 +63,11 @@ def _dominant_cluster(residuals: Residuals) -> Array:
 def cluster_test(view: View) -> AsymptoticCheck | None:
     """Test whether independent observations with heavy tails could produce the cluster.
 
-    Under a Pareto tail with index a, the largest value exceeds x times the next with probability
-    x^-a. Fisher's method combines that p-value with the one for a large neighbouring value.
+    If the tail is Pareto with index a, the largest value exceeds x times the second largest with
+    probability x^-a. This gives a first p-value, for the cluster's largest residual against the
+    largest one outside the cluster. A second p-value is the probability that a residual adjacent to
+    the largest is as large as observed. The result is the smaller of the first p-value and Fisher's
+    combination of both.
     """
     residuals = view.context.residuals
     rows = _dominant_cluster(residuals)
@@ -105,7 +108,7 @@ def pulses(view: View, rows: Array) -> Array:
 
 
 def _with_lagged(view: View, rows: Array) -> Array:
-    """Return these positions, and those of the observations that have them as lags."""
+    """Return `rows`, and the positions of later observations whose lags include one of them."""
     model = view.model
     lags = range(model.order + 1) if view.is_in_system else [0, *model.lag_counts]
     covered = np.unique(np.add.outer(rows, list(lags)))
@@ -113,7 +116,7 @@ def _with_lagged(view: View, rows: Array) -> Array:
 
 
 def _are_outlying(view: View, covered: Array) -> Array:
-    """Whether each observation is a multivariate outlier, once `covered` have dummies."""
+    """Whether each observation is a multivariate outlier, given impulse dummies at `covered`."""
     whole = whole_of(view.context) if view.is_in_system else view
     errors = whole.controlling_for(pulses(view, covered)).errors
     distances = row_squares(column_basis(errors, SPANNED))[:, 0] * (view.n - len(covered))
@@ -137,8 +140,10 @@ def covered_rows(view: View, outliers: Array) -> Array:
         if len(wider) > (1 - LEAST_KEPT) * view.df_resid:
             break
         covered = wider
-        # An outlier that already has a dummy, because of its lags, can be detected only in the
-        # first observation after the dummies.
+        # Check whether the cluster extends by one observation at either end. The observation just
+        # after the cluster already has a dummy, because its lags lie in the cluster, so its
+        # residual is zero. If it is an outlier, that shows only in the first later observation that
+        # has it as a lag and has no dummy.
         is_far = np.r_[_are_outlying(view, covered), False]
         before = np.setdiff1d(distorted - 1, covered)
         after = np.setdiff1d(_with_lagged(view, distorted + 1), covered)

@@ -93,7 +93,7 @@ def select_change(
 ) -> Selection | None:
     """Propose changes, filter them and fit the best. Return None if there is nothing to change.
 
-    `declined` holds the kinds of advice that `repair` has left.
+    `declined` holds the kinds of advice that `repair` has decided not to follow.
     """
     rejections = [each for each in rejections if each.kind not in declined]
     diagnosed = CheckFindings({each.kind for each in rejections}, rejections)
@@ -101,7 +101,8 @@ def select_change(
     names = list(dict.fromkeys(each.series for each in rejections))[:MOST_SERIES]
     views = [_without_declined_terms(view_of(context, name), tuple(declined)) for name in names]
     if any(view.remainder is not None for view in views):
-        # The tests may have reacted to the declined terms, so they vouch for no change.
+        # The tests may have rejected only because the declined regressors are missing. Their
+        # rejections therefore no longer exempt a change from having to exceed its penalty.
         diagnosed = diagnosed._replace(kinds=())
 
     candidates = propose(faults, views)
@@ -128,9 +129,10 @@ def select_change(
 def _proposers(diagnosed: CheckFindings, declined: Collection[str]) -> list[Fault]:
     """Return the faults that may propose changes.
 
-    At first every fault may, because a test often rejects for another fault than its own. Once
-    advice was declined, only the faults that a test has found may. Otherwise a real VAR whose
-    variance changes would be given cycles and other terms that no test asks for.
+    At first all faults may (except those with `precedes_tests`, which were tried earlier), because
+    a test for one fault often rejects when another is present. Once `repair` has declined some
+    advice, only the faults whose own tests reject may propose. Otherwise a VAR whose only problem
+    is a changing variance would be given cycles and other terms that no test supports.
     """
     if declined:
         return [fault for fault in FAULTS if fault.kind in diagnosed.kinds]
@@ -139,9 +141,9 @@ def _proposers(diagnosed: CheckFindings, declined: Collection[str]) -> list[Faul
 
 @cached
 def _without_declined_terms(view: View, declined: Sequence[str]) -> View:
-    """Take out of the residuals what the regressors of declined advice would have explained.
+    """Subtract from the residuals the part that the regressors of declined advice would explain.
 
-    Otherwise a trend and some lags would be added in place of a step dummy that was declined.
+    Otherwise, if `repair` declined a step dummy, it would add a trend and lags to imitate the step.
     """
     for kind in declined:
         for each in ranked(propose([BY_KIND[kind]], [view])):
@@ -156,7 +158,7 @@ def _without_declined_terms(view: View, declined: Sequence[str]) -> View:
 def _estimate_given_parameters(
     best: EvaluatedCandidate, budget: TrialBudget
 ) -> EvaluatedCandidate | None:
-    """If parameters were given, try estimating them, which may be all that is needed."""
+    """If the user fixed the model's parameters, try estimating them before any other change."""
     if best.view.model.fitted and not best.view.specification.has_given_dynamics:
         return None
     candidate = replace(
@@ -170,7 +172,10 @@ def _estimate_given_parameters(
 def _fit_the_best(
     candidates: Sequence[EvaluatedCandidate], budget: TrialBudget
 ) -> list[EvaluatedCandidate]:
-    """Fit the candidates in order until one holds up, and then those that could beat it."""
+    """Fit the candidates in rank order until one is neither rejected nor fails to fit.
+
+    After that, fit only the candidates that could overtake it.
+    """
     evaluated: list[EvaluatedCandidate] = []
     for candidate in candidates:
         leaders = [each for each in evaluated if not (each.is_rejected or each.has_failed)]
@@ -187,11 +192,12 @@ def _fit_the_best(
 
 
 def _could_overtake(candidate: EvaluatedCandidate, leaders: Sequence[EvaluatedCandidate]) -> bool:
-    """Whether a trial fit could put the candidate ahead of those that rank above it.
+    """Whether a trial fit could put the candidate ahead of `leaders`, which rank above it.
 
-    The estimated increases are rough, so close rivals are fitted too. That tells a trend from
-    autoregressive errors more often. The fit of a whole system does not change the ranking, and
-    nothing is compared with a change that could be fitted and was not.
+    The increases estimated from the residuals are rough, so close rivals are fitted too. This
+    helps, for example, to distinguish a trend from autoregressive errors. The answer is False for a
+    system, whose trial fits do not enter the ranking. It is also False if the first leader could be
+    fitted but has no accepted trial fit, since there is then no fitted increase to compare with.
     """
     first = leaders[0]
     if not candidate.view.is_alone or (first.changed_spec is not None and not first.is_accepted):
@@ -200,10 +206,11 @@ def _could_overtake(candidate: EvaluatedCandidate, leaders: Sequence[EvaluatedCa
 
 
 def _remaining_after_trials(evaluated: Sequence[EvaluatedCandidate]) -> list[EvaluatedCandidate]:
-    """Rank the candidates that their trials do not speak against.
+    """Rank the candidates, leaving out those whose trial fit did not improve the model.
 
-    A change whose fit failed keeps its estimated increase, so that it does not give way to a much
-    weaker change. It does give way to an accepted change for the same fault.
+    A change that could not be fitted stays in the ranking with the increase estimated from the
+    residuals, so that a much weaker change is not advised instead. It is left out only if another
+    change for the same fault was accepted.
     """
     corrected = {each.fault.kind for each in evaluated if each.is_accepted}
     return ranked(

@@ -53,7 +53,8 @@ def slow_reversion(context: Context) -> Reversion | None:
     # The regressors reduce the ratio's degrees of freedom in the same proportion.
     shapes *= np.maximum(expected, TINY)
     tails = np.nan_to_num(special.gammainc(shapes, shapes * ratios), nan=0.5)
-    # An outlier near either end enters few of the sums, which would pass for mean reversion.
+    # An outlier near either end of the sample enters only a few of the overlapping sums. That
+    # lowers the variance ratio as mean reversion does, so these ratios get a neutral p-value.
     tails[rests_on_few_values(errors, horizons, view.n)] = 0.5
     statistics = -special.ndtri(np.clip(tails, TINY, 1 - ROUNDING))
     null = "The variance of a sum of residuals is proportional to their number"
@@ -71,7 +72,10 @@ def reversion_checks(context: Context) -> Iterator[AsymptoticCheck]:
 
 
 def reversion_candidates(view: View) -> Iterator[Candidate]:
-    """Yield an AR and an MA term that nearly cancel. Either alone would explain almost nothing."""
+    """Yield the advice to add an AR and an MA term whose roots nearly cancel.
+
+    Either term alone would explain almost nothing.
+    """
     found = slow_reversion(view.context)
     if found is None or found.check.series != view.name:
         return

@@ -30,7 +30,8 @@ PASSED = {
     "functional_form": "No nonlinearity, threshold or omitted lag of a regressor was found.",
     "heteroskedasticity": "No heteroskedasticity was found.",
 }
-# An autocorrelation that is this many standard errors from zero is beyond doubt.
+# Residuals count as clearly autocorrelated if their first-order autocorrelation is more than this
+# many standard errors from zero.
 CORRELATED = 4.0
 TOO_SHORT = "The sample is too short."
 NOTHING_TO_TEST = "None of this section's tests applies to this model."
@@ -58,7 +59,7 @@ def _remainder(selected: EvaluatedCandidate) -> np.ndarray | None:
 
 
 def _stands_alone(evaluated: EvaluatedCandidate) -> bool:
-    """Whether a second problem is clear, and cannot be put down to remaining serial correlation."""
+    """Whether a second problem has clear evidence that serial correlation cannot explain."""
     view = evaluated.view
     if evaluated.candidate.columns is not None:
         return increase_controlling_for_lags(evaluated) > CLOSE
@@ -69,7 +70,11 @@ def _stands_alone(evaluated: EvaluatedCandidate) -> bool:
 
 
 def _is_taken_out(selected: EvaluatedCandidate) -> bool:
-    """Whether `repair` makes the change, or partials out its regressors, before the next step."""
+    """Whether `repair` removes the selected change's effect before it seeks the next problem.
+
+    It does so either by making the change, or by partialling the change's regressors out of the
+    residuals.
+    """
     is_made = selected.changed_spec is not None and not selected.is_rejected
     return selected.candidate.columns is not None or (is_made and not selected.drops_observations)
 

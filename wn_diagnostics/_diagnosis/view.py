@@ -18,7 +18,7 @@ from .advice import model_of, specification_of
 from .calendar_terms import is_calendar_term
 from .context import Context
 
-# With at most this many series, each also gets the tests that use its own regressors.
+# The tests that use one series' own regressors are run only if there are at most this many series.
 FEW_SERIES = 10
 # The R-squared of an added term is capped here, so that its log likelihood is finite.
 NEARLY_ALL = 1 - 1e-12
@@ -83,12 +83,12 @@ class View:
 
     @property
     def has_own_distribution(self) -> bool:
-        """Whether it is a volatility model, whose risk figures rest on the error distribution."""
+        """Whether the model is a volatility model, for which the error distribution matters."""
         return self.model.has_variance or self.specification.conditional_covariance == "fitted"
 
     @property
     def has_trending_lags(self) -> bool:
-        """Whether it is in a system of levels that may have a unit root."""
+        """Whether the series belongs to a system, such as a VAR, that may have a unit root."""
         evidence = self.context.evidence
         return self.is_in_system and evidence.near_unit_root and evidence.real_root > 0
 
@@ -195,7 +195,10 @@ class View:
 
     @cached_property
     def spurious_increase(self) -> float:
-        """The spurious increase in the log likelihood from a trend or step, due to persistence."""
+        """The increase in the log likelihood that an irrelevant trend or step typically gives.
+
+        It is `SPURIOUS_INCREASE` for a random walk, and falls quickly to zero as persistence falls.
+        """
         persistence = max(self.context.evidence.real_root, self.autocorrelation.max(), 0)
         return SPURIOUS_INCREASE * min(persistence, 1) ** 4
 
@@ -205,9 +208,10 @@ class View:
         return polynomials and (polynomials[0], stable(polynomials[1]))
 
     def filtered(self, values: Array) -> Array:
-        """Return the (n, k) effect of regressors on the residuals, through the model's ARMA filter.
+        """Pass regressors through the model's ARMA filter and weights, as the residuals were.
 
-        The last row of `values` must belong to the last residual.
+        The (n, k) result can be used in an auxiliary regression of the residuals. The last row of
+        `values` must have the date of the last residual.
         """
         values = np.reshape(values, (len(values), -1))
         if len(values) < self.n:
@@ -290,7 +294,11 @@ class View:
         ]
 
     def pattern(self, variable: Variable, values: Array) -> Array:
-        """Return the effect on the residuals of terms in a variable. Own lags are not filtered."""
+        """Prepare `values`, which are functions of `variable`, for a regression of the residuals.
+
+        Functions of one of the model's regressors pass through `filtered`. Functions of a lag of
+        the series itself are only weighted.
+        """
         if variable.column is not None:
             return self.filtered(values)
         return np.reshape(values, (self.n, -1)) * self.weights

@@ -25,8 +25,8 @@ def checks(context: Context) -> Iterator[RegisteredCheck]:
         residuals = margins_of(context.residuals)
     if residuals is None:
         raise NotApplicable("The test needs a fitted volatility model.")
-    # With heavy tails a few large squares would decide the test, although the likelihood gives them
-    # little weight. Ranks prevent that.
+    # With heavy tails, a few large squared residuals would dominate the test, although a
+    # heavy-tailed likelihood gives them little weight. The rank version of the test avoids this.
     adjust = residuals.model.has_variance
     rank = len(residuals.names) > 1 or residuals.model.distribution != "Normal" or not adjust
     for decay in DECAYS:

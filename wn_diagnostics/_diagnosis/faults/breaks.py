@@ -28,8 +28,8 @@ from ..joint_breaks import JointBreak, coefficient_break, whitened_system
 from ..outcomes import OWN_SHARE, AsymptoticCheck, most_significant
 from ..view import SPANNED, View, increase_from_r2, views_of, whole_of
 
-# Each side of a break needs the share TRIM of the observations. In a short sample it needs
-# SHORT_TRIM of them or FEWEST_IN_REGIME, whichever is less.
+# The share of the observations required on each side of a break. In a short sample the requirement
+# is raised to the smaller of the share SHORT_TRIM and FEWEST_IN_REGIME observations.
 TRIM = 0.05
 SHORT_TRIM = 0.1
 FEWEST_IN_REGIME = 8
@@ -39,12 +39,12 @@ FEWEST_ROWS = 25
 # The increase in the log likelihood from a true break is at most about this multiple of its
 # heteroskedasticity-robust statistic.
 ROBUST_MULTIPLE = 2.0
-# If the first residual holds more than this share of a step's effect, in squares, the step cannot
-# be told from a single outlier.
+# A step cannot be distinguished from a single outlier if more than this share of its effect on the
+# residuals (as a sum of squares) falls on one observation, as after differencing.
 CONCENTRATED = 0.9
 SPLIT = "fit the model separately up to {0} and after {0}"
-# From this statistic on, 20 terms of the series for Kuiper's p-value suffice. Below it the p-value
-# is one.
+# The infinite series for Kuiper's p-value is cut off after about 20 terms, which is accurate for
+# statistics above this value. For smaller statistics the p-value is one.
 SMALLEST_RANGE = 0.4
 
 
@@ -71,8 +71,8 @@ def _is_integrated(view: View) -> bool:
 
 def _shift_statistics(view: View, column: Array) -> Array:
     """Return the LM statistics for a break in a column's coefficient, by date and series."""
-    # Partial out the column itself. If the model lacks it, it is significant after any date, which
-    # is not a break.
+    # Control for the column over the whole sample. Otherwise, if the model omits this variable, its
+    # interaction with any step dummy would be significant even without a break.
     basis = np.hstack([view.basis, view.new_directions(column)])
     found = scan(partial_out(view.errors, basis), basis, np.ones(view.n), column)
     inside = _inside(view.n)
@@ -160,7 +160,8 @@ def _common_shift(context: Context) -> JointBreak | None:
     p = view.errors.shape[1]
     statistics = _shift_statistics(view, view.weights).sum(1)
     at = int(statistics.argmax())
-    # Unit roots raise the statistic by a multiple of its standard deviation.
+    # Unit roots inflate the statistic, so subtract an allowance in proportion to sqrt(2p), the
+    # standard deviation of a chi-square with p degrees of freedom.
     statistic = max(float(statistics[at]) - sqrt(2 * p) * whole.spurious_increase, 0)
     stop = _inside(view.n).start + at
     series = view.names[int(_shift_statistics(whole, view.weights)[at].argmax())]
@@ -223,9 +224,10 @@ def _best_row(view: View, pattern: Array, others: list[int]) -> int:
 
 
 def _steps(view: View) -> Iterator[Candidate]:
-    """Yield the best set of step dummies of each size."""
-    # The coefficients of a stationary ARMA model change once it has the step, so the step is not
-    # passed through the present filter.
+    """Yield the best single step dummy, the best two, and so on up to `MOST_BREAKS`."""
+    # Only a model with differences has the step passed through its fitted ARMA filter. The
+    # coefficients of a stationary ARMA model would change once the step is added, so its current
+    # filter would mislead.
     pattern = step_pattern(view) if _is_integrated(view) else np.ones(view.n)
     if is_concentrated(pattern):
         return

@@ -24,11 +24,12 @@ SMALL_ROOT = 0.7
 # In a random walk, the spurious increase in the log likelihood from a constant is about this share
 # of that from a trend.
 CONSTANT_SPURIOUS_SHARE = 0.3
-# An ARIMA or smoothing model already has a trend if regressing a trend on its derivatives leaves
-# less than this share of the trend's length.
+# An ARIMA or exponential smoothing model is taken to include a linear trend already if partialling
+# `View.basis` out of a trend leaves less than this share of the trend's norm.
 HELD = 0.03
-# After two differences a constant implies a quadratic trend, which ruins forecasts unless it is
-# real. Its p-value must then be this many times smaller.
+# In a model with two differences, a constant implies a quadratic trend in the level, which badly
+# distorts forecasts if it is spurious. The p-value of the constant must then be this many times
+# smaller than usual.
 QUADRATIC_PVALUE_FACTOR = 100.0
 
 
@@ -63,8 +64,9 @@ def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
         yield RegisteredCheck(
             ZeroMeanTest(some, missing=context.missing), pvalue_factor=pvalue_factor
         )
-        # The lags of a persistent model absorb most of an omitted mean, which hides it from that
-        # test.
+        # In a persistent model the lag coefficients absorb most of an omitted constant, so the
+        # residual mean is near zero and `ZeroMeanTest` has little power. Add a test that controls
+        # for the lags.
         yield from most_significant(
             _constant_given_lags(view_of(context, name)) for name in lacking[:FEW_SERIES]
         )

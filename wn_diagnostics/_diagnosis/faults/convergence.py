@@ -7,7 +7,8 @@ from ..._record.changes import Converge
 from ..fault import Candidate, Fault, Part
 from ..view import View
 
-# If a second run raises the log likelihood by less than this, the first had converged.
+# If running the optimizer again raises the log likelihood by less than this, the user's fit is
+# taken to have converged.
 MIN_INCREASE = 0.005
 
 

@@ -40,7 +40,8 @@ def _pair_ratios(x: Array, first: int) -> Array:
     products = products - products.mean(0)
     past = signal.lfilter([0, 1], [1, -MEMORY], products, axis=0)
     terms = products * past
-    # Two series that lie wholly beyond LARGEST, as after a failed fit, have a constant product.
+    # The denominator can be zero: if every residual of both series was clipped at LARGEST, as after
+    # a failed fit, their product can be constant.
     return terms.sum(0) / np.maximum(np.linalg.norm(terms, axis=0), TINY)
 
 
@@ -148,7 +149,8 @@ def _broken(view: View) -> Iterator[Candidate]:
     what = f"The correlation of the errors of {first} and {second}"
     evidence = f"{what} changes from {before:.2f} to {after:.2f} after {row}"
     if view.specification.conditional_covariance:
-        # These residuals are whitened, so only the direction of the change describes the series.
+        # These residuals were whitened by the fitted conditional covariance, so their correlation
+        # is not that of the series. Only the direction of its change is reported.
         evidence = f"{what} {'rises' if after > before else 'falls'} after {row}"
     stop = details["position"] + 1
     names = view.context.residuals.names

@@ -27,8 +27,9 @@ from ..impact import is_volatility_model
 from ..outcomes import AsymptoticCheck
 from ..view import OWN_LAGS, View, view_of, whole_of
 
-# A test of a root rejects only if the fitted root and the Dickey-Fuller test agree. That is rare in
-# a correct model, so the test has this share of the significance level to itself.
+# The checks in this module reject only if the fitted root and the Dickey-Fuller test both point to
+# nonstationarity. That is rare in a correct model, so this share of the significance level is
+# reserved for them.
 OWN_SHARE = 0.5
 UNIT_ROOT_LEVEL = 0.05
 # The asymptotic unit root and rank tests need this many observations for each coefficient.
@@ -94,7 +95,8 @@ def _nonstationary_column(series: Array, regressors: int) -> tuple[int, float] |
             and unit_root_pvalue(series[:, j], regressors) > UNIT_ROOT_LEVEL
         ):
             y = _prepared(series[:, j])
-            # Schwert's rule with its smallest factor, since longer windows cost most of the power.
+            # The KPSS bandwidth is Schwert's rule c (n / 100)^(1/4) with c = 1, because a larger
+            # bandwidth loses most of the test's power.
             lags = int((len(y) / 100) ** 0.25)
             with quietly():
                 return int(j), float(KPSS(y, lags=lags).stat)
@@ -139,7 +141,8 @@ def _explosive_system(view: View) -> Nonstationarity | None:
     coefs = view.model.coefs
     if coefs is None or view.context.evidence.root <= 1:
         return None
-    # A variance that rises late in the sample spreads the estimated root in proportion.
+    # If the error variance is higher late in the sample, the estimated root has a proportionally
+    # larger standard error. `rise` measures this, and the p-value is raised to allow for it.
     magnitudes = np.abs(view.values) / np.nanstd(view.values, 0)
     rise = np.nanmedian(magnitudes[-view.n // 4 :]) / max(np.nanmedian(magnitudes), TINY)
     pvalue = _explosive_pvalue(view) ** (1 / max(rise**2, 1))
@@ -280,10 +283,11 @@ def checks(context: Context) -> Iterator[AsymptoticCheck]:
 
 
 def _gain_of_returns(view: View) -> float:
-    """Estimate the increase in log likelihood from how much smaller the returns are than the level.
+    """Estimate the increase in the log likelihood from modelling returns instead of the level.
 
-    It is zero if the returns' first autocorrelation is nearer to -1/2, which noise around a
-    shifting mean gives, than to the zero of a price.
+    The estimate is n times the log of the ratio of their mean absolute deviations. It is zero if
+    the first-order autocorrelation of the returns is below -1/4. A random walk gives 0, whereas
+    white noise around a shifting mean, which should not be differenced, gives -1/2.
     """
     level = _unstandardized(view)[:, 0]
     level = level[~np.isnan(level)]
@@ -306,7 +310,8 @@ def candidates(view: View) -> Iterator[Candidate]:
     extra_penalty = 0.0
     increase = 0.0 if found.is_fitted else added.increase
     if view.is_in_system and found.is_fitted:
-        # No fit measures this advice, so the strength of its test ranks it against other changes.
+        # This advice has no trial fit. The log p-value serves as a negative penalty, so that a more
+        # significant test ranks it higher among the candidates.
         extra_penalty = np.log(max(found.pvalue, TINY))
         remedy = (
             "check the last observations for errors or a jump, and take logs or differences of "
@@ -315,8 +320,10 @@ def candidates(view: View) -> Iterator[Candidate]:
     elif is_volatility_model(view):
         remedy = f"use the returns of {view.name}, which are its differences or those of its logs"
         if not found.is_fitted and view.remainder is None and (shrinks := _gain_of_returns(view)):
-            # The standardized residuals are little more than the signs of the errors, which step
-            # dummies would fit as well as lags do. That part of their gain is no evidence.
+            # When a volatility model is fitted to prices, its standardized residuals are little
+            # more than the signs of the errors. Step dummies fit those as well as lags do, which is
+            # no evidence of a break. The negative penalty credits the difference with that increase
+            # too.
             increase, extra_penalty = shrinks, -added.increase
     yield Candidate(
         kind="difference",

@@ -140,7 +140,10 @@ def _other_distributions(view: View, names: list[str]) -> Iterator[Candidate]:
 
 
 def _histogram_increase(view: View) -> float:
-    """Return the log likelihood ratio of a histogram to the fitted density, less its null mean."""
+    """Return how much better a histogram fits the residuals than the model's distribution.
+
+    This is the log likelihood ratio, less its expected value if the distribution is correct.
+    """
     residuals = view.context.residuals
     normalized = part_of(residuals, "normal_scores")
     z = (

@@ -50,7 +50,10 @@ def _included_lags(view: View) -> set[int]:
 
 
 def autoregressive_part(view: View) -> Array:
-    """Return the residuals passed through the inverse AR filter. A new AR term is a lag of this."""
+    """Return the residuals passed through the inverse of the fitted AR polynomial.
+
+    To test a further AR term at lag k, the residuals are regressed on lag k of this series.
+    """
     coefs = view.model.coefs
     if coefs is None or not view.is_alone:
         return view.errors[:, 0]
@@ -166,7 +169,8 @@ def _near(view: View, free: list[int]) -> Iterator[Candidate]:
         added = view.add(np.hstack(columns))
         if has_both and view.data is not None:
             both = AddLag(lags[-1], regressors=True)
-            # The small penalty for its extra coefficients only breaks ties.
+            # This variant also adds lags of the regressors. Their coefficients get only a small
+            # penalty, which favours the simpler variant if both fit equally well.
             yield replace(
                 _own(view, lags, both, added.increase, added.explained), extra_penalty=1.0
             )
@@ -176,10 +180,11 @@ def _near(view: View, free: list[int]) -> Iterator[Candidate]:
 
 
 def _near_in_varmax(view: View, spec: Varmax, free: list[int]) -> Iterator[Candidate]:
-    """The next lag that a VARMAX lacks, and its series, by least squares on the lags of the data.
+    """Yield the candidate that adds AR lags to a VARMAX, and name the series that needs them.
 
-    The test of a VAR reports partial correlations, which name the series that leads. That of a
-    VARMAX reports plain ones, and its MA terms move a lead to other lags and series.
+    The lag and the series are found by least squares on the lagged data, not from the default test.
+    For a VAR that test reports partial correlations, which identify the leading series. For a
+    VARMAX it reports ordinary correlations, which the MA terms can shift to other lags and series.
     """
     series = {each.name: each.data for each in views_of(view.context) if each.data is not None}
     if view.name not in series or not free or view.context.overlaps:
@@ -197,7 +202,7 @@ def _near_in_varmax(view: View, spec: Varmax, free: list[int]) -> Iterator[Candi
     counts = np.abs(partials).argmax(0) + 1
 
     def criterion(j: int) -> float:
-        """The BIC of the equation in a VAR that reaches the strongest lag of series j."""
+        """The equation's BIC with all series' lags up to the most significant lag of series j."""
         left = partial_out(table[:, :1], column_basis(table[:, 1 : 1 + counts[j] * p]))
         return view.n * log(max(np.sum(left**2), TINY)) + counts[j] * p * log(view.n)
 
@@ -225,8 +230,9 @@ def _far(view: View, free: list[int]) -> Iterator[Candidate]:
         added = view.add(starting_at(past, lag))
         far = _own(view, [lag], AddLag(lag, alone=view.is_alone), added.increase, added.explained)
         far = replace(far, alternatives=max(NEAR, len(free)) * len(view.context.residuals.names))
-        # The best of so many lags would pass its trial fit by chance. It must therefore exceed its
-        # penalty, or be the lag that the test found.
+        # The best of so many lags would often improve a trial fit by chance alone. It is therefore
+        # proposed only if its increase exceeds its penalty, or if the default test found the same
+        # lag.
         if far.net_increase(view.n) > 0 or lag == view.context.results("lags")[0].details["lag"]:
             yield far
 

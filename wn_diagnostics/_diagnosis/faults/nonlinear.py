@@ -55,7 +55,8 @@ def _centred(values: Array) -> Array:
 def _has_accurate_limit(view: View) -> bool:
     """Whether RESET's asymptotic p-value is accurate.
 
-    It is if the sample is long, and no few observations dominate the cubes of the fitted values.
+    That requires a long sample, in which the cubed fitted values are not dominated by a few
+    observations.
     """
     if view.fitted is None or not is_long(view.context.residuals) or not np.ptp(view.fitted):
         return False
@@ -84,7 +85,7 @@ def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
             )
         )
     yield from most_significant(results)
-    # With several regressors, RESET also finds their products.
+    # With several regressors RESET is run too, because it also detects omitted interactions.
     if (
         whole_of(context).is_alone
         and context.residuals.model.response is not None

@@ -27,8 +27,9 @@ from .breaks import is_concentrated, step_before, step_pattern
 # With normal errors the test hardly ever rejects, so it gets this share of the significance level
 # to itself.
 OWN_SHARE = 0.5
-# The bulk of a series is described by a mixture of t distributions with these degrees of freedom
-# and scales. The prior gives the nearly normal one as much weight as all the others.
+# The residuals below the outlier cutoff are modelled by a t distribution, averaged over this grid
+# of degrees of freedom and scales. PRIOR holds the log prior weights: the nearly normal t (200
+# degrees of freedom) has as much weight as the other 22 together.
 PRIOR = np.log(np.r_[22, np.ones(22)])[:, None]
 DEGREES = 1 / np.linspace(0.005, 0.5, 23)[:, None, None]
 SCALES = np.geomspace(0.6, 1.4, 25)[:, None]
@@ -38,13 +39,13 @@ RARE = 0.005
 # The window for the local scale. It omits the adjacent observations, because an autoregression
 # carries an outlier into them.
 WINDOW = np.r_[np.ones(8), np.zeros(3), np.ones(8)]
-# The mean absolute value of a standard normal is 0.8. A mean over the window above 1.15 is two
-# standard errors higher, and marks a volatile period.
+# The mean absolute value of a standard normal variable is USUAL_SIZE. A period counts as volatile
+# if the mean absolute residual over WINDOW exceeds LARGE_SIZE, which is two standard errors higher.
 USUAL_SIZE = 0.8
 LARGE_SIZE = 1.15
 MOST_TESTED = 5
-# If more than 4 observations, and more than one in 40, exceed the cutoff, they count as a heavy
-# tail.
+# If the residuals above the cutoff number more than MOST_OUTLIERS, and more than one in
+# ROWS_PER_OUTLIER, they are treated as a heavy tail and not as outliers.
 MOST_OUTLIERS = 4
 ROWS_PER_OUTLIER = 40
 # A series is skewed if the log ratio of the distances from its median to its 10% and 90% quantiles
@@ -111,9 +112,9 @@ def _isolated(size: Array, is_skewed: bool, cut: float) -> float:
     local = size / np.where(around > LARGE_SIZE, around / USUAL_SIZE, 1)
     if not (local > cut).any():
         return 1.0
-    # Only the suspected outliers are divided by the local scale. The remaining values keep their
-    # size, up to `cut`, so volatility clustering makes their tail heavier and an outlier less
-    # surprising.
+    # Only the suspected outliers are divided by the local scale. The other residuals are left
+    # unscaled, and capped at `cut`. Volatility clustering then gives them a heavier tail, which
+    # raises the p-value of the suspected outliers.
     judged = np.where(local > cut, local, np.minimum(size, cut))[observed]
     # A symmetric t distribution says nothing about a skewed tail.
     return (
@@ -156,7 +157,7 @@ def checks(context: Context) -> Iterator[AsymptoticCheck]:
     if model.distribution != "Normal" and not model.has_variance:
         return
     check = _isolation(view)
-    # That test misses a cluster of outliers, because together they look like a heavy tail.
+    # The test of isolated outliers misses a cluster, because many outliers look like a heavy tail.
     if model.distribution == "Normal" and not view.has_own_distribution:
         check = min(filter(None, [check, cluster_test(view)]), key=lambda each: each.pvalue)
     section = "distribution" if model.has_variance else "normality"

@@ -62,7 +62,10 @@ def johansen_pvalue(statistic: float, series: int, has_trend: bool) -> float:
 
 
 def _has_levels_to_lose(view: View) -> bool:
-    """Whether the model is a plain autoregression of differences, or of what may be differences."""
+    """Whether Johansen's test of omitted levels applies to this model.
+
+    The model must be an autoregression without MA terms, whose data are or may be differences.
+    """
     spec = view.specification
     series = len(view.names)
     coefficients = view.design.shape[1]
@@ -181,7 +184,8 @@ def _cancelled_season(context: Context) -> CancelledDifference | None:
     found = []
     for view in views_of(context) if context.periods else ():
         period = context.periods[0]
-        # An ARIMA can take the MA term that cancels the difference.
+        # Only autoregressions are tested. An ARIMA can instead be given the seasonal MA term that
+        # cancels the difference.
         is_autoregression = view.is_in_system or view.specification.moving_average is None
         if not (is_autoregression and view.model.order) or view.data is None:
             continue
@@ -271,7 +275,8 @@ def _of_the_users_differences(view: View) -> Iterator[Candidate]:
             evidence=found.evidence,
             change=None,
             increase=0,
-            # No fit measures this advice, so the strength of its test ranks it.
+            # This advice has no trial fit. The log p-value serves as a negative penalty, so that a
+            # more significant test ranks it higher among the candidates.
             extra_penalty=np.log(max(found.pvalue, TINY)),
             coefficients=-1,
             otherwise=(
@@ -320,8 +325,9 @@ def candidates(view: View) -> Iterator[Candidate]:
         return
     levels = found[0]
     series = len(context.residuals.names)
-    # What a trend or seasonal dummies explain is credited to their own faults. The cumulative sum
-    # of a fixed seasonal pattern is stationary, so it would pass for a cointegrating relation.
+    # Control for a trend and for omitted seasonal dummies, so that the levels get no credit for
+    # what those explain. In particular, the cumulative sum of a fixed seasonal pattern is
+    # stationary, and would be mistaken for a cointegrating relation.
     deterministic = np.hstack([levels[:, series:], _omitted_seasons(view)])
     increase = view.add(np.hstack([levels[:, :series], deterministic])).increase
     if deterministic.size:
@@ -341,7 +347,8 @@ def candidates(view: View) -> Iterator[Candidate]:
         evidence=evidence,
         change=change,
         increase=increase,
-        # The series' own root is estimated in place of one that was imposed.
+        # The lagged level of the series itself is not counted as a new coefficient, because it
+        # replaces the unit root that differencing imposed.
         coefficients=series - 1,
         # Several cumulative sums can imitate a trend or a lag. Those changes are preferred, because
         # they are valid whether or not the series are differences.

@@ -31,7 +31,7 @@ def _lagged(view: View) -> tuple[list[RegressorLag], Array, Array]:
     if not changes:
         return [], np.empty((view.n, 0)), np.empty((view.n, 0))
     columns = [np.pad(x.values[:-lag], (lag, 0), mode="edge") for x in free for lag in lags]
-    # With time along the fastest axis, a long sample takes half as long.
+    # Transposing stores each column contiguously, which halves the time for a long sample.
     values = np.array(columns).T
     patterns = view.filtered(values - values.mean(0))
     new = partial_out(patterns, view.basis)

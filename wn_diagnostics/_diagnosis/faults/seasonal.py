@@ -31,7 +31,7 @@ FEWEST_YEARS = 1.9
 # Observations at most this many days apart are more frequent than monthly, so a year does not hold
 # a whole number of them.
 FINER_THAN_MONTHS = 20
-# A seasonal lag is used only if it leaves pairs for this share of the observations.
+# A seasonal lag k is used only if its n - k pairs of observations are at least this share of n.
 PAIRED = 0.25
 FEWEST_PAIRS = 4
 # The seasonal MA coefficients that are tried with a seasonal difference, from a quickly changing
@@ -238,7 +238,8 @@ def _moving(view: View, period: int) -> Iterator[Candidate]:
         increase, _, explained = view.add(
             np.hstack([starting_at(errors, lag) for lag in reach[: held + terms]])
         )
-        # Subtract the expected increase under H0 from the seasonal lags that the model already has.
+        # The regression includes the `held` seasonal lags that the model already has. Under H0 each
+        # raises the log likelihood by 1/2 on average, which is subtracted.
         added = replace(base, increase=increase - held / 2, explained=explained, coefficients=terms)
         yield replace(added, change=changes.AddSeasonalLag(period, False, terms))
         if view.specification.moving_average is None:
@@ -282,8 +283,8 @@ def _cycle(view: View) -> Iterator[Candidate]:
         if abs(known / period - max(round(known / period), 1)) * view.n / known < 1:
             return
     for each in _fourier_candidates(view, 2 * np.pi * np.arange(view.n) / period, period, False):
-        # Serial correlation also produces a high peak. Without `columns`, the cycle is never ranked
-        # as a cause of that correlation.
+        # Serial correlation alone can also produce a high peak. `columns` is set to None so that
+        # `increase_controlling_for_lags` never treats the cycle as the cause of that correlation.
         yield replace(
             each, coefficients=each.coefficients + 1, alternatives=view.n / 2, columns=None
         )

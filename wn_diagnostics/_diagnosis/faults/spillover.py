@@ -27,11 +27,12 @@ class Spillover(NamedTuple):
 
 
 def _t_ratios(margins: Residuals) -> Array:
-    """Return the (receiver, sender) t ratios of a sender's squared errors in a receiver's variance.
+    """Return the matrix of t ratios for a spillover from series j (column) to series i (row).
 
-    The regressor is that of `SpilloverTest`, summed over the past with decaying weights as in a
-    GARCH. The squared ranks of the receiver's absolute residuals replace its squared residuals, so
-    that the normal approximation holds far into the tail without a bootstrap.
+    Each tests whether the past squared errors of j raise the variance of i. The regressor is that
+    of `SpilloverTest`, summed over the past with decaying weights as in a GARCH. The dependent
+    variable is the squared rank of the absolute residual of i, in place of its squared residual, so
+    that the normal approximation is accurate for small p-values without a bootstrap.
     """
     moments, gradients = part_of(margins, "location_and_scale"), gradient_of(margins)
     assert moments is not None and gradients is not None

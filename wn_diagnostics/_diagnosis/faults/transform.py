@@ -28,12 +28,13 @@ LEAST_VARIATION = 0.03
 # LEAST_GROWTH times its smallest.
 STEADY = 0.8
 LEAST_GROWTH = 2.0
-# With a constant variance, a standard deviation proportional to the level raises the log likelihood
-# by this much in fewer than one of 1000 normal samples. Above it, the rank test, which guards
-# against heavy tails, gets the whole significance level to itself.
+# A threshold for the increase in the log likelihood from making the standard deviation proportional
+# to the level. With homoskedastic normal errors it is exceeded in fewer than 1 of 1000 samples. If
+# it is exceeded, the rank test only has to rule out heavy tails as the cause, and is run at the
+# full significance level.
 PROPORTIONAL_INCREASE = 7.0
-# Convexity in the fitted values also suggests logs. It is not one of the checks, so it needs a
-# p-value this small.
+# A series that is convex in its fitted values also suggests logs. This test is outside the checks
+# that share the significance level, so it must reject at this much smaller level.
 CONVEXITY_LEVEL = 0.001
 # The Box-Cox powers that are tried, besides the logarithm.
 POWERS = (0.25, 0.5)
@@ -100,7 +101,10 @@ def _log_slopes(data: Array, power: float) -> Array:
 
 
 def _filtered_increase(view: View, power: float) -> float:
-    """Return the increase in the log likelihood from filtering the transformed series instead."""
+    """Estimate the increase in the log likelihood from a power transformation (0 for logs).
+
+    The model's fitted ARMA filter is applied to the transformed series, without re-estimation.
+    """
     assert view.data is not None
     transformed = view.data**power if power else np.log(view.data)
     before, after = view.filtered(np.column_stack([view.data, transformed])).var(0)

@@ -64,8 +64,8 @@ def checks(context: Context) -> Iterator[RegisteredCheck]:
     def find_series() -> str:
         return most_clustered(residuals)[0]
 
-    # Run two tests: a pooled one misses ARCH in a single series, and one of each series misses weak
-    # ARCH that all share.
+    # Run both a test of each series and a pooled test. The pooled test misses ARCH in a single
+    # series, and the separate tests miss weak ARCH that is common to all series.
     with suppress(DataError, ResourceLimitError):
         if p <= FEW_SERIES:
             test = ArchLMTest(Checked(residuals), nlags, per_series=True)

@@ -22,8 +22,8 @@ from .breaks import step_before
 # Each regime needs this share of the observations, and at least this many.
 TRIM = 0.1
 FEWEST_ROWS = 12
-# A model that cannot be weighted can be fitted to the later regime, if that has this many
-# observations and this many seasonal periods.
+# If a model does not accept weights, the alternative is to fit it to the observations after the
+# break. That needs at least FEWEST_KEPT observations and FEWEST_PERIODS seasonal periods.
 FEWEST_KEPT = 50
 FEWEST_PERIODS = 4
 # Each regime's variance is raised by this share of the overall one, so that a run of exact zeros
@@ -42,8 +42,8 @@ def checks(context: Context) -> Iterator[AsymptoticCheck]:
     view = whole_of(context)
     counts = _earlier_rows(view.n)
     sums = np.cumsum(view.absolute_ranks.values, 0)[counts - 1]
-    # Estimating the mean adds variance in the part of a step that the regressors, such as a trend,
-    # can explain.
+    # Estimating the mean equation adds to the variance of each cumulative sum, in proportion to how
+    # much of a step at that date the regressors (a trend, for example) explain.
     spanned = row_squares(np.cumsum(view.basis - view.basis.mean(0), 0))[counts - 1]
     variances = (counts * (1 - counts / view.n))[:, None] + spanned * view.absolute_ranks.noise
     statistics = np.max(sums**2 / variances, 0)

@@ -238,7 +238,7 @@ class Repair(Stored, Printable):
             return Block(left, failed_lines=left)
         parts = labelled_verdict(self.report)
         if self.stopped == "passed" and len(parts) == 1:
-            # The finding would only repeat the reason.
+            # The finding that nothing is wrong would only repeat why the repair stopped.
             parts = {}
         stopped = f"The repair stopped because {STOPS[self.stopped]}."
         return Block([stopped], labelled=list(parts.items()))
@@ -289,7 +289,8 @@ def _terms(fit: Any, steps: Sequence[Advice]) -> tuple[str, ...]:
 def _final_call(steps: Sequence[Advice]) -> str:
     """Return the lines of the last step's code that build and fit the model.
 
-    The lines before them prepare the data. The code of a panel has no such lines of its own.
+    The earlier lines, which prepare the data, are left out. The result is empty for a panel of
+    fits, whose code has no line that begins with ``model =``.
     """
     if not steps:
         return ""
@@ -357,7 +358,7 @@ def _history(fits: Sequence[Any], steps: Sequence[Advice]) -> list[Any]:
 
 
 def _code(steps: Sequence[Advice]) -> str | None:
-    """Return the code of all the steps, which leaves the variable ``fit`` as it found it."""
+    """Return the code of all the steps. After it runs, ``fit`` is still the user's first fit."""
     codes = [str(step.code) for step in steps]
     if len(codes) < 2:
         return codes[0] if codes else None

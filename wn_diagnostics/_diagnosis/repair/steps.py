@@ -15,7 +15,8 @@ from ..selection.evaluated import EvaluatedCandidate
 from ..selection.trials import TrialBudget
 from ..selection.wording import advice_of
 
-# Each of these asks for the next term of its kind, so the same change twice is no repeat.
+# Each of these changes adds the next term of its kind, such as one more seasonal lag. Making it
+# twice therefore does not count as repeating a step.
 STEPWISE = (changes.AddSeasonalLag, changes.AddVarianceLag, changes.AddAsymmetry)
 
 
@@ -74,10 +75,11 @@ def _obstacle(
 def _tests_to_follow(
     found: Diagnosis, declined: Sequence[EvaluatedCandidate]
 ) -> list[CheckOutcome]:
-    """Return the tests whose faults may be corrected once some advice has been left.
+    """Return the tests from which `repair` seeks another change, after it has declined advice.
 
-    If advice for the mean was left, a section that fails only marginally counts too. That advice
-    would have corrected it as well, and must not block a change that `repair` could make.
+    These are the tests that reject the model. If advice for the mean was declined, the tests that
+    fail only at their own section's level are added. The declined change might have corrected their
+    faults as well, and declining it must not block a change that `repair` can make.
     """
     if not found.rejections or all(each.fault.part is Part.VARIANCE for each in declined):
         return found.rejections
@@ -86,7 +88,7 @@ def _tests_to_follow(
 
 
 def _as_reported(left: DeclinedAdvice, found: Diagnosis) -> DeclinedAdvice:
-    """Give a break that is left the date and size that the report's section states."""
+    """Make declined advice about a break agree with the report on the break's date and size."""
     if left.advice.row is None or left.stopped == "no improvement":
         return left
     stated = (section.advice for section in found.report.sections if section.advice is not None)
@@ -115,7 +117,8 @@ def next_step(
                 *left,
                 DeclinedAdvice(advice_of(evaluated), "max_steps", "max_steps was reached"),
             ]
-        # A marginal rejection can lead to a step, but it is no fault that is left.
+        # Apart from the first, declined advice is listed as uncorrected only if its test rejected
+        # the model. A marginal rejection can lead to a step, but is not listed.
         if not left or evaluated.proposer.kind in rejected:
             left.append(_as_reported(obstacle, found))
         declined.append(evaluated)

@@ -20,7 +20,7 @@ from ..advice import specification_of
 from ..fault import DECISIVE, Candidate
 from ..view import SPANNED, View
 
-# A lag is far if it exceeds the model's order by more than this, which is a year of months.
+# A lag counts as far if it exceeds the model's order by more than this (a year of monthly data).
 FAR = 12
 
 
@@ -48,7 +48,10 @@ def _redundant_regressors(model: ModelInfo, design: Array | None) -> int:
 
 
 def defect_of_fit(view: View, new: Residuals, results: Any) -> str | None:
-    """Check the first condition, unless the user's own regressors were collinear already."""
+    """Return why the new fit is unusable (collinearity or infinite standard errors), or None.
+
+    This is condition 1 of the module docstring. Collinearity counts only if the change added to it.
+    """
     if redundant := _redundant_regressors(new.model, new.regressors):
         old = view.context.residuals
         before = _redundant_regressors(view.model, None if old.model.members else old.regressors)
@@ -60,12 +63,15 @@ def defect_of_fit(view: View, new: Residuals, results: Any) -> str | None:
 
 
 def option_lost_in_refit(view: View) -> str | None:
-    """Check the second condition for the options: return the one that a refit would lose."""
+    """Return the option of the user's fit that a refit would lose, or None (condition 2)."""
     return lost_part(view.specification)
 
 
 def needs_consent(candidate: Candidate, view: View, drop_rows: bool) -> str | None:
-    """Check the second condition for the data. `diagnose` offers these changes, and says so."""
+    """Return why `repair` may not make this change to the user's data, or None (condition 2).
+
+    `diagnose` still advises changes that drop observations, or difference or cumulate a system.
+    """
     change = candidate.change
     if isinstance(change, changes.DropEarlier) and not drop_rows:
         return "it would drop the earlier observations, which needs drop_rows=True"
@@ -76,10 +82,10 @@ def needs_consent(candidate: Candidate, view: View, drop_rows: bool) -> str | No
 
 
 def dummies_in_volatility_model(candidate: Candidate, view: View) -> str | None:
-    """Check the third condition.
+    """Return an objection if the change adds dummies to a volatility model (condition 3).
 
-    Dummies for the largest returns take them out of the fitted tail, on which risk figures rest,
-    and arch cannot forecast without the future values of a dummy.
+    Dummies for the largest returns remove them from the tail of the fitted distribution, from which
+    value at risk is computed. Also, arch cannot forecast without the future values of a dummy.
     """
     if view.has_own_distribution and isinstance(candidate.change, changes.Dummies):
         return "dummies would distort a volatility model's tail and keep it from forecasting"
@@ -87,12 +93,16 @@ def dummies_in_volatility_model(candidate: Candidate, view: View) -> str | None:
 
 
 def unexplained_far_lag(candidate: Candidate, view: View) -> str | None:
-    """Check the fourth condition. One of hundreds of lags often stands out by chance."""
+    """Return an objection to a distant lag that is neither seasonal nor decisive (condition 4).
+
+    Among hundreds of lags, one is often significant by chance.
+    """
     change = candidate.change
     order = view.model.order
     if not isinstance(change, changes.AddLag) or change.lag <= order + FAR:
         return None
-    # A seasonal term, times the model's own lags, reaches this far around one or two periods.
+    # In a multiplicative seasonal model, the seasonal and ordinary lag polynomials together have
+    # terms within `order` lags of one or two seasonal periods.
     seasons = [k * period for period in view.context.periods for k in (1, 2)]
     if any(abs(change.lag - season) <= max(order, 1) for season in seasons):
         return None

@@ -26,7 +26,7 @@ class CheckFindings(NamedTuple):
     kinds: Collection[str]
     """The faults that the tests have found."""
     rejections: Sequence[CheckOutcome] = ()
-    """The tests behind the verdict. Without them, no fault is put before another."""
+    """The tests that reject the model. If empty, no filter gives one fault priority."""
 
 
 def _preferring(candidates: Candidates, preferred: Iterable[EvaluatedCandidate]) -> Candidates:
@@ -39,8 +39,9 @@ def _preferring(candidates: Candidates, preferred: Iterable[EvaluatedCandidate])
 def increase_exceeds_penalty(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
     """Keep the changes whose estimated increase in the log likelihood exceeds their penalty.
 
-    A fault that a test has found keeps all its changes if none of them does so. The rule
-    keeps terms out that would fit the sample only, and so lowers the error of real forecasts.
+    Terms below their penalty would overfit the sample and worsen out-of-sample forecasts. As an
+    exception, if a test has found a fault and none of its changes exceeds the penalty, all of them
+    are kept.
     """
     worthwhile = {each for each in candidates if penalized_increase(each) > 0}
     kept = [x for x in candidates if x in worthwhile or x.proposer.kind in diagnosed.kinds]
@@ -70,9 +71,10 @@ def best_of_each_variant(candidates: Candidates, diagnosed: CheckFindings) -> Ca
 def mean_before_variance(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
     """Drop the changes to the variance if a test of the mean rejects clearly.
 
-    The tests of the variance also react to a wrong mean. Without this rule, the verdict on a VAR of
-    US inflation and interest rates is that its variance changes, and its outliers go unnamed. A
-    volatility model is exempt, because its likelihood measures both.
+    The tests of the variance also reject if the mean is misspecified. For example, without this
+    rule a VAR of US inflation and interest rates is diagnosed with a changing variance, and its
+    outliers are not reported. The rule does not apply to a volatility model, whose likelihood can
+    compare changes to the mean with changes to the variance.
     """
     if candidates[0].view.has_own_distribution:
         return candidates
@@ -88,7 +90,10 @@ def mean_before_variance(candidates: Candidates, diagnosed: CheckFindings) -> Ca
 
 
 def _rivals_a_difference(evaluated: EvaluatedCandidate) -> bool:
-    """Whether a change is a change of scale, or a term that leaves stationary residuals."""
+    """Whether a change may compete with differencing when a test has found a unit root.
+
+    It may if it transforms the series, as logs do, or adds a term that leaves stationary residuals.
+    """
     candidate = evaluated.candidate
     view = evaluated.view
     if candidate.jacobian is not None:
@@ -114,10 +119,11 @@ def unit_root_first(candidates: Candidates, diagnosed: CheckFindings) -> Candida
 def dynamics_first_if_errors_overlap(
     candidates: Candidates, diagnosed: CheckFindings
 ) -> Candidates:
-    """If multi-step forecast errors are autocorrelated, keep other changes only if decisive.
+    """If multi-step forecast errors are autocorrelated, prefer changes for serial correlation.
 
-    The increases are estimated from errors that do not overlap, which understates that of a lag.
-    Without this rule, persistent errors are often blamed on another fault.
+    A change for any other fault is kept only if its evidence is decisive. The increases in the log
+    likelihood are estimated from every h-th error, for horizon h, which understates the increase
+    from adding a lag. Without this rule, persistent errors are often attributed to another fault.
     """
     overlaps = candidates[0].view.context.overlaps
     if not overlaps or not any(each.section == "serial" for each in diagnosed.rejections):

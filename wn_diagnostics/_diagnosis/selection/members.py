@@ -44,9 +44,10 @@ def _same_kind_of_change(selected: EvaluatedCandidate, view: View) -> EvaluatedC
 
 
 def with_other_members(selected: EvaluatedCandidate) -> EvaluatedCandidate:
-    """Add the changes to the other fits whose increases pass Benjamini and Hochberg's (1995) rule.
+    """Extend the selected change to the other fits of a panel that it improves significantly.
 
-    A fault that many fits share therefore needs less evidence from each of them.
+    The likelihood ratio p-values of all fits are adjusted by the method of Benjamini and Hochberg
+    (1995). A fault that many fits share therefore needs less evidence from each of them.
     """
     context = selected.view.context
     if not context.residuals.model.members or selected.trial is None:

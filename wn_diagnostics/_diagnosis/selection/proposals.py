@@ -14,11 +14,14 @@ def own_test_rejects(fault: Fault, view: View) -> bool:
 
 
 def may_propose(fault: Fault, view: View) -> bool:
-    """Whether the sample is long enough for the fault, and a test that it needs has rejected.
+    """Whether the fault may propose changes for this series.
 
-    The estimated increases assume normal errors. With heavy tails or skewness, a curve or a
-    changing variance would have a large one by chance, and the tests allow for that. With
-    t(3) or skewed errors, the rule names a missing lag first in about ten more samples of 100.
+    The sample must be long enough, and if the fault sets `needs_own_test`, one of its own tests
+    must have rejected. The reason is that the estimated increases in the log likelihood assume
+    normal errors, whereas the tests do not. With heavy tails or skewness, a nonlinear term or a
+    changing variance often has a large increase by chance. With t(3) or skewed errors, this
+    requirement raises the share of samples in which an omitted lag is correctly diagnosed by about
+    ten percentage points.
     """
     if fault.min_df_resid and view.df_resid < fault.min_df_resid:
         return False

@@ -6,8 +6,8 @@ import numpy as np
 
 from .evaluated import EvaluatedCandidate
 
-# Penalized increases that differ by less than this are too close to call. Their likelihoods differ
-# by a factor of 7.
+# Two candidates count as about equally good if their penalized increases in the log likelihood
+# differ by less than this. It corresponds to a likelihood ratio of about 7.
 CLOSE = 2.0
 
 
@@ -47,7 +47,7 @@ def increase_controlling_for_lags(evaluated: EvaluatedCandidate) -> float:
 def runner_up(
     best: EvaluatedCandidate, rivals: Iterable[EvaluatedCandidate]
 ) -> EvaluatedCandidate | None:
-    """Return the first rival of another kind, if it is too close to `best` to call."""
+    """Return the first rival for another fault, if it is within `CLOSE` of `best`; else None."""
     for rival in rivals:
         if rival.fault is not best.fault:
             is_close = abs(penalized_increase(best) - penalized_increase(rival)) < CLOSE

@@ -66,10 +66,10 @@ def system_penalty(residuals: Residuals, nobs: int) -> float:
 def required_increase(evaluated: EvaluatedCandidate, new: Residuals, nobs: int) -> float:
     """Return the increase in the log likelihood that the trial fit must exceed.
 
-    It is the penalty of the AIC, since a test or the BIC has already spoken for the change. A
-    system pays for the new coefficients of all its equations, by the AICc. Volatility models and
-    the fits of a panel pay the BIC's penalty: with the AIC's, a real panel of EGARCH fits was given
-    seasonal terms that it does not need.
+    By default this is the AIC's penalty, one for each added coefficient. A mild penalty suffices
+    because a test or the BIC already supports the change. For a system it is the AICc's penalty for
+    the new coefficients of all equations. For a volatility model or a fit in a panel it is the
+    BIC's penalty, because the AIC's admitted unnecessary seasonal terms in a panel of EGARCH fits.
     """
     if evaluated.candidate.min_increase is not None:
         return evaluated.candidate.min_increase

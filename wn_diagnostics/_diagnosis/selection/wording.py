@@ -11,7 +11,8 @@ from ..._utility.checks import listing
 from ..advice import Advice, by_hand, fingerprint
 from .evaluated import CandidateOutcome, EvaluatedCandidate
 
-# Longer arguments are easier to read in the advice's code than in its words.
+# The advice quotes the model's changed arguments only up to this many characters. Longer ones are
+# easier to read in the advice's code.
 LONGEST_HINT = 80
 
 
