@@ -85,7 +85,10 @@ def _check_native_call(native: Callable[..., Any], args: tuple, keywords: dict[s
 
 @cache
 def _method(native: Callable[..., Any] | None) -> Callable[..., Any]:
-    """Return the method for the classes whose own ``test_whiteness`` is `native`."""
+    """Build the ``test_whiteness`` method to attach to a results class.
+
+    `native` is the class's existing method of that name, or None if it has none.
+    """
 
     def test_whiteness(self: Any, *args: Any, method: str | None = None, **options: Any) -> Any:
         if args and isinstance(args[0], str) and method is None:

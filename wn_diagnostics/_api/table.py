@@ -65,9 +65,10 @@ ASYMPTOTIC = "asymptotic"
 NOT_APPLICABLE = (DataError, ResourceLimitError, UnsupportedInputError, SingleLagError)
 
 Cell = tuple[str, str, int | None, TestResult | str]
-"""The model, the method, the lags asked for, and the result or the reason why there is none.
+"""One cell of a table: the model's name, the method, the lags requested, and the result.
 
-It is a plain tuple because tables are pickled.
+If the test does not apply, the reason takes the place of the result. A cell is a plain tuple so
+that a pickled table does not depend on a private class.
 """
 
 
@@ -359,7 +360,10 @@ def _planned_cells(
 
 
 def _results_or_reasons(calls: Sequence[tuple[Job, Settings]]) -> list[Evaluated | str]:
-    """Run the jobs on shared replications. One that fails there is run again on its own."""
+    """Run the jobs on shared bootstrap samples, and return each result or why there is none.
+
+    A job that fails in the shared run is run again alone.
+    """
     done: Sequence[Evaluated | Exception]
     try:
         done = evaluate_all(calls, as_if_alone=True)
@@ -387,14 +391,15 @@ def _completed(job: Job, settings: Settings, done: Evaluated, residuals: Residua
 def _cells(
     planned: Sequence[_PlannedCell], residual_sets: Mapping[str, Residuals]
 ) -> tuple[Cell, ...]:
-    """Run the tests, those of one model together so that they can share their replications."""
+    """Run the planned tests. Tests of one model run together, to share bootstrap samples."""
     results: dict[int, TestResult | str] = {}
     groups: dict[str | int, dict[int, tuple[Job, Settings]]] = {}
     for at, cell in enumerate(planned):
         if isinstance(cell.call, str):
             results[at] = cell.call
         else:
-            # A Generator gives each test other random numbers, in the order of the table.
+            # Tests share bootstrap samples only with an integer seed. If rng is a Generator, each
+            # test runs separately and draws its own random numbers, in the order of the table.
             is_shared = seed_of(cell.call[1].rng) is not None
             groups.setdefault(cell.model if is_shared else at, {})[at] = cell.call
     for calls in groups.values():

@@ -29,7 +29,10 @@ TOO_FEW_DRAWS = (
 
 
 def _deciding(result: TestResult) -> Figures:
-    """Return the retest without the outliers if there is one, as more lags do not remove those."""
+    """Return the figures that decide the order: those of the retest without outliers, if any.
+
+    More lags cannot remove a rejection that outliers cause.
+    """
     return separate_tests(result)[-1]
 
 

@@ -44,8 +44,8 @@ def calendar_terms(context: Context) -> dict[Change, Array]:
     contrasts = np.column_stack(counts[:6]) - counts[6][:, None]
     working = contrasts @ [[1], [1], [1], [1], [1], [-2.5]]
     found: dict[Change, Array] = {WorkingDays(FREQUENCIES[step]): working}
-    # Every quarter has 13 weeks and at most a day more, so only months get a contrast for each
-    # weekday.
+    # A quarter has almost exactly 13 of each weekday, so only monthly data get a separate contrast
+    # for each weekday.
     if step == 1:
         found[WorkingDays("M", contrasts=6)] = contrasts
 

@@ -28,7 +28,7 @@ from .report import TITLES, in_sentence
 from .strongest_series import worst_series
 from .view import whole_of
 
-# The search for a critical value ends here, where every p-value is zero.
+# The upper end of the search for a critical value. Every check's p-value is zero at this value.
 LARGEST_STATISTIC = 1e6
 
 

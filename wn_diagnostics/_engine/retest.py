@@ -43,13 +43,13 @@ class Figures(NamedTuple):
 
 
 def both_tests(result: TestResult) -> tuple[Figures, Figures] | None:
-    """The figures of the user's fit and of the retest; None if no retest was made."""
+    """Return the `Figures` with and without the outliers, or None if there was no retest."""
     stored = arrays_of(result).get(BOTH_TESTS)
     return None if stored is None else (Figures(*stored[0]), Figures(*stored[1]))
 
 
 def separate_tests(result: TestResult) -> tuple[Figures, ...]:
-    """The figures of both tests where there was a retest, and otherwise those of the only one."""
+    """Return the `Figures` of the test, followed by those of the retest if there was one."""
     return both_tests(result) or (_figures(result),)
 
 
@@ -59,12 +59,16 @@ def is_random(result: TestResult) -> bool:
 
 
 def _only_own_fit_rejects(own: float, retest: float, signif: float) -> bool:
-    """The retest must pass at the whole level, or it would be no evidence against dependence."""
+    """Whether the test with the outliers rejects and the retest without them does not.
+
+    The first test uses its Bonferroni level, signif / 2. The retest must fail to reject at the full
+    level, because a marginal p-value would not show that the dependence is gone.
+    """
     return own <= signif / 2 and retest > signif
 
 
 def rests_on_outliers(result: TestResult) -> bool:
-    """Whether a combined result rejects for the user's fit, and would not for the retest."""
+    """Whether the test rejects with the outliers included, but the retest without them does not."""
     both = both_tests(result)
     return both is not None and _only_own_fit_rejects(both[0].pvalue, both[1].pvalue, result.signif)
 
@@ -78,12 +82,12 @@ def _wants_retest(job: Job, settings: Settings) -> bool:
 
 
 def settings_beside_retest(job: Job, settings: Settings) -> Settings:
-    """The settings of each of the two tests. If they are combined, each has half the level."""
+    """Return the settings for the test and its retest. If combined, each gets half the level."""
     return settings._replace(signif=settings.signif / 2) if job.combines_retest else settings
 
 
 def retest_call(job: Job, settings: Settings) -> tuple[Job, Settings] | None:
-    """The job without its cluster of outliers, if it has one and a retest is wanted."""
+    """Return the job and settings for a retest without the outliers, or None if there is none."""
     if job.plan.null not in RETESTED_NULLS or job.planner is None:
         return None
     residuals = without_outlier_cluster(job.record) if _wants_retest(job, settings) else None
@@ -118,7 +122,7 @@ def _warned(evaluated: Evaluated, message: str) -> Evaluated:
 
 
 def _without_retest(job: Job, settings: Settings, own: Evaluated, dates: str) -> Evaluated:
-    """The test of the user's fit alone, with a warning if it does not reject."""
+    """Return the result when there are outliers but no retest. Warn if it does not reject."""
     if own[0].conclusion != "fail to reject":
         return own
     remedy = f'Use calibration="{AUTO}", which adds a retest without the outliers'
@@ -136,7 +140,7 @@ def _figures_text(result: TestResult) -> str:
 
 
 def _beside_retest(own: Evaluated, retest: Evaluated) -> Evaluated:
-    """The test of the user's fit, with a line for the retest and a warning if they disagree."""
+    """Return the original result with a note on the retest. Warn if their decisions differ."""
     rejects = [each[0].conclusion == "reject" for each in (own, retest)]
     line = Note(f"{RETEST_ALONE} {_figures_text(retest[0])}.", "detail")
     own = _amended(own, [line])
@@ -200,7 +204,10 @@ def _combined(own: Evaluated, retest: Evaluated, signif: float) -> Evaluated:
 def with_retest(
     job: Job, settings: Settings, own: Evaluated, retest: Evaluated | None
 ) -> Evaluated:
-    """The job's answer, given the test of the user's fit and any retest. It names the outliers."""
+    """Return the final result from the test with the outliers (`own`) and any retest.
+
+    If the residuals have a cluster of outliers, a note lists its observations.
+    """
     if job.plan.null not in RETESTED_NULLS or not len(outlier_cluster(job.record)):
         return own
     labels = [label_text(label) for label in job.record.index[outlier_cluster(job.record)]]

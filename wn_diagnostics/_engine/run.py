@@ -158,7 +158,10 @@ def offered(job: Job) -> dict[str, Calibration]:
 
 
 def can_draw(job: Job, patient: bool = False) -> bool:
-    """Whether a bootstrap can impose the null. One that is slow counts only if `patient`."""
+    """Whether a bootstrap can generate samples under the job's null hypothesis.
+
+    A slow simulation of a volatility model counts only if `patient` is true.
+    """
     if job.plan.null.of_mean or not job.record.model.has_variance:
         return True
     refit = refit_of(job.record, True)
@@ -166,7 +169,7 @@ def can_draw(job: Job, patient: bool = False) -> bool:
 
 
 def _needs_bootstrap(job: Job) -> bool:
-    """Whether the published calibration rejects too often or far too seldom for these data."""
+    """Whether the test's default p-value would reject too often or far too seldom here."""
     evidence = Evidence(job.record, job.nlags)
     return any(rule.fires(evidence) for rule in job.plan.rules if not rule.resampled)
 
@@ -222,11 +225,12 @@ def evaluate(job: Job, settings: Settings) -> Evaluated:
 def evaluate_all(
     calls: Sequence[tuple[Job, Settings]], as_if_alone: bool = False
 ) -> list[Evaluated | Exception]:
-    """Run jobs, each with its retest without a cluster of outliers if it has one.
+    """Run the jobs, and retest without the outliers where a job calls for it.
 
-    If the data cannot support a job, its entry is the exception, and the other jobs still run.
-    Shared replications are computed as the most demanding job needs them. With `as_if_alone`, only
-    jobs with the same demands share them, so that each result is exactly that of the job alone.
+    If the data cannot support a job, its entry is the exception, and the other jobs still run. Jobs
+    share bootstrap samples where they can, so one job's requirements, such as double precision, can
+    slightly change another's result. With `as_if_alone`, only jobs with the same requirements share
+    samples, and each result is exactly what the job would give alone.
     """
     calls = [(job, _with_seed_and_level(settings)) for job, settings in calls]
     # The retests come first, because the level of a job's own test depends on whether it has one.
@@ -305,7 +309,11 @@ def _non_normal_note(model: ModelInfo) -> Note:
 
 
 def _ignores_a_possible_fit(job: Job, outcome: Outcome) -> bool:
-    """Whether a table named like residuals got a test whose degrees of freedom need the fit."""
+    """Whether the input looks like residuals that were passed without their fitted model.
+
+    This is judged from the column names, and matters only for a portmanteau test whose degrees of
+    freedom should allow for the model's coefficients.
+    """
     residuals = job.record
     if not residuals.model.is_data or residuals.model_df or outcome.resampled:
         return False
@@ -344,7 +352,8 @@ def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
             f"Use n_resamples={ample_draws(settings.signif)}, or leave it out."
         )
         problems.append(CalibrationWarning(message))
-    # The overlap comes first, because the other warnings advise a bootstrap, which ignores it too.
+    # The warning about overlapping forecast errors takes priority. The other warnings advise a
+    # bootstrap, which would not allow for the overlap either.
     if reason := ignored_overlap(job) or reason_to_warn(job, outcome):
         if not outcome.resampled and not can_draw(job):
             # "auto" does not choose a slow bootstrap, so the warning must ask for one explicitly.

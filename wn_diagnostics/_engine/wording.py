@@ -15,11 +15,12 @@ from .calibration.draws import STOPPED_EARLY
 from .plan.catalog import calibration_citations
 
 SEQUENTIAL_RULE = CITATIONS["Besag and Clifford (1991)"]
-# The notes that begin like this are worded again in a sentence or a table of their own.
+# Notes with these prefixes are not printed as notes, because the summary gives their content in a
+# separate sentence or table.
 RESAMPLING = "Resampling: "
 RETEST_ALONE = "Retest without the outliers:"
 RETEST_COMBINED = "With the outliers:"
-# The dates of the sample already show that presample observations were dropped.
+# The note on dropped presample observations is not printed, because the sample's dates show it.
 _PRESAMPLE = re.compile(r"Dropped [\d,]+ (start-up|presample) \w+\.")
 
 BOOTSTRAPS = {
@@ -40,7 +41,7 @@ _DISTRIBUTIONS = {
     "Edgerton-Wells": "Edgerton-Wells approximation",
 }
 _VERBS = {"reject": "rejects", "fail to reject": "does not reject"}
-# Titles that begin with one of these words do not begin with a name.
+# These first words of a title are not authors' names, so they are lowercased inside a sentence.
 _COMMON_WORDS = (
     "Test ",
     "Adaptive ",

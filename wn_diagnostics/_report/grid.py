@@ -13,9 +13,10 @@ from .summary import (
     latex_text,
 )
 
-# More models do not fit side by side, so each model then gets one row of p-values.
+# At most this many models are printed side by side. With more, each model gets one row of p-values.
 MOST_SIDE_BY_SIDE = 4
-# The width of such a row that fits a page, also in LaTeX, and the gap between its columns.
+# The width in characters of a model's row of p-values, chosen to fit a page in text and in LaTeX,
+# and the gap between its columns.
 LINE_WIDTH = 76
 GAP = 2
 BY_MODEL = "P-values of each test, with its lags in the heading. to_frame() has the statistics."

@@ -1,8 +1,8 @@
-"""Makes a notebook draw a returned figure once.
+"""Prevents a notebook from showing a returned figure twice.
 
-matplotlib's inline backend draws every open figure when a cell ends, and the notebook also draws
-the value of the cell. A figure that is closed when it is displayed is therefore drawn once,
-whether or not it is that value.
+A notebook displays the value of a cell, and matplotlib's inline backend also draws every figure
+that is still open when the cell ends. The figure is therefore closed when it is displayed as the
+cell's value. If it is not displayed that way, it stays open and the backend draws it.
 """
 
 from collections.abc import Callable

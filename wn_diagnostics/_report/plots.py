@@ -21,9 +21,11 @@ LONGEST_NAME = 20
 MOST_LAG_TICKS = 12
 MOST_PRINTED = 8
 MOST_UPRIGHT = 4
-# Black text cannot be read on a cell beyond this share of the colour scale.
+# A heat map cell is too dark for black text if its absolute value exceeds this share of the colour
+# scale's limit.
 DARK = 0.6
-# With more significant cells per series, circles would hide the heat map, so dots are drawn.
+# Significant cells of a heat map are circled. If there are more than this many per series, they are
+# marked with dots instead, because circles would hide the map.
 MOST_RINGS = 5
 
 try:
@@ -170,7 +172,8 @@ def null(result: Plotted, ax: Axes | None) -> Figure:
     else:
         ax.hist(draws, bins=40, density=True, color=SKY, label="bootstrap distribution")
     low, high = ax.get_xlim()
-    # The distribution and the statistic are those of the user's fit, so the p-value must be too.
+    # The plotted distribution and statistic come from the test with the outliers, so show that
+    # test's p-value, and not the one combined with the retest.
     pvalue = result.combined[0] if result.combined else result.pvalue
     label = f"observed: {format_number(result.statistic)}, p = {format_pvalue(pvalue)}"
     # A statistic far in the tail is marked at the edge, so that the distribution stays visible.

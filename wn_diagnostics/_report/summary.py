@@ -14,9 +14,11 @@ from statsmodels.iolib.table import SimpleTable
 from .._utility.stored import Stored
 
 WIDTH = 88
-# A smaller p-value is near the smallest float, so it has lost its digits or become zero.
+# A p-value below this is printed as an upper bound, because it is close to floating-point underflow
+# and may be inaccurate or zero.
 SMALLEST_SHOWN_PVALUE = 1e-300
-# A smaller p-value prints in scientific notation, and a larger statistic with one decimal.
+# A p-value below SCIENTIFIC_BELOW is printed in scientific notation. A statistic of at least
+# ONE_DECIMAL_FROM in absolute value is printed with one decimal instead of three.
 SCIENTIFIC_BELOW = 1e-3
 ONE_DECIMAL_FROM = 1e3
 
@@ -87,7 +89,8 @@ def spreadsheet_safe(cell: str) -> str:
 
 
 def _html_text(text: str) -> str:
-    # A dollar sign in an element of its own cannot open a formula in a notebook.
+    # Wrap each dollar sign in its own <span>, so that a notebook does not read it as the start of a
+    # LaTeX formula.
     return html.escape(text).replace("$", "<span>$</span>")
 
 

@@ -30,7 +30,7 @@ MOST_LINES = 5
 # A variable with at most this many values, such as the month, is grouped by value, not binned.
 MOST_GROUPS = 14
 BAND = "±2 standard deviations"
-# A longer label is wider than its panel.
+# An axis label of this many characters or more is shortened, to fit the width of its panel.
 LONGEST_LABEL = 50
 # The 5% critical value of the supremum of an absolute Brownian bridge (Kolmogorov distribution).
 BRIDGE_REACH = 1.358

@@ -16,7 +16,7 @@ from .components import FAULTS, Findings, SeriesBlock, screen_block
 BLOCK_NUMBERS = 2**17
 # The working memory for each value.
 BYTES_PER_NUMBER = 120
-# A series' p-values and weights take as much memory as this many observations.
+# The p-values and weights stored for one series take as much memory as this many observations.
 EXTRA_NOBS = 12
 
 

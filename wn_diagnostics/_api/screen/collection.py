@@ -34,7 +34,10 @@ class Collection:
 
     errors: Array
     times: Array
-    """Numbers, or microseconds since 1970. Series with the same times may share them."""
+    """The time of each error, as a plain number or, for dates, in microseconds since 1970.
+
+    Series with the same times may share one stretch of this array; see `time_starts`.
+    """
     series: Array
     models: Array
     horizons: Array
@@ -115,10 +118,11 @@ def _without_missing_ends(errors: Array, starts: Array) -> tuple[Array, Array, A
 def collected(
     runs: Runs, errors: Array, series: Array, models: Array, sizes: Array | float = 0
 ) -> Collection:
-    """Build a collection from errors of shape (columns, observations), ordered as `runs` is.
+    """Build a `Collection` from errors of shape (columns, observations), sorted as in `runs`.
 
-    `series` and `models` are labels that broadcast to (columns, runs). `sizes` holds the largest
-    absolute actual value of each run, which sets the tolerance for calling the errors constant.
+    A run is one sequence of errors in time order, for one series and horizon. `series` and `models`
+    are labels that broadcast to (columns, runs). `sizes` holds the largest absolute actual value in
+    each run. Errors count as constant if their range is only rounding error relative to that value.
     """
     columns, rows = errors.shape
     shape = (columns, len(runs.starts))

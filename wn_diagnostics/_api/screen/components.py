@@ -19,10 +19,11 @@ LAG_WEIGHTS = np.maximum(np.arange(1, 13) ** -2.0, 0.02)
 WINSORIZE_AT = 1.5
 # Below this z statistic the normal p-value is accurate, so the saddlepoint is not computed.
 LARGE_Z = 2.0
-# A sample that lacks its rare large errors also understates their skewness, for lognormal errors
-# by about this factor.
+# The sample skewness is multiplied by this factor. A sample that happens to contain none of the
+# rare large errors understates the skewness, by about this much for lognormal errors.
 SKEWNESS_INFLATION = 2.0
-# Seasonality with a smaller p-value is reported instead of the autocorrelation that it causes.
+# If the test of seasonality has a p-value below this, the finding is reported as seasonality, and
+# not as the autocorrelation that seasonality also causes.
 CLEAR_SEASON = 0.005
 # The mean autocorrelation below the seasonal lag, divided by that at the seasonal lag, is about 0
 # for seasonality and 1 for a level shift. This threshold is halfway.
@@ -97,7 +98,9 @@ class _Series:
 
     def bias_pvalues(self) -> Array:
         effects = np.abs(self.effects)
-        # If skewness explains the nonzero mean, the short tail is on the side of that mean.
+        # Skewed errors give a spurious nonzero mean when the sample lacks values from the long
+        # tail. The sample mean then lies towards the short tail. Flip the signs so that the mean is
+        # positive, and estimate where the short tail ends (`to_bound` in `mean_pvalues`).
         outward = self.x * np.where(self.effects < 0, -1, 1)[:, None]
         skew = -_dot(outward * outward, outward) / self.n
         to_bound = 2 / np.maximum(SKEWNESS_INFLATION * skew, 2 / outward.max(1))
@@ -124,8 +127,9 @@ class _Series:
             tails[large] = np.fmin(
                 sign_flip_pvalue(weights, np.abs(z[large])), special.ndtr(-LARGE_Z)
             )
-        # If rare large errors happen never to be adjacent, most products are small and of one sign,
-        # and the self-normalized test rejects. The ordinary correlation's p-value is a lower bound.
+        # If no two of the rare large errors happen to be adjacent, most lagged products are small
+        # and of the same sign, and the self-normalized test rejects falsely. To prevent this, the
+        # p-value is raised to at least that of the ordinary correlation.
         permuted = _dot(past * self.inside[:, lag:], past) * self.bartlett_factor
         explained = total**2 / np.maximum(self.n * permuted, np.finfo(float).tiny)
         floor = special.betainc((self.n - 1) / 2, 0.5, 1 - np.minimum(explained, 1)) / 2
@@ -191,10 +195,10 @@ def _peaks_at_season(series: _Series, lags: Array) -> Array:
 
 
 def _persists(series: _Series, lags: Array) -> Array:
-    """Whether the lags before each series' seasonal one are about as correlated as it is.
+    """Whether the autocorrelations below the seasonal lag are comparable to the seasonal one.
 
     A level shift or a trend causes autocorrelation at all lags, including the seasonal one. A
-    seasonal pattern sums to zero over a cycle, so the shorter lags are uncorrelated on average.
+    seasonal pattern sums to zero over a cycle, so its shorter lags are uncorrelated on average.
     """
     persists = np.zeros(len(lags), bool)
     first = series.overlap + 1

@@ -47,7 +47,10 @@ def _stored_values(forecaster: Any, actual: Array) -> Array | None:
 
 
 def _training_data(fit: Any, fitted: Array) -> Array | None:
-    """Recover a model's training data, or return None, as for intermittent demand models."""
+    """Recover the data to which a model was fitted, or return None if it does not keep them.
+
+    Models of intermittent demand, for example, do not.
+    """
     state = getattr(fit, "model_", None)
     if isinstance(state, pd.DataFrame):
         # MSTL keeps its decomposition.

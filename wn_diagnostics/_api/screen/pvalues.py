@@ -5,7 +5,8 @@ from scipy import special
 
 from ..._numerics.linalg import Array
 
-# Newton's method approaches the saddlepoint from below, and has three digits after these steps.
+# Newton's method approaches the saddlepoint from below, and is accurate to three digits after this
+# many steps.
 NEWTON_STEPS = 6
 # The saddlepoint diverges as the statistic approaches its maximum, at which all signs are positive.
 # The statistic is therefore limited to this share of the maximum.

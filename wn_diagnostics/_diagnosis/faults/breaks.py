@@ -36,8 +36,8 @@ FEWEST_IN_REGIME = 8
 MOST_BREAKS = 4
 # The search for a break date needs this many residual degrees of freedom.
 FEWEST_ROWS = 25
-# The increase in the log likelihood from a true break is at most about this multiple of its
-# heteroskedasticity-robust statistic.
+# For a true break in a slope, the increase in the log likelihood is at most about this multiple of
+# the heteroskedasticity-robust LM statistic. `_changed_slopes` uses this as a cap.
 ROBUST_MULTIPLE = 2.0
 # A step cannot be distinguished from a single outlier if more than this share of its effect on the
 # residuals (as a sum of squares) falls on one observation, as after differencing.

@@ -32,8 +32,8 @@ TESTED_KNOTS = (0.3, 0.7)
 # alternatives.
 DISTINCT_KNOTS = 5
 MOST_SEARCHED = 3
-# A variable above this size, or below its reciprocal, is rescaled before it is squared, to keep the
-# fit well conditioned.
+# A variable is rescaled before it is squared if its largest absolute value is above this or below
+# its reciprocal. This keeps the regression well conditioned.
 MODERATE = 1e3
 NULL = "The mean is linear in each regressor"
 

@@ -51,7 +51,7 @@ ROWS_PER_OUTLIER = 40
 # A series is skewed if the log ratio of the distances from its median to its 10% and 90% quantiles
 # exceeds SKEWED / sqrt(n). That is two to three standard errors.
 SKEWED = 5.0
-# The share of the values that count as the tail.
+# `_spacing_pvalue` fits its Pareto tail to this share of the largest absolute residuals.
 TAIL = 0.125
 # Once any test rejects, a residual of this many standard deviations gets a candidate dummy even if
 # heavy tails could explain it, because it distorts every other test.

@@ -40,7 +40,8 @@ JOHANSEN_SHARE = 0.2
 # Dropping a difference, and the MA term that cancels it, can lower the log likelihood by this much
 # by chance.
 LARGEST_LOSS = 3.0
-# The differences have a drift if their mean is so many standard errors from zero.
+# The differences are taken to have a drift if their mean is more than this many standard errors
+# from zero.
 DRIFT = 2.5
 # Response surfaces for the mean and variance of Johansen's statistic (Doornik, 1998), by whether
 # the cointegrating relations have a trend. Without one, they are those for a restricted constant,

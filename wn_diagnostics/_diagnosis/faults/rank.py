@@ -50,8 +50,8 @@ def candidates(view: View) -> Iterator[Candidate]:
     if (restricted := _restricted(view.context)) is None:
         return
     found, rank = restricted
-    # Use the level at which the check rejects, so that advising one relation too many is as rare as
-    # a false rejection.
+    # Select the new rank at the same significance level as the check uses. Advising a rank that is
+    # too high is then as rare as a false rejection by the check.
     higher = found.rank_at(OWN_SHARE * view.context.signif, rank + 1)
     left = found.statistics[higher] if higher < len(found.statistics) else 0.0
     added = view.add(found.levels)

@@ -25,8 +25,8 @@ def _same_kind_of_change(selected: EvaluatedCandidate, view: View) -> EvaluatedC
     """Return another fit's best change for the same fault, fitted; None if none is promising."""
     candidates = []
     for candidate in selected.fault.candidates(view):
-        # The selected change was chosen on another series, so here it needs no penalty for a
-        # search.
+        # The selected change was found on another series. If this series gets the identical change,
+        # no search was made here, so it pays no penalty for the number of alternatives.
         alternatives = (
             1 if candidate.change == selected.candidate.change else candidate.alternatives
         )

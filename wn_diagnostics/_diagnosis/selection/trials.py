@@ -16,7 +16,7 @@ from . import conditions
 from .evaluated import CandidateOutcome, EvaluatedCandidate, Trial
 from .ranking import CLOSE
 
-# The most candidates that one selection fits.
+# At most this many candidate changes get a trial fit each time a change is selected.
 TRIALS = 3
 
 

@@ -16,18 +16,21 @@ from ..plan import Job, Outcome, Settings
 
 # A replication within this relative distance of the statistic is a tie, apart from rounding.
 TIE = 1e-6
-# A replication that processes this many values takes about half a millisecond.
+# A bootstrap counts as slow if one replication processes more than this many values, which takes
+# about half a millisecond. Above VERY_COSTLY it counts as very slow.
 COSTLY = 50_000
 VERY_COSTLY = 20 * COSTLY
 DEFAULT_DRAWS = 999
-# The preferred and the minimum number of replications beyond the critical value.
+# The preferred and the minimum number of replications that exceed the critical value. At the 5%
+# level, 10 of them require 199 replications in all.
 AMPLE_BEYOND = 10
 FEWEST_BEYOND = 3
-# A slow bootstrap stops if none of this many replications exceeds the statistic. The remaining
-# ones would reverse one rejection in a million. A very slow one stops after half as many, when
-# they would reverse one in ten thousand.
+# A slow bootstrap stops and rejects if none of its first 199 replications exceeds the statistic.
+# Running the rest would reverse about one such rejection in a million. A very slow bootstrap stops
+# after half as many, where the figure is one in ten thousand.
 EARLY_REJECTION_AFTER = 199
-# A slow bootstrap also stops when a binomial test at this level shows that p exceeds signif.
+# A slow bootstrap also stops, without rejecting, once a binomial test at this level shows that the
+# p-value from unlimited replications would exceed the significance level.
 UNLIKELY = 1e-4
 STOPPED_EARLY = "Stopped after"
 
@@ -65,7 +68,10 @@ def from_draws(statistics: Array, draws: Array, signif: float) -> Outcome:
 
 
 def successful(draws: Array, judged: Any = ...) -> Array:
-    """Keep the replications whose `judged` part is finite, and raise if fewer than half are."""
+    """Drop the failed replications, and raise `DataError` if more than half failed.
+
+    A replication has failed if any of its values in ``draws[judged]`` is not finite.
+    """
     good = np.isfinite(draws[judged]).reshape(len(draws), -1).all(1)
     if good.mean() < 0.5:
         raise DataError(
@@ -77,7 +83,10 @@ def successful(draws: Array, judged: Any = ...) -> Array:
 
 
 Rank = Callable[[Job, Array, float], Outcome]
-"""Computes the outcome from replications with several columns; the first is the test statistic."""
+"""A function that computes the `Outcome` in place of `from_draws`.
+
+It serves a test whose replications have several columns, of which the first is the test statistic.
+"""
 
 
 class Tally:
@@ -191,7 +200,10 @@ def stream(settings: Settings) -> int:
 
 
 def uniform_rows(seed: int, start: int, stop: int, width: int) -> Array:
-    """Return a row of uniform numbers for each replication, which does not depend on batching."""
+    """Return a row of `width` uniform random numbers for each replication from `start` to `stop`.
+
+    A replication gets the same numbers however the replications are divided into batches.
+    """
     bits = np.random.PCG64(seed)
     bits.advance(start * width)
     return np.random.Generator(bits).random((stop - start, width))

@@ -20,8 +20,8 @@ from ..._utility.parallel import Runner
 from ..plan.outcome import DRAW_COUNT, STANDARD_ERROR, Outcome
 from .weighted_sums import Marginals, Sums
 
-# Limits on the replications for one tail probability. Each round adds the number that the
-# estimated variance requires, times a margin.
+# Limits on the number of replications for one tail probability. Replications are added in rounds,
+# up to DRAWS_MARGIN times the number that the estimated variance says is needed.
 FEWEST_DRAWS = 16
 MOST_DRAWS = 800
 FEWEST_IN_A_ROUND = 8
@@ -32,16 +32,20 @@ ROUGH_ERROR = 0.2
 
 # The ordinary bootstrap is more efficient if more than this many sums are expected to exceed.
 MOST_EXPECTED_EXCEEDANCES = 2.0
-# It is also better if more than this many exceed in an importance sample, as for nearly collinear
-# series, unless the p-value is too small for it to resolve.
+# The ordinary bootstrap is also preferred if, on average, more than LARGEST_CLUSTER sums exceed the
+# threshold in one importance-sampling replication, as with nearly collinear series. The exception
+# is a log p-value below LOG_TAIL_BEYOND_PLAIN, which is too small for the ordinary bootstrap to
+# estimate.
 LARGEST_CLUSTER = 400
 LOG_TAIL_BEYOND_PLAIN = -7
-# It is also used if, after DRAWS_TO_JUDGE replications, importance sampling would save less than
-# half of the work, and enough ordinary replications would exceed the statistic.
+# The sampler also switches to the ordinary bootstrap if, after DRAWS_TO_JUDGE replications, it
+# would save less than half of the work and more than ENOUGH_PLAIN_EXCEEDANCES ordinary replications
+# are expected to exceed the statistic.
 DRAWS_TO_JUDGE = 64
 ENOUGH_PLAIN_EXCEEDANCES = 10
 
-# The normal tail is about exp(-z^2 / 2) / z, which has a pole at zero.
+# The selection probabilities use the approximation exp(-z^2 / 2) / z to the normal tail. It is
+# infinite at z = 0, so z is raised to at least this value.
 SMALLEST_Z = 0.5
 # This floor keeps every selection probability positive in single precision.
 SMALLEST_LOG_PROBABILITY = -80
@@ -49,16 +53,19 @@ SMALLEST_LOG_PROBABILITY = -80
 THREADS_FROM_OPERATIONS = 1e7
 # The part of the progress bar that one round fills.
 PROGRESS_SHARE = 0.1
-# These keep an estimated tail strictly between 0 and 1, and a squared weight finite.
+# Numerical bounds, which keep an estimated tail probability below 1, a divisor above 0, and a
+# squared importance weight finite.
 LARGEST_LOG_TAIL = -1e-3
 SMALLEST_DIVISOR = 1e-9
 LARGEST_LOG_WEIGHT = 20
 
-# Below this log tail, -log(1 - tail) is the tail itself to rounding.
+# If the log of a tail probability q is below this, -log(1 - q) equals q up to rounding error.
 LOG_TAIL_EQUAL_TO_CLUSTERS = -30
-# Tail probabilities are also estimated at two other thresholds, if their log expected number of
-# exceedances differs from the statistic's by more than FAR_IN_LOGS. One is the critical value. The
-# other, at BODY_EXCEEDANCES, is used only if the extremal index is below HIGH_EXTREMAL_INDEX.
+# Besides the p-value, `_TailCurve` may use estimated tail probabilities at two other thresholds:
+# one near the critical value, and one that BODY_EXCEEDANCES sums are expected to exceed. Each is
+# used only if the log of its expected number of exceedances differs from that at the statistic by
+# more than FAR_IN_LOGS. The second also requires exceedances to occur in clusters, which means an
+# extremal index below HIGH_EXTREMAL_INDEX.
 FAR_IN_LOGS = 2
 BODY_EXCEEDANCES = 0.7
 HIGH_EXTREMAL_INDEX = 0.75
@@ -101,7 +108,10 @@ class _Proposal:
 
 
 def _relative_variance(log_weights: list[float], log_tail: float, log_bound: float) -> float:
-    """The variance of the weights over their squared mean. `log_bound` is the largest possible."""
+    """Return the variance of the importance weights divided by their squared mean.
+
+    `log_tail` is the log of their mean, and `log_bound` the log of the largest possible weight.
+    """
     weights = np.exp(np.array(log_weights) - log_tail)
     largest = np.exp(min(log_bound - log_tail, LARGEST_LOG_WEIGHT))
     # The sample variance of skewed weights is usually too small, so two extreme weights are added.
@@ -251,7 +261,7 @@ class Importance:
     def _tail_curve(
         self, statistic: float, log_pvalue: float, signif: float, runner: Runner
     ) -> _TailCurve:
-        """Fit the curve through the p-value and up to two other estimated tail probabilities."""
+        """Return a `_TailCurve` through the p-value and up to two other tail probabilities."""
         curve = _TailCurve(self._marginals)
         curve.add(statistic, log_pvalue)
         log_expected = self._marginals.log_expected(statistic)

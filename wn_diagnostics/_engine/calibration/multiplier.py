@@ -26,7 +26,8 @@ TASK_OPERATIONS = 4e9
 FEWEST_CONVOLUTION_TASKS = 4
 # Threads cost more than they save on a job of a few milliseconds.
 THREADS_FROM_OPERATIONS = 1e9
-# The spectra take up to 28 bytes for each number of the data, and a thread 12 more.
+# For each value in the data, the Fourier transforms take up to 28 bytes (rounded up here), and each
+# thread takes 12 more.
 SPECTRA_BYTES = 32
 THREAD_BYTES = 12
 
@@ -40,7 +41,10 @@ class Tiles:
     lagged: Array
     observed: Array | None
     multipliers: Array
-    """Shape (replications, n - nlags). Centring them is equivalent to centring the products."""
+    """The multipliers, of shape (replications, n - nlags).
+
+    They are centred, which gives the same sums as centring the products would.
+    """
     studentize: bool
     tile: int
 

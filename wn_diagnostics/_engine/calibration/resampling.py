@@ -27,14 +27,17 @@ LEAST_COMPLETE = 0.5
 BATCH_NUMBERS = 2**21
 # The replications in a batch when the model's own package must estimate them one at a time.
 SLOW_BATCH = 8
-# Such an estimation takes about this many times as long as our vectorized one.
+# Re-estimating with the model's own package takes about this many times as long as this package's
+# vectorized re-estimation.
 SLOW_WORK = 100
 # The fixed cost of a round of replications is about that of processing this many values.
 ROUND_WORK = 400_000
 # If a replication processes more values, the user is told how long the bootstrap may take.
 TIMED_WORK = 500_000
-# Limits for single precision: the largest standard deviation (and the inverse of the smallest),
-# the largest mean in standard deviations, and the smallest 1 - R^2 of a series on earlier ones.
+# The bootstrap uses single precision only if, for every series, the standard deviation is between 1
+# / SINGLE_RANGE and SINGLE_RANGE, and the mean is within SINGLE_MEAN standard deviations of zero.
+# If the test inverts the covariance matrix, 1 - R^2 from regressing each series on the preceding
+# ones must also exceed SINGLE_INDEPENDENCE.
 SINGLE_RANGE = 1e12
 SINGLE_MEAN = 100
 SINGLE_INDEPENDENCE = 1e-3
@@ -60,7 +63,10 @@ class _Statistic:
 
     compute: Callable[[Sample], Array]
     template: Sample
-    """The observed sample's missing values and regressors, for a refit that returns none."""
+    """The observed sample's pattern of missing values, and its regressors.
+
+    A bootstrap sample uses these regressors if the re-estimation returns none of its own.
+    """
     needs: Needs
     shape: tuple[int, ...]
 
@@ -186,11 +192,17 @@ class Resampling:
     """Chooses between the wild bootstrap and permutation, where the null allows both."""
     sequential: bool = False
     adapt: Callable[[Job, str], Job] | None = None
-    """Changes the job to suit the scheme."""
+    """An optional function that returns the job adapted to the chosen bootstrap scheme."""
     about: Callable[..., Array] = np.nanmedian
-    """The centre for a wild bootstrap without a model. The median is robust to heavy tails."""
+    """The function that centres the data for a wild bootstrap when no model is re-estimated.
+
+    The default is the median, which is robust to heavy tails.
+    """
     of_signs: Callable[[Array, Sample], Array] | None = None
-    """An optional faster form of the statistic, from the centred data and a stack of signs."""
+    """An optional faster function for the statistic in a wild bootstrap without a model.
+
+    It takes the centred data and the random signs of a batch of replications.
+    """
 
     def __call__(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
         member = ResampledJob(self, job, settings)
@@ -263,9 +275,10 @@ class DrawSource:
         self.single = plan.needs.float32 and self.maker.single_precision and _well_scaled(job)
         needs = plan.needs
         self.demands = self.single, needs.variance_gradient, needs.scores, needs.normal_scores
-        """What changes the samples of all the jobs that share them, if one job asks for it.
+        """The job's requirements that affect the bootstrap samples themselves.
 
-        For example, a volatility model that computes scores also updates its variance gradient.
+        If jobs share samples, one job's requirements change the samples of all. For example, a
+        volatility model that is asked for scores also updates its variance gradient.
         """
 
     def few_draws(
@@ -328,7 +341,7 @@ def _timed_draws(
 
 
 def resample(members: Sequence[ResampledJob], runner: Runner) -> None:
-    """Bootstrap jobs with the same key on shared samples, until each job has enough."""
+    """Bootstrap jobs with the same `DrawSource.key` on shared samples, until all can stop."""
     first = members[0]
     source = first.source
     total = max(member.tally.total for member in members)

@@ -16,14 +16,15 @@ from ..._numerics.linalg import Array
 # An approximate variance truncates the kernel at this lag, and skips negligible weights.
 KERNEL_LAGS = 4
 NEGLIGIBLE_WEIGHT = 0.03
-# A truncated kernel can give a negative variance, so this share of the lag 0 term is a floor.
+# A truncated kernel can give a negative variance estimate, so the estimate is raised to at least
+# this share of the autocovariance at lag 0.
 SMALLEST_VARIANCE_SHARE = 0.2
 # The sums with the largest variances matter most, so this many variances are computed exactly.
 EXACT_SUMS = 256
 # Exact variances need the product series, of which this many numbers are held at a time.
 NUMBERS_AT_ONCE = 2**19
 HISTOGRAM_BINS = 1024
-# No sum reaches so many standard deviations, so this brackets every threshold.
+# No sum is this many standard deviations from zero, so the search for a threshold ends there.
 UNREACHABLE_SDS = 50
 
 
@@ -69,7 +70,7 @@ class Sums:
         return products * self.scales[k, i, j, None]
 
     def exceeding(self, task: tuple[Array, float]) -> Array:
-        """Return the numbers of the sums that exceed the threshold for one set of multipliers."""
+        """Return the indices of the sums that exceed the threshold for one set of multipliers."""
         multipliers, threshold = task
         m = len(multipliers)
         p = self.x.shape[1]
@@ -161,6 +162,6 @@ class Marginals:
         return special.logsumexp(log_tails + np.log(2 * counts[last, used]), -1)
 
     def threshold_exceeded_by(self, number: float) -> float:
-        """The threshold beyond which this number of sums is expected."""
+        """Return the threshold that `number` sums are expected to exceed in absolute value."""
         highest = UNREACHABLE_SDS * self.rough_sd.max()
         return optimize.brentq(lambda t: self.log_expected(t) - np.log(number), 0, highest)

@@ -19,10 +19,11 @@ class AuxiliaryTest(NamedTuple):
 
 
 AUXILIARY_TESTS: dict[str, AuxiliaryTest] = {}
-"""By their method names. The diagnosis fills it."""
+"""The tests that only `diagnose` runs, by method name. `_diagnosis.named_tests` adds them."""
 METHODS: dict[str, Any] = {}
 """The subclasses of `WhitenessTest`, by their method names."""
-# The multiplier bootstrap comes from the test's own paper, and its bandwidth from Andrews.
+# The papers to cite for each bootstrap scheme. The multiplier bootstrap is described in the paper
+# of the test that uses it, so only the source of its bandwidth, Andrews (1991), is added.
 CALIBRATION_SOURCES = {
     "wild": ("Liu (1988)", "Gonçalves and Kilian (2004)"),
     "permutation": ("Dufour (2006)",),

@@ -19,19 +19,23 @@ from ..._record import (
     shares_regressors,
 )
 
-# If a bound on their moduli is below this, the roots are not computed individually.
+# If an upper bound on the moduli of the autoregressive roots is below this, the bound is used and
+# the roots themselves are not computed.
 SMALL_ROOT = 0.75
 # Under a unit root, n (1 - root) of an autoregression with a constant is below 14 in 95% of
 # samples (Dickey and Fuller's table), so the data cannot tell such a root from one.
 UNIT_ROOT_REACH = 14
-# In a very short sample that bound would include roots that are clearly stationary.
+# In a very short sample, 1 - UNIT_ROOT_REACH / n is far below one. A root below this value is
+# therefore never treated as a unit root.
 LEAST_UNIT_ROOT = 0.8
 # Above this z statistic, volatility clustering is treated as certain.
 CLEAR_CLUSTERING = 3
-# Eigenvalues of a larger companion matrix are slow, so they are first bounded (Gelfand's formula).
+# The eigenvalues of a companion matrix A with more than QUICK_MATRIX rows are slow to compute.
+# Their moduli are first bounded by ||A^k||^(1/k) with k = BOUNDING_POWER (Gelfand's formula).
 QUICK_MATRIX = 16
 BOUNDING_POWER = 32
-# Small roots have no effect this many lags beyond the order, so their bound is enough.
+# The bound replaces the roots only if the lags tested exceed the model's order by at least this
+# many, by which time the effect of small roots has died out.
 DECAY_LAGS = 8
 
 
@@ -153,8 +157,9 @@ class Evidence:
         basis = column_basis(design.reshape(self.n, -1))
         lags = np.arange(1, min(max(self.nlags, 1), self.n - 1) + 1)
         traces = np.array([np.einsum("td,td", basis[k:], basis[:-k]) for k in lags])
-        # Of q lagged dependent variables, q - k are regressors again when lagged by k periods.
-        # model_df already allows for them.
+        # If the regressors include lags 1 to q of the series, lagging them by k periods reproduces
+        # q - k of them, which adds to the trace. Subtract this part, because model_df already
+        # corrects the test for it.
         own = np.maximum(self.model_df / self.p - self.p * lags, 0)
         traces -= np.clip(traces, 0, own)
         return float(self.n * np.sum(traces**2) / max(self.n - basis.shape[1], 1) ** 2)

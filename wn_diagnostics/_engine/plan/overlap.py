@@ -10,7 +10,8 @@ from .plan import Job, Trait
 class AllowsOverlap:
     """The base class of calibrations whose null allows autocorrelation below the forecast horizon.
 
-    A plan that offers one allows for the overlap in its other calibrations too.
+    If a plan offers such a calibration, its other calibrations are taken to allow for the overlap
+    of multi-step forecast errors too.
     """
 
     horizon: int

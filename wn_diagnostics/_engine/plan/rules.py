@@ -16,15 +16,17 @@ USE_AUTO = 'Use calibration="auto"'
 CONSERVATIVE = ", which makes the test conservative (its p-value is too large)"
 # The largest bias that raises no warning, in standard deviations of the statistic.
 TOLERATED_BIAS = 0.3
-# Biased autocorrelations increase the statistic's variance as well as its mean, more so in tests
-# that partial out the other lags. benchmarks/levels_regressions.py checks this factor.
+# The weight of `Evidence.regressor_shift` in the estimated bias. It exceeds one because biased
+# autocorrelations raise the statistic's variance as well as its mean, especially in tests that
+# partial out the other lags. benchmarks/levels_regressions.py checks this factor.
 SHIFT_WEIGHT = 1.5
 # The z statistic for a GARCH effect that raises a warning. A long sample detects clustering that
 # is too weak to matter, so the threshold grows with the square root of the sample size.
 LEAST_GARCH_Z = 1.2
 MOST_GARCH_Z = 3
 GARCH_Z_GROWTH = 0.04
-# The general z statistic for volatility clustering must exceed that threshold by this much.
+# `Evidence.clustering`, the other z statistic for volatility clustering, raises a warning only if
+# it exceeds the GARCH threshold above by this margin.
 CLUSTERING_MARGIN = 1.3
 # The excess kurtosis above which a few observations dominate the correlations.
 EXTREME_KURTOSIS = 25
@@ -38,9 +40,11 @@ LEAST_BALANCE = 0.2
 # For normal data, n (mean - median)^2 / variance is about this multiple of a chi-square(1).
 NOISE_SKEW = 0.57
 HARMLESS_SKEW = 0.01
-# A bootstrap without re-estimation may ignore this many coefficients per residual.
+# A bootstrap that does not re-estimate the model raises no warning if the number of estimated
+# coefficients is at most this share of the number of residuals.
 IGNORABLE_SHARE = 0.05
-# The bootstrap keeps its size while coefficients times sqrt(lags) is below this multiple of n^2.
+# The bootstrap test has about the correct size as long as the number of coefficients, times the
+# square root of the number of lags, is below this multiple of n^2.
 REFIT_REACH = 0.15
 
 
@@ -107,7 +111,8 @@ def portmanteau_sd(e: Evidence) -> float:
 
 def _clustered(e: Evidence) -> bool:
     threshold = min(max(LEAST_GARCH_Z, GARCH_Z_GROWTH * sqrt(e.n)), MOST_GARCH_Z)
-    # Volatility clustering also raises the kurtosis, which is allowed to decide close cases.
+    # Volatility clustering also raises the kurtosis, so the z statistic of the kurtosis (capped at
+    # 2) is added with half weight. It decides borderline cases.
     tails = min(e.kurtosis / sqrt(24 / (e.n * e.p)), 2)
     return e.garch + tails / 2 > threshold or e.clustering > threshold + CLUSTERING_MARGIN
 
