@@ -26,8 +26,16 @@ def penalized_increase(evaluated: EvaluatedCandidate) -> float:
 
 
 def ranked(candidates: Iterable[EvaluatedCandidate]) -> list[EvaluatedCandidate]:
-    """Return the candidates in order, the best first."""
-    return sorted(candidates, key=lambda each: -penalized_increase(each))
+    """Return the candidates in order, the best first.
+
+    Advice in words only must lead by `CLOSE`. Otherwise a GARCH model that lacks a constant is
+    often told that no distribution suits its errors, which is true only because of the constant.
+    """
+
+    def merit(each: EvaluatedCandidate) -> float:
+        return penalized_increase(each) - (CLOSE if each.changed_spec is None else 0.0)
+
+    return sorted(candidates, key=lambda each: -merit(each))
 
 
 def increase_controlling_for_lags(evaluated: EvaluatedCandidate) -> float:
