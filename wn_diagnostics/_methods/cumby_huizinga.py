@@ -18,8 +18,8 @@ from .base import WhitenessTest
 # The default number of lags is small, because the covariance matrix of the autocorrelations is
 # estimated imprecisely.
 USUAL_LAGS = 4
-# The chi-square approximation needs this many observations per lag and per step of the horizon.
-# With fewer, the test over-rejects for overlapping errors and under-rejects otherwise.
+# The chi-square approximation needs n >= c * horizon * nlags * sqrt(p). The first constant is c for
+# overlapping errors, for which the test otherwise over-rejects; the second is c at horizon 1.
 ROWS_PER_TERM = 60
 ROWS_PER_TERM_WITHOUT_OVERLAP = 10
 # Above this excess kurtosis, a few observations dominate the estimated covariance matrix.

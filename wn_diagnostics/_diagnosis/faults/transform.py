@@ -33,8 +33,8 @@ LEAST_GROWTH = 2.0
 # it is exceeded, the rank test only has to rule out heavy tails as the cause, and is run at the
 # full significance level.
 PROPORTIONAL_INCREASE = 7.0
-# A series that is convex in its fitted values also suggests logs. This test is outside the checks
-# that share the significance level, so it must reject at this much smaller level.
+# The significance level of the test that the series is convex in its fitted values, which suggests
+# logs. It is small because the diagnosis does not include this test in its Bonferroni adjustment.
 CONVEXITY_LEVEL = 0.001
 # The Box-Cox powers that are tried, besides the logarithm.
 POWERS = (0.25, 0.5)

@@ -249,8 +249,8 @@ def _left_line(advice: Advice, reason: str) -> str:
     text = f"Not corrected: {BY_KIND[advice.kind].noun}. {advice.evidence}. "
     if advice.effect:
         text += (
-            "A model that allowed for this would fit better, by as much as if its residual "
-            f"standard deviation fell by {advice.effect:.1%}. "
+            "Modelling this would raise the log likelihood by the same amount as making all the "
+            f"residuals {advice.effect:.1%} smaller. "
         )
     text += f"Advice: {advice.remedy}."
     if reason in text:

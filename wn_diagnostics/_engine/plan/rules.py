@@ -101,7 +101,7 @@ def warning_text(rules: Iterable[Rule], evidence: Evidence, resampled: bool) -> 
     causes = "; ".join(dict.fromkeys(_cause(rule, evidence) for rule in fired))
     remedy = next((rule.remedy for rule in fired if rule.remedy != USE_AUTO), USE_AUTO)
     if remedy == USE_AUTO and not resampled:
-        remedy += " for a bootstrap p-value"
+        remedy += " for a bootstrap that allows for this"
     return f"{causes}. {remedy}." if fired else None
 
 

@@ -98,7 +98,7 @@ def note_strongest(outcome: Outcome, residuals: Residuals, signif: float) -> Non
         where = f"with a period of {details['period']:.1f} observations"
     if len(residuals.names) > 1 and "series" in details:
         where += f", mainly in {details['series']}"
-    text = f"The strongest evidence against H0 comes from {WORDS[details['shape']]}, {where}."
+    text = f"The largest part of the statistic comes from {WORDS[details['shape']]}, {where}."
     outcome.notes.append(Note(text, "detail"))
 
 

@@ -47,7 +47,7 @@ def record_rows(outcome: Outcome, residuals: Residuals, positions: Array, change
     outcome.arrays["position"] = int(positions[strongest])
     if change:
         text = (
-            f"If there is a {change}, it is most likely in {residuals.names[strongest]}, after "
+            f"If there is one {change}, it is most likely in {residuals.names[strongest]}, after "
             f"{rows[strongest]}."
         )
         outcome.notes.append(Note(text, "detail"))

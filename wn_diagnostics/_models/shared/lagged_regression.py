@@ -17,8 +17,8 @@ from .one_step import OneStep, autoregressive_responses
 from .own_lags import OwnLags, find_own_lags
 
 NO_LAGS = (
-    "The package assumes that no regressor is a lag of the dependent variable. If some are, the "
-    "asymptotic Breusch-Godfrey test stays valid; for other tests, pass their number as model_df."
+    "The package assumes that no regressor is a lag of the dependent variable. If k of them are, "
+    "pass model_df=k, which corrects the portmanteau tests of serial correlation."
 )
 # `LeastSquares` stores every lag up to the longest in each replication. If observations times lags
 # exceed this, the bootstrap uses `OneStep`, which needs less memory.
