@@ -36,7 +36,7 @@ def test_code_apply_and_the_words_agree():
     typed = AutoReg(AR2, 2).fit(cov_type="HC1")
     assert_allclose(variables["new_fit"].bse, typed.bse)
     assert_allclose(advice.apply(AutoReg(AR2, 1).fit(cov_type="HC1")).bse, typed.bse)
-    assert "(lags=2)" in report.verdict and f"{advice.gain:+.1f}" in report.verdict
+    assert "(lags=2)" in report.verdict and f"rose by {advice.gain:.1f}" in report.verdict
     assert advice.gain == pytest.approx(typed.llf - AutoReg(AR2[1:], 1).fit().llf, abs=0.1)
     assert len(pickle.dumps(advice)) < 1500
 

@@ -317,7 +317,8 @@ def _ignores_a_possible_fit(job: Job, outcome: Outcome) -> bool:
     residuals = job.record
     if not residuals.model.is_data or residuals.model_df or outcome.resampled:
         return False
-    uses_model_df = job.method in ("box_pierce", "hosking", "li_mcleod", "ljung_box", "monti")
+    plan = job.plan
+    uses_model_df = plan.null is Null.NO_CORRELATION and bool(plan.df) and not plan.needs.regressors
     names = (str(name).lower() for name in residuals.names)
     return uses_model_df and any(re.search(r"resid(ual)?s?(?![a-z])", name) for name in names)
 

@@ -27,7 +27,7 @@ _NEGATIVE_NUMBER_OR_DASH = re.compile(r"-[\d.]*")
 _WARNING_CLASS = re.compile(r"\A\w*Warning: ")
 # A keyword argument, such as calibration="auto" or order=(1, 0, 1), or a call such as to_frame().
 _INLINE_CODE = re.compile(
-    r"""((?<![\w.])[a-z_][\w.]*(?:\["\w+"\][\w.]*)?"""
+    r"""((?<![\w.])[a-z_][\w.]*(?:(?:\(\w+\))?\["\w+"\][\w.]*)?"""
     r"""(?:\(\)|=(?:"[^"]*"|'[^']*'|\([^()]*\)|\[[^][]*\]|[\w.-]*\w)))"""
 )
 
