@@ -33,7 +33,7 @@ def test_reset_takes_its_limit_only_where_that_is_accurate(x, resampled):
 )
 def test_costly_draws_end_early_beside_the_default_test(monkeypatch, costly, n_resamples, count):
     if costly:
-        monkeypatch.setattr(draws, "COSTLY", 0)
+        monkeypatch.setattr(draws, "SLOW_REPLICATION", 0)
     x = normal(200, 2)
     # RESET's p-value is near 0.01, where no other rule stops the draws.
     y = x.sum(1) - 0.2 * x[:, 0] * x[:, 1] + normal(200, seed=1)

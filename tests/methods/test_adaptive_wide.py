@@ -108,7 +108,7 @@ def test_gaps_and_a_far_lag():
 
 
 def test_a_panel_allows_for_the_bias_of_its_fits(monkeypatch):
-    monkeypatch.setattr(many_series, "MANY", 30)
+    monkeypatch.setattr(many_series, "MIN_SERIES", 30)
 
     def run(coefs):
         y = autoregression(coefs, normal(60, 30))

@@ -383,7 +383,7 @@ def test_a_long_sample_is_dated_to_the_row():
 def test_durbin_watson_is_smooth_where_the_beta_takes_over(monkeypatch):
     fit = ols(ar(501, coefs=[0.1]), np.arange(501))
     approximate = wn.test_whiteness(fit, "durbin_watson")
-    monkeypatch.setattr("wn_diagnostics._methods.least_squares.durbin_watson.MOST_EXACT_ROWS", 501)
+    monkeypatch.setattr("wn_diagnostics._methods.least_squares.durbin_watson.MAX_EXACT_NOBS", 501)
     exact = wn.test_whiteness(fit, "durbin_watson")
     assert (approximate.distribution, exact.distribution) == ("beta", "exact")
     assert approximate.pvalue == pytest.approx(exact.pvalue, rel=0.01)

@@ -23,7 +23,7 @@ from .._utility.stored import Stored
 from .method_names import MethodName
 from .whiteness import test_whiteness
 
-TOO_FEW_DRAWS = (
+TOO_FEW_REPLICATIONS = (
     "No order was chosen: there are too few bootstrap replications to reject. Raise n_resamples."
 )
 
@@ -184,7 +184,7 @@ def select_var_order(
         lags = None if nlags is None else max(check_int("nlags", nlags), order + 1)
         results.append(test_whiteness(fit, method, lags, **options))
         if results[-1].conclusion == "inconclusive":
-            return OrderSelection(None, tuple(results), (TOO_FEW_DRAWS,))
+            return OrderSelection(None, tuple(results), (TOO_FEW_REPLICATIONS,))
         if _conclusion(results[-1]) != "reject":
             return OrderSelection(
                 order,

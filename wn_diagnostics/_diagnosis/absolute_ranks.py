@@ -13,7 +13,7 @@ from .._numerics.ties import ranks
 
 # The derivative of the scores with respect to the mean is a finite difference, whose step is this
 # share of the median absolute residual.
-SHIFT = 0.25
+DERIVATIVE_STEP = 0.25
 # Scores with a smaller standard deviation come from a series with only two values.
 LEAST_STD = 1e-5
 
@@ -36,7 +36,7 @@ def _of_one(errors: Array) -> tuple[Array, float]:
     distances = np.abs(errors)
     values = special.ndtri(0.5 + ranks(distances, 0) / (2 * len(errors) + 2))
     # With skewed errors, an error in the fitted mean also shifts the mean of the scores.
-    step = SHIFT * (np.median(distances) or 1.0)
+    step = DERIVATIVE_STEP * (np.median(distances) or 1.0)
     curve = np.sort(distances), np.sort(values)
     ordered = np.sort(errors)
     moved = np.interp(np.abs(ordered + step), *curve) - np.interp(np.abs(ordered - step), *curve)

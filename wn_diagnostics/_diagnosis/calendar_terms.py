@@ -15,10 +15,10 @@ FREQUENCIES = {1: "M", 3: "Q"}
 EASTER_DAYS = (1, 8)
 # The calendar regressors start this many periods before the first residual, because the model's
 # differences and lags need presample values of them.
-EARLIER_ROWS = 36
+PRESAMPLE_NOBS = 36
 # A model already has a term if its regressors leave less than this share of the term's sum of
 # squares unexplained.
-HELD = 0.01
+MAX_UNEXPLAINED_SHARE = 0.01
 # Above this period Fourier terms are used, because seasonal dummies would be too many.
 MOST_DUMMIES = 31
 
@@ -30,7 +30,7 @@ def days_between(dates: pd.DatetimeIndex) -> float:
 
 @cached
 def calendar_terms(context: Context) -> dict[Change, Array]:
-    """Return the values of each calendar regressor, including `EARLIER_ROWS` presample periods."""
+    """Return the values of each calendar regressor, with `PRESAMPLE_NOBS` presample values."""
     dates = context.dates
     if dates is None:
         return {}
@@ -38,7 +38,7 @@ def calendar_terms(context: Context) -> dict[Change, Array]:
     months = dates.to_numpy().astype("datetime64[M]").astype(int)
     if step not in FREQUENCIES or (np.diff(months) != step).any():
         return {}
-    starts = months[0] // step * step + step * np.arange(-EARLIER_ROWS, len(months) + 1)
+    starts = months[0] // step * step + step * np.arange(-PRESAMPLE_NOBS, len(months) + 1)
     edges = starts.astype("datetime64[M]").astype("datetime64[D]")
     counts = [np.busday_count(edges[:-1], edges[1:], day) for day in np.eye(7, dtype=int).tolist()]
     contrasts = np.column_stack(counts[:6]) - counts[6][:, None]
@@ -67,7 +67,7 @@ def are_spanned(values: Array, columns: Array) -> bool:
     season = np.eye(12)[np.arange(len(values)) % 12]
     varying = partial_out(values, column_basis(season))
     left = partial_out(values, column_basis(np.hstack([season, columns])))
-    return bool(np.sum(left**2) < HELD * np.sum(varying**2))
+    return bool(np.sum(left**2) < MAX_UNEXPLAINED_SHARE * np.sum(varying**2))
 
 
 def is_calendar_term(context: Context, values: Array) -> bool:

@@ -18,9 +18,9 @@ from .selection.wording import effect_of, remedy_of
 from .view import whole_of
 
 # With fewer observations, the tests miss even an autocorrelation of 0.4 more often than not.
-FEW_ROWS = 30
+SHORT_SAMPLE_NOBS = 30
 # A problem with a smaller `Advice.effect` hardly changes a forecast or its interval.
-SLIGHT = 0.01
+SLIGHT_EFFECT = 0.01
 
 # What each section has ruled out if it passes.
 CHECKED = {
@@ -91,7 +91,7 @@ def _measured_effect(selected: EvaluatedCandidate) -> float | None:
 
 def _all_are_slight(selected: EvaluatedCandidate, sections: Mapping[str, Section]) -> bool:
     effects = chain([_measured_effect(selected)], effects_of_failures(sections, selected))
-    return all(each is not None and each < SLIGHT for each in effects)
+    return all(each is not None and each < SLIGHT_EFFECT for each in effects)
 
 
 def _finding(
@@ -132,7 +132,7 @@ def _impact(selected: EvaluatedCandidate, all_slight: bool) -> str:
     size += f" of {selected.view.name}" if is_of_one else ""
     if all_slight:
         return f"Correcting this would improve the fit {size}. {text}"
-    if effect < SLIGHT:
+    if effect < SLIGHT_EFFECT:
         return f"Correcting this would improve the fit slightly, {size}. {text}"
     return f"{text} Correcting this would improve the fit {size}."
 
@@ -179,7 +179,7 @@ def _passed(context: Context, sections: Mapping[str, Section]) -> Headline:
         checked.append(f"ARCH at {_lags(sections['arch'])}")
     checked += [words for name, words in CHECKED.items() if name in passed]
     finding = "No misspecification was found."
-    if (nobs := len(context.all_residuals.values)) < FEW_ROWS:
+    if (nobs := len(context.all_residuals.values)) < SHORT_SAMPLE_NOBS:
         finding += f" With {nobs} observations, the tests detect only a gross one."
     return Headline(
         finding, " ".join(notes_on_the_model(context)), scope=f"Checked: {'; '.join(checked)}."

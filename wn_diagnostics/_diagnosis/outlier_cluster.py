@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from .._models.outliers import outlier_cluster, outlier_groups
-from .._models.outliers.detection import NO_ROWS, median_distances, robust_distances
+from .._models.outliers.detection import NO_OUTLIERS, median_distances, robust_distances
 from .._models.outliers.removal import LEAST_KEPT
 from .._numerics.linalg import TINY, Array, column_basis, row_squares
 from .._record import Residuals, cached
@@ -12,13 +12,13 @@ from .outcomes import AsymptoticCheck
 from .view import SPANNED, View, whole_of
 
 # A neighbouring observation joins the cluster if its Mahalanobis distance has a p-value below this.
-JOINS = 0.001
+NEIGHBOUR_PVALUE = 0.001
 # Two consecutive outliers, such as a crash and its rebound, form a cluster if they hold PAIR_SHARE
-# of a series' sum of squares. Each must exceed PAIR_APART robust standard deviations, both of the
-# whole series and of the AROUND observations on either side.
+# of a series' sum of squares. Each must exceed PAIR_SDS robust standard deviations, both of the
+# whole series and of the NEIGHBOURHOOD observations on either side.
 PAIR_SHARE = 0.2
-PAIR_APART = 4.0
-AROUND = 10
+PAIR_SDS = 4.0
+NEIGHBOURHOOD = 10
 # The test allows for tails as heavy as those of a t with this many degrees of freedom.
 TAIL_INDEX = 2.5
 
@@ -40,11 +40,14 @@ def _crash_and_rebound(residuals: Residuals) -> Array:
     smaller = np.minimum(magnitudes[:-1], magnitudes[1:])
     for row, column in np.argwhere(shares > PAIR_SHARE).tolist():
         own = magnitudes[:, column]
-        around = np.r_[own[max(row - AROUND, 0) : max(row - 1, 0)], own[row + 3 : row + 2 + AROUND]]
+        around = np.r_[
+            own[max(row - NEIGHBOURHOOD, 0) : max(row - 1, 0)],
+            own[row + 3 : row + 2 + NEIGHBOURHOOD],
+        ]
         usual = max(np.median(own), np.median(around)) / special.ndtri(0.75)
-        if smaller[row, column] > PAIR_APART * usual > 0:
+        if smaller[row, column] > PAIR_SDS * usual > 0:
             return np.array([row, row + 1])
-    return NO_ROWS
+    return NO_OUTLIERS
 
 
 @cached
@@ -57,7 +60,9 @@ def _dominant_cluster(residuals: Residuals) -> Array:
     stretches = outlier_groups(residuals, rows) if len(rows) else []
     if heavy := [each for each in stretches if _shares(residuals, each).max() > 0.5]:
         return np.concatenate(heavy)
-    return _crash_and_rebound(residuals) if len(residuals.values) > 2 * AROUND else NO_ROWS
+    return (
+        _crash_and_rebound(residuals) if len(residuals.values) > 2 * NEIGHBOURHOOD else NO_OUTLIERS
+    )
 
 
 def cluster_test(view: View) -> AsymptoticCheck | None:
@@ -120,7 +125,7 @@ def _are_outlying(view: View, covered: Array) -> Array:
     whole = whole_of(view.context) if view.is_in_system else view
     errors = whole.controlling_for(pulses(view, covered)).errors
     distances = row_squares(column_basis(errors, SPANNED))[:, 0] * (view.n - len(covered))
-    return special.chdtrc(errors.shape[1], distances) < JOINS
+    return special.chdtrc(errors.shape[1], distances) < NEIGHBOUR_PVALUE
 
 
 def covered_rows(view: View, outliers: Array) -> Array:

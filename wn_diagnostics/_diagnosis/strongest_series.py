@@ -9,17 +9,17 @@ from .._record import Residuals
 from .fault import RegisteredCheck
 
 # One change may add up to this many consecutive lags.
-NEAR = 3
+MAX_CONSECUTIVE_LAGS = 3
 
 
 def strongest_own_lag(residuals: Residuals, result: TestResult) -> tuple[str, float]:
     """Return the series of a panel with the largest autocorrelation, and its absolute value.
 
     The lag is the one that the default test found. If the fits already have that lag, or the test
-    found only many weak correlations, the next `NEAR` lags are searched.
+    found only many weak correlations, the next `MAX_CONSECUTIVE_LAGS` lags are searched.
     """
     order = residuals.model.order
-    lags = list(range(order + 1, order + NEAR + 1))
+    lags = list(range(order + 1, order + MAX_CONSECUTIVE_LAGS + 1))
     if result.details["shape"] != "dense" and result.details["lag"] > order:
         lags = [result.details["lag"]]
     magnitudes = np.abs(own_products(standardized(residuals), lags).mean(-1)).max(1)

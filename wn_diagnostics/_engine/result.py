@@ -28,7 +28,7 @@ from .plan.catalog import (
     methods_with,
     part_label,
 )
-from .plan.outcome import BOTH_TESTS, DRAW_COUNT, STANDARD_ERROR, Table
+from .plan.outcome import BOTH_TESTS, REPLICATION_COUNT, STANDARD_ERROR, Table
 from .plan.plan import Trait
 
 if TYPE_CHECKING:
@@ -122,7 +122,9 @@ class TestResult(Stored, Printable):
     @property
     def n_resamples(self) -> int | None:
         """The number of bootstrap replications, or None if the p-value is not resampled."""
-        return None if self._draws is None else self._details.get(DRAW_COUNT, len(self._draws))
+        return (
+            None if self._draws is None else self._details.get(REPLICATION_COUNT, len(self._draws))
+        )
 
     @property
     def pvalue_se(self) -> float | None:

@@ -30,10 +30,10 @@ from .ties import NEAR_TIES, with_ties_restored
 
 # In the size study (benchmarks/levels_grid.py), the McLeod-Li chi-square approximation fails once p
 # * sqrt(lags) exceeds this share of the observations.
-MCLEOD_LI_REACH = 0.3
+MCLEOD_LI_LIMIT = 0.3
 # The multivariate LM test hardly ever rejects once its number of regressors exceeds this share of
 # the observations.
-JOINT_REACH = 1 / 3
+MULTIVARIATE_LIMIT = 1 / 3
 
 
 def _quadratic_forms(sample: Sample) -> Array:
@@ -235,7 +235,7 @@ class McLeodLiTest(WhitenessTest):
             "McLeod-Li ARCH test",
             Null.NO_ARCH,
             partial(mcleod_li, nlags=nlags),
-            (rules.few_rows(lambda e: e.p * sqrt(e.nlags) > MCLEOD_LI_REACH * e.n), rules.FAR_TAIL),
+            (rules.few_rows(lambda e: e.p * sqrt(e.nlags) > MCLEOD_LI_LIMIT * e.n), rules.FAR_TAIL),
             df=partial(cells, record),
             needs=Needs(inverse=True, gaps=True),
         )
@@ -294,7 +294,8 @@ class ArchLMTest(WhitenessTest):
         columns = products * (nlags + 1)
         many = rules.few_rows(lambda e: alone and e.nlags * log(e.p) ** 2 > e.n)
         crowded = rules.few_rows(
-            lambda e: products > 1 and products * e.nlags > JOINT_REACH * e.n, rules.CONSERVATIVE
+            lambda e: products > 1 and products * e.nlags > MULTIVARIATE_LIMIT * e.n,
+            rules.CONSERVATIVE,
         )
         title = "Engle ARCH-LM test of each series" if alone else "Engle ARCH-LM test"
         return Plan(

@@ -20,8 +20,8 @@ from .base import WhitenessTest
 USUAL_LAGS = 4
 # The chi-square approximation needs n >= c * horizon * nlags * sqrt(p). The first constant is c for
 # overlapping errors, for which the test otherwise over-rejects; the second is c at horizon 1.
-ROWS_PER_TERM = 60
-ROWS_PER_TERM_WITHOUT_OVERLAP = 10
+NOBS_PER_TERM = 60
+NOBS_PER_TERM_WITHOUT_OVERLAP = 10
 # Above this excess kurtosis, a few observations dominate the estimated covariance matrix.
 HEAVY_TAILS = 1.5
 # An eigenvalue below this share of the largest is numerically zero.
@@ -71,7 +71,7 @@ def cumby_huizinga(sample: Sample, horizon: int, nlags: int) -> Array:
 
 
 def _rules(horizon: int, nlags: int) -> tuple[rules.Rule, ...]:
-    per_term = ROWS_PER_TERM if horizon > 1 else ROWS_PER_TERM_WITHOUT_OVERLAP
+    per_term = NOBS_PER_TERM if horizon > 1 else NOBS_PER_TERM_WITHOUT_OVERLAP
     noisy = rules.Rule(
         # Several series need more observations, because Holm's adjustment uses the far tail.
         lambda e: e.n < per_term * horizon * nlags * np.sqrt(e.p),

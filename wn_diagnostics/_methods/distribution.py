@@ -23,7 +23,7 @@ FEWEST_EXPECTED = 5
 # Estimation uses up a few degrees of freedom of Pearson's test, which matters below this many bins.
 FEW_BINS = 10
 # The minimum number of observations.
-FEWEST_ROWS = 5
+MIN_NOBS = 5
 # The value at risk test multiplies each bootstrap statistic by 1 plus or minus this number, to
 # break ties with the observed one. It exceeds `draws.TIE`, within which statistics count as equal.
 TIE_BREAK = 1e-4
@@ -278,7 +278,7 @@ class BerkowitzTest(WhitenessTest):
                 record,
                 "Berkowitz test",
                 partial(berkowitz, nlags=nlags),
-                rows=3 * nlags + FEWEST_ROWS,
+                rows=3 * nlags + MIN_NOBS,
                 any_order=False,
                 rules=(ESTIMATED,),
                 df=lambda lags: lags[:, None] + 2,
@@ -293,7 +293,7 @@ class BerkowitzTest(WhitenessTest):
             record,
             f"Berkowitz test of the lowest {100 * tail:g}%",
             partial(berkowitz_tail, tail=tail),
-            rows=FEWEST_ROWS,
+            rows=MIN_NOBS,
             rules=(ESTIMATED, thin_tail),
             df=lambda _: np.full((1, 1), 2),
         )
@@ -452,7 +452,7 @@ class ValueAtRiskTest(WhitenessTest):
             record,
             f"Conditional coverage of the {100 * level:g}% value at risk",
             partial(value_at_risk, level=level),
-            rows=FEWEST_ROWS,
+            rows=MIN_NOBS,
             any_order=False,
             null=Null.COVERAGE,
             rules=(few_hits, rules.ESTIMATED_VOLATILITY),

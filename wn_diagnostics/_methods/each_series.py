@@ -23,7 +23,7 @@ from .portmanteau import UNIT_ROOT
 
 # In the size study (benchmarks/levels_grid.py), the adjusted p-value of p series is unreliable once
 # lags * (log p)^2 exceeds this share of the n observations.
-SERIES_REACH = 0.4
+MANY_SERIES_LIMIT = 0.4
 # The gamma approximation of the weighted test needs this many autocorrelations per coefficient.
 CORRELATIONS_PER_COEFFICIENT = 4
 # The weighted test's default lags: at least this many, and five for each fitted coefficient.
@@ -38,9 +38,9 @@ AIC_SWITCH = 2.4
 LEAST_EIGENVALUE = 1e-10
 # With fewer observations per series than this, the automatic test is likely to select a high lag by
 # chance for some series.
-ROWS_PER_SERIES = 30
+NOBS_PER_SERIES = 30
 
-MANY_SERIES = rules.few_rows(lambda e: e.nlags * log(e.p) ** 2 > SERIES_REACH * e.n)
+MANY_SERIES = rules.few_rows(lambda e: e.nlags * log(e.p) ** 2 > MANY_SERIES_LIMIT * e.n)
 # Estimating m lag coefficients of one series biases the statistic upwards by about m^2 / n.
 MANY_LAGS_FITTED = rules.few_rows(
     lambda e: e.p == 1 and e.model_df**2 / e.n > rules.TOLERATED_BIAS * rules.portmanteau_sd(e)
@@ -397,7 +397,7 @@ class AutoPortmanteauTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
         # Under the null, about 2% of series select a lag above 1, and the test then rejects.
-        chance = rules.few_rows(lambda e: e.p * ROWS_PER_SERIES > e.n)
+        chance = rules.few_rows(lambda e: e.p * NOBS_PER_SERIES > e.n)
         return Plan(
             "Escanciano-Lobato automatic portmanteau test",
             Null.NO_CORRELATION,

@@ -17,7 +17,7 @@ from .base import WhitenessTest
 from .distribution import (
     ESTIMATED,
     FEWEST_EXPECTED,
-    FEWEST_ROWS,
+    MIN_NOBS,
     add_qq,
     add_risk_plot,
     distribution_plan,
@@ -157,7 +157,7 @@ class ExpectedShortfallTest(WhitenessTest):
             record,
             f"Du-Escanciano test of the {100 * level:g}% expected shortfall",
             partial(expected_shortfall, level=level),
-            rows=self._conditional_lags + FEWEST_ROWS,
+            rows=self._conditional_lags + MIN_NOBS,
             null=Null.SHORTFALL,
             rules=(ESTIMATED, few_violations),
             reference=lambda _: HalfNormal(),

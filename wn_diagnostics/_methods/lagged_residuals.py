@@ -32,11 +32,11 @@ from .ties import SELDOM_CHANGES
 # The bias of the chi-square form, in standard deviations, is about p * sqrt(lags / 2) times the
 # coefficients per equation, divided by n. The test warns if the bias exceeds this value. At a bias
 # of 0.35, a 5% test rejects a correct VAR(4) of three series 11% of the time.
-CHI_SQUARE_REACH = 0.25
+CHI_SQUARE_LIMIT = 0.25
 # The F form has the correct size for up to FEW_SERIES series. With more series, the number of
-# regressors must stay below F_REACH times the number of observations.
+# regressors must stay below F_FORM_LIMIT times the number of observations.
 FEW_SERIES = 3
-F_REACH = 0.5
+F_FORM_LIMIT = 0.5
 # The chi-square forms make no correction for the number of regressors. For a system this rule
 # counts only the exogenous ones, because the rules below cover its lags.
 ALL_REGRESSORS = rules.many_regressors(lambda e: e.coefs_per_equation if e.p == 1 else e.n_exog)
@@ -45,7 +45,7 @@ ALL_REGRESSORS = rules.many_regressors(lambda e: e.coefs_per_equation if e.p == 
 RULES = {
     "chi2": (
         rules.few_rows(
-            lambda e: e.p * sqrt(e.nlags / 2) * e.coefs_per_equation > CHI_SQUARE_REACH * e.n
+            lambda e: e.p * sqrt(e.nlags / 2) * e.coefs_per_equation > CHI_SQUARE_LIMIT * e.n
         ),
         ALL_REGRESSORS,
         SELDOM_CHANGES,
@@ -53,7 +53,7 @@ RULES = {
     ),
     "f": (
         rules.few_rows(
-            lambda e: e.p > FEW_SERIES and e.p * e.nlags + e.coefs_per_equation > F_REACH * e.n
+            lambda e: e.p > FEW_SERIES and e.p * e.nlags + e.coefs_per_equation > F_FORM_LIMIT * e.n
         ),
         rules.many_regressors(lambda e: 0),
         SELDOM_CHANGES,

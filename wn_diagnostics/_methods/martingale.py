@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.calibration.draws import Tally, stream
-from .._engine.calibration.multiplier import MULTIPLIER_DRAWS, MultiplierBootstrap
+from .._engine.calibration.multiplier import MULTIPLIER_REPLICATIONS, MultiplierBootstrap
 from .._engine.plan import Job, Lags, Needs, Null, Outcome, Plan, Settings, rules
 from .._numerics.kernels import KERNELS, Multipliers, andrews_bandwidth
 from .._numerics.lagged import BLOCK_CELLS, cross, row_blocks
@@ -123,7 +123,7 @@ class MartingaleTest(WhitenessTest):
         )
 
     def _bootstrap(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
-        tally = Tally(job, settings, MULTIPLIER_DRAWS)
+        tally = Tally(job, settings, MULTIPLIER_REPLICATIONS)
         x, predictors = _series_and_predictors(job.record.values, self._quadratic, self._scaled)
         # The bootstrap runs in single precision, so the series are rescaled and the scale is
         # restored afterwards.

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._engine.calibration.draws import Tally, stream
 from .._engine.calibration.importance import Importance
-from .._engine.calibration.multiplier import MULTIPLIER_DRAWS, MultiplierBootstrap
+from .._engine.calibration.multiplier import MULTIPLIER_REPLICATIONS, MultiplierBootstrap
 from .._engine.plan import Evidence, Job, Needs, Null, Plan, Settings, Trait, rules, standardized
-from .._engine.plan.outcome import DRAW_COUNT, STANDARD_ERROR, Outcome
+from .._engine.plan.outcome import REPLICATION_COUNT, STANDARD_ERROR, Outcome
 from .._numerics.kernels import KERNELS, SMALLEST_VARIANCE, Kernel, Multipliers, andrews_bandwidth
 from .._numerics.lagged import BLOCK_CELLS, cross, gap_weights, row_blocks
 from .._numerics.linalg import Array, Sample, standardize, transform
@@ -33,7 +33,7 @@ BOOTSTRAP_IS_CONSERVATIVE = (
 )
 # The result suggests importance sampling if the bootstrap took more multiplications than this,
 # which is a few seconds' work.
-LENGTHY = 2e11
+SLOW_MULTIPLICATIONS = 2e11
 QUICKER = (
     'calibration="importance" estimates the same p-value much faster, if that p-value is small.'
 )
@@ -120,7 +120,7 @@ class _Bootstrap:
     def __call__(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
         x = self.x
         n, p = x.shape
-        tally = Tally(job, settings, MULTIPLIER_DRAWS)
+        tally = Tally(job, settings, MULTIPLIER_REPLICATIONS)
         seed = stream(settings)
         bandwidth = self.bandwidth or andrews_bandwidth(x, x, job.nlags, self.kernel)
         multipliers = Multipliers(n - job.nlags, self.kernel, bandwidth, seed)
@@ -128,7 +128,7 @@ class _Bootstrap:
         by_importance = settings.calibration == "importance"
         if by_importance:
             sampler = Importance(x, self.observed, self.studentize, multipliers, seed)
-            plain_draws = settings.n_resamples or MULTIPLIER_DRAWS
+            plain_draws = settings.n_resamples or MULTIPLIER_REPLICATIONS
             outcome = sampler.outcome(job.statistics, settings.signif, plain_draws, runner)
         if outcome is None:
             plain = MultiplierBootstrap(x, x, self.observed, multipliers, self.studentize)
@@ -140,12 +140,12 @@ class _Bootstrap:
                 pvalue = outcome.pvalues[-1]
                 variance = max(pvalue * (1 - pvalue), 1 / count)
                 outcome.details[STANDARD_ERROR] = float(np.sqrt(variance / count))
-                outcome.details[DRAW_COUNT] = count
+                outcome.details[REPLICATION_COUNT] = count
                 outcome.notes.append(
                     "The ordinary multiplier bootstrap was used, because importance sampling "
                     "would be no more efficient here."
                 )
-            elif count * n * p * p * job.nlags > LENGTHY:
+            elif count * n * p * p * job.nlags > SLOW_MULTIPLICATIONS:
                 outcome.notes.append(QUICKER)
         outcome.details["bandwidth"] = bandwidth
         if rules.CONSERVATIVE_MULTIPLIERS.fires(Evidence(job.record, job.nlags)):

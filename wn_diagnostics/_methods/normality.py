@@ -26,8 +26,8 @@ from .distribution import ESTIMATED, distribution_plan, qq
 
 # The sample sizes from which each chi-square approximation is accurate. Doornik and Hansen's
 # transformation is designed for small samples.
-JARQUE_BERA_ROWS = 50
-DOORNIK_HANSEN_ROWS = 20
+JARQUE_BERA_NOBS = 50
+DOORNIK_HANSEN_NOBS = 20
 
 Parts = Callable[[Array], tuple[Array, Array]]
 
@@ -199,8 +199,8 @@ class JarqueBeraTest(WhitenessTest):
                 df=lambda _: np.full((1, 1), 2),
             )
         if self._per_series:
-            return _plan_per_series("Jarque-Bera", _jarque_bera, record, JARQUE_BERA_ROWS)
-        short = rules.few_rows(lambda e: e.n < JARQUE_BERA_ROWS)
+            return _plan_per_series("Jarque-Bera", _jarque_bera, record, JARQUE_BERA_NOBS)
+        short = rules.few_rows(lambda e: e.n < JARQUE_BERA_NOBS)
         return _plan("Jarque-Bera", _jarque_bera, record, short)
 
 
@@ -253,6 +253,6 @@ class DoornikHansenTest(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         if self._per_series:
-            return _plan_per_series("Doornik-Hansen", _doornik_hansen, record, DOORNIK_HANSEN_ROWS)
-        short = rules.few_rows(lambda e: e.n < DOORNIK_HANSEN_ROWS)
+            return _plan_per_series("Doornik-Hansen", _doornik_hansen, record, DOORNIK_HANSEN_NOBS)
+        short = rules.few_rows(lambda e: e.n < DOORNIK_HANSEN_NOBS)
         return _plan("Doornik-Hansen", _doornik_hansen, record, short)

@@ -14,7 +14,7 @@ from .base import WhitenessTest
 
 # With fewer observations per series than this, the sampling error of the covariance matrix distorts
 # the chi-square approximation.
-ROWS_PER_SERIES = 4
+NOBS_PER_SERIES = 4
 # The Box-Pierce statistic is biased downwards, which costs power but causes no false rejections.
 # Twice the usual bias (in standard deviations of the statistic) is therefore tolerated.
 TOLERATED_SHORTFALL = 0.6
@@ -78,7 +78,7 @@ RULES = (
             > rules.TOLERATED_BIAS * rules.portmanteau_sd(e)
         )
     ),
-    rules.few_rows(lambda e: ROWS_PER_SERIES * e.p > e.n),
+    rules.few_rows(lambda e: NOBS_PER_SERIES * e.p > e.n),
     *_OF_THE_FIT,
 )
 UNWEIGHTED = rules.few_rows(

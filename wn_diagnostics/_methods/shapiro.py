@@ -15,7 +15,7 @@ from .._report.summary import format_pvalue
 from .._utility.notes import Note
 
 # Royston's approximation to the Shapiro-Wilk p-value is valid up to this many observations.
-SHAPIRO_ROWS = 5000
+MAX_SHAPIRO_NOBS = 5000
 # The minimum numbers of observations for the Shapiro-Wilk and D'Agostino-Pearson tests.
 FEWEST_VALUES = (3, 20)
 MIXED = "The two tests detect different departures from normality, so the evidence is mixed."
@@ -28,7 +28,7 @@ class EachNormality(NamedTuple):
 
 def normality_by_series(residuals: Residuals) -> EachNormality | None:
     """The name of the test and each series' p-value; None if a series is too short."""
-    is_long = len(residuals.values) > SHAPIRO_ROWS
+    is_long = len(residuals.values) > MAX_SHAPIRO_NOBS
     test = stats.normaltest if is_long else stats.shapiro
     columns = [column[~np.isnan(column)] for column in residuals.values.T]
     if min(map(len, columns)) < FEWEST_VALUES[is_long]:

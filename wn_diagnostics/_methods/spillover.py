@@ -20,7 +20,7 @@ from .._utility.exceptions import UnsupportedInputError
 from .._utility.notes import Note
 from .base import WhitenessTest
 from .least_squares.paths import strongest_first
-from .stability.correlation import ROWS_PER_SERIES
+from .stability.correlation import NOBS_PER_SERIES
 from .volatility import GRADIENT_TOLERANCE
 
 # Up to this many series, all senders can be tested in one regression. With more, a joint test would
@@ -205,7 +205,7 @@ class SpilloverTest(WhitenessTest):
         assert moments is not None and gradient is not None
         variances = moments[1] ** 2
         parameters = gradient.shape[-1]
-        joint = p == 2 or (p <= MOST_JOINT_SERIES and ROWS_PER_SERIES * 2 * (p - 1) <= n)
+        joint = p == 2 or (p <= MOST_JOINT_SERIES and NOBS_PER_SERIES * 2 * (p - 1) <= n)
 
         def finish(outcome: Outcome) -> None:
             _name_the_sender(outcome, margins, variances)
@@ -234,7 +234,7 @@ class SpilloverTest(WhitenessTest):
             (rules.FAR_TAIL, many_terms),
             reference=reference,
             needs=Needs(
-                2 * ROWS_PER_SERIES + parameters,
+                2 * NOBS_PER_SERIES + parameters,
                 memory,
                 variance_gradient=True,
                 otherwise="Test fewer series at a time",

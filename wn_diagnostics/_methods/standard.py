@@ -11,15 +11,15 @@ Battery = list[tuple[str, dict[str, Any]]]
 """Methods with their options, in the order of the table."""
 
 # With fewer observations per regressor than this, White's test omits the cross products.
-ROWS_PER_TERM = 3
+NOBS_PER_TERM = 3
 # The multivariate ARCH test with one lag needs this many observations more than p (p + 1).
-SPARE_ROWS = 3
+SPARE_NOBS = 3
 
 
 def _has_rows_for_products(residuals: Residuals) -> bool:
     assert residuals.regressors is not None
     n, k = residuals.regressors.shape
-    return n >= ROWS_PER_TERM * k * (k + 1) // 2
+    return n >= NOBS_PER_TERM * k * (k + 1) // 2
 
 
 def _is_whitened(residuals: Residuals) -> bool:
@@ -50,7 +50,7 @@ def _for_system(residuals: Residuals, cross: bool) -> Battery:
     n, p = residuals.values.shape
     # The multivariate tests of the variance have p (p + 1) / 2 equations with as many regressors.
     # If the sample is too short for that, each series is tested on its own.
-    alone = {"per_series": True} if n < p * (p + 1) + SPARE_ROWS else {}
+    alone = {"per_series": True} if n < p * (p + 1) + SPARE_NOBS else {}
     if is_least_squares(residuals):
         battery.append(("white", ({} if cross else {"cross": False}) | alone))
     battery += [("arch_lm", alone), ("jarque_bera", {}), ("cusum", {})]

@@ -27,7 +27,7 @@ from .portmanteau import BLOCK_MATRICES
 
 # In the size study (benchmarks/levels_grid.py), the regression form has the wrong size once p^2 *
 # lags^1.5 exceeds this share of the observations.
-BETA_REACH = 0.9
+REGRESSION_FORM_LIMIT = 0.9
 
 
 def _blocks(nlags: int, past: int | None, future: int | None) -> tuple[int, int]:
@@ -192,7 +192,7 @@ class SubspaceTest(WhitenessTest):
         form = "regression coefficients" if beta else "canonical correlations"
         width = p * sum(blocks)
         tighter = rules.few_rows(
-            lambda e: beta and e.p > 1 and e.p**2 * e.nlags**1.5 > BETA_REACH * e.n
+            lambda e: beta and e.p > 1 and e.p**2 * e.nlags**1.5 > REGRESSION_FORM_LIMIT * e.n
         )
         return Plan(
             f"García-Hiernaux subspace portmanteau test ({form})",

@@ -20,7 +20,7 @@ from .._utility.notes import Note
 from .base import WhitenessTest
 from .each_series import ROBUST_RULES
 from .least_squares.paths import strongest_first
-from .stability.correlation import ROWS_PER_SERIES
+from .stability.correlation import NOBS_PER_SERIES
 
 
 def default_horizons(nobs: int) -> tuple[int, ...]:
@@ -193,7 +193,7 @@ class VarianceRatioTest(WhitenessTest):
             lambda _: horizons[-1] > 4 * isqrt(n) or far_tail_error > rules.TOLERATED_BIAS,
             f"the ratio at horizon {horizons[-1]} is far from normal in {n} observations",
         )
-        short = rules.Rule(lambda _: n < 2 * ROWS_PER_SERIES, f"there are only {n} observations")
+        short = rules.Rule(lambda _: n < 2 * NOBS_PER_SERIES, f"there are only {n} observations")
         dominated = rules.Rule(
             lambda _: bool(
                 rests_on_few_values(variance_ratios(record.values, horizons)[1], horizons, n).any()

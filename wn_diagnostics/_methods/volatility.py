@@ -40,7 +40,7 @@ FEW_SERIES = 3
 # The sign bias regression has three terms: the previous shock's sign, its value if negative, and
 # its value if positive.
 SIGN_AND_SIZE_TERMS = 3
-FEWEST_SIGN_BIAS_ROWS = 10
+MIN_SIGN_BIAS_NOBS = 10
 
 # The rank form is accurate in the far tail, but more sensitive to errors in the estimated
 # parameters.
@@ -319,7 +319,7 @@ class SignBiasTest(WhitenessTest):
             (*SIGN_BIAS_RANKS, *NEAR_TIES) if self._rank else SIGN_BIAS,
             df=lambda _: tested,
             reference=(lambda _: fisher) if self._form == "f" else None,
-            needs=_needs(record, 1, FEWEST_SIGN_BIAS_ROWS, parameters, gradient=self._adjust),
+            needs=_needs(record, 1, MIN_SIGN_BIAS_NOBS, parameters, gradient=self._adjust),
             lags=Lags(1),
             finish=finish,
             if_undefined=" Each series also needs values of both signs; subtract its mean.",

@@ -30,7 +30,7 @@ from .panel.covariances import aligned_covariances
 USE_PAIRWISE = 'Pass missing="pairwise" to compute each correlation from the available pairs.'
 
 # With fewer observations, not even lag 1 can be tested.
-MIN_ROWS = 5
+MIN_NOBS = 5
 # Statistics take fourth powers, which may overflow above this magnitude or underflow below its
 # inverse.
 MAX_MAGNITUDE = 1e60
@@ -120,7 +120,7 @@ def read_unchecked(data: Any) -> Residuals:
     if not reading.models:
         return _with_warnings(read(data), reading.warnings)
     stated = stated_horizon(columns, Names(), reading.models)
-    errors = forecast_errors(columns, reading.models, MIN_ROWS)
+    errors = forecast_errors(columns, reading.models, MIN_NOBS)
     # Only a table with cutoffs determines the horizon of each column. For any other table the user
     # can still set it with the argument `horizon`.
     horizons = errors.horizons if CUTOFF in columns else None
@@ -236,7 +236,7 @@ def _stray_id(residuals: Residuals) -> str:
 
 
 def _check_values(residuals: Residuals) -> None:
-    check_rows(residuals, MIN_ROWS, "A test")
+    check_rows(residuals, MIN_NOBS, "A test")
     low, high = extremes(residuals)
     size = np.maximum(np.abs(high), np.abs(low))
     constant = ~(high - low > ROUNDING * size)

@@ -14,7 +14,7 @@ TRACE_MOMENTS = {
     "coli": [[2, 4.05, 0.50, -0.23, -0.07], [3, 5.70, 3.20, -1.3, -0.5]],
 }
 # Columns that are collinear to this tolerance count once.
-NEGLIGIBLE = 1e-7
+COLLINEARITY_TOLERANCE = 1e-7
 
 
 def gamma_pvalue(statistic: float, mean: float, variance: float) -> float:
@@ -40,10 +40,14 @@ def squared_correlations(changes: Array, levels: Array, short_run: Array) -> Arr
 
     The `short_run` regressors are partialled out of both.
     """
-    basis = column_basis(short_run, NEGLIGIBLE)
-    left, right = (column_basis(partial_out(x, basis), NEGLIGIBLE) for x in (changes, levels))
+    basis = column_basis(short_run, COLLINEARITY_TOLERANCE)
+    left, right = (
+        column_basis(partial_out(x, basis), COLLINEARITY_TOLERANCE) for x in (changes, levels)
+    )
     shares = np.linalg.svd(left.T @ right, compute_uv=False) ** 2
-    return np.pad(np.minimum(shares, 1 - NEGLIGIBLE), (0, changes.shape[1] - len(shares)))
+    return np.pad(
+        np.minimum(shares, 1 - COLLINEARITY_TOLERANCE), (0, changes.shape[1] - len(shares))
+    )
 
 
 def variance_inflation(changes: Array, levels: Array, short_run: Array) -> float:
@@ -51,9 +55,9 @@ def variance_inflation(changes: Array, levels: Array, short_run: Array) -> float
 
     It is the mean ratio of White's variances of the levels' coefficients to the usual ones.
     """
-    basis = column_basis(short_run, NEGLIGIBLE)
-    own = column_basis(partial_out(levels, basis), NEGLIGIBLE)
-    errors = column_basis(partial_out(partial_out(changes, basis), own), NEGLIGIBLE)
+    basis = column_basis(short_run, COLLINEARITY_TOLERANCE)
+    own = column_basis(partial_out(levels, basis), COLLINEARITY_TOLERANCE)
+    errors = column_basis(partial_out(partial_out(changes, basis), own), COLLINEARITY_TOLERANCE)
     leverages = row_squares(own)
     squared_errors = row_squares(errors)
     usual = leverages.mean() * squared_errors.mean()

@@ -16,12 +16,12 @@ MOST_STEPS = 2e10
 # The grid of candidate dates has at least this many points in the shortest segment.
 LEAST_DATES_IN_SEGMENT = 5
 # A Cholesky pivot below this means that a regressor is zero or collinear within the segment.
-ABSENT = 1e-12
+MIN_PIVOT = 1e-12
 # A residual sum of squares below this share of the total is numerically zero.
 EXACT_FIT = 1e-13
 # The number of candidate dates that one Cholesky factorization handles. Its time grows as the cube
 # of this.
-LEAVING_ROWS = 28
+DATES_PER_FACTORIZATION = 28
 
 
 class Segments(NamedTuple):
@@ -58,8 +58,8 @@ def _leading_squares(values: Array, basis: Array, shortest: int) -> Array:
     both = side_by_side(basis, values)
     gram = transpose(both[..., :shortest, :]) @ both[..., :shortest, :]
     squares = [np.einsum("...ii->...i", gram)[..., k:, None] - row_squares(coordinates(gram, p))]
-    for start in range(shortest, n - shortest, LEAVING_ROWS):
-        rows = both[..., start : min(start + LEAVING_ROWS, n - shortest), :]
+    for start in range(shortest, n - shortest, DATES_PER_FACTORIZATION):
+        rows = both[..., start : min(start + DATES_PER_FACTORIZATION, n - shortest), :]
         gram += transpose(rows) @ rows
         last_first = rows[..., ::-1, :]
         size = rows.shape[-2]
@@ -92,7 +92,7 @@ def _residual_squares(grams: Array) -> Array:
     factor = np.empty_like(grams)
     for j in range(len(grams)):
         left = grams[j, j:] - np.einsum("kim,km->im", factor[:j, j:], factor[:j, j])
-        factor[j, j:] = left / np.sqrt(np.where(left[0] > ABSENT, left[0], np.inf))
+        factor[j, j:] = left / np.sqrt(np.where(left[0] > MIN_PIVOT, left[0], np.inf))
     return left[0]
 
 
@@ -114,7 +114,7 @@ def _refined(y: Array, basis: Array, stops: list[int], shortest: int) -> list[in
     for j in range(1, len(edges) - 1):
         rows = slice(edges[j - 1], edges[j + 1])
         left, singular, _ = np.linalg.svd(basis[rows], full_matrices=False)
-        local = left[:, singular**2 > ABSENT]
+        local = left[:, singular**2 > MIN_PIVOT]
         squares = split_squares(y[rows, None], local, rank_rises(local), rank_rises(local[::-1]))
         allowed = squares[shortest - 1 : len(local) - shortest, 0]
         edges[j] = edges[j - 1] + shortest + int(allowed.argmin())

@@ -11,9 +11,9 @@ from .changes import Change, Variable
 # The relative error below which a recursion counts as exact.
 EXACT = 1e-7
 # A regressor counts as inactive where it is within this share of its range from its median.
-FADED = 0.01
+INACTIVE_SHARE = 0.01
 # A regressor that is active in fewer observations, such as a decaying pulse, marks an event.
-FEWEST_ACTIVE_ROWS = 15
+MIN_ACTIVE_NOBS = 15
 
 
 class Regressor(NamedTuple):
@@ -26,7 +26,7 @@ class Regressor(NamedTuple):
     def active_rows(self) -> int:
         """The number of observations in which the regressor differs from its median."""
         distances = np.abs(self.values - np.median(self.values))
-        return int(np.sum(distances > FADED * distances.max()))
+        return int(np.sum(distances > INACTIVE_SHARE * distances.max()))
 
     @property
     def is_dummy(self) -> bool:
@@ -35,7 +35,7 @@ class Regressor(NamedTuple):
     @property
     def is_free(self) -> bool:
         """Whether it is neither a dummy nor a function of time such as a trend or a wave."""
-        if self.is_dummy or self.active_rows < min(FEWEST_ACTIVE_ROWS, len(self.values) / 3):
+        if self.is_dummy or self.active_rows < min(MIN_ACTIVE_NOBS, len(self.values) / 3):
             return False
         # Trends and waves follow a short recursion exactly.
         windows = np.lib.stride_tricks.sliding_window_view(self.values - self.values.mean(), 5)

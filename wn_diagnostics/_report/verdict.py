@@ -33,7 +33,7 @@ BAND = "±2 standard deviations"
 # An axis label of this many characters or more is shortened, to fit the width of its panel.
 LONGEST_LABEL = 50
 # The 5% critical value of the supremum of an absolute Brownian bridge (Kolmogorov distribution).
-BRIDGE_REACH = 1.358
+BRIDGE_CRITICAL_VALUE = 1.358
 
 
 def _over_time(ax: Axes, picture: dict[str, Any]) -> None:
@@ -92,7 +92,13 @@ def _against(ax: Axes, picture: dict[str, Any]) -> None:
 
 def _drift(ax: Axes, picture: dict[str, Any]) -> None:
     parameter, path = picture["drift"]
-    ax.axhspan(-BRIDGE_REACH, BRIDGE_REACH, color=SKY, alpha=0.25, label="95% band under constancy")
+    ax.axhspan(
+        -BRIDGE_CRITICAL_VALUE,
+        BRIDGE_CRITICAL_VALUE,
+        color=SKY,
+        alpha=0.25,
+        label="95% band under constancy",
+    )
     ax.plot(picture["rows"], path, color=BLUE, linewidth=1)
     for row in picture["marks"]["break"][0]:
         ax.axvline(row, color=VERMILION, linestyle="--")

@@ -16,16 +16,16 @@ MINUTE = 60.0
 DAY = 86400.0
 YEAR_IN_SECONDS = 365.25 * DAY
 # The periods are inferred from this many leading dates, which is five weeks of minute data.
-PERIOD_ROWS = 50_400
+MAX_DATES_EXAMINED = 50_400
 # An interval between dates is regular if it is within this share of the median interval. The share
 # allows for dates such as the last Friday of each month, which are four or five weeks apart.
 USUAL_STEP = 0.26
 # The dates have a seasonal period only if at least this share of their intervals are regular.
 REGULAR_SHARE = 0.6
 # The usual numbers of observations a year, from half-yearly to weekly data.
-ROWS_IN_A_YEAR = (2, 3, 4, 6, 12, 13, 24, 26, 52)
-# The observed number of observations a year must be within this share of one of ROWS_IN_A_YEAR. The
-# share is half the relative distance between the closest two, 12 and 13.
+PERIODS_IN_A_YEAR = (2, 3, 4, 6, 12, 13, 24, 26, 52)
+# The observed number of observations a year must be within this share of one of PERIODS_IN_A_YEAR.
+# The share is half the relative distance between the closest two, 12 and 13.
 YEAR_TOLERANCE = 0.04
 # The months and hours in which daylight saving time can end, in either hemisphere.
 AUTUMN_MONTHS = (2, 3, 4, 9, 10, 11)
@@ -129,7 +129,7 @@ def _day_and_week(seconds: np.ndarray, step: float) -> tuple[int, int]:
 
 def periods_of(index: pd.Index) -> tuple[int, ...]:
     """Return the seasonal periods: the observations in a year, or those in a day and a week."""
-    dates = None if isinstance(index, pd.RangeIndex) else calendar_of(index[:PERIOD_ROWS])
+    dates = None if isinstance(index, pd.RangeIndex) else calendar_of(index[:MAX_DATES_EXAMINED])
     if dates is None or dates.notna().sum() < 3:
         return ()
     seconds = dates.dropna().to_numpy().astype("datetime64[s]").astype(float)
@@ -138,7 +138,7 @@ def periods_of(index: pd.Index) -> tuple[int, ...]:
         return ()
     if step > (1 + USUAL_STEP) * DAY:
         return tuple(
-            k for k in ROWS_IN_A_YEAR if abs(YEAR_IN_SECONDS / step / k - 1) < YEAR_TOLERANCE
+            k for k in PERIODS_IN_A_YEAR if abs(YEAR_IN_SECONDS / step / k - 1) < YEAR_TOLERANCE
         )[:1]
     return tuple(dict.fromkeys(k for k in _day_and_week(seconds, step) if k > 1))
 

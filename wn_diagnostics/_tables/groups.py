@@ -9,7 +9,7 @@ from .._numerics.linalg import Array
 
 # An interval longer than this multiple of a group's shortest interval is a gap. Unequal months and
 # daylight saving time cause smaller differences.
-SKIPPED = 1.5
+GAP_RATIO = 1.5
 
 
 def sorting(*keys: Array) -> Array | slice:
@@ -52,4 +52,4 @@ def group_steps(ticks: Array, starts: Array) -> Array:
 
 def after_gap(clock: Array, starts: Array) -> Array:
     steps = group_steps(clock, starts)
-    return steps > SKIPPED * by_row(np.fmin.reduceat(steps, starts), starts, len(steps))
+    return steps > GAP_RATIO * by_row(np.fmin.reduceat(steps, starts), starts, len(steps))

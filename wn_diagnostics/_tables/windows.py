@@ -12,7 +12,7 @@ import numpy as np
 
 from .._numerics.linalg import Array
 from .._utility.checks import counted
-from .groups import SKIPPED, after_gap, by_row, group_starts, group_steps, sorting
+from .groups import GAP_RATIO, after_gap, by_row, group_starts, group_steps, sorting
 from .times import Calendar, working_hours
 
 UNEVEN = (
@@ -95,7 +95,7 @@ def _horizons(clock: Array, origins: Array, series_starts: Array, starts: Array)
     rows = len(clock)
     steps = group_steps(clock, series_starts)
     shortest = np.fmin.reduceat(steps, series_starts)
-    is_single = steps < by_row(SKIPPED * shortest, series_starts, rows)
+    is_single = steps < by_row(GAP_RATIO * shortest, series_starts, rows)
     with np.errstate(invalid="ignore"):
         totals = np.add.reduceat(np.where(is_single, steps, 0), series_starts)
         unit = totals / np.add.reduceat(is_single, series_starts, dtype=int)

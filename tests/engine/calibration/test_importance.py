@@ -81,5 +81,5 @@ def test_workers_and_budget_do_not_change_it():
 
 def test_a_lengthy_call_mentions_it(monkeypatch):
     assert "importance" not in said(run(planted(0)))
-    monkeypatch.setattr("wn_diagnostics._methods.max_correlation.LENGTHY", 1e6)
+    monkeypatch.setattr("wn_diagnostics._methods.max_correlation.SLOW_MULTIPLICATIONS", 1e6)
     assert 'calibration="importance"' in said(run(planted(0)))

@@ -27,7 +27,7 @@ SKEWNESS_INFLATION = 2.0
 CLEAR_SEASON = 0.005
 # The mean autocorrelation below the seasonal lag, divided by that at the seasonal lag, is about 0
 # for seasonality and 1 for a level shift. This threshold is halfway.
-PERSISTENT = 0.5
+LEVEL_SHIFT_RATIO = 0.5
 
 
 class SeriesBlock(NamedTuple):
@@ -211,7 +211,9 @@ def _persists(series: _Series, lags: Array) -> Array:
         # For each observation, the sum of the errors at lags `first` to `last`.
         between = totals[:, last:-first] - totals[:, first - 1 : -last - 1]
         seasonal = _dot(x[:, lag:], x[:, :-lag])
-        persists[rows] = _dot(x, between) / (last - first + 1) > PERSISTENT * np.abs(seasonal)
+        persists[rows] = _dot(x, between) / (last - first + 1) > LEVEL_SHIFT_RATIO * np.abs(
+            seasonal
+        )
     return persists
 
 

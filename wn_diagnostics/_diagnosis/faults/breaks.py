@@ -35,13 +35,13 @@ SHORT_TRIM = 0.1
 FEWEST_IN_REGIME = 8
 MOST_BREAKS = 4
 # The search for a break date needs this many residual degrees of freedom.
-FEWEST_ROWS = 25
+MIN_DF_RESID = 25
 # For a true break in a slope, the increase in the log likelihood is at most about this multiple of
 # the heteroskedasticity-robust LM statistic. `_changed_slopes` uses this as a cap.
 ROBUST_MULTIPLE = 2.0
 # A step cannot be distinguished from a single outlier if more than this share of its effect on the
 # residuals (as a sum of squares) falls on one observation, as after differencing.
-CONCENTRATED = 0.9
+SINGLE_OUTLIER_SHARE = 0.9
 SPLIT = "fit the model separately up to {0} and after {0}"
 # The infinite series for Kuiper's p-value is cut off after about 20 terms, which is accurate for
 # statistics above this value. For smaller statistics the p-value is one.
@@ -61,7 +61,7 @@ def step_pattern(view: View) -> Array:
 
 def is_concentrated(pattern: Array) -> bool:
     """Whether nearly all of an effect on the residuals falls on its first observation."""
-    return bool(pattern[0] ** 2 > CONCENTRATED * pattern @ pattern)
+    return bool(pattern[0] ** 2 > SINGLE_OUTLIER_SHARE * pattern @ pattern)
 
 
 def _is_integrated(view: View) -> bool:
@@ -154,7 +154,7 @@ def _common_shift(context: Context) -> JointBreak | None:
     system than in that series' equation.
     """
     view = whitened_system(context)
-    if view is None or view.df_resid < FEWEST_ROWS:
+    if view is None or view.df_resid < MIN_DF_RESID:
         return None
     whole = whole_of(context)
     p = view.errors.shape[1]
@@ -182,7 +182,7 @@ def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
         yield RegisteredCheck(NyblomTest(Checked(residuals)))
     else:
         yield RegisteredCheck(CusumTest(Checked(residuals), missing=context.missing))
-    if view.df_resid < FEWEST_ROWS:
+    if view.df_resid < MIN_DF_RESID:
         return
     pvalue_of = partial(bessel_supremum, df=1, trim=TRIM)
     null = "The mean is the same throughout the sample"
@@ -232,7 +232,7 @@ def _steps(view: View) -> Iterator[Candidate]:
     if is_concentrated(pattern):
         return
     rows: list[int] = []
-    for count in range(1, min(MOST_BREAKS, view.df_resid // FEWEST_ROWS + 1) + 1):
+    for count in range(1, min(MOST_BREAKS, view.df_resid // MIN_DF_RESID + 1) + 1):
         rows.append(_best_row(view, pattern, rows))
         # Estimate each date again, controlling for the others, as in Bai (1997).
         for j in range(count if count > 1 else 0):
@@ -299,7 +299,7 @@ def _from_the_test(view: View) -> Iterator[Candidate]:
         result = outcome.registered
         if outcome.kind != "break" or result is None or outcome.series != view.name:
             continue
-        if not view.model.has_variance and view.df_resid >= FEWEST_ROWS:
+        if not view.model.has_variance and view.df_resid >= MIN_DF_RESID:
             continue
         position = arrays_of(result)["position"]
         what = f"The mean of {view.name} shifts"
@@ -376,7 +376,7 @@ def _system_split(view: View) -> Iterator[Candidate]:
 
 def candidates(view: View) -> Iterator[Candidate]:
     yield from _from_the_test(view)
-    if view.df_resid >= FEWEST_ROWS:
+    if view.df_resid >= MIN_DF_RESID:
         yield from _steps(view)
         yield from _changed_slopes(view)
         yield from _system_step(view)

@@ -17,16 +17,16 @@ from ..impact import consequences
 from ..outcomes import AsymptoticCheck, most_significant
 from ..view import FEW_SERIES, SPANNED, View, increase_from_r2, view_of, whole_of
 
-# `ZeroMeanTest` can test a trend only if the largest root is at most 1 - TREND_REACH / n, or at
-# most SMALL_ROOT.
-TREND_REACH = 30
+# `ZeroMeanTest` can test a trend only if the largest root is at most 1 - TREND_ROOT_MARGIN / n, or
+# at most SMALL_ROOT.
+TREND_ROOT_MARGIN = 30
 SMALL_ROOT = 0.7
 # In a random walk, the spurious increase in the log likelihood from a constant is about this share
 # of that from a trend.
 CONSTANT_SPURIOUS_SHARE = 0.3
 # An ARIMA or exponential smoothing model is taken to include a linear trend already if partialling
 # `View.basis` out of a trend leaves less than this share of the trend's norm.
-HELD = 0.03
+MAX_UNEXPLAINED_SHARE = 0.03
 # In a model with two differences, a constant implies a quadratic trend in the level, which badly
 # distorts forecasts if it is spurious. The p-value of the constant must then be this many times
 # smaller than usual.
@@ -43,7 +43,7 @@ def _next_power(view: View) -> tuple[int, Array]:
     time = np.linspace(-1, 1, view.n)[:, None]
     trend = time * view.weights
     left = np.linalg.norm(partial_out(trend, view.basis)) / np.linalg.norm(trend)
-    is_held = left < (SPANNED if view.specification.polynomials is None else HELD)
+    is_held = left < (SPANNED if view.specification.polynomials is None else MAX_UNEXPLAINED_SHARE)
     return (2, time * trend) if is_held else (1, trend)
 
 
@@ -71,7 +71,7 @@ def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
             _constant_given_lags(view_of(context, name)) for name in lacking[:FEW_SERIES]
         )
     power, column = _next_power(view)
-    if power == 1 and context.evidence.root <= max(1 - TREND_REACH / view.n, SMALL_ROOT):
+    if power == 1 and context.evidence.root <= max(1 - TREND_ROOT_MARGIN / view.n, SMALL_ROOT):
         yield RegisteredCheck(
             ZeroMeanTest(Checked(residuals), trend=True, missing=context.missing),
             pvalue_factor=pvalue_factor,

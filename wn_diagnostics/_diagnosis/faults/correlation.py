@@ -22,13 +22,13 @@ from ..fault import Candidate, Fault, Part, PlotHints, RegisteredCheck
 from ..impact import is_volatility_model
 from ..outcomes import OWN_SHARE, AsymptoticCheck
 from ..view import View, whole_of
-from .breaks import FEWEST_ROWS
+from .breaks import MIN_DF_RESID
 
 # The weight that a typical DCC model gives to its previous correlation.
-MEMORY = 0.95
+DCC_PERSISTENCE = 0.95
 # Standardized residuals are clipped at this value, so that one crash does not decide which pair is
 # named.
-LARGEST = 3.0
+CLIP_AT = 3.0
 
 
 def _pair_ratios(x: Array, first: int) -> Array:
@@ -38,9 +38,9 @@ def _pair_ratios(x: Array, first: int) -> Array:
     """
     products = x[:, [first]] * x[:, first + 1 :]
     products = products - products.mean(0)
-    past = signal.lfilter([0, 1], [1, -MEMORY], products, axis=0)
+    past = signal.lfilter([0, 1], [1, -DCC_PERSISTENCE], products, axis=0)
     terms = products * past
-    # The denominator can be zero: if every residual of both series was clipped at LARGEST, as after
+    # The denominator can be zero: if every residual of both series was clipped at CLIP_AT, as after
     # a failed fit, their product can be constant.
     return terms.sum(0) / np.maximum(np.linalg.norm(terms, axis=0), TINY)
 
@@ -49,7 +49,7 @@ def _pair_ratios(x: Array, first: int) -> Array:
 def _moving_pair(context: Context) -> tuple[str, str, float, float]:
     """Return the pair whose correlation varies most, its t ratio, and the pooled t ratio."""
     names = context.residuals.names
-    x = np.clip(np.nan_to_num(context.residuals.values), -LARGEST, LARGEST)
+    x = np.clip(np.nan_to_num(context.residuals.values), -CLIP_AT, CLIP_AT)
     ratios = {
         (names[i], other): ratio
         for i in range(len(names) - 1)
@@ -65,7 +65,7 @@ def _break_test(context: Context) -> tuple[AsymptoticCheck, dict[str, Any]] | No
     """Test for a break in the correlations. The details are empty unless the test rejects."""
     view = whole_of(context)
     has_correlations = view.is_in_system or view.specification.conditional_covariance
-    if len(view.names) < 2 or not has_correlations or view.df_resid < FEWEST_ROWS:
+    if len(view.names) < 2 or not has_correlations or view.df_resid < MIN_DF_RESID:
         return None
     try:
         job = job_of(CorrelationBreakTest(Checked(context.residuals)))

@@ -33,17 +33,17 @@ from ..view import OWN_LAGS, View, view_of, whole_of
 OWN_SHARE = 0.5
 UNIT_ROOT_LEVEL = 0.05
 # The asymptotic unit root and rank tests need this many observations for each coefficient.
-ROWS_PER_TERM = 10
+NOBS_PER_TERM = 10
 # The most series that are tested, the most lags of the ADF test, and the number of observations
 # above which a series is subsampled.
 MOST_TESTED = 5
 MOST_LAGS = 12
-LONGEST = 20_000
+MAX_NOBS = 20_000
 # MacKinnon's tables end at this number of series.
 MOST_SERIES = 6
 # A series is taken to be stationary if its von Neumann ratio (the sum of its squared differences
 # over the sum of its squares) exceeds this.
-SMOOTH = 0.6
+STATIONARY_VON_NEUMANN_RATIO = 0.6
 # A fitted root below this is never taken for a unit root, however short the sample.
 LEAST_ROOT = 0.9
 
@@ -66,7 +66,7 @@ def kpss_pvalue(statistic: float) -> float:
 
 def _prepared(y: Array) -> Array:
     """Return the series standardized, without missing values, and subsampled if it is very long."""
-    y = y[~np.isnan(y)][:: ceil(len(y) / LONGEST)]
+    y = y[~np.isnan(y)][:: ceil(len(y) / MAX_NOBS)]
     return (y - y.mean()) / y.std()
 
 
@@ -76,7 +76,7 @@ def unit_root_pvalue(y: Array, regressors: int = 0, trend: str = "c") -> float:
     with quietly():
         try:
             test = ADF(
-                y, trend=trend, max_lags=min(len(y) // ROWS_PER_TERM, MOST_LAGS), method="bic"
+                y, trend=trend, max_lags=min(len(y) // NOBS_PER_TERM, MOST_LAGS), method="bic"
             )
             statistic = test.stat
         except (ValueError, RuntimeError):
@@ -91,7 +91,7 @@ def _nonstationary_column(series: Array, regressors: int) -> tuple[int, float] |
     roughness = np.sum(np.diff(x, axis=0) ** 2, 0) / np.maximum(np.sum(x * x, 0), TINY)
     for j in np.argsort(roughness)[:MOST_TESTED]:
         if (
-            0 < roughness[j] < SMOOTH
+            0 < roughness[j] < STATIONARY_VON_NEUMANN_RATIO
             and unit_root_pvalue(series[:, j], regressors) > UNIT_ROOT_LEVEL
         ):
             y = _prepared(series[:, j])
@@ -216,7 +216,7 @@ def _price_level(view: View) -> Nonstationarity | None:
 def _nonstationary_residuals(view: View) -> Nonstationarity | None:
     if is_volatility_model(view):
         return _price_level(view)
-    if view.autocorrelation.max() < 1 - SMOOTH:
+    if view.autocorrelation.max() < 1 - STATIONARY_VON_NEUMANN_RATIO:
         return None
     regressors = len(view.exogenous) if view.is_alone else 0
     if (found := _nonstationary_column(view.values, regressors)) is None:

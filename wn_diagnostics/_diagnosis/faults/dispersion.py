@@ -12,7 +12,7 @@ from ..fault import Candidate, Fault, Part, PlotAxis, PlotHints
 from ..outcomes import AsymptoticCheck, most_significant
 from ..view import View, views_of
 
-ALPHAS = np.geomspace(1e-4, 30, 120)
+DISPERSION_GRID = np.geomspace(1e-4, 30, 120)
 
 
 def _dispersion(view: View) -> float:
@@ -45,8 +45,10 @@ def candidates(view: View) -> Iterator[Candidate]:
     against = None
     if means is not None and view.data is not None:
         counts = np.round(view.data[-len(means) :])
-        fits = [stats.nbinom.logpmf(counts, 1 / a, 1 / (1 + a * means)).sum() for a in ALPHAS]
-        change = Overdispersion(float(f"{ALPHAS[np.argmax(fits)]:.3g}"))
+        fits = [
+            stats.nbinom.logpmf(counts, 1 / a, 1 / (1 + a * means)).sum() for a in DISPERSION_GRID
+        ]
+        change = Overdispersion(float(f"{DISPERSION_GRID[np.argmax(fits)]:.3g}"))
         against = PlotAxis("fitted count", means[-view.n :])
     yield Candidate(
         kind="dispersion",

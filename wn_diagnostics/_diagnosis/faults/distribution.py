@@ -27,11 +27,11 @@ from ..view import View, whole_of
 HEAVY_KURTOSIS = 3.23
 # Each distribution's density, and the range of its shape. A t's shape is the reciprocal of its
 # degrees of freedom.
-TAILS = (0.002, 0.45)
+INVERSE_DF_RANGE = (0.002, 0.45)
 FAMILIES: dict[str, tuple[Callable[..., Array], list[tuple[float, float]]]] = {
     "normal": (densities.normal, []),
-    "t": (densities.student, [TAILS]),
-    "skewt": (densities.skewed_student, [TAILS, (-0.9, 0.9)]),
+    "t": (densities.student, [INVERSE_DF_RANGE]),
+    "skewt": (densities.skewed_student, [INVERSE_DF_RANGE, (-0.9, 0.9)]),
     "ged": (densities.generalized_error, [(0.2, 1.0)]),
 }
 ARCH_NAMES = {
@@ -41,7 +41,7 @@ ARCH_NAMES = {
 }
 WORDS = {"t": "t", "skewt": "skewed t", "ged": "GED"}
 # The edges of the bins of a histogram, on the standard normal scale.
-BINS = np.r_[-np.inf, np.linspace(-3, 3, 19), np.inf]
+BIN_EDGES = np.r_[-np.inf, np.linspace(-3, 3, 19), np.inf]
 
 
 def _normality(context: Context) -> list[AsymptoticCheck]:
@@ -151,8 +151,8 @@ def _histogram_increase(view: View) -> float:
         if normalized is None
         else normalized[:, residuals.names.index(view.name)]
     )
-    counts = np.histogram(z[~np.isnan(z)], BINS)[0]
-    expected = counts.sum() * np.diff(special.ndtr(BINS))
+    counts = np.histogram(z[~np.isnan(z)], BIN_EDGES)[0]
+    expected = counts.sum() * np.diff(special.ndtr(BIN_EDGES))
     return max(float(special.rel_entr(counts, expected).sum() - (len(counts) - 1) / 2), 0.0)
 
 

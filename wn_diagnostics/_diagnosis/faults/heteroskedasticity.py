@@ -18,9 +18,9 @@ from ..outcomes import AsymptoticCheck, most_significant
 from ..view import MOST_REGRESSORS, View, views_of
 
 # The log variance may change by at most this much per standard deviation of a regressor.
-STEEPEST = 4.0
+MAX_LOG_VARIANCE_SLOPE = 4.0
 # A dummy is tested only if it is zero, and nonzero, in at least this many observations.
-FEWEST_ROWS = 10
+MIN_NOBS_IN_GROUP = 10
 NULL = "The variance does not depend on the regressors"
 
 
@@ -28,7 +28,7 @@ def _variables(view: View) -> list[Regressor]:
     dummies = [
         each
         for each in view.regressors[:MOST_REGRESSORS]
-        if each.is_dummy and each.active_rows >= FEWEST_ROWS
+        if each.is_dummy and each.active_rows >= MIN_NOBS_IN_GROUP
     ]
     return view.exogenous + dummies
 
@@ -55,7 +55,8 @@ def _fitted(view: View, x: Array) -> tuple[float, float, Array]:
     """
     z = (x - x.mean()) / x.std()
     found = optimize.minimize_scalar(
-        lambda rate: -increase_from_variances(view, np.exp(rate * z)), bounds=(-STEEPEST, STEEPEST)
+        lambda rate: -increase_from_variances(view, np.exp(rate * z)),
+        bounds=(-MAX_LOG_VARIANCE_SLOPE, MAX_LOG_VARIANCE_SLOPE),
     )
     return _rounded(found.x / x.std()), -float(found.fun), np.exp(found.x * z)
 

@@ -24,12 +24,12 @@ from ..fault import Candidate, Fault, Part, RegisteredCheck
 from ..impact import of_serial_correlation
 from ..outcomes import AsymptoticCheck
 from ..reversion import reversion_candidates, reversion_checks
-from ..strongest_series import NEAR, strongest_own_lag
+from ..strongest_series import MAX_CONSECUTIVE_LAGS, strongest_own_lag
 from ..view import View, increase_from_r2, stable, view_of, views_of
 from .overdifference import overdifferenced_period
 
 # The search for a single distant lag extends to this share of the sample size.
-FARTHEST = 0.25
+MAX_LAG_SHARE = 0.25
 
 
 def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
@@ -74,7 +74,7 @@ def _lies_between_series(context: Context) -> bool:
         return False
     n, p = residuals.values.shape
     correlation = strongest_own_lag(residuals, result)[1]
-    return bool(increase_from_r2(correlation**2, n) < log(n) / 2 + log(NEAR * p))
+    return bool(increase_from_r2(correlation**2, n) < log(n) / 2 + log(MAX_CONSECUTIVE_LAGS * p))
 
 
 @cached
@@ -141,7 +141,7 @@ def _own(view: View, lags: list[int], change: Any, increase: float, explained: A
         change=change,
         increase=increase,
         coefficients=len(lags),
-        alternatives=NEAR,
+        alternatives=MAX_CONSECUTIVE_LAGS,
         lag=lags[-1],
         explained=explained,
         otherwise=_general_remedy(view, lags[-1], False, len(lags) > 1),
@@ -157,7 +157,7 @@ def _near(view: View, free: list[int]) -> Iterator[Candidate]:
     is_regression = view.model.response is not None or view.model.has_variance
     has_both = spec.polynomials is None and is_regression and view.is_alone
     has_both = has_both and bool(view.exogenous)
-    for count in range(1, min(NEAR, len(free)) + 1):
+    for count in range(1, min(MAX_CONSECUTIVE_LAGS, len(free)) + 1):
         lags = free[:count]
         columns = [starting_at(past, lag) for lag in lags]
         if not view.is_alone and view.data is not None:
@@ -190,7 +190,7 @@ def _near_in_varmax(view: View, spec: Varmax, free: list[int]) -> Iterator[Candi
     if view.name not in series or not free or view.context.overlaps:
         return
     filled = [np.where(np.isnan(x), np.nanmean(x), x) for x in series.values()]
-    lags = free[:NEAR]
+    lags = free[:MAX_CONSECUTIVE_LAGS]
     p = len(series)
     columns = np.column_stack([view.past(x, lag) for lag in lags for x in filled]) * view.weights
     without_ma = spec.least_squares_design(np.zeros((view.n, p))) * view.weights
@@ -229,7 +229,10 @@ def _far(view: View, free: list[int]) -> Iterator[Candidate]:
     if lag > free[0]:
         added = view.add(starting_at(past, lag))
         far = _own(view, [lag], AddLag(lag, alone=view.is_alone), added.increase, added.explained)
-        far = replace(far, alternatives=max(NEAR, len(free)) * len(view.context.residuals.names))
+        far = replace(
+            far,
+            alternatives=max(MAX_CONSECUTIVE_LAGS, len(free)) * len(view.context.residuals.names),
+        )
         # The best of so many lags would often improve a trial fit by chance alone. It is therefore
         # proposed only if its increase exceeds its penalty, or if the default test found the same
         # lag.
@@ -243,7 +246,7 @@ def _moving_average(view: View) -> Iterator[Candidate]:
         return
     order = len(polynomial) - 1
     past = signal.lfilter([1], stable(polynomial), view.errors[:, 0])
-    for count in range(1, min(NEAR, view.n // 4 - order) + 1):
+    for count in range(1, min(MAX_CONSECUTIVE_LAGS, view.n // 4 - order) + 1):
         lags = list(range(order + 1, order + count + 1))
         increase, _, explained = view.add(lag_matrix(past[:, None], lags[-1])[:, order:])
         if not order:
@@ -292,14 +295,14 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
 def _all_candidates(view: View) -> Iterator[Candidate]:
     context = view.context
     held = _included_lags(view)
-    farthest = max(int(FARTHEST * view.n), min(max(held, default=0) + 1, view.n - 2))
+    farthest = max(int(MAX_LAG_SHARE * view.n), min(max(held, default=0) + 1, view.n - 2))
     free = [lag for lag in range(1, farthest + 1) if lag not in held]
     spec = view.specification
     screened = list(_near_in_varmax(view, spec, free)) if isinstance(spec, Varmax) else []
     yield from screened
     if context.overlaps or not free or len(context.residuals.names) > 1:
         tested = _from_the_test(view, held)
-        if not screened or tested.lag not in free[:NEAR]:
+        if not screened or tested.lag not in free[:MAX_CONSECUTIVE_LAGS]:
             yield tested
     if free and not context.overlaps and not _lies_between_series(context):
         if not screened:

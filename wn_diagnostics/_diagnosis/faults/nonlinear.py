@@ -9,7 +9,7 @@ from math import floor, log10
 
 import numpy as np
 
-from ..._methods.adaptive.asymptotic import ROWS_PER_KURTOSIS, is_long
+from ..._methods.adaptive.asymptotic import NOBS_PER_KURTOSIS, is_long
 from ..._methods.least_squares import ResetTest
 from ..._models.prepare import Checked
 from ..._numerics.linalg import Array
@@ -34,7 +34,7 @@ DISTINCT_KNOTS = 5
 MOST_SEARCHED = 3
 # A variable is rescaled before it is squared if its largest absolute value is above this or below
 # its reciprocal. This keeps the regression well conditioned.
-MODERATE = 1e3
+MAX_UNSCALED_VALUE = 1e3
 NULL = "The mean is linear in each regressor"
 
 
@@ -61,7 +61,7 @@ def _has_accurate_limit(view: View) -> bool:
     if view.fitted is None or not is_long(view.context.residuals) or not np.ptp(view.fitted):
         return False
     sixth_powers = np.square(_centred(view.fitted)) ** 3
-    return bool(sixth_powers.sum() ** 2 > ROWS_PER_KURTOSIS * np.sum(sixth_powers**2))
+    return bool(sixth_powers.sum() ** 2 > NOBS_PER_KURTOSIS * np.sum(sixth_powers**2))
 
 
 def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
@@ -118,7 +118,7 @@ def _candidate(
 
 def _square(each: Regressor) -> Square:
     size = np.abs(each.values).max()
-    is_moderate = 1 / MODERATE < size < MODERATE
+    is_moderate = 1 / MAX_UNSCALED_VALUE < size < MAX_UNSCALED_VALUE
     return Square(each.variable, 1.0 if is_moderate else 10.0 ** floor(log10(size)))
 
 

@@ -35,31 +35,32 @@ DEGREES = 1 / np.linspace(0.005, 0.5, 23)[:, None, None]
 SCALES = np.geomspace(0.6, 1.4, 25)[:, None]
 BINS = 16
 # The cutoff for an outlier is the value that a normal sample exceeds with this probability.
-RARE = 0.005
+OUTLIER_PROBABILITY = 0.005
 # The window for the local scale. It omits the adjacent observations, because an autoregression
 # carries an outlier into them.
 WINDOW = np.r_[np.ones(8), np.zeros(3), np.ones(8)]
-# The mean absolute value of a standard normal variable is USUAL_SIZE. A period counts as volatile
-# if the mean absolute residual over WINDOW exceeds LARGE_SIZE, which is two standard errors higher.
-USUAL_SIZE = 0.8
-LARGE_SIZE = 1.15
+# The mean absolute value of a standard normal variable is NORMAL_MEAN_ABSOLUTE. A period counts as
+# volatile if the mean absolute residual over WINDOW exceeds VOLATILE_MEAN_ABSOLUTE, which is two
+# standard errors higher.
+NORMAL_MEAN_ABSOLUTE = 0.8
+VOLATILE_MEAN_ABSOLUTE = 1.15
 MOST_TESTED = 5
 # If the residuals above the cutoff number more than MOST_OUTLIERS, and more than one in
-# ROWS_PER_OUTLIER, they are treated as a heavy tail and not as outliers.
+# NOBS_PER_OUTLIER, they are treated as a heavy tail and not as outliers.
 MOST_OUTLIERS = 4
-ROWS_PER_OUTLIER = 40
+NOBS_PER_OUTLIER = 40
 # A series is skewed if the log ratio of the distances from its median to its 10% and 90% quantiles
 # exceeds SKEWED / sqrt(n). That is two to three standard errors.
 SKEWED = 5.0
 # `_spacing_pvalue` fits its Pareto tail to this share of the largest absolute residuals.
-TAIL = 0.125
+PARETO_TAIL_SHARE = 0.125
 # Once any test rejects, a residual of this many standard deviations gets a candidate dummy even if
 # heavy tails could explain it, because it distorts every other test.
-GROSS = 8.0
+GROSS_OUTLIER_SDS = 8.0
 # Each dummy after the first needs this t ratio, as in X-13ARIMA-SEATS.
 LEAST_RATIO = 3.8
 MOST_DUMMIES = 10
-ROWS_PER_DUMMY = 10
+NOBS_PER_DUMMY = 10
 SHAPES = {"pulse": "an isolated outlier", "decay": "a temporary change", "step": "a level shift"}
 
 
@@ -96,7 +97,7 @@ def _spacing_pvalue(size: Array) -> float:
     The spacings of the ordered logs, each times its rank, are then independent exponentials (Hill,
     1975).
     """
-    count = max(int(TAIL * len(size)), BINS)
+    count = max(int(PARETO_TAIL_SHARE * len(size)), BINS)
     logs = np.log(np.maximum(np.sort(size)[::-1][: count + 2], TINY))
     first, *others = -np.diff(logs) * np.arange(1, len(logs))
     return float((1 + first / max(sum(others), TINY)) ** -len(others))
@@ -106,10 +107,10 @@ def _isolated(size: Array, is_skewed: bool, cut: float) -> float:
     """Return the p-value for isolated outliers in one series."""
     observed = ~np.isnan(size)
     size = np.nan_to_num(size)
-    if not 0 < np.sum(size > cut) <= max(MOST_OUTLIERS, len(size) / ROWS_PER_OUTLIER):
+    if not 0 < np.sum(size > cut) <= max(MOST_OUTLIERS, len(size) / NOBS_PER_OUTLIER):
         return 1.0
     around = convolve1d(np.minimum(size, cut), WINDOW / WINDOW.sum(), mode="mirror")
-    local = size / np.where(around > LARGE_SIZE, around / USUAL_SIZE, 1)
+    local = size / np.where(around > VOLATILE_MEAN_ABSOLUTE, around / NORMAL_MEAN_ABSOLUTE, 1)
     if not (local > cut).any():
         return 1.0
     # Only the suspected outliers are divided by the local scale. The other residuals are left
@@ -140,7 +141,7 @@ def _without_carryover(view: View) -> Array:
 def _isolation(view: View) -> AsymptoticCheck:
     """Test for isolated outliers in the series with the largest residuals."""
     magnitudes, is_skewed = _robust_distances(view.values)
-    cut = -special.ndtri(RARE / magnitudes.size)
+    cut = -special.ndtri(OUTLIER_PROBABILITY / magnitudes.size)
     if view.specification.polynomials is not None and np.nanmax(magnitudes) > cut:
         magnitudes, is_skewed = _robust_distances(_without_carryover(view))
     largest = np.argsort(-np.nanmax(magnitudes, 0))[:MOST_TESTED]
@@ -178,7 +179,7 @@ def _events(view: View, most: int) -> list[tuple[str, int, Array]]:
     """Return each outlier's type, position and effect, the largest first (Chen and Liu, 1993)."""
     patterns = _patterns(view)
     found: list[tuple[str, int, Array]] = []
-    while len(found) < min(most, max(view.df_resid // ROWS_PER_DUMMY, 1)):
+    while len(found) < min(most, max(view.df_resid // NOBS_PER_DUMMY, 1)):
         tries = []
         for shape, pattern in patterns.items():
             scanned, errors = scan_controlling_for(view, [column for *_, column in found], pattern)
@@ -208,7 +209,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     if context.residuals.model.members:
         # In a panel, outliers in one series are no evidence of outliers in another.
         own = [each if each.series == view.name else _isolation(view) for each in own]
-    is_gross = np.abs(view.errors).max() > GROSS * view.errors.std()
+    is_gross = np.abs(view.errors).max() > GROSS_OUTLIER_SDS * view.errors.std()
     is_gross &= view.model.distribution == "Normal"
     if not any(is_gross or each.pvalue <= context.signif for each in own):
         return

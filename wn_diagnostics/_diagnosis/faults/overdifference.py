@@ -27,11 +27,11 @@ from ..view import (
     views_of,
     whole_of,
 )
-from .difference import MOST_LAGS, OWN_SHARE, ROWS_PER_TERM, differenced_data, unit_root_pvalue
+from .difference import MOST_LAGS, NOBS_PER_TERM, OWN_SHARE, differenced_data, unit_root_pvalue
 
-# In 95% of samples, the estimate of an MA unit root is within ROOT_REACH / n of one (Davis and
+# In 95% of samples, the estimate of an MA unit root is within MA_ROOT_MARGIN / n of one (Davis and
 # Dunsmuir, 1996).
-ROOT_REACH = 7
+MA_ROOT_MARGIN = 7
 # However short the sample, a root further from one than this is not taken for a unit root.
 FARTHEST_ROOT = 0.05
 # Only Johansen's test detects omitted levels in a VAR, so it gets this share of the significance
@@ -42,7 +42,7 @@ JOHANSEN_SHARE = 0.2
 LARGEST_LOSS = 3.0
 # The differences are taken to have a drift if their mean is more than this many standard errors
 # from zero.
-DRIFT = 2.5
+DRIFT_T_RATIO = 2.5
 # Response surfaces for the mean and variance of Johansen's statistic (Doornik, 1998), by whether
 # the cointegrating relations have a trend. Without one, they are those for a restricted constant,
 # with the mean lowered by one.
@@ -76,7 +76,7 @@ def _has_levels_to_lose(view: View) -> bool:
         len(view.regressors) > others
         or view.has_trending_lags
         or series > FEW_SERIES
-        or ROWS_PER_TERM * (series + coefficients) > view.n
+        or NOBS_PER_TERM * (series + coefficients) > view.n
     ):
         return False
     if spec.moving_average is not None and spec.polynomials is not None:
@@ -96,7 +96,7 @@ def _levels(context: Context) -> tuple[Array, bool] | None:
     if changes is None or np.isnan(changes).any() or not _has_levels_to_lose(view):
         return None
     errors = np.std(changes, 0) / np.sqrt(len(changes))
-    has_trend = bool((np.abs(changes.mean(0)) > DRIFT * errors).any())
+    has_trend = bool((np.abs(changes.mean(0)) > DRIFT_T_RATIO * errors).any())
     sums = np.cumsum(changes, 0) - changes
     sums = np.pad(sums, [(max(view.n - len(sums), 0), 0), (0, 0)])[-view.n :]
     return (np.column_stack([sums, np.arange(view.n)]) if has_trend else sums), has_trend
@@ -115,7 +115,7 @@ def _moving_average_root(view: View) -> float | None:
     if not spec.differences or spec.moving_average is None:
         return None
     roots = np.roots(spec.moving_average)
-    near = roots[np.abs(roots - 1) < min(ROOT_REACH / view.n, FARTHEST_ROOT)]
+    near = roots[np.abs(roots - 1) < min(MA_ROOT_MARGIN / view.n, FARTHEST_ROOT)]
     return float(near.real.max()) if len(near) else None
 
 
@@ -143,7 +143,7 @@ def _cancelled_in_system(context: Context) -> CancelledDifference | None:
     roots = np.linalg.eigvals(companion(-np.hstack(list(spec.ma_matrices)).T))
     root = roots[np.abs(roots - 1).argmin()]
     data = differenced_data(view)
-    if abs(root - 1) >= min(ROOT_REACH / view.n, FARTHEST_ROOT) or data is None:
+    if abs(root - 1) >= min(MA_ROOT_MARGIN / view.n, FARTHEST_ROOT) or data is None:
         return None
     values, vectors = np.linalg.eig(np.eye(p) + spec.ma_matrices.sum(0).T)
     weights = vectors[:, np.abs(values).argmin()].real
@@ -190,7 +190,7 @@ def _cancelled_season(context: Context) -> CancelledDifference | None:
         is_autoregression = view.is_in_system or view.specification.moving_average is None
         if not (is_autoregression and view.model.order) or view.data is None:
             continue
-        if np.isnan(view.data).any() or view.n < ROOT_REACH * period:
+        if np.isnan(view.data).any() or view.n < MA_ROOT_MARGIN * period:
             continue
         series = np.diff(view.data, view.specification.differences)
         likelihoods = _seasonal_ma_likelihoods(series, period, np.linspace(0, 1, 51))

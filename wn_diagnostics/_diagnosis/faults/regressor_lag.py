@@ -16,7 +16,7 @@ from ..view import NEARLY_ALL, SPANNED, View, views_of
 
 # The longest lag that is tested, and the observations that the sample needs for each lag.
 MOST_LAGS = 8
-ROWS_PER_LAG = 15
+NOBS_PER_LAG = 15
 
 
 def _lagged(view: View) -> tuple[list[RegressorLag], Array, Array]:
@@ -25,7 +25,7 @@ def _lagged(view: View) -> tuple[list[RegressorLag], Array, Array]:
     The effects are returned twice: as they are, and with the model's regressors partialled out and
     scaled to unit length.
     """
-    lags = range(1, min(MOST_LAGS, view.n // ROWS_PER_LAG) + 1)
+    lags = range(1, min(MOST_LAGS, view.n // NOBS_PER_LAG) + 1)
     free = view.exogenous
     changes = [RegressorLag(each.variable, lag) for each in free for lag in lags]
     if not changes:

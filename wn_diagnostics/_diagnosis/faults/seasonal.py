@@ -32,21 +32,21 @@ FEWEST_YEARS = 1.9
 # a whole number of them.
 FINER_THAN_MONTHS = 20
 # A seasonal lag k is used only if its n - k pairs of observations are at least this share of n.
-PAIRED = 0.25
+MIN_PAIR_SHARE = 0.25
 FEWEST_PAIRS = 4
 # The seasonal MA coefficients that are tried with a seasonal difference, from a quickly changing
 # pattern to a nearly fixed one.
-MEMORIES = (0.0, 0.3, 0.5, 0.7, 0.85)
+SEASONAL_MA_GRID = (0.0, 0.3, 0.5, 0.7, 0.85)
 WEEK = 7
 WEEKEND = 2
 UNITS = {4: "quarter", 12: "month"}
 # A period counts as one year if its length is within this share of a year.
-ABOUT = 0.1
+YEAR_LENGTH_TOLERANCE = 0.1
 NULL = "The mean is the same in every season"
 
 
 def _is_a_year(period: int, dates: pd.DatetimeIndex) -> bool:
-    return abs(period * days_between(dates) / YEAR - 1) < ABOUT
+    return abs(period * days_between(dates) / YEAR - 1) < YEAR_LENGTH_TOLERANCE
 
 
 def seasons_of(context: Context, period: int) -> tuple[Array, tuple[int, ...]]:
@@ -116,7 +116,7 @@ def checks(context: Context) -> Iterator[RegisteredCheck | AsymptoticCheck]:
     yield from most_significant(
         added_variable_test(view, x * view.weights, "seasonal means", NULL) for x in patterns
     )
-    reachable = [k for k in context.periods if k + FEWEST_PAIRS <= (1 - PAIRED) * view.n]
+    reachable = [k for k in context.periods if k + FEWEST_PAIRS <= (1 - MIN_PAIR_SHARE) * view.n]
     for period in reachable or context.periods[:1]:
         yield RegisteredCheck(
             AdaptiveTest(Checked(context.residuals), period=period, missing=context.missing)
@@ -201,14 +201,14 @@ def _seasonal_difference(view: View, period: int) -> tuple[float, Array]:
     """
     errors = view.errors[:, 0]
     table = np.pad(errors, (0, -view.n % period)).reshape(-1, period)
-    memories = np.array(MEMORIES)[:, None]
-    level = np.tile(table[0], (len(MEMORIES), 1))
-    forecasts = np.zeros((len(MEMORIES), *table.shape))
+    memories = np.array(SEASONAL_MA_GRID)[:, None]
+    level = np.tile(table[0], (len(SEASONAL_MA_GRID), 1))
+    forecasts = np.zeros((len(SEASONAL_MA_GRID), *table.shape))
     for year in range(1, len(table)):
         forecasts[:, year] = level
         # In the first years the plain mean is the better forecast.
         level = level + np.maximum(1 - memories, 1 / (year + 1)) * (table[year] - level)
-    forecasts = forecasts.reshape(len(MEMORIES), -1)[:, : view.n]
+    forecasts = forecasts.reshape(len(SEASONAL_MA_GRID), -1)[:, : view.n]
     left = np.sum((errors - forecasts)[:, period:] ** 2, 1)
     increase = increase_from_r2(
         1 - left.min() / np.sum(errors[period:] ** 2), view.df_resid - period
@@ -221,7 +221,7 @@ def _moving(view: View, period: int) -> Iterator[Candidate]:
     """Yield the changes for stochastic seasonality: seasonal AR or MA terms, or a difference."""
     errors = view.errors[:, 0]
     held = sum(lag % period == 0 for lag in view.model.lag_counts)
-    reach = [k * period for k in range(1, held + 3) if k * period <= (1 - PAIRED) * view.n]
+    reach = [k * period for k in range(1, held + 3) if k * period <= (1 - MIN_PAIR_SHARE) * view.n]
     # No finite number of seasonal lags undoes an unnecessary seasonal difference.
     if not reach or period == overdifferenced_period(view.context):
         return

@@ -24,9 +24,9 @@ from ..view import SPANNED, View, increase_from_r2, views_of
 # exceeds this.
 LEAST_VARIATION = 0.03
 # Logs would break the linear relations among rates in a system. A series in a system therefore
-# takes logs only if its correlation with time exceeds STEADY and its largest value exceeds
-# LEAST_GROWTH times its smallest.
-STEADY = 0.8
+# takes logs only if its correlation with time exceeds MIN_CORRELATION_WITH_TIME and its largest
+# value exceeds LEAST_GROWTH times its smallest.
+MIN_CORRELATION_WITH_TIME = 0.8
 LEAST_GROWTH = 2.0
 # A threshold for the increase in the log likelihood from making the standard deviation proportional
 # to the level. With homoskedastic normal errors it is exceeded in fewer than 1 of 1000 samples. If
@@ -46,7 +46,7 @@ PLAINLY_BETTER = 5.0
 def _grows(data: Array) -> bool:
     """Whether a positive series keeps growing, as an amount does and a rate does not."""
     values = data[~np.isnan(data)]
-    is_steady = np.corrcoef(values, np.arange(len(values)))[0, 1] > STEADY
+    is_steady = np.corrcoef(values, np.arange(len(values)))[0, 1] > MIN_CORRELATION_WITH_TIME
     return bool(is_steady and values.max() > LEAST_GROWTH * values.min() > 0)
 
 

@@ -27,20 +27,20 @@ from ..view import FEW_SERIES, LEVERAGE_TOLERANCE, View, whole_of
 
 # The default number of lags, and the observations that a short sample needs for each lag.
 ARCH_LAGS = 5
-ROWS_PER_LAG = 5
+NOBS_PER_LAG = 5
 # Above this excess kurtosis the asymptotic ARCH-LM test rejects too often at small levels, so it is
 # bootstrapped.
 HEAVY_TAILS = 1.0
 # Ling and Li's test needs this many observations for each series.
-ROWS_PER_SERIES = 4
+NOBS_PER_SERIES = 4
 # The GARCH(1,1) coefficients that are tried.
 SHOCK_WEIGHTS = (0.05, 0.1, 0.2, 0.35, 0.6)
-MEMORIES = (0.0, 0.3, 0.6, 0.75, 0.85, 0.92)
+GARCH_BETA_GRID = (0.0, 0.3, 0.6, 0.75, 0.85, 0.92)
 NAMED_SERIES = 3
 
 
 def _arch_lags(n: int) -> int:
-    return max(1, min(ARCH_LAGS, n // ROWS_PER_LAG))
+    return max(1, min(ARCH_LAGS, n // NOBS_PER_LAG))
 
 
 def checks(context: Context) -> Iterator[RegisteredCheck]:
@@ -72,7 +72,7 @@ def checks(context: Context) -> Iterator[RegisteredCheck]:
             yield RegisteredCheck(test, resample=context.evidence.kurtosis > HEAVY_TAILS)
     residuals = with_ties(residuals, series_without_near_ties(residuals))
     with suppress(DataError):
-        if ROWS_PER_SERIES * p <= n:
+        if NOBS_PER_SERIES * p <= n:
             yield RegisteredCheck(
                 LingLiRankTest(Checked(residuals), nlags), find_series=find_series
             )
@@ -136,7 +136,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         [
             1 + signal.lfilter([0, weight], [1, -memory], squares - 1)
             for weight in SHOCK_WEIGHTS
-            for memory in MEMORIES
+            for memory in GARCH_BETA_GRID
             if weight + memory < 1
         ]
     )

@@ -21,7 +21,7 @@ from .breaks import step_before
 
 # Each regime needs this share of the observations, and at least this many.
 TRIM = 0.1
-FEWEST_ROWS = 12
+MIN_NOBS_IN_REGIME = 12
 # If a model does not accept weights, the alternative is to fit it to the observations after the
 # break. That needs at least FEWEST_KEPT observations and FEWEST_PERIODS seasonal periods.
 FEWEST_KEPT = 50
@@ -33,7 +33,7 @@ LEAST_VARIANCE = 1e-6
 
 def _earlier_rows(n: int) -> np.ndarray:
     """Return the lengths that the first regime may have."""
-    edge = max(int(TRIM * n), FEWEST_ROWS)
+    edge = max(int(TRIM * n), MIN_NOBS_IN_REGIME)
     return np.arange(edge, n - edge + 1)
 
 
@@ -103,5 +103,5 @@ FAULT = Fault(
     candidates,
     of_changing_variance,
     needs_own_test=True,
-    min_df_resid=3 * FEWEST_ROWS,
+    min_df_resid=3 * MIN_NOBS_IN_REGIME,
 )

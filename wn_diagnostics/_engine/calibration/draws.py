@@ -17,10 +17,10 @@ from ..plan import Job, Outcome, Settings
 # A replication within this relative distance of the statistic is a tie, apart from rounding.
 TIE = 1e-6
 # A bootstrap counts as slow if one replication processes more than this many values, which takes
-# about half a millisecond. Above VERY_COSTLY it counts as very slow.
-COSTLY = 50_000
-VERY_COSTLY = 20 * COSTLY
-DEFAULT_DRAWS = 999
+# about half a millisecond. Above VERY_SLOW_REPLICATION it counts as very slow.
+SLOW_REPLICATION = 50_000
+VERY_SLOW_REPLICATION = 20 * SLOW_REPLICATION
+DEFAULT_REPLICATIONS = 999
 # The preferred and the minimum number of replications that exceed the critical value. At the 5%
 # level, 10 of them require 199 replications in all.
 AMPLE_BEYOND = 10
@@ -31,7 +31,7 @@ FEWEST_BEYOND = 3
 EARLY_REJECTION_AFTER = 199
 # A slow bootstrap also stops, without rejecting, once a binomial test at this level shows that the
 # p-value from unlimited replications would exceed the significance level.
-UNLIKELY = 1e-4
+STOPPING_LEVEL = 1e-4
 STOPPED_EARLY = "Stopped after"
 
 
@@ -119,9 +119,11 @@ class Tally:
         stops = settings.early_stop or sequential
         self._stop_at = max(1, allowed(self.total, self._signif)) if stops else self.total + 1
         reject_after = max(ample, EARLY_REJECTION_AFTER)
-        if work > VERY_COSTLY:
+        if work > VERY_SLOW_REPLICATION:
             reject_after //= 2
-        self._reject_after = min(reject_after, self.total) if sequential and work > COSTLY else 0
+        self._reject_after = (
+            min(reject_after, self.total) if sequential and work > SLOW_REPLICATION else 0
+        )
         if settings.brief and self._reject_after:
             self.total = self._reject_after
         last = job.statistics[-1]
@@ -136,7 +138,7 @@ class Tally:
         if not self._reject_after:
             return settled
         has_critical_value = count >= FEWEST_BEYOND / self._signif - 1
-        passes = has_critical_value & (bdtrc(exceedances - 1, count, self._signif) < UNLIKELY)
+        passes = has_critical_value & (bdtrc(exceedances - 1, count, self._signif) < STOPPING_LEVEL)
         return settled | passes | ((exceedances == 0) & (count == self._reject_after))
 
     def wanted(self) -> int:

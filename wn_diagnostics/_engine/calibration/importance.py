@@ -17,15 +17,15 @@ from ..._numerics.kernels import Multipliers
 from ..._numerics.linalg import TINY, Array
 from ..._utility.memory import check_memory
 from ..._utility.parallel import Runner
-from ..plan.outcome import DRAW_COUNT, STANDARD_ERROR, Outcome
+from ..plan.outcome import REPLICATION_COUNT, STANDARD_ERROR, Outcome
 from .weighted_sums import Marginals, Sums
 
 # Limits on the number of replications for one tail probability. Replications are added in rounds,
-# up to DRAWS_MARGIN times the number that the estimated variance says is needed.
-FEWEST_DRAWS = 16
-MOST_DRAWS = 800
+# up to REPLICATION_MARGIN times the number that the estimated variance says is needed.
+MIN_REPLICATIONS = 16
+MAX_REPLICATIONS = 800
 FEWEST_IN_A_ROUND = 8
-DRAWS_MARGIN = 1.1
+REPLICATION_MARGIN = 1.1
 # The target relative standard errors of the p-value and of the other tail probabilities.
 PVALUE_ERROR = 0.1
 ROUGH_ERROR = 0.2
@@ -38,10 +38,10 @@ MOST_EXPECTED_EXCEEDANCES = 2.0
 # estimate.
 LARGEST_CLUSTER = 400
 LOG_TAIL_BEYOND_PLAIN = -7
-# The sampler also switches to the ordinary bootstrap if, after DRAWS_TO_JUDGE replications, it
+# The sampler also switches to the ordinary bootstrap if, after TRIAL_REPLICATIONS replications, it
 # would save less than half of the work and more than ENOUGH_PLAIN_EXCEEDANCES ordinary replications
 # are expected to exceed the statistic.
-DRAWS_TO_JUDGE = 64
+TRIAL_REPLICATIONS = 64
 ENOUGH_PLAIN_EXCEEDANCES = 10
 
 # The selection probabilities use the approximation exp(-z^2 / 2) / z to the normal tail. It is
@@ -225,7 +225,7 @@ class Importance:
             return None
         proposal = _Proposal(threshold, self._marginals.rough_sd)
         log_weights: list[float] = []
-        wanted = FEWEST_DRAWS
+        wanted = MIN_REPLICATIONS
         while True:
             picked = proposal.pick(wanted - len(log_weights), self._rng)
             exceeding = self._exceeding_sums(picked, threshold, runner)
@@ -249,14 +249,14 @@ class Importance:
                 return estimate
 
             needed = variance / goal**2
-            if plain_draws and made >= DRAWS_TO_JUDGE:
+            if plain_draws and made >= TRIAL_REPLICATIONS:
                 saves_little = 2 * needed > plain_draws
                 if saves_little and tail * plain_draws > ENOUGH_PLAIN_EXCEEDANCES:
                     return None
-            if made >= MOST_DRAWS:
+            if made >= MAX_REPLICATIONS:
                 return estimate
-            enough = max(DRAWS_MARGIN * needed, made + FEWEST_IN_A_ROUND)
-            wanted = int(min(enough, 2 * made, MOST_DRAWS))
+            enough = max(REPLICATION_MARGIN * needed, made + FEWEST_IN_A_ROUND)
+            wanted = int(min(enough, 2 * made, MAX_REPLICATIONS))
 
     def _tail_curve(
         self, statistic: float, log_pvalue: float, signif: float, runner: Runner
@@ -302,7 +302,7 @@ class Importance:
             tail=tail,
             details={
                 STANDARD_ERROR: pvalue * estimate.relative_error,
-                DRAW_COUNT: self.draws,
+                REPLICATION_COUNT: self.draws,
                 "failed_refits": 0,
             },
             notes=["The critical value and the p-values of lags and pairs are interpolated."],

@@ -15,12 +15,12 @@ from ..._utility.memory import check_memory, how_many_fit
 from ..._utility.parallel import Runner
 
 # The default number of replications, as in Chang, Yao and Zhou (2017).
-MULTIPLIER_DRAWS = 2000
+MULTIPLIER_REPLICATIONS = 2000
 # A tile holds 512 product series. In a long sample it holds fewer, to keep within TILE_NUMBERS.
 MOST_PER_TILE = 512
 FEWEST_PER_TILE = 64
 TILE_NUMBERS = 2**22
-MOST_DRAWS_AT_ONCE = 4096
+MAX_REPLICATIONS_AT_ONCE = 4096
 # The floating-point operations in one task for a thread.
 TASK_OPERATIONS = 4e9
 FEWEST_CONVOLUTION_TASKS = 4
@@ -102,7 +102,7 @@ class MultiplierBootstrap:
         """Return the largest absolute sum at each lag, in replications `start` to `stop`."""
         m = self.multipliers.n
         check_memory(64 * m, "The multiplier bootstrap", "Use a portmanteau test")
-        at_once = how_many_fit(4 * m, min(stop - start, MOST_DRAWS_AT_ONCE), share=0.25)
+        at_once = how_many_fit(4 * m, min(stop - start, MAX_REPLICATIONS_AT_ONCE), share=0.25)
         spectra = self._spectra()
         parts = []
         for first in range(start, stop, at_once):

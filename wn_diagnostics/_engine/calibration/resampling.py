@@ -18,7 +18,7 @@ from ..._utility.parallel import Runner
 from ..plan import Job, Needs, Null, Outcome, Settings
 from ..plan.evidence import Evidence, unexplained_shares
 from ..plan.rules import PILED_UP
-from .draws import DEFAULT_DRAWS, Rank, Tally, stream, uniform_rows
+from .draws import DEFAULT_REPLICATIONS, Rank, Tally, stream, uniform_rows
 
 # Only complete observations are permuted, so they must be at least this share of the sample.
 LEAST_COMPLETE = 0.5
@@ -320,7 +320,7 @@ class ResampledJob:
         maker = self.source.maker
         numbers = maker.n * (maker.width + maker.p * len(job.lags))
         self.work = numbers * SLOW_WORK if maker.slow else numbers
-        self.tally = Tally(job, self.settings, DEFAULT_DRAWS, how.rank, self.work)
+        self.tally = Tally(job, self.settings, DEFAULT_REPLICATIONS, how.rank, self.work)
         self.smallest_round = max(1, ROUND_WORK // numbers)
         self.statistic = deciding_statistic(job, how.rank)
         if self.source.of_signs is not None:

@@ -24,8 +24,8 @@ from ..._record import (
 SMALL_ROOT = 0.75
 # Under a unit root, n (1 - root) of an autoregression with a constant is below 14 in 95% of
 # samples (Dickey and Fuller's table), so the data cannot tell such a root from one.
-UNIT_ROOT_REACH = 14
-# In a very short sample, 1 - UNIT_ROOT_REACH / n is far below one. A root below this value is
+UNIT_ROOT_MARGIN = 14
+# In a very short sample, 1 - UNIT_ROOT_MARGIN / n is far below one. A root below this value is
 # therefore never treated as a unit root.
 LEAST_UNIT_ROOT = 0.8
 # Above this z statistic, volatility clustering is treated as certain.
@@ -242,7 +242,7 @@ class Evidence:
     @property
     def near_unit_root(self) -> bool:
         """Whether the sample is too short to tell the largest root from one, or it exceeds one."""
-        return self.root > max(1 - UNIT_ROOT_REACH / self.n, LEAST_UNIT_ROOT)
+        return self.root > max(1 - UNIT_ROOT_MARGIN / self.n, LEAST_UNIT_ROOT)
 
     @property
     def real_root(self) -> float:

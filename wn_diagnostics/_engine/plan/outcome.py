@@ -8,7 +8,7 @@ from ..._numerics.linalg import Array
 
 Table = dict[str, Any]
 # Keys of `details` for a calibration whose precision cannot be derived from its `draws`.
-DRAW_COUNT = "draws"
+REPLICATION_COUNT = "draws"
 STANDARD_ERROR = "pvalue_se"
 # The key under which `arrays` holds the figures of a test and of its retest without outliers.
 BOTH_TESTS = "both_tests"

@@ -34,7 +34,7 @@ EXTREME_KURTOSIS = 25
 POOR_FIT_KURTOSIS = 4
 # High leverage shrinks consecutive residuals, which looks like volatility clustering. This matters
 # once the number of coefficients exceeds this multiple of n^1.5.
-LEVERAGE_REACH = 0.15
+LEVERAGE_LIMIT = 0.15
 # A series with a lower `Evidence.balance` is concentrated at one end of its range.
 LEAST_BALANCE = 0.2
 # For normal data, n (mean - median)^2 / variance is about this multiple of a chi-square(1).
@@ -45,7 +45,7 @@ HARMLESS_SKEW = 0.01
 IGNORABLE_SHARE = 0.05
 # The bootstrap test has about the correct size as long as the number of coefficients, times the
 # square root of the number of lags, is below this multiple of n^2.
-REFIT_REACH = 0.15
+BOOTSTRAP_LIMIT = 0.15
 
 
 class Rule(NamedTuple):
@@ -162,7 +162,7 @@ UNCOUNTED = Rule(
     lambda e: e.model_df > 0,
     "the test ignores the model's {e.model_df} estimated coefficients" + CONSERVATIVE,
 )
-LEVERAGE = few_rows(lambda e: e.p * e.coefs_per_equation > LEVERAGE_REACH * e.n**1.5)
+LEVERAGE = few_rows(lambda e: e.p * e.coefs_per_equation > LEVERAGE_LIMIT * e.n**1.5)
 NOISY_VOLATILITY = heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis > 1)
 FAR_TAIL = heavy_tails(lambda e: e.p > 1 and e.kurtosis > 1)
 PILED_UP = Rule(
@@ -213,7 +213,7 @@ UNFLIPPABLE = Rule(
     resampled=True,
 )
 TOO_LARGE = Rule(
-    lambda e: e.coefs_per_equation * e.p * sqrt(e.nlags) > REFIT_REACH * e.n**2,
+    lambda e: e.coefs_per_equation * e.p * sqrt(e.nlags) > BOOTSTRAP_LIMIT * e.n**2,
     "{e.n} observations are too few to bootstrap a fit of {e.p} series with "
     "{e.coefs_per_equation:.0f} coefficients each",
     "Fit fewer series, or test fewer lags",

@@ -13,21 +13,21 @@ from ..._numerics.linalg import Array
 from ..._numerics.reference import HarmonicMean
 from ..._record import Residuals, cached, observed_cells
 from ..._utility.parallel import Runner
-from .choices import SEVERAL, statistic_of, uses_regressors, with_changes
+from .choices import MIN_SERIES_TO_POOL, statistic_of, uses_regressors, with_changes
 from .distant import DISTANT_SHARES
 from .findings import add_findings, add_strongest_pairs
 from .patterns import SHARES
 from .statistic import Adaptive
 
 # The asymptotic distribution is accurate from this many observations per series.
-LONG = 10_000
+LONG_SAMPLE_NOBS = 10_000
 # The sample size must also be this many times the kurtosis of the lagged products, which is the
 # square of the series' kurtosis.
-ROWS_PER_KURTOSIS = 200
+NOBS_PER_KURTOSIS = 200
 # The "middle" statistic is the log of the sum of exp(z^2 / 4) over the t ratios z of all pairs. Its
-# null distribution has no closed form, so it is simulated with a fixed seed, from MIDDLE_DRAWS
-# samples of at most MIDDLE_NORMALS normal variables.
-MIDDLE_DRAWS = 999
+# null distribution has no closed form, so it is simulated with a fixed seed, from
+# MIDDLE_REPLICATIONS samples of at most MIDDLE_NORMALS normal variables.
+MIDDLE_REPLICATIONS = 999
 MIDDLE_NORMALS = 4000
 # The table of pairs expects bootstrap replications of the largest t ratio. It is given this many
 # quantiles of the asymptotic distribution instead.
@@ -37,11 +37,11 @@ QUANTILES = 9999
 @cached
 def is_long(residuals: Residuals) -> bool:
     n, p = residuals.values.shape
-    if p > SEVERAL or n < LONG * p or observed_cells(residuals) is not None:
+    if p > MIN_SERIES_TO_POOL or n < LONG_SAMPLE_NOBS * p or observed_cells(residuals) is not None:
         return False
     if residuals.model_df and not uses_regressors(residuals):
         return False
-    return n >= ROWS_PER_KURTOSIS * (Evidence(residuals).kurtosis + 3) ** 2
+    return n >= NOBS_PER_KURTOSIS * (Evidence(residuals).kurtosis + 3) ** 2
 
 
 def _reference(statistic: Adaptive, p: int) -> HarmonicMean:
@@ -60,7 +60,9 @@ def _reference(statistic: Adaptive, p: int) -> HarmonicMean:
 
 
 def _middle_pvalue(middle: float, count: int) -> Array:
-    normals = np.random.default_rng(0).standard_normal((MIDDLE_DRAWS, min(count, MIDDLE_NORMALS)))
+    normals = np.random.default_rng(0).standard_normal(
+        (MIDDLE_REPLICATIONS, min(count, MIDDLE_NORMALS))
+    )
     draws = special.logsumexp(normals**2 / 4, 1) + np.log(count / normals.shape[1])
     return mc.pvalues(middle, draws)
 

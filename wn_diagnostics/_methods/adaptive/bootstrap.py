@@ -7,7 +7,7 @@ from ..._engine.calibration.resampling import EXCHANGEABLE, Resampling, usual_sc
 from ..._engine.plan import Evidence, Job, Outcome, rules, standardized
 from ..._numerics.linalg import Array
 from ..._record import observed_cells
-from .choices import SEVERAL, inverse_volatility, statistic_of, with_changes
+from .choices import MIN_SERIES_TO_POOL, inverse_volatility, statistic_of, with_changes
 from .findings import add_findings, add_strongest_pairs
 from .patterns import TailApproximation
 from .rules import wild_loses_skewness
@@ -21,7 +21,7 @@ def _scheme(e: Evidence) -> str:
     The wild bootstrap removes skewness, on which the distribution of the largest t ratio depends.
     """
     skewed = observed_cells(e.record) is None and rules.SKEWED.fires(e)
-    if skewed and (e.p >= SEVERAL or e.clustering <= EXCHANGEABLE):
+    if skewed and (e.p >= MIN_SERIES_TO_POOL or e.clustering <= EXCHANGEABLE):
         return "permutation"
     return usual_scheme(e)
 

@@ -20,13 +20,13 @@ from .patterns import TailApproximation
 from .statistic import Adaptive
 from .t_ratios import effective_sample_size
 
-# The default lags run to REACH, or to the model's order plus BEYOND_ORDER if that is more. A short
-# sample has fewer, but at least the order plus LEAST_BEYOND_ORDER if possible.
-REACH = 20
+# The default lags run to DEFAULT_LAST_LAG, or to the model's order plus BEYOND_ORDER if that is
+# more. A short sample has fewer, but at least the order plus LEAST_BEYOND_ORDER if possible.
+DEFAULT_LAST_LAG = 20
 BEYOND_ORDER = 8
 LEAST_BEYOND_ORDER = 3
 # The sample must have this many more observations than the last lag.
-SPARE_ROWS = 4
+SPARE_NOBS = 4
 # If a seasonal lag is this close to the last lag, the lags between are tested too. Monthly data
 # thus have lags 1 to 24.
 JOINED_WITHIN = 6
@@ -36,14 +36,14 @@ LEAST_WEIGHT = 0.03
 # The minimum weights of the first and second seasonal lag, relative to the weight of lag 1.
 SEASONAL_WEIGHTS = {1: 0.5, 2: 0.15}
 # From this many series on, a cross-sectional mean estimates their common volatility or skewness.
-SEVERAL = 10
+MIN_SERIES_TO_POOL = 10
 # Up to this many series a full eigendecomposition is quicker than an iterative one.
 FULL_EIGEN = 200
 # The common variance is an exponentially weighted moving average of past mean squares, with weight
-# LATEST_ROW on the latest. It starts from the mean of the first FIRST_ROWS observations, and
+# LATEST_WEIGHT on the latest. It starts from the mean of the first INITIAL_NOBS observations, and
 # LEAST_VARIANCE is added to keep it away from zero.
-LATEST_ROW = 0.2
-FIRST_ROWS = 10
+LATEST_WEIGHT = 0.2
+INITIAL_NOBS = 10
 LEAST_VARIANCE = 0.02
 # Weighting by the estimated volatility adds noise. It is used only if the common variance has a
 # coefficient of variation above this.
@@ -58,12 +58,12 @@ HEAVY_TAILS = 2
 def default_lags(residuals: Residuals) -> tuple[int, ...]:
     n = len(residuals.values)
     order = residuals.model.order
-    wanted = min(max(REACH, order + BEYOND_ORDER), n // 4)
-    needed = min(order + LEAST_BEYOND_ORDER, n - SPARE_ROWS)
+    wanted = min(max(DEFAULT_LAST_LAG, order + BEYOND_ORDER), n // 4)
+    needed = min(order + LEAST_BEYOND_ORDER, n - SPARE_NOBS)
     last = max(wanted, needed, 1)
     multiples = {k * period for period in seasons(residuals) for k in SEASONAL_WEIGHTS}
     seasonal = {lag for lag in multiples if 2 * lag <= n}
-    joined = [lag for lag in seasonal if lag <= min(REACH, last) + JOINED_WITHIN]
+    joined = [lag for lag in seasonal if lag <= min(DEFAULT_LAST_LAG, last) + JOINED_WITHIN]
     last = max([last, *joined])
     return tuple(sorted({*range(1, last + 1), *seasonal}))
 
@@ -155,7 +155,7 @@ def needs_ranks(residuals: Residuals) -> bool:
 
 def skew_direction(residuals: Residuals) -> Array | None:
     """The signs of the series' skewness as a unit vector, if several series are skewed."""
-    if len(residuals.names) < SEVERAL or not rules.SKEWED.fires(Evidence(residuals)):
+    if len(residuals.names) < MIN_SERIES_TO_POOL or not rules.SKEWED.fires(Evidence(residuals)):
         return None
     x = standardized(residuals)
     signs = np.where(np.sign(x).sum(0) < 0, 1.0, -1.0)
@@ -168,14 +168,15 @@ def inverse_volatility(residuals: Residuals) -> Array | None:
 
     It uses past observations only, so a martingale difference sequence remains one when weighted.
     """
-    if len(residuals.names) < SEVERAL or observed_cells(residuals) is not None:
+    if len(residuals.names) < MIN_SERIES_TO_POOL or observed_cells(residuals) is not None:
         return None
     if Evidence(residuals).shared_clustering <= CLEAR_CLUSTERING:
         return None
     squared_norms = np.mean(standardized(residuals) ** 2, 1)
-    start = [squared_norms[:FIRST_ROWS].mean()]
+    start = [squared_norms[:INITIAL_NOBS].mean()]
     variance = (
-        lfilter([0, LATEST_ROW], [1, LATEST_ROW - 1], squared_norms, zi=start)[0] + LEAST_VARIANCE
+        lfilter([0, LATEST_WEIGHT], [1, LATEST_WEIGHT - 1], squared_norms, zi=start)[0]
+        + LEAST_VARIANCE
     )
     if variance.std() <= WORTH_SCALING * variance.mean():
         return None

@@ -171,7 +171,7 @@ class AdaptiveTest(WhitenessTest):
             statistic,
             MANY_SERIES_RULES if has_many_series(record) else RULES,
             needs=Needs(
-                rows=step * nlags + choices.SPARE_ROWS,
+                rows=step * nlags + choices.SPARE_NOBS,
                 memory=16.0 * min(p * p, BLOCK_CELLS) + 24.0 * n * p + 8.0 * min(p, n) ** 2,
                 regressors=choices.uses_regressors(record),
                 gaps=True,

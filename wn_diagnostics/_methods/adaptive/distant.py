@@ -28,10 +28,10 @@ NEARLY_AS_STRONG = 0.75
 # A peak is compared with the periodogram between 2 and 12 Fourier frequencies away.
 NEIGHBOURS = (2, 12)
 # A cycle counts as a harmonic of a season if some multiple of its period, up to MOST_HARMONICS, is
-# within WHOLE_ROWS of an integer lag, and that lag's t ratio exceeds CLEAR_T_RATIO after the cycle
-# is removed.
+# within WHOLE_PERIOD_TOLERANCE of an integer lag, and that lag's t ratio exceeds CLEAR_T_RATIO
+# after the cycle is removed.
 MOST_HARMONICS = 26
-WHOLE_ROWS = 0.2
+WHOLE_PERIOD_TOLERANCE = 0.2
 CLEAR_T_RATIO = 3.5
 # The seasonal pattern that remains after the cycle is removed must also explain this share of the
 # variance. A smaller share could be a remnant of the cycle, whose period is only estimated.
@@ -217,7 +217,7 @@ def season_of_harmonic(x: Array, period: float) -> int | None:
     least = max(CLEAR_T_RATIO * (rest @ rest) / np.sqrt(n), LEAST_SEASON_SHARE * (x @ x))
     for multiple in range(1, MOST_HARMONICS + 1):
         lag = round(multiple * period)
-        if lag > n // 4 or abs(lag - multiple * period) > WHOLE_ROWS:
+        if lag > n // 4 or abs(lag - multiple * period) > WHOLE_PERIOD_TOLERANCE:
             continue
         before, at = (rest[k:] @ rest[:-k] for k in (lag - 1, lag))
         if at > max(before, least):

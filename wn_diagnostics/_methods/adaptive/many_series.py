@@ -26,15 +26,15 @@ from .statistic import Parts
 from .wild_sums import WildSums
 
 # With at least this many series and observations, the approximations give the correct size.
-MANY = 100
-FEWEST_ROWS = 30
+MIN_SERIES = 100
+MIN_NOBS = 30
 # The number of random signs in one batch of replications.
 BATCH_SIGNS = 2**20
 # Shares of the progress bar. The t ratios of all pairs are computed twice, for the pilot bootstrap
-# and for the data, and each pass gets PASS_SHARE. The bootstrap replications get DRAWS_SHARE, and
-# so does the re-estimation of the fits in the pilot.
+# and for the data, and each pass gets PASS_SHARE. The bootstrap replications get
+# REPLICATIONS_SHARE, and so does the re-estimation of the fits in the pilot.
 PASS_SHARE = 0.4
-DRAWS_SHARE = 0.1
+REPLICATIONS_SHARE = 0.1
 
 
 @cached
@@ -43,7 +43,7 @@ def has_many_series(residuals: Residuals) -> bool:
     n, p = residuals.values.shape
     # The fast bootstrap works with the n by n inner products of the observations. If n exceeds the
     # number of pairs of series, p^2, those cost more to compute than the pairs themselves.
-    if p < MANY or not FEWEST_ROWS <= n <= p * p or uses_regressors(residuals):
+    if p < MIN_SERIES or not MIN_NOBS <= n <= p * p or uses_regressors(residuals):
         return False
     is_panel = residuals.model.series_df is not None and residuals.refit is None
     return is_panel or refit_of(residuals, False) is None
@@ -61,7 +61,7 @@ class _FastBootstrap:
         self._n, self._p = source.job.record.values.shape
         self.estimation = None
         if source.refit is not None:
-            self.estimation = Estimation(source, runner, DRAWS_SHARE)
+            self.estimation = Estimation(source, runner, REPLICATIONS_SHARE)
         self._null_pairs = NullPairs(source, runner, PASS_SHARE)
         self.job = with_changes(source.job, tail=self._null_pairs.tail)
         self._statistic = statistic_of(self.job)
@@ -111,12 +111,12 @@ def fast_bootstrap(job: Job, settings: Settings, runner: Runner) -> Outcome:
         return outcome_of(test.job, observed, draws, signif)
 
     computed = replace(job, plan=replace(job.plan, statistic=lambda sample: statistics))
-    tally = mc.Tally(computed, settings._replace(sequential=True), mc.DEFAULT_DRAWS, rank)
+    tally = mc.Tally(computed, settings._replace(sequential=True), mc.DEFAULT_REPLICATIONS, rank)
     n = len(job.record.values)
     batch = how_many_fit(32.0 * n, max(BATCH_SIGNS // n, 1), share=0.25)
 
     def draw(start: int, stop: int) -> Array:
-        share = DRAWS_SHARE * (stop - start) / tally.total
+        share = REPLICATIONS_SHARE * (stop - start) / tally.total
         firsts = runner.in_turn(range(start, stop, batch), share)
         return np.concatenate([test.draw(first, min(first + batch, stop)) for first in firsts])
 

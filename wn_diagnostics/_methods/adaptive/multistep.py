@@ -286,7 +286,7 @@ class MovingAverageDraws(AllowsOverlap):
         statistics = (deciding_statistic(job, self.rank),)
         resampler = Resampler(statistics, maker, scheme, np.float64, mc.stream(settings))
         settings = settings._replace(sequential=settings.sequential or self.rank is not None)
-        tally = mc.Tally(job, settings, mc.DEFAULT_DRAWS, self.rank, n * p * len(job.lags))
+        tally = mc.Tally(job, settings, mc.DEFAULT_REPLICATIONS, self.rank, n * p * len(job.lags))
         outcome = tally.filled_by(lambda *bounds: resampler.draw(runner, tally.total, *bounds)[0])
         text = f"Resampling: the shocks of a fitted MA({self.horizon - 1}) were resampled."
         outcome.notes.insert(0, Note(text, "resampling"))

@@ -35,7 +35,7 @@ LEAST_OWN_SD = 0.5
 CRITICAL_NEG_LOG_P = 5
 GUMBEL_SD = np.pi / np.sqrt(6)
 # Matrix products reach their full speed on blocks of this many series.
-BLOCK_ROWS = 256
+SERIES_PER_BLOCK = 256
 
 
 def single_precision(statistic: Adaptive, sample: Sample) -> TRatios:
@@ -44,7 +44,7 @@ def single_precision(statistic: Adaptive, sample: Sample) -> TRatios:
 
 
 def block_rows(p: int) -> int:
-    return how_many_fit(16.0 * p, BLOCK_ROWS, share=0.25)
+    return how_many_fit(16.0 * p, SERIES_PER_BLOCK, share=0.25)
 
 
 def _own_lags(statistic: Adaptive, stack: Sample) -> Array:

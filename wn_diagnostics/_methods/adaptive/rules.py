@@ -10,7 +10,7 @@ from ..._numerics.lagged import autocorrelations
 from ..._numerics.linalg import Array, row_squares
 from ..._record import observed_cells
 from ..ties import ONE_WAY_STEPS
-from .choices import SEVERAL
+from .choices import MIN_SERIES_TO_POOL
 from .t_ratios import PRODUCT_LAGS
 
 # The rule `_predictable` warns of series that are uncorrelated but nonlinearly predictable. It does
@@ -27,10 +27,10 @@ LEADING_LAGS = 5
 CLEAR_AUTOCORRELATION = 3
 # The same average must also exceed its value in each of this many random permutations of the
 # observations.
-SHUFFLES = 19
+PERMUTATIONS = 19
 # The data count as rare events if the median squared distance of an observation from the series'
 # medians is below this share of the mean squared distance.
-QUIET = 0.05
+RARE_EVENT_RATIO = 0.05
 
 
 def _product_autocorrelations(x: Array) -> Array:
@@ -45,7 +45,7 @@ def _predictable(e: Evidence) -> bool:
 
     The products of a martingale difference sequence are uncorrelated, as the bootstrap assumes.
     """
-    if e.p < SEVERAL:
+    if e.p < MIN_SERIES_TO_POOL:
         return False
     x = standardized(e.record)
     products = x[1:] * x[:-1]
@@ -63,7 +63,7 @@ def _predictable(e: Evidence) -> bool:
     rng = np.random.default_rng(0)
     return all(
         autocorrelation.mean() > _product_autocorrelations(rng.permutation(x)).mean()
-        for _ in range(SHUFFLES)
+        for _ in range(PERMUTATIONS)
     )
 
 
@@ -72,7 +72,7 @@ def wild_loses_skewness(e: Evidence) -> bool:
 
     Its samples are symmetric, so it misjudges the distribution of the largest t ratio.
     """
-    return e.calibration == "wild" and e.p >= SEVERAL and rules.SKEWED.fires(e)
+    return e.calibration == "wild" and e.p >= MIN_SERIES_TO_POOL and rules.SKEWED.fires(e)
 
 
 def _skewed_with_gaps(e: Evidence) -> bool:
@@ -88,7 +88,7 @@ def _rare_events_wild(e: Evidence) -> bool:
         return False
     x = standardized(e.record)
     squared_norms = row_squares(x - np.median(x, 0))
-    return bool(np.median(squared_norms) < QUIET * squared_norms.mean())
+    return bool(np.median(squared_norms) < RARE_EVENT_RATIO * squared_norms.mean())
 
 
 def _too_large(e: Evidence) -> bool:
@@ -96,7 +96,11 @@ def _too_large(e: Evidence) -> bool:
 
 
 def _clustering_permuted(e: Evidence) -> bool:
-    return e.calibration == "permutation" and e.p >= SEVERAL and e.clustering > CLEAR_CLUSTERING
+    return (
+        e.calibration == "permutation"
+        and e.p >= MIN_SERIES_TO_POOL
+        and e.clustering > CLEAR_CLUSTERING
+    )
 
 
 _PAIRS_LEFT_OUT = rules.UNFLIPPABLE._replace(

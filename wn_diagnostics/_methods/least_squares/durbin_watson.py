@@ -22,7 +22,7 @@ from .fit import REQUIRES, Equations, has_lags, regression_of
 ALTERNATIVES = ("two-sided", "greater", "less")
 # The exact distribution takes n^3 operations. Beyond this many observations, a beta distribution
 # approximates it well enough.
-MOST_EXACT_ROWS = 500
+MAX_EXACT_NOBS = 500
 
 
 def _second_differences(x: Array) -> Array:
@@ -47,7 +47,7 @@ def _variance(basis: Array) -> float:
 def _distribution(basis: Array) -> SquaresRatio | ScaledBeta:
     """The null distribution of d, given the regressors and normal errors."""
     n, k = basis.shape
-    if n > MOST_EXACT_ROWS:
+    if n > MAX_EXACT_NOBS:
         mean = _mean(basis)
         total = mean * (4 - mean) / _variance(basis) - 1
         return ScaledBeta(total * mean / 4, total * (1 - mean / 4))

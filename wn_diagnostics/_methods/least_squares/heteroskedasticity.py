@@ -32,7 +32,7 @@ Terms = Literal["levels", "squares", "products"]
 """Which terms the auxiliary regression has. Each kind includes the kinds before it."""
 
 # Terms that are collinear to this tolerance, such as a dummy and its square, count once.
-REPEATED = 1e-6
+COLLINEARITY_TOLERANCE = 1e-6
 # A regressor whose standard deviation is below this share of its largest value is a constant.
 FLAT_REGRESSOR = 1e-12
 # Orthonormalizing the terms needs memory for this many copies of them.
@@ -43,7 +43,7 @@ MANY_DEGREES = 10
 HEAVY_TAILS = 1
 # The statistic n R^2 cannot exceed n. With fewer observations than this per term of the auxiliary
 # regression, it seldom reaches its critical value.
-ROWS_PER_TERM = 2
+NOBS_PER_TERM = 2
 FEWER_TERMS = "Use cross=False, or 'breusch_pagan'"
 
 
@@ -104,7 +104,9 @@ def _observed_terms(residuals: Residuals, method: str, terms: Terms) -> Array:
     most = _most_terms(regression, terms)
     advice = FEWER_TERMS if terms == "products" else "Use fewer regressors"
     check_memory(8.0 * COPIES * n * most, f"{method!r} with {most} terms", advice)
-    basis = strong_directions(_term_columns(regression, Sample(residuals.values), terms), REPEATED)
+    basis = strong_directions(
+        _term_columns(regression, Sample(residuals.values), terms), COLLINEARITY_TOLERANCE
+    )
     basis = basis[:, basis.any(0)]
     if basis.shape[1] >= n - 1:
         raise InsufficientDataError(
@@ -121,7 +123,7 @@ def _coordinates(
     """The projection of y on the auxiliary regressors, as coordinates in an orthonormal basis."""
     if not has_new_regressors(sample):
         return observed.T @ y
-    return strong_coordinates(_term_columns(regression, sample, terms), y, REPEATED)
+    return strong_coordinates(_term_columns(regression, sample, terms), y, COLLINEARITY_TOLERANCE)
 
 
 def each_equation(
@@ -149,7 +151,7 @@ def _rules(terms: int, products: int) -> tuple[rules.Rule, ...]:
         rules.EXTREME_TAILS,
         rules.heavy_tails(lambda e: terms * products >= MANY_DEGREES and e.kurtosis > HEAVY_TAILS),
         rules.Rule(
-            lambda e: e.n < ROWS_PER_TERM * terms,
+            lambda e: e.n < NOBS_PER_TERM * terms,
             f"{{e.n}} observations are too few for an auxiliary regression with {terms} terms"
             + rules.CONSERVATIVE,
         ),

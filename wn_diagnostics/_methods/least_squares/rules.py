@@ -16,23 +16,23 @@ from ..._numerics.linalg import Array, centre, partial_out, row_squares
 from .fit import LEAST_FREEDOM, Equations, part_basis
 
 # The one-sided standard normal critical values at 2.3%, 5% and 10%.
-CLEAR = 2.0
-LIKELY = 1.65
-POSSIBLE = 1.3
+Z_CLEAR = 2.0
+Z_LIKELY = 1.65
+Z_POSSIBLE = 1.3
 # In a shorter sample than this, harmful heteroskedasticity or heavy tails often go undetected, so
 # weaker evidence triggers a warning.
-SHORT = 100
+SHORT_SAMPLE_NOBS = 100
 # Excess kurtosis multiplies the variance of a sum of squared errors by 1 + kurtosis / 2. At this
 # value, a 5% test that assumes normal errors has a size of about 10%.
 HARMFUL_KURTOSIS = 0.5
-# The sample kurtosis understates heavy tails. With at least SHORT observations, t(5) and
-# chi-square(3) errors show an excess kurtosis above 1 - KURTOSIS_REACH / sqrt(n) in at least 95% of
-# samples. Shorter samples always get the warning.
-KURTOSIS_REACH = 11.3
-# Under a unit root, n (1 - root) of an autoregression with a trend is below TREND_ROOT_REACH in 95%
-# of samples (Dickey and Fuller's table). In a very short sample every root would meet that bound,
-# so the root must also exceed LEAST_TREND_ROOT.
-TREND_ROOT_REACH = 22
+# The sample kurtosis understates heavy tails. With at least SHORT_SAMPLE_NOBS observations, t(5)
+# and chi-square(3) errors show an excess kurtosis above 1 - KURTOSIS_MARGIN / sqrt(n) in at least
+# 95% of samples. Shorter samples always get the warning.
+KURTOSIS_MARGIN = 11.3
+# Under a unit root, n (1 - root) of an autoregression with a trend is below TREND_ROOT_MARGIN in
+# 95% of samples (Dickey and Fuller's table). In a very short sample every root would meet that
+# bound, so the root must also exceed LEAST_TREND_ROOT.
+TREND_ROOT_MARGIN = 22
 LEAST_TREND_ROOT = 0.7
 # If serial correlation inflates the statistic by this factor, a 5% test has a size of about 10%.
 HARMFUL_INFLATION = 1.3
@@ -124,7 +124,7 @@ def serial_inflation(equation: Augmented) -> float:
     augmented_resid = equation.augmented_resid
     added = equation.added
     of_errors = _correlation(augmented_resid[1:], augmented_resid[:-1])
-    if abs(of_errors) * np.sqrt(len(augmented_resid)) < CLEAR or not added.any():
+    if abs(of_errors) * np.sqrt(len(augmented_resid)) < Z_CLEAR or not added.any():
         return 1.0
     both = of_errors * np.sum(added[1:] * added[:-1]) / np.sum(added**2)
     return float((1 + both) / (1 - both))
@@ -136,7 +136,8 @@ Augmentations = Callable[[], Sequence[Augmented]]
 def changing_variance(equations: Augmentations) -> Rule:
     return Rule(
         lambda e: (
-            max(map(heteroskedasticity_z, equations())) > (POSSIBLE if e.n < SHORT else LIKELY)
+            max(map(heteroskedasticity_z, equations()))
+            > (Z_POSSIBLE if e.n < SHORT_SAMPLE_NOBS else Z_LIKELY)
         ),
         "the variance of the errors may not be constant (heteroskedasticity)",
     )
@@ -156,17 +157,17 @@ def drifting_variance(equations: Augmentations) -> Rule:
     test misses a break.
     """
     return Rule(
-        lambda _: max(map(_drift_z, equations())) > CLEAR,
+        lambda _: max(map(_drift_z, equations())) > Z_CLEAR,
         "the variance of the errors changes over time",
     )
 
 
 def _may_have_heavy_tails(e: Evidence) -> bool:
-    if e.n < SHORT:
+    if e.n < SHORT_SAMPLE_NOBS:
         return True
     squares = standardized(e.record) ** 2
     kurtosis = np.mean(squares**2, 0) / np.mean(squares, 0) ** 2 - 3
-    return kurtosis.max() > min(1 - KURTOSIS_REACH / np.sqrt(e.n), HARMFUL_KURTOSIS)
+    return kurtosis.max() > min(1 - KURTOSIS_MARGIN / np.sqrt(e.n), HARMFUL_KURTOSIS)
 
 
 NEEDS_NORMAL_ERRORS = Rule(
@@ -174,7 +175,7 @@ NEEDS_NORMAL_ERRORS = Rule(
     "the test assumes normal errors, and these {e.n} observations do not rule out heavier tails",
 )
 UNIT_ROOT = Rule(
-    lambda e: e.root > max(1 - TREND_ROOT_REACH / e.n, LEAST_TREND_ROOT),
+    lambda e: e.root > max(1 - TREND_ROOT_MARGIN / e.n, LEAST_TREND_ROOT),
     "the model may have a unit root (its largest root has modulus {e.root:.2f})",
 )
 UNIT_ROOT_IN_SYSTEM = UNIT_ROOT._replace(fires=lambda e: e.p > 1 and UNIT_ROOT.fires(e))

@@ -30,7 +30,7 @@ from .system import check_several_equations, equation_by_equation, sup_lm_plan
 PUBLISHED_GRID = 1000
 # With fewer observations per coefficient in the shortest subsample, a 5% test has a size of 10% to
 # 20%.
-ROWS_PER_COEFFICIENT = 4
+NOBS_PER_COEFFICIENT = 4
 # The regressions on the subsamples can be computed faster from cross-products. That is accurate to
 # 8 digits if the singular values of the regressors' orthonormal basis exceed this value in the
 # shortest subsample at each end.
@@ -250,7 +250,7 @@ class SupFTest(WhitenessTest):
             return [regression_rules.split_at(regression, j, stop) for j, stop in enumerate(stops)]
 
         short_parts = rules.Rule(
-            lambda _: shortest < ROWS_PER_COEFFICIENT * k,
+            lambda _: shortest < NOBS_PER_COEFFICIENT * k,
             f"the shortest subsample has only {shortest} observations for "
             f"{counted(k, 'coefficient')}",
         )

@@ -13,15 +13,15 @@ from ..base import WhitenessTest
 
 # With fewer observations per series than this, the sampling error of the correlation matrix
 # distorts the chi-square approximation.
-ROWS_PER_SERIES = 10
+NOBS_PER_SERIES = 10
 # Conditional correlations change slowly, so the test has the most power with many lags. It gets one
-# lag per ROWS_PER_LAG observations, up to MOST_LAGS.
+# lag per NOBS_PER_LAG observations, up to MOST_LAGS.
 MOST_LAGS = 20
-ROWS_PER_LAG = 50
+NOBS_PER_LAG = 50
 
 
 def lags_for_slow_moves(residuals: Residuals) -> int:
-    return min(len(residuals.values) // ROWS_PER_LAG + 1, MOST_LAGS)
+    return min(len(residuals.values) // NOBS_PER_LAG + 1, MOST_LAGS)
 
 
 def engle_sheppard(sample: Sample, nlags: int, scaled: bool) -> Array:
@@ -111,7 +111,7 @@ class EngleSheppardTest(WhitenessTest):
             (
                 moving,
                 moving._replace(resampled=True),
-                rules.few_rows(lambda e: ROWS_PER_SERIES * e.p > e.n),
+                rules.few_rows(lambda e: NOBS_PER_SERIES * e.p > e.n),
                 rules.EXTREME_TAILS,
                 rules.ESTIMATED_VOLATILITY,
             ),

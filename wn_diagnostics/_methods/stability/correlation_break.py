@@ -31,7 +31,7 @@ from ..._utility.notes import Note
 from ..base import WhitenessTest
 from ..least_squares.paths import record_joint_path, record_path, record_rows, trimmed_stops
 from ..least_squares.rules import HARMFUL_INFLATION
-from .correlation import ROWS_PER_SERIES
+from .correlation import NOBS_PER_SERIES
 
 
 def locally_standardized(values: Array) -> Array:
@@ -220,7 +220,7 @@ class CorrelationBreakTest(WhitenessTest):
                 "more series. For a break in the variance of one, use 'cusum_squares'."
             )
         pairs = p * (p - 1) // 2
-        joint = p == 2 or ROWS_PER_SERIES * pairs <= n
+        joint = p == 2 or NOBS_PER_SERIES * pairs <= n
         df = pairs if joint else 1
         stops = trimmed_stops(n, self._trim, 2)
 
@@ -248,7 +248,7 @@ class CorrelationBreakTest(WhitenessTest):
             _name_the_pair(outcome, record, series)
 
         short = rules.Rule(
-            lambda _: stops[0] < ROWS_PER_SERIES * pairs,
+            lambda _: stops[0] < NOBS_PER_SERIES * pairs,
             f"the shortest subsample has only {stops[0]} observations for {p} series",
         )
         autocorrelated = rules.Rule(
@@ -264,7 +264,7 @@ class CorrelationBreakTest(WhitenessTest):
             (short, autocorrelated, autocorrelated._replace(resampled=True)),
             reference=lambda _: BesselSupremum(np.full((1,) * (2 - joint), df), stops[0] / n, n),
             needs=Needs(
-                ROWS_PER_SERIES,
+                NOBS_PER_SERIES,
                 8.0 * (6 * n * (df + p) + 8 * p * p),
                 inverse=joint,
                 otherwise="Test fewer series at a time",

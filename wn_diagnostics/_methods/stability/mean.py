@@ -22,9 +22,9 @@ from ..base import WhitenessTest
 from ..portmanteau import UNIT_ROOT
 from .nyblom import SCORE_TOLERANCE
 
-# If the model's largest autoregressive root exceeds 1 - PERSISTENT / n, its lags absorb part of any
-# trend, which distorts the test for a trend.
-PERSISTENT = 30
+# If the model's largest autoregressive root exceeds 1 - TREND_ROOT_MARGIN / n, its lags absorb part
+# of any trend, which distorts the test for a trend.
+TREND_ROOT_MARGIN = 30
 
 
 def observed_rows(sample: Sample) -> Array | int:
@@ -103,7 +103,8 @@ class ZeroMeanTest(WhitenessTest):
         rows = np.sum(~np.isnan(record.values), 0)[None]
         shared = shares_regressors(record) or len(record.names) == 1
         persistent = UNIT_ROOT._replace(
-            fires=lambda e: self._trend and e.root > 1 - PERSISTENT / e.n, remedy=rules.USE_AUTO
+            fires=lambda e: self._trend and e.root > 1 - TREND_ROOT_MARGIN / e.n,
+            remedy=rules.USE_AUTO,
         )
         return Plan(
             "Robust LM test for a linear trend" if self._trend else "Student t test of a zero mean",

@@ -16,7 +16,7 @@ from ..base import WhitenessTest
 # The scores are numerical derivatives, so those that are collinear to this tolerance count once.
 SCORE_TOLERANCE = 1e-5
 # With fewer observations per parameter than this, the asymptotic distribution is inaccurate.
-ROWS_PER_PARAMETER = 60
+NOBS_PER_PARAMETER = 60
 
 
 def nyblom(sample: Sample) -> Array:
@@ -122,7 +122,7 @@ class NyblomTest(WhitenessTest):
             "Nyblom stability test",
             Null.CONSTANT_PARAMETERS,
             nyblom,
-            (fixed, rules.few_rows(lambda e: e.n < ROWS_PER_PARAMETER * counts.max())),
+            (fixed, rules.few_rows(lambda e: e.n < NOBS_PER_PARAMETER * counts.max())),
             reference=lambda _: SquaredBridges(counts),
             needs=Needs(2 * int(counts.max()), 32.0 * n * counts.sum(), scores=True),
             lags=Lags(0),

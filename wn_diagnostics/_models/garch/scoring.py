@@ -23,7 +23,7 @@ STEP = 1e-6
 # The floor on the eigenvalues of the scaled Hessian. A flatter direction would give huge steps.
 LEAST_CURVATURE = 0.02
 # A smaller violation of a constraint is rounding error.
-VIOLATED = 1e-9
+CONSTRAINT_TOLERANCE = 1e-9
 # A step is accepted if it lowers the log likelihood by less than this, which is numerical error.
 HARMLESS_LOSS = 1e-3
 
@@ -152,7 +152,7 @@ class Scoring:
             # An active-set method: impose the most violated constraint as an equality, by a
             # penalty.
             excess = np.where(active, 0, slack - rows @ step)
-            worst = (excess > VIOLATED) & (excess == excess.max(1, keepdims=True))
+            worst = (excess > CONSTRAINT_TOLERANCE) & (excess == excess.max(1, keepdims=True))
             if not worst.any():
                 break
             active |= worst

@@ -31,7 +31,7 @@ MIN_AFFECTED_SHARE = 0.1
 MIN_NOBS_TO_SUBSAMPLE = 20_000
 SUBSAMPLE_SIZE = 500
 
-NO_ROWS = np.zeros(0, int)
+NO_OUTLIERS = np.zeros(0, int)
 
 
 def _series_with_extremes(residuals: Residuals) -> Array:
@@ -100,7 +100,7 @@ def _largest_groups(rows: Array, shares: Array, residuals: Residuals) -> Array:
     groups = sorted(outlier_groups(residuals, rows), key=lambda group: -shares[group].sum())
     chosen = groups[:MAX_OUTLIER_GROUPS]
     fits = np.cumsum([len(group) for group in chosen]) <= MAX_OUTLIER_SHARE * len(shares)
-    return np.sort(np.concatenate([NO_ROWS, *chosen[: fits.sum()]]))
+    return np.sort(np.concatenate([NO_OUTLIERS, *chosen[: fits.sum()]]))
 
 
 @cached
@@ -112,10 +112,10 @@ def outlier_cluster(residuals: Residuals) -> Array:
     """
     n, p = residuals.values.shape
     if n < MIN_NOBS_FOR_OUTLIERS:
-        return NO_ROWS
+        return NO_OUTLIERS
     candidates = _heavy_tailed(residuals)
     if len(candidates) < MIN_AFFECTED_SHARE * p:
-        return NO_ROWS
+        return NO_OUTLIERS
 
     distances, deviations = robust_distances(residuals.values[:, candidates])
     is_outlier = distances > OUTLIER_DISTANCE * deviations
@@ -133,4 +133,4 @@ def outlier_cluster(residuals: Residuals) -> Array:
     cluster_share = shares[rows].sum(0)
     other_outliers_share = np.delete(outlier_shares, rows, 0).sum(0)
     is_affected = (cluster_share > 0.5) & (other_outliers_share < (1 - cluster_share) / 2)
-    return rows if is_affected.sum() >= MIN_AFFECTED_SHARE * p else NO_ROWS
+    return rows if is_affected.sum() >= MIN_AFFECTED_SHARE * p else NO_OUTLIERS

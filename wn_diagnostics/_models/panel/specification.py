@@ -11,7 +11,7 @@ from ..shared.rebuild import OwnSpecification, changed_model, fit_of, lost_part,
 from ..shared.script import RESULT, imports_of, literal
 
 # The attributes of a specification that have one value for each observation.
-BY_ROW = ("row_weights", "count_means", "log_densities")
+PER_OBSERVATION = ("row_weights", "count_means", "log_densities")
 # The changes that refer to positions in the sample.
 DATED = (
     changes.Dummies,
@@ -35,7 +35,7 @@ class Member(OwnSpecification):
         self.key = key
         self.later_rows = later_rows
         self.trailing_rows += later_rows
-        for name in BY_ROW:
+        for name in PER_OBSERVATION:
             if (values := getattr(own, name)) is not None:
                 setattr(self, name, values[: len(values) - later_rows])
 

@@ -39,7 +39,7 @@ CLASSES = (OLS, WLS, GLSAR, GLM, Poisson, NegativeBinomial, Logit, Probit)
 # GLSAR's default of 3 iterations often stops short of convergence.
 GLSAR_ITERATIONS = 50
 # The changes that drop the first observations.
-DROP_ROWS = (
+SHORTEN_THE_SAMPLE = (
     changes.AddLag,
     changes.AddSeasonalLag,
     changes.Difference,
@@ -61,7 +61,9 @@ class Call(NamedTuple):
 
     def option_against(self, change: Change) -> str | None:
         # A clustered or panel covariance has a label for each observation, so none can be dropped.
-        is_tied = self.sources.keys() & {"groups", "time"} and isinstance(change, DROP_ROWS)
+        is_tied = self.sources.keys() & {"groups", "time"} and isinstance(
+            change, SHORTEN_THE_SAMPLE
+        )
         return "groups of observations in its covariance" if is_tied else None
 
 

@@ -10,20 +10,20 @@ import pandas as pd
 from ..._numerics.linalg import Array, column_basis, partial_out
 from ..._record import changes
 from ..._record.changes import Change, Variable
-from ..._record.specification import FADED, Regressor
+from ..._record.specification import INACTIVE_SHARE, Regressor
 from .script import Code, Script, Source, literal, unused_name
 from .terms import Rows, Terms, event_name, time_terms
 
 Transform = changes.Log | changes.Root | changes.Difference
 # A column is constant if its range is below this share of its largest absolute value.
-FLAT = 1e-9
+CONSTANT_RANGE = 1e-9
 # A seasonal term, whose values are of order one, is redundant if its regression on the other
 # columns leaves a mean square of at most this.
 REDUNDANT_MEAN_SQUARE = 1e-10
 
 
 def is_flat(values: Any) -> bool:
-    return bool(np.nanmax(values) - np.nanmin(values) <= FLAT * np.nanmax(np.abs(values)))
+    return bool(np.nanmax(values) - np.nanmin(values) <= CONSTANT_RANGE * np.nanmax(np.abs(values)))
 
 
 def _is_pandas(value: Any) -> bool:
@@ -281,7 +281,7 @@ class Data:
         kept = [
             j
             for j in range(before.shape[1])
-            if is_flat(before[:, j]) or np.ptp(after[:, j]) > FADED * np.ptp(before[:, j])
+            if is_flat(before[:, j]) or np.ptp(after[:, j]) > INACTIVE_SHARE * np.ptp(before[:, j])
         ]
         return data if len(kept) == before.shape[1] else data.keeping(kept)
 

@@ -24,7 +24,7 @@ WINDOW_HALF_WIDTHS = (1, 5)
 PRIOR_GRID_SIZE = 40
 PRIOR_STEPS = 25
 # With more observations than this for each regressor, leverage is too small for weights to matter.
-AMPLE_ROWS = 1000
+AMPLE_NOBS_PER_REGRESSOR = 1000
 
 
 def _from_neighbours(size: Array) -> Array:
@@ -66,7 +66,7 @@ def error_scales(resid: Array, basis: Array, full_rank: bool) -> Array:
     n, p = resid.shape
     d = basis.shape[1]
     variance = np.ones((n, 1))
-    if n > AMPLE_ROWS * d:
+    if n > AMPLE_NOBS_PER_REGRESSOR * d:
         return variance
     for _ in range(REWEIGHTINGS):
         q = orthonormalize(basis / np.sqrt(variance))

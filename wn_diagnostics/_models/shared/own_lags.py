@@ -14,11 +14,11 @@ from .lag_functions import STORED_ROUNDING, filter_weights, monotone_lag
 MAX_OWN_LAG = 750
 # Only the last observations of a long sample are used, but at least a few for each regressor.
 MAX_SEARCH_NOBS = 5000
-ROWS_PER_REGRESSOR = 4
+NOBS_PER_REGRESSOR = 4
 # Every candidate term is compared with a regressor on a short final subsample, the probe, whose
 # length lies between these limits. Only the best are checked on the whole sample.
-MAX_PROBE_ROWS = 120
-MIN_PROBE_ROWS = 5
+MAX_PROBE_NOBS = 120
+MIN_PROBE_NOBS = 5
 # At most this many tied candidates are checked. Ties arise in series with few distinct values.
 MAX_TIES = 20
 # Observations dropped inside the sample make a true lag disagree at some dates. A partial match
@@ -26,9 +26,9 @@ MAX_TIES = 20
 DISTINCT_MATCHES = 10
 # A regressor that agrees with a lag of y at every date could do so by chance. The match counts if
 # the lag's changes take at least FEWEST_CHANGES distinct absolute values or, for a dummy or small
-# counts, if the agreement covers at least FEWEST_DISCRETE_ROWS observations.
+# counts, if the agreement covers at least MIN_DISCRETE_NOBS observations.
 FEWEST_CHANGES = 5
-FEWEST_DISCRETE_ROWS = 25
+MIN_DISCRETE_NOBS = 25
 # A regressor's main lags are those with at least this share of its largest weight.
 MAIN_WEIGHT = 0.45
 # Correlations that differ by less than this are treated as tied.
@@ -161,7 +161,7 @@ def _likeliest_terms(y: Array, changes: Array) -> Iterator[tuple[int, list[Term]
     end of the data (the probe).
     """
     n = len(y)
-    probe = min(max(n // 3, MIN_PROBE_ROWS), MAX_PROBE_ROWS)
+    probe = min(max(n // 3, MIN_PROBE_NOBS), MAX_PROBE_NOBS)
     lags = np.arange(1, min(n - probe - 2, MAX_OWN_LAG) + 1)
     if not len(lags):
         return
@@ -188,7 +188,7 @@ def _scale_of(term: Term, y: Array, changes: Array, error_size: float) -> float 
     agree = np.abs(actual / scale - expected) <= tolerance
     if agree.all():
         varied = len(np.unique(np.abs(expected[moves]))) >= FEWEST_CHANGES
-        return scale if varied or len(rows) >= FEWEST_DISCRETE_ROWS else None
+        return scale if varied or len(rows) >= MIN_DISCRETE_NOBS else None
     mostly = agree[moves].mean() > 0.5 and len(np.unique(expected[agree])) >= DISTINCT_MATCHES
     return scale if mostly else None
 
@@ -243,7 +243,7 @@ def find_own_lags(y: Array, design: Array | None) -> OwnLags | None:
         return None
     y = y.ravel()
     design = np.asarray(design, dtype=float).reshape(len(y), -1)
-    rows = max(MAX_SEARCH_NOBS, ROWS_PER_REGRESSOR * design.shape[1])
+    rows = max(MAX_SEARCH_NOBS, NOBS_PER_REGRESSOR * design.shape[1])
     y = y[-rows:]
     design = design[-rows:]
     if not (design.size and np.isfinite(y).all() and np.isfinite(design).all()):

@@ -42,9 +42,9 @@ FIT_AGAIN = (
     "fewer terms."
 )
 # A residual is rounding error if it is below EXACT_OF_RANGE times the range of the data, or below
-# EXACT_OF_SIZE times their largest absolute value.
+# EXACT_OF_MAGNITUDE times their largest absolute value.
 EXACT_OF_RANGE = 1e-10
-EXACT_OF_SIZE = 1e-14
+EXACT_OF_MAGNITUDE = 1e-14
 # Reweighted least squares has not converged if its last step, in standard errors, exceeds this.
 SETTLED_STEP = 0.01
 # A finite-difference step aims to move the values by AIMED_MOVE times their standard deviation.
@@ -171,7 +171,7 @@ def _rounding_error(y: Array) -> Array:
     y = np.reshape(y, (len(y), -1)).astype(float)
     high = np.fmax.reduce(y)
     low = np.fmin.reduce(y)
-    return np.maximum(EXACT_OF_RANGE * (high - low), EXACT_OF_SIZE * np.maximum(high, -low))
+    return np.maximum(EXACT_OF_RANGE * (high - low), EXACT_OF_MAGNITUDE * np.maximum(high, -low))
 
 
 def with_exact_zeros(resid: Array, y: Array) -> Array:
