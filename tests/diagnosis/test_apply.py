@@ -80,7 +80,7 @@ def test_our_own_errors_surface(monkeypatch, method):
 def test_an_error_in_our_script_is_not_taken_for_a_failed_fit():
     spec = specification(AutoReg(AR2, 1).fit())
     with pytest.raises(NameError):
-        spec.but(spec.data.then("y = misspelt")).fit()
+        spec.replaced(spec.data.then("y = misspelt")).fit()
 
 
 def test_a_fit_that_cannot_be_rebuilt_gets_words_and_the_cause():

@@ -12,7 +12,7 @@ from .._engine.retest import Figures, both_tests, outliers_note, separate_tests
 from .._engine.run import evaluate
 from .._methods.adaptive import AdaptiveTest
 from .._methods.base import job_of
-from .._models.prepare import check_rows, get_residuals
+from .._models.prepare import check_nobs, get_residuals
 from .._record import observed_cells
 from .._report.summary import Block, Printable, Summary, format_number, format_pvalue, seed_notes
 from .._utility.checks import check_choice, check_int, seeded
@@ -177,7 +177,7 @@ def select_var_order(
         method = "subspace" if own or published else "adaptive"
     results = []
     for order in range(max_order + 1):
-        check_rows(residuals, (order + 1) * (p + 1) + 3, f"A VAR({order})", "Lower max_order.")
+        check_nobs(residuals, (order + 1) * (p + 1) + 3, f"A VAR({order})", "Lower max_order.")
         fit = residuals if order == 0 and trend == "n" else model.fit(order, trend=trend)
         # The VAR was fitted without dates, as statsmodels needs evenly spaced ones. Restore them.
         fit = replace(get_residuals(fit), index=residuals.index[order:])

@@ -12,7 +12,7 @@ from .._engine.plan.plan import AUTO, Job, Settings
 from .._engine.plan.rules import warning_rules
 from .._engine.result import TestResult
 from .._engine.retest import is_random, rests_on_outliers, separate_tests
-from .._engine.run import can_draw, evaluate_all, offered
+from .._engine.run import can_bootstrap, evaluate_all, offered
 from .._methods.base import job_of
 from .._numerics.linalg import TINY
 from .._record import Residuals
@@ -48,10 +48,10 @@ class ChecksRun:
 def _calibration(check: RegisteredCheck, job: Job, wanted: str | None) -> str | None:
     """Return the calibration for one test, given the one that the user asked for."""
     if wanted in (None, AUTO):
-        return "resample" if check.resample and can_draw(job) else AUTO
+        return "resample" if check.resample and can_bootstrap(job) else AUTO
     if wanted == "asymptotic":
         return wanted if wanted in offered(job) else None
-    if not can_draw(job, patient=True):
+    if not can_bootstrap(job, patient=True):
         return None
     return wanted if wanted in offered(job) else "resample"
 

@@ -128,7 +128,7 @@ def _are_outlying(view: View, covered: Array) -> Array:
     return special.chdtrc(errors.shape[1], distances) < NEIGHBOUR_PVALUE
 
 
-def covered_rows(view: View, outliers: Array) -> Array:
+def covered_observations(view: View, outliers: Array) -> Array:
     """Return the observations that need dummies in a model with lagged dependent variables.
 
     An isolated outlier needs only its own dummy. Consecutive outliers and clusters also distort the

@@ -45,9 +45,9 @@ class AddedTerms(NamedTuple):
     explained: Array
 
 
-def increase_from_r2(share: Array | float, rows: int) -> Array:
+def increase_from_r2(share: Array | float, nobs: int) -> Array:
     """Return the increase in a normal log likelihood from a regression with this R-squared."""
-    return -rows / 2 * np.log(1 - np.minimum(share, NEARLY_ALL))
+    return -nobs / 2 * np.log(1 - np.minimum(share, NEARLY_ALL))
 
 
 @dataclass(frozen=True)

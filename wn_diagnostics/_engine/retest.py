@@ -81,7 +81,7 @@ def _wants_retest(job: Job, settings: Settings) -> bool:
     return job.combines_retest or settings.calibration == AUTO
 
 
-def settings_beside_retest(job: Job, settings: Settings) -> Settings:
+def settings_with_retest(job: Job, settings: Settings) -> Settings:
     """Return the settings for the test and its retest. If combined, each gets half the level."""
     return settings._replace(signif=settings.signif / 2) if job.combines_retest else settings
 
@@ -97,7 +97,7 @@ def retest_call(job: Job, settings: Settings) -> tuple[Job, Settings] | None:
         # The asymptotic distributions do not allow for the residuals that were set to zero.
         settings = settings._replace(calibration="resample")
     retest = replace(job, record=residuals, plan=job.planner(residuals, job.nlags))
-    return retest, settings_beside_retest(job, settings)
+    return retest, settings_with_retest(job, settings)
 
 
 def outliers_note(labels: Sequence[str]) -> Note:
@@ -139,7 +139,7 @@ def _figures_text(result: TestResult) -> str:
     return f"statistic {format_number(result.statistic)}, p-value {format_pvalue(result.pvalue)}"
 
 
-def _beside_retest(own: Evaluated, retest: Evaluated) -> Evaluated:
+def _with_retest_note(own: Evaluated, retest: Evaluated) -> Evaluated:
     """Return the original result with a note on the retest. Warn if their decisions differ."""
     rejects = [each[0].conclusion == "reject" for each in (own, retest)]
     line = Note(f"{RETEST_ALONE} {_figures_text(retest[0])}.", "detail")
@@ -218,7 +218,7 @@ def with_retest(
     if job.combines_retest:
         result, problems = _combined(own, retest, settings.signif)
     else:
-        result, problems = _beside_retest(own, retest)
+        result, problems = _with_retest_note(own, retest)
     # Plain tuples keep the pickle free of private classes.
     figures = tuple(_figures(own[0])), tuple(_figures(retest[0]))
     result = replace(result, _arrays=result._arrays | {BOTH_TESTS: figures})

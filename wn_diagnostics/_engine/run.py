@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from .._models.prepare import check_rows
+from .._models.prepare import check_nobs
 from .._numerics.reference import ChiSquare, Normal
 from .._record import ModelInfo, Residuals, observed_cells, refit_of, seasons
 from .._tables.dates import label_text
@@ -39,7 +39,7 @@ from .._utility.notes import Note, as_notes, warning_note
 from .._utility.parallel import Runner
 from .._utility.stored import PACKAGE
 from .calibration.asymptotic import asymptotic
-from .calibration.draws import ample_draws
+from .calibration.draws import ample_replications
 from .calibration.resampling import ResampledJob, Resampling, resample
 from .plan import Calibration, Evidence, Job, Null, Outcome, Plan, Settings, Trait
 from .plan.catalog import methods_with, way_out
@@ -48,7 +48,7 @@ from .plan.overlap import ignored_overlap
 from .plan.plan import AUTO, Planner
 from .plan.rules import DESTROYED, NO_REFIT, POOR_VOLATILITY_FIT, warning_text
 from .result import Evaluated, TestResult
-from .retest import is_random, retest_call, settings_beside_retest, with_retest
+from .retest import is_random, retest_call, settings_with_retest, with_retest
 
 CALIBRATIONS = get_args(CalibrationName)
 DEGREES = ("df", "df_denominator")
@@ -90,7 +90,7 @@ def _default_lags(planner: Planner, residuals: Residuals) -> int:
     return nlags
 
 
-def _check_size(method: str, plan: Plan, residuals: Residuals, nlags: int) -> None:
+def _check_memory_and_nobs(method: str, plan: Plan, residuals: Residuals, nlags: int) -> None:
     """Raise an error if the test needs too much memory or more observations than there are."""
     n, p = residuals.values.shape
     needs = plan.needs
@@ -100,10 +100,10 @@ def _check_size(method: str, plan: Plan, residuals: Residuals, nlags: int) -> No
     too_wide = needs.inverse and p >= n and plan.null is not Null.NO_ARCH
     if nlags < n and not too_wide:
         nbytes = max(needs.memory, 32.0 * p * p) if needs.inverse else needs.memory
-        also_rows = f" (and {needed} observations, of which there are {n})" if needed > n else ""
-        check_memory(nbytes, what + also_rows, way_out(needs))
+        also_nobs = f" (and {needed} observations, of which there are {n})" if needed > n else ""
+        check_memory(nbytes, what + also_nobs, way_out(needs))
     advice = way_out(needs) if p > 1 and needs.inverse else "Use fewer lags"
-    check_rows(residuals, needed, what, advice + ".")
+    check_nobs(residuals, needed, what, advice + ".")
 
 
 def _check_invertible(residuals: Residuals) -> None:
@@ -135,7 +135,7 @@ def checked_lags(method: str, planner: Planner, residuals: Residuals, nlags: Any
             f'{method!r} does not support missing="pairwise" with these options. Methods '
             f"that do: {methods_with(Trait.GAPS)}."
         )
-    _check_size(method, plan, residuals, nlags)
+    _check_memory_and_nobs(method, plan, residuals, nlags)
     if 0 < nlags < (fewest := _fewest_lags(plan, residuals)):
         raise DegreesOfFreedomError(
             f"nlags={nlags} leaves no degrees of freedom (df) after the model's "
@@ -157,7 +157,7 @@ def offered(job: Job) -> dict[str, Calibration]:
     return found | dict.fromkeys(job.plan.null.schemes, resampling)
 
 
-def can_draw(job: Job, patient: bool = False) -> bool:
+def can_bootstrap(job: Job, patient: bool = False) -> bool:
     """Whether a bootstrap can generate samples under the job's null hypothesis.
 
     A slow simulation of a volatility model counts only if `patient` is true.
@@ -181,11 +181,15 @@ def _checked(job: Job, settings: Settings) -> Settings:
     if not isinstance(name, str) or name not in found:
         name = canonical_calibration(name)
     if name == AUTO:
-        name = "resample" if _needs_bootstrap(job) and can_draw(job) else None
-    draws = settings.n_resamples
+        name = "resample" if _needs_bootstrap(job) and can_bootstrap(job) else None
+    replications = settings.n_resamples
     if name is None:
         # A test that bootstraps only in short samples also does so if n_resamples is given.
-        name = "resample" if draws and "resample" in job.plan.calibrations else next(iter(found))
+        name = (
+            "resample"
+            if replications and "resample" in job.plan.calibrations
+            else next(iter(found))
+        )
     check_choice("calibration", name, dict.fromkeys([*CALIBRATIONS, *found]))
     if name not in found:
         listed = ", ".join(map(repr, found))
@@ -195,7 +199,7 @@ def _checked(job: Job, settings: Settings) -> Settings:
     unused_seed = name == "asymptotic" and isinstance(settings.rng, int) and settings.rng >= 0
     return settings._replace(
         calibration=name,
-        n_resamples=None if draws is None else check_int("n_resamples", draws),
+        n_resamples=None if replications is None else check_int("n_resamples", replications),
         rng=settings.rng if unused_seed else check_rng(settings.rng),
         early_stop=check_bool("early_stop", settings.early_stop),
     )
@@ -239,7 +243,7 @@ def evaluate_all(
     retests = {at: each for at, each in attempts if not isinstance(each, Exception)}
     done = _evaluate_together(
         [
-            (job, settings_beside_retest(job, settings) if at in retests else settings)
+            (job, settings_with_retest(job, settings) if at in retests else settings)
             for at, (job, settings) in enumerate(calls)
         ],
         as_if_alone,
@@ -350,13 +354,13 @@ def _finished(job: Job, settings: Settings, outcome: Outcome) -> Evaluated:
         message = (
             f"The bootstrap replications are too few to reject at the {100 * settings.signif:g}% "
             "level, so the result is inconclusive. "
-            f"Use n_resamples={ample_draws(settings.signif)}, or leave it out."
+            f"Use n_resamples={ample_replications(settings.signif)}, or leave it out."
         )
         problems.append(CalibrationWarning(message))
     # The warning about overlapping forecast errors takes priority. The other warnings advise a
     # bootstrap, which would not allow for the overlap either.
     if reason := ignored_overlap(job) or reason_to_warn(job, outcome):
-        if not outcome.resampled and not can_draw(job):
+        if not outcome.resampled and not can_bootstrap(job):
             # "auto" does not choose a slow bootstrap, so the warning must ask for one explicitly.
             reason = reason.replace(f'"{AUTO}"', '"resample"')
         problems.append(CalibrationWarning(f"{settings.subject} is unreliable: {reason}"))

@@ -98,8 +98,8 @@ def arch_lm(sample: Sample, nlags: int, per_series: bool) -> Array:
     return _explained(varying(z[..., i] * z[..., j]), nlags)
 
 
-def _plan(title: str, statistic: Any, rows: int, *more: rules.Rule) -> Plan:
-    needs = Needs(rows, inverse=True)
+def _plan(title: str, statistic: Any, nobs: int, *more: rules.Rule) -> Plan:
+    needs = Needs(nobs, inverse=True)
     return Plan(title, Null.NO_ARCH, statistic, (rules.LEVERAGE, *more), lambda k: k, needs=needs)
 
 
@@ -144,11 +144,11 @@ class LingLiTest(WhitenessTest):
         super().__init__(data, nlags, **common)
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
-        rows = int(np.ceil((max(nlags, len(record.names)) + 2) / (1 - self._trim)))
+        nobs = int(np.ceil((max(nlags, len(record.names)) + 2) / (1 - self._trim)))
         title = "Ling-Li ARCH test"
         if self._trim:
             title += f" ({self._trim:.0%} trimmed)"
-        return _plan(title, partial(ling_li, nlags=nlags, trim=self._trim), rows)
+        return _plan(title, partial(ling_li, nlags=nlags, trim=self._trim), nobs)
 
 
 @cites("Ling and Li (1997)", "Dufour and Roy (1986)")
@@ -235,7 +235,10 @@ class McLeodLiTest(WhitenessTest):
             "McLeod-Li ARCH test",
             Null.NO_ARCH,
             partial(mcleod_li, nlags=nlags),
-            (rules.few_rows(lambda e: e.p * sqrt(e.nlags) > MCLEOD_LI_LIMIT * e.n), rules.FAR_TAIL),
+            (
+                rules.few_observations(lambda e: e.p * sqrt(e.nlags) > MCLEOD_LI_LIMIT * e.n),
+                rules.FAR_TAIL,
+            ),
             df=partial(cells, record),
             needs=Needs(inverse=True, gaps=True),
         )
@@ -292,8 +295,8 @@ class ArchLMTest(WhitenessTest):
         alone = self._per_series
         products = 1 if alone else p * (p + 1) // 2
         columns = products * (nlags + 1)
-        many = rules.few_rows(lambda e: alone and e.nlags * log(e.p) ** 2 > e.n)
-        crowded = rules.few_rows(
+        many = rules.few_observations(lambda e: alone and e.nlags * log(e.p) ** 2 > e.n)
+        crowded = rules.few_observations(
             lambda e: products > 1 and products * e.nlags > MULTIVARIATE_LIMIT * e.n,
             rules.CONSERVATIVE,
         )

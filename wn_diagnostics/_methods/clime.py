@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.prepare import check_rows, get_residuals
+from .._models.prepare import check_nobs, get_residuals
 from .._numerics.clime import clime_path, cross_validate, default_lambdas, regularized
 from .._numerics.linalg import Array
 from .._utility.checks import check_between, check_int
@@ -142,7 +142,7 @@ def clime(
     losses: dict[float, float] = {}
     with Runner(n_jobs, progress, "clime") as runner:
         if len(lambdas) > 1:
-            check_rows(residuals, 2 * folds, f"Cross-validation with {folds} folds")
+            check_nobs(residuals, 2 * folds, f"Cross-validation with {folds} folds")
             loss = cross_validate(x, lambdas, folds, runner, VALIDATION_SHARE)
             losses = dict(zip(lambdas.tolist(), loss.tolist(), strict=True))
             # Among equal losses the larger lambda, and so the sparser estimate, comes first.

@@ -12,7 +12,12 @@ from .._numerics.linalg import Array, Sample, standardize, transpose
 from .._record import Residuals
 from .._utility.checks import check_int
 from .._utility.citations import cites
-from .adaptive.multistep import MovingAverageDraws, check_overlap, few_non_overlapping, rows_needed
+from .adaptive.multistep import (
+    MovingAverageBootstrap,
+    check_overlap,
+    few_non_overlapping,
+    nobs_needed,
+)
 from .base import WhitenessTest
 
 # The default number of lags is small, because the covariance matrix of the autocorrelations is
@@ -157,7 +162,7 @@ class CumbyHuizingaTest(WhitenessTest):
         check_overlap(record, horizon)
         calibrations: dict[str, Calibration] = {"asymptotic": asymptotic}
         if horizon > 1:
-            calibrations["resample"] = MovingAverageDraws(horizon)
+            calibrations["resample"] = MovingAverageBootstrap(horizon)
         return Plan(
             "Cumby-Huizinga test",
             Null.NO_CORRELATION,
@@ -165,7 +170,7 @@ class CumbyHuizingaTest(WhitenessTest):
             _rules(horizon, nlags),
             df=lambda lags: (lags - lags[0] + 1)[:, None],
             needs=Needs(
-                rows=rows_needed(horizon, horizon + nlags - 1),
+                rows=nobs_needed(horizon, horizon + nlags - 1),
                 memory=32.0 * p * nlags * (n + nlags),
             ),
             lags=Lags(

@@ -72,10 +72,10 @@ def pearson(sample: Sample, bins: int) -> Array:
     return _nan_where_failed(statistic, normals)[..., None, :]
 
 
-def _log_likelihood(hits: Array, rows: Array | int, rate: float | None = None) -> Array:
+def _log_likelihood(hits: Array, nobs: Array | int, rate: float | None = None) -> Array:
     """The Bernoulli log likelihood of the exceedances at this rate, by default the observed one."""
-    share = hits / np.maximum(rows, 1) if rate is None else rate
-    return special.xlogy(hits, share) + special.xlog1py(rows - hits, -share)
+    share = hits / np.maximum(nobs, 1) if rate is None else rate
+    return special.xlogy(hits, share) + special.xlog1py(nobs - hits, -share)
 
 
 class _Coverage(NamedTuple):
@@ -93,11 +93,11 @@ def _coverage(sample: Sample, level: float) -> _Coverage:
     hits = is_hit.sum(-1)
     kupiec = 2 * (_log_likelihood(hits, n) - _log_likelihood(hits, n, level))
 
-    rows_after_hit = is_hit[..., :-1].sum(-1)
+    nobs_after_hit = is_hit[..., :-1].sum(-1)
     later_hits = is_hit[..., 1:].sum(-1)
     repeats = np.sum(is_hit[..., 1:] & is_hit[..., :-1], -1)
-    after_hit = _log_likelihood(repeats, rows_after_hit)
-    after_miss = _log_likelihood(later_hits - repeats, n - 1 - rows_after_hit)
+    after_hit = _log_likelihood(repeats, nobs_after_hit)
+    after_miss = _log_likelihood(later_hits - repeats, n - 1 - nobs_after_hit)
     pooled = _log_likelihood(later_hits, n - 1)
     independence = np.maximum(2 * (after_hit + after_miss - pooled), 0)
     return _Coverage(hits, _nan_where_failed(kupiec, normals), independence)

@@ -40,9 +40,9 @@ LEAST_EIGENVALUE = 1e-10
 # chance for some series.
 NOBS_PER_SERIES = 30
 
-MANY_SERIES = rules.few_rows(lambda e: e.nlags * log(e.p) ** 2 > MANY_SERIES_LIMIT * e.n)
+MANY_SERIES = rules.few_observations(lambda e: e.nlags * log(e.p) ** 2 > MANY_SERIES_LIMIT * e.n)
 # Estimating m lag coefficients of one series biases the statistic upwards by about m^2 / n.
-MANY_LAGS_FITTED = rules.few_rows(
+MANY_LAGS_FITTED = rules.few_observations(
     lambda e: e.p == 1 and e.model_df**2 / e.n > rules.TOLERATED_BIAS * rules.portmanteau_sd(e)
 )
 ROBUST_RULES = (rules.UNCOUNTED, rules.MANY_REGRESSORS, rules.PILED_UP, *rules.SELF_NORMALIZED)
@@ -397,7 +397,7 @@ class AutoPortmanteauTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         n, p = record.values.shape
         # Under the null, about 2% of series select a lag above 1, and the test then rejects.
-        chance = rules.few_rows(lambda e: e.p * NOBS_PER_SERIES > e.n)
+        chance = rules.few_observations(lambda e: e.p * NOBS_PER_SERIES > e.n)
         return Plan(
             "Escanciano-Lobato automatic portmanteau test",
             Null.NO_CORRELATION,

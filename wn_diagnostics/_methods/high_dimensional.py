@@ -168,7 +168,7 @@ def frobenius(sample: Sample, nlags: int) -> Array:
     return excess / (np.sqrt(2 * lags) * c * (s2 - c))
 
 
-def _rows_for_circular_lags(nlags: int) -> int:
+def _nobs_for_circular_lags(nlags: int) -> int:
     """Circular lags k and n - k are the same lag, so the lags must stay below n / 2."""
     return 2 * nlags + 2
 
@@ -298,7 +298,7 @@ class FrobeniusTest(WhitenessTest):
             (rules.UNCOUNTED, *rules.ERRORS),
             reference=lambda _: Normal(),
             needs=Needs(
-                _rows_for_circular_lags(nlags), memory=32.0 * min(record.values.shape) ** 2
+                _nobs_for_circular_lags(nlags), memory=32.0 * min(record.values.shape) ** 2
             ),
         )
 
@@ -374,7 +374,7 @@ class L2Test(WhitenessTest):
             Null.NO_CORRELATION,
             partial(l2, nlags=nlags, scaled=self._scaled),
             rules.SELF_NORMALIZED,
-            needs=Needs(_rows_for_circular_lags(nlags), memory=nbytes, float32=True),
+            needs=Needs(_nobs_for_circular_lags(nlags), memory=nbytes, float32=True),
             lags=Lags(2, beyond=2),
             calibrations={"wild": Resampling(about=np.nanmean, of_signs=of_signs)},
         )

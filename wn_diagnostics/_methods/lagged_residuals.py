@@ -44,7 +44,7 @@ ALL_REGRESSORS = rules.many_regressors(lambda e: e.coefs_per_equation if e.p == 
 # different warning rules.
 RULES = {
     "chi2": (
-        rules.few_rows(
+        rules.few_observations(
             lambda e: e.p * sqrt(e.nlags / 2) * e.coefs_per_equation > CHI_SQUARE_LIMIT * e.n
         ),
         ALL_REGRESSORS,
@@ -52,7 +52,7 @@ RULES = {
         *rules.ERRORS,
     ),
     "f": (
-        rules.few_rows(
+        rules.few_observations(
             lambda e: e.p > FEW_SERIES and e.p * e.nlags + e.coefs_per_equation > F_FORM_LIMIT * e.n
         ),
         rules.many_regressors(lambda e: 0),
@@ -60,7 +60,7 @@ RULES = {
         *rules.ERRORS,
     ),
     "robust": (
-        rules.few_rows(lambda e: 4 * e.p**2 * e.nlags > e.n, rules.CONSERVATIVE),
+        rules.few_observations(lambda e: 4 * e.p**2 * e.nlags > e.n, rules.CONSERVATIVE),
         ALL_REGRESSORS,
         rules.EXTREME_TAILS,
     ),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.calibration.draws import Tally, stream
+from .._engine.calibration.draws import ReplicationCollector, stream
 from .._engine.calibration.multiplier import MULTIPLIER_REPLICATIONS, MultiplierBootstrap
 from .._engine.plan import Job, Lags, Needs, Null, Outcome, Plan, Settings, rules
 from .._numerics.kernels import KERNELS, Multipliers, andrews_bandwidth
@@ -123,7 +123,7 @@ class MartingaleTest(WhitenessTest):
         )
 
     def _bootstrap(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
-        tally = Tally(job, settings, MULTIPLIER_REPLICATIONS)
+        collector = ReplicationCollector(job, settings, MULTIPLIER_REPLICATIONS)
         x, predictors = _series_and_predictors(job.record.values, self._quadratic, self._scaled)
         # The bootstrap runs in single precision, so the series are rescaled and the scale is
         # restored afterwards.
@@ -136,9 +136,9 @@ class MartingaleTest(WhitenessTest):
         bootstrap = MultiplierBootstrap(x, predictors, None, multipliers, studentize=False)
 
         def draw(start: int, stop: int) -> Array:
-            largest = x_unit * predictor_unit * bootstrap.draw(runner, tally.total, start, stop)
+            largest = x_unit * predictor_unit * bootstrap.draw(runner, collector.total, start, stop)
             return np.cumsum(largest**2, 1)
 
-        outcome = tally.filled_by(draw)
+        outcome = collector.filled_by(draw)
         outcome.details["bandwidth"] = bandwidth
         return outcome

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.calibration.draws import Tally, stream
+from .._engine.calibration.draws import ReplicationCollector, stream
 from .._engine.calibration.importance import Importance
 from .._engine.calibration.multiplier import MULTIPLIER_REPLICATIONS, MultiplierBootstrap
 from .._engine.plan import Evidence, Job, Needs, Null, Plan, Settings, Trait, rules, standardized
@@ -38,7 +38,7 @@ QUICKER = (
     'calibration="importance" estimates the same p-value much faster, if that p-value is small.'
 )
 STUDENTIZED = (
-    rules.few_rows(lambda e: log(e.p**2 * e.nlags) ** 2 > e.n),
+    rules.few_observations(lambda e: log(e.p**2 * e.nlags) ** 2 > e.n),
     rules.EXTREME_TAILS,
     rules.PILED_UP,
     *rules.SELF_NORMALIZED,
@@ -120,7 +120,7 @@ class _Bootstrap:
     def __call__(self, job: Job, settings: Settings, runner: Runner) -> Outcome:
         x = self.x
         n, p = x.shape
-        tally = Tally(job, settings, MULTIPLIER_REPLICATIONS)
+        collector = ReplicationCollector(job, settings, MULTIPLIER_REPLICATIONS)
         seed = stream(settings)
         bandwidth = self.bandwidth or andrews_bandwidth(x, x, job.nlags, self.kernel)
         multipliers = Multipliers(n - job.nlags, self.kernel, bandwidth, seed)
@@ -128,12 +128,12 @@ class _Bootstrap:
         by_importance = settings.calibration == "importance"
         if by_importance:
             sampler = Importance(x, self.observed, self.studentize, multipliers, seed)
-            plain_draws = settings.n_resamples or MULTIPLIER_REPLICATIONS
-            outcome = sampler.outcome(job.statistics, settings.signif, plain_draws, runner)
+            plain_replications = settings.n_resamples or MULTIPLIER_REPLICATIONS
+            outcome = sampler.outcome(job.statistics, settings.signif, plain_replications, runner)
         if outcome is None:
             plain = MultiplierBootstrap(x, x, self.observed, multipliers, self.studentize)
-            draw = partial(plain.draw, runner, tally.total)
-            outcome = tally.filled_by(lambda *bounds: np.maximum.accumulate(draw(*bounds), 1))
+            draw = partial(plain.draw, runner, collector.total)
+            outcome = collector.filled_by(lambda *bounds: np.maximum.accumulate(draw(*bounds), 1))
             assert outcome.draws is not None
             count = len(outcome.draws)
             if by_importance:

@@ -99,10 +99,10 @@ def _plan(name: str, parts: Parts, residuals: Residuals, *own: rules.Rule) -> Pl
     )
 
 
-def _plan_per_series(name: str, parts: Parts, residuals: Residuals, rows_for_one: int) -> Plan:
+def _plan_per_series(name: str, parts: Parts, residuals: Residuals, nobs_for_one: int) -> Plan:
     """The plan that tests the normality of each series separately.
 
-    `rows_for_one` is the sample size from which the chi-square approximation is accurate for a
+    `nobs_for_one` is the sample size from which the chi-square approximation is accurate for a
     single series.
     """
 
@@ -117,7 +117,7 @@ def _plan_per_series(name: str, parts: Parts, residuals: Residuals, rows_for_one
         Null.NORMALITY,
         partial(_each_series, parts),
         # Holm's adjustment uses the far tail, where the chi-square approximation is poorest.
-        (rules.few_rows(lambda e: e.n < rows_for_one * e.p**2),),
+        (rules.few_observations(lambda e: e.n < nobs_for_one * e.p**2),),
         df=lambda _: np.full((1, 1), 2),
         needs=Needs(8),
         lags=Lags(0),
@@ -200,7 +200,7 @@ class JarqueBeraTest(WhitenessTest):
             )
         if self._per_series:
             return _plan_per_series("Jarque-Bera", _jarque_bera, record, JARQUE_BERA_NOBS)
-        short = rules.few_rows(lambda e: e.n < JARQUE_BERA_NOBS)
+        short = rules.few_observations(lambda e: e.n < JARQUE_BERA_NOBS)
         return _plan("Jarque-Bera", _jarque_bera, record, short)
 
 
@@ -254,5 +254,5 @@ class DoornikHansenTest(WhitenessTest):
     def plan(self, record: Residuals, nlags: int) -> Plan:
         if self._per_series:
             return _plan_per_series("Doornik-Hansen", _doornik_hansen, record, DOORNIK_HANSEN_NOBS)
-        short = rules.few_rows(lambda e: e.n < DOORNIK_HANSEN_NOBS)
+        short = rules.few_observations(lambda e: e.n < DOORNIK_HANSEN_NOBS)
         return _plan("Doornik-Hansen", _doornik_hansen, record, short)

@@ -106,13 +106,13 @@ def add_pairs(
     outcome: Outcome,
     t_ratios: PairValues,
     correlations: PairValues,
-    draws: Array,
+    replications: Array,
     labels: PairLabels,
     tested: PairValues | None = None,
 ) -> None:
     """Search all pairs, and add the table of pairs and the data for the plots to the outcome.
 
-    `draws` are bootstrap replications of the largest absolute t ratio. `tested` gives the
+    `replications` are bootstrap replications of the largest absolute t ratio. `tested` gives the
     correlations in the numerators of the t ratios, if they are not the ordinary ones.
     """
     p = len(labels.names)
@@ -131,11 +131,11 @@ def add_pairs(
         plain = correlations(lag, needed)[:, needed]
         return signed, plain, plain if tested is None else tested(lag, needed)[:, needed]
 
-    describe_pairs(outcome, search, among, draws, labels)
+    describe_pairs(outcome, search, among, replications, labels)
 
 
 def describe_pairs(
-    outcome: Outcome, search: PairSearch, among: Among, draws: Array, labels: PairLabels
+    outcome: Outcome, search: PairSearch, among: Among, replications: Array, labels: PairLabels
 ) -> None:
     """Add the table of pairs and the data for the plots, from a completed search."""
     lags, names, n, fitted = labels
@@ -162,7 +162,7 @@ def describe_pairs(
         correlograms[:, position] = found[::2].take(in_grid, 1)
 
     absolute = np.abs(listed[0])
-    pvalues = outcome.tail(absolute) if outcome.tail else mc.pvalues(absolute, draws)
+    pvalues = outcome.tail(absolute) if outcome.tail else mc.pvalues(absolute, replications)
     # Among equal p-values, list omitted lags first: an omitted lag also causes significant
     # correlation at the lags that the model includes.
     order = np.lexsort((-np.abs(listed[1]), np.isin(at, list(fitted)), pvalues))
@@ -189,5 +189,5 @@ def describe_pairs(
         grid=grid,
         correlogram=r,
         errors=np.divide(r * np.sqrt(n), z, np.ones_like(z), where=z != 0),
-        largest=draws / np.sqrt(n),
+        largest=replications / np.sqrt(n),
     )

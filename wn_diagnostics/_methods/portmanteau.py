@@ -68,20 +68,20 @@ UNIT_ROOT = rules.Rule(
 )
 _OF_THE_FIT = (rules.MANY_REGRESSORS, UNIT_ROOT, rules.FEW_LAGS, *rules.ERRORS)
 BLOCK_MATRICES = (
-    rules.few_rows(lambda e: e.p > 1 and e.p**2 * e.nlags**1.5 > 2 * e.n),
+    rules.few_observations(lambda e: e.p > 1 and e.p**2 * e.nlags**1.5 > 2 * e.n),
     *_OF_THE_FIT,
 )
 RULES = (
-    rules.few_rows(
+    rules.few_observations(
         lambda e: (
             (e.model_df**2 / e.p + e.p**2 * e.nlags) / e.n
             > rules.TOLERATED_BIAS * rules.portmanteau_sd(e)
         )
     ),
-    rules.few_rows(lambda e: NOBS_PER_SERIES * e.p > e.n),
+    rules.few_observations(lambda e: NOBS_PER_SERIES * e.p > e.n),
     *_OF_THE_FIT,
 )
-UNWEIGHTED = rules.few_rows(
+UNWEIGHTED = rules.few_observations(
     lambda e: (
         (e.p * (e.nlags + 0.5)) ** 2 / (2 * e.n) > TOLERATED_SHORTFALL * rules.portmanteau_sd(e)
     )

@@ -16,7 +16,7 @@ NOBS_PER_TERM = 3
 SPARE_NOBS = 3
 
 
-def _has_rows_for_products(residuals: Residuals) -> bool:
+def _has_nobs_for_products(residuals: Residuals) -> bool:
     assert residuals.regressors is not None
     n, k = residuals.regressors.shape
     return n >= NOBS_PER_TERM * k * (k + 1) // 2
@@ -78,7 +78,7 @@ def _battery(residuals: Residuals, cross: bool) -> Battery:
 def standard_tests(residual_sets: Sequence[Residuals]) -> Battery:
     """The standard tests of all these fits, without duplicates."""
     cross = all(
-        _has_rows_for_products(residuals)
+        _has_nobs_for_products(residuals)
         for residuals in residual_sets
         if is_least_squares(residuals)
     )

@@ -191,7 +191,7 @@ class SubspaceTest(WhitenessTest):
         beta = self._kind == "beta"
         form = "regression coefficients" if beta else "canonical correlations"
         width = p * sum(blocks)
-        tighter = rules.few_rows(
+        tighter = rules.few_observations(
             lambda e: beta and e.p > 1 and e.p**2 * e.nlags**1.5 > REGRESSION_FORM_LIMIT * e.n
         )
         return Plan(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, special
 
 from .._engine.plan import Lags, Needs, Null, Outcome, Plan, rules
-from .._models.prepare import check_rows
+from .._models.prepare import check_nobs
 from .._numerics.linalg import Array, Sample, standardize, transpose
 from .._numerics.reference import MaximumModulus
 from .._record import Residuals
@@ -184,7 +184,7 @@ class VarianceRatioTest(WhitenessTest):
         n, p = record.values.shape
         horizons = self._horizons or default_horizons(n)
         what = f"'variance_ratio' at horizon {horizons[-1]}"
-        check_rows(record, 2 * horizons[-1], what, "Use shorter horizons.")
+        check_nobs(record, 2 * horizons[-1], what, "Use shorter horizons.")
         # The skewness of a variance ratio grows with sqrt(horizon / n). It distorts the normal
         # approximation most in the far tail, which the adjustment of the p-value for many series
         # uses.

@@ -101,7 +101,7 @@ def sign_bias(
 ) -> Array:
     """The sign bias statistic. `counts` is each series' number of variance parameters."""
     z = transpose(sample.values)[..., None]
-    rows = z.shape[-2] - 1
+    nobs = z.shape[-2] - 1
     previous = z[..., :-1, :]
     if decay is None:
         negative = (previous < 0).astype(float)
@@ -122,15 +122,15 @@ def sign_bias(
     # value. The degrees of freedom are not reduced for that, so the test is then conservative.
     r_squared = transpose(_explained_shares(squares, regressors, gradient, tied)[..., -1:])
     if form == "chi2":
-        return rows * r_squared
+        return nobs * r_squared
     tested = regressors.shape[-1]
     partialled = 0 if gradient is None else gradient.shape[-1]
-    return r_squared / (1 - r_squared) * (rows - 1 - tested - partialled) / tested
+    return r_squared / (1 - r_squared) * (nobs - 1 - tested - partialled) / tested
 
 
-def _needs(residuals: Residuals, nlags: int, rows: int, parameters: int, gradient: bool) -> Needs:
+def _needs(residuals: Residuals, nlags: int, nobs: int, parameters: int, gradient: bool) -> Needs:
     memory = 32.0 * residuals.values.size * (nlags + 3 + parameters)
-    return Needs(rows + parameters, memory, variance_gradient=gradient)
+    return Needs(nobs + parameters, memory, variance_gradient=gradient)
 
 
 @cites("Li and Mak (1994)")

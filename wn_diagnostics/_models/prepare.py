@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._numerics.linalg import ROUNDING, inverse_root, transpose
-from .._record import NO_MODEL, Residuals, extremes, rescaled, with_note, with_rows
+from .._record import NO_MODEL, Residuals, extremes, rescaled, subsample_of, with_note
 from .._tables.dates import check_order, label_text
 from .._tables.errors import forecast_errors
 from .._tables.forecasts import CUTOFF, Names, columns_of, reading_of, stated_horizon
@@ -212,7 +212,7 @@ def _without_missing_ends(residuals: Residuals, missing: str) -> Residuals:
             f"Dropped {first} leading and {len(absent) - stop} trailing observations with missing "
             "values."
         )
-        residuals = with_note(with_rows(residuals, slice(first, stop)), note, "sample")
+        residuals = with_note(subsample_of(residuals, slice(first, stop)), note, "sample")
     gaps = absent[first:stop]
     if not gaps.any():
         return residuals
@@ -236,7 +236,7 @@ def _stray_id(residuals: Residuals) -> str:
 
 
 def _check_values(residuals: Residuals) -> None:
-    check_rows(residuals, MIN_NOBS, "A test")
+    check_nobs(residuals, MIN_NOBS, "A test")
     low, high = extremes(residuals)
     size = np.maximum(np.abs(high), np.abs(low))
     constant = ~(high - low > ROUNDING * size)
@@ -257,7 +257,7 @@ def _check_values(residuals: Residuals) -> None:
         raise DataError("The regressors (exog) contain NaN or inf. Fill or remove those rows.")
 
 
-def check_rows(residuals: Residuals, needed: int, what: str, advice: str = "") -> None:
+def check_nobs(residuals: Residuals, needed: int, what: str, advice: str = "") -> None:
     n, p = residuals.values.shape
     if n >= needed:
         return

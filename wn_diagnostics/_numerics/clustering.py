@@ -19,14 +19,14 @@ GARCH_BETA = 0.87
 ROUNDING_SHARE = 1e-12
 
 
-def _persistence_z(size: Array) -> float:
-    """The z statistic for the correlation of absolute residuals (`size`) with their recent mean."""
-    n = len(size)
+def _persistence_z(absolute: Array) -> float:
+    """The z statistic for the correlation of the absolute residuals with their recent mean."""
+    n = len(absolute)
     window = min(WINDOW, max(1, n // FEWEST_WINDOWS))
-    size = size - size.sum(0) / n
-    past = uniform_filter1d(size[:-1], window, 0, mode="constant", origin=(window - 1) // 2)
+    absolute = absolute - absolute.sum(0) / n
+    past = uniform_filter1d(absolute[:-1], window, 0, mode="constant", origin=(window - 1) // 2)
     # Summing over the series at each date makes the standard error robust to their correlation.
-    products = np.einsum("ij,ij->i", size[1:], past) + sum_squares(size) / n**2
+    products = np.einsum("ij,ij->i", absolute[1:], past) + sum_squares(absolute) / n**2
     scale = float(products @ products) ** 0.5
     return float(products.sum()) / max(scale, TINY)
 
@@ -36,12 +36,12 @@ def clustering(x: Array) -> tuple[float, float]:
 
     The first tests the volatility common to all series, and the second each series' own, pooled.
     """
-    size = np.abs(x, dtype=np.float32)
-    np.minimum(size, CLIP_AT_MEANS * size.sum(0) / len(size), out=size)
-    own = _persistence_z(size)
-    if size.shape[1] == 1:
+    absolute = np.abs(x, dtype=np.float32)
+    np.minimum(absolute, CLIP_AT_MEANS * absolute.sum(0) / len(absolute), out=absolute)
+    own = _persistence_z(absolute)
+    if absolute.shape[1] == 1:
         return own, own
-    mean_absolute = transpose(size).mean(0)[:, None]
+    mean_absolute = transpose(absolute).mean(0)[:, None]
     return _persistence_z(mean_absolute), own
 
 
@@ -50,9 +50,9 @@ def garch_score(x: Array) -> float:
 
     It detects weaker clustering than `clustering` does, but is more sensitive to outliers.
     """
-    size = row_squares(x)[:, 0]
-    mean = size.sum() / len(size)
-    size = size - mean
-    past = lfilter([0.0, 1.0], [1.0, -GARCH_BETA], size)
-    scale = size @ size + ROUNDING_SHARE * mean**2
-    return float(size @ past / scale * np.sqrt(len(x) * (1 - GARCH_BETA**2)))
+    squares = row_squares(x)[:, 0]
+    mean = squares.sum() / len(squares)
+    squares = squares - mean
+    past = lfilter([0.0, 1.0], [1.0, -GARCH_BETA], squares)
+    scale = squares @ squares + ROUNDING_SHARE * mean**2
+    return float(squares @ past / scale * np.sqrt(len(x) * (1 - GARCH_BETA**2)))

@@ -32,8 +32,8 @@ def _cost(size: int, m: int, p: int, nlags: int) -> float:
     narrow_tile_penalty = 1 + 8 / min(p, TILE_LEADING)
     products = size * (2 * blocks + 5) * narrow_tile_penalty
     inverse_transform = 1.5 * size * nlags
-    overhead_per_draw = 4e5
-    forward_transform = (2 * size * m + overhead_per_draw / p) / p
+    overhead_per_replication = 4e5
+    forward_transform = (2 * size * m + overhead_per_replication / p) / p
     return products + inverse_transform + forward_transform
 
 

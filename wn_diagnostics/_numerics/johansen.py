@@ -64,10 +64,10 @@ def variance_inflation(changes: Array, levels: Array, short_run: Array) -> float
     return max(float(np.mean(leverages * squared_errors) / max(usual, TINY)), 1.0)
 
 
-def trace_statistics(shares: Array, rows: int) -> Array:
+def trace_statistics(shares: Array, nobs: int) -> Array:
     """The trace statistics for a rank of at most 0, 1, ..., from the squared correlations.
 
-    Passing the observations less the coefficients per equation as `rows` gives Reinsel and Ahn's
+    Passing the observations less the coefficients per equation as `nobs` gives Reinsel and Ahn's
     small-sample correction.
     """
-    return -rows * np.cumsum(np.log1p(-shares[::-1]))[::-1]
+    return -nobs * np.cumsum(np.log1p(-shares[::-1]))[::-1]

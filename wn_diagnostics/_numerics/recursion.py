@@ -56,20 +56,20 @@ class Recursion:
         `inputs` has the shape (replications, n, p). The result has the shape
         (replications, q + n, p), and begins with the presample values.
         """
-        draws, n, p = inputs.shape
+        replications, n, p = inputs.shape
         size, width = self._from_past.shape
         blocks = ceil(n / self._steps)
-        flat = np.zeros((draws, blocks * width), inputs.dtype)
-        flat[:, : n * p] = inputs.reshape(draws, -1)
+        flat = np.zeros((replications, blocks * width), inputs.dtype)
+        flat[:, : n * p] = inputs.reshape(replications, -1)
         if self._steps > 1:
             flat = flat.reshape(-1, width) @ self._from_input.astype(inputs.dtype)
-        y = np.empty((draws, size + blocks * width), inputs.dtype)
+        y = np.empty((replications, size + blocks * width), inputs.dtype)
         y[:, :size] = start.ravel()
-        y[:, size:] = flat.reshape(draws, -1)
+        y[:, size:] = flat.reshape(replications, -1)
         from_past = self._from_past.astype(inputs.dtype)
         for at in range(0, blocks * width, width):
             y[:, size + at : size + at + width] += y[:, at : size + at] @ from_past
-        return y[:, : size + n * p].reshape(draws, -1, p)
+        return y[:, : size + n * p].reshape(replications, -1, p)
 
 
 def varying_recursion(coefs: Array, inputs: Array) -> Array:
@@ -79,18 +79,18 @@ def varying_recursion(coefs: Array, inputs: Array) -> Array:
     form one banded triangular system, which LAPACK solves without a loop in Python.
     """
     lags = len(coefs)
-    columns, draws, n = inputs.shape
+    columns, replications, n = inputs.shape
     if not lags:
         return inputs
-    band = np.zeros((draws, n, lags + 1))
+    band = np.zeros((replications, n, lags + 1))
     for j in range(1, lags + 1):
         band[:, : n - j, j] = -coefs[j - 1][..., : n - j]
     flat = inputs.reshape(columns, -1).T
     solution, _ = dtbtrs(band.reshape(-1, lags + 1).T, flat, uplo="L", diag="U")
     x = solution.T.reshape(inputs.shape)
-    if draws > 1 and not np.isfinite(x[..., -1]).all():
+    if replications > 1 and not np.isfinite(x[..., -1]).all():
         # An overflow in one sample would spread to the later ones, so they are solved separately.
-        coefs = np.broadcast_to(coefs, (lags, draws, n))
-        each = [varying_recursion(coefs[:, [b]], inputs[:, [b]]) for b in range(draws)]
+        coefs = np.broadcast_to(coefs, (lags, replications, n))
+        each = [varying_recursion(coefs[:, [b]], inputs[:, [b]]) for b in range(replications)]
         return np.concatenate(each, 1)
     return x

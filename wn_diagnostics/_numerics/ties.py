@@ -81,10 +81,10 @@ def ranks(x: Array, axis: int) -> Array:
     return np.moveaxis(found, -1, axis)
 
 
-def _typical_size(deviations: Array) -> Array:
+def _typical_magnitude(deviations: Array) -> Array:
     """The mean absolute value, with the largest 1% capped so that one outlier cannot set it."""
-    sizes = np.abs(deviations)
-    return np.minimum(sizes, np.quantile(sizes, 0.99, axis=0)).mean(0)
+    magnitudes = np.abs(deviations)
+    return np.minimum(magnitudes, np.quantile(magnitudes, 0.99, axis=0)).mean(0)
 
 
 def densest_value(values: Array) -> float:
@@ -97,7 +97,7 @@ def densest_value(values: Array) -> float:
 def is_peaked(values: Array) -> bool:
     """Whether so many values lie close together that they could be ties."""
     deviations = np.abs(values - densest_value(values))
-    return bool(np.quantile(deviations, TIED_SHARE) < PEAKED * _typical_size(deviations))
+    return bool(np.quantile(deviations, TIED_SHARE) < PEAKED * _typical_magnitude(deviations))
 
 
 def exact_fit_errors(residuals: Array, regressors: Array) -> Array | None:
@@ -110,19 +110,19 @@ def exact_fit_errors(residuals: Array, regressors: Array) -> Array | None:
     basis = column_basis(np.column_stack([np.ones(n), regressors]))
     k = basis.shape[1]
     start = errors = residuals - densest_value(residuals)
-    tolerance = TIE_TOLERANCE * _typical_size(start)
+    tolerance = TIE_TOLERANCE * _typical_magnitude(start)
     # Any k observations can be fitted exactly, so the ties must be among the others.
     needed = k + int(TIED_SHARE * (n - k))
     if not tolerance or 2 * k > n:
         return None
     quantile = np.inf
     for step in range(50):
-        sizes = np.abs(errors)
-        previous, quantile = quantile, np.partition(sizes, needed)[needed]
+        magnitudes = np.abs(errors)
+        previous, quantile = quantile, np.partition(magnitudes, needed)[needed]
         # Without ties, the quantile soon stops falling.
         if step > 2 and quantile > max(0.95 * previous, tolerance):
             return None
-        weighted = basis / (sizes**2 + max(quantile, tolerance / 10) ** 2)[:, None]
+        weighted = basis / (magnitudes**2 + max(quantile, tolerance / 10) ** 2)[:, None]
         change = basis @ np.linalg.solve(weighted.T @ basis, weighted.T @ errors)
         errors = errors - change
         if np.abs(change).max() < tolerance / 10:
@@ -135,5 +135,5 @@ def exact_fit_errors(residuals: Array, regressors: Array) -> Array | None:
         return None
     # Nonzero errors can be tied with each other too. Rounding to a quarter of the typical nonzero
     # error makes those ties exact, and loses little information.
-    unit = _typical_size(errors[~is_tied]) / 4
+    unit = _typical_magnitude(errors[~is_tied]) / 4
     return unit * np.rint(errors / unit)

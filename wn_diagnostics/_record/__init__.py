@@ -14,4 +14,4 @@ from .parts import (
     seasons,
     shares_regressors,
 )
-from .residuals import Residuals, rescaled, with_note, with_rows
+from .residuals import Residuals, rescaled, subsample_of, with_note

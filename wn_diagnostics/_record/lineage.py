@@ -30,7 +30,7 @@ DESCRIPTIVE = (
 MAX_STARTS = 100
 
 
-def row_fields(old: Contents, rows: slice | Array) -> Fields:
+def subsample_fields(old: Contents, rows: slice | Array) -> Fields:
     """Return the fields of a subsample. The bootstrap still estimates on the whole sample."""
     return {
         "values": old.values[rows],
@@ -72,7 +72,7 @@ def column_fields(old: Contents, columns: Sequence[int]) -> Fields:
     }
 
 
-def _possible_rows(old: Contents, values: Array, labels: pd.Index) -> Iterator[Array]:
+def _possible_positions(old: Contents, values: Array, labels: pd.Index) -> Iterator[Array]:
     """Yield the positions in `old` that the values may have, by label or as a contiguous block."""
     n = len(values)
     dropped = len(old.index) - n
@@ -110,13 +110,13 @@ def _unrelated_fields(old: Contents, values: Array, labels: pd.Index) -> Fields:
 
 
 def _true_fields(old: Contents, values: Array, labels: pd.Index) -> Fields:
-    for rows in _possible_rows(old, values, labels):
+    for rows in _possible_positions(old, values, labels):
         columns = _equal_columns(values, old.values[rows])
         if columns is None:
             continue
         if len(rows) == len(old.index):
             return column_fields(old, columns)
-        of_rows = row_fields(old, rows)
+        of_rows = subsample_fields(old, rows)
         # Advice dates events from the end of the sample, which the subsample may not contain.
         of_rows["model"] = replace(of_rows["model"], endog=None, specification=None, members={})
         return of_rows | column_fields(replace(old, **of_rows, _origin=None), columns)

@@ -116,7 +116,7 @@ class Refit:
         self.width = self.p
         """The memory of one replication, in columns of n numbers. It sets the batch size."""
 
-    def held(self, wants: Wants) -> int:
+    def peak_memory(self, wants: Wants) -> int:
         """Return the peak memory of one replication, in columns of n numbers."""
         return self.width
 
@@ -209,7 +209,7 @@ class Joined(Refit):
         ignored = "estimation was ignored for a model that cannot be re-estimated"
         self.description = "; ".join(dict.fromkeys(m.description or ignored for m in members))
 
-    def held(self, wants: Wants) -> int:
+    def peak_memory(self, wants: Wants) -> int:
         # The members are refitted one after another.
         scratch = max((each.width - each.kept(wants)) * each.n for each in self._members)
         return (scratch + sum(each.kept(wants) * each.n for each in self._members)) // self.n

@@ -15,7 +15,7 @@ from .._utility.exceptions import DataError
 from .._utility.notes import Note, as_notes
 from .contents import Contents
 from .derived import Derived
-from .lineage import column_fields, corrections, row_fields
+from .lineage import column_fields, corrections, subsample_fields
 from .parts import shares_regressors
 from .specification import of_rescaled
 
@@ -120,9 +120,9 @@ def with_note(residuals: Residuals, text: str, kind: str) -> Residuals:
     return replace(residuals, notes=(*residuals.notes, Note(text, kind)))
 
 
-def with_rows(residuals: Residuals, rows: slice | Array) -> Residuals:
+def subsample_of(residuals: Residuals, rows: slice | Array) -> Residuals:
     """Return a subsample of the residuals. The bootstrap still estimates on the whole sample."""
-    return replace(residuals, **row_fields(residuals, rows), _origin=None)
+    return replace(residuals, **subsample_fields(residuals, rows), _origin=None)
 
 
 def rescaled(residuals: Residuals, matrices: Array) -> Residuals:

@@ -109,7 +109,7 @@ def _notes(runs: Runs, models: Sequence[Hashable]) -> list[str]:
     return notes
 
 
-def forecast_errors(columns: Columns, models: Sequence[Hashable], min_rows: int) -> ErrorTable:
+def forecast_errors(columns: Columns, models: Sequence[Hashable], min_nobs: int) -> ErrorTable:
     """Return the forecast errors of these models in columns, with NaN for missing dates."""
     names = Names()
     runs = read_runs(columns, names, jointly=True)
@@ -118,16 +118,16 @@ def forecast_errors(columns: Columns, models: Sequence[Hashable], min_rows: int)
     places = _places(runs, run_of_row)
     rows = int(places.max()) + 1
     shared = int(np.sum(np.bincount(places) == len(runs.starts)))
-    if shared < min_rows and len(runs.ids) > 1 and runs.lengths.max() >= min_rows:
+    if shared < min_nobs and len(runs.ids) > 1 and runs.lengths.max() >= min_nobs:
         # With cutoffs, a date can appear once for each of them, so a time is identified by the date
         # together with its row in the wide table.
         times = runs.times * rows + (0 if runs.cutoffs is None else places)
         hint = stray_id_hint(list(runs.ids), runs.series[run_of_row], times)
         raise InsufficientDataError(
             f"Too few observations. The series share {counted(shared, 'date')}, and a joint test "
-            f"needs {min_rows}. Instead, {SCREEN}.{hint}"
+            f"needs {min_nobs}. Instead, {SCREEN}.{hint}"
         )
-    if shared < min_rows and runs.cutoffs is not None:
+    if shared < min_nobs and runs.cutoffs is not None:
         folds = f" {READ_AS_CUTOFFS}" if cutoffs_are_folds(columns) else ""
         raise InsufficientDataError(
             "Too few observations. Each horizon has one error for each cutoff, and the horizons "

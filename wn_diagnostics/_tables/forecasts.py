@@ -78,8 +78,8 @@ def value_columns(columns: Columns, names: Names) -> list[Hashable]:
     """Return the columns that may hold a model's point forecasts or its errors."""
     if PROPHET in columns:
         # Prophet's other columns are the components of its forecast, such as the trend.
-        beside = [name for name in columns.names if name != PROPHET and _names_a_model(name)]
-        found = [PROPHET, *beside]
+        others = [name for name in columns.names if name != PROPHET and _names_a_model(name)]
+        found = [PROPHET, *others]
     else:
         found = [name for name in columns.names if name not in (*names, CUTOFF)]
     found = [

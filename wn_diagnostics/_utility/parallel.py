@@ -155,12 +155,12 @@ class Runner:
         backend = joblib.parallel.get_active_backend()[0]
         return self.progress and getattr(backend, "client", None) is None
 
-    def announce(self, draws: int, seconds_each: float) -> None:
+    def announce(self, replications: int, seconds_each: float) -> None:
         """Print how long the bootstrap may take, if that is long."""
-        if self.progress and draws * seconds_each >= LONG_WAIT:
+        if self.progress and replications * seconds_each >= LONG_WAIT:
             print(
-                f"{self._label}: one bootstrap replication takes {seconds_each:.2g} s, so {draws} "
-                f"will take up to about {_duration(draws * seconds_each)}.",
+                f"{self._label}: one bootstrap replication takes {seconds_each:.2g} s, so "
+                f"{replications} will take up to about {_duration(replications * seconds_each)}.",
                 file=sys.stderr,
                 flush=True,
             )

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support import doubtful
 
 import wn_diagnostics as wn
-from wn_diagnostics._engine.calibration.resampling import DrawSource, Resampling
+from wn_diagnostics._engine.calibration.resampling import Resampling, SampleGenerator
 from wn_diagnostics._engine.plan import Settings
 from wn_diagnostics._methods.base import job_of
 from wn_diagnostics.simulation import autoregression, errors
@@ -71,5 +71,5 @@ def test_rare_events_are_permuted_even_if_they_cluster():
 def test_choosing_the_source_of_the_draws_computes_no_statistic(x):
     # The default test of many series takes a source for its pilots, and finds its own statistic.
     job = job_of(wn.AdaptiveTest(x))
-    DrawSource(Resampling(), job, Settings(calibration="resample"))
+    SampleGenerator(Resampling(), job, Settings(calibration="resample"))
     assert "statistics" not in vars(job)

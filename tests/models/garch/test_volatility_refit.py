@@ -177,7 +177,7 @@ def test_held_and_rebuilt_draws_have_the_same_distribution(returns, options, mon
 
 
 @pytest.mark.parametrize(
-    ("method", "options", "is_held"),
+    ("method", "options", "is_included"),
     [
         ("pearson", {}, True),
         ("jarque_bera", {"fitted": True}, True),
@@ -186,12 +186,12 @@ def test_held_and_rebuilt_draws_have_the_same_distribution(returns, options, mon
         ("value_at_risk", {}, False),
     ],
 )
-def test_only_statistics_that_ignore_the_order_hold_the_path(returns, method, options, is_held):
+def test_only_statistics_that_ignore_the_order_hold_the_path(returns, method, options, is_included):
     fits = [arch_model(returns[-rows:], dist="t").fit(disp="off") for rows in (400, 500)]
     result = wn.test_whiteness(
         fits, method, calibration="resample", n_resamples=39, rng=0, **options
     )
-    assert any("with the volatility fixed" in note for note in result.notes) == is_held
+    assert any("with the volatility fixed" in note for note in result.notes) == is_included
 
 
 def test_held_draws_do_not_depend_on_their_batch(returns):

@@ -70,10 +70,12 @@ def _forecast_errors(
     errors = errors_of(columns, target, models, runs)
     messages.warnings += hidden_season_warnings(runs, errors)
     actual = columns.numbers(target)[runs.order]
-    sizes = np.fmax(np.fmax.reduceat(actual, runs.starts), -np.fmin.reduceat(actual, runs.starts))
+    magnitudes = np.fmax(
+        np.fmax.reduceat(actual, runs.starts), -np.fmin.reduceat(actual, runs.starts)
+    )
     series = plain_labels(runs.ids.tolist())[runs.series]
     labels = plain_labels(list(map(str, models)))[:, None]
-    return collected(runs, errors, series, labels, sizes)
+    return collected(runs, errors, series, labels, magnitudes)
 
 
 def _residuals(

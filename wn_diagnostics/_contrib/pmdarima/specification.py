@@ -33,11 +33,11 @@ class Pmdarima(arima.Arima):
         return {"maxiter": self.options["maxiter"]} if is_raised else {}
 
     def with_optimizer(self, **settings: Any) -> arima.StateSpace:
-        return self.but(**settings)
+        return self.replaced(**settings)
 
     def fixed_at(self, params: Code) -> arima.StateSpace:
         stop = {"pgtol": float("inf")} if self.options["method"] == "lbfgs" else {}
-        return self.but(fitting=stop, start_params=params)
+        return self.replaced(fitting=stop, start_params=params)
 
     def is_valid(self) -> bool:
         return super().is_valid() and not has_gaps(self)

@@ -26,11 +26,11 @@ def _signature(fit: Mapping[str, Any]) -> FitSignature:
 class Statsforecast(arima.ArimaErrors):
     def signature_at(self, params: Any) -> FitSignature:
         # With every coefficient fixed, a fit only evaluates the model.
-        fixed = self.but(fixed=params, prediction_intervals=None).fit()
+        fixed = self.replaced(fixed=params, prediction_intervals=None).fit()
         return _signature(fixed.model_)._replace(constraints=False)
 
     def converging(self) -> arima.StateSpace:
-        return self.but(method="ML")
+        return self.replaced(method="ML")
 
     def can_change_units(self) -> bool:
         """Return False, because statsforecast scales its parameters and starting values itself."""
@@ -73,7 +73,7 @@ class Statsforecast(arima.ArimaErrors):
         if self.options.get("method") == "CSS":
             # A CSS fit has not run the Kalman filter, so its own forecasts start from a wrong
             # state.
-            results = self.but(fixed=dict(results.model_["coef"]), method="ML").fit()
+            results = self.replaced(fixed=dict(results.model_["coef"]), method="ML").fit()
         with other_package():
             return results.predict(steps, X=x, level=level)
 

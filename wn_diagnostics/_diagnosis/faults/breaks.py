@@ -212,7 +212,7 @@ def step_before(view: View, row: int) -> Event:
     return Event("step", view.context.label(row - 1), row - view.n)
 
 
-def _best_row(view: View, pattern: Array, others: list[int]) -> int:
+def _best_position(view: View, pattern: Array, others: list[int]) -> int:
     """Return the position at which a step explains most, controlling for steps at `others`."""
     columns = [starting_at(pattern, row) * view.weights for row in others]
     explained = scan_controlling_for(view, columns, pattern)[0].explained[:, 0]
@@ -233,10 +233,10 @@ def _steps(view: View) -> Iterator[Candidate]:
         return
     rows: list[int] = []
     for count in range(1, min(MOST_BREAKS, view.df_resid // MIN_DF_RESID + 1) + 1):
-        rows.append(_best_row(view, pattern, rows))
+        rows.append(_best_position(view, pattern, rows))
         # Estimate each date again, controlling for the others, as in Bai (1997).
         for j in range(count if count > 1 else 0):
-            rows[j] = _best_row(view, pattern, rows[:j] + rows[j + 1 :])
+            rows[j] = _best_position(view, pattern, rows[:j] + rows[j + 1 :])
         patterns = [pattern]
         if view.specification.polynomials is not None and not _is_integrated(view):
             patterns.append(view.pulse)

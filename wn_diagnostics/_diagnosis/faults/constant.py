@@ -43,8 +43,10 @@ def _next_power(view: View) -> tuple[int, Array]:
     time = np.linspace(-1, 1, view.n)[:, None]
     trend = time * view.weights
     left = np.linalg.norm(partial_out(trend, view.basis)) / np.linalg.norm(trend)
-    is_held = left < (SPANNED if view.specification.polynomials is None else MAX_UNEXPLAINED_SHARE)
-    return (2, time * trend) if is_held else (1, trend)
+    is_included = left < (
+        SPANNED if view.specification.polynomials is None else MAX_UNEXPLAINED_SHARE
+    )
+    return (2, time * trend) if is_included else (1, trend)
 
 
 def _pvalue_factor(view: View) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..._models.garch.refit import has_unit_size
+from ..._models.garch.refit import has_unit_variance
 from ..._record.changes import Converge
 from ..fault import Candidate, Fault, Part
 from ..view import View
@@ -28,7 +28,7 @@ def candidates(view: View) -> Iterator[Candidate]:
         min_increase=MIN_INCREASE,
         # If more iterations find nothing better, the fit was at the maximum after all. The
         # exception is a volatility model whose standardized residuals are far from unit variance.
-        is_evident=view.model.has_variance and not has_unit_size(view.values[view.observed]),
+        is_evident=view.model.has_variance and not has_unit_variance(view.values[view.observed]),
         otherwise=f"fit it again with {means}",
     )
 

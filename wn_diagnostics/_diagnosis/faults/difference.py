@@ -282,7 +282,7 @@ def checks(context: Context) -> Iterator[AsymptoticCheck]:
         )
 
 
-def _gain_of_returns(view: View) -> float:
+def _increase_from_returns(view: View) -> float:
     """Estimate the increase in the log likelihood from modelling returns instead of the level.
 
     The estimate is n times the log of the ratio of their mean absolute deviations. It is zero if
@@ -319,7 +319,11 @@ def candidates(view: View) -> Iterator[Candidate]:
         )
     elif is_volatility_model(view):
         remedy = f"use the returns of {view.name}, which are its differences or those of its logs"
-        if not found.is_fitted and view.remainder is None and (shrinks := _gain_of_returns(view)):
+        if (
+            not found.is_fitted
+            and view.remainder is None
+            and (shrinks := _increase_from_returns(view))
+        ):
             # When a volatility model is fitted to prices, its standardized residuals are little
             # more than the signs of the errors. Step dummies fit those as well as lags do, which is
             # no evidence of a break. The negative penalty credits the difference with that increase

@@ -123,18 +123,18 @@ def _best_likelihood(z: Array, name: str) -> float:
 
 def _other_distributions(view: View, names: list[str]) -> Iterator[Candidate]:
     z = _standardized(view)[view.observed[:, 0]]
-    held = ARCH_NAMES.get(view.model.distribution, "skewt")
-    likelihood = _best_likelihood(z, held)
+    assumed = ARCH_NAMES.get(view.model.distribution, "skewt")
+    likelihood = _best_likelihood(z, assumed)
     for name in names:
         # A skewed t has the t as a special case.
-        if name != held and (name, held) != ("t", "skewt"):
+        if name != assumed and (name, assumed) != ("t", "skewt"):
             yield Candidate(
                 kind="distribution",
                 series=view.name,
                 evidence=_evidence(view),
                 change=Distribution(name),
                 increase=_best_likelihood(z, name) - likelihood,
-                coefficients=max(len(FAMILIES[name][1]) - len(FAMILIES[held][1]), 1),
+                coefficients=max(len(FAMILIES[name][1]) - len(FAMILIES[assumed][1]), 1),
                 otherwise=f"fit the model with {WORDS[name]} errors",
             )
 

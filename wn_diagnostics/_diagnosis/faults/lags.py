@@ -256,13 +256,13 @@ def _moving_average(view: View) -> Iterator[Candidate]:
         yield _own(view, lags, AddMovingAverage(lags[-1]), increase, explained)
 
 
-def _from_the_test(view: View, held: set[int]) -> Candidate:
+def _from_the_test(view: View, included: set[int]) -> Candidate:
     """Return the candidate for the pair of series, or the pattern, that the default test found."""
     result, pairs = _significant_pairs(view.context)
     context = view.context
     is_panel = bool(context.residuals.model.members)
     # An omitted lag also causes correlation at the shorter lags, which the model already has.
-    new = [x for x in pairs if x.lag not in held or (is_panel and x.series != x.lagged_series)]
+    new = [x for x in pairs if x.lag not in included or (is_panel and x.series != x.lagged_series)]
     pairs = [pair for pair in new or pairs if pair.series == view.name]
     lag = result.details["lag"]
     is_joint = len(context.residuals.names) > 1
@@ -276,7 +276,7 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
         if is_joint and not context.overlaps:
             other = view_of(context, pair.lagged_series).errors[:, 0]
             increase, _, explained = view.add(starting_at(other, lag))
-    while lag in held and not (is_joint and is_panel):
+    while lag in included and not (is_joint and is_panel):
         lag += 1
     return Candidate(
         kind="lags",
@@ -294,14 +294,14 @@ def _from_the_test(view: View, held: set[int]) -> Candidate:
 
 def _all_candidates(view: View) -> Iterator[Candidate]:
     context = view.context
-    held = _included_lags(view)
-    farthest = max(int(MAX_LAG_SHARE * view.n), min(max(held, default=0) + 1, view.n - 2))
-    free = [lag for lag in range(1, farthest + 1) if lag not in held]
+    included = _included_lags(view)
+    farthest = max(int(MAX_LAG_SHARE * view.n), min(max(included, default=0) + 1, view.n - 2))
+    free = [lag for lag in range(1, farthest + 1) if lag not in included]
     spec = view.specification
     screened = list(_near_in_varmax(view, spec, free)) if isinstance(spec, Varmax) else []
     yield from screened
     if context.overlaps or not free or len(context.residuals.names) > 1:
-        tested = _from_the_test(view, held)
+        tested = _from_the_test(view, included)
         if not screened or tested.lag not in free[:MAX_CONSECUTIVE_LAGS]:
             yield tested
     if free and not context.overlaps and not _lies_between_series(context):

@@ -31,7 +31,7 @@ TESTED_KNOTS = (0.3, 0.7)
 # Neighbouring thresholds are highly correlated, so the search counts as this many independent
 # alternatives.
 DISTINCT_KNOTS = 5
-MOST_SEARCHED = 3
+MOST_WITH_THRESHOLD = 3
 # A variable is rescaled before it is squared if its largest absolute value is above this or below
 # its reciprocal. This keeps the regression well conditioned.
 MAX_UNSCALED_VALUE = 1e3
@@ -169,7 +169,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     yield from squares
     # A threshold also makes the square significant, so thresholds are sought only in the variables
     # whose squares explain most.
-    for j in np.argsort([-each.increase for each in squares])[:MOST_SEARCHED]:
+    for j in np.argsort([-each.increase for each in squares])[:MOST_WITH_THRESHOLD]:
         yield from _thresholds(view, variables[j], len(variables))
     if len(variables) > 1:
         yield from _in_fitted_values(view)

@@ -20,7 +20,7 @@ from ..context import Context
 from ..fault import Candidate, Fault, Part, PlotHints
 from ..impact import is_volatility_model
 from ..outcomes import AsymptoticCheck
-from ..outlier_cluster import cluster_test, covered_rows, in_the_cluster, pulses
+from ..outlier_cluster import cluster_test, covered_observations, in_the_cluster, pulses
 from ..view import View, whole_of
 from .breaks import is_concentrated, step_before, step_pattern
 
@@ -225,7 +225,7 @@ def candidates(view: View) -> Iterator[Candidate]:
     size = np.nanmax(np.abs(values[rows] - np.nanmean(values))) / np.nanstd(values)
     evidence = f"{view.name} has {what}, reaching {size:.1f} standard deviations"
     if _has_lags_as_regressors(view):
-        further = np.setdiff1d(covered_rows(view, np.array(rows)), rows)
+        further = np.setdiff1d(covered_observations(view, np.array(rows)), rows)
         found += [("pulse", each, pulses(view, np.array([each]))) for each in further.tolist()]
         if len(further):
             verb = "needs" if len(further) == 1 else "need"

@@ -220,8 +220,10 @@ def _seasonal_difference(view: View, period: int) -> tuple[float, Array]:
 def _moving(view: View, period: int) -> Iterator[Candidate]:
     """Yield the changes for stochastic seasonality: seasonal AR or MA terms, or a difference."""
     errors = view.errors[:, 0]
-    held = sum(lag % period == 0 for lag in view.model.lag_counts)
-    reach = [k * period for k in range(1, held + 3) if k * period <= (1 - MIN_PAIR_SHARE) * view.n]
+    included = sum(lag % period == 0 for lag in view.model.lag_counts)
+    reach = [
+        k * period for k in range(1, included + 3) if k * period <= (1 - MIN_PAIR_SHARE) * view.n
+    ]
     # No finite number of seasonal lags undoes an unnecessary seasonal difference.
     if not reach or period == overdifferenced_period(view.context):
         return
@@ -234,13 +236,15 @@ def _moving(view: View, period: int) -> Iterator[Candidate]:
         lag=period,
         otherwise=f"try seasonal dummies, or a seasonal AR or MA term with period {period}",
     )
-    for terms in (1, 2)[: max(len(reach) - held, 1)]:
+    for terms in (1, 2)[: max(len(reach) - included, 1)]:
         increase, _, explained = view.add(
-            np.hstack([starting_at(errors, lag) for lag in reach[: held + terms]])
+            np.hstack([starting_at(errors, lag) for lag in reach[: included + terms]])
         )
-        # The regression includes the `held` seasonal lags that the model already has. Under H0 each
-        # raises the log likelihood by 1/2 on average, which is subtracted.
-        added = replace(base, increase=increase - held / 2, explained=explained, coefficients=terms)
+        # The regression includes the `included` seasonal lags that the model already has. Under H0
+        # each raises the log likelihood by 1/2 on average, which is subtracted.
+        added = replace(
+            base, increase=increase - included / 2, explained=explained, coefficients=terms
+        )
         yield replace(added, change=changes.AddSeasonalLag(period, False, terms))
         if view.specification.moving_average is None:
             continue

@@ -14,7 +14,7 @@ from ..._methods.volatility import LiMakTest
 from ..._models.prepare import Checked
 from ..._numerics.lagged import autocorrelations, ljung_box
 from ..._numerics.ties import ranks
-from ..._record import Residuals, cached, with_rows
+from ..._record import Residuals, cached, subsample_of
 from ..._record.changes import AddVarianceLag, Change, Garch
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, ResourceLimitError
@@ -59,7 +59,7 @@ def checks(context: Context) -> Iterator[RegisteredCheck]:
     # of low volatility.
     is_free = whole_of(context).one_minus_leverage[:, 0] > LEVERAGE_TOLERANCE
     if (~is_free[1:] & ~is_free[:-1]).any():
-        residuals = with_rows(residuals, np.flatnonzero(is_free))
+        residuals = subsample_of(residuals, np.flatnonzero(is_free))
 
     def find_series() -> str:
         return most_clustered(residuals)[0]

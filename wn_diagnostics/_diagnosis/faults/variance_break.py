@@ -31,7 +31,7 @@ FEWEST_PERIODS = 4
 LEAST_VARIANCE = 1e-6
 
 
-def _earlier_rows(n: int) -> np.ndarray:
+def _first_regime_lengths(n: int) -> np.ndarray:
     """Return the lengths that the first regime may have."""
     edge = max(int(TRIM * n), MIN_NOBS_IN_REGIME)
     return np.arange(edge, n - edge + 1)
@@ -40,7 +40,7 @@ def _earlier_rows(n: int) -> np.ndarray:
 def checks(context: Context) -> Iterator[AsymptoticCheck]:
     require_constant_variance(context)
     view = whole_of(context)
-    counts = _earlier_rows(view.n)
+    counts = _first_regime_lengths(view.n)
     sums = np.cumsum(view.absolute_ranks.values, 0)[counts - 1]
     # Estimating the mean equation adds to the variance of each cumulative sum, in proportion to how
     # much of a step at that date the regressors (a trend, for example) explain.
@@ -55,7 +55,7 @@ def checks(context: Context) -> Iterator[AsymptoticCheck]:
 
 
 def candidates(view: View) -> Iterator[Candidate]:
-    counts = _earlier_rows(view.n)
+    counts = _first_regime_lengths(view.n)
     squares = np.cumsum(view.errors[:, 0] ** 2)
     rows = np.cumsum(view.observed[:, 0])
     earlier = np.maximum(rows[counts - 1], 1)

@@ -211,13 +211,13 @@ class Repair(Stored, Printable):
         """Return the steps, the final model and what is left, as text, HTML, LaTeX or CSV."""
         steps = [_step_line(number, step) for number, step in enumerate(self.steps, 1)]
         blocks = [Block(steps or ["No change was made."]), self._final_model(), self._ending()]
-        cautions = [AFTER_SEARCH] if self.steps else []
-        cautions += [AFTER_STEP] if any(_adds_step(step.change) for step in self.steps) else []
-        cautions += [FROM_OUTLIER] if self._starts_from_outlier else []
+        caveats = [AFTER_SEARCH] if self.steps else []
+        caveats += [AFTER_STEP] if any(_adds_step(step.change) for step in self.steps) else []
+        caveats += [FROM_OUTLIER] if self._starts_from_outlier else []
         return Summary(
             "Model repair",
             blocks,
-            [*cautions, *seed_notes([self.report.seed]), *printed_notes(self.report)],
+            [*caveats, *seed_notes([self.report.seed]), *printed_notes(self.report)],
         )
 
     def _final_model(self) -> Block:

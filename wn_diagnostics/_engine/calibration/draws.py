@@ -35,7 +35,7 @@ STOPPING_LEVEL = 1e-4
 STOPPED_EARLY = "Stopped after"
 
 
-def ample_draws(signif: float) -> int:
+def ample_replications(signif: float) -> int:
     return ceil(AMPLE_BEYOND / signif) - 1
 
 
@@ -43,21 +43,23 @@ def _threshold(observed: Array | float) -> Array:
     return observed - TIE * np.abs(observed)
 
 
-def pvalues(observed: Array | float, draws: Array) -> Array:
+def pvalues(observed: Array | float, replications: Array) -> Array:
     """Return (1 + replications at least as large) / (1 + replications) for each observed value."""
-    larger = len(draws) - np.searchsorted(np.sort(draws), _threshold(observed))
-    return (1 + larger) / (1 + len(draws))
+    larger = len(replications) - np.searchsorted(np.sort(replications), _threshold(observed))
+    return (1 + larger) / (1 + len(replications))
 
 
-def from_draws(statistics: Array, draws: Array, signif: float) -> Outcome:
+def from_replications(statistics: Array, replications: Array, signif: float) -> Outcome:
     """Compute the bootstrap p-values.
 
-    For statistics of shape (nlags, p), `draws` holds the maximum over the series. That controls
-    the family-wise error rate (the max-T method of Westfall and Young, 1993).
+    For statistics of shape (nlags, p), `replications` holds the maximum over the series. That
+    controls the family-wise error rate (the max-T method of Westfall and Young, 1993).
     """
     overall = statistics if statistics.ndim == 1 else statistics.max(1)
-    by_lag = np.array([pvalues(x, column) for x, column in zip(overall, draws.T, strict=True)])
-    last = draws[:, -1].copy()
+    by_lag = np.array(
+        [pvalues(x, column) for x, column in zip(overall, replications.T, strict=True)]
+    )
+    last = replications[:, -1].copy()
     outcome = Outcome(overall, by_lag, critical_value(last, signif), "resampled", draws=last)
     if statistics.ndim == 2:
         outcome.tables["by_series"] = {
@@ -67,29 +69,29 @@ def from_draws(statistics: Array, draws: Array, signif: float) -> Outcome:
     return outcome
 
 
-def successful(draws: Array, judged: Any = ...) -> Array:
+def successful(replications: Array, judged: Any = ...) -> Array:
     """Drop the failed replications, and raise `DataError` if more than half failed.
 
     A replication has failed if any of its values in ``draws[judged]`` is not finite.
     """
-    good = np.isfinite(draws[judged]).reshape(len(draws), -1).all(1)
+    good = np.isfinite(replications[judged]).reshape(len(replications), -1).all(1)
     if good.mean() < 0.5:
         raise DataError(
-            f"The estimation or the statistic failed in {np.sum(~good)} of {len(draws)} bootstrap "
-            "replications. Check that the model converges, or use a test with an asymptotic "
-            'p-value and calibration="asymptotic".'
+            f"The estimation or the statistic failed in {np.sum(~good)} of {len(replications)} "
+            "bootstrap replications. Check that the model converges, or use a test with an "
+            'asymptotic p-value and calibration="asymptotic".'
         )
-    return draws[good]
+    return replications[good]
 
 
 Rank = Callable[[Job, Array, float], Outcome]
-"""A function that computes the `Outcome` in place of `from_draws`.
+"""A function that computes the `Outcome` in place of `from_replications`.
 
 It serves a test whose replications have several columns, of which the first is the test statistic.
 """
 
 
-class Tally:
+class ReplicationCollector:
     """Collects the bootstrap replications of one statistic, and decides how many more are needed.
 
     With `early_stop` or `sequential`, the bootstrap stops when a rejection has become impossible
@@ -106,7 +108,7 @@ class Tally:
         rank: Rank | None = None,
         work: float = 0,
     ) -> None:
-        ample = ample_draws(settings.signif)
+        ample = ample_replications(settings.signif)
         self.total = settings.n_resamples or max(default, ample)
         advice = "Lower n_resamples (99,999 resolve p-values to 0.00001), or raise signif"
         check_memory(
@@ -128,7 +130,7 @@ class Tally:
             self.total = self._reject_after
         last = job.statistics[-1]
         self._observed = _threshold(last.max() if rank is None else last[0])
-        self._draws: list[Array] = []
+        self._batches: list[Array] = []
         self._count = 0
         self._exceedances = 0
         """The number of replications that are at least as large as the observed statistic."""
@@ -160,12 +162,12 @@ class Tally:
         """The largest total number of replications before the stopping rule must be checked."""
         return self._reject_after if self._reject_after and not self._exceedances else self.total
 
-    def add(self, draws: Array) -> None:
-        deciding = draws[:, -1].reshape(len(draws), -1)[:, 0]
+    def add(self, replications: Array) -> None:
+        deciding = replications[:, -1].reshape(len(replications), -1)[:, 0]
         exceedances = self._exceedances + np.cumsum(deciding >= self._observed)
-        settled = self._settled(self._count + np.arange(1, len(draws) + 1), exceedances)
-        kept = int(settled.argmax()) + 1 if settled.any() else len(draws)
-        self._draws.append(draws[:kept])
+        settled = self._settled(self._count + np.arange(1, len(replications) + 1), exceedances)
+        kept = int(settled.argmax()) + 1 if settled.any() else len(replications)
+        self._batches.append(replications[:kept])
         self._count += kept
         self._exceedances = int(exceedances[kept - 1])
 
@@ -182,14 +184,14 @@ class Tally:
         if count < self.total:
             stopped = f"{STOPPED_EARLY} {count} of {self.total} replications (decision settled)."
             notes.append(Note(stopped, "detail"))
-        draws = successful(np.concatenate(self._draws), np.s_[:, -1])
-        failed = count - len(draws)
+        replications = successful(np.concatenate(self._batches), np.s_[:, -1])
+        failed = count - len(replications)
         if failed:
             notes.append(f"{failed} of {count} bootstrap replications failed and were left out.")
         if self._rank is None:
-            outcome = from_draws(self._job.statistics, draws, signif)
+            outcome = from_replications(self._job.statistics, replications, signif)
         else:
-            outcome = self._rank(self._job, draws, signif)
+            outcome = self._rank(self._job, replications, signif)
         outcome.notes += as_notes(notes, "resampling")
         outcome.details["failed_refits"] = failed
         outcome.reaches_level = allowed(self.total - failed, signif) > 0

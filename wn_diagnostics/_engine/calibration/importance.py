@@ -120,10 +120,10 @@ def _relative_variance(log_weights: list[float], log_tail: float, log_bound: flo
     return (np.sum((weights - 1) ** 2) + high_draw + low_draw) / len(weights)
 
 
-def _error_to_reach(tail: float, plain_draws: int | None) -> float:
-    if not plain_draws:
+def _error_to_reach(tail: float, plain_replications: int | None) -> float:
+    if not plain_replications:
         return ROUGH_ERROR
-    plain_error = np.sqrt((1 - tail) / max(tail, SMALLEST_DIVISOR) / plain_draws)
+    plain_error = np.sqrt((1 - tail) / max(tail, SMALLEST_DIVISOR) / plain_replications)
     return min(plain_error, PVALUE_ERROR)
 
 
@@ -213,12 +213,12 @@ class Importance:
         return list(runner.map(self._sums.exceeding, tasks, PROGRESS_SHARE, threads))
 
     def estimate(
-        self, threshold: float, runner: Runner, plain_draws: int | None
+        self, threshold: float, runner: Runner, plain_replications: int | None
     ) -> TailProbability | None:
         """Estimate the tail probability, or return None if the ordinary bootstrap is better.
 
-        The target error is that of `plain_draws` ordinary replications, and at most PVALUE_ERROR.
-        If `plain_draws` is None, it is ROUGH_ERROR.
+        The target error is that of `plain_replications` ordinary replications, and at most
+        PVALUE_ERROR. If `plain_replications` is None, it is ROUGH_ERROR.
         """
         log_bound = float(self._marginals.log_expected(threshold))
         if log_bound > np.log(MOST_EXPECTED_EXCEEDANCES):
@@ -230,7 +230,7 @@ class Importance:
             picked = proposal.pick(wanted - len(log_weights), self._rng)
             exceeding = self._exceeding_sums(picked, threshold, runner)
             clustered = np.mean([len(numbers) for numbers in exceeding]) > LARGEST_CLUSTER
-            if plain_draws and clustered and log_bound > LOG_TAIL_BEYOND_PLAIN:
+            if plain_replications and clustered and log_bound > LOG_TAIL_BEYOND_PLAIN:
                 return None
             for own, numbers in zip(picked, exceeding, strict=True):
                 # Single precision may leave the picked sum just short of the threshold.
@@ -244,14 +244,14 @@ class Importance:
             tail = np.exp(log_tail)
             variance = _relative_variance(log_weights, log_tail, log_bound)
             estimate = TailProbability(log_tail, np.sqrt(variance / made))
-            goal = _error_to_reach(tail, plain_draws)
+            goal = _error_to_reach(tail, plain_replications)
             if estimate.relative_error <= goal:
                 return estimate
 
             needed = variance / goal**2
-            if plain_draws and made >= TRIAL_REPLICATIONS:
-                saves_little = 2 * needed > plain_draws
-                if saves_little and tail * plain_draws > ENOUGH_PLAIN_EXCEEDANCES:
+            if plain_replications and made >= TRIAL_REPLICATIONS:
+                saves_little = 2 * needed > plain_replications
+                if saves_little and tail * plain_replications > ENOUGH_PLAIN_EXCEEDANCES:
                     return None
             if made >= MAX_REPLICATIONS:
                 return estimate
@@ -276,11 +276,11 @@ class Importance:
         return curve
 
     def outcome(
-        self, statistics: Array, signif: float, plain_draws: int, runner: Runner
+        self, statistics: Array, signif: float, plain_replications: int, runner: Runner
     ) -> Outcome | None:
         """Compute the test's outcome, or return None if the ordinary bootstrap is better."""
         statistic = float(statistics[-1])
-        estimate = self.estimate(statistic, runner, plain_draws)
+        estimate = self.estimate(statistic, runner, plain_replications)
         if estimate is None:
             return None
         pvalue = max(float(np.exp(estimate.log_probability)), TINY)

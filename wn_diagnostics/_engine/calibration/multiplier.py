@@ -50,10 +50,10 @@ class Tiles:
 
     def __call__(self, task: tuple[int, int, int]) -> Array:
         lag, first, stop = task
-        draws, m = self.multipliers.shape
+        replications, m = self.multipliers.shape
         products = np.empty((self.tile, m), np.float32)
-        sums = np.empty((self.tile, draws), np.float32)
-        largest = np.zeros(draws, np.float32)
+        sums = np.empty((self.tile, replications), np.float32)
+        largest = np.zeros(replications, np.float32)
         for start in range(first, stop, self.tile):
             size = min(self.tile, stop - start)
             tile = self._fill(products[:size], self.series, self.lagged, lag, start)
@@ -98,7 +98,7 @@ class MultiplierBootstrap:
     def nlags(self) -> int:
         return len(self.x) - self.multipliers.n
 
-    def draw(self, runner: Runner, n_draws: int, start: int, stop: int) -> Array:
+    def draw(self, runner: Runner, n_replications: int, start: int, stop: int) -> Array:
         """Return the largest absolute sum at each lag, in replications `start` to `stop`."""
         m = self.multipliers.n
         check_memory(64 * m, "The multiplier bootstrap", "Use a portmanteau test")
@@ -108,7 +108,7 @@ class MultiplierBootstrap:
         for first in range(start, stop, at_once):
             weights = self.multipliers.draw(first, min(first + at_once, stop))
             weights -= weights.mean(1, keepdims=True)
-            share = len(weights) / n_draws
+            share = len(weights) / n_replications
             if spectra is None:
                 parts.append(self._by_tiles(weights, runner, share))
             else:
@@ -126,16 +126,16 @@ class MultiplierBootstrap:
         return Spectra(self.x, self.lagged, self.nlags, size)
 
     def _by_tiles(self, weights: Array, runner: Runner, share: float) -> Array:
-        draws, m = weights.shape
+        replications, m = weights.shape
         series = np.ascontiguousarray(self.x.T, np.float32)
         lagged = np.ascontiguousarray(self.lagged.T, np.float32)
         observed = None if self.observed is None else self.observed.T.astype(np.float32)
 
         pairs = len(series) * len(lagged)
-        pair_bytes = 4 * (2 * m + draws)
+        pair_bytes = 4 * (2 * m + replications)
         wanted = min(MOST_PER_TILE, pairs, max(FEWEST_PER_TILE, TILE_NUMBERS // m))
         tile = how_many_fit(pair_bytes, wanted, share=0.125)
-        tiles_per_task = max(1, int(TASK_OPERATIONS // (2 * draws * m * tile)))
+        tiles_per_task = max(1, int(TASK_OPERATIONS // (2 * replications * m * tile)))
         pairs_per_task = tile * tiles_per_task
         tasks = [
             (lag, first, min(first + pairs_per_task, pairs))
@@ -146,7 +146,7 @@ class MultiplierBootstrap:
         job = Tiles(series, lagged, observed, weights, self.studentize, tile)
         threads = self._threads(weights, pair_bytes * tile, len(tasks))
         results = runner.map(job, tasks, share, threads)
-        largest = np.zeros((draws, self.nlags))
+        largest = np.zeros((replications, self.nlags))
         for result, (lag, _, _) in zip(results, tasks, strict=True):
             np.maximum(largest[:, lag - 1], result, out=largest[:, lag - 1])
         return largest

@@ -18,7 +18,7 @@ from ..._utility.parallel import Runner
 from ..plan import Job, Needs, Null, Outcome, Settings
 from ..plan.evidence import Evidence, unexplained_shares
 from ..plan.rules import PILED_UP
-from .draws import DEFAULT_REPLICATIONS, Rank, Tally, stream, uniform_rows
+from .draws import DEFAULT_REPLICATIONS, Rank, ReplicationCollector, stream, uniform_rows
 
 # Only complete observations are permuted, so they must be at least this share of the sample.
 LEAST_COMPLETE = 0.5
@@ -96,9 +96,9 @@ class Resampler:
     seed: int
 
     @property
-    def _bytes_per_draw(self) -> float:
+    def _bytes_per_replication(self) -> float:
         refit = self.refit
-        numbers = refit.n * (refit.held(self._wants) + 2 * refit.p)
+        numbers = refit.n * (refit.peak_memory(self._wants) + 2 * refit.p)
         working = max(each.needs.memory for each in self.statistics)
         return 3 * numbers * np.dtype(self.dtype).itemsize + working
 
@@ -107,11 +107,11 @@ class Resampler:
         """The number of replications that are computed together."""
         refit = self.refit
         wanted = SLOW_BATCH if refit.slow else max(1, BATCH_NUMBERS // (refit.n * refit.working))
-        return how_many_fit(self._bytes_per_draw, wanted, share=0.25)
+        return how_many_fit(self._bytes_per_replication, wanted, share=0.25)
 
-    def draw(self, runner: Runner, n_draws: int, start: int, stop: int) -> list[Array]:
+    def draw(self, runner: Runner, n_replications: int, start: int, stop: int) -> list[Array]:
         """Compute each statistic in replications `start` to `stop`, with NaN for a failed one."""
-        nbytes = self._bytes_per_draw
+        nbytes = self._bytes_per_replication
         check_memory(
             nbytes, "One bootstrap replication", "Use fewer series or an asymptotic p-value"
         )
@@ -120,7 +120,7 @@ class Resampler:
         prefer = "processes" if self.refit.slow else "threads"
         threads = how_many_fit(nbytes * batch, len(ranges))
         keep_pages(nbytes * min(batch, stop - start))
-        found = runner.map(self, ranges, (stop - start) / n_draws, threads, prefer)
+        found = runner.map(self, ranges, (stop - start) / n_replications, threads, prefer)
         return [np.concatenate(parts) for parts in zip(*found, strict=True)]
 
     def __call__(self, bounds: tuple[int, int]) -> list[Array]:
@@ -240,7 +240,7 @@ def _scheme(how: Resampling, job: Job, settings: Settings) -> str:
     return scheme
 
 
-class DrawSource:
+class SampleGenerator:
     """Generates a job's bootstrap samples. It holds the scheme and the model to re-estimate."""
 
     def __init__(self, how: Resampling, job: Job, settings: Settings) -> None:
@@ -281,7 +281,7 @@ class DrawSource:
         volatility model that is asked for scores also updates its variance gradient.
         """
 
-    def few_draws(
+    def few_replications(
         self,
         compute: Callable[[Sample], Array],
         shape: tuple[int, ...],
@@ -296,7 +296,7 @@ class DrawSource:
         resampler = Resampler(statistics, self.maker, self.scheme, dtype, seed)
         if not (self.maker.slow and runner.wants_estimate()):
             return resampler.draw(runner, round(count / share), 0, count)[0]
-        first = _timed_draws(resampler, runner, round(count / share), 1, count)[0]
+        first = _timed_replications(resampler, runner, round(count / share), 1, count)[0]
         return np.concatenate([first, resampler.draw(runner, round(count / share), 1, count)[0]])
 
     def annotated(self, outcome: Outcome) -> Outcome:
@@ -314,51 +314,55 @@ class ResampledJob:
     """A job that is to be resampled, with its replications so far."""
 
     def __init__(self, how: Resampling, job: Job, settings: Settings) -> None:
-        self.source = DrawSource(how, job, settings)
+        self.source = SampleGenerator(how, job, settings)
         self.settings = settings._replace(sequential=settings.sequential or how.sequential)
         job = self.source.job
         maker = self.source.maker
         numbers = maker.n * (maker.width + maker.p * len(job.lags))
         self.work = numbers * SLOW_WORK if maker.slow else numbers
-        self.tally = Tally(job, self.settings, DEFAULT_REPLICATIONS, how.rank, self.work)
+        self.collector = ReplicationCollector(
+            job, self.settings, DEFAULT_REPLICATIONS, how.rank, self.work
+        )
         self.smallest_round = max(1, ROUND_WORK // numbers)
         self.statistic = deciding_statistic(job, how.rank)
         if self.source.of_signs is not None:
             self.statistic = replace(self.statistic, compute=self.source.of_signs)
 
     def outcome(self) -> Outcome:
-        return self.source.annotated(self.tally.outcome())
+        return self.source.annotated(self.collector.outcome())
 
 
-def _timed_draws(
-    resampler: Resampler, runner: Runner, n_draws: int, count: int, most: int
+def _timed_replications(
+    resampler: Resampler, runner: Runner, n_replications: int, count: int, most: int
 ) -> list[Array]:
     """Time the first `count` replications, and tell the user how long `most` would take."""
     started = time.perf_counter()
-    found = resampler.draw(runner, n_draws, 0, count)
+    found = resampler.draw(runner, n_replications, 0, count)
     runner.announce(most, (time.perf_counter() - started) / count)
     return found
 
 
 def resample(members: Sequence[ResampledJob], runner: Runner) -> None:
-    """Bootstrap jobs with the same `DrawSource.key` on shared samples, until all can stop."""
+    """Bootstrap jobs with the same `SampleGenerator.key` on shared samples, until all can stop."""
     first = members[0]
     source = first.source
-    total = max(member.tally.total for member in members)
+    total = max(member.collector.total for member in members)
     dtype = np.float32 if all(member.source.single for member in members) else np.float64
     seed = stream(first.settings)
     timed = max(member.work for member in members) > TIMED_WORK and runner.wants_estimate()
     start = 0
-    while active := [member for member in members if member.tally.wanted()]:
-        stop = max(min(member.tally.wanted() for member in active), start + first.smallest_round)
-        stop = min(stop, *(member.tally.limit for member in active))
+    while active := [member for member in members if member.collector.wanted()]:
+        stop = max(
+            min(member.collector.wanted() for member in active), start + first.smallest_round
+        )
+        stop = min(stop, *(member.collector.limit for member in active))
         statistics = tuple(member.statistic for member in active)
         resampler = Resampler(statistics, source.maker, source.scheme, dtype, seed)
         if timed and start == 0:
             stop = 1 if source.maker.slow else min(stop, resampler.batch)
-            found = _timed_draws(resampler, runner, total, stop, total)
+            found = _timed_replications(resampler, runner, total, stop, total)
         else:
             found = resampler.draw(runner, total, start, stop)
-        for member, draws in zip(active, found, strict=True):
-            member.tally.add(draws)
+        for member, replications in zip(active, found, strict=True):
+            member.collector.add(replications)
         start = stop

@@ -122,7 +122,7 @@ def _skewed(e: Evidence) -> bool:
     return e.squared_skew > max(by_chance, HARMLESS_SKEW)
 
 
-def few_rows(fires: Callable[[Evidence], bool], note: str = "") -> Rule:
+def few_observations(fires: Callable[[Evidence], bool], note: str = "") -> Rule:
     cause = (
         "{e.n} observations are too few for {e.p} series, {e.nlags} lags and "
         "{e.n_coefs} coefficients"
@@ -162,7 +162,7 @@ UNCOUNTED = Rule(
     lambda e: e.model_df > 0,
     "the test ignores the model's {e.model_df} estimated coefficients" + CONSERVATIVE,
 )
-LEVERAGE = few_rows(lambda e: e.p * e.coefs_per_equation > LEVERAGE_LIMIT * e.n**1.5)
+LEVERAGE = few_observations(lambda e: e.p * e.coefs_per_equation > LEVERAGE_LIMIT * e.n**1.5)
 NOISY_VOLATILITY = heavy_tails(lambda e: e.normal_volatility_fit and e.kurtosis > 1)
 FAR_TAIL = heavy_tails(lambda e: e.p > 1 and e.kurtosis > 1)
 PILED_UP = Rule(

@@ -63,8 +63,8 @@ def _middle_pvalue(middle: float, count: int) -> Array:
     normals = np.random.default_rng(0).standard_normal(
         (MIDDLE_REPLICATIONS, min(count, MIDDLE_NORMALS))
     )
-    draws = special.logsumexp(normals**2 / 4, 1) + np.log(count / normals.shape[1])
-    return mc.pvalues(middle, draws)
+    replications = special.logsumexp(normals**2 / 4, 1) + np.log(count / normals.shape[1])
+    return mc.pvalues(middle, replications)
 
 
 def asymptotic_outcome(job: Job, settings: Settings, runner: Runner) -> Outcome:

@@ -43,17 +43,17 @@ def _suited_to(job: Job, scheme: str) -> Job:
     return job
 
 
-def outcome_of(job: Job, parts: Parts, draws: Array, signif: float) -> Outcome:
-    """Build the outcome from the bootstrap replications `draws`.
+def outcome_of(job: Job, parts: Parts, replications: Array, signif: float) -> Outcome:
+    """Build the outcome from the bootstrap replications `replications`.
 
     It holds the p-values of the combined statistic and of each component test, the most significant
     pattern and lag, and the table of the most correlated pairs of series.
     """
     statistic = statistic_of(job)
     statistics = statistic.combine(parts)
-    outcome = mc.from_draws(statistics[:, 0], draws[..., 0], signif)
+    outcome = mc.from_replications(statistics[:, 0], replications[..., 0], signif)
     observed = dict(zip(statistic.columns, statistics[-1], strict=True))
-    drawn = dict(zip(statistic.columns, draws[:, -1].T, strict=True))
+    drawn = dict(zip(statistic.columns, replications[:, -1].T, strict=True))
     for name in statistic.columns[1:]:
         outcome.details[f"{name}_statistic"] = float(observed[name])
         outcome.details[f"{name}_pvalue"] = float(mc.pvalues(observed[name], drawn[name]))
@@ -66,8 +66,8 @@ def outcome_of(job: Job, parts: Parts, draws: Array, signif: float) -> Outcome:
     return outcome
 
 
-def _outcome(job: Job, draws: Array, signif: float) -> Outcome:
-    return outcome_of(job, statistic_of(job).observed(job.sample), draws, signif)
+def _outcome(job: Job, replications: Array, signif: float) -> Outcome:
+    return outcome_of(job, statistic_of(job).observed(job.sample), replications, signif)
 
 
 BOOTSTRAP = Resampling(_outcome, _scheme, sequential=True, adapt=_suited_to)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._engine.calibration import draws as mc
-from ..._engine.calibration.resampling import DrawSource
+from ..._engine.calibration.resampling import SampleGenerator
 from ..._engine.plan import Job, Outcome, Settings
 from ..._numerics.linalg import Array
 from ..._record import Residuals, cached, observed_cells, refit_of
@@ -21,7 +21,7 @@ from .bootstrap import BOOTSTRAP, outcome_of
 from .choices import statistic_of, uses_regressors, with_changes
 from .distant import DISTANT_SHARES
 from .patterns import Measures, PairScan, pattern_neg_log_p
-from .pilots import PILOT_REFITS, Estimation, NullPairs, block_rows, single_precision
+from .pilots import PILOT_REFITS, Estimation, NullPairs, series_per_block, single_precision
 from .statistic import Parts
 from .wild_sums import WildSums
 
@@ -56,7 +56,7 @@ class _FastBootstrap:
     `start` to `stop`, so that they can be generated in batches.
     """
 
-    def __init__(self, source: DrawSource, seed: int, runner: Runner) -> None:
+    def __init__(self, source: SampleGenerator, seed: int, runner: Runner) -> None:
         self._seed = seed
         self._n, self._p = source.job.record.values.shape
         self.estimation = None
@@ -75,7 +75,7 @@ class _FastBootstrap:
         statistic = self._statistic
         ratios = self._ratios
         ranks = statistic.rank_search(ratios)
-        scan = PairScan(ratios, ranks, keep=True, block_rows=block_rows(self._p))
+        scan = PairScan(ratios, ranks, keep=True, series_per_block=series_per_block(self._p))
         by_lag = [scan(ratios.past(lag)) for lag in runner.in_turn(statistic.lags, PASS_SHARE)]
         of_pairs = np.array(by_lag, float).T
         stack_of_one = self._sums.measures(self._sums.unflipped, *of_pairs[:, None])
@@ -102,25 +102,27 @@ def fast_bootstrap(job: Job, settings: Settings, runner: Runner) -> Outcome:
     distant = statistic_of(job).distant
     if distant is not None:
         job = with_changes(job, distant=replace(distant, observed=observed_cells(job.record)))
-    source = DrawSource(BOOTSTRAP, job, settings._replace(calibration="resample"))
+    source = SampleGenerator(BOOTSTRAP, job, settings._replace(calibration="resample"))
     test = _FastBootstrap(source, mc.stream(settings), runner)
     observed = test.observe(runner)
     statistics = statistic_of(test.job).combine(observed)
 
-    def rank(_: Job, draws: Array, signif: float) -> Outcome:
-        return outcome_of(test.job, observed, draws, signif)
+    def rank(_: Job, replications: Array, signif: float) -> Outcome:
+        return outcome_of(test.job, observed, replications, signif)
 
     computed = replace(job, plan=replace(job.plan, statistic=lambda sample: statistics))
-    tally = mc.Tally(computed, settings._replace(sequential=True), mc.DEFAULT_REPLICATIONS, rank)
+    collector = mc.ReplicationCollector(
+        computed, settings._replace(sequential=True), mc.DEFAULT_REPLICATIONS, rank
+    )
     n = len(job.record.values)
     batch = how_many_fit(32.0 * n, max(BATCH_SIGNS // n, 1), share=0.25)
 
     def draw(start: int, stop: int) -> Array:
-        share = REPLICATIONS_SHARE * (stop - start) / tally.total
+        share = REPLICATIONS_SHARE * (stop - start) / collector.total
         firsts = runner.in_turn(range(start, stop, batch), share)
         return np.concatenate([test.draw(first, min(first + batch, stop)) for first in firsts])
 
-    outcome = source.annotated(tally.filled_by(draw))
+    outcome = source.annotated(collector.filled_by(draw))
     outcome.calibration = "wild"
     text = (
         "With this many series, the distribution of the largest cross-correlation is "

@@ -43,17 +43,17 @@ SAMPLE_COPIES = 10
 MULTISTEP_PATTERNS = ("own", "sparse")
 
 
-def rows_needed(horizon: int, last_lag: int) -> int:
+def nobs_needed(horizon: int, last_lag: int) -> int:
     return max(FEWEST_NON_OVERLAPPING * horizon, last_lag + horizon + 3)
 
 
 def check_overlap(residuals: Residuals, horizon: int) -> None:
     """Raise an error if the sample is too short for errors that overlap at this horizon."""
     n = len(residuals.values)
-    if horizon > 1 and n < rows_needed(horizon, horizon):
+    if horizon > 1 and n < nobs_needed(horizon, horizon):
         raise InsufficientDataError(
             f"Too few observations. The errors of {horizon}-step forecasts need at least "
-            f"{rows_needed(horizon, horizon)} observations, and the sample has {n} usable ones. "
+            f"{nobs_needed(horizon, horizon)} observations, and the sample has {n} usable ones. "
             "Test a shorter horizon, or use a longer sample; in cross-validation, raise "
             "n_windows."
         )
@@ -265,7 +265,7 @@ class _MovingAverage(Refit):
 
 
 @dataclass(frozen=True)
-class MovingAverageDraws(AllowsOverlap):
+class MovingAverageBootstrap(AllowsOverlap):
     """The bootstrap that applies random signs or permutations to a moving average's shocks."""
 
     rank: mc.Rank | None = None
@@ -286,19 +286,23 @@ class MovingAverageDraws(AllowsOverlap):
         statistics = (deciding_statistic(job, self.rank),)
         resampler = Resampler(statistics, maker, scheme, np.float64, mc.stream(settings))
         settings = settings._replace(sequential=settings.sequential or self.rank is not None)
-        tally = mc.Tally(job, settings, mc.DEFAULT_REPLICATIONS, self.rank, n * p * len(job.lags))
-        outcome = tally.filled_by(lambda *bounds: resampler.draw(runner, tally.total, *bounds)[0])
+        collector = mc.ReplicationCollector(
+            job, settings, mc.DEFAULT_REPLICATIONS, self.rank, n * p * len(job.lags)
+        )
+        outcome = collector.filled_by(
+            lambda *bounds: resampler.draw(runner, collector.total, *bounds)[0]
+        )
         text = f"Resampling: the shocks of a fitted MA({self.horizon - 1}) were resampled."
         outcome.notes.insert(0, Note(text, "resampling"))
         return replace(outcome, calibration=scheme, resampled=True, refitted=not residuals.model_df)
 
 
-def _bootstrap_outcome(job: Job, draws: Array, signif: float) -> Outcome:
+def _bootstrap_outcome(job: Job, replications: Array, signif: float) -> Outcome:
     """The bootstrap p-value, with the pairs and the most significant pattern and lag."""
     statistic = job.plan.statistic
     assert isinstance(statistic, Multistep)
     residuals = job.record
-    outcome = mc.from_draws(job.statistics[:, 0], draws[..., 0], signif)
+    outcome = mc.from_replications(job.statistics[:, 0], replications[..., 0], signif)
     terms = statistic.terms(job.sample)[0]
     at, column = np.unravel_index(terms.argmax(), terms.shape)
     shape = MULTISTEP_PATTERNS[column]
@@ -310,7 +314,7 @@ def _bootstrap_outcome(job: Job, draws: Array, signif: float) -> Outcome:
         outcome.notes.append(Note(text, "method"))
     note_strongest(outcome, residuals, signif)
     ratios = _TRatios(job.sample, statistic.horizons)
-    largest = draws[:, -1, 1]
+    largest = replications[:, -1, 1]
     labels = PairLabels(statistic.lags, residuals.names, len(residuals.values))
     add_pairs(outcome, ratios.pairs, ratios.correlations, largest, labels, ratios.recentred)
     pairs = outcome.tables["pairs"]
@@ -335,7 +339,7 @@ def _default_lags(residuals: Residuals, horizons: Array) -> tuple[int, ...]:
     longest = int(horizons.max())
     last = max(longest, min(first + LAGS_FROM_HORIZON - 1, n // 4))
     seasonal = {_seasonal_lag(period, first) for period in seasons(residuals)}
-    possible = {lag for lag in seasonal if 2 * lag <= n and rows_needed(longest, lag) <= n}
+    possible = {lag for lag in seasonal if 2 * lag <= n and nobs_needed(longest, lag) <= n}
     return tuple(sorted({*range(first, last + 1), *possible}))
 
 
@@ -372,11 +376,11 @@ def multistep_plan(
         Multistep(lags, weights, horizons),
         (few_non_overlapping(horizon),),
         needs=Needs(
-            rows=rows_needed(horizon, lags[-1]),
+            rows=nobs_needed(horizon, lags[-1]),
             memory=48.0 * min(p, MOST_PAIRED) ** 2 + 32.0 * n * p,
             gaps=True,
         ),
         lags=Lags(usual, tested=lags),
-        calibrations={"resample": MovingAverageDraws(horizon, _bootstrap_outcome)},
+        calibrations={"resample": MovingAverageBootstrap(horizon, _bootstrap_outcome)},
         self_normalized=True,
     )

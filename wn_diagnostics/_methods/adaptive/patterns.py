@@ -122,16 +122,20 @@ def _overfitting_bias(ratios: TRatios) -> float:
 class PairScan:
     """Computes the t ratios of all pairs, one lag at a time and in blocks of series.
 
-    A block has at least `block_rows` series. With `keep`, the scan also collects the strongest
-    pairs of a single sample.
+    A block has at least `series_per_block` series. With `keep`, the scan also collects the
+    strongest pairs of a single sample.
     """
 
     def __init__(
-        self, ratios: TRatios, ranks: RankSearch | None, keep: bool = False, block_rows: int = 1
+        self,
+        ratios: TRatios,
+        ranks: RankSearch | None,
+        keep: bool = False,
+        series_per_block: int = 1,
     ) -> None:
         self._ratios = ratios
         self._ranks = ranks
-        self._block_rows = block_rows
+        self._series_per_block = series_per_block
         self.search = PairSearch(ratios.p) if keep else None
         self.confirmed: dict[int, Pairs] = {}
 
@@ -144,7 +148,7 @@ class PairScan:
         """
         largest_squares = []
         middles = []
-        for rows in row_blocks(self._ratios.p, self._block_rows):
+        for rows in row_blocks(self._ratios.p, self._series_per_block):
             sums, variances = self._ratios.pair_sums(past, rows)
             if inspect is not None:
                 inspect(sums)

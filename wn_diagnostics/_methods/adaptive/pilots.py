@@ -9,7 +9,7 @@ from math import ceil
 import numpy as np
 
 from ..._engine.calibration.draws import successful
-from ..._engine.calibration.resampling import DrawSource
+from ..._engine.calibration.resampling import SampleGenerator
 from ..._numerics.linalg import Array, Sample, standardize
 from ..._utility.memory import how_many_fit
 from ..._utility.parallel import Runner
@@ -43,7 +43,7 @@ def single_precision(statistic: Adaptive, sample: Sample) -> TRatios:
     return statistic.ratios(Sample(x, sample.observed))
 
 
-def block_rows(p: int) -> int:
+def series_per_block(p: int) -> int:
     return how_many_fit(16.0 * p, SERIES_PER_BLOCK, share=0.25)
 
 
@@ -70,12 +70,14 @@ class Estimation:
     Each fit biases its own autocorrelations a little, and over many series the biases add up.
     """
 
-    def __init__(self, source: DrawSource, runner: Runner, share: float) -> None:
+    def __init__(self, source: SampleGenerator, runner: Runner, share: float) -> None:
         statistic = statistic_of(source.job)
         nlags = len(statistic.lags)
         shape = (nlags + len(DISTANT_SHARES),)
         compute = partial(_own_lags, statistic)
-        refits = successful(source.few_draws(compute, shape, PILOT_REFITS, SEED, runner, share))
+        refits = successful(
+            source.few_replications(compute, shape, PILOT_REFITS, SEED, runner, share)
+        )
         self.failed = PILOT_REFITS - len(refits)
         self._own, self._distant = np.split(refits, [nlags], 1)
 
@@ -103,7 +105,7 @@ def _strongest_and_middle(statistic: Adaptive, stack: Sample) -> Array:
     found = np.empty((len(stack.values), len(statistic.lags), 2))
     for by_lag, values in zip(found, stack.values, strict=True):
         ratios = single_precision(statistic, Sample(values, stack.observed))
-        scan = PairScan(ratios, ranks=None, block_rows=block_rows(ratios.p))
+        scan = PairScan(ratios, ranks=None, series_per_block=series_per_block(ratios.p))
         for at, lag in enumerate(statistic.lags):
             largest, _, middle = scan(ratios.past(lag))
             by_lag[at] = largest, middle
@@ -117,7 +119,7 @@ def _gumbel(uniforms: Array) -> Array:
 class NullPairs:
     """The null distribution of each lag's largest t ratio and middle statistic, from the pilot."""
 
-    def __init__(self, source: DrawSource, runner: Runner, share: float) -> None:
+    def __init__(self, source: SampleGenerator, runner: Runner, share: float) -> None:
         statistic = statistic_of(source.job)
         self._statistic = statistic
         self._n, p = source.job.record.values.shape
@@ -127,7 +129,9 @@ class NullPairs:
         """The number of uniform random numbers that one replication needs."""
         samples = ceil(PILOT_LAGS / nlags)
         compute = partial(_strongest_and_middle, statistic)
-        pilot = successful(source.few_draws(compute, (nlags, 2), samples, SEED, runner, share))
+        pilot = successful(
+            source.few_replications(compute, (nlags, 2), samples, SEED, runner, share)
+        )
         largest, self._middles = pilot.reshape(-1, 2).T
         # The largest of many values of -log p has a Gumbel distribution, whose scale is 1 if the
         # p-values are accurate. Skewed or strongly correlated series raise the scale.

@@ -166,7 +166,7 @@ class TRatios:
                 basis = weighted_basis
         self.series = Stack(x)
         self.n_regressors = 1 if basis is None else basis.shape[-1]
-        self._free_rows = self.n - self.n_regressors
+        self._df_resid = self.n - self.n_regressors
         self._basis = None if basis is None else basis.astype(x.dtype, copy=False)
         self._partialled = partialled
         self._dynamic = dynamic
@@ -200,7 +200,7 @@ class TRatios:
             expected = transpose(lead.totals[..., rows]) * past.columns.totals * (expected / n**2)
         if past.partialled:
             squares = squares * self.hc2_factor[..., None]
-            expected = expected * (n / self._free_rows)
+            expected = expected * (n / self._df_resid)
         variances = floored(cross(lead.squares[..., rows], squares, past.shift), expected)
         return cross(lead.values[..., rows], values, past.shift), variances
 
@@ -220,10 +220,10 @@ class TRatios:
         if self._basis is not None and not self._dynamic:
             now = self._basis[..., lag:, :]
             before = self._basis[..., :-lag, :]
-            return -np.einsum("...ij,...ij->...", now, before) / self._free_rows
+            return -np.einsum("...ij,...ij->...", now, before) / self._df_resid
         if lag in self._partialled:
             return 0.0
-        return (lag - self.n) / (self.n * self._free_rows)
+        return (lag - self.n) / (self.n * self._df_resid)
 
     def single_t_ratios(self, column: Stack, lags: Sequence[int]) -> Array:
         """The t ratios of one series' autocorrelations, computed faster than by `own_t_ratio`.
@@ -250,7 +250,7 @@ class TRatios:
         expected = length * np.sqrt(lead.overlap * past.columns.overlap)
         if past.partialled:
             variance = dot(products, products * self.hc2_factor)
-            expected = expected * (self.n / self._free_rows)
+            expected = expected * (self.n / self._df_resid)
         else:
             variance = dot(products, products)
         variance = floored(variance, expected)

@@ -41,7 +41,7 @@ def _positions(index: pd.Index, label: Any) -> Array:
         return np.zeros(0, int)
 
 
-def _rows_through(index: pd.Index, after: Any) -> int:
+def _nobs_through(index: pd.Index, after: Any) -> int:
     """The number of observations up to the label `after`, which may be text or a period."""
     if isinstance(after, bool | np.bool_):
         raise OptionError(f"after must be the date or label of an observation; got {after!r}.")
@@ -210,7 +210,7 @@ class ChowTest(WhitenessTest):
                 "'chow' needs after=, the date or label of the last observation before the "
                 "break. If the date is not known, use 'sup_f'."
             )
-        stop = _rows_through(record.index, self._after)
+        stop = _nobs_through(record.index, self._after)
         label = label_text(record.index[stop - 1])
         if stop == regression.nobs:
             raise OptionError(

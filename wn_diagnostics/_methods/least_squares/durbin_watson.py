@@ -121,18 +121,18 @@ def _exact(
 
 
 def _bootstrap_outcome(
-    job: Job, draws: Array, signif: float, *, centre: float, alternative: str
+    job: Job, replications: Array, signif: float, *, centre: float, alternative: str
 ) -> Outcome:
     """The outcome from bootstrap replications of the largest departure."""
     d = job.statistics[0, 1:]
     departures = _departure(d, centre, alternative)
     worst = int(departures.argmax())
-    largest = draws[:, 0, 0]
+    largest = replications[:, 0, 0]
     adjusted = pvalues(departures, largest)
     distance = critical_value(largest, signif)
     bounds = centre - distance, centre + distance
     outcome = _outcome(d[worst], adjusted[worst], bounds, alternative, "resampled")
-    outcome.draws = draws[:, 0, 1 + worst].copy()
+    outcome.draws = replications[:, 0, 1 + worst].copy()
     outcome.tables["by_series"] = {"statistic": d, "adjusted_pvalue": adjusted}
     return outcome
 

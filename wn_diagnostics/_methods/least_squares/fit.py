@@ -41,7 +41,7 @@ class Equations:
     """(n, k) orthonormal basis of the regressors."""
     has_constant: bool
     """Whether the regressors include a constant, or dummies that add up to one."""
-    level_rows: int | None
+    nobs_in_levels: int | None
     """The length of the series in levels if y is its difference (UECM, VECM); otherwise None."""
 
     @property
@@ -74,13 +74,13 @@ class Equations:
         change = sample.rebuilt.change()
         # In a UECM or VECM the dependent variable is a first difference. If `change` has the length
         # of the series in levels, it has not been differenced yet.
-        if change.shape[-2] == self.level_rows:
+        if change.shape[-2] == self.nobs_in_levels:
             change = np.diff(change, axis=-2)
         return self.fitted + (self.resid + change[..., -self.nobs :, :] - sample.values)
 
-    def needs(self, rows: int, columns: float, otherwise: str = "Use fewer regressors") -> Needs:
+    def needs(self, nobs: int, columns: float, otherwise: str = "Use fewer regressors") -> Needs:
         """The requirements of a statistic that keeps `columns` columns of length n in memory."""
-        return Needs(rows, 8.0 * self.nobs * columns, regressors=True, otherwise=otherwise)
+        return Needs(nobs, 8.0 * self.nobs * columns, regressors=True, otherwise=otherwise)
 
 
 def has_new_regressors(sample: Sample) -> bool:
@@ -197,5 +197,7 @@ def _regression(residuals: Residuals) -> Equations:
         regressors=regressors,
         basis=basis,
         has_constant=_in_span(np.ones((n, 1)), basis, np.sqrt(n)),
-        level_rows=n + residuals.model.order if _is_change_of_series(residuals, response) else None,
+        nobs_in_levels=n + residuals.model.order
+        if _is_change_of_series(residuals, response)
+        else None,
     )

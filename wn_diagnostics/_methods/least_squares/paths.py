@@ -15,7 +15,7 @@ from ..._utility.notes import Note
 MOST_PANELS = 6
 
 
-def trimmed_rows(n: int, trim: float) -> int:
+def trimmed_nobs(n: int, trim: float) -> int:
     # The 1e-9 keeps a product such as 0.29 * 100 from being rounded down to 28.
     return int(trim * n + 1e-9)
 
@@ -25,7 +25,7 @@ def trimmed_stops(n: int, trim: float, fewest: int) -> Array:
 
     Both subsamples have at least the share `trim` of the observations, and at least `fewest`.
     """
-    shortest = max(trimmed_rows(n, trim), fewest)
+    shortest = max(trimmed_nobs(n, trim), fewest)
     return np.arange(shortest, n - shortest + 1)
 
 
@@ -35,7 +35,9 @@ def strongest_first(outcome: Outcome) -> Array:
     return np.lexsort((-by_series["statistic"], by_series["adjusted_pvalue"]))
 
 
-def record_rows(outcome: Outcome, residuals: Residuals, positions: Array, change: str = "") -> int:
+def store_break_dates(
+    outcome: Outcome, residuals: Residuals, positions: Array, change: str = ""
+) -> int:
     """Store each series' break date, and return the position of the most significant series.
 
     `change` names the kind of break for a note; without it no note is added.
@@ -54,7 +56,7 @@ def record_rows(outcome: Outcome, residuals: Residuals, positions: Array, change
     return strongest
 
 
-def record_path(
+def store_path(
     outcome: Outcome,
     residuals: Residuals,
     positions: Array,
@@ -77,7 +79,7 @@ def record_path(
     )
 
 
-def record_joint_path(
+def store_joint_path(
     outcome: Outcome, residuals: Residuals, positions: Array, path: Array, label: str, name: str
 ) -> None:
     """Keep the (dates, 1) path of a statistic of all the series, and date the break at its peak."""

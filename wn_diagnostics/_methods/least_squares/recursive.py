@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from scipy.special import rel_entr
 
 from ..._engine.plan import Evidence, Lags, Needs, Null, Outcome, Plan, Trait, rules
-from ..._models.prepare import check_rows
+from ..._models.prepare import check_nobs
 from ..._numerics.linalg import Array, Sample, centre
 from ..._numerics.recursive_residuals import rank_rises, recursive_residuals
 from ..._numerics.reference import BrownianBand, SquaresBand
@@ -17,7 +17,7 @@ from ..._utility.citations import cites
 from ..base import WhitenessTest
 from . import rules as regression_rules
 from .fit import Equations, is_least_squares, regression_of
-from .paths import record_path, record_rows
+from .paths import store_break_dates, store_path
 
 # Edgerton and Wells' approximation needs at least this many residuals.
 FEWEST_RESIDUALS = 10
@@ -38,7 +38,7 @@ def _rises(residuals: Residuals, method: str) -> Array:
     Each of them raises the rank of the regressors, and so is fitted exactly; see `rank_rises`.
     """
     regression = regression_of(residuals, method)
-    check_rows(residuals, regression.rank + FEWEST_RESIDUALS, repr(method), "Use fewer regressors.")
+    check_nobs(residuals, regression.rank + FEWEST_RESIDUALS, repr(method), "Use fewer regressors.")
     return rank_rises(regression.basis)
 
 
@@ -80,9 +80,9 @@ def recursive_cusum_plan(residuals: Residuals) -> Plan:
     def finish(outcome: Outcome) -> None:
         sums = _running_sums(_recursive(Sample(residuals.values), regression, rises))
         shape = _band_shape(len(sums))
-        record_rows(outcome, residuals, positions[np.argmax(np.abs(sums) / shape, 0)])
+        store_break_dates(outcome, residuals, positions[np.argmax(np.abs(sums) / shape, 0)])
         upper = outcome.crit_value * shape[:, 0]
-        record_path(outcome, residuals, positions, sums, "CUSUM", (-upper, upper))
+        store_path(outcome, residuals, positions, sums, "CUSUM", (-upper, upper))
 
     def equations() -> list[regression_rules.Augmented]:
         return [regression_rules.at_best_shift(regression, j) for j in range(len(residuals.names))]
@@ -230,13 +230,13 @@ class CusumSquaresTest(WhitenessTest):
             return _errors(Sample(record.values), regression, rises)
 
         def finish(outcome: Outcome) -> None:
-            record_rows(
+            store_break_dates(
                 outcome, record, positions[_deviations(errors()).argmax(0)], "break in the variance"
             )
             line = _shares(len(positions))[:, 0]
             band = (line - outcome.crit_value, line + outcome.crit_value)
             paths = _running_shares(errors())
-            record_path(outcome, record, positions, paths, "CUSUM of squares", band)
+            store_path(outcome, record, positions, paths, "CUSUM of squares", band)
 
         return Plan(
             "Brown-Durbin-Evans CUSUM of squares test",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._engine.plan import Lags, Null, Plan, Rule
-from ..._models.prepare import check_rows
+from ..._models.prepare import check_nobs
 from ..._numerics.linalg import Array, Sample, partial_out, row_squares, transpose
 from ..._numerics.reference import FisherF
 from ..._record import Residuals, cached
@@ -169,8 +169,8 @@ class ResetTest(WhitenessTest):
 
     def plan(self, record: Residuals, nlags: int) -> Plan:
         regression = regression_of(record, self.method)
-        rows = regression.rank + len(self._powers) + 1
-        check_rows(record, rows, "'reset'", "Use fewer regressors or powers.")
+        nobs = regression.rank + len(self._powers) + 1
+        check_nobs(record, nobs, "'reset'", "Use fewer regressors or powers.")
         added = _observed_directions(record, self._powers)
         counts = added.any(-2).sum(-1)[None]
         if not counts.all():
@@ -199,7 +199,7 @@ class ResetTest(WhitenessTest):
             partial(reset, regression=regression, powers=self._powers, cov_type=self._cov_type),
             tuple(own_rules),
             reference=lambda _: FisherF(counts, regression.nobs - regression.rank - counts),
-            needs=regression.needs(rows, columns),
+            needs=regression.needs(nobs, columns),
             lags=Lags(0),
             self_normalized=robust,
         )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._engine.plan import Lags, Null, Outcome, Plan, Trait, rules
-from ..._models.prepare import check_rows
+from ..._models.prepare import check_nobs
 from ..._numerics.linalg import Array, Sample, column_squares
 from ..._numerics.recursive_residuals import rank_rises
 from ..._numerics.reference import BesselSupremum
@@ -21,7 +21,7 @@ from ..._utility.notes import Note
 from ..base import WhitenessTest
 from . import rules as regression_rules
 from .fit import REQUIRES, Equations, regression_of
-from .paths import record_path, record_rows, trimmed_rows, trimmed_stops
+from .paths import store_break_dates, store_path, trimmed_nobs, trimmed_stops
 from .system import check_several_equations, equation_by_equation, sup_lm_plan
 
 # Hansen's (1997) p-values, which other programs print, simulate the limit on a grid of this many
@@ -58,7 +58,7 @@ class Splits(NamedTuple):
 def _splits(residuals: Residuals, trim: float) -> Splits:
     basis = regression_of(residuals, "sup_f").basis
     n, k = basis.shape
-    check_rows(residuals, 2 * k + 3, "'sup_f'", "Use fewer regressors, or 'cusum'.")
+    check_nobs(residuals, 2 * k + 3, "'sup_f'", "Use fewer regressors, or 'cusum'.")
     stops = trimmed_stops(n, trim, k + 1)
     shortest = stops[0]
     forward = rank_rises(basis)
@@ -91,7 +91,7 @@ def sup_f(sample: Sample, regression: Equations, splits: Splits) -> Array:
     return _sequence(sample, regression, splits).max(-2, keepdims=True)
 
 
-def _record_dates(outcome: Outcome, residuals: Residuals, series: int, shortest: int) -> list[int]:
+def _store_dates(outcome: Outcome, residuals: Residuals, series: int, shortest: int) -> list[int]:
     """Add Bai and Perron's dates for one series, and return their positions."""
     basis = regression_of(residuals, "sup_f").basis
     found = best_segments(residuals.values[:, series], basis, shortest)
@@ -205,7 +205,7 @@ class SupFTest(WhitenessTest):
             return self._plan_by_equation(record, regression, self._dates)
         check_several_equations(record, self.method)
         n, p = record.values.shape
-        shortest = trimmed_rows(n, self._trim)
+        shortest = trimmed_nobs(n, self._trim)
         if shortest >= regression.rank + p:
             return sup_lm_plan(record, regression, trimmed_stops(n, self._trim, 1))
         reason = (
@@ -219,7 +219,7 @@ class SupFTest(WhitenessTest):
         n, k = regression.basis.shape
         p = len(residuals.names)
         shortest = int(splits.stops[0])
-        is_trim_raised = shortest > trimmed_rows(n, self._trim)
+        is_trim_raised = shortest > trimmed_nobs(n, self._trim)
         trim = shortest / n if is_trim_raised else self._trim
         df = int(splits.ranks.max()) - k
         if dates:
@@ -232,17 +232,17 @@ class SupFTest(WhitenessTest):
 
         def finish(outcome: Outcome) -> None:
             positions = splits.stops - 1
-            series = record_rows(outcome, residuals, positions[sequence().argmax(0)], "break")
+            series = store_break_dates(outcome, residuals, positions[sequence().argmax(0)], "break")
             if is_trim_raised:
                 text = (
                     f"Each subsample has at least {shortest} observations, one more than the "
                     "number of regressors."
                 )
                 outcome.notes.append(Note(text, "method"))
-            breaks = _record_dates(outcome, residuals, series, shortest) if dates else []
+            breaks = _store_dates(outcome, residuals, series, shortest) if dates else []
             band = (None, np.full(len(positions), outcome.crit_value))
             label = "Wald statistic of a break"
-            record_path(outcome, residuals, positions, sequence(), label, band, breaks)
+            store_path(outcome, residuals, positions, sequence(), label, band, breaks)
 
         @cache
         def equations() -> list[regression_rules.Augmented]:

@@ -24,7 +24,7 @@ from ..._utility.exceptions import UnsupportedInputError
 from ..._utility.notes import Note
 from . import rules as regression_rules
 from .fit import Equations, part_basis
-from .paths import record_joint_path
+from .paths import store_joint_path
 
 
 def check_several_equations(residuals: Residuals, method: str) -> None:
@@ -149,7 +149,7 @@ def sup_lm_plan(residuals: Residuals, regression: Equations, stops: Array) -> Pl
 
     def finish(outcome: Outcome) -> None:
         label = "LM statistic of a break"
-        record_joint_path(outcome, residuals, stops - 1, path(), label, "all equations")
+        store_joint_path(outcome, residuals, stops - 1, path(), label, "all equations")
         text = f"If there is a break, it is most likely after {outcome.details['row']}."
         outcome.notes.append(Note(text, "detail"))
 

@@ -111,7 +111,7 @@ class EngleSheppardTest(WhitenessTest):
             (
                 moving,
                 moving._replace(resampled=True),
-                rules.few_rows(lambda e: NOBS_PER_SERIES * e.p > e.n),
+                rules.few_observations(lambda e: NOBS_PER_SERIES * e.p > e.n),
                 rules.EXTREME_TAILS,
                 rules.ESTIMATED_VOLATILITY,
             ),

@@ -29,7 +29,7 @@ from ..._utility.citations import cites
 from ..._utility.exceptions import UnsupportedInputError
 from ..._utility.notes import Note
 from ..base import WhitenessTest
-from ..least_squares.paths import record_joint_path, record_path, record_rows, trimmed_stops
+from ..least_squares.paths import store_break_dates, store_joint_path, store_path, trimmed_stops
 from ..least_squares.rules import HARMFUL_INFLATION
 from .correlation import NOBS_PER_SERIES
 
@@ -233,11 +233,11 @@ class CorrelationBreakTest(WhitenessTest):
             label = "LM statistic of a break"
             series = None
             if joint:
-                record_joint_path(outcome, record, stops - 1, paths, label, "all correlations")
+                store_joint_path(outcome, record, stops - 1, paths, label, "all correlations")
             else:
-                series = record_rows(outcome, record, stops[paths.argmax(0)] - 1)
+                series = store_break_dates(outcome, record, stops[paths.argmax(0)] - 1)
                 band = (None, np.full(len(stops), outcome.crit_value))
-                record_path(
+                store_path(
                     outcome, record, stops - 1, paths, label, band, [outcome.arrays["position"]]
                 )
                 text = (

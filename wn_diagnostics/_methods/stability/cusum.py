@@ -12,9 +12,9 @@ from ..._record import Residuals, filled, observed_cells, shares_regressors
 from ..._utility.checks import check_bool
 from ..._utility.citations import cites
 from ..base import WhitenessTest
-from ..least_squares.paths import record_path, record_rows
+from ..least_squares.paths import store_break_dates, store_path
 from ..least_squares.recursive import recursive_cusum_plan
-from .mean import observed_rows
+from .mean import nobs_by_series
 
 # This offset keeps the estimated break date from being drawn to the two ends of the sample.
 END_GUARD = 0.02
@@ -26,7 +26,7 @@ ABSORBED_BY_LAGS = rules.LowPower(
 def _paths(sample: Sample, coefficients: float) -> Array:
     """The scaled cumulative sums of the residuals, which converge to a Brownian bridge."""
     x = standardize(sample.values, sample.observed)
-    n = observed_rows(sample)
+    n = nobs_by_series(sample)
     return np.cumsum(x, -2) * np.sqrt(np.maximum(n - coefficients, 1)) / n
 
 
@@ -49,9 +49,9 @@ def _ols_cusum_plan(residuals: Residuals) -> Plan:
         t = np.arange(1, n)[:, None]
         # Without END_GUARD, the maximum is the least squares estimate of the date of a mean shift.
         weighted = np.abs(paths[:-1]) / np.sqrt(t * (n - t) + END_GUARD * n * n)
-        record_rows(outcome, residuals, weighted.argmax(0), "break")
+        store_break_dates(outcome, residuals, weighted.argmax(0), "break")
         upper = np.full(n, outcome.crit_value)
-        record_path(outcome, residuals, np.arange(n), paths, "CUSUM", (-upper, upper))
+        store_path(outcome, residuals, np.arange(n), paths, "CUSUM", (-upper, upper))
 
     return Plan(
         "Ploberger-Krämer OLS-CUSUM test",

@@ -27,14 +27,14 @@ from .nyblom import SCORE_TOLERANCE
 TREND_ROOT_MARGIN = 30
 
 
-def observed_rows(sample: Sample) -> Array | int:
+def nobs_by_series(sample: Sample) -> Array | int:
     """The number of non-missing observations of each series."""
     return sample.values.shape[-2] if sample.observed is None else sample.observed.sum(0)
 
 
 def zero_mean(sample: Sample) -> Array:
     x = sample.values if sample.observed is None else sample.values * sample.observed
-    n = observed_rows(sample)
+    n = nobs_by_series(sample)
     return x.sum(-2, keepdims=True) ** 2 * (n - 1) / n / column_squares(centre(x, sample.observed))
 
 
@@ -100,7 +100,7 @@ class ZeroMeanTest(WhitenessTest):
         def finish(outcome: Outcome) -> None:
             outcome.details["mean"] = np.nanmean(record.values, 0)
 
-        rows = np.sum(~np.isnan(record.values), 0)[None]
+        nobs = np.sum(~np.isnan(record.values), 0)[None]
         shared = shares_regressors(record) or len(record.names) == 1
         persistent = UNIT_ROOT._replace(
             fires=lambda e: self._trend and e.root > 1 - TREND_ROOT_MARGIN / e.n,
@@ -112,7 +112,7 @@ class ZeroMeanTest(WhitenessTest):
             zero_trend if self._trend else zero_mean,
             (rules.EXTREME_TAILS, persistent),
             df=lambda _: np.ones((1, 1)),
-            reference=None if self._trend else lambda _: FisherF(np.ones_like(rows), rows - 1),
+            reference=None if self._trend else lambda _: FisherF(np.ones_like(nobs), nobs - 1),
             needs=Needs(gaps=True, regressors=self._trend and shared),
             lags=Lags(0),
             finish=finish,

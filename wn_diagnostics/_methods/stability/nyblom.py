@@ -122,7 +122,7 @@ class NyblomTest(WhitenessTest):
             "Nyblom stability test",
             Null.CONSTANT_PARAMETERS,
             nyblom,
-            (fixed, rules.few_rows(lambda e: e.n < NOBS_PER_PARAMETER * counts.max())),
+            (fixed, rules.few_observations(lambda e: e.n < NOBS_PER_PARAMETER * counts.max())),
             reference=lambda _: SquaredBridges(counts),
             needs=Needs(2 * int(counts.max()), 32.0 * n * counts.sum(), scores=True),
             lags=Lags(0),

@@ -247,7 +247,7 @@ def _state_space(results: Any) -> Residuals:
             fitted=fitted,
             order=max((lag for lag in counts if lag < _period(model, np.inf)), default=0),
             lag_counts=counts,
-            **_described(model),
+            **_family_and_label(model),
             specification=spec,
             **common.periods(_period(model, None), *getattr(model, "freq_seasonal_periods", ())),
             converged=estimates.converged,
@@ -275,7 +275,7 @@ def _specification(results: Any) -> Specification:
     return describe_components(results)
 
 
-def _described(model: Any) -> dict[str, Any]:
+def _family_and_label(model: Any) -> dict[str, Any]:
     if isinstance(model, VARMAX):
         return {
             "family": "VARMAX",

@@ -106,7 +106,7 @@ class StateSpace(Recipe):
         return dict(self.fitting)
 
     def with_optimizer(self, **settings: Any) -> "StateSpace":
-        return self.but(fitting=settings)
+        return self.replaced(fitting=settings)
 
     def converging(self) -> "StateSpace":
         """Return a copy with more iterations or, if it had many, with Powell's method."""
@@ -198,7 +198,7 @@ class StateSpace(Recipe):
 
     def fixed_at(self, params: Code) -> "StateSpace":
         """Return a copy whose fit starts from these estimates and takes no step."""
-        other = self.but(fitting={"start_params": params})
+        other = self.replaced(fitting={"start_params": params})
         if self.constraints:
             other.fitting["includes_fixed"] = True
         if self.optimizer().get("method", "lbfgs") != "lbfgs":
@@ -218,7 +218,7 @@ class StateSpace(Recipe):
             return None
         factors = self.parameter_units(model, units)
         by_name = dict(zip(model.param_names, factors, strict=True))
-        standard = self.but(divided(self.data, units), fitting={"cov_type": "none"})
+        standard = self.replaced(divided(self.data, units), fitting={"cov_type": "none"})
         standard.fitting.pop("cov_kwds", None)
         standard.constraints = {k: x / by_name.get(k, 1) for k, x in self.constraints.items()}
         *lines, last = *standard.model_lines(), *standard.fit_lines("standard", factors)
@@ -282,7 +282,7 @@ class Arima(StateSpace):
         # A concentrated likelihood already multiplies the initial variance by the error variance.
         if units.y[0] == 1 or self.options.get("concentrate_scale"):
             return self
-        return self.but(initial_variance=written(self._diffuse_variance(units)))
+        return self.replaced(initial_variance=written(self._diffuse_variance(units)))
 
     def option_against(self, change: Change) -> str | None:
         has_more = self.constraints or self.options.get("measurement_error")
@@ -293,7 +293,7 @@ class Arima(StateSpace):
         variance = self.options.get("initial_variance")
         if variance and math.isclose(variance, self._diffuse_variance(self.units())):
             # An earlier change set this initial variance, and this change may alter the units.
-            plain = self.but()
+            plain = self.replaced()
             del plain.options["initial_variance"]
             return plain.changed(change)
         if isinstance(change, changes.Converge):
@@ -314,10 +314,10 @@ class Arima(StateSpace):
                 return self._with_trend(power)
             case changes.AddLag(regressors=False):
                 lags = self._with_lag(p, change, self.options["seasonal_order"][0])
-                return None if lags is None else self.but(order=(lags, d, q))
+                return None if lags is None else self.replaced(order=(lags, d, q))
             case changes.AddMovingAverage(lag=lag):
                 lags = self._with_lag(q, changes.AddLag(lag), self.options["seasonal_order"][2])
-                return None if lags is None else self.but(order=(p, d, lags))
+                return None if lags is None else self.replaced(order=(p, d, lags))
             case changes.AddSeasonalLag():
                 return self._with_seasonal_lag(change)
             case changes.Difference(period=1):
@@ -359,7 +359,7 @@ class Arima(StateSpace):
         # A trend of higher than second order in the level of the series ruins forecasts.
         if self.lowest_power + power in powers or differences + power > 2:
             return None
-        return self.but(trend=trend_argument(powers | {self.lowest_power + power}))
+        return self.replaced(trend=trend_argument(powers | {self.lowest_power + power}))
 
     def _seasonal_orders(self, period: int) -> tuple[int, int, int] | None:
         *orders, own = self.options["seasonal_order"]
@@ -377,7 +377,7 @@ class Arima(StateSpace):
             p += change.terms
         if max(p, q) > MAX_SEASONAL_ORDER:
             return None
-        return self.but(seasonal_order=(p, d, q, change.period))
+        return self.replaced(seasonal_order=(p, d, q, change.period))
 
     def _with_difference(self, change: changes.Difference) -> "Arima | None":
         p, d, q = self.options["order"]
@@ -391,7 +391,7 @@ class Arima(StateSpace):
             # An AR term replaces the difference, so that the new model nests the old one.
             p = lag_argument([*lag_list(p), max(lag_list(p), default=0) + 1])
         trend = trend_argument(self.powers_after(change.order))
-        return self.but(order=(p, d + change.order, q), trend=trend)
+        return self.replaced(order=(p, d + change.order, q), trend=trend)
 
     def _with_seasonal_difference(self, change: changes.Difference) -> "Arima | None":
         if (orders := self._seasonal_orders(change.period)) is None:
@@ -400,7 +400,7 @@ class Arima(StateSpace):
         # A seasonal MA term lets the data determine how fast the seasonal pattern evolves.
         orders = (max(p - 1, 0), d + 1, max(q, 1))
         trend = trend_argument(self.powers_after(1))
-        return self.but(seasonal_order=(*orders, change.period), trend=trend)
+        return self.replaced(seasonal_order=(*orders, change.period), trend=trend)
 
     def _with_garch(self) -> Specification | None:
         """Add GARCH errors. The arch package can do so only for a pure autoregression."""
@@ -433,7 +433,7 @@ class StatsmodelsArima(ArimaErrors):
         if "initial_variance" not in self.options:
             return super().model_lines()
         # ARIMA has no argument initial_variance, so it is set after construction.
-        other = self.but()
+        other = self.replaced()
         variance = literal(other.options.pop("initial_variance"))
         return *other.model_lines(), call("model.initialize_default", variance)
 
@@ -447,4 +447,4 @@ class StatsmodelsArima(ArimaErrors):
         if "method" in self.fitting:
             # The other estimators have no such settings.
             return self
-        return self.but(fitting={"method_kwargs": self.optimizer() | settings})
+        return self.replaced(fitting={"method_kwargs": self.optimizer() | settings})

@@ -53,7 +53,7 @@ class Varmax(HasCache, arima.StateSpace):
         if not isinstance(other, Varmax):
             return None
         if not (self.constraints or self.options.get("measurement_error")):
-            other = other.but()
+            other = other.replaced()
             # The old estimates mean nothing for logs or differences of the series.
             is_same_scale = other.data.transforms == self.data.transforms
             other.old_estimates = self.estimates if is_same_scale else {}
@@ -87,7 +87,7 @@ class Varmax(HasCache, arima.StateSpace):
             start = starting_values(model, old)
         if start is None:
             return super().fit_lines(result)
-        started = self.but(fitting={"start_params": Code("start")})
+        started = self.replaced(fitting={"start_params": Code("start")})
         if self.optimizer().get("method", "lbfgs") == "lbfgs":
             started.fitting |= NEAR_MAXIMUM
         return WHY_START, f"start = {literal(start)}", f"{result} = {started.fit_call()}"
@@ -106,14 +106,14 @@ class Varmax(HasCache, arima.StateSpace):
             case changes.Trend(power=power):
                 powers = arima.trend_powers(self.options["trend"])
                 higher = arima.trend_argument(powers | {power})
-                return None if power in powers else self.but(trend=higher)
+                return None if power in powers else self.replaced(trend=higher)
             case changes.AddLag() | changes.AddSeasonalLag():
                 longer = longer_order(self, p, change)
-                return None if longer is None else self.but(order=(longer, q))
+                return None if longer is None else self.replaced(order=(longer, q))
             case changes.AddMovingAverage(lag=lag):
-                return None if lag <= q else self.but(order=(p, lag))
+                return None if lag <= q else self.replaced(order=(p, lag))
             case changes.Difference(order=1):
-                return self.but(self.data.differenced(change))
+                return self.replaced(self.data.differenced(change))
         return super().changed(change)
 
     def least_squares_design(self, residuals: Array) -> Array:

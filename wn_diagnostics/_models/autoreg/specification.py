@@ -54,8 +54,10 @@ class Autoregression(Recipe):
 
     def option_against(self, change: Change) -> str | None:
         # A DeterministicProcess has a fixed index, so no observations can be dropped.
-        drops_rows = changes.Difference | changes.RegressorLag | changes.DropEarlier
-        is_tied = "deterministic" in self.options and isinstance(change, drops_rows | changes.Garch)
+        shortens_sample = changes.Difference | changes.RegressorLag | changes.DropEarlier
+        is_tied = "deterministic" in self.options and isinstance(
+            change, shortens_sample | changes.Garch
+        )
         return "deterministic process" if is_tied else None
 
     def changed(self, change: Change) -> Specification | None:
@@ -69,7 +71,7 @@ class Autoregression(Recipe):
                 trend = with_power(self.options["trend"], power)
                 if trend == "ctt" and not TAKES_CTT:
                     return super().changed(change)
-                return None if trend is None else self.but(trend=trend)
+                return None if trend is None else self.replaced(trend=trend)
             case changes.SeasonalMeans():
                 return self._with_seasons(change)
             case changes.AddLag(regressors=False) | changes.AddSeasonalLag():
@@ -91,14 +93,14 @@ class Autoregression(Recipe):
         elif change.weekdays or self.data.holds_part_of(change):
             return self.with_data(self.data.with_seasons(change))
         else:
-            return self.but(seasonal=True, period=change.period)
+            return self.replaced(seasonal=True, period=change.period)
         return self.with_data(self.data.with_seasons(change, built_in))
 
     def signature_at(self, params: Any) -> FitSignature:
         return _signature(self.fit(), is_fitted=True)
 
     def with_lags(self, lags: Any) -> "Autoregression | None":
-        return None if lags is None else self.holding_back(max(lag_list(lags))).but(lags=lags)
+        return None if lags is None else self.holding_back(max(lag_list(lags))).replaced(lags=lags)
 
     def forecaster(self, results: Any) -> tuple[Any, Array]:
         """Return a model that can forecast, and the fit's coefficients in its parametrization."""
@@ -132,10 +134,10 @@ class Autoregression(Recipe):
         variance = np.mean((np.ravel(model._y) - model._x @ params) ** 2)
         return arma_errors(ar, [1], variance, steps)
 
-    def holding_back(self, rows: int) -> "Autoregression":
-        if self.options.get("hold_back", rows) >= rows:
+    def holding_back(self, nobs: int) -> "Autoregression":
+        if self.options.get("hold_back", nobs) >= nobs:
             return self
-        return self.but(hold_back=rows)
+        return self.replaced(hold_back=nobs)
 
     def with_difference(self, change: changes.Difference) -> "Autoregression | None":
         lags = self.options["lags"]
@@ -143,12 +145,12 @@ class Autoregression(Recipe):
             if self.data.tables:
                 return None
             longer = lag_argument([*lag_list(lags), max(lag_list(lags), default=0) + 1])
-            other = self.but(self.data.summed(), trend=self.options["trend"].replace("n", "c"))
+            other = self.replaced(self.data.summed(), trend=self.options["trend"].replace("n", "c"))
             return other.with_lags(longer)
         if change.replaces_term and isinstance(lags, int):
             lags = max(lags - 1, 0)
         trend = {"t": "c", "ct": "c", "ctt": "ct"}.get(self.options["trend"], self.options["trend"])
-        return self.but(self.data.differenced(change), lags=lags, trend=trend)
+        return self.replaced(self.data.differenced(change), lags=lags, trend=trend)
 
     def with_garch(self) -> Specification | None:
         trend = self.options["trend"]
@@ -164,7 +166,7 @@ class Autoregression(Recipe):
         other = garch_errors(data, lag_list(self.options["lags"]), constant)
         if other is None or "hold_back" not in self.options:
             return other
-        return other.but(hold_back=self.options["hold_back"])
+        return other.replaced(hold_back=self.options["hold_back"])
 
 
 def _lengthened(existing: int | list[int], more: int) -> int | list[int]:
@@ -194,7 +196,7 @@ class DistributedLags(Autoregression):
             return None
         else:
             order[label] = sorted([*existing, change.lag])
-        return self.holding_back(change.lag).but(order=order)
+        return self.holding_back(change.lag).replaced(order=order)
 
     def _with_longer_lags(self, lag: int) -> Autoregression | None:
         """Add as many lags to each regressor as to the series, as autoregressive errors imply."""
@@ -205,7 +207,7 @@ class DistributedLags(Autoregression):
         order = {
             key: _lengthened(existing, more) for key, existing in self.options["order"].items()
         }
-        return longer.holding_back(int(max(map(np.max, order.values())))).but(order=order)
+        return longer.holding_back(int(max(map(np.max, order.values())))).replaced(order=order)
 
     def with_garch(self) -> Specification | None:
         return None
@@ -216,7 +218,9 @@ class DistributedLags(Autoregression):
             return other
         # Differencing has removed a trend from the regressors, so remove its lag order too.
         kept = other.data.tables["x"]
-        return other.but(order={x: lags for x, lags in self.options["order"].items() if x in kept})
+        return other.replaced(
+            order={x: lags for x, lags in self.options["order"].items() if x in kept}
+        )
 
     def _column(self, key: Any) -> int:
         """Return the column of a key of `order`, which is a label or, for arrays, a position."""
@@ -260,7 +264,7 @@ class ErrorCorrection(DistributedLags):
     def forecaster(self, results: Any) -> tuple[Any, Array]:
         # statsmodels forecasts only with the ARDL form, whose regressors span the same space.
         own = results.model
-        same = self.but(lags=max(self.options["lags"], 1), hold_back=int(own.hold_back))
+        same = self.replaced(lags=max(self.options["lags"], 1), hold_back=int(own.hold_back))
         same.constructor = "sm.tsa.ARDL"
         model, params = Autoregression.forecaster(same, results)
         fitted = own._x @ params + model._y - own._y

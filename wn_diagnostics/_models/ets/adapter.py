@@ -38,7 +38,7 @@ def _facts(smoother: Smoother) -> dict[str, Any]:
     return facts
 
 
-def _record(
+def _residuals_of(
     results: Any, label: str, smoother: Smoother, spec: Specification, *notes: str
 ) -> Residuals:
     model = results.model
@@ -83,7 +83,7 @@ def _ets(results: Any) -> Residuals:
         model.seasonal_periods if model.has_seasonal else 1,
     )
     spec = smoothing.describe_ets(results, _facts(smoother))
-    return _record(results, f"ETS({model.short_name})", smoother, spec)
+    return _residuals_of(results, f"ETS({model.short_name})", smoother, spec)
 
 
 def _holt_winters(results: Any) -> Residuals:
@@ -120,7 +120,7 @@ def _holt_winters(results: Any) -> Residuals:
         model.seasonal_periods if model.has_seasonal else 1,
     )
     spec = smoothing.describe_holt_winters(results, _facts(smoother))
-    return _record(results, "Holt-Winters", smoother, spec, *notes)
+    return _residuals_of(results, "Holt-Winters", smoother, spec, *notes)
 
 
 def _theta_levels(results: Any, y: Array) -> Array:

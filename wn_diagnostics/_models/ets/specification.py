@@ -85,7 +85,7 @@ class Smoothing(Recipe):
             return None
         match change:
             case changes.Trend(power=0 | 1) if self.options["trend"] is None:
-                return self.but(trend="add")
+                return self.replaced(trend="add")
             case changes.SeasonalMeans(period=period) | changes.Difference(period=period):
                 return self._with_season(period)
             case changes.AddSeasonalLag(period=period):
@@ -109,7 +109,7 @@ class Smoothing(Recipe):
     def _with_season(self, period: int) -> "Smoothing | None":
         if self.options["seasonal"] or not 1 < period <= self.data.rows / MIN_CYCLES_FOR_SMOOTHING:
             return None
-        return self.but(seasonal="add", seasonal_periods=period)
+        return self.replaced(seasonal="add", seasonal_periods=period)
 
 
 class Ets(Smoothing):
@@ -124,7 +124,7 @@ class Ets(Smoothing):
 
     def changed(self, change: Change) -> Specification | None:
         if isinstance(change, changes.Converge):
-            return self.but(fitting={"maxiter": 10 * MANY_ITERATIONS})
+            return self.replaced(fitting={"maxiter": 10 * MANY_ITERATIONS})
         return super().changed(change)
 
     def predict(self, results: Any, steps: int, tables: Mapping[str, Any]) -> Any:
@@ -167,14 +167,14 @@ class Ets(Smoothing):
         added = [f"initial_{part}" for part in ("trend", "seasonal") if self.options[part] == "add"]
         in_units = ("initial_level", *added)
         factors = [units.y[0] if name.startswith(in_units) else 1 for name in names]
-        standard = self.but(divided(self.data, units))
-        held = self.but(fitting={"start_params": Code("params"), "pgtol": np.inf})
+        standard = self.replaced(divided(self.data, units))
+        at_estimates = self.replaced(fitting={"start_params": Code("params"), "pgtol": np.inf})
         return (
             WHY_STANDARD,
             f"model = {standard.model_call()}",
             f"standard = {standard.fit_call()}",
             f"params = standard.params * {written(factors)}",
-            *Recipe.calls(held),
+            *Recipe.calls(at_estimates),
             f'{RESULT}.mle_retvals["converged"] = standard.mle_retvals["converged"]',
         )
 
@@ -199,7 +199,7 @@ class HoltWinters(Smoothing):
 
     def changed(self, change: Change) -> Specification | None:
         if isinstance(change, changes.Converge):
-            return self.but(fitting={"method": "least_squares"})
+            return self.replaced(fitting={"method": "least_squares"})
         return super().changed(change)
 
 
@@ -229,9 +229,11 @@ def _components(model: Any, start: str) -> dict[str, Any]:
 
 
 def _known_start(model: Any, prefix: str) -> dict[str, Any]:
-    held = {"level": True, "trend": model.has_trend, "seasonal": model.has_seasonal}
+    has_part = {"level": True, "trend": model.has_trend, "seasonal": model.has_seasonal}
     return {
-        f"initial_{part}": getattr(model, f"{prefix}initial_{part}") for part in held if held[part]
+        f"initial_{part}": getattr(model, f"{prefix}initial_{part}")
+        for part in has_part
+        if has_part[part]
     }
 
 

@@ -20,7 +20,7 @@ from ..shared.reading import exog_count
 from .convergence import has_reached_maximum
 from .distributions import normal_scores
 from .reading import as_estimated, regressor_values
-from .refit import BatchedRefit, Evaluator, FullRefit, Mean, batched_process, has_unit_size
+from .refit import BatchedRefit, Evaluator, FullRefit, Mean, batched_process, has_unit_variance
 from .specification import describe
 
 # At an interior maximum the sum of the scores is within this many standard errors of zero.
@@ -146,7 +146,7 @@ def _padded(column: Array, model: Any) -> Array:
 
 
 def _fit_warnings(has_converged: bool, values: Array) -> tuple[Warning, ...]:
-    if has_converged or has_unit_size(values):
+    if has_converged or has_unit_variance(values):
         return ()
     message = (
         "The optimizer failed: the standardized residuals that were tested have a mean "

@@ -24,7 +24,7 @@ from .scoring import Scoring
 NORMALS = special.ndtri((np.arange(2000) + 0.5) / 2000)
 
 
-def has_unit_size(z: Array) -> bool:
+def has_unit_variance(z: Array) -> bool:
     """Whether standardized residuals have a mean square within a factor of two of one."""
     return bool(0.5 < np.mean(z**2) < 2)
 
@@ -137,7 +137,7 @@ class FullRefit(Refit):
     ) -> None:
         # If the fit failed, its standardized residuals may be far from unit variance. They are then
         # standardized again, because the simulated variance could otherwise explode.
-        super().__init__(values if has_unit_size(values) else standardize(values))
+        super().__init__(values if has_unit_variance(values) else standardize(values))
         self._volatility = model.volatility
         self._own, self._shape = np.split(params[model.num_params :], [model.volatility.num_params])
         self._mean = mean
@@ -215,7 +215,7 @@ class FullRefit(Refit):
         volatility, distribution = copy.deepcopy((self._volatility, self._distribution.family))
         parts = {"volatility": volatility, "distribution": distribution, "rescale": False}
         with quietly():
-            burn = _rows_without_shocks(volatility)
+            burn = _nobs_without_shocks(volatility)
             errors = volatility.simulate(
                 self._own, self.n, _replay(shocks), burn, self._first_value()
             )[0]
@@ -232,7 +232,7 @@ class FullRefit(Refit):
         return None if fit.convergence_flag else fit
 
 
-def _rows_without_shocks(volatility: Any) -> int:
+def _nobs_without_shocks(volatility: Any) -> int:
     """Count the first simulated values, which arch sets to the initial value without a shock."""
     if isinstance(volatility, univariate.HARCH):
         return int(np.max(volatility.lags))

@@ -75,7 +75,7 @@ class Arch(Recipe):
     def signature_at(self, params: Any) -> FitSignature:
         coefs, scale = params
         # fix() does not rescale the series as fit() does, so that is done here.
-        model = self.but(self.data.then(f"y = y * {scale}")).model()
+        model = self.replaced(self.data.then(f"y = y * {scale}")).model()
         bounds = {name: self.fitting.get(name) for name in ("first_obs", "last_obs")}
         with other_package():
             fixed = model.fix(coefs, **bounds)
@@ -83,7 +83,7 @@ class Arch(Recipe):
 
     def with_process(self, volatility: str, **process: Any) -> "Arch | None":
         """Return a copy with this volatility process, or None if arch refuses its orders."""
-        other = self.but()
+        other = self.replaced()
         other.process = {**self.process, **process} if volatility == self.volatility else process
         other.volatility = volatility
         try:
@@ -95,8 +95,10 @@ class Arch(Recipe):
 
     def option_against(self, change: Change) -> str | None:
         # Dropping observations would shift the estimation sample that first_obs and last_obs set.
-        drops_rows = changes.Difference | changes.DropEarlier | changes.RegressorLag
-        is_tied = self.fitting.keys() & {"first_obs", "last_obs"} and isinstance(change, drops_rows)
+        shortens_sample = changes.Difference | changes.DropEarlier | changes.RegressorLag
+        is_tied = self.fitting.keys() & {"first_obs", "last_obs"} and isinstance(
+            change, shortens_sample
+        )
         return "first_obs or last_obs" if is_tied else None
 
     def changed(self, change: Change) -> Specification | None:
@@ -107,7 +109,7 @@ class Arch(Recipe):
         # On badly scaled data the optimizer fails for most larger models, even if this one
         # converged.
         if isinstance(other, Arch) and self.is_poorly_scaled and "rescale" not in self.options:
-            return other.but(rescale=True)
+            return other.replaced(rescale=True)
         return other
 
     def _changed(self, change: Change) -> Specification | None:
@@ -116,11 +118,13 @@ class Arch(Recipe):
         match change:
             case changes.Converge():
                 # Nearly every failure of arch's optimizer comes from the units of the data.
-                return self.but(fitting={"options": {"maxiter": MANY_ITERATIONS}}, rescale=True)
+                return self.replaced(
+                    fitting={"options": {"maxiter": MANY_ITERATIONS}}, rescale=True
+                )
             case changes.Estimate():
                 return self
             case changes.Trend(power=0):
-                return None if self.options["constant"] else self.but(constant=True)
+                return None if self.options["constant"] else self.replaced(constant=True)
             case changes.AddLag(regressors=False) | changes.AddSeasonalLag():
                 return self._with_lag(change)
             case changes.AddLag(regressors=True):
@@ -130,14 +134,14 @@ class Arch(Recipe):
             case changes.AddAsymmetry():
                 return self._with_asymmetry()
             case changes.Distribution(name=name) if name != self.distribution:
-                other = self.but()
+                other = self.replaced()
                 other.distribution = name
                 return other
             case changes.Difference(order=1):
-                return self.but(self.data.differenced(change))
+                return self.replaced(self.data.differenced(change))
             case changes.DropEarlier(step=step):
                 is_long = -step.position >= MIN_NOBS_FOR_GARCH
-                return self.but(self.data.from_step(step)) if is_long else None
+                return self.replaced(self.data.from_step(step)) if is_long else None
         return super().changed(change)
 
     def words_for(self, change: Change) -> str:
@@ -158,13 +162,15 @@ class Arch(Recipe):
             # MAMean accepts only an order, not a list of lags.
             if not isinstance(change, changes.AddLag) or change.alone or change.lag <= existing:
                 return None
-            return self.but(lags=change.lag)
+            return self.replaced(lags=change.lag)
         lags = (har_lags_with if self.constructor == "HARX" else with_lag)(existing, change)
         if lags is None:
             return None
         if "hold_back" in self.options:
-            return self.but(lags=lags, hold_back=max(self.options["hold_back"], int(np.max(lags))))
-        return self.but(lags=lags)
+            return self.replaced(
+                lags=lags, hold_back=max(self.options["hold_back"], int(np.max(lags)))
+            )
+        return self.replaced(lags=lags)
 
     def _with_lags_of_regressors(self, change: changes.AddLag) -> "Arch | None":
         """Add the same lags of the series and of the regressors, as autoregressive errors imply."""
@@ -180,7 +186,7 @@ class Arch(Recipe):
                 # The backfilled values fall in the presample, so they do not affect the fit.
                 code = f"{self.data.column(each.variable.column or 0)}.shift({lag}).bfill()"
                 columns[f"{each.variable.name} lag{lag}"] = code
-        return longer.but(self.data.with_terms(Terms([], columns))) if columns else longer
+        return longer.replaced(self.data.with_terms(Terms([], columns))) if columns else longer
 
     def _with_variance_lag(self) -> "Arch | None":
         if self.volatility in ("ARCH", "ConstantVariance", "EWMAVariance"):

@@ -11,7 +11,7 @@ import numpy as np
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 from ..._numerics.linalg import Array
-from ..._record import Residuals, cached, with_rows
+from ..._record import Residuals, cached, subsample_of
 from ..._record.changes import Dummies, Event
 from ..._record.derived import Derived
 from ..._tables.dates import label_text
@@ -28,7 +28,7 @@ from .state_space import has_filter, with_gaps
 LEAST_KEPT = 0.5
 
 
-def _with_later_rows(residuals: Residuals, rows: Array, seasonal: bool = True) -> Array:
+def _with_later_observations(residuals: Residuals, rows: Array, seasonal: bool = True) -> Array:
     """Return these observations and the later ones that have them as lagged regressors."""
     lags = [*range(residuals.model.order + 1), *(residuals.model.lag_counts if seasonal else ())]
     covered = np.unique(np.add.outer(rows, lags))
@@ -62,7 +62,7 @@ def _with_dummies(residuals: Residuals, rows: Array) -> Residuals | None:
     if spec is None or spec.polynomials is not None or residuals.regressors is None:
         return None
     n = len(residuals.values)
-    rows = _with_later_rows(residuals, rows)
+    rows = _with_later_observations(residuals, rows)
     if len(rows) > (1 - LEAST_KEPT) * (n - residuals.regressors.shape[-1]):
         return None
     events = [Event("pulse", label_text(residuals.index[row]), row - n) for row in rows.tolist()]
@@ -82,12 +82,12 @@ def _of_panel(residuals: Residuals, panel: Any, rows: Array) -> Residuals | None
     return join(members, named=True)
 
 
-def _of_some_rows(part: Derived, rows: Array) -> Residuals | None:
+def _of_subsample(part: Derived, rows: Array) -> Residuals | None:
     """Remove the outliers from residuals that cover only a part of the fit's sample."""
     source = cast(Residuals, part.source)
     kept = np.arange(len(source.values))[part.rows]
     whole = _without(source, kept[rows])
-    return None if whole is None else with_rows(whole, kept)
+    return None if whole is None else subsample_of(whole, kept)
 
 
 def _without(residuals: Residuals, rows: Array) -> Residuals | None:
@@ -95,18 +95,20 @@ def _without(residuals: Residuals, rows: Array) -> Residuals | None:
     if model.has_variance:
         return None
     if isinstance(model.estimator, Derived) and model.estimator.matrices is None and model.fitted:
-        return _of_some_rows(model.estimator, rows)
+        return _of_subsample(model.estimator, rows)
     if hasattr(model.estimator, "records"):
         return _of_panel(residuals, model.estimator, rows)
     # Also remove the next observations, up to the model's order. A fit that is distorted by a crash
     # may predict the rebound from it, so that the rebound does not look like an outlier.
-    rows = _with_later_rows(residuals, rows, seasonal=False)
+    rows = _with_later_observations(residuals, rows, seasonal=False)
     if has_filter(residuals):
         return with_gaps(residuals, rows)
     if model.fitted:
         return _with_dummies(residuals, rows)
     is_estimated = residuals.model_df or residuals.refit is not None
-    return None if is_estimated else _at_the_mean(residuals, _with_later_rows(residuals, rows))
+    return (
+        None if is_estimated else _at_the_mean(residuals, _with_later_observations(residuals, rows))
+    )
 
 
 @cached

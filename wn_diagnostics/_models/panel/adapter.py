@@ -23,7 +23,7 @@ from ..._utility.checks import counted, listing
 from ..._utility.exceptions import DataError, SplicedDataWarning, UnsupportedInputError
 from ..._utility.memory import check_memory
 from ..._utility.notes import Note
-from .alignment import check_dated, fiscal_warnings, row_number_warnings, shared_rows
+from .alignment import check_dated, fiscal_warnings, row_number_warnings, shared_observations
 from .specification import Member, joint_facts
 
 
@@ -178,7 +178,7 @@ def join(members: dict[Any, Residuals | None], named: bool) -> Residuals:
     if not named and len(set(names)) < len(names):
         names = [f"y{j + 1}" for j in range(len(names))]
     check_dated(names, residual_sets)
-    rows = shared_rows(residual_sets)
+    rows = shared_observations(residual_sets)
     index = residual_sets[0].index
     if len(rows[0]) < len(index):
         index = index[rows[0]]

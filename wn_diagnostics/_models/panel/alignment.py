@@ -181,7 +181,7 @@ def comparable_labels(indexes: list[pd.Index]) -> list[pd.Index]:
     return calendars if all(dates.is_unique for dates in calendars) else indexes
 
 
-def shared_rows(residual_sets: list[Residuals]) -> list[Array]:
+def shared_observations(residual_sets: list[Residuals]) -> list[Array]:
     """Return, for each fit, the positions of the observations that all the fits have."""
     indexes = comparable_labels([residuals.index for residuals in residual_sets])
     shared = indexes[0]

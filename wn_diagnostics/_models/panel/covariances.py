@@ -21,7 +21,10 @@ def aligned_covariances(residuals: Residuals, conditional_cov: Any) -> Array:
         cov, index = _unstacked(conditional_cov, list(residuals.names))
     else:
         cov = _numbers(conditional_cov)
-    if isinstance(index, pd.Index) and (rows := _matching_rows(residuals.index, index)) is not None:
+    if (
+        isinstance(index, pd.Index)
+        and (rows := _matching_positions(residuals.index, index)) is not None
+    ):
         cov = cov[rows]
         cov[rows < 0] = np.nan
     cov = cov.reshape(n, 1, 1) if p == 1 and cov.size == n else cov
@@ -57,7 +60,7 @@ def _unstacked(frame: pd.DataFrame, names: list[str]) -> tuple[Array, pd.Index]:
     return _numbers(ordered).reshape(len(dates), len(names), len(names)), dates
 
 
-def _matching_rows(wanted: pd.Index, given: pd.Index) -> Array | None:
+def _matching_positions(wanted: pd.Index, given: pd.Index) -> Array | None:
     """Return the position in `given` of each wanted label, or -1; None to match by position."""
     dates = calendar_of(given)
     if dates is None or calendar_of(wanted) is None:

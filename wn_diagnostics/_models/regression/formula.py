@@ -126,7 +126,7 @@ class Formula(Link):
     def regressors(self) -> list[Regressor]:
         return regression.marking_lags(regressors_in(self.design, self.names), self.own_lags)
 
-    def _but(self, **attributes: Any) -> "Formula":
+    def _replaced(self, **attributes: Any) -> "Formula":
         other = copy.copy(self)
         vars(other).pop("spelling", None)
         vars(other).update(attributes, imprint=None, arrays=None)
@@ -137,7 +137,7 @@ class Formula(Link):
         if not terms:
             return None
         right_side = " + ".join([self.right_side, *terms])
-        return self._but(right_side=right_side, terms=(*self.terms, *terms))
+        return self._replaced(right_side=right_side, terms=(*self.terms, *terms))
 
     def _replacing(self, response: str, terms: Mapping[str, str | None]) -> "Formula":
         """Return a copy with another left side, and with terms replaced, or removed by None."""
@@ -147,7 +147,7 @@ class Formula(Link):
         if "1" not in kept:
             right_side += " - 1"
         names = tuple(terms.get(name) or name for name in self.names)
-        return self._but(response=response, right_side=right_side, terms=kept, names=names)
+        return self._replaced(response=response, right_side=right_side, terms=kept, names=names)
 
     def _term(self, variable: Variable) -> str | None:
         """Return the variable's term, or None for a category's dummy or an interaction."""
@@ -171,7 +171,7 @@ class Formula(Link):
         codes = terms.columns.values()
         lines = [f"data = data.assign({x}={code})" for x, code in zip(names, codes, strict=True)]
         script = self.script.then(*terms.lines, *lines)
-        return self._but(script=script, columns=(*self.columns, *names)), names
+        return self._replaced(script=script, columns=(*self.columns, *names)), names
 
     def changed(self, change: Change) -> Specification | None:
         if self.spelling is not self:
@@ -201,11 +201,11 @@ class Formula(Link):
     def called(self, constructor: str, fitting: dict[str, Any], **options: Any) -> "Formula":
         old = self.made
         made = Call(constructor, old.options | options, old.fitting | fitting, old.sources)
-        return self._but(made=made)
+        return self._replaced(made=made)
 
     def with_regressors(self, change: Change) -> Specification | None:
         if change == changes.Trend(0):
-            return self._but(terms=("1", *self.terms))._replacing(self.response, {})
+            return self._replaced(terms=("1", *self.terms))._replacing(self.response, {})
         if isinstance(change, changes.Dummies):
             change = changes.Dummies(tuple(map(self._in_frame, change.events)))
         terms = time_terms(change, self._time)
@@ -239,7 +239,7 @@ class Formula(Link):
         if len(terms) <= len(variables) or not self._can_shift(*terms):
             return self.arrays and self.arrays.with_lags(lags, variables)
         lagged = [f"{operand(term)}.shift({k})" for term in terms for k in lags]
-        return self._but(looks_back=True)._adding(*lagged)
+        return self._replaced(looks_back=True)._adding(*lagged)
 
     def transformed(self, change: Change) -> Specification | None:
         if not isinstance(change, changes.Log) or self.transforms:
@@ -248,7 +248,7 @@ class Formula(Link):
         if None in found:
             return self._as_arrays(change)
         logs = {term: f"np.log({term})" for term in found if term}
-        return self._replacing(f"np.log({self.response})", logs)._but(transforms=(change,))
+        return self._replacing(f"np.log({self.response})", logs)._replaced(transforms=(change,))
 
     def differenced(self, change: changes.Difference) -> Specification | None:
         """Difference the formula. Categorical terms are unchanged, and a trend is dropped."""
@@ -271,7 +271,7 @@ class Formula(Link):
         if not self._can_shift(*numbers):
             return self._as_arrays(change)
         other = self._replacing(operand(self.response) + method, terms)
-        return other._but(transforms=(*self.transforms, change))
+        return other._replaced(transforms=(*self.transforms, change))
 
     def weighted(self, change: Change) -> Specification | None:
         column = None
@@ -290,7 +290,7 @@ class Formula(Link):
             return None
         old = "weights" if "weights" in self.made.options else "1"
         lines = [f"variance = {terms.columns['variance']}", f"weights = {old} / variance"]
-        other = self._but(script=self.script.then(*terms.lines, *lines))
+        other = self._replaced(script=self.script.then(*terms.lines, *lines))
         return other.called("sm.WLS", {}, weights=Code("weights"))
 
     def with_garch(self) -> Specification | None:

@@ -46,7 +46,7 @@ LEAST_ROOT_WEIGHT = 1e-8
 PENALIZED = (discrete.L1CountResults, discrete.L1BinaryResults)
 
 
-def _static_record(
+def _static_residuals(
     results: Any, resid: Array, response: Array, design: Array, note: str, **info: Any
 ) -> Residuals:
     """Return the residuals of a regression whose regressors do not depend on past errors.
@@ -99,7 +99,7 @@ def read_robust(results: Any) -> Residuals:
         # A robust fit centres the residuals at a robust location, so their mean is not tested.
         "specification": Specification(has_constant=True),
     }
-    residuals = _static_record(results, resid, model.endog, model.exog, note, **info)
+    residuals = _static_residuals(results, resid, model.endog, model.exog, note, **info)
     if own is None:
         return replace(residuals, notes=(*residuals.notes, NO_LAGS))
     y = np.reshape(model.endog, (-1, 1)).astype(float)
@@ -138,7 +138,7 @@ def _pearson_residuals(
     note = "These are Pearson residuals."
     spec = formula.describe(results, lag_columns(found[0] if found else None), root_weights)
     info = {"distribution": distribution, "spec": arguments, "specification": spec}
-    residuals = _static_record(results, resid, response, design, note, **info)
+    residuals = _static_residuals(results, resid, response, design, note, **info)
     if found is None:
         return replace(residuals, notes=(*residuals.notes, NO_LAGS))
 

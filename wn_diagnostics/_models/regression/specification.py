@@ -181,15 +181,15 @@ class Regression(Recipe):
         return evaluated(self.model(), self.made, params)
 
     def called(self, constructor: str, fitting: dict[str, Any], **options: Any) -> "Regression":
-        other = self.but(fitting=fitting, **options)
+        other = self.replaced(fitting=fitting, **options)
         other.constructor = constructor
         return other
 
     def with_lags(self, lags: list[int], variables: list[Variable]) -> "Regression":
-        return self.but(self.data.with_lags(lags, variables))
+        return self.replaced(self.data.with_lags(lags, variables))
 
     def differenced(self, change: changes.Difference) -> "Regression":
-        return self.but(self.data.differenced(change))
+        return self.replaced(self.data.differenced(change))
 
     def with_garch(self) -> Specification | None:
         return least_squares_with_garch(self.data)
@@ -208,7 +208,7 @@ class Regression(Recipe):
         old = "weights" if "weights" in self.options else "1"
         data = self.data.framed().then(*terms.lines, f"variance = {terms.columns['variance']}")
         data = data.then(f"weights = {old} / variance").carrying("weights")
-        return self.but(data).called("sm.WLS", {}, weights=Code("weights"))
+        return self.replaced(data).called("sm.WLS", {}, weights=Code("weights"))
 
     def model_call(self) -> str:
         variables = (str(self.data.argument("y")), str(self.data.argument("x")))

@@ -113,8 +113,8 @@ class OwnLags:
         taken.
         """
         taken: set[int] = set()
-        sizes = np.abs(self.lag_map.T)
-        reached = [np.flatnonzero(size >= MAIN_WEIGHT * size.max()) + 1 for size in sizes]
+        magnitudes = np.abs(self.lag_map.T)
+        reached = [np.flatnonzero(size >= MAIN_WEIGHT * size.max()) + 1 for size in magnitudes]
         for lags in sorted(reached, key=lambda lags: (len(lags), lags[-1])):
             free = [int(lag) for lag in lags if lag not in taken]
             taken.update(free[-1:])
@@ -173,7 +173,7 @@ def _likeliest_terms(y: Array, changes: Array) -> Iterator[tuple[int, list[Term]
         yield column, [Term(TERM_KINDS[j // len(lags)], int(lags[j % len(lags)])) for j in best]
 
 
-def _scale_of(term: Term, y: Array, changes: Array, error_size: float) -> float | None:
+def _scale_of(term: Term, y: Array, changes: Array, mean_absolute_error: float) -> float | None:
     """Return c if a regressor with these differences is c times the term, or else None."""
     rows = np.arange(term.lag + 2, len(y))
     expected = _term_changes(y, term.kind, rows, np.array(term.lag))
@@ -184,7 +184,7 @@ def _scale_of(term: Term, y: Array, changes: Array, error_size: float) -> float 
     scale = float(np.median(actual[moves] / expected[moves]))
     if scale == 0:
         return None
-    tolerance = STORED_ROUNDING * min(error_size, float(expected.std()))
+    tolerance = STORED_ROUNDING * min(mean_absolute_error, float(expected.std()))
     agree = np.abs(actual / scale - expected) <= tolerance
     if agree.all():
         varied = len(np.unique(np.abs(expected[moves]))) >= FEWEST_CHANGES
@@ -194,7 +194,7 @@ def _scale_of(term: Term, y: Array, changes: Array, error_size: float) -> float 
 
 
 def _error_correction_term(
-    y: Array, design: Array, others: list[int], error_size: float
+    y: Array, design: Array, others: list[int], mean_absolute_error: float
 ) -> Match | None:
     """Find a regressor that is an error-correction term, such as level(t-1) - b * z(t-1).
 
@@ -211,12 +211,16 @@ def _error_correction_term(
     norms[norms == 0] = 1
     target = y[:-1] - y[:-1].mean()
     weights = np.linalg.lstsq(both / norms, target, rcond=1e-10)[0] / norms
-    if np.abs(target - both @ weights).max() > STORED_ROUNDING * error_size:
+    if np.abs(target - both @ weights).max() > STORED_ROUNDING * mean_absolute_error:
         return None
     later, now = np.split(weights, 2)
     share = np.abs(later) * np.diff(x, axis=0).std(0) * np.isclose(later, -now, rtol=0.01, atol=0)
     j = int(share.argmax())
-    return Match(others[j], Term("level", 1), 1 / later[j]) if share[j] > error_size / 2 else None
+    return (
+        Match(others[j], Term("level", 1), 1 / later[j])
+        if share[j] > mean_absolute_error / 2
+        else None
+    )
 
 
 def _filters_and_functions(y: Array, design: Array, others: list[int]) -> Iterator[Match]:
@@ -249,17 +253,19 @@ def find_own_lags(y: Array, design: Array | None) -> OwnLags | None:
     if not (design.size and np.isfinite(y).all() and np.isfinite(design).all()):
         return None
     changes = np.diff(design, axis=0)
-    error_size = float(np.abs(partial_out(y[:, None], column_basis(design))).mean())
+    mean_absolute_error = float(np.abs(partial_out(y[:, None], column_basis(design))).mean())
     matches = []
     for column, terms in _likeliest_terms(y, changes):
         for term in terms if np.ptp(changes[:, column]) else ():
-            scale = _scale_of(term, y, changes[:, column], error_size)
+            scale = _scale_of(term, y, changes[:, column], mean_absolute_error)
             if scale is not None:
                 matches.append(Match(column, term, scale))
                 break
     found = OwnLags(tuple(matches))
     others = [j for j in range(design.shape[1]) if j not in found.columns]
-    if not found.of_level and (correction := _error_correction_term(y, design, others, error_size)):
+    if not found.of_level and (
+        correction := _error_correction_term(y, design, others, mean_absolute_error)
+    ):
         matches.append(correction)
         others.remove(correction.column)
     matches.extend(_filters_and_functions(y, design, others))

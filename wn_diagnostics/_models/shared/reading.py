@@ -85,9 +85,11 @@ def labels(model: Any, n: int) -> dict[str, Any]:
     data = model.data
     index = data.row_labels
     if index is None:
-        total = len(data.orig_endog) + len(dropped_rows(model))
+        total = len(data.orig_endog) + len(dropped_observations(model))
         index = pd.RangeIndex(total)
-        index = index.delete(dropped_rows(model)) if len(dropped_rows(model)) else index
+        index = (
+            index.delete(dropped_observations(model)) if len(dropped_observations(model)) else index
+        )
     names = model.endog_names
     return {
         "names": names if isinstance(names, list) else [names],
@@ -95,14 +97,14 @@ def labels(model: Any, n: int) -> dict[str, Any]:
     }
 
 
-def dropped_rows(model: Any) -> Array:
+def dropped_observations(model: Any) -> Array:
     """The positions in the user's data of the observations that missing="drop" removed."""
     rows = getattr(model.data, "missing_row_idx", None)
     return np.asarray([] if rows is None else rows, dtype=int)
 
 
 def splice_warnings(model: Any) -> tuple[Warning, ...]:
-    dropped = dropped_rows(model)
+    dropped = dropped_observations(model)
     if not len(dropped):
         return ()
     kept = np.setdiff1d(np.arange(len(model.data.orig_endog) + len(dropped)), dropped)
@@ -130,8 +132,8 @@ def zero_weight_message(residuals: Residuals) -> str | None:
     return next((text for text in map(str, residuals.model.warnings) if ZERO_WEIGHT in text), None)
 
 
-def presample_notes(rows: int) -> list[str]:
-    return [Note(f"Dropped {counted(rows, 'presample observation')}.", "sample")] if rows else []
+def presample_notes(nobs: int) -> list[str]:
+    return [Note(f"Dropped {counted(nobs, 'presample observation')}.", "sample")] if nobs else []
 
 
 def _last_step_is_small(results: Any, path: list[Array]) -> bool:
@@ -180,9 +182,9 @@ def with_exact_zeros(resid: Array, y: Array) -> Array:
     An observation with a dummy of its own has such a residual. Rounding would otherwise choose its
     sign and its rank.
     """
-    sizes = np.abs(resid)
-    limit = np.minimum(_rounding_error(y), COARSE_TOLERANCE * np.fmax.reduce(sizes))
-    return np.where(sizes <= limit, 0.0, resid)
+    magnitudes = np.abs(resid)
+    limit = np.minimum(_rounding_error(y), COARSE_TOLERANCE * np.fmax.reduce(magnitudes))
+    return np.where(magnitudes <= limit, 0.0, resid)
 
 
 def check_inexact(resid: Array, y: Array, names: Any) -> None:

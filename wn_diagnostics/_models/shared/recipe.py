@@ -45,7 +45,7 @@ class Recipe(Link):
         self.names = tuple(names)
         """The names of the columns of x."""
 
-    def but(
+    def replaced(
         self: AnyRecipe,
         data: Data | None = None,
         fitting: Mapping[str, Any] | None = None,
@@ -68,7 +68,7 @@ class Recipe(Link):
             self.options[name] = Code(f"own_{name}")
 
     def with_data(self: AnyRecipe, data: Data | None) -> AnyRecipe | None:
-        return None if data is None else self.but(data)
+        return None if data is None else self.replaced(data)
 
     def regressors(self) -> list[Regressor]:
         return regressors_in(self.data.source("x"), self.names, self.trailing_rows)
@@ -114,7 +114,7 @@ class Recipe(Link):
                 f"A forecast here would not keep this fit's {self.lost_part}. Use the fit's own "
                 "forecasting method."
             )
-        return self.but(self.data.numbered(future)).model()
+        return self.replaced(self.data.numbered(future)).model()
 
     def series(self) -> Any:
         if (y := self.data.source("y")) is None:

@@ -52,10 +52,10 @@ def usual_moves(table: Any) -> Array:
     return np.array([np.std(each) if len(each) > 1 else 0.0 for each in _moves(table)])
 
 
-def _powers_of_ten(sizes: Array) -> Array:
+def _powers_of_ten(magnitudes: Array) -> Array:
     """Return the power of ten nearest to each magnitude, or 1 if it needs no rescaling."""
-    is_harmful = (sizes > LARGEST_MOVE) | ((sizes > 0) & (sizes < SMALLEST_MOVE))
-    return 10.0 ** np.round(np.log10(np.where(is_harmful & np.isfinite(sizes), sizes, 1)))
+    is_harmful = (magnitudes > LARGEST_MOVE) | ((magnitudes > 0) & (magnitudes < SMALLEST_MOVE))
+    return 10.0 ** np.round(np.log10(np.where(is_harmful & np.isfinite(magnitudes), magnitudes, 1)))
 
 
 def units_of(y: Any, x: Any = None) -> Units:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._utility.exceptions import DataError, SplicedDataWarning
 from ..shared.data import Data
-from ..shared.reading import dropped_rows
+from ..shared.reading import dropped_observations
 from ..shared.script import Source
 
 MISALIGNED = (
@@ -61,6 +61,6 @@ def long_run_regressors(model: Any) -> Source:
 
 
 def long_run_warnings(model: Any) -> tuple[Warning, ...]:
-    dropped = dropped_rows(model)
+    dropped = dropped_observations(model)
     is_aligned = model.exog_coint is None or np.array_equal(dropped, np.arange(len(dropped)))
     return () if is_aligned else (SplicedDataWarning(MISALIGNED),)

@@ -74,16 +74,16 @@ class Var(System):
         match change:
             case changes.Trend(power=power):
                 higher = with_power(trend, power)
-                return None if higher is None else self.but(fitting={"trend": higher})
+                return None if higher is None else self.replaced(fitting={"trend": higher})
             case changes.AddLag() | changes.AddSeasonalLag():
                 longer = longer_order(self, order, change)
-                return None if longer is None else self.but(fitting={"maxlags": longer})
+                return None if longer is None else self.replaced(fitting={"maxlags": longer})
             case changes.Difference(order=1):
                 fitting = {
                     "maxlags": max(order - change.replaces_term, 1),
                     "trend": {"ct": "c", "ctt": "ct"}.get(trend, trend),
                 }
-                return self.but(self.data.differenced(change), fitting)
+                return self.replaced(self.data.differenced(change), fitting)
             case changes.Cointegrate(rank=rank) if trend != "ctt":
                 terms = {"n": "n", "c": "co", "ct": "colo"}[trend]
                 options = {"k_ar_diff": order, "coint_rank": rank, "deterministic": terms}
@@ -123,9 +123,9 @@ class Vecm(System):
         terms = self.options["deterministic"].removeprefix("n")
         match change:
             case changes.Trend(power=0) if "co" not in terms:
-                return self.but(deterministic="co" + terms.replace("ci", ""))
+                return self.replaced(deterministic="co" + terms.replace("ci", ""))
             case changes.Trend(power=1) if "lo" not in terms:
-                return self.but(deterministic=terms.replace("li", "") + "lo")
+                return self.replaced(deterministic=terms.replace("li", "") + "lo")
             case changes.Trend(power=0 | 1):
                 return None
             case changes.SeasonalMeans() if "seasons" in self.options:
@@ -133,12 +133,14 @@ class Vecm(System):
             case changes.SeasonalMeans(period=period, weekdays=()) if not self.data.holds_part_of(
                 change
             ):
-                return self.but(seasons=period)
+                return self.replaced(seasons=period)
             case changes.AddLag() | changes.AddSeasonalLag():
                 longer = longer_order(self, self.options["k_ar_diff"], change)
-                return None if longer is None else self.but(k_ar_diff=longer)
+                return None if longer is None else self.replaced(k_ar_diff=longer)
             case changes.Cointegrate(rank=rank):
-                return None if rank == self.options["coint_rank"] else self.but(coint_rank=rank)
+                return (
+                    None if rank == self.options["coint_rank"] else self.replaced(coint_rank=rank)
+                )
         return super().changed(change)
 
     def words_for(self, change: Change) -> str:
