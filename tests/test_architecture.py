@@ -21,7 +21,7 @@ def test_optional_packages_are_not_imported():
 
 
 # A module imports only from its own folder and from those before it.
-LAYERS = """_utility _numerics _report _tables _record _models _engine _methods _diagnosis _api
+LAYERS = """_utility _numerics _report _tables _core _models _engine _methods _diagnosis _api
     simulation extend _contrib __init__""".split()  # noqa: SIM905
 # The same holds inside _models: a family can be changed into an earlier one.
 FAMILIES = """shared garch autoreg var regression ets arima markov decomposition panel __init__

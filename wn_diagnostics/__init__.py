@@ -11,6 +11,7 @@ from ._api.screen.result import Screen
 from ._api.table import Table, table
 from ._api.var_order import OrderSelection, select_var_order
 from ._api.whiteness import methods, register_test, test_whiteness
+from ._core import ModelInfo, Residuals
 from ._diagnosis.advice import Advice
 from ._diagnosis.battery import diagnose
 from ._diagnosis.compare import compare
@@ -61,7 +62,6 @@ from ._methods.subspace import SubspaceTest
 from ._methods.variance_ratio import VarianceRatioTest
 from ._methods.volatility import LiMakTest, SignBiasTest
 from ._models.prepare import get_residuals
-from ._record import ModelInfo, Residuals
 from ._report.summary import Summary
 from ._tables.forecasts import AmbiguousTableWarning
 from ._utility.exceptions import (

@@ -6,6 +6,9 @@ adapter returns a `Residuals` with its `ModelInfo`, and is passed to `register_m
 
 from ._api.results_method import register_model
 from ._api.whiteness import register_test
+from ._core import Estimator, ModelInfo, Residuals, changes
+from ._core.changes import Change
+from ._core.specification import Specification
 from ._engine.plan.evidence import Evidence
 from ._engine.plan.outcome import Outcome
 from ._engine.plan.plan import Lags, Needs, Null, Plan
@@ -15,9 +18,6 @@ from ._models.prepare import get_residuals
 from ._models.shared.linear_filters import LinearFilter, Smoother
 from ._numerics.linalg import Sample
 from ._numerics.reference import ChiSquare, FisherF, Gamma, Normal, Reference
-from ._record import Estimator, ModelInfo, Residuals, changes
-from ._record.changes import Change
-from ._record.specification import Specification
 from ._utility.exceptions import DataError
 from ._utility.notes import Note
 

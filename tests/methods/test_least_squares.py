@@ -13,9 +13,9 @@ from statsmodels.tsa.api import ARDL, ARIMA, UECM, VAR, VECM, AutoReg
 from support import ar, doubtful, normal, said
 
 import wn_diagnostics as wn
+from wn_diagnostics._core import refit_of
+from wn_diagnostics._core.refit import Shuffle
 from wn_diagnostics._methods.base import job_of
-from wn_diagnostics._record import refit_of
-from wn_diagnostics._record.refit import Shuffle
 
 CASES = [
     ("reset", {}),

@@ -14,7 +14,7 @@ from statsmodels.tsa import api as tsa
 from support import ar, doubtful, normal, said
 
 import wn_diagnostics as wn
-from wn_diagnostics._record import seasons
+from wn_diagnostics._core import seasons
 
 pytestmark = doubtful
 N = 160

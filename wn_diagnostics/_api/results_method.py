@@ -7,8 +7,8 @@ from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
+from .._core import Residuals
 from .._models import ADAPTERS, WRAPPERS
-from .._record import Residuals
 from .._utility.exceptions import UnknownOptionError, UnsupportedInputError
 from .._utility.keywords import did_you_mean
 from . import whiteness

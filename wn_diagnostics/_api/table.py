@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._core import Residuals
 from .._diagnosis.compare import named
 from .._engine.plan.plan import AUTO, Job, Null, Settings
 from .._engine.result import Evaluated, TestResult, arrays_of, sample_line_of
@@ -18,7 +19,6 @@ from .._methods.base import WhitenessTest, job_of
 from .._methods.shapiro import MIXED, disagreement
 from .._methods.standard import standard_lags, standard_tests
 from .._models.prepare import Checked, get_residuals
-from .._record import Residuals
 from .._report.grid import MOST_SIDE_BY_SIDE, Layout, Row, TableEntry, as_latex, as_summary
 from .._report.summary import Printable, Summary, format_pvalue, seed_notes, spreadsheet_safe
 from .._utility.checks import (

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from statsmodels.tsa.vector_ar.var_model import VAR
 
+from .._core import observed_cells
 from .._engine.plan.plan import Settings
 from .._engine.result import TestResult
 from .._engine.retest import Figures, both_tests, outliers_note, separate_tests
@@ -13,7 +14,6 @@ from .._engine.run import evaluate
 from .._methods.adaptive import AdaptiveTest
 from .._methods.base import job_of
 from .._models.prepare import check_nobs, get_residuals
-from .._record import observed_cells
 from .._report.summary import Block, Printable, Summary, format_number, format_pvalue, seed_notes
 from .._utility.checks import check_choice, check_int, seeded
 from .._utility.citations import cites

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._core import ModelInfo, Residuals
+from .._core.changes import Change
+from .._core.specification import Specification
 from .._models import read
 from .._models.panel.specification import Member
 from .._models.shared.rebuild import PackageError, changed_model, fit_of, lost_part
-from .._record import ModelInfo, Residuals
-from .._record.changes import Change
-from .._record.specification import Specification
 from .._utility.exceptions import DataError, UnsupportedInputError
 from .._utility.stored import Stored
 

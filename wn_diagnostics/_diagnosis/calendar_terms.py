@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 
+from .._core import cached
+from .._core.changes import YEAR, Change, Easter, WorkingDays
 from .._numerics.linalg import Array, column_basis, partial_out
-from .._record import cached
-from .._record.changes import YEAR, Change, Easter, WorkingDays
 from .context import Context
 
 FREQUENCIES = {1: "M", 3: "Q"}

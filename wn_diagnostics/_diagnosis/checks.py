@@ -7,6 +7,7 @@ from math import log
 import numpy as np
 from scipy import optimize
 
+from .._core import Residuals
 from .._engine.plan.catalog import AuxiliaryTest
 from .._engine.plan.plan import AUTO, Job, Settings
 from .._engine.plan.rules import warning_rules
@@ -15,7 +16,6 @@ from .._engine.retest import is_random, rests_on_outliers, separate_tests
 from .._engine.run import can_bootstrap, evaluate_all, offered
 from .._methods.base import job_of
 from .._numerics.linalg import TINY
-from .._record import Residuals
 from .._tables.labels import label_text
 from .._utility.checks import check_choice
 from .._utility.exceptions import DataError, ResourceLimitError

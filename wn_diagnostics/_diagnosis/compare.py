@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._core import Residuals
 from .._methods.adaptive import AdaptiveTest
 from .._methods.base import job_of
 from .._models import criteria_of
 from .._models.prepare import get_residuals
 from .._numerics.linalg import Array
-from .._record import Residuals
 from .._utility.checks import check_rng, seed_of, seeded
 from .._utility.exceptions import DataError, UnsupportedInputError
 from .._utility.keywords import DiagnosisCalibration, Missing

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
+from .._core import Residuals, seasons
 from .._engine.plan.evidence import Evidence
 from .._engine.result import TestResult
-from .._record import Residuals, seasons
 from .._tables.labels import calendar_of, label_text
 from .._utility.keywords import Missing
 from .outcomes import CheckOutcome

@@ -6,9 +6,9 @@ from enum import Enum
 from math import log
 from typing import NamedTuple
 
+from .._core.changes import Change
 from .._methods.base import WhitenessTest
 from .._numerics.linalg import Array
-from .._record.changes import Change
 from .._utility.checks import check_choice
 from .context import Context
 from .outcomes import AsymptoticCheck

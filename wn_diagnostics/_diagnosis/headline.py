@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from itertools import chain
 from typing import NamedTuple
 
+from .._core.changes import Estimate
 from .._engine.result import lag_text_of
-from .._record.changes import Estimate
 from .._report.summary import format_pvalue
 from .._utility.checks import listing
 from .context import Context

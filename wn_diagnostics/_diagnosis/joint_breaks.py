@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core import cached
 from .._methods.least_squares.fit import is_least_squares
 from .._methods.least_squares.paths import trimmed_stops
 from .._methods.least_squares.system import lm_path
 from .._numerics.linalg import column_basis, partial_out, row_squares, sum_squares
 from .._numerics.tails import bessel_supremum
-from .._record import cached
 from .context import Context
 from .outcomes import OWN_SHARE, AsymptoticCheck
 from .view import FEW_SERIES, MOST_REGRESSORS, SPANNED, View, whole_of

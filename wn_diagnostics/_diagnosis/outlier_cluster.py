@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
+from .._core import Residuals, cached
 from .._models.outliers import outlier_cluster, outlier_groups
 from .._models.outliers.detection import NO_OUTLIERS, median_distances, robust_distances
 from .._models.outliers.removal import LEAST_KEPT
 from .._numerics.linalg import TINY, Array, column_basis, row_squares
-from .._record import Residuals, cached
 from .outcomes import AsymptoticCheck
 from .view import SPANNED, View, whole_of
 

@@ -7,9 +7,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from .._core import cached
+from .._core.changes import Estimate
 from .._engine.plan.plan import Settings
-from .._record import cached
-from .._record.changes import Estimate
 from .checks import ChecksRun, run_checks
 from .context import Context
 from .decision import Decision, decide

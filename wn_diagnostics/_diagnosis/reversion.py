@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal, special
 
+from .._core import cached
 from .._methods.variance_ratio import default_horizons, rests_on_few_values, variance_ratios
 from .._numerics.linalg import ROUNDING, TINY, Array
-from .._record import cached
 from .auxiliary_regressions import normal_pvalue
 from .context import Context
 from .fault import Candidate

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._core import Residuals
 from .._engine.plan.evidence import standardized
 from .._engine.result import TestResult
 from .._numerics.lagged import own_products
-from .._record import Residuals
 from .fault import RegisteredCheck
 
 # One change may add up to this many consecutive lags.

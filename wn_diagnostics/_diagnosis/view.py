@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from .._core import ModelInfo, cached, regressors_of, shares_regressors
+from .._core.changes import Variable
+from .._core.specification import Regressor, Specification
 from .._methods.ties import series_without_near_ties
 from .._models.arima.varmax import Varmax
 from .._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out, row_squares
-from .._record import ModelInfo, cached, regressors_of, shares_regressors
-from .._record.changes import Variable
-from .._record.specification import Regressor, Specification
 from .absolute_ranks import AbsoluteRanks, absolute_ranks_of
 from .advice import model_of, specification_of
 from .calendar_terms import is_calendar_term

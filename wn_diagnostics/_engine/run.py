@@ -9,9 +9,9 @@ from typing import Any, get_args
 
 import numpy as np
 
+from .._core import ModelInfo, Residuals, observed_cells, refit_of, seasons
 from .._models.prepare import check_nobs
 from .._numerics.reference import ChiSquare, Normal
-from .._record import ModelInfo, Residuals, observed_cells, refit_of, seasons
 from .._tables.dates import label_text
 from .._utility.checks import (
     check_between,
@@ -39,7 +39,7 @@ from .._utility.notes import Note, as_notes, warning_note
 from .._utility.parallel import Runner
 from .._utility.stored import PACKAGE
 from .calibration.asymptotic import asymptotic
-from .calibration.draws import ample_replications
+from .calibration.monte_carlo import ample_replications
 from .calibration.resampling import ResampledJob, Resampling, resample
 from .plan import Calibration, Evidence, Job, Null, Outcome, Plan, Settings, Trait
 from .plan.catalog import methods_with, way_out

@@ -11,7 +11,7 @@ from .._report.summary import SCIENTIFIC_BELOW, format_df, format_number, format
 from .._utility.checks import counted
 from .._utility.citations import CITATIONS, Citation
 from .._utility.notes import Note
-from .calibration.draws import STOPPED_EARLY
+from .calibration.monte_carlo import STOPPED_EARLY
 from .plan.catalog import calibration_citations
 
 SEQUENTIAL_RULE = CITATIONS["Besag and Clifford (1991)"]

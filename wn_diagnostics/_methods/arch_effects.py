@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import Residuals
 from .._engine.plan import Lags, Needs, Null, Plan, Trait, rules
 from .._numerics.lagged import autocorrelations, ljung_box, window_moments
 from .._numerics.linalg import (
@@ -21,7 +22,6 @@ from .._numerics.linalg import (
     varying,
 )
 from .._numerics.ties import ranks
-from .._record import Residuals
 from .._utility.checks import check_between, check_bool
 from .._utility.citations import cites
 from .base import WhitenessTest, titled

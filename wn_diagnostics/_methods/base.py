@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._core import Residuals, with_note
 from .._engine.plan import Job, Plan, Settings, Trait
 from .._engine.plan.catalog import methods_with
 from .._engine.result import TestResult
 from .._engine.run import checked_lags, evaluate
 from .._models.prepare import USE_PAIRWISE, get_residuals
-from .._record import Residuals, with_note
 from .._utility.exceptions import MissingDataError, UnknownOptionError
 from .._utility.keywords import CalibrationName, Missing, checks_keywords, did_you_mean
 from .._utility.notes import warn

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._core import Residuals
 from .._engine.calibration.asymptotic import asymptotic
 from .._engine.plan import Calibration, Lags, Needs, Null, Plan, Trait, rules
 from .._numerics.lagged import autocorrelations, own_products
 from .._numerics.linalg import Array, Sample, standardize, transpose
-from .._record import Residuals
 from .._utility.checks import check_int
 from .._utility.citations import cites
 from .adaptive.multistep import (

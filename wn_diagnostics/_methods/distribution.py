@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from .._core import Residuals, part_of
 from .._engine.plan import Lags, Needs, Null, Outcome, Plan, Trait, rules
 from .._numerics.likelihood import autoregression_ratio, censored_ratio
 from .._numerics.linalg import Array, Sample, transpose
-from .._record import Residuals, part_of
 from .._tables.dates import axis_of
 from .._utility.checks import check_between, check_int
 from .._utility.citations import cites

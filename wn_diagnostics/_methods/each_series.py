@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import fft
 
+from .._core import Residuals, observed_cells
 from .._engine.calibration.asymptotic import asymptotic
 from .._engine.plan import Job, Lags, Needs, Null, Outcome, Plan, Settings, Trait, rules
 from .._numerics.lagged import autocorrelations, ljung_box, own_products
 from .._numerics.linalg import TINY, Array, Sample, standardize, transpose
 from .._numerics.reference import Gamma, Kolmogorov
-from .._record import Residuals, observed_cells
 from .._utility.checks import check_between, check_bool
 from .._utility.citations import cites
 from .._utility.exceptions import DataError, DegreesOfFreedomError

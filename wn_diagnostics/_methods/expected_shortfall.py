@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._core import Residuals, part_of
 from .._engine.plan import Null, Outcome, Plan, Trait, rules
 from .._numerics.linalg import Array, Sample
 from .._numerics.reference import HalfNormal
-from .._record import Residuals, part_of
 from .._utility.checks import check_between, check_int
 from .._utility.citations import cites
 from .._utility.notes import Note

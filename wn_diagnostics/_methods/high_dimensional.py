@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import Residuals, cached, filled
 from .._engine.calibration.resampling import Resampling
 from .._engine.plan import Lags, Needs, Null, Plan, rules
 from .._engine.plan.catalog import way_out
@@ -22,7 +23,6 @@ from .._numerics.linalg import (
 )
 from .._numerics.reference import ExtremeValue, Normal
 from .._numerics.ties import ranks
-from .._record import Residuals, cached, filled
 from .._utility.checks import check_bool
 from .._utility.citations import cites
 from .._utility.memory import check_memory

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import Residuals, regressors_of
 from .._engine.plan import Lags, Needs, Null, Outcome, Plan, rules, with_regressors
 from .._numerics.linalg import (
     Array,
@@ -21,7 +22,6 @@ from .._numerics.linalg import (
     whitener,
 )
 from .._numerics.reference import FisherF
-from .._record import Residuals, regressors_of
 from .._utility.checks import check_bool, check_choice, check_single_lag
 from .._utility.citations import cites
 from .._utility.exceptions import OptionError

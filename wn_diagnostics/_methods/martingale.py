@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.calibration.draws import ReplicationCollector, stream
+from .._core import Residuals
+from .._engine.calibration.monte_carlo import ReplicationCollector, stream
 from .._engine.calibration.multiplier import MULTIPLIER_REPLICATIONS, MultiplierBootstrap
 from .._engine.plan import Job, Lags, Needs, Null, Outcome, Plan, Settings, rules
 from .._numerics.kernels import KERNELS, Multipliers, andrews_bandwidth
 from .._numerics.lagged import BLOCK_CELLS, cross, row_blocks
 from .._numerics.linalg import Array, Sample, centre, side_by_side, standardize
-from .._record import Residuals
 from .._utility.checks import check_bool, check_choice
 from .._utility.citations import cites
 from .._utility.parallel import Runner

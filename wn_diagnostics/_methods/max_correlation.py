@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.calibration.draws import ReplicationCollector, stream
+from .._core import Residuals, filled, observed_cells
 from .._engine.calibration.importance import Importance
+from .._engine.calibration.monte_carlo import ReplicationCollector, stream
 from .._engine.calibration.multiplier import MULTIPLIER_REPLICATIONS, MultiplierBootstrap
 from .._engine.plan import Evidence, Job, Needs, Null, Plan, Settings, Trait, rules, standardized
 from .._engine.plan.outcome import REPLICATION_COUNT, STANDARD_ERROR, Outcome
@@ -17,7 +18,6 @@ from .._numerics.kernels import KERNELS, SMALLEST_VARIANCE, Kernel, Multipliers,
 from .._numerics.lagged import BLOCK_CELLS, cross, gap_weights, row_blocks
 from .._numerics.linalg import Array, Sample, standardize, transform
 from .._numerics.tspca import THRESHOLD_FROM, precision_root, tspca
-from .._record import Residuals, filled, observed_cells
 from .._utility.checks import check_between, check_bool, check_choice, check_int
 from .._utility.citations import cites
 from .._utility.exceptions import DataError, OptionError

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._core import Residuals, filled, observed_cells
 from .._engine.plan import Needs, Null, Outcome, Plan, Trait, rules
 from .._numerics.lagged import autocorrelations, ljung_box
 from .._numerics.linalg import Array, Sample, varying
 from .._numerics.ties import ranks
-from .._record import Residuals, filled, observed_cells
 from .._utility.checks import check_between, check_bool, check_choice
 from .._utility.citations import cites
 from .._utility.exceptions import DataError

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._core import Residuals
 from .._engine.plan import Lags, Needs, Null, Outcome, Plan, Trait, rules
 from .._numerics.linalg import (
     Array,
@@ -18,7 +19,6 @@ from .._numerics.linalg import (
     transform,
     transpose,
 )
-from .._record import Residuals
 from .._utility.checks import check_bool
 from .._utility.citations import cites
 from .base import WhitenessTest

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.calibration import draws as mc
+from .._engine.calibration import monte_carlo
 from .._engine.plan import Outcome
 from .._numerics.lagged import row_blocks
 from .._numerics.linalg import Array
@@ -162,7 +162,9 @@ def describe_pairs(
         correlograms[:, position] = found[::2].take(in_grid, 1)
 
     absolute = np.abs(listed[0])
-    pvalues = outcome.tail(absolute) if outcome.tail else mc.pvalues(absolute, replications)
+    pvalues = (
+        outcome.tail(absolute) if outcome.tail else monte_carlo.pvalues(absolute, replications)
+    )
     # Among equal p-values, list omitted lags first: an omitted lag also causes significant
     # correlation at the lags that the model includes.
     order = np.lexsort((-np.abs(listed[1]), np.isin(at, list(fitted)), pvalues))

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from .._core import Residuals, observed_cells
 from .._engine.plan import Needs, Null, Plan, Trait, rules
 from .._numerics.lagged import cross, pair_counts, portmanteau_terms
 from .._numerics.linalg import Array, Sample, centre, orthonormalize, transpose
-from .._record import Residuals, observed_cells
 from .._utility.citations import cites
 from .base import WhitenessTest
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from .._core import Residuals
 from .._engine.result import TestResult
-from .._record import Residuals
 from .._report.summary import format_pvalue
 from .._utility.notes import Note
 

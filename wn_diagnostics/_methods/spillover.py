@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from .._core import Residuals, gradient_of, part_of
 from .._engine.plan import Lags, Needs, Null, Outcome, Plan, rules
 from .._models.margins import margins_of
 from .._numerics.linalg import Array, Sample, column_basis, partial_out, sum_squares, transpose
 from .._numerics.reference import ChiSquare, LargestChiSquare
-from .._record import Residuals, gradient_of, part_of
 from .._utility.checks import check_single_lag
 from .._utility.citations import cites
 from .._utility.exceptions import UnsupportedInputError

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._record import Residuals
+from .._core import Residuals
 from .least_squares.fit import has_lags, is_least_squares
 from .stability.correlation import lags_for_slow_moves
 

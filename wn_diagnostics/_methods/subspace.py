@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import Residuals
 from .._engine.plan import Lags, Needs, Null, Plan, rules
 from .._numerics.linalg import (
     Array,
@@ -18,7 +19,6 @@ from .._numerics.linalg import (
     transpose,
 )
 from .._numerics.reference import WeightedChiSquare
-from .._record import Residuals
 from .._utility.checks import check_choice, check_int
 from .._utility.citations import cites
 from .._utility.exceptions import OptionError

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._core import Estimator, Residuals, cached, gradient_of
 from .._engine.plan.evidence import Evidence
 from .._engine.plan.rules import PILED_UP, LowPower, Rule
 from .._models.panel.adapter import series_regressors
 from .._numerics.linalg import Array, column_basis, lag_matrix, partial_out
 from .._numerics.ties import TIED_SHARE, densest_value, exact_fit_errors, is_peaked
-from .._record import Estimator, Residuals, cached, gradient_of
 from .._utility.checks import listing
 from .._utility.exceptions import ResourceLimitError
 from .._utility.notes import Note

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
+from .._core import Residuals
 from .._engine.plan import Lags, Needs, Null, Outcome, Plan, rules
 from .._models.prepare import check_nobs
 from .._numerics.linalg import Array, Sample, standardize, transpose
 from .._numerics.reference import MaximumModulus
-from .._record import Residuals
 from .._utility.checks import check_int, listing
 from .._utility.citations import cites
 from .._utility.exceptions import OptionError

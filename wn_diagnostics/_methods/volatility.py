@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
+from .._core import Residuals, gradient_of
 from .._engine.plan import Evidence, Lags, Needs, Null, Outcome, Plan, rules
 from .._numerics.linalg import (
     Array,
@@ -21,7 +22,6 @@ from .._numerics.linalg import (
 )
 from .._numerics.reference import FisherF
 from .._numerics.ties import ranks
-from .._record import Residuals, gradient_of
 from .._utility.checks import check_between, check_bool, check_choice, check_single_lag
 from .._utility.citations import cites
 from .._utility.exceptions import UnsupportedInputError

@@ -13,7 +13,7 @@ from statsmodels.tsa.regime_switching.markov_switching import MarkovSwitchingRes
 from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 from statsmodels.tsa.vector_ar.var_model import VARResults
 
-from .._record import Residuals
+from .._core import Residuals
 from .._tables.frames import is_table
 from .._utility.exceptions import UnsupportedInputError
 from .panel.adapter import join

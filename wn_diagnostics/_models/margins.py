@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import lfilter
 
+from .._core import Estimator, ModelInfo, Residuals, cached, part_of
+from .._core.contents import Contents
+from .._core.derived import Derived
 from .._numerics.linalg import Array
-from .._record import Estimator, ModelInfo, Residuals, cached, part_of
-from .._record.contents import Contents
-from .._record.derived import Derived
 from .prepare import get_residuals
 
 

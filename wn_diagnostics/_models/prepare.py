@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._core import NO_MODEL, Residuals, extremes, rescaled, subsample_of, with_note
 from .._numerics.linalg import ROUNDING, inverse_root, transpose
-from .._record import NO_MODEL, Residuals, extremes, rescaled, subsample_of, with_note
 from .._tables.dates import check_order, label_text
 from .._tables.errors import forecast_errors
 from .._tables.forecasts import CUTOFF, Names, columns_of, reading_of, stated_horizon

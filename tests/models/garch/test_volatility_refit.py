@@ -8,9 +8,9 @@ from scipy import stats
 from support import doubtful, normal
 
 import wn_diagnostics as wn
+from wn_diagnostics._core import refit_of
+from wn_diagnostics._core.refit import Shuffle
 from wn_diagnostics._models.garch.distributions import CDFS, DENSITIES, FittedDistribution
-from wn_diagnostics._record import refit_of
-from wn_diagnostics._record.refit import Shuffle
 
 WANTS = frozenset(["variance_gradient", "normal_scores"])
 MODELS = [

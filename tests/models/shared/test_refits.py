@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import ARIMA, VAR, VECM
 
 import wn_diagnostics as wn
+from wn_diagnostics._core import refit_of
+from wn_diagnostics._core.refit import Shuffle
 from wn_diagnostics._models.shared.error_scales import error_scales
-from wn_diagnostics._record import refit_of
-from wn_diagnostics._record.refit import Shuffle
 from wn_diagnostics.simulation import autoregression, errors
 
 

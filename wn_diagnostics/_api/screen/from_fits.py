@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core import Residuals, seasons
 from ..._models.prepare import read_unchecked
-from ..._record import Residuals, seasons
 from ..._tables.runs import MOST_PERIODS, Runs
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, UnsupportedInputError

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..._core import NO_MODEL, Residuals
 from ..._diagnosis.battery import diagnose
 from ..._numerics.linalg import Array
-from ..._record import NO_MODEL, Residuals
 from ..._report.summary import Block, Printable, Summary, format_pvalue
 from ..._utility.checks import check_choice, check_int, listing
 from ..._utility.exceptions import CalibrationWarning, DataError, OptionError

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ..._record.specification import facts_only
+from ..._core.specification import facts_only
 from ...extend import Residuals, get_residuals, register_model
 from ..common import fitted_part
 from .specification import describe_pmdarima

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from ..._core.specification import Specification
 from ..._models.arima import description
 from ..._models.arima import specification as arima
-from ..._models.shared.recipe import column_names, statsmodels_data
+from ..._models.shared.constructor import column_names, statsmodels_data
 from ..._models.shared.script import Code, Source, call, literal
-from ..._record.specification import Specification
 from ..common import has_gaps
 
 # pmdarima uses these arguments itself and passes the others to SARIMAX.

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.signal import lfilter, unit_impulse
 from scipy.special import boxcox
 
+from ..._core.specification import Specification, facts_only
 from ..._models.ets.specification import smoothing_facts
 from ..._models.shared.lagged_regression import with_lags_in_exog
 from ..._models.shared.reading import NO_COUNT, check_inexact, exog_count, presample_notes
-from ..._record.specification import Specification, facts_only
 from ..._utility.exceptions import DataError, SingularCovarianceError, UnsupportedInputError
 from ...extend import LinearFilter, ModelInfo, Residuals, Smoother, get_residuals, register_model
 from ..common import fitted_part

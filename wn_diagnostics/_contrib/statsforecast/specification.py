@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import changes
+from ..._core.changes import Change
+from ..._core.specification import Specification
 from ..._models.arima import specification as arima
+from ..._models.shared.constructor import column_names
 from ..._models.shared.data import Data
 from ..._models.shared.forecast import as_columns
 from ..._models.shared.intervals import Bounds
 from ..._models.shared.rebuild import FitSignature, other_package
-from ..._models.shared.recipe import column_names
 from ..._models.shared.script import Source, call
 from ..._numerics.linalg import Array
-from ..._record import changes
-from ..._record.changes import Change
-from ..._record.specification import Specification
 from ..common import has_gaps
 
 

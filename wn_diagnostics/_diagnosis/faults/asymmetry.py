@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ..._core import Residuals
+from ..._core.changes import AddAsymmetry
 from ..._methods.volatility import SignBiasTest
 from ..._models.margins import margins_of
 from ..._models.prepare import Checked
-from ..._record import Residuals
-from ..._record.changes import AddAsymmetry
 from ..context import Context
 from ..fault import Candidate, Fault, NotApplicable, Part, RegisteredCheck
 from ..view import View

@@ -12,13 +12,13 @@ from math import log, sqrt
 import numpy as np
 from scipy import stats
 
+from ..._core import cached, part_of
+from ..._core.changes import Dummies, Event, SlopeBreak, Variable
 from ..._engine.result import arrays_of
 from ..._methods.stability import CusumTest, NyblomTest
 from ..._models.prepare import Checked
 from ..._numerics.linalg import TINY, Array, partial_out
 from ..._numerics.tails import bessel_supremum
-from ..._record import cached, part_of
-from ..._record.changes import Dummies, Event, SlopeBreak, Variable
 from ..._utility.checks import listing
 from ..auxiliary_regressions import f_pvalue, scan, scan_controlling_for, starting_at
 from ..context import Context

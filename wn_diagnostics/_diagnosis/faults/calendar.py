@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.changes import Change, Easter, WorkingDays
 from ..._numerics.linalg import Array
-from ..._record.changes import Change, Easter, WorkingDays
 from ..auxiliary_regressions import added_variable_test
 from ..calendar_terms import are_spanned, calendar_terms
 from ..context import Context

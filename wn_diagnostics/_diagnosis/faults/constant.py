@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from ..._core.changes import Trend
 from ..._methods.stability import ZeroMeanTest
 from ..._models.prepare import Checked
 from ..._numerics.linalg import Array, column_basis, partial_out
-from ..._record.changes import Trend
 from ..advice import model_of, specification_of
 from ..auxiliary_regressions import added_variable_test, chi_square_pvalue
 from ..context import Context

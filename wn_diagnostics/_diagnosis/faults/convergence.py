@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from ..._core.changes import Converge
 from ..._models.garch.refit import has_unit_variance
-from ..._record.changes import Converge
 from ..fault import Candidate, Fault, Part
 from ..view import View
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from ..._core import cached
 from ..._engine.calibration.asymptotic import from_reference
 from ..._methods.base import job_of
 from ..._methods.stability import CorrelationBreakTest
 from ..._methods.stability.correlation import EngleSheppardTest, lags_for_slow_moves
 from ..._models.prepare import Checked
 from ..._numerics.linalg import TINY, Array
-from ..._record import cached
 from ..._utility.exceptions import DataError, ResourceLimitError
 from ..auxiliary_regressions import normal_pvalue
 from ..context import Context

@@ -12,14 +12,14 @@ import numpy as np
 from arch.unitroot import ADF, KPSS
 from statsmodels.tsa.adfvalues import mackinnonp
 
+from ..._core import cached
+from ..._core.changes import Difference
+from ..._core.contents import Contents
+from ..._core.derived import Derived
 from ..._models.var.long_run import long_run_of
 from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out
 from ..._numerics.recursion import companion
 from ..._numerics.reference import SquaredBridges
-from ..._record import cached
-from ..._record.changes import Difference
-from ..._record.contents import Contents
-from ..._record.derived import Derived
 from ..._utility.parallel import quietly
 from ..context import Context
 from ..fault import Candidate, Fault, Part

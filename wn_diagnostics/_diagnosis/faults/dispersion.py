@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from ..._record.changes import Overdispersion
+from ..._core.changes import Overdispersion
 from ..auxiliary_regressions import normal_pvalue
 from ..context import Context
 from ..fault import Candidate, Fault, Part, PlotAxis, PlotHints

@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import optimize, special
 
+from ..._core import part_of
+from ..._core.changes import Distribution
 from ..._methods.distribution import PearsonTest
 from ..._methods.normality import JarqueBeraTest
 from ..._methods.shapiro import normality_by_series
 from ..._models.prepare import Checked
 from ..._numerics import densities
 from ..._numerics.linalg import Array
-from ..._record import part_of
-from ..._record.changes import Distribution
 from ..context import Context
 from ..fault import Candidate, Fault, NotApplicable, Part, RegisteredCheck
 from ..outcomes import AsymptoticCheck, most_significant

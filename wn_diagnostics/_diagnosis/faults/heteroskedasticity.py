@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
+from ..._core.changes import WeightByRegressor
+from ..._core.specification import Regressor
 from ..._numerics.linalg import Array
 from ..._numerics.ties import ranks
-from ..._record.changes import WeightByRegressor
-from ..._record.specification import Regressor
 from ..auxiliary_regressions import increase_from_variances, readable, variance_test
 from ..changing_variance import require_constant_variance, robust_errors
 from ..context import Context

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from ..._core import cached
+from ..._core.changes import AddLag, AddMovingAverage
 from ..._engine.result import TestResult, arrays_of
 from ..._methods.adaptive import WORDS, AdaptiveTest
 from ..._methods.pairs import MAX_PAIRS
 from ..._models.arima.varmax import Varmax
 from ..._models.prepare import Checked
 from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out
-from ..._record import cached
-from ..._record.changes import AddLag, AddMovingAverage
 from ..._report.summary import format_pvalue
 from ..._utility.checks import counted, listing
 from ..auxiliary_regressions import increases_by_lag, moving_average_increase, starting_at

@@ -9,12 +9,12 @@ from math import floor, log10
 
 import numpy as np
 
+from ..._core.changes import Change, Square, Threshold
+from ..._core.specification import Regressor
 from ..._methods.adaptive.asymptotic import NOBS_PER_KURTOSIS, is_long
 from ..._methods.least_squares import ResetTest
 from ..._models.prepare import Checked
 from ..._numerics.linalg import Array
-from ..._record.changes import Change, Square, Threshold
-from ..._record.specification import Regressor
 from ..._utility.exceptions import DataError
 from ..auxiliary_regressions import added_variable_test, readable
 from ..context import Context

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import signal, special
 from scipy.ndimage import convolve1d
 
+from ..._core.changes import DECAY, Dummies, Event
 from ..._numerics.linalg import TINY, Array
-from ..._record.changes import DECAY, Dummies, Event
 from ..._utility.checks import counted, listing
 from ..auxiliary_regressions import scan_controlling_for, starting_at
 from ..context import Context

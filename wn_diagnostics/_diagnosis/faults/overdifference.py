@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..._core import cached
+from ..._core.changes import Cointegrate, Difference
 from ..._models.arima.varmax import Varmax
 from ..._numerics.johansen import gamma_pvalue
 from ..._numerics.linalg import TINY, Array, column_basis, lag_matrix, partial_out
 from ..._numerics.recursion import companion
-from ..._record import cached
-from ..._record.changes import Cointegrate, Difference
 from ..calendar_terms import MOST_DUMMIES
 from ..context import Context
 from ..fault import Candidate, Fault, Part

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.changes import Cointegrate
 from ..._models.var.long_run import LongRun, long_run_of
-from ..._record.changes import Cointegrate
 from ..._report.summary import format_pvalue
 from ..context import Context
 from ..fault import Candidate, Fault, Part

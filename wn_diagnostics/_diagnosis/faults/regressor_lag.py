@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from ..._core.changes import RegressorLag
 from ..._numerics.linalg import Array, partial_out
-from ..._record.changes import RegressorLag
 from ..auxiliary_regressions import f_pvalue
 from ..context import Context
 from ..fault import Candidate, Fault, Part, PlotAxis, PlotHints

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
+from ..._core import changes
+from ..._core.changes import YEAR
 from ..._methods.adaptive import AdaptiveTest
 from ..._models.prepare import Checked
 from ..._numerics.linalg import Array
-from ..._record import changes
-from ..._record.changes import YEAR
 from ..auxiliary_regressions import added_variable_test, moving_average_increase, starting_at
 from ..calendar_terms import MOST_DUMMIES, days_between
 from ..context import Context

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.changes import WeightBySeason
 from ..._numerics.linalg import Array
-from ..._record.changes import WeightBySeason
 from ..auxiliary_regressions import increase_from_variances, variance_test
 from ..changing_variance import require_constant_variance
 from ..context import Context

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from ..._core import Residuals, cached, gradient_of, observed_cells, part_of
 from ..._methods.volatility import GRADIENT_TOLERANCE
 from ..._models.margins import margins_of
 from ..._numerics.linalg import TINY, Array, column_basis, partial_out
 from ..._numerics.ties import ranks
-from ..._record import Residuals, cached, gradient_of, observed_cells, part_of
 from ..auxiliary_regressions import normal_pvalue
 from ..context import Context
 from ..fault import Candidate, Fault, Part

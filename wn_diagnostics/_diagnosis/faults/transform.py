@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._core.changes import Log, Root
 from ..._numerics.linalg import Array, column_basis, partial_out
 from ..._numerics.ties import ranks
-from ..._record.changes import Log, Root
 from ..auxiliary_regressions import (
     added_variable_test,
     increase_from_variances,

@@ -7,6 +7,8 @@ from math import log
 import numpy as np
 from scipy import signal
 
+from ..._core import Residuals, cached, subsample_of
+from ..._core.changes import AddVarianceLag, Change, Garch
 from ..._methods.arch_effects import ArchLMTest, LingLiRankTest
 from ..._methods.norm import NormRankTest
 from ..._methods.ties import series_without_near_ties, with_ties
@@ -14,8 +16,6 @@ from ..._methods.volatility import LiMakTest
 from ..._models.prepare import Checked
 from ..._numerics.lagged import autocorrelations, ljung_box
 from ..._numerics.ties import ranks
-from ..._record import Residuals, cached, subsample_of
-from ..._record.changes import AddVarianceLag, Change, Garch
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, ResourceLimitError
 from ..auxiliary_regressions import increase_from_variances

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from ..._core.changes import DropEarlier, WeightAfter
 from ..._models.shared.rebuild import changed_model
 from ..._numerics.linalg import row_squares
 from ..._numerics.tails import bessel_supremum
-from ..._record.changes import DropEarlier, WeightAfter
 from ..auxiliary_regressions import increase_from_variances
 from ..changing_variance import require_constant_variance, robust_errors
 from ..context import Context

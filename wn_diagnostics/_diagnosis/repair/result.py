@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..._core import Residuals, changes
+from ..._core.specification import Specification
 from ..._engine.result import sample_line_of
 from ..._models import read
 from ..._models.shared.forecast import Chain, Link, no_intervals
 from ..._models.shared.rebuild import changed_model
 from ..._models.shared.script import IMPORTS, RESULT, imports_of
-from ..._record import Residuals, changes
-from ..._record.specification import Specification
 from ..._report.summary import Block, Printable, Summary, seed_notes
 from ..._utility.checks import check_between, check_int, listing
 from ..._utility.exceptions import FitWarning, UnsupportedInputError

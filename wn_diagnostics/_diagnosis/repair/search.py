@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals
 from ..._models.prepare import get_residuals
-from ..._record import Residuals
 from ..._utility.checks import check_bool, check_choice, check_int, check_rng, seeded
 from ..._utility.citations import cites
 from ..._utility.exceptions import UnsupportedInputError

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..._record import changes
+from ..._core import changes
 from ..advice import Advice
 from ..decision import failing_tests
 from ..fault import Part

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import ModelInfo, Residuals, changes
 from ..._models.shared.rebuild import lost_part
 from ..._models.shared.standard_errors import has_undefined_standard_errors
 from ..._numerics.linalg import TINY, Array
-from ..._record import ModelInfo, Residuals, changes
 from ..advice import specification_of
 from ..fault import DECISIVE, Candidate
 from ..view import SPANNED, View

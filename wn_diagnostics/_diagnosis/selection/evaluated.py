@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
+from ..._core import cached
+from ..._core.changes import Change, DropEarlier
+from ..._core.specification import Specification
 from ..._models.panel.specification import Member
 from ..._models.shared.rebuild import changed_model, option_against
-from ..._record import cached
-from ..._record.changes import Change, DropEarlier
-from ..._record.specification import Specification
 from ..fault import Candidate, Fault
 from ..faults import BY_KIND
 from ..view import View

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._core import ModelInfo, Residuals, exog_per_equation, shares_regressors
 from ..._models.panel.specification import Member
 from ..._models.prepare import get_residuals
 from ..._models.shared.rebuild import fit_of
 from ..._numerics.linalg import Array
-from ..._record import ModelInfo, Residuals, exog_per_equation, shares_regressors
 from ..._utility.exceptions import DataError, UnsupportedInputError
 from ..._utility.parallel import quietly
 from ..advice import specification_of

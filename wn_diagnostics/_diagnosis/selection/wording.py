@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._core.changes import Dummies
 from ..._models.panel.specification import Member, code_of_members
-from ..._record.changes import Dummies
 from ..._utility.checks import listing
 from ..advice import Advice, by_hand, fingerprint
 from .evaluated import CandidateOutcome, EvaluatedCandidate

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import filled, observed_cells, refit_of
+from ..._core.refit import Refit, Shuffle, Unfitted, Wants
 from ..._numerics.linalg import Array, Sample
-from ..._record import filled, observed_cells, refit_of
-from ..._record.refit import Refit, Shuffle, Unfitted, Wants
 from ..._utility.exceptions import MissingDataError, OptionError
 from ..._utility.memory import check_memory, how_many_fit, keep_pages
 from ..._utility.notes import Note
@@ -18,7 +18,7 @@ from ..._utility.parallel import Runner
 from ..plan import Job, Needs, Null, Outcome, Settings
 from ..plan.evidence import Evidence, unexplained_shares
 from ..plan.rules import PILED_UP
-from .draws import DEFAULT_REPLICATIONS, Rank, ReplicationCollector, stream, uniform_rows
+from .monte_carlo import DEFAULT_REPLICATIONS, Rank, ReplicationCollector, stream, uniform_rows
 
 # Only complete observations are permuted, so they must be at least this share of the sample.
 LEAST_COMPLETE = 0.5

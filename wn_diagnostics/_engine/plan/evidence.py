@@ -6,10 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from ..._numerics.clustering import clustering, garch_score
-from ..._numerics.linalg import Array, column_basis, column_squares, standardize
-from ..._numerics.recursion import companion
-from ..._record import (
+from ..._core import (
     Residuals,
     cached,
     exog_per_equation,
@@ -18,6 +15,9 @@ from ..._record import (
     regressors_of,
     shares_regressors,
 )
+from ..._numerics.clustering import clustering, garch_score
+from ..._numerics.linalg import Array, column_basis, column_squares, standardize
+from ..._numerics.recursion import companion
 
 # If an upper bound on the moduli of the autoregressive roots is below this, the bound is used and
 # the roots themselves are not computed.

@@ -8,17 +8,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..._core import Residuals, cached, filled, gradient_of, observed_cells, part_of, regressors_of
 from ..._numerics.linalg import Array, Sample, column_basis
 from ..._numerics.reference import ChiSquare, Reference
-from ..._record import (
-    Residuals,
-    cached,
-    filled,
-    gradient_of,
-    observed_cells,
-    part_of,
-    regressors_of,
-)
 from ..._utility.exceptions import SingularCovarianceError
 from ..._utility.parallel import Runner
 from .outcome import Outcome

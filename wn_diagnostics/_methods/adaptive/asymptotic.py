@@ -6,12 +6,12 @@ The t ratios are then standard normal and nearly independent.
 import numpy as np
 from scipy import special
 
-from ..._engine.calibration import draws as mc
+from ..._core import Residuals, cached, observed_cells
+from ..._engine.calibration import monte_carlo
 from ..._engine.calibration.asymptotic import from_reference
 from ..._engine.plan import Evidence, Job, Outcome, Settings
 from ..._numerics.linalg import Array
 from ..._numerics.reference import HarmonicMean
-from ..._record import Residuals, cached, observed_cells
 from ..._utility.parallel import Runner
 from .choices import MIN_SERIES_TO_POOL, statistic_of, uses_regressors, with_changes
 from .distant import DISTANT_SHARES
@@ -64,7 +64,7 @@ def _middle_pvalue(middle: float, count: int) -> Array:
         (MIDDLE_REPLICATIONS, min(count, MIDDLE_NORMALS))
     )
     replications = special.logsumexp(normals**2 / 4, 1) + np.log(count / normals.shape[1])
-    return mc.pvalues(middle, replications)
+    return monte_carlo.pvalues(middle, replications)
 
 
 def asymptotic_outcome(job: Job, settings: Settings, runner: Runner) -> Outcome:

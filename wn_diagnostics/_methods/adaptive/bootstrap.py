@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..._engine.calibration import draws as mc
+from ..._core import observed_cells
+from ..._engine.calibration import monte_carlo
 from ..._engine.calibration.resampling import EXCHANGEABLE, Resampling, usual_scheme
 from ..._engine.plan import Evidence, Job, Outcome, rules, standardized
 from ..._numerics.linalg import Array
-from ..._record import observed_cells
 from .choices import MIN_SERIES_TO_POOL, inverse_volatility, statistic_of, with_changes
 from .findings import add_findings, add_strongest_pairs
 from .patterns import TailApproximation
@@ -51,12 +51,12 @@ def outcome_of(job: Job, parts: Parts, replications: Array, signif: float) -> Ou
     """
     statistic = statistic_of(job)
     statistics = statistic.combine(parts)
-    outcome = mc.from_replications(statistics[:, 0], replications[..., 0], signif)
+    outcome = monte_carlo.from_replications(statistics[:, 0], replications[..., 0], signif)
     observed = dict(zip(statistic.columns, statistics[-1], strict=True))
     drawn = dict(zip(statistic.columns, replications[:, -1].T, strict=True))
     for name in statistic.columns[1:]:
         outcome.details[f"{name}_statistic"] = float(observed[name])
-        outcome.details[f"{name}_pvalue"] = float(mc.pvalues(observed[name], drawn[name]))
+        outcome.details[f"{name}_pvalue"] = float(monte_carlo.pvalues(observed[name], drawn[name]))
     largest = drawn["sparse"]
     if statistic.ranked:
         by_ranks = statistic.tail.matching(drawn["ranks"], len(job.record.values))

@@ -11,10 +11,10 @@ from scipy import fft
 from scipy.signal import lfilter
 from scipy.sparse.linalg import svds
 
+from ..._core import Residuals, cached, observed_cells, seasons, shares_regressors
 from ..._engine.plan import Job, rules, with_regressors
 from ..._engine.plan.evidence import CLEAR_CLUSTERING, Evidence, standardized
 from ..._numerics.linalg import Array, column_squares
-from ..._record import Residuals, cached, observed_cells, seasons, shares_regressors
 from .distant import Distant, lagged_sums
 from .patterns import TailApproximation
 from .statistic import Adaptive

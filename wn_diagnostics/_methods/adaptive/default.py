@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals
 from ..._engine.plan import Calibration, Lags, Needs, Null, Plan, Trait
 from ..._numerics.lagged import BLOCK_CELLS
-from ..._record import Residuals
 from ..._utility.checks import check_int
 from ..._utility.citations import cites
 from ..._utility.parallel import Runner

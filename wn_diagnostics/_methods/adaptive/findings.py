@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals
 from ..._engine.plan import Job, Outcome
 from ..._numerics.linalg import Array, Sample
-from ..._record import Residuals
 from ..._utility.notes import Note
 from ..pairs import PairLabels, add_pairs, describe_pairs
 from .choices import statistic_of

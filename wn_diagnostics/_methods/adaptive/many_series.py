@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._engine.calibration import draws as mc
+from ..._core import Residuals, cached, observed_cells, refit_of
+from ..._engine.calibration import monte_carlo
 from ..._engine.calibration.resampling import SampleGenerator
 from ..._engine.plan import Job, Outcome, Settings
 from ..._numerics.linalg import Array
-from ..._record import Residuals, cached, observed_cells, refit_of
 from ..._utility.memory import how_many_fit
 from ..._utility.notes import Note
 from ..._utility.parallel import Runner
@@ -88,7 +88,7 @@ class _FastBootstrap:
 
     def draw(self, start: int, stop: int) -> Array:
         ends = np.cumsum([self._n, len(DISTANT_SHARES), self._null_pairs.width])
-        uniforms = mc.uniform_rows(self._seed, start, stop, int(ends[-1]))
+        uniforms = monte_carlo.uniform_rows(self._seed, start, stop, int(ends[-1]))
         for_signs, for_distant, for_pairs = np.split(uniforms, ends[:-1], 1)
         signs = np.where(for_signs < 0.5, np.float32(1), np.float32(-1))
         measures = self._sums.measures(signs, *self._null_pairs.draw(for_pairs))
@@ -103,7 +103,7 @@ def fast_bootstrap(job: Job, settings: Settings, runner: Runner) -> Outcome:
     if distant is not None:
         job = with_changes(job, distant=replace(distant, observed=observed_cells(job.record)))
     source = SampleGenerator(BOOTSTRAP, job, settings._replace(calibration="resample"))
-    test = _FastBootstrap(source, mc.stream(settings), runner)
+    test = _FastBootstrap(source, monte_carlo.stream(settings), runner)
     observed = test.observe(runner)
     statistics = statistic_of(test.job).combine(observed)
 
@@ -111,8 +111,8 @@ def fast_bootstrap(job: Job, settings: Settings, runner: Runner) -> Outcome:
         return outcome_of(test.job, observed, replications, signif)
 
     computed = replace(job, plan=replace(job.plan, statistic=lambda sample: statistics))
-    collector = mc.ReplicationCollector(
-        computed, settings._replace(sequential=True), mc.DEFAULT_REPLICATIONS, rank
+    collector = monte_carlo.ReplicationCollector(
+        computed, settings._replace(sequential=True), monte_carlo.DEFAULT_REPLICATIONS, rank
     )
     n = len(job.record.values)
     batch = how_many_fit(32.0 * n, max(BATCH_SIGNS // n, 1), share=0.25)

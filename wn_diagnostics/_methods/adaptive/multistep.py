@@ -11,15 +11,15 @@ from math import ceil
 import numpy as np
 from scipy import linalg, signal
 
-from ..._engine.calibration import draws as mc
+from ..._core import Residuals, observed_cells, seasons
+from ..._core.refit import Refit, Shuffle, Wants
+from ..._engine.calibration import monte_carlo
 from ..._engine.calibration.resampling import Resampler, deciding_statistic, usual_scheme
 from ..._engine.plan import Job, Lags, Needs, Null, Outcome, Plan, Rule, Settings
 from ..._engine.plan.evidence import Evidence, standardized
 from ..._engine.plan.overlap import AllowsOverlap
 from ..._numerics.lagged import autocorrelations, cross
 from ..._numerics.linalg import Array, Sample, standardize, transpose
-from ..._record import Residuals, observed_cells, seasons
-from ..._record.refit import Refit, Shuffle, Wants
 from ..._utility.exceptions import InsufficientDataError
 from ..._utility.notes import Note
 from ..._utility.parallel import Runner
@@ -268,7 +268,7 @@ class _MovingAverage(Refit):
 class MovingAverageBootstrap(AllowsOverlap):
     """The bootstrap that applies random signs or permutations to a moving average's shocks."""
 
-    rank: mc.Rank | None = None
+    rank: monte_carlo.Rank | None = None
     """The function that turns the bootstrap replications into an outcome.
 
     If it is None, the test is based on the largest statistic of any series.
@@ -284,10 +284,10 @@ class MovingAverageBootstrap(AllowsOverlap):
             gaps = observed_cells(residuals) is not None
             scheme = "wild" if gaps else usual_scheme(Evidence(Residuals(maker.shocks)))
         statistics = (deciding_statistic(job, self.rank),)
-        resampler = Resampler(statistics, maker, scheme, np.float64, mc.stream(settings))
+        resampler = Resampler(statistics, maker, scheme, np.float64, monte_carlo.stream(settings))
         settings = settings._replace(sequential=settings.sequential or self.rank is not None)
-        collector = mc.ReplicationCollector(
-            job, settings, mc.DEFAULT_REPLICATIONS, self.rank, n * p * len(job.lags)
+        collector = monte_carlo.ReplicationCollector(
+            job, settings, monte_carlo.DEFAULT_REPLICATIONS, self.rank, n * p * len(job.lags)
         )
         outcome = collector.filled_by(
             lambda *bounds: resampler.draw(runner, collector.total, *bounds)[0]
@@ -302,7 +302,7 @@ def _bootstrap_outcome(job: Job, replications: Array, signif: float) -> Outcome:
     statistic = job.plan.statistic
     assert isinstance(statistic, Multistep)
     residuals = job.record
-    outcome = mc.from_replications(job.statistics[:, 0], replications[..., 0], signif)
+    outcome = monte_carlo.from_replications(job.statistics[:, 0], replications[..., 0], signif)
     terms = statistic.terms(job.sample)[0]
     at, column = np.unravel_index(terms.argmax(), terms.shape)
     shape = MULTISTEP_PATTERNS[column]

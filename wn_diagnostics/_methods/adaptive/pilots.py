@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from ..._engine.calibration.draws import successful
+from ..._engine.calibration.monte_carlo import successful
 from ..._engine.calibration.resampling import SampleGenerator
 from ..._numerics.linalg import Array, Sample, standardize
 from ..._utility.memory import how_many_fit

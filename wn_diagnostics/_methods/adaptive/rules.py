@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._core import observed_cells
 from ..._engine.plan import rules
 from ..._engine.plan.evidence import CLEAR_CLUSTERING, Evidence, standardized
 from ..._numerics.lagged import autocorrelations
 from ..._numerics.linalg import Array, row_squares
-from ..._record import observed_cells
 from ..ties import ONE_WAY_STEPS
 from .choices import MIN_SERIES_TO_POOL
 from .t_ratios import PRODUCT_LAGS

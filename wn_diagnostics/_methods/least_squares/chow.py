@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core import Residuals
 from ..._engine.plan import Lags, Null, Outcome, Plan, rules
 from ..._numerics.linalg import Array, Sample, column_squares, partial_out
 from ..._numerics.reference import FisherF
-from ..._record import Residuals
 from ..._tables.dates import label_text
 from ..._utility.checks import check_bool, counted
 from ..._utility.citations import cites

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals
 from ..._engine.calibration.asymptotic import holm
-from ..._engine.calibration.draws import critical_value, pvalues
+from ..._engine.calibration.monte_carlo import critical_value, pvalues
 from ..._engine.calibration.resampling import Resampling
 from ..._engine.plan import Job, Lags, Null, Outcome, Plan, Settings, rules
 from ..._numerics.linalg import Array, Sample, column_squares, partial_out
 from ..._numerics.reference import ScaledBeta, SquaresRatio
-from ..._record import Residuals
 from ..._utility.checks import check_choice
 from ..._utility.citations import cites
 from ..._utility.notes import Note

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._core import Residuals, cached, observed_cells, shares_regressors
 from ..._engine.plan import Needs, with_regressors
 from ..._models.shared.reading import zero_weight_message
 from ..._numerics.linalg import Array, Sample, column_basis, partial_out
-from ..._record import Residuals, cached, observed_cells, shares_regressors
 from ..._utility.exceptions import DataError, MissingDataError, UnsupportedInputError
 
 REQUIRES = "a least squares fit"

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..._core import Residuals, cached
 from ..._engine.plan import Lags, Null, Plan, rules
 from ..._numerics.linalg import (
     Array,
@@ -19,7 +20,6 @@ from ..._numerics.linalg import (
     transpose,
     varying,
 )
-from ..._record import Residuals, cached
 from ..._utility.checks import check_bool
 from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError, InsufficientDataError

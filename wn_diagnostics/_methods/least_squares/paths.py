@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals
 from ..._engine.plan import Outcome
 from ..._numerics.linalg import Array
-from ..._record import Residuals
 from ..._tables.dates import axis_of, label_text
 from ..._utility.notes import Note
 

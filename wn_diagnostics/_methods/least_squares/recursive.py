@@ -7,12 +7,12 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import rel_entr
 
+from ..._core import Residuals, cached
 from ..._engine.plan import Evidence, Lags, Needs, Null, Outcome, Plan, Trait, rules
 from ..._models.prepare import check_nobs
 from ..._numerics.linalg import Array, Sample, centre
 from ..._numerics.recursive_residuals import rank_rises, recursive_residuals
 from ..._numerics.reference import BrownianBand, SquaresBand
-from ..._record import Residuals, cached
 from ..._utility.citations import cites
 from ..base import WhitenessTest
 from . import rules as regression_rules

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals, cached
 from ..._engine.plan import Lags, Null, Plan, Rule
 from ..._models.prepare import check_nobs
 from ..._numerics.linalg import Array, Sample, partial_out, row_squares, transpose
 from ..._numerics.reference import FisherF
-from ..._record import Residuals, cached
 from ..._utility.checks import check_choice, check_int
 from ..._utility.citations import cites
 from ..._utility.exceptions import DegreesOfFreedomError, OptionError

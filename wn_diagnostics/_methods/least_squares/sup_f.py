@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core import Residuals, cached
 from ..._engine.plan import Lags, Null, Outcome, Plan, Trait, rules
 from ..._models.prepare import check_nobs
 from ..._numerics.linalg import Array, Sample, column_squares
 from ..._numerics.recursive_residuals import rank_rises
 from ..._numerics.reference import BesselSupremum
 from ..._numerics.segments import best_segments, search_bytes, split_squares, trimmed_split_squares
-from ..._record import Residuals, cached
 from ..._tables.dates import label_text
 from ..._utility.checks import check_between, check_bool, counted, listing
 from ..._utility.citations import cites

@@ -7,6 +7,7 @@ from math import sqrt
 
 import numpy as np
 
+from ..._core import Residuals
 from ..._engine.plan import Lags, Null, Outcome, Plan, rules
 from ..._numerics.linalg import (
     Array,
@@ -18,7 +19,6 @@ from ..._numerics.linalg import (
     transpose,
 )
 from ..._numerics.reference import BesselSupremum
-from ..._record import Residuals
 from ..._tables.dates import label_text
 from ..._utility.exceptions import UnsupportedInputError
 from ..._utility.notes import Note

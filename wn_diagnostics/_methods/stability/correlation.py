@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from ..._core import Residuals
 from ..._engine.plan import Lags, Needs, Null, Plan, rules
 from ..._numerics.linalg import Array, Sample, inverse_root, standardize, transform, transpose
-from ..._record import Residuals
 from ..._utility.citations import cites
 from ..._utility.exceptions import UnsupportedInputError
 from ..base import WhitenessTest

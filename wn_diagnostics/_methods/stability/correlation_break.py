@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ..._core import Residuals
 from ..._engine.plan import Lags, Needs, Null, Outcome, Plan, Trait, rules
 from ..._numerics.linalg import (
     ROUNDING,
@@ -22,7 +23,6 @@ from ..._numerics.linalg import (
     transpose,
 )
 from ..._numerics.reference import BesselSupremum
-from ..._record import Residuals
 from ..._tables.dates import label_text
 from ..._utility.checks import check_between
 from ..._utility.citations import cites

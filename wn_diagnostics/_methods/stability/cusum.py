@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals, filled, observed_cells, shares_regressors
 from ..._engine.plan import Lags, Needs, Null, Outcome, Plan, Trait, rules
 from ..._numerics.linalg import Array, Sample, standardize
 from ..._numerics.reference import Kolmogorov
-from ..._record import Residuals, filled, observed_cells, shares_regressors
 from ..._utility.checks import check_bool
 from ..._utility.citations import cites
 from ..base import WhitenessTest

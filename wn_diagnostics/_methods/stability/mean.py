@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals, shares_regressors
 from ..._engine.plan import Lags, Needs, Null, Outcome, Plan, Trait, rules
 from ..._numerics.linalg import (
     Array,
@@ -15,7 +16,6 @@ from ..._numerics.linalg import (
     transpose,
 )
 from ..._numerics.reference import FisherF
-from ..._record import Residuals, shares_regressors
 from ..._utility.checks import check_bool
 from ..._utility.citations import cites
 from ..base import WhitenessTest

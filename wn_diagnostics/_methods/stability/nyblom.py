@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals, cached, part_of
 from ..._engine.plan import Lags, Needs, Null, Outcome, Plan, rules
 from ..._numerics.linalg import TINY, Array, Sample, column_basis, sum_squares
 from ..._numerics.reference import SquaredBridges
-from ..._record import Residuals, cached, part_of
 from ..._tables.dates import label_text
 from ..._utility.citations import cites
 from ..._utility.exceptions import UnsupportedInputError

@@ -14,10 +14,10 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.varmax import VARMAX
 
+from ..._core import Estimator, ModelInfo, Residuals, cached
+from ..._core.refit import Refit
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array
-from ..._record import Estimator, ModelInfo, Residuals, cached
-from ..._record.refit import Refit
-from ..._record.specification import Specification
 from ..._tables.dates import label_text
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, FitWarning, InsufficientDataError

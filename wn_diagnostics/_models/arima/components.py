@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._record.specification import Specification
+from ..._core.specification import Specification
 from ..ets.specification import steady_polynomials
 from .description import trailing_gaps
 

@@ -9,10 +9,9 @@ import numpy as np
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from ..._record.specification import Specification
+from ..._core.specification import Specification
 from ..._utility.parallel import quietly
-from ..shared.data import is_flat
-from ..shared.recipe import (
+from ..shared.constructor import (
     column_names,
     constraints_of,
     fitted_table,
@@ -20,6 +19,7 @@ from ..shared.recipe import (
     lag_list,
     statsmodels_data,
 )
+from ..shared.data import is_flat
 from ..shared.script import Code, Source
 from .specification import (
     DEFAULT_ITERATIONS,

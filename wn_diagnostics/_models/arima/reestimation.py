@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array
-from ..._record.specification import Specification
 from ..._utility.exceptions import DataError
 from ..._utility.parallel import quietly
 from ..shared import reading as common

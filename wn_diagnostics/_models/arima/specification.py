@@ -10,16 +10,22 @@ from statsmodels.tsa.statespace.kalman_filter import INVERT_UNIVARIATE, SOLVE_LU
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.varmax import VARMAX
 
+from ..._core import changes
+from ..._core.changes import Change
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array
-from ..._record import changes
-from ..._record.changes import Change
-from ..._record.specification import Specification
 from ..._utility.parallel import quietly
 from ..garch.specification import garch_errors
+from ..shared.constructor import (
+    MANY_ITERATIONS,
+    ConstructorSpecification,
+    lag_argument,
+    lag_list,
+    with_lag,
+)
 from ..shared.forecast import as_columns, original_scale
 from ..shared.intervals import Bounds, ForecastErrors, arma_errors
 from ..shared.rebuild import FitSignature, PackageError, other_package
-from ..shared.recipe import MANY_ITERATIONS, Recipe, lag_argument, lag_list, with_lag
 from ..shared.script import RESULT, Code, call, literal
 from ..shared.units import WHY_STANDARD, Standardized, Units, divided, units_of, written
 
@@ -78,7 +84,7 @@ def _signature(model: Any, params: Array, likelihood: float) -> FitSignature:
     return FitSignature(params, (model.endog, model.exog, model.k_params), likelihood=likelihood)
 
 
-class StateSpace(Recipe):
+class StateSpace(ConstructorSpecification):
     """A statsmodels model that is fitted by numerical maximum likelihood."""
 
     constraints: Mapping[str, float] = {}

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.varmax import VARMAX
 
+from ..._core import changes
+from ..._core.changes import Change
+from ..._core.memo import HasCache, cached
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array, lag_matrix
-from ..._record import changes
-from ..._record.changes import Change
-from ..._record.memo import HasCache, cached
-from ..._record.specification import Specification
 from ..._utility.parallel import quietly
+from ..shared.constructor import column_names, constraints_of, statsmodels_data
 from ..shared.least_squares import LeastSquares
 from ..shared.rebuild import PackageError
-from ..shared.recipe import column_names, constraints_of, statsmodels_data
 from ..shared.script import Code, literal
 from ..shared.units import Units
 from ..var.specification import Var, longer_order

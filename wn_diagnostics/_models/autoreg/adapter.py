@@ -8,8 +8,8 @@ import numpy as np
 from statsmodels.tsa.ar_model import AutoRegResults
 from statsmodels.tsa.ardl import UECM
 
+from ..._core import ModelInfo, Residuals
 from ..._numerics.linalg import Array
-from ..._record import ModelInfo, Residuals
 from ..._utility.exceptions import DataError
 from ..shared.lagged_regression import autoregressive_refit, with_own_lags
 from ..shared.least_squares import LeastSquares, stacked_lags

@@ -10,16 +10,13 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.ardl import ARDL, UECM
 
+from ..._core import changes
+from ..._core.changes import Change
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array
-from ..._record import changes
-from ..._record.changes import Change
-from ..._record.specification import Specification
 from ..garch.specification import garch_errors
-from ..shared.data import Data
-from ..shared.intervals import ForecastErrors, arma_errors
-from ..shared.rebuild import FitSignature, other_package
-from ..shared.recipe import (
-    Recipe,
+from ..shared.constructor import (
+    ConstructorSpecification,
     column_names,
     fitted_table,
     lag_argument,
@@ -27,6 +24,9 @@ from ..shared.recipe import (
     statsmodels_data,
     with_lag,
 )
+from ..shared.data import Data
+from ..shared.intervals import ForecastErrors, arma_errors
+from ..shared.rebuild import FitSignature, other_package
 from ..shared.script import Code, Source, call, is_literal, literal
 
 # Leverage is capped, because HC2 and HC3 divide by one minus the leverage.
@@ -49,7 +49,7 @@ def with_power(trend: str, power: int) -> str | None:
     return TRENDS[power + 1] if TRENDS.index(trend) <= power else None
 
 
-class Autoregression(Recipe):
+class Autoregression(ConstructorSpecification):
     """The specification of an AutoReg."""
 
     def option_against(self, change: Change) -> str | None:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from statsmodels.tsa.seasonal import DecomposeResult
 
-from ..._record import ModelInfo, Residuals
-from ..._record.specification import Specification
+from ..._core import ModelInfo, Residuals
+from ..._core.specification import Specification
 
 
 def _is_multiplicative(results: Any) -> bool:

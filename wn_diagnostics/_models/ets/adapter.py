@@ -10,9 +10,9 @@ from statsmodels.tsa.forecasting.theta import ThetaModelResults
 from statsmodels.tsa.holtwinters import HoltWintersResults
 from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 
+from ..._core import ModelInfo, Residuals
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array
-from ..._record import ModelInfo, Residuals
-from ..._record.specification import Specification
 from ..._tables.frames import read_table
 from ..._utility.exceptions import DataError, MissingDataError
 from ..shared.linear_filters import Smoother

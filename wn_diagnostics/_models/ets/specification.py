@@ -9,13 +9,18 @@ import numpy as np
 from scipy import stats
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
+from ..._core import changes
+from ..._core.changes import Change
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array
-from ..._record import changes
-from ..._record.changes import Change
-from ..._record.specification import Specification
+from ..shared.constructor import (
+    MANY_ITERATIONS,
+    ConstructorSpecification,
+    constraints_of,
+    statsmodels_data,
+)
 from ..shared.intervals import Bounds
 from ..shared.rebuild import FitSignature, PackageError, other_package
-from ..shared.recipe import MANY_ITERATIONS, Recipe, constraints_of, statsmodels_data
 from ..shared.script import RESULT, Code, call, literal
 from ..shared.units import WHY_STANDARD, divided, units_of, written
 
@@ -60,7 +65,7 @@ def smoothing_facts(gains: Mapping[str, float], damping: float, period: int) -> 
     }
 
 
-class Smoothing(Recipe):
+class Smoothing(ConstructorSpecification):
     """The base class of the specifications of ETSModel and Holt-Winters, which lack regressors."""
 
     starts: Mapping[str, float] = {}
@@ -174,7 +179,7 @@ class Ets(Smoothing):
             f"model = {standard.model_call()}",
             f"standard = {standard.fit_call()}",
             f"params = standard.params * {written(factors)}",
-            *Recipe.calls(at_estimates),
+            *ConstructorSpecification.calls(at_estimates),
             f'{RESULT}.mle_retvals["converged"] = standard.mle_retvals["converged"]',
         )
 

@@ -9,9 +9,9 @@ import pandas as pd
 from arch import univariate
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 
+from ..._core import Estimator, ModelInfo, Residuals, cached
+from ..._core.refit import Refit
 from ..._numerics.linalg import Array
-from ..._record import Estimator, ModelInfo, Residuals, cached
-from ..._record.refit import Refit
 from ..._utility.exceptions import DataError, FitWarning
 from ..._utility.notes import Note
 from ..shared.lagged_regression import with_lags_in_exog

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._core.refit import Refit, Shuffle, Wants
 from ..._numerics.linalg import Array, Sample
-from ..._record.refit import Refit, Shuffle, Wants
 from .distributions import FittedDistribution, reciprocal_first
 from .scoring import Scoring
 

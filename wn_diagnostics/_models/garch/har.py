@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._record.changes import Change
-from ..shared.recipe import lag_list, with_lag
+from ..._core.changes import Change
+from ..shared.constructor import lag_list, with_lag
 
 
 def har_lags_with(lags: Any, change: Change) -> Any:

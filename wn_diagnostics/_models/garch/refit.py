@@ -11,8 +11,8 @@ import numpy as np
 from arch import univariate
 from scipy import signal, special
 
+from ..._core.refit import Refit, Shuffle, Wants
 from ..._numerics.linalg import Array, Sample, standardize, transpose
-from ..._record.refit import Refit, Shuffle, Wants
 from ..._utility.parallel import quietly
 from ..shared.reading import perturbations
 from .distributions import DENSITIES, FittedDistribution, reciprocal_first

@@ -9,14 +9,21 @@ from typing import Any
 import numpy as np
 from arch import univariate
 
+from ..._core import changes
+from ..._core.changes import Change
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array
-from ..._record import changes
-from ..._record.changes import Change
-from ..._record.specification import Specification
 from ..._utility.parallel import quietly
+from ..shared.constructor import (
+    MANY_ITERATIONS,
+    ConstructorSpecification,
+    column_names,
+    lag_argument,
+    lag_list,
+    with_lag,
+)
 from ..shared.data import Data
 from ..shared.rebuild import FitSignature, PackageError, other_package
-from ..shared.recipe import MANY_ITERATIONS, Recipe, column_names, lag_argument, lag_list, with_lag
 from ..shared.script import Code, call, literal
 from ..shared.terms import Terms
 from .har import har_lags_with
@@ -64,7 +71,7 @@ def _signature(results: Any) -> FitSignature:
     )
 
 
-class Arch(Recipe):
+class Arch(ConstructorSpecification):
     """An arch model. `constructor` names the mean class; `process` has the volatility's options."""
 
     volatility = "GARCH"

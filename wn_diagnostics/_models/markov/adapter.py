@@ -6,9 +6,9 @@ import numpy as np
 from statsmodels.tsa.regime_switching.markov_autoregression import MarkovAutoregression
 from statsmodels.tsa.regime_switching.markov_switching import MarkovSwitchingResults
 
+from ..._core import ModelInfo, Residuals
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array
-from ..._record import ModelInfo, Residuals
-from ..._record.specification import Specification
 from ..shared.lagged_regression import with_own_lags
 from ..shared.own_lags import find_own_lags
 from ..shared.reading import (

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
+from ..._core import Residuals, cached, extremes, filled, observed_cells
 from ..._numerics.linalg import Array, centre, column_squares
-from ..._record import Residuals, cached, extremes, filled, observed_cells
 
 # An outlier is more than this many robust standard deviations from the median. A normal error is so
 # far out once in 500 million observations.

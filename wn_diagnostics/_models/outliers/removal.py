@@ -10,10 +10,10 @@ from typing import Any, cast
 import numpy as np
 from statsmodels.tsa.vector_ar.var_model import VAR
 
+from ..._core import Residuals, cached, subsample_of
+from ..._core.changes import Dummies, Event
+from ..._core.derived import Derived
 from ..._numerics.linalg import Array
-from ..._record import Residuals, cached, subsample_of
-from ..._record.changes import Dummies, Event
-from ..._record.derived import Derived
 from ..._tables.dates import label_text
 from ..._utility.exceptions import DataError, ResourceLimitError
 from ..._utility.parallel import quietly

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals
 from ..._numerics.linalg import Array, whitener
-from ..._record import Residuals
 from ..arima.kalman import Refilter
 
 # The variance of the shocks at the outliers is multiplied by this, which makes the state after them

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._numerics.linalg import Array
-from ..._record import (
+from ..._core import (
     Estimator,
     ModelInfo,
     Residuals,
@@ -16,8 +15,9 @@ from ..._record import (
     refit_of,
     regressors_of,
 )
-from ..._record.refit import Joined, Refit, block_diagonal, stack_gradients
-from ..._record.specification import Specification
+from ..._core.refit import Joined, Refit, block_diagonal, stack_gradients
+from ..._core.specification import Specification
+from ..._numerics.linalg import Array
 from ..._tables.dates import check_order
 from ..._utility.checks import counted, listing
 from ..._utility.exceptions import DataError, SplicedDataWarning, UnsupportedInputError

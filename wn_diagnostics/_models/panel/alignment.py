@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ..._core import Residuals
 from ..._numerics.linalg import Array
-from ..._record import Residuals
 from ..._tables.dates import calendar_of
 from ..._tables.labels import TIME_NAME, are_years, as_dates, has_utc_offsets
 from ..._utility.checks import listing

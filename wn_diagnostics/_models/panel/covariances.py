@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core import Residuals
 from ..._numerics.linalg import Array
-from ..._record import Residuals
 from ..._tables.dates import calendar_of, label_text
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError

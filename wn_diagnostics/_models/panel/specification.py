@@ -4,9 +4,9 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
-from ..._record import changes
-from ..._record.changes import Change
-from ..._record.specification import Regressor, Specification, stated_facts
+from ..._core import changes
+from ..._core.changes import Change
+from ..._core.specification import Regressor, Specification, stated_facts
 from ..shared.rebuild import OwnSpecification, changed_model, fit_of, lost_part, option_against
 from ..shared.script import RESULT, imports_of, literal
 

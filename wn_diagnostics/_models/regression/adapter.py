@@ -11,9 +11,9 @@ from statsmodels.regression.linear_model import GLS, GLSAR, WLS, RegressionResul
 from statsmodels.regression.quantile_regression import QuantReg
 from statsmodels.tsa.stattools import acovf
 
+from ..._core import ModelInfo, Residuals
+from ..._core.refit import Refit
 from ..._numerics.linalg import Array
-from ..._record import ModelInfo, Residuals
-from ..._record.refit import Refit
 from ..._utility.exceptions import MissingDataError
 from ..shared.lagged_regression import (
     NO_LAGS,

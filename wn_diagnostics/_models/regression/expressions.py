@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core import changes
 from ..._numerics.linalg import Array
-from ..._record import changes
 from ..shared.forecast import original_scale
 from ..shared.script import is_name, literal
 

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Results
 
+from ..._core import changes
+from ..._core.changes import Change, Variable
+from ..._core.specification import Regressor, Specification
 from ..._numerics.linalg import Array
-from ..._record import changes
-from ..._record.changes import Change, Variable
-from ..._record.specification import Regressor, Specification
 from ..._utility.checks import listing
 from ..._utility.exceptions import DataError, UnsupportedInputError
 from ..shared.data import Transform, is_flat, new_seasons, regressors_in

@@ -13,9 +13,9 @@ from statsmodels.discrete import discrete_model as discrete
 from statsmodels.genmod.generalized_linear_model import GLMResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
+from ..._core import ModelInfo, Residuals
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array, column_basis, partial_out
-from ..._record import ModelInfo, Residuals
-from ..._record.specification import Specification
 from ..._utility.exceptions import DataError
 from ..shared.lagged_regression import (
     NO_LAGS,

@@ -19,18 +19,24 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import GLSAR, OLS, WLS
 from statsmodels.stats.sandwich_covariance import weights_bartlett
 
+from ..._core import changes
+from ..._core.changes import Change, Variable
+from ..._core.specification import Regressor, Specification
 from ..._numerics.linalg import Array
-from ..._record import changes
-from ..._record.changes import Change, Variable
-from ..._record.specification import Regressor, Specification
 from ..._utility.exceptions import UnsupportedInputError
 from ..garch.specification import garch_errors
+from ..shared.constructor import (
+    MANY_ITERATIONS,
+    ConstructorSpecification,
+    lag_list,
+    statsmodels_data,
+    with_lag,
+)
 from ..shared.data import Data, is_flat
 from ..shared.forecast import no_intervals
 from ..shared.intervals import ForecastErrors, arma_errors
 from ..shared.reading import converged
 from ..shared.rebuild import FitSignature, other_package
-from ..shared.recipe import MANY_ITERATIONS, Recipe, lag_list, statsmodels_data, with_lag
 from ..shared.script import Code, Source, call
 from ..shared.terms import relative_variance
 
@@ -160,7 +166,7 @@ def changed_regression(model: Any, made: Call, change: Change) -> Specification 
     return model.with_regressors(change)
 
 
-class Regression(Recipe):
+class Regression(ConstructorSpecification):
     own_lags: Mapping[int, int] = {}
     """Maps each column that is a lag of the dependent variable to that lag."""
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core import changes
+from ..._core.changes import Change, Variable
+from ..._core.specification import INACTIVE_SHARE, Regressor
 from ..._numerics.linalg import Array, column_basis, partial_out
-from ..._record import changes
-from ..._record.changes import Change, Variable
-from ..._record.specification import INACTIVE_SHARE, Regressor
 from .script import Code, Script, Source, literal, unused_name
 from .terms import Rows, Terms, event_name, time_terms
 

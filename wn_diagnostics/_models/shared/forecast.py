@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core import changes
 from ..._numerics.linalg import Array
-from ..._record import changes
 from ..._utility.exceptions import DataError, UnsupportedInputError
 from .data import Transform
 from .future import Future

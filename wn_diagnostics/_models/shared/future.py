@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._core import changes
 from ..._numerics.linalg import Array
-from ..._record import changes
 from ..._tables.dates import calendar_of
 from ..._tables.foreign import as_pandas, is_foreign
 from ..._tables.labels import are_years

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal, stats
 
+from ..._core import changes
 from ..._numerics.linalg import Array
-from ..._record import changes
 
 
 class Bounds(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import Residuals
+from ..._core.refit import Refit, Shuffle, Wants
 from ..._numerics.linalg import Array, Sample, column_basis, partial_out
-from ..._record import Residuals
-from ..._record.refit import Refit, Shuffle, Wants
 from ..._utility.checks import counted
 from ..._utility.exceptions import CalibrationWarning
 from .lag_functions import STORED_ROUNDING

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..._core.refit import Refit, Shuffle, Wants
 from ..._numerics.linalg import (
     COARSE_TOLERANCE,
     Array,
@@ -23,7 +24,6 @@ from ..._numerics.linalg import (
     whitener,
 )
 from ..._numerics.recursion import Recursion, damped, spectral_radius
-from ..._record.refit import Refit, Shuffle, Wants
 from .error_scales import error_scales
 
 # An explosive root is reduced until the series grows by at most this factor over the sample.

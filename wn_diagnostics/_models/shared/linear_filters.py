@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import fftconvolve
 
+from ..._core import Estimator, cached
 from ..._numerics.linalg import Array
-from ..._record import Estimator, cached
 from ..._utility.memory import check_memory
 from .one_step import OneStep
 

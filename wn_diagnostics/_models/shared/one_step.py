@@ -6,10 +6,10 @@ This is the k-step bootstrap of Davidson and MacKinnon (1999) and Andrews (2002)
 import numpy as np
 from scipy import fft, signal
 
+from ..._core.memo import HasCache, cached
+from ..._core.refit import Refit, Shuffle, Wants
 from ..._numerics.interpolation import interpolate_evenly
 from ..._numerics.linalg import TINY, Array, Sample, transpose, whitener
-from ..._record.memo import HasCache, cached
-from ..._record.refit import Refit, Shuffle, Wants
 
 # Smaller singular values of the derivatives are within the error of finite differences, so their
 # directions are treated as unidentified.

@@ -9,9 +9,9 @@ import pandas as pd
 from statsmodels.regression.quantile_regression import QuantRegResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
+from ..._core import Estimator, Residuals
+from ..._core.refit import Refit
 from ..._numerics.linalg import COARSE_TOLERANCE, TINY, Array
-from ..._record import Estimator, Residuals
-from ..._record.refit import Refit
 from ..._utility.checks import counted
 from ..._utility.exceptions import (
     CalibrationWarning,

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.changes import Change
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array
-from ..._record.changes import Change
-from ..._record.specification import Specification
 from ..._utility.exceptions import DataError, FitWarning
 from ..._utility.parallel import quietly
 

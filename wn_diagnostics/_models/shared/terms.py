@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..._record import changes
-from ..._record.changes import Change, Event
+from ..._core import changes
+from ..._core.changes import Change, Event
 from ..._tables.dates import calendar_of
 from ..._utility.parallel import quietly
 from .script import literal

@@ -7,7 +7,7 @@ import numpy as np
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
-from ..._record import ModelInfo, Residuals
+from ..._core import ModelInfo, Residuals
 from ..shared.least_squares import LeastSquares
 from ..shared.reading import (
     MeanOnly,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..._core import Residuals, cached
 from ..._numerics.johansen import (
     squared_correlations,
     trace_pvalue,
@@ -14,7 +15,6 @@ from ..._numerics.johansen import (
     variance_inflation,
 )
 from ..._numerics.linalg import Array
-from ..._record import Residuals, cached
 from ..shared.least_squares import stacked_lags
 from .specification import Var, Vecm
 

@@ -7,14 +7,14 @@ import numpy as np
 from statsmodels.tsa.vector_ar.svar_model import SVAR
 from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
+from ..._core import changes
+from ..._core.changes import Change
+from ..._core.specification import Specification
 from ..._numerics.linalg import Array, column_basis, partial_out
-from ..._record import changes
-from ..._record.changes import Change
-from ..._record.specification import Specification
 from ..autoreg.specification import TRENDS, with_power
+from ..shared.constructor import ConstructorSpecification, column_names, statsmodels_data
 from ..shared.intervals import ForecastErrors
 from ..shared.rebuild import FitSignature, other_package
-from ..shared.recipe import Recipe, column_names, statsmodels_data
 from ..shared.script import Code, Source
 from .reading import in_order_of, long_run_regressors
 
@@ -22,7 +22,7 @@ from .reading import in_order_of, long_run_regressors
 MIN_NOBS_PER_VAR_COEFFICIENT = 2
 
 
-def longer_order(system: Recipe, order: int, change: Change) -> int | None:
+def longer_order(system: ConstructorSpecification, order: int, change: Change) -> int | None:
     """Return the order that includes the change's lag; None if it is no higher, or too high."""
     match change:
         case changes.AddLag(lag=lag, regressors=False):
@@ -51,7 +51,7 @@ def _signature(results: Any) -> FitSignature:
     return FitSignature(None, y, structure, residuals_of(results))
 
 
-class System(Recipe):
+class System(ConstructorSpecification):
     """The base class of the specifications of a VAR and a VECM."""
 
     def signature_at(self, params: Any) -> FitSignature:

@@ -8,7 +8,7 @@ from support import doubtful, normal
 import wn_diagnostics as wn
 from wn_diagnostics._diagnosis.context import Context
 from wn_diagnostics._diagnosis.faults import nonlinear
-from wn_diagnostics._engine.calibration import draws
+from wn_diagnostics._engine.calibration import monte_carlo
 
 pytestmark = doubtful
 
@@ -33,9 +33,9 @@ def test_reset_takes_its_limit_only_where_that_is_accurate(x, resampled):
 )
 def test_costly_draws_end_early_beside_the_default_test(monkeypatch, costly, n_resamples, count):
     if costly:
-        monkeypatch.setattr(draws, "SLOW_REPLICATION", 0)
+        monkeypatch.setattr(monte_carlo, "SLOW_REPLICATION", 0)
     x = normal(200, 2)
-    # RESET's p-value is near 0.01, where no other rule stops the draws.
+    # RESET's p-value is near 0.01, where no other rule stops the bootstrap.
     y = x.sum(1) - 0.2 * x[:, 0] * x[:, 1] + normal(200, seed=1)
     report = wn.diagnose(sm.OLS(y, sm.add_constant(x)).fit(), rng=0, n_resamples=n_resamples)
     result = report["functional_form"].result

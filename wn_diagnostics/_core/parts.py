@@ -9,7 +9,7 @@ from .._tables.dates import periods_of
 from .contents import Contents
 from .memo import cached
 from .model_info import Estimator
-from .refit import PerDraw, Refit
+from .refit import OutsideRefit, Refit
 
 
 @cached
@@ -46,7 +46,7 @@ def gradient_of(residuals: Contents) -> Array | None:
 
 def refit_of(residuals: Contents, variance: bool) -> Refit | None:
     if residuals.refit is not None:
-        return PerDraw(residuals.values, residuals.refit)
+        return OutsideRefit(residuals.values, residuals.refit)
     return _part(residuals.model.estimator, "refit", variance)
 
 

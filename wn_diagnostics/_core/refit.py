@@ -146,7 +146,7 @@ class Unfitted(Refit):
         self.errors = np.asfortranarray(self.errors)
 
 
-class PerDraw(Refit):
+class OutsideRefit(Refit):
     """Calls the `refit` function of outside residuals once for each replication."""
 
     description = "the model was re-estimated in each replication"

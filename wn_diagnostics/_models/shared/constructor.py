@@ -1,4 +1,4 @@
-"""Defines `Recipe`, a specification made of data, constructor options and fit options."""
+"""Defines a specification that is made of data, constructor options and fit options."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..._core import changes
+from ..._core.changes import Change
+from ..._core.specification import Regressor, Specification
 from ..._numerics.linalg import Array
-from ..._record import changes
-from ..._record.changes import Change
-from ..._record.specification import Regressor, Specification
 from ..._utility.exceptions import UnsupportedInputError
 from .data import Data, Transform, regressors_in
 from .forecast import Link, as_columns
@@ -22,10 +22,10 @@ from .script import RESULT, Code, Source, call, is_literal, literal
 MANY_ITERATIONS = 1000
 # The names that the user's tables of regressors have in a script.
 TABLES = ("x", "fixed", "long_run")
-AnyRecipe = TypeVar("AnyRecipe", bound="Recipe")
+AnySpecification = TypeVar("AnySpecification", bound="ConstructorSpecification")
 
 
-class Recipe(Link):
+class ConstructorSpecification(Link):
     """A model that is made by ``constructor(y, x, **options).fit(**fitting)``."""
 
     def __init__(
@@ -46,11 +46,11 @@ class Recipe(Link):
         """The names of the columns of x."""
 
     def replaced(
-        self: AnyRecipe,
+        self: AnySpecification,
         data: Data | None = None,
         fitting: Mapping[str, Any] | None = None,
         **options: Any,
-    ) -> AnyRecipe:
+    ) -> AnySpecification:
         """Return a copy with other data or options."""
         other = copy.copy(self)
         other.imprint = None
@@ -67,7 +67,7 @@ class Recipe(Link):
             self.data = self.data.taking(f"own_{name}", source)
             self.options[name] = Code(f"own_{name}")
 
-    def with_data(self: AnyRecipe, data: Data | None) -> AnyRecipe | None:
+    def with_data(self: AnySpecification, data: Data | None) -> AnySpecification | None:
         return None if data is None else self.replaced(data)
 
     def regressors(self) -> list[Regressor]:
