@@ -104,6 +104,12 @@ def test_a_record_is_diagnosed(name, commit):
     assert f"Finding {finding}" in " ".join(str(report).split())
 
 
+def test_a_stored_specification_can_still_check_its_rebuilt_model():
+    spec = load("record", "var", "54fe3ab")[0].model.specification
+    assert spec.fit_signature is not None
+    assert spec.differs_from(spec.fit_signature) is None
+
+
 @each("test")
 def test_a_test_object_runs(name, commit):
     test, statistic = load("test", name, commit)

@@ -110,6 +110,7 @@ class WhitenessTest(ABC):
         self._nlags = checked_lags(self.method, self.plan, residuals, nlags)
         if exog is not None and not self.plan(residuals, self._nlags).needs.regressors:
             residuals = with_note(residuals, 'exog is used by method="lm" only.', "method")
+        # Pickled tests store the residuals under this name.
         self._record = residuals
 
     @classmethod

@@ -84,5 +84,5 @@ def describe_pmdarima(model: Any, path: str) -> Specification:
             if (value := getattr(model, name)) is not None:
                 spec.keep(name, Source(f"{path}.{name}", value))
     spec.has_constant = description.has_constant(spec, data.source("x"))
-    spec.imprint = arima.signature_of(results)
+    spec.fit_signature = arima.signature_of(results)
     return spec

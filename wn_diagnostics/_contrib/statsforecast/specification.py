@@ -118,5 +118,5 @@ def describe_statsforecast(model: Any, polynomials: Mapping[str, Array]) -> Spec
         if (value := getattr(model, name, default)) != default:
             spec.keep(name, Source(f"fit.{name}", value))
     # Coefficients that the user fixed are not carried over to a respecified model.
-    spec.imprint = _signature(fit)._replace(constraints=not np.all(fit["mask"]))
+    spec.fit_signature = _signature(fit)._replace(constraints=not np.all(fit["mask"]))
     return spec

@@ -187,7 +187,7 @@ def describe(results: Any) -> Specification:
     spec = kind(constructor, data, options, fitting, column_names(x.value), **facts)
     spec.has_constant = has_constant(spec, x.value)
     spec.constraints = constraints_of(results)
-    spec.imprint = signature_of(results)
+    spec.fit_signature = signature_of(results)
     return spec
 
 

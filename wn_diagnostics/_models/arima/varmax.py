@@ -197,5 +197,5 @@ def describe_varmax(results: Any) -> Specification:
     spec.constraints = constraints_of(results)
     spec.ma_matrices = results.coefficient_matrices_vma
     spec.estimates = dict(zip(model.param_names, np.asarray(results.params), strict=True))
-    spec.imprint = arima.signature_of(results)
+    spec.fit_signature = arima.signature_of(results)
     return spec

@@ -361,5 +361,5 @@ def describe(results: Any, resid: Array, is_fitted: bool) -> Specification:
         allows_for_correlation=fitting.get("cov_type") == "HAC",
         allows_for_spread="cov_type" in fitting,
     )
-    spec.imprint = _signature(results, is_fitted)
+    spec.fit_signature = _signature(results, is_fitted)
     return spec

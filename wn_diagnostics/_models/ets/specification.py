@@ -271,7 +271,9 @@ def describe_ets(results: Any, facts: Mapping[str, Any]) -> Specification:
     spec = Ets("sm.tsa.ETSModel", data, options, {"disp": False}, **facts)
     spec.constraints = constraints_of(results)
     spec.starts = {k: x for k, x in spec.constraints.items() if k.startswith("initial")}
-    spec.imprint = FitSignature(np.asarray(results.params), model.endog, likelihood=results.llf)
+    spec.fit_signature = FitSignature(
+        np.asarray(results.params), model.endog, likelihood=results.llf
+    )
     return spec
 
 
@@ -306,7 +308,7 @@ def describe_holt_winters(results: Any, facts: Mapping[str, Any]) -> Specificati
     if results.params["remove_bias"]:
         # The bias correction can also enter the reported initial level, so recompute the fit.
         fitted = copy.copy(model).predict(params, 0, model.nobs - 1)
-    spec.imprint = FitSignature(params, model.endog, likelihood=fitted)
+    spec.fit_signature = FitSignature(params, model.endog, likelihood=fitted)
     return spec
 
 

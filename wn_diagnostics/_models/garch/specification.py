@@ -359,5 +359,5 @@ def describe(
     spec.process = process
     spec.distribution = distribution
     spec.is_poorly_scaled = not SAFE_VARIANCES[0] < np.var(values * sd) < SAFE_VARIANCES[1]
-    spec.imprint = _signature(results)
+    spec.fit_signature = _signature(results)
     return spec

@@ -77,7 +77,7 @@ class Formula(Link):
         super().__init__(**facts)
         self.made = made
         self.arrays = arrays
-        self.imprint = arrays.imprint
+        self.fit_signature = arrays.fit_signature
         self.own_lags = arrays.own_lags
         self.frame = model.data.frame
         self.response = self.first_response = model.formula.partition("~")[0].strip()
@@ -110,14 +110,14 @@ class Formula(Link):
         It is the formula if refitting the formula reproduces the user's fit, and otherwise the same
         model specified by its design matrix.
         """
-        if self.arrays is None or self.imprint is None:
+        if self.arrays is None or self.fit_signature is None:
             return self
-        if not self.differs_from(self.imprint):
+        if not self.differs_from(self.fit_signature):
             return self
         # The fit may have used drop_cols. A formula rebuilt from `terms` omits those columns.
         shorter = self._replacing(self.response, {})
         shorter.arrays = self.arrays
-        return self.arrays if shorter.differs_from(self.imprint) else shorter
+        return self.arrays if shorter.differs_from(self.fit_signature) else shorter
 
     @cached_property
     def lost_part(self) -> str | None:
@@ -129,7 +129,7 @@ class Formula(Link):
     def _replaced(self, **attributes: Any) -> "Formula":
         other = copy.copy(self)
         vars(other).pop("spelling", None)
-        vars(other).update(attributes, imprint=None, arrays=None)
+        vars(other).update(attributes, fit_signature=None, arrays=None)
         return other
 
     def _adding(self, *terms: str) -> "Formula | None":

@@ -466,5 +466,5 @@ def from_arrays(results: Any, made: Call, own_lags: Mapping[int, int], **facts: 
     names = model.exog_names[: model.exog.shape[1]]
     spec = Regression(made.constructor, data, made.options, made.fitting, names, **facts)
     spec.own_lags = own_lags
-    spec.imprint = signature_of(results)
+    spec.fit_signature = signature_of(results)
     return spec

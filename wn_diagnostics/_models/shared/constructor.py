@@ -53,7 +53,7 @@ class ConstructorSpecification(Link):
     ) -> AnySpecification:
         """Return a copy with other data or options."""
         other = copy.copy(self)
-        other.imprint = None
+        other.fit_signature = None
         other.data = data or self.data
         other.options = self.options | options
         other.fitting = self.fitting | dict(fitting or {})

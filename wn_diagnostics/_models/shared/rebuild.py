@@ -82,11 +82,14 @@ def _is_same(old: Any, new: Any) -> bool:
 class OwnSpecification(Specification):
     """The base of the built-in specifications, whose `fit` raises `PackageError` on failure."""
 
-    imprint: FitSignature | None = None
-    """The signature of the user's fit, or None for a changed model.
+    fit_signature: FitSignature | None = None
+    """The signature of the user's fit, or None for a changed model."""
 
-    The attribute cannot be renamed, because pickled specifications store it as "imprint".
-    """
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        # Format 4 stored the signature under this name.
+        if "imprint" in state:
+            self.fit_signature = vars(self).pop("imprint")
 
     def signature_at(self, params: Any) -> FitSignature:
         """Return the signature of the model that `code` builds, evaluated at these parameters."""
@@ -96,17 +99,17 @@ class OwnSpecification(Specification):
         """Name the option of the fit that rules out a change which its class otherwise allows."""
         return None
 
-    def differs_from(self, imprint: FitSignature) -> str | None:
+    def differs_from(self, fit_signature: FitSignature) -> str | None:
         with quietly(), np.errstate(all="ignore"):
             try:
-                rebuilt = self.signature_at(imprint.params)
+                rebuilt = self.signature_at(fit_signature.params)
             except PackageError:
                 return "options"
-            return imprint.lost_in(rebuilt)
+            return fit_signature.lost_in(rebuilt)
 
     @cached_property
     def lost_part(self) -> str | None:
-        return None if self.imprint is None else self.differs_from(self.imprint)
+        return None if self.fit_signature is None else self.differs_from(self.fit_signature)
 
 
 def lost_part(spec: Specification) -> str | None:

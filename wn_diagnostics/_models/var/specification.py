@@ -179,7 +179,7 @@ def describe_var(results: Any) -> Specification:
             if (given := getattr(model, f"{name}_original")) is not None:
                 spec.data = spec.data.taking(name, Source(f"fit.model.{name}_original", given))
                 spec.options[name] = Code(name)
-    spec.imprint = _signature(results)
+    spec.fit_signature = _signature(results)
     return spec
 
 
@@ -200,5 +200,5 @@ def describe_vecm(results: Any) -> Specification:
     names = column_names(data.source("x"))
     has_constant = "co" in model.deterministic
     spec = Vecm("sm.tsa.VECM", data, options, {}, names, has_constant=has_constant, differences=1)
-    spec.imprint = _signature(results)
+    spec.fit_signature = _signature(results)
     return spec
