@@ -1,6 +1,6 @@
-"""Fits with two planted faults, for the study of the selection's rules."""
+"""Models that are misspecified in two known ways, for the study of the selection's rules."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,16 +12,19 @@ from arch.univariate import GARCH
 from planted_faults import BURN, ERRORS, Rng, ar, monthly, regression
 
 import wn_diagnostics as wn
+from wn_diagnostics.extend import changes
 
 NOBS = 240
 DAYS = 1000
 
 
 class Design(NamedTuple):
-    """The kinds of advice that correct the two faults, and the maker of a fit that has them."""
+    """A function that fits a misspecified model, and the two kinds of advice that correct it."""
 
     kinds: tuple[str, str]
     make: Callable[[Rng], Any]
+    in_words: Collection[str] = ()
+    """The kinds of advice that this type of model cannot take, so that naming them is enough."""
 
 
 def _noise(rng: Rng, coefs: tuple[float, ...] = (0.0,), series: tuple[int, ...] = ()) -> np.ndarray:
@@ -110,9 +113,18 @@ def logs_and_season(rng: Rng) -> Any:
     return sm.tsa.ARIMA(monthly(50 * np.exp(logs)), order=(0, 1, 0)).fit()
 
 
-def given_parameters_and_outlier(rng: Rng) -> Any:
-    y = monthly(_noise(rng, (0.7,)) + 10 * _pulse(rng))
-    return sm.tsa.ARIMA(y, order=(1, 0, 0)).filter([0, 0.1, 1])
+def old_parameters_and_outlier(rng: Rng) -> Any:
+    earlier = sm.tsa.ARIMA(monthly(_noise(rng, (0.1,))), order=(1, 0, 0)).fit()
+    return earlier.apply(monthly(ar([0.7], rng.normal(size=NOBS) + 10 * _pulse(rng))))
+
+
+def weak_lag_and_season_with_skewness(rng: Rng) -> Any:
+    return _autoreg(ar([0.3, 0.25], ERRORS["skewed"](rng, NOBS)) + 0.6 * _season(rng))
+
+
+def weak_lag_and_constant_with_heavy_tails(rng: Rng) -> Any:
+    y = 2 + ar([0.3, 0.25], rng.standard_t(3, NOBS))
+    return sm.tsa.AutoReg(monthly(y), 1, trend="n").fit()
 
 
 def var_lag_and_season(rng: Rng) -> Any:
@@ -134,6 +146,11 @@ def garch_lag_and_tails(rng: Rng) -> Any:
     return arch_model(y, rescale=False).fit(disp="off")
 
 
+def garch_constant_and_lag(rng: Rng) -> Any:
+    y = 0.25 + ar([0.15], _garch(rng, [0.05, 0.1, 0, 0.85]))
+    return arch_model(y, mean="Zero", rescale=False).fit(disp="off")
+
+
 def garch_asymmetry_and_tails(rng: Rng) -> Any:
     return arch_model(_garch(rng, [0.05, 0, 0.3, 0.78], "t(5)"), rescale=False).fit(disp="off")
 
@@ -144,7 +161,7 @@ def garch_break_and_tails(rng: Rng) -> Any:
 
 
 def panel_lag_and_outlier(rng: Rng) -> Any:
-    shocks = _noise(rng, series=(4,)) + np.outer(_pulse(rng), [10, 0, 0, 0])
+    shocks = _noise(rng, series=(8,)) + np.outer(_pulse(rng), 10 * np.eye(8)[0])
     return [_autoreg(y) for y in ar([0.3, 0.3], shocks).T]
 
 
@@ -165,22 +182,38 @@ DESIGNS = {
     "OLS; a unit root, a season": Design(("difference", "seasonal"), walk_and_season),
     "OLS; a unit root, an outlier": Design(("difference", "outliers"), walk_and_outlier),
     "ARIMA; needs logs, a season": Design(("transform", "seasonal"), logs_and_season),
-    "ARIMA; given parameters, an outlier": Design(
-        ("lags", "outliers"), given_parameters_and_outlier
+    "ARIMA; parameters from another sample, an outlier": Design(
+        ("lags", "outliers"), old_parameters_and_outlier
+    ),
+    "AutoReg with skewed errors; a weak lag 2, a season": Design(
+        ("lags", "seasonal"), weak_lag_and_season_with_skewness
+    ),
+    "AutoReg with t errors; a weak lag 2, a constant": Design(
+        ("lags", "constant"), weak_lag_and_constant_with_heavy_tails
     ),
     "VAR; lag 2, a season": Design(("lags", "seasonal"), var_lag_and_season),
-    "VAR; breaks in mean and variance": Design(("break", "variance_break"), var_two_breaks),
+    "VAR; breaks in mean and variance": Design(
+        ("break", "variance_break"), var_two_breaks, ["variance_break"]
+    ),
     "VAR; lag 2, an outlier": Design(("lags", "outliers"), var_lag_and_outlier),
     "GARCH; lag 1, t errors": Design(("lags", "distribution"), garch_lag_and_tails),
+    "GARCH; a constant, lag 1": Design(("constant", "lags"), garch_constant_and_lag),
     "GARCH; asymmetry, t errors": Design(("asymmetry", "distribution"), garch_asymmetry_and_tails),
-    "GARCH; a break, t errors": Design(("break", "distribution"), garch_break_and_tails),
-    "Four AutoRegs; lag 2, an outlier": Design(("lags", "outliers"), panel_lag_and_outlier),
+    "GARCH; a break, t errors": Design(("break", "distribution"), garch_break_and_tails, ["break"]),
+    "Eight AutoRegs; lag 2, an outlier": Design(("lags", "outliers"), panel_lag_and_outlier),
 }
 
 
+def _kind(advice: wn.Advice) -> str:
+    """Return the kind of advice. Estimating fixed parameters again corrects the lags."""
+    return "lags" if isinstance(advice.change, changes.Estimate) else advice.kind
+
+
 def mistakes(design: Design, repaired: wn.Repair) -> int:
-    """Count a first advice for neither fault, faults that are not named, and needless steps."""
-    named = [advice.kind for advice in (*repaired.steps, *repaired.left)]
-    starts_wrongly = not named or named[0] not in design.kinds
-    missed = len(set(design.kinds) - set(named))
-    return starts_wrongly + missed + sum(step.kind not in design.kinds for step in repaired.steps)
+    """Count a first advice for neither problem, the problems left, and the needless steps."""
+    taken = [_kind(step) for step in repaired.steps]
+    left = [advice.kind for advice in repaired.left]
+    starts_wrongly = next(iter(taken + left), None) not in design.kinds
+    resolved = {*taken, *(kind for kind in left if kind in design.in_words)}
+    needless = sum(kind not in design.kinds for kind in taken)
+    return starts_wrongly + len(set(design.kinds) - resolved) + needless
