@@ -60,7 +60,14 @@ def overlapping_errors(rng: np.random.Generator) -> Case:
 
 def planted(name: str, rng: np.random.Generator) -> Case:
     """The loss is the number of mistakes."""
-    return _case(DESIGNS[name].make(rng), partial(mistakes, DESIGNS[name]))
+    fit = DESIGNS[name].make(rng)
+
+    def loss() -> float:
+        selected = search.diagnosis(fit, **OPTIONS, tries_slow_fits=True).selected
+        first = selected and search.advice_of(selected)
+        return mistakes(DESIGNS[name], first, wn.repair(fit, **OPTIONS))
+
+    return loss
 
 
 @cache

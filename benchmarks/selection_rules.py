@@ -26,7 +26,7 @@ from two_faults import DESIGNS
 import wn_diagnostics as wn
 from wn_diagnostics._diagnosis import procedure
 from wn_diagnostics._diagnosis.repair import search, steps
-from wn_diagnostics._diagnosis.selection import filters, proposals, trials, wording
+from wn_diagnostics._diagnosis.selection import filters, proposals, ranking, trials, wording
 
 PAGE = "advice-study.md"
 ALL = "all rules"
@@ -48,28 +48,22 @@ def _any_tested_fault(fault: Any, view: Any) -> bool:
     return any(each.kind == fault.kind for each in view.context.outcomes)
 
 
-def _by_the_bic(of_systems: bool) -> Switch:
-    """Judge the trial fits by the BIC of one equation: those of systems, or those of the rest."""
-    usual = trials.required_increase
-
-    def instead(evaluated: Any, new: Any, nobs: int) -> float:
-        if (
-            evaluated.candidate.min_increase is not None
-            or evaluated.view.is_in_system != of_systems
-        ):
-            return usual(evaluated, new, nobs)
-        return evaluated.candidate.coefficients * log(nobs) / 2
-
-    return _instead(trials, "required_increase", instead)
+def _bic_penalty(evaluated: Any, new: Any, nobs: int) -> float:
+    """Return the increase that a trial fit would need if a system were judged by the BIC too."""
+    required = evaluated.candidate.min_increase
+    return evaluated.candidate.coefficients * log(nobs) / 2 if required is None else required
 
 
 RULES: dict[str, Switch] = {
     "Up to three series": _instead(procedure, "MOST_SERIES", 1),
     "A fault's own test": _instead(proposals, "own_test_rejects", _any_tested_fault),
     **{f"`{rule.__name__}`": _without_filter(rule) for rule in filters.FILTERS},
+    "Advice in words must lead by 2": _instead(ranking, "CLOSE", 0.0),
+    "Given parameters are estimated first": _instead(
+        procedure, "_estimate_given_parameters", lambda *_: None
+    ),
     "Close rivals are fitted": _instead(procedure, "_could_overtake", lambda *_: False),
-    "The AIC, not the BIC": _by_the_bic(of_systems=False),
-    "A system's AICc, not one equation's BIC": _by_the_bic(of_systems=True),
+    "A system's AICc, not one equation's BIC": _instead(trials, "required_increase", _bic_penalty),
     "The other fits of a panel": _instead(procedure, "with_other_members", lambda x: x),
     "Only faults that were found follow": _instead(
         procedure, "_proposers", lambda *_: [x for x in procedure.FAULTS if not x.precedes_tests]

@@ -136,6 +136,10 @@ def var_two_breaks(rng: Rng) -> Any:
     return _var(ar([0.4], shocks) + np.outer(_step(rng), [4, 0, 0]))
 
 
+def var_lag_and_variance_break(rng: Rng) -> Any:
+    return _var(ar([0.3, 0.35], _noise(rng, series=(3,)) * (1 + 1.5 * _step(rng))[:, None]))
+
+
 def var_lag_and_outlier(rng: Rng) -> Any:
     shocks = _noise(rng, series=(3,)) + np.outer(_pulse(rng), [10, 0, 0])
     return _var(ar([0.3, 0.3], shocks))
@@ -195,6 +199,9 @@ DESIGNS = {
     "VAR; breaks in mean and variance": Design(
         ("break", "variance_break"), var_two_breaks, ["variance_break"]
     ),
+    "VAR; lag 2, a variance break": Design(
+        ("lags", "variance_break"), var_lag_and_variance_break, ["variance_break"]
+    ),
     "VAR; lag 2, an outlier": Design(("lags", "outliers"), var_lag_and_outlier),
     "GARCH; lag 1, t errors": Design(("lags", "distribution"), garch_lag_and_tails),
     "GARCH; a constant, lag 1": Design(("constant", "lags"), garch_constant_and_lag),
@@ -209,11 +216,15 @@ def _kind(advice: wn.Advice) -> str:
     return "lags" if isinstance(advice.change, changes.Estimate) else advice.kind
 
 
-def mistakes(design: Design, repaired: wn.Repair) -> int:
-    """Count a first advice for neither problem, the problems left, and the needless steps."""
+def mistakes(design: Design, first: wn.Advice | None, repaired: wn.Repair) -> int:
+    """Count a wrong first advice, the problems that are left, and the needless steps.
+
+    A break in the variance that cannot be modelled is the wrong first advice, because the user
+    would keep a model whose mean is misspecified.
+    """
+    right_first = set(design.kinds) - {"variance_break"}.intersection(design.in_words)
     taken = [_kind(step) for step in repaired.steps]
-    left = [advice.kind for advice in repaired.left]
-    starts_wrongly = next(iter(taken + left), None) not in design.kinds
-    resolved = {*taken, *(kind for kind in left if kind in design.in_words)}
+    named = [advice.kind for advice in repaired.left if advice.kind in design.in_words]
+    starts_wrongly = first is None or _kind(first) not in right_first
     needless = sum(kind not in design.kinds for kind in taken)
-    return starts_wrongly + len(set(design.kinds) - resolved) + needless
+    return starts_wrongly + len(set(design.kinds) - {*taken, *named}) + needless

@@ -71,7 +71,7 @@ class Change(Stored):
 
     @property
     def variant(self) -> tuple[object, ...]:
-        """Changes with the same variant differ only in size, so only the best is worth a fit."""
+        """A key that is equal for changes that differ only in degree, such as 2 or 3 lags."""
         return (type(self),)
 
 

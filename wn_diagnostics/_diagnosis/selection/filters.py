@@ -4,8 +4,8 @@
 found, and returns the candidates that it keeps.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
 from ..fault import DECISIVE, Part
 from ..outcomes import CheckOutcome
@@ -29,23 +29,15 @@ class CheckFindings(NamedTuple):
     """The tests that reject the model. If empty, no filter gives one fault priority."""
 
 
-def _preferring(candidates: Candidates, preferred: Iterable[EvaluatedCandidate]) -> Candidates:
-    """Keep the preferred candidates, and all those of a fault that has no preferred one."""
-    preferred = set(preferred)
-    served = {each.proposer.kind for each in preferred}
-    return [x for x in candidates if x in preferred or x.proposer.kind not in served]
-
-
 def increase_exceeds_penalty(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
     """Keep the changes whose estimated increase in the log likelihood exceeds their penalty.
 
-    Terms below their penalty would overfit the sample and worsen out-of-sample forecasts. As an
-    exception, if a test has found a fault and none of its changes exceeds the penalty, all of them
-    are kept.
+    Terms below their penalty would overfit the sample. If a test has found a fault, its best change
+    is kept in any case, because the estimate can understate the increase.
     """
-    worthwhile = {each for each in candidates if penalized_increase(each) > 0}
-    kept = [x for x in candidates if x in worthwhile or x.proposer.kind in diagnosed.kinds]
-    return _preferring(kept, worthwhile)
+    best = {each.proposer.kind: each for each in reversed(ranked(candidates))}
+    exempt = [best[kind] for kind in diagnosed.kinds if kind in best]
+    return [x for x in candidates if penalized_increase(x) > 0 or x in exempt]
 
 
 def applicable_before_words(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
@@ -53,19 +45,8 @@ def applicable_before_words(candidates: Candidates, diagnosed: CheckFindings) ->
 
     A fault often has two equally good changes, of which the model's class can take only one.
     """
-    return _preferring(candidates, (x for x in candidates if x.changed_spec is not None))
-
-
-def best_of_each_variant(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
-    """Of changes that differ only in size, such as two or three lags, keep the best.
-
-    This leaves the few trial fits for changes that differ in kind.
-    """
-    best: dict[Any, EvaluatedCandidate] = {}
-    for each in sorted(candidates, key=lambda x: -penalized_increase(x)):
-        change = each.candidate.change
-        best.setdefault((each.proposer.kind, each.view.name, change and change.variant), each)
-    return [each for each in candidates if each in best.values()]
+    served = {each.proposer.kind for each in candidates if each.changed_spec is not None}
+    return [x for x in candidates if x.changed_spec is not None or x.proposer.kind not in served]
 
 
 def mean_before_variance(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
@@ -138,7 +119,6 @@ def dynamics_first_if_errors_overlap(
 FILTERS: tuple[Callable[[Candidates, CheckFindings], Candidates], ...] = (
     increase_exceeds_penalty,
     applicable_before_words,
-    best_of_each_variant,
     mean_before_variance,
     unit_root_first,
     dynamics_first_if_errors_overlap,

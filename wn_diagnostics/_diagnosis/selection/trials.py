@@ -66,18 +66,14 @@ def system_penalty(residuals: Residuals, nobs: int) -> float:
 def required_increase(evaluated: EvaluatedCandidate, new: Residuals, nobs: int) -> float:
     """Return the increase in the log likelihood that the trial fit must exceed.
 
-    By default this is the AIC's penalty, one for each added coefficient. A mild penalty suffices
-    because a test or the BIC already supports the change. For a system it is the AICc's penalty for
-    the new coefficients of all equations. For a volatility model or a fit in a panel it is the
-    BIC's penalty, because the AIC's admitted unnecessary seasonal terms in a panel of EGARCH fits.
+    By default this is the BIC's penalty. For a system it is the AICc's penalty for the new
+    coefficients of all equations, which gives better forecasts of real VARs than the BIC does.
     """
     if evaluated.candidate.min_increase is not None:
         return evaluated.candidate.min_increase
     if evaluated.view.is_in_system:
         return system_penalty(new, nobs) - system_penalty(evaluated.view.context.residuals, nobs)
-    if evaluated.view.model.has_variance or evaluated.view.context.residuals.model.members:
-        return evaluated.candidate.coefficients * np.log(nobs) / 2
-    return evaluated.candidate.coefficients
+    return evaluated.candidate.coefficients * np.log(nobs) / 2
 
 
 def _failed(failure: str) -> Trial:
