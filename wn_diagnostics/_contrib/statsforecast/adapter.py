@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter, unit_impulse
-from scipy.special import boxcox
 
 from ..._core.specification import Specification, facts_only
 from ..._models.ets.specification import smoothing_facts
@@ -80,8 +79,6 @@ def _arima(model: Any) -> Residuals:
     errors = np.asarray(fit["residuals"], dtype=float)[start:, None]
     n = len(errors)
     y = np.asarray(fit["x"], dtype=float)
-    if fit.get("lambda") is not None:
-        y = boxcox(y, fit["lambda"])
     if not np.isfinite(errors[np.isfinite(y[start:])]).all():
         raise DataError(
             "The fit failed: some observations have no residual. Its estimates are probably not "

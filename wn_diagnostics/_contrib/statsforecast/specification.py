@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import changes
-from ..._core.changes import Change
 from ..._core.specification import Specification
 from ..._models.arima import specification as arima
 from ..._models.shared.constructor import column_names
@@ -38,14 +36,6 @@ class Statsforecast(arima.ArimaErrors):
 
     def with_more_iterations(self) -> arima.StateSpace:
         return self
-
-    def changed(self, change: Change) -> Specification | None:
-        if (
-            isinstance(change, changes.Log | changes.Root | changes.Garch)
-            and "blambda" in self.options
-        ):
-            return None
-        return super().changed(change)
 
     def is_valid(self) -> bool:
         has_curve = arima.trend_powers(self.options["trend"]) - {0, 1}
@@ -102,9 +92,9 @@ def describe_statsforecast(model: Any, polynomials: Mapping[str, Array]) -> Spec
     ar = np.convolve(polynomials["ar"], polynomials["sar"])
     ma = np.convolve(polynomials["ma"], polynomials["sma"])
     facts = arima.arima_facts(ar, ma, options["order"], options["seasonal_order"])
-    facts |= {"moving_average": polynomials["ma"], "is_transformed": fit.get("lambda") is not None}
+    facts["moving_average"] = polynomials["ma"]
     facts["has_constant"] = d + seasonal_d in powers
-    for name, usual in {"method": "CSS-ML", "blambda": None, "distribution": "normal"}.items():
+    for name, usual in {"method": "CSS-ML", "distribution": "normal"}.items():
         if getattr(model, name, None) not in (usual, None):
             options[name] = getattr(model, name)
 
