@@ -214,8 +214,6 @@ class View:
         `values` must have the date of the last residual.
         """
         values = np.reshape(values, (len(values), -1))
-        if len(values) < self.n:
-            values = np.pad(values, [(self.n - len(values), 0), (0, 0)], mode="edge")
         if self._polynomials is not None:
             ar, ma = self._polynomials
             differenced = signal.lfilter(ar, 1, values - values.mean(0), axis=0)[-self.n :]

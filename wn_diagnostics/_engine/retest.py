@@ -17,7 +17,7 @@ from .._tables.dates import label_text
 from .._utility.checks import listing
 from .._utility.exceptions import CalibrationWarning
 from .._utility.notes import Note, warning_note
-from .plan.outcome import BOTH_TESTS, REPLICATION_COUNT, STANDARD_ERROR
+from .plan.outcome import BOTH_TESTS, STANDARD_ERROR
 from .plan.plan import AUTO, Job, Null, Settings
 from .result import Evaluated, TestResult, arrays_of
 from .wording import RETEST_ALONE, RETEST_COMBINED
@@ -171,9 +171,7 @@ def _combined(own: Evaluated, retest: Evaluated, signif: float) -> Evaluated:
     """
     first, second = own[0], retest[0]
     smaller = second if second.pvalue < first.pvalue else first
-    details = {name: value for name, value in smaller.details.items() if name != REPLICATION_COUNT}
-    if REPLICATION_COUNT in first.details:
-        details[REPLICATION_COUNT] = first.n_resamples
+    details = dict(smaller.details)
     if smaller.pvalue_se is not None:
         details[STANDARD_ERROR] = 2 * smaller.pvalue_se
     result = replace(

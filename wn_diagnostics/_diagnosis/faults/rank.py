@@ -47,8 +47,9 @@ def checks(context: Context) -> Iterator[AsymptoticCheck]:
 
 
 def candidates(view: View) -> Iterator[Candidate]:
-    if (restricted := _restricted(view.context)) is None:
-        return
+    # Changes are proposed only after the trace test has rejected.
+    restricted = _restricted(view.context)
+    assert restricted is not None
     found, rank = restricted
     # Select the new rank at the same significance level as the check uses. Advising a rank that is
     # too high is then as rare as a false rejection by the check.

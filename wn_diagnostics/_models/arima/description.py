@@ -41,9 +41,7 @@ ADJUSTED: dict[str, Any] = {"method": "yule_walker", "method_kwargs": {"adjusted
 
 
 def _order(lags: Any) -> int | list[int]:
-    """Return an order or a list of lags. statsmodels also accepts a 0 or 1 for each lag."""
-    if np.ndim(lags) and max(lags, default=0) <= 1:
-        lags = np.flatnonzero(lags) + 1
+    """Return an order or a list of lags. statsmodels has already converted any zeros and ones."""
     return lag_argument(lag_list(lags))
 
 

@@ -286,8 +286,8 @@ class Formula(Link):
             column = f"({in_table(term, self.columns)})"
         if isinstance(change, changes.WeightAfter):
             change = replace(change, step=self._in_frame(change.step))
-        if (terms := relative_variance(change, self._time, column)) is None:
-            return None
+        terms = relative_variance(change, self._time, column)
+        assert terms is not None
         old = "weights" if "weights" in self.made.options else "1"
         lines = [f"variance = {terms.columns['variance']}", f"weights = {old} / variance"]
         other = self._replaced(script=self.script.then(*terms.lines, *lines))

@@ -117,12 +117,7 @@ class ConstructorSpecification(Link):
         return self.replaced(self.data.numbered(future)).model()
 
     def series(self) -> Any:
-        if (y := self.data.source("y")) is None:
-            raise UnsupportedInputError(
-                "This stored repair cannot forecast, because it has no data. Call repair on the "
-                "original fit again."
-            )
-        return y
+        return self.data.source("y")
 
     def series_transforms(self) -> Sequence[Transform]:
         return self.data.transforms
