@@ -124,3 +124,12 @@ def test_every_family_of_models_recognizes_its_data(forecaster, walks, dtype):
 def test_fitted_values_have_no_longer_horizon(forecaster, walks):
     with pytest.raises(wn.OptionError, match=r"cross_validation\(h=4"):
         wn.screen(forecaster().fit(walks), horizon=4)
+
+
+def test_a_model_that_keeps_no_data_is_compared_with_the_training_data(forecaster, walks):
+    from statsforecast.models import ConstantModel
+
+    model = forecaster()
+    model.models = [ConstantModel(2.0)]
+    screen = wn.screen(model.fit(walks[:150]))
+    assert_allclose(screen.residuals("s0").values[:, 0], walks["y"][:150] - 2, atol=1e-5)

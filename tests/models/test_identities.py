@@ -71,3 +71,8 @@ def test_the_user_of_a_system_is_not_told_to_pass_one(fit, options):
     message = str(caught.value).replace(wn.get_residuals(fit).model.label, "")
     assert "VAR" not in message
     assert "VECM" not in message
+
+
+def test_a_linear_trend_among_the_series_is_not_called_an_identity():
+    fit = VAR(PARTS.assign(time=np.arange(200.0))).fit(1, trend="n")
+    np.testing.assert_allclose(wn.get_residuals(fit).values, fit.resid)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import ARIMA, SARIMAX, VARMAX, ETSModel
+from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import wn_diagnostics as wn
 from wn_diagnostics._models.shared.rebuild import lost_part
@@ -165,3 +166,76 @@ def test_a_repair_takes_the_same_steps_in_any_units():
         assert [step.change for step in mended.steps] == [step.change for step in expected.steps]
         # Two searches give forecasts about 0.04% apart. The errors have a standard deviation of 3%.
         assert_allclose(mended.forecast(4) / unit, expected.forecast(4), rtol=2e-3)
+
+
+def stopped_short(**attributes):
+    model = ARIMA(1e-3 * NOISE, order=(1, 0, 0), trend="n")
+    for name, value in attributes.items():
+        setattr(model, name, value)
+    return stopped_at(model, [0.0, 1e-6])
+
+
+def failing_optimizer():
+    return mock.patch.object(MLEModel, "fit", side_effect=np.linalg.LinAlgError("Singular matrix"))
+
+
+def test_a_fit_that_cannot_be_estimated_again_is_tested_as_it_is():
+    fits = stopped_short(), stopped_short(loglikelihood_burn=5)
+    with failing_optimizer():
+        failed = wn.get_residuals(fits[0])
+    for fit, residuals in zip(fits, (failed, wn.get_residuals(fits[1])), strict=True):
+        assert_allclose(residuals.values[-50:, 0], fit.resid[-50:], atol=1e-9)
+
+
+def test_a_distorted_fit_that_cannot_be_estimated_again_is_refused():
+    fit = stopped_at(ARIMA(1e5 * Y, order=(0, 1, 1)), [0.5, 1e10])
+    with failing_optimizer(), pytest.raises(wn.DataError, match="Rescale the data"):
+        wn.get_residuals(fit)
+
+
+def test_the_users_optimizer_gives_the_same_changed_model_in_any_units():
+    def coefficient(unit):
+        fit = SARIMAX(unit * NOISE, order=(0, 0, 0)).fit(method="powell", disp=False)
+        new = described(fit).changed(changes.AddLag(1)).fit()
+        assert new.mle_settings["optimizer"] == "powell"
+        return new.params[0]
+
+    assert coefficient(1e5) == pytest.approx(coefficient(1), abs=5e-3)
+
+
+def test_a_model_without_free_parameters_is_not_rescaled():
+    fit = SARIMAX(1e5 * Y, order=(0, 1, 0), concentrate_scale=True).filter([])
+    assert described(fit).code().count("SARIMAX(") == 1
+
+
+def test_the_variances_of_measurement_errors_have_squared_units():
+    units = np.array([1e4, 1e-2])
+    params = np.array([0.5, 0.1, 0.2, 0.3, 1, 0.2, 1, 0.4, 0.6])
+    plain, scaled = (VARMAX(y, trend="n", measurement_error=True) for y in (PAIR, PAIR * units))
+    spec = described(scaled.filter(scaled.start_params))
+    standard = spec.in_standard_units()
+    plain = VARMAX(PAIR * units / standard.units.y, trend="n", measurement_error=True)
+    jacobian = ROWS * np.log(standard.units.y).sum()
+    assert scaled.loglike(params * standard.factors) + jacobian == pytest.approx(
+        plain.loglike(params)
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "change"),
+    [
+        (lambda: SARIMAX(1e5 * NOISE).filter([0.5, 1e10]), changes.AddLag(2)),
+        (lambda: VARMAX(PAIR, trend="n").filter([0.5, 0, 0, 0.5, 1, 0, 1]), changes.AddLag(2)),
+        (lambda: ETSModel(1e5 * Y).smooth([0.5, 5e6]), changes.Trend(1)),
+    ],
+    ids=["SARIMAX", "VARMAX", "ETS"],
+)
+def test_a_model_that_its_package_cannot_build_has_code_but_no_fit(make, change):
+    fit = make()
+    spec = described(fit)
+    with mock.patch.object(type(fit.model), "__init__", side_effect=ValueError("bad option")):
+        assert lost_part(spec) == "options"
+        changed = spec.changed(change)
+        assert "new_fit = model.fit(" in changed.code()
+        with pytest.raises(wn.DataError, match="bad option"):
+            changed.fit()

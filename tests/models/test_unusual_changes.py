@@ -1,6 +1,8 @@
 """Changes to unusual models: each is declined, or gives the model that one would write by hand."""
 
+from dataclasses import dataclass
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -286,3 +288,113 @@ def test_garch_errors_are_declined_if_they_would_lose_the_measurement_error():
 def test_a_sample_set_by_first_obs_is_not_shifted_by_differencing():
     fit = arch_model(normal(N)).fix([0, 0.3, 0.1, 0.6], first_obs=5)
     assert specification(fit).changed(c.Difference()) is None
+
+
+@dataclass(frozen=True)
+class Cube(wn.extend.Change):
+    variable: c.Variable
+
+
+def test_a_formula_declines_a_change_that_it_does_not_know():
+    assert specification(fitted("formula")).changed(Cube(OF_X)) is None
+
+
+def test_a_uecm_declines_a_lag_that_it_has():
+    spec = specification(sm.tsa.UECM(Y, 1, X, 2).fit())
+    assert spec.changed(c.RegressorLag(c.Variable("x", 0), 2)) is None
+    assert spec.changed(c.RegressorLag(c.Variable("x", 0), 3)) is not None
+
+
+def test_a_varma_has_no_error_correction_form():
+    model = sm.tsa.VARMAX(PAIR - PAIR.mean(), order=(1, 1), trend="n")
+    fit = model.filter([0.5, 0, 0, 0.5, 0.1, 0, 0, 0.1, 1, 0, 1])
+    assert specification(fit).changed(c.Cointegrate(1)) is None
+
+
+@pytest.mark.skipif(not hasattr(univariate, "MAMean"), reason="This arch has no MAMean.")
+def test_a_moving_average_mean_takes_only_a_higher_order():
+    spec = specification(garch([0, 0.3, 1], None, univariate.MAMean, lags=1))
+    assert spec.changed(c.AddLag(3, alone=True)) is None
+    assert spec.changed(c.AddLag(3)).arguments()["lags"] == "3"
+
+
+def test_calendar_terms_are_declined_if_the_dates_cannot_be_written_as_code():
+    months = MONTHS[: N + 1]
+    for kept, is_declined in [(months[:N], False), (months.delete(30), True)]:
+        labels = pd.MultiIndex.from_arrays([kept.year, kept.month], names=["year", "month"])
+        spec = specification(sm.OLS(Y.set_axis(labels), np.ones(N)).fit())
+        assert (spec.changed(c.WorkingDays("M")) is None) == is_declined
+
+
+def test_yearly_waves_are_declined_without_dates():
+    assert specification(fitted("OLS")).changed(c.Waves(12, yearly=True)) is None
+
+
+def test_a_new_column_gets_a_name_that_a_formula_can_use():
+    fit = sm.OLS(Y, sm.add_constant(X.rename(columns={"x": "10y"}))).fit()
+    new = advice_to(fit, c.Square(c.Variable("10y", 1))).apply(fit)
+    assert_allclose(new.model.data.orig_exog["x_10y_squared"], DATA["x"] ** 2)
+
+
+def test_a_formula_with_dropped_observations_and_duplicate_labels_can_be_changed():
+    data = DATA.assign(y=Y.mask(Y.index == 0)).set_axis(np.arange(N) // 2)
+    fit = smf.ols("y ~ x", data).fit()
+    new = advice_to(fit, c.Square(OF_X)).apply(fit)
+    assert_allclose(new.resid, smf.ols("y ~ x + I(x ** 2)", DATA[1:]).fit().resid, atol=1e-8)
+
+
+def test_a_column_that_was_deleted_after_the_fit_is_kept():
+    design = sm.add_constant(DATA[["x", "z"]])
+    fit = sm.OLS(Y, design).fit()
+    del design["z"]
+    new = advice_to(fit, c.Trend(1)).apply(fit)
+    assert_allclose(new.resid, smf.ols("y ~ x + z + t", DATA).fit().resid, atol=1e-8)
+
+
+def test_a_fixed_scale_is_kept_after_the_model_was_fitted_again():
+    model = sm.GLM(Y, sm.add_constant(X))
+    fit = model.fit(scale=2.5)
+    model.fit()
+    assert advice_to(fit, c.Trend(1)).apply(fit).scale == 2.5
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, np.asarray])
+def test_successes_and_failures_are_forecast_as_a_proportion(container):
+    successes = np.random.default_rng(0).binomial(10, 0.3, N)
+    counts = container(np.column_stack([successes, 10 - successes]))
+    fit = sm.GLM(counts, X.assign(const=1.0), sm.families.Binomial()).fit()
+    future = AHEAD.assign(const=1.0)
+    assert_allclose(repair_by(fit).forecast(2, future), fit.predict(future))
+
+
+def test_a_differenced_varmax_gives_no_intervals_for_the_levels():
+    with one_iteration():
+        repair = repair_by(fitted("VARMAX"), c.Difference())
+    with pytest.raises(wn.UnsupportedInputError, match="levels of a series that was differenced"):
+        repair.forecast_interval(2)
+
+
+def test_intervals_that_the_package_cannot_compute_are_refused():
+    repair = repair_by(sm.tsa.ETSModel(Y).smooth([0.5, 20]))
+    results = "statsmodels.tsa.exponential_smoothing.ets.ETSResults"
+    with (
+        mock.patch(f"{results}.get_prediction", side_effect=ValueError("no variance")),
+        pytest.raises(wn.UnsupportedInputError, match=r"cannot forecast .*no variance"),
+    ):
+        repair.forecast_interval(2)
+
+
+def test_intervals_without_a_finite_variance_are_refused():
+    fit = sm.OLS(Y, sm.add_constant(X)).fit()
+    fit._results.normalized_cov_params = np.full((2, 2), np.nan)
+    with pytest.raises(wn.DataError, match="no finite variance"):
+        repair_by(fit).forecast_interval(2, AHEAD)
+
+
+def test_a_forecast_from_regressors_that_cannot_be_rebuilt_is_refused():
+    model = sm.tsa.AutoReg(Y, 1)
+    model._x = np.sqrt(model._x)
+    with pytest.raises(
+        wn.UnsupportedInputError, match="would not keep this fit's data or regressors"
+    ):
+        repair_by(model.fit()).forecast(2)

@@ -1,6 +1,7 @@
 """Unusual fits and data: each is read correctly, or refused with its cause."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,15 @@ import pytest
 import statsmodels.api as sm
 from arch import arch_model, univariate
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.tsa.seasonal import MSTL
 from statsmodels.tsa.vector_ar.vecm import VECM
-from support import ar, normal
+from support import ar, arch_stopping_at, normal, one_iteration
 
 import wn_diagnostics as wn
+from wn_diagnostics._models import ADAPTERS
+from wn_diagnostics._models.shared.reading import perturbations
+from wn_diagnostics._models.shared.standard_errors import has_undefined_standard_errors
 from wn_diagnostics._models.var.long_run import long_run_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -177,3 +182,124 @@ def test_a_var_with_a_trend_has_the_trace_statistics_of_a_vecm_with_a_restricted
     fits = sm.tsa.VAR(levels).fit(2, trend="ct"), VECM(levels, deterministic="coli").fit()
     of_var, of_vecm = (long_run_of(wn.get_residuals(fit)).statistics for fit in fits)
     assert_allclose(of_var, of_vecm)
+
+
+def test_an_adapter_must_return_residuals():
+    own = type("Own", (), {})
+    with mock.patch.dict(ADAPTERS):
+        wn.register_model(own, lambda fit: PAIR)
+        with pytest.raises(
+            wn.UnsupportedInputError, match="must return a Residuals; it returned ndarray"
+        ):
+            read(own())
+
+
+def test_a_fit_whose_kalman_filter_diverges_is_refused():
+    fit = sm.tsa.SARIMAX(GAPPED, enforce_stationarity=False).filter([1e200, 1])
+    with pytest.raises(wn.DataError, match="Kalman filter diverges"):
+        read(fit, missing="pairwise")
+
+
+def test_an_arch_model_without_finite_residuals_is_refused():
+    with arch_stopping_at([np.nan, 0.3, 0.1, 0.6]):
+        fit = arch_model(normal(N)).fit(disp="off")
+    with pytest.raises(wn.DataError, match="no finite residuals"):
+        read(fit)
+
+
+def test_a_penalized_glm_is_refused():
+    fit = sm.GLM(Y, sm.add_constant(PAIR)).fit_regularized(alpha=0.01, refit=True)
+    with pytest.raises(wn.UnsupportedInputError, match=r"penal|regular"):
+        read(fit)
+
+
+def test_a_count_with_a_fitted_mean_of_zero_is_refused():
+    x = np.r_[-5000, PAIR[1:, 0]]
+    counts = np.random.default_rng(0).poisson(np.exp(1 + x / 2))
+    with pytest.raises(wn.DataError, match="residuals that are not finite"):
+        read(sm.Poisson(counts, sm.add_constant(x)).fit([1, 0.5], disp=False))
+
+
+@pytest.mark.parametrize(("flags", "lags"), [([1], [1]), ([1, 0, 1], [1, 3])])
+def test_lags_can_be_given_as_zeros_and_ones(flags, lags):
+    fit = sm.tsa.SARIMAX(ar(N), order=(flags, 0, 0)).filter([0.2] * len(lags) + [1])
+    with one_iteration():
+        rebuilt = wn.get_residuals(fit).model.specification.fit()
+    assert list(rebuilt.model.param_names) == [*(f"ar.L{lag}" for lag in lags), "sigma2"]
+
+
+def test_an_ardl_applied_to_other_data_is_read_correctly_or_refused():
+    x = pd.DataFrame({"x": PAIR[:, 0]})
+    fit = sm.tsa.ARDL(Y[:40], 1, x[:40], 2).fit()
+    applied = fit.apply(Y, exog=x)
+    if applied.model._x.shape[1] != len(fit.params):
+        # statsmodels 0.14 loses the lags of the regressors.
+        with pytest.raises(wn.DataError, match="Upgrade statsmodels"):
+            wn.get_residuals(applied)
+    else:
+        assert_allclose(wn.get_residuals(applied).values[:38, 0], fit.resid)
+
+
+def test_an_explosive_autoregression_is_bootstrapped():
+    y = wn.simulation.autoregression([1.06], normal(300))
+    fit = sm.tsa.SARIMAX(y, enforce_stationarity=False).filter([1.06, 1])
+    result = read(fit, calibration="wild", n_resamples=39, rng=0)
+    assert result.n_resamples == 39
+    # The mean of 39 chi-squares with at most 2 degrees of freedom has a standard error below 1/3.
+    assert 0.5 < result.null_distribution.mean() < 3
+
+
+def test_smoothing_with_a_long_season_has_no_arma_form():
+    def polynomials(period):
+        model = sm.tsa.ExponentialSmoothing(20 + ar(110), seasonal="add", seasonal_periods=period)
+        fit = model.fit(0.5, smoothing_seasonal=0.1, optimized=False)
+        return wn.get_residuals(fit).model.specification.polynomials
+
+    # A characteristic polynomial of high degree cannot be computed accurately.
+    assert polynomials(52) is None
+    assert polynomials(4) is not None
+
+
+def test_a_removed_bias_counts_as_an_estimated_constant():
+    fit = sm.tsa.ExponentialSmoothing(Y).fit(0.5, optimized=False, remove_bias=True)
+    regressors = wn.get_residuals(fit).model.estimator.regressors().reshape(N, -1)
+    assert_allclose(sm.OLS(ONES, regressors).fit().resid, 0, atol=1e-10)
+
+
+def test_the_effects_of_the_initial_level_are_cut_off_if_the_smoother_is_unstable():
+    smoother = wn.extend.Smoother(normal(2000, 1), {"level": 3.0}, {"start"})
+    effects = smoother.regressors().ravel()
+    assert np.isfinite(effects).all()
+    assert_allclose(effects[:10] / effects[0], (-2.0) ** np.arange(10))
+
+
+def test_a_derivative_on_the_boundary_is_taken_from_inside():
+    def evaluate(params):
+        if params[0] > 1:
+            raise np.linalg.LinAlgError
+        return PAIR * params[0] ** 2
+
+    slopes, _ = perturbations(evaluate, np.array([1.0]), np.array([0]), lambda values: values)
+    assert_allclose(slopes[..., 0], 2 * PAIR, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("error", "expected"), [(np.linalg.LinAlgError, True), (ValueError, False)]
+)
+def test_only_a_singular_matrix_shows_that_standard_errors_are_undefined(error, expected):
+    class Fit:
+        def bse(self):
+            raise error
+
+    assert has_undefined_standard_errors(Fit()) is expected
+
+
+def test_the_quantiles_of_a_model_do_not_hold_after_standardizing_by_a_moving_covariance():
+    class Own(wn.extend.Estimator):
+        def quantiles(self, levels):
+            return stats.norm.ppf(levels)[:, None]
+
+    residuals = wn.Residuals(normal(N), model=wn.ModelInfo("own", estimator=Own()))
+    variances = np.linspace(1, 2, N)[:, None, None]
+    standardized = wn.get_residuals(residuals, conditional_cov=variances)
+    assert standardized.model.estimator.quantiles(np.array([0.05])) is None

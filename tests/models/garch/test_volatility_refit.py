@@ -5,7 +5,7 @@ import pytest
 from arch import arch_model, univariate
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import doubtful, normal
+from support import arch_stopping_at, doubtful, normal
 
 import wn_diagnostics as wn
 from wn_diagnostics._core import refit_of
@@ -200,3 +200,70 @@ def test_held_draws_do_not_depend_on_their_batch(returns):
     levels = np.random.default_rng(0).random((6, refit.n))
     each = [drawn_sample(refit, row[None]).normal_scores for row in levels]
     assert_allclose(drawn_sample(refit, levels).normal_scores, np.concatenate(each), atol=1e-6)
+
+
+def arch_and_harch():
+    """The same ARCH(1) model twice. Only the first is re-estimated in batches."""
+    y = wn.simulation.errors("own_garch", 300, 1, rng=0)[:, 0]
+    processes = univariate.ARCH(1), univariate.HARCH([1])
+    return [univariate.ZeroMean(y, volatility=each, rescale=False) for each in processes]
+
+
+@doubtful
+@pytest.mark.parametrize("method", ["nyblom", "pearson"])
+def test_a_harch_with_one_lag_has_the_bootstrap_distribution_of_an_arch(method):
+    batched, full = (
+        wn.test_whiteness(
+            model.fix([0.7, 0.3]), method, calibration="resample", n_resamples=19, rng=0
+        )
+        for model in arch_and_harch()
+    )
+    assert_allclose(full.null_distribution, batched.null_distribution, rtol=0.05)
+
+
+def test_replications_whose_optimizer_fails_are_not_used():
+    with arch_stopping_at([0.7, 0.3]):
+        residuals = wn.get_residuals(arch_and_harch()[1].fit(disp="off"))
+    with arch_stopping_at(status=9), pytest.raises(wn.DataError, match="failed in 19 of 19"):
+        wn.test_whiteness(residuals, "li_mak", calibration="resample", n_resamples=19, rng=0)
+
+
+def test_a_replication_whose_variance_overflows_is_not_fitted():
+    refit = refit_of(wn.get_residuals(arch_and_harch()[1].fix([0.7, 0.3])), True)
+    assert refit._fit(np.full(300, 1e3)) is None
+
+
+@doubtful
+def test_a_series_selected_from_a_panel_has_the_bootstrap_of_its_own_fit(short_garch, other_garch):
+    selected = wn.get_residuals({"a": short_garch, "b": other_garch}).select("a")
+    alone, from_panel = (
+        wn.test_whiteness(data, "pearson", calibration="resample", n_resamples=199, rng=0)
+        for data in (short_garch, selected)
+    )
+    assert from_panel.statistic == alone.statistic
+    assert from_panel.notes[-1] == alone.notes[-1]
+    assert stats.ks_2samp(from_panel.null_distribution, alone.null_distribution).pvalue > 0.001
+
+
+def test_each_replication_of_an_unknown_distribution_has_its_own_shape():
+    own = type("Own", (univariate.StudentsT,), {})()
+    z, df = normal(2, 100), np.array([[4.0], [12.0]])
+    expected = stats.norm.ppf(stats.t.cdf(z * np.sqrt(df / (df - 2)), df))
+    assert_allclose(FittedDistribution(own, df[0]).normal_scores(z, df), expected, atol=0.01)
+
+
+def test_a_given_variance_with_given_parameters_has_nothing_to_re_estimate():
+    model = univariate.ZeroMean(normal(60), volatility=univariate.FixedVariance(np.ones(60)))
+    assert refit_of(wn.get_residuals(model.fix([1.0])), True) is None
+
+
+def test_a_lag_that_is_zero_throughout_is_left_out_of_the_bootstrap():
+    y = np.r_[np.zeros(59), 1.0]
+    with_lag = univariate.ARX(y, lags=1, rescale=False).fix([0.1, 0.5, 1])
+    without = univariate.ConstantMean(y[1:], rescale=False).fix([0.1, 1])
+    keys = np.random.default_rng(0).random((2, 59))
+    shuffle = Shuffle("parametric", keys, keys[:, :0], np.arange(59), float)
+    samples = (
+        refit_of(wn.get_residuals(fit), True)(shuffle, frozenset()) for fit in (with_lag, without)
+    )
+    assert_allclose(*(each.values for each in samples))
