@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -101,3 +102,18 @@ def test_a_newer_format_is_refused(noise):
     result = test_whiteness(noise, "hosking")
     with pytest.raises(pickle.UnpicklingError, match="Upgrade"):
         result.__setstate__({**result.__getstate__(), "format": 99})
+
+
+def test_a_stored_check_without_a_result_is_printed_and_plotted():
+    stored = pickle.loads((Path(__file__).parent / "data" / "format_1.pickle").read_bytes())
+    report = stored["comparison"].reports["VAR(2)"]
+    sections = [
+        replace(each, test="An earlier test", result=None) if each.name == "arch" else each
+        for each in report.sections
+    ]
+    report = replace(report, sections=tuple(sections))
+    assert "An earlier test" in str(report)
+    assert (
+        report.plot().axes[3].get_title()
+        == report["serial"].result.plot("null").axes[0].get_title()
+    )

@@ -1,14 +1,20 @@
 """A VARMAX is diagnosed by least squares on the lags of its data."""
 
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR, VARMAX
 from support import normal
 
 import wn_diagnostics as wn
+from wn_diagnostics._diagnosis.context import Context
+from wn_diagnostics._diagnosis.faults.lags import _near_in_varmax
+from wn_diagnostics._diagnosis.view import view_of
+from wn_diagnostics._models.arima.varmax_start import starting_values
 from wn_diagnostics.extend import changes
 from wn_diagnostics.simulation import autoregression
 
@@ -106,3 +112,33 @@ def test_a_second_ma_lag_reaches_every_invertible_model():
     exec(changed.code(), made)
     expected = [0.9 * np.eye(2), 0.5 * np.eye(2)]
     np.testing.assert_allclose(made["new_fit"].coefficient_matrices_vma, expected, atol=0.25)
+
+
+def test_the_lags_of_the_data_are_not_searched_in_a_varmax_of_many_series():
+    model = VARMAX(autoregression([0, 0.6], normal(100, 11)), trend="n", error_cov_type="diagonal")
+    residuals = wn.get_residuals(model.filter(model.start_params, cov_type="none"))
+    view = view_of(Context(residuals, None, "raise", 0.05), "y1")
+    assert not list(_near_in_varmax(view, view.specification, [2, 3]))
+
+
+def test_explosive_data_have_no_stable_starting_values():
+    assert starting_values(VARMAX(autoregression([1.1], normal(60, 2))), {}) is None
+
+
+def test_a_singular_information_matrix_leaves_the_starting_values_to_statsmodels():
+    assert starting_values(VARMAX(normal(60, 2), exog=np.zeros(60), order=(1, 1)), {}) is None
+
+
+def test_a_large_var_starts_from_least_squares():
+    y = normal(200, 10)
+    model = VARMAX(y, order=(4, 0), trend="n")
+    start = np.reshape(starting_values(model, {})[:400], (10, 40))
+    assert_allclose(start, VAR(y).fit(4, trend="n").params.T, atol=0.05)
+
+
+def test_the_starting_values_are_kept_if_the_score_is_not_finite():
+    y = autoregression([0.5], normal(200, 2))
+    model = VARMAX(y, trend="n")
+    with mock.patch.object(VARMAX, "loglike", return_value=np.nan), np.errstate(invalid="ignore"):
+        start = starting_values(model, {})
+    assert_allclose(start[:4], VAR(y).fit(1, trend="n").params.T.ravel(), atol=0.02)
