@@ -1,17 +1,25 @@
 """Options, inputs and failures that the usual calls do not meet."""
 
 import pickle
+import runpy
+import sys
 from dataclasses import dataclass
+from pathlib import Path
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
+from scipy import stats
+from statsmodels.api import OLS
 from statsmodels.tsa.api import ARIMA, VAR, AutoReg
 from support import ar, normal, said
 
 import wn_diagnostics as wn
+from wn_diagnostics import _contrib
+from wn_diagnostics._engine.plan.evidence import Evidence
 from wn_diagnostics._utility.memory import format_bytes
 from wn_diagnostics._utility.parallel import _duration
 from wn_diagnostics.simulation._rates import _Replication
@@ -162,3 +170,49 @@ def test_a_simulation_in_another_process_has_the_users_memory_budget():
     finally:
         wn.set_memory_budget(budget)
     assert seen == [10**7]
+
+
+def test_an_optional_package_that_was_imported_first_is_registered():
+    moved, imported, absent = mock.Mock(side_effect=ImportError), mock.Mock(), mock.Mock()
+    adapters = {"numpy": moved, "pandas": imported, "not_imported": absent}
+    with mock.patch.dict(_contrib.ON_ARRIVAL, adapters, clear=True):
+        _contrib.register_imported()
+    assert [each.call_count for each in adapters.values()] == [1, 1, 0]
+
+
+def test_plots_name_the_package_that_they_need():
+    path = Path(wn.__file__).parent / "_report" / "plots.py"
+    with (
+        mock.patch.dict(sys.modules, {"matplotlib.axes": None}),
+        pytest.raises(ImportError, match="pip install matplotlib"),
+    ):
+        runpy.run_path(str(path), run_name="wn_diagnostics._report.plots")
+
+
+def test_the_normal_approximation_is_named():
+    result = wn.test_whiteness(normal(200, 2), "hosking", nlags=10, calibration="normal")
+    assert result.pvalue == pytest.approx(stats.norm.sf((result.statistic - 40) / np.sqrt(80)))
+    assert "normal approximation" in result.describe()
+
+
+def test_describe_says_that_a_slow_bootstrap_stopped_without_an_exceedance():
+    residuals = wn.Residuals(ar(200, coefs=(0.8,)), refit=lambda errors: errors)
+    result = wn.test_whiteness(residuals, nlags=2, rng=0)
+    assert (result.n_resamples, result.pvalue) == (199, 1 / 200)
+    assert "stopped early, as no replication exceeded the statistic" in result.describe()
+
+
+def test_the_regressors_of_separate_fits_are_assumed_to_be_persistent():
+    design = np.column_stack([np.ones(200), normal(200, 4, seed=1)])
+    fits = [OLS(y, design).fit() for y in normal(2, 200)]
+    # Four persistent regressors would bias the first autocorrelation by -4 / 200.
+    shift = Evidence(wn.get_residuals(fits), 1).regressor_shift
+    assert shift == pytest.approx(200 * (4 / 200) ** 2)
+
+
+def test_a_test_of_a_regression_refuses_missing_values():
+    y = np.where(np.arange(60) == 30, np.nan, X[:, 0])
+    info = wn.ModelInfo("own regression", response=y[:, None], fitted=True)
+    residuals = wn.Residuals(y - np.nanmean(y), regressors=np.ones((60, 1)), model=info)
+    with pytest.raises(wn.MissingDataError, match="needs a regression without missing values"):
+        wn.test_whiteness(residuals, "durbin_watson", missing="pairwise")

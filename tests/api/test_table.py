@@ -4,6 +4,8 @@ import csv
 import io
 import pickle
 import re
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from support import NAMES, doubtful, normal
 
 import wn_diagnostics as wn
 from wn_diagnostics._engine import run
+from wn_diagnostics._engine.plan.catalog import METHODS
 
 
 @pytest.fixture(scope="module")
@@ -234,3 +237,28 @@ def test_a_failure_in_shared_replications_spoils_only_its_own_cell(var_fit, monk
     assert groups[0] == ["lm", "cusum"]
     assert frame["pvalue"][0] == wn.test_whiteness(var_fit, "lm", **BOOTSTRAP).pvalue
     assert frame["note"][1] == "Too large."
+
+
+def test_a_bootstrap_pvalue_is_shown_if_the_asymptotic_one_is_undefined(noise):
+    options = {"nlags": 2, "calibration": "wild", "n_resamples": 39, "rng": 0}
+    with mock.patch("scipy.special.chdtrc", lambda df, x: x * np.nan):
+        frame = wn.table(noise, "hosking", **options).to_frame()
+    assert frame["pvalue"].item() == wn.test_whiteness(noise, "hosking", **options).pvalue
+    assert frame["asymptotic_pvalue"].isna().item()
+
+
+def test_a_test_that_refuses_the_data_while_it_runs_leaves_the_other_cells_filled(noise):
+    def refuse(runner):
+        raise wn.UnsupportedInputError("This test needs a fit.")
+
+    class Refusing(wn.HoskingTest):
+        method = "refusing"
+
+        def plan(self, residuals, nlags):
+            return replace(super().plan(residuals, nlags), prepare=refuse)
+
+    with mock.patch.dict(METHODS):
+        wn.register_test(Refusing)
+        frame = wn.table(noise, ["refusing", "hosking"], 2).to_frame()
+    assert frame["note"][0] == "This test needs a fit."
+    assert frame["pvalue"][1] == wn.test_whiteness(noise, "hosking", nlags=2).pvalue

@@ -1,17 +1,23 @@
 """A statistic that cannot be computed in some bootstrap replications."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from support import normal
 
 import wn_diagnostics as wn
+from wn_diagnostics._engine.plan import Settings
+from wn_diagnostics._engine.run import evaluate_all
+from wn_diagnostics._methods.base import job_of
 from wn_diagnostics.extend import Null, Plan
 
 X = normal(40, 1)
+RESIDUALS = wn.get_residuals(X)
 
 
-def run_with_failures(fails, failure):
-    """Bootstrap a lag-1 test whose statistic calls `failure` for the samples that `fails` marks."""
+def fragile_test(fails, failure):
+    """Return a lag-1 test whose statistic calls `failure` for the samples that `fails` marks."""
 
     class Fragile(wn.WhitenessTest):
         method = "fragile"
@@ -24,7 +30,11 @@ def run_with_failures(fails, failure):
 
             return Plan("Fragile test", Null.NO_CORRELATION, statistic, (), df=lambda k: k[:, None])
 
-    return Fragile(X, 1).run(calibration="permutation", n_resamples=99, rng=0)
+    return Fragile(RESIDUALS, 1)
+
+
+def run_with_failures(fails, failure):
+    return fragile_test(fails, failure).run(calibration="permutation", n_resamples=99, rng=0)
 
 
 def not_a_number(failed):
@@ -56,3 +66,23 @@ def test_a_test_without_a_reference_is_described_by_its_title():
     result = run_with_failures(lambda x: np.zeros(x.shape[:-2], bool), singular)
     assert result.n_resamples == 99
     assert result.describe().startswith("The Fragile test was applied to ")
+
+
+def test_a_singular_matrix_in_one_test_does_not_affect_another_on_the_same_samples():
+    def fails(x):
+        return (x.ndim > 2) & (x[..., 0, 0] > np.quantile(X, 0.9))
+
+    tests = fragile_test(fails, singular), fragile_test(lambda x: fails(x) & False, singular)
+    settings = Settings(calibration="permutation", n_resamples=99, rng=0)
+    (fragile, _), (sound, _) = evaluate_all([(job_of(test), settings) for test in tests])
+    assert fragile.n_resamples == run_with_failures(fails, singular).n_resamples < 99
+    assert sound.n_resamples == 99
+
+
+def test_an_undefined_pvalue_is_not_reported():
+    test = fragile_test(lambda x: np.zeros(x.shape[:-2], bool), singular)
+    with (
+        mock.patch("scipy.special.chdtrc", lambda df, x: x * np.nan),
+        pytest.raises(wn.DataError, match="undefined"),
+    ):
+        test.run(calibration="asymptotic")

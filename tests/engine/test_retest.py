@@ -1,15 +1,19 @@
 """The retest without a few outliers that account for most of the variance."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
 from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.api import ARIMA, SVAR, VAR, VARMAX, VECM, AutoReg, ExponentialSmoothing
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 from support import doubtful, normal, said
 
 import wn_diagnostics as wn
 from wn_diagnostics._models.outliers import outlier_cluster, without_outlier_cluster
+from wn_diagnostics._models.outliers.state_space import _moved
 from wn_diagnostics.simulation import autoregression
 
 QUARTERS = pd.period_range("1970Q1", periods=240, freq="Q")
@@ -273,3 +277,56 @@ def test_an_order_chosen_without_the_outliers_says_if_the_default_test_rejects_i
     assert [
         "also tests the fit with the outliers" in str(each.notes) for each in chosen
     ] == rejected
+
+
+def test_outliers_are_found_in_a_long_sample_with_missing_values():
+    y = normal(20_000)
+    y[40] = np.nan
+    y[5001:5003] = [300, -250]
+    assert list(outlier_cluster(wn.get_residuals(y, missing="pairwise"))) == [5001, 5002]
+
+
+def has_no_retest(fit):
+    result = wn.test_whiteness(fit, nlags=2, n_resamples=39, rng=0)
+    return bool(result.details["episode"]) and "pvalue_without_episode" not in result.details
+
+
+@doubtful
+def test_there_is_no_retest_if_its_dummies_would_take_most_of_the_sample():
+    y = normal(70)
+    y[40] = 200
+    assert has_no_retest(AutoReg(y, [1, 20]).fit())
+
+
+@doubtful
+def test_there_is_no_retest_of_a_panel_if_one_fit_cannot_be_re_estimated():
+    first, second = crashed([0.3], 2).to_numpy().T
+    assert has_no_retest([OLS(first, TREND).fit(), wn.Residuals(second, model_df=1)])
+
+
+@doubtful
+def test_there_is_no_retest_if_the_fit_without_the_outliers_is_exact():
+    y = 0.1 * np.arange(240)
+    y[100:102] += [30, -20]
+    assert has_no_retest(OLS(y, TREND).fit())
+
+
+@doubtful
+def test_there_is_no_retest_if_the_kalman_filter_fails_without_the_outliers():
+    fit = ARIMA(crashed([0.3], 1), order=(1, 0, 0), trend="n").filter([0.3, 1])
+    run = KalmanFilter.filter
+
+    def fails_with_gaps(system):
+        if np.isnan(system.endog).any():
+            raise np.linalg.LinAlgError("Singular forecast error covariance matrix")
+        return run(system)
+
+    with mock.patch.object(KalmanFilter, "filter", fails_with_gaps):
+        assert has_no_retest(fit)
+
+
+def test_a_gauss_newton_step_to_a_negative_variance_is_rejected():
+    fit = ARIMA(normal(60), order=(1, 0, 0), trend="n").filter([0.3, 1])
+    estimator = wn.get_residuals(fit).model.estimator
+    assert _moved(estimator, np.array([0.3, 2.0])) is not None
+    assert _moved(estimator, np.array([0.3, -2.0])) is None

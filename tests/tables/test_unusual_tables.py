@@ -146,3 +146,31 @@ def test_a_few_hours_with_a_gap_are_not_read_as_opening_hours():
 
 def test_forecasts_without_actual_values_do_not_track_them():
     assert not tracks(np.array([1.0, np.nan]), np.array([np.nan, 1.0]), 1.0)
+
+
+@pytest.mark.filterwarnings("ignore:.*(BDay|PeriodDtype):FutureWarning")
+def test_business_day_periods_are_dated_by_their_days():
+    periods = pd.period_range("2020-01-02", periods=4, freq="B")
+    assert list(calendar_of(periods)) == list(pd.bdate_range("2020-01-02", periods=4))
+
+
+def test_a_column_of_text_that_is_named_after_a_model_is_not_taken_for_forecasts():
+    with pytest.raises(wn.DataError, match="'Naive'") as caught:
+        wn.get_residuals(pd.DataFrame({"a": X[:, 0], "Naive": "text"}))
+    assert "forecasts" not in str(caught.value)
+
+
+def test_aligning_series_of_very_different_lengths_respects_the_memory_budget():
+    def series(name, n):
+        y = 10 * normal(n)
+        return pd.DataFrame(
+            {"unique_id": name, "ds": range(n), "y": y, "forecast": y + normal(n, seed=1)}
+        )
+
+    table = pd.concat([series("long", 10_000), *(series(f"s{j}", 30) for j in range(20))])
+    previous = wn.set_memory_budget(1e6)
+    try:
+        with pytest.raises(wn.ResourceLimitError, match=r"Aligning these series.*wn.screen"):
+            wn.get_residuals(table, missing="pairwise")
+    finally:
+        wn.set_memory_budget(previous)

@@ -390,3 +390,11 @@ NOISE = np.random.default_rng(1).standard_normal((2, 240))
 def test_other_pairs_of_columns_do_not_warn(table):
     assert wn.get_residuals(table).model.warnings == ()
     assert "track" not in " ".join(wn.screen(table).notes)
+
+
+def test_uneven_cutoffs_without_one_step_errors_are_not_searched_for_a_season():
+    table = cross_validation(3, 1, 120)[2::3].drop(index=152)
+    table["y"] += 4 * (table["ds"].dt.month % 2)
+    screen = wn.screen(table)
+    assert "seasonality may be missed" in " ".join(screen.notes)
+    assert "differ by" not in " ".join(screen.notes)

@@ -83,3 +83,29 @@ def test_a_lengthy_call_mentions_it(monkeypatch):
     assert "importance" not in said(run(planted(0)))
     monkeypatch.setattr("wn_diagnostics._methods.max_correlation.SLOW_MULTIPLICATIONS", 1e6)
     assert 'calibration="importance"' in said(run(planted(0)))
+
+
+def test_the_critical_value_at_a_very_high_level_is_near_zero():
+    y = normal(300)
+    result = run(y, nlags=1, calibration="importance", kernel="bartlett", bandwidth=0.5, signif=0.9)
+    z = (y - y.mean()) / y.std()
+    assert 0 <= result.crit_value <= 1.01 * stats.norm.isf(0.45) * np.std(z[1:] * z[:-1])
+
+
+def test_nearly_collinear_series_get_the_ordinary_bootstrap():
+    x = wn.simulation.autoregression([0.3], normal(150, 1)) + 0.01 * normal(150, 25, seed=1)
+    options = {"nlags": 1, "bandwidth": 1.0, "n_resamples": 199}
+    result = run(x, calibration="importance", **options)
+    assert "ordinary multiplier bootstrap was used" in said(result)
+    assert result.pvalue == run(x, **options).pvalue
+
+
+def test_the_replications_are_limited_whatever_precision_is_asked_for():
+    usual, precise = (
+        run(planted(0.15, 1.0), calibration="importance", n_resamples=count)
+        for count in (999, 10**5)
+    )
+    assert 800 <= precise.n_resamples < 1000
+    ratio = np.sqrt(usual.n_resamples / precise.n_resamples)
+    assert precise.pvalue_se == pytest.approx(ratio * usual.pvalue_se, rel=0.25)
+    assert abs(precise.pvalue - usual.pvalue) < 3 * usual.pvalue_se

@@ -1,9 +1,12 @@
 """The schemes, their precision and early stopping."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import doubtful
+from statsmodels.tsa.api import AutoReg
+from support import doubtful, normal, said
 
 import wn_diagnostics as wn
 from wn_diagnostics._engine.calibration.resampling import Resampling, SampleGenerator
@@ -73,3 +76,55 @@ def test_choosing_the_source_of_the_draws_computes_no_statistic(x):
     job = job_of(wn.AdaptiveTest(x))
     SampleGenerator(Resampling(), job, Settings(calibration="resample"))
     assert "statistics" not in vars(job)
+
+
+@doubtful
+def test_errors_standardized_by_a_moving_covariance_keep_their_order():
+    variances = np.linspace(1, 1.1, 99)[:, None, None]
+    # The residuals of rare events would otherwise be permuted.
+    fit = AutoReg(1.0 * (normal(100) > 1.5), 1).fit()
+    assert wn.test_whiteness(fit, n_resamples=39, rng=0).calibration == "permutation"
+    chosen, wild = (
+        wn.test_whiteness(fit, conditional_cov=variances, calibration=name, n_resamples=39, rng=0)
+        for name in ("resample", "wild")
+    )
+    assert chosen.calibration == "wild"
+    assert_allclose(chosen.null_distribution, wild.null_distribution)
+
+
+def test_a_test_of_the_fitted_distribution_needs_a_model_that_can_be_simulated(short_garch):
+    residuals = replace(wn.get_residuals(short_garch), refit=lambda errors: errors)
+    with pytest.raises(wn.OptionError, match="cannot be simulated"):
+        wn.test_whiteness(residuals, "pearson", calibration="resample", rng=0)
+
+
+@doubtful
+def test_residuals_are_resampled_as_they_are_if_no_model_can_be_re_estimated():
+    class Singular(wn.extend.Estimator):
+        def refit(self, variance):
+            raise np.linalg.LinAlgError("Singular matrix")
+
+    x = normal(60, 2)
+    singular = wn.Residuals(x, model=wn.ModelInfo("own", fitted=True, estimator=Singular()))
+    panel = [wn.Residuals(each, model=wn.ModelInfo("own", fitted=True)) for each in x.T]
+    expected, *results = (
+        wn.test_whiteness(data, "hosking", nlags=2, calibration="wild", n_resamples=39, rng=0)
+        for data in (x, singular, panel)
+    )
+    for result in results:
+        assert_allclose(result.null_distribution, expected.null_distribution, rtol=1e-4)
+        assert "Estimation was ignored" in said(result)
+
+
+@doubtful
+def test_the_lm_test_of_a_subsample_keeps_the_regressors_if_a_refit_returns_none():
+    x = normal(200, 3, seed=2)
+
+    def refit(errors):
+        return errors - x @ np.linalg.lstsq(x, errors, rcond=None)[0]
+
+    whole = wn.Residuals(refit(normal(200, 1)), regressors=x, refit=refit)
+    later = replace(whole, values=whole.values[10:])
+    result = wn.test_whiteness(later, "lm", nlags=2, calibration="wild", n_resamples=399, rng=0)
+    # The mean of 399 chi-squares with 2 degrees of freedom has a standard error of 0.1.
+    assert result.null_distribution.mean() == pytest.approx(2, abs=0.4)
