@@ -138,3 +138,26 @@ def test_the_distant_formulas_hold_for_very_many_series(law):
     search = distant_search(wn.Residuals(x), tuple(range(1, 21)))
     far, cycle = search(Stack(standardized(x)))
     assert max(far, cycle) < -np.log(0.001)
+
+
+def without_monthly_means(errors):
+    years = errors.reshape(-1, 12)
+    return (years - years.mean(0)).ravel()
+
+
+def monthly_fits(n):
+    columns = map(without_monthly_means, normal(30, n))
+    return [wn.Residuals(each, refit=without_monthly_means) for each in columns]
+
+
+def test_the_seasonal_dummies_of_a_panel_are_not_taken_for_cross_correlation(monkeypatch):
+    monkeypatch.setattr(many_series, "MIN_SERIES", 30)
+    shown, silent = (
+        wn.test_whiteness(monthly_fits(72), nlags=2, n_resamples=199, rng=0, progress=each)
+        for each in (True, False)
+    )
+    # Six years' means raise the variance of every cross-correlation by a fifth. The sum of 900
+    # squares then exceeds its usual mean by four standard deviations.
+    assert "re-estimating all the fits" in said(shown)
+    assert shown.details["dense_pvalue"] > 0.01
+    assert_allclose(shown.null_distribution, silent.null_distribution)

@@ -82,7 +82,10 @@ class _FastBootstrap:
         measures = Measures(*(each[0] for each in stack_of_one))
         distant = None if statistic.distant is None else statistic.distant(ratios.series)
         if self.estimation is not None:
-            measures = measures._replace(own=self.estimation.own(measures.own))
+            measures = measures._replace(
+                own=self.estimation.own(measures.own),
+                chi_square=self.estimation.chi_square(measures.chi_square),
+            )
             distant = None if distant is None else self.estimation.distant(distant)
         return Parts(measures, self._neg_log_p(measures), distant, scan)
 

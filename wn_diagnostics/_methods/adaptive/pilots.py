@@ -47,39 +47,40 @@ def series_per_block(p: int) -> int:
     return how_many_fit(16.0 * p, SERIES_PER_BLOCK, share=0.25)
 
 
-def _own_lags(statistic: Adaptive, stack: Sample) -> Array:
-    """The tests of the series' own autocorrelations, with one row for each sample of the stack.
+def _sums_over_series(statistic: Adaptive, stack: Sample) -> Array:
+    """The statistics that sum over the series, with one row for each sample of the stack.
 
-    A row holds the pooled t ratio at each lag, followed by minus the log p-values of the long lags
-    and of the periodogram.
+    A row holds the pooled t ratio at each lag, then the relative sum of squared cross-products at
+    each lag, and last minus the log p-values of the long lags and of the periodogram.
     """
     nlags = len(statistic.lags)
-    found = np.zeros((len(stack.values), nlags + len(DISTANT_SHARES)))
+    found = np.zeros((len(stack.values), 2 * nlags + len(DISTANT_SHARES)))
     for row, values in zip(found, stack.values, strict=True):
         ratios = single_precision(statistic, Sample(values, stack.observed))
         sums = WildSums(statistic, ratios)
         row[:nlags] = sums.own(sums.unflipped)[0]
+        row[nlags : 2 * nlags] = sums.relative_sums_of_squares(sums.unflipped)[0]
         if statistic.distant is not None:
-            row[nlags:] = statistic.distant(ratios.series)
+            row[2 * nlags :] = statistic.distant(ratios.series)
     return found
 
 
 class Estimation:
-    """Corrects the tests of the own autocorrelations for the estimation of many separate fits.
+    """Corrects the statistics that sum over the series for the estimation of many separate fits.
 
-    Each fit biases its own autocorrelations a little, and over many series the biases add up.
+    Each fit biases its correlations a little, and over many series the biases add up.
     """
 
     def __init__(self, source: SampleGenerator, runner: Runner, share: float) -> None:
         statistic = statistic_of(source.job)
         nlags = len(statistic.lags)
-        shape = (nlags + len(DISTANT_SHARES),)
-        compute = partial(_own_lags, statistic)
+        shape = (2 * nlags + len(DISTANT_SHARES),)
+        compute = partial(_sums_over_series, statistic)
         refits = successful(
             source.few_replications(compute, shape, PILOT_REFITS, SEED, runner, share)
         )
         self.failed = PILOT_REFITS - len(refits)
-        self._own, self._distant = np.split(refits, [nlags], 1)
+        self._own, self._squares, self._distant = np.split(refits, [nlags, 2 * nlags], 1)
 
     def own(self, ratios: Array) -> Array:
         """The pooled t ratios, standardized by their mean and standard deviation in the pilot."""
@@ -89,6 +90,14 @@ class Estimation:
         # Wallace's approximation converts Student's t to a standard normal without overflow.
         df = count - 1
         return np.sign(t) * np.sqrt((df - 0.5) * np.log1p(t * t / df))
+
+    def chi_square(self, sums: Array) -> Array:
+        """The sums of squared cross-correlations, divided by their inflation in the pilot.
+
+        If all the fits have d trends or seasonal dummies, the variance of each cross-correlation is
+        about 1 / (n - d), whereas a wild bootstrap without re-estimation gives about 1 / n.
+        """
+        return sums / np.maximum(self._squares.mean(0), 1)
 
     def distant(self, neg_log_p: Array) -> Array:
         """Adjust the tests of the long lags and of the periodogram for the effect of estimation.

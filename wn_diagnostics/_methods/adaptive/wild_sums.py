@@ -107,9 +107,12 @@ class WildSums:
     def own(self, signs: Array) -> Array:
         return self._all.own_t_ratios(signs, self._lags)
 
+    def relative_sums_of_squares(self, signs: Array) -> Array:
+        return self._all.relative_sums_of_squares(signs, self._lags)
+
     def measures(self, signs: Array, largest: Array, by_ranks: Array, middle: Array) -> Measures:
         """All the statistics. The caller supplies the three that depend on single pairs."""
-        chi_square = self._df * self._all.relative_sums_of_squares(signs, self._lags)
+        chi_square = self._df * self.relative_sums_of_squares(signs)
         factor = self._factor.own_t_ratios(signs, self._lags)
         df = np.full(chi_square.shape, self._df)
         return Measures(self.own(signs), factor, largest, by_ranks, middle, chi_square, df)
