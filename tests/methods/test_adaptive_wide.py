@@ -161,3 +161,12 @@ def test_the_seasonal_dummies_of_a_panel_are_not_taken_for_cross_correlation(mon
     assert "re-estimating all the fits" in said(shown)
     assert shown.details["dense_pvalue"] > 0.01
     assert_allclose(shown.null_distribution, silent.null_distribution)
+
+
+def test_the_search_of_long_lags_allows_for_the_bias_of_a_panel(monkeypatch):
+    monkeypatch.setattr(many_series, "MIN_SERIES", 30)
+    # Ten years' means give every series a correlation of about -0.1 at lag 24, which is beyond the
+    # lags that are tested one by one.
+    result = wn.test_whiteness(monthly_fits(120), n_resamples=199, rng=0)
+    assert result.nlags < 24
+    assert min(result.pvalue, result.details["far_pvalue"]) > 0.01

@@ -294,7 +294,7 @@ class SampleGenerator:
         dtype = np.float32 if self.single else np.float64
         statistics = (_picklable_statistic(self.job, compute, shape),)
         resampler = Resampler(statistics, self.maker, self.scheme, dtype, seed)
-        if not (self.maker.slow and runner.wants_estimate()):
+        if count == 1 or not (self.maker.slow and runner.wants_estimate()):
             return resampler.draw(runner, round(count / share), 0, count)[0]
         first = _timed_replications(resampler, runner, round(count / share), 1, count)[0]
         return np.concatenate([first, resampler.draw(runner, round(count / share), 1, count)[0]])
