@@ -191,11 +191,21 @@ def stack_gradients(gradients: Sequence[Array]) -> Array:
 
 
 class Joined(Refit):
-    """Re-estimates several models, each on its own sample, and keeps their common dates."""
+    """Re-estimates several models, each on its own sample, and keeps their common dates.
 
-    def __init__(self, members: Sequence[Refit], rows: Sequence[Array]) -> None:
+    `regressors` holds the (n, d) or (n, 1, d) regressors of each univariate model. They are held
+    fixed for a model whose bootstrap returns none.
+    """
+
+    # Pickles of earlier versions lack this attribute.
+    _regressors: Sequence[Array] = ()
+
+    def __init__(
+        self, members: Sequence[Refit], rows: Sequence[Array], regressors: Sequence[Array] = ()
+    ) -> None:
         self._members = members
         self._rows = rows
+        self._regressors = regressors
         self.n = len(rows[0])
         self.p = sum(member.p for member in members)
         self.width = sum(member.width * member.n for member in members) // self.n
@@ -219,7 +229,8 @@ class Joined(Refit):
         return max(max(member.working for member in self._members), self.p)
 
     def in_any_order(self) -> Refit:
-        return Joined([member.in_any_order() for member in self._members], self._rows)
+        members = [member.in_any_order() for member in self._members]
+        return Joined(members, self._rows, self._regressors)
 
     def __call__(self, shuffle: Shuffle, wants: Wants) -> Sample:
         parts = []
@@ -234,7 +245,9 @@ class Joined(Refit):
 
         names = ("values", "variance_gradient", "scores", "normal_scores", "variances")
         sample = Sample(**{name: _joined_part(parts, name) for name in names})
-        return _with_joined_regressors(sample, parts) if "regressors" in wants else sample
+        if "regressors" not in wants:
+            return sample
+        return _with_joined_regressors(sample, parts, self._regressors)
 
 
 def _joined_part(parts: Sequence[tuple[Sample, Array]], name: str) -> Any:
@@ -247,13 +260,17 @@ def _joined_part(parts: Sequence[tuple[Sample, Array]], name: str) -> Any:
     return stack_gradients([x[..., rows, :] for x, rows in each])
 
 
-def _with_joined_regressors(sample: Sample, parts: Sequence[tuple[Sample, Array]]) -> Sample:
+def _with_joined_regressors(
+    sample: Sample, parts: Sequence[tuple[Sample, Array]], fixed: Sequence[Array]
+) -> Sample:
     blocks = []
-    for part, rows in parts:
+    for number, (part, rows) in enumerate(parts):
         if part.derivatives is not None:
             blocks.append(part.derivatives[..., rows, :, :])
         elif part.basis is None:
-            return sample
+            if not fixed:
+                return sample
+            blocks.append(fixed[number][rows].reshape(len(rows), 1, -1))
         elif part.values.shape[-1] == 1:
             blocks.append(part.basis[..., rows, None, :])
         else:

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.api import OLS
 from statsmodels.tsa.api import AutoReg
-from support import doubtful, normal, said
+from support import ar, doubtful, normal, said
 
 import wn_diagnostics as wn
 from wn_diagnostics._engine.calibration.resampling import Resampling, SampleGenerator
@@ -114,6 +115,19 @@ def test_residuals_are_resampled_as_they_are_if_no_model_can_be_re_estimated():
     for result in results:
         assert_allclose(result.null_distribution, expected.null_distribution, rtol=1e-4)
         assert "Estimation was ignored" in said(result)
+
+
+@doubtful
+def test_the_lm_test_of_a_panel_is_bootstrapped_if_only_some_fits_can_be_re_estimated():
+    fit = AutoReg(ar(200), 1).fit()
+    x = normal(199, 1, seed=2)
+    errors = OLS(normal(199, seed=1), x).fit().resid
+    for given in ({}, {"regressors": x}):
+        fits = [fit, wn.Residuals(errors, index=range(1, 200), **given)]
+        result = wn.test_whiteness(fits, "lm", nlags=1, calibration="wild", n_resamples=999, rng=0)
+        # The statistic is asymptotically chi-square with 4 degrees of freedom, so the mean of the
+        # replications has a standard error of 0.09.
+        assert result.null_distribution.mean() == pytest.approx(4, abs=0.4)
 
 
 @doubtful

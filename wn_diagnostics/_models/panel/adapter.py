@@ -71,7 +71,11 @@ class _Panel(Estimator):
     def refit(self, variance: bool) -> Refit | None:
         if not any(refit_of(residuals, variance) for residuals in self.records):
             return None
-        return Joined([refit_of(x, variance) or Refit(x.values) for x in self.records], self.rows)
+        members = [refit_of(x, variance) or Refit(x.values) for x in self.records]
+        regressors = [
+            np.ones_like(x.values) if x.regressors is None else x.regressors for x in self.records
+        ]
+        return Joined(members, self.rows, regressors)
 
 
 def series_regressors(residuals: Residuals, j: int) -> Array | None:
