@@ -220,6 +220,14 @@ def test_a_count_with_a_fitted_mean_of_zero_is_refused():
         read(sm.Poisson(counts, sm.add_constant(x)).fit([1, 0.5], disp=False))
 
 
+def test_a_logit_with_a_probability_that_rounds_to_one_is_read_as_its_glm_is():
+    x = np.r_[200, PAIR[1:, 0]]
+    chosen = 1.0 * (x + np.random.default_rng(1).logistic(size=N) > 0)
+    logit = sm.Logit(chosen, sm.add_constant(x)).fit(disp=False)
+    glm = sm.GLM(chosen, sm.add_constant(x), sm.families.Binomial()).fit()
+    assert_allclose(wn.get_residuals(logit).values[:, 0], glm.resid_pearson, atol=1e-5)
+
+
 @pytest.mark.parametrize(("flags", "lags"), [([1], [1]), ([1, 0, 1], [1, 3])])
 def test_lags_can_be_given_as_zeros_and_ones(flags, lags):
     fit = sm.tsa.SARIMAX(ar(N), order=(flags, 0, 0)).filter([0.2] * len(lags) + [1])

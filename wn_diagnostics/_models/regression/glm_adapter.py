@@ -194,11 +194,12 @@ def _discrete(results: Any) -> Residuals:
         raise refusal(results)
     require_data(model.endog, model.exog)
     mean = np.asarray(model.predict(np.asarray(results.params)))
+    if isinstance(model, discrete.Logit | discrete.Probit):
+        # Far in the tails the probabilities round to 0 or 1.
+        mean = np.clip(mean, np.finfo(float).eps, 1 - np.finfo(float).eps)
     if isinstance(model, discrete.Logit):
         return _pearson_residuals(results, mean, mean * (1 - mean), mean * (1 - mean), "Binomial")
     if isinstance(model, discrete.Probit):
-        # Far in its tails a probit's probabilities round to 0 or 1.
-        mean = np.clip(mean, np.finfo(float).eps, 1 - np.finfo(float).eps)
         slope = stats.norm.pdf(stats.norm.ppf(mean))
         return _pearson_residuals(results, mean, slope, mean * (1 - mean), "Binomial")
     counts = _count_variance(results, mean)
