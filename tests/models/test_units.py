@@ -179,6 +179,15 @@ def failing_optimizer():
     return mock.patch.object(MLEModel, "fit", side_effect=np.linalg.LinAlgError("Singular matrix"))
 
 
+def test_a_fit_is_estimated_again_only_once():
+    fit = stopped_short()
+    first = wn.get_residuals(fit)
+    with failing_optimizer():
+        second = wn.get_residuals(fit)
+    assert "short of the maximum" in str(second.model.warnings[0])
+    assert np.array_equal(second.values, first.values)
+
+
 def test_a_fit_that_cannot_be_estimated_again_is_tested_as_it_is():
     fits = stopped_short(), stopped_short(loglikelihood_burn=5)
     with failing_optimizer():

@@ -161,11 +161,13 @@ def estimates_to_test(
     """
     if not own.fitted or getattr(results, "mle_retvals", None) is None:
         return TestedEstimates(own.params, common.converged(results))
-    if results in _FOUND:
-        errors, found = _FOUND[results]
+    # The results of an ARIMA are copied each time they are read, but their filter's output is not.
+    key = results.filter_results
+    if key in _FOUND:
+        errors, found = _FOUND[key]
         if np.array_equal(errors, filtered.errors, equal_nan=True):
             return found
     found = _sound_estimates(results, spec, own, filtered, presample)
     if found.problem:
-        _FOUND[results] = filtered.errors, found
+        _FOUND[key] = filtered.errors, found
     return found
