@@ -210,6 +210,20 @@ def test_the_regressors_of_separate_fits_are_assumed_to_be_persistent():
     assert shift == pytest.approx(200 * (4 / 200) ** 2)
 
 
+def test_value_at_risk_is_tested_but_not_plotted_if_the_model_gives_no_volatility():
+    z = normal(1000, 1)
+
+    class Own(wn.extend.Estimator):
+        def normal_scores(self):
+            return z
+
+    residuals = wn.Residuals(z, model=wn.ModelInfo("own", estimator=Own()))
+    result = wn.test_whiteness(residuals, "value_at_risk", calibration="asymptotic")
+    assert result.details["hits"] == np.sum(z < stats.norm.ppf(0.01))
+    with pytest.raises(wn.OptionError, match="needs the model's volatility"):
+        result.plot("value_at_risk")
+
+
 def test_a_test_of_a_regression_refuses_missing_values():
     y = np.where(np.arange(60) == 30, np.nan, X[:, 0])
     info = wn.ModelInfo("own regression", response=y[:, None], fitted=True)

@@ -341,6 +341,8 @@ def qq(result: Plotted, ax: Axes | None) -> Figure:
 
 
 def value_at_risk(result: Plotted, ax: Axes | None) -> Figure:
+    if "risk" not in result.arrays and result.method in ("value_at_risk", "expected_shortfall"):
+        raise OptionError("The 'value_at_risk' plot needs the model's volatility and quantiles.")
     risk = _arrays(result, "risk", "value_at_risk")["risk"]
     figure, ax = _single(ax, (9.0, 4.0))
     rows = risk["rows"]
