@@ -247,10 +247,10 @@ class Repair(Stored, Printable):
 def _left_line(advice: Advice, reason: str) -> str:
     """Describe a problem that is left, and say why its advice was not taken."""
     text = f"Not corrected: {BY_KIND[advice.kind].noun}. {advice.evidence}. "
-    if advice.effect:
+    if advice.effect and round(advice.effect, 3):
         text += (
-            "Modelling this would raise the log likelihood by the same amount as making all the "
-            f"residuals {advice.effect:.1%} smaller. "
+            f"Correcting this would improve the fit as much as a fall of {advice.effect:.1%} in "
+            "the residual standard deviation. "
         )
     text += f"Advice: {advice.remedy}."
     if reason in text:

@@ -62,8 +62,8 @@ def remedy_of(evaluated: EvaluatedCandidate) -> str:
                 f"{trial.required:.1f} required by the AICc"
             )
         return (
-            "examine report.plot() or try another model, because no change that was tried "
-            "improved this one"
+            "examine report.plot() or try another specification, because no change that was tried "
+            "improved the model"
         )
     words = _instruction(evaluated)
     if trial is not None and evaluated.has_failed:
