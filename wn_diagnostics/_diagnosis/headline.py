@@ -128,13 +128,13 @@ def _impact(selected: EvaluatedCandidate, all_slight: bool) -> str:
         return text
     is_of_one = not selected.is_accepted and len(selected.view.context.residuals.names) > 1
     percent = f"{effect:.1%}" if round(effect, 3) else f"{100 * effect:.1g}%"
-    size = f"as much as a fall of {percent} in the residual standard deviation"
-    size += f" of {selected.view.name}" if is_of_one else ""
+    amount = f"as much as a fall of {percent} in the residual standard deviation"
+    amount += f" of {selected.view.name}" if is_of_one else ""
     if all_slight:
-        return f"Correcting this would improve the fit {size}. {text}"
+        return f"Correcting this would improve the fit {amount}. {text}"
     if effect < SLIGHT_EFFECT:
-        return f"Correcting this would improve the fit slightly, {size}. {text}"
-    return f"{text} Correcting this would improve the fit {size}."
+        return f"Correcting this would improve the fit slightly, {amount}. {text}"
+    return f"{text} Correcting this would improve the fit {amount}."
 
 
 def _action(selected: EvaluatedCandidate, second: EvaluatedCandidate | None) -> str:

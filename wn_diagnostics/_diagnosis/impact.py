@@ -27,12 +27,12 @@ def _on_standard_errors(view: View) -> str:
     if (ratios := robust_ratios(view)) is None:
         return "The usual standard errors may be wrong."
     where = f" in the equation of {view.name}" if len(view.context.residuals.names) > 1 else ""
-    size = f"{ratios.max():.1f} times the usual ones"
+    amount = f"{ratios.max():.1f} times the usual ones"
     if f"{np.median(ratios):.1f}" != f"{ratios.max():.1f}":
-        size = f"typically {np.median(ratios):.1f} and at most {size}"
+        amount = f"typically {np.median(ratios):.1f} and at most {amount}"
     elif len(ratios) > 1:
-        size = f"at most {size}"
-    return f"Robust standard errors{where} are {size}."
+        amount = f"at most {amount}"
+    return f"Robust standard errors{where} are {amount}."
 
 
 def of_changing_variance(view: View) -> str:

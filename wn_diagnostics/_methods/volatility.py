@@ -299,10 +299,10 @@ class SignBiasTest(WhitenessTest):
         fisher = FisherF(tested, len(values) - 2 - tested - parameters)
 
         def finish(outcome: Outcome) -> None:
-            size = centre(np.abs(values[1:]))
+            magnitude = centre(np.abs(values[1:]))
             shocks = _decaying_sum(centre(values[:-1]), self._decay or 0)
-            scale = np.linalg.norm(size, axis=0) * np.linalg.norm(shocks, axis=0)
-            outcome.details["asymmetry"] = np.sum(size * shocks, 0) / scale
+            scale = np.linalg.norm(magnitude, axis=0) * np.linalg.norm(shocks, axis=0)
+            outcome.details["asymmetry"] = np.sum(magnitude * shocks, 0) / scale
 
         variants = {"ranks": self._rank, "exponentially weighted shocks": self._decay}
         return Plan(

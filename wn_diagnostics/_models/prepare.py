@@ -238,19 +238,19 @@ def _stray_id(residuals: Residuals) -> str:
 def _check_values(residuals: Residuals) -> None:
     check_nobs(residuals, MIN_NOBS, "A test")
     low, high = extremes(residuals)
-    size = np.maximum(np.abs(high), np.abs(low))
-    constant = ~(high - low > ROUNDING * size)
+    largest = np.maximum(np.abs(high), np.abs(low))
+    constant = ~(high - low > ROUNDING * largest)
     if constant.any():
         names = listing(repr(residuals.names[j]) for j in np.flatnonzero(constant).tolist())
         raise SingularCovarianceError(
             f"Column {names} is constant, so it has no autocorrelation. Remove it."
             + _stray_id(residuals)
         )
-    extreme = (size > MAX_MAGNITUDE) | (size < 1 / MAX_MAGNITUDE)
+    extreme = (largest > MAX_MAGNITUDE) | (largest < 1 / MAX_MAGNITUDE)
     if extreme.any():
         j = int(extreme.argmax())
         raise DataError(
-            f"Column {residuals.names[j]!r} has values of order {size[j]:.0e}, whose powers are "
+            f"Column {residuals.names[j]!r} has values of order {largest[j]:.0e}, whose powers are "
             "beyond the range of floating-point numbers. Rescale it."
         )
     if residuals.regressors is not None and not np.isfinite(residuals.regressors).all():

@@ -117,9 +117,9 @@ def _candidate(
 
 
 def _square(each: Regressor) -> Square:
-    size = np.abs(each.values).max()
-    is_moderate = 1 / MAX_UNSCALED_VALUE < size < MAX_UNSCALED_VALUE
-    return Square(each.variable, 1.0 if is_moderate else 10.0 ** floor(log10(size)))
+    largest = np.abs(each.values).max()
+    is_moderate = 1 / MAX_UNSCALED_VALUE < largest < MAX_UNSCALED_VALUE
+    return Square(each.variable, 1.0 if is_moderate else 10.0 ** floor(log10(largest)))
 
 
 def _thresholds(view: View, each: Regressor, count: int) -> Iterator[Candidate]:

@@ -64,20 +64,22 @@ NOBS_PER_DUMMY = 10
 SHAPES = {"pulse": "an isolated outlier", "decay": "a temporary change", "step": "a level shift"}
 
 
-def _exceedance_pvalue(size: Array, cut: float) -> float:
+def _exceedance_pvalue(distances: Array, cut: float) -> float:
     """Return the probability of values as extreme as those above the cutoff.
 
     The probability is averaged over t distributions, weighted by how well they fit the values below
     the cutoff.
     """
     edges = np.linspace(0, cut, BINS + 1)
-    far = np.sort(size[size > cut])[::-1]
+    far = np.sort(distances[distances > cut])[::-1]
     tails = 2 * special.stdtr(DEGREES, -np.r_[edges, far] / SCALES)
     inside = -np.diff(tails[..., : BINS + 1]) / (1 - tails[..., BINS : BINS + 1])
-    counts = np.histogram(size, edges)[0]
+    counts = np.histogram(distances, edges)[0]
     weights = special.softmax(PRIOR + np.log(np.maximum(inside, TINY)) @ counts)
-    chances = special.gammainc(np.arange(1, len(far) + 1), len(size) * tails[..., BINS + 1 :])
-    return float(len(far) * np.tensordot(weights, chances, 2).min())
+    probabilities = special.gammainc(
+        np.arange(1, len(far) + 1), len(distances) * tails[..., BINS + 1 :]
+    )
+    return float(len(far) * np.tensordot(weights, probabilities, 2).min())
 
 
 def _robust_distances(values: Array) -> tuple[Array, Array]:
@@ -86,40 +88,40 @@ def _robust_distances(values: Array) -> tuple[Array, Array]:
     low, lower, median, upper, high = quantile(values, [0.1, 0.25, 0.5, 0.75, 0.9], axis=0)
     scale = (upper - lower) / (2 * special.ndtri(0.75))
     with np.errstate(all="ignore"):
-        lean = np.abs(np.log((high - median) / (median - low)))
+        asymmetry = np.abs(np.log((high - median) / (median - low)))
     magnitudes = np.abs(values - median) / np.where(scale > 0, scale, np.inf)
-    return magnitudes, lean > SKEWED / np.sqrt(len(values))
+    return magnitudes, asymmetry > SKEWED / np.sqrt(len(values))
 
 
-def _spacing_pvalue(size: Array) -> float:
+def _spacing_pvalue(distances: Array) -> float:
     """Return the p-value of the ratio of the two largest values, under a Pareto tail.
 
     The spacings of the ordered logs, each times its rank, are then independent exponentials (Hill,
     1975).
     """
-    count = max(int(PARETO_TAIL_SHARE * len(size)), BINS)
-    logs = np.log(np.maximum(np.sort(size)[::-1][: count + 2], TINY))
+    count = max(int(PARETO_TAIL_SHARE * len(distances)), BINS)
+    logs = np.log(np.maximum(np.sort(distances)[::-1][: count + 2], TINY))
     first, *others = -np.diff(logs) * np.arange(1, len(logs))
     return float((1 + first / max(sum(others), TINY)) ** -len(others))
 
 
-def _isolated(size: Array, is_skewed: bool, cut: float) -> float:
+def _isolated(distances: Array, is_skewed: bool, cut: float) -> float:
     """Return the p-value for isolated outliers in one series."""
-    observed = ~np.isnan(size)
-    size = np.nan_to_num(size)
-    if not 0 < np.sum(size > cut) <= max(MOST_OUTLIERS, len(size) / NOBS_PER_OUTLIER):
+    observed = ~np.isnan(distances)
+    distances = np.nan_to_num(distances)
+    if not 0 < np.sum(distances > cut) <= max(MOST_OUTLIERS, len(distances) / NOBS_PER_OUTLIER):
         return 1.0
-    around = convolve1d(np.minimum(size, cut), WINDOW / WINDOW.sum(), mode="mirror")
-    local = size / np.where(around > VOLATILE_MEAN_ABSOLUTE, around / NORMAL_MEAN_ABSOLUTE, 1)
+    around = convolve1d(np.minimum(distances, cut), WINDOW / WINDOW.sum(), mode="mirror")
+    local = distances / np.where(around > VOLATILE_MEAN_ABSOLUTE, around / NORMAL_MEAN_ABSOLUTE, 1)
     if not (local > cut).any():
         return 1.0
     # Only the suspected outliers are divided by the local scale. The other residuals are left
     # unscaled, and capped at `cut`. Volatility clustering then gives them a heavier tail, which
     # raises the p-value of the suspected outliers.
-    judged = np.where(local > cut, local, np.minimum(size, cut))[observed]
+    judged = np.where(local > cut, local, np.minimum(distances, cut))[observed]
     # A symmetric t distribution says nothing about a skewed tail.
     return (
-        _spacing_pvalue(size[observed])
+        _spacing_pvalue(distances[observed])
         if is_skewed
         else min(_exceedance_pvalue(judged, cut), _spacing_pvalue(judged))
     )
@@ -132,9 +134,9 @@ def _without_carryover(view: View) -> Array:
     tail or a cluster.
     """
     _, row, column = _events(view, 1)[0]
-    size = np.sum(column * view.errors) / np.sum(column**2)
-    values = view.values - size * column
-    values[row] = size * np.linalg.norm(column)
+    coefficient = np.sum(column * view.errors) / np.sum(column**2)
+    values = view.values - coefficient * column
+    values[row] = coefficient * np.linalg.norm(column)
     return values
 
 
@@ -222,8 +224,8 @@ def candidates(view: View) -> Iterator[Candidate]:
     if len(found) == 1:
         what = f"{SHAPES[shape]} at {label(row)}"
     values = view.values[:, 0]
-    size = np.nanmax(np.abs(values[rows] - np.nanmean(values))) / np.nanstd(values)
-    evidence = f"{view.name} has {what}, reaching {size:.1f} standard deviations"
+    largest = np.nanmax(np.abs(values[rows] - np.nanmean(values))) / np.nanstd(values)
+    evidence = f"{view.name} has {what}, reaching {largest:.1f} standard deviations"
     if _has_lags_as_regressors(view):
         further = np.setdiff1d(covered_observations(view, np.array(rows)), rows)
         found += [("pulse", each, pulses(view, np.array([each]))) for each in further.tolist()]

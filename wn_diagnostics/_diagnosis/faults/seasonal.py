@@ -23,7 +23,7 @@ from ..view import View, increase_from_r2, whole_of
 from .lags import own_dependence
 from .overdifference import overdifferenced_period
 
-MOST_MONTHS = 12
+MONTHS_IN_A_YEAR = 12
 MOST_HARMONICS = 4
 # A seasonal pattern is tested only if the sample covers this many whole periods.
 FEWEST_PERIODS = 3
@@ -162,7 +162,7 @@ def _fourier_candidates(
 
 
 def _fixed(view: View, period: int) -> Iterator[Candidate]:
-    if period > MOST_MONTHS:
+    if period > MONTHS_IN_A_YEAR:
         yield from _fourier_candidates(view, 2 * np.pi * np.arange(view.n) / period, period, False)
     if period > 2 * MOST_DUMMIES:
         return

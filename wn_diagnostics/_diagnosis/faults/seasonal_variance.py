@@ -13,7 +13,7 @@ from ..fault import Candidate, Fault, Part, PlotHints
 from ..impact import of_changing_variance
 from ..outcomes import AsymptoticCheck, most_significant
 from ..view import View, whole_of
-from .seasonal import MOST_MONTHS, season_axis, seasons_of
+from .seasonal import MONTHS_IN_A_YEAR, season_axis, seasons_of
 
 # Each season needs this many observations for a variance of its own.
 FEWEST_PERIODS = 5
@@ -26,7 +26,9 @@ def _groups(context: Context) -> dict[int, Array]:
     for period in context.periods:
         if FEWEST_PERIODS * period <= len(context.residuals.values):
             codes = seasons_of(context, period)[0]
-            found[period] = codes if period <= MOST_MONTHS else codes * MOST_MONTHS // period
+            found[period] = (
+                codes if period <= MONTHS_IN_A_YEAR else codes * MONTHS_IN_A_YEAR // period
+            )
     return found
 
 

@@ -51,8 +51,8 @@ def _standardized(regressors: Array) -> Array:
     """Centred columns with a mean square of one; a constant becomes zero."""
     centred = centre(regressors)
     sd = np.sqrt(column_squares(centred) / centred.shape[-2])
-    size = np.abs(regressors).max(-2, keepdims=True)
-    return centred / np.where(sd > FLAT_REGRESSOR * size, sd, np.inf)
+    largest = np.abs(regressors).max(-2, keepdims=True)
+    return centred / np.where(sd > FLAT_REGRESSOR * largest, sd, np.inf)
 
 
 def _with_products(levels: Array) -> Array:

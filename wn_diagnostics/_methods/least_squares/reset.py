@@ -36,14 +36,14 @@ def _added_directions(regression: Equations, sample: Sample, powers: tuple[int, 
     """
     fitted = transpose(regression.fitted_in(sample))[..., None]
     basis = regression.basis_in(sample)[..., None, :, :]
-    size = np.abs(fitted).max(-2, keepdims=True)
-    varies = np.ptp(fitted, axis=-2, keepdims=True) > FLAT_FIT * size
+    largest = np.abs(fitted).max(-2, keepdims=True)
+    varies = np.ptp(fitted, axis=-2, keepdims=True) > FLAT_FIT * largest
     if regression.has_constant and powers == tuple(range(2, len(powers) + 2)):
         # With a constant and consecutive powers, demeaning does not change the test. It avoids a
         # loss of precision when the mean of y is large.
         fitted = fitted - fitted.mean(-2, keepdims=True)
-        size = np.abs(fitted).max(-2, keepdims=True)
-    fitted = fitted / np.where(varies, size, np.inf)
+        largest = np.abs(fitted).max(-2, keepdims=True)
+    fitted = fitted / np.where(varies, largest, np.inf)
 
     added = np.zeros((*fitted.shape[:-1], len(powers)))
     for j, power in enumerate(powers):

@@ -124,8 +124,8 @@ class Refilter:
         states = np.full(ssm.k_states, np.exp(np.log(units).mean()))
         if ssm.design.shape[-1] > 1:
             # A regression coefficient in the state has the units of its regressor.
-            size = np.abs(ssm.design.real).max((0, 2))
-            states /= np.where(size > 0, size, 1)
+            largest = np.abs(ssm.design.real).max((0, 2))
+            states /= np.where(largest > 0, largest, 1)
         start = ssm.initialization
         if self._start_cov is not None:
             known = {"constant": params[self._count :], "stationary_cov": self._start_cov}

@@ -59,7 +59,9 @@ class Power:
         power = self.power or params[-1]
         z = np.array([-1.0, 1.0]) if power == 2 else z
         news = [self._news(params, z, i) for i in range(max(self.p, self.o))]
-        return float(sum(np.mean(w * size**power) for w, size in news) + params[self._betas].sum())
+        return float(
+            sum(np.mean(w * magnitude**power) for w, magnitude in news) + params[self._betas].sum()
+        )
 
     def backcast(self, variance: float) -> float:
         """Return arch's backcast for this presample variance."""
@@ -72,8 +74,8 @@ class Power:
         coefs = np.zeros((lags, *z.shape))
         past = np.zeros(lags)
         for i in range(max(self.p, self.o)):
-            weight, size = self._news(params, z, i)
-            coefs[i] += weight * size**power
+            weight, magnitude = self._news(params, z, i)
+            coefs[i] += weight * magnitude**power
             past[i] = np.mean(self._news(params, np.array([-1.0, 1.0]), i)[0])
         coefs[: self.q] += params[self._betas, None, None]
         past[: self.q] += params[self._betas]
@@ -95,17 +97,17 @@ class Power:
         inputs = np.zeros((k + len(slopes), *e.shape))
         inputs[0] = 1
         for i in range(max(self.p, self.o)):
-            weight, size = self._news(theta, e, i)
-            raised = size**power
+            weight, magnitude = self._news(theta, e, i)
+            raised = magnitude**power
             if i < self.p:
                 _add_lag(inputs[1 + i], raised, i + 1, level[:, :1])
             rate = weight * power * raised
             if i < self.o and self.aparch:
-                _add_lag(inputs[self._gamma(i)], -rate * e / (size + TINY), i + 1)
+                _add_lag(inputs[self._gamma(i)], -rate * e / (magnitude + TINY), i + 1)
             elif i < self.o:
                 _add_lag(inputs[self._gamma(i)], raised * (e < 0), i + 1, level[:, :1] / 2)
             if self.power is None:
-                _add_lag(inputs[k - 1], weight * raised * np.log(size + TINY), i + 1)
+                _add_lag(inputs[k - 1], weight * raised * np.log(magnitude + TINY), i + 1)
             _add_lag(inputs[k:], rate / np.where(e == 0, 1, e) * slopes, i + 1)
         for j, row in enumerate(inputs[self._betas], 1):
             _add_lag(row, level, j, level[:, :1])
@@ -128,8 +130,8 @@ class Exponential:
     q: int
 
     def _terms(self, z: Array) -> list[tuple[Array, int]]:
-        size = np.abs(z) - np.sqrt(2 / np.pi)
-        return [(size, i + 1) for i in range(self.p)] + [(z, i + 1) for i in range(self.o)]
+        magnitude = np.abs(z) - np.sqrt(2 / np.pi)
+        return [(magnitude, i + 1) for i in range(self.p)] + [(z, i + 1) for i in range(self.o)]
 
     def in_units(self, params: Array, unit: float) -> Array:
         return np.r_[

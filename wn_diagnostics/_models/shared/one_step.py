@@ -90,8 +90,10 @@ class OneStep(HasCache, Refit):
         self._derivatives = np.tensordot(mix.T, whitened, 1)
         responses = np.einsum("laid,ij,de->aejl", responses, self._white, mix, optimize=True)
 
-        size = np.abs(responses * self.errors.std(0)[:, None, None, None]).max((0, 1, 2), initial=0)
-        length = np.flatnonzero(size > NEGLIGIBLE_RESPONSE * size.max()).max(initial=0) + 1
+        largest = np.abs(responses * self.errors.std(0)[:, None, None, None]).max(
+            (0, 1, 2), initial=0
+        )
+        length = np.flatnonzero(largest > NEGLIGIBLE_RESPONSE * largest.max()).max(initial=0) + 1
         self._size = fft.next_fast_len(int(n + length), real=True)
         self._transfer = fft.rfft(responses[..., :length], self._size)
         self.width = p * (2 + 3 * mix.shape[1])
