@@ -31,7 +31,7 @@ ENDINGS = ("pass", "doubt", "words only", "fault")
 
 
 def followed(make: Callable[..., Any], steps: int, rng: np.random.Generator) -> tuple[Any, str]:
-    """The kind of the first advice, and how following the advice ends."""
+    """Return the kind of the first advice, and the outcome of following the advice."""
     fit = make(rng)
     kinds = []
     for step in range(steps + 1):

@@ -1,4 +1,4 @@
-"""Size and power of the tests that calibration="auto" bootstraps because they reject too seldom."""
+"""Measure the size and power of tests that "auto" bootstraps because they reject too seldom."""
 
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ RUN: dict[str, Any] = {"n_resamples": 199, "early_stop": True, "n_jobs": 1, "pro
 
 
 def series(rng: np.random.Generator, kind: str, own_lag: float, cross_lag: float) -> Any:
-    """Each series depends on its first lag, and the first on the second lag of the second."""
+    """Simulate AR(1) series, of which the first may also depend on lag 2 of the second."""
     coefficients = np.zeros((2, SERIES, SERIES))
     coefficients[0] = own_lag * np.eye(SERIES)
     coefficients[1, 0, 1] = cross_lag

@@ -15,7 +15,7 @@ from wn_diagnostics.simulation import autoregression, errors
 INDEPENDENT = ("normal", "t3", "skewed", "cauchy")
 ERRORS = ("normal", "t3", "skewed", "own_garch", "common_garch", "variance_break")
 BURN = 50
-# Likelihood fits cost as much as all the tests, and no change to a test alters them.
+# Maximum likelihood fits are cached, because they are slow and do not depend on the tests.
 kept = joblib.Memory(CACHE / "fits", verbose=0).cache
 
 
@@ -38,9 +38,9 @@ def fit_varmax(y: np.ndarray) -> Any:
 
 @kept
 def fit_egarch(y: np.ndarray, lags: int = 0) -> Any:
-    """From its default start arch's optimizer diverges in about 3% of these samples.
+    """Fit an EGARCH model, trying other starting values if arch's optimizer diverges.
 
-    The residuals of such a fit are not white, so the fit is repeated as a user would.
+    It does so in about 3% of these samples, and the residuals of such a fit are not white noise.
     """
     model = arch_model(y, mean="AR" if lags else "Constant", lags=lags, vol="EGARCH", o=1)
     fits = []
@@ -90,7 +90,7 @@ class Cell:
         return 100 if self.p >= 10 else 200
 
     def sample(self, rng: np.random.Generator) -> Any:
-        """Plain data, or the correct model fitted to them."""
+        """Simulate data, and return them or the correctly specified model fitted to them."""
         p = self.p
         e = shocks(self.errors, self.n, p, rng)
         if self.model == "data":

@@ -1,4 +1,4 @@
-"""The default test's size and power where a few outliers account for most of the variance."""
+"""Measure the default test's size and power if a few outliers make up most of the variance."""
 
 from functools import partial
 from typing import Any
@@ -75,7 +75,7 @@ DEMAND = {
 
 
 def tested(data: Any, rng: np.random.Generator) -> list[bool]:
-    """Whether the test rejects, and whether each of its two parts would do so alone."""
+    """Return whether the test rejects, and whether each of its two parts would do so alone."""
     result = wn.test_whiteness(data, rng=rng, n_resamples=199, early_stop=True, n_jobs=1)
     parts = ("pvalue_with_episode", "pvalue_without_episode")
     pvalues = [result.pvalue, *(result.details.get(part, result.pvalue) for part in parts)]

@@ -54,7 +54,7 @@ LAWS = {
 
 
 def ragged(errors: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
-    """Monthly series that end together and start at random."""
+    """Return monthly series that end on the same date and start on random dates."""
     starts = rng.integers(0, LONGEST - SHORTEST + 1, errors.shape[1])
     started = np.arange(LONGEST)[:, None] >= starts
     return pd.DataFrame(np.where(started, errors[-LONGEST:], np.nan), DATES)
@@ -73,7 +73,7 @@ def correct_series(law: str, horizon: int, rng: np.random.Generator) -> list[int
 
 
 def some_faulty(law: str, rng: np.random.Generator) -> list[float]:
-    """The share of the autoregressions that is flagged, and of the flags that is false."""
+    """Return the share of the autoregressions that is flagged, and the share of false flags."""
     errors = LAWS[law](rng, (BURN_IN + LONGEST, SERIES))
     errors[:, :FAULTY] = lfilter([1], [1, -0.6], errors[:, :FAULTY], axis=0)
     flagged = screened(errors, rng)["flagged"].to_numpy()
@@ -114,7 +114,7 @@ def screen_tables(args: argparse.Namespace) -> None:
 
 
 def multistep_errors(case: str, horizon: int, rng: np.random.Generator) -> np.ndarray:
-    """200 errors of the optimal forecast."""
+    """Return 200 errors of the optimal multi-step forecast."""
     rows = BURN_IN + 200
     if case == "VAR(1), 3 series":
         coefs = 0.2 + 0.3 * np.roll(np.eye(3), 1, 1)
@@ -155,7 +155,7 @@ def multistep_table(args: argparse.Namespace) -> None:
 def calendar_backtest(
     dates: pd.DatetimeIndex, period: float, horizon: int, windows: int, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """Optimal forecasts of a random walk, with the period and the horizon in days."""
+    """Return optimal forecasts of a random walk. The period and the horizon are in days."""
     walk = rng.standard_normal(len(dates)).cumsum()
     length = pd.Timedelta(days=horizon)
     cutoffs = pd.date_range(end=dates[-1] - length, periods=windows, freq=pd.Timedelta(days=period))

@@ -1,4 +1,4 @@
-"""What the simulation scripts share: seeded, resumable replications and Markdown output."""
+"""Runs the seeded simulations of the other scripts, caches them and writes their tables."""
 
 import argparse
 import os
@@ -82,9 +82,9 @@ def replicate_all(study: str, cells: Cells, args: argparse.Namespace) -> dict[An
 
 
 def run_r(package: str, data: np.ndarray, code: str) -> tuple[str, str] | None:
-    """The package's version and the last word that the code prints, given the matrix y.
+    """Run R code on the matrix y, and return the package's version and the last word printed.
 
-    None if R or the package is not installed.
+    The result is None if R or the package is not installed.
     """
     if not shutil.which("Rscript"):
         return None

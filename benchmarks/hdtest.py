@@ -1,6 +1,6 @@
-"""R's HDtest and our tests on the same samples, where we differ from Chang, Yao and Zhou.
+"""Run R's HDtest and our tests on the same samples, where we differ from the paper's tables.
 
-Writes its table into docs/studies.md, if HDtest is installed.
+The paper is Chang, Yao and Zhou (2017). The script does nothing unless HDtest is installed.
 """
 
 import warnings

@@ -24,7 +24,7 @@ def run(x: np.ndarray, **options: Any) -> wn.TestResult:
 
 
 def sample(draw: Any, rng: np.random.Generator, low: float, high: float) -> np.ndarray:
-    """Noise with just enough of its own past added for a p-value in this range."""
+    """Simulate noise with just enough autocorrelation to give a p-value in this range."""
     while True:
         e = draw(rng)
         for weight in np.arange(0, 0.6, 0.02):

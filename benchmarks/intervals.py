@@ -1,4 +1,4 @@
-"""How often the 90% forecast intervals of a repair hold the values that follow."""
+"""Measure the coverage of the 90% forecast intervals of a repaired model."""
 
 from collections.abc import Callable
 from functools import partial
@@ -35,7 +35,7 @@ def arima(order: tuple[int, int, int], trend: str, data: pd.DataFrame) -> Any:
     return sm.tsa.ARIMA(data["y"], order=order, trend=trend).fit()
 
 
-# How y is made of a regressor x and shocks e, and the first model.
+# Each design has a function that makes y from a regressor x and shocks e, and a first model.
 DESIGNS: dict[str, tuple[Callable[[Any, Any], Any], Callable[[pd.DataFrame], Any]]] = {
     "OLS": (lambda x, e: 1 + x + e, regression),
     "AutoReg": (lambda x, e: ar(e), autoregression),

@@ -32,7 +32,7 @@ TESTS = {
     "chow, forecast": {"forecast": True},
     "sup_f": {"dates": False},
 }
-# A changing variance is what these look for.
+# These tests are meant to reject if the variance changes.
 OF_VARIANCE = ("breusch_pagan", "breusch_pagan, original", "white", "cusum_squares")
 OF_VARIANCE += ("chow, forecast", "chow, long forecast")
 # This matters only for the F distribution, whose error grows with the length of the forecast.
@@ -57,7 +57,7 @@ def errors(kind, x, rng):
 
 
 def fitted(design, kind, n, rng):
-    """A correct regression on a constant and two regressors, and unless static a lag of y."""
+    """Fit a correct regression on a constant, two regressors and, unless static, a lag of y."""
     total = BURN_IN + n
     memory = 1.0 if design == "persistent" else 0.5
     x = lfilter([1], [1, -memory], rng.standard_normal((total, 2)), axis=0)
@@ -78,7 +78,7 @@ def call(residuals, name, **settings):
 
 
 def verdict(result):
-    """Whether the test rejects, and whether it warns."""
+    """Return whether the test rejects, and whether it warns."""
     warned = any(note.kind == "CalibrationWarning" for note in result.notes)
     return result.conclusion == "reject", warned
 
@@ -97,7 +97,7 @@ def replicate(design, kind, n, resampled, rng):
 
 
 def shares(rows, name):
-    """The shares rejected, warned of, and rejected without a warning."""
+    """Return the rates of rejections, of warnings, and of rejections without a warning."""
     rejected, warned = np.array([row[name] for row in rows]).T
     return rejected.mean(), warned.mean(), np.mean(rejected & ~warned)
 
@@ -189,7 +189,7 @@ def clusters_study(args):
 
 
 def seconds(run):
-    """The quickest of three runs."""
+    """Return the shortest time of three runs."""
     times = []
     for _ in range(3):
         started = time.perf_counter()

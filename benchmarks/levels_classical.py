@@ -45,7 +45,7 @@ def decisions(residuals: Any, method: str, options: dict, rng: np.random.Generat
 
 
 def replicate(model: str, p: int, kind: str, rng: np.random.Generator) -> list[list[float]]:
-    """Each test's decisions on one sample; NaN where the test does not apply."""
+    """Return each test's decisions on one sample, with NaN where the test does not apply."""
     y: Any = errors(kind, 300, p, rng=rng)
     if model != "data":
         y = autoregression([0.5], y)

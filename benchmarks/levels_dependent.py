@@ -1,4 +1,4 @@
-"""The default test on series that are uncorrelated but dependent, skewed, or very long."""
+"""Measure the default test's size for dependent, skewed or very long uncorrelated series."""
 
 from functools import partial
 from typing import Any

@@ -1,7 +1,4 @@
-"""Measure the size of the default test and of the classical tests, and how often they warn.
-
-Writes its tables and picture into docs/. Stop and start it at will.
-"""
+"""Measure the size of the default test and of the classical tests, and how often they warn."""
 
 from contextlib import suppress
 from functools import partial
@@ -49,7 +46,7 @@ PICTURED = ["adaptive", "ljung_box", "hosking", "lm", "lm_f"]
 
 
 def decisions(tests: Tests, cell: Cell, rng: np.random.Generator) -> dict[str, tuple[bool, bool]]:
-    """Whether each test rejects, and whether it warns."""
+    """Return whether each test rejects, and whether it warns."""
     residuals = wn.get_residuals(cell.sample(rng))
     row = {}
     for key, (method, options) in tests.items():
@@ -62,7 +59,7 @@ def decisions(tests: Tests, cell: Cell, rng: np.random.Generator) -> dict[str, t
 
 
 def adaptive(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-    """The default test, and on the same sample the others of the picture."""
+    """Run the default test and, on the same sample, the classical tests that the plot shows."""
     tests = {"adaptive": ("adaptive", {"n_resamples": 39})}
     return decisions(tests | {name: CORRELATION[name] for name in PICTURED[1:]}, cell, rng)
 

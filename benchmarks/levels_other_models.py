@@ -1,4 +1,4 @@
-"""Rejection rates outside the main grid: gaps, and models that the grid lacks."""
+"""Measure the size of tests with missing values, and for models outside the main study."""
 
 from functools import partial
 from typing import Any
@@ -50,7 +50,7 @@ def resampled(name: str, kind: str, rng: np.random.Generator) -> list[bool]:
 
 
 def seasonal_ets(rng: np.random.Generator) -> list[bool]:
-    """48 months of ETS(A,N,A), and whether the seasonal section fails its correct fit."""
+    """Return whether the seasonal check rejects a correct ETS(A,N,A) model of 48 months."""
     level, season, y = 100.0, list(10 * np.sin(np.arange(12) * np.pi / 6)), []
     for t, e in enumerate(rng.standard_normal(48)):
         y.append(level + season[t] + e)

@@ -147,7 +147,7 @@ def crowded_fit(design: str, n: int, k: int, rng: np.random.Generator) -> Any:
 
 
 def crowded(design: str, n: int, k: int, rng: np.random.Generator) -> list[tuple[bool, bool]]:
-    """Whether each classical test rejects, and whether it warns."""
+    """Return whether each classical test rejects, and whether it warns."""
     residuals = wn.get_residuals(crowded_fit(design, n, k, rng))
     outcomes = []
     for options in TESTS.values():

@@ -1,4 +1,4 @@
-"""The papers' simulations, with their figures beside ours. Writes into docs/."""
+"""Repeat the papers' simulations, and tabulate our rejection rates beside theirs."""
 
 import re
 from contextlib import suppress
@@ -51,7 +51,7 @@ def rejects(data: Any, method: str, nlags: int, **options: Any) -> bool:
 
 
 def chang_yao_zhou(model: int, p: int, innovations: str, rng: np.random.Generator) -> np.ndarray:
-    """Rejections by the seven tests at K = 2 and 10; NaN where a test does not exist."""
+    """Return which of the seven tests reject at 2 and 10 lags, with NaN for an undefined test."""
     sample = simulation.chang_yao_zhou(model, 300, p, innovations=innovations, rng=rng)
     data = wn.get_residuals(sample)
     classical = {"calibration": "normal" if p > CYZ_NORMAL_ABOVE else "asymptotic"}
@@ -72,14 +72,14 @@ def chang_yao_zhou(model: int, p: int, innovations: str, rng: np.random.Generato
 
 
 def thresholds(p: int, rng: np.random.Generator) -> list[bool]:
-    """Rejections by T* at K = 2 on model 1, for each threshold."""
+    """Return whether T* rejects the paper's model 1 at 2 lags, for each threshold."""
     data = simulation.chang_yao_zhou(1, 300, p, rng=rng)
     options = {"pretransform": "tspca", "rng": rng, **RUN}
     return [rejects(data, "max_correlation", 2, delta=delta, **options) for delta in DELTAS]
 
 
 def ling_tsay_yang(number: int, setting: Any, p: int, rng: np.random.Generator) -> np.ndarray:
-    """Rejections by the six tests at 5 and 10 lags, on the data of the table with that number."""
+    """Return which of the six tests reject at 5 and 10 lags, for a table of the paper."""
     if number == LTY_SIZE_TABLE:
         data = simulation.ling_tsay_yang(1, 300, p, innovations=setting, rng=rng)
     elif number == LTY_VAR_TABLE:
@@ -96,7 +96,7 @@ def ling_tsay_yang(number: int, setting: Any, p: int, rng: np.random.Generator) 
 
 
 def seasonal(kind: str, coefficient: float, rng: np.random.Generator) -> list[bool]:
-    """Rejections by the two subspace tests and Ljung-Box, for a seasonal AR or MA of period 12."""
+    """Return whether the subspace and Ljung-Box tests reject a seasonal AR or MA of period 12."""
     shocks = rng.standard_normal(440)
     if kind == "AR":
         y = simulation.autoregression([0.0] * 11 + [coefficient], shocks)
@@ -111,7 +111,7 @@ def seasonal(kind: str, coefficient: float, rng: np.random.Generator) -> list[bo
 
 
 def skewed_hosking(p: int, rng: np.random.Generator) -> list[bool]:
-    """Hosking's test at 5 lags on skew-t data with a mean, centred and not."""
+    """Run Hosking's test at 5 lags on skewed t data, with and without subtracting their mean."""
     n = 300
     nlags = 5
     x = simulation.ling_tsay_yang(1, n, p, innovations="skewed_t", rng=rng)
@@ -125,7 +125,7 @@ def skewed_hosking(p: int, rng: np.random.Generator) -> list[bool]:
 
 
 def beside(ours: float, count: int, theirs: float | None, their_count: int) -> str:
-    """Ours (theirs), bold when they differ by over three standard errors of the difference."""
+    """Format our rate and the paper's, in bold if they differ by over three standard errors."""
     if np.isnan(ours):
         return "-"
     if theirs is None:
@@ -194,7 +194,7 @@ def report(found: dict) -> None:
 
 
 def picture() -> None:
-    """Ours against the papers', from the tables as they stand in the docs."""
+    """Plot our rejection rates against the papers', reading both from the manual's tables."""
     text = (DOCS / "studies.md").read_text(encoding="utf-8")
     figure, axes = plt.subplots(1, 2, figsize=(8, 4), layout="constrained")
     titles = {"cyz": "Chang, Yao and Zhou", "lty": "Ling, Tsay and Yang"}
@@ -214,7 +214,7 @@ def picture() -> None:
 
 
 def all_cells() -> dict[tuple, Any]:
-    """Each cell's replication and number of samples. Its key also makes its seed."""
+    """Return each design's simulation and number of samples. Its key determines its seed."""
     cells: dict[tuple, Any] = {}
     innovations = {number: kind for kind, number in CYZ_TABLES.items()}
     for number, model, p in CYZ:

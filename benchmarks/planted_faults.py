@@ -1,4 +1,4 @@
-"""Fits with a planted fault, and correct ones, for the study of the advice."""
+"""Misspecified and correctly specified models for the study of the advice."""
 
 from collections.abc import Callable
 from functools import partial
@@ -81,7 +81,7 @@ def _series(family: str, fault: str, rng: Rng) -> pd.DataFrame:
 
 
 def family_fit(family: str, fault: str, rng: Rng) -> Any:
-    """A fit of the family to data with this fault, or with these errors and none."""
+    """Fit a model of the family. `fault` names its misspecification or its error distribution."""
     y = _series(family, fault, rng)
     trend = "n" if fault == "constant" else "c"
     if family == "VAR":
@@ -206,7 +206,7 @@ def wide_counts(rng: Rng) -> Any:
     return sm.Poisson(counts, sm.add_constant(x)).fit(disp=False)
 
 
-# A description of each fault, the kind of advice that is right, and the maker of a fit.
+# Each misspecification has the right kind of advice, and a function that fits such a model.
 FURTHER = {
     "OLS; the spread grows with x": ("heteroskedasticity", fan),
     "OLS; y follows log x": ("nonlinear", saturation),

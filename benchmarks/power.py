@@ -17,7 +17,7 @@ BURN = 300
 
 
 def arma(n: int, p: int, ar: Any, ma: Any, order: int, rng: np.random.Generator) -> Any:
-    """Independent ARMA series, with an autoregression of this order fitted to them."""
+    """Simulate independent ARMA series, and fit an autoregression of this order to them."""
     e = rng.standard_normal((n + BURN, p))
     y = signal.lfilter(np.r_[1, ma], np.r_[1, -np.array(ar)], e, axis=0)[BURN:]
     if not order:

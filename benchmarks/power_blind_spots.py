@@ -1,4 +1,4 @@
-"""Power of the default test at far lags, against cycles, and for one pair under heavy tails."""
+"""Measure the default test's power against long lags, cycles and one correlated pair."""
 
 from collections.abc import Callable
 from functools import partial
@@ -26,7 +26,7 @@ def cycle(n: int, period: float, amplitude: float, rng: np.random.Generator) -> 
 
 
 def distant(draw: Draw, truth: float, nlags: int, rng: np.random.Generator) -> list[bool]:
-    """Whether the default rejects, whether it also names the truth, and whether Ljung-Box does."""
+    """Return whether the default test rejects and finds the lag, and whether Ljung-Box rejects."""
     y = draw(rng)
     result = wn.test_whiteness(y, rng=rng, **RUN)
     named = result.details.get("period", result.details["lag"])
@@ -36,7 +36,7 @@ def distant(draw: Draw, truth: float, nlags: int, rng: np.random.Generator) -> l
 
 
 def pair(law: Callable[..., np.ndarray], rng: np.random.Generator) -> list[bool]:
-    """Whether the default rejects, and whether it also lists the pair first."""
+    """Return whether the default test rejects, and whether it also lists the true pair first."""
     x = law(rng, (301, 40))
     x[1:, 0] += 0.33 * x[:-1, 1]
     result = wn.test_whiteness(x[1:], rng=rng, **RUN)

@@ -28,7 +28,7 @@ WALK = {"order": (0, 1, 0)}
 
 
 def scaled_error(series: Any, forecast: np.ndarray) -> float:
-    """The holdout's mean absolute error, over that of repeating the last year in the sample."""
+    """Return the mean absolute scaled error (MASE) of the forecasts of the holdout sample."""
     y = np.asarray(series.x, dtype=float)
     return float(np.mean(np.abs(series.xx - forecast)) / np.mean(np.abs(y[PERIOD:] - y[:-PERIOD])))
 
@@ -80,7 +80,7 @@ def _run(method: str, series: Any, path: Any) -> None:
 
 
 def results(args: Any) -> dict[tuple[str, str], list[dict[str, Any]]]:
-    """By method and set, in the same random order of the series. Finished ones are cached."""
+    """Return the results by method and competition. Every method gets the same series."""
     folder = CACHE / f"repair-{args.seed}"
     folder.mkdir(parents=True, exist_ok=True)
     jobs = []

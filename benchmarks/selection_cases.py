@@ -47,7 +47,7 @@ def _case(fit: Any, loss: Callable[[wn.Repair], float]) -> Case:
 
 
 def overlapping_errors(rng: np.random.Generator) -> Case:
-    """Three-step forecast errors with autocorrelation and an outlier. They have no repair."""
+    """Diagnose three-step forecast errors that have autocorrelation and an outlier."""
     errors = wn.simulation.autoregression([0.8], rng.normal(size=240))
     errors[rng.integers(240)] += 12
 
@@ -59,7 +59,7 @@ def overlapping_errors(rng: np.random.Generator) -> Case:
 
 
 def planted(name: str, rng: np.random.Generator) -> Case:
-    """The loss is the number of mistakes."""
+    """Simulate a design with two misspecifications. The loss is the number of mistakes."""
     fit = DESIGNS[name].make(rng)
 
     def loss() -> float:
@@ -76,7 +76,7 @@ def _competition(name: str, frequency: str) -> list[Any]:
 
 
 def competition(name: str, period: int, model: Callable[[Any], Any], rng: Any) -> Case:
-    """The loss is the log of the holdout's mean absolute error."""
+    """Select a series of a competition. The loss is the log of the mean absolute error."""
     every = _competition(name, "monthly" if period == 12 else "quarterly")
     series = every[rng.integers(len(every))]
     # The competitions give no dates, and these only tell the model its period.
@@ -86,7 +86,7 @@ def competition(name: str, period: int, model: Callable[[Any], Any], rng: Any) -
 
 
 def macroeconomy(rng: np.random.Generator) -> Case:
-    """A VAR of three US series. The loss is their mean log of the mean absolute error."""
+    """Fit a VAR to three US series. The loss is the mean of their log mean absolute errors."""
     data = sm.datasets.macrodata.load_pandas().data
     data.index = pd.period_range("1959Q1", periods=len(data), freq="Q")
     logs = 100 * np.log(data[["realgdp", "realcons", "realinv", "realgovt", "realdpi", "m1"]])
@@ -107,7 +107,7 @@ def _returns() -> list[np.ndarray]:
 
 
 def returns(rng: np.random.Generator) -> Case:
-    """The loss is minus the mean log score of the holdout."""
+    """Select a sample of daily returns. The loss is minus the out-of-sample log likelihood."""
     y = _returns()[rng.integers(len(_returns()))]
     y = pd.Series(y[rng.integers(len(y) - sum(DAYS)) :][: sum(DAYS)])
 

@@ -142,7 +142,7 @@ def _run(make: Callable[[np.random.Generator], Case], seed: list[int], path: Any
 
 
 def _losses(paths: dict[str, list[Any]]) -> pd.DataFrame:
-    """A row for each finished sample, indexed by its design, and a column for each variant."""
+    """Return the losses, with a row for each finished sample and a column for each rule."""
     done = [(name, path) for name, own in paths.items() for path in own if path.exists()]
     rows = [pickle.loads(path.read_bytes()) for _, path in done]
     return pd.DataFrame(rows, [name for name, _ in done], [ALL, *RULES])

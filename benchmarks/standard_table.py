@@ -1,4 +1,4 @@
-"""How often each test of a VAR's standard table rejects a true null."""
+"""Measure the size of each test in the standard table of a VAR."""
 
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ METHODS = ("hosking", "lm", "cusum", "white", "arch_lm", "jarque_bera")
 
 
 def in_levels(shocks: Any) -> Any:
-    """Cointegrated series around one walk with a drift."""
+    """Simulate cointegrated series that share one random walk with drift."""
     walk = (0.2 + shocks[:, :1]).cumsum(0)
     return np.hstack([walk, walk + autoregression([0.8], shocks[:, 1:])])
 
@@ -49,7 +49,7 @@ DESIGNS = {
 
 
 def replicate(name: str, rng: np.random.Generator) -> list[bool]:
-    """Whether each test rejects, and whether any of them is doubtful."""
+    """Return whether each test rejects, and whether any of them has a warning."""
     fit, count = DESIGNS[name]
     methods = [(each, {"cross": False} if each == "white" else {}) for each in METHODS[:count]]
     options = {"calibration": "auto", "n_resamples": 99, "rng": rng, "n_jobs": 1}

@@ -1,4 +1,4 @@
-"""False rejections for correct models of a rate that seldom changes."""
+"""Measure the size of tests for correct models of a rate that seldom changes."""
 
 from functools import partial
 from typing import Any
@@ -16,7 +16,7 @@ N = 180
 
 
 def changes(rng: np.random.Generator, unchanged: float = 0.88) -> Any:
-    """Independent changes of a quarter of a point, of which most are zero."""
+    """Simulate independent changes of a rate. Most are zero, and the others are 0.25 or -0.25."""
     moved = (1 - unchanged) / 2
     return rng.choice([0, 0.25, -0.25], N, p=[unchanged, moved, moved])
 

@@ -49,7 +49,7 @@ def var_fit(
 
 
 def returns_with_spillover(errors: str, series: int, spillover: float, rng: Rng) -> np.ndarray:
-    """1000 GARCH(1,1) returns. The last variance also takes this share of the first's square."""
+    """Simulate 1000 GARCH(1,1) returns, with a spillover from the first series to the last."""
     shape = (1000 + BURN, series)
     returns = correlated(rng.standard_normal(shape), 0.3)
     if errors != "normal":
@@ -69,5 +69,5 @@ def garch_fits(returns: np.ndarray, dist: str) -> list[Any]:
 
 
 def mean_reverting(rng: Rng) -> np.ndarray:
-    """1000 values of an ARMA(1,1) whose autocorrelations are all small and negative."""
+    """Simulate 1000 values of an ARMA(1,1) whose autocorrelations are all small and negative."""
     return lfilter([1, -0.97], [1, -0.92], rng.standard_normal(1000 + BURN))[BURN:]

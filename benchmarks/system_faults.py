@@ -19,7 +19,7 @@ DAYS = 1500
 
 
 def one_trend(errors: str, rng: Rng, drift: float = 0.0) -> np.ndarray:
-    """Three series with two cointegrating relations, which are exactly a VAR(1) in levels."""
+    """Simulate a VAR(1) of three series with two cointegrating relations."""
     shocks = ERRORS[errors](rng, (ROWS, 3))
     walk = np.cumsum(drift + shocks[:, :1], 0)
     gaps = ar([0.6], shocks[:, 1:])
@@ -35,7 +35,7 @@ def vecm(data: np.ndarray, rank: int, terms: str) -> Any:
 
 
 def varma(fault: str, rng: Rng) -> Any:
-    """A VARMA(1,1) of two quarterly series with this fault, or with these errors and none."""
+    """Fit a VARMA(1,1). `fault` names its misspecification or its error distribution."""
     shocks = ERRORS.get(fault, ERRORS["normal"])(rng, (ROWS + BURN + 1, 2))
     if fault == "outliers":
         shocks[BURN + rng.integers(20, ROWS - 20), 0] = 10
@@ -57,7 +57,7 @@ def garch_returns(shocks: np.ndarray) -> np.ndarray:
 
 
 def correlated_returns(reaction: float, rng: Rng) -> np.ndarray:
-    """Two GARCH series, whose correlation follows a DCC with this reaction to a shock."""
+    """Simulate two GARCH series whose correlation follows a DCC with this shock coefficient."""
     usual = np.array([[1, 0.4], [0.4, 1]])
     moving = usual
     shocks = rng.standard_normal((DAYS + BURN, 2))
@@ -75,7 +75,7 @@ def multivariate_garch(model: str, reaction: float, rng: Rng) -> Any:
 
 
 def failed_garch(rng: Rng) -> Any:
-    """A GARCH-t of fractions that reports success, and is far less likely than that of percent."""
+    """Return a GARCH-t fit to returns as fractions that reports success far from the maximum."""
     while True:
         percent = garch_returns(ERRORS["t(5)"](rng, 1000 + BURN))
         fit, good = (arch_model(x, dist="t").fit(disp="off") for x in (percent / 100, percent))

@@ -1,4 +1,4 @@
-"""Size and power of the tests between series, the variance ratio and the expected shortfall."""
+"""Measure the size and power of the tests between series, of long horizons and of tail risk."""
 
 from collections.abc import Callable
 from functools import partial
@@ -52,7 +52,7 @@ def autoregression(errors: str, rng: Rng) -> Any:
 
 
 def designs() -> dict[tuple[str, str, str], Callable[[Rng], Any]]:
-    """By test, by whether the null holds, and by a description of the sample."""
+    """Return the designs, keyed by the test, the truth of its null and a description."""
     found: dict[tuple[str, str, str], Callable[[Rng], Any]] = {}
     for test in ("`chow`, system", "`sup_f`, system", "`correlation_break`"):
         for errors in ERRORS:
@@ -91,7 +91,7 @@ def designs() -> dict[tuple[str, str, str], Callable[[Rng], Any]]:
 
 
 def decisions(test: str, design: Callable[[Rng], Any], rng: Rng) -> list[bool]:
-    """Whether "auto" rejects, the asymptotic p-value rejects, and the latter warns."""
+    """Return whether "auto" rejects, and whether the asymptotic test rejects and warns."""
     method, options = TESTS[test]
     made = wn.get_residuals(design(rng))
     asymptotic = wn.test_whiteness(made, method, **options)

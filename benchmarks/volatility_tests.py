@@ -49,7 +49,7 @@ def returns(name: str, dist: str, n: int, rng: np.random.Generator) -> np.ndarra
 
 
 def fit(name: str, dist: str, y: np.ndarray) -> Any:
-    """Started at the truth, since from its own start arch's EGARCH diverges now and then."""
+    """Fit from the true parameters, since arch's EGARCH can diverge from its default start."""
     process = PROCESSES[name]
     _, shape = ERRORS[dist]
     start = np.r_[0, process.params, shape]
@@ -89,7 +89,7 @@ def agreement() -> str:
     gaps = []
     for seed in range(20):
         rng = np.random.default_rng([1219, seed])
-        # The seeds go round the processes, the distributions and the tests.
+        # Successive seeds use each process, distribution and test in turn.
         name = list(PROCESSES)[seed % 3]
         dist = list(ERRORS)[seed // 3 % 3]
         method = IN_ORDER[seed % len(IN_ORDER)]

@@ -17,6 +17,7 @@ from .._utility.citations import cites
 from .._utility.exceptions import UnsupportedInputError
 from .base import WhitenessTest
 
+# A result stores at most this many points of its QQ plot, however long the sample is.
 QQ_POINTS = 400
 # The textbook rule for a chi-square approximation: at least five expected observations per class.
 FEWEST_EXPECTED = 5

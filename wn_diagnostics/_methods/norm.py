@@ -19,6 +19,7 @@ from .base import WhitenessTest, titled
 from .each_series import weighted_gamma
 from .ties import NEAR_TIES, with_ties_restored
 
+# The norms are computed for this many values at a time, which bounds the temporary memory.
 CHUNK_NUMBERS = 2**18
 # A longer series is thinned to this many points for a plot, so that a stored result stays small.
 MAX_PLOTTED = 20_000

@@ -14,6 +14,7 @@ from .._engine.plan import Outcome
 from .._numerics.lagged import row_blocks
 from .._numerics.linalg import Array
 
+# The table of pairs lists at most this many, since p series have p^2 pairs at every lag.
 MAX_PAIRS = 100
 # The largest numbers of series shown in the heat map and in the grid of correlograms.
 MAX_MAP = 120

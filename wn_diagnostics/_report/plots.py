@@ -43,7 +43,9 @@ VERMILION = "#D55E00"
 SKY = "#56B4E9"
 GREY = "#777777"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+# Smaller p-values are drawn at this value, so that the logarithmic axis stays readable.
 SMALLEST_PVALUE = 1e-10
+# An axis of a heat map has room for this many names of series.
 MAX_LABELS = 25
 # This many labels of years fit under a panel that is a third of a page wide.
 MOST_DATE_TICKS = 8

@@ -14,7 +14,9 @@ from .notebook import drawn_once
 from .plots import BLUE, GREY, PLAIN, VERMILION, Axes, Figure, MaxNLocator, plt
 from .summary import format_pvalue
 
+# The correlogram shows at least this many lags, which covers a year of monthly data.
 USUAL_LAGS = 14
+# A longer name is shortened, so that the names of the series and of the model fit in a title.
 LONGEST_IN_TITLE = 24
 
 

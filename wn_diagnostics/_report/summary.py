@@ -13,6 +13,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from .._utility.stored import Stored
 
+# Printed text is wrapped at this many characters, which fits a notebook cell.
 WIDTH = 88
 # A p-value below this is printed as an upper bound, because it is close to floating-point underflow
 # and may be inaccurate or zero.

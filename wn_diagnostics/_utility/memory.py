@@ -5,6 +5,7 @@ import numpy as np
 from .checks import check_between
 from .exceptions import ResourceLimitError
 
+# A smaller number of bytes is refused, because it was probably meant as megabytes or gigabytes.
 SMALLEST_BUDGET = 1e5
 # Just under 32 MiB, which is the upper limit of glibc's dynamic mmap threshold.
 LARGEST_KEPT_BYTES = 31 * 2**20

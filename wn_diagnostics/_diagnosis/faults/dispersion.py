@@ -12,6 +12,7 @@ from ..fault import Candidate, Fault, Part, PlotAxis, PlotHints
 from ..outcomes import AsymptoticCheck, most_significant
 from ..view import View, views_of
 
+# The values of the negative binomial's dispersion parameter whose likelihoods are compared.
 DISPERSION_GRID = np.geomspace(1e-4, 30, 120)
 
 

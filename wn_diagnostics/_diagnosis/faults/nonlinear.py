@@ -31,6 +31,7 @@ TESTED_KNOTS = (0.3, 0.7)
 # Neighbouring thresholds are highly correlated, so the search counts as this many independent
 # alternatives.
 DISTINCT_KNOTS = 5
+# A search for a threshold is slow, so it is made only for the variables whose squares fit best.
 MOST_WITH_THRESHOLD = 3
 # A variable is rescaled before it is squared if its largest absolute value is above this or below
 # its reciprocal. This keeps the regression well conditioned.

@@ -33,6 +33,8 @@ OWN_SHARE = 0.5
 PRIOR = np.log(np.r_[22, np.ones(22)])[:, None]
 DEGREES = 1 / np.linspace(0.005, 0.5, 23)[:, None, None]
 SCALES = np.geomspace(0.6, 1.4, 25)[:, None]
+# The fit of each t distribution is judged on a histogram with this many bins. A Pareto tail is
+# fitted to at least as many observations.
 BINS = 16
 # The cutoff for an outlier is the value that a normal sample exceeds with this probability.
 OUTLIER_PROBABILITY = 0.005
@@ -44,6 +46,7 @@ WINDOW = np.r_[np.ones(8), np.zeros(3), np.ones(8)]
 # standard errors higher.
 NORMAL_MEAN_ABSOLUTE = 0.8
 VOLATILE_MEAN_ABSOLUTE = 1.15
+# To save time, only this many series are tested, namely those with the largest residuals.
 MOST_TESTED = 5
 # If the residuals above the cutoff number more than MOST_OUTLIERS, and more than one in
 # NOBS_PER_OUTLIER, they are treated as a heavy tail and not as outliers.

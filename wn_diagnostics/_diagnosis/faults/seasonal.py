@@ -24,6 +24,7 @@ from .lags import own_dependence
 from .overdifference import overdifferenced_period
 
 MONTHS_IN_A_YEAR = 12
+# A smooth seasonal pattern is described by at most this many pairs of Fourier terms.
 MOST_HARMONICS = 4
 # A seasonal pattern is tested only if the sample covers this many whole periods.
 FEWEST_PERIODS = 3
@@ -37,6 +38,7 @@ FEWEST_PAIRS = 4
 # The seasonal MA coefficients that are tried with a seasonal difference, from a quickly changing
 # pattern to a nearly fixed one.
 SEASONAL_MA_GRID = (0.0, 0.3, 0.5, 0.7, 0.85)
+# The numbers of days in a week and in a weekend.
 WEEK = 7
 WEEKEND = 2
 UNITS = {4: "quarter", 12: "month"}

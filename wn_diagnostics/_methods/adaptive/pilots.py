@@ -20,6 +20,7 @@ from .statistic import Adaptive
 from .t_ratios import TRatios
 from .wild_sums import WildSums
 
+# The pilot bootstraps have a fixed seed, so that the statistic does not depend on `rng`.
 SEED = 0
 # The pilot finds the largest t ratio at each lag of a few bootstrap samples, until it has at least
 # this many values. A Gumbel distribution is fitted to them.
