@@ -5,7 +5,7 @@
 3. A volatility model gets no dummies for outliers or steps.
 4. A lag far beyond the model's order needs a season that explains it, or decisive evidence.
 
-Each function returns the reason why a condition does not hold, as a clause, or None if it holds.
+The check of a condition returns the reason why it does not hold, as a clause, or None if it holds.
 """
 
 from typing import Any
@@ -92,21 +92,25 @@ def dummies_in_volatility_model(candidate: Candidate, view: View) -> str | None:
     return None
 
 
-def unexplained_far_lag(candidate: Candidate, view: View) -> str | None:
-    """Return an objection to a distant lag that is neither seasonal nor decisive (condition 4).
-
-    Among hundreds of lags, one is often significant by chance.
-    """
+def adds_unexplained_far_lag(candidate: Candidate, view: View) -> bool:
+    """Whether the change adds a lag far beyond the model's order that no season explains."""
     change = candidate.change
     order = view.model.order
     if not isinstance(change, changes.AddLag) or change.lag <= order + FAR:
-        return None
+        return False
     # In a multiplicative seasonal model, the seasonal and ordinary lag polynomials together have
     # terms within `order` lags of one or two seasonal periods.
     seasons = [k * period for period in view.context.periods for k in (1, 2)]
-    if any(abs(change.lag - season) <= max(order, 1) for season in seasons):
-        return None
-    if candidate.increase - candidate.penalty(view.n) > DECISIVE:
+    return all(abs(change.lag - season) > max(order, 1) for season in seasons)
+
+
+def unexplained_far_lag(candidate: Candidate, view: View) -> str | None:
+    """Return an objection to a distant lag that is neither seasonal nor decisive (condition 4).
+
+    Among hundreds of lags, one is often significant by chance. The evidence must be decisive both
+    in the residuals and, as `trials.required_increase` ensures, in the trial fit.
+    """
+    if not adds_unexplained_far_lag(candidate, view) or candidate.net_increase(view.n) > DECISIVE:
         return None
     return "no seasonal period explains so distant a lag, and its correlation may be due to chance"
 

@@ -12,6 +12,7 @@ from ..._numerics.linalg import Array
 from ..._utility.exceptions import DataError, UnsupportedInputError
 from ..._utility.parallel import quietly
 from ..advice import specification_of
+from ..fault import DECISIVE
 from . import conditions
 from .evaluated import CandidateOutcome, EvaluatedCandidate, Trial
 from .ranking import CLOSE
@@ -73,6 +74,8 @@ def required_increase(evaluated: EvaluatedCandidate, new: Residuals, nobs: int) 
         return evaluated.candidate.min_increase
     if evaluated.view.is_in_system:
         return system_penalty(new, nobs) - system_penalty(evaluated.view.context.residuals, nobs)
+    if conditions.adds_unexplained_far_lag(evaluated.candidate, evaluated.view):
+        return evaluated.candidate.penalty(nobs) + DECISIVE
     return evaluated.candidate.coefficients * np.log(nobs) / 2
 
 
