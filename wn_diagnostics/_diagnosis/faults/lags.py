@@ -6,7 +6,7 @@ from math import log
 from typing import Any
 
 import numpy as np
-from scipy import signal
+from scipy import signal, special
 
 from ..._core import cached
 from ..._core.changes import AddLag, AddMovingAverage
@@ -114,6 +114,10 @@ def own_dependence(view: View, lags: list[int]) -> str:
     errors = view.errors[:, 0]
     correlations = {lag: errors[lag:] @ errors[:-lag] / view.squares[0] for lag in lags}
     lag = max(correlations, key=lambda k: abs(correlations[k]))
+    own = [pair for pair in pairs if pair.series == pair.lagged_series == view.name]
+    if own and view.n * correlations[lag] ** 2 < special.chdtri(1, result.signif):
+        # An insignificant correlation is no evidence, so the test's finding is quoted instead.
+        return _dependence(own[0], result)
     return f"{view.name} depends on its own past at lag {lag} (r = {correlations[lag]:.2f})"
 
 
