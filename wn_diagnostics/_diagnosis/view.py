@@ -88,9 +88,9 @@ class View:
 
     @property
     def has_trending_lags(self) -> bool:
-        """Whether the series belongs to a system, such as a VAR, that may have a unit root."""
+        """Whether the model's autoregressive part may have a unit root."""
         evidence = self.context.evidence
-        return self.is_in_system and evidence.near_unit_root and evidence.real_root > 0
+        return evidence.near_unit_root and evidence.real_root > 0
 
     @cached_property
     def model(self) -> ModelInfo:

@@ -249,7 +249,7 @@ def remark_on_roots(context: Context) -> str:
     view = whole_of(context)
     if view.is_in_system and _explosive_system(view) is not None:
         return f"The largest root is {context.evidence.root:.3f}, so the model is explosive."
-    if not view.has_trending_lags:
+    if not (view.is_in_system and view.has_trending_lags):
         return ""
     text = (
         f"The largest root is {context.evidence.root:.3f}, which is acceptable for a system in "
