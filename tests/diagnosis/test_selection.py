@@ -16,9 +16,10 @@ import wn_diagnostics as wn
 from wn_diagnostics._diagnosis import procedure
 from wn_diagnostics._diagnosis.battery import diagnosis
 from wn_diagnostics._diagnosis.faults import BY_KIND
+from wn_diagnostics._diagnosis.faults.lags import own_dependence
 from wn_diagnostics._diagnosis.repair.steps import Limits, next_step
 from wn_diagnostics._diagnosis.report import TITLES
-from wn_diagnostics._diagnosis.selection import trials
+from wn_diagnostics._diagnosis.selection import filters, trials
 from wn_diagnostics._diagnosis.selection.proposals import propose
 from wn_diagnostics._models.shared.rebuild import PackageError
 from wn_diagnostics.extend import Specification, changes
@@ -46,6 +47,41 @@ def test_the_selection_names_no_fault():
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
         assert not texts & (BY_KIND.keys() - TITLES.keys()), path.name
+
+
+def test_a_fault_that_was_found_keeps_only_its_best_change_below_the_penalty():
+    view = diagnosis(AutoReg(ar(200, coefs=[0.4, 0.4]), 1).fit(), **OPTIONS).selected.view
+    weak = [
+        replace(each, candidate=replace(each.candidate, increase=0.1 * each.candidate.lag))
+        for each in propose([BY_KIND["lags"]], [view])
+    ]
+    assert len(weak) > 2
+    assert filters.filtered(weak, filters.CheckFindings([])) == []
+    (kept,) = filters.filtered(weak, filters.CheckFindings(["lags"]))
+    assert kept.candidate.change == changes.AddLag(2)
+
+
+def test_changes_that_differ_only_in_degree_share_their_variant():
+    assert changes.AddLag(2).variant == changes.AddLag(3).variant
+    assert changes.AddSeasonalLag(4).variant != changes.AddSeasonalLag(12).variant
+    assert changes.WorkingDays("M", 0).variant != changes.WorkingDays("M", 6).variant
+    assert changes.Distribution("t").variant != changes.Distribution("ged").variant
+
+
+def test_a_price_index_is_differenced_and_gets_no_threshold():
+    fit = AutoReg(np.log(sm.datasets.macrodata.load_pandas().data["cpi"]), 1).fit()
+    report = wn.diagnose(fit, **OPTIONS)
+    assert report["functional_form"].status == "fail" and report.advice.kind == "difference"
+    assert "nonlinear" not in kinds(wn.repair(fit, **OPTIONS).steps)
+    assert "overdifference" not in [x.kind for x in diagnosis(fit, **OPTIONS).rejections]
+
+
+def test_an_insignificant_correlation_is_not_quoted_as_evidence():
+    fit = AutoReg(ar(400, coefs=[0.3, *[0] * 8, 0.5]), 1).fit()
+    view = diagnosis(fit, **OPTIONS).selected.view
+    errors = np.asarray(fit.resid)
+    weakest = min(range(2, 9), key=lambda lag: abs(errors[lag:] @ errors[:-lag]))
+    assert "at lag 10 " in own_dependence(view, [weakest])
 
 
 def failing_if(monkeypatch, fails):
@@ -182,6 +218,13 @@ def test_a_far_lag_needs_decisive_evidence():
     assert (weak.steps, weak.left[0].lag, weak.left[0].code) == ((), 91, None)
     assert "no seasonal period explains" in weak.left[0].remedy
     assert wn.diagnose(far_lag(0.3, 2000), **OPTIONS).advice.change == changes.AddLag(91, True)
+
+
+def test_a_far_lag_needs_decisive_evidence_in_its_trial_fit_too(monkeypatch):
+    fit = far_lag(0.3, 2000)
+    # This increase exceeds the BIC's penalty of 3.8, but not that of a search over 500 lags.
+    monkeypatch.setattr(trials, "_increase", lambda *_: (12.0, 1900))
+    assert wn.repair(fit, 1, skip="seasonal", **OPTIONS).fit.model.ar_lags[-1] < 91
 
 
 def test_a_season_explains_a_far_lag():
