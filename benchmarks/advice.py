@@ -67,7 +67,7 @@ def main() -> None:
     for name, make in correct.items():
         for errors in ERRORS:
             cells["correct", name, errors] = partial(followed, partial(make, errors), 0), 300
-    found = replicate_all("verdicts", cells, arguments(__doc__, 1220))
+    found = replicate_all("verdicts", cells, arguments(__doc__, 1221))
 
     rows = []
     for name, (kind, _) in planted.items():

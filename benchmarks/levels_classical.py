@@ -89,7 +89,7 @@ if __name__ == "__main__":
         for kind in ("normal", "own_garch")
     ]
     cells = {key: (partial(replicate, *key), 500) for key in keys}
-    found = replicate_all("classical", cells, arguments(__doc__, 1219))
+    found = replicate_all("classical", cells, arguments(__doc__, 1221))
     rates = np.array([np.nanmean(rows, 0) for rows in found.values()])
     rows = [summary_row(name, rates[:, at]) for at, name in enumerate(TESTS)]
     lead = f"Each design has {min(map(len, found.values()))} samples."

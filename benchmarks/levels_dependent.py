@@ -85,7 +85,7 @@ LONG = {
 }
 
 if __name__ == "__main__":
-    found = replicate_all("dependent", CELLS | LONG | SEQUENTIAL, arguments(__doc__, 1220))
+    found = replicate_all("dependent", CELLS | LONG | SEQUENTIAL, arguments(__doc__, 1221))
     rows = {key: [len(hits), *map(percent, np.mean(hits, 0))] for key, hits in found.items()}
     header = ["Process", "Fitted model", "p", "n", "Samples", "Size", "Warning rate"]
     publish("studies.md", "dependent", table(header, [[*k, *rows[k]] for k in CELLS if k in rows]))

@@ -166,7 +166,7 @@ def picture(rates: pd.DataFrame) -> None:
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, 1220)
+    args = arguments(__doc__, 1221)
     cells = {cell: (partial(adaptive, cell), cell.default_replications) for cell in GRID + EXTRA}
     if len(rates := summarize(replicate_all("adaptive", cells, args))):
         report_default(rates)

@@ -49,7 +49,7 @@ SAMPLES = {
 
 if __name__ == "__main__":
     cells = {key: (partial(rejections, *key), count) for key, count in SAMPLES.items()}
-    found = replicate_all("many_series", cells, arguments(__doc__, 1220))
+    found = replicate_all("many_series", cells, arguments(__doc__, 1221))
     rows = [[*key, len(hits), *map(percent, np.mean(hits, 0))] for key, hits in found.items()]
     everything = [row for hits in found.values() for row in hits]
     rows.append(["all", "", "", len(everything), *map(percent, np.mean(everything, 0))])

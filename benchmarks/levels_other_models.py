@@ -69,7 +69,7 @@ for name in ("ARIMA(1,1,1)", "AutoReg(2)", "OLS", "VAR(1), p=10"):
 CELLS["ets", "ETS(A,N,A), 48 months"] = seasonal_ets, 300
 
 if __name__ == "__main__":
-    found = replicate_all("levels", CELLS, arguments(__doc__, seed=1219))
+    found = replicate_all("levels", CELLS, arguments(__doc__, seed=1221))
     for name, header in {
         "ets": ["Model", "Samples", "Seasonal section fails", "Serial section fails"],
         "gaps": ["Input", "Samples", *(f"`{method}`" for method in GAP_METHODS)],

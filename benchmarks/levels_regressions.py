@@ -192,7 +192,7 @@ for design in DESIGNS:
             CELLS["crowded", design, n, ratio] = partial(crowded, design, n, n // ratio), 100
 
 if __name__ == "__main__":
-    found = replicate_all("regressions", CELLS, arguments(__doc__, seed=1220))
+    found = replicate_all("regressions", CELLS, arguments(__doc__, seed=1221))
     rows = [
         [key[1], len(hits), *map(percent, np.mean(hits, 0))]
         for key, hits in found.items()

@@ -30,8 +30,8 @@ from wn_diagnostics._diagnosis.selection import filters, proposals, ranking, tri
 
 PAGE = "advice-study.md"
 ALL = "all rules"
-SAMPLES_PER_DESIGN = 20
-SERIES_PER_SET = 30
+SAMPLES_PER_DESIGN = 30
+SERIES_PER_SET = 60
 
 Switch = Callable[[], AbstractContextManager[Any]]
 
@@ -171,7 +171,7 @@ def _publish_rules(two: pd.DataFrame, real: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    args = arguments(__doc__, 1224)
+    args = arguments(__doc__, 1225)
     folder = CACHE / f"rules-{args.seed}"
     folder.mkdir(parents=True, exist_ok=True)
     designs = {name: partial(planted, name) for name in DESIGNS}
