@@ -96,7 +96,7 @@ class Candidate:
     """A further penalty, such as the spurious increase from a trend in a persistent series."""
     min_increase: float | None = None
     """The increase that the trial fit must exceed. By default an information criterion sets it."""
-    is_cause: bool = False
+    controls_for_lags: bool = False
     """Whether `increase` already controls for the model's lags.
 
     If so, `increase_controlling_for_lags` uses it as it is, and does not need `columns`.

@@ -19,7 +19,7 @@ YEAR_IN_SECONDS = 365.25 * DAY
 MAX_DATES_EXAMINED = 50_400
 # An interval between dates is regular if it is within this share of the median interval. The share
 # allows for dates such as the last Friday of each month, which are four or five weeks apart.
-USUAL_STEP = 0.26
+STEP_TOLERANCE = 0.26
 # The dates have a seasonal period only if at least this share of their intervals are regular.
 REGULAR_SHARE = 0.6
 # The usual numbers of observations a year, from half-yearly to weekly data.
@@ -106,7 +106,7 @@ def _usual_step(seconds: np.ndarray) -> float | None:
     """Return the usual interval in seconds, or None if it is irregular or under a minute."""
     steps = np.diff(seconds)
     median = float(np.median(steps))
-    usual = np.abs(steps - median) <= USUAL_STEP * median
+    usual = np.abs(steps - median) <= STEP_TOLERANCE * median
     return (
         float(steps[usual].mean()) if median >= MINUTE and usual.mean() >= REGULAR_SHARE else None
     )
@@ -136,7 +136,7 @@ def periods_of(index: pd.Index) -> tuple[int, ...]:
     step = _usual_step(seconds)
     if step is None:
         return ()
-    if step > (1 + USUAL_STEP) * DAY:
+    if step > (1 + STEP_TOLERANCE) * DAY:
         return tuple(
             k for k in PERIODS_IN_A_YEAR if abs(YEAR_IN_SECONDS / step / k - 1) < YEAR_TOLERANCE
         )[:1]

@@ -103,7 +103,7 @@ def _constant(view: View) -> Candidate:
         + np.log(_pvalue_factor(view)),
         otherwise="add a constant, or subtract the mean or trend",
         explained=np.zeros((view.n, 1)),
-        is_cause=True,
+        controls_for_lags=True,
     )
 
 

@@ -15,7 +15,7 @@ from .ranking import increase_controlling_for_lags, penalized_increase, ranked
 # A test of the mean rejects clearly if its p-value is below this share of the significance level.
 CLEAR = 0.02
 # Residuals with a first autocorrelation below this are taken to be stationary.
-STATIONARY = 0.8
+MAX_STATIONARY_AUTOCORRELATION = 0.8
 
 Candidates = list[EvaluatedCandidate]
 
@@ -81,7 +81,10 @@ def _rivals_a_difference(evaluated: EvaluatedCandidate) -> bool:
         return True
     if candidate.explained is None or increase_controlling_for_lags(evaluated) <= 0:
         return False
-    return bool(view.instead(view.errors - candidate.explained).autocorrelation[0] < STATIONARY)
+    return bool(
+        view.instead(view.errors - candidate.explained).autocorrelation[0]
+        < MAX_STATIONARY_AUTOCORRELATION
+    )
 
 
 def unit_root_first(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:

@@ -45,7 +45,7 @@ def increase_controlling_for_lags(evaluated: EvaluatedCandidate) -> float:
     """
     candidate = evaluated.candidate
     view = evaluated.view
-    if candidate.is_cause:
+    if candidate.controls_for_lags:
         return penalized_increase(evaluated)
     if candidate.columns is None or evaluated.fault.adds_lags:
         return -np.inf

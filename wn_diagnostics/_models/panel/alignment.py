@@ -31,10 +31,10 @@ def _numbered_length(residuals: Residuals) -> int | None:
     if not _has_row_numbers(index):
         return None
     model = residuals.model
-    size = len(index) if model.endog is None else len(model.endog)
+    nobs = len(index) if model.endog is None else len(model.endog)
     # Some models store their data without the presample observations.
-    counts_rows = index[-1] < size + model.order + LATEST_FIRST_NUMBER
-    return max(size, int(index[-1]) + 1) if counts_rows else None
+    counts_rows = index[-1] < nobs + model.order + LATEST_FIRST_NUMBER
+    return max(nobs, int(index[-1]) + 1) if counts_rows else None
 
 
 def check_dated(names: list[str], residual_sets: list[Residuals]) -> None:
