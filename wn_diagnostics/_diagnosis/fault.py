@@ -16,7 +16,7 @@ from .report import TITLES
 from .view import View
 
 # A change has decisive evidence if its increase in the log likelihood, less its penalty, exceeds
-# this value. An irrelevant term does so about once in 10,000 samples.
+# this value. An irrelevant term does so about once in 100,000 samples of 200 observations.
 DECISIVE = 7.0
 
 

@@ -256,7 +256,10 @@ class View:
         return self.data[-self.n :] - self.values[:, 0] / weights
 
     def past(self, values: Array, lag: int) -> Array:
-        """Return `values` lagged and aligned with the residuals, padded with the first value."""
+        """Return `values` lagged and aligned with the residuals, padded with the first value.
+
+        The lag must be less than the number of values.
+        """
         return np.pad(values[:-lag], (max(self.n + lag - len(values), 0), 0), mode="edge")[
             -self.n :
         ]

@@ -90,7 +90,8 @@ def cross_products(x: Array, nlags: int) -> Array:
     lead = transpose(_spectrum(waves, x[1:], step, blocks, lead))
     lagged = _spectrum(waves, x, step, blocks[:step], lagged)
 
-    # The spectrum times i, which gives the imaginary part of the product.
+    # A spectrum C + iS is stored as the real columns [C, S]. Multiplying by those gives the real
+    # part of the cross-spectrum, and multiplying by [-S, C] gives its imaginary part.
     turned = spare.reshape(lagged.shape)
     turned[:, :count] = -lagged[:, count:]
     turned[:, count:] = lagged[:, :count]

@@ -32,7 +32,8 @@ def _numbered_length(residuals: Residuals) -> int | None:
         return None
     model = residuals.model
     nobs = len(index) if model.endog is None else len(model.endog)
-    # Some models store their data without the presample observations.
+    # The index counts rows only if its last number fits the length of the data. It may be larger by
+    # the order, because some models store their data without the presample observations.
     counts_rows = index[-1] < nobs + model.order + LATEST_FIRST_NUMBER
     return max(nobs, int(index[-1]) + 1) if counts_rows else None
 

@@ -87,7 +87,7 @@ class OwnSpecification(Specification):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        # Format 4 stored the signature under this name.
+        # Older pickles store the signature under this name.
         if "imprint" in state:
             self.fit_signature = vars(self).pop("imprint")
 
