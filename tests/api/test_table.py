@@ -182,6 +182,7 @@ def test_the_standard_table_asks_whether_correlations_move_more_than_the_model(f
 @doubtful
 def test_a_bootstrapped_row_also_gives_the_asymptotic_pvalue(var_fit):
     grid = wn.table(var_fit, ["hosking", "l2"], 10, calibration="bootstrap", n_resamples=99, rng=0)
+    assert "bootstrap with 99 replications: Hosking" in " ".join(str(grid).split())
     hosking, l2 = grid.to_frame().itertuples()
     # The reference is statsmodels' own test.
     expected = var_fit.test_whiteness(10, adjusted=True).pvalue

@@ -140,15 +140,17 @@ def _normality_notes(cells: Sequence[Cell]) -> list[str]:
 
 def _bootstrap_notes(cells: Sequence[Cell], titles: Mapping[str, str]) -> list[str]:
     """Return the footnotes that say which p-values are bootstrapped, and with which seed."""
-    by_scheme: dict[str, list[str]] = {}
     results = [result for *_, result in cells if isinstance(result, TestResult)]
+    by_scheme: dict[str, list[tuple[str, int]]] = {}
     for _, method, _, result in cells:
         if isinstance(result, TestResult) and result.n_resamples:
-            by_scheme.setdefault(bootstrap_name(result.calibration), []).append(titles[method])
-    notes = [
-        f"P-values from a {scheme}: {'; '.join(dict.fromkeys(methods))}."
-        for scheme, methods in by_scheme.items()
-    ]
+            scheme = bootstrap_name(result.calibration)
+            by_scheme.setdefault(scheme, []).append((titles[method], result.n_resamples))
+    notes = []
+    for scheme, tests in by_scheme.items():
+        names, counts = zip(*tests, strict=True)
+        count = ("up to " if len(set(counts)) > 1 else "") + counted(max(counts), "replication")
+        notes.append(f"P-values from a {scheme} with {count}: {'; '.join(dict.fromkeys(names))}.")
     # All the results of a table that use random numbers have the same seed.
     notes += seed_notes(result.seed for result in results)
     if any(ASYMPTOTIC in arrays_of(result) for result in results):
