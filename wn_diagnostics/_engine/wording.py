@@ -245,8 +245,9 @@ def _subject(result: Reported) -> str:
         return series
     if result.model == "forecast errors" or " at horizon " in result.model:
         return f"the {result.model.removesuffix('forecast errors')} forecast errors of {series}"
-    noun = "" if result.model.startswith("panel") else " model"
-    return f"the residuals of the {result.model}{noun} of {series}"
+    if result.model.startswith("panel"):
+        return f"the residuals of separate models of {series}"
+    return f"the residuals of the {result.model} model of {series}"
 
 
 def _decision(result: Reported) -> str:

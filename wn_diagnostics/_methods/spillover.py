@@ -105,7 +105,8 @@ def _margins(residuals: Residuals) -> Residuals:
     if len(residuals.names) < 2:
         raise UnsupportedInputError(
             "'spillover' tests whether one series moves the variance of another, so it needs two "
-            "or more series. Pass a list or dict of fits from the arch package."
+            "or more series. Pass a list or dict of fits from the arch package. In `table`, give "
+            'them one name, as in {"Markets": fits}.'
         )
     margins = margins_of(residuals)
     if margins is None:
@@ -125,7 +126,7 @@ def _name_the_sender(outcome: Outcome, margins: Residuals, variances: Array) -> 
     strongest = int(strongest_first(outcome)[0])
     sender, receiver = senders[strongest], margins.names[strongest]
     outcome.details |= {"sender": sender, "receiver": receiver}
-    text = f"The evidence is strongest for a spillover from {sender} to {receiver}."
+    text = f"The statistic is largest for a spillover from {sender} to {receiver}."
     outcome.notes.append(Note(text, "detail"))
 
 
