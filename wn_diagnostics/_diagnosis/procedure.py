@@ -194,10 +194,10 @@ def _fit_the_best(
 def _could_overtake(candidate: EvaluatedCandidate, leaders: Sequence[EvaluatedCandidate]) -> bool:
     """Whether a trial fit could put the candidate ahead of `leaders`, which rank above it.
 
-    The increases estimated from the residuals are rough, so close rivals are fitted too. This
-    helps, for example, to distinguish a trend from autoregressive errors. The answer is False for a
-    system, whose trial fits do not enter the ranking. It is also False if the first leader could be
-    fitted but has no accepted trial fit, since there is then no fitted increase to compare with.
+    The increases estimated from the residuals are rough, so close rivals are fitted too. Without
+    this, the airline passengers get a calendar effect where they need logs. The answer is False for
+    a system, whose trial fits do not enter the ranking. It is also False if the first leader could
+    be fitted but has no accepted trial fit, since there is then no fitted increase to compare with.
     """
     first = leaders[0]
     if not candidate.view.is_alone or (first.changed_spec is not None and not first.is_accepted):

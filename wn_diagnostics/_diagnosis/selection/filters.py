@@ -52,10 +52,9 @@ def applicable_before_words(candidates: Candidates, diagnosed: CheckFindings) ->
 def mean_before_variance(candidates: Candidates, diagnosed: CheckFindings) -> Candidates:
     """Drop the changes to the variance if a test of the mean rejects clearly.
 
-    The tests of the variance also reject if the mean is misspecified. For example, without this
-    rule a VAR of US inflation and interest rates is diagnosed with a changing variance, and its
-    outliers are not reported. The rule does not apply to a volatility model, whose likelihood can
-    compare changes to the mean with changes to the variance.
+    Without this rule, a VAR with an omitted lag and a break in its variance is told only to use
+    robust standard errors, although its coefficients are inconsistent. The rule does not apply to a
+    volatility model, whose likelihood can compare changes to the mean with changes to the variance.
     """
     if candidates[0].view.has_own_distribution:
         return candidates
