@@ -113,7 +113,7 @@ _PREDICTABLE = rules.Rule(
     _predictable,
     "the {e.p} series look uncorrelated but nonlinearly predictable, which makes the test reject "
     "too often",
-    "Expect a 5% test to reject up to 15% of correct models, or test fewer series at a time",
+    "Expect a 5% test to reject up to 25% of correct models, or test fewer series at a time",
     resampled=True,
 )
 _TOO_LARGE = rules.TOO_LARGE._replace(fires=_too_large)
