@@ -64,14 +64,19 @@ def seasonal_ets(rng: np.random.Generator) -> list[bool]:
 CELLS: dict[tuple, Any] = {}
 for name in ("3 series, missing cells", "3 series, missing rows", "AR(1) fit"):
     CELLS["gaps", name] = partial(gaps, name), 500
-for name in ("ARIMA(1,1,1)", "AutoReg(2)", "OLS", "VAR(1), p=10"):
-    CELLS["resampled", name, "common_garch"] = partial(resampled, name, "common_garch"), 500
+for name, count in {
+    "ARIMA(1,1,1)": 500,
+    "AutoReg(2)": 2000,
+    "OLS": 2000,
+    "VAR(1), p=10": 500,
+}.items():
+    CELLS["resampled", name, "common_garch"] = partial(resampled, name, "common_garch"), count
 CELLS["ets", "ETS(A,N,A), 48 months"] = seasonal_ets, 300
 
 if __name__ == "__main__":
     found = replicate_all("levels", CELLS, arguments(__doc__, seed=1221))
     for name, header in {
-        "ets": ["Model", "Samples", "Seasonal section fails", "Serial section fails"],
+        "ets": ["Model", "Samples", "Seasonal check rejects", "Serial check rejects"],
         "gaps": ["Input", "Samples", *(f"`{method}`" for method in GAP_METHODS)],
         "resampled": ["Model", "Errors", "Samples", *(f"`{method}`" for method in RESAMPLED)],
     }.items():
