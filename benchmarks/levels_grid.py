@@ -150,10 +150,15 @@ def picture(rates: pd.DataFrame) -> None:
     figure, ax = plt.subplots(figsize=(8, 3.8), layout="constrained")
     samples = rates["samples"].min()
     chance = 100 * np.array(binom.interval(0.95, samples, 0.05)) / samples
-    ax.axvspan(*chance, color="#777777", alpha=0.18, linewidth=0, label="within chance of 5%")
+    ax.axvspan(
+        *chance, color="#777777", alpha=0.18, linewidth=0, label="consistent with a size of 5%"
+    )
     cells = rates[rates["grid"] & rates["test"].isin(tests)]
     rows = cells["test"].map(tests.index) + np.random.default_rng(0).uniform(-0.3, 0.3, len(cells))
-    for warns, colour, label in [(False, "#0072B2", "quiet"), (True, "#D55E00", "mostly warns")]:
+    for warns, colour, label in [
+        (False, "#0072B2", "seldom warns"),
+        (True, "#D55E00", "usually warns"),
+    ]:
         shown = (cells["warned"] > 0.5) == warns
         ax.scatter(100 * cells["rate"][shown], rows[shown], 9, colour, alpha=0.7, label=label)
     ax.set_xscale("symlog", linthresh=10)
