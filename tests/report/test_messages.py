@@ -16,7 +16,7 @@ def test_a_table_describes_an_unnamed_model_and_its_footnotes_use_the_titles():
     fit = sm.tsa.VAR(NOISE).fit(1)
     table = wn.table(fit, "hosking", calibration="wild", n_resamples=39, rng=0)
     assert "Model: VAR(1), 3 series, 79 observations" in str(table)
-    assert "wild bootstrap: Hosking portmanteau test." in str(table)
+    assert "wild bootstrap with 39 replications: Hosking portmanteau test." in str(table)
     assert "model 1" not in table.as_latex()
     assert table.to_frame()[["model", "method"]].values.tolist() == [["model 1", "hosking"]]
 
