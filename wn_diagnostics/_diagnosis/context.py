@@ -51,6 +51,10 @@ class Context:
             return None
         return calendar_of(self.residuals.index)
 
+    def has_rejection(self, kind: str) -> bool:
+        """Whether a test of this kind of fault rejects, unadjusted for the number of tests."""
+        return any(each.kind == kind and each.pvalue <= self.signif for each in self.outcomes)
+
     def label(self, row: int) -> str:
         return label_text(self.residuals.index[row])
 

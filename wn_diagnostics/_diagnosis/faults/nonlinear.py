@@ -162,13 +162,9 @@ def _in_fitted_values(view: View) -> Iterator[Candidate]:
 
 
 def candidates(view: View) -> Iterator[Candidate]:
-    context = view.context
     # If the series has a unit root, its lags are trends. A threshold in them would date a break in
     # the growth rate, and would stand in for the difference that the series needs.
-    has_unit_root = any(
-        each.kind == "difference" and each.pvalue <= context.signif for each in context.outcomes
-    )
-    variables = view.varying if has_unit_root else _variables(view)
+    variables = view.varying if view.context.has_rejection("difference") else _variables(view)
     squares = [
         _candidate(view, x, _square(x), _centred(x.values) ** 2, alternatives=len(variables))
         for x in variables

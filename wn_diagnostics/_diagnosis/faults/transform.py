@@ -119,7 +119,7 @@ def _evidence(view: View, levels: Array) -> str | None:
     agree.
     """
     context = view.context
-    if any(x.kind == "transform" and x.pvalue <= context.signif for x in context.outcomes):
+    if context.has_rejection("transform"):
         is_high = levels > np.median(levels)
         ratio = np.sqrt(np.mean(view.errors[is_high] ** 2) / np.mean(view.errors[~is_high] ** 2))
         return (

@@ -9,8 +9,7 @@ from .evaluated import EvaluatedCandidate
 
 def own_test_rejects(fault: Fault, view: View) -> bool:
     """Whether a test of this fault rejects, with no adjustment for the number of tests."""
-    context = view.context
-    return any(x.kind == fault.kind and x.pvalue <= context.signif for x in context.outcomes)
+    return view.context.has_rejection(fault.kind)
 
 
 def may_propose(fault: Fault, view: View) -> bool:
